@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run test lint bench lock
+
+run: .venv/run.stamp
+	$(BIN)/hjbdash serve $(ARGS)
+
+test: lint
+	scripts/install-test-tools $(BIN)/python
+	$(BIN)/python -c "import solver; solver.warm_up()"
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+lint: .venv/test.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/test.stamp
+	scripts/install-test-tools $(BIN)/python
+	$(BIN)/pip install -q -c requirements-test.txt QuantLib
+	$(BIN)/python -m benchmarks $(ARGS)
+
+# Regenerates the pins from pyproject.toml.
+lock: .venv/run.stamp
+	$(BIN)/pip install -q uv
+	$(BIN)/uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate \
+		pyproject.toml -o requirements.txt
+	$(BIN)/uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate \
+		--extra test -c requirements.txt pyproject.toml -o requirements-test.txt
+
+.venv/run.stamp: requirements.txt pyproject.toml
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -r requirements.txt
+	$(BIN)/pip install -q --no-deps -e .
+	touch $@
+
+.venv/test.stamp: .venv/run.stamp requirements-test.txt
+	$(BIN)/pip install -q -r requirements-test.txt
+	touch $@
