@@ -1,0 +1,61 @@
+"""What every request passes before it reaches the dashboard, and every response after."""
+
+import hmac
+
+from flask import Flask, Response, request
+from werkzeug.exceptions import RequestEntityTooLarge
+
+from ..settings import MB, Settings
+
+_HEADERS = {
+    # The browser itself then keeps every request on our origin. Dash and plotly.js need inline
+    # scripts and eval. Framing stays allowed, for the embed mode.
+    "Content-Security-Policy": "default-src 'self' data: blob: 'unsafe-inline' 'unsafe-eval'",
+    "X-Content-Type-Options": "nosniff",
+    # An address can hold a whole model, which should not be sent again with every request.
+    "Referrer-Policy": "strict-origin",
+}
+
+
+def _text(message: str, status: int) -> Response:
+    return Response(message, status, mimetype="text/plain")
+
+
+def _knows(password: str) -> bool:
+    given = request.authorization
+    typed = given.password if given and given.type == "basic" else None
+    return hmac.compare_digest((typed or "").encode(), password.encode(errors="surrogateescape"))
+
+
+def install_guards(server: Flask, settings: Settings) -> None:
+    """Call this before Dash adds its own hooks, so that these run first."""
+    server.config["MAX_CONTENT_LENGTH"] = most = int(settings.max_request_mb * MB)
+
+    @server.before_request
+    def admit() -> Response | None:
+        if request.path in ("/healthz", f"{settings.prefix}healthz"):
+            return _text("OK", 200)
+        if settings.password and not _knows(settings.password):
+            refusal = _text("This dashboard needs its password, with any user name.", 401)
+            refusal.headers["WWW-Authenticate"] = 'Basic realm="hjbdash", charset="UTF-8"'
+            return refusal
+        if not f"{request.path}/".startswith(settings.prefix):
+            return _text(
+                f"The dashboard is at {settings.prefix}. A proxy must pass that prefix on.", 404
+            )
+        if (request.content_length or 0) > most:
+            raise RequestEntityTooLarge
+        return None
+
+    @server.errorhandler(RequestEntityTooLarge)
+    def too_large(_: Exception) -> Response:
+        return _text(
+            f"The request is past the limit of {settings.max_request_mb:g} MB "
+            "(HJBDASH_MAX_REQUEST_MB). Send a smaller model file.",
+            413,
+        )
+
+    @server.after_request
+    def add_headers(response: Response) -> Response:
+        response.headers.update(_HEADERS)
+        return response

@@ -1,0 +1,102 @@
+"""Runs the web server, under gunicorn or waitress, or a Celery worker."""
+
+import logging
+import os
+import socket
+from typing import Any
+
+from flask import Flask
+
+from solver import InputError
+
+from ..service import start_service
+from ..settings import Settings, load_settings
+from .wsgi import create_server, warm_up
+
+log = logging.getLogger("hjbdash")
+
+
+def _address(settings: Settings) -> str:
+    host = f"[{settings.host}]" if ":" in settings.host else settings.host
+    return f"{host}:{settings.port}"
+
+
+def gunicorn_options(settings: Settings) -> dict[str, Any]:
+    return {
+        "bind": _address(settings),
+        "workers": settings.workers,
+        "threads": settings.threads,
+        "worker_class": "gthread",
+        # Compiling in a worker would outlast its time-out. Loaded first, kernels are also shared.
+        "preload_app": True,
+        "graceful_timeout": 5,  # long work is in jobs, and a container is given 10 s to stop
+        "limit_request_line": 0,  # a link can hold a whole model
+        "control_socket_disable": True,  # it needs a writable home
+    }
+
+
+def _check_address(settings: Settings) -> None:
+    """Fail now and plainly, not after the warm-up and five retries."""
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    try:
+        socket.create_server((settings.host, settings.port), family=family).close()
+    except (OSError, UnicodeError) as error:
+        raise InputError(
+            f"Cannot listen on {_address(settings)}: {error}. Choose another --host or --port."
+        ) from error
+
+
+def _run_gunicorn(server: Flask, settings: Settings) -> None:
+    from gunicorn.app.base import BaseApplication
+
+    class Application(BaseApplication):
+        def load_config(self) -> None:
+            for name, value in gunicorn_options(settings).items():
+                self.cfg.set(name, value)
+
+        def load(self) -> Flask:
+            return server
+
+    Application().run()
+
+
+def _has_gunicorn() -> bool:
+    try:
+        import gunicorn.app.base  # noqa: F401
+    except ImportError:  # not installed, or, as on Windows, without fcntl
+        return False
+    return True
+
+
+def serve(host: str | None = None, port: int | None = None) -> None:
+    """Serve until stopped. `host` and `port` override their settings."""
+    given = {"HJBDASH_HOST": host, "HJBDASH_PORT": port}
+    settings = load_settings(
+        {**os.environ, **{k: str(v) for k, v in given.items() if v is not None}}
+    )
+    _check_address(settings)
+    server = create_server(settings)
+    log.info("The dashboard is at http://%s%s", _address(settings), settings.prefix)
+    if _has_gunicorn():
+        _run_gunicorn(server, settings)
+    else:
+        import waitress
+
+        threads = settings.workers * settings.threads
+        waitress.serve(server, listen=_address(settings), threads=threads)
+
+
+def work() -> int:
+    """Take jobs from Redis until stopped, and return the exit status."""
+    settings = load_settings()
+    if settings.redis_url is None:
+        raise InputError(
+            "A worker takes its jobs from Redis, but HJBDASH_REDIS_URL is not set. Set it to the "
+            "address that the web server uses. Without Redis, the server runs its jobs itself."
+        )
+    from ..service.celery_queue import run_worker
+
+    warm_up()
+    service = start_service(settings)
+    log.info("Worker of release %s, with %d slots", service.version, settings.worker_slots)
+    return run_worker(service.board)

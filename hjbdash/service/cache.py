@@ -1,0 +1,61 @@
+"""Results by key: checked on the way out, and computed once however many ask at a time."""
+
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from solver import LimitError
+
+from ..settings import MB
+from .codec import seal, unseal
+from .store import Store, StoreError
+
+log = logging.getLogger("hjbdash")
+
+
+@dataclass
+class Cache:
+    store: Store
+    capacity: int
+    _warned: float = float("-inf")
+
+    def get(self, key: str) -> bytes | None:
+        """A damaged entry, or a store that is down, is a miss."""
+        try:
+            return unseal(key, self.store.get(key))
+        except StoreError as error:
+            self._warn(error)
+            return None
+
+    def put(self, key: str, payload: bytes) -> None:
+        if len(payload) > self.capacity / 2:
+            raise LimitError(
+                f"The result takes {len(payload) / MB:,.1f} MB, past the limit of half the cache "
+                f"of {self.capacity / MB:,.0f} MB (HJBDASH_CACHE_MB). Use a coarser grid.",
+                "nx",
+            )
+        self.store.put(key, seal(key, payload))
+
+    def offer(self, key: str, payload: bytes) -> None:
+        """`put`, for a caller who has the answer in hand and can do without the cache."""
+        try:
+            self.put(key, payload)
+        except (StoreError, LimitError) as error:
+            self._warn(error)
+
+    def once(self, key: str, compute: Callable[[], None], wait: float) -> bytes | None:
+        """The entry; or None after calling `compute`, which should store it.
+
+        Others who want the key meanwhile wait, for `wait` seconds at most, and then find it.
+        """
+        if (payload := self.get(key)) is None:
+            with self.store.lock(key, wait):
+                if (payload := self.get(key)) is None:
+                    compute()
+        return payload
+
+    def _warn(self, error: Exception) -> None:
+        if time.monotonic() - self._warned > 60:
+            self._warned = time.monotonic()
+            log.warning("Working without the cache. %s (%r)", error, error.__cause__)

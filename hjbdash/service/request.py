@@ -1,0 +1,89 @@
+"""One solve, described by plain data that can cross a process or come from a browser."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from numbers import Real
+from typing import Any
+
+import solver
+from solver import InputError
+
+
+def _wrong(key: str, value: object, expected: str) -> InputError:
+    return InputError(f"{key} is {value!r:.60}, but it must be {expected}.", key)
+
+
+def as_number(key: str, value: Any) -> float:
+    """Accepts "inf" too, which is how infinity travels through strict JSON."""
+    if isinstance(value, Real | str) and not isinstance(value, bool):
+        try:
+            if not math.isnan(number := float(value)):
+                return number
+        except (ValueError, OverflowError):
+            pass
+    raise _wrong(key, value, "a number")
+
+
+def _as_count(key: str, value: Any) -> int:
+    number = as_number(key, value)
+    if not number.is_integer() or number < 1:
+        raise _wrong(key, value, "a whole number of at least 1")
+    return int(number)
+
+
+def _as_text(key: str, value: Any) -> str:
+    if not isinstance(value, str):
+        raise _wrong(key, value, "text")
+    return value
+
+
+def _sorted_items(key: str, table: Any) -> list[tuple[str, Any]]:
+    if not isinstance(table, Mapping) or not all(isinstance(name, str) for name in table):
+        raise _wrong(key, table, "a table of names")
+    return sorted(table.items())
+
+
+@dataclass(frozen=True)
+class Request:
+    """`model` is the text of a model file, never a path. Equal meanings make equal requests."""
+
+    model: str
+    values: Mapping[str, float] = field(default_factory=dict)
+    edges: Mapping[str, str] = field(default_factory=dict)
+    nx: Any = None  # a count, or one per state
+    nt: int | None = None
+    scheme: str = "euler"
+    tol: float | None = None
+    keep: int | None = None
+
+    def __post_init__(self) -> None:
+        clean: dict[str, Any] = {
+            "model": _as_text("model", self.model),
+            "values": {k: as_number(k, v) for k, v in _sorted_items("values", self.values)},
+            "edges": {k: _as_text(k, v) for k, v in _sorted_items("edges", self.edges)},
+            "scheme": _as_text("scheme", self.scheme),
+        }
+        if isinstance(self.nx, list | tuple):
+            clean["nx"] = tuple(_as_count("nx", count) for count in self.nx)
+        for name, convert in ("nx", _as_count), ("nt", _as_count), ("keep", _as_count):
+            if name not in clean and getattr(self, name) is not None:
+                clean[name] = convert(name, getattr(self, name))
+        if self.tol is not None:
+            clean["tol"] = as_number("tol", self.tol)
+        for name, value in clean.items():
+            object.__setattr__(self, name, value)
+
+    def problem(self) -> solver.Problem:
+        return solver.parse_model(self.model).problem(self.values, edges=self.edges)
+
+    def to_json(self) -> dict[str, Any]:
+        values = {k: v if math.isfinite(v) else str(v) for k, v in self.values.items()}
+        return asdict(self) | {"values": values}
+
+    @classmethod
+    def from_json(cls, data: Any) -> "Request":
+        names = {spec.name for spec in fields(cls)}
+        if not isinstance(data, Mapping) or "model" not in data or not data.keys() <= names:
+            raise _wrong("request", data, f"a table with keys among {', '.join(sorted(names))}")
+        return cls(**data)

@@ -1,0 +1,78 @@
+"""The two jobs that belong to the service: one large solve, and a sweep in parts."""
+
+import itertools
+import math
+from dataclasses import asdict
+
+import numpy as np
+
+import solver
+from solver import InputError, LimitError
+
+from ..settings import Settings
+from .core import current
+from .registry import Data, Progress, task
+from .request import Request, as_number
+
+
+def _check_solve(args: Data, most: int, settings: Settings) -> list[Data]:
+    request = Request.from_json(args)
+    solver.plan(request.problem(), nx=request.nx, nt=request.nt, limits=settings.limits)
+    return [request.to_json()]
+
+
+# Its result is never reused: it would still say "solved" after the solution had been evicted.
+@task("solve", split=_check_solve, cache=False)
+def _solve(args: Data, progress: Progress) -> Data:
+    current().solve(Request.from_json(args), progress)
+    return {}
+
+
+def _split_sweep(args: Data, most: int, settings: Settings) -> list[Data]:
+    request, vary = Request.from_json(args.get("request")), args.get("vary")
+    if not (isinstance(vary, dict) and vary) or not all(
+        isinstance(axis, list | tuple | np.ndarray) and len(axis) for axis in vary.values()
+    ):
+        raise InputError("A sweep needs a parameter to vary, and a list of its values.", "vary")
+    known = solver.parse_model(request.model).parameters
+    for name in vary.keys() - known.keys():
+        raise InputError(
+            f"{name!r:.60} is not a parameter. Vary one of: {', '.join(known)}.", "vary"
+        )
+    count = math.prod(len(axis) for axis in vary.values())
+    if count > settings.max_sweep_points:
+        raise LimitError(
+            f"{count:,} sweep points are past the limit of {settings.max_sweep_points:,} "
+            "(sweep_points). Use fewer values.",
+            "vary",
+        )
+    axes = [[as_number(name, value) for value in axis] for name, axis in vary.items()]
+    points = [dict(zip(vary, point, strict=True)) for point in itertools.product(*axes)]
+    parts = min(most, count)
+    cuts = [count * index // parts for index in range(parts + 1)]
+    shared = {"request": request.to_json(), "at": args.get("at")}
+    return [shared | {"points": points[start:end]} for start, end in itertools.pairwise(cuts)]
+
+
+def _join_sweep(results: list[Data]) -> Data:
+    return {"points": [point for result in results for point in result["points"]]}
+
+
+@task("sweep", split=_split_sweep, join=_join_sweep)
+def _sweep(args: Data, progress: Progress) -> Data:
+    request = Request.from_json(args["request"])
+    model, results = solver.parse_model(request.model), []
+    for values in args["points"]:
+        point = solver.sweep_point(
+            model,
+            {**request.values, **values},
+            edges=request.edges,
+            at=args["at"],
+            nx=request.nx,
+            nt=request.nt,
+            tol=request.tol,
+            limits=current().settings.limits,
+            progress=lambda fraction: progress((len(results) + fraction) / len(args["points"])),
+        )
+        results.append({"values": values, **asdict(point)})
+    return {"points": results}

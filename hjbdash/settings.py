@@ -1,0 +1,150 @@
+"""Settings, read from HJBDASH_* environment variables and checked once, at start."""
+
+import math
+import os
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from platformdirs import user_cache_path
+
+from solver import InputError, Limits
+
+MB = 1_000_000
+_LIMITS = Limits()
+_CACHE_DIR = user_cache_path("hjbdash", appauthor=False) / "store"
+
+Parser = Callable[[str], Any]
+
+
+def _number(least: float, most: float = math.inf, *, whole: bool = True) -> Parser:
+    span = f"from {least:g} to {most:g}" if most < math.inf else f"of at least {least:g}"
+
+    def parse(text: str) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not (math.isfinite(value) and least <= value <= most) or (whole and value % 1):
+            raise ValueError(f"a {'whole ' if whole else ''}number {span}")
+        return int(value) if whole else value
+
+    return parse
+
+
+def _host(text: str) -> str:
+    if not re.fullmatch(r"[\w.-]+|\[?[\da-fA-F.]*:[\da-fA-F.]*:[\da-fA-F:.]*\]?", text, re.ASCII):
+        raise ValueError("a host name or address with no port, such as 127.0.0.1 or 0.0.0.0")
+    return text.strip("[]")
+
+
+def _prefix(text: str) -> str:
+    parts = text.strip("/").split("/") if text.strip("/") else []
+    if not all(re.fullmatch(r"[\w~-][\w.~-]*", part, re.ASCII) for part in parts):
+        raise ValueError("a path of letters, digits, '-', '_' and '/', such as /hjb/")
+    return "/".join(["", *parts, ""])
+
+
+def _folder(text: str) -> Path:
+    path = os.path.abspath(os.path.expanduser(text))
+    if os.path.exists(path) and not os.path.isdir(path):
+        raise ValueError("a folder, and this is a file")
+    return Path(path)
+
+
+def _redis_url(text: str) -> str:
+    try:
+        url = urlsplit(text)
+        good = url.scheme in ("redis", "rediss") and url.hostname and url.port != 0
+    except ValueError:
+        good = False
+    if not good or not re.fullmatch(r"/?\d*", url.path):
+        raise ValueError("an address of the form redis://[:password@]host[:port][/database]")
+    return text
+
+
+def _setting(default: Any, parse: Parser, *, secret: bool = False) -> Any:
+    return field(default=default, repr=not secret, metadata={"parse": parse})
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The field `name` is set by HJBDASH_NAME. docs/deployment.md explains each."""
+
+    host: str = _setting("127.0.0.1", _host)
+    port: int = _setting(8050, _number(1, 65535))
+    prefix: str = _setting("/", _prefix)
+    password: str | None = _setting(None, str, secret=True)
+    workers: int = _setting(min(_cores(), 4), _number(1, 256))
+    threads: int = _setting(8, _number(1, 256))
+
+    cache_dir: Path = _setting(_CACHE_DIR, _folder)  # noqa: RUF009
+    cache_mb: int = _setting(1000, _number(1))
+    redis_url: str | None = _setting(None, _redis_url, secret=True)
+    worker_slots: int = _setting(_cores(), _number(1, 1024))
+
+    max_nodes: int = _setting(_LIMITS.nodes, _number(1))
+    max_steps: int = _setting(_LIMITS.steps, _number(1))
+    max_controls: int = _setting(_LIMITS.controls, _number(1))
+    max_table: int = _setting(_LIMITS.table, _number(1))
+    max_work: float = _setting(_LIMITS.work, _number(1, whole=False))
+    max_paths: int = _setting(_LIMITS.paths, _number(1))
+    max_sweep_points: int = _setting(_LIMITS.sweep_points, _number(1))
+    max_request_mb: float = _setting(4.0, _number(0.1, 1000, whole=False))
+    max_jobs: int = _setting(64, _number(1))
+    job_seconds: float = _setting(_LIMITS.seconds, _number(1, 1e6, whole=False))
+    job_memory_mb: int = _setting(2000, _number(200))
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(
+            nodes=self.max_nodes,
+            steps=self.max_steps,
+            controls=self.max_controls,
+            table=self.max_table,
+            work=self.max_work,
+            paths=self.max_paths,
+            sweep_points=self.max_sweep_points,
+            seconds=self.job_seconds,
+        )
+
+    def to_environ(self) -> dict[str, str]:
+        """The variables from which `load_settings` makes these settings again."""
+        values = {name: getattr(self, spec.name) for name, spec in VARIABLES.items()}
+        return {name: "" if value is None else str(value) for name, value in values.items()}
+
+
+VARIABLES = {f"HJBDASH_{spec.name.upper()}": spec for spec in fields(Settings)}
+
+
+def load_settings(environ: Mapping[str, str] = os.environ) -> Settings:
+    """Raises one InputError that lists every fault. An empty variable counts as unset."""
+    values, faults = {}, []
+    for name, text in sorted(environ.items()):
+        if not name.startswith("HJBDASH_"):
+            continue
+        spec = VARIABLES.get(name)
+        if spec is None:
+            # Ignoring it would let a misspelt HJBDASH_PASSWORD start an open server.
+            near = get_close_matches(name, VARIABLES, n=1, cutoff=0.8)
+            remedy = f"Did you mean {near[0]}?" if near else f"Use one of: {', '.join(VARIABLES)}."
+            faults.append(f"{name} is not a setting. {remedy}")
+        elif text:
+            try:
+                values[spec.name] = spec.metadata["parse"](text)
+            except ValueError as expected:
+                given = f" is {text!r}, but it" if spec.repr else ""
+                faults.append(f"{name}{given} must be {expected}.")
+    if faults:
+        raise InputError("\n".join(faults))
+    return Settings(**values)
