@@ -1,0 +1,44 @@
+"""Solving one discrete problem, by either method."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ._fast import solve_fast
+from ._kernels.search import search_controls
+from ._limits import Watch
+from ._run import Keep, Run
+from ._scheme import Scheme, unbounded
+from ._solution import Solution
+
+
+def _run(scheme: Scheme, method: str, keep: Keep, watch: Watch, accuracy: float) -> Run:
+    run = Run(scheme, keep, watch)
+    if method == "paper":
+        from ._paper import paper_steps  # Brings in scipy.sparse, which is slow to import.
+
+        for _ in paper_steps(run):
+            pass
+    else:
+        solve_fast(run, accuracy)
+    return run
+
+
+def solve_scheme(
+    scheme: Scheme, method: str, keep: Keep, watch: Watch, accuracy: float = 0.0
+) -> Solution:
+    run = _run(scheme, method, keep, watch, accuracy)
+    solution, value = run.solution(), run.work.value
+    scale = np.abs(value).max()
+    if scheme.runaway:
+        search_controls(scheme.runaway, run.work)
+        decay = scheme.runaway.rows[scheme.runaway.first[-2] : scheme.runaway.first[-1]]
+        pays = (run.work.gain > 1e-9 * scale) & (decay.min(axis=0) < 0)
+        if pays.any():
+            raise unbounded(scheme.mesh.where(pays))
+    if scheme.undiscounted:  # A finite value does not feel the stand-in discount.
+        doubled = replace(scheme, least_decay=2 * scheme.least_decay)
+        moves = np.abs(_run(doubled, method, 1, watch.part(1, 1), accuracy).work.value - value)
+        if moves.max() > 1e-4 * scale:
+            raise unbounded(scheme.mesh.where(moves == moves.max()))
+    return solution

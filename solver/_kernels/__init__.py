@@ -1,0 +1,1 @@
+"""Compiled kernels. They read only tables, so a new model compiles nothing."""

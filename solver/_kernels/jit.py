@@ -1,0 +1,52 @@
+"""The one way in which kernels are compiled and cached."""
+
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from platformdirs import user_cache_path
+
+from .._fingerprint import digest
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@cache
+def _folder() -> str | None:
+    """Where compiled code is kept, or None if that place cannot be written.
+
+    numba notices a change only in a kernel's own file, not in the kernels that it calls, so the
+    folder is named after all their sources.
+    """
+    sources = digest(Path(__file__).parent.glob("*.py"))
+    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("hjbdash-kernels"), sources)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return None
+    return str(folder)
+
+
+def kernel(function: Function) -> Function:
+    """Serial and without the GIL: numba's own thread pools do not survive a fork.
+
+    Infinity marks what is not allowed, so the fast-math flag that rules it out stays off.
+    """
+    config: Any = numba.config
+    theirs, config.CACHE_DIR = config.CACHE_DIR, _folder() or ""
+    try:
+        return numba.njit(
+            function,
+            nogil=True,
+            cache=_folder() is not None,
+            error_model="numpy",
+            fastmath={"nnan", "nsz", "contract"},
+            no_cfunc_wrapper=True,
+        )
+    finally:
+        config.CACHE_DIR = theirs

@@ -1,0 +1,68 @@
+"""Keeping a finished step: its slice if that was asked for, and its switch points."""
+
+import numpy as np
+
+from .jit import kernel
+from .layout import TINY, WAIT, Array, Obstacles, Record, Work
+
+
+@kernel
+def _switch_point(obstacles: Obstacles, work: Work, x: Array, node: int, side: int) -> float:
+    """Where waiting ends, near the acting `node`.
+
+    V − MV touches 0 quadratically, so the vertex of its parabola through that node and two
+    waiting ones lies between nodes. With no smooth fit there is none nearby: take the midpoint.
+    """
+    near, far = node - side, node - 2 * side
+    middle = 0.5 * (x[node] + x[near])
+    if not 0 <= far < x.size or work.action[far] != WAIT:
+        return middle
+    near_gap = work.value[near] - max(work.jump[near], obstacles.floor[near])
+    far_gap = work.value[far] - max(work.jump[far], obstacles.floor[far])
+    if max(near_gap, far_gap) == np.inf:
+        return middle
+    slope = near_gap / (x[near] - x[node])
+    curvature = ((far_gap - near_gap) / (x[far] - x[near]) - slope) / (x[far] - x[node])
+    if curvature <= 0.0:
+        return middle
+    vertex = middle - slope / (2.0 * curvature)
+    return vertex if abs(vertex - x[node]) <= abs(x[node + side] - x[near]) * 0.75 else middle
+
+
+@kernel
+def _add_switches(obstacles: Obstacles, work: Work, record: Record, step: int) -> None:
+    x, action = record.nodes, work.action
+    for start in range(0, x.size - 1, 128):  # Most blocks hold none, which a vector pass shows.
+        here, following, found = action[start : x.size - 1][:128], action[start + 1 :], 0
+        for i in range(here.size):
+            found |= here[i] != following[i]
+        for i in range(here.size if found else 0):
+            if (here[i] == WAIT) == (following[i] == WAIT):
+                continue
+            side = 1 if here[i] == WAIT else -1
+            node = start + i + (side > 0)
+            if 0 < node < x.size - 1:
+                point = _switch_point(obstacles, work, x, node, side)
+            elif node in obstacles.given:
+                continue
+            else:
+                point = x[node]
+            row = record.switches[record.filled[0]]
+            row[0], row[1], row[2], row[3] = step, point, x[node], side
+            record.filled[0] += 1
+
+
+@kernel
+def keep_step(obstacles: Obstacles, work: Work, record: Record, step: int, residual: float) -> None:
+    record.residual[step] = residual
+    _add_switches(obstacles, work, record, step)
+    slot = record.slot[step]
+    if slot >= 0:
+        value, obstacle = record.value[slot], record.obstacle[slot]
+        for i in range(value.size):
+            best = max(work.jump[i], obstacles.floor[i])
+            value[i] = work.value[i] if abs(work.value[i]) > 1e20 * TINY else 0.0
+            obstacle[i] = best if abs(best) > 1e20 * TINY else 0.0
+        action, control, choice = record.action[slot], record.control[slot], record.choice[slot]
+        for i in range(value.size):
+            action[i], control[i], choice[i] = work.action[i], work.control[i], work.choice[i]

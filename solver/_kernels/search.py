@@ -1,0 +1,170 @@
+"""The best control and the best impulse at every node, for a given value."""
+
+import numpy as np
+
+from .jit import kernel
+from .layout import Array, Generator, Obstacles, Work
+
+_BLOCK = 512  # Nodes searched together, so that their partial sums stay in the first cache.
+
+
+@kernel
+def _add_terms(
+    generator: Generator, work: Work, start: int, control: int, varies: int, total: Array
+) -> None:
+    """Adds to `total` those terms of a block that vary with the control, or those that do not."""
+    size, weights = total.size, generator.offsets.size
+    origin = start + (work.padded.size - work.value.size) // 2
+    here = work.padded[origin : origin + size]
+    for k in range(weights + 2):
+        if generator.varies[k] != varies:
+            continue
+        row = generator.rows[generator.first[k] + control, start : start + size]
+        if k < weights:
+            there = work.padded[origin + generator.offsets[k] :]
+            for i in range(size):
+                total[i] += row[i] * (there[i] - here[i])
+        elif k == weights:
+            for i in range(size):
+                total[i] -= row[i] * here[i]
+        else:
+            for i in range(size):
+                total[i] += row[i]
+
+
+@kernel
+def _keep_better(
+    candidate: Array, bonus: float, index: int, best: Array, best_index: Array
+) -> None:
+    for i in range(best.size):
+        offer, held, held_index = candidate[i] + bonus, best[i], best_index[i]
+        best_index[i] = np.int32(index) if offer > held else held_index
+        best[i] = offer if offer > held else held
+
+
+@kernel
+def search_controls(generator: Generator, work: Work) -> None:
+    """Fills `gain` and `best_control`."""
+    nodes = work.value.size
+    for start in range(0, nodes, _BLOCK):
+        end = min(start + _BLOCK, nodes)
+        gain = work.gain[start:end]
+        if generator.controls > 1:
+            total = work.scratch[: end - start]
+            gain[:] = -np.inf
+            for control in range(generator.controls):
+                total[:] = 0.0
+                _add_terms(generator, work, start, control, 1, total)
+                _keep_better(total, 0.0, control, gain, work.best_control[start:end])
+        else:
+            gain[:] = 0.0
+        rhs, shift, value = work.rhs[start:end], work.shift[start:end], work.value[start:end]
+        for i in range(end - start):
+            gain[i] += rhs[i] - shift[i] * value[i]
+        _add_terms(generator, work, start, 0, 0, gain)
+
+
+@kernel
+def corner(fraction: Array, strides: Array, z: int, column: int, bits: int) -> tuple[int, float]:
+    """The offset and the interpolation weight of one corner of a target's cell."""
+    offset, weight = 0, 1.0
+    for axis in range(strides.size):
+        if bits >> axis & 1:
+            offset += strides[axis]
+            weight *= fraction[axis, z, column]
+        else:
+            weight *= 1.0 - fraction[axis, z, column]
+    return offset, weight
+
+
+@kernel
+def landing(obstacles: Obstacles, value: Array, z: int, column: int) -> float:
+    """The value where choice z leads."""
+    total = 0.0
+    for bits in range(1 << obstacles.strides.size):
+        offset, weight = corner(obstacles.fraction, obstacles.strides, z, column, bits)
+        total += weight * value[obstacles.cell[z, column] + offset]
+    return total
+
+
+@kernel
+def _offers(obstacles: Obstacles, value: Array, z: int, start: int, offers: Array) -> None:
+    """Reward plus landing value of choice z over a block, unrolled for one and two states."""
+    reward, cell = obstacles.reward[z, start:], obstacles.cell[z, start:]
+    along, following = obstacles.fraction[-1, z, start:], value[1:]
+    if obstacles.strides.size == 1:
+        for i in range(offers.size):
+            j = np.uint32(cell[i])
+            offers[i] = reward[i] + ((1.0 - along[i]) * value[j] + along[i] * following[j])
+    elif obstacles.strides.size == 2:
+        across = obstacles.fraction[0, z, start:]
+        above, above_following = value[obstacles.strides[0] :], following[obstacles.strides[0] :]
+        for i in range(offers.size):
+            j = np.uint32(cell[i])
+            near = value[j] + along[i] * (following[j] - value[j])
+            far = above[j] + along[i] * (above_following[j] - above[j])
+            offers[i] = reward[i] + (near + across[i] * (far - near))
+    else:
+        for i in range(offers.size):
+            offers[i] = reward[i] + landing(obstacles, value, z, start + i)
+
+
+@kernel
+def _search_monge(reward: Array, landings: Array, jump: Array, best_choice: Array) -> None:
+    """Halves the nodes again and again: each is searched only between its neighbours' choices."""
+    choices, nodes = reward.shape
+    stride = 1
+    while 2 * stride <= nodes:
+        stride *= 2
+    while stride:
+        for i in range(stride - 1, nodes, 2 * stride):
+            low = best_choice[i - stride] if i >= stride else 0
+            high = best_choice[i + stride] if i + stride < nodes else choices - 1
+            best, best_z = reward[low, i] + landings[low], low
+            for z in range(low + 1, high + 1):
+                if reward[z, i] + landings[z] > best:
+                    best, best_z = reward[z, i] + landings[z], z
+            jump[i], best_choice[i] = best, best_z
+        stride //= 2
+
+
+@kernel
+def is_monge(reward: Array, rounding: float) -> bool:
+    """Whether the reward has increasing differences in choice and node."""
+    for z in range(reward.shape[0] - 1):
+        this, following, faults = reward[z], reward[z + 1], 0
+        for i in range(this.size - 1):
+            faults += following[i + 1] - this[i + 1] < following[i] - this[i] - rounding
+        if faults:
+            return False
+    return True
+
+
+@kernel
+def search_impulses(obstacles: Obstacles, work: Work) -> None:
+    """Fills `jump` and `best_choice`."""
+    choices, nodes = obstacles.reward.shape
+    jump, shared = work.jump, obstacles.cell.shape[1] == 1
+    if shared:
+        for z in range(choices):
+            work.scratch[z] = landing(obstacles, work.value, z, 0)
+    if shared and choices == 1:
+        reward, landed = obstacles.reward[0], work.scratch[0]
+        for i in range(nodes):
+            jump[i] = reward[i] + landed
+    elif obstacles.monge:
+        _search_monge(obstacles.reward, work.scratch, jump, work.best_choice)
+    elif choices:
+        for start in range(0, nodes, _BLOCK):
+            end = min(start + _BLOCK, nodes)
+            best, best_choice = jump[start:end], work.best_choice[start:end]
+            best[:] = -np.inf
+            for z in range(choices):
+                if shared:
+                    _keep_better(obstacles.reward[z, start:], work.scratch[z], z, best, best_choice)
+                else:
+                    offers = work.scratch[: end - start]
+                    _offers(obstacles, work.value, z, start, offers)
+                    _keep_better(offers, 0.0, z, best, best_choice)
+    for i in obstacles.given:
+        jump[i] = -np.inf

@@ -1,0 +1,130 @@
+"""The discrete problem: a mesh, time steps, and the tables that hold at each step."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from . import _obstacles
+from ._coefficient import Array
+from ._errors import InputError
+from ._grid import Mesh, step_sizes
+from ._kernels.layout import DECAY, REWARD, Generator, Obstacles
+from ._limits import Watch
+from ._problem import stationary
+from ._stencil import Stencil
+
+Tables = tuple[Generator, Obstacles]
+
+
+@dataclass
+class Scheme:
+    """Steps count back from T. A stationary problem is one step of infinite length.
+
+    `least_decay` stands in for a discount of 0 there, which would leave waiting for ever with no
+    value at all.
+    """
+
+    mesh: Mesh
+    steps: int
+    second_order: bool = False
+    form: str = "auto"
+    least_decay: float = 1e-10
+    undiscounted: bool = field(default=False, init=False)
+    # The whole stationary generator, if somewhere V grows faster than it is discounted.
+    runaway: Generator | None = field(default=None, init=False)
+    _tables: Tables | None = field(default=None, init=False)
+
+    @cached_property
+    def stencil(self) -> Stencil:
+        return Stencil(self.mesh, self.form)
+
+    @cached_property
+    def _obstacles_timed(self) -> bool:
+        return _obstacles.timed(self.mesh)
+
+    @property
+    def timed(self) -> bool:
+        return self.stencil.timed or self._obstacles_timed
+
+    @cached_property
+    def times(self) -> Array:
+        """The time that each step solves for."""
+        if stationary(self.mesh.problem):
+            return np.zeros(1)
+        done = np.arange(1, self.steps + 1) / self.steps
+        return self.mesh.problem.horizon * (1 - done ** (2 if self.second_order else 1))
+
+    @cached_property
+    def rules(self) -> Array:
+        """For each step, 1/δt and BDF2's weights on the new, the last and the older value."""
+        sizes = step_sizes(self.mesh.problem.horizon, self.steps, self.second_order)
+        ratio = np.zeros(self.steps)
+        if self.second_order:  # The second step is three times the first: too steep for BDF2.
+            ratio[2:] = sizes[2:] / sizes[1:-1]
+        old = ratio**2 / (1 + ratio)
+        return np.stack([np.ones(self.steps), 1 + ratio - old, 1 + ratio, old], 1) / sizes[:, None]
+
+    def terminal(self) -> Array:
+        mesh = self.mesh
+        return mesh.full(mesh.problem._terms["rewards.terminal"](mesh.env(mesh.problem.horizon)))
+
+    def tables(self, step: int, watch: Watch) -> Tables:
+        """The step's tables. What does not depend on t is built once."""
+        generator, obstacles = self._tables or (None, None)
+        if generator and obstacles and not self.timed:
+            return generator, obstacles
+        t = float(self.times[step])
+        if generator is None or self.stencil.timed:
+            generator = self.stencil.build(t, watch)
+            self._check_growth(generator, self.rules[step if self.stencil.timed else -1, 0])
+        if obstacles is None or self._obstacles_timed:
+            obstacles = _obstacles.build(self.mesh, t, watch)
+        self._check_options(generator, obstacles)
+        self._tables = generator, obstacles
+        return self._tables
+
+    def _check_growth(self, generator: Generator, rate: float) -> None:
+        """The matrix is monotone only if 1/δt outweighs any negative discount."""
+        decay = generator.rows[generator.first[DECAY] : generator.first[REWARD]]
+        rewards = generator.rows[generator.first[REWARD] :]
+        growth = -decay.min()
+        if stationary(self.mesh.problem):
+            self.undiscounted = bool(((decay == 0) & (rewards > -np.inf)).any())
+            if growth > 0:  # Waiting there is worth ±∞. Solve without it, then see if it pays.
+                self.runaway = generator._replace(rows=generator.rows.copy())
+                np.copyto(rewards, -np.inf, where=decay < 0)
+            decay[decay <= 0] = self.least_decay
+        elif growth >= 0.999 * rate:
+            least = math.ceil(4 * growth * self.mesh.problem.horizon)
+            raise InputError(
+                f"nt = {self.steps} is too few: the value can grow at rate {growth:.3g}, which "
+                f"makes a step of {1 / rate:.3g} unstable. Use at least {least:,} steps.",
+                "nt",
+            )
+
+    def _check_options(self, generator: Generator, obstacles: Obstacles) -> None:
+        rewards = generator.rows[generator.first[REWARD] :]
+        stuck = (rewards.max(axis=0) == -np.inf) & (obstacles.floor == -np.inf)
+        stuck[stuck] = obstacles.reward[:, stuck].max(axis=0, initial=-np.inf) == -np.inf
+        if (stuck & self.stencil.free.ravel()).any():
+            raise unbounded(self.mesh.where(stuck & self.stencil.free.ravel()))
+        if stuck.any():
+            raise no_way_out(self.mesh.where(stuck))
+
+
+def unbounded(where: str) -> InputError:
+    return InputError(
+        f"With no horizon the value is unbounded: at {where} it grows at least as fast as it is "
+        "discounted. Raise the discount or give a finite horizon.",
+        "discount",
+    )
+
+
+def no_way_out(where: str) -> InputError:
+    return InputError(
+        f"The impulse is forced at {where}, but no allowed jump leads from there into the box. "
+        "Allow one, or use another kind of edge.",
+        "impulse.to",
+    )

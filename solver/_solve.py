@@ -1,0 +1,180 @@
+"""The one entry point that joins a problem, a method and a solution."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ._coefficient import Array
+from ._errors import InputError, shown, suggest
+from ._export import strict
+from ._grid import axis
+from ._limits import DEFAULT_LIMITS, Limits, Progress, Watch
+from ._plan import mesh_on, plan
+from ._problem import Choice, Impulse, Problem, State, point, stationary
+from ._solution import Solution
+
+_OPTIONS = {
+    "scheme": ("euler", "bdf2"),
+    "method": ("fast", "paper"),
+    "stencil": ("auto", "central", "one-sided"),
+}
+
+
+def solve(
+    problem: Problem,
+    *,
+    nx: int | Sequence[int] | None = None,
+    nt: int | None = None,
+    axes: Sequence[Sequence[float] | Array] | None = None,
+    tol: float | None = None,
+    at: Sequence[Any] | Array | float | None = None,
+    scheme: str | None = None,
+    method: str = "fast",
+    stencil: str = "auto",
+    keep: int | Sequence[float] | None = None,
+    limits: Limits = DEFAULT_LIMITS,
+    progress: Progress | None = None,
+) -> Solution:
+    """Solves the problem on one grid, or on ever finer ones until the error is below `tol`.
+
+    nx, nt:   intervals for each state, and time steps. With `tol`, those of the coarsest grid.
+    axes:     the nodes of each state, in place of `nx`.
+    tol, at:  an absolute error to reach at t = 0, and the points at which it must hold.
+    scheme:   "euler", the paper's, or second-order "bdf2", which is the default with `tol`.
+    method:   "fast", or "paper" for the paper's algorithm as printed.
+    stencil:  "central", "one-sided", or "auto" for the least upwinding that is monotone.
+    keep:     how many time slices to keep, or their times.
+    progress: called with the fraction done. An exception raised in it cancels the solve.
+
+    Raises InputError for a bad or ill-posed problem, and SolveError if the solve fails.
+    """
+    if scheme is None:
+        scheme = "bdf2" if tol is not None and method == "fast" else "euler"
+    _check_options(tol, axes, nx, scheme=scheme, method=method, stencil=stencil)
+    points = _points(problem, at)
+    nodes = None if axes is None else _given_axes(problem, axes)
+    size = plan(problem, nx=[len(x) - 1 for x in nodes] if nodes else nx, nt=nt, limits=limits)
+    warm_up()
+    # Imported late: numba takes longer to load than all else, and listing models needs none of it.
+    from ._discrete import solve_scheme
+    from ._refine import refine
+    from ._scheme import Scheme
+
+    watch = Watch.start(limits, progress)
+    second_order = scheme == "bdf2" and not stationary(problem)
+    with placed(problem):
+        if tol is None:
+            nodes = nodes or list(map(axis, problem.states.values(), size.nx))
+            discrete = Scheme(mesh_on(problem, nodes, limits), size.nt, second_order, stencil)
+            solution = solve_scheme(discrete, method, keep, watch)
+        else:
+            solution = refine(
+                problem,
+                points,
+                float(tol),
+                nx=None if nx is None else size.nx,
+                nt=None if nt is None else size.nt,
+                second_order=second_order,
+                form=stencil,
+                method=method,
+                keep=keep,
+                watch=watch,
+            )
+    inputs = {
+        **problem._origin,
+        "nx": [len(x) - 1 for x in solution.axes],
+        "nt": len(solution.step_times),
+        "tol": None if tol is None else float(tol),
+        "at": points.tolist(),
+        "scheme": scheme,
+        "method": method,
+        "stencil": stencil,
+    }
+    if progress:
+        progress(1.0)
+    warnings = (*solution.warnings, *_edge_acts(solution))
+    return replace(
+        solution, at=points, inputs=strict(inputs), warnings=warnings, seconds=watch.elapsed
+    )
+
+
+@contextmanager
+def placed(problem: Problem) -> Iterator[None]:
+    """Gives errors the line of their key, if the problem came from a file."""
+    try:
+        yield
+    except InputError as error:
+        if problem._place is None or (better := problem._place(error)) is error:
+            raise
+        raise better from None
+
+
+def _check_options(tol: Any, axes: Any, nx: Any, **options: str) -> None:
+    for key, value in options.items():
+        if value not in _OPTIONS[key]:
+            raise InputError(
+                f"{key} {shown(value)} is unknown. {suggest(str(value), _OPTIONS[key])}", key
+            )
+    if options["method"] == "paper" and options["scheme"] != "euler":
+        raise InputError("The paper's method has Euler steps only. Use method 'fast'.", "scheme")
+    if tol is not None and not (isinstance(tol, Real) and 0 < float(tol) < np.inf):
+        raise InputError(
+            f"tol is {shown(tol)}, but it must be a positive number, as in 1e-4.", "tol"
+        )
+    if axes is not None and (tol is not None or nx is not None):
+        raise InputError("axes fixes the grid, so leave out nx and tol.", "axes")
+
+
+def _points(problem: Problem, at: Any) -> Array:
+    """One point or several, as rows."""
+    if at is None or (not isinstance(at, Real) and not len(at)):
+        return np.array([problem.at])
+    if isinstance(at, Real) or (len(problem.states) > 1 and isinstance(at[0], Real)):
+        at = [at]
+    return np.array([point(problem, value) for value in at])
+
+
+def _given_axes(problem: Problem, axes: Any) -> list[Array]:
+    if len(axes) != len(problem.states):
+        raise InputError(f"axes needs one array for each of {', '.join(problem.states)}.", "axes")
+    nodes = [np.array(x, dtype=float) for x in axes]
+    for x, (name, state) in zip(nodes, problem.states.items(), strict=True):
+        fits = x.ndim == 1 and len(x) > 2 and np.allclose(x[[0, -1]], state.range, 1e-12, 1e-14)
+        if not fits or not (np.diff(x) > 0).all():
+            raise InputError(
+                f"axes: the nodes of {name} must be at least three, and rise from one end of its "
+                f"range {state.range} to the other.",
+                "axes",
+            )
+        x[[0, -1]] = state.range
+    return nodes
+
+
+@cache
+def warm_up() -> None:
+    """Compiles every kernel, or loads it from the cache, so that no later solve waits for that."""
+    from ._discrete import solve_scheme
+    from ._scheme import Scheme
+
+    state = State(range=(0, 1), volatility=1)
+    jump = Impulse(to={"x": lambda z: z}, reward=-1, choices={"z": Choice(range=(0, 1), points=9)})
+    for states in ({"x": state}, {"x": state, "y": state}):
+        problem = Problem(states=states, horizon=1, running=lambda x: 99 * x, impulse=jump)
+        mesh = mesh_on(problem, [axis(state, 4)] * len(states), DEFAULT_LIMITS)
+        solve_scheme(Scheme(mesh, 1), "fast", 1, Watch.start(DEFAULT_LIMITS, None))
+
+
+def _edge_acts(solution: Solution) -> list[str]:
+    """Says so if, at t = 0, the edge node acts and its neighbour waits."""
+    x, name = solution.axes[0], solution.states[0]
+    return [
+        f"At t = 0 only the edge {name} = {edge:g} acts, so the edge sets the switch point, or the "
+        "grid cannot resolve it. Widen the range, or use more intervals."
+        for edge in (x[0], x[-1])
+        if edge in solution.switch_nodes[0]
+    ]
