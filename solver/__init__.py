@@ -10,8 +10,13 @@ from ._limits import Limits
 from ._model import Model, builtin_models, load_model, parse_model
 from ._plan import plan
 from ._problem import Choice, Impulse, Problem, State
+from ._simulate import simulate
 from ._solution import Solution
 from ._solve import solve, warm_up
+from ._studies import convergence, timing
+from ._sweep import sweep, sweep_point
+from ._teaching import explicit_run, policy_iterations
+from ._toml import decode_text
 
 __all__ = [
     "Choice",
@@ -26,11 +31,19 @@ __all__ = [
     "State",
     "builtin_models",
     "closed_form",
+    "convergence",
+    "decode_text",
+    "explicit_run",
     "fingerprint",
     "load_model",
     "parse_model",
     "plan",
+    "policy_iterations",
+    "simulate",
     "solve",
+    "sweep",
+    "sweep_point",
+    "timing",
     "warm_up",
     "willassen",
 ]

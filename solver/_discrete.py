@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ._fast import solve_fast
+from ._kernels.layout import DECAY
 from ._kernels.search import search_controls
 from ._limits import Watch
 from ._run import Keep, Run
@@ -32,7 +33,7 @@ def solve_scheme(
     scale = np.abs(value).max()
     if scheme.runaway:
         search_controls(scheme.runaway, run.work)
-        decay = scheme.runaway.rows[scheme.runaway.first[-2] : scheme.runaway.first[-1]]
+        decay = scheme.runaway.term(DECAY)
         pays = (run.work.gain > 1e-9 * scale) & (decay.min(axis=0) < 0)
         if pays.any():
             raise unbounded(scheme.mesh.where(pays))

@@ -33,9 +33,20 @@ def strict(value: Any) -> Any:
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _about(solution: "Solution") -> str:
+def csv_text(text: str) -> str:
+    """A cell that no spreadsheet takes for a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def csv_record(record: Mapping[str, Any]) -> str:
+    """A comment line of JSON. Separators inside its text are escaped, so no text can start a cell."""
+    line = json.dumps(strict(record), separators=("\0", ": "))
+    return "# " + line.replace(",", r"\u002c").replace(";", r"\u003b").replace("\0", ", ") + "\n"
+
+
+def _about(solution: "Solution") -> dict[str, Any]:
     names = ("states", "horizon", "discount", "error_estimate", "residual", "warnings", "inputs")
-    return json.dumps(strict({"format": FORMAT} | {n: getattr(solution, n) for n in names}))
+    return {"format": FORMAT} | {name: getattr(solution, name) for name in names}
 
 
 def _policy(solution: "Solution") -> dict[str, Any]:
@@ -46,19 +57,14 @@ def _policy(solution: "Solution") -> dict[str, Any]:
 def _write_npz(solution: "Solution", file: IO[bytes]) -> None:
     arrays = {name: getattr(solution, name) for name in _ARRAYS} | _policy(solution)
     arrays |= {f"axis_{n}": x for n, x in zip(solution.states, solution.axes, strict=True)}
-    np.savez_compressed(file, format=FORMAT, about=_about(solution), **arrays)
+    np.savez_compressed(file, format=FORMAT, about=json.dumps(strict(_about(solution))), **arrays)
 
 
 def _write_csv(solution: "Solution", file: IO[str]) -> None:
-    # With no comma, semicolon or tab the record stays in one cell, so none can start a formula.
-    record = json.dumps(json.loads(_about(solution)), separators=("\0", ":"))
-    record = record.replace(",", r"\u002c").replace(";", r"\u003b").replace("\0", ",")
-    file.write(f"# {record}\n")
+    file.write(csv_record(_about(solution)))
     tables = {"value": solution.values, "obstacle": solution.obstacle, **_policy(solution)}
     writer = csv.writer(file, lineterminator="\n")
-    names = ["t", *solution.states, "action", *tables]
-    plain = [name if name[0].isalnum() or name[0] == "_" else f"'{name}" for name in names]
-    writer.writerow(plain)
+    writer.writerow(map(csv_text, ["t", *solution.states, "action", *tables]))
     nodes = [x.ravel().tolist() for x in np.meshgrid(*solution.axes, indexing="ij")]
     for k, t in enumerate(solution.times.tolist()):
         cells = [

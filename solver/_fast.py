@@ -60,8 +60,11 @@ def _start_from_coarser(run: Run) -> None:
     """Across lines a free boundary moves one cell an iteration, so begin near its place."""
     mesh, work = run.mesh, run.work
     axes = [np.append(x[:-1:2], x[-1]) if len(x) > _COARSEST else x for x in mesh.axes]
-    coarse = Run(replace(run.scheme, mesh=replace(mesh, axes=tuple(axes))), 1, run.watch.part(0, 0))
-    coarse.scheme.stencil.lenient = True
+    coarse = Run(
+        replace(run.scheme, mesh=replace(mesh, axes=tuple(axes)), lenient=True),
+        1,
+        run.watch.part(0, 0),
+    )
     solve_fast(coarse)
     point = np.ix_(*mesh.axes)
     value = coarse.mesh.unflatten(coarse.work.value)[0]

@@ -56,15 +56,27 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: function for name, (function, _, _) in FUNCTIONS.items()},
 }
 BINDING = {
-    **{"or": 1, "and": 2, "not": 3},
+    "or": 1,
+    "and": 2,
+    "not": 3,
     **dict.fromkeys(_COMPARISONS, 4),
-    **{"+": 5, "-": 5, "*": 6, "/": 6, "neg": 7, "^": 8},
+    "+": 5,
+    "-": 5,
+    "*": 6,
+    "/": 6,
+    "neg": 7,
+    "^": 8,
 }
 
 _PASTED = {
     **dict.fromkeys("−–‐‑", "-"),
     **dict.fromkeys("×·⋅∗", "*"),
-    **{"÷": "/", "≤": "<=", "≥": ">=", "≠": "!=", "**": "^", "∞": "inf"},
+    "÷": "/",
+    "≤": "<=",
+    "≥": ">=",
+    "≠": "!=",
+    "**": "^",
+    "∞": "inf",
 }
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 NAME = rf"[^\W\d{_RAISED}](?:[^\W{_RAISED}]|[\u0300-\u036f])*"

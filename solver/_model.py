@@ -68,6 +68,9 @@ class Model:
         """The inequality and its parts as lines of TeX, built from the parsed formulas alone."""
         return equations(self._document, math.isinf(self._horizon()))
 
+    def _parameter_name(self, written: str) -> str:
+        return _parameter_name(self._document, written)
+
     def _horizon(self) -> float:
         return _number(self._document["horizon"], _numbers(self._document, {}), "horizon")
 
@@ -89,7 +92,7 @@ def builtin_models() -> list[str]:
 @cache
 def _builtin_texts() -> dict[str, str]:
     paths = sorted(_FOLDER.glob("*.toml"), key=lambda path: (path.stem != "forest", path.stem))
-    return {path.stem: _toml.decode(path.read_bytes()) for path in paths}
+    return {path.stem: _toml.decode_text(path.read_bytes()) for path in paths}
 
 
 def load_model(source: str | os.PathLike[str]) -> Model:
@@ -110,7 +113,7 @@ def load_model(source: str | os.PathLike[str]) -> Model:
 
 def parse_model(text: str | bytes) -> Model:
     """The model in a file's text, or in its bytes in any common encoding."""
-    return _parse(_toml.decode(text))
+    return _parse(_toml.decode_text(text))
 
 
 @lru_cache(maxsize=64)
@@ -159,17 +162,23 @@ def _parameters(document: Document) -> dict[str, Parameter]:
     return parameters
 
 
+def _parameter_name(document: Document, written: str) -> str:
+    """The parameter that a name or its symbol (λ for lambda) stands for."""
+    entries, name = document["parameters"], canonical(written)
+    known = {entry.get("symbol", symbol(own)): own for own, entry in entries.items()}
+    known |= {own: own for own in entries}
+    if name not in known:
+        raise InputError(f"{shown(name)} is not a parameter. {suggest(name, entries)}", name)
+    return known[name]
+
+
 def _numbers(document: Document, values: Mapping[str, float]) -> dict[str, float]:
     """Every name that stands for a number: the parameters, and constants that no name hides."""
     entries = document["parameters"]
     taken = {*entries, *variables(document)}
     numbers = {name: value for name, value in CONSTANTS.items() if name not in taken}
-    by_symbol = {entry.get("symbol", symbol(name)): name for name, entry in entries.items()}
     for written, value in values.items():
-        name = canonical(written)
-        name = name if name in entries else by_symbol.get(name, name)
-        if name not in entries:
-            raise InputError(f"{shown(name)} is not a parameter. {suggest(name, entries)}", name)
+        name = _parameter_name(document, written)
         if not isinstance(value, Real) or value != value or 1e308 < abs(value) < math.inf:
             raise InputError(f"{name} is {shown(value)}, but it must be a number.", name)
         numbers[name] = float(value)

@@ -15,7 +15,7 @@ from ._limits import OutOfTime, Watch
 from ._plan import correlated, default_intervals, mesh_on, scales, size
 from ._problem import Problem, stationary
 from ._run import Keep
-from ._scheme import Scheme
+from ._scheme import Scheme, least_steps
 from ._solution import Solution
 
 # The coarsest level, by the number of states.
@@ -81,7 +81,7 @@ def _ladder(
         free = n not in correlated(problem)  # Stretching would upset a cross derivative's weights.
         clusters.append(near if free else own_clusters(state))
         pins.append([*fixed, *at[:, n]] if free else [])
-    steps = nt or _STEPS[dimension - 1]
+    steps = max(nt or _STEPS[dimension - 1], least_steps(problem))
     return Ladder(problem, counts, steps, tuple(clusters), tuple(pins), second, form)
 
 
@@ -135,7 +135,6 @@ def refine(
         solution = solve_scheme(scheme, method, keep, watch.part(done, goal), tol / 50)
         return scheme, replace(solution, at=at)
 
-    ladder = _stable(ladder, watch)
     if len(problem.states) == 1 and (problem.impulse or problem.stopping is not None):
         ladder = _near_switches(ladder, solve_level(1, 0, 0)[1])
     levels: list[Solution] = []
@@ -170,15 +169,6 @@ def refine(
     warnings += _edge_warnings(*probe, tol, relaxed)
     best = _extrapolated(levels[-1], levels[-2], found.weight) if found.weight else levels[-1]
     return replace(best, error_estimate=found.error, warnings=tuple(warnings))
-
-
-def _stable(ladder: Ladder, watch: Watch) -> Ladder:
-    """The ladder with enough steps to follow a value that grows, as under a negative discount."""
-    if stationary(ladder.problem):
-        return ladder
-    generator = ladder.scheme(0, watch).stencil.build(0.0, watch)
-    growth = -generator.rows[generator.first[-2] : generator.first[-1]].min()
-    return replace(ladder, steps=max(ladder.steps, math.ceil(6 * growth * ladder.problem.horizon)))
 
 
 def _edge_warnings(scheme: Scheme, solution: Solution, tol: float, watch: Watch) -> list[str]:

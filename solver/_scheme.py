@@ -9,10 +9,11 @@ import numpy as np
 from . import _obstacles
 from ._coefficient import Array
 from ._errors import InputError
-from ._grid import Mesh, step_sizes
+from ._grid import Mesh, axis, step_sizes
 from ._kernels.layout import DECAY, REWARD, Generator, Obstacles
-from ._limits import Watch
-from ._problem import stationary
+from ._limits import DEFAULT_LIMITS, Watch
+from ._plan import mesh_on
+from ._problem import Problem, stationary
 from ._stencil import Stencil
 
 Tables = tuple[Generator, Obstacles]
@@ -30,6 +31,7 @@ class Scheme:
     steps: int
     second_order: bool = False
     form: str = "auto"
+    lenient: bool = False
     least_decay: float = 1e-10
     undiscounted: bool = field(default=False, init=False)
     # The whole stationary generator, if somewhere V grows faster than it is discounted.
@@ -38,7 +40,7 @@ class Scheme:
 
     @cached_property
     def stencil(self) -> Stencil:
-        return Stencil(self.mesh, self.form)
+        return Stencil(self.mesh, self.form, self.lenient)
 
     @cached_property
     def _obstacles_timed(self) -> bool:
@@ -87,8 +89,8 @@ class Scheme:
 
     def _check_growth(self, generator: Generator, rate: float) -> None:
         """The matrix is monotone only if 1/δt outweighs any negative discount."""
-        decay = generator.rows[generator.first[DECAY] : generator.first[REWARD]]
-        rewards = generator.rows[generator.first[REWARD] :]
+        decay = generator.term(DECAY)
+        rewards = generator.term(REWARD)
         growth = -decay.min()
         if stationary(self.mesh.problem):
             self.undiscounted = bool(((decay == 0) & (rewards > -np.inf)).any())
@@ -105,13 +107,24 @@ class Scheme:
             )
 
     def _check_options(self, generator: Generator, obstacles: Obstacles) -> None:
-        rewards = generator.rows[generator.first[REWARD] :]
+        rewards = generator.term(REWARD)
         stuck = (rewards.max(axis=0) == -np.inf) & (obstacles.floor == -np.inf)
         stuck[stuck] = obstacles.reward[:, stuck].max(axis=0, initial=-np.inf) == -np.inf
         if (stuck & self.stencil.free.ravel()).any():
             raise unbounded(self.mesh.where(stuck & self.stencil.free.ravel()))
         if stuck.any():
             raise no_way_out(self.mesh.where(stuck))
+
+
+def least_steps(problem: Problem) -> int:
+    """Enough steps to follow a value that grows, as under a negative discount."""
+    if stationary(problem):
+        return 1
+    mesh = mesh_on(problem, [axis(state, 2) for state in problem.states.values()], DEFAULT_LIMITS)
+    stencil, watch = Stencil(mesh, "auto", lenient=True), Watch.start(DEFAULT_LIMITS, None)
+    times = np.linspace(0, 0.99 * problem.horizon, 5 if stencil.timed else 1)
+    growth = max(-stencil.build(t, watch).term(DECAY).min() for t in times)
+    return max(1, math.ceil(6 * growth * problem.horizon))
 
 
 def unbounded(where: str) -> InputError:

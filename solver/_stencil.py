@@ -49,11 +49,15 @@ class _Axis:
 
 
 class Stencil:
-    """Builds a mesh's generator for any time t."""
+    """Builds a mesh's generator for any time t.
 
-    def __init__(self, mesh: Mesh, form: str) -> None:
+    If `lenient`, as for a first guess, it adds whatever diffusion makes it monotone.
+    """
+
+    def __init__(self, mesh: Mesh, form: str, lenient: bool) -> None:
         problem = mesh.problem
         self.mesh, self.form, self.terms = mesh, form, problem._terms
+        self.lenient = lenient
         self.axes = [_Axis(mesh, axis) for axis in range(len(mesh.axes))]
         names = list(problem.states)
         self.pairs = {
@@ -67,8 +71,6 @@ class Stencil:
                 self.free[mesh.edge(axis, side)] = False
         # Natural and proportional edges at which something was dropped, as (axis, side).
         self.cuts: set[tuple[int, str]] = set()
-
-        self.lenient = False  # For a first guess: add whatever diffusion makes it monotone.
 
         self.keys = [*self._keys(range(len(names))), "discount", "rewards.running"]
         self.offsets, sources = [], []

@@ -25,7 +25,7 @@ _KEY_PART = r'"[^"]*"|\'[^\']*\'|[^\s.=\[\]"\'#]+'
 _KEY = rf"(?:{_KEY_PART})(?:\s*\.\s*(?:{_KEY_PART}))*"
 
 
-def decode(data: str | bytes) -> str:
+def decode_text(data: str | bytes) -> str:
     """The file's text, with Unix line ends and no byte-order mark."""
     if len(data) > MOST_BYTES:
         raise InputError(f"The model file is larger than the limit of {MOST_BYTES:,} bytes.")

@@ -29,6 +29,10 @@ class Generator(NamedTuple):
     controls: int
     smooth: Array  # (C, N): there is diffusion and no upwinding, so BDF2 is safe
 
+    def term(self, k: int) -> Array:
+        """Term k's rows: one for each control, or one for all."""
+        return self.rows[self.first[k] :][: self.controls if self.varies[k] else 1]
+
 
 class Obstacles(NamedTuple):
     """What acting gives: `floor` by stopping, or `reward` and the value in a target cell.

@@ -1,0 +1,155 @@
+"""The command line's grammar."""
+
+import argparse
+import math
+import re
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
+from typing import Any
+
+from . import commands
+
+
+def number(text: str) -> float:
+    """A number as people type it: with a decimal comma, or a pasted minus sign."""
+    clean = text.strip().replace("−", "-").replace("∞", "inf")
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", clean):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is ambiguous. Write {clean.replace(',', '')} or {clean.replace(',', '.')}."
+        )
+    try:
+        value = float(clean.replace(",", "."))
+    except ValueError:
+        value = math.nan
+    if math.isnan(value):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number. Write it as in 0.5 or 1e-4.")
+    return value
+
+
+def whole(text: str) -> int:
+    if text.strip().isdecimal() and len(text) < 100:
+        return int(text)
+    value = number(text)
+    if not value.is_integer():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number.")
+    return int(value)
+
+
+def _several(item: Callable[[str], Any]) -> Callable[[str], list[Any]]:
+    return lambda text: [item(part) for part in text.split(",")]
+
+
+def _named(form: str, item: Callable[[str], Any]) -> Callable[[str], tuple[str, Any]]:
+    def read(text: str) -> tuple[str, Any]:
+        name, equals, value = text.partition("=")
+        if not (equals and name.strip()):
+            raise argparse.ArgumentTypeError(f"{text!r} is not of the form {form}.")
+        try:
+            return name.strip(), item(value)
+        except argparse.ArgumentTypeError as error:
+            raise argparse.ArgumentTypeError(f"{name.strip()}: {error}") from None
+
+    return read
+
+
+def _span(text: str) -> tuple[float, float, int]:
+    parts = text.split(":")
+    if len(parts) == 3:
+        start, end, count = number(parts[0]), number(parts[1]), whole(parts[2])
+        if math.isfinite(start + end) and count >= 1:
+            return start, end, count
+    raise argparse.ArgumentTypeError(
+        f"{text!r} is not FROM:TO:COUNT with finite ends and a count of at least 1, as in 0:1:11."
+    )
+
+
+def _model_options() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(add_help=False)
+    add = parser.add_argument
+    add("model", metavar="MODEL", help="a built-in model's name, or a model file")
+    for flag, form, item, text in (
+        ("--set", "NAME=VALUE", number, "set a parameter"),
+        ("--edge", "STATE.SIDE=KIND", str.strip, "change an edge, as in x.upper=intervene"),
+    ):
+        add(flag, metavar=form, type=_named(form, item), action="append", default=[], help=text)
+    add(
+        "--at", metavar="X[,Y...]", type=_several(number), action="append", help="a point to report"
+    )
+    add("--nx", metavar="N[,M...]", type=_several(whole), help="intervals for each state")
+    add("--nt", metavar="N", type=whole, help="time steps")
+    add("--tol", metavar="E", type=number, help="refine until the error at the points is below E")
+    add("--scheme", choices=["euler", "bdf2"], help="time stepping (euler; with --tol, bdf2)")
+    add(
+        "--method",
+        choices=["fast", "paper"],
+        default="fast",
+        help="paper: the algorithm as printed",
+    )
+    return parser
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        print(f"hjbdash {version('hjbdash')}")
+        parser.exit()
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="hjbdash",
+        description="Solve impulse control problems. With no command, serve the dashboard.",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="print the version")
+    subparsers, shared = parser.add_subparsers(metavar="COMMAND", required=True), _model_options()
+
+    def command(run: Callable[..., Any], *parents: argparse.ArgumentParser) -> Callable[..., Any]:
+        sub = subparsers.add_parser(
+            run.__name__,
+            help=run.__doc__,
+            description=run.__doc__,
+            parents=parents,
+            allow_abbrev=False,
+        )
+        sub.set_defaults(run=run)
+        return sub.add_argument
+
+    add = command(commands.serve)
+    add("--host", help="the address to listen on (127.0.0.1)")
+    add("--port", type=whole, help="the port (8050)")
+    add = command(commands.models)
+    add("name", metavar="NAME", nargs="?", help="the model whose file to print")
+    add = command(commands.solve, shared)
+    add("--out", metavar="FILE", help="save the solution as .csv or .npz")
+    add("--json", action="store_true", help="print one JSON object")
+    add = command(commands.simulate, shared)
+    add("--paths", metavar="N", type=whole, default=10_000, help="how many paths (10000)")
+    add("--seed", metavar="S", type=whole, default=0, help="the random seed (0)")
+    add("--threshold", metavar="Y", type=number, help="act at and above Y, whatever is optimal")
+    add("--json", action="store_true", help="print one JSON object")
+    add = command(commands.sweep, shared)
+    form = "NAME=FROM:TO:COUNT"
+    add(
+        "--vary",
+        metavar=form,
+        type=_named(form, _span),
+        action="extend",
+        nargs="+",
+        required=True,
+        help="a parameter and its evenly spaced values",
+    )
+    add("--out", metavar="FILE.csv", help="where to write the table (standard output)")
+    command(commands.worker)
+    return parser
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    words: list[str] = []
+    for word in argv:
+        # argparse would take the value in `--at -1,2` for an option.
+        if words and re.fullmatch(r"--[a-z]+", words[-1]) and re.match(r"-(\.?\d|inf)", word):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    if not words or (words[0].startswith("--") and words[0] not in ("--help", "--version")):
+        words.insert(0, "serve")
+    return _parser().parse_args(words)

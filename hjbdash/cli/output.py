@@ -1,0 +1,95 @@
+"""Files, progress and warnings on the command line."""
+
+import csv
+import os
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+from solver import InputError
+from solver._export import csv_record, csv_text
+
+SWEEP_FORMAT = 1
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"Warning: {warning}", file=sys.stderr)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[float], None] | None]:
+    """A bar on a terminal, for work that lasts."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from tqdm import tqdm
+
+    with tqdm(
+        total=1.0, delay=0.3, leave=False, bar_format="{percentage:3.0f}%|{bar}| {elapsed}"
+    ) as bar:
+
+        def show(fraction: float) -> None:
+            bar.update(max(min(fraction, 1.0) - bar.n, 0.0))
+
+        yield show
+
+
+@contextmanager
+def output_file(name: str | None, formats: Sequence[str]) -> Iterator[Path | None]:
+    """A draft that replaces the file only once it is whole. A bad name fails before any work."""
+    if name is None:
+        yield None
+        return
+    path = Path(name).resolve()
+    if path.suffix[1:].lower() not in formats or path.is_dir():
+        endings = " or ".join(f".{ending}" for ending in formats)
+        raise InputError(f"--out is {name!r}, but it must name a file that ends in {endings}.")
+    draft = path.with_name(f".{os.getpid()}-{path.name}")
+    try:
+        draft.touch()
+        try:
+            yield draft
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"--out {name!r} cannot be written: {error.strerror}. Choose another place."
+        ) from None
+
+
+def write_sweep(
+    file: IO[str], points: Sequence[tuple[Mapping[str, float], Any]], inputs: Mapping[str, Any]
+) -> None:
+    """A row for each point. One with no answer has empty cells and its fault."""
+    solved = max(1, *(len(point.switch_points) for _, point in points))
+    exact = max(len(point.exact_switch_points) for _, point in points)
+
+    def numbered(name: str, count: int) -> list[str]:
+        return [name if n == 0 else f"{name}_{n + 1}" for n in range(count)]
+
+    def padded(values: list[float], count: int) -> list[float | None]:
+        return [*values, *[None] * (count - len(values))]
+
+    file.write(csv_record({"format": SWEEP_FORMAT, "inputs": inputs}))
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(
+        [
+            *map(csv_text, points[0][0]),
+            *("value", "error_estimate", *numbered("switch_point", solved)),
+            *("exact_value", *numbered("exact_switch_point", exact), "fault", "warnings"),
+        ]
+    )
+    for varied, point in points:
+        writer.writerow(
+            [
+                *varied.values(),
+                *(None if point.fault else point.value, point.error_estimate),
+                *padded(point.switch_points, solved),
+                *(point.exact_value, *padded(point.exact_switch_points, exact)),
+                *(csv_text(point.fault or ""), csv_text(" ".join(point.warnings))),
+            ]
+        )

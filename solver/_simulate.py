@@ -1,0 +1,171 @@
+"""Monte Carlo under the solved policy: the paper's step 6, and an independent check of V."""
+
+import math
+import os
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from ._coefficient import Array
+from ._errors import InputError, shown
+from ._limits import DEFAULT_LIMITS, Limits, Progress, Watch, count, enforce
+from ._paths import Paths
+from ._plan import scales
+from ._policy import Policy
+from ._problem import Problem, choices, point, stationary
+from ._solution import Solution
+from ._solve import placed, solve
+
+_BATCH = 25_000
+_STEPS = (100, 4_000)
+_MOST_WAITS = 200_000
+_PATH_STEP_WORK = 50  # A path's step costs about this many of the solver's units of work.
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Discounted pay-offs and their mean, beside the solver's `value`.
+
+    `waits` are times between a path's impulses. `paths` holds the first few paths at `times`, and
+    `impulses` their jumps as rows of (path, t, *before, *after).
+    """
+
+    mean: float
+    standard_error: float
+    value: float
+    payoffs: Array
+    waits: Array
+    times: Array
+    paths: Array
+    impulses: Array
+    warnings: tuple[str, ...]
+
+
+def _times(problem: Problem, solution: Solution, start: Sequence[float], paths: int) -> Array:
+    """Steps of a hundredth of the time in which a path crosses the waiting region.
+
+    The bias is of first order in δt, so past 100,000 paths δt shrinks with the standard error.
+    """
+    lengths = np.array([np.ptp(nodes) / 4 for nodes in solution.axes])
+    points = [[x] for x in start]
+    if switches := solution.switch_points:
+        points[0] += switches
+        inner = np.diff(switches) / 2 if switches[1:] else [switches[0] - solution.axes[0][0]]
+        lengths[0] = min(inner)
+    local = [scales(problem, [x, *points[1:]]) for x in points[0]]
+    rates = [np.maximum((s.volatility / lengths) ** 2, s.drift / lengths).max() for s in local]
+    rate, discount = max(*rates, 1e-12), local[0].discount
+    horizon = problem.horizon
+    if stationary(problem):
+        horizon = math.log(1e4) / discount if discount else 100 / rate
+    steps = 100 * horizon * max(rate, discount / 4) * max(1, math.sqrt(paths / 1e5))
+    return np.linspace(0, horizon, round(np.clip(steps, *_STEPS)) + 1)
+
+
+def _check_threshold(problem: Problem, threshold: float) -> None:
+    if (
+        len(problem.states) > 1
+        or choices(problem)
+        or not (problem.impulse or problem.stopping is not None)
+    ):
+        raise InputError(
+            "A fixed threshold needs one state, and an impulse with no choice or a way to stop.",
+            "threshold",
+        )
+    target = next(iter(problem.impulse.to.values())) if problem.impulse else -math.inf
+    least = -math.inf if callable(target) else target
+    if not (isinstance(threshold, Real) and threshold > least):
+        raise InputError(
+            f"The threshold is {shown(threshold)}, but it must be a number above {least:g}, where "
+            "the impulse lands. Raise it.",
+            "threshold",
+        )
+
+
+def simulate(
+    problem: Problem,
+    solution: Solution | None = None,
+    *,
+    at: Sequence[float] | float | None = None,
+    paths: int = 10_000,
+    seed: int = 0,
+    threshold: float | None = None,
+    shown: int = 20,
+    limits: Limits = DEFAULT_LIMITS,
+    progress: Progress | None = None,
+) -> Simulation:
+    """Runs paths from `at` under the solution's policy, or acting at and above `threshold`.
+
+    A seed gives the same random numbers under any policy, so pay-offs compare path by path.
+    """
+    paths, seed = count(paths, "paths", 2), count(seed, "seed", 0)
+    enforce(limits, "paths", paths, "paths", "Use fewer.")
+    shown = min(count(shown, "shown", 0), paths, 1_000)
+    start, watch = problem.at if at is None else point(problem, at), Watch.start(limits, progress)
+    if threshold is not None:
+        _check_threshold(problem, threshold)
+    if solution is None:
+        solution = solve(problem, limits=limits, progress=watch.part(0, 0.1).tick)
+        watch = watch.part(0.1, 1)
+    times, policy = _times(problem, solution, start, paths), Policy(solution, threshold)
+    enforce(limits, "work", _PATH_STEP_WORK * paths * len(times), "paths", "Use fewer paths.")
+    sizes = [min(_BATCH, paths - first) for first in range(0, paths, _BATCH)]
+    with placed(problem):
+        batches = _run_batches(
+            [
+                Paths(problem, policy, start, size, 0 if n else shown, [seed, n])
+                for n, size in enumerate(sizes)
+            ],
+            times,
+            watch,
+        )
+    payoffs = np.concatenate([batch.payoff for batch in batches])
+    mean, error = float(payoffs.mean()), float(payoffs.std(ddof=1) / math.sqrt(paths))
+    value, warnings = float(solution.value(0, *start)), []
+    if threshold is None and abs(mean - value) > 4 * error + 1e-9 * abs(value):
+        warnings.append(
+            f"The mean differs from the solver's value by {mean - value:.2g}, more than sampling "
+            "explains. The grid, the paths' time step or an edge that paths reach accounts for it."
+        )
+    if stationary(problem) and (left := np.mean([b.weight.mean() for b in batches])) > 1e-3:
+        warnings.append(
+            f"Paths were cut off at t = {times[-1]:.3g}, with {left:.1%} of their weight left."
+        )
+    return Simulation(
+        mean=mean,
+        standard_error=error,
+        value=value,
+        payoffs=payoffs,
+        waits=np.concatenate(
+            [np.concatenate(b.waits)[: _MOST_WAITS // len(batches)] for b in batches]
+        ),
+        times=times,
+        paths=np.stack(batches[0].track, axis=1),
+        impulses=np.concatenate(batches[0].impulses),
+        warnings=tuple(warnings),
+    )
+
+
+def _run_batches(batches: list[Paths], times: Array, watch: Watch) -> list[Paths]:
+    """NumPy releases the GIL, so a second thread runs every other batch."""
+    lanes = min(2, len(batches), os.cpu_count() or 1)
+    cancelled = False
+
+    def follow(_: float) -> None:
+        if cancelled:
+            raise InterruptedError
+
+    with ThreadPoolExecutor(1) as pool:
+        others = [pool.submit(b.run, times, follow) for n, b in enumerate(batches) if n % lanes]
+        try:
+            own = batches[::lanes]
+            for n, batch in enumerate(own):
+                batch.run(times, watch.part(n / len(own), (n + 1) / len(own)).tick)
+            for other in others:
+                other.result()
+        finally:
+            cancelled = True
+    return batches
