@@ -1,0 +1,43 @@
+// Small helpers over the document and over Dash's tree of components.
+
+export const byId = (id) => document.getElementById(id);
+export const all = (selector, root = document) => [...root.querySelectorAll(selector)];
+export const setProps = (id, props) => window.dash_clientside.set_props(id, props);
+export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+
+export async function until(condition) {
+  while (!condition()) await sleep(10);
+}
+
+/** Resolves once the browser has had the chance to paint. A hidden tab never paints. */
+export const painted = () =>
+  Promise.race([new Promise(requestAnimationFrame).then(() => sleep(0)), sleep(100)]);
+
+/** Fill an element that Dash leaves empty. Screen readers announce every write, so none is idle. */
+export function showText(element, text) {
+  if (element.textContent !== (text ?? "")) element.textContent = text ?? "";
+}
+
+/** Give a Dash component new children, unless it has them already. */
+export function put(id, children) {
+  const element = byId(id);
+  const json = JSON.stringify(children ?? null);
+  if (!element || json === (element.heldJson ?? "null")) return;
+  element.heldJson = json;
+  setProps(id, { children });
+}
+
+/** Handle clicks on every present and future element with data-action="name". */
+export function onAction(name, handle) {
+  document.addEventListener("click", (event) => {
+    const element = event.target.closest(`[data-action="${name}"]`);
+    if (element) handle(element);
+  });
+}
+
+export function save(blob, name) {
+  const link = Object.assign(document.createElement("a"), { download: name });
+  link.href = URL.createObjectURL(blob);
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60000);
+}

@@ -1,0 +1,40 @@
+"""Builds the Dash application on a Flask server."""
+
+import mimetypes
+from pathlib import Path
+
+import dash
+from flask import Flask
+
+from .pages.api import api
+from .pages.routing import install_routing
+from .pages.shell import index_page, shell
+from .settings import Settings
+
+_PACKAGE = Path(__file__).parent
+# A wheel carries the assets inside the package. A checkout has them beside it.
+ASSETS = _PACKAGE / "assets" if (_PACKAGE / "assets").is_dir() else _PACKAGE.parent / "assets"
+
+
+def build_dashboard(server: Flask, settings: Settings) -> dash.Dash:
+    # Browsers refuse a module of any other type, and Windows' registry may name another.
+    mimetypes.add_type("text/javascript", ".mjs")
+    server.register_blueprint(api, url_prefix=f"{settings.prefix}api")
+    app = dash.Dash(
+        __name__,
+        server=server,  # type: ignore[arg-type]
+        url_base_pathname=settings.prefix,
+        assets_folder=str(ASSETS),
+        assets_path_ignore=["modules"],  # main.mjs imports them
+        index_string=index_page(settings.prefix),
+        title="hjbdash",
+        update_title=None,
+        use_pages=False,
+        pages_folder="",
+        include_pages_meta=False,
+        add_log_handler=False,
+        compress=True,
+    )
+    app.layout = shell(settings.prefix)
+    install_routing(app, settings.prefix)
+    return app

@@ -1,0 +1,149 @@
+"""The algorithm at work: policy iterations, and an explicit scheme beside the implicit one."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .chart import (
+    ACTING_INK,
+    ACTING_WASH,
+    DECOR,
+    INK,
+    MUTED,
+    NUMERICAL,
+    OTHER,
+    Array,
+    Chart,
+    acting_map,
+    axes,
+    axis,
+    band,
+    brief,
+    dots,
+    dotted_line,
+    line,
+    runs,
+    swatch,
+)
+from .view import View, cut
+
+Result = Mapping[str, Any]
+
+_BLOWN = 3.0  # An explicit value this many times the implicit one's size has blown up.
+
+
+def _along(result: Result, table: Array, view: View) -> Array:
+    return cut(result["axes"], table, view.at, [0])
+
+
+def _span(values: Array, room: float = 0.06) -> tuple[float, float]:
+    low, high = values.min(), values.max()
+    margin = room * ((high - low) or 1.0)
+    return low - margin, high + margin
+
+
+def iterate_chart(trace: Result, index: int, view: View) -> Chart:
+    x = trace["axes"][0]
+    values, obstacle, acting = (
+        _along(trace, trace[key][index], view) for key in ("values", "obstacles", "acting")
+    )
+    final = _along(trace, trace["values"][-1], view)
+    traces = [
+        line(x, final, "Final V", MUTED, "dash", width=1.5),
+        dotted_line(x, values, "Value V", NUMERICAL),
+    ]
+    caption = "The value of the current policy."
+    if np.isfinite(obstacle).any():
+        traces += [line(x, obstacle, "Obstacle MV", ACTING_INK, "dot"), swatch("Act", ACTING_WASH)]
+        caption += " The next policy acts on the shaded nodes, where the obstacle beats waiting."
+    borders = np.r_[x[0], (x[1:] + x[:-1]) / 2, x[-1]]
+    shapes = [band(borders[run.start], borders[run.stop], ACTING_WASH) for run in runs(acting)]
+    y_axis = axis("Value V", _span(np.r_[values, final], 0.1))
+    return Chart(caption, traces, axes(axis(view.label(0), x), y_axis, shapes=shapes))
+
+
+def residual_chart(trace: Result, index: int, view: View) -> Chart:
+    x, residual = trace["axes"][0], _along(trace, trace["residuals"][index], view)
+    caption = "By how much this iterate misses the inequality at each node. It is solved at zero."
+    traces = [dotted_line(x, residual, "Residual", OTHER)]
+    return Chart(caption, traces, axes(axis(view.label(0), x), axis("Residual")))
+
+
+def acting_chart(trace: Result, index: int, view: View) -> Chart | None:
+    nodes, acting = trace["axes"], trace["acting"]
+    if not acting.any():
+        return None
+    if len(nodes) > 1:
+        traces = acting_map(nodes[0], nodes[1], cut(nodes, acting[index], view.at, [1, 0]))
+        layout = axes(axis(view.label(0), nodes[0]), axis(view.label(1), nodes[1]))
+        return Chart("The nodes at which the next policy acts.", traces, layout)
+    traces = acting_map(nodes[0], np.arange(len(acting)), acting)
+    traces.append(line(nodes[0][[0, -1]], [index] * 2, "This iteration", INK, "dot", **DECOR))
+    layout = axes(axis(view.label(0), nodes[0]), _iteration_axis(len(acting)))
+    caption = "The acting set of each iteration. Its edge often moves by only a node at a time."
+    return Chart(caption, traces, layout)
+
+
+def _iteration_axis(count: int) -> dict[str, Any]:
+    return axis("Iteration", (-0.5, count - 0.5), dtick=1 + count // 10)
+
+
+def largest_residuals(trace: Result) -> Array:
+    sizes = np.abs(trace["residuals"]).reshape(len(trace["residuals"]), -1)
+    return np.where(np.isfinite(sizes), sizes, 0).max(axis=1)
+
+
+def descent_chart(trace: Result, index: int) -> Chart:
+    sizes = largest_residuals(trace)
+    traces = [
+        dotted_line(np.arange(len(sizes)), sizes, "Largest residual", OTHER),
+        dots([index], [sizes[index]], "This iteration", INK, "circle-open", size=16, **DECOR),
+    ]
+    caption = "Once the policy is right, one more linear solve leaves nothing but rounding."
+    layout = axes(_iteration_axis(len(sizes)), axis("Largest residual", type="log"))
+    return Chart(caption, traces, layout)
+
+
+def _sizes(table: Array) -> Array:
+    return np.abs(table).reshape(len(table), -1).max(axis=1)
+
+
+def blow_up(run: Result) -> int | None:
+    """The kept time, going back from T, at which the explicit scheme has first blown up."""
+    blown = np.flatnonzero(~(_sizes(run["explicit"]) <= _BLOWN * _sizes(run["implicit"]).max()))
+    return int(blown[-1]) if len(blown) else None
+
+
+def schemes_chart(run: Result, view: View) -> Chart:
+    kept = blow_up(run)
+    caption = "The value at t = 0 from both schemes, on the same grid."
+    if kept is not None:
+        kept += int(np.isnan(run["explicit"][kept]).any())
+        caption = (
+            f"Both schemes at t = {brief(run['times'][kept])}, just as the explicit one blows up: "
+            "each step makes its zigzag larger."
+        )
+    x = run["axes"][0]
+    explicit, implicit = (
+        _along(run, run[key][kept or 0], view) for key in ("explicit", "implicit")
+    )
+    traces = [
+        line(x, implicit, "Implicit", NUMERICAL, width=4),
+        dotted_line(x, explicit, "Explicit", OTHER, "dot"),
+    ]
+    y_axis = axis("Value V", _span(implicit, 0.1 if kept is None else 1.5))
+    return Chart(caption, traces, axes(axis(view.label(0), x), y_axis))
+
+
+def growth_chart(run: Result) -> Chart:
+    traces = [
+        line(run["times"], _sizes(run["implicit"]), "Implicit", NUMERICAL, width=4),
+        dotted_line(run["times"], _sizes(run["explicit"]), "Explicit", OTHER, "dot"),
+    ]
+    caption = (
+        "Both schemes work back from T, so read from right to left. "
+        "A straight climb on this log axis is an error that multiplies at every step."
+    )
+    size_axis = axis("Largest |V|", type="log")
+    return Chart(caption, traces, axes(axis("Time t", run["times"]), size_axis))

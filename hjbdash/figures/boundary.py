@@ -1,0 +1,138 @@
+"""The free boundary of a model with one state: where waiting and acting meet, over time."""
+
+import math
+
+import numpy as np
+
+from solver import Solution
+
+from .chart import (
+    ACTING_WASH,
+    ANALYTIC,
+    DECOR,
+    INK,
+    LANDING,
+    MUTED,
+    NUMERICAL,
+    VEIL,
+    WAITING_WASH,
+    Array,
+    Chart,
+    Trace,
+    axes,
+    axis,
+    band,
+    brief,
+    joined,
+    line,
+    one_entry,
+    runs,
+    swatch,
+)
+from .view import View, acts, frame, is_stationary, time_axis
+
+
+def _over_time(solution: Solution, table: Array, end: float = 1.0) -> tuple[Array, Array]:
+    """A table with a row for each step, and its times. A stationary row lasts until `end`."""
+    if is_stationary(solution):
+        return np.array([0.0, end]), np.repeat(table, 2, axis=0)
+    return solution.step_times, table
+
+
+def _by_side(solution: Solution, table: Array) -> list[Array]:
+    """`table`'s columns, regrouped so that none passes from one kind of switch to the other."""
+    curves = []
+    for side in (-1, 1):
+        ours = solution.switch_sides == side
+        ranks = np.cumsum(ours, axis=1) * ours
+        for rank in range(1, int(ranks.max(initial=0)) + 1):
+            here = ranks == rank
+            curves.append(np.where(here.any(axis=1), np.where(here, table, 0).sum(axis=1), np.nan))
+    return curves
+
+
+def switch_lines(
+    solution: Solution, name: str, colour: str = NUMERICAL, dash: str = "solid", end: float = 1.0
+) -> list[Trace]:
+    curves = _by_side(solution, solution.switch_curves)
+    return one_entry([line(*_over_time(solution, y, end), name, colour, dash) for y in curves])
+
+
+def exact_lines(view: View, end: float) -> list[Trace]:
+    return one_entry(
+        [line([0, end], [y, y], view.exact_name, ANALYTIC, "dash") for y in view.exact_switches]
+    )
+
+
+def acting_areas(solution: Solution, end: float = 1.0) -> list[Trace]:
+    """The acting region, shaded up to the switch curves themselves rather than to whole cells."""
+    low, high = solution.axes[0][[0, -1]]
+    padding = ((0, 0), (0, 1))
+    points = np.pad(solution.switch_curves, padding, constant_values=np.nan)
+    sides = np.pad(solution.switch_sides, padding)
+    kept = np.searchsorted(solution.times, solution.step_times, "right") - 1
+    everywhere = np.take(acts(solution.actions[:, 1:-1]).all(axis=1), kept) & (sides[:, 0] == 0)
+    tops = np.where(np.isnan(points), high, points)
+    strips = [((sides[:, 0] == -1) | everywhere, np.full(len(tops), low), tops[:, 0])]
+    strips += [(sides[:, n] == 1, tops[:, n], tops[:, n + 1]) for n in range(sides.shape[1] - 1)]
+    xs, ys = [], []
+    for strip in strips:
+        times, table = _over_time(solution, np.column_stack(strip), end)
+        for run in runs(table[:, 0]):
+            xs.append(np.r_[times[run], times[run][::-1]])
+            ys.append(np.r_[table[run, 1], table[run, 2][::-1]])
+    style: Trace = {"fill": "toself", "fillcolor": ACTING_WASH, "width": 0, **DECOR}
+    return [line(joined(xs), joined(ys), "Act", ACTING_WASH, **style)] if xs else []
+
+
+def landing_lines(solution: Solution, name: str = "Lands at") -> list[Trace]:
+    """Where a jump from each switch curve ends."""
+    if not solution.targets:
+        return []
+    steps = np.searchsorted(solution.step_times, solution.times[: max(1, len(solution.times) - 1)])
+    targets, traces = solution.targets[solution.states[0]], []
+    for curve in _by_side(solution, solution.switch_nodes):
+        nodes = np.searchsorted(solution.axes[0], np.nan_to_num(curve[steps]))
+        nodes = nodes.clip(max=targets.shape[1] - 1)
+        lands = np.where(np.isnan(curve[steps]), np.nan, targets[np.arange(len(steps)), nodes])
+        times, lands = _over_time(solution, lands)
+        times = times if is_stationary(solution) else times[steps]
+        traces += [line(times, lands, name, LANDING, "dot")] if np.isfinite(lands).any() else []
+    return one_entry(traces)
+
+
+def held_steps(solution: Solution) -> Array:
+    """The steps at which acting starts at the upper edge, or would start beyond it."""
+    inside = (solution.switch_sides == 1) & (solution.switch_nodes < solution.axes[0][-1])
+    return ~inside.any(axis=1)
+
+
+def boundary_chart(solution: Solution, view: View, edge: str = "") -> Chart:
+    """`edge` names the upper end of the domain, if it only cuts off a switch curve."""
+    end = 1.0 if is_stationary(solution) else solution.horizon
+    span = frame(solution, view)
+    curves = switch_lines(solution, view.switch_name)
+    traces = [*acting_areas(solution), *curves, *exact_lines(view, end), *landing_lines(solution)]
+    traces.insert(0, swatch("Wait", WAITING_WASH))
+    layout = axes(time_axis(solution), axis(view.label(0), span), plot_bgcolor=WAITING_WASH)
+    caption = "Wait in the blue region and act in the amber one. They meet at the switch point."
+    if not curves:
+        caption = "Waiting and acting never meet inside this domain."
+    elif view.exact_switches and not is_stationary(solution):
+        caption = (
+            "Far from the horizon the switch point settles on the dashed line. Near T it climbs, "
+            "since little time is left to earn back the cost of acting."
+        )
+    if edge and (stretches := runs(held_steps(solution))):
+        times = np.r_[solution.step_times, end]
+        ends = [(times[run.start], times[run.stop]) for run in stretches]
+        layout["shapes"] = [band(*pair, VEIL) | {"layer": "above"} for pair in ends]
+        note = {"text": f"set by {edge}", "font": {"color": INK}, "arrowcolor": MUTED}
+        place = {"x": float(ends[-1][0]), "y": 0.95, "yref": "paper", "ax": -70, "ay": 0}
+        inside = {"showarrow": False, "xanchor": "left"} if ends[-1][0] < end / 3 else {}
+        layout["annotations"] = [note | place | inside]
+        marks = joined([np.full(2, span[1]) for _ in ends])
+        traces.append(line(joined(ends), marks, f"Set by {edge}", MUTED, width=8, showlegend=False))
+        since = "Here" if math.isinf(solution.horizon) else f"From t = {brief(ends[-1][0])},"
+        caption += f" {since} {edge} sets it, not the economics."
+    return Chart(caption, traces, layout)

@@ -1,0 +1,182 @@
+"""A chart, and the parts that all charts are made of.
+
+Charts are plain dictionaries, since `plotly.graph_objects` takes longer to build a figure than
+the solver takes to solve one. They hold every point at full precision: `wire` thins them for the
+browser, and `table` writes them out whole.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+
+Array = np.ndarray
+Trace = dict[str, Any]
+
+# The browser looks these up in assets/theme.css.
+NUMERICAL = "var(--numerical)"
+ANALYTIC = "var(--analytic)"
+WAITING = "var(--waiting)"
+WAITING_WASH = "var(--waiting-wash)"
+ACTING = "var(--acting)"
+ACTING_INK = "var(--acting-ink)"
+ACTING_WASH = "var(--acting-wash)"
+LANDING = "var(--landing)"
+OTHER = "var(--other)"
+INK = "var(--ink)"
+MUTED = "var(--muted)"
+VEIL = "var(--veil)"
+
+# For lines that are all numerical. Dashes tell them apart where colour cannot.
+SERIES = [
+    (NUMERICAL, "solid"),
+    (OTHER, "longdash"),
+    (LANDING, "dashdot"),
+    (ACTING_INK, "dot"),
+    (MUTED, "longdashdot"),
+]
+
+# Marks a trace that guides the eye and is no result, so that exports leave it out.
+DECOR = {"meta": "decor", "hoverinfo": "skip"}
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A figure, and one line on what to see in it. With no traces, the line says why."""
+
+    caption: str
+    traces: Sequence[Trace] = ()
+    layout: dict[str, Any] = field(default_factory=dict)
+
+
+def figures(value: float, count: int = 3) -> str:
+    """`value` to `count` significant figures, trailing zeros kept: 5.50."""
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    text = f"{value + 0.0:#.{count}g}"
+    if "e+" in text and abs(value) < 1e9:
+        text = f"{value:,.0f}"
+    digits, _, power = text.partition("e")
+    return (digits.rstrip(".") + (f"e{int(power)}" if power else "")).replace("-", "−")
+
+
+def brief(value: float) -> str:
+    """`value` with no more figures than it needs, and at most four."""
+    return f"{float(f'{value + 0.0:.4g}'):g}".replace("-", "−").replace("inf", "∞")
+
+
+def round_up(value: float) -> float:
+    """The next round number. Axes that end on one hold still while a slider moves."""
+    unit = 10.0 ** math.floor(math.log10(value))
+    return next(float(f"{m * unit:.2g}") for m in (1, 1.5, 2, 3, 5, 7.5, 10) if m * unit >= value)
+
+
+def line(x: Any, y: Any, name: str, colour: str, dash: str = "solid", **more: Any) -> Trace:
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "x": np.asarray(x, dtype=float),
+        "y": np.asarray(y, dtype=float),
+        "name": name,
+        "line": {"color": colour, "dash": dash, "width": more.pop("width", 2.5)},
+        **more,
+    }
+
+
+def dots(x: Any, y: Any, name: str, colour: str, symbol: str = "circle", **more: Any) -> Trace:
+    marker = {"color": colour, "symbol": symbol, "size": more.pop("size", 8)}
+    return line(x, y, name, colour, **{"mode": "markers", "marker": marker, **more})
+
+
+def dotted_line(x: Any, y: Any, name: str, colour: str, dash: str = "solid") -> Trace:
+    return line(x, y, name, colour, dash, mode="lines+markers", marker={"size": 7})
+
+
+def swatch(name: str, colour: str) -> Trace:
+    """A legend entry for a colour that no line carries."""
+    return dots([math.nan], [math.nan], name, colour, "square", size=12, **DECOR)
+
+
+def one_entry(traces: Sequence[Trace]) -> list[Trace]:
+    """The traces, with one entry in the legend for each name."""
+    names = [trace["name"] for trace in traces]
+    return [
+        {**trace, "legendgroup": trace["name"], "showlegend": names.index(trace["name"]) == n}
+        for n, trace in enumerate(traces)
+    ]
+
+
+def heat(x: Any, y: Any, z: Any, name: str, **more: Any) -> Trace:
+    """A map of `z`, whose rows go with `y`."""
+    return {
+        "type": "heatmap",
+        "x": np.asarray(x, dtype=float),
+        "y": np.asarray(y, dtype=float),
+        "z": np.asarray(z, dtype=float),
+        "name": name,
+        "colorscale": "Viridis",
+        "colorbar": {"title": {"text": name, "side": "right"}, "thickness": 12, "outlinewidth": 0},
+        "hoverongaps": False,
+        **more,
+    }
+
+
+def acting_map(x: Any, y: Any, acting: Any) -> list[Trace]:
+    scale = [[0, WAITING_WASH], [1, ACTING_WASH]]
+    style = {"colorscale": scale, "zmin": 0, "zmax": 1, "showscale": False}
+    regions = heat(x, y, acting, "Acting (1) or waiting (0)", **style)
+    return [regions, swatch("Wait", WAITING_WASH), swatch("Act", ACTING_WASH)]
+
+
+def contours(x: Any, y: Any, z: Any, name: str, colour: str, dash: str = "solid") -> Trace:
+    return heat(
+        x,
+        y,
+        z,
+        name,
+        type="contour",
+        ncontours=9,
+        contours={"coloring": "none", "showlabels": True, "labelfont": {"color": colour}},
+        line={"color": colour, "dash": dash, "width": 1},
+        showscale=False,
+        showlegend=True,
+    )
+
+
+def axis(title: str, span: Sequence[float] | None = None, **more: Any) -> dict[str, Any]:
+    ends = {"range": [float(span[0]), float(span[-1])]} if span is not None else {}
+    # A user's zoom survives an update, unless the axis has come to mean something else.
+    return {"title": {"text": title}, "uirevision": f"{title} {ends}", **ends, **more}
+
+
+def log_axis(title: str) -> dict[str, Any]:
+    return axis(title, type="log", minorloglabels="complete")
+
+
+def axes(x: dict[str, Any], y: dict[str, Any], **more: Any) -> dict[str, Any]:
+    return {"xaxis": x, "yaxis": y, "showlegend": True, "uirevision": "kept", **more}
+
+
+def band(start: float, end: float, colour: str) -> dict[str, Any]:
+    """A shape that shades a stretch of the horizontal axis."""
+    ends = {"x0": float(start), "x1": float(end), "y0": 0, "y1": 1, "yref": "paper"}
+    return {"type": "rect", **ends, "fillcolor": colour, "line": {"width": 0}, "layer": "below"}
+
+
+def runs(mask: Array) -> list[slice]:
+    """The stretches in which `mask` holds."""
+    changes = np.flatnonzero(np.diff(np.r_[0, np.asarray(mask, dtype=np.int8), 0]))
+    return [slice(start, end) for start, end in changes.reshape(-1, 2)]
+
+
+def joined(pieces: Sequence[Any]) -> Array:
+    """Several lines as one, with a gap after each."""
+    return np.concatenate([np.r_[piece, math.nan] for piece in pieces] or [np.empty(0)])
+
+
+def styled(items: Sequence[Any]) -> list[tuple[Any, str, str]]:
+    """Each item with a colour and a dash of its own."""
+    return [(item, *style) for item, style in zip(items, cycle(SERIES))]

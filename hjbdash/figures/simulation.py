@@ -1,0 +1,116 @@
+"""Sample paths, and what many of them add up to."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from solver import Solution
+
+from .boundary import acting_areas, switch_lines
+from .chart import (
+    INK,
+    LANDING,
+    MUTED,
+    OTHER,
+    WAITING_WASH,
+    Array,
+    Chart,
+    Trace,
+    acting_map,
+    axes,
+    axis,
+    brief,
+    dots,
+    joined,
+    line,
+    styled,
+)
+from .view import Plane, View, frame, is_stationary
+
+Run = Mapping[str, Any]
+
+Z95 = 1.96
+_IMPULSES_IN_VIEW = 40
+
+
+def _track(run: Run, path: int) -> Array:
+    """Rows of (t, *state) for one path, with both ends of each of its jumps."""
+    states = run["paths"].shape[2]
+    jumps = run["impulses"][run["impulses"][:, 0] == path]
+    ends = np.c_[np.repeat(jumps[:, 1], 2), jumps[:, 2:].reshape(-1, states)]
+    rows = np.r_[ends, np.c_[run["times"], run["paths"][path]]]
+    return rows[np.argsort(rows[:, 0], kind="stable")]
+
+
+def paths_chart(run: Run, solution: Solution, view: View, threshold: float | None) -> Chart:
+    states, impulses, end = len(solution.axes), run["impulses"], run["times"][-1]
+    if is_stationary(solution) and len(impulses) > _IMPULSES_IN_VIEW:
+        end = np.sort(impulses[:, 1])[_IMPULSES_IN_VIEW] or end
+    impulses = impulses[impulses[:, 1] <= end]
+    tracks = [_track(run, path) for path in range(len(run["paths"]))]
+    tracks = [track[track[:, 0] <= end] for track in tracks]
+    across, up = (0, 1) if states == 1 else (1, 2)
+    before, after = (
+        impulses[:, 1 : 2 + states],
+        impulses[:, [1, *range(2 + states, 2 + 2 * states)]],
+    )
+
+    def span(column: int) -> tuple[float, float]:
+        seen = np.concatenate([frame(solution, view, column - 1), *(t[:, column] for t in tracks)])
+        return np.nanmin(seen), np.nanmax(seen)
+
+    caption = f"{len(tracks)} sample paths under the computed policy, one of them bold."
+    if states == 1:
+        traces = [*acting_areas(solution, end), *switch_lines(solution, view.switch_name, end=end)]
+        x_axis = axis("Time t", (0, end))
+    else:
+        plane = Plane(solution, replace(view, whole=True))
+        traces, x_axis = acting_map(plane.x, plane.y, plane.acting), axis(view.label(0), span(1))
+        caption += f" The regions are those{plane.place}." if plane.place else ""
+    if threshold is not None:
+        traces.append(line([0, end], [threshold] * 2, "Your threshold", OTHER, "longdash"))
+    for n, track in reversed(list(enumerate(tracks))):
+        style: Trace = {"width": 1 if n else 2, "showlegend": False, "opacity": 0.65 if n else 1}
+        path = track[:, across], track[:, up]
+        traces.append(line(*path, f"Path {n + 1}", MUTED if n else INK, **style))
+    if len(impulses):
+        traces.append(dots(before[:, across], before[:, up], "Impulse", OTHER, "diamond", size=9))
+        traces.append(dots(after[:, across], after[:, up], "Lands at", LANDING, size=7))
+        caption += " A diamond marks each impulse, and a dot where it lands."
+    stops = np.array(
+        [t[~np.isnan(t[:, 1])][-1] for t in tracks if np.isnan(t[-1, 1]) > np.isnan(t[0, 1])]
+    )
+    if len(stops):
+        traces.append(dots(stops[:, across], stops[:, up], "Stops", OTHER, "x", size=10))
+    layout = axes(x_axis, axis(view.label(up - 1), span(up)), plot_bgcolor=WAITING_WASH)
+    return Chart(caption, traces, layout)
+
+
+def histogram_chart(runs: Mapping[str, Run], kind: str, title: str, caption: str) -> Chart:
+    traces: list[Trace] = []
+    for name, colour, _ in styled(list(runs)):
+        edges, shares = runs[name][kind]["edges"], runs[name][kind]["shares"]
+        bars = {"x": (edges[1:] + edges[:-1]) / 2, "y": shares * 100, "name": name}
+        traces.append({"type": "bar", **bars, "marker": {"color": colour}, "opacity": 0.7})
+    if beyond := max(run[kind]["beyond"] for run in runs.values()):
+        caption += f" {brief(100 * beyond)}% lie outside the range shown."
+    layout = axes(axis(title), axis("Share (%)"), barmode="overlay", bargap=0.05)
+    return Chart(caption, traces, layout)
+
+
+def check_chart(runs: Mapping[str, Run]) -> Chart:
+    """The mean as paths are added, in its confidence band, beside the solver's value."""
+    traces = []
+    for name, colour, dash in styled(list(runs)):
+        counts, means, errors = (runs[name][key] for key in ("counts", "means", "errors"))
+        low, high = means - Z95 * errors, means + Z95 * errors
+        outline = joined([np.r_[counts, counts[::-1]]]), joined([np.r_[low, high[::-1]]])
+        style: Trace = {"fill": "toself", "fillcolor": colour, "opacity": 0.2, "showlegend": False}
+        traces.append(line(*outline, f"{name}, 95% interval", colour, width=0, **style))
+        traces.append(line(counts, means, name, colour, dash))
+    value = next(iter(runs.values()))["value"]
+    traces.append(line(counts[[0, -1]], [value] * 2, "Solver's value", INK, "dash"))
+    caption = "The Monte Carlo mean and its 95% confidence band close in on the solver's value."
+    return Chart(caption, traces, axes(axis("Paths", type="log"), axis("Mean discounted pay-off")))

@@ -1,0 +1,138 @@
+"""Convergence and timing. Each function takes results by the name that its legend gives them."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .chart import (
+    ACTING_INK,
+    ANALYTIC,
+    DECOR,
+    NUMERICAL,
+    Array,
+    Chart,
+    Trace,
+    axes,
+    axis,
+    dots,
+    dotted_line,
+    figures,
+    line,
+    log_axis,
+    styled,
+)
+
+Result = Mapping[str, Any]
+
+_SPACING = "Grid spacing δx"
+
+
+def fitted_order(x: Array, y: Array) -> float:
+    usable = y > 0
+    if usable.sum() < 2:
+        return math.nan
+    return float(np.polyfit(np.log(x[usable]), np.log(y[usable]), 1)[0])
+
+
+def _with_fit(
+    x: Array, y: Array, name: str, slope: float, colour: str, word: str = "order"
+) -> list[Trace]:
+    """Measured points, and the straight line of the fitted slope through them."""
+    usable = y > 0
+    if math.isnan(slope) or not usable.any():
+        return [dots(x, y, name, colour)]
+    level = np.median(np.log(y[usable]) - slope * np.log(x[usable]))
+    ends = x[usable][[0, -1]]
+    fit = line(ends, np.exp(level) * ends**slope, name, colour, "dot", width=1.5, **DECOR)
+    label = f"{name}: fitted {word} {slope:.2f}".replace("-", "−")
+    return [dots(x, y, label, colour, size=9), fit | {"showlegend": False}]
+
+
+def _errors(traces: list[Trace], caption: str, x_title: str, y_title: str) -> Chart:
+    if not any((trace["y"] > 0).any() for trace in traces):
+        return Chart("The error is zero on every grid, so there is no order to fit.")
+    return Chart(caption, traces, axes(log_axis(x_title), log_axis(y_title)))
+
+
+def space_chart(result: Result, point: str) -> Chart:
+    x = result["spacings"]
+    traces = _with_fit(x, result["errors"], "Maximum error", result["order"], NUMERICAL)
+    traces += _with_fit(
+        x, result["point_errors"], f"Error at {point}", result["point_order"], ACTING_INK
+    )
+    caption = f"The error in V against {result['reference']}. On log axes, the slope is the order."
+    return _errors(traces, caption, _SPACING, "Error in V")
+
+
+def switch_error_chart(result: Result) -> Chart | None:
+    if np.isnan(result["switch_errors"]).all():
+        return None
+    x, order = result["spacings"], result["switch_order"]
+    traces = _with_fit(x, result["switch_errors"], "Between nodes", order, NUMERICAL)
+    caption = f"The error in the switch point against {result['reference']}."
+    if result["exact_switch"] is not None:
+        on_grid = np.abs(result["switch_nodes"] - result["exact_switch"])
+        traces += _with_fit(x, on_grid, "First acting node", fitted_order(x, on_grid), ACTING_INK)
+        caption += " A node can miss it by up to a cell; a parabola between nodes does better."
+    return _errors(traces, caption, _SPACING, "Error in the switch point")
+
+
+def switch_point_chart(result: Result) -> Chart | None:
+    if np.isnan(result["switch_points"]).all():
+        return None
+    x = result["spacings"]
+    traces = [
+        dotted_line(x, result["switch_points"], "Between nodes", NUMERICAL),
+        dotted_line(x, result["switch_nodes"], "First acting node", ACTING_INK, "dot"),
+    ]
+    if result["exact_switch"] is not None:
+        traces.append(
+            line(x, np.full(len(x), result["exact_switch"]), "Analytic", ANALYTIC, "dash")
+        )
+    caption = "Read from right to left: as the grid is refined, the switch point settles."
+    return Chart(caption, traces, axes(log_axis(_SPACING), axis("Switch point")))
+
+
+def time_chart(results: Mapping[str, Result]) -> Chart:
+    traces = []
+    for name, colour, _ in styled(list(results)):
+        result = results[name]
+        traces += _with_fit(result["spacings"], result["errors"], name, result["order"], colour)
+    caption = (
+        f"The maximum error at t = 0 against {next(iter(results.values()))['reference']}. Halving "
+        "δt halves Euler's error, and divides BDF2's by up to four where the value is smooth."
+    )
+    return _errors(traces, caption, "Time step δt", "Maximum error in V")
+
+
+def seconds_chart(results: Mapping[str, Result]) -> Chart:
+    traces = []
+    for name, colour, _ in styled(list(results)):
+        nodes, seconds, exponent = (results[name][key] for key in ("nodes", "seconds", "exponent"))
+        points, *fit = _with_fit(nodes, seconds, name, exponent, colour, "exponent")
+        if fit:  # The exponent is that of the larger grids, so its line stays with them.
+            ends = nodes[[(len(nodes) - 1) // 2, -1]]
+            fit[0] |= {"x": ends * 1.0, "y": seconds[-1] * (ends / ends[-1]) ** exponent}
+        traces += [points, *fit]
+    caption = (
+        "Each point is a real solve, timed just now and never taken from the cache. "
+        "An exponent of 1 means that twice the nodes take twice the time."
+    )
+    return Chart(caption, traces, axes(log_axis("Grid nodes"), log_axis("Solve time (s)")))
+
+
+def iterations_chart(results: Mapping[str, Result]) -> Chart:
+    traces, growth = [], []
+    for name, colour, _ in styled(list(results)):
+        nodes, most, mean = (results[name][k] for k in ("nodes", "iterations", "mean_iterations"))
+        traces.append(dotted_line(nodes, most, name, colour))
+        if (mean != most).any():
+            traces.append(dotted_line(nodes, mean, f"{name}, mean", colour, "dot"))
+        growth.append(f"{figures(round(fitted_order(nodes, most), 2), 2)} ({name.lower()})")
+    caption = (
+        "The most policy iterations that any one step needed. "
+        f"They grow with the nodes to the fitted power {' and '.join(growth)}."
+    )
+    return Chart(caption, traces, axes(log_axis("Grid nodes"), log_axis("Policy iterations")))

@@ -1,0 +1,99 @@
+"""The answer against one parameter, or against two as a map."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .chart import (
+    ANALYTIC,
+    INK,
+    MUTED,
+    NUMERICAL,
+    VEIL,
+    Array,
+    Chart,
+    axes,
+    axis,
+    band,
+    contours,
+    dots,
+    dotted_line,
+    heat,
+    line,
+    one_entry,
+    runs,
+)
+
+Points = Sequence[Mapping[str, Any]]
+Steps = Sequence[tuple[str, Array]]  # each varied parameter's label and values
+
+
+def value_chart(points: Points, steps: Steps, title: str, exact_name: str) -> Chart:
+    values, exact = (
+        np.array([[point[key]] for point in points], dtype=float)
+        for key in ("value", "exact_value")
+    )
+    return _chart(points, steps, values, exact, title, exact_name)
+
+
+def switch_chart(points: Points, steps: Steps, exact_name: str) -> Chart:
+    found, exact = (_padded(points, key) for key in ("switch_points", "exact_switch_points"))
+    if np.isnan(found).all():
+        return Chart("No point of this sweep has a switch point inside its domain.")
+    return _chart(points, steps, found, exact, "Switch point at t = 0", exact_name)
+
+
+def _padded(points: Points, key: str) -> Array:
+    """A row for each point, with its highest switch point first."""
+    width = max(1, *(len(point[key]) for point in points))
+    return np.array(
+        [[*point[key][::-1], *[np.nan] * (width - len(point[key]))] for point in points]
+    )
+
+
+def _chart(
+    points: Points, steps: Steps, found: Array, exact: Array, title: str, exact_name: str
+) -> Chart:
+    faulty = np.array([point["fault"] is not None for point in points])
+    gaps = {"Ill posed": faulty, "No switch point": np.isnan(found[:, 0]) & ~faulty}
+    gaps = {name: mask for name, mask in gaps.items() if mask.any()}
+    caption = f"{title} against {' and '.join(label for label, _ in steps)}."
+    if faulty.any():
+        caption += " Ill-posed points leave a gap, and their reasons are listed above."
+    if len(steps) == 2:
+        return _map(caption, steps, found[:, 0], exact[:, 0], gaps, title, exact_name)
+    ((label, x),) = steps
+    traces = [dotted_line(x, column, "Numerical", NUMERICAL) for column in found.T]
+    traces += [line(x, y, exact_name, ANALYTIC, "dash") for y in exact.T if np.isfinite(y).any()]
+    borders = np.r_[1.5 * x[0] - x[1] / 2, (x[1:] + x[:-1]) / 2, 1.5 * x[-1] - x[-2] / 2]
+    stretches = [(n, borders[r.start], borders[r.stop]) for n in gaps for r in runs(gaps[n])]
+    upright = {"yref": "paper", "y": 0.5, "showarrow": False, "textangle": -90}
+    labels = [{"text": name, "x": (a + b) / 2, **upright} for name, a, b in stretches]
+    shapes = [band(start, end, VEIL) for _, start, end in stretches]
+    layout = axes(axis(label, borders), axis(title), shapes=shapes, annotations=labels)
+    return Chart(caption, one_entry(traces), layout)
+
+
+def _map(
+    caption: str,
+    steps: Steps,
+    found: Array,
+    exact: Array,
+    gaps: Mapping[str, Array],
+    title: str,
+    exact_name: str,
+) -> Chart:
+    (x_label, x), (y_label, y) = steps
+    traces = [heat(x, y, found.reshape(len(x), len(y)).T, title)]
+    if np.isfinite(exact).sum() > 3:
+        lines = contours(x, y, exact.reshape(len(x), len(y)).T, exact_name, ANALYTIC, "dash")
+        lines["line"]["width"] = 2
+        lines["contours"]["labelfont"] = {"color": "white"}
+        traces.append(lines)
+    columns, rows = (grid.ravel() for grid in np.meshgrid(x, y, indexing="ij"))
+    for name, mask in gaps.items():
+        colour, symbol = (INK, "x") if name == "Ill posed" else (MUTED, "circle-open")
+        traces.append(dots(columns[mask], rows[mask], name, colour, symbol))
+    layout = axes(axis(x_label, showgrid=False), axis(y_label, showgrid=False))
+    return Chart(caption, traces, layout)

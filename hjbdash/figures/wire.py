@@ -1,0 +1,77 @@
+"""A chart as the browser gets it: thinned, packed as binary, and with its text made inert."""
+
+import base64
+import math
+from typing import Any
+
+import numpy as np
+
+from .chart import Array, Chart, Trace
+
+MOST_POINTS = 800
+MOST_CELLS = {"heatmap": 160, "contour": 70, "surface": 56}  # along each side
+
+# plotly.js reads tags, links and entities in any text, and labels come from users' files.
+_INERT = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "$": "&#36;"})
+_TEXT_KEYS = ("name", "text")
+
+
+def to_browser(chart: Chart) -> dict[str, Any]:
+    if not chart.traces:
+        return {"caption": chart.caption}
+    figure = {"data": [_thinned(trace) for trace in chart.traces], "layout": chart.layout}
+    return {"caption": chart.caption, "figure": _packed(figure)}
+
+
+def _thinned(trace: Trace) -> Trace:
+    if most := MOST_CELLS.get(trace["type"]):
+        rows, columns = (_spread(count, most) for count in trace["z"].shape)
+        keys = [key for key in ("z", "surfacecolor") if key in trace]
+        tables = {key: trace[key][np.ix_(rows, columns)] for key in keys}
+        return trace | {"x": trace["x"][columns], "y": trace["y"][rows], **tables}
+    if trace.get("mode") != "lines" or len(trace["x"]) <= MOST_POINTS:
+        return trace
+    keys = [key for key in "xyz" if key in trace]
+    kept = _along([trace[key] for key in keys])
+    return trace | {key: trace[key][kept] for key in keys}
+
+
+def _spread(count: int, most: int) -> Array:
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def _along(coordinates: list[Array]) -> Array:
+    """Points spaced evenly along a line's length. A stride would miss its steep parts."""
+    present = np.isfinite(sum(coordinates, np.zeros(1)))
+    lengths = np.zeros(len(present) - 1)
+    if present.any():
+        for values in coordinates:
+            steps = np.abs(np.diff(np.where(present, values, np.nan)))
+            lengths += np.nan_to_num(steps) / (np.ptp(values[present]) or 1)
+    marks = np.cumsum(lengths) * (MOST_POINTS / 2 - 2) // (lengths.sum() or 1)
+    wanted = (np.diff(marks, prepend=0) > 0) | (present[1:] != present[:-1])
+    return np.r_[True, wanted] | np.r_[wanted, True]
+
+
+def _packed(item: Any, key: str = "") -> Any:
+    if isinstance(item, np.ndarray):
+        return _binary(item)
+    if isinstance(item, dict):
+        return {name: _packed(value, name) for name, value in item.items()}
+    if isinstance(item, list | tuple):
+        return [_packed(value, key) for value in item]
+    if isinstance(item, str) and key in _TEXT_KEYS:
+        return item.translate(_INERT)
+    return item.item() if isinstance(item, np.generic) else item
+
+
+def _binary(array: Array) -> Any:
+    finite = np.isfinite(array)
+    if not finite.any():
+        return np.full(array.shape, None).tolist()
+    size, spread = np.abs(array[finite]).max(), np.ptp(array[finite])
+    single = array.ndim > 1 and 1e-30 < size < 1e30 and spread > 1e-3 * size
+    dtype = "f4" if single else "f8"
+    data = np.where(finite, array, math.nan).astype(f"<{dtype}").tobytes()
+    shape = {"shape": ",".join(map(str, array.shape))} if array.ndim > 1 else {}
+    return {"dtype": dtype, "bdata": base64.b64encode(data).decode(), **shape}

@@ -1,0 +1,94 @@
+"""The routes that fill a page. Each gets the page's whole state, and trusts none of it."""
+
+import logging
+from typing import Any
+
+import orjson
+from flask import Blueprint, Response, request
+from werkzeug.exceptions import HTTPException
+
+from solver import InputError, SolveError
+
+from ..figures.wire import to_browser
+from .export import export
+from .links import checked_settings
+from .model_page import ModelPage
+from .routing import fault_of, find_page
+from .work import Unfinished, Work
+from .workspace import field_specs
+
+log = logging.getLogger("hjbdash")
+api = Blueprint("api", __name__)
+
+
+def _json(data: Any, status: int = 200) -> Response:
+    body = orjson.dumps(data, default=lambda component: component.to_plotly_json())
+    return Response(body, status, mimetype="application/json")
+
+
+def _body() -> dict[str, Any]:
+    body = request.get_json(silent=True)
+    if not isinstance(body, dict):
+        raise InputError("The request is not a JSON object. Reload the page.")
+    return body
+
+
+def _page(body: dict[str, Any]) -> ModelPage:
+    try:
+        settings = checked_settings(body.get("settings"))
+    except InputError as error:
+        raise InputError(f"The request cannot be read: {error}") from None
+    if page := find_page(body.get("path"), settings):
+        return page
+    raise InputError("There is no model at this address. Choose one under Models.")
+
+
+@api.post("/panel")
+def draw_panel() -> Response:
+    body = _body()
+    live, waiting = body.get("live") is True, body.get("waiting") is True
+    page, work = _page(body), Work(body.get("job"), body.get("order"), live=live, waiting=waiting)
+    reply: dict[str, Any] = {}
+    try:
+        drawing = page.panel(body.get("panel")).draw(work)
+        reply = {
+            "charts": {name: chart and to_browser(chart) for name, chart in drawing.charts.items()},
+            "parts": drawing.parts,
+            "notes": drawing.notes,
+            "fields": field_specs(page, drawing.fields),
+            "coarse": drawing.coarse,
+        }
+    except Unfinished:
+        pass
+    except (InputError, SolveError) as error:
+        reply = {"fault": fault_of(error, page)}
+    work.release()
+    return _json(reply | {"job": work.job})
+
+
+@api.post("/cancel")
+def cancel() -> Response:
+    Work(_body().get("job")).release()
+    return _json({})
+
+
+@api.post("/export")
+def download() -> Response:
+    body = _body()
+    content, kind = export(_page(body), body)
+    return Response(content, mimetype=kind)
+
+
+@api.errorhandler(InputError)
+@api.errorhandler(SolveError)
+def refuse(error: Exception) -> Response:
+    return _json({"fault": fault_of(error)}, 422)
+
+
+@api.errorhandler(Exception)
+def fail(error: Exception) -> Response | HTTPException:
+    if isinstance(error, HTTPException):
+        return error
+    log.exception("A request to %s failed.", request.path)
+    message = "The server could not draw this; its log has the cause. Try other values."
+    return _json({"fault": {"message": message}}, 500)

@@ -1,0 +1,98 @@
+"""A short Python script that reproduces a view's numbers. A user's text enters only as literals."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..service import Request
+from ..tasks import Call
+from .model_page import ModelPage
+from .tabs.solution import view_of
+
+# What to print of each kind of result.
+_PRINTED = {
+    "solve": ("values_at", "switch_points"),
+    "convergence": ("spacings", "errors", "order", "switch_errors"),
+    "timing": ("nodes", "seconds", "iterations", "exponent"),
+    "simulate": ("mean", "standard_error", "value"),
+    "policy_iterations": ("values[-1]", "residuals.shape"),
+    "explicit_run": ("stable_steps", "explicit[0]", "implicit[0]"),
+}
+
+
+def _arguments(*first: str, **options: Any) -> str:
+    given = {name: value for name, value in options.items() if value not in (None, {})}
+    return ", ".join([*first, *(f"{name}={value!r}" for name, value in given.items())])
+
+
+def _text_literal(text: str) -> str:
+    lines = "".join(f"    {line!r}\n" for line in text.splitlines(keepends=True))
+    return f"(\n{lines})"
+
+
+def _problem(page: ModelPage, request: Request) -> str:
+    values, edges = _values(page, request), dict(request.edges)
+    return f"model.problem({_arguments(values, edges=edges)})"
+
+
+def _values(page: ModelPage, request: Request) -> str:
+    wanted = {name: p.value for name, p in page.model.parameters.items()} | dict(request.values)
+    changed = {name: value for name, value in wanted.items() if value != page.values[name]}
+    return f"values | {changed!r}" if changed else "values"
+
+
+def _grid(request: Request) -> dict[str, Any]:
+    return {"nx": request.nx, "nt": request.nt, "scheme": request.scheme}
+
+
+def _call(page: ModelPage, name: str, call: Call) -> list[str]:
+    request, options, function = call.request, dict(call.options), call.function
+    first = [_problem(page, request)]
+    if function == "sweep":
+        first = ["model", repr(options.pop("vary")), _values(page, request)]
+        arguments = _arguments(*first, edges=dict(request.edges), **_grid(request), **options)
+        return [
+            f"for varied, point in solver.sweep({arguments}):",
+            "    print(varied, point.fault or point.value, point.switch_points)",
+        ]
+    if function in ("convergence", "timing"):
+        first, options = ["model", _values(page, request)], options | {"edges": dict(request.edges)}
+    elif function == "solve":
+        options |= _grid(request)
+    elif function == "simulate":
+        if options["threshold"] is not None and name != "Your threshold":
+            best = Call(function, request, options | {"threshold": None})
+            return [*_call(page, name, best), *_call(page, "Your threshold", call)]
+        first = ["problem", "solution"]
+    elif "horizon" in options:
+        first = [f"dataclasses.replace({first[0]}, horizon={options.pop('horizon')!r})"]
+    return [
+        f"result = solver.{function}({_arguments(*first, **options)})",
+        *(f"print({f'{name}: {part} ='!a}, result.{part})" for part in _PRINTED[function]),
+    ]
+
+
+def script(page: ModelPage) -> str:
+    model, request = page.model, page.request
+    calls: Mapping[str, Call] = page.tabs[page["tab"]].calls()
+    source = (
+        f"load_model({model.name!r})" if model.name else f"parse_model{_text_literal(model.text)}"
+    )
+    point = ", ".join(map(repr, page.at))
+    lines = [
+        f"model = solver.{source}",
+        f"values = {page.values!r}",
+        f"problem = {_problem(page, request)}",
+        f"solution = solver.solve({_arguments('problem', **_grid(request))})",
+        *(
+            f'print("V({time:g}, {point}) =", solution.value({time!r}, {point}))'
+            for time in dict.fromkeys([0, view_of(page, ["t"]).time])
+        ),
+        *(['print("switch points =", solution.switch_points)'] if len(page.at) == 1 else []),
+    ]
+    for name, call in calls.items():
+        lines += ["", *_call(page, name, call)]
+    body = "\n".join(lines)
+    imports = ["import dataclasses\n"] * ("dataclasses.replace" in body)
+    imports += ["from math import inf\n"] * ("inf" in body)
+    head = '"""Reproduces a view of the dashboard. Run it where hjbdash is installed."""'
+    return f"{head}\n\n{''.join(imports)}import solver\n\n{body}\n"

@@ -1,0 +1,78 @@
+"""What stays while pages come and go: the header, the slots they fill, and the editor's text.
+
+The 3-D card is here too. A browser has few WebGL contexts, and a new graph for each page would
+use them up, so every model's surface is drawn in this one.
+"""
+
+from dash import dcc, html
+
+from .editor import editor
+from .tabs.solution import SURFACE
+from .widgets import Component, attributes, block, button
+
+SLOTS = ("article", "lesson", "lead", "controls", "tabs", "before", "after")
+
+_SECTIONS = {"Forest": "", "Models": "models", "Editor": "editor", "Lessons": "lessons"}
+
+
+def index_page(prefix: str) -> str:
+    return f"""<!DOCTYPE html>
+<html lang="en">
+<head>
+{{%metas%}}
+<title>{{%title%}}</title>
+<link rel="icon" href="{prefix}assets/icon.svg">
+{{%css%}}
+</head>
+<body data-busy="true">
+<noscript>hjbdash needs JavaScript. Turn it on for this site.</noscript>
+{{%app_entry%}}
+<input id="upload" type="file" aria-label="Model file to upload" hidden>
+{{%config%}}{{%scripts%}}{{%renderer%}}
+</body>
+</html>"""
+
+
+def _slot(name: str) -> Component:
+    return html.Div(id=f"slot-{name}", className="slot")
+
+
+def _header(prefix: str) -> Component:
+    brand: list[Component] = [html.Img(src=f"{prefix}assets/icon.svg", alt=""), "hjbdash"]
+    links = [html.A(name, href=prefix + path) for name, path in _SECTIONS.items()]
+    modes = [button("Dark", "theme", id="theme"), button("Projector", "projector", id="projector")]
+    return html.Header(
+        [
+            html.A("Skip to the content", id="skip", href="#main", className="button"),
+            html.Div(brand, className="brand"),
+            html.Nav(links, **attributes("aria", label="Pages")),
+            html.Div(modes, className="row"),
+        ],
+        id="site",
+    )
+
+
+def shell(prefix: str) -> Component:
+    no_webgl = (
+        "This browser has no WebGL for a 3-D surface, so the map shows the value as contours."
+    )
+    blocks = [
+        html.P(no_webgl, id="flat", className="text muted", **attributes("data", tab="solution")),
+        _slot("before"),
+        block(SURFACE, "solution"),
+        _slot("after"),
+    ]
+    workspace = [
+        html.Div([_slot("lesson"), editor(), _slot("lead")], id="top"),
+        html.Section(_slot("controls"), id="sidebar", **attributes("aria", label="Controls")),
+        html.Div([_slot("tabs"), html.Div(blocks, id="blocks", role="tabpanel")], id="views"),
+    ]
+    main = [
+        html.P(id="connection", className="fault", role="alert"),
+        html.P(id="notice", className="warning", role="alert"),
+        _slot("article"),
+        html.Div(workspace, id="workspace"),
+        html.P(html.A("Open in hjbdash", id="full-page", target="_blank"), id="credit"),
+    ]
+    stores = [dcc.Store(id="visit"), dcc.Store(id="page")]
+    return html.Div([_header(prefix), html.Main(main, id="main", tabIndex=-1), *stores])

@@ -1,0 +1,86 @@
+"""Policy iteration on a small grid, one iterate at a time."""
+
+from typing import TYPE_CHECKING
+
+from ...figures import algorithm as charts
+from ...figures.chart import brief, figures
+from ...tasks import Call
+from ..blocks import Drawing, Tab, Toolbar, study_tab
+from ..fields import Field
+from ..widgets import finding
+from ..work import Work, accepted
+from .small_grid import intervals_field, small_grid
+
+if TYPE_CHECKING:
+    from ..model_page import ModelPage
+
+_STEPS = 20
+_STEP = Field(
+    "algorithm.step", "Step back from T", 1, slider=(1, _STEPS), whole=True, least=1, most=_STEPS
+)
+_PROBLEM = Field(
+    "algorithm.problem",
+    "Problem",
+    "stationary",
+    options={"stationary": "Stationary", "step": "One time step"},
+)
+_ITERATION = "algorithm.iteration"
+
+
+def _iteration(last: int) -> Field:
+    return Field(_ITERATION, "Iteration", 0, slider=(0, last), whole=True, least=0)
+
+
+def tab(page: "ModelPage") -> Tab:
+    intervals = intervals_field(page, "algorithm.nx", 40)
+    fields = [_PROBLEM] if page.stationary_values() else []
+    fields += [_STEP] if page.has_time else []
+    fields += [intervals, _iteration(1)]
+
+    def calls() -> dict[str, Call]:
+        values = page.close_up_values()
+        options = {"nx": small_grid(page, page[intervals.key]), "nt": _STEPS}
+        # Only with a closed form is the problem without a horizon known to be well posed.
+        if _PROBLEM in fields and page[_PROBLEM.key] == "stationary" and page.exact:
+            values |= page.stationary_values() or {}
+        elif not page.stationary:
+            options["step"] = page[_STEP.key]
+        return {"Policy iterations": Call("policy_iterations", page.varied(values), options)}
+
+    def draw(work: Work) -> Drawing:
+        wanted, ((name, call),) = page[_ITERATION], calls().items()
+        trace = accepted(work.study({name: call})[name], {"nx": intervals.key})
+        last = len(trace["values"]) - 1
+        index, acting = min(wanted, last), trace["acting"]
+        drawn = {
+            "iterate": charts.iterate_chart(trace, index, page.view),
+            "residual": charts.residual_chart(trace, index, page.view),
+            "acting": charts.acting_chart(trace, index, page.view),
+            "descent": charts.descent_chart(trace, index),
+        }
+        stage = {0: " (the first guess)", last: " (converged)"}.get(index, "")
+        what = "the stationary problem"
+        if "step" in call.options:
+            what = f"the step to t = {brief(trace['time'])}, one of {_STEPS}"
+        text = finding(
+            f"Iteration {index} of {last}{stage}: the largest residual is "
+            f"{figures(charts.largest_residuals(trace)[index], 2)}, and {acting[index].sum():,} of "
+            f"{acting[index].size:,} nodes act.",
+            "Each iteration solves one linear system for the value of the current policy, and then "
+            f"takes the best action at every node. This is {what}.",
+        )
+        return Drawing(drawn, {"algorithm-text": text}, fields=[_iteration(max(last, 1))])
+
+    buttons = [
+        ("Previous", "step", {"counter": _ITERATION, "by": "-1"}),
+        ("Play", "play", {"counter": _ITERATION}),
+        ("Next", "step", {"counter": _ITERATION, "by": "1"}),
+    ]
+    cards = {
+        "iterate": "Value and obstacle",
+        "residual": "Residual",
+        "acting": "Acting set",
+        "descent": "Residual by iteration",
+    }
+    toolbar = Toolbar(fields, buttons)
+    return study_tab("algorithm", "Watch the algorithm", cards, draw, calls, toolbar, eager=True)

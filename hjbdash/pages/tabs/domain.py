@@ -1,0 +1,64 @@
+"""The paper's comparison of the forest's switch curve for several values of x_max."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from ...figures.boundary import held_steps
+from ...figures.chart import Chart, figures
+from ...figures.scenarios import domains_chart
+from ...tasks import Call, solution_of
+from ..blocks import Drawing, Tab, Toolbar, study_tab
+from ..fields import Field
+from ..widgets import finding, warnings
+from ..work import Work, accepted
+
+if TYPE_CHECKING:
+    from ..forest import ForestPage
+
+_TOPS = (10, 20, 50, 100)
+_WIDE = 400
+_REFERENCE = "A far wider domain"
+_EDGE = Field(
+    "domain.edge",
+    "Edge in this comparison",
+    "intervene",
+    options={"intervene": "Forced harvest (paper)", "proportional": "V ∝ x"},
+)
+
+
+def tab(page: "ForestPage") -> Tab:
+    def call(top: int, edge: str) -> Call:
+        """With the spacing of the page's own grid, so that x_max alone differs."""
+        nx = max(2, round(page.request.nx[0] * top / page.values["x_max"]))
+        values = {**page.moved_values, "x_max": top}
+        return Call("solve", replace(page.request, values=values, edges={"x.upper": edge}, nx=nx))
+
+    def calls() -> dict[str, Call]:
+        return {f"x_max = {top}": call(top, page[_EDGE.key]) for top in _TOPS}
+
+    def draw(work: Work) -> Drawing:
+        if page.stationary:
+            empty = Chart("With no horizon the switch point does not move. Give a finite T.")
+            return Drawing({"domains": empty, "domains-end": None}, {"domain-text": None})
+        results = work.study(calls() | {_REFERENCE: call(_WIDE, "proportional")})
+        wide = solution_of(accepted(results.pop(_REFERENCE)))
+        solved = {name: solution_of(r) for name, r in results.items() if "fault" not in r}
+        refused = [f"{name}: {r['fault']}" for name, r in results.items() if "fault" in r]
+        starts = [
+            figures(s.switch_points[-1], 4) if s.switch_points else "none" for s in solved.values()
+        ]
+        text = finding(
+            f"At t = 0 the switch point is {', '.join(starts)} for {', '.join(solved)}.",
+            "Near T the best harvest size climbs past any x_max. A small domain cuts it off there, "
+            "and the error fades as one moves back from the horizon.",
+        )
+        held = max((held_steps(s).mean() for s in solved.values()), default=1.0)
+        start = wide.horizon * max(0.0, 1 - max(5 * held, 0.1))
+        drawn = {
+            "domains": domains_chart(solved, wide, page.view, 0.0),
+            "domains-end": domains_chart(solved, wide, page.view, start),
+        }
+        return Drawing(drawn, {"domain-text": text + warnings(refused)})
+
+    cards = {"domains": "Switch point for each x_max", "domains-end": "Close to the horizon"}
+    return study_tab("domain", "Effect of x_max", cards, draw, calls, Toolbar([_EDGE]))

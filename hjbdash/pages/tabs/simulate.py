@@ -1,0 +1,92 @@
+"""Sample paths under the computed policy, and the Monte Carlo check of its value."""
+
+from typing import TYPE_CHECKING, Any
+
+from ...figures.chart import Chart, brief, figures
+from ...figures.simulation import Z95, check_chart, histogram_chart, paths_chart
+from ...figures.view import frame
+from ...service import current
+from ...tasks import Call, solution_of
+from ..blocks import Drawing, Tab, Toolbar, study_tab
+from ..fields import Field, counter
+from ..widgets import finding, warnings
+from ..work import Work, accepted
+
+if TYPE_CHECKING:
+    from ..model_page import ModelPage
+
+_SHOWN = 8
+_SEED = Field("simulate.seed", "Seed", 1, whole=True, least=0, most=2**32 - 1)
+
+
+def _threshold(span: tuple[float, float]) -> Field:
+    key, label = "simulate.threshold", "Your own threshold"
+    return Field(key, label, None, slider=span, elastic=True, blank="none")
+
+
+def _interval(mean: float, error: float) -> str:
+    return f"{figures(mean, 5)} ± {figures(Z95 * error, 2)}"
+
+
+def _text(result: dict[str, Any], threshold: float | None) -> list[Any]:
+    best, own = result["runs"][0], result["runs"][-1]
+    gap = best["mean"] - best["value"]
+    verdict = "inside" if abs(gap) <= Z95 * best["standard_error"] else "outside"
+    text = finding(
+        f"The Monte Carlo mean is {_interval(best['mean'], best['standard_error'])}, a 95% "
+        f"confidence interval. The solver's value, {figures(best['value'], 5)}, lies {verdict} it."
+    )
+    if threshold is not None:
+        share = f", or {result['loss'] / best['mean']:.1%} of the value" if best["mean"] > 0 else ""
+        text += finding(
+            f"Acting at {brief(threshold)} instead loses "
+            f"{_interval(result['loss'], result['loss_error'])}{share}.",
+            f"It earns {_interval(own['mean'], own['standard_error'])}. Both policies meet the "
+            "same random numbers, so their difference is known better than either mean.",
+        )
+    return text + warnings(best["warnings"])
+
+
+def tab(page: "ModelPage") -> Tab:
+    problem, most = page.nearest_problem, current().settings.limits.paths
+    paths = counter(
+        "simulate.paths", "Paths", min(10_000, most), (100, 200_000), least=2, most=most
+    )
+    fields = [paths, _SEED]
+    if len(problem.states) == 1 and problem.impulse and not problem.impulse.choices:
+        fields.append(_threshold(next(iter(problem.states.values())).range))
+
+    def calls() -> dict[str, Call]:
+        options = {field.key.partition(".")[2]: page[field.key] for field in fields}
+        fixed = {"threshold": None, "at": list(page.at), "shown": _SHOWN}
+        return {"Simulation": Call("simulate", page.request, fixed | options)}
+
+    def draw(work: Work) -> Drawing:
+        threshold = calls()["Simulation"].options["threshold"]
+        keys = {field.key.partition(".")[2]: field.key for field in fields}
+        result = accepted(work.study(calls())["Simulation"], keys)
+        solution = solution_of(result)
+        runs = dict(zip(("Computed policy", "Your threshold"), result["runs"], strict=False))
+        best, waits = result["runs"][0], None
+        if best["waits"]:
+            caption = "How long a path waits from one impulse to the next."
+            waits = histogram_chart(runs, "waits", "Time between impulses", caption)
+        elif problem.impulse:
+            waits = Chart("No path has two impulses, so there is no time between them to show.")
+        caption = "What single paths earn. The value is the mean of this distribution."
+        drawn = {
+            "paths": paths_chart(best, solution, page.view, threshold),
+            "check": check_chart(runs),
+            "payoffs": histogram_chart(runs, "payoffs", "Discounted pay-off", caption),
+            "waits": waits,
+        }
+        framed = [_threshold(frame(solution, page.view))] if "threshold" in keys else []
+        return Drawing(drawn, {"simulate-text": _text(result, threshold)}, fields=framed)
+
+    cards = {
+        "paths": "Sample paths",
+        "check": "Monte Carlo against the solver",
+        "payoffs": "Distribution of the pay-off",
+        "waits": "Time between impulses",
+    }
+    return study_tab("simulate", "Simulate", cards, draw, calls, Toolbar(fields))

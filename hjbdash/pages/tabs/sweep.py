@@ -1,0 +1,107 @@
+"""The switch point and the value against one parameter, or two."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from solver import InputError
+
+from ...figures import sweep as charts
+from ...figures.chart import brief
+from ...tasks import Call
+from ..blocks import Drawing, Tab, Toolbar, study_tab
+from ..fields import Field
+from ..widgets import finding, warnings
+from ..work import Work
+
+if TYPE_CHECKING:
+    from ..model_page import ModelPage
+
+_NONE = "-"
+_MOST_REASONS = 3
+
+
+def _axis_fields(page: "ModelPage", axis: str, label: str, default: str) -> list[Field]:
+    """A parameter, its two ends and its number of values. The ends default to its slider's."""
+    key, second = f"sweep.{axis}", axis == "y"
+    options = {name: field.title for name, field in page.parameter_fields.items()}
+    options = {_NONE: "None", **options} if second else options
+    chosen = page.parameter_fields.get(page.settings.get(key, default))
+    low, high = chosen.slider if chosen and chosen.slider else (None, None)
+    ends = [f"{key}.from", f"{key}.to"]
+    count = (11 if second else 21) if len(page.original.states) == 1 else (3 if second else 5)
+    words = ("Second from", "Second to", "Second points") if second else ("From", "To", "Points")
+    return [
+        Field(key, label, default, options=options, resets=ends),
+        Field(ends[0], words[0], low),
+        Field(ends[1], words[1], high),
+        Field(f"{key}.count", words[2], count, whole=True, least=2, most=10_000),
+    ]
+
+
+def _reasons(page: "ModelPage", points: list[dict[str, Any]]) -> list[str]:
+    """Each kind of fault once, at the first point that has it."""
+    faulty = [point for point in points if point["fault"]]
+    kinds = Counter(point["fault"][:30] for point in faulty)
+    reasons = []
+    for kind, count in kinds.most_common(_MOST_REASONS):
+        point = next(point for point in faulty if point["fault"].startswith(kind))
+        symbols = page.model.parameters
+        place = ", ".join(f"{symbols[n].symbol} = {brief(v)}" for n, v in point["values"].items())
+        others = f" and {count - 1:,} more" if count > 1 else ""
+        reasons.append(f"No answer at {place}{others}: {point['fault']}")
+    return reasons
+
+
+def tab(page: "ModelPage") -> Tab | None:
+    names = list(page.parameter_fields)
+    if not names:
+        return None
+    first = _axis_fields(page, "x", "Parameter", "sigma" if "sigma" in names else names[0])
+    second = _axis_fields(page, "y", "Second parameter", _NONE)
+
+    def calls() -> dict[str, Call]:
+        vary: dict[str, list[float]] = {}
+        for fields in (first, second):
+            if (name := page[fields[0].key]) == _NONE:
+                continue
+            low, high, count = (page[field.key] for field in fields[1:])
+            if name in vary:
+                raise InputError("Both parameters are the same. Choose another.", fields[0].key)
+            if not low < high:
+                words = (
+                    f"The sweep runs from {brief(low)} to {brief(high)}. Make its end the larger."
+                )
+                raise InputError(words, fields[2].key)
+            vary[name] = [float(f"{x:.14g}") for x in np.linspace(low, high, count)]
+        # The file's point of interest may move with a parameter, as the forest's x̃ does.
+        at = None if page.at == page.problem.at else list(page.at)
+        return {"Sweep": Call("sweep", page.request, {"vary": vary, "at": at})}
+
+    def draw(work: Work) -> Drawing:
+        call = calls()["Sweep"]
+        try:
+            points = work.run("sweep", {"request": call.request.to_json(), **call.options})[
+                "points"
+            ]
+        except InputError as error:
+            raise InputError(str(error), first[3].key if error.key == "vary" else None) from None
+        vary, exact = call.options["vary"], page.view.exact_name
+        steps = [(page.parameter_fields[n].title, np.array(values)) for n, values in vary.items()]
+        acts = page.problem.impulse or page.problem.stopping is not None
+        drawn = {
+            "sweep-switch": charts.switch_chart(points, steps, exact)
+            if acts and len(page.at) == 1
+            else None,
+            "sweep-value": charts.value_chart(points, steps, page.value_name, exact),
+        }
+        solved = sum(not point["fault"] for point in points)
+        text = finding(f"{solved:,} of {len(points):,} points solved.")
+        return Drawing(drawn, {"sweep-text": text + warnings(_reasons(page, points))})
+
+    cards = {"sweep-switch": "Switch point", "sweep-value": "Value"}
+    keys = [field.key for field in first]
+    built = study_tab("sweep", "Sweep", cards, draw, calls, Toolbar(second), also_uses=keys)
+    return replace(built, blocks=[Toolbar(first), *built.blocks])

@@ -1,0 +1,53 @@
+"""Measured time and iterations against the size of the grid."""
+
+from typing import TYPE_CHECKING
+
+from ...figures import studies
+from ...tasks import Call
+from ..blocks import Drawing, Tab, Toolbar, study_tab
+from ..fields import Field
+from ..widgets import finding, warnings
+from ..work import Work, accepted
+
+if TYPE_CHECKING:
+    from ..model_page import ModelPage
+
+_METHOD = Field(
+    "timing.method",
+    "Algorithm",
+    "fast",
+    options={"fast": "This solver's", "paper": "The paper's, as printed"},
+)
+_REMARKS = {
+    "fast": "A good first guess at the policy keeps the iterations few. Choose the paper's "
+    "algorithm to see them grow with the grid.",
+    "paper": "Plain policy iteration moves a free boundary by about a node an iteration, so the "
+    "iterations grow with the grid. The time grows as a power of the nodes, not exponentially.",
+}
+
+
+def tab(page: "ModelPage") -> Tab:
+    def calls() -> dict[str, Call]:
+        method, found = {"method": page[_METHOD.key]}, {}
+        if not page.stationary:
+            found["Finite horizon"] = Call(
+                "timing", page.varied({}), method | {"nt": page.request.nt}
+            )
+        if page.stationary or page.stationary_values():
+            values = {**(page.stationary_values() or {}), **page.close_up_values()}
+            found["No horizon"] = Call("timing", page.varied(values), method)
+        return found
+
+    def draw(work: Work) -> Drawing:
+        results = work.study(calls(), cache=False)
+        accepted(next(iter(results.values())))
+        timed = {name: result for name, result in results.items() if "fault" not in result}
+        powers = [f"{result['exponent']:.2f} ({name.lower()})" for name, result in timed.items()]
+        headline = f"Time grows with the nodes to the fitted power {' and '.join(powers)}."
+        refused = [result["fault"] for result in results.values() if "fault" in result]
+        text = finding(headline, _REMARKS[page[_METHOD.key]]) + warnings(refused)
+        drawn = {"seconds": studies.seconds_chart(timed), "counts": studies.iterations_chart(timed)}
+        return Drawing(drawn, {"timing-text": text})
+
+    cards = {"seconds": "Time against grid size", "counts": "Iterations against grid size"}
+    return study_tab("timing", "Timing", cards, draw, calls, Toolbar([_METHOD]))

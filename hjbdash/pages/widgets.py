@@ -1,0 +1,138 @@
+"""The components that pages are built from. assets/modules gives them their behaviour."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from dash import dcc, html
+
+from .blocks import Block, Card, Text, Toolbar
+from .fields import Field, Settings
+
+Component = Any
+
+
+def attributes(kind: str, **values: Any) -> dict[str, Any]:
+    """Keyword arguments for data-* or aria-* attributes."""
+    return {f"{kind}-{name}": value for name, value in values.items()}
+
+
+def button(
+    label: str, action: str, data: Mapping[str, Any] | None = None, **props: Any
+) -> Component:
+    return html.Button(label, **attributes("data", action=action, **(data or {})), **props)
+
+
+def set_button(label: str, settings: Mapping[str, str | None], **props: Any) -> Component:
+    """Changes these settings. None restores a default."""
+    return button(label, "set", {"set": json.dumps(settings)}, **props)
+
+
+def scenario_button(label: str, settings: Settings, **props: Any) -> Component:
+    """Moves every control of the sidebar: these as given, the others to their defaults."""
+    return button(label, "scenario", {"set": json.dumps(settings)}, **props)
+
+
+def _input(**props: Any) -> Component:
+    return {"namespace": "hjbdash", "type": "Input", "props": props}
+
+
+def control(field: Field) -> Component:
+    """A label, a menu or a box with its slider, and a place for a message."""
+    name = f"field-{field.key.replace('.', '-')}"
+    shared: dict[str, Any] = {"data-key": field.key, "aria-describedby": f"{name}-note"}
+    symbol: list[Component] = (
+        [html.Span(field.symbol, className="symbol"), " "] if field.symbol else []
+    )
+    parts: list[Component] = [html.Label([*symbol, field.label], htmlFor=name)]
+    if field.options:
+        options = [html.Option(text, value=value) for value, text in field.options.items()]
+        parts.append(html.Select(options, id=name, **shared))
+    else:
+        if field.slider:
+            named = {"id": f"{name}-slider", "aria-label": f"{field.title} slider"}
+            parts.append(_input(type="range", **named, **shared))
+        box = {"placeholder": field.blank, "autoComplete": "off", "spellCheck": False}
+        parts.append(_input(type="text", id=name, **box, **shared))
+    note = html.Div(id=f"{name}-note", className="note warning", role="status")
+    return html.Div([*parts, note], className="field", **attributes("data", field=field.key))
+
+
+def job_widget(panel: str, restart: str = "Run again") -> Component:
+    return html.Div(
+        [
+            html.Progress(max="1", **attributes("aria", label="Progress")),
+            html.Span(role="status"),
+            button("Cancel", "cancel", {"of": panel}),
+            button(restart, "restart", {"of": panel}),
+        ],
+        id=f"{panel}-job",
+        className="job row",
+        **attributes("data", job="none"),
+    )
+
+
+def _card(card: Card, tab: str) -> Component:
+    exports = [
+        button(
+            format.upper(),
+            "export-figure",
+            {"format": format},
+            className="quiet",
+            **attributes("aria", label=f"Download {format.upper()} of {card.title}"),
+        )
+        for format in ("svg", "png", "csv")
+    ]
+    return html.Figure(
+        [
+            html.Div(
+                [html.H2(card.title, id=f"{card.name}-title"), *exports], className="heading row"
+            ),
+            html.Span(className="badge"),
+            html.P(className="report fault", role="alert"),
+            *(
+                [html.Div(list(map(control, card.fields)), className="toolbar")]
+                if card.fields
+                else []
+            ),
+            html.Div(id=f"{card.name}-plot", className="plot"),
+            html.Figcaption(id=f"{card.name}-caption"),
+        ],
+        id=card.name,
+        className="card",
+        **attributes("data", tab=tab, panel=card.panel, shows="blank"),
+        **attributes("aria", labelledby=f"{card.name}-title", describedby=f"{card.name}-caption"),
+    )
+
+
+def block(item: Block, tab: str) -> Component:
+    if isinstance(item, Text):
+        marks = attributes("data", tab=tab, panel=item.panel)
+        return html.Div(id=item.name, className="text", **marks)
+    if isinstance(item, Toolbar):
+        buttons = [button(*spec) for spec in item.buttons]
+        parts = [
+            *map(control, item.fields),
+            *([html.Div(buttons, className="row")] if buttons else []),
+        ]
+        parts += [job_widget(item.job)] if item.job else []
+        return html.Div(parts, className="toolbar", **attributes("data", tab=tab))
+    return _card(item, tab)
+
+
+def number(label: str, value: str, detail: str = "") -> Component:
+    return html.Div([html.Span(label), html.B(value), html.Small(detail)], className="number")
+
+
+def finding(headline: str, *details: Any) -> list[Component]:
+    """A study's result in a sentence, and what there is to add."""
+    return [html.P(html.Strong(headline)), *(html.P(d, className="muted") for d in details if d)]
+
+
+def warnings(messages: Sequence[str]) -> list[Component]:
+    return [html.P(message, className="warning") for message in messages]
+
+
+def equation(lines: Sequence[str]) -> Component:
+    """The one place where Markdown is used. Its lines come from parsed formulas, never text."""
+    return dcc.Markdown("\n\n".join(f"$$\n{line}\n$$" for line in lines), mathjax=True)

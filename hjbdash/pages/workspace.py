@@ -1,0 +1,117 @@
+"""Lays out a model's page in the shell's slots, and describes it to the browser."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+from dash import html
+
+from .fields import Field
+from .lessons import lesson_banner
+from .links import link
+from .model_page import ModelPage
+from .tabs.compare import PINS
+from .tabs.solution import SURFACE
+from .widgets import (
+    Component,
+    attributes,
+    block,
+    button,
+    control,
+    equation,
+    job_widget,
+    scenario_button,
+)
+
+
+def _controls(page: ModelPage) -> Component:
+    groups = defaultdict(list)
+    for field in page.scenario_fields.values():
+        groups[field.group].append(control(field))
+    presets = [scenario_button(name, settings) for name, settings in page.presets.items()]
+    row = html.Div([*presets, scenario_button("Reset", {})], className="row")
+    sets = [html.Fieldset([html.Legend(name), *controls]) for name, controls in groups.items()]
+    heading = "Presets and controls" if presets else "Controls"
+    return html.Details([html.Summary(heading), row, *sets], open=True)
+
+
+def _lead(page: ModelPage, prefix: str, editing: bool) -> Component:
+    model, ours = page.model, attributes("data", panel="answer")
+    share = [
+        button("Copy link", "copy-link", className="quiet"),
+        button("Solution (NPZ)", "export", {"format": "npz"}, className="quiet"),
+        button("Python script", "export", {"format": "py"}, className="quiet"),
+    ]
+    if not editing:
+        address = link(prefix, "/editor", {"from": str(model.name)})
+        share.append(html.A("Edit model", href=address, className="button quiet"))
+    title = html.Div([html.H1(model.title), html.Span(className="badge")], className="row", **ours)
+    numbers = [
+        html.Div(id="numbers", **ours),
+        html.Div(id="estimate", **attributes("data", panel="estimate")),
+        html.Div(id="cost", **ours),
+    ]
+    answer = [
+        html.Div([title, html.Div(share, className="share row")], className="heading row"),
+        html.P(id="report", className="report warning", role="status"),
+        html.P(id="fault", className="fault", role="alert"),
+        html.P(id="sentence", role="status", **ours),
+        html.Div(numbers, className="numbers"),
+        job_widget("answer", "Refine"),
+        html.Div(id="warnings", **ours),
+        html.Div(id="estimate-warnings", **attributes("data", panel="estimate")),
+        html.P([model.description, " ", html.Cite(model.source)], className="story"),
+    ]
+    typeset = html.Section(
+        [html.H2("The value V solves", id="equation-title"), equation(model.latex())],
+        id="equation",
+        className="equation",
+        tabIndex=0,  # A long line scrolls.
+        **attributes("aria", labelledby="equation-title"),
+    )
+    return html.Div([html.Div(answer, className="answer"), typeset], className="lead")
+
+
+def _tabs(page: ModelPage) -> Component:
+    panel = attributes("aria", controls="blocks")
+    tabs = [
+        button(tab.title, "tab", {"name": name}, id=f"tab-{name}", role="tab", **panel)
+        for name, tab in page.tabs.items()
+    ]
+    return html.Div(tabs, role="tablist", **attributes("aria", label="Views"))
+
+
+def slots(page: ModelPage, prefix: str, editing: bool) -> dict[str, Any]:
+    blocks = [(item, name) for name, tab in page.tabs.items() for item in tab.blocks]
+    surface = blocks.index((SURFACE, "solution"))
+    return {
+        "lesson": lesson_banner(page.settings, prefix),
+        "lead": _lead(page, prefix, editing),
+        "controls": _controls(page),
+        "tabs": _tabs(page),
+        "before": [block(*entry) for entry in blocks[:surface]],
+        "after": [block(*entry) for entry in blocks[surface + 1 :]],
+    }
+
+
+def field_specs(page: ModelPage, fields: Iterable[Field]) -> dict[str, Any]:
+    return {
+        field.key: field.to_browser(page.settings) | {"scenario": field.key in page.scenario_fields}
+        for field in fields
+    }
+
+
+def panel_specs(page: ModelPage) -> list[dict[str, Any]]:
+    options = [key for key in (*page.fields, *PINS) if key not in page.scenario_fields]
+    return [
+        {
+            "name": panel.name,
+            # The answer stands above the tabs, so it is wanted whichever is open.
+            "tab": None if panel.name in ("answer", "estimate") else name,
+            "ignores": [key for key in options if key not in panel.uses],
+            "eager": panel.eager,
+            "follows": panel.follows,
+        }
+        for name, tab in page.tabs.items()
+        for panel in tab.panels
+    ]

@@ -1,0 +1,54 @@
+"""Millions of simulated pay-offs, reduced to the little that a page draws."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from ..service.registry import Data
+
+_BINS = 50
+_TAIL = 0.005  # A few enormous pay-offs would squeeze all the others into one bar.
+
+
+def summarise(runs: Sequence[Any]) -> Data:
+    """`runs` are simulations on the same random numbers. The loss is the last's to the first."""
+    payoffs = _histograms([run.payoffs for run in runs])
+    waits = _histograms([run.waits for run in runs])
+    lost = runs[0].payoffs - runs[-1].payoffs
+    return {
+        "runs": [
+            asdict(run) | _running_mean(run.payoffs) | {"payoffs": payoffs[n], "waits": waits[n]}
+            for n, run in enumerate(runs)
+        ],
+        "loss": lost.mean(),
+        "loss_error": lost.std(ddof=1) / np.sqrt(len(lost)),
+    }
+
+
+def _histograms(samples: Sequence[np.ndarray]) -> list[Data | None]:
+    """On common bins."""
+    pooled = np.concatenate(samples)
+    if not len(pooled):
+        return [None] * len(samples)
+    low, high = np.quantile(pooled, [_TAIL, 1 - _TAIL])
+    low = pooled.min() if low - pooled.min() < 0.2 * (high - low) else low
+    if high - low <= 1e-9 * abs(high):
+        low, high = low - 0.05 * (abs(low) or 1), high + 0.05 * (abs(high) or 1)
+    edges = np.linspace(low, high, _BINS + 1)
+    counts = [np.histogram(sample, edges)[0] for sample in samples]
+    totals = [max(len(sample), 1) for sample in samples]
+    return [
+        {"edges": edges, "shares": count / total, "beyond": (len(sample) - count.sum()) / total}
+        for sample, count, total in zip(samples, counts, totals, strict=True)
+    ]
+
+
+def _running_mean(payoffs: np.ndarray) -> Data:
+    counts = np.unique(np.geomspace(max(2, len(payoffs) // 100), len(payoffs), 60).round())
+    ends, centred = counts.astype(int) - 1, payoffs - payoffs.mean()
+    shifts = np.cumsum(centred)[ends] / counts
+    squares = np.maximum(np.cumsum(centred**2)[ends] / counts - shifts**2, 0)
+    errors = np.sqrt(squares / (counts - 1))
+    return {"counts": counts, "means": payoffs.mean() + shifts, "errors": errors}

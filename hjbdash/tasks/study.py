@@ -1,0 +1,103 @@
+"""A study is a list of calls of the solver, held as data.
+
+The same list is run as a job and written out as a script, so the two cannot drift apart.
+"""
+
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+import solver
+from solver import InputError
+
+from ..service import Request, current, task
+from ..service.registry import Data, Progress
+from .simulation import summarise
+
+REFINE_SECONDS = 6.0
+
+
+@dataclass(frozen=True)
+class Call:
+    """`solver.<function>` on the request's model, with further keyword `options`."""
+
+    function: str
+    request: Request
+    options: dict[str, Any] = field(default_factory=dict)
+
+    def to_json(self) -> Data:
+        return asdict(self) | {"request": self.request.to_json()}
+
+
+def _part(progress: Progress, index: int, parts: int) -> Progress:
+    return lambda done: progress((index + done) / parts)
+
+
+def _carried(solution: solver.Solution) -> Data:
+    """The solution's first and last slices and its switch curves, to travel with a result."""
+    ends = sorted({0, len(solution.times) - 1})
+    names = ("times", "values", "obstacle", "actions")
+    thin: Data = {name: getattr(solution, name)[ends] for name in names}
+    light = replace(solution, controls={}, choices={}, targets={}, **thin)
+    return {"solution": np.frombuffer(light.to_bytes(), np.uint8)}
+
+
+def solution_of(result: Data) -> solver.Solution:
+    return solver.Solution.from_bytes(result["solution"].tobytes())
+
+
+def _solve(request: Request, **options: Any) -> Data:
+    return _carried(current().solve(request, options["progress"]).solution)
+
+
+def _refine(request: Request, limits: solver.Limits, **options: Any) -> Data:
+    brief = replace(limits, seconds=min(limits.seconds, REFINE_SECONDS))
+    solution = solver.solve(request.problem(), keep=1, limits=brief, **options)
+    value, error = solution.values_at[0], solution.error_estimate
+    return {"value": value, "error": error, "warnings": solution.warnings}
+
+
+def _simulate(
+    request: Request, threshold: float | None, progress: Progress, **options: Any
+) -> Data:
+    solution = current().solve(request, _part(progress, 0, 10)).solution
+    policies = [None] if threshold is None else [None, threshold]
+    runs = [
+        solver.simulate(
+            request.problem(),
+            solution,
+            threshold=policy,
+            progress=_part(lambda done: progress(0.1 + 0.9 * done), n, len(policies)),
+            **options,
+        )
+        for n, policy in enumerate(policies)
+    ]
+    return summarise(runs) | _carried(solution)
+
+
+def _run(function: str, request: Request, **options: Any) -> Data:
+    adapted: dict[str, Any] = {"solve": _solve, "refine": _refine, "simulate": _simulate}
+    if function in adapted:
+        return adapted[function](request, **options)
+    if function in ("convergence", "timing"):
+        inputs = (solver.parse_model(request.model), request.values)
+        return asdict(getattr(solver, function)(*inputs, edges=request.edges, **options))
+    problem = request.problem()
+    if "horizon" in options:
+        problem = replace(problem, horizon=options.pop("horizon"))
+    return asdict(getattr(solver, function)(problem, **options))
+
+
+@task("study")
+def run_study(args: Data, progress: Progress) -> Data:
+    """Each call's result by name. One that is refused gives its `fault`, and the rest go on."""
+    results: Data = {}
+    for index, (name, call) in enumerate(args.items()):
+        report = _part(progress, index, len(args))
+        options = {"limits": current().settings.limits, "progress": report, **call["options"]}
+        try:
+            results[name] = _run(call["function"], Request.from_json(call["request"]), **options)
+        except InputError as error:
+            results[name] = {"fault": str(error), "key": error.key}
+    return results
