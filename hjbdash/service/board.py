@@ -83,8 +83,12 @@ class Board:
 
         self.store.update(key, on_bytes)
 
+    def _write(self, *name: object, data: Any) -> None:
+        self._update(*name, change=lambda _: data)
+
     def _record(self, data: dict[str, Any], now: float) -> Record:
-        record = Record(**data | {"parts": [Part(**part) for part in data["parts"]]})
+        record = Record(**data)
+        record.parts = [Part(**part) for part in data["parts"]]
         late = {part.state for part in record.parts if part.state != "done" and part.lease < now}
         if record.active and late:
             waited = "No worker became free for this job in time. Try again later."
@@ -93,13 +97,13 @@ class Board:
 
     def check(self) -> None:
         """Raise StoreError unless records can be written."""
-        self._update("check", change=lambda _: True)
+        self._write("check", data=True)
 
     def find(self, job: str) -> Record | None:
         data = self._read("job", job)
         return data and self._record(data, self.store.now())
 
-    def edit(self, job: str, change: Callable[[Record, float], None]) -> None:
+    def _edit(self, job: str, change: Callable[[Record, float], None]) -> None:
         """Call `change(record, now)` atomically, unless the job is over."""
 
         def on_data(data: dict[str, Any] | None) -> dict[str, Any] | None:
@@ -119,15 +123,15 @@ class Board:
         lease = self.store.now() + self.settings.job_seconds + LEASE_SECONDS
         for part in record.parts:
             part.lease = lease
-        self._update("job", job, change=lambda _: asdict(record))
+        self._write("job", job, data=asdict(record))
         if record.active:
             try:
                 self._update("active", change=lambda jobs: self._admit(job, jobs or []))
                 for index, own in enumerate(args):
                     if record.parts[index].state == "queued":
-                        self._update("args", job, index, change=lambda _, own=own: own)
+                        self._write("args", job, index, data=own)
             except Exception:
-                self._update("job", job, change=lambda _: None)
+                self._write("job", job, data=None)
                 raise
         return job
 
@@ -142,33 +146,30 @@ class Board:
             )
         return [*jobs, job]
 
+    def wants(self, job: str, index: int) -> Record | None:
+        """The job's record, as long as this part of it is still to be done."""
+        record = self.find(job)
+        return record if record and record.active and record.parts[index].state != "done" else None
+
     def take_args(self, job: str, index: int) -> dict[str, Any] | None:
         """A part's arguments, for the first who asks: a message delivered twice runs once."""
         seen: list[Any] = []
         self._update("args", job, index, change=seen.append)
         return seen[-1]
 
-    def renew(self, job: str, index: int) -> None:
-        """Say that a part is in hand. The job's time runs from the first call."""
+    def report(self, job: str, index: int, progress: float = 0.0, state: str = "running") -> None:
+        """Say how far a part is, and renew its lease. The job's time runs from the first call."""
 
         def change(record: Record, now: float) -> None:
             record.deadline = record.deadline or now + self.settings.job_seconds
             part = record.parts[index]
             if part.state != "done":
-                part.state, part.lease = "running", now + LEASE_SECONDS
+                part.state, part.progress, part.lease = state, progress, now + LEASE_SECONDS
 
-        self.edit(job, change)
-
-    def report(self, job: str, index: int, progress: float, *, done: bool = False) -> None:
-        def change(record: Record, _: float) -> None:
-            record.parts[index].progress = progress
-            if done:
-                record.parts[index].state = "done"
-
-        self.edit(job, change)
+        self._edit(job, change)
 
     def end(self, job: str, message: str, state: str = "failed") -> None:
-        self.edit(job, lambda record, _: record.ended.extend([state, message]))
+        self._edit(job, lambda record, _: record.ended.extend([state, message]))
 
     def announce(self, worker: str, slots: int) -> None:
         """Say that a Celery worker is alive and has this many slots; 0 as it leaves."""

@@ -64,15 +64,17 @@ class CeleryQueue:
         except (OperationalError, RedisError, OSError) as error:
             raise StoreError(UNREACHABLE) from error
 
+    def close(self) -> None:
+        self._app.close()
+
 
 def _relay(board: Board, runner: LocalQueue, job: str, index: int) -> None:
     """Occupy one of the worker's slots for as long as the runner works on the part."""
     submitted, seen = False, time.monotonic()
     while time.monotonic() - seen < LEASE_SECONDS:
         with suppress(StoreError):
-            record, seen = board.find(job), time.monotonic()
-            if record is None or not record.active or record.parts[index].state == "done":
-                board.take_args(job, index)
+            wanted, seen = board.wants(job, index), time.monotonic()
+            if not wanted:
                 return
             if not submitted:
                 runner.submit(job, index)

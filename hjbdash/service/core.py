@@ -5,6 +5,7 @@ import logging
 import re
 import secrets
 import time
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -29,7 +30,7 @@ log = logging.getLogger("hjbdash")
 QUICK_SECONDS = 0.3
 WEB_SECONDS = 2.0
 _QUICK_CELLS = 3_000_000  # of the time slices that a solution keeps
-_WEB_LOCK_WAIT = 10.0
+_WEB_LOCK_WAIT = 5.0
 
 
 class TooSlow(LimitError):
@@ -50,6 +51,8 @@ class Queue(Protocol):
 
     def submit(self, job: str, index: int) -> None: ...
 
+    def close(self) -> None: ...
+
 
 def code_version() -> str:
     """Part of every key, so that no other release's entries or workers are ever used."""
@@ -60,11 +63,12 @@ def code_version() -> str:
 
 def _open_store(settings: Settings, in_job: bool) -> Store:
     capacity, record_seconds = settings.cache_mb * MB, 3600 + settings.job_seconds
+    timeout = 5 if in_job else 1  # a visitor is better served without the cache than kept waiting
     if settings.redis_url is None:
-        return DiskStore(settings.cache_dir, capacity, record_seconds)
+        return DiskStore(settings.cache_dir, capacity, record_seconds, timeout)
     from .redis_store import RedisStore  # slow to import, and most servers never need it
 
-    return RedisStore(settings.redis_url, capacity, record_seconds, timeout=5 if in_job else 1)
+    return RedisStore(settings.redis_url, capacity, record_seconds, timeout)
 
 
 class Service:
@@ -89,58 +93,53 @@ class Service:
         # The limits count, because they decide where refinement stops and which points fail.
         return digest(self.version, asdict(self.settings.limits), inputs)
 
-    def _plan(self, request: Request) -> solver.Plan:
+    def _size_up(self, request: Request) -> tuple[bool, str]:
+        """Whether a web worker should try the request, and its size for the log."""
         problem = request.problem()
-        return solver.plan(problem, nx=request.nx, nt=request.nt, limits=self.settings.limits)
-
-    def _looks_quick(self, request: Request, plan: solver.Plan) -> bool:
-        return (
+        plan = solver.plan(problem, nx=request.nx, nt=request.nt, limits=self.settings.limits)
+        quick = (
             plan.seconds <= QUICK_SECONDS
-            and plan.nodes * min(request.keep or 1, (plan.nt or 0) + 1) <= _QUICK_CELLS
+            and plan.nodes * min(request.keep or 1, plan.nt + 1) <= _QUICK_CELLS
             and (request.tol is None or len(plan.nx) == 1)
             and self.cache.get(self._key("slow", request.to_json())) is None
         )
+        if request.tol is not None:
+            return quick, f"tol={request.tol:g}"
+        return quick, f"nodes={plan.nodes} steps={plan.nt}"
 
     def is_quick(self, request: Request) -> bool:
         """Whether `solve` will answer or refuse at once. If not, start the "solve" job first."""
         try:
-            if self._looks_quick(request, self._plan(request)):
-                return True
+            quick, _ = self._size_up(request)
         except InputError:
             return True
-        return self.cache.get(self._key("solution", request.to_json())) is not None
+        return quick or self.cache.get(self._key("solution", request.to_json())) is not None
 
     def solve(self, request: Request, progress: Progress | None = None) -> Solved:
-        started, plan = time.perf_counter(), self._plan(request)
+        started, (quick, size) = time.perf_counter(), self._size_up(request)
         key, fresh, outcome = self._key("solution", request.to_json()), [], "cache=miss failed"
 
         def compute() -> None:
-            fresh.append(self._compute(request, plan, progress))
+            fresh.append(self._compute(request, progress))
+            # A job has no other way to hand over its solution.
             (self.cache.put if self.in_job else self.cache.offer)(key, fresh[0].to_bytes())
 
+        if quick or self.in_job:
+            payload = None
+        elif (payload := self.cache.get(key)) is None:
+            raise _too_slow()
         try:
-            if self.in_job:
-                payload = self.cache.once(key, compute, self.settings.job_seconds)
-            elif self._looks_quick(request, plan):
-                payload = self.cache.once(key, compute, _WEB_LOCK_WAIT)
-            elif (payload := self.cache.get(key)) is None:
-                raise _too_slow()
-            outcome = "cache=miss" if payload is None else "cache=hit"
-            if payload is None:
-                return Solved(fresh[0], cached=False)
-            return Solved(solver.Solution.from_bytes(payload), cached=True)
+            wait = self.settings.job_seconds if self.in_job else _WEB_LOCK_WAIT
+            payload = payload or self.cache.once(key, compute, wait)
+            outcome = "cache=hit" if payload else "cache=miss"
+            return Solved(solver.Solution.from_bytes(payload) if payload else fresh[0], not fresh)
         finally:
             # A model's own title is the visitor's text, and stays out of the log.
             name = solver.parse_model(request.model).name or f"custom-{digest(request.model)[:8]}"
-            size = f"nodes={plan.nodes} steps={plan.nt or 0}"
-            if request.tol is not None:
-                size = f"tol={request.tol:g}"
             seconds = time.perf_counter() - started
             log.info("solve model=%s %s seconds=%.3f %s", name, size, seconds, outcome)
 
-    def _compute(
-        self, request: Request, plan: solver.Plan, progress: Progress | None
-    ) -> solver.Solution:
+    def _compute(self, request: Request, progress: Progress | None) -> solver.Solution:
         # Processor time, so that a busy machine does not make a small problem look large.
         deadline = time.thread_time() + WEB_SECONDS
 
@@ -176,8 +175,8 @@ class Service:
         try:
             for index in waiting:
                 self.queue.submit(job, index)
-        except SolveError:
-            self.cancel(job)
+        except SolveError as error:
+            self._end(job, str(error), "failed")
             raise
         return job
 
@@ -189,7 +188,7 @@ class Service:
             if record.state == "queued":
                 self.queue.width()
         except SolveError as error:
-            self.cancel(job)
+            self._end(job, str(error), "failed")
             return Job("failed", message=str(error))
         progress = sum(part.progress for part in record.parts) / len(record.parts)
         if record.state != "done":
@@ -201,11 +200,13 @@ class Service:
         return Job("done", 1.0, result, cached=record.cached)
 
     def cancel(self, job: str) -> None:
-        try:
+        self._end(job, "Cancelled.", "cancelled")
+
+    def _end(self, job: str, message: str, state: str) -> None:
+        # Without the store, its runner cannot renew the lease either, and stops the job.
+        with suppress(StoreError):
             if _is_id(job) and self.board.find(job):
-                self.board.end(job, "Cancelled.", "cancelled")
-        except StoreError:
-            pass  # its runner cannot renew the lease either, and stops it
+                self.board.end(job, message, state)
 
 
 def _is_id(job: object) -> bool:

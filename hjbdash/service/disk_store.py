@@ -16,7 +16,7 @@ from .store import Change, StoreError, Verbatim
 # The folder is the user's choice, so only names that we could have made are ever deleted.
 _OURS = re.compile(r"[0-9a-f]{64}(\.new)?|tmp\w+\.__wz_cache")
 _BLOCK = 4096
-_PATIENCE = 10.0
+_RECORD_WAIT = 10.0
 _TIDY_EVERY = 600.0
 
 
@@ -47,10 +47,11 @@ def _listing(folder: Path) -> list[tuple[float, int, str]]:
 
 
 class DiskStore:
-    def __init__(self, folder: Path, capacity: int, record_seconds: float) -> None:
+    def __init__(self, folder: Path, capacity: int, record_seconds: float, timeout: float) -> None:
         self._folder = folder
         self._capacity = capacity
         self._record_seconds = record_seconds
+        self._timeout = timeout
         self._tidied = 0.0
 
     def _subfolder(self, name: str) -> Path:
@@ -91,13 +92,13 @@ class DiskStore:
             entries = self._entries()
             self._reserve(_footprint(len(blob) + 4))
             if not entries.set(key, blob):
-                self._evict(self._capacity // 2)
+                self._evict(0)  # gives a full disk its space back, the half-written file's too
                 raise OSError(0, "it is full or read-only")
 
     def _reserve(self, size: int) -> None:
         """Flask-Caching counts entries, not bytes. A running total saves a listing per write."""
         ledger = self._folder / "bytes-used"
-        with self._file_lock("ledger", _PATIENCE).acquire(poll_interval=0.002):
+        with self._file_lock("ledger", self._timeout).acquire(poll_interval=0.002):
             try:
                 used = int(ledger.read_bytes())
             except (OSError, ValueError):
@@ -129,7 +130,7 @@ class DiskStore:
     def update(self, name: str, change: Change) -> None:
         with self._reporting():
             path = self._subfolder("records") / name
-            with self._file_lock(name, _PATIENCE).acquire(poll_interval=0.005):
+            with self._file_lock(name, _RECORD_WAIT).acquire(poll_interval=0.005):
                 blob = change(self.read(name))
                 if blob is None:
                     path.unlink(missing_ok=True)
@@ -147,8 +148,7 @@ class DiskStore:
         for folder in "records", "locks":
             for used, _, path in _listing(self._subfolder(folder)):
                 if used < self._tidied - self._record_seconds:
-                    with suppress(OSError):
-                        os.remove(path)
+                    _remove(path)
 
     @contextmanager
     def lock(self, key: str, wait: float) -> Iterator[None]:

@@ -24,7 +24,7 @@ class LocalQueue:
         return 1
 
     def submit(self, job: str, index: int) -> None:
-        self._board.renew(job, index)
+        self._board.report(job, index)
         self._send(f"{job} {index}")
 
     def _send(self, line: str) -> None:

@@ -1,7 +1,7 @@
 """One solve, described by plain data that can cross a process or come from a browser."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, fields
 from numbers import Real
 from typing import Any
@@ -38,6 +38,22 @@ def _as_text(key: str, value: Any) -> str:
     return value
 
 
+def _as_counts(key: str, value: Any) -> int | tuple[int, ...]:
+    if not isinstance(value, list | tuple):
+        return _as_count(key, value)
+    counts = tuple(_as_count(key, count) for count in value)
+    return counts[0] if len(counts) == 1 else counts
+
+
+_OPTIONAL: dict[str, Callable[[str, Any], Any]] = {
+    "nx": _as_counts,
+    "nt": _as_count,
+    "scheme": _as_text,
+    "tol": as_number,
+    "keep": _as_count,
+}
+
+
 def _sorted_items(key: str, table: Any) -> list[tuple[str, Any]]:
     if not isinstance(table, Mapping) or not all(isinstance(name, str) for name in table):
         raise _wrong(key, table, "a table of names")
@@ -53,7 +69,7 @@ class Request:
     edges: Mapping[str, str] = field(default_factory=dict)
     nx: Any = None  # a count, or one per state
     nt: int | None = None
-    scheme: str = "euler"
+    scheme: str | None = None
     tol: float | None = None
     keep: int | None = None
 
@@ -62,15 +78,10 @@ class Request:
             "model": _as_text("model", self.model),
             "values": {k: as_number(k, v) for k, v in _sorted_items("values", self.values)},
             "edges": {k: _as_text(k, v) for k, v in _sorted_items("edges", self.edges)},
-            "scheme": _as_text("scheme", self.scheme),
         }
-        if isinstance(self.nx, list | tuple):
-            clean["nx"] = tuple(_as_count("nx", count) for count in self.nx)
-        for name, convert in ("nx", _as_count), ("nt", _as_count), ("keep", _as_count):
-            if name not in clean and getattr(self, name) is not None:
-                clean[name] = convert(name, getattr(self, name))
-        if self.tol is not None:
-            clean["tol"] = as_number("tol", self.tol)
+        for name, convert in _OPTIONAL.items():
+            if (value := getattr(self, name)) is not None:
+                clean[name] = convert(name, value)
         for name, value in clean.items():
             object.__setattr__(self, name, value)
 

@@ -61,7 +61,8 @@ def _join_sweep(results: list[Data]) -> Data:
 @task("sweep", split=_split_sweep, join=_join_sweep)
 def _sweep(args: Data, progress: Progress) -> Data:
     request = Request.from_json(args["request"])
-    model, results = solver.parse_model(request.model), []
+    model = solver.parse_model(request.model)
+    results: list[Data] = []
     for values in args["points"]:
         point = solver.sweep_point(
             model,
@@ -70,6 +71,7 @@ def _sweep(args: Data, progress: Progress) -> Data:
             at=args["at"],
             nx=request.nx,
             nt=request.nt,
+            scheme=request.scheme,
             tol=request.tol,
             limits=current().settings.limits,
             progress=lambda fraction: progress((len(results) + fraction) / len(args["points"])),

@@ -3,6 +3,7 @@ import shutil
 import signal
 import socket
 import subprocess
+import sys
 import tempfile
 import time
 from contextlib import suppress
@@ -12,6 +13,7 @@ import psutil
 import pytest
 
 ROOT = Path(__file__).parents[2]
+HJBDASH = Path(sys.executable).with_name("hjbdash")
 
 
 def find_tool(name):

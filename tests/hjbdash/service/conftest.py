@@ -1,0 +1,45 @@
+from contextlib import ExitStack
+from dataclasses import replace
+
+import pytest
+
+import solver
+from hjbdash.service import Service
+from hjbdash.settings import Settings
+from tests.support.servers import running_redis
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _kernels():
+    solver.warm_up()
+
+
+@pytest.fixture
+def redis():
+    with running_redis() as server:
+        yield server
+
+
+@pytest.fixture
+def local(tmp_path):
+    return Settings(cache_dir=tmp_path / "cache")
+
+
+@pytest.fixture(params=["disk", "redis"])
+def settings(request, local):
+    if request.param == "disk":
+        return local
+    return replace(local, redis_url=request.getfixturevalue("redis").url)
+
+
+@pytest.fixture
+def open_service():
+    """Makes services whose runners end with the test."""
+    with ExitStack() as stack:
+
+        def make(settings, **changes):
+            service = Service(replace(settings, **changes))
+            stack.callback(service.queue.close)
+            return service
+
+        yield make

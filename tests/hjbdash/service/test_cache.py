@@ -1,0 +1,235 @@
+import errno
+import logging
+import pickle
+import re
+import shutil
+import stat
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import pytest
+from redis import Redis
+
+from hjbdash.service import Request, Service, TooSlow, core
+from hjbdash.service.store import Verbatim
+from hjbdash.settings import MB
+from solver import InputError, LimitError
+from tests.support import wait_for
+from tests.support.processes import Program
+from tests.support.work import ENDLESS, FOREST, forest, is_right
+
+
+def stored(settings):
+    """Each entry's raw bytes, with a function that overwrites them."""
+    if settings.redis_url is None:
+        return [(p.read_bytes(), p.write_bytes) for p in (settings.cache_dir / "entries").iterdir()]
+    client = Redis.from_url(settings.redis_url)
+    keys = client.keys("hjbdash:entry:*")
+    return [(client.get(key), lambda blob, key=key: client.set(key, blob)) for key in keys]
+
+
+def test_a_second_worker_finds_the_first_ones_answer(settings):
+    assert not Service(settings).solve(forest(mu=1, sigma=0.5)).cached
+    again = Service(settings).solve(forest(nx=100.0, sigma=0.5, mu=1.0))
+    assert again.cached
+    assert is_right(again.solution, forest(mu=1, sigma=0.5))
+
+
+def test_every_field_of_a_request_is_in_its_key(local):
+    service, first = Service(local), forest()
+    changes = {
+        "model": FOREST.text + "\n# edited",
+        "values": {"mu": 1 + 1e-15},
+        "edges": {"x.upper": "intervene"},
+        "nx": 101,
+        "nt": 51,
+        "scheme": "bdf2",
+        "tol": 1e-2,
+        "keep": 3,
+    }
+    assert changes.keys() == vars(first).keys()
+    service.solve(first)
+    for name, value in changes.items():
+        assert not service.solve(replace(first, **{name: value})).cached, name
+
+
+def test_a_cache_left_by_another_version_is_not_read(settings, monkeypatch):
+    Service(settings).solve(forest())
+    monkeypatch.setattr(core.solver, "fingerprint", lambda: "the next release")
+    solved = Service(settings).solve(forest())
+    assert not solved.cached
+    assert is_right(solved.solution, forest())
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda blob: blob[:9000] + bytes([blob[9000] ^ 1]) + blob[9001:],
+        lambda blob: blob[: len(blob) // 2],
+        lambda blob: b"",
+        lambda blob: bytes(4) + pickle.dumps(forest()).replace(b"Request", b"Renamed"),
+    ],
+    ids=["one bit", "cut short", "empty", "pickle"],
+)
+def test_a_corrupt_entry_is_a_miss_and_is_replaced(settings, damage):
+    service = Service(settings)
+    service.solve(forest())
+    [(blob, overwrite)] = stored(settings)
+    overwrite(damage(blob))
+    solved = service.solve(forest())
+    assert not solved.cached
+    assert is_right(solved.solution, forest())
+    assert service.solve(forest()).cached
+
+
+def test_bytes_are_bounded_and_the_least_recently_used_go_first(settings):
+    caches = [Service(replace(settings, cache_mb=1)).cache for _ in range(2)]
+    caches[0].put("favourite", b"f" * 100_000)
+    for index in range(40):
+        caches[index % 2].put(f"{index}", bytes(30_000 + 5_000 * index))
+        assert sum(len(blob) for blob, _ in stored(settings)) <= MB
+        assert caches[0].get("favourite")
+    assert caches[0].get("39")
+    assert caches[0].get("0") is None
+
+
+def test_a_result_too_large_for_the_cache_is_still_answered(local):
+    request = forest(nx=1000, nt=100)
+    assert is_right(Service(replace(local, cache_mb=1)).solve(request).solution, request)
+    assert stored(local) == []
+
+
+def test_the_folder_is_private_and_other_files_in_it_are_safe(local):
+    cache = Service(replace(local, cache_mb=1)).cache
+    cache.put("first", b"x")
+    assert stat.S_IMODE(local.cache_dir.stat().st_mode) == 0o700
+    thesis = local.cache_dir / "entries" / "thesis.tex"
+    thesis.write_text("mine")
+    for index in range(5):
+        cache.put(f"{index}", bytes(400_000))
+    assert cache.get("first") is None
+    assert thesis.read_text() == "mine"
+
+
+def test_the_folder_may_be_deleted_under_a_running_server(local):
+    service = Service(local)
+    service.solve(forest())
+    shutil.rmtree(local.cache_dir)
+    assert [service.solve(forest()).cached for _ in range(2)] == [False, True]
+
+
+def test_a_disk_that_fills_mid_write_costs_only_the_caching(local, monkeypatch, caplog):
+    def half(self, value, file):
+        file.write(value[: len(value) // 2])
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    service = Service(local)
+    with monkeypatch.context() as patch:
+        patch.setattr(Verbatim, "dump", half)
+        for _ in range(2):
+            solved = service.solve(forest())
+            assert not solved.cached
+            assert is_right(solved.solution, forest())
+    assert "Working without the cache" in caplog.text
+    assert stored(local) == []
+    assert [service.solve(forest()).cached for _ in range(2)] == [False, True]
+
+
+def test_thirty_identical_requests_at_once_make_one_solve(settings):
+    together, request = threading.Barrier(30), forest(nx=1000, nt=3000)
+
+    def ask(service):
+        together.wait()
+        return service.solve(request)
+
+    with ThreadPoolExecutor(30) as pool:
+        answers = list(pool.map(ask, [Service(settings) for _ in range(30)]))
+    assert sum(not answer.cached for answer in answers) == 1
+    assert len({answer.solution.values.tobytes() for answer in answers}) == 1
+
+
+STUCK_MID_SOLVE = """
+import time
+from hjbdash.service import Service
+from hjbdash.settings import load_settings
+from tests.support.work import forest
+Service(load_settings()).solve(forest(), lambda _: (print("solving", flush=True), time.sleep(600)))
+"""
+
+
+def test_a_worker_killed_mid_solve_releases_its_lock(settings, monkeypatch):
+    monkeypatch.setattr(core, "_WEB_LOCK_WAIT", 600)
+    service = Service(settings)
+    environ = settings.to_environ()
+    with (
+        ThreadPoolExecutor(1) as pool,
+        Program([sys.executable, "-c", STUCK_MID_SOLVE], environ) as holder,
+    ):
+        wait_for(lambda: "solving" in holder.log())
+        waiter = pool.submit(service.solve, forest())
+        with pytest.raises(TimeoutError):
+            waiter.result(timeout=0.5)
+        holder.kill()
+        assert is_right(waiter.result(timeout=60).solution, forest())
+
+
+def test_a_holder_that_hangs_delays_others_only_so_long(settings):
+    cache, computed = Service(settings).cache, []
+    key = "0" * 64
+    with cache.store.lock(key, 0):
+        cache.once(key, lambda: computed.append(1), wait=0.05)
+    assert computed == [1]
+
+
+def test_one_log_line_per_solve(local, caplog):
+    caplog.set_level(logging.INFO, "hjbdash")
+    service = Service(local)
+    for request in forest(), forest(), replace(forest(), model=FOREST.text + "\n# mine"):
+        service.solve(request)
+    line = r"solve model={} nodes=101 steps=50 seconds=\d+\.\d+ cache={}"
+    expected = [("forest", "miss"), ("forest", "hit"), (r"custom-\w{8}", "miss")]
+    for message, facts in zip(caplog.messages, expected, strict=True):
+        assert re.fullmatch(line.format(*facts), message)
+
+
+def test_a_web_worker_leaves_slow_solves_to_jobs(local):
+    service = Service(local)
+    assert service.is_quick(Request(FOREST.text))
+    assert service.is_quick(Request(FOREST.text, tol=1e-6))
+    assert not service.is_quick(ENDLESS)
+    with pytest.raises(TooSlow):
+        service.solve(ENDLESS)
+
+
+def test_a_solve_that_only_looked_quick_is_stopped_and_remembered(local, monkeypatch):
+    monkeypatch.setattr(core, "QUICK_SECONDS", 1e9)
+    monkeypatch.setattr(core, "WEB_SECONDS", 0.05)
+    service = Service(local)
+    assert service.is_quick(ENDLESS)
+    with pytest.raises(TooSlow):
+        service.solve(ENDLESS)
+    assert not Service(local).is_quick(ENDLESS)
+
+
+@pytest.mark.parametrize(
+    ("limit", "named"),
+    [
+        ({"max_nodes": 100}, r"100 \(nodes\)"),
+        ({"max_steps": 49}, r"49 \(steps\)"),
+        ({"max_work": 1000}, r"1,000 \(work\)"),
+    ],
+)
+def test_a_refusal_names_the_limit_even_if_the_answer_is_cached(local, limit, named):
+    Service(local).solve(forest())
+    with pytest.raises(LimitError, match=named):
+        Service(replace(local, **limit)).solve(forest())
+
+
+def test_bad_input_is_refused_at_once_with_its_key(local):
+    service, request = Service(local), forest(x_tilde=500)
+    assert service.is_quick(request)
+    with pytest.raises(InputError) as refusal:
+        service.solve(request)
+    assert refusal.value.key

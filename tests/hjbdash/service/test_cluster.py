@@ -1,0 +1,145 @@
+"""A real Redis and two real Celery workers. The test's own process plays the web worker."""
+
+import re
+import signal
+from contextlib import suppress
+from dataclasses import asdict
+
+import numpy as np
+import pytest
+
+import solver
+from hjbdash.service import Service, board
+from hjbdash.settings import Settings
+from solver import SolveError
+from tests.support import wait_for
+from tests.support.processes import HJBDASH, Program, is_gone
+from tests.support.servers import running_redis
+from tests.support.work import FOREST, forest, is_right, job_processes, outcome, under_way
+
+WORKER = [HJBDASH, "worker"]
+
+
+@pytest.fixture(scope="module")
+def redis():
+    with running_redis() as server:
+        yield server
+
+
+@pytest.fixture(scope="module")
+def service(redis, tmp_path_factory):
+    unused = tmp_path_factory.mktemp("cluster") / "cache"
+    yield Service(Settings(redis_url=redis.url, cache_dir=unused, worker_slots=1))
+    assert not unused.exists()
+
+
+@pytest.fixture(scope="module")
+def workers(service):
+    environ = service.settings.to_environ()
+    with Program(WORKER, environ) as one, Program(WORKER, environ) as other:
+        yield [one, other]
+
+
+def slots(service):
+    with suppress(SolveError):
+        return service.board.slots()
+
+
+@pytest.fixture(autouse=True)
+def _both_workers_are_ready(service, workers):
+    for worker in workers:
+        if worker.process is None:
+            worker.start()
+    wait_for(lambda: (slots(service) or 0) >= 2)
+
+
+def busy(workers):
+    return [worker for worker in workers if job_processes(worker.process.pid)]
+
+
+def assert_all_is_well(service, mu):
+    job = outcome(service, service.start("solve", forest(mu=mu).to_json()))
+    assert job.state == "done", job
+    solved = service.solve(forest(mu=mu))
+    assert solved.cached
+    assert is_right(solved.solution, forest(mu=mu))
+
+
+def test_a_sweep_is_spread_over_the_workers_and_comes_back_in_order(service, workers):
+    vary = {"sigma": [0.5, 0.8, 1.0], "Q": [0.1, 2.0, 2.5, 3.0]}
+    job = outcome(service, service.start("sweep", {"request": forest().to_json(), "vary": vary}))
+    direct = solver.sweep(FOREST, vary, nx=100, nt=50)
+    expected = [{"values": at, **asdict(point)} for at, point in direct]
+    np.testing.assert_equal(job.result["points"], expected)
+    for worker in workers:
+        wait_for(lambda worker=worker: re.search(r"task=sweep part=\d .* done", worker.log()))
+
+
+def test_a_job_waits_for_a_slot_and_a_cancel_frees_one(service, workers):
+    first, second = under_way(service), under_way(service, forest(nx=50_001, nt=1_000_000))
+    assert len(busy(workers)) == 2
+    third = service.start("solve", forest(mu=0.1).to_json())
+    assert service.poll(third).state == "queued"
+    service.cancel(first)
+    assert outcome(service, third).state == "done"
+    service.cancel(second)
+    wait_for(lambda: not busy(workers))
+
+
+def test_workers_of_another_version_are_not_used(service):
+    with pytest.raises(SolveError, match="No worker is running"):
+        Service(service.settings, version="older").start("solve", forest().to_json())
+
+
+def assert_sliders_work_and_jobs_say_why_not(service, job):
+    solved = service.solve(forest(mu=0.2))
+    assert not solved.cached
+    assert is_right(solved.solution, forest(mu=0.2))
+    assert "cannot use Redis" in outcome(service, job).message
+    with pytest.raises(SolveError, match="cannot use Redis"):
+        service.start("solve", forest().to_json())
+
+
+def test_redis_frozen_and_back(service, redis, workers):
+    job = under_way(service)
+    redis.process.send_signal(signal.SIGSTOP)
+    try:
+        assert_sliders_work_and_jobs_say_why_not(service, job)
+    finally:
+        redis.process.send_signal(signal.SIGCONT)
+    wait_for(lambda: slots(service))
+    assert_all_is_well(service, mu=0.3)
+    service.cancel(job)
+    wait_for(lambda: not busy(workers))
+
+
+def test_redis_down_and_back_empty(service, redis, workers):
+    job = under_way(service)
+    redis.kill()
+    assert_sliders_work_and_jobs_say_why_not(service, job)
+    redis.start()
+    wait_for(lambda: slots(service))
+    assert service.poll(job).message == board.LOST
+    assert_all_is_well(service, mu=0.4)
+    wait_for(lambda: not busy(workers))
+
+
+def test_a_worker_killed_mid_job_fails_that_job_and_the_other_goes_on(service, workers):
+    job = under_way(service)
+    [worker] = busy(workers)
+    family = worker.descendants()
+    worker.process.kill()
+    assert outcome(service, job).message == board.LOST
+    wait_for(lambda: all(map(is_gone, family)))
+    worker.kill()
+    assert_all_is_well(service, mu=0.5)
+
+
+def test_a_queued_job_fails_when_the_last_worker_has_gone(service, workers, monkeypatch):
+    for worker in workers:
+        worker.kill()
+    service.board.announce("about to die", 1)
+    job = service.start("solve", forest(mu=0.6).to_json())
+    later = service.board.store.now() + board.LEASE_SECONDS + 1
+    monkeypatch.setattr(service.board.store, "now", lambda: later)
+    assert "No worker is running" in service.poll(job).message
