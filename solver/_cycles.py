@@ -1,31 +1,14 @@
 """Cycles of impulses: one that pays is refused, and any other is broken."""
 
-from typing import Any
-
 import numpy as np
 
 from ._coefficient import Array
 from ._grid import Mesh
-from ._kernels.layout import REWARD, STOP, WAIT, Obstacles, Work
+from ._kernels.layout import REWARD, STOP, WAIT, Obstacles, Tables, Work
 from ._kernels.sparse import find_trapped
+from ._linear import jump_matrix
 from ._obstacles import paying_cycle
-from ._scheme import Tables, no_way_out
-
-
-def jump_matrix(obstacles: Obstacles, choice: Array, nodes: Array) -> Any:
-    """The sparse rows that interpolate the value where each of `nodes` lands under its `choice`."""
-    from scipy import sparse  # Slow to import, and most solves never need it.
-
-    column = np.minimum(nodes, obstacles.cell.shape[1] - 1)
-    corners = np.array(list(np.ndindex(*(2,) * len(obstacles.strides))))
-    share = obstacles.fraction[:, choice, column].T[:, None, :]
-    weights = np.where(corners, share, 1 - share).prod(axis=2)
-    targets = obstacles.cell[choice, column][:, None] + corners @ obstacles.strides
-    pointer = np.arange(len(nodes) + 1) * len(corners)
-    shape = (len(nodes), len(obstacles.floor))
-    matrix = sparse.csr_array((weights.ravel(), targets.ravel(), pointer), shape=shape)
-    matrix.eliminate_zeros()
-    return matrix
+from ._scheme import no_way_out
 
 
 def untrap(mesh: Mesh, tables: Tables, work: Work) -> None:

@@ -10,7 +10,6 @@ from ._kernels.search import search_controls
 from ._limits import Watch
 from ._run import Keep, Run
 from ._scheme import Scheme, unbounded
-from ._solution import Solution
 
 
 def _run(scheme: Scheme, method: str, keep: Keep, watch: Watch, accuracy: float) -> Run:
@@ -27,9 +26,9 @@ def _run(scheme: Scheme, method: str, keep: Keep, watch: Watch, accuracy: float)
 
 def solve_scheme(
     scheme: Scheme, method: str, keep: Keep, watch: Watch, accuracy: float = 0.0
-) -> Solution:
+) -> Run:
     run = _run(scheme, method, keep, watch, accuracy)
-    solution, value = run.solution(), run.work.value
+    value = run.work.value
     scale = np.abs(value).max()
     if scheme.runaway:
         search_controls(scheme.runaway, run.work)
@@ -42,4 +41,4 @@ def solve_scheme(
         moves = np.abs(_run(doubled, method, 1, watch.part(1, 1), accuracy).work.value - value)
         if moves.max() > 1e-4 * scale:
             raise unbounded(scheme.mesh.where(moves == moves.max()))
-    return solution
+    return run

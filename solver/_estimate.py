@@ -17,10 +17,8 @@ class Estimate:
 
 
 def estimate(answers: list[Array], best_order: int) -> Estimate:
-    """`answers` holds one array of values for each level; the estimate covers them all."""
+    """`answers` holds one array of values for each of three or more levels; the estimate covers them all."""
     changes = np.diff(answers, axis=0)
-    if len(changes) < 2:
-        return Estimate(math.inf if not len(changes) else 1e3 * np.abs(changes).max() + 1e-300, 0.0)
     rounding = 1e-13 * np.abs(answers[-1]).max()
     plain = np.array([_plain(column, best_order) for column in changes.T]) + rounding
     best = Estimate(float(plain.max()), 0.0)
@@ -38,7 +36,7 @@ def _plain(changes: Array, best_order: int) -> float:
     sizes = np.abs(changes[-3:]) + 1e-300
     ratio = float(np.clip((sizes[0] / sizes[-1]) ** (1 / (len(sizes) - 1)), 1.3, 2**best_order))
     ratio = min(ratio, max(sizes[-2] / sizes[-1], 2.0))
-    steady = all(c * changes[-1] > 0 for c in changes[-3:]) and sizes[-2] / sizes[-1] < 6
+    steady = len(sizes) > 2 and (changes[-3:] * changes[-1] > 0).all() and sizes[-2] / sizes[-1] < 6
     expected = max(size / ratio**age for age, size in enumerate(sizes[::-1][:2]))
     return expected / (ratio - 1 if steady else min(ratio - 1, 1.0))
 

@@ -151,21 +151,21 @@ class Mesh:
         """The first of the flat nodes in `mask`, in words."""
         return describe(self.env(0.0), mask.reshape(1, *self.shape), list(self.problem.states))
 
-    def _options(self, group: str) -> Mapping[str, Choice]:
+    def options(self, group: str) -> Mapping[str, Choice]:
         return self.problem.controls if group == "controls" else choices(self.problem)
 
     def counts(self, group: str) -> list[int]:
         """The values tried for each name in `group`: "controls" or "impulse.choices"."""
         return [
             len(self.samples[name] if choice.values is None else choice.values)
-            for name, choice in self._options(group).items()
+            for name, choice in self.options(group).items()
         ]
 
     def pick(self, group: str, index: Array, env: Mapping[str, Any]) -> dict[str, Array]:
         """The group's values in the combinations numbered `index`."""
         picked = {}
         for (name, choice), size in zip(
-            reversed(list(self._options(group).items())), reversed(self.counts(group)), strict=True
+            reversed(list(self.options(group).items())), reversed(self.counts(group)), strict=True
         ):
             index, own = np.divmod(index, size)
             terms, key = self.problem._terms, f"{group}.{name}"
@@ -200,6 +200,6 @@ class Mesh:
     def depends(self, keys: Sequence[str], group: str, names: Sequence[str]) -> bool:
         """Whether the terms depend on `names`, themselves or through the ranges in `group`."""
         terms = self.problem._terms
-        if any(terms[key].depends_on(self._options(group)) for key in keys):
+        if any(terms[key].depends_on(self.options(group)) for key in keys):
             keys = [*keys, *self.range_keys(group)]
         return any(terms[key].depends_on(names) for key in keys)

@@ -83,6 +83,10 @@ class Watch:
     def part(self, start: float, end: float) -> "Watch":
         return replace(self, span=(self._overall(start), self._overall(end)))
 
+    def unhurried(self) -> "Watch":
+        """With no time limit, for the short work that finishes an answer in hand."""
+        return replace(self, limits=replace(self.limits, seconds=float("inf")))
+
     def tick(self, fraction: float = 0.0) -> None:
         if self.progress:
             self.progress(self._overall(fraction))

@@ -14,11 +14,11 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ._coefficient import Array
-from ._cycles import jump_matrix, untrap
-from ._kernels.layout import JUMP, WAIT, Generator
+from ._cycles import untrap
+from ._kernels.layout import JUMP, WAIT, Generator, Tables
 from ._kernels.record import keep_step
+from ._linear import jump_matrix
 from ._run import Run
-from ._scheme import Tables
 
 _ADMISSIBLE_ERROR = 1e-13
 

@@ -118,9 +118,7 @@ def _points(problem: Problem, group: Mapping[str, Choice], density: float | None
         default = min(_default(_POINTS, problem), max(3, int(room - 1) // 2 * 2 + 1))
         points[name] = int(choice.points or default)
         if density is not None:
-            # Two extra intervals keep successive sets from nesting. Nested sets can share their
-            # best value for several levels, and their agreement would hide the error.
-            points[name] = 2 * max(1, round((points[name] - 1) * density / 2)) + 3
+            points[name] = 2 * max(2, round((points[name] - 1) * density / 2)) + 1
     return points
 
 

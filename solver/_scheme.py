@@ -10,13 +10,11 @@ from . import _obstacles
 from ._coefficient import Array
 from ._errors import InputError
 from ._grid import Mesh, axis, step_sizes
-from ._kernels.layout import DECAY, REWARD, Generator, Obstacles
+from ._kernels.layout import DECAY, REWARD, Generator, Obstacles, Tables
 from ._limits import DEFAULT_LIMITS, Watch
 from ._plan import mesh_on
 from ._problem import Problem, stationary
 from ._stencil import Stencil
-
-Tables = tuple[Generator, Obstacles]
 
 
 @dataclass

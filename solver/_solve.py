@@ -62,7 +62,8 @@ def solve(
     warm_up()
     # Imported late: numba takes longer to load than all else, and listing models needs none of it.
     from ._discrete import solve_scheme
-    from ._refine import refine
+    from ._ladder import ladder_for
+    from ._refine import Request, refine
     from ._scheme import Scheme
 
     watch = Watch.start(limits, progress)
@@ -71,20 +72,11 @@ def solve(
         if tol is None:
             nodes = nodes or list(map(axis, problem.states.values(), size.nx))
             discrete = Scheme(mesh_on(problem, nodes, limits), size.nt, second_order, stencil)
-            solution = solve_scheme(discrete, method, keep, watch)
+            solution = solve_scheme(discrete, method, keep, watch).solution()
         else:
-            solution = refine(
-                problem,
-                points,
-                float(tol),
-                nx=None if nx is None else size.nx,
-                nt=None if nt is None else size.nt,
-                second_order=second_order,
-                form=stencil,
-                method=method,
-                keep=keep,
-                watch=watch,
-            )
+            coarsest = (None if nx is None else size.nx), (None if nt is None else size.nt)
+            ladder = ladder_for(problem, points, *coarsest, second_order, stencil)
+            solution = refine(ladder, Request(points, float(tol), method, keep), watch)
     inputs = {
         **problem._origin,
         "nx": [len(x) - 1 for x in solution.axes],

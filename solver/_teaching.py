@@ -95,7 +95,7 @@ def explicit_run(
     progress: Progress | None = None,
 ) -> ExplicitRun:
     """Steps back with the generator applied to the known value, and then takes the best impulse."""
-    from ._cycles import jump_matrix
+    from ._linear import jump_matrix
     from ._paper import generator_matrix
 
     if stationary(problem):

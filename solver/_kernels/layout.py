@@ -50,6 +50,9 @@ class Obstacles(NamedTuple):
     given: Array  # Indices of the nodes whose value is `floor`.
 
 
+Tables = tuple[Generator, Obstacles]
+
+
 class Work(NamedTuple):
     """One time step's unknowns: the value, the policy, and the best reply to the value."""
 

@@ -1,0 +1,90 @@
+"""The family of nested, stretched grids on which a tolerance is pursued."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ._coefficient import Array
+from ._grid import Cluster, axis, own_clusters
+from ._limits import Watch
+from ._plan import correlated, default_intervals, mesh_on, scales, size
+from ._problem import Problem, stationary
+from ._scheme import Scheme, least_steps
+from ._solution import Solution
+
+# The coarsest level, by the number of states.
+_INTERVALS, _STEPS = (32, 16, 8, 4, 3, 2), (8, 8, 4, 4, 4, 4)
+_MOST_WORK = 3e10  # A level past this takes minutes. A fixed grid may still ask for more.
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """A family of nested grids. Level k has 2ᵏ times the intervals and steps of level 0."""
+
+    problem: Problem
+    intervals: tuple[int, ...]
+    steps: int
+    clusters: tuple[list[Cluster], ...]
+    pins: tuple[list[float], ...]
+    second_order: bool
+    form: str
+
+    def scheme(self, level: int, watch: Watch) -> Scheme:
+        problem, split = self.problem, 2**level
+        nx = [n * split for n in self.intervals]
+        steps = 1 if stationary(problem) else self.steps * split
+        density = math.prod(np.divide(nx, default_intervals(problem))) ** (1 / len(nx))
+        size(
+            problem,
+            nx,
+            steps,
+            replace(watch.limits, work=min(watch.limits.work, _MOST_WORK)),
+            density,
+        )
+        parts = zip(problem.states.values(), self.intervals, self.clusters, self.pins, strict=True)
+        axes = [axis(s, n, clusters=near, pins=pins, split=split) for s, n, near, pins in parts]
+        mesh = mesh_on(problem, axes, watch.limits, density)
+        return Scheme(mesh, steps, self.second_order and not stationary(problem), self.form)
+
+
+def _reach(problem: Problem, point: Sequence[float]) -> Array:
+    """How far each state travels from the point in the time that matters."""
+    local = scales(problem, point)
+    time = min(problem.horizon, 1 / local.discount if local.discount else math.inf)
+    spans = np.array([np.ptp(state.range) for state in problem.states.values()], dtype=float)
+    if math.isinf(time):
+        return spans
+    reach = local.volatility * math.sqrt(time) + local.drift * time
+    return np.where(reach > 0, np.clip(reach, 1e-6 * spans, 10 * spans), spans)
+
+
+def ladder_for(
+    problem: Problem, at: Array, nx: Sequence[int] | None, nt: int | None, second: bool, form: str
+) -> Ladder:
+    """Grids that are dense near the points asked for, with nodes on them and on fixed targets."""
+    dimension, defaults = len(problem.states), default_intervals(problem)
+    shrink = _INTERVALS[dimension - 1] / math.prod(defaults) ** (1 / dimension)
+    counts = tuple(nx or (max(2, round(n * shrink)) for n in defaults))
+    marks = at[np.linspace(0, len(at) - 1, min(len(at), 4)).astype(int)]
+    reaches = np.array([_reach(problem, point) for point in marks])
+    clusters, pins = [], []
+    for n, (name, state) in enumerate(problem.states.items()):
+        target = problem.impulse.to.get(name) if problem.impulse else None
+        fixed = [] if target is None or callable(target) else [float(target)]
+        near = own_clusters(state) + list(zip(marks[:, n], reaches[:, n], strict=True))
+        free = n not in correlated(problem)  # Stretching would upset a cross derivative's weights.
+        clusters.append(near if free else own_clusters(state))
+        pins.append([*fixed, *at[:, n]] if free else [])
+    steps = max(nt or _STEPS[dimension - 1], least_steps(problem))
+    return Ladder(problem, counts, steps, tuple(clusters), tuple(pins), second, form)
+
+
+def near_switches(ladder: Ladder, pilot: Solution) -> Ladder:
+    """A free boundary between nodes makes an error of no regular order, so crowd nodes there."""
+    nodes = pilot.axes[0]
+    points = pilot.switch_points[:4]
+    cells = np.interp(points, nodes, np.gradient(nodes))
+    near = ladder.clusters[0] + [(x, 2 * cell) for x, cell in zip(points, cells, strict=True)]
+    return replace(ladder, clusters=(near,))

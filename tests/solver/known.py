@@ -1,0 +1,165 @@
+"""Random problems with exact answers. Each maker returns (problem, point, exact value)."""
+
+import math
+
+import numpy as np
+from scipy.integrate import quad
+from scipy.stats import norm
+
+import solver
+from solver import Choice, Problem, State
+
+
+def forest_values(rng):
+    mu, beta, x_tilde = rng.uniform(0, 2), rng.uniform(0, 0.5), rng.uniform(0.3, 2)
+    return {
+        "mu": mu,
+        "sigma": rng.choice([0.0, 0.05, rng.uniform(0.1, 1.5), rng.uniform(0.1, 1.5)]),
+        "lambda": mu + rng.uniform(0.3, 2),
+        "beta": beta,
+        "x_tilde": x_tilde,
+        "Q": (1 - beta) * x_tilde * rng.uniform(1.1, 3),
+    }
+
+
+def forest(rng):
+    model, values = solver.load_model("forest"), forest_values(rng) | {"T": math.inf}
+    exact = solver.closed_form(model, values)
+    y = exact.switch_points[0]
+    x = rng.uniform(0.2, 1.2) * y
+    return model.problem(values | {"x_max": y * rng.uniform(1.5, 10)}), x, exact.value(0, x)
+
+
+def cash(rng):
+    model = solver.load_model("cash")
+    ranges = {"sigma": (0.2, 0.8), "r": (0.05, 0.4), "fixed": (0.05, 0.6), "proportional": (0, 0.6)}
+    values, x = {name: rng.uniform(*ends) for name, ends in ranges.items()}, rng.uniform(-1, 1)
+    return model.problem(values), x, solver.closed_form(model, values).value(0, x)
+
+
+def european_put(rng):
+    strike, r, sigma = rng.uniform(0.8, 1.2), rng.uniform(-0.03, 0.1), rng.uniform(0.1, 0.4)
+    horizon, spot = rng.uniform(0.1, 2), rng.uniform(0.8, 1.2)
+    price = State(range=(0, 30), drift=lambda s: r * s, volatility=lambda s: sigma * s)
+    problem = Problem(
+        states={"s": price},
+        horizon=horizon,
+        discount=r,
+        terminal=lambda s: np.maximum(strike - s, 0),
+    )
+    spread = sigma * math.sqrt(horizon)
+    d = (math.log(spot / strike) + r * horizon) / spread + spread / 2
+    exact = strike * math.exp(-r * horizon) * norm.cdf(spread - d) - spot * norm.cdf(-d)
+    return problem, spot, exact
+
+
+def perpetual_put(rng):
+    r, sigma, spot = rng.uniform(0.03, 0.15), rng.uniform(0.15, 0.5), rng.uniform(0.9, 1.5)
+    power = 2 * r / sigma**2
+    edge = power / (1 + power)
+
+    def exact(s):
+        return 1 - s if s < edge else (1 - edge) * (s / edge) ** -power
+
+    price = State(
+        range=(0, 5), drift=lambda s: r * s, volatility=lambda s: sigma * s, upper={"value": exact(5)}
+    )
+    problem = Problem(states={"s": price}, horizon=math.inf, discount=r, stopping=lambda s: 1 - s)
+    return problem, spot, exact(spot)
+
+
+def merton(rng):
+    premium, sigma, horizon = rng.uniform(0.01, 0.05), rng.uniform(0.32, 0.5), rng.uniform(0.5, 2)
+    wealth = State(
+        range=(0, 100),
+        drift=lambda w, share: premium * share * w,
+        volatility=lambda w, share: sigma * share * w,
+    )
+    problem = Problem(
+        states={"w": wealth},
+        controls={"share": Choice(range=(0, 1))},
+        horizon=horizon,
+        terminal=lambda w: np.sqrt(w),
+    )
+    return problem, 1.0, math.exp(horizon * premium**2 / (2 * sigma**2))
+
+
+def regulator(rng):
+    """dx = u dt + σ dW at the cost x² + u²: V = −x² tanh τ − σ² log cosh τ."""
+    sigma, horizon, x = rng.uniform(0.2, 0.6), rng.uniform(0.3, 2), rng.uniform(-1, 1)
+    problem = Problem(
+        states={"x": State(range=(-4, 4), drift=lambda u: u, volatility=sigma)},
+        controls={"u": Choice(range=(-4, 4))},
+        horizon=horizon,
+        running=lambda x, u: -(x**2) - u**2,
+    )
+    return problem, x, -(x**2) * math.tanh(horizon) - sigma**2 * math.log(math.cosh(horizon))
+
+
+def investment(rng):
+    """The value is linear, so all the error comes from the control's discrete values."""
+    profit, k = rng.uniform(0.16, 0.22), rng.uniform(0, 4)
+    problem = Problem(
+        states={"k": State(range=(0, 5), drift=lambda k, i: i - 0.1 * k)},
+        controls={"i": Choice(range=(-1, 1))},
+        horizon=math.inf,
+        discount=0.05,
+        running=lambda k, i: profit * k - i - i**2 / 2,
+    )
+    slope = profit / 0.15
+    return problem, k, slope * k + (slope - 1) ** 2 / 0.1
+
+
+def closing(rng):
+    """No diffusion: run the plant until √x falls to the interest on its scrap value."""
+    scrap, speed, x = rng.uniform(0.8, 1.4), rng.uniform(0.05, 0.3), rng.uniform(0.6, 1)
+    problem = Problem(
+        states={"x": State(range=(0.1, 1), drift=-speed)},
+        horizon=math.inf,
+        discount=0.5,
+        running=lambda x: np.sqrt(x),
+        stopping=scrap,
+    )
+    life = (x - (0.5 * scrap) ** 2) / speed
+    earned = quad(lambda t: math.exp(-0.5 * t) * math.sqrt(x - speed * t), 0, life)[0]
+    return problem, x, earned + scrap * math.exp(-0.5 * life)
+
+
+def seasons(rng):
+    """Drift, discount and reward all change with time."""
+    a, b, sigma, x = rng.uniform(-1, 1), rng.uniform(-0.5, 1), rng.uniform(0.3, 0.8), rng.uniform(-1, 1)
+    problem = Problem(
+        states={"x": State(range=(-8, 8), drift=lambda t: a * np.cos(t), volatility=sigma)},
+        horizon=1.0,
+        discount=lambda t: b * t,
+        terminal=lambda x: np.sin(x),
+    )
+    return problem, x, math.exp(-b / 2 - sigma**2 / 2) * math.sin(x + a * math.sin(1))
+
+
+def pair(rng):
+    rho, one, two = rng.uniform(-0.9, 0.9), rng.uniform(0.1, 0.3), rng.uniform(0.1, 0.3)
+    x, y = rng.uniform(-0.2, 0.2, 2)
+    states = {
+        name: State(range=(-1.8, 1.8), drift=-(sigma**2) / 2, volatility=sigma)
+        for name, sigma in (("x", one), ("y", two))
+    }
+    problem = Problem(
+        states=states, correlations={("x", "y"): rho}, horizon=1, terminal=lambda x, y: np.exp(x + y)
+    )
+    return problem, (x, y), math.exp(x + y + rho * one * two)
+
+
+# Each maker, with the range of log10(tol) that it is asked for.
+FAMILIES = {
+    forest: (-6, -3),
+    cash: (-5, -2.5),
+    european_put: (-6.5, -3.5),
+    perpetual_put: (-7, -3),
+    merton: (-6, -4),
+    regulator: (-4, -2),
+    investment: (-4, -2),
+    closing: (-5.5, -3),
+    seasons: (-5, -3),
+    pair: (-3.7, -2.5),
+}
