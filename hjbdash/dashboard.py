@@ -26,7 +26,7 @@ def build_dashboard(server: Flask, settings: Settings) -> dash.Dash:
         url_base_pathname=settings.prefix,
         assets_folder=str(ASSETS),
         assets_path_ignore=["modules"],  # main.mjs imports them
-        index_string=index_page(settings.prefix),
+        index_string=index_page((ASSETS / "icon.svg").read_bytes()),
         title="hjbdash",
         update_title=None,
         use_pages=False,

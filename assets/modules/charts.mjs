@@ -29,20 +29,22 @@ function template(colour, size, family) {
     title: { font, standoff: 8 },
     zeroline: false,
   };
-  const { automargin: _, ...depth } = { ...axis, title: { font }, gridcolor: colour("rule") };
+  const depth = { ...axis, gridcolor: colour("rule"), tickfont: { size: size * 0.85 } };
   return {
     layout: {
       font,
+      // On a touch screen, a swipe over a figure must scroll the page.
+      dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
       paper_bgcolor: colour("card"),
       plot_bgcolor: colour("card"),
       // Margins that already fit spare plotly.js a second pass over the whole figure.
       margin: { l: size * 5, r: size * 1.5, t: size * 2.6, b: size * 3.8 },
       legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", bgcolor: "rgba(0,0,0,0)" },
       hoverlabel: { bgcolor: colour("card"), font, namelength: -1 },
-      modebar: { bgcolor: colour("card"), color: colour("muted"), orientation: "v" },
+      modebar: { activecolor: colour("accent"), bgcolor: colour("card"), color: colour("muted"), orientation: "v" },
       xaxis: axis,
       yaxis: axis,
-      scene: { xaxis: depth, yaxis: depth, zaxis: depth },
+      scene: { dragmode: "turntable", xaxis: depth, yaxis: depth, zaxis: depth },
     },
   };
 }

@@ -10,6 +10,7 @@ import { showEditorFault } from "./editor.mjs";
 import { motion, page, setting } from "./state.mjs";
 
 const SETTLE_MS = 250;
+const LATE_MS = 700;
 const POLL_MS = 200;
 const RETRY_MS = 1000;
 const BADGES = { updating: "Updating…", stale: "Out of date", coarse: "Coarse grid" };
@@ -49,10 +50,16 @@ class Panel {
     return !this.lead || (this.lead.drawn === this.lead.key && (this.eager || settled()));
   }
 
-  mark(state) {
+  /** An update shows only once it is `late`, so that a quick answer never flickers. */
+  mark(state, late = false) {
+    if (state === this.state && !late) return;
+    this.state = state;
+    clearTimeout(this.timer);
+    const early = state === "updating" && !late;
+    if (early) this.timer = setTimeout(() => panels.includes(this) && this.mark(state, true), LATE_MS);
     for (const block of all(`[data-panel="${this.name}"]`)) {
-      block.dataset.state = state;
-      for (const badge of all(".badge", block)) showText(badge, BADGES[state]);
+      Object.assign(block.dataset, { state, late });
+      for (const badge of all(".badge", block)) showText(badge, early ? "" : BADGES[state]);
     }
   }
 
@@ -87,8 +94,11 @@ class Panel {
     if (!panels.includes(this)) return cancel(reply?.job);
     showConnection(Boolean(reply));
     if (reply) {
+      // The figures reach the screen first. Each text costs Dash as much as a frame.
+      for (const [id, chart] of Object.entries(reply.charts ?? {})) showChart(byId(id), chart);
+      if (reply.charts) await painted();
+      if (!panels.includes(this)) return cancel(reply.job);
       this.show(key, reply);
-      await painted();
       if (!this.lead) refreshPanels();
     } else {
       // The server may have lost the job with the connection.
@@ -120,7 +130,6 @@ class Panel {
     if (reply.charts) {
       this.coarse = reply.coarse;
       this.filled = key;
-      for (const [id, chart] of Object.entries(reply.charts)) showChart(byId(id), chart);
       for (const [id, children] of Object.entries(reply.parts)) put(id, children);
       for (const [name, field] of Object.entries(reply.fields)) page.fields[name] = field;
       this.notes = reply.notes;
@@ -195,7 +204,7 @@ export function refreshPanels() {
 export function closePanels() {
   for (const panel of panels) {
     panel.dropJob();
-    panel.mark("updating");
+    panel.mark("updating", true);
   }
   panels = [];
   page.open = false;

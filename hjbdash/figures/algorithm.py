@@ -23,6 +23,7 @@ from .chart import (
     dots,
     dotted_line,
     line,
+    log_axis,
     runs,
     swatch,
 )
@@ -101,7 +102,7 @@ def descent_chart(trace: Result, index: int) -> Chart:
         dots([index], [sizes[index]], "This iteration", INK, "circle-open", size=16, **DECOR),
     ]
     caption = "Once the policy is right, one more linear solve leaves nothing but rounding."
-    layout = axes(_iteration_axis(len(sizes)), axis("Largest residual", type="log"))
+    layout = axes(_iteration_axis(len(sizes)), log_axis("Largest residual"))
     return Chart(caption, traces, layout)
 
 
@@ -145,5 +146,5 @@ def growth_chart(run: Result) -> Chart:
         "Both schemes work back from T, so read from right to left. "
         "A straight climb on this log axis is an error that multiplies at every step."
     )
-    size_axis = axis("Largest |V|", type="log")
+    size_axis = log_axis("Largest |V|")
     return Chart(caption, traces, axes(axis("Time t", run["times"]), size_axis))

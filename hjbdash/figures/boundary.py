@@ -21,13 +21,11 @@ from .chart import (
     Trace,
     axes,
     axis,
-    band,
     brief,
     joined,
     line,
     one_entry,
     runs,
-    swatch,
 )
 from .view import View, acts, frame, is_stationary, time_axis
 
@@ -82,7 +80,9 @@ def acting_areas(solution: Solution, end: float = 1.0) -> list[Trace]:
             xs.append(np.r_[times[run], times[run][::-1]])
             ys.append(np.r_[table[run, 1], table[run, 2][::-1]])
     style: Trace = {"fill": "toself", "fillcolor": ACTING_WASH, "width": 0, **DECOR}
-    return [line(joined(xs), joined(ys), "Act", ACTING_WASH, **style)] if xs else []
+    return (
+        [line(joined(xs), joined(ys), "Act", ACTING_WASH, showlegend=False, **style)] if xs else []
+    )
 
 
 def landing_lines(solution: Solution, name: str = "Lands at") -> list[Trace]:
@@ -107,32 +107,40 @@ def held_steps(solution: Solution) -> Array:
     return ~inside.any(axis=1)
 
 
+def _held_marks(
+    stretches: list[tuple[float, float]], span: tuple[float, float], end: float, words: str
+) -> list[Trace]:
+    """Drawn as traces: a shape or an annotation that moves doubles the time of a repaint."""
+    x = joined([np.repeat(stretch, 2) for stretch in stretches])
+    y = joined([[*span, *span[::-1]]] * len(stretches))
+    style: Trace = {"showlegend": False, **DECOR}
+    veil = line(x, y, words, MUTED, width=1, fill="toself", fillcolor=VEIL, **style)
+    start = stretches[-1][0]
+    text, side = (f"{words} → ", "left") if start > end / 3 else (f" {words}", "right")
+    style |= {"mode": "text", "textposition": f"middle {side}", "textfont": {"color": INK}}
+    height = span[0] + 0.2 * (span[1] - span[0])
+    return [veil, line([start], [height], words, INK, text=[text], **style)]
+
+
 def boundary_chart(solution: Solution, view: View, edge: str = "") -> Chart:
     """`edge` names the upper end of the domain, if it only cuts off a switch curve."""
     end = 1.0 if is_stationary(solution) else solution.horizon
     span = frame(solution, view)
     curves = switch_lines(solution, view.switch_name)
     traces = [*acting_areas(solution), *curves, *exact_lines(view, end), *landing_lines(solution)]
-    traces.insert(0, swatch("Wait", WAITING_WASH))
     layout = axes(time_axis(solution), axis(view.label(0), span), plot_bgcolor=WAITING_WASH)
     caption = "Wait in the blue region and act in the amber one. They meet at the switch point."
     if not curves:
         caption = "Waiting and acting never meet inside this domain."
     elif view.exact_switches and not is_stationary(solution):
         caption = (
-            "Far from the horizon the switch point settles on the dashed line. Near T it climbs, "
-            "since little time is left to earn back the cost of acting."
+            "Act in the amber region and wait in the blue. Far from T, the switch point settles "
+            "on the dashed line."
         )
     if edge and (stretches := runs(held_steps(solution))):
         times = np.r_[solution.step_times, end]
         ends = [(times[run.start], times[run.stop]) for run in stretches]
-        layout["shapes"] = [band(*pair, VEIL) | {"layer": "above"} for pair in ends]
-        note = {"text": f"set by {edge}", "font": {"color": INK}, "arrowcolor": MUTED}
-        place = {"x": float(ends[-1][0]), "y": 0.95, "yref": "paper", "ax": -70, "ay": 0}
-        inside = {"showarrow": False, "xanchor": "left"} if ends[-1][0] < end / 3 else {}
-        layout["annotations"] = [note | place | inside]
-        marks = joined([np.full(2, span[1]) for _ in ends])
-        traces.append(line(joined(ends), marks, f"Set by {edge}", MUTED, width=8, showlegend=False))
+        traces += _held_marks(ends, span, end, f"set by {edge}")
         since = "Here" if math.isinf(solution.horizon) else f"From t = {brief(ends[-1][0])},"
         caption += f" {since} {edge} sets it, not the economics."
     return Chart(caption, traces, layout)

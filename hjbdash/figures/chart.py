@@ -68,6 +68,14 @@ def brief(value: float) -> str:
     return f"{float(f'{value + 0.0:.4g}'):g}".replace("-", "−").replace("inf", "∞")
 
 
+def to_error(value: float, error: float) -> str:
+    """`value` to the place of the error's second figure."""
+    if not (value and 1e-12 * abs(value) < error < math.inf):
+        return figures(value, 7)
+    count = 2 + math.floor(math.log10(abs(value))) - math.floor(math.log10(error))
+    return figures(value, max(count, 1))
+
+
 def round_up(value: float) -> float:
     """The next round number. Axes that end on one hold still while a slider moves."""
     unit = 10.0 ** math.floor(math.log10(value))
@@ -117,7 +125,7 @@ def heat(x: Any, y: Any, z: Any, name: str, **more: Any) -> Trace:
         "y": np.asarray(y, dtype=float),
         "z": np.asarray(z, dtype=float),
         "name": name,
-        "colorscale": "Viridis",
+        "colorscale": [[0, WAITING_WASH], [1, NUMERICAL]],
         "colorbar": {"title": {"text": name, "side": "right"}, "thickness": 12, "outlinewidth": 0},
         "hoverongaps": False,
         **more,
@@ -153,7 +161,7 @@ def axis(title: str, span: Sequence[float] | None = None, **more: Any) -> dict[s
 
 
 def log_axis(title: str) -> dict[str, Any]:
-    return axis(title, type="log", minorloglabels="complete")
+    return axis(title, type="log")
 
 
 def axes(x: dict[str, Any], y: dict[str, Any], **more: Any) -> dict[str, Any]:

@@ -76,9 +76,13 @@ def domains_chart(
         traces.append(marked | style | {"showlegend": False})
         spans.append(figures(held.mean() * solution.horizon, 2))
     caption = (
-        f"Dotted: x_max, not the economics, sets ỹₜ (it is at the edge, or {_DISTORTED:.0%} off a "
-        f"far wider domain's). The times spent at the edge are {', '.join(spans)}."
+        "Where a curve is dotted, x_max sets it and not the economics: it is at the edge, or more "
+        f"than {_DISTORTED:.0%} off the curve of a far wider domain."
     )
+    if start:
+        caption = (
+            f"The same, enlarged. The curves stay at their x_max for times {', '.join(spans)}."
+        )
     time = axis("Time t", (start, reference.horizon))
     layout = axes(time, axis(view.label(0), rangemode="tozero"))
     return Chart(caption, traces + exact_lines(view, reference.horizon), layout)

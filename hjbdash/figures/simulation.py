@@ -21,10 +21,11 @@ from .chart import (
     acting_map,
     axes,
     axis,
-    brief,
     dots,
+    figures,
     joined,
     line,
+    log_axis,
     styled,
 )
 from .view import Plane, View, frame, is_stationary
@@ -95,7 +96,7 @@ def histogram_chart(runs: Mapping[str, Run], kind: str, title: str, caption: str
         bars = {"x": (edges[1:] + edges[:-1]) / 2, "y": shares * 100, "name": name}
         traces.append({"type": "bar", **bars, "marker": {"color": colour}, "opacity": 0.7})
     if beyond := max(run[kind]["beyond"] for run in runs.values()):
-        caption += f" {brief(100 * beyond)}% lie outside the range shown."
+        caption += f" {figures(100 * beyond, 1)}% lie outside the range shown."
     layout = axes(axis(title), axis("Share (%)"), barmode="overlay", bargap=0.05)
     return Chart(caption, traces, layout)
 
@@ -113,4 +114,4 @@ def check_chart(runs: Mapping[str, Run]) -> Chart:
     value = next(iter(runs.values()))["value"]
     traces.append(line(counts[[0, -1]], [value] * 2, "Solver's value", INK, "dash"))
     caption = "The Monte Carlo mean and its 95% confidence band close in on the solver's value."
-    return Chart(caption, traces, axes(axis("Paths", type="log"), axis("Mean discounted pay-off")))
+    return Chart(caption, traces, axes(log_axis("Paths"), axis("Mean discounted pay-off")))

@@ -39,6 +39,7 @@ from .view import (
     Plane,
     View,
     acts,
+    can_act,
     covering,
     cut,
     discounting,
@@ -81,13 +82,18 @@ def surface_chart(solution: Solution, view: View) -> Chart | None:
         "line": {"color": INK, "width": 6},
         "marker": {"color": INK, "size": 2},
     }
+    # Look up the slope, so that the surface shows its face.
+    side = 1 if values[0].mean() > values[-1].mean() + 0.1 * np.ptp(values) else -1
     scene = {
         "xaxis": {"title": plane.x_axis["title"], "nticks": 6},
         "yaxis": {"title": plane.y_axis["title"], "nticks": 6},
         "zaxis": {"title": {"text": view.value_title}, "nticks": 6},
         "aspectmode": "manual",
         "aspectratio": {"x": 1.1, "y": 1.1, "z": 0.75},
-        "camera": {"eye": {"x": -1.3, "y": -1.55, "z": 0.7}, "center": {"x": 0, "y": 0, "z": -0.2}},
+        "camera": {
+            "eye": {"x": -1.4, "y": 1.65 * side, "z": 0.75},
+            "center": {"x": 0, "y": 0, "z": -0.2},
+        },
     }
     layout = {
         "scene": scene,
@@ -120,7 +126,17 @@ def _border_on(plane: Plane) -> tuple[Array, Array, Array]:
 
 def regions_chart(solution: Solution, view: View) -> Chart:
     plane = Plane(solution, view)
+    if not can_act(solution):
+        traces = [heat(plane.x, plane.y, plane.values, view.value_title)]
+        caption = f"The value{plane.place}, as a map. There is nowhere to act."
+        return Chart(caption, traces, axes(plane.x_axis, plane.y_axis))
     traces = acting_map(plane.x, plane.y, plane.acting)
+    with np.errstate(invalid="ignore"):
+        lead = plane.of(solution.values) - plane.of(solution.obstacle)
+    if np.isfinite(lead).any():
+        lead = np.where(plane.acting | ~np.isfinite(lead), np.nan, lead * plane.discounting)
+        scale = [[0, WAITING_WASH], [1, WAITING]]
+        traces.append(heat(plane.x, plane.y, lead, "Gain from waiting", colorscale=scale, zmin=0))
     traces.append(contours(plane.x, plane.y, plane.values, view.value_title, MUTED))
     caption = f"Where to wait and where to act{plane.place}. Thin lines join points of equal value."
     if plane.in_time:
@@ -201,7 +217,8 @@ class _Line:
         acting &= self.time < solution.horizon
         shapes = [band(borders[r.start], borders[r.stop], ACTING_WASH) for r in runs(acting)]
         x_axis = axis(self.view.label(self.index), self.span)
-        return axes(x_axis, y_axis, shapes=shapes, plot_bgcolor=WAITING_WASH)
+        wash = {"plot_bgcolor": WAITING_WASH} if can_act(solution) else {}
+        return axes(x_axis, y_axis, shapes=shapes, **wash)
 
 
 def _key(layout: dict[str, Any]) -> list[Trace]:
@@ -211,7 +228,7 @@ def _key(layout: dict[str, Any]) -> list[Trace]:
 def slice_chart(solution: Solution, view: View) -> Chart:
     along = _Line(solution, view)
     values, payoff = along.between(solution.values), along.between(solution.obstacle)
-    traces = [line(along.x, values, "Numerical V", NUMERICAL, width=3.5)]
+    traces = [line(along.x, values, "Numerical", NUMERICAL, width=3.5)]
     caption = f"The value{along.place(along.time)}."
     seen = [values]
     if view.exact and len(solution.axes) == 1:
@@ -220,13 +237,13 @@ def slice_chart(solution: Solution, view: View) -> Chart:
         seen.append(exact[np.isfinite(exact)])
     if np.isfinite(payoff).any():
         traces.append(line(along.x, payoff, view.payoff_name, ACTING_INK, "dot"))
-        caption += " It lies above the pay-off where waiting is better, and on it where acting is."
+        caption += " It lies above the pay-off where one waits (blue), and on it where one acts."
     elif view.exact:
         caption += " The closed form should lie on it, away from an edge that cuts the domain off."
     low, high = np.concatenate(seen).min(), np.concatenate(seen).max()
     room = 0.08 * (high - low) or 1.0
     layout = along.layout(axis(view.value_title, (low - 2 * room, high + room)))
-    return Chart(caption, traces + _key(layout), layout)
+    return Chart(caption, traces, layout)
 
 
 def value_line(solution: Solution, view: View, name: str, colour: str, dash: str) -> Trace:
@@ -255,12 +272,12 @@ def control_chart(name: str, solution: Solution, view: View) -> Chart:
     table, label = solution.controls[name], view.labels[name]
     if len(solution.axes) > 1:
         plane = Plane(solution, view)
-        caption = f"The best control{plane.place}. It is blank where one acts instead."
+        caption = f"The best control{plane.place}. It is amber where one acts instead."
         layout = axes(plane.x_axis, plane.y_axis, plot_bgcolor=ACTING_WASH)
         layout["xaxis"]["showgrid"] = layout["yaxis"]["showgrid"] = False
         return Chart(caption, [heat(plane.x, plane.y, plane.of(table), label)], layout)
     along = _Line(solution, view)
     layout = along.layout(axis(label, rangemode="tozero"))
-    caption = f"The best control{along.place(solution.times[along.kept])}, while one waits."
+    caption = f"The best control in each state{along.place(solution.times[along.kept])}."
     traces = [line(along.x, along.of(table[along.kept]), "Best control", NUMERICAL)]
     return Chart(caption, traces + _key(layout), layout)

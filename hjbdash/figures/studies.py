@@ -18,7 +18,6 @@ from .chart import (
     axis,
     dots,
     dotted_line,
-    figures,
     line,
     log_axis,
     styled,
@@ -130,9 +129,11 @@ def iterations_chart(results: Mapping[str, Result]) -> Chart:
         traces.append(dotted_line(nodes, most, name, colour))
         if (mean != most).any():
             traces.append(dotted_line(nodes, mean, f"{name}, mean", colour, "dot"))
-        growth.append(f"{figures(round(fitted_order(nodes, most), 2), 2)} ({name.lower()})")
+        growth.append(f"{round(fitted_order(nodes, most), 2) + 0:.2f} ({name.lower()})")
     caption = (
         "The most policy iterations that any one step needed. "
         f"They grow with the nodes to the fitted power {' and '.join(growth)}."
     )
-    return Chart(caption, traces, axes(log_axis("Grid nodes"), log_axis("Policy iterations")))
+    title, few = "Policy iterations", max(trace["y"].max() for trace in traces) < 20
+    counts = axis(title, rangemode="tozero") if few else log_axis(title)
+    return Chart(caption, traces, axes(log_axis("Grid nodes"), counts))

@@ -11,6 +11,8 @@ from .chart import (
     MUTED,
     NUMERICAL,
     VEIL,
+    WAITING,
+    WAITING_WASH,
     Array,
     Chart,
     axes,
@@ -27,6 +29,8 @@ from .chart import (
 
 Points = Sequence[Mapping[str, Any]]
 Steps = Sequence[tuple[str, Array]]  # each varied parameter's label and values
+
+_SCALE = [[0, WAITING_WASH], [1, WAITING]]
 
 
 def value_chart(points: Points, steps: Steps, title: str, exact_name: str) -> Chart:
@@ -58,7 +62,9 @@ def _chart(
     faulty = np.array([point["fault"] is not None for point in points])
     gaps = {"Ill posed": faulty, "No switch point": np.isnan(found[:, 0]) & ~faulty}
     gaps = {name: mask for name, mask in gaps.items() if mask.any()}
-    caption = f"{title} against {' and '.join(label for label, _ in steps)}."
+    caption = "Each point is a solve of its own, with the page's grid and other parameters."
+    if np.isfinite(exact).any():
+        caption += " Dashes follow the closed form."
     if faulty.any():
         caption += " Ill-posed points leave a gap, and their reasons are listed above."
     if len(steps) == 2:
@@ -85,11 +91,11 @@ def _map(
     exact_name: str,
 ) -> Chart:
     (x_label, x), (y_label, y) = steps
-    traces = [heat(x, y, found.reshape(len(x), len(y)).T, title)]
+    traces = [heat(x, y, found.reshape(len(x), len(y)).T, title, colorscale=_SCALE)]
     if np.isfinite(exact).sum() > 3:
         lines = contours(x, y, exact.reshape(len(x), len(y)).T, exact_name, ANALYTIC, "dash")
         lines["line"]["width"] = 2
-        lines["contours"]["labelfont"] = {"color": "white"}
+        lines["contours"]["labelfont"] = {"color": INK}
         traces.append(lines)
     columns, rows = (grid.ravel() for grid in np.meshgrid(x, y, indexing="ij"))
     for name, mask in gaps.items():

@@ -28,7 +28,7 @@ class View:
     exact_switches: Sequence[float] = ()
     exact_name: str = "Closed form"
     switch_name: str = "Switch point"
-    payoff_name: str = "Pay-off of acting now"
+    payoff_name: str = "Pay-off of acting"
 
     def label(self, index: int) -> str:
         """The label of a state, by its place. States come first in `labels`."""
@@ -45,6 +45,10 @@ def is_stationary(solution: Solution) -> bool:
 
 def acts(actions: Array) -> Array:
     return (actions == JUMP) | (actions == STOP)
+
+
+def can_act(solution: Solution) -> bool:
+    return bool(solution.targets) or bool(np.isfinite(solution.obstacle[0]).any())
 
 
 def nearest(nodes: Array, value: float) -> int:
@@ -83,7 +87,7 @@ def discounting(solution: Solution, view: View, time: Any) -> Any:
 
 def time_axis(solution: Solution, title: str = "Time t") -> dict[str, Any]:
     if is_stationary(solution):
-        return axis("Time t (with no horizon, nothing changes)", (0, 1), showticklabels=False)
+        return axis("Time t (no horizon, so no change)", (0, 1), showticklabels=False)
     return axis(title, (0, solution.horizon))
 
 
@@ -133,9 +137,13 @@ class Plane:
         return flat[self.rows, self.columns]
 
     @property
-    def values(self) -> Array:
+    def discounting(self) -> Any:
         times = self.solution.times if self.in_time else self.solution.times[self.kept]
-        return self.of(self.solution.values) * discounting(self.solution, self.view, times)
+        return discounting(self.solution, self.view, times)
+
+    @property
+    def values(self) -> Array:
+        return self.of(self.solution.values) * self.discounting
 
     @property
     def acting(self) -> Array:

@@ -26,8 +26,8 @@ def to_browser(chart: Chart) -> dict[str, Any]:
 def _thinned(trace: Trace) -> Trace:
     if most := MOST_CELLS.get(trace["type"]):
         rows, columns = (_spread(count, most) for count in trace["z"].shape)
-        keys = [key for key in ("z", "surfacecolor") if key in trace]
-        tables = {key: trace[key][np.ix_(rows, columns)] for key in keys}
+        cells = np.ix_(rows, columns)
+        tables = {key: trace[key][cells] for key in trace.keys() & {"z", "surfacecolor"}}
         return trace | {"x": trace["x"][columns], "y": trace["y"][rows], **tables}
     if trace.get("mode") != "lines" or len(trace["x"]) <= MOST_POINTS:
         return trace

@@ -9,7 +9,7 @@ from dash import html
 
 from solver import Solution
 
-from ..figures.chart import figures
+from ..figures.chart import figures, to_error
 from ..figures.view import JUMP, STOP, nearest
 from ..service import Solved
 from ..tasks import Call, solution_of
@@ -65,7 +65,7 @@ def _advice(page: "ModelPage", solution: Solution) -> str:
     if action == STOP:
         return "stop at once"
     chosen = [(n, u) for n, u in solution.control(0, *page.at).items() if np.isfinite(u)]
-    controls = " and ".join(f"{name} = {figures(u)}" for name, u in chosen)
+    controls = " and ".join(f"{name} = {figures(u) if u else 0}" for name, u in chosen)
     if page.problem.impulse or page.problem.stopping is not None:
         return f"wait, with {controls}" if controls else "wait"
     return (
@@ -91,7 +91,7 @@ def answer_parts(page: "ModelPage", solved: Solved, coarse: bool) -> dict[str, A
     grid = [len(nodes) - 1 for nodes in solution.axes]
     grid += [] if page.stationary else [len(solution.step_times)]
     size = " × ".join(f"{count:,}" for count in grid)
-    detail = f"on the {'coarse ' * coarse}grid {size}"
+    detail = f"{'coarse ' * coarse}grid {size}"
     if page.exact and page.exact.stationary == page.stationary and not coarse:
         detail = f"closed form {figures(float(page.exact.value(0, *page.at)), 7)}"
     value = (page.value_name, figures(value_at(page, solution), 4 if coarse else 7), detail)
@@ -100,9 +100,7 @@ def answer_parts(page: "ModelPage", solved: Solved, coarse: bool) -> dict[str, A
     return {
         "sentence": html.Span(sentence, className="long" * (len(sentence) > _LONG_SENTENCE)),
         "numbers": [number(*entry) for entry in (*page.numbers(solution), value)],
-        "cost": number(
-            "Solve time", took, "from the cache" if solved.cached else "solved just now"
-        ),
+        "cost": number("Solve time", took, "from the cache" if solved.cached else "not cached"),
         "warnings": warnings(solution.warnings),
     }
 
@@ -112,7 +110,8 @@ def estimate_call(page: "ModelPage", solution: Solution) -> Call:
     if len(solution.axes) > 1:
         return Call("solve", coarser(page.request, 0.5))
     size = max(abs(value_at(page, solution)), 1e-3 * np.abs(solution.values[0]).mean(), 1e-100)
-    tol = float(f"1e{math.floor(math.log10(size)) - 5}")
+    # The quick kind is paid for at every move of every slider, so it settles for a digit less.
+    tol = float(f"1e{math.floor(math.log10(size)) - 5 + page.refines_at_once}")
     return Call("refine", page.varied({}), {"tol": tol, "at": [list(page.at)]})
 
 
@@ -137,9 +136,10 @@ def draw_estimate(page: "ModelPage", work: Work) -> Drawing:
         change = abs(value - value_at(page, solution_of(result)))
         return drawing(f"± {figures(change, 2)}", "the change from half the grid")
     error = abs(value - result["value"]) + result["error"]
+    refined = to_error(result["value"], max(result["error"], call.options["tol"]))
     # Only a refinement's remarks on the domain's edges bear on the grid's value.
     remarks = [w for w in result["warnings"] if "edge" in w and w not in solved.solution.warnings]
-    return drawing(f"± {figures(error, 2)}", f"refined: {figures(result['value'], 7)}", remarks)
+    return drawing(f"± {figures(error, 2)}", f"refined: {refined}", remarks)
 
 
 def _estimate(page: "ModelPage", call: Call, work: Work) -> dict[str, Any]:

@@ -42,6 +42,10 @@ class Field:
     def title(self) -> str:
         return f"{self.symbol} {self.label}".strip()
 
+    @property
+    def axis_title(self) -> str:
+        return labelled(self.label, self.symbol)
+
     def read(self, settings: Settings) -> Any:
         if self.key not in settings:
             return self.default
@@ -95,6 +99,12 @@ class Field:
             return spec | {"stops": stops}
         step = 1 if self.whole else float(f"1e{round(math.log10((high - low) / 200))}")
         return spec | {"min": low, "max": high, "step": step, "elastic": self.elastic}
+
+
+def labelled(label: str, symbol: str) -> str:
+    """A symbol that is a whole word goes in brackets, or it would read as part of the label."""
+    wordy = label and len(symbol.partition("_")[0]) > 2
+    return f"{label} ({symbol})" if wordy else f"{label} {symbol}".strip()
 
 
 def as_text(value: float | str | None) -> str:

@@ -33,7 +33,7 @@ class ForestPage(ModelPage):
     presets: ClassVar = {
         "The paper's": {"edge": "intervene"},
         "In years (illustrative)": _set(mu=0.03, sigma=0.15, lambda_=0.05, beta=0.2, Q=1.5, T=100),
-        "Growth beats discounting": _set(lambda_=0.5),
+        "Growth beats discounting": _set(lambda_=0.5, x_max=10),
     }
     tab_builders = (ModelPage.tab_builders[0], domain.tab, *ModelPage.tab_builders[1:])
     switch_name = "Switch point ỹₜ"
@@ -66,8 +66,8 @@ class ForestPage(ModelPage):
 
     @cached_property
     def view(self) -> View:
-        name = "Analytic, no horizon"
-        return replace(super().view, exact_name=name, payoff_name="Harvest pay-off")
+        exact, payoff = "Analytic (T = ∞)", "Harvest pay-off"
+        return replace(super().view, switch_name="ỹₜ", exact_name=exact, payoff_name=payoff)
 
     def stationary_values(self) -> dict[str, float] | None:
         return {"T": math.inf}
@@ -100,16 +100,16 @@ class ForestPage(ModelPage):
         found = self._thresholds(solution)
         point = found.get(1, found.get(-1))
         none = "> x_max" if self.exact else "none"
-        numerical = none if point is None else figures(point, 5)
+        numerical = none if point is None else figures(point, 4)
         analytic = figures(self.willassen.y, 5) if self.exact else "none"
         return [
-            ("Switch point ỹ₀", numerical, "numerical, t = 0"),
-            ("Analytic y", analytic, "with no horizon" if self.exact else "as λ ≤ μ"),
+            ("Switch point ỹ₀", numerical, "at t = 0"),
+            ("Analytic y", analytic, "no horizon" if self.exact else "as λ ≤ μ"),
         ]
 
     def notes(self, solution: solver.Solution) -> dict[str, Any]:
         if not self.exact:
-            notes: dict[str, Any] = {"set.lambda": str(self.willassen)}
+            notes = {"set.lambda": str(self.willassen), **self._coarseness_note(solution)}
             if self.edges():
                 words = "With λ ≤ μ a large stand should never be cut, so forcing it is an error."
                 notes["edge"] = [words, set_button("Use V ∝ x", {"edge": None})]
@@ -124,11 +124,11 @@ class ForestPage(ModelPage):
         return {"set.x_max": [words, remedy]}
 
     def _coarseness_note(self, solution: solver.Solution) -> dict[str, Any]:
-        spacing, start = self.values["x_max"] / (len(solution.axes[0]) - 1), self.values["x_tilde"]
-        if spacing <= start or len(solution.axes[0]) - 1 != self.request.nx[0]:
+        spacing = self.values["x_max"] / self.intervals[0]
+        if spacing <= min([self.values["x_tilde"], *(x / 10 for x in solution.switch_points)]):
             return {}
-        cell = f"One cell, δx = {brief(spacing)}, is wider than the replanted stand."
-        return {"nx.x": f"{cell} Raise Nx or lower x_max."}
+        words = f"A cell of δx = {brief(spacing)} is too wide for a sharp answer at these sizes."
+        return {"nx.x": f"{words} Raise Nx or lower x_max."}
 
     def order_note(self) -> str:
         if not self.exact:

@@ -79,12 +79,12 @@ LESSONS = {
     ),
     "horizon": Lesson(
         "The end of the horizon",
-        "The owner sells up at time T. Should they harvest sooner or later as that day comes near?",
+        "The owner sells up at time T. Should they harvest sooner or later as that day nears?",
         (
             Step(
                 "Follow the switch point to T",
                 {"frame": "whole", "set.T": "1"},
-                "For most of the time ỹₜ is close to the analytic y. Near T it climbs without bound.",
+                "At first ỹₜ is close to the analytic y. Near T it climbs without bound.",
             ),
             Step(
                 "Slice the value just before T",
@@ -98,7 +98,7 @@ LESSONS = {
                 "The three curves are one curve, shifted: only the time left matters.",
             ),
         ),
-        "Later. The final sale needs no replanting, so an owner who holds on until T saves Q, while "
+        "Later. The final sale needs no replanting, so an owner who holds on to T saves Q, while "
         "a new stand would have no time to earn it back. Only a very large stand loses more than Q "
         "in interest over the short time left.",
     ),
@@ -135,7 +135,7 @@ LESSONS = {
             Step(
                 "Look at the switch point",
                 {"set.T": "inf", "set.x_max": "10"},
-                "In the slice, the value meets the harvest pay-off with no kink: their slopes agree. "
+                "In the slice, V meets the harvest pay-off with no kink: the slopes agree. "
                 "Now look at x = 0, where the curve bends most sharply.",
             ),
             Step(

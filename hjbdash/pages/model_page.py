@@ -1,7 +1,7 @@
 """One model and its settings: the scenario that they describe, and the page that shows it."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -14,7 +14,7 @@ from ..figures.view import View
 from ..service import Request, current
 from . import answer
 from .blocks import Panel, Tab
-from .fields import DISPLAY, Field, Settings, counter
+from .fields import DISPLAY, Field, Settings, counter, labelled
 from .lessons import LESSON
 from .links import unpack_scenario
 from .tabs import algorithm, compare, convergence, explicit, simulate, solution, sweep, timing
@@ -45,7 +45,7 @@ class ModelPage:
     def __init__(self, model: solver.Model, settings: Settings) -> None:
         self.model, self.settings = model, settings
         # The file's own values decide which controls and figures there are.
-        self.original = model.problem()
+        self.original = Request(model.text).problem()
 
     def with_settings(self, settings: Settings) -> Self:
         return type(self)(self.model, settings)
@@ -117,9 +117,12 @@ class ModelPage:
         fields = [*self.parameter_fields.values(), *self.point_fields(), *self.grid_fields()]
         return {field.key: field for field in fields}
 
+    def _built_tabs(self) -> Iterator[Tab]:
+        return filter(None, (build(self) for build in self.tab_builders))
+
     @cached_property
     def tabs(self) -> dict[str, Tab]:
-        return {tab.name: tab for build in self.tab_builders if (tab := build(self))}
+        return {tab.name: tab for tab in self._built_tabs()}
 
     @cached_property
     def fields(self) -> dict[str, Field]:
@@ -128,7 +131,7 @@ class ModelPage:
         return self.scenario_fields | {f.key: f for f in (*options, choice, LESSON, *DISPLAY)}
 
     def panel(self, name: Any) -> Panel:
-        for tab in self.tabs.values():
+        for tab in self._built_tabs():  # Lazily: the sliders' panels are in the first.
             for panel in tab.panels:
                 if panel.name == name:
                     return panel
@@ -171,7 +174,7 @@ class ModelPage:
 
     @cached_property
     def problem(self) -> solver.Problem:
-        return self.model.problem(self.moved_values, edges=self.edges())
+        return self.varied({}).problem()
 
     @cached_property
     def nearest_problem(self) -> solver.Problem:
@@ -186,6 +189,11 @@ class ModelPage:
         return math.isinf(self.problem.horizon)
 
     @cached_property
+    def intervals(self) -> tuple[int, ...]:
+        fields = [self.scenario_fields[f"nx.{name}"] for name in self.original.states]
+        return tuple(field.read(self.settings) for field in fields)
+
+    @cached_property
     def request(self) -> Request:
         read = {key: field.read(self.settings) for key, field in self.scenario_fields.items()}
         timed = not self.stationary
@@ -193,7 +201,7 @@ class ModelPage:
             self.model.text,
             self.moved_values,
             self.edges(),
-            nx=tuple(read[f"nx.{name}"] for name in self.problem.states),
+            nx=self.intervals,
             nt=read.get("nt") if timed else None,
             scheme=read.get("scheme", "euler") if timed else "euler",
         )
@@ -237,7 +245,7 @@ class ModelPage:
     @cached_property
     def view(self) -> View:
         named: dict[str, Any] = {**self.problem.states, **self.problem.controls}
-        labels = {name: f"{part.label} {name}".strip() for name, part in named.items()}
+        labels = {name: labelled(part.label, name) for name, part in named.items()}
         view = View(labels, self.at, switch_name=self.switch_name)
         if not self.exact:
             return view

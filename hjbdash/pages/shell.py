@@ -4,6 +4,8 @@ The 3-D card is here too. A browser has few WebGL contexts, and a new graph for 
 use them up, so every model's surface is drawn in this one.
 """
 
+import base64
+
 from dash import dcc, html
 
 from .editor import editor
@@ -15,13 +17,14 @@ SLOTS = ("article", "lesson", "lead", "controls", "tabs", "before", "after")
 _SECTIONS = {"Forest": "", "Models": "models", "Editor": "editor", "Lessons": "lessons"}
 
 
-def index_page(prefix: str) -> str:
+def index_page(icon: bytes) -> str:
+    """The icon is inlined, as browsers ask for it again each time that the address changes."""
     return f"""<!DOCTYPE html>
 <html lang="en">
 <head>
 {{%metas%}}
 <title>{{%title%}}</title>
-<link rel="icon" href="{prefix}assets/icon.svg">
+<link rel="icon" href="data:image/svg+xml;base64,{base64.b64encode(icon).decode()}">
 {{%css%}}
 </head>
 <body data-busy="true">

@@ -10,6 +10,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from solver import InputError, SolveError
 
 from ..service import Job, Request, Solved, TooSlow, current
@@ -113,7 +115,11 @@ def coarser(request: Request, factor: float) -> Request:
     def shrunk(count: int) -> int:
         return max(min(count, _COARSEST), int(count * factor))
 
-    return replace(request, nx=tuple(map(shrunk, request.nx)), nt=request.nt and shrunk(request.nt))
+    return replace(
+        request,
+        nx=[shrunk(int(count)) for count in np.atleast_1d(request.nx)],
+        nt=request.nt and shrunk(request.nt),
+    )
 
 
 def best_at_hand(request: Request) -> tuple[Solved, bool]:

@@ -60,7 +60,6 @@ def _lead(page: ModelPage, prefix: str, editing: bool) -> Component:
         job_widget("answer", "Refine"),
         html.Div(id="warnings", **ours),
         html.Div(id="estimate-warnings", **attributes("data", panel="estimate")),
-        html.P([model.description, " ", html.Cite(model.source)], className="story"),
     ]
     typeset = html.Section(
         [html.H2("The value V solves", id="equation-title"), equation(model.latex())],
@@ -69,7 +68,8 @@ def _lead(page: ModelPage, prefix: str, editing: bool) -> Component:
         tabIndex=0,  # A long line scrolls.
         **attributes("aria", labelledby="equation-title"),
     )
-    return html.Div([html.Div(answer, className="answer"), typeset], className="lead")
+    story = html.P([model.description, " ", html.Cite(model.source)], className="story")
+    return html.Div([html.Div(answer, className="answer"), typeset, story], className="lead")
 
 
 def _tabs(page: ModelPage) -> Component:

@@ -15,7 +15,7 @@ _TAIL = 0.005  # A few enormous pay-offs would squeeze all the others into one b
 def summarise(runs: Sequence[Any]) -> Data:
     """`runs` are simulations on the same random numbers. The loss is the last's to the first."""
     payoffs = _histograms([run.payoffs for run in runs])
-    waits = _histograms([run.waits for run in runs])
+    waits = _histograms([run.waits for run in runs], runs[0].times[1])
     lost = runs[0].payoffs - runs[-1].payoffs
     return {
         "runs": [
@@ -27,8 +27,8 @@ def summarise(runs: Sequence[Any]) -> Data:
     }
 
 
-def _histograms(samples: Sequence[np.ndarray]) -> list[Data | None]:
-    """On common bins."""
+def _histograms(samples: Sequence[np.ndarray], unit: float = 0.0) -> list[Data | None]:
+    """On common bins. If the samples are multiples of `unit`, each bin holds as many of those."""
     pooled = np.concatenate(samples)
     if not len(pooled):
         return [None] * len(samples)
@@ -37,6 +37,9 @@ def _histograms(samples: Sequence[np.ndarray]) -> list[Data | None]:
     if high - low <= 1e-9 * abs(high):
         low, high = low - 0.05 * (abs(low) or 1), high + 0.05 * (abs(high) or 1)
     edges = np.linspace(low, high, _BINS + 1)
+    if unit:
+        width = unit * np.ceil((high - low) / _BINS / unit)
+        edges = np.arange((low // unit - 0.5) * unit, high + width, width)
     counts = [np.histogram(sample, edges)[0] for sample in samples]
     totals = [max(len(sample), 1) for sample in samples]
     return [

@@ -15,15 +15,6 @@ if TYPE_CHECKING:
     from ..model_page import ModelPage
 
 _STEPS = 20
-_STEP = Field(
-    "algorithm.step", "Step back from T", 1, slider=(1, _STEPS), whole=True, least=1, most=_STEPS
-)
-_PROBLEM = Field(
-    "algorithm.problem",
-    "Problem",
-    "stationary",
-    options={"stationary": "Stationary", "step": "One time step"},
-)
 _ITERATION = "algorithm.iteration"
 
 
@@ -33,18 +24,19 @@ def _iteration(last: int) -> Field:
 
 def tab(page: "ModelPage") -> Tab:
     intervals = intervals_field(page, "algorithm.nx", 40)
-    fields = [_PROBLEM] if page.stationary_values() else []
-    fields += [_STEP] if page.has_time else []
-    fields += [intervals, _iteration(1)]
+    problems = {"stationary": "Stationary"} if page.stationary_values() else {}
+    problems |= {str(n): f"Time step {n} back from T" for n in range(1, _STEPS + 1)}
+    problem = Field("algorithm.step", "Problem", next(iter(problems)), options=problems)
+    fields = [*([problem] if page.has_time else []), intervals, _iteration(1)]
 
     def calls() -> dict[str, Call]:
-        values = page.close_up_values()
+        values, step = page.close_up_values(), problem.read(page.settings)
         options = {"nx": small_grid(page, page[intervals.key]), "nt": _STEPS}
         # Only with a closed form is the problem without a horizon known to be well posed.
-        if _PROBLEM in fields and page[_PROBLEM.key] == "stationary" and page.exact:
+        if step == "stationary" and page.exact:
             values |= page.stationary_values() or {}
         elif not page.stationary:
-            options["step"] = page[_STEP.key]
+            options["step"] = 1 if step == "stationary" else int(step)
         return {"Policy iterations": Call("policy_iterations", page.varied(values), options)}
 
     def draw(work: Work) -> Drawing:

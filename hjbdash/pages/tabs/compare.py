@@ -34,7 +34,7 @@ def _differences(pages: dict[str, "ModelPage"]) -> dict[str, list[str]]:
     for key, field in pages[_CURRENT].scenario_fields.items():
         read = [page.scenario_fields[key].read(page.settings) for page in pages.values()]
         if len(set(read)) > 1:
-            rows[field.title] = [field.options.get(value) or as_text(value) for value in read]
+            rows[field.axis_title] = [field.options.get(value) or as_text(value) for value in read]
     return rows
 
 

@@ -27,8 +27,8 @@ def tab(page: "ModelPage") -> Tab:
         request = page.request
         steps = {"nt": min(request.nt, _STEPS_IN_SPACE_STUDY)} if request.nt else {}
         found = {_SPACE: Call("convergence", page.varied(space_values()), steps)}
-        several = len(request.nx) > 1
-        nx = [max(2, count // 2) for count in request.nx] if several else list(request.nx)
+        several = len(page.intervals) > 1
+        nx = [max(2, count // 2) if several else count for count in page.intervals]
         for name, scheme in {} if page.stationary else _SCHEMES.items():
             options = {"vary": "nt", "scheme": scheme, "nx": nx}
             found[name] = Call("convergence", page.varied({}), options)

@@ -29,7 +29,7 @@ _EDGE = Field(
 def tab(page: "ForestPage") -> Tab:
     def call(top: int, edge: str) -> Call:
         """With the spacing of the page's own grid, so that x_max alone differs."""
-        nx = max(2, round(page.request.nx[0] * top / page.values["x_max"]))
+        nx = max(2, round(page.intervals[0] * top / page.values["x_max"]))
         values = {**page.moved_values, "x_max": top}
         return Call("solve", replace(page.request, values=values, edges={"x.upper": edge}, nx=nx))
 
@@ -47,8 +47,9 @@ def tab(page: "ForestPage") -> Tab:
         starts = [
             figures(s.switch_points[-1], 4) if s.switch_points else "none" for s in solved.values()
         ]
+        tops = ", ".join(name.split()[-1] for name in solved)
         text = finding(
-            f"At t = 0 the switch point is {', '.join(starts)} for {', '.join(solved)}.",
+            f"For x_max = {tops}, the switch point at t = 0 is {', '.join(starts)}.",
             "Near T the best harvest size climbs past any x_max. A small domain cuts it off there, "
             "and the error fades as one moves back from the horizon.",
         )

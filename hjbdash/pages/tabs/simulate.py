@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ...figures.chart import Chart, brief, figures
+from ...figures.chart import Chart, brief, figures, to_error
 from ...figures.simulation import Z95, check_chart, histogram_chart, paths_chart
 from ...figures.view import frame
 from ...service import current
@@ -25,7 +25,7 @@ def _threshold(span: tuple[float, float]) -> Field:
 
 
 def _interval(mean: float, error: float) -> str:
-    return f"{figures(mean, 5)} ± {figures(Z95 * error, 2)}"
+    return f"{to_error(mean, Z95 * error)} ± {figures(Z95 * error, 2)}"
 
 
 def _text(result: dict[str, Any], threshold: float | None) -> list[Any]:

@@ -18,5 +18,5 @@ def intervals_field(page: "ModelPage", key: str, default: int) -> Field:
 
 def small_grid(page: "ModelPage", first: int) -> list[int]:
     """The page's grid in its own proportions, on which a correlated model's stencil depends."""
-    counts = page.request.nx
+    counts = page.intervals
     return [max(2, round(count * first / max(counts))) for count in counts]

@@ -73,7 +73,9 @@ def _cards(page: "ModelPage") -> dict[str, tuple[str, Draw]]:
     regions = "Waiting and acting" if acts else "Map of the value"
     cards["regions"] = (regions, charts.regions_chart)
     cards.setdefault("slice", ("Slice of the value", charts.slice_chart))
-    if one and problem.impulse and any(map(callable, problem.impulse.to.values())):
+    # The switch point's chart already shows a target that is the same from everywhere.
+    to = problem.impulse.to.values() if one and problem.impulse else ()
+    if to and ("boundary" not in cards or any(map(callable, to))):
         cards["landing"] = ("Where impulses land", charts.landing_chart)
     for index, name in enumerate(problem.controls):
         cards[f"control-{index}"] = (f"Optimal control {name}", partial(charts.control_chart, name))

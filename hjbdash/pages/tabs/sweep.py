@@ -26,7 +26,7 @@ _MOST_REASONS = 3
 def _axis_fields(page: "ModelPage", axis: str, label: str, default: str) -> list[Field]:
     """A parameter, its two ends and its number of values. The ends default to its slider's."""
     key, second = f"sweep.{axis}", axis == "y"
-    options = {name: field.title for name, field in page.parameter_fields.items()}
+    options = {name: field.axis_title for name, field in page.parameter_fields.items()}
     options = {_NONE: "None", **options} if second else options
     chosen = page.parameter_fields.get(page.settings.get(key, default))
     low, high = chosen.slider if chosen and chosen.slider else (None, None)
@@ -89,7 +89,9 @@ def tab(page: "ModelPage") -> Tab | None:
         except InputError as error:
             raise InputError(str(error), first[3].key if error.key == "vary" else None) from None
         vary, exact = call.options["vary"], page.view.exact_name
-        steps = [(page.parameter_fields[n].title, np.array(values)) for n, values in vary.items()]
+        steps = [
+            (page.parameter_fields[n].axis_title, np.array(values)) for n, values in vary.items()
+        ]
         acts = page.problem.impulse or page.problem.stopping is not None
         drawn = {
             "sweep-switch": charts.switch_chart(points, steps, exact)
