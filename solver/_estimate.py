@@ -50,4 +50,4 @@ def _extrapolated(changes: Array, order: int) -> float:
     if abs(orders[1] - order) > 0.3 or abs(orders[0] - order) > 0.6:
         return math.nan
     steps = np.abs(factor * recent[1:] - recent[:-1]) / (factor - 1)  # Between extrapolated values.
-    return float(max(steps[1], steps[0] / factor, 0.05 * abs(recent[-1]) / (factor - 1)))
+    return float(max(steps[1], steps[0] / (2 * factor), 0.05 * abs(recent[-1]) / (factor - 1)))

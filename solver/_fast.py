@@ -66,7 +66,7 @@ def _start_from_coarser(run: Run) -> None:
     )
     solve_fast(coarse)
     point = np.ix_(*mesh.axes)
-    value = coarse.mesh.unflatten(coarse.work.value)[0]
+    value = coarse.value
     work.value[:] = mesh.flatten(interpolate(axes, value, point))
     nearest = tuple(i + (share > 0.5) for i, share in map(locate, axes, point))
     for name in ("action", "control", "choice"):

@@ -10,9 +10,9 @@ import numpy as np
 
 from ._coefficient import Array, describe
 from ._errors import InputError
-from ._problem import Choice, Problem, State, choices
+from ._problem import Problem, State, groups
 
-_CHUNK = 1 << 17  # Table cells evaluated at once.
+_CHUNK = 1 << 16  # Table cells evaluated at once.
 Cluster = tuple[float, float]
 
 
@@ -113,6 +113,7 @@ class Mesh:
     axes: tuple[Array, ...]
     samples: Mapping[str, Array]
     order: tuple[int, ...]
+    density: Mapping[str, float] | None = None  # From which `samples` were made, if refined.
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -151,21 +152,20 @@ class Mesh:
         """The first of the flat nodes in `mask`, in words."""
         return describe(self.env(0.0), mask.reshape(1, *self.shape), list(self.problem.states))
 
-    def options(self, group: str) -> Mapping[str, Choice]:
-        return self.problem.controls if group == "controls" else choices(self.problem)
-
     def counts(self, group: str) -> list[int]:
         """The values tried for each name in `group`: "controls" or "impulse.choices"."""
         return [
             len(self.samples[name] if choice.values is None else choice.values)
-            for name, choice in self.options(group).items()
+            for name, choice in groups(self.problem)[group].items()
         ]
 
     def pick(self, group: str, index: Array, env: Mapping[str, Any]) -> dict[str, Array]:
         """The group's values in the combinations numbered `index`."""
         picked = {}
         for (name, choice), size in zip(
-            reversed(list(self.options(group).items())), reversed(self.counts(group)), strict=True
+            reversed(list(groups(self.problem)[group].items())),
+            reversed(self.counts(group)),
+            strict=True,
         ):
             index, own = np.divmod(index, size)
             terms, key = self.problem._terms, f"{group}.{name}"
@@ -200,6 +200,6 @@ class Mesh:
     def depends(self, keys: Sequence[str], group: str, names: Sequence[str]) -> bool:
         """Whether the terms depend on `names`, themselves or through the ranges in `group`."""
         terms = self.problem._terms
-        if any(terms[key].depends_on(self.options(group)) for key in keys):
+        if any(terms[key].depends_on(groups(self.problem)[group]) for key in keys):
             keys = [*keys, *self.range_keys(group)]
         return any(terms[key].depends_on(names) for key in keys)

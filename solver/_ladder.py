@@ -1,21 +1,22 @@
 """The family of nested, stretched grids on which a tolerance is pursued."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ._coefficient import Array
+from ._errors import LimitError
 from ._grid import Cluster, axis, own_clusters
 from ._limits import Watch
 from ._plan import correlated, default_intervals, mesh_on, scales, size
-from ._problem import Problem, stationary
+from ._problem import Problem, groups, stationary
+from ._run import Run
 from ._scheme import Scheme, least_steps
-from ._solution import Solution
 
 # The coarsest level, by the number of states.
-_INTERVALS, _STEPS = (32, 16, 8, 4, 3, 2), (8, 8, 4, 4, 4, 4)
+_INTERVALS, _STEPS = (32, 16, 8, 4, 3, 2), (24, 8, 4, 4, 4, 4)
 _MOST_WORK = 3e10  # A level past this takes minutes. A fixed grid may still ask for more.
 
 
@@ -30,23 +31,39 @@ class Ladder:
     pins: tuple[list[float], ...]
     second_order: bool
     form: str
+    # For each group of continuous choices, the density that the tolerance was seen to need.
+    needs: Mapping[str, float] = field(default_factory=dict)
+
+    def _densities(self, nx: Sequence[int]) -> Iterator[dict[str, float]]:
+        """What is needed, within a band that moves with the grid; then less, in case of a limit."""
+        even = math.prod(np.divide(nx, default_intervals(self.problem))) ** (1 / len(nx))
+        for most in (8, 4, 2, 1, 0.5):
+            wanted = {group: self.needs.get(group, 2 * even) for group in groups(self.problem)}
+            yield {group: min(max(d, even / 4), most * even) for group, d in wanted.items()}
 
     def scheme(self, level: int, watch: Watch) -> Scheme:
         problem, split = self.problem, 2**level
         nx = [n * split for n in self.intervals]
         steps = 1 if stationary(problem) else self.steps * split
-        density = math.prod(np.divide(nx, default_intervals(problem))) ** (1 / len(nx))
-        size(
-            problem,
-            nx,
-            steps,
-            replace(watch.limits, work=min(watch.limits.work, _MOST_WORK)),
-            density,
-        )
+        limits = replace(watch.limits, work=min(watch.limits.work, _MOST_WORK))
+        for density in self._densities(nx):
+            try:
+                size(problem, nx, steps, limits, density)
+                break
+            except LimitError as error:
+                refusal = error
+        else:
+            raise refusal
         parts = zip(problem.states.values(), self.intervals, self.clusters, self.pins, strict=True)
         axes = [axis(s, n, clusters=near, pins=pins, split=split) for s, n, near, pins in parts]
-        mesh = mesh_on(problem, axes, watch.limits, density)
-        return Scheme(mesh, steps, self.second_order and not stationary(problem), self.form)
+        mesh = mesh_on(problem, axes, limits, density)
+        return Scheme(mesh, steps, self.second_order, self.form)
+
+    def meeting(self, tol: float, run: Run, errors: Mapping[str, float]) -> "Ladder":
+        """The ladder with enough values of each choice to bring its error to a fifth of `tol`."""
+        used = run.mesh.density or {}
+        needs = {group: d * math.sqrt(5 * errors[group] / tol) for group, d in used.items()}
+        return replace(self, needs={g: max(d, self.needs.get(g, 0)) for g, d in needs.items()})
 
 
 def _reach(problem: Problem, point: Sequence[float]) -> Array:
@@ -81,10 +98,10 @@ def ladder_for(
     return Ladder(problem, counts, steps, tuple(clusters), tuple(pins), second, form)
 
 
-def near_switches(ladder: Ladder, pilot: Solution) -> Ladder:
+def near_switches(ladder: Ladder, pilot: Run) -> Ladder:
     """A free boundary between nodes makes an error of no regular order, so crowd nodes there."""
-    nodes = pilot.axes[0]
-    points = pilot.switch_points[:4]
+    nodes = pilot.mesh.axes[0]
+    points = pilot.switch_points()[:4]
     cells = np.interp(points, nodes, np.gradient(nodes))
-    near = ladder.clusters[0] + [(x, 2 * cell) for x, cell in zip(points, cells, strict=True)]
+    near = ladder.clusters[0] + [(x, 3 * cell) for x, cell in zip(points, cells, strict=True)]
     return replace(ladder, clusters=(near,))

@@ -64,15 +64,13 @@ class Model:
         except InputError as error:
             raise place(error) from None
 
-    def latex(self) -> list[str]:
+    def latex(self, values: Mapping[str, float] = NOTHING) -> list[str]:
         """The inequality and its parts as lines of TeX, built from the parsed formulas alone."""
-        return equations(self._document, math.isinf(self._horizon()))
+        horizon = _number(self._document["horizon"], _numbers(self._document, values), "horizon")
+        return equations(self._document, math.isinf(horizon))
 
     def _parameter_name(self, written: str) -> str:
         return _parameter_name(self._document, written)
-
-    def _horizon(self) -> float:
-        return _number(self._document["horizon"], _numbers(self._document, {}), "horizon")
 
     def _check(self, numbers: Mapping[str, float]) -> None:
         for index, check in enumerate(self._document.get("checks", [])):
@@ -165,8 +163,9 @@ def _parameters(document: Document) -> dict[str, Parameter]:
 def _parameter_name(document: Document, written: str) -> str:
     """The parameter that a name or its symbol (λ for lambda) stands for."""
     entries, name = document["parameters"], canonical(written)
+    if name in entries:
+        return name
     known = {entry.get("symbol", symbol(own)): own for own, entry in entries.items()}
-    known |= {own: own for own in entries}
     if name not in known:
         raise InputError(f"{shown(name)} is not a parameter. {suggest(name, entries)}", name)
     return known[name]

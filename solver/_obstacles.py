@@ -11,9 +11,7 @@ from ._grid import Mesh, locate
 from ._kernels.layout import Obstacles
 from ._kernels.search import is_monge
 from ._limits import Watch
-from ._problem import edges
-
-CHOICES = "impulse.choices"
+from ._problem import CHOICES, edges
 
 
 def timed(mesh: Mesh) -> bool:
@@ -58,13 +56,14 @@ def build(mesh: Mesh, t: float, watch: Watch) -> Obstacles:
             floor[index] = mesh.full(problem._terms[f"states.{name}.{side}"](env, here))[index]
     reward, cell, fraction = _impulses(mesh, t, watch)
     monge = len(reward) > 8 and cell.shape[1] == 1 and (lowest := reward.min()) > -np.inf
+    monge = monge and is_monge(reward, 1e-15 * max(-lowest, reward.max()))
     return Obstacles(
         floor.ravel(),
         reward,
         cell,
         fraction,
         np.array([mesh.stride(axis) for axis in mesh.order], np.int64),
-        bool(monge and is_monge(reward, 1e-15 * max(-lowest, reward.max()))),
+        np.ascontiguousarray(reward.T) if monge else np.empty((0, 0)),
         np.flatnonzero(given),
     )
 
@@ -92,7 +91,8 @@ def _impulses(mesh: Mesh, t: float, watch: Watch) -> tuple[Array, Array, Array]:
         reward[chunk] = terms["impulse.reward"](env, allowed)
         if not allowed.all():
             np.copyto(reward[chunk], -np.inf, where=~allowed)
-        _drop_idle_jumps(mesh, reward[chunk], home, env)
+        if reward[chunk].max() > -1e-12:
+            _drop_idle_jumps(mesh, reward[chunk], home, env)
         watch.tick()
     width = math.prod(shape)
     return (

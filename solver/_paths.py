@@ -10,7 +10,7 @@ from ._coefficient import Array
 from ._errors import InputError
 from ._kernels.layout import JUMP, STOP, WAIT
 from ._policy import Policy
-from ._problem import Problem, choices, edges, stationary
+from ._problem import CHOICES, CONTROLS, Problem, edges, groups, stationary
 
 # A path seen every δt crosses a level by 0.5826 σ√δt on average before it is caught
 # (Broadie, Glasserman and Kou). Acting that much early removes the √δt term of the bias.
@@ -42,10 +42,10 @@ class Paths:
     def run(self, times: Array, tick: Callable[[float], None]) -> "Paths":
         for step, (t, following) in enumerate(zip(times[:-1], times[1:], strict=True)):
             self._note()
-            controls = self._chosen("controls", t, self.x)
+            controls = self._chosen(CONTROLS, t, self.x)
             sigma = self._coefficients("volatility", self.env(t, self.x, controls))
             if self._act(t, [_OVERSHOOT * math.sqrt(following - t) * abs(s) for s in sigma], step):
-                controls = self._chosen("controls", t, self.x)
+                controls = self._chosen(CONTROLS, t, self.x)
             self._advance(t, following - t, controls)
             if step % 16 == 0:
                 tick(step / len(times))
@@ -60,7 +60,7 @@ class Paths:
 
     def _chosen(self, group: str, t: float, x: list[Array]) -> dict[str, Array]:
         """The policy's controls or choices, held within their ranges at the paths' own states."""
-        options = self.problem.controls if group == "controls" else choices(self.problem)
+        options = groups(self.problem)[group]
         values = self.policy.values(group, t, x) if options else {}
         for name, choice in options.items():
             if choice.range is not None and any(map(callable, choice.range)):
@@ -101,7 +101,7 @@ class Paths:
     def _jump(self, which: Array, t: float) -> Array:
         """Makes the jumps that are allowed from the paths' own states, and returns their paths."""
         before = [x[which] for x in self.x]
-        env = self.env(t, before, self._chosen("impulse.choices", t, before))
+        env = self.env(t, before, self._chosen(CHOICES, t, before))
         allowed = np.broadcast_to(self.terms["impulse.allowed"](env) != 0, which.shape)
         after = list(before)
         for axis, (name, state) in enumerate(self.problem.states.items()):

@@ -10,7 +10,7 @@ import numpy as np
 from ._coefficient import Array
 from ._grid import Mesh, axis
 from ._limits import DEFAULT_LIMITS, Limits, count, enforce
-from ._problem import Choice, Problem, choices, intervals, stationary
+from ._problem import CHOICES, CONTROLS, Problem, choices, groups, intervals, stationary
 
 # Defaults by the number of states; the last entry serves all that have more.
 _INTERVALS = (400, 64, 20, 10, 6, 4)
@@ -18,6 +18,9 @@ _STEPS = (400, 50, 20)
 _POINTS = (65, 21, 9)  # For one continuous control or choice...
 _COMBINATIONS = (300, 130, 50)  # ...and for several together.
 _NODE_CHOICE_CELLS = 8_000_000
+
+# For each group of continuous choices, a multiple of its default number of intervals.
+Density = Mapping[str, float] | None
 
 
 def _default(table: Sequence[int], problem: Problem) -> int:
@@ -54,9 +57,9 @@ def scales(problem: Problem, axes: Sequence[Any] | None = None) -> Scales:
     ends = dict.fromkeys(problem.controls, np.array([0.0, 0.5, 1.0]))
     mesh = Mesh(problem, tuple(np.atleast_1d(x) for x in axes), ends, tuple(range(len(axes))))
     env = mesh.env(0.0)
-    total = math.prod(mesh.counts("controls"))
+    total = math.prod(mesh.counts(CONTROLS))
     index = np.linspace(0, min(total, 1 << 40) - 1, min(total, 64)).astype(np.int64)
-    env |= mesh.pick("controls", index.reshape(-1, *[1] * len(axes)), env)
+    env |= mesh.pick(CONTROLS, index.reshape(-1, *[1] * len(axes)), env)
 
     def size(key: str) -> float:
         values = np.abs(problem._terms[key].raw(env))
@@ -109,28 +112,29 @@ def node_choice(problem: Problem) -> tuple[str, float, float] | None:
     return (name, low, high) if np.array_equal(target.raw({name: trial}), trial) else None
 
 
-def _points(problem: Problem, group: Mapping[str, Choice], density: float | None) -> dict[str, int]:
-    """How many values of each choice are tried. `density` refines the continuous ones."""
-    points = {name: len(c.values) for name, c in group.items() if c.values is not None}
-    continuous = {name: choice for name, choice in group.items() if name not in points}
+def _points(problem: Problem, group: str, density: Density) -> dict[str, int]:
+    """How many values are tried of each of the group's choices."""
+    options = groups(problem)[group]
+    points = {name: len(c.values) for name, c in options.items() if c.values is not None}
+    continuous = {name: choice for name, choice in options.items() if name not in points}
     room = _default(_COMBINATIONS, problem) ** (1 / max(len(continuous), 1))
     for name, choice in continuous.items():
         default = min(_default(_POINTS, problem), max(3, int(room - 1) // 2 * 2 + 1))
         points[name] = int(choice.points or default)
-        if density is not None:
-            points[name] = 2 * max(2, round((points[name] - 1) * density / 2)) + 1
+        if density:  # An odd count keeps the middle of the range.
+            points[name] = 2 * max(2, round((points[name] - 1) * density[group] / 2)) + 1
     return points
 
 
 def size(
-    problem: Problem, nx: Sequence[int], nt: int, limits: Limits, density: float | None = None
+    problem: Problem, nx: Sequence[int], nt: int, limits: Limits, density: Density = None
 ) -> Plan:
     """The plan for these counts, or a LimitError."""
     nodes = math.prod(n + 1 for n in nx)
     enforce(limits, "nodes", nodes, "nx", "Use fewer intervals (nx).")
     enforce(limits, "steps", nt, "nt", "Use fewer steps (nt).")
-    controls = math.prod(_points(problem, problem.controls, density).values())
-    jumps = math.prod(_points(problem, choices(problem), density).values()) * bool(problem.impulse)
+    controls = math.prod(_points(problem, CONTROLS, density).values())
+    jumps = math.prod(_points(problem, CHOICES, density).values()) * bool(problem.impulse)
     if on_nodes := node_choice(problem):
         jumps = nodes if density else min(nodes, _most_node_choices(nodes, limits))
     fewer = "Use fewer points or values for them."
@@ -170,10 +174,10 @@ def plan(
 
 
 def mesh_on(
-    problem: Problem, axes: Sequence[Array], limits: Limits, density: float | None = None
+    problem: Problem, axes: Sequence[Array], limits: Limits, density: Density = None
 ) -> Mesh:
-    points = _points(problem, problem.controls, density)
-    points |= _points(problem, choices(problem), density)
+    points = _points(problem, CONTROLS, density)
+    points |= _points(problem, CHOICES, density)
     samples = {name: np.linspace(0, 1, number) for name, number in points.items()}
     if on_nodes := node_choice(problem):
         name, low, high = on_nodes
@@ -186,4 +190,4 @@ def mesh_on(
         typical = scales(problem)
         cells = np.array([np.median(np.diff(nodes)) for nodes in axes])
         order.sort(key=lambda n: (typical.volatility[n] / cells[n], typical.drift[n] / cells[n]))
-    return Mesh(problem, tuple(axes), samples, tuple(order))
+    return Mesh(problem, tuple(axes), samples, tuple(order), density)

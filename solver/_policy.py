@@ -6,6 +6,7 @@ import numpy as np
 
 from ._coefficient import Array
 from ._kernels.layout import GIVEN, JUMP, STOP, WAIT
+from ._problem import CONTROLS
 from ._solution import Solution
 
 
@@ -53,7 +54,7 @@ class Policy:
         """The controls or the impulse choices of the nearest node that has any."""
         key = group, int(self.solution._slice(np.asarray(t)))
         if key not in self._filled:
-            tables = self.solution.controls if group == "controls" else self.solution.choices
+            tables = self.solution.controls if group == CONTROLS else self.solution.choices
             self._filled[key] = {name: _fill(table, key[1]) for name, table in tables.items()}
         nodes = self._nodes(x)
         return {name: table[nodes] for name, table in self._filled[key].items()}

@@ -10,7 +10,7 @@ K `Impulse.reward`.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -24,6 +24,7 @@ EDGES = ("natural", "proportional", "reflect", "intervene")
 SIDES = ("lower", "upper")
 SPACINGS = ("uniform", "log")
 MOST_STATES = 6
+CONTROLS, CHOICES = "controls", "impulse.choices"  # The two groups of things to choose.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,6 +112,10 @@ def choices(problem: Problem) -> Mapping[str, Choice]:
     return problem.impulse.choices if problem.impulse else {}
 
 
+def groups(problem: Problem) -> dict[str, Mapping[str, Choice]]:
+    return {CONTROLS: problem.controls, CHOICES: choices(problem)}
+
+
 def edges(problem: Problem) -> Iterator[tuple[int, str, str, str]]:
     """Each edge as (axis, state, side, kind), where kind is one of EDGES or "value"."""
     for axis, (name, state) in enumerate(problem.states.items()):
@@ -187,13 +192,18 @@ def _terms(problem: Problem) -> Iterator[tuple[str, Term, list[str]]]:
 
 
 def _all_choices(problem: Problem) -> Iterator[tuple[str, Choice]]:
-    yield from ((f"controls.{name}", choice) for name, choice in problem.controls.items())
-    yield from ((f"impulse.choices.{name}", choice) for name, choice in choices(problem).items())
+    for group, options in groups(problem).items():
+        yield from ((f"{group}.{name}", choice) for name, choice in options.items())
 
 
 def _need(holds: object, key: str, message: str) -> None:
     if not holds:
         raise InputError(f"{key}: {message}", key)
+
+
+def _need_known(word: Any, known: Collection[str], key: str, kind: str) -> None:
+    if not (isinstance(word, str) and word in known):
+        _need(False, key, f"{shown(word)} is not {kind}. {suggest(str(word), known)}")
 
 
 def _check_structure(problem: Problem) -> None:
@@ -226,7 +236,7 @@ def _check_structure(problem: Problem) -> None:
     if problem.impulse:
         _need(problem.impulse.to, "impulse.to", "no state jumps. Say where at least one lands.")
         for name in problem.impulse.to:
-            _need(name in states, f"impulse.to.{name}", f"no such state. {suggest(name, states)}")
+            _need_known(name, states, f"impulse.to.{name}", "a state")
 
 
 def _check_state(key: str, state: State, problem: Problem) -> None:
@@ -238,11 +248,7 @@ def _check_state(key: str, state: State, problem: Problem) -> None:
         f"{key}.range",
         f"{shown(ends)} is not a box with room in it. Give two finite numbers, the lower first.",
     )
-    _need(
-        state.spacing in SPACINGS,
-        f"{key}.spacing",
-        f"{shown(state.spacing)} is unknown. {suggest(str(state.spacing), SPACINGS)}",
-    )
+    _need_known(state.spacing, SPACINGS, f"{key}.spacing", "a spacing")
     _need(
         state.spacing != "log" or ends[0] > 0,
         f"{key}.spacing",
@@ -256,11 +262,8 @@ def _check_state(key: str, state: State, problem: Problem) -> None:
     )
     for side, end in zip(SIDES, ends, strict=True):
         edge = getattr(state, side)
-        _need(
-            list(edge) == ["value"] if isinstance(edge, Mapping) else edge in EDGES,
-            f"{key}.{side}",
-            f"{shown(edge)} is no kind of edge. {suggest(str(edge), [*EDGES, '{ value = ... }'])}",
-        )
+        if not (isinstance(edge, Mapping) and list(edge) == ["value"]):
+            _need_known(edge, EDGES, f"{key}.{side}", "{ value = ... } or a kind of edge")
         _need(
             edge != "intervene" or problem.impulse,
             f"{key}.{side}",

@@ -10,38 +10,14 @@ from ._discrete import solve_scheme
 from ._errors import InputError, LimitError, SolveError
 from ._estimate import Estimate, estimate
 from ._grid import interpolate
+from ._kernels.layout import WAIT
 from ._ladder import Ladder, near_switches
 from ._limits import OutOfTime, Watch
-from ._problem import stationary
+from ._problem import groups, stationary
 from ._run import Keep, Run
 from ._scheme import Scheme
 from ._solution import Solution
-from ._unseen import unseen_error
-
-
-def _extrapolated(fine: Solution, coarse: Solution, weight: float) -> Solution:
-    """`fine`, with its slice at t = 0 carried on by `weight` times the last change."""
-    shared = fine.values[0][(slice(None, None, 2),) * len(fine.axes)]
-    change = weight * interpolate(coarse.axes, shared - coarse.values[0], np.ix_(*fine.axes))
-    jumps = fine.actions[0] == 1
-    fine.values[0] += change
-    fine.obstacle[0] = np.where(
-        jumps, fine.obstacle[0] + change, np.minimum(fine.obstacle[0], fine.values[0])
-    )
-    return fine
-
-
-def _settled(levels: list[Solution], count: int, tol: float) -> bool:
-    """With one state, levels are cheap: take at least four, and let the switch points settle.
-
-    Moving a switch point by d costs about d², so √tol is the accuracy that goes with tol.
-    """
-    before, last = (np.array(level.switch_points) for level in levels)
-    if len(levels[0].axes) > 1 or count > 7:
-        return True
-    if count < 4 or len(last) != len(before):
-        return count > 5
-    return bool((np.abs(last - before) <= 0.1 * math.sqrt(tol) * np.maximum(np.abs(last), 1)).all())
+from ._unseen import unseen_errors
 
 
 @dataclass(frozen=True)
@@ -56,17 +32,21 @@ class Request:
     def run(self, scheme: Scheme, watch: Watch) -> Run:
         return solve_scheme(scheme, self.method, self.keep, watch, self.tol / 50)
 
-    def answers(self, run: Run, values: Array | None = None) -> Array:
-        values = run.mesh.unflatten(run.work.value)[0] if values is None else values
-        return interpolate(run.mesh.axes, values, self.at.T)
+    def answers(self, run: Run) -> Array:
+        return interpolate(run.mesh.axes, run.value, self.at.T)
 
 
 def refine(ladder: Ladder, request: Request, watch: Watch) -> Solution:
     problem, tol, brief = ladder.problem, request.tol, replace(request, keep=1)
-    if len(problem.states) == 1 and (problem.impulse or problem.stopping is not None):
+    sampled = any(c.range for options in groups(problem).values() for c in options.values())
+    switches = len(problem.states) == 1 and (problem.impulse or problem.stopping is not None)
+    if sampled or switches:
         pilot = brief.run(ladder.scheme(1, watch), watch.part(0, 0))
-        ladder = near_switches(ladder, pilot.solution())
-    levels: list[Solution] = []
+        if switches:
+            ladder = near_switches(ladder, pilot)
+        if sampled:
+            ladder = ladder.meeting(tol, pilot, unseen_errors(pilot, request.at))
+    runs: list[Run] = []  # The last two.
     answers: list[Array] = []
     found, done, warnings = Estimate(math.inf, 0.0), 0.0, []
     while True:
@@ -75,32 +55,60 @@ def refine(ladder: Ladder, request: Request, watch: Watch) -> Solution:
         goal = done + (1 - done) / 4 ** max(left - 0.6, 0.05)
         try:
             run = request.run(ladder.scheme(len(answers), watch), watch.part(done, goal))
-        except (LimitError, OutOfTime) as error:
+        except (LimitError, OutOfTime) as refusal:
             if len(answers) < 3:
                 raise
-            if found.error > tol:
-                warnings.append(
-                    f"The tolerance {tol:g} was not reached: the estimated error is "
-                    f"{found.error:.2g}. The next finer grid was refused: {error}"
-                )
+            error = found.error + sum(unseen_errors(runs[-1], request.at).values())
+            reason = str(refusal)
             break
         run.watch = watch.unhurried().part(goal, goal)
-        levels, done = [*levels[-1:], run.solution()], goal
+        runs, done = [*runs[-1:], run], goal
         answers.append(request.answers(run))
         if len(answers) == 2:
             warnings += _edge_warnings(run, brief)
         if len(answers) < 3:
             continue
         found = estimate(answers, 2 if ladder.second_order or stationary(problem) else 1)
-        unseen = float(request.answers(run, unseen_error(run)).max())
-        found = replace(found, error=found.error + unseen)
-        if found.error <= tol and _settled(levels, len(answers), tol):
-            break
-        if tol < found.error <= 1e-12 * np.abs(answers[-1]).max():
-            warnings.append(f"The tolerance {tol:g} is below rounding for values of this size.")
-            break
-    best = _extrapolated(levels[1], levels[0], found.weight) if found.weight else levels[1]
-    return replace(best, error_estimate=found.error, warnings=tuple(warnings))
+        reachable = max(tol, 1e-12 * np.abs(answers[-1]).max())
+        if found.error <= reachable and _settled(runs, len(answers), tol):
+            unseen = unseen_errors(run, request.at)
+            error, reason = found.error + sum(unseen.values()), "Rounding allows no better."
+            if error <= reachable:
+                break
+            ladder = ladder.meeting(tol, run, unseen)
+    if error > tol:
+        warnings.append(
+            f"The tolerance {tol:g} was not reached: the estimated error is {error:.2g}. "
+            f"Refinement stopped here. {reason}"
+        )
+    solution = _extrapolated(runs[1], runs[0], found.weight)
+    return replace(solution, error_estimate=error, warnings=tuple(warnings))
+
+
+def _settled(runs: list[Run], levels: int, tol: float) -> bool:
+    """With one state, levels are cheap: take at least four, and let the switch points settle.
+
+    Moving a switch point by d costs about d², so √tol is the accuracy that goes with tol.
+    """
+    before, last = (np.array(run.switch_points()) for run in runs)
+    if len(runs[0].mesh.axes) > 1 or levels > 7:
+        return True
+    if levels < 4 or len(last) != len(before):
+        return levels > 5
+    wanted = 0.1 * math.sqrt(tol) * np.maximum(np.abs(last), 1)
+    return bool((np.abs(last - before) <= wanted).all())
+
+
+def _extrapolated(fine: Run, coarse: Run, weight: float) -> Solution:
+    """The fine solution, with its slice at t = 0 carried on by `weight` times the last change."""
+    solution, axes = fine.solution(), fine.mesh.axes
+    if weight:
+        shared = fine.value[(slice(None, None, 2),) * len(axes)]
+        change = weight * interpolate(coarse.mesh.axes, shared - coarse.value, np.ix_(*axes))
+        values, obstacle = solution.values[0], solution.obstacle[0]
+        values += change
+        obstacle[:] = np.where(solution.actions[0] == WAIT, np.minimum(obstacle, values), values)
+    return solution
 
 
 def _edge_warnings(run: Run, request: Request) -> list[str]:

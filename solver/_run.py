@@ -8,10 +8,10 @@ import numpy as np
 from ._coefficient import Array
 from ._errors import InputError, SolveError, shown
 from ._grid import Mesh
-from ._kernels.layout import GIVEN, JUMP, WAIT, Record, Work
+from ._kernels.layout import BLOCK, GIVEN, JUMP, WAIT, Record, Work
 from ._limits import Watch, count, enforce
-from ._obstacles import CHOICES, targets
-from ._problem import stationary
+from ._obstacles import targets
+from ._problem import CHOICES, CONTROLS, stationary
 from ._scheme import Scheme
 from ._solution import Solution
 
@@ -35,7 +35,7 @@ def _work(scheme: Scheme) -> Work:
         action=np.zeros(nodes, np.int8),
         terms=np.empty((len(offsets) + 2, nodes)),
         jump=np.full(nodes, -np.inf),
-        scratch=np.empty(max(nodes, choices)),
+        scratch=np.empty(max(nodes, choices, 2 * BLOCK)),
         **{name: np.zeros(nodes) for name in plain},
         **{name: np.zeros(nodes, np.int32) for name in indices},
     )
@@ -86,6 +86,11 @@ class Run:
         self.record.value[-1], self.record.obstacle[-1] = self.work.value, -np.inf
         self._switches = [np.empty((0, 4))]
 
+    @property
+    def value(self) -> Array:
+        """The latest step's value, in the states' order."""
+        return self.mesh.unflatten(self.work.value)[0]
+
     def checkpoint(self, step: int) -> None:
         """Between kernel calls, with `step` the next to finish: fails loudly, and reports."""
         record, value = self.record, self.work.value
@@ -114,7 +119,7 @@ class Run:
         if not stationary(problem):
             times = np.append(times, problem.horizon)
         record.action[: len(self.kept), self.scheme.tables(-1, self.watch)[1].given] = GIVEN
-        curves, nodes, sides, points = self._switch_curves()
+        curves, nodes, sides = self._switch_curves()
         return Solution(
             states=tuple(problem.states),
             axes=mesh.axes,
@@ -130,12 +135,18 @@ class Run:
             switch_curves=curves,
             switch_nodes=nodes,
             switch_sides=sides,
-            switch_points=points,
+            switch_points=self.switch_points(),
             residual=float(record.residual.max()),
             at=np.array([problem.at]),
         )
 
-    def _switch_curves(self) -> tuple[Array, Array, Array, list[float]]:
+    def switch_points(self) -> list[float]:
+        """The interior ones at t = 0."""
+        rows, x = np.concatenate(self._switches), self.mesh.axes[0]
+        wanted = (rows[:, 0] == self.scheme.steps - 1) & (rows[:, 2] > x[0]) & (rows[:, 2] < x[-1])
+        return rows[wanted, 1].tolist()
+
+    def _switch_curves(self) -> tuple[Array, Array, Array]:
         rows, steps = np.concatenate(self._switches), self.scheme.steps
         step = rows[:, 0].astype(int)
         counts = np.bincount(step, minlength=steps)
@@ -143,10 +154,7 @@ class Run:
         width = min(counts.max(), max(4, _CURVE_CELLS // steps))
         table, fits = np.full((3, steps, width), np.nan), column < width
         table[:, steps - 1 - step[fits], column[fits]] = rows[fits, 1:].T
-        first, x = rows[step == steps - 1], self.mesh.axes[0]
-        inside = (first[:, 2] > x[0]) & (first[:, 2] < x[-1])
-        sides = np.where(np.isnan(table[2]), 0, table[2]).astype(np.int8)
-        return table[0], table[1], sides, first[inside, 1].tolist()
+        return table[0], table[1], np.where(np.isnan(table[2]), 0, table[2]).astype(np.int8)
 
 
 def _policy(mesh: Mesh, record: Record, times: Array) -> dict[str, dict[str, Array]]:
@@ -161,7 +169,7 @@ def _policy(mesh: Mesh, record: Record, times: Array) -> dict[str, dict[str, Arr
             np.copyto(table[: len(times)], values[name], where=action == wanted)
         return {name: mesh.unflatten(table) for name, table in tables.items()}
 
-    controls = mesh.pick("controls", record.control[: len(times)].reshape(solved), env)
+    controls = mesh.pick(CONTROLS, record.control[: len(times)].reshape(solved), env)
     choices = mesh.pick(CHOICES, record.choice[: len(times)].reshape(solved), env)
     landings = targets(mesh, env | choices) if mesh.problem.impulse else {}
     return {

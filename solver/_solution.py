@@ -1,7 +1,7 @@
 """What comes back: the value and the policy at the kept times, and how they were reached."""
 
-import io
 import json
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
@@ -151,23 +151,24 @@ class Solution:
         arrays |= {f"axes.{n}": nodes for n, nodes in enumerate(plain.pop("axes"))}
         for group in _TABLES:
             arrays |= {f"{group}.{name}": table for name, table in plain.pop(group).items()}
-        head = {
-            "arrays": list(arrays),
-            "plain": {k: v for k, v in plain.items() if k not in arrays},
-        }
-        buffer = io.BytesIO()
-        buffer.write(json.dumps(head).encode() + b"\n")
-        for array in arrays.values():
-            np.save(buffer, np.ascontiguousarray(array), allow_pickle=False)
-        return buffer.getvalue()
+        layout = {key: (array.dtype.str, array.shape) for key, array in arrays.items()}
+        rest = {name: value for name, value in plain.items() if name not in arrays}
+        pieces = [
+            json.dumps([layout, rest]).encode() + b"\n",
+            *(a.tobytes() for a in arrays.values()),
+        ]
+        return b"".join(piece + bytes(-len(piece) % 8) for piece in pieces)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Solution":
-        buffer = io.BytesIO(data)
-        head = json.loads(buffer.readline())
-        parts = head["plain"] | {group: {} for group in ("axes", *_TABLES)}
-        for key in head["arrays"]:
+        """The inverse of `to_bytes`. Its arrays are read-only views of `data`."""
+        end = data.index(b"\n") + 1
+        layout, parts = json.loads(data[:end])
+        parts |= {group: {} for group in ("axes", *_TABLES)}
+        for key, (dtype, shape) in layout.items():
+            start = end + -end % 8
+            array = np.frombuffer(data, dtype, math.prod(shape), start).reshape(shape)
             group, _, name = key.partition(".")
-            (parts[group] if name else parts)[name or group] = np.load(buffer, allow_pickle=False)
+            (parts[group] if name else parts)[name or group], end = array, start + array.nbytes
         parts["axes"] = parts["axes"].values()
         return cls(**parts | {name: tuple(parts[name]) for name in ("axes", "states", "warnings")})

@@ -12,7 +12,7 @@ from ._errors import InputError
 from ._grid import Mesh
 from ._kernels.layout import REWARD, Generator
 from ._limits import Watch
-from ._problem import edges
+from ._problem import CONTROLS, edges
 
 _SIGNS = (-1, 1)
 
@@ -82,10 +82,10 @@ class Stencil:
             sources.append([key for key in self._keys([a, b]) if not key.endswith(".drift")])
         scaled = [n for n, axis in enumerate(self.axes) if axis.proportional.any()]
         sources.append(["discount", *self._keys(scaled)])
-        self.controls = math.prod(mesh.counts("controls"))
+        self.controls = math.prod(mesh.counts(CONTROLS))
         steered = [any(self.terms[k].depends_on(problem.controls) for k in ks) for ks in sources]
         self.varies = np.array([*steered, True], np.int64) * (self.controls > 1)
-        self.timed = mesh.depends(self.keys, "controls", ["t"])
+        self.timed = mesh.depends(self.keys, CONTROLS, ["t"])
 
     def _keys(self, axes: Any) -> list[str]:
         """The coefficients on which the weights along these axes depend."""
@@ -108,7 +108,7 @@ class Stencil:
             for axis, _, side, kind in edges(mesh.problem)
             if kind == "natural"
         }
-        for chunk, env in mesh.chunks("controls", t):
+        for chunk, env in mesh.chunks(CONTROLS, t):
             size = chunk.stop - chunk.start
             with np.errstate(all="ignore"):
                 terms, smooth[chunk], drifts = self._terms(env)

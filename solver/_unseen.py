@@ -11,15 +11,15 @@ from collections.abc import Callable
 import numpy as np
 
 from ._coefficient import Array
+from ._grid import interpolate
 from ._kernels.layout import DECAY, JUMP, REWARD, WAIT, Generator, Obstacles
 from ._linear import Evaluator, landing_corners
-from ._obstacles import CHOICES
-from ._problem import stationary
+from ._problem import CHOICES, CONTROLS, groups, stationary
 from ._run import Run
 
 
-def unseen_error(run: Run) -> Array:
-    """The size of these errors at each node."""
+def unseen_errors(run: Run, at: Array) -> dict[str, float]:
+    """Their largest size at the points, by cause: each group of choices, and "grid"."""
     mesh, work = run.mesh, run.work
     generator, obstacles = run.scheme.tables(-1, run.watch)
     waiting, jumping = np.flatnonzero(work.action == WAIT), np.flatnonzero(work.action == JUMP)
@@ -38,10 +38,20 @@ def unseen_error(run: Run) -> Array:
         targets, weights = landing_corners(obstacles, choice, jumping)
         return obstacles.reward[choice, jumping] + (weights * work.value[targets]).sum(axis=1)
 
-    rate, lump = _masked_diffusion(run), _between_nodes(run, obstacles)
-    rate[waiting] += _between_samples(run, "controls", work.control[waiting], hamiltonian)
-    lump[jumping] += _between_samples(run, CHOICES, work.choice[jumping], offer)
-    return mesh.unflatten(_carried(run, generator, obstacles, rate, lump))[0]
+    none, rate, lump = np.zeros((3, mesh.nodes))
+    rate[waiting] = _between_samples(run, CONTROLS, work.control[waiting], hamiltonian)
+    lump[jumping] = _between_samples(run, CHOICES, work.choice[jumping], offer)
+    losses = {
+        CONTROLS: (rate, none),
+        CHOICES: (none, lump),
+        "grid": (_masked_diffusion(run), _between_nodes(run, obstacles)),
+    }
+    errors = dict.fromkeys(losses, 0.0)
+    for cause, (rate, lump) in losses.items():
+        if rate.any() or lump.any():
+            error = mesh.unflatten(_carried(run, generator, obstacles, rate, lump))[0]
+            errors[cause] = float(interpolate(mesh.axes, error, at.T).max())
+    return errors
 
 
 def _rise(run: Run, x: Array, y: Array, best: Array) -> Array:
@@ -59,7 +69,7 @@ def _rise(run: Run, x: Array, y: Array, best: Array) -> Array:
 def _between_samples(run: Run, group: str, best: Array, worth: Callable[[Array], Array]) -> Array:
     mesh, total = run.mesh, np.zeros(len(best))
     counts = mesh.counts(group)
-    for n, (name, choice) in enumerate(mesh.options(group).items()):
+    for n, (name, choice) in enumerate(groups(mesh.problem)[group].items()):
         if choice.values is None and counts[n] > 2 and len(best):
             stride = math.prod(counts[n + 1 :])
             own = best // stride % counts[n]
@@ -94,7 +104,7 @@ def _masked_diffusion(run: Run) -> Array:
     """½σ²|V″| where upwinding diffuses more than σ does: those grids solve a model without it."""
     mesh, terms = run.mesh, run.mesh.problem._terms
     value, env = run.work.value.reshape(1, *mesh.shape), mesh.env(0.0)
-    env |= mesh.pick("controls", run.work.control.reshape(value.shape), env)
+    env |= mesh.pick(CONTROLS, run.work.control.reshape(value.shape), env)
     rate = np.zeros(value.shape)
     for n, (name, x) in enumerate(zip(mesh.problem.states, mesh.axes, strict=True)):
         variance = terms[f"states.{name}.volatility"](env, False) ** 2
@@ -112,8 +122,6 @@ def _carried(
 ) -> Array:
     """The value of earning `rate` while waiting and `lump` on acting, in one step to the horizon."""
     work, nodes = run.work, run.mesh.nodes
-    if not (rate.any() or lump.any()):
-        return np.zeros(nodes)
     shift = 1 / run.mesh.problem.horizon
     excess = np.maximum(shift + work.terms[DECAY], shift / 3)
     terms = work.terms.copy()

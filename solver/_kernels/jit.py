@@ -36,6 +36,8 @@ def kernel(function: Function) -> Function:
     """Serial and without the GIL: numba's own thread pools do not survive a fork.
 
     Infinity marks what is not allowed, so the fast-math flag that rules it out stays off.
+    Kernels allocate nothing, so reference counting is off too: on tuples of twenty arrays it cost
+    as much as the arithmetic.
     """
     config: Any = numba.config
     theirs, config.CACHE_DIR = config.CACHE_DIR, _folder() or ""
@@ -47,6 +49,7 @@ def kernel(function: Function) -> Function:
             error_model="numpy",
             fastmath={"nnan", "nsz", "contract"},
             no_cfunc_wrapper=True,
+            _nrt=False,
         )
     finally:
         config.CACHE_DIR = theirs

@@ -12,6 +12,7 @@ Array = NDArray[Any]
 
 WAIT, JUMP, STOP, GIVEN = 0, 1, 2, 3  # Kernels treat a given value as a forced STOP.
 DECAY, REWARD = -2, -1  # The last two terms of a generator.
+BLOCK = 1280  # Nodes searched together, so that their partial sums stay in cache.
 TINY = 1e-250  # Added to right-hand sides: a value that decays to this stays a normal float.
 
 
@@ -46,7 +47,9 @@ class Obstacles(NamedTuple):
     cell: Array  # (Z, N or 1)
     fraction: Array  # (axes, Z, N or 1)
     strides: Array  # (axes,)
-    monge: bool  # The best choice never falls as the node rises.
+    monge: (
+        Array  # `reward` transposed if the best choice never falls as the node rises; else empty.
+    )
     given: Array  # Indices of the nodes whose value is `floor`.
 
 
@@ -73,7 +76,7 @@ class Work(NamedTuple):
     best_control: Array
     jump: Array  # MV, under `best_choice`.
     best_choice: Array
-    scratch: Array  # At least N and Z long.
+    scratch: Array  # At least N, Z and two blocks long.
 
 
 class Record(NamedTuple):

@@ -132,7 +132,7 @@ def _solve_core(obstacles: Obstacles, work: Work, line: Line) -> bool:
     size, matrix, slot, runs = line.sizes[1], line.matrix, line.slot, line.runs
     for m in range(size):
         node = line.core[m]
-        matrix[m, :size] = 0.0
+        matrix[m, :size].fill(0.0)
         matrix[m, m] = 1.0
         if work.action[node] == STOP:
             matrix[m, -1] = obstacles.floor[node]

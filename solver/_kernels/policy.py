@@ -16,11 +16,19 @@ _ROUNDING = 4e-15
 @kernel
 def largest(values: Array) -> float:
     """max |values|. Compared as integers, which keep the order of magnitudes and vectorise."""
-    bits, most, where = values.view(np.int64), 0, np.empty(1, np.int64)
+    bits, most = values.view(np.int64), 0
     for i in range(bits.size):
         most = max(most, bits[i] & 0x7FFFFFFFFFFFFFFF)
-    where[0] = most
-    return where.view(np.float64)[0]
+    return np.int64(most).view(np.float64)
+
+
+@kernel
+def _best_row(table: Array, column: int) -> int:
+    best = 0
+    for row in range(len(table)):
+        if table[row, column] > table[best, column]:
+            best = row
+    return best
 
 
 @kernel
@@ -37,12 +45,12 @@ def _set_control(generator: Generator, work: Work, i: int, control: int) -> None
 
 @kernel
 def adopt(generator: Generator, obstacles: Obstacles, work: Work) -> None:
-    """Fits the policy to new tables: what they do not allow gives way to the first thing they do."""
+    """Fits the policy to new tables: what they forbid gives way to something that they allow."""
     rewards = generator.rows[generator.first[REWARD] :]
     for i in range(work.value.size):
         control = work.control[i]
         if rewards[control, i] == -np.inf:
-            control = np.argmax(rewards[:, i])
+            control = _best_row(rewards, i)
         _set_control(generator, work, i, control)
         can_stop = obstacles.floor[i] > -np.inf
         if work.action[i] == JUMP and obstacles.reward[work.choice[i], i] == -np.inf:
@@ -52,7 +60,7 @@ def adopt(generator: Generator, obstacles: Obstacles, work: Work) -> None:
         if work.action[i] == WAIT and rewards[control, i] == -np.inf:
             work.action[i] = STOP if can_stop else JUMP
             if not can_stop:
-                work.choice[i] = np.argmax(obstacles.reward[:, i])
+                work.choice[i] = _best_row(obstacles.reward, i)
     for i in obstacles.given:
         work.action[i] = STOP
 

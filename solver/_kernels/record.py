@@ -43,7 +43,7 @@ def _add_switches(obstacles: Obstacles, work: Work, record: Record, step: int) -
             node = start + i + (side > 0)
             if 0 < node < x.size - 1:
                 point = _switch_point(obstacles, work, x, node, side)
-            elif node in obstacles.given:
+            elif obstacles.given.size and node in (obstacles.given[0], obstacles.given[-1]):
                 continue
             else:
                 point = x[node]

@@ -3,33 +3,21 @@
 import numpy as np
 
 from .jit import kernel
-from .layout import Array, Generator, Obstacles, Work
-
-_BLOCK = 512  # Nodes searched together, so that their partial sums stay in the first cache.
+from .layout import BLOCK, DECAY, REWARD, Array, Generator, Obstacles, Work
 
 
 @kernel
-def _add_terms(
-    generator: Generator, work: Work, start: int, control: int, varies: int, total: Array
+def _add_pair(
+    generator: Generator, work: Work, k: int, control: int, start: int, base: Array, out: Array
 ) -> None:
-    """Adds to `total` those terms of a block that vary with the control, or those that do not."""
-    size, weights = total.size, generator.offsets.size
+    """out = base + weights k and k + 1, which vary with the control both or neither."""
+    rows, first, offsets = generator.rows, generator.first, generator.offsets
     origin = start + (work.padded.size - work.value.size) // 2
-    here = work.padded[origin : origin + size]
-    for k in range(weights + 2):
-        if generator.varies[k] != varies:
-            continue
-        row = generator.rows[generator.first[k] + control, start : start + size]
-        if k < weights:
-            there = work.padded[origin + generator.offsets[k] :]
-            for i in range(size):
-                total[i] += row[i] * (there[i] - here[i])
-        elif k == weights:
-            for i in range(size):
-                total[i] -= row[i] * here[i]
-        else:
-            for i in range(size):
-                total[i] += row[i]
+    one, at_one = rows[first[k] + control, start:], work.padded[origin + offsets[k] :]
+    two, at_two = rows[first[k + 1] + control, start:], work.padded[origin + offsets[k + 1] :]
+    here = work.value[start:]
+    for i in range(out.size):
+        out[i] = base[i] + one[i] * (at_one[i] - here[i]) + two[i] * (at_two[i] - here[i])
 
 
 @kernel
@@ -45,23 +33,37 @@ def _keep_better(
 @kernel
 def search_controls(generator: Generator, work: Work) -> None:
     """Fills `gain` and `best_control`."""
-    nodes = work.value.size
-    for start in range(0, nodes, _BLOCK):
-        end = min(start + _BLOCK, nodes)
-        gain = work.gain[start:end]
+    nodes, weights, varies = work.value.size, generator.offsets.size, generator.varies
+    rows, first = generator.rows, generator.first
+    for start in range(0, nodes, BLOCK):
+        size = min(BLOCK, nodes - start)
+        gain, value = work.gain[start : start + size], work.value[start:]
+        # Sums pass between two buffers: a loop that reads where it writes is not vectorised.
+        into, spare = work.scratch[:size], work.scratch[BLOCK : BLOCK + size]
+        total = rows[first[REWARD], start:]
         if generator.controls > 1:
-            total = work.scratch[: end - start]
-            gain[:] = -np.inf
+            gain.fill(-np.inf)
             for control in range(generator.controls):
-                total[:] = 0.0
-                _add_terms(generator, work, start, control, 1, total)
-                _keep_better(total, 0.0, control, gain, work.best_control[start:end])
-        else:
-            gain[:] = 0.0
-        rhs, shift, value = work.rhs[start:end], work.shift[start:end], work.value[start:end]
-        for i in range(end - start):
-            gain[i] += rhs[i] - shift[i] * value[i]
-        _add_terms(generator, work, start, 0, 0, gain)
+                total = rows[first[REWARD] + control, start:]
+                if varies[DECAY]:
+                    decay = rows[first[DECAY] + control, start:]
+                    for i in range(size):
+                        into[i] = total[i] - decay[i] * value[i]
+                    total, into, spare = into, spare, into
+                for k in range(0, weights, 2):
+                    if varies[k]:
+                        _add_pair(generator, work, k, control, start, total, into)
+                        total, into, spare = into, spare, into
+                _keep_better(total, 0.0, control, gain, work.best_control[start:])
+            total = gain
+        for k in range(0, weights, 2):
+            if not varies[k]:
+                _add_pair(generator, work, k, 0, start, total, into)
+                total, into, spare = into, spare, into
+        rhs, shift, decay = work.rhs[start:], work.shift[start:], rows[first[DECAY], start:]
+        fixed = 1.0 - varies[DECAY]
+        for i in range(size):
+            gain[i] = total[i] + (rhs[i] - (shift[i] + fixed * decay[i]) * value[i])
 
 
 @kernel
@@ -112,7 +114,7 @@ def _offers(obstacles: Obstacles, value: Array, z: int, start: int, offers: Arra
 @kernel
 def _search_monge(reward: Array, landings: Array, jump: Array, best_choice: Array) -> None:
     """Halves the nodes again and again: each is searched only between its neighbours' choices."""
-    choices, nodes = reward.shape
+    nodes, choices = reward.shape
     stride = 1
     while 2 * stride <= nodes:
         stride *= 2
@@ -120,10 +122,10 @@ def _search_monge(reward: Array, landings: Array, jump: Array, best_choice: Arra
         for i in range(stride - 1, nodes, 2 * stride):
             low = best_choice[i - stride] if i >= stride else 0
             high = best_choice[i + stride] if i + stride < nodes else choices - 1
-            best, best_z = reward[low, i] + landings[low], low
+            best, best_z = reward[i, low] + landings[low], low
             for z in range(low + 1, high + 1):
-                if reward[z, i] + landings[z] > best:
-                    best, best_z = reward[z, i] + landings[z], z
+                if reward[i, z] + landings[z] > best:
+                    best, best_z = reward[i, z] + landings[z], z
             jump[i], best_choice[i] = best, best_z
         stride //= 2
 
@@ -152,13 +154,13 @@ def search_impulses(obstacles: Obstacles, work: Work) -> None:
         reward, landed = obstacles.reward[0], work.scratch[0]
         for i in range(nodes):
             jump[i] = reward[i] + landed
-    elif obstacles.monge:
-        _search_monge(obstacles.reward, work.scratch, jump, work.best_choice)
+    elif obstacles.monge.size:
+        _search_monge(obstacles.monge, work.scratch, jump, work.best_choice)
     elif choices:
-        for start in range(0, nodes, _BLOCK):
-            end = min(start + _BLOCK, nodes)
+        for start in range(0, nodes, BLOCK):
+            end = min(start + BLOCK, nodes)
             best, best_choice = jump[start:end], work.best_choice[start:end]
-            best[:] = -np.inf
+            best.fill(-np.inf)
             for z in range(choices):
                 if shared:
                     _keep_better(obstacles.reward[z, start:], work.scratch[z], z, best, best_choice)
