@@ -17,7 +17,7 @@ class Estimate:
 
 
 def estimate(answers: list[Array], best_order: int) -> Estimate:
-    """`answers` holds one array of values for each of three or more levels; the estimate covers them all."""
+    """`answers` holds the values at each of three or more levels. The estimate covers them all."""
     changes = np.diff(answers, axis=0)
     rounding = 1e-13 * np.abs(answers[-1]).max()
     plain = np.array([_plain(column, best_order) for column in changes.T]) + rounding

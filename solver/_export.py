@@ -39,7 +39,7 @@ def csv_text(text: str) -> str:
 
 
 def csv_record(record: Mapping[str, Any]) -> str:
-    """A comment line of JSON. Separators inside its text are escaped, so no text can start a cell."""
+    """A comment line of JSON. Separators in its text are escaped, so no text can start a cell."""
     line = json.dumps(strict(record), separators=("\0", ": "))
     return "# " + line.replace(",", r"\u002c").replace(";", r"\u003b").replace("\0", ", ") + "\n"
 

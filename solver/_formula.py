@@ -236,7 +236,7 @@ class _Parser:
             if self.take(sign):
                 inner = self.expression(BINDING[op], depth + 1)
                 return inner if sign == "+" else Node(op, (inner,))
-        self.unexpected("a number, a name or '('")
+        return self.unexpected("a number, a name or '('")
 
     def call(self, name: str, column: int, depth: int) -> Node:
         if name not in FUNCTIONS:

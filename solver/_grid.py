@@ -1,7 +1,7 @@
 """Where a problem is solved: nodes in space, steps in time, and the controls that are tried."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -28,7 +28,8 @@ def _unstretch(xi: Array, clusters: Sequence[Cluster], low: float, high: float) 
         return xi
     guides = []
     for at, width in clusters:
-        even = np.linspace(*_stretch(np.array([low, high]), [(at, width)]), 257)
+        start, end = _stretch(np.array([low, high]), [(at, width)])
+        even = np.linspace(start, end, 257)
         guides.append(at + (width * np.sinh(even) if width else np.exp(even)))
     guide = np.sort(np.concatenate(guides))
     x = np.interp(xi, _stretch(guide, clusters), guide)
@@ -90,7 +91,7 @@ def locate(nodes: Array, x: Any) -> tuple[Array, Array]:
     return index, np.where(fraction < 1e-9, 0.0, np.where(fraction > 1 - 1e-9, 1.0, fraction))
 
 
-def interpolate(axes: Sequence[Array], values: Array, point: Sequence[Any]) -> Array:
+def interpolate(axes: Sequence[Array], values: Array, point: Iterable[Any]) -> Array:
     """Multilinear interpolation at coordinates that broadcast together."""
     located = [locate(nodes, x) for nodes, x in zip(axes, point, strict=True)]
     total: Any = 0.0

@@ -17,7 +17,8 @@ from ._scheme import Scheme, least_steps
 
 # The coarsest level, by the number of states.
 _INTERVALS, _STEPS = (32, 16, 8, 4, 3, 2), (24, 8, 4, 4, 4, 4)
-_MOST_WORK = 3e10  # A level past this takes minutes. A fixed grid may still ask for more.
+# No level is begun that should take longer than this, or than this share of a longer time limit.
+_LEVEL_SECONDS, _LEVEL_SHARE = 60.0, 0.1
 
 
 @dataclass(frozen=True)
@@ -45,11 +46,13 @@ class Ladder:
         problem, split = self.problem, 2**level
         nx = [n * split for n in self.intervals]
         steps = 1 if stationary(problem) else self.steps * split
-        limits = replace(watch.limits, work=min(watch.limits.work, _MOST_WORK))
+        limits = watch.limits
+        patience = max(_LEVEL_SECONDS, _LEVEL_SHARE * limits.seconds)
         for density in self._densities(nx):
             try:
-                size(problem, nx, steps, limits, density)
-                break
+                if size(problem, nx, steps, limits, density).seconds <= patience:
+                    break
+                refusal = LimitError(f"A finer grid would take over {patience:g} s.", "tol")
             except LimitError as error:
                 refusal = error
         else:

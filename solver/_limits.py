@@ -13,7 +13,7 @@ _COUNTS = {
     "nodes": "grid nodes",
     "steps": "time steps",
     "controls": "combinations of controls or impulse choices",
-    "table": "table cells (nodes × controls or choices)",
+    "table": "table cells (nodes × states × controls or choices)",
     "work": "units of work (steps × nodes × controls and choices)",
     "paths": "paths",
     "sweep_points": "sweep points",

@@ -60,19 +60,22 @@ class FixedPoint:
         phi = work.value  # Step 1: φᵏ starts as φᵏ⁺¹.
         f_bar = self.h * (self.f + self.rate * phi) / (1 + self.h * self.rate)
         constants = np.concatenate([f_bar, self.K, obstacles.floor[None]])
-        first_jump, error = len(f_bar), np.inf
+        first_jump, error, option = len(f_bar), np.inf, None
         while True:
             # Step 2: the best control and impulse, and the set on which to wait.
             offers = (self.rows @ phi).reshape(constants.shape) + constants
             offers[:-1, obstacles.given] = -np.inf
+            best = offers.max(axis=0)
+            # A tie keeps the last iterate's option, or free impulses would chase each other.
+            if option is not None:
+                offers[option, node] += _ADMISSIBLE_ERROR * np.abs(phi).max()
             work.control[:] = offers[:first_jump].argmax(axis=0)
             if len(self.K):
                 work.choice[:] = offers[first_jump:-1].argmax(axis=0)
                 work.jump[:] = offers[first_jump + work.choice, node]
-            branches = np.stack([offers[work.control, node], work.jump, offers[-1]])
-            work.action[:] = branches.argmax(axis=0)
+            work.action[:] = np.argmax([offers[work.control, node], work.jump, offers[-1]], axis=0)
             untrap(run.mesh, self.tables, work)  # The paper assumes that there is no cycle.
-            yield branches.max(axis=0) - phi
+            yield best - phi
             if error <= _ADMISSIBLE_ERROR * np.abs(phi).max():  # Step 5
                 return
             # Step 3: A and b take each node's row from its branch.

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,7 @@ class Paths:
         return {"t": t, **dict(zip(self.names, x, strict=True)), **(more or {})}
 
     def run(self, times: Array, tick: Callable[[float], None]) -> "Paths":
-        for step, (t, following) in enumerate(zip(times[:-1], times[1:], strict=True)):
+        for step, (t, following) in enumerate(pairwise(times)):
             self._note()
             controls = self._chosen(CONTROLS, t, self.x)
             sigma = self._coefficients("volatility", self.env(t, self.x, controls))
@@ -77,7 +78,7 @@ class Paths:
         self.weight[which], self.alive[which] = 0.0, False
 
     def _act(self, t: float, margins: list[Array], step: int) -> bool:
-        """Ends and moves the paths that the policy and the edges say. Returns whether any jumped."""
+        """Ends and moves paths as the policy and the edges say. Returns whether any jumped."""
         margins = margins if step else [np.zeros(())] * len(margins)  # The start is known exactly.
         for axis, name, side, kind in edges(self.problem):
             if kind == "value":
@@ -148,7 +149,7 @@ class Paths:
             raise InputError("The correlations contradict each other.", "correlations") from None
 
     def _advance(self, t: float, dt: float, controls: Mapping[str, Array]) -> None:
-        """One step of Platen's scheme, which in one state is of weak order 2, with no derivatives."""
+        """A step of Platen's scheme: no derivatives, and with one state of weak order 2."""
         env = self.env(t, self.x, controls)
         drifts, sigmas = self._coefficients("drift", env), self._coefficients("volatility", env)
         noise, root = self._noise(env, dt), math.sqrt(dt)

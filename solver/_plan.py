@@ -140,7 +140,13 @@ def size(
     fewer = "Use fewer points or values for them."
     enforce(limits, "controls", controls, "controls", fewer)
     enforce(limits, "controls", jumps, "impulse.choices", fewer)
-    enforce(limits, "table", nodes * max(controls, jumps), "nx", f"Use fewer intervals. {fewer}")
+    enforce(
+        limits,
+        "table",
+        nodes * len(nx) * max(controls, jumps),
+        "nx",
+        f"Use fewer intervals. {fewer}",
+    )
     work = float(nt) * nodes * (controls + jumps)
     enforce(limits, "work", work, "nt", "Use fewer steps (nt) or intervals (nx).")
 

@@ -31,12 +31,10 @@ class Policy:
         if len(x) > 1:
             return np.where(table == GIVEN, WAIT, table)[self._nodes(x)]
         step, nodes = np.searchsorted(solution.step_times, solution.times[kept]), solution.axes[0]
-        points = dict(
-            zip(solution.switch_nodes[step] + 0.0, solution.switch_curves[step], strict=True)
-        )
+        points = dict(zip(solution.switch_nodes[step], solution.switch_curves[step], strict=True))
         action = np.zeros(len(x[0]), np.int8)
-        starts = np.flatnonzero(np.diff(table, prepend=-1))
-        for first, last in zip(starts, [*(starts[1:] - 1), len(table) - 1], strict=True):
+        starts = np.flatnonzero(np.diff(table, prepend=-1)).tolist()
+        for first, last in zip(starts, [n - 1 for n in [*starts[1:], len(table)]], strict=True):
             if table[first] in (JUMP, STOP):
                 inside = np.ones(len(action), bool)
                 if first > 0:

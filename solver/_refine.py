@@ -19,6 +19,8 @@ from ._scheme import Scheme
 from ._solution import Solution
 from ._unseen import unseen_errors
 
+_ROUNDING = 1e-12
+
 
 @dataclass(frozen=True)
 class Request:
@@ -69,7 +71,7 @@ def refine(ladder: Ladder, request: Request, watch: Watch) -> Solution:
         if len(answers) < 3:
             continue
         found = estimate(answers, 2 if ladder.second_order or stationary(problem) else 1)
-        reachable = max(tol, 1e-12 * np.abs(answers[-1]).max())
+        reachable = max(tol, _ROUNDING * np.abs(answers[-1]).max())
         if found.error <= reachable and _settled(runs, len(answers), tol):
             unseen = unseen_errors(run, request.at)
             error, reason = found.error + sum(unseen.values()), "Rounding allows no better."
@@ -126,7 +128,7 @@ def _edge_warnings(run: Run, request: Request) -> list[str]:
             except (InputError, SolveError):
                 continue
             change = np.abs(request.answers(other) - request.answers(run)).max()
-            if change > request.tol:
+            if change > max(request.tol, _ROUNDING * np.abs(run.value).max()):
                 warnings.append(
                     f"The answer moves by {change:.2g} when the {side} edge of "
                     f"{list(mesh.problem.states)[n]} moves from {nodes[-1]:.4g} to "

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -157,7 +158,7 @@ class Run:
         return table[0], table[1], np.where(np.isnan(table[2]), 0, table[2]).astype(np.int8)
 
 
-def _policy(mesh: Mesh, record: Record, times: Array) -> dict[str, dict[str, Array]]:
+def _policy(mesh: Mesh, record: Record, times: Array) -> dict[str, Any]:
     """The values behind the record's control and choice numbers, for each solved slice."""
     solved = (len(times), *mesh.shape)
     env = mesh.env(times.reshape(-1, *[1] * len(mesh.shape)))

@@ -20,7 +20,7 @@ from ._solution import Solution
 from ._solve import placed, solve
 
 _BATCH = 25_000
-_STEPS = (100, 4_000)
+_LEAST_STEPS, _MOST_STEPS = 100, 4_000
 _MOST_WAITS = 200_000
 _PATH_STEP_WORK = 50  # A path's step costs about this many of the solver's units of work.
 
@@ -45,24 +45,31 @@ class Simulation:
 
 
 def _times(problem: Problem, solution: Solution, start: Sequence[float], paths: int) -> Array:
-    """Steps of a hundredth of the time in which a path crosses the waiting region.
+    """Steps that are a small share of the time in which a path crosses the waiting region.
 
     The bias is of first order in δt, so past 100,000 paths δt shrinks with the standard error.
     """
-    lengths = np.array([np.ptp(nodes) / 4 for nodes in solution.axes])
-    points = [[x] for x in start]
+    lengths = np.array([np.ptp(nodes) / 2 for nodes in solution.axes])
+    places = [start]
     if switches := solution.switch_points:
-        points[0] += switches
-        inner = np.diff(switches) / 2 if switches[1:] else [switches[0] - solution.axes[0][0]]
+        places += [[x] for x in switches]
+        inner = np.diff(switches) / 4 if switches[1:] else [switches[0] - solution.axes[0][0]]
         lengths[0] = min(inner)
-    local = [scales(problem, [x, *points[1:]]) for x in points[0]]
+    local = [scales(problem, place) for place in places]
     rates = [np.maximum((s.volatility / lengths) ** 2, s.drift / lengths).max() for s in local]
     rate, discount = max(*rates, 1e-12), local[0].discount
-    horizon = problem.horizon
-    if stationary(problem):
-        horizon = math.log(1e4) / discount if discount else 100 / rate
-    steps = 100 * horizon * max(rate, discount / 4) * max(1, math.sqrt(paths / 1e5))
-    return np.linspace(0, horizon, round(np.clip(steps, *_STEPS)) + 1)
+    clock, slowing = problem.horizon, 0.0
+    if stationary(problem) and discount:
+        # Run until the discount factor is 1e-4. What comes late weighs little, so steps lengthen
+        # there, in the end tenfold; `clock` runs evenly in the steps.
+        slowing = discount / 4
+        clock = 0.9 / slowing
+    elif stationary(problem):
+        clock = 100 / rate
+    steps = 100 * clock * max(rate, discount / 4) * max(1, math.sqrt(paths / 1e5))
+    most = _MOST_STEPS if len(start) == 1 else _MOST_STEPS // 8
+    even = np.linspace(0, clock, round(np.clip(steps, _LEAST_STEPS, most)) + 1)
+    return -np.log1p(-slowing * even) / slowing if slowing else even
 
 
 def _check_threshold(problem: Problem, threshold: float) -> None:

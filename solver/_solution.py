@@ -5,7 +5,7 @@ import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from functools import reduce
+from itertools import product
 from typing import IO, Any
 
 import numpy as np
@@ -14,7 +14,6 @@ from ._coefficient import Array
 from ._errors import InputError
 from ._export import save
 from ._grid import interpolate, locate
-from ._kernels.layout import JUMP, WAIT
 
 _TABLES = ("controls", "choices", "targets")
 
@@ -94,17 +93,14 @@ class Solution:
         kept = self._slice(t)
         located = [locate(nodes, value) for nodes, value in zip(self.axes, x, strict=True)]
         node = [index + (share > 0.5) for index, share in located]
-        if self.switch_curves.size:
-            step = np.searchsorted(self.step_times, self.times[kept])
-            index, nodes = located[0][0], self.axes[0]
-            for n in range(self.switch_curves.shape[1]):
-                point, side = self.switch_curves[step, n], self.switch_sides[step, n].astype(int)
-                acting = np.searchsorted(nodes, self.switch_nodes[step, n])
-                beside = (side != 0) & ((index == acting) | (index + 1 == acting))
-                across = np.where(side * (x[0] - point) >= 0, acting, acting - side)
-                node[0] = np.where(
-                    beside & ((node[0] == acting) | (across == acting)), across, node[0]
-                )
+        step = np.searchsorted(self.step_times, self.times[kept])
+        for n in range(self.switch_curves.shape[1]):
+            side = self.switch_sides[step, n]
+            acting = np.searchsorted(self.axes[0], self.switch_nodes[step, n])
+            near = (side != 0) & (np.abs(node[0] - acting) <= 2)
+            acts = side * (x[0] - self.switch_curves[step, n]) >= 0
+            differs = acts != (side * (node[0] - acting) >= 0)
+            node[0] = np.where(near & differs, np.where(acts, acting, acting - side), node[0])
         return kept, *node
 
     def action(self, t: Any, *x: Any) -> Any:
@@ -112,32 +108,28 @@ class Solution:
         t, *point = self._checked(t, x)
         return self.actions[self._deciding_node(t, point)][()]
 
-    def _lookup(self, tables: Mapping[str, Array], action: int, t: Any, x: Any) -> dict[str, Any]:
-        t, *point = self._checked(t, x)
-        node = self._deciding_node(t, point)
-        applies = self.actions[node] == action
-        return {name: np.where(applies, table[node], np.nan)[()] for name, table in tables.items()}
-
     def control(self, t: Any, *x: Any) -> dict[str, Any]:
         """Each control's best value at (t, x), or NaN where one acts."""
-        return self._lookup(self.controls, WAIT, t, x)
+        t, *point = self._checked(t, x)
+        node = self._deciding_node(t, point)
+        return {name: table[node] for name, table in self.controls.items()}
 
     def impulse(self, t: Any, *x: Any) -> dict[str, Any]:
         """Where each state lands from (t, x), or NaN where one does not jump."""
-        found = self._lookup(self.targets, JUMP, t, x)
         t, *point = self._checked(t, x)
         node = self._deciding_node(t, point)
-        # A target that moves with the state is carried from the node to the point.
-        for name, table in self.targets.items():
-            for axis, nodes in enumerate(self.axes, 1):
-                slopes = []
-                for side in (-1, 1):
-                    other = np.clip(node[axis] + side, 0, len(nodes) - 1)
-                    rise = table[(*node[:axis], other, *node[axis + 1 :])] - table[node]
-                    with np.errstate(all="ignore"):
-                        slopes.append(rise / (nodes[other] - nodes[node[axis]]))
-                gentler = reduce(np.fmin, map(np.abs, slopes)) * np.sign(reduce(np.fmax, slopes))
-                found[name] += np.nan_to_num(gentler) * (point[axis - 1] - nodes[node[axis]])
+        found = {name: table[node] for name, table in self.targets.items()}
+        # A target that moves with the state is carried from the node to the point, along the
+        # gentler of its two slopes there: the steeper may be a change of choice.
+        for (name, table), (axis, nodes) in product(self.targets.items(), enumerate(self.axes, 1)):
+            slopes = []
+            for side in (-1, 1):
+                other = np.clip(node[axis] + side, 0, len(nodes) - 1)
+                rise = table[(*node[:axis], other, *node[axis + 1 :])] - table[node]
+                with np.errstate(invalid="ignore"):
+                    slopes.append(rise / (nodes[other] - nodes[node[axis]]))
+            slope = np.where(np.isnan(slopes[0]) | (abs(slopes[1]) < abs(slopes[0])), *slopes[::-1])
+            found[name] = found[name] + np.nan_to_num(slope) * (point[axis - 1] - nodes[node[axis]])
         return found
 
     def save(self, file: str | os.PathLike[str] | IO[Any], format: str | None = None) -> None:

@@ -171,13 +171,15 @@ class Stencil:
             decay = decay - covariance * one.relative * two.relative
 
         upwinded: Any = False
-        for n, a in enumerate(self.axes):
+        for n, axis in enumerate(self.axes):
             self._note_cuts(n, sigmas[n])
             if not self.lenient and any(n in pair for pair in self.pairs):
                 self._check_monotone(n, weights[n], sigmas, env)
-            if a.proportional.any():
-                decay = decay - drifts[n] * a.relative
-            weights[n], added = self._with_drift(a, weights[n], moving[n] * ~a.proportional, env)
+            if axis.proportional.any():
+                decay = decay - drifts[n] * axis.relative
+            weights[n], added = self._with_drift(
+                axis, weights[n], moving[n] * ~axis.proportional, env
+            )
             upwinded = upwinded | added
         diffuses = sum(sigma**2 for sigma in sigmas) > 0
         terms = [weights[n][sign] for n, sign in product(reversed(self.mesh.order), _SIGNS)]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -82,7 +83,7 @@ def _solve_within(watch: Watch, problem: Problem, **options: Any) -> Solution:
 
 def _shares(costs: Sequence[float], watch: Watch) -> list[Watch]:
     ends = np.cumsum([0.0, *costs]) / sum(costs)
-    return [watch.part(start, end) for start, end in zip(ends[:-1], ends[1:], strict=True)]
+    return [watch.part(start, end) for start, end in pairwise(ends)]
 
 
 def _default_sizes(problem: Problem, vary: str) -> list[int]:
@@ -136,7 +137,7 @@ def convergence(
         if _affordable(problem, limits, options(finer * chosen[-1])):
             break
         chosen.pop()
-    runs = [options(size) | {"scheme": scheme} for size in chosen]
+    runs: list[dict[str, Any]] = [options(size) | {"scheme": scheme} for size in chosen]
     if not exact:
         runs.append(options(finer * chosen[-1]) | {"scheme": "bdf2" if vary == "nt" else scheme})
     costs = [plan(problem, nx=run["nx"], nt=run["nt"], limits=limits).seconds for run in runs]

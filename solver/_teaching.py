@@ -64,7 +64,7 @@ def policy_iterations(
     limits: Limits = DEFAULT_LIMITS,
     progress: Progress | None = None,
 ) -> PolicyTrace:
-    """The iterates of the paper's algorithm in the given step back from T, the first guess first."""
+    """The iterates of the paper's algorithm in the given step back from T, from its first guess."""
     from ._paper import paper_steps
     from ._run import Run
 

@@ -120,7 +120,7 @@ def _masked_diffusion(run: Run) -> Array:
 def _carried(
     run: Run, generator: Generator, obstacles: Obstacles, rate: Array, lump: Array
 ) -> Array:
-    """The value of earning `rate` while waiting and `lump` on acting, in one step to the horizon."""
+    """The value of `rate` while waiting and `lump` on acting, in one step to the horizon."""
     work, nodes = run.work, run.mesh.nodes
     shift = 1 / run.mesh.problem.horizon
     excess = np.maximum(shift + work.terms[DECAY], shift / 3)

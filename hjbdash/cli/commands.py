@@ -101,7 +101,8 @@ def simulate(arguments: Namespace) -> None:
         print(json.dumps({name: getattr(run, name) for name in names}, allow_nan=False))
     else:
         print(
-            f"Mean of {arguments.paths:,} paths: {run.mean:.6g} ± {1.96 * run.standard_error:.2g} (95%)"
+            f"Mean of {arguments.paths:,} paths: {run.mean:.6g} "
+            f"± {1.96 * run.standard_error:.2g} (95%)"
         )
         print(f"Solver: {_label(solution, solution.at[0])} = {run.value:.6g}")
     warn([*solution.warnings, *run.warnings])

@@ -12,6 +12,7 @@ from solver import InputError
 from solver._export import csv_record, csv_text
 
 SWEEP_FORMAT = 1
+_BAR_DELAY = 0.3  # Seconds.
 
 
 def warn(warnings: Iterable[str]) -> None:
@@ -28,7 +29,7 @@ def progress_bar() -> Iterator[Callable[[float], None] | None]:
     from tqdm import tqdm
 
     with tqdm(
-        total=1.0, delay=0.3, leave=False, bar_format="{percentage:3.0f}%|{bar}| {elapsed}"
+        total=1.0, delay=_BAR_DELAY, leave=False, bar_format="{percentage:3.0f}%|{bar}| {elapsed}"
     ) as bar:
 
         def show(fraction: float) -> None:

@@ -8,11 +8,15 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from platformdirs import user_cache_path
 
 from .._fingerprint import digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# As an index, it spares the check for a negative one.
+unsigned: Any = np.uint64
 
 
 @cache
@@ -40,9 +44,10 @@ def kernel(function: Function) -> Function:
     as much as the arithmetic.
     """
     config: Any = numba.config
+    njit: Any = numba.njit
     theirs, config.CACHE_DIR = config.CACHE_DIR, _folder() or ""
     try:
-        return numba.njit(
+        return njit(
             function,
             nogil=True,
             cache=_folder() is not None,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import kernel
+from .jit import kernel, unsigned
 from .layout import JUMP, REWARD, STOP, TINY, WAIT, Array, Generator, Obstacles, Record, Work
 from .policy import assess, begin_step, improve, stalled
 from .record import keep_step
@@ -102,7 +102,7 @@ def _factorise(work: Work, line: Line, start: int, end: int) -> None:
             top, bottom = top / bottom, 1.0
     from_left, from_right = 0.0, 1.0
     for back in range(down.size):
-        i = np.uint64(down.size - 1 - back)
+        i = unsigned(down.size - 1 - back)
         from_left = upper[i] * from_left + alpha[i]
         from_right = upper[i] * from_right + TINY
         alpha[i], beta[i] = from_left, from_right
@@ -121,7 +121,7 @@ def _substitute(work: Work, line: Line, start: int, end: int) -> None:
         value[i] = carried
     carried = 0.0
     for back in range(value.size):
-        i = np.uint64(value.size - 1 - back)
+        i = unsigned(value.size - 1 - back)
         carried = upper[i] * carried + value[i]
         value[i] = carried
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import kernel
+from .jit import kernel, unsigned
 from .layout import JUMP, REWARD, STOP, WAIT, Array, Generator, Obstacles, Work
 from .policy import largest
 from .search import corner
@@ -34,11 +34,13 @@ class System(NamedTuple):
 def allocate(nodes: int, length: int, entries: int) -> System:
     return System(
         length,
-        *(np.empty(nodes) for _ in range(3)),
+        np.empty(nodes),
+        np.empty(nodes),
+        np.empty(nodes),
         np.zeros(nodes + 1, np.uint32),
         np.empty(nodes * entries, np.uint32),
         np.empty(nodes * entries),
-        np.empty((6, nodes)),
+        np.empty((5, nodes)),
     )
 
 
@@ -139,7 +141,7 @@ def _sweep(system: System, x: Array, source: float, ascending: bool, scratch: Ar
             scratch[i] = carried
         carried = 0.0
         for back in range(length):
-            i = np.uint64(length - 1 - back)
+            i = unsigned(length - 1 - back)
             carried = upper[i] * carried + scratch[i]
             move = max(move, abs(carried - part[i]))
             part[i] = carried

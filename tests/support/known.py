@@ -62,7 +62,10 @@ def perpetual_put(rng):
         return 1 - s if s < edge else (1 - edge) * (s / edge) ** -power
 
     price = State(
-        range=(0, 5), drift=lambda s: r * s, volatility=lambda s: sigma * s, upper={"value": exact(5)}
+        range=(0, 5),
+        drift=lambda s: r * s,
+        volatility=lambda s: sigma * s,
+        upper={"value": exact(5)},
     )
     problem = Problem(states={"s": price}, horizon=math.inf, discount=r, stopping=lambda s: 1 - s)
     return problem, spot, exact(spot)
@@ -127,7 +130,12 @@ def closing(rng):
 
 def seasons(rng):
     """Drift, discount and reward all change with time."""
-    a, b, sigma, x = rng.uniform(-1, 1), rng.uniform(-0.5, 1), rng.uniform(0.3, 0.8), rng.uniform(-1, 1)
+    a, b, sigma, x = (
+        rng.uniform(-1, 1),
+        rng.uniform(-0.5, 1),
+        rng.uniform(0.3, 0.8),
+        rng.uniform(-1, 1),
+    )
     problem = Problem(
         states={"x": State(range=(-8, 8), drift=lambda t: a * np.cos(t), volatility=sigma)},
         horizon=1.0,
@@ -145,7 +153,10 @@ def pair(rng):
         for name, sigma in (("x", one), ("y", two))
     }
     problem = Problem(
-        states=states, correlations={("x", "y"): rho}, horizon=1, terminal=lambda x, y: np.exp(x + y)
+        states=states,
+        correlations={("x", "y"): rho},
+        horizon=1,
+        terminal=lambda x, y: np.exp(x + y),
     )
     return problem, (x, y), math.exp(x + y + rho * one * two)
 

@@ -1,0 +1,146 @@
+"""The command line, with the reference cases in tests/cases."""
+
+import csv
+import json
+import os
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from hjbdash.cli import main
+
+FOLDER = Path(__file__).parents[1] / "cases"
+CASES = tomllib.loads((FOLDER / "cases.toml").read_text(encoding="utf-8"))
+COMMAND = [sys.executable, "-c", "import sys; from hjbdash.cli import main; sys.exit(main())"]
+
+
+@pytest.fixture
+def run(capsys):
+    def call(*words):
+        try:
+            status = main([str(word) for word in words])
+        except SystemExit as exit:
+            status = exit.code
+        return status, *capsys.readouterr()
+
+    return call
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_reference_case(name, run):
+    case = CASES[name]
+    model = FOLDER / case["model"] if case["model"].endswith(".toml") else case["model"]
+    words = [f"--set={key}={value}" for key, value in case.get("set", {}).items()]
+    words += [f"--at={point}" for point in case.get("at", [])]
+    words += [f"--tol={case['tol']}"] if "tol" in case else []
+    status, out, err = run("solve", model, *words, "--json")
+    if "refused" in case:
+        assert (status, out) == (2, "")
+        assert case["refused"] in err
+        return
+    result = json.loads(out)
+    assert list(result) == ["values", "switch_points", "error_estimate", "seconds", "warnings"]
+    assert result["values"] == pytest.approx(case["values"], abs=2 * case["tol"])
+    assert result["error_estimate"] <= case["tol"]
+    if "switch_points" in case:
+        assert result["switch_points"] == pytest.approx(
+            case["switch_points"], abs=case.get("switch_within")
+        )
+
+
+def test_the_default_forest_is_the_papers_grid(run):
+    status, out, _ = run("solve", "forest")
+    assert status == 0
+    assert "V(t = 0, x = 1) = 0.2235293167" in out
+    assert "1,000 intervals, 3,000 steps" in out
+
+
+def test_options_as_people_type_them(run):
+    def values(*words):
+        return json.loads(run("solve", "cash", "--json", *words)[1])["values"]
+
+    assert values("--set", "σ=0,45", "--at", "-0.5", "--nx", "1e2") == values(
+        "--set=sigma=0.45", "--at=−0.5", "--nx=100"
+    )
+
+
+@pytest.mark.parametrize(
+    ("words", "text"),
+    [
+        ("solve forst", "Did you mean 'forest'"),
+        ("solve .", "cannot be read"),
+        ("solve forest --set lamda=1", "Did you mean 'lambda'"),
+        ("solve forest --set mu", "NAME=VALUE"),
+        ("solve forest --set mu=nan", "mu: 'nan' is not a number"),
+        ("solve forest --set mu=inf", "drift is"),
+        ("solve forest --set x_max=1,000", "ambiguous"),
+        ("solve forest --at 1,2", "one number for each state"),
+        ("solve forest --nx 99999999999", "past the limit"),
+        ("solve forest --tol -1", "positive"),
+        ("solve forest --edge x.top=reflect", "no edge"),
+        ("solve forest --out a.txt", ".csv or .npz"),
+        ("solve forest --out nowhere/a.csv", "cannot be written"),
+        ("simulate forest --at 1 --at 2", "one point"),
+        ("sweep forest --vary mu=0:1", "FROM:TO:COUNT"),
+        ("sweep forest --vary mu=0:1:99999999999", "past the limit"),
+        ("sweep forest --vary Q=0:0.5:3", "No point"),
+    ],
+)
+def test_bad_input_exits_2(words, text, run):
+    status, out, err = run(*words.split())
+    assert (status, out) == (2, "")
+    assert text in err
+
+
+def test_a_failed_solve_exits_1_and_leaves_the_old_file(run, tmp_path):
+    out = tmp_path / "kept.csv"
+    out.write_text("old")
+    status, _, err = run("solve", "forest", "--set=lambda=0.01", "--set=T=900", "--out", out)
+    assert status == 1
+    assert "overflows" in err
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_printed_model_is_a_model_file(run, tmp_path):
+    assert len(run("models")[1].splitlines()) == 8
+    (tmp_path / "mine.toml").write_text(run("models", "timber")[1], encoding="utf-8")
+    assert run("solve", tmp_path / "mine.toml", "--out", tmp_path / "a.NPZ")[0] == 0
+    with np.load(tmp_path / "a.NPZ") as file:
+        assert file["values_at"] == pytest.approx([1.8166], abs=1e-3)
+
+
+def test_simulate(run):
+    result = json.loads(run("simulate", "forest", "--at", 2, "--seed", 3, "--json")[1])
+    assert list(result) == ["mean", "standard_error", "value"]
+    assert abs(result["mean"] - result["value"]) < 3 * result["standard_error"]
+
+
+def test_sweep_format_1(run, tmp_path):
+    words = ["--vary", "lambda=1:2:2", "--vary", "Q=2:3:2", "--set", "T=inf", "--at", 1]
+    status, _, err = run("sweep", "forest", *words, "--out", tmp_path / "a.csv")
+    record, *lines = (tmp_path / "a.csv").read_text(encoding="utf-8").splitlines()
+    rows = list(csv.DictReader(lines))
+    assert (status, json.loads(record[2:])["format"]) == (0, 1)
+    assert "2 of 4" in err
+    assert (rows[0]["value"], "λ" in rows[0]["fault"]) == ("", True)
+    assert float(rows[2]["exact_value"]) == pytest.approx(0.22137703)
+    assert float(rows[2]["switch_point"]) == pytest.approx(5.4955, abs=1e-3)
+
+
+def test_messages_survive_a_narrow_encoding():
+    words, env = ["solve", "forest", "--set=Q=0"], os.environ | {"PYTHONIOENCODING": "ascii"}
+    done = subprocess.run(COMMAND + words, capture_output=True, env=env, check=False)
+    assert done.returncode == 2
+    assert "β" in done.stderr.decode()
+
+
+def test_a_terminal_gets_a_progress_bar(run, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setattr("hjbdash.cli.output._BAR_DELAY", 0)
+    status, out, err = run("solve", "forest", "--json")
+    assert (status, "%|" in err) == (0, True)
+    assert json.loads(out)["error_estimate"] is None

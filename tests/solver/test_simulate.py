@@ -1,0 +1,87 @@
+"""Monte Carlo as an independent check of the solver."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import solver
+from solver import Problem, State
+
+CASES = Path(__file__).parents[1] / "cases"
+FOREST = solver.load_model("forest").problem()
+
+
+def test_the_forests_bias_is_below_the_interval_of_100_000_paths():
+    run = solver.simulate(FOREST, paths=100_000)
+    assert abs(run.mean - 0.2235567) < 1.96 * run.standard_error < 3e-3
+    assert run.warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("source", "at", "exact"),
+    [
+        ("timber", 0, 1.816602),
+        ("cash", 0, -2.597551),
+        ("exchange-rate", 0, -1.59707),
+        ("american-option", 100, 3.070107),
+        ("merton", 100, 20.744121),
+        ("gmwb", (100, 100), 107.73),
+        (CASES / "pair.toml", (0, 0), 1.036656),
+    ],
+)
+def test_means_agree_with_known_values(source, at, exact):
+    run = solver.simulate(solver.load_model(source).problem(), at=at, paths=4_000)
+    assert abs(run.mean - exact) < 3.5 * run.standard_error < 0.08 * abs(exact)
+
+
+@pytest.mark.parametrize(
+    ("name", "at", "exact"), [("exit", 0.9, 16.668527), ("investment", 3, 5.111111)]
+)
+def test_paths_without_noise(name, at, exact):
+    run = solver.simulate(solver.load_model(CASES / f"{name}.toml").problem(), at=at, paths=2)
+    assert run.mean == pytest.approx(exact, rel=1e-3)
+
+
+@pytest.mark.parametrize("edge", ["reflect", {"value": lambda x: x}])
+def test_edges(edge):
+    state = State(range=(0, 1), volatility=1, lower=edge, upper=edge)
+    problem = Problem(states={"x": state}, horizon=math.inf, discount=2, running=lambda x: x * x)
+    run = solver.simulate(problem, at=0.3, paths=5_000)
+    assert abs(run.mean - run.value) < 3.5 * run.standard_error < 0.03
+
+
+def test_a_seed_fixes_the_paths():
+    one, two, other = (solver.simulate(FOREST, paths=500, seed=seed) for seed in (1, 1, 2))
+    assert np.array_equal(one.payoffs, two.payoffs)
+    assert not np.array_equal(one.payoffs, other.payoffs)
+
+
+def test_a_fixed_threshold_loses_what_the_closed_form_says_on_the_same_numbers():
+    problem = solver.load_model("forest").problem({"T": math.inf})
+    best, own = (solver.simulate(problem, paths=20_000, threshold=y) for y in (None, 3))
+    reach = (1 / 3) ** 1.5615528
+    loss = best.payoffs - own.payoffs
+    expected = 0.22137703 - reach * (0.9 * 3 - 2) / (1 - reach)
+    assert abs(loss.mean() - expected) < 3.5 * loss.std() / math.sqrt(len(loss))
+    assert np.array_equal(best.paths[:, :3], own.paths[:, :3])
+    assert own.waits.mean() < best.waits.mean()
+
+
+def test_impulses_are_marked_where_the_policy_acts():
+    run = solver.simulate(FOREST, paths=200, shown=50)
+    path, t, before, after = run.impulses.T
+    assert len(path) > 10
+    assert (before > 5).all()
+    assert (after == 1).all()
+    assert run.paths[path.astype(int), np.searchsorted(run.times, t), 0] == pytest.approx(before)
+
+
+@pytest.mark.parametrize(
+    "options", [{"paths": 1}, {"paths": 10**9}, {"seed": -1}, {"threshold": 0.5}, {"at": -1}]
+)
+def test_bad_options(options):
+    with pytest.raises(solver.InputError) as caught:
+        solver.simulate(FOREST, **options)
+    assert caught.value.key in options

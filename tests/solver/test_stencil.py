@@ -1,0 +1,173 @@
+"""The stencil and the edges, against exact solutions and their orders of convergence."""
+
+import math
+import re
+
+import numpy as np
+import pytest
+
+import solver
+from solver import Choice, Problem, State
+
+
+def order(problem, exact, sizes, **options):
+    solutions = [solver.solve(problem, nx=n, **options) for n in sizes]
+    errors = [np.abs(s.values[0] - exact(*np.ix_(*s.axes))).max() for s in solutions]
+    return -np.polyfit(np.log(sizes), np.log(errors), 1)[0], errors[-1]
+
+
+def cosine(edge, **grid):
+    """V = cos πx, whose slope is 0 at both edges."""
+    state = State(range=(0, 1), drift=0.7, volatility=1, lower=edge, upper=edge, **grid)
+
+    def running(x):
+        return (1 + math.pi**2 / 2) * np.cos(math.pi * x) + 0.7 * math.pi * np.sin(math.pi * x)
+
+    return Problem(states={"x": state}, horizon=math.inf, discount=1, running=running)
+
+
+@pytest.mark.parametrize(
+    ("edge", "grid", "stencil", "expected"),
+    [
+        ("reflect", {}, "auto", 2),
+        ("reflect", {"cluster": (0.3, 0.1)}, "central", 2),
+        ({"value": lambda x: np.cos(math.pi * x)}, {}, "auto", 2),
+        ({"value": lambda x: np.cos(math.pi * x)}, {}, "one-sided", 1),
+    ],
+)
+def test_orders_in_space(edge, grid, stencil, expected):
+    sizes = [100, 200, 400, 800]
+    fitted, error = order(
+        cosine(edge, **grid), lambda x: np.cos(math.pi * x), sizes, stencil=stencil
+    )
+    assert fitted == pytest.approx(expected, abs=0.1)
+    assert error < 12 / 800**expected
+
+
+@pytest.mark.parametrize(("scheme", "expected"), [("euler", 1), ("bdf2", 2)])
+def test_orders_in_time(scheme, expected):
+    state = State(
+        range=(0, 1), drift=lambda t, x: t * x, volatility=lambda x: x, upper="proportional"
+    )
+    problem = Problem(
+        states={"x": state}, horizon=2, discount=-0.2, terminal=lambda x: x, at=(0.5,)
+    )
+    steps = [40, 80, 160, 320]
+    values = [solver.solve(problem, nx=200, nt=n, scheme=scheme).values_at[0] for n in steps]
+    errors = np.abs(np.array(values) - 0.5 * math.exp(2.4))
+    assert -np.polyfit(np.log(steps), np.log(errors), 1)[0] == pytest.approx(expected, abs=0.15)
+
+
+def waves(sigmas, correlations, **grid):
+    """V = sin(x + 2y − z), given on every edge."""
+    names, k = "xyz"[: len(sigmas)], np.array([1, 2, -1])[: len(sigmas)]
+    rho = np.eye(len(names))
+    for (a, b), value in correlations.items():
+        rho[names.index(a), names.index(b)] = rho[names.index(b), names.index(a)] = value
+    rate = 1 + (k * sigmas) @ rho @ (k * sigmas) / 2
+
+    def phase(env):
+        return sum(weight * env[name] for weight, name in zip(k, names, strict=True))
+
+    edge = {"value": lambda **env: np.sin(phase(env))}
+    states = {
+        name: State(range=(0, 1), drift=0.1, volatility=sigma, lower=edge, upper=edge, **grid)
+        for name, sigma in zip(names, sigmas, strict=True)
+    }
+    problem = Problem(
+        states=states,
+        correlations=correlations,
+        horizon=math.inf,
+        discount=1,
+        running=lambda **env: rate * np.sin(phase(env)) - 0.1 * k.sum() * np.cos(phase(env)),
+    )
+    return problem, lambda *x: np.sin(phase(dict(zip(names, x, strict=True))))
+
+
+@pytest.mark.parametrize(
+    ("sigmas", "correlations", "grid", "sizes"),
+    [
+        ([1, 1], {("x", "y"): 0.8}, {}, [16, 32, 64]),
+        ([1, 1.2], {("y", "x"): -0.7}, {}, [16, 32, 64]),
+        ([1, 1], {("x", "y"): 0.4}, {"cluster": (0.5, 0.5)}, [16, 32, 64]),
+        ([1, 1.1, 0.9], {("x", "y"): 0.4, ("y", "z"): -0.3, ("x", "z"): 0.2}, {}, [8, 16, 32]),
+    ],
+)
+def test_cross_derivatives_are_of_second_order(sigmas, correlations, grid, sizes):
+    fitted, error = order(*waves(sigmas, correlations, **grid), sizes)
+    assert fitted == pytest.approx(2, abs=0.15)
+    assert error < 5e-4
+
+
+def test_the_grid_that_is_said_to_mend_a_stencil_does():
+    problem, exact = waves([1, 3], {("x", "y"): 0.9})
+    with pytest.raises(solver.InputError, match=r"No monotone stencil exists at .*x = ") as caught:
+        solver.solve(problem, nx=40)
+    nx = [int(n) for n in re.search(r"nx = (\d+),(\d+)", str(caught.value)).groups()]
+    for solution in solver.solve(problem, nx=nx), solver.solve(problem):
+        assert solution.values[0] == pytest.approx(exact(*np.ix_(*solution.axes)), abs=1e-3)
+
+
+def test_correlated_prices_need_log_spacing_and_meet_at_proportional_edges():
+    def problem(spacing):
+        edges = {"lower": "proportional", "upper": "proportional", "spacing": spacing}
+        states = {
+            "x": State(range=(0.2, 5), volatility=lambda x: 0.2 * x, **edges),
+            "y": State(range=(0.2, 5), volatility=lambda y: 0.3 * y, **edges),
+        }
+        return Problem(
+            states=states, correlations={("x", "y"): 0.8}, horizon=1, terminal=lambda x, y: x * y
+        )
+
+    with pytest.raises(solver.InputError, match='spacing = "log"'):
+        solver.solve(problem("uniform"))
+    solution = solver.solve(problem("log"), scheme="bdf2")
+    assert solution.values[0] == pytest.approx(np.outer(*solution.axes) * math.exp(0.048), rel=1e-4)
+
+
+def test_central_differences_are_refused_where_they_are_not_monotone():
+    problem = solver.load_model("forest").problem({"sigma": 0.1})
+    with pytest.raises(solver.InputError, match=r"not monotone at .*x = 0\.1"):
+        solver.solve(problem, stencil="central")
+
+
+def test_bdf2_does_not_overshoot_without_diffusion():
+    problem = Problem(
+        states={"x": State(range=(-3, 3), drift=lambda u: u)},
+        controls={"u": Choice(values=[-1, 0, 1])},
+        horizon=1,
+        terminal=lambda x: -abs(x),
+    )
+    assert solver.solve(problem, nx=600, nt=60, scheme="bdf2").values.max() <= 0
+
+
+def test_a_control_may_not_drive_out_of_a_natural_edge():
+    def value(values):
+        problem = Problem(
+            states={"x": State(range=(0, 1), drift=lambda u: -u)},
+            controls={"u": Choice(values=values)},
+            horizon=math.inf,
+            discount=1,
+            running=lambda u: u,
+        )
+        return solver.solve(problem, at=0).values_at[0]
+
+    assert value([0, 1]) == 0
+    assert value([1, 2]) == pytest.approx(2)  # All drive outward, so the drift is dropped.
+
+
+def test_given_axes_and_any_order_of_states_give_one_answer():
+    states = {
+        "x": State(range=(0, 1), volatility=1),
+        "y": State(range=(0, 2), drift=lambda y: 1 - y),
+    }
+    axes = {"x": np.linspace(0, 1, 12) ** 2, "y": np.linspace(0, 2, 8)}
+
+    def solve(names):
+        problem = Problem(
+            states={n: states[n] for n in names}, horizon=1, terminal=lambda x, y: x * x * y
+        )
+        return solver.solve(problem, axes=[axes[n] for n in names])
+
+    assert solve("xy").values == pytest.approx(solve("yx").values.transpose(0, 2, 1))
+    assert solve("yx").values[-1] == pytest.approx(np.outer(axes["y"], axes["x"] ** 2))

@@ -1,0 +1,83 @@
+"""Answers with an error bar."""
+
+import math
+
+import numpy as np
+import pytest
+
+import solver
+from solver import Choice, Limits, Problem, State
+from tests.support.known import FAMILIES
+
+FOREST = solver.load_model("forest")
+
+
+def test_the_estimate_is_honest():
+    ratios = []
+    for number, (make, exponents) in enumerate(FAMILIES.items()):
+        for seed in range(12):
+            rng = np.random.default_rng([number, seed])
+            (problem, point, exact), tol = make(rng), 10 ** rng.uniform(*exponents)
+            solution = solver.solve(problem, tol=tol, at=[point], keep=1)
+            assert solution.error_estimate <= tol
+            ratios.append(abs(solution.values_at[0] - exact) / solution.error_estimate)
+    assert len(ratios) >= 100
+    assert np.mean(np.array(ratios) <= 2) >= 0.95
+    assert np.median(ratios) > 0.05  # A huge estimate would be honest too.
+
+
+def test_a_best_control_that_no_coarse_set_holds_is_found():
+    problem = Problem(
+        states={"x": State(range=(0, 1))},
+        controls={"u": Choice(range=(0, 1))},
+        horizon=1,
+        running=lambda u: -100 * (u - 0.505) ** 2,
+    )
+    solution = solver.solve(problem, tol=1e-4)
+    assert -1e-4 < solution.values_at[0] <= 0
+
+
+def test_weak_diffusion_is_not_extrapolated_away():
+    values = {"T": math.inf, "sigma": 0.05, "mu": 0.3, "lambda": 0.8}
+    solution = solver.solve(FOREST.problem(values), tol=3e-4)
+    assert solution.values_at == pytest.approx(
+        [solver.closed_form(FOREST, values).value(0, 1)], abs=3e-4
+    )
+
+
+def test_the_tolerance_holds_at_every_point_and_in_the_solution_itself():
+    values, points = {"T": math.inf}, [0.01, 0.37, 1, 3.3, 5.49, 77]
+    solution = solver.solve(FOREST.problem(values), tol=1e-6, at=points)
+    exact = solver.closed_form(FOREST, values).value(0, points)
+    assert solution.value(0, points) == pytest.approx(exact, abs=2e-6)
+    assert (solution.values >= solution.obstacle).all()
+
+
+def test_a_tolerance_out_of_reach_gives_the_best_answer_and_says_so():
+    solution = solver.solve(FOREST.problem(), tol=1e-10, limits=Limits(nodes=1100))
+    assert "not reached" in solution.warnings[0]
+    assert "nodes" in solution.warnings[0]
+    assert 1e-10 < solution.error_estimate < 1e-6
+    assert solution.values_at == pytest.approx([0.2235567], abs=3e-7)
+
+
+def test_a_tolerance_below_rounding_ends():
+    solution = solver.solve(FOREST.problem({"lambda": 1}), tol=1e-30)
+    assert solution.values_at == pytest.approx([0.9])
+    assert "Rounding" in solution.warnings[0]
+
+
+@pytest.mark.parametrize(("edge", "warned"), [(1, True), (8, False)])
+def test_an_edge_that_cuts_off_the_domain_is_reported_if_it_matters(edge, warned):
+    state = State(range=(-edge, edge), volatility=1)
+    solution = solver.solve(
+        Problem(states={"x": state}, horizon=1, terminal=lambda x: x * x), tol=1e-4
+    )
+    assert any("upper edge of x" in warning for warning in solution.warnings) == warned
+    assert (abs(solution.values_at[0] - 1) > 2e-4) == warned
+
+
+def test_an_edge_is_tested_inward_where_the_formulas_end():
+    state = State(range=(0, 1), volatility=0.5)
+    problem = Problem(states={"x": state}, horizon=1, terminal=lambda x: np.sqrt(x * (1 - x)))
+    assert len(solver.solve(problem, tol=1e-3).warnings) == 2
