@@ -10,8 +10,10 @@ RUN python3 -m venv /opt/hjbdash \
 COPY . .
 RUN /opt/hjbdash/bin/pip install --no-deps . \
     && /opt/hjbdash/bin/pip uninstall --yes pip \
-    && rm -r /opt/hjbdash/lib/python3*/site-packages/scipy/*/tests \
-        /opt/hjbdash/lib/python3*/site-packages/numba/tests
+    && cd /opt/hjbdash/lib/python3*/site-packages \
+    && find numba numpy scipy -type d -name tests -prune -exec rm -r {} + \
+    && find dash -name '*.js.map' -delete \
+    && rm -rf plotly/labextension
 RUN NUMBA_CACHE_DIR=/var/cache/hjbdash/kernels \
     /opt/hjbdash/bin/python -P -c "import solver; solver.warm_up()"
 

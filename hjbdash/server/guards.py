@@ -22,14 +22,19 @@ def _text(message: str, status: int) -> Response:
 
 
 def _knows(password: str) -> bool:
-    given = request.authorization
+    try:
+        given = request.authorization
+    except ValueError:  # a header that is not ASCII
+        return False
     typed = given.password if given and given.type == "basic" else None
     return hmac.compare_digest((typed or "").encode(), password.encode(errors="surrogateescape"))
 
 
 def install_guards(server: Flask, settings: Settings) -> None:
     """Call this before Dash adds its own hooks, so that these run first."""
-    server.config["MAX_CONTENT_LENGTH"] = most = int(settings.max_request_mb * MB)
+    most = int(settings.max_request_mb * MB)
+    # Flask silently cuts a chunked body off at this length. The extra byte shows that it did.
+    server.config["MAX_CONTENT_LENGTH"] = most + 1
 
     @server.before_request
     def admit() -> Response | None:
@@ -43,7 +48,7 @@ def install_guards(server: Flask, settings: Settings) -> None:
             return _text(
                 f"The dashboard is at {settings.prefix}. A proxy must pass that prefix on.", 404
             )
-        if (request.content_length or 0) > most:
+        if len(request.get_data()) > most:
             raise RequestEntityTooLarge
         return None
 

@@ -23,17 +23,6 @@ LOST = (
 )
 
 
-@dataclass(frozen=True)
-class Job:
-    """What a page sees. `state` is queued, running, done, failed or cancelled."""
-
-    state: str
-    progress: float = 0.0
-    result: Any = None
-    message: str = ""
-    cached: bool = False
-
-
 @dataclass
 class Part:
     key: str  # of its result in the cache

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from solver import LimitError
 
 from ..settings import MB
-from .codec import seal, unseal
+from .codec import digest, seal, unseal
 from .store import Store, StoreError
 
 log = logging.getLogger("hjbdash")
@@ -18,7 +18,11 @@ log = logging.getLogger("hjbdash")
 class Cache:
     store: Store
     capacity: int
+    salt: str
     _warned: float = float("-inf")
+
+    def key(self, *inputs: object) -> str:
+        return digest(self.salt, inputs)
 
     def get(self, key: str) -> bytes | None:
         """A damaged entry, or a store that is down, is a miss."""

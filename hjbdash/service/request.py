@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
@@ -60,6 +61,11 @@ def _sorted_items(key: str, table: Any) -> list[tuple[str, Any]]:
     return sorted(table.items())
 
 
+@lru_cache(maxsize=128)  # one slider move asks for the same problem a dozen times
+def _problem(model: str, values: tuple[Any, ...], edges: tuple[Any, ...]) -> solver.Problem:
+    return solver.parse_model(model).problem(dict(values), edges=dict(edges))
+
+
 @dataclass(frozen=True)
 class Request:
     """`model` is the text of a model file, never a path. Equal meanings make equal requests."""
@@ -86,11 +92,11 @@ class Request:
             object.__setattr__(self, name, value)
 
     def problem(self) -> solver.Problem:
-        return solver.parse_model(self.model).problem(self.values, edges=self.edges)
+        return _problem(self.model, tuple(self.values.items()), tuple(self.edges.items()))
 
     def to_json(self) -> dict[str, Any]:
         values = {k: v if math.isfinite(v) else str(v) for k, v in self.values.items()}
-        return asdict(self) | {"values": values}
+        return vars(self) | {"values": values, "edges": dict(self.edges)}
 
     @classmethod
     def from_json(cls, data: Any) -> "Request":

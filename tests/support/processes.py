@@ -68,8 +68,12 @@ class Program:
             process_group=0,
         )
         # The first start on a machine compiles the kernels.
-        wait_for(lambda: self.process.poll() is not None or self.is_ready(), seconds=400)
-        assert self.process.poll() is None, self.log()
+        wait_for(self._has_started, seconds=400)
+
+    def _has_started(self):
+        ready = self.is_ready()
+        assert ready or self.process.poll() is None, self.log()
+        return ready
 
     def log(self):
         return Path(self._log.name).read_text()

@@ -12,7 +12,8 @@ from dataclasses import replace
 import pytest
 from redis import Redis
 
-from hjbdash.service import Request, Service, TooSlow, core
+import solver
+from hjbdash.service import Request, Service, TooSlow, solves
 from hjbdash.service.store import Verbatim
 from hjbdash.settings import MB
 from solver import InputError, LimitError
@@ -57,7 +58,7 @@ def test_every_field_of_a_request_is_in_its_key(local):
 
 def test_a_cache_left_by_another_version_is_not_read(settings, monkeypatch):
     Service(settings).solve(forest())
-    monkeypatch.setattr(core.solver, "fingerprint", lambda: "the next release")
+    monkeypatch.setattr(solver, "fingerprint", lambda: "the next release")
     solved = Service(settings).solve(forest())
     assert not solved.cached
     assert is_right(solved.solution, forest())
@@ -160,7 +161,7 @@ Service(load_settings()).solve(forest(), lambda _: (print("solving", flush=True)
 
 
 def test_a_worker_killed_mid_solve_releases_its_lock(settings, monkeypatch):
-    monkeypatch.setattr(core, "_WEB_LOCK_WAIT", 600)
+    monkeypatch.setattr(solves, "_WEB_LOCK_WAIT", 600)
     service = Service(settings)
     environ = settings.to_environ()
     with (
@@ -204,8 +205,8 @@ def test_a_web_worker_leaves_slow_solves_to_jobs(local):
 
 
 def test_a_solve_that_only_looked_quick_is_stopped_and_remembered(local, monkeypatch):
-    monkeypatch.setattr(core, "QUICK_SECONDS", 1e9)
-    monkeypatch.setattr(core, "WEB_SECONDS", 0.05)
+    monkeypatch.setattr(solves, "QUICK_SECONDS", 1e9)
+    monkeypatch.setattr(solves, "WEB_SECONDS", 0.05)
     service = Service(local)
     assert service.is_quick(ENDLESS)
     with pytest.raises(TooSlow):

@@ -1,0 +1,108 @@
+"""A class at the sliders: each client moves one to a new value every two seconds, for a minute.
+
+A move sends what the forest page sends: the answer, then the slice, and once the slider has
+settled the error estimate, the map and the surface. Every value is new, so every move solves.
+The clients run on the same machine as the server, over loopback.
+
+    python -m benchmarks.load [CLIENTS...]     default: 30, then up or down to where it breaks
+"""
+
+import random
+import sys
+import time
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import psutil
+
+from tests.support import running_server
+from tests.support.visit import Visitor
+
+SECONDS, PERIOD, SETTLE, GOAL = 60.0, 2.0, 0.25, 0.3
+CLASS, STEP, MOST = 30, 5, 100
+SLIDERS = {"mu": (0.5, 1.5), "sigma": (0.5, 1.5), "lambda": (1.6, 3.0), "Q": (1.5, 3.0)}
+
+
+@dataclass
+class Tally:
+    answers: list[float] = field(default_factory=list)
+    pages: list[float] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)
+
+
+def _client(url: str, seed: int, start: float, tally: Tally) -> None:
+    visitor, draw = Visitor(url), random.Random(seed)
+
+    def ask(panel: str) -> None:
+        try:
+            reply = visitor.finished(panel, settings)
+            if "parts" not in reply:
+                tally.errors.append(f"{panel}: {reply}")
+        except Exception as error:
+            tally.errors.append(f"{panel}: {error!r}")
+
+    with ThreadPoolExecutor(4) as tab:
+        for due in start + np.arange(draw.uniform(0, PERIOD), SECONDS, PERIOD):
+            if time.monotonic() > start + SECONDS + 10:  # hopelessly behind
+                return
+            time.sleep(max(0.0, due - time.monotonic()))
+            name = draw.choice(list(SLIDERS))
+            settings = {f"set.{name}": repr(draw.uniform(*SLIDERS[name]))}
+            # Times run from when the move was due, so a server that falls behind cannot hide it.
+            ask("answer")
+            tally.answers.append(time.monotonic() - due)
+            rest = [tab.submit(ask, "slice")]
+            time.sleep(max(0.0, due + SETTLE - time.monotonic()))
+            rest += [tab.submit(ask, panel) for panel in ("estimate", "maps", "surface")]
+            for request in rest:
+                request.result()
+            tally.pages.append(time.monotonic() - due)
+
+
+def _megabytes(server: Any) -> float:
+    """Proportional set size, which counts the pages that forked processes share only once."""
+    family = [psutil.Process(server.process.pid), *server.descendants()]
+    sizes = [process.memory_full_info() for process in family]
+    return sum(getattr(size, "pss", size.uss) for size in sizes) / 1e6
+
+
+def _holds(clients: int) -> bool:
+    tally = Tally()
+    with running_server() as server, ThreadPoolExecutor(clients) as room:
+        start = time.monotonic() + 0.5
+        seats = [room.submit(_client, server.url, seed, start, tally) for seed in range(clients)]
+        memory = []
+        for share in (1 / 3, 2 / 3, 1):
+            time.sleep(max(0.0, start + share * SECONDS - time.monotonic()))
+            memory.append(f"{_megabytes(server):.0f}")
+        for seat in seats:
+            seat.result()
+    median, slow = np.percentile(tally.answers, [50, 95])
+    holds = not tally.errors and slow <= GOAL
+    print(
+        f"{clients:7} {len(tally.answers):6} {len(tally.errors):7} {median * 1e3:10.0f}"
+        f" {slow * 1e3:7.0f} {np.percentile(tally.pages, 95) * 1e3:12.0f}"
+        f" {', '.join(memory):>19}  {'holds' if holds else 'breaks'}",
+        *tally.errors[:1],
+        flush=True,
+    )
+    return bool(holds)
+
+
+def main(counts: Sequence[int] = ()) -> None:
+    print("clients  moves  errors  median ms  95% ms  page 95% ms  MB at 20, 40, 60 s")
+    for clients in counts:
+        _holds(clients)
+    if not counts:
+        first = _holds(CLASS)
+        others = range(CLASS + STEP, MOST + 1, STEP) if first else range(CLASS - STEP, 0, -STEP)
+        for clients in others:
+            if _holds(clients) != first:
+                break
+
+
+if __name__ == "__main__":
+    main([int(count) for count in sys.argv[1:]])

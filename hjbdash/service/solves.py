@@ -1,0 +1,121 @@
+"""Solves through the cache. A web worker does only the quick ones, and a job any."""
+
+import logging
+import time
+from dataclasses import dataclass
+
+import solver
+from solver import InputError, LimitError
+
+from ..settings import Settings
+from .cache import Cache
+from .codec import digest
+from .registry import Progress
+from .request import Request
+
+log = logging.getLogger("hjbdash")
+
+# A web worker takes on what is expected to cost QUICK_SECONDS, and gives up after WEB_SECONDS.
+QUICK_SECONDS = 0.3
+WEB_SECONDS = 2.0
+_QUICK_CELLS = 3_000_000  # of the time slices that a solution keeps
+_WEB_LOCK_WAIT = 5.0
+
+
+class TooSlow(LimitError):
+    """The request needs a job. From now on, `is_quick` says so too."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            f"This solve needs more than the {WEB_SECONDS:g} s that the server gives to an "
+            "immediate answer. Ask again to run it in the background, or use a coarser grid."
+        )
+
+
+@dataclass(frozen=True)
+class Solved:
+    solution: solver.Solution
+    cached: bool
+
+
+@dataclass(frozen=True)
+class Solves:
+    settings: Settings
+    cache: Cache
+    in_job: bool
+
+    def _key(self, kind: str, request: Request) -> str:
+        return self.cache.key(kind, request.to_json())
+
+    def _proved_slow(self, request: Request) -> bool:
+        return not self.in_job and self.cache.get(self._key("slow", request)) is not None
+
+    def _size_up(self, request: Request) -> tuple[bool, str]:
+        """Whether a web worker should try the request, and its size for the log."""
+        problem = request.problem()
+        plan = solver.plan(problem, nx=request.nx, nt=request.nt, limits=self.settings.limits)
+        quick = (
+            plan.seconds <= QUICK_SECONDS
+            and plan.nodes * min(request.keep or 1, plan.nt + 1) <= _QUICK_CELLS
+            and (request.tol is None or len(plan.nx) == 1)
+            and not self._proved_slow(request)
+        )
+        if request.tol is not None:
+            return quick, f"tol={request.tol:g}"
+        return quick, f"nodes={plan.nodes} steps={plan.nt}"
+
+    def is_quick(self, request: Request) -> bool:
+        """Whether `solve` will answer or refuse at once. If not, start the "solve" job first."""
+        try:
+            quick, _ = self._size_up(request)
+        except InputError:
+            return True
+        return quick or self.cache.get(self._key("solution", request)) is not None
+
+    def solve(self, request: Request, progress: Progress | None = None) -> Solved:
+        started, (quick, size) = time.perf_counter(), self._size_up(request)
+        key, fresh, outcome = self._key("solution", request), [], "cache=miss failed"
+
+        def compute() -> None:
+            fresh.append(self._compute(request, progress))
+            # A job has no other way to hand over its solution.
+            (self.cache.put if self.in_job else self.cache.offer)(key, fresh[0].to_bytes())
+
+        if quick or self.in_job:
+            payload = None
+        elif (payload := self.cache.get(key)) is None:
+            raise TooSlow()
+        try:
+            wait = self.settings.job_seconds if self.in_job else _WEB_LOCK_WAIT
+            payload = payload or self.cache.once(key, compute, wait)
+            outcome = "cache=hit" if payload else "cache=miss"
+            return Solved(solver.Solution.from_bytes(payload) if payload else fresh[0], not fresh)
+        finally:
+            # A model's own title is the visitor's text, and stays out of the log.
+            name = solver.parse_model(request.model).name or f"custom-{digest(request.model)[:8]}"
+            seconds = time.perf_counter() - started
+            log.info("solve model=%s %s seconds=%.3f %s", name, size, seconds, outcome)
+
+    def _compute(self, request: Request, progress: Progress | None) -> solver.Solution:
+        if self._proved_slow(request):  # while this thread waited for the lock
+            raise TooSlow()
+        # Processor time, so that a busy machine does not make a small problem look large.
+        deadline = time.thread_time() + WEB_SECONDS
+
+        def watch(fraction: float) -> None:
+            if not self.in_job and time.thread_time() > deadline:
+                self.cache.offer(self._key("slow", request), b"slow")
+                raise TooSlow()
+            if progress:
+                progress(fraction)
+
+        return solver.solve(
+            request.problem(),
+            nx=request.nx,
+            nt=request.nt,
+            scheme=request.scheme,
+            tol=request.tol,
+            keep=request.keep,
+            limits=self.settings.limits,
+            progress=watch,
+        )

@@ -1,0 +1,107 @@
+"""The page in a real browser: behind nginx with a prefix and a password, and across a restart."""
+
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+import solver
+from tests.support import find_tool, free_port, running_server, wait_for
+from tests.support.processes import ROOT
+from tests.support.servers import Listener
+from tests.support.work import FOREST, job_processes
+
+PASSWORD = "open sesame"
+SWITCH_AT_Q_4 = f"{solver.closed_form(FOREST, {'Q': 4}).switch_points[0]:.1f}"
+PATIENT = {"timeout": 60_000}
+NGINX = """
+daemon off; master_process off; pid nginx.pid; error_log stderr;
+events {}
+http {
+    access_log off;
+    client_body_temp_path tmp; proxy_temp_path tmp; fastcgi_temp_path tmp;
+    uwsgi_temp_path tmp; scgi_temp_path tmp;
+    server { listen 127.0.0.1:PORT; LOCATION }
+}
+"""
+
+
+@pytest.fixture(scope="module")
+def backend():
+    with running_server({"HJBDASH_PREFIX": "/hjb/", "HJBDASH_PASSWORD": PASSWORD}) as server:
+        yield server
+
+
+@pytest.fixture(scope="module")
+def origin(backend, tmp_path_factory):
+    """nginx, set up with the very block that the deployment page recommends."""
+    manual = (ROOT / "docs/deployment.md").read_text(encoding="utf-8")
+    [block] = re.findall(r"```nginx\n(.*?)```", manual, re.DOTALL)
+    folder, port = tmp_path_factory.mktemp("nginx"), free_port()
+    location = block.replace("8050", str(backend.port))
+    (folder / "nginx.conf").write_text(
+        NGINX.replace("PORT", str(port)).replace("LOCATION", location)
+    )
+    with Listener([find_tool("nginx"), "-p", folder, "-c", "nginx.conf", "-e", "stderr"], port):
+        yield f"http://127.0.0.1:{port}"
+
+
+@pytest.fixture
+def tab(browser):
+    login = {"username": "student", "password": PASSWORD}
+    with browser.new_context(http_credentials=login) as context:
+        context.set_default_timeout(PATIENT["timeout"])
+        tab, errors = context.new_page(), []
+        tab.on("pageerror", lambda error: errors.append(error.stack))
+        yield tab
+    assert errors == []
+
+
+def enter(tab, key, text):
+    box = tab.locator(f'input[type=text][data-key="{key}"]')
+    box.fill(text)
+    box.press("Enter")
+
+
+def says(tab, selector, text):
+    expect(tab.locator(selector)).to_contain_text(text, **PATIENT)
+
+
+def test_everything_stays_under_the_prefix(tab, origin):
+    addresses, failures = [], []
+    tab.on("request", lambda request: addresses.append(request.url))
+    tab.on("response", lambda reply: reply.status > 401 and failures.append(reply.url))
+    tab.goto(f"{origin}/hjb/")
+    says(tab, "#sentence", "5.50")
+    enter(tab, "set.Q", "4")
+    says(tab, "#sentence", SWITCH_AT_Q_4)
+    with tab.expect_download() as download:
+        tab.get_by_role("button", name="Solution (NPZ)").click()
+    assert download.value.path().read_bytes().startswith(b"PK")
+
+    links = tab.eval_on_selector_all("a[href]", "links => links.map(link => link.href)")
+    tab.locator('a[href^="/hjb/models"]').first.click()
+    tab.locator('a[href^="/hjb/models/cash"]').first.click()
+    says(tab, "#sentence", "jump to")
+    tab.reload()
+    says(tab, "#sentence", "jump to")
+    outside = [url for url in addresses + links if not url.startswith(f"{origin}/hjb/")]
+    assert [url for url in outside if not url.startswith(("blob:", "data:"))] == []
+    assert failures == []
+
+
+def test_an_open_page_survives_a_restart(tab, origin, backend):
+    tab.goto(f"{origin}/hjb/?v=1&nx.x=50000&nt=1000000")
+    says(tab, "#answer-job", "Working")
+    backend.kill()
+    says(tab, "#connection", "not answering")
+    expect(tab.locator("#answer-job")).not_to_have_attribute("data-job", "running", **PATIENT)
+
+    backend.start()
+    expect(tab.locator("#connection")).to_be_empty(**PATIENT)
+    wait_for(lambda: job_processes(backend.process.pid))
+    for key, text in ("nt", "3000"), ("nx.x", "1000"), ("set.Q", "4"):
+        enter(tab, key, text)
+    tab.wait_for_selector('body[data-busy="false"]')
+    says(tab, "#sentence", SWITCH_AT_Q_4)
+    says(tab, "#numbers", "1,000 × 3,000")

@@ -1,0 +1,81 @@
+"""Each way of installing gives a command that serves the dashboard from any folder.
+
+The new environment borrows the dependencies of this one, so nothing is downloaded.
+"""
+
+import shutil
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+import pytest
+from numba.core.caching import InTreeCacheLocator
+
+import solver
+from solver._kernels import jit
+from tests.support import find_tool, running_server
+from tests.support.processes import ROOT
+from tests.support.visit import check_dashboard
+
+SOURCES = ["assets", "hjbdash", "solver", "pyproject.toml", "README.md", ".gitignore"]
+
+
+def run(*command, cwd=None):
+    return subprocess.run(command, cwd=cwd, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    for name in SOURCES:
+        copy = shutil.copytree if (ROOT / name).is_dir() else shutil.copy
+        (tmp_path / "checkout").mkdir(exist_ok=True)
+        copy(ROOT / name, tmp_path / "checkout" / name)
+    return tmp_path / "checkout"
+
+
+def as_folder(checkout):
+    return checkout
+
+
+def as_wheel(checkout):
+    run(sys.executable, "-m", "build", "--no-isolation", cwd=checkout)  # by way of an sdist
+    return next(checkout.glob("dist/*.whl"))
+
+
+def as_repository(checkout):
+    git = [find_tool("git"), "-c", "user.name=test", "-c", "user.email=test@localhost"]
+    for step in ["init", "-q"], ["add", "."], ["commit", "-q", "--no-gpg-sign", "-m", "Test"]:
+        run(*git, *step, cwd=checkout)
+    return f"git+{checkout.as_uri()}"
+
+
+def lend_kernels(site, cache):
+    """numba files compiled code under its source's path. A copy saves a minute of compiling."""
+    solver.warm_up()
+    compiled, name = Path(jit._folder()), InTreeCacheLocator.get_suitable_cache_subpath
+    target = cache / compiled.name / name(str(site / "solver/_kernels/jit.py"))
+    shutil.copytree(compiled / name(jit.__file__), target)
+    return {"NUMBA_CACHE_DIR": cache}
+
+
+@pytest.mark.parametrize("package", [as_folder, as_wheel, as_repository])
+def test_the_installed_command_serves_the_styled_dashboard(package, checkout, tmp_path):
+    home, elsewhere = tmp_path / "venv", tmp_path / "elsewhere"
+    venv.create(home, symlinks=True)
+    [site] = home.glob("lib/*/site-packages")
+    # Python does not follow the .pth files of a borrowed folder, so the checkout stays unseen.
+    (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    python, offline = home / "bin/python", ["--no-deps", "--no-index", "--no-build-isolation"]
+    run(python, "-m", "pip", "install", *offline, "-I", package(checkout), cwd=tmp_path)
+    shutil.rmtree(checkout)
+    elsewhere.mkdir()
+    found = run(python, "-c", "import hjbdash; print(hjbdash.__file__)", cwd=elsewhere)
+    assert Path(found.strip()).is_relative_to(site)
+
+    (elsewhere / "solver.py").write_text("raise SystemExit('a file of the user was imported')")
+    env = lend_kernels(site, tmp_path / "kernels")
+    with running_server(env, 1, [home / "bin/hjbdash"], cwd=elsewhere) as server:
+        assert server.fetch("/healthz").headers["Server"] == "gunicorn"
+        check_dashboard(server.url)
