@@ -57,6 +57,7 @@ function follow(link) {
     }
   }
   history.pushState(null, "", url);
+  byId("main").focus({ preventScroll: true });
   scrollTo(0, 0);
   visit(readAddress());
 }

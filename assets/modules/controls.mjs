@@ -13,11 +13,13 @@ function reading(key) {
   return typed === setting(key) ? read : setting(key);
 }
 
+const position = (field, text) => `${text} ${field.min} ${field.max}`;
+
 function showSlider(slider, field, text) {
   const value = text === "inf" ? Infinity : Number(text || NaN);
   slider.setAttribute("aria-valuetext", text);
-  if (Number.isNaN(value) || slider.sent === text) return;
-  slider.sent = null;
+  if (Number.isNaN(value) || slider.shown === position(field, text)) return;
+  slider.shown = position(field, text);
   if (field.stops) {
     const below = field.stops.filter((stop) => stop < value).length;
     Object.assign(slider, { min: 0, max: field.stops.length - 1, step: 1, value: below });
@@ -48,9 +50,10 @@ export function showControls() {
 function commit(control) {
   const { key } = control.dataset;
   const field = page.fields[key];
-  const text = String(field.stops && control.type === "range" ? field.stops[control.value] : control.value);
+  const stepped = field.stops && control.type === "range";
+  const text = stepped ? String(field.stops[control.value]) : control.value;
   control.typing = false;
-  control.sent = text;
+  control.shown = position(field, text); // A slider is never moved under the user's hand.
   const resets = Object.fromEntries(field.resets.map((other) => [other, null]));
   change({ ...resets, [key]: text.trim() }, control.type === "range" ? key : undefined);
 }

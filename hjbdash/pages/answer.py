@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from dash import html
 
-from solver import Solution
+from solver import InputError, Solution, SolveError
 
 from ..figures.chart import figures, to_error
 from ..figures.view import JUMP, STOP, nearest
 from ..service import Solved
 from ..tasks import Call, solution_of
 from .blocks import Drawing
-from .widgets import number, warnings
+from .widgets import equation, number, warnings
 from .work import Unfinished, Work, best_at_hand, coarser, quickly
 
 if TYPE_CHECKING:
@@ -102,6 +102,7 @@ def answer_parts(page: "ModelPage", solved: Solved, coarse: bool) -> dict[str, A
         "numbers": [number(*entry) for entry in (*page.numbers(solution), value)],
         "cost": number("Solve time", took, "from the cache" if solved.cached else "not cached"),
         "warnings": warnings(solution.warnings),
+        "formulas": equation(page.model.latex(page.moved_values)),
     }
 
 
@@ -130,16 +131,18 @@ def draw_estimate(page: "ModelPage", work: Work) -> Drawing:
         if not work.job or work.job["state"] != "failed":
             raise
         result = {"fault": work.job["message"]}
+    except (InputError, SolveError) as error:
+        result = {"fault": str(error)}
     if "fault" in result:
         return drawing("unknown", "", [f"The error could not be estimated. {result['fault']}"])
     if call.function == "solve":
         change = abs(value - value_at(page, solution_of(result)))
         return drawing(f"± {figures(change, 2)}", "the change from half the grid")
-    error = abs(value - result["value"]) + result["error"]
+    bound = abs(value - result["value"]) + result["error"]
     refined = to_error(result["value"], max(result["error"], call.options["tol"]))
     # Only a refinement's remarks on the domain's edges bear on the grid's value.
     remarks = [w for w in result["warnings"] if "edge" in w and w not in solved.solution.warnings]
-    return drawing(f"± {figures(error, 2)}", f"refined: {refined}", remarks)
+    return drawing(f"± {figures(bound, 2)}", f"refined: {refined}", remarks)
 
 
 def _estimate(page: "ModelPage", call: Call, work: Work) -> dict[str, Any]:

@@ -38,6 +38,7 @@ class ForestPage(ModelPage):
     tab_builders = (ModelPage.tab_builders[0], domain.tab, *ModelPage.tab_builders[1:])
     switch_name = "Switch point ỹₜ"
     refines_at_once = True
+    unstable_intervals = 50
     point_name = "x̃"
 
     def point_fields(self) -> list[Field]:
@@ -72,10 +73,19 @@ class ForestPage(ModelPage):
     def stationary_values(self) -> dict[str, float] | None:
         return {"T": math.inf}
 
+    @property
+    def _close_up_stands(self) -> int:
+        """The close-up domain in units of x̃. For the paper's parameters it is the paper's 10."""
+        reach = 1.8 * self.willassen.y / self.values["x_tilde"] if self.exact else 10
+        return math.ceil(round_up(reach))
+
     def close_up_values(self) -> dict[str, float]:
-        """For the paper's parameters this is the paper's x_max = 10."""
-        reach = 1.8 * self.willassen.y if self.exact else 10 * self.values["x_tilde"]
-        return {"x_max": round_up(reach)}
+        return {"x_max": self._close_up_stands * self.values["x_tilde"]}
+
+    def study_intervals(self) -> list[int] | None:
+        """With a node on x̃, as in the paper. Interpolating there would blur the fitted order."""
+        coarsest = min(10 * self._close_up_stands, 2_000)
+        return [coarsest * 2**k for k in range(7)] if self.exact else None
 
     def _thresholds(self, solution: solver.Solution) -> dict[int, float]:
         """The switch points at t = 0: harvest above that under 1, replant below that under −1."""

@@ -41,6 +41,8 @@ class ModelPage:
     edge_name = ""
     # Whether refining to a tolerance is known to be too quick to need a job.
     refines_at_once = False
+    # Enough intervals for an explicit scheme of a hundred steps to blow up.
+    unstable_intervals = 200
 
     def __init__(self, model: solver.Model, settings: Settings) -> None:
         self.model, self.settings = model, settings
@@ -220,6 +222,10 @@ class ModelPage:
         """What shrinks the domain to where things happen, for a study on few nodes."""
         return {}
 
+    def study_intervals(self) -> list[int] | None:
+        """The grids of the convergence study in space, or None for the solver's choice."""
+        return None
+
     @cached_property
     def at(self) -> tuple[float, ...]:
         point = []
@@ -268,8 +274,8 @@ class ModelPage:
     def order_note(self) -> str:
         """Why the order of convergence in space is what it is."""
         return (
-            "Central differences are of second order where the value is smooth. A kink, a free "
-            "boundary, or a drift so strong that it needs one-sided differences, lowers the order."
+            "Central differences are of second order where the value is smooth. A kink, a steep "
+            "edge, or a drift so strong that it needs one-sided differences, lowers the order."
         )
 
 

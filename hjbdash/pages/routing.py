@@ -1,5 +1,6 @@
 """From an address to a page. This is Dash's one server callback; `api` then fills the page."""
 
+import logging
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -19,6 +20,8 @@ from .forest import ForestPage
 from .links import checked_settings, pack_model
 from .model_page import ModelPage
 from .shell import SLOTS
+
+log = logging.getLogger("hjbdash")
 
 EDITOR = "/editor"
 
@@ -110,6 +113,10 @@ def arrive(visit: Mapping[str, Any], prefix: str) -> Arrival:
         arrival = _arrival(visit, path, checked_settings(given), prefix)
     except InputError as error:
         notice = f"This link is damaged, so the defaults are shown. The fault: {error}"
+        arrival = _arrival({}, path, _display(given), prefix)
+    except Exception:  # The browser would take an error page for an outage, and ask for ever.
+        log.exception("A page could not be built.")
+        notice = "The server could not build this page, so the defaults are shown."
         arrival = _arrival({}, path, _display(given), prefix)
     blank: dict[str, Any] = {
         "path": path,

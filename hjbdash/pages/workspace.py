@@ -20,6 +20,7 @@ from .widgets import (
     control,
     equation,
     job_widget,
+    number,
     scenario_button,
 )
 
@@ -48,7 +49,9 @@ def _lead(page: ModelPage, prefix: str, editing: bool) -> Component:
     title = html.Div([html.H1(model.title), html.Span(className="badge")], className="row", **ours)
     numbers = [
         html.Div(id="numbers", **ours),
-        html.Div(id="estimate", **attributes("data", panel="estimate")),
+        html.Div(
+            number("Estimated error", ""), id="estimate", **attributes("data", panel="estimate")
+        ),
         html.Div(id="cost", **ours),
     ]
     answer = [
@@ -62,7 +65,10 @@ def _lead(page: ModelPage, prefix: str, editing: bool) -> Component:
         html.Div(id="estimate-warnings", **attributes("data", panel="estimate")),
     ]
     typeset = html.Section(
-        [html.H2("The value V solves", id="equation-title"), equation(model.latex())],
+        [
+            html.H2("The value V solves", id="equation-title"),
+            html.Div(equation(model.latex()), id="formulas"),
+        ],
         id="equation",
         className="equation",
         tabIndex=0,  # A long line scrolls.

@@ -1,7 +1,7 @@
 """How the error falls as the grid is refined, in space and in time."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ...figures import studies
 from ...figures.chart import Chart, brief
@@ -26,9 +26,10 @@ def tab(page: "ModelPage") -> Tab:
     def calls() -> dict[str, Call]:
         request = page.request
         steps = {"nt": min(request.nt, _STEPS_IN_SPACE_STUDY)} if request.nt else {}
-        found = {_SPACE: Call("convergence", page.varied(space_values()), steps)}
-        several = len(page.intervals) > 1
-        nx = [max(2, count // 2) if several else count for count in page.intervals]
+        sizes: dict[str, Any] = {"sizes": page.study_intervals()}
+        found = {_SPACE: Call("convergence", page.varied(space_values()), steps | sizes)}
+        costly = len(page.intervals) > 1 or page.problem.controls
+        nx = [max(2, count // 3) if costly else count for count in page.intervals]
         for name, scheme in {} if page.stationary else _SCHEMES.items():
             options = {"vary": "nt", "scheme": scheme, "nx": nx}
             found[name] = Call("convergence", page.varied({}), options)

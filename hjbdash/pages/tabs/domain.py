@@ -4,9 +4,10 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ...figures.boundary import held_steps
-from ...figures.chart import Chart, figures
+from ...figures.chart import Chart, brief, figures
 from ...figures.scenarios import domains_chart
 from ...tasks import Call, solution_of
+from ..answer import switches
 from ..blocks import Drawing, Tab, Toolbar, study_tab
 from ..fields import Field
 from ..widgets import finding, warnings
@@ -16,7 +17,8 @@ if TYPE_CHECKING:
     from ..forest import ForestPage
 
 _TOPS = (10, 20, 50, 100)
-_WIDE = 400
+_WIDE = 200
+_FINEST = 0.05
 _REFERENCE = "A far wider domain"
 _EDGE = Field(
     "domain.edge",
@@ -27,9 +29,12 @@ _EDGE = Field(
 
 
 def tab(page: "ForestPage") -> Tab:
+    def spacing() -> float:
+        return max(page.values["x_max"] / page.intervals[0], _FINEST)
+
     def call(top: int, edge: str) -> Call:
-        """With the spacing of the page's own grid, so that x_max alone differs."""
-        nx = max(2, round(page.intervals[0] * top / page.values["x_max"]))
+        """All with one spacing, so that x_max alone differs."""
+        nx = max(2, round(top / spacing()))
         values = {**page.moved_values, "x_max": top}
         return Call("solve", replace(page.request, values=values, edges={"x.upper": edge}, nx=nx))
 
@@ -37,21 +42,23 @@ def tab(page: "ForestPage") -> Tab:
         return {f"x_max = {top}": call(top, page[_EDGE.key]) for top in _TOPS}
 
     def draw(work: Work) -> Drawing:
-        if page.stationary:
-            empty = Chart("With no horizon the switch point does not move. Give a finite T.")
-            return Drawing({"domains": empty, "domains-end": None}, {"domain-text": None})
+        if page.stationary or not page.exact:
+            why = "With no horizon the switch point does not move. Give a finite T."
+            if not page.exact:
+                why = "With λ ≤ μ a large stand is never harvested, whatever x_max is. Raise λ."
+            return Drawing({"domains": Chart(why), "domains-end": None}, {"domain-text": None})
         results = work.study(calls() | {_REFERENCE: call(_WIDE, "proportional")})
         wide = solution_of(accepted(results.pop(_REFERENCE)))
         solved = {name: solution_of(r) for name, r in results.items() if "fault" not in r}
         refused = [f"{name}: {r['fault']}" for name, r in results.items() if "fault" in r]
-        starts = [
-            figures(s.switch_points[-1], 4) if s.switch_points else "none" for s in solved.values()
-        ]
+        harvests = [[x for x, side, _ in switches(s) if side > 0] for s in solved.values()]
+        starts = [figures(found[0], 4) if found else "the edge" for found in harvests]
         tops = ", ".join(name.split()[-1] for name in solved)
         text = finding(
             f"For x_max = {tops}, the switch point at t = 0 is {', '.join(starts)}.",
             "Near T the best harvest size climbs past any x_max. A small domain cuts it off there, "
-            "and the error fades as one moves back from the horizon.",
+            "and the error fades as one moves back from the horizon. All four use "
+            f"δx = {brief(spacing())}.",
         )
         held = max((held_steps(s).mean() for s in solved.values()), default=1.0)
         start = wide.horizon * max(0.0, 1 - max(5 * held, 0.1))

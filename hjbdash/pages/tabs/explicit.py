@@ -21,7 +21,7 @@ _STEPS = counter("explicit.nt", "Time steps", 100, (2, 30_000), least=1, most=20
 
 
 def tab(page: "ModelPage") -> Tab:
-    intervals = intervals_field(page, "explicit.nx", 50)
+    intervals = intervals_field(page, "explicit.nx", page.unstable_intervals)
 
     def calls() -> dict[str, Call]:
         options = {"nx": small_grid(page, page[intervals.key]), "nt": page[_STEPS.key]}

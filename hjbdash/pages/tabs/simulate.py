@@ -49,9 +49,9 @@ def _text(result: dict[str, Any], threshold: float | None) -> list[Any]:
 
 def tab(page: "ModelPage") -> Tab:
     problem, most = page.nearest_problem, current().settings.limits.paths
-    paths = counter(
-        "simulate.paths", "Paths", min(10_000, most), (100, 200_000), least=2, most=most
-    )
+    # With no horizon each path runs until discounting has left nothing, which takes many steps.
+    usual = 10_000 if page.has_time and len(problem.states) == 1 else 2_000
+    paths = counter("simulate.paths", "Paths", min(usual, most), (100, 200_000), least=2, most=most)
     fields = [paths, _SEED]
     if len(problem.states) == 1 and problem.impulse and not problem.impulse.choices:
         fields.append(_threshold(next(iter(problem.states.values())).range))

@@ -12,7 +12,7 @@ def intervals_field(page: "ModelPage", key: str, default: int) -> Field:
     """`default` is for one state. More states get fewer intervals each."""
     states = len(page.original.states)
     most = {1: 300, 2: 75}.get(states, 15)
-    default = max(3, default // states ** (states - 1))
+    default = min(most, max(3, default // states))
     return counter(key, "Intervals", default, (3 if states > 2 else 10, most), least=2, most=most)
 
 

@@ -1,0 +1,172 @@
+import json
+import re
+
+import pytest
+
+import solver
+from tests.browser.dashboard import Dashboard
+from tests.support import launch_browser
+
+FOREST = solver.load_model("forest")
+SLIDERS = ["μ", "σ", "λ", "β", "Q ", "x̃", "x_max", "T Horizon", "Nx", "Nt"]
+
+
+def value_for(**values):
+    return f"{solver.solve(FOREST.problem(values)).values_at[0]:#.7g}"
+
+
+def test_the_first_screen_holds_the_answer_the_sliders_and_both_figures(app):
+    app.load("/")
+    assert app.text("#sentence") == "Harvest when the stand reaches 5.50."
+    assert "5.4955" in app.text("#numbers")
+    assert "0.2235293" in app.text("#numbers")
+    error = float(re.search(r"± (\S+)", app.text("#estimate"))[1].replace("−", "-"))
+    assert 1 <= error / (0.2235567 - 0.2235293) < 2
+    app.expect("#equation mjx-container").to_have_count(4)
+    for shown in [*map(app.slider, SLIDERS), *app.page.locator("#boundary, #surface").all()]:
+        box = shown.bounding_box()
+        assert box["y"] + box["height"] <= 900
+    assert app.traces("surface") == ["Value V", "Free boundary"]
+    assert app.traces("slice") == ["Numerical", "Analytic (T = ∞)", "Harvest pay-off"]
+
+
+def test_each_slider_changes_the_result(app):
+    app.go("/?tab=compare")
+    for name in SLIDERS:
+        before = app.text("#numbers")
+        app.slider(name).press("ArrowRight")
+        assert app.drawn().text("#numbers") != before, name
+    assert "not cached" in app.text("#cost")
+    app.slider("Nt").press("ArrowLeft")
+    assert "from the cache" in app.drawn().text("#cost")
+    assert "0.2235293" in app.press("Reset").text("#numbers")
+
+
+def test_a_drag_keeps_one_request_in_flight_and_shows_its_last_value(app):
+    app.go("/")
+    held, asked = [], []
+
+    def hold_the_first(route):
+        body = route.request.post_data_json
+        if body["panel"] == "answer":
+            asked.append(body["settings"]["set.sigma"])
+        (held.append if len(asked) == 1 and not held else type(route).continue_)(route)
+
+    app.page.route("**/api/panel", hold_the_first)
+    track, steps = app.slider("σ").bounding_box(), app.page.evaluate("history.length")
+    app.page.mouse.move(track["x"] + track["width"] / 2, track["y"] + track["height"] / 2)
+    app.page.mouse.down()
+    app.page.mouse.move(track["x"] + track["width"] * 0.85, track["y"] + 10, steps=20)
+    app.page.mouse.up()
+    held[0].continue_()
+    last = app.drawn().box("σ").input_value()
+    assert asked[1:] == [last]
+    assert value_for(sigma=float(last)) in app.text("#numbers")
+    assert app.page.evaluate("history.length") == steps + 1
+
+
+def test_the_camera_survives_an_update(app):
+    def eye():
+        return app.graph("surface", "(graph) => graph._fullLayout.scene._scene.getCamera().eye")
+
+    start, plot = app.go("/") and eye(), app.page.locator("#surface-plot").bounding_box()
+    app.page.mouse.move(plot["x"] + 250, plot["y"] + 200)
+    app.page.mouse.down()
+    app.page.mouse.move(plot["x"] + 350, plot["y"] + 220, steps=3)
+    app.page.mouse.up()
+    app.page.wait_for_function(
+        "(x) => document.querySelector('#surface .js-plotly-plot').layout.scene.camera.eye.x != x",
+        arg=app.graph("surface", "() => -1.4"),
+    )
+    turned = app.graph("surface", "(graph) => graph.layout.scene.camera.eye")
+    before = app.graph("surface", "(graph) => graph.data[0].z.bdata")
+    app.enter("Q ", "3").press("Compare", "tab").press("Solution", "tab")
+    assert app.graph("surface", "(graph) => graph.data[0].z.bdata") != before
+    assert eye() == pytest.approx(turned, abs=1e-6)
+    assert turned != pytest.approx(start, abs=0.05)
+
+
+def test_typed_values_are_kept_exactly(app):
+    app.go("/?tab=compare").enter("σ", "0,45").enter("μ", "0.3333")
+    assert [app.box(name).input_value() for name in "σμ"] == ["0.45", "0.3333"]
+    assert app.slider("σ").input_value() == "0.45"
+    assert value_for(sigma=0.45, mu=0.3333) in app.text("#numbers")
+
+
+def test_bad_input_is_explained_beside_its_control_and_the_figures_stay(app):
+    good = app.go("/").picture()
+    for name, key, text, words in [
+        ("Q ", "set-Q", "0.5", "(1 − β)x̃ ≥ Q"),
+        ("x̃", "set-x_tilde", "100", "x̃ < x_max"),
+        ("μ", "set-mu", "", "is empty"),
+        ("Nx", "nx-x", "100000000", "past the limit"),
+    ]:
+        was = app.box(name).input_value()
+        assert words in app.enter(name, text).text(f"#field-{key}-note")
+        assert app.box(name).get_attribute("aria-invalid") == "true"
+        assert app.text("#boundary .badge") == app.text("#surface .badge") == "Out of date"
+        assert app.picture()[3] == good[3]
+        app.enter(name, was)
+        assert app.page.locator(".note:visible, .badge:visible, #fault:visible").count() == 0
+    assert app.picture() == good
+
+
+def test_presets_and_the_remedy_for_a_small_domain(app):
+    app.go("/?tab=compare").press("In years (illustrative)")
+    assert re.search(r"reaches 5\.0[56]", app.text("#sentence"))
+    assert app.slider("T Horizon").input_value() == "100"
+    app.press("Growth beats discounting")
+    assert "replant" in app.text("#sentence")
+    assert "no switch point y" in app.text("#field-set-lambda-note")
+    app.press("The paper's").enter("x_max", "4")
+    assert "y = 5.50 lies beyond x_max" in app.text("#field-set-x_max-note")
+    assert "5.50" in app.press("Raise x_max to 30").text("#sentence")
+
+
+def test_a_study_shows_progress_leaves_the_sliders_free_and_can_be_cancelled(app):
+    app.go("/?tab=sweep&sweep.x.count=5000", wait=False)
+    app.expect("#sweep-job").to_contain_text("Working…")
+    app.expect("#sweep-job progress").to_be_visible()
+    app.box("Q ").fill("4")
+    app.box("Q ").press("Enter")
+    app.expect("#numbers").to_contain_text(value_for(Q=4))
+    app.expect("#sweep-job").to_have_attribute("data-job", "running")
+    assert "Cancelled." in app.press("Cancel").text("#sweep-job")
+    assert "3 of 3 points" in app.enter("Points", "3").text("#sweep-text")
+
+
+def test_a_failed_request_and_a_lost_job_are_reported_and_mended(app):
+    app.go("/").page.route("**/api/panel", lambda route: route.abort())
+    app.box("Q ").fill("5")
+    app.box("Q ").press("Enter")
+    app.expect("#connection").to_contain_text("not answering")
+    app.expect("#regions .badge").to_have_text("Out of date")
+    app.page.unroute_all()
+    assert value_for(Q=5) in app.drawn().text("#numbers")
+    assert app.page.locator("#connection:visible, .badge:visible").count() == 0
+    app.complaints[:] = [text for text in app.complaints if "ERR_FAILED" not in text]
+
+    def lose_the_job(route):
+        body = route.request.post_data_json
+        if body["job"] and body["job"]["id"]:
+            body["job"]["id"] = "0" * 32
+        route.continue_(post_data=json.dumps(body))
+
+    app.page.route("**/api/panel", lose_the_job)
+    app.press("Convergence", "tab").expect("#convergence-job").to_have_attribute(
+        "data-job", "failed"
+    )
+    app.page.unroute_all()
+    assert "order 1.5" in app.press("Run again").text("#convergence-text")
+
+
+def test_without_webgl_the_map_stands_in_for_the_surface(playwright, server):
+    with launch_browser(playwright, ["--disable-3d-apis"]) as flat:
+        app = Dashboard(flat.new_page(viewport={"width": 1440, "height": 900}), server.url).load(
+            "/"
+        )
+        app.expect("#surface").to_be_hidden()
+        app.expect("#flat").to_be_visible()
+        assert app.page.locator("#regions-plot").bounding_box()["y"] < 500
+        assert "Value V" in app.traces("regions")
+        assert app.complaints == []

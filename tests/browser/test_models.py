@@ -1,0 +1,144 @@
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import solver
+from hjbdash.pages.links import link, pack_model
+from tests.browser.dashboard import Dashboard
+from tests.support.processes import HJBDASH, ROOT
+
+BAND = (ROOT / "tests/cases/band.toml").read_text(encoding="utf-8")
+HOSTILE = r"""format = 1
+title = '<img src=x onerror="alert(1)"> [a](http://example.invalid)'
+description = '![b](http://example.invalid/b.png) $\href{http://example.invalid}{c}$ <b>d</b>'
+horizon = 1
+[parameters]
+k = { value = 1, label = '<a href="http://example.invalid">e</a>', symbol = '<i>' }
+[states.x]
+label = '<a href="http://example.invalid">f</a> $\alpha$'
+range = [0, 1]
+volatility = "k"
+[rewards]
+terminal = "x^2"
+"""
+
+
+def write(app, text):
+    app.box("Model file").fill(text)
+    return app.press("Solve")
+
+
+@pytest.mark.parametrize("name", solver.builtin_models())
+def test_each_built_in_model_draws_and_reacts_to_a_slider(app, name):
+    model = solver.load_model(name)
+    states = list(model.problem().states)
+    small = {f"nx.{state}": "20" for state in states} if states[1:] else {}
+    app.go(link("/", f"/models/{name}", small))
+    assert app.page.get_by_role("heading", level=1).inner_text() == model.title
+    app.expect("#equation mjx-container").to_have_count(len(model.latex()))
+    assert app.page.locator("#equation [data-mjx-error]").count() == 0
+    assert app.page.locator(".card:visible .js-plotly-plot").count() >= 3
+    before = app.picture()
+    app.slider("Volatility").press("PageUp")
+    after = app.drawn().picture()
+    assert after[1] != before[1]
+    assert after[3] != before[3]
+
+
+def test_a_slow_model_is_coarse_first_and_its_refinement_can_be_cancelled(app):
+    app.go("/models/gmwb?nt=20000", wait=False)
+    app.expect("#numbers").to_contain_text("coarse grid")
+    app.expect("#answer-job").to_contain_text("Working…")
+    app.press("Cancel")
+    assert app.text("#regions .badge") == "Coarse grid"
+    app.enter("Time steps", "64")
+    assert re.search(r"107\.\d+\s+grid", app.text("#numbers"))
+    assert app.page.locator(".badge:visible").count() == 0
+    assert "Jump" in app.traces("regions")
+    before = app.picture()
+    assert app.enter("t Time", "8").picture()[3] != before[3]
+
+
+def test_a_pasted_file_shows_its_value_and_an_error_keeps_the_text(app):
+    write(app.go("/editor?from=cash"), BAND)
+    assert "−2.597" in app.text("#numbers")
+    assert "−2.59755" in app.text("#estimate")
+    broken = BAND.replace('"-x^2"', '"-x^2 + sigm"')
+    write(app, broken)
+    line = BAND.splitlines().index('running = "-x^2"') + 1
+    assert re.search(rf"Line {line}\b.*'sigma'", app.text("#editor-fault"))
+    assert app.text("#line-numbers mark") == str(line)
+    assert app.text("#slice .badge") == "Out of date"
+    app.press("Go to the line").page.keyboard.type('running = "-2 * x^2"')
+    app.expect("#editor-fault").to_be_empty()
+    assert "−2.597" not in app.drawn().text("#numbers")
+    app.box("Model file").fill(broken)
+    assert app.load("/editor").box("Model file").input_value() == broken
+    assert f"Line {line}" in app.text("#editor-fault")
+
+
+def test_an_uploaded_file_can_be_downloaded_and_run(app):
+    upload = {"name": "band.toml", "mimeType": "text/plain", "buffer": BAND.encode("utf-16")}
+    with app.go("/editor?from=timber").page.expect_file_chooser() as chooser:
+        app.press("Upload a file")
+    chooser.value.set_files(upload)
+    app.expect("#numbers").to_contain_text("−2.597")
+    command = [HJBDASH, "solve", app.download("Download the file"), "--json"]
+    assert "-2.597" in subprocess.check_output(command, text=True)
+    assert "Stop when" in app.choose("Start from", "American option").text("#sentence")
+
+
+def test_a_link_round_trips_exactly_and_back_works(app, browser):
+    write(app.go("/editor?from=cash"), BAND)
+    first = app.picture()
+    app.enter("σ", "0.123456789012345").enter("Nx", "333").choose("Range", "Whole domain")
+    with browser.new_context(viewport={"width": 1440, "height": 900}) as context:
+        other = Dashboard(context.new_page(), app.origin).load(app.page.url)
+        assert other.picture() == app.picture() != first
+        assert other.box("Model file").input_value() == BAND
+        assert other.page.url == app.page.url
+    address = app.page.url
+    app.page.go_back()
+    app.page.go_back()
+    app.page.go_back()
+    app.expect("#field-set-sigma").to_have_value("0.5")
+    assert app.drawn().picture() == first
+    assert "damaged" in app.go(address[:-20]).text("#notice")
+    assert app.box("Model file").input_value() == solver.load_model("forest").text
+
+
+def test_the_text_of_a_linked_model_stays_text(app):
+    app.go(link("/", "/editor", {"model": pack_model(HOSTILE)}))
+    assert app.text("h1").startswith("<img src=x")
+    assert r"$\href" in app.text(".story")
+    assert app.page.locator("#slice .xtitle").text_content().startswith('<a href="http')
+    app.press("Sweep", "tab")
+    assert app.page.locator("#workspace :is(a, img, i)").count() == 0
+
+
+def test_exports_agree_with_the_page(app):
+    app.go("/?set.sigma=0.7&edge=intervene")
+    shown = re.search(r"0\.\d{7}", app.text("#numbers"))[0]
+    printed = subprocess.check_output([sys.executable, app.download("Python script")], text=True)
+    assert f"{float(printed.splitlines()[0].split('=')[1]):.7f}" == shown
+    with np.load(app.download("Solution (NPZ)")) as saved:
+        assert f"{saved['values'][0, 10]:.7f}" == shown
+    assert "Stand size x" in app.download("SVG of Switch point").read_text(encoding="utf-8")
+    assert app.download("PNG of Value surface").read_bytes().startswith(b"\x89PNG")
+    rows = app.download("CSV of Switch point").read_text(encoding="utf-8-sig").splitlines()
+    assert sum(row.startswith("ỹₜ,") for row in rows) == 3000
+
+
+def test_thirty_changes_of_page_lose_no_webgl_context(app):
+    app.go("/models/merton?nx.w=40&nt=10")
+    canvas = app.page.query_selector("#surface canvas")
+    addresses = ["/models", "/models/merton?nx.w=40&nt=10", "/lessons"]
+    for address in addresses * 10:
+        app.go(address)
+    app.go("/")
+    assert canvas.evaluate("(canvas) => canvas.isConnected")
+    assert canvas.evaluate("(canvas) => !canvas.getContext('webgl').isContextLost()")
+    assert app.graph("surface", "(graph) => graph.layout.scene.yaxis.title.text") == "Stand size x"

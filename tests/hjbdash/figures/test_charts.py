@@ -1,0 +1,83 @@
+import base64
+import csv
+import io
+
+import numpy as np
+import pytest
+
+import solver
+from hjbdash.figures.boundary import acting_areas, landing_lines, switch_lines
+from hjbdash.figures.chart import NUMERICAL, Chart, axes, axis, figures, heat, line, to_error
+from hjbdash.figures.table import to_csv
+from hjbdash.figures.view import Plane, View, cut, frame
+from hjbdash.figures.wire import MOST_POINTS, to_browser
+
+
+def chart_of(*traces, title="x"):
+    return Chart("A caption.", traces, axes(axis(title), axis("y")))
+
+
+def unpacked(packed):
+    return np.frombuffer(base64.b64decode(packed["bdata"]), packed["dtype"])
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(5.4955, "5.50"), (100, "100"), (12345.6, "12,346"), (-2.7e-5, "−2.70e−5"), (-0.0, "0.00")],
+)
+def test_significant_figures(value, text):
+    assert figures(value) == text
+
+
+def test_a_value_is_given_to_the_place_of_its_error():
+    assert to_error(0.222083, 0.007) == "0.2221"
+
+
+def test_thinning_keeps_a_lines_ends_gaps_and_spike():
+    x = np.linspace(0, 1, 100_001)
+    y = np.where((x > 0.2) & (x < 0.3), np.nan, x)
+    y[77_777] = 9
+    sent = to_browser(chart_of(line(x, y, "", NUMERICAL)))["figure"]["data"][0]
+    thin_x, thin_y = unpacked(sent["x"]), unpacked(sent["y"])
+    assert len(thin_x) <= MOST_POINTS + 4
+    assert (thin_x[0], thin_x[-1], np.nanmax(thin_y)) == (0, 1, 9)
+    assert thin_x[np.flatnonzero(np.isnan(thin_y))[[0, -1]]] == pytest.approx([0.2, 0.3], abs=2e-5)
+
+
+def test_a_map_of_nearly_equal_values_keeps_its_differences():
+    z = 1e6 + np.arange(4).reshape(2, 2) * 1e-3
+    sent = to_browser(chart_of(heat([0, 1], [0, 1], z, "")))["figure"]["data"][0]
+    assert unpacked(sent["z"]).tolist() == z.ravel().tolist()
+
+
+def test_a_users_label_is_neither_markup_nor_a_formula():
+    chart = chart_of(line([0.1], [1 / 3], "<b>", NUMERICAL), title='=HYPERLINK("x")')
+    assert to_browser(chart)["figure"]["data"][0]["name"] == "&lt;b&gt;"
+    head, row = csv.reader(io.StringIO(to_csv(chart)))
+    assert head[1] == '\'=HYPERLINK("x")'
+    assert (row[0], float(row[2])) == ("<b>", 1 / 3)
+
+
+def test_a_cut_keeps_the_order_of_its_axes():
+    nodes = [np.arange(2.0), np.arange(3.0), np.arange(4.0)]
+    table = np.arange(24).reshape(2, 3, 4)
+    assert np.array_equal(cut(nodes, table, (0, 1.2, 0), [2, 0]), table[:, 1, :].T)
+
+
+def test_the_forests_view_frames_the_switch_point():
+    solution = solver.solve(solver.load_model("forest").problem(), nt=50)
+    view = View({"x": "x"}, (1.0,))
+    assert frame(solution, view) == (0, 15)
+    plane = Plane(solution, view)
+    assert plane.y[plane.acting[:, 0]].min() == pytest.approx(5.5)
+
+
+def test_a_band_has_two_curves_two_areas_and_two_targets():
+    solution = solver.solve(solver.load_model("cash").problem())
+    curves = sorted(trace["y"][0] for trace in switch_lines(solution, ""))
+    assert curves == pytest.approx([-0.8365, 0.8365], abs=1e-3)
+    assert sorted(t["y"][0] for t in landing_lines(solution)) == pytest.approx(
+        [-0.15, 0.15], abs=0.01
+    )
+    outline = acting_areas(solution)[0]["y"]
+    assert np.unique(outline[~np.isnan(outline)]) == pytest.approx([-3, *curves, 3])

@@ -1,0 +1,46 @@
+import pytest
+
+from hjbdash.server import create_server
+from hjbdash.settings import load_settings
+from tests.support import wait_for
+
+
+class Client:
+    """Asks the application what a page asks it, without a browser or a socket."""
+
+    def __init__(self, server):
+        self.http = server.test_client()
+
+    def ask(self, panel, settings=None, path="/", **more):
+        body = {"path": path, "settings": settings or {}, "panel": panel, **more}
+        response = self.http.post("/api/panel", json=body)
+        assert response.status_code == 200, response.text
+        return response.json
+
+    def finish(self, panel, settings=None, path="/", job=None):
+        def ended():
+            nonlocal job
+            reply = self.ask(panel, settings, path, job=job, waiting=job is not None)
+            job = reply["job"]
+            return (not job or job["state"] not in ("queued", "running")) and reply
+
+        return wait_for(ended, seconds=120)
+
+    def export(self, format, settings=None, path="/", **more):
+        body = {"path": path, "settings": settings or {}, "format": format, **more}
+        return self.http.post("/api/export", json=body)
+
+    @classmethod
+    def text(cls, component):
+        """The words in a tree of components."""
+        if isinstance(component, dict):
+            return cls.text(component["props"].get("children"))
+        return (
+            " ".join(map(cls.text, component)) if isinstance(component, list) else component or ""
+        )
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    settings = load_settings({"HJBDASH_CACHE_DIR": str(tmp_path_factory.mktemp("cache"))})
+    return Client(create_server(settings))

@@ -1,0 +1,260 @@
+"""Every panel, through the routes that a browser uses and with real jobs."""
+
+import csv
+import io
+import random
+import re
+import runpy
+
+import plotly.graph_objects as go
+import pytest
+
+import solver
+from hjbdash.pages.links import pack_model
+from hjbdash.pages.routing import find_page
+from hjbdash.service import current
+
+THREE_STATES = """format = 1
+horizon = 1
+[parameters]
+k = 0.1
+[states.x]
+range = [-1, 1]
+volatility = 0.3
+[states.y]
+range = [-1, 1]
+drift = "u"
+[states.z]
+range = [-1, 1]
+volatility = 0.3
+[controls.u]
+values = [-1, 0, 1]
+[rewards]
+running = "-x^2 - y^2 - z^2"
+[impulse]
+to = { x = 0 }
+reward = "-k"
+[grid]
+nx = [8, 6, 4]
+nt = 6
+"""
+LIGHT = {"simulate.paths": "100", "sweep.x.count": "2", "explicit.nx": "10"}
+SOLUTION_PANELS = ["answer", "maps", "slice", "surface"]
+
+
+def figures_of(reply):
+    """The reply's figures, each checked against plotly's schema and the house rules."""
+    assert "charts" in reply, reply
+    figures = {n: c["figure"] for n, c in reply["charts"].items() if c and "figure" in c}
+    for name, figure in figures.items():
+        layout = go.Figure(figure).layout
+        axes = layout.scene if "scene" in figure["layout"] else layout
+        assert axes.xaxis.title.text, name
+        assert axes.yaxis.title.text, name
+        assert reply["charts"][name]["caption"], name
+    return figures
+
+
+def names(figure):
+    return [trace["name"] for trace in figure["data"]]
+
+
+def rows(client, panel, chart, settings=None, path="/", job=None):
+    response = client.export("csv", settings, path, panel=panel, chart=chart, job=job)
+    return list(csv.reader(io.StringIO(response.data.decode("utf-8-sig"))))
+
+
+@pytest.mark.parametrize(
+    ("path", "settings"),
+    [
+        ("/", {"nt": "100", "set.T": "inf"}),
+        ("/", {"nt": "100", "set.lambda": "0.5"}),
+        ("/models/timber", {}),
+        ("/models/american-option", {"nx.S": "100", "nt": "20"}),
+        ("/models/gmwb", {"nx.w": "16", "nx.a": "10", "nt": "10"}),
+        ("/editor", {"model": pack_model(THREE_STATES), "across": "z", "up": "x", "t": "0.5"}),
+    ],
+    ids=["stationary", "replanting", "timber", "stopping", "two states", "three states"],
+)
+def test_every_kind_of_model_fills_its_tabs(client, path, settings):
+    settings = settings | LIGHT
+    for tab in find_page(path, settings).tabs.values():
+        if tab.name not in ("convergence", "timing"):
+            for panel in tab.panels:
+                figures_of(client.finish(panel.name, settings, path))
+
+
+def test_the_forest_draws_wherever_its_sliders_reach(client):
+    draw, parameters = random.Random(3), solver.load_model("forest").parameters
+    drawn = 0
+    for _ in range(30):
+        settings = {
+            f"set.{name}": str(draw.choice([p.min, p.max, p.value, draw.uniform(p.min, p.max)]))
+            for name, p in parameters.items()
+        }
+        settings |= {"nx.x": draw.choice(["2", "50", "300"]), "nt": draw.choice(["1", "60"])}
+        settings |= {"edge": draw.choice(["proportional", "intervene"]), "t": "2.345"}
+        settings |= {"value": draw.choice(["current", "present"])}
+        replies = [client.ask(panel, settings) for panel in SOLUTION_PANELS]
+        if "fault" in replies[0]:
+            assert replies[0]["fault"]["message"]
+        else:
+            drawn += all(reply["charts"] for reply in replies)
+    assert drawn >= 10
+
+
+def test_the_browser_gets_thin_arrays_and_exports_get_whole_ones(client):
+    body = {"path": "/", "settings": {"nx.x": "4000", "nt": "1000", "frame": "whole"}}
+    for panel in SOLUTION_PANELS:
+        assert len(client.http.post("/api/panel", json=body | {"panel": panel}).data) < 300_000
+    table = rows(client, "slice", "slice", body["settings"])
+    exact = solver.solve(solver.load_model("forest").problem(), nx=4000, nt=1000).values[0]
+    assert [float(row[2]) for row in table if row[0] == "Numerical"] == exact.tolist()
+
+
+def test_present_value_is_the_discounted_current_value(client):
+    now, present = (
+        float(rows(client, "slice", "slice", {"t": "1.234", "value": kind})[20][2])
+        for kind in ("current", "present")
+    )
+    assert present == pytest.approx(now * 2.718281828459045 ** (-2 * 1.234))
+
+
+def test_the_stretch_that_x_max_sets_is_marked(client):
+    chart = client.ask("answer", {"set.x_max": "10", "nx.x": "100", "edge": "intervene"})["charts"]
+    assert "set by x_max" in names(chart["boundary"]["figure"])
+    start = float(re.search(r"From t = ([\d.]+),", chart["boundary"]["caption"])[1])
+    assert start == pytest.approx(2.9, abs=0.002)
+
+
+def test_the_papers_comparison_of_domains(client):
+    reply = client.finish("domain")
+    assert {f"x_max = {top}" for top in (10, 20, 50, 100)} < {*names(figures_of(reply)["domains"])}
+    assert "0.10, 0.039, 0.014, 0.0070" in reply["charts"]["domains-end"]["caption"]
+
+
+def test_convergence_gives_the_fitted_orders_and_the_reason(client):
+    reply = client.finish("convergence")
+    figures = figures_of(reply)
+    assert "Why 1.56 and not 2" in client.text(reply["parts"]["convergence-text"])
+    assert names(figures["space-error"])[0] == "Maximum error: fitted order 1.56"
+    euler, bdf2 = (float(name.split()[-1]) for name in names(figures["time-error"])[::2])
+    assert (euler, bdf2) == (pytest.approx(1, abs=0.15), pytest.approx(2, abs=0.25))
+    table = rows(client, "convergence", "space-error", job=reply["job"])
+    assert float(table[1][2]) == pytest.approx(1.278e-4, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("settings", "order"),
+    [({"set.Q": "5", "set.x_tilde": "0.7"}, 1.56), ({"set.lambda": "4.5"}, 2)],
+)
+def test_the_fitted_order_is_the_one_that_the_page_explains(client, settings, order):
+    text = client.text(
+        client.finish("convergence", settings | {"set.T": "inf"})["parts"]["convergence-text"]
+    )
+    assert float(re.search(r"order ([\d.]+) in", text)[1]) == pytest.approx(order, abs=0.1)
+
+
+def test_timing_covers_both_horizons_and_never_comes_from_the_cache(client):
+    settings = {"nt": "10"}
+    first = client.finish("timing", settings)
+    assert [name.split(":")[0] for name in names(figures_of(first)["seconds"])[::2]] == [
+        "Finite horizon",
+        "No horizon",
+    ]
+    again = client.ask("timing", settings)
+    assert "charts" not in again
+    client.http.post("/api/cancel", json={"job": again["job"]})
+    assert current().poll(again["job"]["id"]).state == "cancelled"
+
+
+def test_an_ill_posed_point_leaves_a_labelled_gap(client):
+    settings = {"nt": "50", "sweep.x": "Q", "sweep.x.from": "0.5", "sweep.x.to": "2"}
+    settings["sweep.x.count"] = "4"
+    reply = client.finish("sweep", settings)
+    assert "3 of 4 points solved. No answer at Q = 0.5" in client.text(reply["parts"]["sweep-text"])
+    assert figures_of(reply)["sweep-switch"]["layout"]["annotations"][0]["text"] == "Ill posed"
+    both = client.finish("sweep", settings | {"sweep.y": "sigma", "sweep.y.count": "3"})
+    assert names(figures_of(both)["sweep-value"]) == ["V(0, x̃)", "Analytic (T = ∞)", "Ill posed"]
+
+
+def test_a_job_that_is_no_longer_wanted_is_cancelled(client):
+    long = {"sweep.x.count": "5000"}
+    assert client.ask("sweep", long, live=True)["job"]["id"] is None
+    first = client.ask("sweep", long)["job"]
+    assert client.ask("sweep", long | {"t": "1"}, job=first)["job"]["id"] == first["id"]
+    second = client.ask("sweep", long | {"set.Q": "3"}, job=first)["job"]
+    assert current().poll(first["id"]).state == "cancelled"
+    client.ask("sweep", long | {"set.Q": "0"}, job=second, order="cancel")
+    assert current().poll(second["id"]).state == "cancelled"
+
+
+@pytest.mark.parametrize(
+    ("panel", "key", "text"),
+    [
+        ("answer", "nx.x", "1e9"),
+        ("answer", "nt", "1e9"),
+        ("answer", "nt", "0"),
+        ("answer", "set.beta", "1"),
+        ("answer", "set.mu", "nan"),
+        ("answer", "edge", "reflect"),
+        ("slice", "t", "-1"),
+        ("simulate", "simulate.paths", "1e9"),
+        ("simulate", "simulate.threshold", "0.5"),
+        ("algorithm", "algorithm.nx", "100000"),
+        ("explicit", "explicit.nt", "1e9"),
+        ("sweep", "sweep.x.count", "1e6"),
+        ("sweep", "sweep.x.to", "-1"),
+    ],
+)
+def test_the_server_checks_every_number(client, panel, key, text):
+    assert client.finish(panel, {"simulate.paths": "10", key: text})["fault"]["key"] == key
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        [],
+        {"path": "/", "settings": {"set.mu": 1}, "panel": "answer"},
+        {"path": ["/"], "settings": {}, "panel": "answer"},
+        {"path": "/", "settings": {}, "panel": {}, "format": []},
+        {"path": "/editor", "settings": {"model": "x"}, "panel": "answer"},
+        {"path": "/editor", "settings": {"from": "/etc/hostname"}, "panel": "answer"},
+    ],
+)
+@pytest.mark.parametrize("route", ["panel", "export"])
+def test_a_malformed_request_gets_a_message(client, route, body):
+    response = client.http.post(f"/api/{route}", json=body)
+    assert response.status_code < 500
+    assert response.json["fault"]["message"]
+
+
+@pytest.mark.parametrize(
+    ("path", "settings", "pattern"),
+    [
+        ("/", {"tab": "solution", "set.T": "inf"}, r"V\(0, 1.0\) = 0\.22133"),
+        ("/", {"tab": "domain", "nt": "30"}, r"x_max = 20: switch_points = \[5\.\d"),
+        ("/", {"tab": "convergence", "nx.x": "50"}, r"Space: order = 1\.56"),
+        ("/", {"tab": "algorithm"}, r"residuals.shape = \(\d+, 41\)"),
+        ("/", {"tab": "compare", "pin.a": "set.T=0.5"}, r"A: values_at = \[0\.545"),
+        ("/", {"tab": "sweep", "sweep.x.count": "3"}, r"'sigma': 1.0} 0\.2235293"),
+        ("/models/cash", {"tab": "explicit", "explicit.nx": "50"}, r"stable_steps = 175"),
+        (
+            "/editor",
+            {"model": pack_model(THREE_STATES + '# """ \\ \'\n')},
+            r"V\(0, 0.0, 0.0, 0.0\) = -",
+        ),
+    ],
+)
+def test_the_script_of_each_view_runs(client, tmp_path, capsys, path, settings, pattern):
+    (tmp_path / "view.py").write_bytes(client.export("py", settings, path).data)
+    runpy.run_path(tmp_path / "view.py")
+    assert re.search(pattern, capsys.readouterr().out)
+
+
+def test_the_simulations_script_meets_the_same_random_numbers(client, tmp_path):
+    settings = {"tab": "simulate", "simulate.paths": "300", "simulate.threshold": "4"}
+    job = client.finish("simulate", settings)["job"]
+    mean = float(rows(client, "simulate", "check", settings, job=job)[-3][2])
+    (tmp_path / "view.py").write_bytes(client.export("py", settings).data)
+    assert runpy.run_path(tmp_path / "view.py")["result"].mean == pytest.approx(mean, rel=1e-12)
