@@ -38,3 +38,8 @@ lock: .venv/run.stamp
 .venv/test.stamp: .venv/run.stamp requirements-test.txt
 	$(BIN)/pip install -q -r requirements-test.txt
 	touch $@
+
+# Builds and runs the container image with buildah. Slow, and needs root, so CI leaves it out.
+.PHONY: image
+image: .venv/test.stamp
+	scripts/check-image
