@@ -2,7 +2,8 @@
 
 A move sends what the forest page sends: the answer, then the slice, and once the slider has
 settled the error estimate, the map and the surface. Every value is new, so every move solves.
-The clients run on the same machine as the server, over loopback.
+The clients run on the same machine as the server, over loopback. The last row adds two jobs that
+could each fill a core.
 
     python -m benchmarks.load [CLIENTS...]     default: 30, then up or down to where it breaks
 """
@@ -69,9 +70,11 @@ def _megabytes(server: Any) -> float:
     return sum(getattr(size, "pss", size.uss) for size in sizes) / 1e6
 
 
-def _holds(clients: int) -> bool:
+def _holds(clients: int, jobs: int = 0) -> bool:
     tally = Tally()
     with running_server() as server, ThreadPoolExecutor(clients) as room:
+        for job in range(jobs):
+            Visitor(server.url).panel(settings={"nx.x": str(50_000 + job), "nt": "1000000"})
         start = time.monotonic() + 0.5
         seats = [room.submit(_client, server.url, seed, start, tally) for seed in range(clients)]
         memory = []
@@ -83,7 +86,7 @@ def _holds(clients: int) -> bool:
     median, slow = np.percentile(tally.answers, [50, 95])
     holds = not tally.errors and slow <= GOAL
     print(
-        f"{clients:7} {len(tally.answers):6} {len(tally.errors):7} {median * 1e3:10.0f}"
+        f"{clients:7} {jobs:11} {len(tally.answers):6} {len(tally.errors):7} {median * 1e3:10.0f}"
         f" {slow * 1e3:7.0f} {np.percentile(tally.pages, 95) * 1e3:12.0f}"
         f" {', '.join(memory):>19}  {'holds' if holds else 'breaks'}",
         *tally.errors[:1],
@@ -93,7 +96,7 @@ def _holds(clients: int) -> bool:
 
 
 def main(counts: Sequence[int] = ()) -> None:
-    print("clients  moves  errors  median ms  95% ms  page 95% ms  MB at 20, 40, 60 s")
+    print("clients  heavy jobs  moves  errors  median ms  95% ms  page 95% ms  MB at 20, 40, 60 s")
     for clients in counts:
         _holds(clients)
     if not counts:
@@ -102,6 +105,7 @@ def main(counts: Sequence[int] = ()) -> None:
         for clients in others:
             if _holds(clients) != first:
                 break
+        _holds(CLASS, jobs=2)
 
 
 if __name__ == "__main__":

@@ -11,13 +11,3 @@ def _without_the_developers_settings():
         for name in [name for name in os.environ if name.startswith("HJBDASH_")]:
             patch.delenv(name)
         yield
-
-
-@pytest.fixture(scope="session")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    from tests.support import launch_browser
-
-    with sync_playwright() as playwright:
-        yield launch_browser(playwright)

@@ -12,9 +12,10 @@ import solver
 from hjbdash.service import Service, board
 from hjbdash.settings import Settings
 from solver import SolveError
-from tests.support import wait_for
+from tests.support import running_server, wait_for
 from tests.support.processes import HJBDASH, Program, is_gone
 from tests.support.servers import running_redis
+from tests.support.visit import check_dashboard
 from tests.support.work import FOREST, forest, is_right, job_processes, outcome, under_way
 
 WORKER = [HJBDASH, "worker"]
@@ -84,6 +85,13 @@ def test_a_job_waits_for_a_slot_and_a_cancel_frees_one(service, workers):
     assert outcome(service, third).state == "done"
     service.cancel(second)
     wait_for(lambda: not busy(workers))
+
+
+def test_the_dashboard_runs_on_redis_and_the_workers(redis):
+    with running_server({"HJBDASH_REDIS_URL": redis.url}) as server:
+        check_dashboard(server.url)
+        assert "job task" not in server.log()
+        assert not any(server.settings.cache_dir.iterdir())
 
 
 def test_workers_of_another_version_are_not_used(service):
