@@ -11,7 +11,7 @@ from ._errors import LimitError
 from ._grid import Cluster, axis, own_clusters
 from ._limits import Watch
 from ._plan import correlated, default_intervals, mesh_on, scales, size
-from ._problem import Problem, groups, stationary
+from ._problem import CHOICES, CONTROLS, Problem, stationary
 from ._run import Run
 from ._scheme import Scheme, least_steps
 
@@ -39,8 +39,10 @@ class Ladder:
         """What is needed, within a band that moves with the grid; then less, in case of a limit."""
         even = math.prod(np.divide(nx, default_intervals(self.problem))) ** (1 / len(nx))
         for most in (8, 4, 2, 1, 0.5):
-            wanted = {group: self.needs.get(group, 2 * even) for group in groups(self.problem)}
-            yield {group: min(max(d, even / 4), most * even) for group, d in wanted.items()}
+            # With several states, jumps finer than the grid only add errors of interpolation.
+            caps = {CONTROLS: most, CHOICES: most if len(nx) == 1 else min(most, 1)}
+            wanted = {group: max(self.needs.get(group, 2 * even), even / 4) for group in caps}
+            yield {group: min(wanted[group], cap * even) for group, cap in caps.items()}
 
     def scheme(self, level: int, watch: Watch) -> Scheme:
         problem, split = self.problem, 2**level

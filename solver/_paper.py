@@ -16,7 +16,9 @@ from scipy.sparse.linalg import splu
 from ._coefficient import Array
 from ._cycles import untrap
 from ._kernels.layout import JUMP, WAIT, Generator, Tables
+from ._kernels.policy import adopt, begin_step
 from ._kernels.record import keep_step
+from ._kernels.search import search_controls
 from ._linear import jump_matrix
 from ._run import Run
 
@@ -61,14 +63,16 @@ class FixedPoint:
         f_bar = self.h * (self.f + self.rate * phi) / (1 + self.h * self.rate)
         constants = np.concatenate([f_bar, self.K, obstacles.floor[None]])
         first_jump, error, option = len(f_bar), np.inf, None
+        rewards = np.abs(constants[constants > -np.inf]).max()
         while True:
+            admissible = _ADMISSIBLE_ERROR * max(np.abs(phi).max(), rewards)
             # Step 2: the best control and impulse, and the set on which to wait.
             offers = (self.rows @ phi).reshape(constants.shape) + constants
             offers[:-1, obstacles.given] = -np.inf
             best = offers.max(axis=0)
             # A tie keeps the last iterate's option, or free impulses would chase each other.
             if option is not None:
-                offers[option, node] += _ADMISSIBLE_ERROR * np.abs(phi).max()
+                offers[option, node] += admissible
             work.control[:] = offers[:first_jump].argmax(axis=0)
             if len(self.K):
                 work.choice[:] = offers[first_jump:-1].argmax(axis=0)
@@ -76,7 +80,7 @@ class FixedPoint:
             work.action[:] = np.argmax([offers[work.control, node], work.jump, offers[-1]], axis=0)
             untrap(run.mesh, self.tables, work)  # The paper assumes that there is no cycle.
             yield best - phi
-            if error <= _ADMISSIBLE_ERROR * np.abs(phi).max():  # Step 5
+            if error <= admissible:  # Step 5
                 return
             # Step 3: A and b take each node's row from its branch.
             acting = np.where(work.action == JUMP, first_jump + work.choice, len(constants) - 1)
@@ -96,8 +100,11 @@ def paper_steps(run: Run) -> Iterator[tuple[int, Array]]:
     for step in range(scheme.steps):
         if step == 0 or scheme.timed:
             operators = FixedPoint(scheme.tables(step, run.watch), scheme.rules[step, 0])
+        begin_step(operators.tables[0], run.work, scheme.rules[step])
         for residual in operators.iterates(run, step):
             yield step, residual
         relative = np.abs(residual).max() / max(np.abs(run.work.value).max(), 1.0)
+        adopt(*operators.tables, run.work)  # With the next line, what locates the switch points.
+        search_controls(operators.tables[0], run.work)
         keep_step(operators.tables[1], run.work, run.record, step, relative)
         run.checkpoint(step + 1)

@@ -142,10 +142,13 @@ class Run:
         )
 
     def switch_points(self) -> list[float]:
-        """The interior ones at t = 0."""
+        return self.switches()[:, 0].tolist()
+
+    def switches(self) -> Array:
+        """The interior ones at t = 0, as rows of (switch point, acting node, side)."""
         rows, x = np.concatenate(self._switches), self.mesh.axes[0]
         wanted = (rows[:, 0] == self.scheme.steps - 1) & (rows[:, 2] > x[0]) & (rows[:, 2] < x[-1])
-        return rows[wanted, 1].tolist()
+        return rows[wanted, 1:]
 
     def _switch_curves(self) -> tuple[Array, Array, Array]:
         rows, steps = np.concatenate(self._switches), self.scheme.steps

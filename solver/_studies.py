@@ -1,6 +1,7 @@
 """How error and time depend on the grid."""
 
 import math
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -185,7 +186,10 @@ def timing(
     limits: Limits = DEFAULT_LIMITS,
     progress: Progress | None = None,
 ) -> Timing:
-    """Times real solves on finer and finer grids. A short one counts as the best of three."""
+    """Times real solves on finer and finer grids; a short one counts as the best of three.
+
+    It reads processor time, so that other work on the machine does not bend the exponent.
+    """
     problem, watch = model.problem(values, edges=edges), Watch.start(limits, progress)
     if sizes is not None:
         chosen = _checked(sizes)
@@ -199,12 +203,13 @@ def timing(
         enough = sizes is None and len(rows) >= 3
         if enough and (rows[-1][1] > _SECONDS / 3 or not _affordable(problem, limits, grid)):
             break
-        solution = _solve_within(part, problem, method=method, **grid)
-        seconds = solution.seconds
-        for _ in range(2 if seconds < 0.1 else 0):
-            seconds = min(
-                seconds, _solve_within(part.part(1, 1), problem, method=method, **grid).seconds
-            )
+        trials: list[float] = []
+        while len(trials) < 3 and sum(trials) < 0.1:
+            started = time.thread_time()
+            turn = part.part(1, 1) if trials else part
+            solution = _solve_within(turn, problem, method=method, **grid)
+            trials.append(min(solution.seconds, time.thread_time() - started or math.inf))
+        seconds = min(trials)
         counts = solution.iterations
         rows.append((solution.values[0].size, seconds, counts.max(), counts.mean()))
     nodes, times, most, mean = np.array(rows).T

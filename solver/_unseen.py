@@ -6,13 +6,14 @@ measured where it arises, and then carried to every node as a reward under the p
 """
 
 import math
-from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ._coefficient import Array
 from ._grid import interpolate
-from ._kernels.layout import DECAY, JUMP, REWARD, WAIT, Generator, Obstacles
+from ._kernels.layout import DECAY, JUMP, REWARD, WAIT, Tables
 from ._linear import Evaluator, landing_corners
 from ._problem import CHOICES, CONTROLS, groups, stationary
 from ._run import Run
@@ -20,83 +21,89 @@ from ._run import Run
 
 def unseen_errors(run: Run, at: Array) -> dict[str, float]:
     """Their largest size at the points, by cause: each group of choices, and "grid"."""
-    mesh, work = run.mesh, run.work
-    generator, obstacles = run.scheme.tables(-1, run.watch)
-    waiting, jumping = np.flatnonzero(work.action == WAIT), np.flatnonzero(work.action == JUMP)
-
-    def hamiltonian(control: Array) -> Array:
-        rows = generator.rows[
-            generator.first[:, None] + generator.varies[:, None] * control, waiting
-        ]
-        others = np.clip(waiting + generator.offsets[:, None], 0, mesh.nodes - 1)
-        here = work.value[waiting]
-        return (
-            (rows[:DECAY] * (work.value[others] - here)).sum(0) - rows[DECAY] * here + rows[REWARD]
-        )
-
-    def offer(choice: Array) -> Array:
-        targets, weights = landing_corners(obstacles, choice, jumping)
-        return obstacles.reward[choice, jumping] + (weights * work.value[targets]).sum(axis=1)
-
-    none, rate, lump = np.zeros((3, mesh.nodes))
-    rate[waiting] = _between_samples(run, CONTROLS, work.control[waiting], hamiltonian)
-    lump[jumping] = _between_samples(run, CHOICES, work.choice[jumping], offer)
+    mesh, tables = run.mesh, run.scheme.tables(-1, run.watch)
+    none = np.zeros(mesh.nodes)
     losses = {
-        CONTROLS: (rate, none),
-        CHOICES: (none, lump),
-        "grid": (_masked_diffusion(run), _between_nodes(run, obstacles)),
+        CONTROLS: (_between_samples(run, tables, CONTROLS), none),
+        CHOICES: (none, _between_samples(run, tables, CHOICES)),
+        "grid": (_masked_diffusion(run), _between_nodes(run, tables)),
     }
     errors = dict.fromkeys(losses, 0.0)
     for cause, (rate, lump) in losses.items():
         if rate.any() or lump.any():
-            error = mesh.unflatten(_carried(run, generator, obstacles, rate, lump))[0]
+            error = mesh.unflatten(_carried(run, tables, rate, lump))[0]
             errors[cause] = float(interpolate(mesh.axes, error, at.T).max())
     return errors
 
 
-def _rise(run: Run, x: Array, y: Array, best: Array) -> Array:
-    """How far the parabola through three rows of points rises, between them, above y at `best`."""
-    with np.errstate(all="ignore"):
-        slopes = np.diff(y, axis=0) / np.diff(x, axis=0)
-        bend = (slopes[0] - slopes[1]) / (x[2] - x[0])
-        vertex = (x[0] + x[1] + slopes[0] / bend) / 2
-        rise = bend * (vertex - best) ** 2
-        if not stationary(run.mesh.problem):  # At other times the vertex lies anywhere in its cell.
-            rise = np.maximum(rise, bend * (x[2] - x[0]) ** 2 / 48)
-        return np.where(np.isfinite(rise) & (bend > 0) & (x[0] < vertex) & (vertex < x[2]), rise, 0)
+def _rise(run: Run, bend: Any, offset: Any, cell: Any) -> Any:
+    """How far a parabola rises to a vertex `offset` away. At other times that is anywhere near."""
+    return bend * np.maximum(offset**2, 0 if stationary(run.mesh.problem) else cell**2 / 12)
 
 
-def _between_samples(run: Run, group: str, best: Array, worth: Callable[[Array], Array]) -> Array:
-    mesh, total = run.mesh, np.zeros(len(best))
-    counts = mesh.counts(group)
+def _worth(tables: Tables, group: str, value: Array, nodes: Array, option: Array) -> Array:
+    """What each node's control or impulse choice would give."""
+    generator, obstacles = tables
+    if group == CHOICES:
+        targets, weights = landing_corners(obstacles, option, nodes)
+        return obstacles.reward[option, nodes] + (weights * value[targets]).sum(axis=1)
+    rows = generator.rows[generator.first[:, None] + generator.varies[:, None] * option, nodes]
+    others = value[np.clip(nodes + generator.offsets[:, None], 0, len(value) - 1)]
+    moves = (rows[:DECAY] * (others - value[nodes])).sum(axis=0)
+    return moves - rows[DECAY] * value[nodes] + rows[REWARD]
+
+
+def _between_samples(run: Run, tables: Tables, group: str) -> Array:
+    """What each node would gain if the group's continuous choices took any value."""
+    mesh, work, loss = run.mesh, run.work, np.zeros(run.mesh.nodes)
+    nodes = np.flatnonzero(work.action == (WAIT if group == CONTROLS else JUMP))
+    best, counts = (work.control if group == CONTROLS else work.choice)[nodes], mesh.counts(group)
     for n, (name, choice) in enumerate(groups(mesh.problem)[group].items()):
-        if choice.values is None and counts[n] > 2 and len(best):
-            stride = math.prod(counts[n + 1 :])
-            own = best // stride % counts[n]
-            three = np.clip(own, 1, counts[n] - 2) + np.array([[-1], [0], [1]])
-            values = np.array([worth(best + (other - own) * stride) for other in three])
-            total += _rise(run, mesh.samples[name][three], values, mesh.samples[name][own])
-    return total
-
-
-def _between_nodes(run: Run, obstacles: Obstacles) -> Array:
-    """With one state: what acting at the vertex of MV − V, and not at a node, would gain."""
-    work, x, lump = run.work, run.mesh.axes[0], np.zeros(run.mesh.nodes)
-    if len(run.mesh.axes) == 1:
-        gap, waits = np.maximum(work.jump, obstacles.floor) - work.value, work.action == WAIT
+        if choice.values is not None or counts[n] < 3 or not len(nodes):
+            continue
+        stride, samples = math.prod(counts[n + 1 :]), mesh.samples[name]
+        own = best // stride % counts[n]
+        three = np.clip(own, 1, counts[n] - 2) + np.array([[-1], [0], [1]])
+        x = samples[three]
+        y = np.array(
+            [_worth(tables, group, work.value, nodes, best + (k - own) * stride) for k in three]
+        )
+        with np.errstate(all="ignore"):
+            slopes = np.diff(y, axis=0) / np.diff(x, axis=0)
+            bend = (slopes[0] - slopes[1]) / (x[2] - x[0])
+            vertex = (x[0] + x[1] + slopes[0] / bend) / 2
+            rise = _rise(run, bend, vertex - samples[own], (x[2] - x[0]) / 2)
+        loss[nodes] += np.where(
+            (rise > 0) & (rise < np.inf) & (x[0] < vertex) & (vertex < x[2]), rise, 0
+        )
         for side in (-1, 1):
-            node = np.flatnonzero(~waits & np.roll(waits, side) & np.roll(waits, 2 * side))
-            node = node[(node > 1) & (node < len(x) - 2)]
-            # The waiting side's parabola, continued one node into the acting side.
-            near, far = gap[node - side], gap[node - 2 * side]
-            with np.errstate(all="ignore"):
-                points = np.array([x[node - side], x[node], x[node + side]])
-                slope = near / (points[0] - points[1])
-                curve = (far / (x[node - 2 * side] - points[1]) - slope) / (
-                    x[node - 2 * side] - points[0]
+            # Where the next value is forbidden, the best may lie at a limit anywhere before it,
+            # unless even a nudge is forbidden.
+            held = (three[1] == own) & (y[1 + side] == -np.inf) & (y[1 - side] > -np.inf)
+            if held.any():
+                nudged = np.clip(samples + side * np.gradient(samples) / 100, 0, 1)
+                scheme = replace(
+                    run.scheme, mesh=replace(mesh, samples={**mesh.samples, name: nudged})
                 )
-                values = (points - points[1]) * (slope + curve * (points - points[0]))
-            lump[node] += _rise(run, points[::side], values[::side], x[node])
+                beyond = _worth(
+                    scheme.tables(-1, run.watch), group, work.value, nodes[held], best[held]
+                )
+                loss[nodes[held]] += 50 * np.maximum(beyond - y[1, held], 0)
+    return loss
+
+
+def _between_nodes(run: Run, tables: Tables) -> Array:
+    """With one state: what acting at the switch point, and not at a node, would gain."""
+    work, x, lump = run.work, run.mesh.axes[0], np.zeros(run.mesh.nodes)
+    gain = np.maximum(work.jump, tables[1].floor) - work.value
+    for point, node, side in run.switches():
+        here = np.searchsorted(x, node)
+        near = here - int(side)
+        with np.errstate(all="ignore"):
+            bend = gain[near] / ((node - point) ** 2 - (x[near] - point) ** 2)
+        # A vertex at the midpoint marks a switch with no smooth fit, and so with no parabola.
+        if 0 < bend < np.inf and abs(2 * point - node - x[near]) > 1e-6 * abs(node - x[near]):
+            lump[here] += _rise(run, bend, point - node, abs(node - x[near]))
     return lump
 
 
@@ -117,11 +124,9 @@ def _masked_diffusion(run: Run) -> Array:
     return rate.ravel()
 
 
-def _carried(
-    run: Run, generator: Generator, obstacles: Obstacles, rate: Array, lump: Array
-) -> Array:
+def _carried(run: Run, tables: Tables, rate: Array, lump: Array) -> Array:
     """The value of `rate` while waiting and `lump` on acting, in one step to the horizon."""
-    work, nodes = run.work, run.mesh.nodes
+    (generator, obstacles), work, nodes = tables, run.work, run.mesh.nodes
     shift = 1 / run.mesh.problem.horizon
     excess = np.maximum(shift + work.terms[DECAY], shift / 3)
     terms = work.terms.copy()
@@ -138,9 +143,8 @@ def _carried(
     if len(obstacles.reward):
         chosen = work.choice, np.minimum(np.arange(nodes), obstacles.cell.shape[1] - 1)
         fraction = np.ascontiguousarray(obstacles.fraction[:, chosen[0], chosen[1]][:, None])
-        losses = losses._replace(
-            reward=lump[None], cell=obstacles.cell[chosen][None], fraction=fraction
-        )
+        cell = obstacles.cell[chosen][None]
+        losses = losses._replace(reward=lump[None], cell=cell, fraction=fraction)
     evaluate = Evaluator(run.mesh.shape, len(generator.offsets))
     evaluate((generator, losses), frozen, 0.0, 1e-5, lambda: run.watch.tick(1.0))
     return np.abs(frozen.value)

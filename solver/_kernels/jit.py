@@ -36,25 +36,28 @@ def _folder() -> str | None:
     return str(folder)
 
 
-def kernel(function: Function) -> Function:
+def _compile(function: Function, **options: Any) -> Function:
     """Serial and without the GIL: numba's own thread pools do not survive a fork.
 
     Infinity marks what is not allowed, so the fast-math flag that rules it out stays off.
     Kernels allocate nothing, so reference counting is off too: on tuples of twenty arrays it cost
     as much as the arithmetic.
     """
-    config: Any = numba.config
     njit: Any = numba.njit
+    flags = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+    return njit(function, fastmath={"nnan", "nsz", "contract"}, **flags, **options)
+
+
+def kernel(function: Function) -> Function:
+    """Compiles a function that Python calls, and caches it on disk."""
+    config: Any = numba.config
     theirs, config.CACHE_DIR = config.CACHE_DIR, _folder() or ""
     try:
-        return njit(
-            function,
-            nogil=True,
-            cache=_folder() is not None,
-            error_model="numpy",
-            fastmath={"nnan", "nsz", "contract"},
-            no_cfunc_wrapper=True,
-            _nrt=False,
-        )
+        return _compile(function, cache=_folder() is not None)
     finally:
         config.CACHE_DIR = theirs
+
+
+def inner(function: Function) -> Function:
+    """Compiles a function that only kernels call. Leaving out its Python wrapper saves most time."""
+    return _compile(function, no_cpython_wrapper=True)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import kernel, unsigned
+from .jit import inner, kernel, unsigned
 from .layout import JUMP, REWARD, STOP, TINY, WAIT, Array, Generator, Obstacles, Record, Work
 from .policy import assess, begin_step, improve, stalled
 from .record import keep_step
@@ -41,7 +41,7 @@ def allocate(nodes: int) -> Line:
     )
 
 
-@kernel
+@inner
 def _enter(line: Line, action: Array, node: int) -> bool:
     """Puts the node in the core if it acts. False if there is no room."""
     if 0 <= node < action.size and action[node] != WAIT and line.slot[node] < 0:
@@ -52,7 +52,7 @@ def _enter(line: Line, action: Array, node: int) -> bool:
     return True
 
 
-@kernel
+@inner
 def _lay_out(obstacles: Obstacles, work: Work, line: Line) -> bool:
     """Finds the runs and the core. False if the core is too large."""
     action, choice, runs = work.action, work.choice, line.runs
@@ -77,7 +77,7 @@ def _lay_out(obstacles: Obstacles, work: Work, line: Line) -> bool:
     return fits
 
 
-@kernel
+@inner
 def _factorise(work: Work, line: Line, start: int, end: int) -> None:
     """Eliminates a waiting stretch without a subtraction.
 
@@ -108,7 +108,7 @@ def _factorise(work: Work, line: Line, start: int, end: int) -> None:
         alpha[i], beta[i] = from_left, from_right
 
 
-@kernel
+@inner
 def _substitute(work: Work, line: Line, start: int, end: int) -> None:
     """Leaves p, the stretch's value with 0 at both ends, in `value`."""
     value, rhs, reward = work.value[start:end], work.rhs[start:], work.terms[REWARD, start:]
@@ -126,7 +126,7 @@ def _substitute(work: Work, line: Line, start: int, end: int) -> None:
         value[i] = carried
 
 
-@kernel
+@inner
 def _solve_core(obstacles: Obstacles, work: Work, line: Line) -> bool:
     """Leaves the core's values in `value`. False if impulses form a cycle."""
     size, matrix, slot, runs = line.sizes[1], line.matrix, line.slot, line.runs
@@ -167,7 +167,7 @@ def _solve_core(obstacles: Obstacles, work: Work, line: Line) -> bool:
     return True
 
 
-@kernel
+@inner
 def _evaluate(obstacles: Obstacles, work: Work, line: Line, refactor: bool) -> bool:
     value, action, runs = work.value, work.action, line.runs
     for run in range(line.sizes[0]):

@@ -6,7 +6,7 @@ of impulses only if the cycle pays, so ties cannot make a singular matrix.
 
 import numpy as np
 
-from .jit import kernel
+from .jit import inner, kernel
 from .layout import DECAY, JUMP, REWARD, STOP, TINY, WAIT, Array, Generator, Obstacles, Work
 from .search import search_controls, search_impulses
 
@@ -22,7 +22,7 @@ def largest(values: Array) -> float:
     return np.int64(most).view(np.float64)
 
 
-@kernel
+@inner
 def _best_row(table: Array, column: int) -> int:
     best = 0
     for row in range(len(table)):
@@ -31,7 +31,7 @@ def _best_row(table: Array, column: int) -> int:
     return best
 
 
-@kernel
+@inner
 def _set_control(generator: Generator, work: Work, i: int, control: int) -> None:
     work.control[i] = control
     weights = 0.0
@@ -101,12 +101,12 @@ def begin_step(generator: Generator, work: Work, rule: Array) -> bool:
     return changes > 0
 
 
-@kernel
+@inner
 def _noise(value: float, scale: float) -> float:
     return _ROUNDING * (abs(value) + 1e-3 * scale) + 1e20 * TINY
 
 
-@kernel
+@inner
 def _widen(obstacles: Obstacles, work: Work, scale: float, slack: float, direction: int) -> None:
     """Lets each waiting stretch grow along its line for as long as that gains.
 

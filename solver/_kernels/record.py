@@ -2,34 +2,30 @@
 
 import numpy as np
 
-from .jit import kernel
+from .jit import inner, kernel
 from .layout import TINY, WAIT, Array, Obstacles, Record, Work
 
 
-@kernel
+@inner
 def _switch_point(obstacles: Obstacles, work: Work, x: Array, node: int, side: int) -> float:
-    """Where waiting ends, near the acting `node`.
+    """Where waiting ends, within half a cell of the acting `node`.
 
-    V − MV touches 0 quadratically, so the vertex of its parabola through that node and two
-    waiting ones lies between nodes. With no smooth fit there is none nearby: take the midpoint.
+    V − MV touches 0 quadratically. Its parabola passes through the waiting neighbour, the node,
+    and the value on the far side with which waiting would hold at the node. Unlike a parabola
+    through waiting nodes alone, its vertex moves on without a jump when a node changes sides.
     """
-    near, far = node - side, node - 2 * side
-    middle = 0.5 * (x[node] + x[near])
-    if not 0 <= far < x.size or work.action[far] != WAIT:
-        return middle
+    near, far = node - side, node + side
     near_gap = work.value[near] - max(work.jump[near], obstacles.floor[near])
     far_gap = work.value[far] - max(work.jump[far], obstacles.floor[far])
-    if max(near_gap, far_gap) == np.inf:
+    weight, middle = work.terms[(1 + side) // 2, node], 0.5 * (x[node] + x[near])
+    if weight == 0.0 or max(near_gap, far_gap, -work.gain[node]) == np.inf or near_gap <= 0.0:
         return middle
-    slope = near_gap / (x[near] - x[node])
-    curvature = ((far_gap - near_gap) / (x[far] - x[near]) - slope) / (x[far] - x[node])
-    if curvature <= 0.0:
-        return middle
-    vertex = middle - slope / (2.0 * curvature)
-    return vertex if abs(vertex - x[node]) <= abs(x[node + side] - x[near]) * 0.75 else middle
+    falling = near_gap / abs(x[near] - x[node])
+    rising = max(far_gap - work.gain[node] / weight, 0.0) / abs(x[far] - x[node])
+    return middle + 0.5 * (x[far] - x[near]) * falling / (falling + rising)
 
 
-@kernel
+@inner
 def _add_switches(obstacles: Obstacles, work: Work, record: Record, step: int) -> None:
     x, action = record.nodes, work.action
     for start in range(0, x.size - 1, 128):  # Most blocks hold none, which a vector pass shows.

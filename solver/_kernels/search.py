@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .jit import kernel
+from .jit import inner, kernel
 from .layout import BLOCK, DECAY, REWARD, Array, Generator, Obstacles, Work
 
 
-@kernel
+@inner
 def _add_pair(
     generator: Generator, work: Work, k: int, control: int, start: int, base: Array, out: Array
 ) -> None:
@@ -20,7 +20,7 @@ def _add_pair(
         out[i] = base[i] + one[i] * (at_one[i] - here[i]) + two[i] * (at_two[i] - here[i])
 
 
-@kernel
+@inner
 def _keep_better(
     candidate: Array, bonus: float, index: int, best: Array, best_index: Array
 ) -> None:
@@ -66,7 +66,7 @@ def search_controls(generator: Generator, work: Work) -> None:
             gain[i] = total[i] + (rhs[i] - (shift[i] + fixed * decay[i]) * value[i])
 
 
-@kernel
+@inner
 def corner(fraction: Array, strides: Array, z: int, column: int, bits: int) -> tuple[int, float]:
     """The offset and the interpolation weight of one corner of a target's cell."""
     offset, weight = 0, 1.0
@@ -79,7 +79,7 @@ def corner(fraction: Array, strides: Array, z: int, column: int, bits: int) -> t
     return offset, weight
 
 
-@kernel
+@inner
 def landing(obstacles: Obstacles, value: Array, z: int, column: int) -> float:
     """The value where choice z leads."""
     total = 0.0
@@ -89,7 +89,7 @@ def landing(obstacles: Obstacles, value: Array, z: int, column: int) -> float:
     return total
 
 
-@kernel
+@inner
 def _offers(obstacles: Obstacles, value: Array, z: int, start: int, offers: Array) -> None:
     """Reward plus landing value of choice z over a block, unrolled for one and two states."""
     reward, cell = obstacles.reward[z, start:], obstacles.cell[z, start:]
@@ -111,7 +111,7 @@ def _offers(obstacles: Obstacles, value: Array, z: int, start: int, offers: Arra
             offers[i] = reward[i] + landing(obstacles, value, z, start + i)
 
 
-@kernel
+@inner
 def _search_monge(reward: Array, landings: Array, jump: Array, best_choice: Array) -> None:
     """Halves the nodes again and again: each is searched only between its neighbours' choices."""
     nodes, choices = reward.shape
@@ -142,7 +142,7 @@ def is_monge(reward: Array, rounding: float) -> bool:
     return True
 
 
-@kernel
+@inner
 def search_impulses(obstacles: Obstacles, work: Work) -> None:
     """Fills `jump` and `best_choice`."""
     choices, nodes = obstacles.reward.shape

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import kernel, unsigned
+from .jit import inner, kernel, unsigned
 from .layout import JUMP, REWARD, STOP, WAIT, Array, Generator, Obstacles, Work
 from .policy import largest
 from .search import corner
@@ -121,7 +121,7 @@ def assemble(generator: Generator, obstacles: Obstacles, work: Work, system: Sys
     return stiffness
 
 
-@kernel
+@inner
 def _sweep(system: System, x: Array, source: float, ascending: bool, scratch: Array) -> float:
     """Solves each line in turn, in place, and returns the largest move.
 
@@ -148,13 +148,13 @@ def _sweep(system: System, x: Array, source: float, ascending: bool, scratch: Ar
     return move
 
 
-@kernel
+@inner
 def _combine(out: Array, a: Array, factor: float, b: Array) -> None:
     for i in range(out.size):
         out[i] = a[i] + factor * b[i]
 
 
-@kernel
+@inner
 def _dot(a: Array, b: Array) -> float:
     even, odd = 0.0, a[-1] * b[-1] if a.size % 2 else 0.0
     for half in range(a.size // 2):
@@ -163,7 +163,7 @@ def _dot(a: Array, b: Array) -> float:
     return even + odd
 
 
-@kernel
+@inner
 def _move(system: System, x: Array, source: float, out: Array, scratch: Array) -> None:
     """out = x − (x after a sweep each way)."""
     _combine(out, x, 0.0, x)

@@ -46,7 +46,7 @@ def random_problem(rng, names):
         to=to,
         reward=lambda x, z: -fixed - fee * abs(z - x),
         allowed=(lambda t, z: abs(z) < 0.7 + 0.3 * np.sin(9 * t)) if timed else 1,
-        choices={"z": Choice(range=(-1, 1), points=int(rng.choice([5, 12])))},
+        choices={"z": Choice(range=(-1, 1), points=int(rng.choice([7, 12])))},
     )
     return Problem(
         states=states,

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import solver
-from solver import Choice, Limits, Problem, State
+from solver import Choice, Impulse, Limits, Problem, State
 from tests.support.known import FAMILIES
 
 FOREST = solver.load_model("forest")
@@ -81,3 +81,14 @@ def test_an_edge_is_tested_inward_where_the_formulas_end():
     state = State(range=(0, 1), volatility=0.5)
     problem = Problem(states={"x": state}, horizon=1, terminal=lambda x: np.sqrt(x * (1 - x)))
     assert len(solver.solve(problem, tol=1e-3).warnings) == 2
+
+
+def test_a_best_choice_at_a_limit_between_the_values_tried_is_pursued():
+    sale = Impulse(
+        to={"x": 0},
+        reward=lambda z: z,
+        allowed=lambda x, z: (x > 0) & (z < 0.50377),
+        choices={"z": Choice(range=(0, 1))},
+    )
+    problem = Problem(states={"x": State(range=(0, 1))}, horizon=math.inf, discount=1, impulse=sale)
+    assert solver.solve(problem, tol=1e-3).values_at == pytest.approx([0.50377], abs=2e-3)

@@ -1,0 +1,59 @@
+"""The solver, in units of 3,000 calls of LAPACK's dgtsv at size 1,000."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.linalg.lapack import dgtsv
+
+import solver
+
+from .clock import best
+
+# Label, model, options, and the limit that the value tends to.
+SOLVES: list[tuple[str, str, dict[str, Any], float]] = [
+    ("forest 1,000 × 3,000", "forest", {}, 0.2235567),
+    ("forest 10,000 × 3,000", "forest", {"nx": 10_000}, 0.2235567),
+    ("forest 1,000 × 30,000", "forest", {"nt": 30_000}, 0.2235567),
+    ("forest 100,000 × 3,000", "forest", {"nx": 100_000}, 0.2235567),
+    ("forest, tol 1e-6", "forest", {"tol": 1e-6}, 0.2235567),
+    ("exchange-rate, tol 1e-4", "exchange-rate", {"tol": 1e-4}, -1.59707),
+    ("consumption 77² × 128", "consumption", {"nx": 76, "nt": 128}, 59.8),
+    ("gmwb 257 × 201 × 128, bdf2", "gmwb", {"nx": (256, 200), "nt": 128, "scheme": "bdf2"}, 107.73),
+    ("consumption, default grid", "consumption", {}, 59.8),
+    ("gmwb, default grid", "gmwb", {}, 107.73),
+]
+
+
+def main() -> None:
+    solver.warm_up()
+    off, diagonal = np.full(999, -1.0), np.full(1000, 3.0)
+    unit, _ = best(lambda: [dgtsv(off, diagonal, off, diagonal)[-1] for _ in range(3000)])
+
+    def row(label: str, seconds: float, note: str = "") -> None:
+        print(f"{label:30} {1e3 * seconds:9.1f} ms {seconds / unit:8.2f} units  {note}", flush=True)
+
+    row("3,000 × dgtsv", unit)
+    for label, name, options, limit in SOLVES:
+        seconds, solution = best(
+            partial(solver.solve, solver.load_model(name).problem(), **options)
+        )
+        error, iterations = solution.values_at[0] - limit, solution.iterations.mean()
+        row(label, seconds, f"error {error:+.1e}, {iterations:.2f} iterations a step")
+
+    forest, values = solver.load_model("forest"), {"T": math.inf, "x_max": 10}
+    exact = solver.closed_form(forest, values)
+    assert exact
+    for nx in (6_400, 1_000_000):
+        seconds, solution = best(partial(solver.solve, forest.problem(values), nx=nx))
+        error = np.abs(solution.values[0] - exact.value(0, solution.axes[0])).max()
+        row(f"stationary forest, {nx:,}", seconds, f"maximum error {error:.1e}")
+
+    seconds, run = best(partial(solver.simulate, forest.problem(), paths=100_000))
+    row("100,000 forest paths", seconds, f"mean {run.mean:.4f} ± {1.96 * run.standard_error:.4f}")
+    runs = [solver.simulate(forest.problem(), paths=100_000, seed=seed) for seed in range(20)]
+    bias = np.mean([run.mean for run in runs]) - 0.2235567
+    print(
+        f"{'':30} their bias, from 20 seeds: {bias:+.4f} ± {1.96 * run.standard_error / 20**0.5:.4f}"
+    )
