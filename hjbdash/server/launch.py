@@ -1,7 +1,9 @@
 """Runs the web server, under gunicorn or waitress, or a Celery worker."""
 
+import gc
 import logging
 import os
+import signal
 import socket
 from typing import Any
 
@@ -29,6 +31,11 @@ def gunicorn_options(settings: Settings) -> dict[str, Any]:
         "worker_class": "gthread",
         # Compiling in a worker would outlast its time-out. Loaded first, kernels are also shared.
         "preload_app": True,
+        # The collector then neither copies nor searches what the workers share.
+        "pre_fork": lambda arbiter, worker: gc.freeze(),
+        # Ctrl-C also makes the master send SIGQUIT, and the two handlers can deadlock a worker.
+        "post_worker_init": lambda worker: signal.signal(signal.SIGINT, signal.SIG_IGN),
+        "keepalive": 15,  # longer than the pause between two moves of a slider
         "graceful_timeout": 5,  # long work is in jobs, and a container is given 10 s to stop
         "limit_request_line": 0,  # a link can hold a whole model
         "control_socket_disable": True,  # it needs a writable home

@@ -9,7 +9,7 @@ from solver import SolveError
 
 from ..logs import configure_logging
 from ..service import start_service
-from ..settings import Settings, load_settings
+from ..settings import MB, Settings, load_settings
 from .guards import install_guards
 
 log = logging.getLogger("hjbdash")
@@ -27,6 +27,9 @@ def create_server(settings: Settings | None = None) -> Flask:
 
     settings = settings or load_settings()
     warm_up()
+    # Once glibc has freed a block this large, it keeps twice as much for reuse. Otherwise every
+    # solve hands its arrays back and faults them in again, for a quarter of its time.
+    bytes(8 * MB)
     service = start_service(settings)
     try:
         service.queue.width()

@@ -5,6 +5,7 @@ be killed at any point. A web worker could not do that itself: it has threads, a
 copy the locks that they hold. The runner reads "JOB PART" lines, and ends when its input does.
 """
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -49,6 +50,7 @@ def _take_up(board: Board, order: bytes, running: list[JobProcess]) -> None:
 def main(version: str) -> None:
     board = prepare_process(version).board
     solver.warm_up()
+    gc.freeze()  # or a job's collector would copy all the memory that it shares with us
     print("ready", flush=True)
     os.dup2(2, 1)
     orders: SimpleQueue[bytes | None] = SimpleQueue()

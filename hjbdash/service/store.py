@@ -1,5 +1,6 @@
 """What the processes of one deployment share, whether on a disk or in Redis."""
 
+import os
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import IO, Protocol
@@ -45,7 +46,7 @@ class Verbatim(FileSystemSerializer, RedisSerializer):
         f.write(value)
 
     def load(self, f: IO[bytes]) -> bytes:
-        return f.read()
+        return f.read(os.fstat(f.fileno()).st_size - f.tell())  # without a size, it copies twice
 
     def dumps(self, value: bytes, protocol: int = 0) -> bytes:
         return value

@@ -1,6 +1,8 @@
 """`gunicorn app:server` with two workers, asked as a page asks it."""
 
+import os
 import re
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -115,10 +117,18 @@ def test_web_workers_killed_mid_solve_leave_no_lock_and_lose_no_job(server, visi
     visitor.panel(job=job)
 
 
-def test_a_stop_is_clean_and_leaves_no_process_behind(server):
-    Visitor(server.url).panel(settings=HEAVY)
+@pytest.mark.parametrize(
+    ("send", "number"),
+    [(os.kill, signal.SIGTERM), (os.killpg, signal.SIGINT)],
+    ids=["service manager", "Ctrl-C"],
+)
+def test_a_stop_is_clean_and_leaves_no_process_behind(server, visitor, send, number):
+    if server.process.poll() is not None:
+        server.start()
+    visitor.panel(settings=HEAVY)
     wait_for(lambda: job_processes(server.process.pid))
     family = server.descendants()
-    assert server.stop() == 0
+    send(server.process.pid, number)
+    assert server.process.wait(60) == 0
     wait_for(lambda: all(map(is_gone, family)))
     assert "Traceback" not in server.log()
