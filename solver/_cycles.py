@@ -6,7 +6,7 @@ from ._coefficient import Array
 from ._grid import Mesh
 from ._kernels.layout import REWARD, STOP, WAIT, Obstacles, Tables, Work
 from ._kernels.sparse import find_trapped
-from ._linear import jump_matrix
+from ._linear import jump_matrix, lu_solve
 from ._obstacles import paying_cycle
 from ._scheme import no_way_out
 
@@ -27,15 +27,12 @@ def untrap(mesh: Mesh, tables: Tables, work: Work) -> None:
 
 def _refuse_if_paying(mesh: Mesh, obstacles: Obstacles, choice: Array, nodes: Array) -> None:
     from scipy import sparse
-    from scipy.sparse.linalg import splu
 
     reward = obstacles.reward[choice, nodes]
     if reward.max() > 0:
         # With a faint discount on each jump, the total tends to the mean reward over that discount.
         faint, moves = 1e-12, jump_matrix(obstacles, choice, nodes)[:, nodes]
-        mean = faint * splu((sparse.eye_array(len(nodes)) - (1 - faint) * moves).tocsc()).solve(
-            reward
-        )
+        mean = faint * lu_solve(sparse.eye_array(len(nodes)) - (1 - faint) * moves, reward)
         if mean.max() > 1e-9 * np.abs(reward).max():
             visited = np.zeros(mesh.nodes, bool)
             visited[nodes[moves[[mean.argmax()]].indices]] = True

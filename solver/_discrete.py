@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ._errors import SolveError
 from ._fast import solve_fast
 from ._kernels.layout import DECAY
 from ._kernels.search import search_controls
@@ -30,6 +31,12 @@ def solve_scheme(
     run = _run(scheme, method, keep, watch, accuracy)
     value = run.work.value
     scale = np.abs(value).max()
+    if not (residual := run.record.residual.max()) <= 1e-6 + accuracy:
+        raise SolveError(
+            f"The solve ended with a residual of {residual:.2g} at t = "
+            f"{scheme.times[run.record.residual.argmax()]:.6g}, most likely because the "
+            "coefficients differ too much in size. Rescale the model, or use a coarser grid."
+        )
     if scheme.runaway:
         search_controls(scheme.runaway, run.work)
         decay = scheme.runaway.term(DECAY)

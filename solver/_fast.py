@@ -21,13 +21,17 @@ _COARSEST = 12
 
 
 def solve_fast(run: Run, accuracy: float = 0.0) -> None:
-    """Fills the run's record. Gains that add up to less than `accuracy` may be left untaken."""
+    """Fills the run's record.
+
+    With several states, gains that add up to less than `accuracy` may be left untaken. With one,
+    that would leave stray acting nodes, and each would show as two switch points.
+    """
     scheme, mesh = run.scheme, run.mesh
     evaluate: Evaluator | None = None
     single = line.allocate(mesh.nodes) if len(mesh.axes) == 1 else None
     if not single and stationary(mesh.problem) and max(mesh.shape) > 2 * _COARSEST:
         _start_from_coarser(run)
-    step, adopted = 0, -1
+    step, adopted, accuracy = 0, -1, 0.0 if single else accuracy
     while step < scheme.steps:
         if adopted < 0 or (scheme.timed and adopted < step):
             tables, adopted = scheme.tables(step, run.watch), step
@@ -45,7 +49,6 @@ def solve_fast(run: Run, accuracy: float = 0.0) -> None:
                 step,
                 step + 1 if scheme.timed else scheme.steps,
                 max(1, _CELLS_PER_CALL // (mesh.nodes * (1 + searched // 8))),
-                accuracy / scheme.steps,
             )
         if needs_general:
             run.checkpoint(step)

@@ -35,6 +35,18 @@ def jump_matrix(obstacles: Obstacles, choice: Array, nodes: Array) -> Any:
     return matrix
 
 
+def lu_solve(matrix: Any, constant: Array) -> Array:
+    from scipy.sparse.linalg import splu
+
+    try:
+        return splu(matrix.tocsc()).solve(constant)
+    except RuntimeError:
+        raise SolveError(
+            "A policy's equations are singular to rounding, most likely because the coefficients "
+            "differ too much in size. Rescale the model, or use a coarser grid."
+        ) from None
+
+
 class Evaluator:
     """Solves for `work.value`, starting from what it holds. The policy must have no cycle."""
 
@@ -68,7 +80,6 @@ class Evaluator:
 
     def _solve_directly(self, tables: Tables, work: Work) -> None:
         from scipy.sparse import diags_array, eye_array
-        from scipy.sparse.linalg import splu
 
         (generator, obstacles), nodes = tables, self.nodes
         if len(self.shape) > 2 and nodes > _MOST_DIRECT_NODES:
@@ -86,4 +97,4 @@ class Evaluator:
         constant = np.where(waits, (work.rhs + work.terms[REWARD]) / work.diagonal, 0.0)
         constant[work.action == STOP] = obstacles.floor[work.action == STOP]
         constant[jumps] = obstacles.reward[work.choice[jumps], jumps]
-        work.value[:] = splu(matrix.tocsc()).solve(constant)
+        work.value[:] = lu_solve(matrix, constant)

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ._coefficient import Array
 from ._cycles import untrap
@@ -19,7 +18,7 @@ from ._kernels.layout import JUMP, WAIT, Generator, Tables
 from ._kernels.policy import adopt, begin_step
 from ._kernels.record import keep_step
 from ._kernels.search import search_controls
-from ._linear import jump_matrix
+from ._linear import jump_matrix, lu_solve
 from ._run import Run
 
 _ADMISSIBLE_ERROR = 1e-13
@@ -88,7 +87,7 @@ class FixedPoint:
             A, b = self.rows[option * len(node) + node], constants[option, node]
             # Step 4
             work.before[:] = phi
-            phi[:] = splu((self.identity - A).tocsc()).solve(b)
+            phi[:] = lu_solve(self.identity - A, b)
             error = np.abs(phi - work.before).max()
             run.record.iterations[step] += 1
             run.checkpoint(step)

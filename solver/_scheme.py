@@ -31,6 +31,7 @@ class Scheme:
     form: str = "auto"
     lenient: bool = False
     least_decay: float = 1e-10
+    growth: float = field(default=0.0, init=False)  # The fastest at which V can grow by itself.
     undiscounted: bool = field(default=False, init=False)
     # The whole stationary generator, if somewhere V grows faster than it is discounted.
     runaway: Generator | None = field(default=None, init=False)
@@ -85,11 +86,25 @@ class Scheme:
         self._tables = generator, obstacles
         return self._tables
 
+    def warnings(self) -> tuple[str, ...]:
+        """After a solve: whether Euler steps overstate a growing value by much."""
+        if stationary(self.mesh.problem) or self.second_order:
+            return ()
+        exponent = (self.growth * self.mesh.problem.horizon) ** 2 / (2 * self.steps)
+        if exponent < 0.01:
+            return ()
+        return (
+            f"The value can grow at rate {self.growth:.3g}, which {self.steps:,} Euler steps "
+            f"overstate by up to {math.expm1(min(exponent, 10)):.0%}. Use more steps, or the "
+            "second-order scheme.",
+        )
+
     def _check_growth(self, generator: Generator, rate: float) -> None:
         """The matrix is monotone only if 1/δt outweighs any negative discount."""
         decay = generator.term(DECAY)
         rewards = generator.term(REWARD)
         growth = -decay.min()
+        self.growth = max(self.growth, growth)
         if stationary(self.mesh.problem):
             self.undiscounted = bool(((decay == 0) & (rewards > -np.inf)).any())
             if growth > 0:  # Waiting there is worth ±∞. Solve without it, then see if it pays.

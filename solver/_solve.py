@@ -73,6 +73,7 @@ def solve(
             nodes = nodes or list(map(axis, problem.states.values(), size.nx))
             discrete = Scheme(mesh_on(problem, nodes, limits), size.nt, second_order, stencil)
             solution = solve_scheme(discrete, method, keep, watch).solution()
+            solution = replace(solution, warnings=discrete.warnings())
         else:
             coarsest = (None if nx is None else size.nx), (None if nt is None else size.nt)
             ladder = ladder_for(problem, points, *coarsest, second_order, stencil)

@@ -221,7 +221,6 @@ def march(
     step: int,
     end: int,
     budget: int,
-    slack: float,
 ) -> tuple[int, bool]:
     """Solves the steps from `step` to `end`, and returns the first that is not finished.
 
@@ -244,9 +243,9 @@ def march(
             return step, True
         if not _evaluate(obstacles, work, line, refactor):
             return step, True
-        gains, residual = assess(generator, obstacles, work, slack)
+        gains, residual = assess(generator, obstacles, work, 0.0)
         changed = gains and not (watched and stalled(work))
-        changed = changed and improve(generator, obstacles, work, slack)
+        changed = changed and improve(generator, obstacles, work, 0.0)
         if not changed:
             keep_step(obstacles, work, record, step, residual)
             step += 1

@@ -156,6 +156,12 @@ def test_a_small_stand_is_replanted_when_growth_beats_discounting():
     assert solution.impulse(0, 0.2)["x"] == 1
 
 
+def test_steps_too_long_for_a_growing_value_are_flagged():
+    solution = solver.solve(FOREST.problem({"lambda": 0.5, "mu": 2.5, "T": 10}), at=50)
+    assert solution.values_at[0] / (45 * math.exp(20)) == pytest.approx(1.07, abs=0.005)
+    assert "overstate by up to 7%" in solution.warnings[0]
+
+
 def test_a_switch_point_beyond_the_domain_is_flagged():
     solution = solver.solve(FOREST.problem({"x_max": 5}), nx=100)
     assert solution.switch_points == []

@@ -37,6 +37,13 @@ def test_a_best_control_that_no_coarse_set_holds_is_found():
     assert -1e-4 < solution.values_at[0] <= 0
 
 
+def test_a_loose_tolerance_leaves_no_stray_switch_points():
+    values = {"alpha": 0.13, "sigma": 0.08, "r": 0.01, "price": 4.66, "cost": 0.03}
+    problem = solver.load_model("timber").problem(values)
+    fine = solver.solve(problem, nx=50_000).switch_points
+    assert solver.solve(problem, tol=5e-3).switch_points == pytest.approx(fine, abs=1e-3)
+
+
 def test_weak_diffusion_is_not_extrapolated_away():
     values = {"T": math.inf, "sigma": 0.05, "mu": 0.3, "lambda": 0.8}
     solution = solver.solve(FOREST.problem(values), tol=3e-4)
