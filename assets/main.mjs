@@ -83,6 +83,6 @@ window.hjbdash = { Input: ({ setProps: _, ...props }) => React.createElement("in
 window.dash_clientside.hjbdash = { arrived: (reply) => void arrived(reply) };
 
 page.settings = readAddress().settings;
-await until(() => byId("main"));
+await until(() => window.dashIsReady);
 showDisplay();
 visit(readAddress());

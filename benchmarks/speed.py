@@ -54,6 +54,5 @@ def main() -> None:
     row("100,000 forest paths", seconds, f"mean {run.mean:.4f} ± {1.96 * run.standard_error:.4f}")
     runs = [solver.simulate(forest.problem(), paths=100_000, seed=seed) for seed in range(20)]
     bias = np.mean([run.mean for run in runs]) - 0.2235567
-    print(
-        f"{'':30} their bias, from 20 seeds: {bias:+.4f} ± {1.96 * run.standard_error / 20**0.5:.4f}"
-    )
+    spread = 1.96 * run.standard_error / math.sqrt(len(runs))
+    print(f"{'':30} their bias, from {len(runs)} seeds: {bias:+.4f} ± {spread:.4f}")

@@ -75,11 +75,17 @@ class Panel {
     if (this.working) return;
     this.working = true;
     while (this.due) {
-      if (this.ready) await this.step();
+      if (this.ready) await this.step().catch((error) => this.giveUp(error));
       else await sleep(20);
     }
     this.working = false;
     showBusy();
+  }
+
+  giveUp(error) {
+    console.error(error);
+    this.dropJob();
+    this.show(this.key, { fault: { message: "This page could not draw the result. Reload it." } });
   }
 
   async step() {

@@ -25,6 +25,7 @@ from .chart import (
     joined,
     line,
     one_entry,
+    round_up,
     runs,
 )
 from .view import View, acts, frame, is_stationary, time_axis
@@ -118,7 +119,7 @@ def _held_marks(
     start = stretches[-1][0]
     text, side = (f"{words} → ", "left") if start > end / 3 else (f" {words}", "right")
     style |= {"mode": "text", "textposition": f"middle {side}", "textfont": {"color": INK}}
-    height = span[0] + 0.2 * (span[1] - span[0])
+    height = span[0] + 0.17 * (span[1] - span[0])
     return [veil, line([start], [height], words, INK, text=[text], **style)]
 
 
@@ -126,6 +127,8 @@ def boundary_chart(solution: Solution, view: View, edge: str = "") -> Chart:
     """`edge` names the upper end of the domain, if it only cuts off a switch curve."""
     end = 1.0 if is_stationary(solution) else solution.horizon
     span = frame(solution, view)
+    if max(view.exact_switches, default=-math.inf) >= solution.axes[0][-1]:
+        span = (span[0], round_up(1.1 * max(view.exact_switches)))
     curves = switch_lines(solution, view.switch_name)
     traces = [*acting_areas(solution), *curves, *exact_lines(view, end), *landing_lines(solution)]
     layout = axes(time_axis(solution), axis(view.label(0), span), plot_bgcolor=WAITING_WASH)
@@ -140,7 +143,10 @@ def boundary_chart(solution: Solution, view: View, edge: str = "") -> Chart:
     if edge and (stretches := runs(held_steps(solution))):
         times = np.r_[solution.step_times, end]
         ends = [(times[run.start], times[run.stop]) for run in stretches]
-        traces += _held_marks(ends, span, end, f"set by {edge}")
-        since = "Here" if math.isinf(solution.horizon) else f"From t = {brief(ends[-1][0])},"
-        caption += f" {since} {edge} sets it, not the economics."
+        traces += _held_marks(
+            ends, (span[0], min(span[1], solution.axes[0][-1])), end, f"set by {edge}"
+        )
+        caption += f" From t = {brief(ends[-1][0])}, {edge} sets it, not the economics."
+        if ends[-1][0] == 0:
+            caption = f"The switch point is out of reach: {edge} sets it, not the economics."
     return Chart(caption, traces, layout)

@@ -24,6 +24,7 @@ from .chart import (
     heat,
     line,
     one_entry,
+    round_up,
     runs,
 )
 
@@ -60,7 +61,7 @@ def _chart(
     points: Points, steps: Steps, found: Array, exact: Array, title: str, exact_name: str
 ) -> Chart:
     faulty = np.array([point["fault"] is not None for point in points])
-    gaps = {"Ill posed": faulty, "No switch point": np.isnan(found[:, 0]) & ~faulty}
+    gaps = {"Ill posed": faulty, "None in the domain": np.isnan(found[:, 0]) & ~faulty}
     gaps = {name: mask for name, mask in gaps.items() if mask.any()}
     caption = "Each point is a solve of its own, with the page's grid and other parameters."
     if np.isfinite(exact).any():
@@ -91,12 +92,24 @@ def _map(
     exact_name: str,
 ) -> Chart:
     (x_label, x), (y_label, y) = steps
-    traces = [heat(x, y, found.reshape(len(x), len(y)).T, title, colorscale=_SCALE)]
-    if np.isfinite(exact).sum() > 3:
-        lines = contours(x, y, exact.reshape(len(x), len(y)).T, exact_name, ANALYTIC, "dash")
-        lines["line"]["width"] = 2
-        lines["contours"]["labelfont"] = {"color": INK}
-        traces.append(lines)
+    if np.isnan(found).all():
+        return Chart("No point of this sweep has an answer.")
+    found, exact = (table.reshape(len(x), len(y)).T for table in (found, exact))
+    # Next to an ill-posed region the answer can be huge, and would leave the rest one colour.
+    low, high = np.nanmin(found), np.nanquantile(found, 0.85)
+    clipped = np.nanmax(found) - low > 3 * (high - low) > 0
+    high = high if clipped else np.nanmax(found)
+    scale = {"colorscale": _SCALE} | ({"zmin": low, "zmax": high} if clipped else {})
+    traces = [heat(x, y, found, title, **scale)]
+    caption += " The deepest colour covers all higher values." * bool(clipped)
+    size = round_up((high - low) / 7) if high > low else 1.0
+    levels = {"start": np.ceil(low / size) * size, "end": high, "size": size}
+    for table, *style in ((found, "Numerical", NUMERICAL), (exact, exact_name, ANALYTIC, "dash")):
+        if np.isfinite(table).sum() > 3:
+            lines = contours(x, y, table, *style)
+            lines["line"]["width"] = 2
+            lines["contours"] |= levels | {"showlabels": table is found}
+            traces.append(lines)
     columns, rows = (grid.ravel() for grid in np.meshgrid(x, y, indexing="ij"))
     for name, mask in gaps.items():
         colour, symbol = (INK, "x") if name == "Ill posed" else (MUTED, "circle-open")

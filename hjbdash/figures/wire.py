@@ -25,10 +25,11 @@ def to_browser(chart: Chart) -> dict[str, Any]:
 
 def _thinned(trace: Trace) -> Trace:
     if most := MOST_CELLS.get(trace["type"]):
-        rows, columns = (_spread(count, most) for count in trace["z"].shape)
+        pick = _evenly if trace["type"] == "heatmap" else _spread
+        (columns, x), (rows, y) = (pick(trace[key], most) for key in "xy")
         cells = np.ix_(rows, columns)
         tables = {key: trace[key][cells] for key in trace.keys() & {"z", "surfacecolor"}}
-        return trace | {"x": trace["x"][columns], "y": trace["y"][rows], **tables}
+        return trace | {"x": x, "y": y, **tables}
     if trace.get("mode") != "lines" or len(trace["x"]) <= MOST_POINTS:
         return trace
     keys = [key for key in "xyz" if key in trace]
@@ -36,8 +37,18 @@ def _thinned(trace: Trace) -> Trace:
     return trace | {key: trace[key][kept] for key in keys}
 
 
-def _spread(count: int, most: int) -> Array:
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+def _spread(nodes: Array, most: int) -> tuple[Array, Array]:
+    """At most `most` of the nodes: their indices, and their places."""
+    indices = np.linspace(0, len(nodes) - 1, min(len(nodes), most)).round().astype(int)
+    return indices, nodes[indices]
+
+
+def _evenly(nodes: Array, most: int) -> tuple[Array, Array]:
+    """Even places, each with its nearest node. plotly.js paints uneven cells one by one."""
+    if len(nodes) <= most and np.allclose(np.diff(nodes, 2), 0, atol=1e-9 * np.ptp(nodes)):
+        return np.arange(len(nodes)), nodes
+    places = np.linspace(nodes[0], nodes[-1], most)
+    return np.searchsorted((nodes[1:] + nodes[:-1]) / 2, places), places
 
 
 def _along(coordinates: list[Array]) -> Array:

@@ -58,6 +58,12 @@ def editor() -> Component:
     )
 
 
+def unsolved() -> Component:
+    """Stands in for the answer while the text has never been free of errors."""
+    words = html.P("Mend the error, and the equation and figures appear here.", className="muted")
+    return html.Div(html.Div([html.H1("Your model"), words], className="answer"), className="lead")
+
+
 def _builtin_text(name: Any) -> str:
     if name not in solver.builtin_models():
         raise InputError(f"there is no built-in model called {name!r:.40}.")

@@ -14,7 +14,7 @@ from solver import InputError
 
 from . import workspace
 from .articles import article
-from .editor import edited_text, linked_text
+from .editor import edited_text, linked_text, unsolved
 from .fields import DISPLAY, Settings
 from .forest import ForestPage
 from .links import checked_settings, pack_model
@@ -88,7 +88,7 @@ def _editor_arrival(visit: Mapping[str, Any], settings: Settings, prefix: str) -
         arrival = _model_arrival(page, prefix, "editor")
     except InputError as error:
         facts |= {"settings": settings, "fault": fault_of(error), "kept": edited}
-        return Arrival(None if edited else {"lead": html.H1("Editor", className="muted")}, facts)
+        return Arrival(None if edited else {"lead": unsolved()}, facts)
     page.check_settings()
     return Arrival(arrival.slots, facts | arrival.facts | {"start": page.model.name or ""})
 
@@ -143,5 +143,7 @@ def install_routing(app: dash.Dash, prefix: str) -> None:
         # A new id makes React build afresh, rather than reuse elements that scripts have marked.
         return [*(html.Div(arrival.slots.get(n), id=f"{n}-{serial}") for n in SLOTS), facts]
 
+    # The layout is in the document a moment before Dash can take updates to it.
+    app.clientside_callback("() => { window.dashIsReady = true; }", Input("visit", "id"))
     arrived = ClientsideFunction("hjbdash", "arrived")
     app.clientside_callback(arrived, Input("page", "data"), prevent_initial_call=True)

@@ -59,5 +59,5 @@ def kernel(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """Compiles a function that only kernels call. Leaving out its Python wrapper saves most time."""
+    """Compiles a function that only kernels call, without the Python wrapper that is so slow."""
     return _compile(function, no_cpython_wrapper=True)

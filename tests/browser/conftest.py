@@ -1,7 +1,7 @@
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.browser.dashboard import Dashboard
+from tests.browser.dashboard import opened
 from tests.support import launch_browser, running_server
 
 
@@ -11,27 +11,28 @@ def server():
         yield running
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def playwright():
     with sync_playwright() as started:
         yield started
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def browser(playwright):
-    with launch_browser(playwright) as launched:
+    """With no WebGL, which would take most of the time. test_surface.py has its own."""
+    with launch_browser(playwright, ["--disable-3d-apis"]) as launched:
         yield launched
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def shared_dashboard(browser, server):
-    with browser.new_context(viewport={"width": 1440, "height": 900}) as context:
-        yield Dashboard(context.new_page(), server.url)
+    with opened(browser, server.url) as dashboard:
+        yield dashboard
 
 
 @pytest.fixture
 def app(shared_dashboard):
-    """One page for a whole module, as loading it takes longer than most tests do."""
+    """One page for many tests, as loading it takes longer than most tests do."""
     shared_dashboard.complaints.clear()
     yield shared_dashboard
     shared_dashboard.page.unroute_all()

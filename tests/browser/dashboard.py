@@ -1,10 +1,13 @@
 """Drives the dashboard as a user does, by the names of its controls."""
 
 import re
+from contextlib import contextmanager
 
 from playwright.sync_api import expect
 
 expect.set_options(timeout=60_000)
+
+SLIDERS = ["μ", "σ", "λ", "β", "Q ", "x̃", "x_max", "T Horizon", "Nx", "Nt"]
 
 _DRAWN = """() => document.body.dataset.busy === "false"
   && !document.querySelector(".dash-graph--pending")
@@ -99,3 +102,9 @@ class Dashboard:
         with self.page.expect_download() as download:
             self.page.get_by_role("button", name=name).click()
         return download.value.path()
+
+
+@contextmanager
+def opened(browser, origin):
+    with browser.new_context(viewport={"width": 1440, "height": 900}) as context:
+        yield Dashboard(context.new_page(), origin)

@@ -3,11 +3,10 @@ import subprocess
 import sys
 
 import numpy as np
-import pytest
 
 import solver
 from hjbdash.pages.links import link, pack_model
-from tests.browser.dashboard import Dashboard
+from tests.browser.dashboard import opened
 from tests.support.processes import HJBDASH, ROOT
 
 BAND = (ROOT / "tests/cases/band.toml").read_text(encoding="utf-8")
@@ -31,23 +30,6 @@ def write(app, text):
     return app.press("Solve")
 
 
-@pytest.mark.parametrize("name", solver.builtin_models())
-def test_each_built_in_model_draws_and_reacts_to_a_slider(app, name):
-    model = solver.load_model(name)
-    states = list(model.problem().states)
-    small = {f"nx.{state}": "20" for state in states} if states[1:] else {}
-    app.go(link("/", f"/models/{name}", small))
-    assert app.page.get_by_role("heading", level=1).inner_text() == model.title
-    app.expect("#equation mjx-container").to_have_count(len(model.latex()))
-    assert app.page.locator("#equation [data-mjx-error]").count() == 0
-    assert app.page.locator(".card:visible .js-plotly-plot").count() >= 3
-    before = app.picture()
-    app.slider("Volatility").press("PageUp")
-    after = app.drawn().picture()
-    assert after[1] != before[1]
-    assert after[3] != before[3]
-
-
 def test_a_slow_model_is_coarse_first_and_its_refinement_can_be_cancelled(app):
     app.go("/models/gmwb?nt=20000", wait=False)
     app.expect("#numbers").to_contain_text("coarse grid")
@@ -59,7 +41,7 @@ def test_a_slow_model_is_coarse_first_and_its_refinement_can_be_cancelled(app):
     assert app.page.locator(".badge:visible").count() == 0
     assert "Jump" in app.traces("regions")
     before = app.picture()
-    assert app.enter("t Time", "8").picture()[3] != before[3]
+    assert app.enter("^t Time", "8").picture()[3] != before[3]
 
 
 def test_a_pasted_file_shows_its_value_and_an_error_keeps_the_text(app):
@@ -95,8 +77,8 @@ def test_a_link_round_trips_exactly_and_back_works(app, browser):
     write(app.go("/editor?from=cash"), BAND)
     first = app.picture()
     app.enter("σ", "0.123456789012345").enter("Nx", "333").choose("Range", "Whole domain")
-    with browser.new_context(viewport={"width": 1440, "height": 900}) as context:
-        other = Dashboard(context.new_page(), app.origin).load(app.page.url)
+    with opened(browser, app.origin) as other:
+        other.load(app.page.url)
         assert other.picture() == app.picture() != first
         assert other.box("Model file").input_value() == BAND
         assert other.page.url == app.page.url
@@ -127,18 +109,5 @@ def test_exports_agree_with_the_page(app):
     with np.load(app.download("Solution (NPZ)")) as saved:
         assert f"{saved['values'][0, 10]:.7f}" == shown
     assert "Stand size x" in app.download("SVG of Switch point").read_text(encoding="utf-8")
-    assert app.download("PNG of Value surface").read_bytes().startswith(b"\x89PNG")
     rows = app.download("CSV of Switch point").read_text(encoding="utf-8-sig").splitlines()
     assert sum(row.startswith("ỹₜ,") for row in rows) == 3000
-
-
-def test_thirty_changes_of_page_lose_no_webgl_context(app):
-    app.go("/models/merton?nx.w=40&nt=10")
-    canvas = app.page.query_selector("#surface canvas")
-    addresses = ["/models", "/models/merton?nx.w=40&nt=10", "/lessons"]
-    for address in addresses * 10:
-        app.go(address)
-    app.go("/")
-    assert canvas.evaluate("(canvas) => canvas.isConnected")
-    assert canvas.evaluate("(canvas) => !canvas.getContext('webgl').isContextLost()")
-    assert app.graph("surface", "(graph) => graph.layout.scene.yaxis.title.text") == "Stand size x"

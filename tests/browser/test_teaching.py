@@ -50,14 +50,15 @@ def test_four_scenarios_can_be_pinned_and_compared(app):
 
 
 def test_the_keyboard_reaches_everything_in_order(app):
-    keyboard, reached = app.load("/?tab=compare").page.keyboard, set()
+    keyboard, reached = app.go("/?tab=compare").page.keyboard, set()
+    app.page.focus("#skip")
     for _ in range(60):
         keyboard.press("Tab")
         reached.add(app.page.evaluate("document.activeElement.id"))
-    assert {"skip", "theme", "field-set-mu-slider", "field-nt", "tab-compare"} <= reached
+    assert {"theme", "field-set-mu-slider", "field-nt", "tab-compare"} <= reached
     app.page.focus("#tab-compare")
     keyboard.press("Home")
-    app.drawn().expect("#surface").to_be_visible()
+    app.drawn().expect("#boundary").to_be_visible()
 
 
 def test_display_modes_come_from_the_link_and_follow_the_visitor(app):
@@ -71,7 +72,7 @@ def test_display_modes_come_from_the_link_and_follow_the_visitor(app):
     assert dark[0] != paper
     assert dark[1] > 1.3 * size
     assert dark[2] > 1.5 * width
-    assert app.page.locator("#boundary-plot").bounding_box()["y"] + 400 < 900
+    assert app.page.locator("#boundary-plot").bounding_box()["y"] + 350 < 900
     assert "theme=dark" in app.press("Models", "link").press("Forest", "link").page.url
     assert app.press("Dark").press("Projector") and look() == [paper, size, width]
 

@@ -33,7 +33,9 @@ def answer(file):
 
 def number(formula):
     return (
-        solver.parse_model(FILE.replace("low = -2", f"low = -2\nv = {{ value = '{formula}', min = -9 }}"))
+        solver.parse_model(
+            FILE.replace("low = -2", f"low = -2\nv = {{ value = '{formula}', min = -9 }}")
+        )
         .parameters["v"]
         .value
     )

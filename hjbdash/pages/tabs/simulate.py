@@ -42,7 +42,7 @@ def _text(result: dict[str, Any], threshold: float | None) -> list[Any]:
             f"Acting at {brief(threshold)} instead loses "
             f"{_interval(result['loss'], result['loss_error'])}{share}.",
             f"It earns {_interval(own['mean'], own['standard_error'])}. Both policies meet the "
-            "same random numbers, so their difference is known better than either mean.",
+            "same random numbers, so the loss is measured path by path.",
         )
     return text + warnings(best["warnings"])
 

@@ -175,7 +175,12 @@ def test_an_ill_posed_point_leaves_a_labelled_gap(client):
     assert "3 of 4 points solved. No answer at Q = 0.5" in client.text(reply["parts"]["sweep-text"])
     assert figures_of(reply)["sweep-switch"]["layout"]["annotations"][0]["text"] == "Ill posed"
     both = client.finish("sweep", settings | {"sweep.y": "sigma", "sweep.y.count": "3"})
-    assert names(figures_of(both)["sweep-value"]) == ["V(0, x̃)", "Analytic (T = ∞)", "Ill posed"]
+    assert names(figures_of(both)["sweep-value"]) == [
+        "V(0, x̃)",
+        "Numerical",
+        "Analytic (T = ∞)",
+        "Ill posed",
+    ]
 
 
 def test_a_job_that_is_no_longer_wanted_is_cancelled(client):

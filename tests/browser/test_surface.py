@@ -1,0 +1,85 @@
+"""What needs WebGL. Without a graphics card it is slow, so the other modules do without."""
+
+import re
+
+import pytest
+
+import solver
+from hjbdash.pages.links import link
+from tests.browser.dashboard import SLIDERS, opened
+from tests.support import launch_browser
+
+
+@pytest.fixture(scope="module")
+def shared_dashboard(playwright, server):
+    with launch_browser(playwright) as browser, opened(browser, server.url) as dashboard:
+        yield dashboard
+
+
+def test_the_first_screen_holds_the_answer_the_sliders_and_both_figures(app):
+    app.load("/")
+    assert app.text("#sentence") == "Harvest when the stand reaches 5.50."
+    assert "5.4955" in app.text("#numbers")
+    assert "0.2235293" in app.text("#numbers")
+    error = float(re.search(r"± (\S+)", app.text("#estimate"))[1].replace("−", "-"))
+    assert 1 <= error / (0.2235567 - 0.2235293) < 2
+    app.expect("#equation mjx-container").to_have_count(4)
+    for shown in [*map(app.slider, SLIDERS), *app.page.locator("#boundary, #surface").all()]:
+        box = shown.bounding_box()
+        assert box["y"] + box["height"] <= 900
+    assert app.traces("surface") == ["Value V", "Free boundary"]
+    assert app.traces("slice") == ["Numerical", "Analytic (T = ∞)", "Harvest pay-off"]
+
+
+def test_the_camera_survives_an_update(app):
+    def eye():
+        return app.graph("surface", "(graph) => graph._fullLayout.scene._scene.getCamera().eye")
+
+    start, plot = app.go("/") and eye(), app.page.locator("#surface-plot").bounding_box()
+    app.page.mouse.move(plot["x"] + 250, plot["y"] + 200)
+    app.page.mouse.down()
+    app.page.mouse.move(plot["x"] + 350, plot["y"] + 220, steps=3)
+    app.page.mouse.up()
+    app.page.wait_for_function(
+        "(x) => document.querySelector('#surface .js-plotly-plot').layout.scene.camera.eye.x != x",
+        arg=app.graph("surface", "() => -1.4"),
+    )
+    turned = app.graph("surface", "(graph) => graph.layout.scene.camera.eye")
+    before = app.graph("surface", "(graph) => graph.data[0].z.bdata")
+    app.enter("Q ", "3").press("Compare", "tab").press("Solution", "tab")
+    assert app.graph("surface", "(graph) => graph.data[0].z.bdata") != before
+    assert eye() == pytest.approx(turned, abs=1e-6)
+    assert turned != pytest.approx(start, abs=0.05)
+
+
+@pytest.mark.parametrize("name", solver.builtin_models())
+def test_each_built_in_model_draws_and_reacts_to_a_slider(app, name):
+    model = solver.load_model(name)
+    states = list(model.problem().states)
+    small = {f"nx.{state}": "20" for state in states} if states[1:] else {}
+    app.go(link("/", f"/models/{name}", small))
+    assert app.page.get_by_role("heading", level=1).inner_text() == model.title
+    app.expect("#equation mjx-container").to_have_count(len(model.latex()))
+    assert app.page.locator("#equation [data-mjx-error]").count() == 0
+    assert app.page.locator(".card:visible .js-plotly-plot").count() >= 3
+    before = app.picture()
+    app.slider("Volatility").press("PageUp")
+    after = app.drawn().picture()
+    assert after[1] != before[1]
+    assert after[3] != before[3]
+
+
+def test_thirty_changes_of_page_lose_no_webgl_context(app):
+    app.go("/models/merton?nx.w=40&nt=10")
+    canvas = app.page.query_selector("#surface canvas")
+    articles = ["/models", "/lessons", "/lessons/horizon", "/nothing"]
+    for address in [*articles, *articles, "/lessons", "/models/merton?nx.w=40&nt=10"] * 3:
+        app.go(address)
+    app.go("/")
+    assert canvas.evaluate("(canvas) => canvas.isConnected")
+    assert canvas.evaluate("(canvas) => !canvas.getContext('webgl').isContextLost()")
+    assert app.graph("surface", "(graph) => graph.layout.scene.yaxis.title.text") == "Stand size x"
+
+
+def test_the_surface_is_exported_as_a_picture(app):
+    assert app.go("/").download("PNG of Value surface").read_bytes().startswith(b"\x89PNG")
