@@ -1,16 +1,25 @@
 """Solving one discrete problem, by either method."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from ._coefficient import Array
 from ._errors import SolveError
 from ._fast import solve_fast
 from ._kernels.layout import DECAY
 from ._kernels.search import search_controls
 from ._limits import Watch
+from ._plan import mesh_on
+from ._problem import Problem
 from ._run import Keep, Run
 from ._scheme import Scheme, unbounded
+from ._solution import Solution
+
+_PILOT_INTERVALS = 2_000
 
 
 def _run(scheme: Scheme, method: str, keep: Keep, watch: Watch, accuracy: float) -> Run:
@@ -49,3 +58,24 @@ def solve_scheme(
         if moves.max() > 1e-4 * scale:
             raise unbounded(scheme.mesh.where(moves == moves.max()))
     return run
+
+
+def solve_on(
+    problem: Problem,
+    axes: Sequence[Array],
+    watch: Watch,
+    method: str,
+    keep: Keep,
+    **options: Any,
+) -> Solution:
+    """The solution on one grid. `options` are the scheme's."""
+
+    def pilot(points: Array) -> Array:
+        (x,) = axes
+        fewer = np.append(x[: -1 : math.ceil(len(x) / _PILOT_INTERVALS)], x[-1])
+        coarse = Scheme(mesh_on(problem, [fewer], watch.limits), lenient=True, **options)
+        return solve_scheme(coarse, "fast", None, watch.part(0, 0)).near_landings(points)
+
+    scheme = Scheme(mesh_on(problem, axes, watch.limits, pilot=pilot), **options)
+    solution = solve_scheme(scheme, method, keep, watch).solution()
+    return replace(solution, warnings=scheme.warnings())

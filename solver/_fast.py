@@ -17,7 +17,7 @@ from ._run import Run
 
 _CELLS_PER_CALL = 4_000_000  # About 30 ms between two reports of progress.
 _ITERATIVE_ACCURACY = 1e-8  # Relative to the value, over the whole horizon.
-_COARSEST = 12
+_COARSEST, _COARSEST_LINE = 12, 500
 
 
 def solve_fast(run: Run, accuracy: float = 0.0) -> None:
@@ -29,7 +29,8 @@ def solve_fast(run: Run, accuracy: float = 0.0) -> None:
     scheme, mesh = run.scheme, run.mesh
     evaluate: Evaluator | None = None
     single = line.allocate(mesh.nodes) if len(mesh.axes) == 1 else None
-    if not single and stationary(mesh.problem) and max(mesh.shape) > 2 * _COARSEST:
+    creeps = not single or (mesh.problem.controls and mesh.nodes > _COARSEST_LINE)
+    if creeps and stationary(mesh.problem) and max(mesh.shape) > 2 * _COARSEST:
         _start_from_coarser(run)
     step, adopted, accuracy = 0, -1, 0.0 if single else accuracy
     while step < scheme.steps:
@@ -59,7 +60,8 @@ def solve_fast(run: Run, accuracy: float = 0.0) -> None:
 
 
 def _start_from_coarser(run: Run) -> None:
-    """Across lines a free boundary moves one cell an iteration, so begin near its place."""
+    """A change of control, or a free boundary across lines, moves one cell an iteration, so begin
+    near its place."""
     mesh, work = run.mesh, run.work
     axes = [np.append(x[:-1:2], x[-1]) if len(x) > _COARSEST else x for x in mesh.axes]
     coarse = Run(

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ._aim import Aim
 from ._coefficient import Array, describe
 from ._errors import InputError
 from ._problem import Problem, State, groups
@@ -107,7 +108,8 @@ class Mesh:
     """A problem's nodes as arrays that broadcast to (controls or choices, *memory shape).
 
     Kernels solve along the axis that is last in memory, so `order` may differ from the states'.
-    `samples` places each continuous control and choice in its range, from 0 to 1.
+    `samples` places each continuous control and choice in its range, from 0 to 1; or, for the
+    choice that is aimed, its targets.
     """
 
     problem: Problem
@@ -115,6 +117,7 @@ class Mesh:
     samples: Mapping[str, Array]
     order: tuple[int, ...]
     density: Mapping[str, float] | None = None  # From which `samples` were made, if refined.
+    aim: Aim | None = None
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -178,6 +181,8 @@ class Mesh:
                         f"{key}.range is empty at {where}. Put the lower end first.", f"{key}.range"
                     )
                 share = self.samples[name][own]
+                if self.aim and self.aim.name == name:
+                    share = self.aim.share(self.problem, share, env)
                 picked[name] = (1 - share) * low + share * high
             else:
                 listed = [terms[f"{key}.values.{n}"](env) for n in range(size)]

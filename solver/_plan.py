@@ -7,17 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from ._aim import Pilot, aim_of
 from ._coefficient import Array
 from ._grid import Mesh, axis
 from ._limits import DEFAULT_LIMITS, Limits, count, enforce
-from ._problem import CHOICES, CONTROLS, Problem, choices, groups, intervals, stationary
+from ._problem import CHOICES, CONTROLS, Problem, groups, intervals, stationary
 
 # Defaults by the number of states; the last entry serves all that have more.
 _INTERVALS = (400, 64, 20, 10, 6, 4)
 _STEPS = (400, 50, 20)
 _POINTS = (65, 21, 9)  # For one continuous control or choice...
 _COMBINATIONS = (300, 130, 50)  # ...and for several together.
-_NODE_CHOICE_CELLS = 8_000_000
+_TARGET_CELLS = 8_000_000
 
 # For each group of continuous choices, a multiple of its default number of intervals.
 Density = Mapping[str, float] | None
@@ -94,24 +95,6 @@ def default_intervals(problem: Problem) -> tuple[int, ...]:
     return tuple(max(2, round(_default(_INTERVALS, problem) * weight)) for weight in weights)
 
 
-def node_choice(problem: Problem) -> tuple[str, float, float] | None:
-    """The name and range of a lone choice that is the one state's target itself.
-
-    The nodes are its best values: they need no interpolation, and follow a stretched grid.
-    """
-    if len(problem.states) != 1 or len(choices(problem)) != 1:
-        return None
-    (name, choice), state = next(iter(choices(problem).items())), next(iter(problem.states))
-    target = problem._terms[f"impulse.to.{state}"]
-    if choice.points or choice.range is None or target.names != [name]:
-        return None
-    low, high = choice.range
-    if callable(low) or callable(high) or not -math.inf < low < high < math.inf:
-        return None
-    trial = np.linspace(low, high, 7)
-    return (name, low, high) if np.array_equal(target.raw({name: trial}), trial) else None
-
-
 def _points(problem: Problem, group: str, density: Density) -> dict[str, int]:
     """How many values are tried of each of the group's choices."""
     options = groups(problem)[group]
@@ -135,8 +118,8 @@ def size(
     enforce(limits, "steps", nt, "nt", "Use fewer steps (nt).")
     controls = math.prod(_points(problem, CONTROLS, density).values())
     jumps = math.prod(_points(problem, CHOICES, density).values()) * bool(problem.impulse)
-    if on_nodes := node_choice(problem):
-        jumps = nodes if density else min(nodes, _most_node_choices(nodes, limits))
+    if aim := aim_of(problem):
+        jumps = _targets(problem, nodes, limits, density)
     fewer = "Use fewer points or values for them."
     enforce(limits, "controls", controls, "controls", fewer)
     enforce(limits, "controls", jumps, "impulse.choices", fewer)
@@ -151,9 +134,10 @@ def size(
     enforce(limits, "work", work, "nt", "Use fewer steps (nt) or intervals (nx).")
 
     # Nanoseconds, fitted by eye to the built-in models.
-    tables = nodes * (60 + 25 * controls + (5 if on_nodes else 40 * len(nx)) * jumps) + 4e5
+    shared = aim and aim.shared
+    tables = nodes * (60 + 25 * controls + (5 if shared else 40 * len(nx)) * jumps) + 4e5
     if len(nx) == 1:
-        search = 2.0 * (controls - 1) + (40 if on_nodes else 3 * max(jumps - 1, 0))
+        search = 2.0 * (controls - 1) + (40 if shared else 3 * max(jumps - 1, 0))
         steps = nodes * (7 + search) * (20 if stationary(problem) else nt)
     else:
         steps = nodes * (300 + 3 * controls + 10 * jumps) * (50 if stationary(problem) else nt)
@@ -162,8 +146,12 @@ def size(
     return Plan(tuple(nx), nt, nodes, controls, jumps, work, seconds)
 
 
-def _most_node_choices(nodes: int, limits: Limits) -> int:
-    return min(limits.controls, max(33, _NODE_CHOICE_CELLS // nodes))
+def _targets(problem: Problem, nodes: int, limits: Limits, density: Density) -> int:
+    """How many nodes an aimed choice tries. An error estimate sees only the losses at t = 0, so
+    with a horizon it needs them all."""
+    if density and not stationary(problem):
+        return nodes
+    return min(nodes, limits.controls, max(33, _TARGET_CELLS // nodes))
 
 
 def plan(
@@ -180,20 +168,21 @@ def plan(
 
 
 def mesh_on(
-    problem: Problem, axes: Sequence[Array], limits: Limits, density: Density = None
+    problem: Problem,
+    axes: Sequence[Array],
+    limits: Limits,
+    density: Density = None,
+    pilot: Pilot | None = None,
 ) -> Mesh:
     points = _points(problem, CONTROLS, density)
     points |= _points(problem, CHOICES, density)
     samples = {name: np.linspace(0, 1, number) for name, number in points.items()}
-    if on_nodes := node_choice(problem):
-        name, low, high = on_nodes
-        shares = (axes[0] - low) / (high - low)
-        shares = shares[(shares > 0) & (shares < 1)]
-        room = len(axes[0]) if density else _most_node_choices(len(axes[0]), limits) - 2
-        samples[name] = np.r_[0.0, shares[:: max(1, math.ceil(len(shares) / max(room, 1)))], 1.0]
+    if aim := aim_of(problem):
+        room = _targets(problem, len(axes[0]), limits, density)
+        samples[aim.name] = aim.places(axes[0], room, pilot)
     order = list(range(len(axes)))
     if len(axes) > 1:
         typical = scales(problem)
         cells = np.array([np.median(np.diff(nodes)) for nodes in axes])
         order.sort(key=lambda n: (typical.volatility[n] / cells[n], typical.drift[n] / cells[n]))
-    return Mesh(problem, tuple(axes), samples, tuple(order), density)
+    return Mesh(problem, tuple(axes), samples, tuple(order), density, aim)

@@ -56,7 +56,8 @@ def refine(ladder: Ladder, request: Request, watch: Watch) -> Solution:
         left = math.log(max(found.error / tol, 1), 4) if len(answers) > 2 else 4
         goal = done + (1 - done) / 4 ** max(left - 0.6, 0.05)
         try:
-            run = request.run(ladder.scheme(len(answers), watch), watch.part(done, goal))
+            scheme = ladder.scheme(len(answers), watch, *runs[-1:])
+            run = request.run(scheme, watch.part(done, goal))
         except (LimitError, OutOfTime) as refusal:
             if len(answers) < 3:
                 raise
@@ -67,7 +68,7 @@ def refine(ladder: Ladder, request: Request, watch: Watch) -> Solution:
         runs, done = [*runs[-1:], run], goal
         answers.append(request.answers(run))
         if len(answers) == 2:
-            warnings += _edge_warnings(run, brief)
+            warnings += ladder.warnings(run) + _edge_warnings(run, brief)
         if len(answers) < 3:
             continue
         found = estimate(answers, 2 if ladder.second_order or stationary(problem) else 1)

@@ -141,6 +141,13 @@ class Run:
             at=np.array([problem.at]),
         )
 
+    def near_landings(self, points: Array) -> Array:
+        """With one state, which points lie within two cells of where a kept slice's jumps land."""
+        (table,) = _policy(self.mesh, self.record, self.scheme.times[self.kept])["targets"].values()
+        nodes = self.mesh.axes[0]
+        hits = np.bincount(np.searchsorted(nodes, table[np.isfinite(table)]), minlength=len(nodes))
+        return np.convolve(hits, np.ones(5))[2:][np.searchsorted(nodes, points)] > 0
+
     def switch_points(self) -> list[float]:
         return self.switches()[:, 0].tolist()
 

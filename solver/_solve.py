@@ -15,7 +15,7 @@ from ._export import strict
 from ._grid import axis
 from ._limits import DEFAULT_LIMITS, Limits, Progress, Watch
 from ._plan import mesh_on, plan
-from ._problem import Choice, Impulse, Problem, State, point, stationary
+from ._problem import Choice, Impulse, Problem, State, choices, point, stationary
 from ._solution import Solution
 
 _OPTIONS = {
@@ -61,19 +61,17 @@ def solve(
     size = plan(problem, nx=[len(x) - 1 for x in nodes] if nodes else nx, nt=nt, limits=limits)
     warm_up()
     # Imported late: numba takes longer to load than all else, and listing models needs none of it.
-    from ._discrete import solve_scheme
+    from ._discrete import solve_on
     from ._ladder import ladder_for
     from ._refine import Request, refine
-    from ._scheme import Scheme
 
     watch = Watch.start(limits, progress)
     second_order = scheme == "bdf2" and not stationary(problem)
     with placed(problem):
         if tol is None:
             nodes = nodes or list(map(axis, problem.states.values(), size.nx))
-            discrete = Scheme(mesh_on(problem, nodes, limits), size.nt, second_order, stencil)
-            solution = solve_scheme(discrete, method, keep, watch).solution()
-            solution = replace(solution, warnings=discrete.warnings())
+            options = {"steps": size.nt, "second_order": second_order, "form": stencil}
+            solution = solve_on(problem, nodes, watch, method, keep, **options)
         else:
             coarsest = (None if nx is None else size.nx), (None if nt is None else size.nt)
             ladder = ladder_for(problem, points, *coarsest, second_order, stencil)
@@ -90,7 +88,7 @@ def solve(
     }
     if progress:
         progress(1.0)
-    warnings = (*solution.warnings, *_edge_acts(solution))
+    warnings = (*solution.warnings, *_edge_acts(solution), *_islands(problem, solution))
     return replace(
         solution, at=points, inputs=strict(inputs), warnings=warnings, seconds=watch.elapsed
     )
@@ -160,6 +158,18 @@ def warm_up() -> None:
         problem = Problem(states=states, horizon=1, running=lambda x: 99 * x, impulse=jump)
         mesh = mesh_on(problem, [axis(state, 4)] * len(states), DEFAULT_LIMITS)
         solve_scheme(Scheme(mesh, 1), "fast", 1, Watch.start(DEFAULT_LIMITS, None))
+
+
+def _islands(problem: Problem, solution: Solution) -> list[str]:
+    """Says so if the acting region at t = 0 looks broken up by the few values of a choice."""
+    sampled = [name for name, choice in choices(problem).items() if choice.range]
+    nodes = np.searchsorted(solution.axes[0], solution.switch_points)
+    if not sampled or (np.diff(nodes) <= 4).sum() < 2:
+        return []
+    return [
+        f"Waiting and acting alternate from node to node. The values tried for {sampled[0]} are "
+        "likely too far apart for this grid: raise its points, or lower nx."
+    ]
 
 
 def _edge_acts(solution: Solution) -> list[str]:

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from ._aim import aim_of
 from ._closed_forms import closed_form
 from ._coefficient import Array
 from ._errors import InputError, LimitError, shown
 from ._limits import DEFAULT_LIMITS, Limits, Progress, Watch, count
 from ._model import NOTHING, Model
-from ._plan import node_choice, plan
+from ._plan import plan
 from ._problem import Problem, stationary
 from ._solution import Solution
 from ._solve import solve
@@ -95,7 +96,7 @@ def _default_sizes(problem: Problem, vary: str) -> list[int]:
         return [least * 2**k for k in range(7 if len(problem.states) == 1 else 4)]
     if len(problem.states) > 1:
         return [max(2, round(plan(problem).nx[0] / 8)) * 2**k for k in range(4)]
-    smallest = 25 if node_choice(problem) else 100
+    smallest = 25 if aim_of(problem) else 100
     return [smallest * 2**k for k in range(7 if stationary(problem) else 6)]
 
 
@@ -193,7 +194,7 @@ def timing(
     problem, watch = model.problem(values, edges=edges), Watch.start(limits, progress)
     if sizes is not None:
         chosen = _checked(sizes)
-    elif len(problem.states) == 1 and method == "fast" and not node_choice(problem):
+    elif len(problem.states) == 1 and method == "fast" and not aim_of(problem):
         chosen = [100 * 2**k for k in range(12 if stationary(problem) else 9)]
     else:
         chosen = _default_sizes(problem, "nx")

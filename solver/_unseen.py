@@ -64,18 +64,19 @@ def _between_samples(run: Run, tables: Tables, group: str) -> Array:
         stride, samples = math.prod(counts[n + 1 :]), mesh.samples[name]
         own = best // stride % counts[n]
         three = np.clip(own, 1, counts[n] - 2) + np.array([[-1], [0], [1]])
+        options = best + (three - own) * stride
         x = samples[three]
-        y = np.array(
-            [_worth(tables, group, work.value, nodes, best + (k - own) * stride) for k in three]
-        )
+        if mesh.aim and mesh.aim.name == name:  # Targets out of reach all give the range's end.
+            env = {"t": 0.0, **dict.fromkeys(mesh.problem.states, mesh.axes[0][nodes])}
+            x = mesh.aim.share(mesh.problem, x, env)
+        y = np.array([_worth(tables, group, work.value, nodes, option) for option in options])
         with np.errstate(all="ignore"):
             slopes = np.diff(y, axis=0) / np.diff(x, axis=0)
             bend = (slopes[0] - slopes[1]) / (x[2] - x[0])
             vertex = (x[0] + x[1] + slopes[0] / bend) / 2
-            rise = _rise(run, bend, vertex - samples[own], (x[2] - x[0]) / 2)
-        loss[nodes] += np.where(
-            (rise > 0) & (rise < np.inf) & (x[0] < vertex) & (vertex < x[2]), rise, 0
-        )
+            rise = _rise(run, bend, vertex - np.choose(own - three[0], x), (x[2] - x[0]) / 2)
+            between = (vertex - x[0]) * (x[2] - vertex) > 0
+        loss[nodes] += np.where((rise > 0) & (rise < np.inf) & between, rise, 0)
         for side in (-1, 1):
             # Where the next value is forbidden, the best may lie at a limit anywhere before it,
             # unless even a nudge is forbidden.

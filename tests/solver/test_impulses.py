@@ -157,3 +157,63 @@ def test_with_no_discount_a_mean_exit_time_is_finite():
     assert solution.values[0] == pytest.approx(1 - solution.axes[0] ** 2, abs=1e-8)
     assert solution.switch_points == []
     assert solution.action(0, [-1, 0]).tolist() == [3, 0]
+
+
+def transfer(to, **choice):
+    """The cash model, with the amount moved as its choice."""
+    jump = Impulse(
+        to={"x": to}, reward=lambda z: -0.2 - 0.3 * abs(z), choices={"z": Choice(**choice)}
+    )
+    return replace(CASH.problem(), impulse=jump)
+
+
+@pytest.mark.parametrize("options", [{"nx": 600}, {"tol": 1e-4}])
+@pytest.mark.parametrize(
+    ("to", "ends"),
+    [
+        (lambda x, z: x + z, (-6, 6)),
+        (lambda x, z: x - z, (-1.5, 1.5)),
+        (lambda x, z: x + z, (lambda x: -3 - x, lambda x: 3 - x)),
+    ],
+)
+def test_a_jump_by_an_amount_gives_the_same_band_as_a_jump_to_a_place(to, ends, options):
+    solution, exact = (
+        solver.solve(transfer(to, range=ends), **options),
+        solver.closed_form(CASH, {}),
+    )
+    assert solution.values_at == pytest.approx([exact.value(0, 0.0)], abs=2e-4)
+    assert solution.switch_points == pytest.approx(exact.switch_points, abs=1e-3)
+    assert not solution.warnings
+
+
+def test_an_amount_stays_in_its_range_and_reaches_its_ends():
+    solution = solver.solve(transfer(lambda x, z: x + z, range=(-0.4137, 0.4137)), nx=600)
+    amounts = solution.choices["z"][0]
+    assert (np.nanmin(amounts), np.nanmax(amounts)) == pytest.approx((-0.4137, 0.4137), abs=1e-12)
+    sampled = transfer(lambda x, z: x + z, range=(-0.4137, 0.4137), points=401)
+    assert solution.values_at == pytest.approx(solver.solve(sampled, nx=600).values_at, abs=1e-4)
+
+
+def test_islands_of_waiting_from_too_few_values_are_reported():
+    solution = solver.solve(transfer(lambda x, z: x + z, range=(-3, 3), points=41), nx=600)
+    assert "values tried for z" in solution.warnings[0]
+
+
+@pytest.mark.parametrize("options", [{"nx": 100_000}, {"tol": 2e-7}])
+def test_a_grid_too_fine_to_try_every_target_is_still_more_accurate(options):
+    solution, exact = solver.solve(CASH.problem(), **options), solver.closed_form(CASH, {})
+    assert solution.values_at == pytest.approx([exact.value(0, 0.0)], abs=options.get("tol", 5e-6))
+    assert not solution.warnings
+
+
+def test_a_change_of_control_does_not_creep_a_node_an_iteration():
+    problem = Problem(
+        states={"x": State(range=(-3, 3), drift=lambda u: u)},
+        controls={"u": Choice(values=[-1, 0, 1])},
+        horizon=math.inf,
+        discount=0.5,
+        running=lambda x: 1.0 * (abs(x) < 0.1),
+    )
+    solution = solver.solve(problem, nx=20_000, at=2.1)
+    assert solution.values_at == pytest.approx([2 * math.exp(-1)], abs=1e-3)
+    assert solution.iterations.max() < 20

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
+from scipy.stats import norm
 
 import solver
 from solver import Choice, Impulse, Limits, Problem, State
@@ -99,3 +101,33 @@ def test_a_best_choice_at_a_limit_between_the_values_tried_is_pursued():
     )
     problem = Problem(states={"x": State(range=(0, 1))}, horizon=math.inf, discount=1, impulse=sale)
     assert solver.solve(problem, tol=1e-3).values_at == pytest.approx([0.50377], abs=2e-3)
+
+
+@pytest.mark.parametrize("place", [0.013, 0.0, 0.3, -0.77])
+@pytest.mark.parametrize("kind", ["terminal", "running", "volatility"])
+def test_a_coefficient_that_jumps_does_not_fool_the_estimate(kind, place):
+    def step(x):
+        return 1.0 * (x > place)
+
+    state, exact = State(range=(-20, 20), volatility=1), norm.cdf(-place)
+    problem = Problem(states={"x": state}, horizon=1, terminal=step)
+    if kind == "running":
+        problem = Problem(states={"x": state}, horizon=math.inf, discount=0.5, running=step)
+        exact = math.exp(-place) if place > 0 else 2 - math.exp(place)
+    if kind == "volatility":  # The mean time to leave [-1, 1]: V″ = −2 / σ².
+        ends = {"lower": {"value": 0}, "upper": {"value": 0}}
+        state = State(range=(-1, 1), volatility=lambda x: 1 + step(x), **ends)
+        problem = Problem(states={"x": state}, horizon=math.inf, running=1)
+        exact = quad(lambda y: (1 - abs(y)) / (1 + step(y)) ** 2, -1, 1, points=[0, place])[0]
+    solution = solver.solve(problem, tol=1e-3)
+    assert abs(solution.values_at[0] - exact) <= solution.error_estimate <= 1e-3
+    assert not solution.warnings
+
+
+def test_a_jump_that_gets_no_node_is_reported():
+    problem = Problem(
+        states={"x": State(range=(-6, 6), volatility=1)},
+        horizon=1,
+        terminal=lambda x: 1.0 * (x > 0.01) + (x > 0.05),
+    )
+    assert "jumps between nodes, at x = 0.05" in solver.solve(problem, tol=1e-2).warnings[0]
