@@ -82,7 +82,8 @@ def _binary(array: Array) -> Any:
         return np.full(array.shape, None).tolist()
     size, spread = np.abs(array[finite]).max(), np.ptp(array[finite])
     single = array.ndim > 1 and 1e-30 < size < 1e30 and spread > 1e-3 * size
-    dtype = "f4" if single else "f8"
+    flags = array.ndim > 1 and ((array == 0) | (array == 1)).all()
+    dtype = "u1" if flags else "f4" if single else "f8"
     data = np.where(finite, array, math.nan).astype(f"<{dtype}").tobytes()
     shape = {"shape": ",".join(map(str, array.shape))} if array.ndim > 1 else {}
     return {"dtype": dtype, "bdata": base64.b64encode(data).decode(), **shape}

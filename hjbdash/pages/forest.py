@@ -152,7 +152,8 @@ class ForestPage(ModelPage):
         if gamma >= 2:
             return (
                 f"Near x = 0 the value grows as x to the power γ = {figures(gamma)}. Since γ ≥ 2 "
-                "it is smooth enough there for central differences to reach their order of 2."
+                "it is smooth enough there for central differences to reach their order of 2. The "
+                "fit wavers about 2, as the switch point falls nearer to a node or further off."
             )
         return (
             f"Why {figures(gamma)} and not 2? Near x = 0 the value grows as x to the power "
