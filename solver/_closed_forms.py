@@ -44,9 +44,10 @@ def willassen(
             "Q",
         )
     if not (max(mu, 0) < discount < math.inf and math.isfinite(mu + sigma)):
+        bound, remedy = (f"μ = {mu:g}", "Raise λ or lower μ") if mu > 0 else ("0", "Raise λ")
         raise InputError(
-            f"There is no switch point y, since λ = {discount:g} does not exceed both μ = {mu:g} "
-            "and 0: with no horizon it always pays to wait longer. Raise λ or lower μ.",
+            f"There is no switch point y, since λ = {discount:g} does not exceed {bound}: with no "
+            f"horizon it always pays to wait longer. {remedy}.",
             "lambda",
         )
     # e = γ − 1 solves ½σ²e² + (μ + ½σ²)e = λ − μ. Each form below avoids a cancellation.

@@ -144,7 +144,15 @@ def regions_chart(solution: Solution, view: View) -> Chart:
     elif arrows := _jump_arrows(plane):
         traces += arrows
         caption += " Each arrow is a jump, from where it starts to where it lands."
+    if not plane.in_time and _ragged(plane.acting):
+        caption += " Where the colours alternate, the grid cannot tell which is better."
     return Chart(caption, traces, axes(plane.x_axis, plane.y_axis))
+
+
+def _ragged(acting: Array) -> bool:
+    """Whether many single waiting nodes lie between acting ones."""
+    lone = [(a[:-2] & ~a[1:-1] & a[2:]).sum() for a in (acting, acting.T)]
+    return bool(max(lone) > 0.01 * acting.sum())
 
 
 def _jump_arrows(plane: Plane) -> list[Trace]:

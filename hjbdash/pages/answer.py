@@ -47,7 +47,7 @@ def policy_sentence(page: "ModelPage", solution: Solution) -> str:
         clauses.append(f"{deed} when {name} {'rises' if side > 0 else 'falls'} to {figures(point)}")
     if len(clauses) > _MOST_SWITCHES:
         return f"Waiting and acting change places at {len(clauses)} points."
-    sentence = ", and ".join(clauses) or f"at {page.point_name}, {_advice(page, solution)}"
+    sentence = ", and ".join(clauses) or f"at {page.point_name}: {_advice(page, solution)}"
     return f"{sentence[0].upper()}{sentence[1:]}."
 
 
@@ -67,7 +67,7 @@ def _advice(page: "ModelPage", solution: Solution) -> str:
     chosen = [(n, u) for n, u in solution.control(0, *page.at).items() if np.isfinite(u)]
     controls = " and ".join(f"{name} = {figures(u) if u else 0}" for name, u in chosen)
     if page.problem.impulse or page.problem.stopping is not None:
-        return f"wait, with {controls}" if controls else "wait"
+        return f"wait, and choose {controls}" if controls else "wait"
     return (
         f"choose {controls}" if controls else f"the value is {figures(value_at(page, solution), 5)}"
     )
@@ -94,7 +94,8 @@ def answer_parts(page: "ModelPage", solved: Solved, coarse: bool) -> dict[str, A
     detail = f"{'coarse ' * coarse}grid {size}"
     if page.exact and page.exact.stationary == page.stationary and not coarse:
         detail = f"closed form {figures(float(page.exact.value(0, *page.at)), 7)}"
-    value = (page.value_name, figures(value_at(page, solution), 4 if coarse else 7), detail)
+    digits = 4 if coarse else 7 if len(solution.axes) == 1 else 5
+    value = (page.value_name, figures(value_at(page, solution), digits), detail)
     seconds = solution.seconds
     took = f"{figures(seconds)} s" if seconds >= 1 else f"{figures(seconds * 1000, 2)} ms"
     return {

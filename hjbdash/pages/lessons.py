@@ -130,7 +130,7 @@ LESSONS = {
     ),
     "smooth-fit": Lesson(
         "Smooth fit and convergence order",
-        "Central differences are of second order. Why does the error here fall only as δx^1.56?",
+        "Central differences are of second order. Why is the order here only 1.56?",
         (
             Step(
                 "Look at the switch point",

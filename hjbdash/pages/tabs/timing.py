@@ -1,5 +1,6 @@
 """Measured time and iterations against the size of the grid."""
 
+import math
 from typing import TYPE_CHECKING
 
 from ...figures import studies
@@ -18,6 +19,8 @@ _METHOD = Field(
     "fast",
     options={"fast": "This solver's", "paper": "The paper's, as printed"},
 )
+# With more, the fixed cost of building each step's sparse matrix hides how the time grows.
+_PAPER_STEPS = 50
 _REMARKS = {
     "fast": "A good first guess at the policy keeps the iterations few. Choose the paper's "
     "algorithm to see them grow with the grid.",
@@ -27,12 +30,14 @@ _REMARKS = {
 
 
 def tab(page: "ModelPage") -> Tab:
+    def steps() -> int:
+        most = _PAPER_STEPS if page[_METHOD.key] == "paper" else math.inf
+        return int(min(page.request.nt or 1, most))
+
     def calls() -> dict[str, Call]:
         method, found = {"method": page[_METHOD.key]}, {}
         if not page.stationary:
-            found["Finite horizon"] = Call(
-                "timing", page.varied({}), method | {"nt": page.request.nt}
-            )
+            found["Finite horizon"] = Call("timing", page.varied({}), method | {"nt": steps()})
         if page.stationary or page.stationary_values():
             values = {**(page.stationary_values() or {}), **page.close_up_values()}
             found["No horizon"] = Call("timing", page.varied(values), method)
@@ -45,7 +50,8 @@ def tab(page: "ModelPage") -> Tab:
         powers = [f"{result['exponent']:.2f} ({name.lower()})" for name, result in timed.items()]
         headline = f"Time grows with the nodes to the fitted power {' and '.join(powers)}."
         refused = [result["fault"] for result in results.values() if "fault" in result]
-        text = finding(headline, _REMARKS[page[_METHOD.key]]) + warnings(refused)
+        grid = "" if page.stationary else f" The finite horizon takes {steps():,} steps."
+        text = finding(headline, _REMARKS[page[_METHOD.key]] + grid) + warnings(refused)
         drawn = {"seconds": studies.seconds_chart(timed), "counts": studies.iterations_chart(timed)}
         return Drawing(drawn, {"timing-text": text})
 
