@@ -62,6 +62,12 @@ def _landing(problem: Problem, share: float | Array, env: Env) -> Array:
 
 def aim_of(problem: Problem) -> Aim | None:
     """None unless the target is linear in the choice, and the choice leaves its points open."""
+    if "aim" not in problem._memo:  # Every plan asks.
+        problem._memo["aim"] = _find_aim(problem)
+    return problem._memo["aim"]
+
+
+def _find_aim(problem: Problem) -> Aim | None:
     if len(problem.states) != 1 or len(choices(problem)) != 1:
         return None
     ((name, choice),), ((x, state),) = choices(problem).items(), problem.states.items()

@@ -1,10 +1,9 @@
 """Monte Carlo under the solved policy: the paper's step 6, and an independent check of V."""
 
 import math
-import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 
 import numpy as np
@@ -18,6 +17,7 @@ from ._policy import Policy
 from ._problem import Problem, choices, point, stationary
 from ._solution import Solution
 from ._solve import placed, solve
+from ._threads import side_by_side
 
 _BATCH = 25_000
 _LEAST_STEPS, _MOST_STEPS = 100, 4_000
@@ -121,14 +121,11 @@ def simulate(
     enforce(limits, "work", _PATH_STEP_WORK * paths * len(times), "paths", "Use fewer paths.")
     sizes = [min(_BATCH, paths - first) for first in range(0, paths, _BATCH)]
     with placed(problem):
-        batches = _run_batches(
-            [
-                Paths(problem, policy, start, size, 0 if n else shown, [seed, n])
-                for n, size in enumerate(sizes)
-            ],
-            times,
-            watch,
-        )
+        batches = [
+            Paths(problem, policy, start, size, 0 if n else shown, [seed, n])
+            for n, size in enumerate(sizes)
+        ]
+        side_by_side([partial(batch.run, times) for batch in batches], watch)
     payoffs = np.concatenate([batch.payoff for batch in batches])
     mean, error = float(payoffs.mean()), float(payoffs.std(ddof=1) / math.sqrt(paths))
     value, warnings = float(solution.value(0, *start)), []
@@ -154,25 +151,3 @@ def simulate(
         impulses=np.concatenate(batches[0].impulses),
         warnings=tuple(warnings),
     )
-
-
-def _run_batches(batches: list[Paths], times: Array, watch: Watch) -> list[Paths]:
-    """NumPy releases the GIL, so a second thread runs every other batch."""
-    lanes = min(2, len(batches), os.cpu_count() or 1)
-    cancelled = False
-
-    def follow(_: float) -> None:
-        if cancelled:
-            raise InterruptedError
-
-    with ThreadPoolExecutor(1) as pool:
-        others = [pool.submit(b.run, times, follow) for n, b in enumerate(batches) if n % lanes]
-        try:
-            own = batches[::lanes]
-            for n, batch in enumerate(own):
-                batch.run(times, watch.part(n / len(own), (n + 1) / len(own)).tick)
-            for other in others:
-                other.result()
-        finally:
-            cancelled = True
-    return batches

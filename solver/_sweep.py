@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -13,6 +14,7 @@ from ._errors import InputError, SolveError
 from ._limits import DEFAULT_LIMITS, Limits, Progress, Watch, enforce
 from ._model import NOTHING, Model
 from ._solve import solve
+from ._threads import side_by_side
 
 
 @dataclass(frozen=True)
@@ -71,13 +73,12 @@ def sweep(
     enforce(limits, "sweep_points", total, "vary", "Use fewer values.")
     for name in [*vary, *values]:
         model._parameter_name(name)
-    watch, points = Watch.start(limits, progress), []
-    for index, combination in enumerate(product(*vary.values())):
-        varied = dict(zip(vary, map(float, combination), strict=True))
-        part = watch.part(index / total, (index + 1) / total)
-        part.tick()  # Out here, so that running out of time ends the sweep.
-        point = sweep_point(
-            model, {**values, **varied}, limits=limits, progress=part.tick, **options
-        )
-        points.append((varied, point))
-    return points
+    grid = [dict(zip(vary, map(float, row), strict=True)) for row in product(*vary.values())]
+
+    def point(varied: dict[str, float], report: Progress) -> SweepPoint:
+        return sweep_point(model, {**values, **varied}, limits=limits, progress=report, **options)
+
+    points = side_by_side(
+        [partial(point, varied) for varied in grid], Watch.start(limits, progress)
+    )
+    return list(zip(grid, points, strict=True))
