@@ -3,11 +3,12 @@
 A move sends what the forest page sends: the answer, then the slice, and once the slider has
 settled the error estimate, the map and the surface. Every value is new, so every move solves.
 The clients run on the same machine as the server, over loopback. The last row adds two jobs that
-could each fill a core.
+could each fill a core. "Whole pages" are those fully drawn before the next move.
 
     python -m benchmarks.load [CLIENTS...]     default: 30, then up or down to where it breaks
 """
 
+import math
 import random
 import sys
 import time
@@ -19,10 +20,11 @@ from typing import Any
 import numpy as np
 import psutil
 
+from hjbdash.pages.tabs.solution import PATIENT
 from tests.support import running_server
 from tests.support.visit import Visitor
 
-SECONDS, PERIOD, SETTLE, GOAL = 60.0, 2.0, 0.25, 0.3
+SECONDS, PERIOD, SETTLE, POLL, GOAL = 60.0, 2.0, 0.25, 0.2, 0.3
 CLASS, STEP, MOST = 30, 5, 100
 SLIDERS = {"mu": (0.5, 1.5), "sigma": (0.5, 1.5), "lambda": (1.6, 3.0), "Q": (1.5, 3.0)}
 
@@ -37,30 +39,36 @@ class Tally:
 def _client(url: str, seed: int, start: float, tally: Tally) -> None:
     visitor, draw = Visitor(url), random.Random(seed)
 
-    def ask(panel: str) -> None:
+    def ask(panel: str, settings: dict[str, str], until: float = math.inf) -> float:
+        """When it was drawn. As on the page, one that is put off is dropped at the next move."""
+        job = None
         try:
-            reply = visitor.finished(panel, settings)
-            if "parts" not in reply:
-                tally.errors.append(f"{panel}: {reply}")
+            while time.monotonic() < until:
+                reply = visitor.panel(panel, settings, job=job, waiting=job is not None)
+                if "parts" in reply:
+                    return time.monotonic()
+                if not (job := reply["job"]) or job["state"] not in ("queued", "running"):
+                    raise RuntimeError(reply)
+                time.sleep(POLL)
         except Exception as error:
             tally.errors.append(f"{panel}: {error!r}")
+        return math.inf
 
+    pages = []
     with ThreadPoolExecutor(4) as tab:
         for due in start + np.arange(draw.uniform(0, PERIOD), SECONDS, PERIOD):
             if time.monotonic() > start + SECONDS + 10:  # hopelessly behind
-                return
+                break
             time.sleep(max(0.0, due - time.monotonic()))
             name = draw.choice(list(SLIDERS))
             settings = {f"set.{name}": repr(draw.uniform(*SLIDERS[name]))}
             # Times run from when the move was due, so a server that falls behind cannot hide it.
-            ask("answer")
-            tally.answers.append(time.monotonic() - due)
-            rest = [tab.submit(ask, "slice")]
+            tally.answers.append(ask("answer", settings) - due)
+            rest = [tab.submit(ask, "slice", settings, due + PERIOD)]
             time.sleep(max(0.0, due + SETTLE - time.monotonic()))
-            rest += [tab.submit(ask, panel) for panel in ("estimate", "maps", "surface")]
-            for request in rest:
-                request.result()
-            tally.pages.append(time.monotonic() - due)
+            rest += [tab.submit(ask, panel, settings, due + PERIOD) for panel in PATIENT]
+            pages.append((due, rest))
+    tally.pages += [max(request.result() for request in rest) - due for due, rest in pages]
 
 
 def _megabytes(server: Any) -> float:
@@ -87,7 +95,7 @@ def _holds(clients: int, jobs: int = 0) -> bool:
     holds = not tally.errors and slow <= GOAL
     print(
         f"{clients:7} {jobs:11} {len(tally.answers):6} {len(tally.errors):7} {median * 1e3:10.0f}"
-        f" {slow * 1e3:7.0f} {np.percentile(tally.pages, 95) * 1e3:12.0f}"
+        f" {slow * 1e3:7.0f} {np.mean(np.array(tally.pages) < PERIOD):12.0%}"
         f" {', '.join(memory):>19}  {'holds' if holds else 'breaks'}",
         *tally.errors[:1],
         flush=True,
@@ -96,7 +104,7 @@ def _holds(clients: int, jobs: int = 0) -> bool:
 
 
 def main(counts: Sequence[int] = ()) -> None:
-    print("clients  heavy jobs  moves  errors  median ms  95% ms  page 95% ms  MB at 20, 40, 60 s")
+    print("clients  heavy jobs  moves  errors  median ms  95% ms  whole pages  MB at 20, 40, 60 s")
     for clients in counts:
         _holds(clients)
     if not counts:

@@ -86,7 +86,7 @@ class Settings:
     prefix: str = _setting("/", _prefix)
     password: str | None = _setting(None, str, secret=True)
     workers: int = _setting(min(_cores(), 4), _number(1, 256))
-    threads: int = _setting(8, _number(1, 256))
+    threads: int = _setting(16, _number(1, 256))
 
     cache_dir: Path = _setting(_CACHE_DIR, _folder)  # noqa: RUF009
     cache_mb: int = _setting(1000, _number(1))

@@ -14,11 +14,14 @@ from .export import export
 from .links import checked_settings
 from .model_page import ModelPage
 from .routing import fault_of, find_page
+from .tabs.solution import PATIENT
+from .turns import Turns
 from .work import Unfinished, Work
 from .workspace import field_specs
 
 log = logging.getLogger("hjbdash")
 api = Blueprint("api", __name__)
+turns = Turns()
 
 
 def _json(data: Any, status: int = 200) -> Response:
@@ -46,6 +49,14 @@ def _page(body: dict[str, Any]) -> ModelPage:
 @api.post("/panel")
 def draw_panel() -> Response:
     body = _body()
+    held = body.get("job")
+    patient = body.get("panel") in PATIENT and not (isinstance(held, dict) and held.get("id"))
+    with turns.take(patient) as granted:
+        # The page takes this for a job that has yet to start, and asks again.
+        return _json(_drawn(body) if granted else {"job": {"state": "queued"}})
+
+
+def _drawn(body: dict[str, Any]) -> dict[str, Any]:
     live, waiting = body.get("live") is True, body.get("waiting") is True
     page, work = _page(body), Work(body.get("job"), body.get("order"), live=live, waiting=waiting)
     reply: dict[str, Any] = {}
@@ -63,7 +74,7 @@ def draw_panel() -> Response:
     except (InputError, SolveError) as error:
         reply = {"fault": fault_of(error, page)}
     work.release()
-    return _json(reply | {"job": work.job})
+    return reply | {"job": work.job}
 
 
 @api.post("/cancel")

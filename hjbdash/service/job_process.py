@@ -73,6 +73,14 @@ def _work(version: str, task: str, args: Data, key: str, pipe: Any) -> None:
         pipe.send("")
 
 
+def _give_way(pid: int) -> None:
+    """A job gets only the time that no visitor's slider wants."""
+    with suppress(psutil.Error, OSError):
+        psutil.Process(pid).nice(getattr(psutil, "IDLE_PRIORITY_CLASS", 19))
+        if sys.platform == "linux":  # With nice alone, a job still finishes its turn first.
+            os.sched_setscheduler(pid, os.SCHED_IDLE, os.sched_param(0))
+
+
 class JobProcess:
     """The limits are enforced from outside, where they hold even if the process hangs."""
 
@@ -87,12 +95,7 @@ class JobProcess:
             order = (board.version, record.task, args, record.parts[index].key, sender)
             self._process = _PROCESSES.Process(target=_work, args=order)
             self._process.start()
-
-    def give_way(self, others: int) -> None:
-        """The more jobs, the lower the priority, so that together they weigh little."""
-        with suppress(psutil.Error):
-            low = getattr(psutil, "IDLE_PRIORITY_CLASS", min(19, 10 + others))
-            psutil.Process(self._process.pid).nice(low)
+        _give_way(self._process.pid)
 
     def _listen(self) -> str | None:
         try:

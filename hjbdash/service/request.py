@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from numbers import Real
 from typing import Any
 
 import solver
 from solver import InputError
+
+from .codec import digest
 
 
 def _wrong(key: str, value: object, expected: str) -> InputError:
@@ -96,7 +98,12 @@ class Request:
 
     def to_json(self) -> dict[str, Any]:
         values = {k: v if math.isfinite(v) else str(v) for k, v in self.values.items()}
-        return vars(self) | {"values": values, "edges": dict(self.edges)}
+        plain = {spec.name: getattr(self, spec.name) for spec in fields(self)}
+        return plain | {"values": values, "edges": dict(self.edges)}
+
+    @cached_property
+    def digest(self) -> str:
+        return digest(self.to_json())
 
     @classmethod
     def from_json(cls, data: Any) -> "Request":

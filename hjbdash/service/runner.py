@@ -39,12 +39,9 @@ def _take_up(board: Board, order: bytes, running: list[JobProcess]) -> None:
         if args is None or record is None:
             return
         try:
-            process = JobProcess(board, job, index, record, args)
+            running.append(JobProcess(board, job, index, record, args))
         except OSError as error:
             board.end(job, f"The server cannot start a process ({error}). Try again later.")
-        else:
-            process.give_way(others=len(running))
-            running.append(process)
 
 
 def main(version: str) -> None:

@@ -45,7 +45,7 @@ class Solves:
     in_job: bool
 
     def _key(self, kind: str, request: Request) -> str:
-        return self.cache.key(kind, request.to_json())
+        return self.cache.key(kind, request.digest)
 
     def _proved_slow(self, request: Request) -> bool:
         return not self.in_job and self.cache.get(self._key("slow", request)) is not None

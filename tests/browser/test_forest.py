@@ -120,6 +120,25 @@ def test_a_failed_request_and_a_lost_job_are_reported_and_mended(app):
     assert "order 1.5" in app.press("Run again").text("#convergence-text")
 
 
+def test_figures_that_a_busy_server_puts_off_catch_up(app):
+    before, refusals = app.go("/").picture(), dict.fromkeys(["maps", "estimate"], 2)
+    estimate = app.text("#estimate")
+
+    def busy(route):
+        panel = route.request.post_data_json["panel"]
+        if not refusals.get(panel):
+            return route.continue_()
+        refusals[panel] -= 1
+        return route.fulfill(json={"job": {"state": "queued"}})
+
+    app.page.route("**/api/panel", busy)
+    after = app.enter("Q ", "7").picture()
+    assert not any(refusals.values())
+    assert all(old != new for old, new in zip(before[-1], after[-1], strict=True))
+    assert app.text("#estimate") != estimate
+    assert app.page.locator(".badge:visible").count() == 0
+
+
 def test_without_webgl_the_map_stands_in_for_the_surface(app):
     app.go("/").expect("#surface").to_be_hidden()
     app.expect("#flat").to_be_visible()

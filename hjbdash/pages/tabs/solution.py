@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 Draw = Callable[[Solution, View], Chart | None]
 
 SURFACE = Card("surface", "Value surface", "surface")
+# The panels that follow each move of a slider, but can wait.
+PATIENT = ("estimate", "maps", "surface")
 
 _MONEY = Field(
     "value", "Show", "current", options={"current": "Current value", "present": "Present value"}

@@ -42,16 +42,17 @@ def _axis_fields(page: "ModelPage", axis: str, label: str, default: str) -> list
 
 
 def _reasons(page: "ModelPage", points: list[dict[str, Any]]) -> list[str]:
-    """Each kind of fault once, at the first point that has it."""
-    faulty = [point for point in points if point["fault"]]
-    kinds = Counter(point["fault"][:30] for point in faulty)
+    """Each kind of fault or warning once, at the first point that has it."""
+    remarks = [("No answer", point["fault"], point) for point in points if point["fault"]]
+    remarks += [("Doubtful", text, point) for point in points for text in point["warnings"]]
+    kinds = Counter(text[:24] for _, text, _ in remarks)
     reasons = []
     for kind, count in kinds.most_common(_MOST_REASONS):
-        point = next(point for point in faulty if point["fault"].startswith(kind))
+        verdict, text, point = next(remark for remark in remarks if remark[1].startswith(kind))
         symbols = page.model.parameters
         place = ", ".join(f"{symbols[n].symbol} = {brief(v)}" for n, v in point["values"].items())
         others = f" and {count - 1:,} more" if count > 1 else ""
-        reasons.append(f"No answer at {place}{others}: {point['fault']}")
+        reasons.append(f"{verdict} at {place}{others}: {text}")
     return reasons
 
 

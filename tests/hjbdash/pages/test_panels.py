@@ -10,6 +10,7 @@ import plotly.graph_objects as go
 import pytest
 
 import solver
+from hjbdash.pages.api import turns
 from hjbdash.pages.links import pack_model
 from hjbdash.pages.routing import find_page
 from hjbdash.service import current
@@ -185,6 +186,20 @@ def test_an_ill_posed_point_leaves_a_labelled_gap(client):
         "Analytic (T = ∞)",
         "Ill posed",
     ]
+
+
+def test_a_sweep_passes_on_the_solvers_warnings(client):
+    settings = {"nt": "50", "set.x_max": "5", "sweep.x.count": "3"}
+    text = client.text(client.finish("sweep", settings)["parts"]["sweep-text"])
+    assert re.search(r"Doubtful at σ = 1\b.*the edge sets the switch point", text)
+
+
+def test_a_busy_worker_answers_the_slider_and_puts_off_the_rest(client):
+    with turns.take(patient=False):
+        assert "5.50" in client.text(client.ask("answer")["parts"]["sentence"])
+        put_off = client.ask("maps")
+    assert put_off == {"job": {"state": "queued"}}
+    assert "regions" in client.finish("maps", job=put_off["job"])["charts"]
 
 
 def test_a_job_that_is_no_longer_wanted_is_cancelled(client):
