@@ -60,8 +60,10 @@ def _landing(problem: Problem, share: float | Array, env: Env) -> Array:
     return to.raw({**env, name: (1 - share) * low.raw(env) + share * high.raw(env)})
 
 
-def aim_of(problem: Problem) -> Aim | None:
-    """None unless the target is linear in the choice, and the choice leaves its points open."""
+def aim_of(problem: Problem, refined: bool = False) -> Aim | None:
+    """None unless the target is linear in the choice. Only a `refined` solve overrides `points`."""
+    if not refined and any(choice.points for choice in choices(problem).values()):
+        return None
     if "aim" not in problem._memo:  # Every plan asks.
         problem._memo["aim"] = _find_aim(problem)
     return problem._memo["aim"]
@@ -71,7 +73,7 @@ def _find_aim(problem: Problem) -> Aim | None:
     if len(problem.states) != 1 or len(choices(problem)) != 1:
         return None
     ((name, choice),), ((x, state),) = choices(problem).items(), problem.states.items()
-    if choice.points or choice.range is None:
+    if choice.range is None:
         return None
     names = {used for key in _keys(problem) for used in problem._terms[key].names}
     if "t" in names:

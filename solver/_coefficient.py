@@ -20,7 +20,7 @@ class Coefficient:
 
     def __init__(self, key: str, term: Term, known: Sequence[str]) -> None:
         self.key = key
-        self._term = term
+        self.source = term
         self._positional: list[str] = []
         self.names: list[str] = []
         if callable(term):
@@ -61,14 +61,14 @@ class Coefficient:
 
     def raw(self, env: Env) -> Array:
         """The values, which may hold NaN or infinity."""
-        if not callable(self._term):
-            return np.asarray(self._term, dtype=float)
+        if not callable(self.source):
+            return np.asarray(self.source, dtype=float)
         named = {name: env[name] for name in self.names}
         shape = np.broadcast_shapes(*(np.shape(value) for value in named.values()))
         try:
             with np.errstate(all="ignore"):
                 positional = [named.pop(name) for name in self._positional]
-                result = np.asarray(self._term(*positional, **named))
+                result = np.asarray(self.source(*positional, **named))
             if result.dtype.kind not in "biuf":
                 raise TypeError(f"it returned {result.dtype} data, not real numbers")
             if result.shape != shape:

@@ -52,11 +52,14 @@ def solve_scheme(
         pays = (run.work.gain > 1e-9 * scale) & (decay.min(axis=0) < 0)
         if pays.any():
             raise unbounded(scheme.mesh.where(pays))
-    if scheme.undiscounted:  # A finite value does not feel the stand-in discount.
+    if scheme.undiscounted:  # A finite value hardly feels the stand-in discount.
         doubled = replace(scheme, least_decay=2 * scheme.least_decay)
-        moves = np.abs(_run(doubled, method, 1, watch.part(1, 1), accuracy).work.value - value)
+        bias = _run(doubled, method, 1, watch.part(1, 1), accuracy).work.value - value
+        moves = np.abs(bias)
         if moves.max() > 1e-4 * scale:
             raise unbounded(scheme.mesh.where(moves == moves.max()))
+        for table in (value, run.work.jump, run.record.value[0], run.record.obstacle[0]):
+            table -= bias  # What it does feel is in proportion to it.
     return run
 
 
@@ -78,4 +81,4 @@ def solve_on(
 
     scheme = Scheme(mesh_on(problem, axes, watch.limits, pilot=pilot), **options)
     solution = solve_scheme(scheme, method, keep, watch).solution()
-    return replace(solution, warnings=scheme.warnings())
+    return replace(solution, warnings=tuple(scheme.warnings()))

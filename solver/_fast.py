@@ -8,7 +8,7 @@ import numpy as np
 from ._cycles import untrap
 from ._grid import interpolate, locate
 from ._kernels import line
-from ._kernels.layout import Tables
+from ._kernels.layout import WAIT, Tables
 from ._kernels.policy import adopt, assess, begin_step, improve, stalled
 from ._kernels.record import keep_step
 from ._linear import Evaluator
@@ -16,7 +16,7 @@ from ._problem import stationary
 from ._run import Run
 
 _CELLS_PER_CALL = 4_000_000  # About 30 ms between two reports of progress.
-_ITERATIVE_ACCURACY = 1e-8  # Relative to the value, over the whole horizon.
+_ITERATIVE_ACCURACY = 1e-8  # Relative to the value, over the whole horizon, if none is asked.
 _COARSEST, _COARSEST_LINE = 12, 500
 
 
@@ -36,6 +36,10 @@ def solve_fast(run: Run, accuracy: float = 0.0) -> None:
     while step < scheme.steps:
         if adopted < 0 or (scheme.timed and adopted < step):
             tables, adopted = scheme.tables(step, run.watch), step
+            if scheme.second_order and scheme.obstacles_timed:
+                # V jumps in time where a right to act begins. BDF2 would carry the jump on by half.
+                smooth = tables[0].smooth & (run.work.action == WAIT)
+                tables = tables[0]._replace(smooth=smooth), tables[1]
             adopt(*tables, run.work)
             untrap(mesh, tables, run.work)
         needs_general = True
@@ -83,6 +87,7 @@ def _start_from_coarser(run: Run) -> None:
 def _solve_step(run: Run, tables: Tables, step: int, evaluate: Evaluator, accuracy: float) -> None:
     """Policy iteration for any dimension and any pattern of impulses."""
     work, iterations, steps = run.work, run.record.iterations, run.scheme.steps
+    relative = 0.0 if accuracy else _ITERATIVE_ACCURACY
     if not iterations[step]:
         begin_step(tables[0], work, run.scheme.rules[step])
         iterations[step] = 1
@@ -90,7 +95,7 @@ def _solve_step(run: Run, tables: Tables, step: int, evaluate: Evaluator, accura
         work.before[:] = work.value
         untrap(run.mesh, tables, work)
         tick = partial(run.watch.tick, step / steps)
-        slack = evaluate(tables, work, accuracy / steps, _ITERATIVE_ACCURACY / steps, tick)
+        slack = evaluate(tables, work, accuracy / steps, relative / steps, tick)
         gains, residual = assess(*tables, work, slack)
         if not gains or (iterations[step] > 3 and stalled(work)):
             break

@@ -49,22 +49,29 @@ def axis(
     intervals: int,
     *,
     clusters: Sequence[Cluster] | None = None,
+    firm: Sequence[float] = (),
     pins: Sequence[float] = (),
     split: int = 1,
 ) -> Array:
-    """`intervals` × `split` intervals, with a node on each pin that there is room for.
+    """`intervals` × `split` intervals, with a node on each pin whose nearest one is free.
 
-    Pins take their place among the first `intervals`, so doubling `split` nests the grids.
+    A `firm` pin takes the nearest that is free. Pins take their place among the first `intervals`,
+    so doubling `split` nests the grids.
     """
     clusters = own_clusters(state) if clusters is None else clusters
     low, high = map(float, state.range)
     start, end = _stretch(low, clusters), _stretch(high, clusters)
     knots = {0: low, intervals: high}
-    for pin in pins:
+    for pin in (*firm, *pins):
+        if not low < pin < high or min(abs(pin - x) for x in knots.values()) < 1e-9 * (high - low):
+            continue
         place = intervals * (_stretch(pin, clusters) - start) / (end - start)
-        index = min(max(round(place), 1), intervals - 1)
-        if 0.05 < place < intervals - 0.05 and index not in knots:
-            knots[index] = pin
+        reach = len(knots) if pin in firm else 0
+        nearest = min(max(round(place), 1), intervals - 1)
+        near = range(max(1, nearest - reach), min(intervals, nearest + reach + 1))
+        free = [(abs(index - place), index) for index in near if index not in knots]
+        if free and (reach or 0.05 < place < intervals - 0.05):
+            knots[min(free)[1]] = pin
     index, exact = np.array(sorted(knots)) * split, np.array(sorted(knots.values()))
     xi = np.interp(np.arange(intervals * split + 1), index, _stretch(exact, clusters))
     nodes = _unstretch(xi, clusters, low, high)
@@ -78,11 +85,24 @@ def axis(
     return nodes
 
 
-def step_sizes(horizon: float, steps: int, graded: bool) -> Array:
-    """δt for each step back from T. Graded steps start short, where the value is least smooth."""
-    if graded:
-        return horizon * (2 * np.arange(steps) + 1) / steps**2
-    return np.full(steps, horizon / steps)
+def time_steps(
+    horizon: float, steps: int, graded: bool, dates: Sequence[float] = (), split: int = 1
+) -> tuple[Array, Array]:
+    """The time that each step back from T reaches, and its δt. A step ends on each of `dates`.
+
+    Graded steps start short, where the value is least smooth.
+    """
+    power = 2 if graded else 1
+    if not dates:  # Equal steps must be equal to the last bit, for a factorisation to be reused.
+        sizes = 2 * np.arange(steps) + 1.0 if graded else np.ones(steps)
+        times = horizon * (1 - (np.arange(1, steps + 1) / steps) ** power)
+        return times, horizon * sizes / steps**power
+    shares = {(1 - date / horizon) ** (1 / power): date for date in dates}
+    done = axis(State(range=(0, 1)), steps // split, firm=list(shares), split=split)
+    times = horizon * (1 - done**power)
+    for share, date in shares.items():
+        times[done == share] = date
+    return times[1:], -np.diff(times)
 
 
 def locate(nodes: Array, x: Any) -> tuple[Array, Array]:

@@ -6,19 +6,19 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ._breaks import breaks
+from ._breaks import fixed_targets, is_regime, landmarks
 from ._coefficient import Array
 from ._errors import LimitError
 from ._grid import Cluster, axis, own_clusters
 from ._limits import Watch
-from ._plan import correlated, default_intervals, mesh_on, scales, size
+from ._plan import correlated, default_intervals, firm_pins, mesh_on, scales, size
 from ._problem import CHOICES, CONTROLS, Problem, stationary
 from ._run import Run
 from ._scheme import Scheme, least_steps
 
 # The coarsest level, by the number of states.
 _INTERVALS, _STEPS = (32, 16, 8, 4, 3, 2), (24, 8, 4, 4, 4, 4)
-_SCAN = 1024  # Intervals in which jumps of the coefficients are looked for.
+_MOST_REGIMES = 16
 # No level is begun that should take longer than this, or than this share of a longer time limit.
 _LEVEL_SECONDS, _LEVEL_SHARE = 60.0, 0.1
 
@@ -32,7 +32,6 @@ class Ladder:
     steps: int
     clusters: tuple[list[Cluster], ...]
     pins: tuple[list[float], ...]
-    breaks: tuple[list[float], ...]
     second_order: bool
     form: str
     # For each group of continuous choices, the density that the tolerance was seen to need.
@@ -62,26 +61,13 @@ class Ladder:
                 refusal = error
         else:
             raise refusal
-        parts = zip(problem.states.values(), self.intervals, self.clusters, self.pins, strict=True)
-        axes = [axis(s, n, clusters=near, pins=pins, split=split) for s, n, near, pins in parts]
-        mesh = mesh_on(problem, axes, limits, density, last.near_landings if last else None)
-        return Scheme(mesh, steps, self.second_order, self.form)
-
-    def warnings(self, run: Run) -> list[str]:
-        """Names the jumps of coefficients that no node could be put on."""
-        missed = [
-            f"{name} = {x:.6g}"
-            for name, nodes, jumps in zip(
-                self.problem.states, run.mesh.axes, self.breaks, strict=True
-            )
-            for x in jumps
-            if np.abs(nodes - x).min() > 1e-9 * np.ptp(nodes)
+        parts = zip(problem.states.items(), self.intervals, self.clusters, self.pins, strict=True)
+        axes = [
+            axis(state, n, clusters=near, firm=firm_pins(problem, name), pins=pins, split=split)
+            for (name, state), n, near, pins in parts
         ]
-        words = (
-            f"The model jumps between nodes, at {', '.join(missed[:3])}, so the error may exceed "
-            "its estimate. Check with another coarsest grid (nx)."
-        )
-        return [words] if missed else []
+        mesh = mesh_on(problem, axes, limits, density, last.near_landings if last else None)
+        return Scheme(mesh, steps, self.second_order, self.form, split=split)
 
     def meeting(self, tol: float, run: Run, errors: Mapping[str, float]) -> "Ladder":
         """The ladder with enough values of each choice to bring its error to a fifth of `tol`."""
@@ -104,24 +90,23 @@ def _reach(problem: Problem, point: Sequence[float]) -> Array:
 def ladder_for(
     problem: Problem, at: Array, nx: Sequence[int] | None, nt: int | None, second: bool, form: str
 ) -> Ladder:
-    """Grids that are dense near the points asked for, with nodes on them, on fixed targets and
-    where a coefficient jumps."""
+    """Grids that are dense near the points asked for, with nodes on them and on fixed targets."""
     dimension, defaults = len(problem.states), default_intervals(problem)
     shrink = _INTERVALS[dimension - 1] / math.prod(defaults) ** (1 / dimension)
-    counts = tuple(nx or (max(2, round(n * shrink)) for n in defaults))
     marks = at[np.linspace(0, len(at) - 1, min(len(at), 4)).astype(int)]
     reaches = np.array([_reach(problem, point) for point in marks])
-    clusters, pins, jumps = [], [], []
+    counts, clusters, pins = [], [], []
     for n, (name, state) in enumerate(problem.states.items()):
-        target = problem.impulse.to.get(name) if problem.impulse else None
-        fixed = [] if target is None or callable(target) else [float(target)]
         near = own_clusters(state) + list(zip(marks[:, n], reaches[:, n], strict=True))
         free = n not in correlated(problem)  # Stretching would upset a cross derivative's weights.
-        clusters.append(near if free else own_clusters(state))
-        jumps.append(breaks(problem, name, axis(state, _SCAN, clusters=near), at[0]))
-        pins.append([*jumps[n], *fixed, *at[:, n]] if free else [])
-    steps = max(nt or _STEPS[dimension - 1], least_steps(problem))
-    return Ladder(problem, counts, steps, tuple(clusters), tuple(pins), tuple(jumps), second, form)
+        listed = is_regime(problem, name) and defaults[n] <= _MOST_REGIMES  # A node for each.
+        least = 2 + 2 * len(firm_pins(problem, name))
+        counts.append(defaults[n] if listed else max(least, round(defaults[n] * shrink)))
+        clusters.append(near if free and not listed else own_clusters(state))
+        pins.append([*fixed_targets(problem, name), *at[:, n]] if free else [])
+    least = max(least_steps(problem), 2 * len(landmarks(problem, "t")))
+    steps = max(nt or _STEPS[dimension - 1], least)
+    return Ladder(problem, tuple(nx or counts), steps, tuple(clusters), tuple(pins), second, form)
 
 
 def near_switches(ladder: Ladder, pilot: Run) -> Ladder:

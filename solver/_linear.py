@@ -64,7 +64,7 @@ class Evaluator:
         best, failures = np.inf, 0
         while True:
             scale = largest(work.value)
-            accuracy = max(absolute, relative * scale)
+            accuracy = max(absolute, relative * scale, 1e-14 * scale)
             if self.direct:
                 self._solve_directly(tables, work)
                 return accuracy

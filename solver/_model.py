@@ -24,7 +24,7 @@ _FOLDER = Path(__file__).with_name("models")
 
 @dataclass(frozen=True)
 class Parameter:
-    """A number that can be set. `min` and `max` bound its slider, not its valid values."""
+    """A number that can be set. `min`, `max` and `step` shape its slider, not its valid values."""
 
     value: float
     min: float | None
@@ -32,6 +32,7 @@ class Parameter:
     label: str
     symbol: str
     group: str
+    step: float | None
 
 
 @dataclass(frozen=True)
@@ -146,17 +147,19 @@ def _parameters(document: Document) -> dict[str, Parameter]:
         if derived and len(entry) == 1:
             continue  # It follows other parameters; a slider would freeze it.
         key = f"parameters.{name}"
-        low, high = (
+        low, high, step = (
             _number(entry[end], numbers, f"{key}.{end}") if end in entry else None
-            for end in ("min", "max")
+            for end in ("min", "max", "step")
         )
         if not all(end is None or math.isfinite(end) for end in (low, high)) or (
             low is not None and high is not None and low >= high
         ):
             raise InputError(f"{key}: min {low} and max {high} must be finite, min first.", key)
+        if step is not None and not 0 < step < math.inf:
+            raise InputError(f"{key}.step is {step:g}, but it must be a positive number.", key)
         label, group = entry.get("label", ""), entry.get("group", "")
         shown_as = entry.get("symbol", symbol(name))
-        parameters[name] = Parameter(numbers[name], low, high, label, shown_as, group)
+        parameters[name] = Parameter(numbers[name], low, high, label, shown_as, group, step)
     return parameters
 
 

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ._breaks import breaks
 from ._coefficient import Array
 from ._errors import InputError
 from ._kernels.layout import JUMP, STOP, WAIT
 from ._policy import Policy
-from ._problem import CHOICES, CONTROLS, Problem, edges, groups, stationary
+from ._problem import CHOICES, CONTROLS, Problem, edges, groups
 
 # A path seen every δt crosses a level by 0.5826 σ√δt on average before it is caught
 # (Broadie, Glasserman and Kou). Acting that much early removes the √δt term of the bias.
@@ -51,7 +52,7 @@ class Paths:
             if step % 16 == 0:
                 tick(step / len(times))
         self._note()
-        if not stationary(self.problem):
+        if times[-1] == self.problem.horizon:
             self.payoff += self.weight * self.terms["rewards.terminal"](self.env(times[-1], self.x))
         return self
 
@@ -77,22 +78,33 @@ class Paths:
         self.payoff[which] += self.weight[which] * reward
         self.weight[which], self.alive[which] = 0.0, False
 
+    def _stop(self, which: Array, t: float, margin: Array) -> None:
+        """A path that stops early, short of a jump in the reward, is paid as if it got there."""
+        key, x = "rewards.stopping", self.x[0]
+        for place in breaks(self.problem, self.names[0], key) if len(self.x) == 1 else ():
+            sides = place + np.array([0.0, -1e-12, 1e-12]) * (abs(place) or 1)
+            near = np.abs(x - place) <= margin
+            x[which[near[which]]] = sides[self.terms[key].raw(self.env(t, [sides])).argmax()]
+        self._end(which, t, key)
+
     def _act(self, t: float, margins: list[Array], step: int) -> bool:
         """Ends and moves paths as the policy and the edges say. Returns whether any jumped."""
         margins = margins if step else [np.zeros(())] * len(margins)  # The start is known exactly.
         for axis, name, side, kind in edges(self.problem):
-            if kind == "value":
+            # With one state, the policy itself acts early at an edge that forces an impulse.
+            if kind == "value" or (kind == "intervene" and len(self.x) > 1):
                 edge = self.problem.states[name].range[side == "upper"]
                 out = np.flatnonzero(self.alive & (np.abs(self.x[axis] - edge) <= margins[axis]))
                 self.x[axis][out] = edge
-                self._end(out, t, f"states.{name}.{side}")
+                if kind == "value":
+                    self._end(out, t, f"states.{name}.{side}")
         action = self.policy.actions(t, self.x, margins[0])
         which = np.flatnonzero(action != WAIT)
         which = which[self.alive[which]]
         action, jumped = action[which], False
         for _ in range(_MOST_JUMPS):
             if (action == STOP).any():
-                self._end(which[action == STOP], t, "rewards.stopping")
+                self._stop(which[action == STOP], t, margins[0])
             which = self._jump(which[action == JUMP], t) if (action == JUMP).any() else which[:0]
             if not len(which):
                 break

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ._aim import Pilot, aim_of
+from ._breaks import fixed_targets, is_regime, landmarks
 from ._coefficient import Array
 from ._grid import Mesh, axis
 from ._limits import DEFAULT_LIMITS, Limits, count, enforce
@@ -80,6 +81,22 @@ def correlated(problem: Problem) -> list[int]:
     return [axis for axis, name in enumerate(problem.states) if name in names]
 
 
+def firm_pins(problem: Problem, name: str) -> list[float]:
+    """Where any grid needs a node. Moving one would upset a cross derivative's weights."""
+    if list(problem.states).index(name) in correlated(problem):
+        return []
+    return [
+        *(fixed_targets(problem, name) if is_regime(problem, name) else ()),
+        *landmarks(problem, name),
+    ]
+
+
+def own_axes(problem: Problem, nx: Sequence[int]) -> list[Array]:
+    """The nodes of a solve on one grid."""
+    states = zip(problem.states.items(), nx, strict=True)
+    return [axis(state, n, firm=firm_pins(problem, name)) for (name, state), n in states]
+
+
 def default_intervals(problem: Problem) -> tuple[int, ...]:
     """Correlated axes get spacings in proportion to their volatilities, as monotonicity needs."""
     if problem.nx:
@@ -118,7 +135,7 @@ def size(
     enforce(limits, "steps", nt, "nt", "Use fewer steps (nt).")
     controls = math.prod(_points(problem, CONTROLS, density).values())
     jumps = math.prod(_points(problem, CHOICES, density).values()) * bool(problem.impulse)
-    if aim := aim_of(problem):
+    if aim := aim_of(problem, bool(density)):
         jumps = _targets(problem, nodes, limits, density)
     fewer = "Use fewer points or values for them."
     enforce(limits, "controls", controls, "controls", fewer)
@@ -177,7 +194,7 @@ def mesh_on(
     points = _points(problem, CONTROLS, density)
     points |= _points(problem, CHOICES, density)
     samples = {name: np.linspace(0, 1, number) for name, number in points.items()}
-    if aim := aim_of(problem):
+    if aim := aim_of(problem, bool(density)):
         room = _targets(problem, len(axes[0]), limits, density)
         samples[aim.name] = aim.places(axes[0], room, pilot)
     order = list(range(len(axes)))

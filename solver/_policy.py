@@ -10,6 +10,12 @@ from ._problem import CONTROLS
 from ._solution import Solution
 
 
+def acting_side(solution: Solution) -> int:
+    """−1 if at t = 0 the policy acts only below its switch points, and else 1."""
+    sides = solution.switch_sides[0]
+    return -1 if sides.any() and (sides <= 0).all() else 1
+
+
 class Policy:
     """At time t it follows the nearest kept slice; `threshold` replaces that slice's acting set."""
 
@@ -25,7 +31,8 @@ class Policy:
         """What each path does. With one state, it acts within `margin` of the acting set."""
         solution = self.solution
         if self.threshold is not None:
-            return (x[0] + margin >= self.threshold) * np.int8(JUMP if solution.targets else STOP)
+            acts = acting_side(solution) * (x[0] - self.threshold) + margin >= 0
+            return acts * np.int8(JUMP if solution.targets else STOP)
         kept = solution._slice(np.asarray(t))
         table = solution.actions[kept]
         if len(x) > 1:

@@ -90,7 +90,7 @@ class Problem:
         default=None, repr=False, compare=False
     )
     _terms: Mapping[str, Coefficient] = field(init=False, repr=False, compare=False)
-    _memo: dict[str, Any] = field(init=False, default_factory=dict, repr=False, compare=False)
+    _memo: dict[Any, Any] = field(init=False, default_factory=dict, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         _check_structure(self)

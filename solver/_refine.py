@@ -68,7 +68,7 @@ def refine(ladder: Ladder, request: Request, watch: Watch) -> Solution:
         runs, done = [*runs[-1:], run], goal
         answers.append(request.answers(run))
         if len(answers) == 2:
-            warnings += ladder.warnings(run) + _edge_warnings(run, brief)
+            warnings += _edge_warnings(run, brief)
         if len(answers) < 3:
             continue
         found = estimate(answers, 2 if ladder.second_order or stationary(problem) else 1)
@@ -85,7 +85,7 @@ def refine(ladder: Ladder, request: Request, watch: Watch) -> Solution:
             f"Refinement stopped here. {reason}"
         )
     solution = _extrapolated(runs[1], runs[0], found.weight)
-    return replace(solution, error_estimate=error, warnings=tuple(warnings))
+    return replace(solution, error_estimate=error, warnings=(*warnings, *runs[1].scheme.warnings()))
 
 
 def _settled(runs: list[Run], levels: int, tol: float) -> bool:

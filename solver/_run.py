@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ._breaks import breaks
 from ._coefficient import Array
 from ._errors import InputError, SolveError, shown
 from ._grid import Mesh
@@ -95,7 +96,7 @@ class Run:
     def checkpoint(self, step: int) -> None:
         """Between kernel calls, with `step` the next to finish: fails loudly, and reports."""
         record, value = self.record, self.work.value
-        self._switches.append(record.switches[: record.filled[0]].copy())
+        self._switches.append(self._on_breaks(record.switches[: record.filled[0]].copy()))
         record.filled[0] = 0
         current = min(step, self.scheme.steps - 1)
         when = f"at t = {self.scheme.times[current]:.6g}"
@@ -113,6 +114,15 @@ class Run:
                 "the likely cause: give them a fixed cost, or try another grid."
             )
         self.watch.tick(step / self.scheme.steps)
+
+    def _on_breaks(self, rows: Array) -> Array:
+        """Beside a jump of the model's own there is no smooth fit: the jump is the switch point."""
+        x, problem = self.mesh.axes[0], self.mesh.problem
+        if len(rows) and (places := breaks(problem, *problem.states)):
+            waiting = x[np.searchsorted(x, rows[:, 2]) - rows[:, 3].astype(int)]
+            for end in (waiting, rows[:, 2]):
+                np.copyto(rows[:, 1], end, where=np.isin(end, places))
+        return rows
 
     def solution(self) -> Solution:
         mesh, record, problem = self.mesh, self.record, self.mesh.problem
@@ -149,7 +159,7 @@ class Run:
         return np.convolve(hits, np.ones(5))[2:][np.searchsorted(nodes, points)] > 0
 
     def switch_points(self) -> list[float]:
-        return self.switches()[:, 0].tolist()
+        return sorted(self.switches()[:, 0].tolist())
 
     def switches(self) -> Array:
         """The interior ones at t = 0, as rows of (switch point, acting node, side)."""

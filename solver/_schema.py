@@ -86,9 +86,8 @@ def _named(item: Reader, pattern: str = NAME, wanted: str = "") -> Reader:
 
 
 def _parameter(value: Any, key: str) -> Document:
-    slider = _table(
-        "value", value=_formula, min=_formula, max=_formula, label=_text, symbol=_text, group=_text
-    )
+    numbers = dict.fromkeys(("value", "min", "max", "step"), _formula)
+    slider = _table("value", **numbers, label=_text, symbol=_text, group=_text)
     return slider(value, key) if isinstance(value, dict) else {"value": _formula(value, key)}
 
 

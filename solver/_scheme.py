@@ -1,20 +1,24 @@
 """The discrete problem: a mesh, time steps, and the tables that hold at each step."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from . import _obstacles
+from ._breaks import breaks, landmarks
 from ._coefficient import Array
 from ._errors import InputError
-from ._grid import Mesh, axis, step_sizes
+from ._grid import Mesh, axis, time_steps
 from ._kernels.layout import DECAY, REWARD, Generator, Obstacles, Tables
 from ._limits import DEFAULT_LIMITS, Watch
 from ._plan import mesh_on
 from ._problem import Problem, stationary
 from ._stencil import Stencil
+
+_STEEPEST = 2.4  # BDF2 is stable while no step is over 1 + √2 times the last.
 
 
 @dataclass
@@ -30,8 +34,10 @@ class Scheme:
     second_order: bool = False
     form: str = "auto"
     lenient: bool = False
+    split: int = 1  # Into how many each of a coarser scheme's steps is cut.
     least_decay: float = 1e-10
     growth: float = field(default=0.0, init=False)  # The fastest at which V can grow by itself.
+    can_jump: bool = field(default=False, init=False)
     undiscounted: bool = field(default=False, init=False)
     # The whole stationary generator, if somewhere V grows faster than it is discounted.
     runaway: Generator | None = field(default=None, init=False)
@@ -42,28 +48,33 @@ class Scheme:
         return Stencil(self.mesh, self.form, self.lenient)
 
     @cached_property
-    def _obstacles_timed(self) -> bool:
+    def obstacles_timed(self) -> bool:
         return _obstacles.timed(self.mesh)
 
     @property
     def timed(self) -> bool:
-        return self.stencil.timed or self._obstacles_timed
+        return self.stencil.timed or self.obstacles_timed
 
     @cached_property
+    def _steps(self) -> tuple[Array, Array]:
+        problem = self.mesh.problem
+        if stationary(problem):
+            return np.zeros(1), np.full(1, np.inf)
+        dates = landmarks(problem, "t")
+        return time_steps(problem.horizon, self.steps, self.second_order, dates, self.split)
+
+    @property
     def times(self) -> Array:
         """The time that each step solves for."""
-        if stationary(self.mesh.problem):
-            return np.zeros(1)
-        done = np.arange(1, self.steps + 1) / self.steps
-        return self.mesh.problem.horizon * (1 - done ** (2 if self.second_order else 1))
+        return self._steps[0]
 
     @cached_property
     def rules(self) -> Array:
         """For each step, 1/δt and BDF2's weights on the new, the last and the older value."""
-        sizes = step_sizes(self.mesh.problem.horizon, self.steps, self.second_order)
-        ratio = np.zeros(self.steps)
-        if self.second_order:  # The second step is three times the first: too steep for BDF2.
-            ratio[2:] = sizes[2:] / sizes[1:-1]
+        sizes, ratio = self._steps[1], np.zeros(self.steps)
+        if self.second_order:
+            ratio[1:] = sizes[1:] / sizes[:-1]
+            ratio[ratio > _STEEPEST] = 0  # An Euler step. The second of all is one.
         old = ratio**2 / (1 + ratio)
         return np.stack([np.ones(self.steps), 1 + ratio - old, 1 + ratio, old], 1) / sizes[:, None]
 
@@ -80,24 +91,37 @@ class Scheme:
         if generator is None or self.stencil.timed:
             generator = self.stencil.build(t, watch)
             self._check_growth(generator, self.rules[step if self.stencil.timed else -1, 0])
-        if obstacles is None or self._obstacles_timed:
+        if obstacles is None or self.obstacles_timed:
             obstacles = _obstacles.build(self.mesh, t, watch)
         self._check_options(generator, obstacles)
+        self.can_jump = self.can_jump or obstacles.reward.max(initial=-np.inf) > -np.inf
         self._tables = generator, obstacles
         return self._tables
 
-    def warnings(self) -> tuple[str, ...]:
-        """After a solve: whether Euler steps overstate a growing value by much."""
-        if stationary(self.mesh.problem) or self.second_order:
-            return ()
-        exponent = (self.growth * self.mesh.problem.horizon) ** 2 / (2 * self.steps)
-        if exponent < 0.01:
-            return ()
-        return (
-            f"The value can grow at rate {self.growth:.3g}, which {self.steps:,} Euler steps "
-            f"overstate by up to {math.expm1(min(exponent, 10)):.0%}. Use more steps, or the "
-            "second-order scheme.",
-        )
+    def warnings(self) -> Iterator[str]:
+        """What the tables of a finished solve have shown."""
+        problem = self.mesh.problem
+        if problem.impulse and not self.can_jump:
+            yield (
+                "No impulse is ever possible: each lands outside the box or is not allowed. Check "
+                "impulse.to and impulse.allowed, or widen the range."
+            )
+        for n, name in enumerate(problem.states):
+            for x in breaks(problem, name, "rewards.terminal"):
+                if self.stencil.upwinds(n, x):
+                    yield (
+                        f"The pay-off at T jumps at {name} = {x:.6g}, where drift outweighs "
+                        "diffusion on this grid. That smears the jump, and near its path the error "
+                        "can far exceed any estimate. Use more intervals."
+                    )
+        if stationary(problem) or self.second_order:
+            return
+        if (exponent := (self.growth * problem.horizon) ** 2 / (2 * self.steps)) >= 0.01:
+            yield (
+                f"The value can grow at rate {self.growth:.3g}, which {self.steps:,} Euler steps "
+                f"overstate by up to {math.expm1(min(exponent, 10)):.0%}. Use more steps, or the "
+                "second-order scheme."
+            )
 
     def _check_growth(self, generator: Generator, rate: float) -> None:
         """The matrix is monotone only if 1/δt outweighs any negative discount."""

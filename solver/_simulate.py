@@ -13,7 +13,7 @@ from ._errors import InputError, shown
 from ._limits import DEFAULT_LIMITS, Limits, Progress, Watch, count, enforce
 from ._paths import Paths
 from ._plan import scales
-from ._policy import Policy
+from ._policy import Policy, acting_side
 from ._problem import Problem, choices, point, stationary
 from ._solution import Solution
 from ._solve import placed, solve
@@ -21,6 +21,7 @@ from ._threads import side_by_side
 
 _BATCH = 25_000
 _LEAST_STEPS, _MOST_STEPS = 100, 4_000
+_ENDLESS = 100  # A horizon of this many times 1 / discount is as good as none.
 _MOST_WAITS = 200_000
 _PATH_STEP_WORK = 50  # A path's step costs about this many of the solver's units of work.
 
@@ -59,7 +60,7 @@ def _times(problem: Problem, solution: Solution, start: Sequence[float], paths: 
     rates = [np.maximum((s.volatility / lengths) ** 2, s.drift / lengths).max() for s in local]
     rate, discount = max(*rates, 1e-12), local[0].discount
     clock, slowing = problem.horizon, 0.0
-    if stationary(problem) and discount:
+    if discount and discount * problem.horizon > _ENDLESS:
         # Run until the discount factor is 1e-4. What comes late weighs little, so steps lengthen
         # there, in the end tenfold; `clock` runs evenly in the steps.
         slowing = discount / 4
@@ -72,7 +73,7 @@ def _times(problem: Problem, solution: Solution, start: Sequence[float], paths: 
     return -np.log1p(-slowing * even) / slowing if slowing else even
 
 
-def _check_threshold(problem: Problem, threshold: float) -> None:
+def _check_threshold(problem: Problem, threshold: float, side: int) -> None:
     if (
         len(problem.states) > 1
         or choices(problem)
@@ -82,12 +83,14 @@ def _check_threshold(problem: Problem, threshold: float) -> None:
             "A fixed threshold needs one state, and an impulse with no choice or a way to stop.",
             "threshold",
         )
-    target = next(iter(problem.impulse.to.values())) if problem.impulse else -math.inf
-    least = -math.inf if callable(target) else target
-    if not (isinstance(threshold, Real) and threshold > least):
+    if not (isinstance(threshold, Real) and not math.isnan(threshold)):
+        raise InputError(f"The threshold is {shown(threshold)}. Give a number.", "threshold")
+    target = next(iter(problem.impulse.to.values())) if problem.impulse else None
+    if isinstance(target, Real) and side * (float(threshold) - float(target)) <= 0:
+        where, remedy = ("above", "Raise") if side > 0 else ("below", "Lower")
         raise InputError(
-            f"The threshold is {shown(threshold)}, but it must be a number above {least:g}, where "
-            "the impulse lands. Raise it.",
+            f"The threshold is {shown(threshold)}, but it must lie {where} {target:g}, where the "
+            f"impulse lands. {remedy} it.",
             "threshold",
         )
 
@@ -104,19 +107,20 @@ def simulate(
     limits: Limits = DEFAULT_LIMITS,
     progress: Progress | None = None,
 ) -> Simulation:
-    """Runs paths from `at` under the solution's policy, or acting at and above `threshold`.
+    """Runs paths from `at` under the solution's policy, or with a fixed `threshold`.
 
+    One acts at and above a threshold, or at and below it if that is where the policy acts.
     A seed gives the same random numbers under any policy, so pay-offs compare path by path.
     """
     paths, seed = count(paths, "paths", 2), count(seed, "seed", 0)
     enforce(limits, "paths", paths, "paths", "Use fewer.")
     shown = min(count(shown, "shown", 0), paths, 1_000)
     start, watch = problem.at if at is None else point(problem, at), Watch.start(limits, progress)
-    if threshold is not None:
-        _check_threshold(problem, threshold)
     if solution is None:
         solution = solve(problem, limits=limits, progress=watch.part(0, 0.1).tick)
         watch = watch.part(0.1, 1)
+    if threshold is not None:
+        _check_threshold(problem, threshold, acting_side(solution))
     times, policy = _times(problem, solution, start, paths), Policy(solution, threshold)
     enforce(limits, "work", _PATH_STEP_WORK * paths * len(times), "paths", "Use fewer paths.")
     sizes = [min(_BATCH, paths - first) for first in range(0, paths, _BATCH)]
@@ -132,9 +136,9 @@ def simulate(
     if threshold is None and abs(mean - value) > 4 * error + 1e-9 * abs(value):
         warnings.append(
             f"The mean differs from the solver's value by {mean - value:.2g}, more than sampling "
-            "explains. The grid, the paths' time step or an edge that paths reach accounts for it."
+            "explains. The paths' time step, the grid or an edge that paths reach accounts for it."
         )
-    if stationary(problem) and (left := np.mean([b.weight.mean() for b in batches])) > 1e-3:
+    if times[-1] < problem.horizon and (left := np.mean([b.weight.mean() for b in batches])) > 1e-3:
         warnings.append(
             f"Paths were cut off at t = {times[-1]:.3g}, with {left:.1%} of their weight left."
         )

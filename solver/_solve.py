@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from ._coefficient import Array
+from ._doubts import doubts
 from ._errors import InputError, shown, suggest
 from ._export import strict
 from ._grid import axis
 from ._limits import DEFAULT_LIMITS, Limits, Progress, Watch
-from ._plan import mesh_on, plan
-from ._problem import Choice, Impulse, Problem, State, choices, point, stationary
+from ._plan import mesh_on, own_axes, plan
+from ._problem import Choice, Impulse, Problem, State, point, stationary
 from ._solution import Solution
 
 _OPTIONS = {
@@ -69,7 +70,7 @@ def solve(
     second_order = scheme == "bdf2" and not stationary(problem)
     with placed(problem):
         if tol is None:
-            nodes = nodes or list(map(axis, problem.states.values(), size.nx))
+            nodes = nodes or own_axes(problem, size.nx)
             options = {"steps": size.nt, "second_order": second_order, "form": stencil}
             solution = solve_on(problem, nodes, watch, method, keep, **options)
         else:
@@ -88,7 +89,7 @@ def solve(
     }
     if progress:
         progress(1.0)
-    warnings = (*solution.warnings, *_edge_acts(solution), *_islands(problem, solution))
+    warnings = (*solution.warnings, *doubts(problem, solution))
     return replace(
         solution, at=points, inputs=strict(inputs), warnings=warnings, seconds=watch.elapsed
     )
@@ -158,26 +159,3 @@ def warm_up() -> None:
         problem = Problem(states=states, horizon=1, running=lambda x: 99 * x, impulse=jump)
         mesh = mesh_on(problem, [axis(state, 4)] * len(states), DEFAULT_LIMITS)
         solve_scheme(Scheme(mesh, 1), "fast", 1, Watch.start(DEFAULT_LIMITS, None))
-
-
-def _islands(problem: Problem, solution: Solution) -> list[str]:
-    """Says so if the acting region at t = 0 looks broken up by the few values of a choice."""
-    sampled = [name for name, choice in choices(problem).items() if choice.range]
-    nodes = np.searchsorted(solution.axes[0], solution.switch_points)
-    if not sampled or (np.diff(nodes) <= 4).sum() < 2:
-        return []
-    return [
-        f"Waiting and acting alternate from node to node. The values tried for {sampled[0]} are "
-        "likely too far apart for this grid: raise its points, or lower nx."
-    ]
-
-
-def _edge_acts(solution: Solution) -> list[str]:
-    """Says so if, at t = 0, the edge node acts and its neighbour waits."""
-    x, name = solution.axes[0], solution.states[0]
-    return [
-        f"At t = 0 only the edge {name} = {edge:g} acts, so the edge sets the switch point, or the "
-        "grid cannot resolve it. Widen the range, or use more intervals."
-        for edge in (x[0], x[-1])
-        if edge in solution.switch_nodes[0]
-    ]

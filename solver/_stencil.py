@@ -133,6 +133,19 @@ class Stencil:
             rows.reshape(flat), first, self.varies, offsets, self.controls, smooth.reshape(flat)
         )
 
+    def upwinds(self, axis: int, x: float) -> bool:
+        """Whether at t = 0 the drift along this axis outweighs its diffusion anywhere at x."""
+        name, nodes = self.axes[axis].name, self.mesh.axes[axis]
+        cell = np.interp(x, nodes, np.gradient(nodes))
+        for _, env in self.mesh.chunks(CONTROLS, 0.0):
+            drift, sigma = (
+                self.terms[f"states.{name}.{key}"].raw(env | {name: x})
+                for key in ("drift", "volatility")
+            )
+            if np.any(np.abs(drift) * cell > sigma**2):
+                return True
+        return False
+
     def _keep_inside(self, rewards: Array, speeds: Array, edge: tuple[int, str]) -> None:
         """Forbids controls that drive out of a natural edge, where another does not."""
         leaves, allowed = speeds > 1e-12 * np.abs(speeds).max(), rewards > -np.inf
@@ -168,7 +181,8 @@ class Stencil:
             # Where V ∝ x, the cross derivative is V_y / x.
             moving[a] = moving[a] + covariance * two.relative * one.inside
             moving[b] = moving[b] + covariance * one.relative * two.inside
-            decay = decay - covariance * one.relative * two.relative
+            if one.proportional.any() and two.proportional.any():
+                decay = decay - covariance * one.relative * two.relative
 
         upwinded: Any = False
         for n, axis in enumerate(self.axes):
@@ -239,8 +253,8 @@ class Stencil:
         bad = ((weights[-1] < -1e-9 * own[-1]) | (weights[1] < -1e-9 * own[1])) & self.free
         if bad.any():
             raise InputError(
-                f"No monotone stencil exists at {describe(env, bad)}: the spacing of {axis.name} "
-                f"is too wide for its correlations. {self._mending(sigmas)}",
+                f"No monotone stencil exists at {describe(env, bad)}: here the correlations "
+                f"of {axis.name} outweigh its own diffusion. {self._mending(sigmas)}",
                 "nx",
             )
 

@@ -9,10 +9,9 @@ import numpy as np
 
 from ._coefficient import Array
 from ._errors import InputError
-from ._grid import axis
 from ._kernels.layout import WAIT
 from ._limits import DEFAULT_LIMITS, Limits, Progress, Watch, count, enforce
-from ._plan import mesh_on, plan
+from ._plan import mesh_on, own_axes, plan
 from ._problem import Problem, stationary
 from ._solve import placed, solve
 
@@ -50,9 +49,7 @@ def _small_scheme(problem: Problem, nx: int | Sequence[int], nt: int, limits: Li
 
     size = plan(problem, nx=nx, nt=nt, limits=limits)
     enforce(Limits(nodes=_MOST_NODES), "nodes", size.nodes, "nx", "Use a small grid to watch.")
-    return Scheme(
-        mesh_on(problem, list(map(axis, problem.states.values(), size.nx)), limits), size.nt
-    )
+    return Scheme(mesh_on(problem, own_axes(problem, size.nx), limits), size.nt)
 
 
 def policy_iterations(
@@ -112,7 +109,7 @@ def explicit_run(
             outflow = -L[np.arange(f.size), np.arange(f.size) % nodes]
             fastest = max(fastest, outflow[f.ravel() > -np.inf].max(initial=0.0))
         with np.errstate(all="ignore"):
-            waited = value + ((L @ value).reshape(f.shape) + f).max(axis=0) * problem.horizon / nt
+            waited = value + ((L @ value).reshape(f.shape) + f).max(axis=0) / scheme.rules[step, 0]
             waited = np.maximum(waited, obstacles.floor)
             landed = M @ np.where(waited == -np.inf, value, waited)
             jumps = (landed.reshape(-1, nodes) + obstacles.reward).max(axis=0, initial=-np.inf)

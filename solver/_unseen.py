@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ._breaks import breaks
 from ._coefficient import Array
 from ._grid import interpolate
 from ._kernels.layout import DECAY, JUMP, REWARD, WAIT, Tables
@@ -65,7 +66,7 @@ def _between_samples(run: Run, tables: Tables, group: str) -> Array:
         own = best // stride % counts[n]
         three = np.clip(own, 1, counts[n] - 2) + np.array([[-1], [0], [1]])
         options = best + (three - own) * stride
-        x = samples[three]
+        x, middle = samples[three], own - three[0]
         if mesh.aim and mesh.aim.name == name:  # Targets out of reach all give the range's end.
             env = {"t": 0.0, **dict.fromkeys(mesh.problem.states, mesh.axes[0][nodes])}
             x = mesh.aim.share(mesh.problem, x, env)
@@ -74,13 +75,14 @@ def _between_samples(run: Run, tables: Tables, group: str) -> Array:
             slopes = np.diff(y, axis=0) / np.diff(x, axis=0)
             bend = (slopes[0] - slopes[1]) / (x[2] - x[0])
             vertex = (x[0] + x[1] + slopes[0] / bend) / 2
-            rise = _rise(run, bend, vertex - np.choose(own - three[0], x), (x[2] - x[0]) / 2)
+            rise = _rise(run, bend, vertex - np.choose(middle, x), (x[2] - x[0]) / 2)
             between = (vertex - x[0]) * (x[2] - vertex) > 0
         loss[nodes] += np.where((rise > 0) & (rise < np.inf) & between, rise, 0)
         for side in (-1, 1):
-            # Where the next value is forbidden, the best may lie at a limit anywhere before it,
-            # unless even a nudge is forbidden.
+            # No parabola shows a best that lies just inside the range's end, or at a limit before
+            # a forbidden value. A nudge towards it does.
             held = (three[1] == own) & (y[1 + side] == -np.inf) & (y[1 - side] > -np.inf)
+            held |= (three[1] == own + side) & (not mesh.aim or mesh.aim.name != name)
             if held.any():
                 nudged = np.clip(samples + side * np.gradient(samples) / 100, 0, 1)
                 scheme = replace(
@@ -89,7 +91,7 @@ def _between_samples(run: Run, tables: Tables, group: str) -> Array:
                 beyond = _worth(
                     scheme.tables(-1, run.watch), group, work.value, nodes[held], best[held]
                 )
-                loss[nodes[held]] += 50 * np.maximum(beyond - y[1, held], 0)
+                loss[nodes[held]] += 50 * np.maximum(beyond - np.choose(middle, y)[held], 0)
     return loss
 
 
@@ -100,6 +102,8 @@ def _between_nodes(run: Run, tables: Tables) -> Array:
     for point, node, side in run.switches():
         here = np.searchsorted(x, node)
         near = here - int(side)
+        if point in breaks(run.mesh.problem, *run.mesh.problem.states):
+            continue  # The model's own jump sets this switch point.
         with np.errstate(all="ignore"):
             bend = gain[near] / ((node - point) ** 2 - (x[near] - point) ** 2)
         # A vertex at the midpoint marks a switch with no smooth fit, and so with no parabola.

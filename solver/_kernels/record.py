@@ -5,6 +5,8 @@ import numpy as np
 from .jit import inner, kernel
 from .layout import TINY, WAIT, Array, Obstacles, Record, Work
 
+_TIE, _MOST_TIES = 3e-14, 8
+
 
 @inner
 def _switch_point(obstacles: Obstacles, work: Work, x: Array, node: int, side: int) -> float:
@@ -26,6 +28,26 @@ def _switch_point(obstacles: Obstacles, work: Work, x: Array, node: int, side: i
 
 
 @inner
+def _ties(work: Work, node: int, side: int) -> int:
+    """The first node from here on that waits, or at which acting gains more than rounding."""
+    while 0 <= node < work.value.size and work.action[node] != WAIT:
+        if work.gain[node] < -_TIE * abs(work.value[node]) * work.diagonal[node]:
+            break
+        node += side
+    return node
+
+
+@inner
+def _is_switch(obstacles: Obstacles, work: Work, node: int, side: int) -> bool:
+    """Not if only an edge node waits, nor if rounding drew the line between two equal actions."""
+    near, end, nodes = node - side, _ties(work, node, side), work.value.size
+    if near == 0 or near == nodes - 1 or not 0 <= end < nodes or work.action[end] == WAIT:
+        return False
+    lead = work.value[near] - max(work.jump[near], obstacles.floor[near])
+    return abs(end - node) < _MOST_TIES or lead > _TIE * abs(work.value[near])
+
+
+@inner
 def _add_switches(obstacles: Obstacles, work: Work, record: Record, step: int) -> None:
     x, action = record.nodes, work.action
     for start in range(0, x.size - 1, 128):  # Most blocks hold none, which a vector pass shows.
@@ -37,6 +59,8 @@ def _add_switches(obstacles: Obstacles, work: Work, record: Record, step: int) -
                 continue
             side = 1 if here[i] == WAIT else -1
             node = start + i + (side > 0)
+            if not _is_switch(obstacles, work, node, side):
+                continue
             if 0 < node < x.size - 1:
                 point = _switch_point(obstacles, work, x, node, side)
             elif obstacles.given.size and node in (obstacles.given[0], obstacles.given[-1]):
@@ -62,3 +86,8 @@ def keep_step(obstacles: Obstacles, work: Work, record: Record, step: int, resid
         action, control, choice = record.action[slot], record.control[slot], record.choice[slot]
         for i in range(value.size):
             action[i], control[i], choice[i] = work.action[i], work.control[i], work.choice[i]
+        for i in range(record.nodes.size):  # With one state, a stretch of ties is shown to wait.
+            if work.action[i] != WAIT and (i == 0 or work.action[i - 1] == WAIT):
+                end = _ties(work, i, 1)
+                if end == value.size or work.action[end] == WAIT:
+                    action[i:end].fill(WAIT)

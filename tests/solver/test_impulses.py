@@ -217,3 +217,21 @@ def test_a_change_of_control_does_not_creep_a_node_an_iteration():
     solution = solver.solve(problem, nx=20_000, at=2.1)
     assert solution.values_at == pytest.approx([2 * math.exp(-1)], abs=1e-3)
     assert solution.iterations.max() < 20
+
+
+def test_an_impulse_that_can_never_happen_is_reported():
+    problem = replace(CASH.problem(), impulse=Impulse(to={"x": 7}, reward=-1))
+    assert "No impulse is ever possible" in solver.solve(problem).warnings[0]
+
+
+@pytest.mark.parametrize("options", [{}, {"tol": 1e-3}])
+def test_a_tie_between_waiting_and_acting_is_no_switch_point(options):
+    without_interest = solver.load_model("american-option").problem({"r": 0})
+    solution = solver.solve(without_interest, **options)
+    assert solution.switch_points == []
+    assert not solution.actions[0].any()
+
+
+def test_an_edge_node_that_waits_alone_is_no_switch_point():
+    call = solver.load_model("american-option").problem({"side": 1, "r": -0.05})
+    assert solver.solve(call).switch_points == pytest.approx([115.8], abs=0.1)

@@ -85,3 +85,24 @@ def test_bad_options(options):
     with pytest.raises(solver.InputError) as caught:
         solver.simulate(FOREST, **options)
     assert caught.value.key in options
+
+
+@pytest.mark.parametrize(("horizon", "others"), [(1e4, ""), (math.inf, "y")])
+def test_paths_meet_a_forcing_edge_on_time_however_long_the_horizon(horizon, others):
+    band = State(range=(-1, 1), volatility=1, lower="intervene", upper="intervene")
+    problem = Problem(
+        states={"x": band} | dict.fromkeys(others, State(range=(-6, 6), volatility=1)),
+        horizon=horizon,
+        discount=0.5,
+        impulse=solver.Impulse(to={"x": 0}, reward=-1),
+    )
+    assert solver.simulate(problem, paths=4000).mean == pytest.approx(
+        1 / (1 - math.cosh(1)), abs=0.06
+    )
+
+
+def test_a_threshold_acts_on_the_side_where_the_policy_does():
+    put = solver.load_model("american-option").problem()
+    best, near, at_once = (solver.simulate(put, threshold=y).mean for y in (None, 91, 100))
+    assert at_once == 0
+    assert near == pytest.approx(best, abs=0.1)

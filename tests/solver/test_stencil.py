@@ -171,3 +171,20 @@ def test_given_axes_and_any_order_of_states_give_one_answer():
 
     assert solve("xy").values == pytest.approx(solve("yx").values.transpose(0, 2, 1))
     assert solve("yx").values[-1] == pytest.approx(np.outer(axes["y"], axes["x"] ** 2))
+
+
+@pytest.mark.parametrize(
+    ("volatility", "rho", "best"), [(1, lambda u: 0.4 * u, 0.4), (lambda u: 1 + u / 5, 0.3, 0.36)]
+)
+def test_a_control_may_enter_a_covariance(volatility, rho, best):
+    problem = Problem(
+        states={
+            "x": State(range=(-6, 6), volatility=volatility),
+            "y": State(range=(-6, 6), volatility=1),
+        },
+        controls={"u": Choice(range=(-1, 1))},
+        correlations={("x", "y"): rho},
+        horizon=1,
+        terminal=lambda x, y: x * y,
+    )
+    assert solver.solve(problem, nx=40, nt=10).values_at == pytest.approx([best], abs=1e-3)

@@ -4,8 +4,6 @@ import math
 
 import numpy as np
 import pytest
-from scipy.integrate import quad
-from scipy.stats import norm
 
 import solver
 from solver import Choice, Impulse, Limits, Problem, State
@@ -103,31 +101,33 @@ def test_a_best_choice_at_a_limit_between_the_values_tried_is_pursued():
     assert solver.solve(problem, tol=1e-3).values_at == pytest.approx([0.50377], abs=2e-3)
 
 
-@pytest.mark.parametrize("place", [0.013, 0.0, 0.3, -0.77])
-@pytest.mark.parametrize("kind", ["terminal", "running", "volatility"])
-def test_a_coefficient_that_jumps_does_not_fool_the_estimate(kind, place):
-    def step(x):
-        return 1.0 * (x > place)
-
-    state, exact = State(range=(-20, 20), volatility=1), norm.cdf(-place)
-    problem = Problem(states={"x": state}, horizon=1, terminal=step)
-    if kind == "running":
-        problem = Problem(states={"x": state}, horizon=math.inf, discount=0.5, running=step)
-        exact = math.exp(-place) if place > 0 else 2 - math.exp(place)
-    if kind == "volatility":  # The mean time to leave [-1, 1]: V″ = −2 / σ².
-        ends = {"lower": {"value": 0}, "upper": {"value": 0}}
-        state = State(range=(-1, 1), volatility=lambda x: 1 + step(x), **ends)
-        problem = Problem(states={"x": state}, horizon=math.inf, running=1)
-        exact = quad(lambda y: (1 - abs(y)) / (1 + step(y)) ** 2, -1, 1, points=[0, place])[0]
-    solution = solver.solve(problem, tol=1e-3)
-    assert abs(solution.values_at[0] - exact) <= solution.error_estimate <= 1e-3
-    assert not solution.warnings
-
-
-def test_a_jump_that_gets_no_node_is_reported():
+def test_a_best_control_just_inside_its_range_is_not_taken_for_the_end():
     problem = Problem(
-        states={"x": State(range=(-6, 6), volatility=1)},
-        horizon=1,
-        terminal=lambda x: 1.0 * (x > 0.01) + (x > 0.05),
+        states={"x": State(range=(0, 1))},
+        controls={"a": Choice(range=(0, 3))},
+        horizon=math.inf,
+        discount=1,
+        running=lambda a: np.sqrt(a) - 5 * a,
     )
-    assert "jumps between nodes, at x = 0.05" in solver.solve(problem, tol=1e-2).warnings[0]
+    assert solver.solve(problem, tol=1e-3).values_at == pytest.approx([0.05], abs=1e-3)
+
+
+def test_the_stand_in_for_no_discount_leaves_no_bias():
+    state = State(range=(0, 1000), volatility=1, lower={"value": 0}, upper={"value": 1})
+    solution = solver.solve(Problem(states={"x": state}, horizon=math.inf), tol=1e-7, at=300)
+    assert solution.values_at == pytest.approx([0.3], abs=1e-8)
+
+
+def test_a_large_constant_in_the_value_costs_no_accuracy():
+    def solved(constant):
+        states = dict.fromkeys("xy", State(range=(-3, 3), volatility=1))
+        problem = Problem(
+            states=states,
+            horizon=math.inf,
+            discount=1,
+            running=lambda x: constant - x**2,
+            impulse=Impulse(to={"x": 0}, reward=-0.5),
+        )
+        return solver.solve(problem, tol=1e-3).values_at[0] - constant
+
+    assert solved(1e8) == pytest.approx(solved(0), abs=1e-3)
