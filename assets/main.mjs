@@ -39,6 +39,8 @@ async function arrived(reply) {
   document.body.dataset.page = page.kind;
   showText(byId("notice"), reply.notice);
   showEditor(reply);
+  // On a phone, the controls would stand between a lesson and the figure that it speaks of.
+  if (page.settings.lesson && innerWidth < 800) byId("sidebar").querySelector("details")?.removeAttribute("open");
   openPanels(reply.kept);
   show();
 }
@@ -51,7 +53,8 @@ function show() {
 
 function follow(link) {
   const url = new URL(link.href);
-  for (const key of CARRIED) {
+  const sliders = Object.keys(page.settings).filter((key) => /^(set\.|at\.|nx\.|nt$|scheme$)/.test(key));
+  for (const key of link.id === "edit-model" ? [...CARRIED, ...sliders] : CARRIED) {
     if (page.settings[key] && !url.searchParams.has(key)) {
       url.searchParams.set(key, page.settings[key]);
     }

@@ -124,7 +124,7 @@ def _parser() -> argparse.ArgumentParser:
     add = command(commands.simulate, shared)
     add("--paths", metavar="N", type=whole, default=10_000, help="how many paths (10000)")
     add("--seed", metavar="S", type=whole, default=0, help="the random seed (0)")
-    add("--threshold", metavar="Y", type=number, help="act at and above Y, whatever is optimal")
+    add("--threshold", metavar="Y", type=number, help="act from Y on, whatever is optimal")
     add("--json", action="store_true", help="print one JSON object")
     add = command(commands.sweep, shared)
     form = "NAME=FROM:TO:COUNT"

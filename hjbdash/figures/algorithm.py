@@ -38,6 +38,11 @@ def _along(result: Result, table: Array, view: View) -> Array:
     return cut(result["axes"], table, view.at, [0])
 
 
+def _sliced(result: Result) -> str:
+    """Words that say so, if `_along` shows only a line of the grid."""
+    return " This is the line through the point of interest." * (len(result["axes"]) > 1)
+
+
 def _span(values: Array, room: float = 0.06) -> tuple[float, float]:
     low, high = values.min(), values.max()
     margin = room * ((high - low) or 1.0)
@@ -61,14 +66,16 @@ def iterate_chart(trace: Result, index: int, view: View) -> Chart:
     borders = np.r_[x[0], (x[1:] + x[:-1]) / 2, x[-1]]
     shapes = [band(borders[run.start], borders[run.stop], ACTING_WASH) for run in runs(acting)]
     y_axis = axis("Value V", _span(np.r_[values, final], 0.1))
-    return Chart(caption, traces, axes(axis(view.label(0), x), y_axis, shapes=shapes))
+    return Chart(
+        caption + _sliced(trace), traces, axes(axis(view.label(0), x), y_axis, shapes=shapes)
+    )
 
 
 def residual_chart(trace: Result, index: int, view: View) -> Chart:
     x, residual = trace["axes"][0], _along(trace, trace["residuals"][index], view)
     caption = "By how much this iterate misses the inequality at each node. It is solved at zero."
     traces = [dotted_line(x, residual, "Residual", OTHER)]
-    return Chart(caption, traces, axes(axis(view.label(0), x), axis("Residual")))
+    return Chart(caption + _sliced(trace), traces, axes(axis(view.label(0), x), axis("Residual")))
 
 
 def acting_chart(trace: Result, index: int, view: View) -> Chart | None:
@@ -134,7 +141,7 @@ def schemes_chart(run: Result, view: View) -> Chart:
         dotted_line(x, explicit, "Explicit", OTHER, "dot"),
     ]
     y_axis = axis("Value V", _span(implicit, 0.1 if kept is None else 1.5))
-    return Chart(caption, traces, axes(axis(view.label(0), x), y_axis))
+    return Chart(caption + _sliced(run), traces, axes(axis(view.label(0), x), y_axis))
 
 
 def growth_chart(run: Result) -> Chart:

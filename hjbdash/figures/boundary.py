@@ -133,12 +133,14 @@ def boundary_chart(solution: Solution, view: View, edge: str = "") -> Chart:
     traces = [*acting_areas(solution), *curves, *exact_lines(view, end), *landing_lines(solution)]
     layout = axes(time_axis(solution), axis(view.label(0), span), plot_bgcolor=WAITING_WASH)
     caption = "Wait in the blue region and act in the amber one. They meet at the switch point."
-    if not curves:
-        caption = "Waiting and acting never meet inside this domain."
+    if not curves or not solution.switch_points:
+        caption = (
+            "Blue is waiting and amber is acting. At t = 0 they do not meet inside this domain."
+        )
     elif view.exact_switches and not is_stationary(solution):
         caption = (
-            "Act in the amber region and wait in the blue. Far from T, the switch point settles "
-            "on the dashed line."
+            "Act in the amber region and wait in the blue. The further from T, the nearer the "
+            "switch point comes to the dashed line."
         )
     if edge and (stretches := runs(held_steps(solution))):
         times = np.r_[solution.step_times, end]

@@ -113,5 +113,8 @@ def check_chart(runs: Mapping[str, Run]) -> Chart:
         traces.append(line(counts, means, name, colour, dash))
     value = next(iter(runs.values()))["value"]
     traces.append(line(counts[[0, -1]], [value] * 2, "Solver's value", INK, "dash"))
-    caption = "The Monte Carlo mean and its 95% confidence band close in on the solver's value."
+    caption = (
+        "The 95% confidence band narrows as paths are added. "
+        "A gap to the solver's value that stays is the error of the grid or of the paths' steps."
+    )
     return Chart(caption, traces, axes(log_axis("Paths"), axis("Mean discounted pay-off")))

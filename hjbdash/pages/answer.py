@@ -48,7 +48,7 @@ def policy_sentence(page: "ModelPage", solution: Solution) -> str:
     if len(clauses) > _MOST_SWITCHES:
         return f"Waiting and acting change places at {len(clauses)} points."
     sentence = ", and ".join(clauses) or f"at {page.point_name}: {_advice(page, solution)}"
-    return f"{sentence[0].upper()}{sentence[1:]}."
+    return f"{sentence[0].upper()}{sentence[1:]}.".replace(" = ", "\u00a0=\u00a0")
 
 
 def _on_axis(solution: Solution, x: float, index: int = 0) -> str:
@@ -79,7 +79,10 @@ def switch_numbers(page: "ModelPage", solution: Solution) -> list[tuple[str, str
 
     if not solution.switch_points:
         return []
-    exact = f"closed form {listed(page.exact.switch_points)}" if page.exact else ""
+    exact = ""
+    if page.exact:
+        name = "closed form" if page.exact.stationary == page.stationary else "with no horizon"
+        exact = f"{name} {listed(page.exact.switch_points)}"
     label = "Switch points" if solution.switch_points[1:] else "Switch point"
     return [
         (label + ("" if page.stationary else " at t = 0"), listed(solution.switch_points), exact)
@@ -138,8 +141,9 @@ def draw_estimate(page: "ModelPage", work: Work) -> Drawing:
         return drawing("unknown", "", [f"The error could not be estimated. {result['fault']}"])
     if call.function == "solve":
         change = abs(value - value_at(page, solution_of(result)))
-        return drawing(f"± {figures(change, 2)}", "the change from half the grid")
-    bound = abs(value - result["value"]) + result["error"]
+        return drawing(f"± {figures(change, 2)}", "from half the grid, not the edges")
+    rounding = 1e-15 * np.abs(solved.solution.values[0]).max()
+    bound = max(abs(value - result["value"]) + result["error"], rounding)
     refined = to_error(result["value"], max(result["error"], call.options["tol"]))
     # Only a refinement's remarks on the domain's edges bear on the grid's value.
     remarks = [w for w in result["warnings"] if "edge" in w and w not in solved.solution.warnings]

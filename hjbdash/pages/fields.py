@@ -30,6 +30,7 @@ class Field:
     group: str = ""
     options: Mapping[str, str] = field(default_factory=dict)
     slider: tuple[float, float] | None = None
+    step: float | None = None
     logarithmic: bool = False
     elastic: bool = False
     whole: bool = False
@@ -97,7 +98,8 @@ class Field:
             counts = {round(m * 10**power) for power in range(8) for m in _ROUND}
             stops = sorted({n for n in counts if low <= n <= high} | {int(self.default or low)})
             return spec | {"stops": stops}
-        step = 1 if self.whole else float(f"1e{round(math.log10((high - low) / 200))}")
+        fine = 1 if self.whole else float(f"1e{round(math.log10((high - low) / 200))}")
+        step = self.step or fine
         return spec | {"min": low, "max": high, "step": step, "elastic": self.elastic}
 
 

@@ -98,8 +98,12 @@ class ForestPage(ModelPage):
         if 1 in found:
             replant = f", and replant if it falls to {found[-1]}" if -1 in found else ""
             return f"Harvest when the stand reaches {found[1]}{replant}."
+        if -1 in found and self.edges():
+            return f"Harvest only at x_max, where it is forced, and replant at {found[-1]}."
         if -1 in found:
             return f"Never harvest a large stand, but replant one that falls to {found[-1]}."
+        if self.edges() and not self.exact:
+            return "Harvest only at x_max, where it is forced."
         if self.exact:
             return "The best harvest lies beyond x_max."
         if acts(solution.actions[0, :1]).any():
@@ -113,7 +117,7 @@ class ForestPage(ModelPage):
         numerical = none if point is None else figures(point, 4)
         analytic = figures(self.willassen.y, 5) if self.exact else "none"
         return [
-            ("Switch point ỹ₀", numerical, "at t = 0"),
+            ("Switch point ỹ₀", numerical, "no horizon" if self.stationary else "at t = 0"),
             ("Analytic y", analytic, "no horizon" if self.exact else "as λ ≤ μ"),
         ]
 
@@ -135,9 +139,15 @@ class ForestPage(ModelPage):
 
     def _coarseness_note(self, solution: solver.Solution) -> dict[str, Any]:
         spacing = self.values["x_max"] / self.intervals[0]
-        if spacing <= min([self.values["x_tilde"], *(x / 10 for x in solution.switch_points)]):
+        mu, sigma, x_tilde = (self.values[name] for name in ("mu", "sigma", "x_tilde"))
+        if spacing > min([x_tilde, *(x / 10 for x in solution.switch_points)]):
+            words = (
+                f"A cell of δx = {brief(spacing)} is too wide for a sharp answer at these sizes."
+            )
+        elif sigma**2 * x_tilde < abs(mu) * spacing and spacing > x_tilde / 50:
+            words = f"Near x̃, cells of δx = {brief(spacing)} blur the stand more than σ does."
+        else:
             return {}
-        words = f"A cell of δx = {brief(spacing)} is too wide for a sharp answer at these sizes."
         return {"nx.x": f"{words} Raise Nx or lower x_max."}
 
     def order_note(self) -> str:

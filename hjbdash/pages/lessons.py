@@ -58,18 +58,18 @@ LESSONS = {
         (
             Step(
                 "Calm the forest",
-                {"set.sigma": "0.1"},
+                {"set.sigma": "0.1", "set.x_max": "15", "nx.x": "2000"},
                 "With σ = 0.1 the switch point is 4.2. Drag σ up, and watch both the switch point "
                 "and the value.",
             ),
             Step(
                 "Sweep σ from 0 to 2",
-                {"tab": "sweep"},
+                {"tab": "sweep", "set.x_max": "30", "nx.x": "3000"},
                 "Both curves rise with σ, though the expected growth is the same throughout.",
             ),
             Step(
                 "Look at wild paths",
-                {"set.sigma": "1.6", "tab": "simulate"},
+                {"set.sigma": "1.6", "tab": "simulate", "simulate.paths": "50000"},
                 "Most paths dwindle and earn next to nothing. A few shoot up and earn it all.",
             ),
         ),

@@ -67,6 +67,7 @@ class ModelPage:
                 parameter.symbol,
                 parameter.group or "Parameters",
                 slider=_slider(parameter.value, parameter.min, parameter.max),
+                step=parameter.step,
                 elastic=True,
                 most=math.inf if self._may_be_infinite(name) else 1e100,
             )
@@ -274,8 +275,9 @@ class ModelPage:
     def order_note(self) -> str:
         """Why the order of convergence in space is what it is."""
         return (
-            "Central differences are of second order where the value is smooth. A kink, a steep "
-            "edge, or a drift so strong that it needs one-sided differences, lowers the order."
+            "Central differences are of second order where the value is smooth. The maximum is "
+            "over the whole box, so a kink, a steep edge, or a drift that needs one-sided "
+            "differences anywhere lowers its order, often without harm at the point of interest."
         )
 
 

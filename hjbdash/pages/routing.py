@@ -47,7 +47,10 @@ def find_page(path: Any, settings: Settings) -> ModelPage | None:
 
 def fault_of(error: Exception, page: ModelPage | None = None) -> dict[str, Any]:
     key, line = getattr(error, "key", None), getattr(error, "line", None)
-    return {"message": str(error), "key": page.field_of(key) if page else None, "line": line}
+    # A line number means nothing without the file beside it.
+    on_screen = page is None or "model" in page.settings
+    message = str(error) if on_screen else str(error).removeprefix(f"Line {line}: ")
+    return {"message": message, "key": page.field_of(key) if page else None, "line": line}
 
 
 def _display(settings: Any) -> dict[str, str]:

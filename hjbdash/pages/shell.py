@@ -56,9 +56,7 @@ def _header(prefix: str) -> Component:
 
 
 def shell(prefix: str) -> Component:
-    no_webgl = (
-        "This browser has no WebGL for a 3-D surface, so the map shows the value as contours."
-    )
+    no_webgl = "This browser has no WebGL for 3-D surfaces, so the map shows the value."
     blocks = [
         html.P(no_webgl, id="flat", className="text muted", **attributes("data", tab="solution")),
         _slot("before"),

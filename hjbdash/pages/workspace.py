@@ -45,7 +45,7 @@ def _lead(page: ModelPage, prefix: str, editing: bool) -> Component:
     ]
     if not editing:
         address = link(prefix, "/editor", {"from": str(model.name)})
-        share.append(html.A("Edit model", href=address, className="button quiet"))
+        share.append(html.A("Edit model", href=address, id="edit-model", className="button quiet"))
     title = html.Div([html.H1(model.title), html.Span(className="badge")], className="row", **ours)
     numbers = [
         html.Div(id="numbers", **ours),

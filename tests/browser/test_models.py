@@ -62,6 +62,12 @@ def test_a_pasted_file_shows_its_value_and_an_error_keeps_the_text(app):
     assert f"Line {line}" in app.text("#editor-fault")
 
 
+def test_editing_a_built_in_model_keeps_its_sliders(app):
+    before = app.go("/models/timber?v=1&set.price=5").text("#numbers")
+    assert app.press("Edit model", "link").text("#numbers") == before
+    assert "/editor" in app.page.url
+
+
 def test_an_uploaded_file_can_be_downloaded_and_run(app):
     upload = {"name": "band.toml", "mimeType": "text/plain", "buffer": BAND.encode("utf-16")}
     with app.go("/editor?from=timber").page.expect_file_chooser() as chooser:

@@ -30,7 +30,7 @@ _EDGE = Field(
 
 def tab(page: "ForestPage") -> Tab:
     def spacing() -> float:
-        return max(page.values["x_max"] / page.intervals[0], _FINEST)
+        return min(max(page.values["x_max"] / page.intervals[0], _FINEST), _TOPS[0] / 10)
 
     def call(top: int, edge: str) -> Call:
         """All with one spacing, so that x_max alone differs."""

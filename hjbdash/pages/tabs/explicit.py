@@ -43,7 +43,7 @@ def tab(page: "ModelPage") -> Tab:
                 f"With {steps:,} steps the explicit scheme is past its limit, and off by {gap}."
             )
         limit = (
-            f"On this grid it is sure to be stable only from {least:,} steps on. Where there is "
+            f"On this grid it is sure to be stable from {least:,} steps on. Where there is "
             "diffusion, halving δx takes four times as many. The implicit scheme takes any step. "
         )
         if page.stationary:

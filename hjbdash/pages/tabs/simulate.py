@@ -28,14 +28,28 @@ def _interval(mean: float, error: float) -> str:
     return f"{to_error(mean, Z95 * error)} ± {figures(Z95 * error, 2)}"
 
 
+def _verdict(mean: float, error: float, value: float, warned: bool) -> list[Any]:
+    solvers = f"The solver's value, {figures(value, 5)},"
+    if error <= 1e-12 * abs(mean):
+        return finding(
+            f"Every path earns {figures(mean, 5)}. {solvers} differs from that by "
+            f"{figures(abs(mean - value), 2) if abs(mean - value) > 1e-9 * abs(value) else 0}."
+        )
+    inside = abs(mean - value) <= Z95 * error
+    chance = (
+        "Chance alone does that for one seed in twenty, and more often if a few paths earn most. "
+        "Try another seed, or more paths."
+    )
+    return finding(
+        f"The Monte Carlo mean is {_interval(mean, error)}, a 95% confidence interval. "
+        f"{solvers} lies {'inside' if inside else 'outside'} it.",
+        "" if inside or warned else chance,
+    )
+
+
 def _text(result: dict[str, Any], threshold: float | None) -> list[Any]:
     best, own = result["runs"][0], result["runs"][-1]
-    gap = best["mean"] - best["value"]
-    verdict = "inside" if abs(gap) <= Z95 * best["standard_error"] else "outside"
-    text = finding(
-        f"The Monte Carlo mean is {_interval(best['mean'], best['standard_error'])}, a 95% "
-        f"confidence interval. The solver's value, {figures(best['value'], 5)}, lies {verdict} it."
-    )
+    text = _verdict(best["mean"], best["standard_error"], best["value"], bool(best["warnings"]))
     if threshold is not None:
         share = f", or {result['loss'] / best['mean']:.1%} of the value" if best["mean"] > 0 else ""
         text += finding(

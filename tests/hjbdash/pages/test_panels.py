@@ -188,6 +188,19 @@ def test_an_ill_posed_point_leaves_a_labelled_gap(client):
     ]
 
 
+@pytest.mark.parametrize(
+    ("path", "settings", "panel", "part", "words"),
+    [
+        ("/", {"set.lambda": "0.5", "edge": "intervene"}, "answer", "sentence", "it is forced"),
+        ("/editor", {"from": "forest", "set.T": "0.1"}, "answer", "numbers", "no horizon 5.496"),
+        ("/models/american-option", {"set.r": "0"}, "answer", "sentence", ": wait."),
+        ("/models/merton", {"at.w": "1000"}, "simulate", "simulate-text", "from that by 0."),
+    ],
+)
+def test_corner_cases_are_worded_truly(client, path, settings, panel, part, words):
+    assert words in client.text(client.finish(panel, settings, path)["parts"][part])
+
+
 def test_a_sweep_passes_on_the_solvers_warnings(client):
     settings = {"nt": "50", "set.x_max": "5", "sweep.x.count": "3"}
     text = client.text(client.finish("sweep", settings)["parts"]["sweep-text"])
