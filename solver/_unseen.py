@@ -3,6 +3,7 @@
 Three losses need not change from one grid to the next: a best control that lies between the values
 tried, a free boundary between nodes, and diffusion so weak that upwinding has replaced it. Each is
 measured where it arises, and then carried to every node as a reward under the policy at t = 0.
+A fourth arises at the point itself, if that lies between nodes.
 """
 
 import math
@@ -13,11 +14,13 @@ import numpy as np
 
 from ._breaks import breaks
 from ._coefficient import Array
-from ._grid import interpolate
+from ._grid import interpolate, locate
 from ._kernels.layout import DECAY, JUMP, REWARD, WAIT, Tables
 from ._linear import Evaluator, landing_corners
 from ._problem import CHOICES, CONTROLS, groups, stationary
 from ._run import Run
+
+_NUDGE = 1e-4  # Of the gap between two values tried.
 
 
 def unseen_errors(run: Run, at: Array) -> dict[str, float]:
@@ -34,7 +37,20 @@ def unseen_errors(run: Run, at: Array) -> dict[str, float]:
         if rate.any() or lump.any():
             error = mesh.unflatten(_carried(run, tables, rate, lump))[0]
             errors[cause] = float(interpolate(mesh.axes, error, at.T).max())
+    errors["grid"] += float(_interpolation(run, at).max())
     return errors
+
+
+def _interpolation(run: Run, at: Array) -> Array:
+    """What reading the value between nodes loses at each point, which shrinks unevenly."""
+    axes, loss = run.mesh.axes, np.zeros(len(at))
+    for n, nodes in enumerate(axes):
+        index, share = locate(nodes, at[:, n])
+        if (share % 1).any():
+            bend = np.gradient(np.gradient(run.value, nodes, axis=n), nodes, axis=n)
+            reach = share * (1 - share) * np.diff(nodes)[index] ** 2 / 2
+            loss += reach * interpolate(axes, np.abs(bend), at.T)
+    return loss
 
 
 def _rise(run: Run, bend: Any, offset: Any, cell: Any) -> Any:
@@ -84,14 +100,15 @@ def _between_samples(run: Run, tables: Tables, group: str) -> Array:
             held = (three[1] == own) & (y[1 + side] == -np.inf) & (y[1 - side] > -np.inf)
             held |= (three[1] == own + side) & (not mesh.aim or mesh.aim.name != name)
             if held.any():
-                nudged = np.clip(samples + side * np.gradient(samples) / 100, 0, 1)
+                nudged = np.clip(samples + side * _NUDGE * np.gradient(samples), 0, 1)
                 scheme = replace(
                     run.scheme, mesh=replace(mesh, samples={**mesh.samples, name: nudged})
                 )
                 beyond = _worth(
                     scheme.tables(-1, run.watch), group, work.value, nodes[held], best[held]
                 )
-                loss[nodes[held]] += 50 * np.maximum(beyond - np.choose(middle, y)[held], 0)
+                slope = (beyond - np.choose(middle, y)[held]) / _NUDGE
+                loss[nodes[held]] += np.maximum(slope, 0) / 2
     return loss
 
 

@@ -139,8 +139,8 @@ def boundary_chart(solution: Solution, view: View, edge: str = "") -> Chart:
         )
     elif view.exact_switches and not is_stationary(solution):
         caption = (
-            "Act in the amber region and wait in the blue. The further from T, the nearer the "
-            "switch point comes to the dashed line."
+            "Act in the amber region and wait in the blue. The dashed line is the switch "
+            "point's limit far from T."
         )
     if edge and (stretches := runs(held_steps(solution))):
         times = np.r_[solution.step_times, end]
@@ -151,4 +151,6 @@ def boundary_chart(solution: Solution, view: View, edge: str = "") -> Chart:
         caption += f" From t = {brief(ends[-1][0])}, {edge} sets it, not the economics."
         if ends[-1][0] == 0:
             caption = f"The switch point is out of reach: {edge} sets it, not the economics."
+    if not traces:
+        caption = "Waiting is best everywhere and at all times, so there is no switch point."
     return Chart(caption, traces, layout)

@@ -1,13 +1,14 @@
 """Answers with an error bar."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import solver
 from solver import Choice, Impulse, Limits, Problem, State
-from tests.support.known import FAMILIES
+from tests.support.known import FAMILIES, pair
 
 FOREST = solver.load_model("forest")
 
@@ -110,6 +111,9 @@ def test_a_best_control_just_inside_its_range_is_not_taken_for_the_end():
         running=lambda a: np.sqrt(a) - 5 * a,
     )
     assert solver.solve(problem, tol=1e-3).values_at == pytest.approx([0.05], abs=1e-3)
+    wide = replace(problem, controls={"a": Choice(range=(0, 100))})
+    solution = solver.solve(wide, tol=1e-3, limits=Limits(nodes=600))
+    assert abs(solution.values_at[0] - 0.05) <= solution.error_estimate
 
 
 def test_the_stand_in_for_no_discount_leaves_no_bias():
@@ -131,3 +135,10 @@ def test_a_large_constant_in_the_value_costs_no_accuracy():
         return solver.solve(problem, tol=1e-3).values_at[0] - constant
 
     assert solved(1e8) == pytest.approx(solved(0), abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", [114, 127])
+def test_a_point_that_can_get_no_node_has_an_honest_estimate(seed):
+    problem, point, exact = pair(np.random.default_rng([9, seed]))
+    solution = solver.solve(problem, tol=3e-3, at=[point], keep=1)
+    assert abs(solution.values_at[0] - exact) <= solution.error_estimate
