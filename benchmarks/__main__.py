@@ -3,11 +3,12 @@
 import sys
 from importlib import import_module
 
-NAMES = ("speed", "put", "processes", "slider", "load")
+# A child's peak memory starts from its parent's, so "processes" runs while this one is small.
+NAMES = ("processes", "speed", "put", "slider", "load")
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"Unknown benchmark: {', '.join(sorted(unknown))}. Use any of: {', '.join(NAMES)}.")
-for name in sys.argv[1:] or NAMES:
+for name in sorted(sys.argv[1:] or NAMES, key=NAMES.index):
     module = import_module(f"benchmarks.{name}")
     print(f"\n## {name}: {str(module.__doc__).splitlines()[0]}\n", flush=True)
     module.main()
