@@ -104,6 +104,11 @@ class Problem:
         if self.nt is not None:
             object.__setattr__(self, "nt", count(self.nt, "grid.nt", 1))
 
+    @property
+    def can_act(self) -> bool:
+        """Whether there is an impulse or a way to stop."""
+        return self.impulse is not None or self.stopping is not None
+
 
 def stationary(problem: Problem) -> bool:
     return math.isinf(problem.horizon)

@@ -41,7 +41,7 @@ class Request:
 def refine(ladder: Ladder, request: Request, watch: Watch) -> Solution:
     problem, tol, brief = ladder.problem, request.tol, replace(request, keep=1)
     sampled = any(c.range for options in groups(problem).values() for c in options.values())
-    switches = len(problem.states) == 1 and (problem.impulse or problem.stopping is not None)
+    switches = len(problem.states) == 1 and problem.can_act
     if sampled or switches:
         pilot = brief.run(ladder.scheme(1, watch), watch.part(0, 0))
         if switches:

@@ -74,11 +74,7 @@ def _times(problem: Problem, solution: Solution, start: Sequence[float], paths: 
 
 
 def _check_threshold(problem: Problem, threshold: float, side: int) -> None:
-    if (
-        len(problem.states) > 1
-        or choices(problem)
-        or not (problem.impulse or problem.stopping is not None)
-    ):
+    if len(problem.states) > 1 or choices(problem) or not problem.can_act:
         raise InputError(
             "A fixed threshold needs one state, and an impulse with no choice or a way to stop.",
             "threshold",

@@ -77,7 +77,7 @@ def solve(arguments: Namespace) -> None:
             f"{_label(solution, point)} = {value:.10g}"
             + ("" if error is None else f" ± {error:.1e}")
         )
-    if len(solution.states) == 1 and (problem.impulse or problem.stopping is not None):
+    if len(solution.states) == 1 and problem.can_act:
         points = ", ".join(f"{x:.6g}" for x in solution.switch_points)
         print(f"Switch points at t = 0: {points or 'none'}")
     grid = " × ".join(f"{len(nodes) - 1:,}" for nodes in solution.axes)

@@ -66,7 +66,7 @@ def _advice(page: "ModelPage", solution: Solution) -> str:
         return "stop at once"
     chosen = [(n, u) for n, u in solution.control(0, *page.at).items() if np.isfinite(u)]
     controls = " and ".join(f"{name} = {figures(u) if u else 0}" for name, u in chosen)
-    if page.problem.impulse or page.problem.stopping is not None:
+    if page.problem.can_act:
         return f"wait, and choose {controls}" if controls else "wait"
     return (
         f"choose {controls}" if controls else f"the value is {figures(value_at(page, solution), 5)}"

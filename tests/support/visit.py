@@ -2,6 +2,7 @@
 
 import re
 import sys
+from functools import partial
 
 import urllib3
 
@@ -26,15 +27,19 @@ class Visitor:
         return response.json()
 
     def finished(self, name, settings=None, path="/", job=None):
-        """Ask again, as the page does, until the panel's job has ended."""
+        return until_ended(partial(self.panel, name, settings, path), job)
 
-        def ended():
-            nonlocal job
-            reply = self.panel(name, settings, path, job=job, waiting=job is not None)
-            job = reply["job"]
-            return (not job or job["state"] not in ("queued", "running")) and reply
 
-        return wait_for(ended, seconds=120)
+def until_ended(ask, job=None):
+    """Asks for a panel again, as the page does, until its job has ended."""
+
+    def ended():
+        nonlocal job
+        reply = ask(job=job, waiting=job is not None)
+        job = reply["job"]
+        return (not job or job["state"] not in ("queued", "running")) and reply
+
+    return wait_for(ended, seconds=120)
 
 
 def sentence(reply):

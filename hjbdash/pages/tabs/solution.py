@@ -66,7 +66,7 @@ def view_of(page: "ModelPage", uses: list[str]) -> View:
 def _cards(page: "ModelPage") -> dict[str, tuple[str, Draw]]:
     """Titles and charts, the most telling first."""
     problem = page.original
-    acts, one = bool(problem.impulse) or problem.stopping is not None, len(problem.states) == 1
+    acts, one = problem.can_act, len(problem.states) == 1
     cards: dict[str, tuple[str, Draw]] = {}
     if one and acts and page.has_time:
         cards["boundary"] = (page.switch_name, lambda s, v: boundary_chart(s, v, page.edge_name))

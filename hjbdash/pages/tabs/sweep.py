@@ -93,10 +93,9 @@ def tab(page: "ModelPage") -> Tab | None:
         steps = [
             (page.parameter_fields[n].axis_title, np.array(values)) for n, values in vary.items()
         ]
-        acts = page.problem.impulse or page.problem.stopping is not None
         drawn = {
             "sweep-switch": charts.switch_chart(points, steps, exact)
-            if acts and len(page.at) == 1
+            if page.problem.can_act and len(page.at) == 1
             else None,
             "sweep-value": charts.value_chart(points, steps, page.value_name, exact),
         }

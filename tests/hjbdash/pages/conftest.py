@@ -1,8 +1,10 @@
+from functools import partial
+
 import pytest
 
 from hjbdash.server import create_server
 from hjbdash.settings import load_settings
-from tests.support import wait_for
+from tests.support.visit import until_ended
 
 
 class Client:
@@ -18,13 +20,7 @@ class Client:
         return response.json
 
     def finish(self, panel, settings=None, path="/", job=None):
-        def ended():
-            nonlocal job
-            reply = self.ask(panel, settings, path, job=job, waiting=job is not None)
-            job = reply["job"]
-            return (not job or job["state"] not in ("queued", "running")) and reply
-
-        return wait_for(ended, seconds=120)
+        return until_ended(partial(self.ask, panel, settings, path), job)
 
     def export(self, format, settings=None, path="/", **more):
         body = {"path": path, "settings": settings or {}, "format": format, **more}
