@@ -18,7 +18,7 @@ def export(page: ModelPage, wanted: Mapping[str, Any]) -> tuple[bytes, str]:
     """The content and its media type."""
     format = wanted.get("format")
     if format == "py":
-        return script(page).encode(), "text/x-python"
+        return script(page.scenario, page.open_tab.calls()).encode(), "text/x-python"
     if format == "npz":
         return _solution(page), "application/octet-stream"
     if format == "csv":
@@ -28,7 +28,7 @@ def export(page: ModelPage, wanted: Mapping[str, Any]) -> tuple[bytes, str]:
 
 
 def _solution(page: ModelPage) -> bytes:
-    if not (solved := quickly(page.request)):
+    if not (solved := quickly(page.scenario.request)):
         raise InputError(_NOT_READY)
     buffer = io.BytesIO()
     solved.solution.save(buffer, "npz")

@@ -11,6 +11,8 @@ from solver import InputError
 from .fields import Settings
 
 FORMAT = "1"
+# The keys of the pinned scenarios, and their names.
+PINS = {f"pin.{letter.lower()}": letter for letter in "ABCD"}
 
 _MOST_BYTES = 300_000
 _MOST_SETTINGS = 1_000

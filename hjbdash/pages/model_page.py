@@ -1,140 +1,39 @@
-"""One model and its settings: the scenario that they describe, and the page that shows it."""
+"""A model's page: a scenario, and the tabs that show it."""
 
-import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import Any
 
-import solver
 from solver import InputError
 
-from ..figures.chart import brief
-from ..figures.view import View
-from ..service import Request, current
-from . import answer
 from .blocks import Panel, Tab
-from .fields import DISPLAY, Field, Settings, counter, labelled
+from .fields import DISPLAY, Field
 from .lessons import LESSON
-from .links import unpack_scenario
-from .tabs import algorithm, compare, convergence, explicit, simulate, solution, sweep, timing
-
-SCHEMES = {"euler": "Euler (the paper's)", "bdf2": "BDF2 (second order)"}
+from .links import PINS, unpack_scenario
+from .scenario import Scenario
+from .tabs import tabs_of
 
 
 class ModelPage:
-    """The page of any model. A subclass may say more where it knows more."""
-
-    presets: ClassVar[Mapping[str, Settings]] = {}
-    tab_builders: ClassVar[Sequence[Callable[[Any], Tab | None]]] = (
-        solution.tab,
-        convergence.tab,
-        timing.tab,
-        simulate.tab,
-        algorithm.tab,
-        explicit.tab,
-        compare.tab,
-        sweep.tab,
-    )
-    # What to call a switch point, and a parameter that cuts the domain off above it.
-    switch_name = "Switch point"
-    edge_name = ""
-    # Whether refining to a tolerance is known to be too quick to need a job.
-    refines_at_once = False
-    # Enough intervals for an explicit scheme of a hundred steps to blow up.
-    unstable_intervals = 200
-
-    def __init__(self, model: solver.Model, settings: Settings) -> None:
-        self.model, self.settings = model, settings
-        # The file's own values decide which controls and figures there are.
-        self.original = Request(model.text).problem()
-
-    def with_settings(self, settings: Settings) -> Self:
-        return type(self)(self.model, settings)
-
-    def __getitem__(self, key: str) -> Any:
-        return self.fields[key].read(self.settings)
-
-    # The controls
-
-    @cached_property
-    def parameter_fields(self) -> dict[str, Field]:
-        return {
-            name: Field(
-                f"set.{name}",
-                parameter.label,
-                parameter.value,
-                parameter.symbol,
-                parameter.group or "Parameters",
-                slider=_slider(parameter.value, parameter.min, parameter.max),
-                step=parameter.step,
-                elastic=True,
-                most=math.inf if self._may_be_infinite(name) else 1e100,
-            )
-            for name, parameter in self.model.parameters.items()
-        }
-
-    def _may_be_infinite(self, name: str) -> bool:
-        value = self.model.parameters[name].value
-        return math.isinf(value) or value == self.original.horizon
-
-    @cached_property
-    def has_time(self) -> bool:
-        """Whether the horizon is finite, or could be made so."""
-        values = [parameter.value for parameter in self.model.parameters.values()]
-        return math.isfinite(self.original.horizon) or math.inf in values
-
-    def grid_fields(self) -> list[Field]:
-        plan, several = solver.plan(self.original), len(self.original.states) > 1
-        fields = [
-            counter(
-                f"nx.{name}",
-                f"Intervals in {name}",
-                count,
-                (max(2, count // 20), count * (4 if several else 20)),
-                symbol="N" if several else "Nx",
-                group="Grid",
-                least=2,
-            )
-            for name, count in zip(self.original.states, plan.nx, strict=True)
-        ]
-        if not self.has_time:
-            return fields
-        steps = plan.nt if math.isfinite(self.original.horizon) else self.original.nt or 400
-        slider = (max(1, steps // 300), steps * 10)
-        return [
-            *fields,
-            counter("nt", "Time steps", steps, slider, symbol="Nt", group="Grid", least=1),
-            Field("scheme", "Time scheme", "euler", group="Grid", options=SCHEMES),
-        ]
-
-    def point_fields(self) -> list[Field]:
-        problem = self.nearest_problem
-        return [
-            Field(f"at.{name}", state.label, at, name, "Point of interest", slider=state.range)
-            for (name, state), at in zip(problem.states.items(), problem.at, strict=True)
-        ]
-
-    @cached_property
-    def scenario_fields(self) -> dict[str, Field]:
-        fields = [*self.parameter_fields.values(), *self.point_fields(), *self.grid_fields()]
-        return {field.key: field for field in fields}
-
-    def _built_tabs(self) -> Iterator[Tab]:
-        return filter(None, (build(self) for build in self.tab_builders))
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
 
     @cached_property
     def tabs(self) -> dict[str, Tab]:
-        return {tab.name: tab for tab in self._built_tabs()}
+        return {tab.name: tab for tab in tabs_of(self.scenario)}
 
     @cached_property
     def fields(self) -> dict[str, Field]:
+        """Every setting that a link to this page may hold, but for the pins and the model."""
         choice = Field("tab", "The tab", "solution", options=dict.fromkeys(self.tabs, ""))
         options = [field for tab in self.tabs.values() for field in tab.fields]
-        return self.scenario_fields | {f.key: f for f in (*options, choice, LESSON, *DISPLAY)}
+        return self.scenario.fields | {f.key: f for f in (*options, choice, LESSON, *DISPLAY)}
+
+    @property
+    def open_tab(self) -> Tab:
+        return self.tabs[self.scenario.read(self.fields["tab"])]
 
     def panel(self, name: Any) -> Panel:
-        for tab in self._built_tabs():  # Lazily: the sliders' panels are in the first.
+        for tab in tabs_of(self.scenario):  # Lazily: the sliders' panels are in the first.
             for panel in tab.panels:
                 if panel.name == name:
                     return panel
@@ -142,149 +41,13 @@ class ModelPage:
 
     def check_settings(self) -> None:
         """Raises InputError unless a control could have written each of the settings."""
-        for key, text in self.settings.items():
-            if key in compare.PINS:
+        for key, text in self.scenario.settings.items():
+            if key in PINS:
                 pinned = unpack_scenario(text)
-                if not pinned.keys() <= self.scenario_fields.keys():
+                if not pinned.keys() <= self.scenario.fields.keys():
                     raise InputError(f"its pinned scenario {text!r:.40} is not this model's.")
-                self.with_settings(pinned).check_settings()
+                ModelPage(self.scenario.with_settings(pinned)).check_settings()
             elif key in self.fields:
-                self[key]
+                self.scenario.read(self.fields[key])
             elif key != "model":
                 raise InputError(f"this page has no setting called {key!r:.40}.")
-
-    def field_of(self, key: str | None) -> str | None:
-        """The field that holds the input that the solver calls `key`."""
-        if key == "nx":
-            return f"nx.{next(iter(self.original.states))}"
-        return f"set.{key}" if key in self.model.parameters else key
-
-    # The scenario
-
-    @cached_property
-    def values(self) -> dict[str, float]:
-        """Every parameter's value."""
-        return {name: field.read(self.settings) for name, field in self.parameter_fields.items()}
-
-    @cached_property
-    def moved_values(self) -> dict[str, float]:
-        """Only those that differ from the file's, so that one solve has one key in the cache."""
-        known = self.model.parameters
-        return {name: value for name, value in self.values.items() if value != known[name].value}
-
-    def edges(self) -> dict[str, str]:
-        return {}
-
-    @cached_property
-    def problem(self) -> solver.Problem:
-        return self.varied({}).problem()
-
-    @cached_property
-    def nearest_problem(self) -> solver.Problem:
-        """For laying out controls, which must work while a value is bad."""
-        try:
-            return self.problem
-        except InputError:
-            return self.original
-
-    @property
-    def stationary(self) -> bool:
-        return math.isinf(self.problem.horizon)
-
-    @cached_property
-    def intervals(self) -> tuple[int, ...]:
-        fields = [self.scenario_fields[f"nx.{name}"] for name in self.original.states]
-        return tuple(field.read(self.settings) for field in fields)
-
-    @cached_property
-    def request(self) -> Request:
-        read = {key: field.read(self.settings) for key, field in self.scenario_fields.items()}
-        timed = not self.stationary
-        request = Request(
-            self.model.text,
-            self.moved_values,
-            self.edges(),
-            nx=self.intervals,
-            nt=read.get("nt") if timed else None,
-            scheme=read.get("scheme", "euler") if timed else "euler",
-        )
-        solver.plan(self.problem, nx=request.nx, nt=request.nt, limits=current().settings.limits)
-        return request
-
-    def varied(self, values: Mapping[str, float], **changes: Any) -> Request:
-        """A request for a study that chooses its own grid, with some parameters changed."""
-        return Request(self.model.text, {**self.moved_values, **values}, self.edges(), **changes)
-
-    def stationary_values(self) -> dict[str, float] | None:
-        """What removes the horizon, if the problem without one is worth studying too."""
-        return None
-
-    def close_up_values(self) -> dict[str, float]:
-        """What shrinks the domain to where things happen, for a study on few nodes."""
-        return {}
-
-    def study_intervals(self) -> list[int] | None:
-        """The grids of the convergence study in space, or None for the solver's choice."""
-        return None
-
-    @cached_property
-    def at(self) -> tuple[float, ...]:
-        point = []
-        for (name, state), at in zip(self.problem.states.items(), self.problem.at, strict=True):
-            low, high = state.range
-            field = Field(f"at.{name}", name, at, least=low, most=high)
-            point.append(field.read(self.settings) if field.key in self.scenario_fields else at)
-        return tuple(point)
-
-    @property
-    def point_name(self) -> str:
-        pairs = zip(self.problem.states, self.at, strict=True)
-        return ", ".join(f"{name} = {brief(x)}" for name, x in pairs)
-
-    @property
-    def value_name(self) -> str:
-        return f"V({'' if self.stationary else '0, '}{self.point_name})"
-
-    @cached_property
-    def exact(self) -> Any:
-        return solver.closed_form(self.model, self.moved_values)
-
-    @cached_property
-    def view(self) -> View:
-        named: dict[str, Any] = {**self.problem.states, **self.problem.controls}
-        labels = {name: labelled(part.label, name) for name, part in named.items()}
-        view = View(labels, self.at, switch_name=self.switch_name)
-        if not self.exact:
-            return view
-        name = "Closed form" + (", no horizon" if self.exact.stationary > self.stationary else "")
-        switches = self.exact.switch_points
-        return replace(view, exact=self.exact.value, exact_switches=switches, exact_name=name)
-
-    # The answer
-
-    def sentence(self, solution: solver.Solution) -> str:
-        return answer.policy_sentence(self, solution)
-
-    def numbers(self, solution: solver.Solution) -> list[tuple[str, str, str]]:
-        return answer.switch_numbers(self, solution)
-
-    def notes(self, solution: solver.Solution) -> dict[str, Any]:
-        """Warnings, by the field that causes them."""
-        return {}
-
-    def order_note(self) -> str:
-        """Why the order of convergence in space is what it is."""
-        return (
-            "Central differences are of second order where the value is smooth. The maximum is "
-            "over the whole box, so a kink, a steep edge, or a drift that needs one-sided "
-            "differences anywhere lowers its order, often without harm at the point of interest."
-        )
-
-
-def _slider(value: float, low: float | None, high: float | None) -> tuple[float, float]:
-    """The file's range, with a guess for an end that it leaves out."""
-    middle = value if math.isfinite(value) else 5.0
-    reach = abs(middle) or 1.0
-    if low is None:
-        low = min(middle, math.inf if high is None else high) - reach
-    return low, max(middle, low) + reach if high is None else high

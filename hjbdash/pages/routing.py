@@ -16,9 +16,10 @@ from . import workspace
 from .articles import article
 from .editor import edited_text, linked_text, unsolved
 from .fields import DISPLAY, Settings
-from .forest import ForestPage
+from .forest import ForestScenario
 from .links import checked_settings, pack_model
 from .model_page import ModelPage
+from .scenario import Scenario
 from .shell import SLOTS
 
 log = logging.getLogger("hjbdash")
@@ -37,20 +38,20 @@ class Arrival:
 def find_page(path: Any, settings: Settings) -> ModelPage | None:
     """The model's page at this path, if there is one."""
     if path == EDITOR:
-        return ModelPage(solver.parse_model(linked_text(settings)), settings)
+        return ModelPage(Scenario(solver.parse_model(linked_text(settings)), settings))
     names = {"/": "forest"} | {f"/models/{name}": name for name in solver.builtin_models()}
     if not isinstance(path, str) or path not in names:
         return None
-    kind = ForestPage if names[path] == "forest" else ModelPage
-    return kind(solver.load_model(names[path]), settings)
+    kind = ForestScenario if names[path] == "forest" else Scenario
+    return ModelPage(kind(solver.load_model(names[path]), settings))
 
 
 def fault_of(error: Exception, page: ModelPage | None = None) -> dict[str, Any]:
     key, line = getattr(error, "key", None), getattr(error, "line", None)
     # A line number means nothing without the file beside it.
-    on_screen = page is None or "model" in page.settings
+    on_screen = page is None or "model" in page.scenario.settings
     message = str(error) if on_screen else str(error).removeprefix(f"Line {line}: ")
-    return {"message": message, "key": page.field_of(key) if page else None, "line": line}
+    return {"message": message, "key": page.scenario.field_of(key) if page else None, "line": line}
 
 
 def _display(settings: Any) -> dict[str, str]:
@@ -60,12 +61,12 @@ def _display(settings: Any) -> dict[str, str]:
 
 
 def _model_arrival(page: ModelPage, prefix: str, kind: str) -> Arrival:
-    slug = re.sub(r"[^a-z0-9]+", "-", page.model.title.lower()).strip("-")[:40]
+    slug = re.sub(r"[^a-z0-9]+", "-", page.scenario.model.title.lower()).strip("-")[:40]
     facts = {
         "kind": kind,
-        "title": page.model.title,
-        "name": page.model.name or slug or "model",
-        "settings": page.settings,
+        "title": page.scenario.model.title,
+        "name": page.scenario.model.name or slug or "model",
+        "settings": page.scenario.settings,
         "fields": workspace.field_specs(page, page.fields.values()),
         "panels": workspace.panel_specs(page),
     }
@@ -85,7 +86,7 @@ def _editor_arrival(visit: Mapping[str, Any], settings: Settings, prefix: str) -
             # The new file's values are the ones to show, so no slider may override them.
             settings = _display(settings) | {k: settings[k] for k in settings.keys() & {"tab"}}
         settings["model"] = pack_model(text)
-        page = ModelPage(solver.parse_model(text), settings)
+        page = ModelPage(Scenario(solver.parse_model(text), settings))
         if text != linked and settings.get("tab") not in page.tabs:
             settings.pop("tab", None)
         arrival = _model_arrival(page, prefix, "editor")
@@ -93,7 +94,7 @@ def _editor_arrival(visit: Mapping[str, Any], settings: Settings, prefix: str) -
         facts |= {"settings": settings, "fault": fault_of(error), "kept": edited}
         return Arrival(None if edited else {"lead": unsolved()}, facts)
     page.check_settings()
-    return Arrival(arrival.slots, facts | arrival.facts | {"start": page.model.name or ""})
+    return Arrival(arrival.slots, facts | arrival.facts | {"start": page.scenario.model.name or ""})
 
 
 def _arrival(visit: Mapping[str, Any], path: str, settings: Settings, prefix: str) -> Arrival:

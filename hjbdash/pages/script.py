@@ -5,7 +5,7 @@ from typing import Any
 
 from ..service import Request
 from ..tasks import Call
-from .model_page import ModelPage
+from .scenario import Scenario
 from .tabs.solution import view_of
 
 # What to print of each kind of result.
@@ -29,14 +29,14 @@ def _text_literal(text: str) -> str:
     return f"(\n{lines})"
 
 
-def _problem(page: ModelPage, request: Request) -> str:
-    values, edges = _values(page, request), dict(request.edges)
+def _problem(scenario: Scenario, request: Request) -> str:
+    values, edges = _values(scenario, request), dict(request.edges)
     return f"model.problem({_arguments(values, edges=edges)})"
 
 
-def _values(page: ModelPage, request: Request) -> str:
-    wanted = {name: p.value for name, p in page.model.parameters.items()} | dict(request.values)
-    changed = {name: value for name, value in wanted.items() if value != page.values[name]}
+def _values(scenario: Scenario, request: Request) -> str:
+    wanted = {name: p.value for name, p in scenario.model.parameters.items()} | dict(request.values)
+    changed = {name: value for name, value in wanted.items() if value != scenario.values[name]}
     return f"values | {changed!r}" if changed else "values"
 
 
@@ -44,24 +44,27 @@ def _grid(request: Request) -> dict[str, Any]:
     return {"nx": request.nx, "nt": request.nt, "scheme": request.scheme}
 
 
-def _call(page: ModelPage, name: str, call: Call) -> list[str]:
+def _call(scenario: Scenario, name: str, call: Call) -> list[str]:
     request, options, function = call.request, dict(call.options), call.function
-    first = [_problem(page, request)]
+    first = [_problem(scenario, request)]
     if function == "sweep":
-        first = ["model", repr(options.pop("vary")), _values(page, request)]
+        first = ["model", repr(options.pop("vary")), _values(scenario, request)]
         arguments = _arguments(*first, edges=dict(request.edges), **_grid(request), **options)
         return [
             f"for varied, point in solver.sweep({arguments}):",
             "    print(varied, point.fault or point.value, point.switch_points)",
         ]
     if function in ("convergence", "timing"):
-        first, options = ["model", _values(page, request)], options | {"edges": dict(request.edges)}
+        first, options = (
+            ["model", _values(scenario, request)],
+            options | {"edges": dict(request.edges)},
+        )
     elif function == "solve":
         options |= _grid(request)
     elif function == "simulate":
         if options["threshold"] is not None and name != "Your threshold":
             best = Call(function, request, options | {"threshold": None})
-            return [*_call(page, name, best), *_call(page, "Your threshold", call)]
+            return [*_call(scenario, name, best), *_call(scenario, "Your threshold", call)]
         first = ["problem", "solution"]
     elif "horizon" in options:
         first = [f"dataclasses.replace({first[0]}, horizon={options.pop('horizon')!r})"]
@@ -71,26 +74,25 @@ def _call(page: ModelPage, name: str, call: Call) -> list[str]:
     ]
 
 
-def script(page: ModelPage) -> str:
-    model, request = page.model, page.request
-    calls: Mapping[str, Call] = page.tabs[page["tab"]].calls()
+def script(scenario: Scenario, calls: Mapping[str, Call]) -> str:
+    model, request = scenario.model, scenario.request
     source = (
         f"load_model({model.name!r})" if model.name else f"parse_model{_text_literal(model.text)}"
     )
-    point = ", ".join(map(repr, page.at))
+    point = ", ".join(map(repr, scenario.at))
     lines = [
         f"model = solver.{source}",
-        f"values = {page.values!r}",
-        f"problem = {_problem(page, request)}",
+        f"values = {scenario.values!r}",
+        f"problem = {_problem(scenario, request)}",
         f"solution = solver.solve({_arguments('problem', **_grid(request))})",
         *(
             f'print("V({time:g}, {point}) =", solution.value({time!r}, {point}))'
-            for time in dict.fromkeys([0, view_of(page, ["t"]).time])
+            for time in dict.fromkeys([0, view_of(scenario, ["t"]).time])
         ),
-        *(['print("switch points =", solution.switch_points)'] if len(page.at) == 1 else []),
+        *(['print("switch points =", solution.switch_points)'] if len(scenario.at) == 1 else []),
     ]
     for name, call in calls.items():
-        lines += ["", *_call(page, name, call)]
+        lines += ["", *_call(scenario, name, call)]
     body = "\n".join(lines)
     imports = ["import dataclasses\n"] * ("dataclasses.replace" in body)
     imports += ["from math import inf\n"] * ("inf" in body)

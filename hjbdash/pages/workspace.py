@@ -8,9 +8,8 @@ from dash import html
 
 from .fields import Field
 from .lessons import lesson_banner
-from .links import link
+from .links import PINS, link
 from .model_page import ModelPage
-from .tabs.compare import PINS
 from .tabs.solution import SURFACE
 from .widgets import (
     Component,
@@ -27,9 +26,9 @@ from .widgets import (
 
 def _controls(page: ModelPage) -> Component:
     groups = defaultdict(list)
-    for field in page.scenario_fields.values():
+    for field in page.scenario.fields.values():
         groups[field.group].append(control(field))
-    presets = [scenario_button(name, settings) for name, settings in page.presets.items()]
+    presets = [scenario_button(name, settings) for name, settings in page.scenario.presets.items()]
     row = html.Div([*presets, scenario_button("Reset", {})], className="row")
     sets = [html.Fieldset([html.Legend(name), *controls]) for name, controls in groups.items()]
     heading = "Presets and controls" if presets else "Controls"
@@ -37,7 +36,7 @@ def _controls(page: ModelPage) -> Component:
 
 
 def _lead(page: ModelPage, prefix: str, editing: bool) -> Component:
-    model, ours = page.model, attributes("data", panel="answer")
+    model, ours = page.scenario.model, attributes("data", panel="answer")
     share = [
         button("Copy link", "copy-link", className="quiet"),
         button("Solution (NPZ)", "export", {"format": "npz"}, className="quiet"),
@@ -91,7 +90,7 @@ def slots(page: ModelPage, prefix: str, editing: bool) -> dict[str, Any]:
     blocks = [(item, name) for name, tab in page.tabs.items() for item in tab.blocks]
     surface = blocks.index((SURFACE, "solution"))
     return {
-        "lesson": lesson_banner(page.settings, prefix),
+        "lesson": lesson_banner(page.scenario.settings, prefix),
         "lead": _lead(page, prefix, editing),
         "controls": _controls(page),
         "tabs": _tabs(page),
@@ -102,13 +101,14 @@ def slots(page: ModelPage, prefix: str, editing: bool) -> dict[str, Any]:
 
 def field_specs(page: ModelPage, fields: Iterable[Field]) -> dict[str, Any]:
     return {
-        field.key: field.to_browser(page.settings) | {"scenario": field.key in page.scenario_fields}
+        field.key: field.to_browser(page.scenario.settings)
+        | {"scenario": field.key in page.scenario.fields}
         for field in fields
     }
 
 
 def panel_specs(page: ModelPage) -> list[dict[str, Any]]:
-    options = [key for key in (*page.fields, *PINS) if key not in page.scenario_fields]
+    options = [key for key in (*page.fields, *PINS) if key not in page.scenario.fields]
     return [
         {
             "name": panel.name,

@@ -1,18 +1,14 @@
 """Policy iteration on a small grid, one iterate at a time."""
 
-from typing import TYPE_CHECKING
-
 from ...figures import algorithm as charts
 from ...figures.chart import brief, figures
 from ...tasks import Call
 from ..blocks import Drawing, Tab, Toolbar, study_tab
 from ..fields import Field
+from ..scenario import Scenario
 from ..widgets import finding
 from ..work import Work, accepted
 from .small_grid import intervals_field, small_grid
-
-if TYPE_CHECKING:
-    from ..model_page import ModelPage
 
 _STEPS = 20
 _ITERATION = "algorithm.iteration"
@@ -22,32 +18,32 @@ def _iteration(last: int) -> Field:
     return Field(_ITERATION, "Iteration", 0, slider=(0, last), whole=True, least=0)
 
 
-def tab(page: "ModelPage") -> Tab:
-    intervals = intervals_field(page, "algorithm.nx", 40)
-    problems = {"stationary": "Stationary"} if page.stationary_values() else {}
+def tab(scenario: Scenario) -> Tab:
+    intervals = intervals_field(scenario, "algorithm.nx", 40)
+    problems = {"stationary": "Stationary"} if scenario.stationary_values() else {}
     problems |= {str(n): f"Time step {n} back from T" for n in range(1, _STEPS + 1)}
     problem = Field("algorithm.step", "Problem", next(iter(problems)), options=problems)
-    fields = [*([problem] if page.has_time else []), intervals, _iteration(1)]
+    fields = [*([problem] if scenario.has_time else []), intervals, _iteration(1)]
 
     def calls() -> dict[str, Call]:
-        values, step = page.close_up_values(), problem.read(page.settings)
-        options = {"nx": small_grid(page, page[intervals.key]), "nt": _STEPS}
+        values, step = scenario.close_up_values(), problem.read(scenario.settings)
+        options = {"nx": small_grid(scenario, scenario.read(intervals)), "nt": _STEPS}
         # Only with a closed form is the problem without a horizon known to be well posed.
-        if step == "stationary" and page.exact:
-            values |= page.stationary_values() or {}
-        elif not page.stationary:
+        if step == "stationary" and scenario.exact:
+            values |= scenario.stationary_values() or {}
+        elif not scenario.stationary:
             options["step"] = 1 if step == "stationary" else int(step)
-        return {"Policy iterations": Call("policy_iterations", page.varied(values), options)}
+        return {"Policy iterations": Call("policy_iterations", scenario.varied(values), options)}
 
     def draw(work: Work) -> Drawing:
-        wanted, ((name, call),) = page[_ITERATION], calls().items()
+        wanted, ((name, call),) = scenario.read(_iteration(1)), calls().items()
         trace = accepted(work.study({name: call})[name], {"nx": intervals.key})
         last = len(trace["values"]) - 1
         index, acting = min(wanted, last), trace["acting"]
         drawn = {
-            "iterate": charts.iterate_chart(trace, index, page.view),
-            "residual": charts.residual_chart(trace, index, page.view),
-            "acting": charts.acting_chart(trace, index, page.view),
+            "iterate": charts.iterate_chart(trace, index, scenario.view),
+            "residual": charts.residual_chart(trace, index, scenario.view),
+            "acting": charts.acting_chart(trace, index, scenario.view),
             "descent": charts.descent_chart(trace, index),
         }
         stage = {0: " (the first guess)", last: " (converged)"}.get(index, "")

@@ -1,38 +1,41 @@
 """How the error falls as the grid is refined, in space and in time."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...figures import studies
 from ...figures.chart import Chart, brief
 from ...tasks import Call
 from ..blocks import Drawing, Tab, study_tab
+from ..commentary import Commentary
+from ..scenario import Scenario
 from ..widgets import finding
 from ..work import Work, accepted
-
-if TYPE_CHECKING:
-    from ..model_page import ModelPage
 
 _SPACE = "Space"
 _SCHEMES = {"Euler (paper)": "euler", "BDF2": "bdf2"}
 _STEPS_IN_SPACE_STUDY = 200
 
 
-def tab(page: "ModelPage") -> Tab:
+def tab(scenario: Scenario, commentary: Commentary) -> Tab:
     def space_values() -> dict[str, float]:
         """The closed form is the best reference, so the study moves to where it holds."""
-        return {**(page.stationary_values() or {}), **page.close_up_values()} if page.exact else {}
+        return (
+            {**(scenario.stationary_values() or {}), **scenario.close_up_values()}
+            if scenario.exact
+            else {}
+        )
 
     def calls() -> dict[str, Call]:
-        request = page.request
+        request = scenario.request
         steps = {"nt": min(request.nt, _STEPS_IN_SPACE_STUDY)} if request.nt else {}
-        sizes: dict[str, Any] = {"sizes": page.study_intervals()}
-        found = {_SPACE: Call("convergence", page.varied(space_values()), steps | sizes)}
-        costly = len(page.intervals) > 1 or page.problem.controls
-        nx = [max(2, count // 3) if costly else count for count in page.intervals]
-        for name, scheme in {} if page.stationary else _SCHEMES.items():
+        sizes: dict[str, Any] = {"sizes": scenario.study_intervals()}
+        found = {_SPACE: Call("convergence", scenario.varied(space_values()), steps | sizes)}
+        costly = len(scenario.intervals) > 1 or scenario.problem.controls
+        nx = [max(2, count // 3) if costly else count for count in scenario.intervals]
+        for name, scheme in {} if scenario.stationary else _SCHEMES.items():
             options = {"vary": "nt", "scheme": scheme, "nx": nx}
-            found[name] = Call("convergence", page.varied({}), options)
+            found[name] = Call("convergence", scenario.varied({}), options)
         return found
 
     def draw(work: Work) -> Drawing:
@@ -42,18 +45,20 @@ def tab(page: "ModelPage") -> Tab:
         if results:
             in_time = studies.time_chart({name: accepted(r) for name, r in results.items()})
         drawn = {
-            "space-error": studies.space_chart(space, _point(page)),
-            "time-error": in_time if page.has_time else None,
+            "space-error": studies.space_chart(space, _point(scenario)),
+            "time-error": in_time if scenario.has_time else None,
             "switch-error": studies.switch_error_chart(space),
             "switch-limit": studies.switch_point_chart(space),
         }
-        symbols = page.model.parameters
+        symbols = scenario.model.parameters
         changed = [f"{symbols[n].symbol} = {brief(value)}" for n, value in space_values().items()]
         setting = f" The study in δx uses {' and '.join(changed)}." if changed else ""
         headline = f"The maximum error falls with the fitted order {space['order']:.2f} in δx."
         if math.isnan(space["order"]):
             headline = "The error in δx is too small to fit an order to."
-        return Drawing(drawn, {"convergence-text": finding(headline, page.order_note() + setting)})
+        return Drawing(
+            drawn, {"convergence-text": finding(headline, commentary.order_note() + setting)}
+        )
 
     cards = {
         "space-error": "Error against δx",
@@ -64,7 +69,7 @@ def tab(page: "ModelPage") -> Tab:
     return study_tab("convergence", "Convergence", cards, draw, calls)
 
 
-def _point(page: "ModelPage") -> str:
+def _point(scenario: Scenario) -> str:
     """The study measures at the file's own point of interest."""
-    unmoved = {key: text for key, text in page.settings.items() if not key.startswith("at.")}
-    return page.with_settings(unmoved).point_name
+    unmoved = {key: text for key, text in scenario.settings.items() if not key.startswith("at.")}
+    return scenario.with_settings(unmoved).point_name

@@ -1,20 +1,17 @@
 """The paper's comparison of the forest's switch curve for several values of x_max."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from ...figures.boundary import held_steps
 from ...figures.chart import Chart, brief, figures
 from ...figures.scenarios import domains_chart
 from ...tasks import Call, solution_of
-from ..answer import switches
 from ..blocks import Drawing, Tab, Toolbar, study_tab
+from ..commentary import switches
 from ..fields import Field
+from ..forest import ForestScenario
 from ..widgets import finding, warnings
 from ..work import Work, accepted
-
-if TYPE_CHECKING:
-    from ..forest import ForestPage
 
 _TOPS = (10, 20, 50, 100)
 _WIDE = 200
@@ -28,23 +25,25 @@ _EDGE = Field(
 )
 
 
-def tab(page: "ForestPage") -> Tab:
+def tab(scenario: ForestScenario) -> Tab:
     def spacing() -> float:
-        return min(max(page.values["x_max"] / page.intervals[0], _FINEST), _TOPS[0] / 10)
+        return min(max(scenario.values["x_max"] / scenario.intervals[0], _FINEST), _TOPS[0] / 10)
 
     def call(top: int, edge: str) -> Call:
         """All with one spacing, so that x_max alone differs."""
         nx = max(2, round(top / spacing()))
-        values = {**page.moved_values, "x_max": top}
-        return Call("solve", replace(page.request, values=values, edges={"x.upper": edge}, nx=nx))
+        values = {**scenario.moved_values, "x_max": top}
+        return Call(
+            "solve", replace(scenario.request, values=values, edges={"x.upper": edge}, nx=nx)
+        )
 
     def calls() -> dict[str, Call]:
-        return {f"x_max = {top}": call(top, page[_EDGE.key]) for top in _TOPS}
+        return {f"x_max = {top}": call(top, scenario.read(_EDGE)) for top in _TOPS}
 
     def draw(work: Work) -> Drawing:
-        if page.stationary or not page.exact:
+        if scenario.stationary or not scenario.exact:
             why = "With no horizon the switch point does not move. Give a finite T."
-            if not page.exact:
+            if not scenario.exact:
                 why = "With λ ≤ μ a large stand is never harvested, whatever x_max is. Raise λ."
             return Drawing({"domains": Chart(why), "domains-end": None}, {"domain-text": None})
         results = work.study(calls() | {_REFERENCE: call(_WIDE, "proportional")})
@@ -63,8 +62,8 @@ def tab(page: "ForestPage") -> Tab:
         held = max((held_steps(s).mean() for s in solved.values()), default=1.0)
         start = wide.horizon * max(0.0, 1 - max(5 * held, 0.1))
         drawn = {
-            "domains": domains_chart(solved, wide, page.view, 0.0),
-            "domains-end": domains_chart(solved, wide, page.view, start),
+            "domains": domains_chart(solved, wide, scenario.view, 0.0),
+            "domains-end": domains_chart(solved, wide, scenario.view, start),
         }
         return Drawing(drawn, {"domain-text": text + warnings(refused)})
 

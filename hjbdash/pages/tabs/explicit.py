@@ -1,7 +1,5 @@
 """Why the paper's scheme is implicit: an explicit one beside it, on the same grid."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ...figures import algorithm as charts
@@ -9,31 +7,32 @@ from ...figures.chart import figures
 from ...tasks import Call
 from ..blocks import Drawing, Tab, Toolbar, study_tab
 from ..fields import counter
+from ..scenario import Scenario
 from ..widgets import finding, set_button
 from ..work import Work, accepted
 from .small_grid import intervals_field, small_grid
-
-if TYPE_CHECKING:
-    from ..model_page import ModelPage
 
 _NAME = "Explicit and implicit"
 _STEPS = counter("explicit.nt", "Time steps", 100, (2, 30_000), least=1, most=200_000)
 
 
-def tab(page: "ModelPage") -> Tab:
-    intervals = intervals_field(page, "explicit.nx", page.unstable_intervals)
+def tab(scenario: Scenario) -> Tab:
+    intervals = intervals_field(scenario, "explicit.nx", scenario.unstable_intervals)
 
     def calls() -> dict[str, Call]:
-        options = {"nx": small_grid(page, page[intervals.key]), "nt": page[_STEPS.key]}
-        if page.stationary:
-            discount = page.problem.discount
+        options = {
+            "nx": small_grid(scenario, scenario.read(intervals)),
+            "nt": scenario.read(_STEPS),
+        }
+        if scenario.stationary:
+            discount = scenario.problem.discount
             options["horizon"] = 1.0 if callable(discount) or discount <= 0 else 1 / discount
-        return {_NAME: Call("explicit_run", page.varied(page.close_up_values()), options)}
+        return {_NAME: Call("explicit_run", scenario.varied(scenario.close_up_values()), options)}
 
     def draw(work: Work) -> Drawing:
         keys = {"nx": intervals.key, "nt": _STEPS.key}
         run = accepted(work.study(calls())[_NAME], keys)
-        steps, least = page[_STEPS.key], run["stable_steps"]
+        steps, least = scenario.read(_STEPS), run["stable_steps"]
         gap = figures(np.abs(run["explicit"][0] - run["implicit"][0]).max(), 2)
         headline = f"With {steps:,} steps both schemes hold, and differ by at most {gap}."
         if charts.blow_up(run) is not None:
@@ -46,7 +45,7 @@ def tab(page: "ModelPage") -> Tab:
             f"On this grid it is sure to be stable from {least:,} steps on. Where there is "
             "diffusion, halving δx takes four times as many. The implicit scheme takes any step. "
         )
-        if page.stationary:
+        if scenario.stationary:
             limit += (
                 f"This model has no horizon, so both step back from T = {run['times'][-1]:.3g}. "
             )
@@ -55,7 +54,7 @@ def tab(page: "ModelPage") -> Tab:
             label, other = "Try too few steps", max(1, least // 4)
         offer = set_button(label, {_STEPS.key: str(other)}) if other <= _STEPS.most else None
         drawn = {
-            "schemes": charts.schemes_chart(run, page.view),
+            "schemes": charts.schemes_chart(run, scenario.view),
             "growth": charts.growth_chart(run),
         }
         return Drawing(drawn, {"explicit-text": finding(headline, [limit, offer])})

@@ -1,6 +1,6 @@
 """Sample paths under the computed policy, and the Monte Carlo check of its value."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...figures.chart import Chart, brief, figures, to_error
 from ...figures.simulation import Z95, check_chart, histogram_chart, paths_chart
@@ -9,11 +9,9 @@ from ...service import current
 from ...tasks import Call, solution_of
 from ..blocks import Drawing, Tab, Toolbar, study_tab
 from ..fields import Field, counter
+from ..scenario import Scenario
 from ..widgets import finding, warnings
 from ..work import Work, accepted
-
-if TYPE_CHECKING:
-    from ..model_page import ModelPage
 
 _SHOWN = 8
 _SEED = Field("simulate.seed", "Seed", 1, whole=True, least=0, most=2**32 - 1)
@@ -61,19 +59,19 @@ def _text(result: dict[str, Any], threshold: float | None) -> list[Any]:
     return text + warnings(best["warnings"])
 
 
-def tab(page: "ModelPage") -> Tab:
-    problem, most = page.nearest_problem, current().settings.limits.paths
+def tab(scenario: Scenario) -> Tab:
+    problem, most = scenario.nearest_problem, current().settings.limits.paths
     # With no horizon each path runs until discounting has left nothing, which takes many steps.
-    usual = 10_000 if page.has_time and len(problem.states) == 1 else 2_000
+    usual = 10_000 if scenario.has_time and len(problem.states) == 1 else 2_000
     paths = counter("simulate.paths", "Paths", min(usual, most), (100, 200_000), least=2, most=most)
     fields = [paths, _SEED]
     if len(problem.states) == 1 and problem.impulse and not problem.impulse.choices:
         fields.append(_threshold(next(iter(problem.states.values())).range))
 
     def calls() -> dict[str, Call]:
-        options = {field.key.partition(".")[2]: page[field.key] for field in fields}
-        fixed = {"threshold": None, "at": list(page.at), "shown": _SHOWN}
-        return {"Simulation": Call("simulate", page.request, fixed | options)}
+        options = {field.key.partition(".")[2]: scenario.read(field) for field in fields}
+        fixed = {"threshold": None, "at": list(scenario.at), "shown": _SHOWN}
+        return {"Simulation": Call("simulate", scenario.request, fixed | options)}
 
     def draw(work: Work) -> Drawing:
         threshold = calls()["Simulation"].options["threshold"]
@@ -89,12 +87,12 @@ def tab(page: "ModelPage") -> Tab:
             waits = Chart("No path has two impulses, so there is no time between them to show.")
         caption = "What single paths earn. The value is the mean of this distribution."
         drawn = {
-            "paths": paths_chart(best, solution, page.view, threshold),
+            "paths": paths_chart(best, solution, scenario.view, threshold),
             "check": check_chart(runs),
             "payoffs": histogram_chart(runs, "payoffs", "Discounted pay-off", caption),
             "waits": waits,
         }
-        framed = [_threshold(frame(solution, page.view))] if "threshold" in keys else []
+        framed = [_threshold(frame(solution, scenario.view))] if "threshold" in keys else []
         return Drawing(drawn, {"simulate-text": _text(result, threshold)}, fields=framed)
 
     cards = {

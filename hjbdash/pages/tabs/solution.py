@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
 
 from solver import InputError, Solution
 
@@ -14,11 +13,10 @@ from ...figures.chart import Chart
 from ...figures.view import View
 from ..answer import answer_parts, draw_estimate
 from ..blocks import Block, Card, Drawing, Panel, Tab, Toolbar
+from ..commentary import Commentary
 from ..fields import Field
+from ..scenario import Scenario
 from ..work import Work, best_at_hand
-
-if TYPE_CHECKING:
-    from ..model_page import ModelPage
 
 Draw = Callable[[Solution, View], Chart | None]
 
@@ -34,42 +32,49 @@ _FRAME = Field(
 )
 
 
-def _options(page: "ModelPage") -> dict[str, Field]:
-    problem, names = page.nearest_problem, list(page.original.states)
-    fields = [_MONEY] if page.has_time and not callable(page.original.discount) else []
+def _options(scenario: Scenario) -> dict[str, Field]:
+    problem, names = scenario.nearest_problem, list(scenario.original.states)
+    fields = [_MONEY] if scenario.has_time and not callable(scenario.original.discount) else []
     fields.append(_FRAME)
     if len(names) > 2:
         states = {name: name for name in names}
         fields.append(Field("across", "Across", names[0], options=states))
         fields.append(Field("up", "Up", names[1], options=states))
-    if page.has_time:
+    if scenario.has_time:
         end = problem.horizon if math.isfinite(problem.horizon) else 1.0
         fields.append(Field("t", "Time", 0.0, "t", slider=(0, end), least=0))
     return {field.key: field for field in fields}
 
 
-def view_of(page: "ModelPage", uses: list[str]) -> View:
-    read = {key: field.read(page.settings) for key, field in _options(page).items() if key in uses}
-    names = list(page.problem.states)
+def view_of(scenario: Scenario, uses: list[str]) -> View:
+    read = {
+        key: field.read(scenario.settings)
+        for key, field in _options(scenario).items()
+        if key in uses
+    }
+    names = list(scenario.problem.states)
     plane = tuple(names.index(read[key]) for key in ("across", "up") if key in read) or (0, 1)
     if plane[0] == plane[1]:
         raise InputError(f"Both axes show {read['up']}. Choose two different states.", "up")
     return replace(
-        page.view,
-        time=min(read.get("t", 0.0), page.problem.horizon),
+        scenario.view,
+        time=min(read.get("t", 0.0), scenario.problem.horizon),
         plane=(plane[0], plane[1]),
         present=read.get("value") == "present",
         whole=read.get("frame") == "whole",
     )
 
 
-def _cards(page: "ModelPage") -> dict[str, tuple[str, Draw]]:
+def _cards(scenario: Scenario) -> dict[str, tuple[str, Draw]]:
     """Titles and charts, the most telling first."""
-    problem = page.original
+    problem = scenario.original
     acts, one = problem.can_act, len(problem.states) == 1
     cards: dict[str, tuple[str, Draw]] = {}
-    if one and acts and page.has_time:
-        cards["boundary"] = (page.switch_name, lambda s, v: boundary_chart(s, v, page.edge_name))
+    if one and acts and scenario.has_time:
+        cards["boundary"] = (
+            scenario.switch_name,
+            lambda s, v: boundary_chart(s, v, scenario.edge_name),
+        )
     if one and not cards:
         cards["slice"] = ("Value", charts.slice_chart)
     regions = "Waiting and acting" if acts else "Map of the value"
@@ -84,9 +89,9 @@ def _cards(page: "ModelPage") -> dict[str, tuple[str, Draw]]:
     return cards
 
 
-def tab(page: "ModelPage") -> Tab:
-    options, cards = _options(page), _cards(page)
-    first, one = next(iter(cards)), len(page.original.states) == 1
+def tab(scenario: Scenario, commentary: Commentary) -> Tab:
+    options, cards = _options(scenario), _cards(scenario)
+    first, one = next(iter(cards)), len(scenario.original.states) == 1
     # With one state, time is an axis of the maps, and its slider belongs to the slice alone.
     timeless = [key for key in options if key != "t" or not one]
     panel_of = {name: "maps" if name == "regions" else "slice" for name in cards} | {
@@ -96,16 +101,16 @@ def tab(page: "ModelPage") -> Tab:
     cards["surface"], panel_of["surface"] = (SURFACE.title, charts.surface_chart), "surface"
 
     def draw(panel: str, work: Work) -> Drawing:
-        view = view_of(page, uses.get(panel, timeless))
-        solved, coarse = (work.solve if panel == "answer" else best_at_hand)(page.request)
+        view = view_of(scenario, uses.get(panel, timeless))
+        solved, coarse = (work.solve if panel == "answer" else best_at_hand)(scenario.request)
         solution = solved.solution
         drawn = {
             n: chart(solution, view) for n, (_, chart) in cards.items() if panel_of[n] == panel
         }
         if panel != "answer":
             return Drawing(drawn, coarse=coarse)
-        parts, notes = answer_parts(page, solved, coarse), page.notes(solution)
-        moving = [*page.scenario_fields.values(), *options.values()]
+        parts, notes = answer_parts(commentary, solved, coarse), commentary.notes(solution)
+        moving = [*scenario.fields.values(), *options.values()]
         return Drawing(drawn, parts, notes, moving, coarse)
 
     own = {"slice": [field for key, field in options.items() if key not in timeless]}
@@ -117,5 +122,5 @@ def tab(page: "ModelPage") -> Tab:
         )
         for name in dict.fromkeys(panel_of.values())
     ]
-    panels.insert(1, Panel("estimate", partial(draw_estimate, page), follows=True))
+    panels.insert(1, Panel("estimate", partial(draw_estimate, scenario), follows=True))
     return Tab("solution", "Solution", [Toolbar([options[k] for k in timeless]), *blocks], panels)

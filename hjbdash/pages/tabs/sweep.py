@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,25 +13,23 @@ from ...figures.chart import brief
 from ...tasks import Call
 from ..blocks import Drawing, Tab, Toolbar, study_tab
 from ..fields import Field
+from ..scenario import Scenario
 from ..widgets import finding, warnings
 from ..work import Work
-
-if TYPE_CHECKING:
-    from ..model_page import ModelPage
 
 _NONE = "-"
 _MOST_REASONS = 3
 
 
-def _axis_fields(page: "ModelPage", axis: str, label: str, default: str) -> list[Field]:
+def _axis_fields(scenario: Scenario, axis: str, label: str, default: str) -> list[Field]:
     """A parameter, its two ends and its number of values. The ends default to its slider's."""
     key, second = f"sweep.{axis}", axis == "y"
-    options = {name: field.axis_title for name, field in page.parameter_fields.items()}
+    options = {name: field.axis_title for name, field in scenario.parameter_fields.items()}
     options = {_NONE: "None", **options} if second else options
-    chosen = page.parameter_fields.get(page.settings.get(key, default))
+    chosen = scenario.parameter_fields.get(scenario.settings.get(key, default))
     low, high = chosen.slider if chosen and chosen.slider else (None, None)
     ends = [f"{key}.from", f"{key}.to"]
-    count = (11 if second else 21) if len(page.original.states) == 1 else (3 if second else 5)
+    count = (11 if second else 21) if len(scenario.original.states) == 1 else (3 if second else 5)
     words = ("Second from", "Second to", "Second points") if second else ("From", "To", "Points")
     return [
         Field(key, label, default, options=options, resets=ends),
@@ -41,7 +39,7 @@ def _axis_fields(page: "ModelPage", axis: str, label: str, default: str) -> list
     ]
 
 
-def _reasons(page: "ModelPage", points: list[dict[str, Any]]) -> list[str]:
+def _reasons(scenario: Scenario, points: list[dict[str, Any]]) -> list[str]:
     """Each kind of fault or warning once, at the first point that has it."""
     remarks = [("No answer", point["fault"], point) for point in points if point["fault"]]
     remarks += [("Doubtful", text, point) for point in points for text in point["warnings"]]
@@ -49,26 +47,26 @@ def _reasons(page: "ModelPage", points: list[dict[str, Any]]) -> list[str]:
     reasons = []
     for kind, count in kinds.most_common(_MOST_REASONS):
         verdict, text, point = next(remark for remark in remarks if remark[1].startswith(kind))
-        symbols = page.model.parameters
+        symbols = scenario.model.parameters
         place = ", ".join(f"{symbols[n].symbol} = {brief(v)}" for n, v in point["values"].items())
         others = f" and {count - 1:,} more" if count > 1 else ""
         reasons.append(f"{verdict} at {place}{others}: {text}")
     return reasons
 
 
-def tab(page: "ModelPage") -> Tab | None:
-    names = list(page.parameter_fields)
+def tab(scenario: Scenario) -> Tab | None:
+    names = list(scenario.parameter_fields)
     if not names:
         return None
-    first = _axis_fields(page, "x", "Parameter", "sigma" if "sigma" in names else names[0])
-    second = _axis_fields(page, "y", "Second parameter", _NONE)
+    first = _axis_fields(scenario, "x", "Parameter", "sigma" if "sigma" in names else names[0])
+    second = _axis_fields(scenario, "y", "Second parameter", _NONE)
 
     def calls() -> dict[str, Call]:
         vary: dict[str, list[float]] = {}
         for fields in (first, second):
-            if (name := page[fields[0].key]) == _NONE:
+            if (name := scenario.read(fields[0])) == _NONE:
                 continue
-            low, high, count = (page[field.key] for field in fields[1:])
+            low, high, count = (scenario.read(field) for field in fields[1:])
             if name in vary:
                 raise InputError("Both parameters are the same. Choose another.", fields[0].key)
             if not low < high:
@@ -78,8 +76,8 @@ def tab(page: "ModelPage") -> Tab | None:
                 raise InputError(words, fields[2].key)
             vary[name] = [float(f"{x:.14g}") for x in np.linspace(low, high, count)]
         # The file's point of interest may move with a parameter, as the forest's x̃ does.
-        at = None if page.at == page.problem.at else list(page.at)
-        return {"Sweep": Call("sweep", page.request, {"vary": vary, "at": at})}
+        at = None if scenario.at == scenario.problem.at else list(scenario.at)
+        return {"Sweep": Call("sweep", scenario.request, {"vary": vary, "at": at})}
 
     def draw(work: Work) -> Drawing:
         call = calls()["Sweep"]
@@ -89,19 +87,20 @@ def tab(page: "ModelPage") -> Tab | None:
             ]
         except InputError as error:
             raise InputError(str(error), first[3].key if error.key == "vary" else None) from None
-        vary, exact = call.options["vary"], page.view.exact_name
+        vary, exact = call.options["vary"], scenario.view.exact_name
         steps = [
-            (page.parameter_fields[n].axis_title, np.array(values)) for n, values in vary.items()
+            (scenario.parameter_fields[n].axis_title, np.array(values))
+            for n, values in vary.items()
         ]
         drawn = {
             "sweep-switch": charts.switch_chart(points, steps, exact)
-            if page.problem.can_act and len(page.at) == 1
+            if scenario.problem.can_act and len(scenario.at) == 1
             else None,
-            "sweep-value": charts.value_chart(points, steps, page.value_name, exact),
+            "sweep-value": charts.value_chart(points, steps, scenario.value_name, exact),
         }
         solved = sum(not point["fault"] for point in points)
         text = finding(f"{solved:,} of {len(points):,} points solved.")
-        return Drawing(drawn, {"sweep-text": text + warnings(_reasons(page, points))})
+        return Drawing(drawn, {"sweep-text": text + warnings(_reasons(scenario, points))})
 
     cards = {"sweep-switch": "Switch point", "sweep-value": "Value"}
     keys = [field.key for field in first]

@@ -1,17 +1,14 @@
 """Measured time and iterations against the size of the grid."""
 
 import math
-from typing import TYPE_CHECKING
 
 from ...figures import studies
 from ...tasks import Call
 from ..blocks import Drawing, Tab, Toolbar, study_tab
 from ..fields import Field
+from ..scenario import Scenario
 from ..widgets import finding, warnings
 from ..work import Work, accepted
-
-if TYPE_CHECKING:
-    from ..model_page import ModelPage
 
 _METHOD = Field(
     "timing.method",
@@ -29,18 +26,18 @@ _REMARKS = {
 }
 
 
-def tab(page: "ModelPage") -> Tab:
+def tab(scenario: Scenario) -> Tab:
     def steps() -> int:
-        most = _PAPER_STEPS if page[_METHOD.key] == "paper" else math.inf
-        return int(min(page.request.nt or 1, most))
+        most = _PAPER_STEPS if scenario.read(_METHOD) == "paper" else math.inf
+        return int(min(scenario.request.nt or 1, most))
 
     def calls() -> dict[str, Call]:
-        method, found = {"method": page[_METHOD.key]}, {}
-        if not page.stationary:
-            found["Finite horizon"] = Call("timing", page.varied({}), method | {"nt": steps()})
-        if page.stationary or page.stationary_values():
-            values = {**(page.stationary_values() or {}), **page.close_up_values()}
-            found["No horizon"] = Call("timing", page.varied(values), method)
+        method, found = {"method": scenario.read(_METHOD)}, {}
+        if not scenario.stationary:
+            found["Finite horizon"] = Call("timing", scenario.varied({}), method | {"nt": steps()})
+        if scenario.stationary or scenario.stationary_values():
+            values = {**(scenario.stationary_values() or {}), **scenario.close_up_values()}
+            found["No horizon"] = Call("timing", scenario.varied(values), method)
         return found
 
     def draw(work: Work) -> Drawing:
@@ -50,8 +47,8 @@ def tab(page: "ModelPage") -> Tab:
         powers = [f"{result['exponent']:.2f} ({name.lower()})" for name, result in timed.items()]
         headline = f"Time grows with the nodes to the fitted power {' and '.join(powers)}."
         refused = [result["fault"] for result in results.values() if "fault" in result]
-        grid = "" if page.stationary else f" The finite horizon takes {steps():,} steps."
-        text = finding(headline, _REMARKS[page[_METHOD.key]] + grid) + warnings(refused)
+        grid = "" if scenario.stationary else f" The finite horizon takes {steps():,} steps."
+        text = finding(headline, _REMARKS[scenario.read(_METHOD)] + grid) + warnings(refused)
         drawn = {"seconds": studies.seconds_chart(timed), "counts": studies.iterations_chart(timed)}
         return Drawing(drawn, {"timing-text": text})
 

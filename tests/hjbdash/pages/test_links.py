@@ -33,7 +33,7 @@ def visit(address, **more):
 
 def test_saved_links_still_open(client):
     forest = visit(FOREST_LINK)
-    request = find_page("/", forest["settings"]).request
+    request = find_page("/", forest["settings"]).scenario.request
     assert forest["notice"] == ""
     assert (request.values, request.nx) == ({"T": float("inf"), "sigma": 0.45}, 500)
     assert request.edges == {"x.upper": "intervene"}

@@ -1,0 +1,105 @@
+"""What the forest's page says about a solution, in the paper's words."""
+
+from typing import Any
+
+import solver
+
+from ..figures.chart import brief, figures, round_up
+from ..figures.view import acts
+from .commentary import Commentary, switches
+from .fields import as_text
+from .forest import ForestScenario
+from .widgets import set_button
+
+
+class ForestCommentary(Commentary):
+    scenario: ForestScenario
+
+    def _thresholds(self, solution: solver.Solution) -> dict[int, float]:
+        """The switch points at t = 0: harvest above that under 1, replant below that under −1."""
+        return {side: point for point, side, _ in reversed(switches(solution))}
+
+    def sentence(self, solution: solver.Solution) -> str:
+        found = {side: figures(point) for side, point in self._thresholds(solution).items()}
+        if 1 in found and not self.scenario.exact and self.scenario.edges():
+            return f"The forced harvest at x_max sets the rule: harvest at {found[1]}."
+        if 1 in found:
+            replant = f", and replant if it falls to {found[-1]}" if -1 in found else ""
+            return f"Harvest when the stand reaches {found[1]}{replant}."
+        if -1 in found and self.scenario.edges():
+            return f"Harvest only at x_max, where it is forced, and replant at {found[-1]}."
+        if -1 in found:
+            return f"Never harvest a large stand, but replant one that falls to {found[-1]}."
+        if self.scenario.edges() and not self.scenario.exact:
+            return "Harvest only at x_max, where it is forced."
+        if self.scenario.exact:
+            return "The best harvest lies beyond x_max."
+        if acts(solution.actions[0, :1]).any():
+            return "Never harvest before the horizon, but replant bare land."
+        return "Never harvest before the horizon."
+
+    def numbers(self, solution: solver.Solution) -> list[tuple[str, str, str]]:
+        found = self._thresholds(solution)
+        point = found.get(1, found.get(-1))
+        none = "> x_max" if self.scenario.exact else "none"
+        numerical = none if point is None else figures(point, 4)
+        analytic = figures(self.scenario.willassen.y, 5) if self.scenario.exact else "none"
+        return [
+            (
+                "Switch point ỹ₀",
+                numerical,
+                "no horizon" if self.scenario.stationary else "at t = 0",
+            ),
+            ("Analytic y", analytic, "no horizon" if self.scenario.exact else "as λ ≤ μ"),
+        ]
+
+    def notes(self, solution: solver.Solution) -> dict[str, Any]:
+        if not self.scenario.exact:
+            notes = {"set.lambda": str(self.scenario.willassen), **self._coarseness_note(solution)}
+            if self.scenario.edges():
+                words = "With λ ≤ μ a large stand should never be cut, so forcing it is an error."
+                notes["edge"] = [words, set_button("Use V ∝ x", {"edge": None})]
+            return notes
+        y, top = self.scenario.willassen.y, self.scenario.values["x_max"]
+        if y < top and 1 in self._thresholds(solution):
+            return self._coarseness_note(solution)
+        what = f"y = {figures(y)}" if y >= top else "The switch point at t = 0"
+        wide = round_up(4 * max(y, top))
+        words = f"{what} lies beyond x_max = {brief(top)}, so the edge decides the answer."
+        remedy = set_button(f"Raise x_max to {wide:g}", {"set.x_max": as_text(wide)})
+        return {"set.x_max": [words, remedy]}
+
+    def _coarseness_note(self, solution: solver.Solution) -> dict[str, Any]:
+        spacing = self.scenario.values["x_max"] / self.scenario.intervals[0]
+        mu, sigma, x_tilde = (self.scenario.values[name] for name in ("mu", "sigma", "x_tilde"))
+        if spacing > min([x_tilde, *(x / 10 for x in solution.switch_points)]):
+            words = (
+                f"A cell of δx = {brief(spacing)} is too wide for a sharp answer at these sizes."
+            )
+        elif sigma**2 * x_tilde < abs(mu) * spacing and spacing > x_tilde / 50:
+            words = f"Near x̃, cells of δx = {brief(spacing)} blur the stand more than σ does."
+        else:
+            return {}
+        return {"nx.x": f"{words} Raise Nx or lower x_max."}
+
+    def order_note(self) -> str:
+        if not self.scenario.exact:
+            return super().order_note()
+        gamma = self.scenario.willassen.gamma
+        if self.scenario.values["sigma"] ** 2 < self.scenario.values["mu"] / 4:
+            return (
+                "With so little volatility, central differences would not be monotone near x = 0. "
+                "The solver leans upwind there, which is of first order on a coarse grid."
+            )
+        if gamma >= 2:
+            return (
+                f"Near x = 0 the value grows as x to the power γ = {figures(gamma)}. Since γ ≥ 2 "
+                "it is smooth enough there for central differences to reach their order of 2. The "
+                "fit wavers about 2, as the switch point falls nearer to a node or further off."
+            )
+        return (
+            f"Why {figures(gamma)} and not 2? Near x = 0 the value grows as x to the power "
+            f"γ = {figures(gamma)}, so its second derivative is unbounded, and the error at the "
+            "first node falls only as δx to that power. Away from 0 the order is about 2, "
+            "unevenly, as the switch point falls nearer to a node or further from one."
+        )
