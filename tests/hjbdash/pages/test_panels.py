@@ -86,22 +86,27 @@ def test_every_kind_of_model_fills_its_tabs(client, path, settings):
 
 
 def test_the_forest_draws_wherever_its_sliders_reach(client):
-    draw, parameters = random.Random(3), solver.load_model("forest").parameters
-    drawn = 0
-    for _ in range(30):
-        settings = {
-            f"set.{name}": str(draw.choice([p.min, p.max, p.value, draw.uniform(p.min, p.max)]))
-            for name, p in parameters.items()
+    """The solver decides which draws are well posed, and the page must agree on every one."""
+    draw, forest, well_posed = random.Random(3), solver.load_model("forest"), 0
+    while well_posed < 30:
+        values = {
+            name: draw.choice([p.min, p.max, p.value, draw.uniform(p.min, p.max)])
+            for name, p in forest.parameters.items()
         }
-        settings |= {"nx.x": draw.choice(["2", "50", "300"]), "nt": draw.choice(["1", "60"])}
-        settings |= {"edge": draw.choice(["proportional", "intervene"]), "t": "2.345"}
+        nx, nt = draw.choice([2, 50, 300]), draw.choice([1, 60])
+        edge = draw.choice(["proportional", "intervene"])
+        settings = {f"set.{name}": str(value) for name, value in values.items()}
+        settings |= {"nx.x": str(nx), "nt": str(nt), "edge": edge, "t": "2.345"}
         settings |= {"value": draw.choice(["current", "present"])}
-        replies = [client.ask(panel, settings) for panel in SOLUTION_PANELS]
-        if "fault" in replies[0]:
-            assert replies[0]["fault"]["message"]
+        try:
+            solver.solve(forest.problem(values, edges={"x.upper": edge}), nx=nx, nt=nt)
+        except solver.InputError as refusal:
+            assert client.ask("answer", settings)["fault"]["message"] in str(refusal), settings
         else:
-            drawn += all(reply["charts"] for reply in replies)
-    assert drawn >= 10
+            well_posed += 1
+            for panel in SOLUTION_PANELS:
+                reply = client.ask(panel, settings)
+                assert any(reply.get("charts", {}).values()), (panel, settings, reply)
 
 
 def test_the_browser_gets_thin_arrays_and_exports_get_whole_ones(client):
