@@ -3,23 +3,26 @@
 The names below are the public interface. Every module in this package is private.
 """
 
-from ._closed_forms import closed_form, willassen
-from ._errors import InputError, LimitError, SolveError
-from ._fingerprint import fingerprint
-from ._limits import Limits
-from ._model import Model, builtin_models, load_model, parse_model
-from ._plan import plan
-from ._problem import Choice, Impulse, Problem, State
-from ._simulate import simulate
-from ._solution import Solution
+from ._analysis.closed_forms import closed_form, willassen
+from ._analysis.simulate import simulate
+from ._analysis.studies import convergence, timing
+from ._analysis.sweep import sweep, sweep_point
+from ._analysis.teaching import explicit_run, policy_iterations
+from ._base.errors import InputError, LimitError, SolveError
+from ._base.fingerprint import fingerprint
+from ._base.limits import Limits
+from ._base.threads import cores
+from ._discretise.plan import plan
+from ._modelfile.model import Model, builtin_models, load_model, parse_model
+from ._modelfile.toml import decode_text
+from ._problem.dates import every
+from ._problem.problem import Choice, Event, Impulse, Problem, State
+from ._results.solution import Solution
 from ._solve import solve, warm_up
-from ._studies import convergence, timing
-from ._sweep import sweep, sweep_point
-from ._teaching import explicit_run, policy_iterations
-from ._toml import decode_text
 
 __all__ = [
     "Choice",
+    "Event",
     "Impulse",
     "InputError",
     "LimitError",
@@ -32,7 +35,9 @@ __all__ = [
     "builtin_models",
     "closed_form",
     "convergence",
+    "cores",
     "decode_text",
+    "every",
     "explicit_run",
     "fingerprint",
     "load_model",

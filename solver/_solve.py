@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ._coefficient import Array
-from ._doubts import doubts
-from ._errors import InputError, shown, suggest
-from ._export import strict
-from ._grid import axis
-from ._limits import DEFAULT_LIMITS, Limits, Progress, Watch
-from ._plan import mesh_on, own_axes, plan
-from ._problem import Choice, Impulse, Problem, State, point, stationary
-from ._solution import Solution
+from ._base.errors import InputError, shown, suggest
+from ._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch
+from ._discretise.grid import axis
+from ._discretise.plan import mesh_on, own_axes, plan
+from ._problem.coefficient import Array
+from ._problem.problem import Choice, Impulse, Problem, State, point, stationary
+from ._results.diagnostics import doubts
+from ._results.export import strict
+from ._results.solution import Solution
 
 _OPTIONS = {
     "scheme": ("euler", "bdf2"),
@@ -62,9 +62,9 @@ def solve(
     size = plan(problem, nx=[len(x) - 1 for x in nodes] if nodes else nx, nt=nt, limits=limits)
     warm_up()
     # Imported late: numba takes longer to load than all else, and listing models needs none of it.
-    from ._discrete import solve_on
-    from ._ladder import ladder_for
-    from ._refine import Request, refine
+    from ._accuracy.grid_hierarchy import ladder_for
+    from ._accuracy.refine import Request, refine
+    from ._iteration.discrete import solve_on
 
     watch = Watch.start(limits, progress)
     second_order = scheme == "bdf2" and not stationary(problem)
@@ -150,8 +150,8 @@ def _given_axes(problem: Problem, axes: Any) -> list[Array]:
 @cache
 def warm_up() -> None:
     """Compiles every kernel, or loads it from the cache, so that no later solve waits for that."""
-    from ._discrete import solve_scheme
-    from ._scheme import Scheme
+    from ._discretise.scheme import Scheme
+    from ._iteration.discrete import solve_scheme
 
     state = State(range=(0, 1), volatility=1)
     jump = Impulse(to={"x": lambda z: z}, reward=-1, choices={"z": Choice(range=(0, 1), points=9)})

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from solver import InputError
-from solver._export import csv_record, csv_text
+from solver._results.export import csv_record, csv_text
 
 SWEEP_FORMAT = 1
 _BAR_DELAY = 0.3  # Seconds.

@@ -11,7 +11,7 @@ import numba
 import numpy as np
 from platformdirs import user_cache_path
 
-from .._fingerprint import digest
+from .._base.fingerprint import digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

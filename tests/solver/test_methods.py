@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import solver
-from solver import Choice, Impulse, Problem, State, _linear
+from solver import Choice, Impulse, Problem, State
+from solver._iteration import linear as _linear
 
 EDGES = ["natural", "reflect", "intervene", {"value": -1.0}]
 

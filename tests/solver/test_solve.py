@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 
 import solver
-from solver import Choice, Limits, Problem, State, _fast
+from solver import Choice, Limits, Problem, State
+from solver._iteration import fast as _fast
 
 FOREST = solver.load_model("forest").problem()
 UNIT = {"x": State(range=(0, 1), volatility=1)}

@@ -1,0 +1,1 @@
+"""Refining to a tolerance, and estimating the error."""

@@ -1,0 +1,220 @@
+"""How error and time depend on the grid."""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from .._base.errors import InputError, LimitError, shown
+from .._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, count
+from .._discretise.impulse_targets import aim_of
+from .._discretise.plan import plan
+from .._modelfile.model import NOTHING, Model
+from .._problem.coefficient import Array
+from .._problem.problem import Problem, stationary
+from .._results.solution import Solution
+from .._solve import solve
+from .closed_forms import closed_form
+
+_SECONDS = 4.0  # Default sizes stop near this cost for one solve.
+_MOST_SIZES = 20
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """Errors at t = 0 for each size, and the orders fitted to them (NaN if there are too few)."""
+
+    sizes: Array
+    spacings: Array
+    errors: Array
+    point_errors: Array
+    switch_points: Array
+    switch_nodes: Array
+    switch_errors: Array
+    exact_switch: float | None
+    order: float
+    point_order: float
+    switch_order: float
+    reference: str
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Measured times, and the exponent of nodes fitted to the larger half of them."""
+
+    nodes: Array
+    seconds: Array
+    iterations: Array
+    mean_iterations: Array
+    exponent: float
+
+
+def _slope(x: Array, y: Array, floor: float = 0.0) -> float:
+    usable = y > floor
+    if len(set(x[usable])) < 2:
+        return math.nan
+    return float(np.polyfit(np.log(x[usable]), np.log(y[usable]), 1)[0])
+
+
+def _scaled(problem: Problem, first: int) -> list[int]:
+    """The default grid, scaled to have `first` intervals in the first state."""
+    default = plan(problem).nx
+    return [max(2, round(n * first / default[0])) for n in default]
+
+
+def _checked(sizes: Sequence[int]) -> list[int]:
+    if not 1 <= len(sizes) <= _MOST_SIZES:
+        raise InputError(f"There are {len(sizes)} sizes. Give 1 to {_MOST_SIZES}.", "sizes")
+    return sorted({count(size, "sizes", 2) for size in sizes})
+
+
+def _affordable(problem: Problem, limits: Limits, options: dict[str, Any]) -> bool:
+    try:
+        return plan(problem, limits=limits, **options).seconds <= _SECONDS
+    except LimitError:
+        return False
+
+
+def _solve_within(watch: Watch, problem: Problem, **options: Any) -> Solution:
+    return solve(problem, keep=1, limits=watch.limits, progress=watch.tick, **options)
+
+
+def _shares(costs: Sequence[float], watch: Watch) -> list[Watch]:
+    ends = np.cumsum([0.0, *costs]) / sum(costs)
+    return [watch.part(start, end) for start, end in pairwise(ends)]
+
+
+def _default_sizes(problem: Problem, vary: str) -> list[int]:
+    if vary == "nt":
+        from .._discretise.scheme import least_steps
+
+        least = max(16 if len(problem.states) == 1 else 4, least_steps(problem))
+        return [least * 2**k for k in range(7 if len(problem.states) == 1 else 4)]
+    if len(problem.states) > 1:
+        return [max(2, round(plan(problem).nx[0] / 8)) * 2**k for k in range(4)]
+    smallest = 25 if aim_of(problem) else 100
+    return [smallest * 2**k for k in range(7 if stationary(problem) else 6)]
+
+
+def _last_switch(solution: Solution) -> tuple[float, float]:
+    """The highest interior switch point at t = 0, between nodes and on the grid."""
+    if not solution.switch_points:
+        return math.nan, math.nan
+    point = solution.switch_points[-1]
+    return point, solution.switch_nodes[0, np.nanargmin(np.abs(solution.switch_curves[0] - point))]
+
+
+def convergence(
+    model: Model,
+    values: Mapping[str, float] = NOTHING,
+    *,
+    edges: Mapping[str, str] = NOTHING,
+    vary: str = "nx",
+    scheme: str = "euler",
+    nx: int | Sequence[int] | None = None,
+    nt: int | None = None,
+    sizes: Sequence[int] | None = None,
+    limits: Limits = DEFAULT_LIMITS,
+    progress: Progress | None = None,
+) -> Convergence:
+    """Refines space ("nx") or time ("nt") alone, against the closed form or else a finer run."""
+    problem, watch = model.problem(values, edges=edges), Watch.start(limits, progress)
+    if vary not in ("nx", "nt") or (vary == "nt" and stationary(problem)):
+        raise InputError(f"vary is {shown(vary)}. Use 'nx', or 'nt' if there is a horizon.", "vary")
+    exact = closed_form(model, values) if stationary(problem) else None
+    low, high = next(iter(problem.states.values())).range
+    if exact and not all(low < point < high for point in exact.switch_points):
+        exact = None  # The box cuts off the switch point, so its solution is another.
+
+    def options(size: int) -> dict[str, Any]:
+        return {"nx": nx, "nt": size} if vary == "nt" else {"nx": _scaled(problem, size), "nt": nt}
+
+    finer = 1 if exact else 8 if vary == "nt" else 4 if len(problem.states) == 1 else 2
+    chosen = _default_sizes(problem, vary) if sizes is None else _checked(sizes)
+    while sizes is None and len(chosen) > 3:
+        if _affordable(problem, limits, options(finer * chosen[-1])):
+            break
+        chosen.pop()
+    runs: list[dict[str, Any]] = [options(size) | {"scheme": scheme} for size in chosen]
+    if not exact:
+        runs.append(options(finer * chosen[-1]) | {"scheme": "bdf2" if vary == "nt" else scheme})
+    costs = [plan(problem, nx=run["nx"], nt=run["nt"], limits=limits).seconds for run in runs]
+    solutions = [
+        _solve_within(part, problem, **run)
+        for run, part in zip(runs, _shares(costs, watch), strict=True)
+    ]
+    if exact:
+        truth, switch, reference = exact.value, exact.switch_points[-1], exact.name
+    else:
+        finest = solutions.pop()
+        truth, switch = finest.value, _last_switch(finest)[0]
+        unit = "steps" if vary == "nt" else "intervals"
+        reference = f"a run with {finer * chosen[-1]:,} {unit}"
+
+    spacings = (problem.horizon if vary == "nt" else high - low) / np.array(chosen)
+    errors = np.array([np.abs(s.values[0] - truth(0, *np.ix_(*s.axes))).max() for s in solutions])
+    point_errors = np.array([abs(s.values_at[0] - truth(0, *problem.at)) for s in solutions])
+    points, nodes = np.array([_last_switch(solution) for solution in solutions]).T
+    rounding = 1e-13 * np.abs(solutions[-1].values[0]).max()
+    return Convergence(
+        sizes=np.array(chosen),
+        spacings=spacings,
+        errors=errors,
+        point_errors=point_errors,
+        switch_points=points,
+        switch_nodes=nodes,
+        switch_errors=np.abs(points - switch),
+        exact_switch=switch if exact else None,
+        order=_slope(spacings, errors, rounding),
+        point_order=_slope(spacings, point_errors, rounding),
+        switch_order=_slope(spacings, np.abs(points - switch), 1e-13 * (high - low)),
+        reference=reference,
+    )
+
+
+def timing(
+    model: Model,
+    values: Mapping[str, float] = NOTHING,
+    *,
+    edges: Mapping[str, str] = NOTHING,
+    nt: int | None = None,
+    sizes: Sequence[int] | None = None,
+    method: str = "fast",
+    limits: Limits = DEFAULT_LIMITS,
+    progress: Progress | None = None,
+) -> Timing:
+    """Times real solves on finer and finer grids; a short one counts as the best of three.
+
+    It reads processor time, so that other work on the machine does not bend the exponent.
+    """
+    problem, watch = model.problem(values, edges=edges), Watch.start(limits, progress)
+    if sizes is not None:
+        chosen = _checked(sizes)
+    elif len(problem.states) == 1 and method == "fast" and not aim_of(problem):
+        chosen = [100 * 2**k for k in range(12 if stationary(problem) else 9)]
+    else:
+        chosen = _default_sizes(problem, "nx")
+    rows: list[tuple[float, ...]] = []
+    for size, part in zip(chosen, _shares(chosen, watch), strict=True):
+        grid = {"nx": _scaled(problem, size), "nt": nt}
+        enough = sizes is None and len(rows) >= 3
+        if enough and (rows[-1][1] > _SECONDS / 3 or not _affordable(problem, limits, grid)):
+            break
+        trials: list[float] = []
+        while len(trials) < 3 and sum(trials) < 0.1:
+            started = time.thread_time()
+            turn = part.part(1, 1) if trials else part
+            solution = _solve_within(turn, problem, method=method, **grid)
+            trials.append(min(solution.seconds, time.thread_time() - started or math.inf))
+        seconds = min(trials)
+        counts = solution.iterations
+        rows.append((solution.values[0].size, seconds, counts.max(), counts.mean()))
+    nodes, times, most, mean = np.array(rows).T
+    half = (len(rows) - 1) // 2
+    return Timing(
+        nodes.astype(int), times, most.astype(int), mean, _slope(nodes[half:], times[half:])
+    )

@@ -1,0 +1,175 @@
+"""Arrays that are not known yet: NumPy arithmetic on symbols is recorded, not carried out.
+
+A coefficient, or a weight of the stencil, is written once as ordinary NumPy code. Called with
+arrays, it gives an array. Called with a symbol in place of the time or of a control, it gives an
+`Expression`: a graph that knows which symbols it depends on. The solver tabulates the parts that
+depend on no control, and lets a kernel interpret the rest, so a new model compiles nothing.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import wraps
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+Quantity = Any  # A number, an array or an Expression.
+
+
+class Expression(NDArrayOperatorsMixin):
+    """`operation` applied to `arguments`, element by element. A symbol has no operation."""
+
+    __slots__ = ("arguments", "operation", "shape", "symbols")
+    __hash__ = object.__hash__
+
+    def __init__(
+        self,
+        operation: Callable[..., Any] | None,
+        arguments: Iterable[Quantity] = (),
+        symbols: Iterable[str] = (),
+        shape: tuple[int, ...] = (),
+    ) -> None:
+        self.operation, self.arguments = operation, tuple(arguments)
+        self.symbols: frozenset[str] = frozenset(symbols).union(*map(symbols_of, self.arguments))
+        shapes = {shape, *(getattr(argument, "shape", ()) for argument in self.arguments)} - {()}
+        self.shape: tuple[int, ...] = (
+            np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), ())
+        )
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        if method != "__call__" or options or ufunc.nout != 1 or ufunc.signature:
+            return NotImplemented
+        simpler = _simplified(ufunc, inputs)
+        return Expression(_LOGICAL.get(ufunc, ufunc), inputs) if simpler is None else simpler
+
+    def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Any:
+        if function is np.where and len(inputs) == 3:
+            return where(*inputs)
+        if function is np.clip and len(inputs) == 3 and not options:
+            value, low, high = inputs
+            value = value if low is None else np.maximum(value, low)
+            return value if high is None else np.minimum(value, high)
+        return NotImplemented
+
+    def __array__(self, *_: Any, **__: Any) -> Any:
+        raise TypeError("an expression has no values yet")
+
+    def __bool__(self) -> bool:
+        raise TypeError("an expression has no truth value yet")
+
+
+# In an expression a truth value is the number 0 or 1, so `&`, `|` and `~` are the logical ones.
+_LOGICAL: dict[Any, Any] = {
+    np.bitwise_and: np.logical_and,
+    np.bitwise_or: np.logical_or,
+    np.invert: np.logical_not,
+}
+
+
+def _simplified(ufunc: np.ufunc, inputs: tuple[Any, ...]) -> Quantity | None:
+    """Drops additions of 0 and factors of 1, and turns the commonest powers into cheaper steps."""
+    if len(inputs) != 2:
+        return None
+    left, right = inputs
+    if ufunc in (np.add, np.multiply):
+        neutral = float(ufunc is np.multiply)
+        return left if equals(right, neutral) else right if equals(left, neutral) else None
+    if ufunc is np.subtract and equals(right, 0):
+        return left
+    if ufunc is np.power and not isinstance(right, Expression) and np.ndim(right) == 0:
+        if right == 0.5:
+            return np.sqrt(left)
+        if right in (1, 2, 3, 4):
+            return left * left ** (right - 1) if right > 1 else left
+        if right in (-1, -2, -3, -4):
+            return 1.0 / left**-right
+    return None
+
+
+def symbol(name: str, shape: tuple[int, ...] = ()) -> Expression:
+    return Expression(None, symbols=[name], shape=shape)
+
+
+def symbols_of(quantity: Quantity) -> frozenset[str]:
+    return quantity.symbols if isinstance(quantity, Expression) else frozenset()
+
+
+def equals(quantity: Quantity, number: float) -> bool:
+    """Whether the quantity is already known to be this number everywhere."""
+    return not isinstance(quantity, Expression) and bool(np.all(quantity == number))
+
+
+def times(left: Quantity, right: Quantity) -> Quantity:
+    """The product of two finite quantities. A factor of 0 leaves nothing to be computed."""
+    return 0.0 if equals(left, 0) or equals(right, 0) else left * right
+
+
+def elementwise(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Lets a function of arrays take expressions too, as a single step of the graph."""
+
+    @wraps(function)
+    def apply(*arguments: Quantity) -> Quantity:
+        if any(isinstance(argument, Expression) for argument in arguments):
+            return Expression(apply, arguments)
+        return function(*arguments)
+
+    return apply
+
+
+def where(condition: Quantity, then: Quantity, otherwise: Quantity) -> Quantity:
+    if not isinstance(condition, Expression):
+        if not any(isinstance(branch, Expression) for branch in (then, otherwise)):
+            return np.where(condition, then, otherwise)
+        if np.all(condition) or not np.any(condition):
+            return then if np.all(condition) else otherwise
+    return Expression(np.where, (condition, then, otherwise))
+
+
+def steps_of(
+    results: Iterable[Quantity], is_leaf: Callable[[Expression], bool] = lambda _: False
+) -> list[Expression]:
+    """Every expression that the results need, each after its arguments."""
+    ordered: dict[int, Expression] = {}
+    stack = [(result, False) for result in reversed(list(results))]
+    while stack:
+        step, expanded = stack.pop()
+        if not isinstance(step, Expression) or id(step) in ordered:
+            continue
+        if expanded or is_leaf(step):
+            ordered[id(step)] = step
+        else:
+            stack.append((step, True))
+            stack += [(argument, False) for argument in reversed(step.arguments)]
+    return list(ordered.values())
+
+
+class Evaluator:
+    """Computes some quantities with NumPy, again and again, for given values of the symbols."""
+
+    def __init__(self, results: Iterable[Quantity]) -> None:
+        self._results = list(results)
+        self._steps = steps_of(self._results)
+        last_use = {id(a): n for n, step in enumerate(self._steps) for a in step.arguments}
+        wanted = {id(result) for result in self._results}
+        self._spent: list[list[int]] = [[] for _ in self._steps]
+        for step in self._steps:
+            if id(step) not in wanted:
+                self._spent[last_use[id(step)]].append(id(step))
+
+    def __call__(self, symbols: Mapping[str, Any]) -> list[Any]:
+        known: dict[int, Any] = {}
+        with np.errstate(all="ignore"):
+            for step, spent in zip(self._steps, self._spent, strict=True):
+                if step.operation is None:
+                    (name,) = step.symbols
+                    value = symbols[name]
+                else:
+                    value = step.operation(*[known.get(id(a), a) for a in step.arguments])
+                known[id(step)] = np.asarray(value, dtype=float)
+                for key in spent:
+                    del known[key]
+        return [known.get(id(result), result) for result in self._results]
+
+
+def evaluate(quantity: Quantity, symbols: Mapping[str, Any]) -> Any:
+    return Evaluator([quantity])(symbols)[0]

@@ -1,0 +1,1 @@
+"""The grid, the generator, the obstacles and the time steps."""

@@ -1,0 +1,1 @@
+"""From a model file's text to a `Problem`, and to TeX."""

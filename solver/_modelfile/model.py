@@ -1,0 +1,260 @@
+"""Model files: a problem with named parameters, as data."""
+
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache, lru_cache, partial
+from graphlib import CycleError, TopologicalSorter
+from numbers import Real
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+from .._base.errors import InputError, shown, suggest
+from .._problem.problem import SIDES, Choice, Impulse, Problem, State
+from . import toml as _toml
+from .formula import CONSTANTS, Node, bind, canonical
+from .latex import equations, symbol
+from .schema import Document, read_document, variables
+
+NOTHING: Mapping[str, Any] = MappingProxyType({})
+_FOLDER = Path(__file__).parents[1] / "models"
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A number that can be set. `min`, `max` and `step` shape its slider, not its valid values."""
+
+    value: float
+    min: float | None
+    max: float | None
+    label: str
+    symbol: str
+    group: str
+    step: float | None
+
+
+@dataclass(frozen=True)
+class Model:
+    """A parsed model file. `name` is set if the text is that of a built-in model."""
+
+    name: str | None
+    text: str = field(repr=False)
+    title: str
+    description: str = field(repr=False)
+    source: str = field(repr=False)
+    parameters: Mapping[str, Parameter] = field(repr=False, compare=False)
+    _document: Document = field(repr=False, compare=False)
+
+    def problem(
+        self, values: Mapping[str, float] = NOTHING, *, edges: Mapping[str, str] = NOTHING
+    ) -> Problem:
+        """The problem with parameters set to `values`, and edges as in {"x.upper": "reflect"}."""
+        place = partial(_placed, self.text)
+        try:
+            numbers = _numbers(self._document, values)
+            self._check(numbers)
+            origin = {
+                "model": self.text,
+                "parameters": {name: numbers[name] for name in self._document["parameters"]},
+                "edges": dict(edges),
+            }
+            parts = _problem_parts(self._document, numbers, edges)
+            return Problem(**parts, _origin=origin, _place=place)
+        except InputError as error:
+            raise place(error) from None
+
+    def latex(self, values: Mapping[str, float] = NOTHING) -> list[str]:
+        """The inequality and its parts as lines of TeX, built from the parsed formulas alone."""
+        horizon = _number(self._document["horizon"], _numbers(self._document, values), "horizon")
+        return equations(self._document, math.isinf(horizon))
+
+    def _parameter_name(self, written: str) -> str:
+        return _parameter_name(self._document, written)
+
+    def _check(self, numbers: Mapping[str, float]) -> None:
+        for index, check in enumerate(self._document.get("checks", [])):
+            if not _number(check["require"], numbers, f"checks.{index}.require"):
+                used = [leaf.value for leaf in check["require"].leaves()]
+                names = [name for name in dict.fromkeys(used) if name in self.parameters]
+                here = ", ".join(f"{self.parameters[n].symbol} = {numbers[n]:g}" for n in names)
+                key = check.get("parameter", names[0] if names else f"checks.{index}")
+                raise InputError(check["message"] + (f" Here {here}." if here else ""), key)
+
+
+def builtin_models() -> list[str]:
+    """The names of the models that ship with the package, the forest first."""
+    return list(_builtin_texts())
+
+
+@cache
+def _builtin_texts() -> dict[str, str]:
+    paths = sorted(_FOLDER.glob("*.toml"), key=lambda path: (path.stem != "forest", path.stem))
+    return {path.stem: _toml.decode_text(path.read_bytes()) for path in paths}
+
+
+def load_model(source: str | os.PathLike[str]) -> Model:
+    """A built-in model by name, or the model in a file."""
+    if source in _builtin_texts():
+        return parse_model(_builtin_texts()[str(source)])
+    try:
+        with open(source, "rb") as file:
+            return parse_model(file.read(_toml.MOST_BYTES + 1))
+    except FileNotFoundError:
+        raise InputError(
+            f"{os.fspath(source)!r} is neither a file nor a built-in model. "
+            f"{suggest(Path(source).stem, builtin_models())}"
+        ) from None
+    except OSError as error:
+        raise InputError(f"{os.fspath(source)!r} cannot be read: {error.strerror}.") from None
+
+
+def parse_model(text: str | bytes) -> Model:
+    """The model in a file's text, or in its bytes in any common encoding."""
+    return _parse(_toml.decode_text(text))
+
+
+@lru_cache(maxsize=64)
+def _parse(text: str) -> Model:
+    try:
+        document = {"parameters": {}, **read_document(_toml.read(text))}
+        parameters = _parameters(document)
+    except InputError as error:
+        raise _placed(text, error) from None
+    return Model(
+        name=next((name for name, known in _builtin_texts().items() if known == text), None),
+        text=text,
+        title=document.get("title", "Untitled model"),
+        description=document.get("description", ""),
+        source=document.get("source", ""),
+        parameters=MappingProxyType(parameters),
+        _document=document,
+    )
+
+
+def _placed(text: str, error: InputError) -> InputError:
+    """The error, with the line of its key if the file has it."""
+    line = _toml.line_of(text, error.key) if error.key and not error.line else None
+    return type(error)(f"Line {line}: {error}", error.key, line) if line else error
+
+
+def _parameters(document: Document) -> dict[str, Parameter]:
+    numbers = _numbers(document, {})
+    parameters = {}
+    for name, entry in document["parameters"].items():
+        derived = any(leaf.value in document["parameters"] for leaf in entry["value"].leaves())
+        if derived and len(entry) == 1:
+            continue  # It follows other parameters; a slider would freeze it.
+        key = f"parameters.{name}"
+        low, high, step = (
+            _number(entry[end], numbers, f"{key}.{end}") if end in entry else None
+            for end in ("min", "max", "step")
+        )
+        if not all(end is None or math.isfinite(end) for end in (low, high)) or (
+            low is not None and high is not None and low >= high
+        ):
+            raise InputError(f"{key}: min {low} and max {high} must be finite, min first.", key)
+        if step is not None and not 0 < step < math.inf:
+            raise InputError(f"{key}.step is {step:g}, but it must be a positive number.", key)
+        label, group = entry.get("label", ""), entry.get("group", "")
+        shown_as = entry.get("symbol", symbol(name))
+        parameters[name] = Parameter(numbers[name], low, high, label, shown_as, group, step)
+    return parameters
+
+
+def _parameter_name(document: Document, written: str) -> str:
+    """The parameter that a name or its symbol (λ for lambda) stands for."""
+    entries, name = document["parameters"], canonical(written)
+    if name in entries:
+        return name
+    known = {entry.get("symbol", symbol(own)): own for own, entry in entries.items()}
+    if name not in known:
+        raise InputError(f"{shown(name)} is not a parameter. {suggest(name, entries)}", name)
+    return known[name]
+
+
+def _numbers(document: Document, values: Mapping[str, float]) -> dict[str, float]:
+    """Every name that stands for a number: the parameters, and constants that no name hides."""
+    entries = document["parameters"]
+    taken = {*entries, *variables(document)}
+    numbers = {name: value for name, value in CONSTANTS.items() if name not in taken}
+    for written, value in values.items():
+        name = _parameter_name(document, written)
+        if not isinstance(value, Real) or value != value or 1e308 < abs(value) < math.inf:
+            raise InputError(f"{name} is {shown(value)}, but it must be a number.", name)
+        numbers[name] = float(value)
+    needs = {
+        name: [leaf.value for leaf in entry["value"].leaves() if leaf.value in entries]
+        for name, entry in entries.items()
+    }
+    try:
+        order = list(TopologicalSorter(needs).static_order())
+    except CycleError as error:
+        key = f"parameters.{error.args[1][0]}"
+        circle = " → ".join(error.args[1])
+        raise InputError(f"{key} depends on itself ({circle}). Give it a number.", key) from None
+    for name in order:
+        if name not in numbers:
+            numbers[name] = _number(entries[name]["value"], numbers, f"parameters.{name}")
+    return numbers
+
+
+def _number(tree: Node, numbers: Mapping[str, float], key: str) -> float:
+    value = bind(tree, numbers)
+    if not isinstance(value, float):
+        name = value.formula_names[0]
+        raise InputError(f"{key} cannot depend on {name!r}. Use numbers and parameters only.", key)
+    if math.isnan(value):
+        raise InputError(f"{key} is NaN for these parameters. Check its formula.", key)
+    return value
+
+
+def _bound(part: Any, numbers: Mapping[str, float]) -> Any:
+    """A part of the document, with each formula as a number or a function."""
+    if isinstance(part, Node):
+        return bind(part, numbers)
+    if isinstance(part, dict):
+        return {name: _bound(entry, numbers) for name, entry in part.items()}
+    return tuple(_bound(entry, numbers) for entry in part) if isinstance(part, list) else part
+
+
+def _problem_parts(
+    document: Document, numbers: Mapping[str, float], edges: Mapping[str, str]
+) -> dict[str, Any]:
+    def fixed(trees: Any, key: str) -> tuple[float, ...]:
+        return tuple(_number(tree, numbers, key) for tree in trees)
+
+    def choices(entries: Document) -> dict[str, Choice]:
+        return {name: Choice(**_bound(entry, numbers)) for name, entry in entries.items()}
+
+    states = {}
+    for name, entry in document["states"].items():
+        fields = _bound(entry, numbers) | {"range": fixed(entry["range"], f"states.{name}.range")}
+        if cluster := entry.get("cluster"):
+            fields["cluster"] = fixed([cluster["at"], cluster["width"]], f"states.{name}.cluster")
+        states[name] = State(**fields)
+    known = {f"{name}.{side}": (name, side) for name in states for side in SIDES}
+    for written, kind in edges.items():
+        if written not in known:
+            raise InputError(f"{shown(written)} is no edge. {suggest(written, known)}", "edges")
+        name, side = known[written]
+        change: dict[str, Any] = {side: kind}
+        states[name] = replace(states[name], **change)
+
+    correlations = _bound(document.get("correlations", {}), numbers)
+    parts = {
+        "states": states,
+        "horizon": _number(document["horizon"], numbers, "horizon"),
+        "discount": _bound(document.get("discount", 0.0), numbers),
+        "controls": choices(document.get("controls", {})),
+        "correlations": {tuple(pair.split(",")): term for pair, term in correlations.items()},
+        **_bound(document.get("rewards", {}), numbers),
+    }
+    for name, entry in document.get("grid", {}).items():
+        key = f"grid.{name}"
+        parts[name] = _number(entry, numbers, key) if name == "nt" else fixed(entry, key)
+    if impulse := document.get("impulse"):
+        fields = _bound(impulse, numbers) | {"choices": choices(impulse.get("choices", {}))}
+        parts["impulse"] = Impulse(**fields)
+    return parts

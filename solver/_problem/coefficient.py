@@ -1,0 +1,122 @@
+"""Numbers and users' functions behind one interface that knows which names they depend on."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.errors import InputError, shown, suggest
+
+Term = float | Callable[..., Any]
+Env = Mapping[str, Any]
+
+
+class Coefficient:
+    """A term, called with an environment that maps names to arrays that broadcast together.
+
+    Its values are the term's times `sign`, which turns a cost into a reward.
+    """
+
+    def __init__(self, key: str, term: Term, known: Sequence[str], sign: float = 1.0) -> None:
+        self.key = key
+        self.sign = sign
+        self.source = term
+        self._positional: list[str] = []
+        self.names: list[str] = []
+        if callable(term):
+            self._read_signature(term, known)
+        elif not isinstance(term, Real | np.bool_):
+            raise InputError(f"{key} is {shown(term)}. Give a number or a function.", key)
+
+    def _read_signature(self, function: Callable[..., Any], known: Sequence[str]) -> None:
+        # A parsed formula lists its names, which need not be Python identifiers.
+        wanted = getattr(function, "formula_names", None)
+        if wanted is None:
+            wanted = []
+            try:
+                parameters = inspect.signature(function).parameters
+            except ValueError:
+                raise InputError(
+                    f"{self.key}: the names of this function's arguments cannot be read. "
+                    "Wrap it, as in lambda x: f(x).",
+                    self.key,
+                ) from None
+            for name, parameter in parameters.items():
+                if parameter.kind is parameter.VAR_KEYWORD:
+                    wanted += [other for other in known if other not in wanted]
+                elif name in known or parameter.default is parameter.empty:
+                    wanted.append(name)
+                    if parameter.kind is parameter.POSITIONAL_ONLY:
+                        self._positional.append(name)
+        for name in wanted:
+            if name not in known:
+                advice = suggest(name, known)
+                if name == "t":
+                    advice = "With no horizon nothing may depend on time: give a finite horizon."
+                raise InputError(f"{self.key} cannot depend on {name!r}. {advice}", self.key)
+        self.names = list(wanted)
+
+    def depends_on(self, names: Sequence[str] | Mapping[str, Any]) -> bool:
+        return any(name in names for name in self.names)
+
+    @property
+    def is_zero(self) -> bool:
+        return not callable(self.source) and self.source == 0
+
+    def apply(self, env: Env) -> Any:
+        """The term as it is, with no check. The environment may hold expressions."""
+        result = self.source
+        if callable(result):
+            named = {name: env[name] for name in self.names}
+            positional = [named.pop(name) for name in self._positional]
+            result = result(*positional, **named)
+        return result if self.sign == 1 else self.sign * result
+
+    def raw(self, env: Env) -> Array:
+        """The values, which may hold NaN or infinity."""
+        if not callable(self.source):
+            return np.asarray(self.apply(env), dtype=float)
+        shape = np.broadcast_shapes(*(np.shape(env[name]) for name in self.names))
+        try:
+            with np.errstate(all="ignore"):
+                result = np.asarray(self.apply(env))
+            if result.dtype.kind not in "biuf":
+                raise TypeError(f"it returned {result.dtype} data, not real numbers")
+            if result.shape != shape:
+                result = np.broadcast_to(result, shape)
+        except (TypeError, ValueError, ArithmeticError) as error:
+            raise InputError(
+                f"{self.key} could not be evaluated on arrays ({error}). Write it with NumPy "
+                "operations, such as np.where and np.maximum.",
+                self.key,
+            ) from error
+        return result.astype(float, copy=False)
+
+    def __call__(self, env: Env, needed: Any = True) -> Array:
+        """The values, which must be finite wherever they are `needed`; 0 stands in elsewhere."""
+        values = self.raw(env)
+        finite = np.isfinite(values)
+        if finite.all():
+            return values
+        bad = ~finite & needed
+        if bad.any():
+            value = np.broadcast_to(values, bad.shape)[bad][0]
+            where = describe(env, bad, self.names)
+            raise InputError(
+                f"{self.key} is {'NaN' if np.isnan(value) else 'infinite'}"
+                f"{f' at {where}' if where else ''}. Narrow the range, or guard the expression "
+                "with max or where.",
+                self.key,
+            )
+        return np.where(finite, values, 0.0)
+
+
+def describe(env: Env, mask: Array, names: Sequence[str] | None = None) -> str:
+    """The first point where `mask` holds, as "x = 1, q = 2"."""
+    names = list(env) if names is None else names
+    mask, *values = np.broadcast_arrays(mask, *(env[name] for name in names))
+    index = np.unravel_index(np.argmax(mask), mask.shape)
+    return ", ".join(f"{name} = {v[index]:.6g}" for name, v in zip(names, values, strict=True))

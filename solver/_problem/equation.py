@@ -1,0 +1,229 @@
+"""A problem's coefficients in the form that the solver reads: typed, and always to be maximised.
+
+A problem that minimises costs is the same as one that maximises their negatives. The signs are
+turned here on the way in, and in the `Solution` on the way out, and nowhere else.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._base.arrays import Array
+from .coefficient import Coefficient, Term
+
+if TYPE_CHECKING:
+    from .problem import Choice, Event, Impulse, Problem
+
+
+@dataclass(frozen=True)
+class Edge:
+    """One end of a state's range. `given` is the value or the slope, for those two kinds."""
+
+    axis: int
+    state: str
+    side: str
+    kind: str
+    place: float
+    given: Coefficient | None
+
+    @property
+    def outward(self) -> int:
+        return 1 if self.side == "upper" else -1
+
+
+@dataclass(frozen=True)
+class Coordinate:
+    """One state. A discrete one has `values` in ascending order, and `rates` in the same order."""
+
+    name: str
+    drift: Coefficient
+    volatility: Coefficient
+    lower: Edge
+    upper: Edge
+    values: Array | None
+    rates: Mapping[tuple[int, int], Coefficient]
+
+    @property
+    def edges(self) -> tuple[Edge, ...]:
+        return (self.lower, self.upper) if self.values is None else ()
+
+    @property
+    def moves(self) -> bool:
+        """Whether it has a drift or a volatility."""
+        return not (self.drift.is_zero and self.volatility.is_zero)
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A control or an impulse choice: a list of `values`, or a range with `ends`.
+
+    A range is a continuum, unless `points` asks for that many evenly spaced values.
+    """
+
+    name: str
+    key: str
+    ends: tuple[Coefficient, ...]
+    values: tuple[Coefficient, ...]
+    points: int | None
+
+    @property
+    def count(self) -> int | None:
+        """How many values there are, or None for a continuum."""
+        return len(self.values) or self.points
+
+
+@dataclass(frozen=True)
+class Intervention:
+    """The impulse. `to` has an entry for each axis that moves."""
+
+    to: Mapping[int, Coefficient]
+    reward: Coefficient
+    allowed: Coefficient
+    choices: tuple[Decision, ...]
+
+
+@dataclass(frozen=True)
+class Size:
+    """A random size. `parameters` are those of its `law`; for "values", values and then weights."""
+
+    name: str
+    law: str
+    parameters: tuple[Coefficient, ...]
+
+
+@dataclass(frozen=True)
+class Shock:
+    """An event. It has either a `rate` or dates, on which `when` holds."""
+
+    key: str
+    rate: Coefficient | None
+    when: Coefficient | None
+    to: Mapping[int, Coefficient]
+    reward: Coefficient
+    sizes: tuple[Size, ...]
+
+
+class Equation:
+    """Every coefficient of the inequality. `sign` is −1 if the problem is stated in costs."""
+
+    def __init__(self, problem: "Problem") -> None:
+        self.sign = -1.0 if problem.minimise else 1.0
+        self.coefficients: list[Coefficient] = []
+        self._names = list(problem.states)
+        has_horizon = problem.horizon < np.inf
+        self._place = [*self._names, *["t"] * has_horizon]
+        self._steered = [*self._place, *problem.controls]
+        table = "costs" if problem.minimise else "rewards"
+
+        self.discount = self._add("discount", problem.discount, self._steered)
+        self.running = self._money(f"{table}.running", problem.running, self._steered)
+        terminal = problem.terminal if has_horizon else 0.0
+        self.terminal = self._money(f"{table}.terminal", terminal, self._place)
+        self.stopping = None
+        if problem.stopping is not None:
+            self.stopping = self._money(f"{table}.stopping", problem.stopping, self._place)
+        self.states = tuple(self._coordinate(problem, name) for name in self._names)
+        self.correlations = {
+            (self._names.index(a), self._names.index(b)): self._add(
+                f"correlations.{a},{b}", rho, self._steered
+            )
+            for (a, b), rho in problem.correlations.items()
+            if callable(rho) or rho != 0
+        }
+        self.controls = self._decisions("controls", problem.controls)
+        self.impulse = self._intervention(problem.impulse) if problem.impulse else None
+        self.events = tuple(self._shock(f"events.{n}", e) for n, e in problem.events.items())
+
+    @property
+    def choices(self) -> tuple[Decision, ...]:
+        return self.impulse.choices if self.impulse else ()
+
+    def edges(self) -> Iterator[Edge]:
+        for state in self.states:
+            yield from state.edges
+
+    def _add(self, key: str, term: Term, names: Sequence[str], sign: float = 1.0) -> Coefficient:
+        self.coefficients.append(Coefficient(key, term, names, sign))
+        return self.coefficients[-1]
+
+    def _money(self, key: str, term: Term, names: Sequence[str]) -> Coefficient:
+        return self._add(key, term, names, self.sign)
+
+    def _coordinate(self, problem: "Problem", name: str) -> Coordinate:
+        state, key, edges = problem.states[name], f"states.{name}", []
+        for side, place in zip(("lower", "upper"), state.range, strict=True):
+            kind, given = getattr(state, side), None
+            if not isinstance(kind, str):
+                ((kind, term),) = kind.items()
+                given = self._money(f"{key}.{side}", term, self._place)
+            edges.append(Edge(self._names.index(name), name, side, kind, float(place), given))
+        values, rates = None, {}
+        if state.values is not None:
+            values = np.sort(np.array(state.values, dtype=float))
+            rank = np.searchsorted(values, state.values).tolist()
+            rates = {
+                (rank[i], rank[j]): self._add(f"{key}.rates.{i}.{j}", rate, self._steered)
+                for i, row in enumerate(() if state.rates is None else state.rates)
+                for j, rate in enumerate(row)
+                if i != j and (callable(rate) or rate != 0)
+            }
+        drift = self._add(f"{key}.drift", state.drift, self._steered)
+        volatility = self._add(f"{key}.volatility", state.volatility, self._steered)
+        return Coordinate(name, drift, volatility, edges[0], edges[1], values, rates)
+
+    def _decisions(self, group: str, choices: Mapping[str, "Choice"]) -> tuple[Decision, ...]:
+        def listed(key: str, terms: Sequence[Term] | None) -> tuple[Coefficient, ...]:
+            numbered = enumerate(() if terms is None else terms)
+            return tuple(self._add(f"{key}.{n}", term, self._place) for n, term in numbered)
+
+        return tuple(
+            Decision(
+                name,
+                f"{group}.{name}",
+                listed(f"{group}.{name}.range", choice.range),
+                listed(f"{group}.{name}.values", choice.values),
+                None if choice.points is None else int(choice.points),
+            )
+            for name, choice in choices.items()
+        )
+
+    def _targets(
+        self, key: str, to: Mapping[str, Term], names: Sequence[str]
+    ) -> dict[int, Coefficient]:
+        return {self._names.index(n): self._add(f"{key}.to.{n}", to[n], names) for n in to}
+
+    def _payment(self, key: str, move: "Impulse | Event", names: Sequence[str]) -> Coefficient:
+        if move.cost is None:
+            return self._money(f"{key}.reward", move.reward, names)
+        return self._money(f"{key}.cost", move.cost, names)
+
+    def _intervention(self, impulse: "Impulse") -> Intervention:
+        names = [*self._place, *impulse.choices]
+        return Intervention(
+            choices=self._decisions("impulse.choices", impulse.choices),
+            reward=self._payment("impulse", impulse, names),
+            allowed=self._add("impulse.allowed", impulse.allowed, names),
+            to=self._targets("impulse", impulse.to, names),
+        )
+
+    def _shock(self, key: str, event: "Event") -> Shock:
+        known = self._place if event.rate is None else self._steered
+        sizes = []
+        for name, given in event.sizes.items():
+            law = "values" if "values" in given else next(iter(given))
+            terms = list(given[law]) if np.iterable(given[law]) else [given[law]]
+            if law == "values":
+                terms += list(given.get("weights", [1 / len(terms)] * len(terms)))
+            parameters = (self._add(f"{key}.sizes.{name}", term, self._place) for term in terms)
+            sizes.append(Size(name, law, tuple(parameters)))
+        names = [*known, *event.sizes]
+        return Shock(
+            key=key,
+            rate=None if event.rate is None else self._add(f"{key}.rate", event.rate, known),
+            when=None if event.when is None else self._add(f"{key}.when", event.when, ["t"]),
+            to=self._targets(key, event.to, names),
+            reward=self._payment(key, event, names),
+            sizes=tuple(sizes),
+        )

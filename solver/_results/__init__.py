@@ -1,0 +1,1 @@
+"""The solution, its warnings and its files."""

@@ -1,0 +1,94 @@
+"""A solution as a file that other programs read: CSV or NPZ, format 1."""
+
+import csv
+import io
+import json
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._base.errors import InputError
+
+if TYPE_CHECKING:
+    from .solution import Solution
+
+FORMAT = 1
+_ACTIONS = np.array(["wait", "jump", "stop", "given"])
+_ARRAYS = (
+    *("times", "values", "obstacle", "actions", "step_times", "iterations"),
+    *("switch_curves", "switch_nodes", "switch_sides", "switch_points", "at", "values_at"),
+)
+
+
+def strict(value: Any) -> Any:
+    """The value as strict JSON can hold it: infinity and NaN become text."""
+    if isinstance(value, Mapping):
+        return {key: strict(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(entry) for entry in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def csv_text(text: str) -> str:
+    """A cell that no spreadsheet takes for a formula."""
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def csv_record(record: Mapping[str, Any]) -> str:
+    """A comment line of JSON. Separators in its text are escaped, so no text can start a cell."""
+    line = json.dumps(strict(record), separators=("\0", ": "))
+    return "# " + line.replace(",", r"\u002c").replace(";", r"\u003b").replace("\0", ", ") + "\n"
+
+
+def _about(solution: "Solution") -> dict[str, Any]:
+    names = ("states", "horizon", "discount", "error_estimate", "residual", "warnings", "inputs")
+    return {"format": FORMAT} | {name: getattr(solution, name) for name in names}
+
+
+def _policy(solution: "Solution") -> dict[str, Any]:
+    groups = {"control": solution.controls, "choice": solution.choices, "target": solution.targets}
+    return {f"{kind}_{name}": a for kind, group in groups.items() for name, a in group.items()}
+
+
+def _write_npz(solution: "Solution", file: IO[bytes]) -> None:
+    arrays = {name: getattr(solution, name) for name in _ARRAYS} | _policy(solution)
+    arrays |= {f"axis_{n}": x for n, x in zip(solution.states, solution.axes, strict=True)}
+    np.savez_compressed(file, format=FORMAT, about=json.dumps(strict(_about(solution))), **arrays)
+
+
+def _write_csv(solution: "Solution", file: IO[str]) -> None:
+    file.write(csv_record(_about(solution)))
+    tables = {"value": solution.values, "obstacle": solution.obstacle, **_policy(solution)}
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(map(csv_text, ["t", *solution.states, "action", *tables]))
+    nodes = [x.ravel().tolist() for x in np.meshgrid(*solution.axes, indexing="ij")]
+    for k, t in enumerate(solution.times.tolist()):
+        cells = [
+            np.where(np.isfinite(a[k]), a[k].astype(object), "").ravel() for a in tables.values()
+        ]
+        actions = _ACTIONS[solution.actions[k].ravel()]
+        writer.writerows(zip([t] * len(actions), *nodes, actions, *cells, strict=True))
+
+
+def save(solution: "Solution", file: Any, format: str | None) -> None:
+    named = isinstance(file, str | os.PathLike)
+    format = format or (Path(file).suffix[1:].lower() if named else "")
+    if format not in ("csv", "npz"):
+        raise InputError(
+            f"{format!r} is not a format that can be written. Use csv or npz.", "format"
+        )
+    if named:
+        with open(file, "wb") as opened:
+            save(solution, opened, format)
+    elif format == "npz":
+        _write_npz(solution, file)
+    elif isinstance(file, io.TextIOBase):
+        _write_csv(solution, file)  # type: ignore[arg-type]
+    else:
+        text = io.TextIOWrapper(file, encoding="utf-8", newline="")
+        _write_csv(solution, text)
+        text.detach()
