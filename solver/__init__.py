@@ -18,6 +18,7 @@ from ._modelfile.toml import decode_text
 from ._problem.dates import every
 from ._problem.problem import Choice, Event, Impulse, Problem, State
 from ._results.solution import Solution
+from ._results.table import write_csv
 from ._solve import solve, warm_up
 
 __all__ = [
@@ -51,4 +52,5 @@ __all__ = [
     "timing",
     "warm_up",
     "willassen",
+    "write_csv",
 ]

@@ -16,8 +16,8 @@ from ._discretise.plan import mesh_on, own_axes, plan
 from ._problem.coefficient import Array
 from ._problem.problem import Choice, Impulse, Problem, State, point, stationary
 from ._results.diagnostics import doubts
-from ._results.export import strict
 from ._results.solution import Solution
+from ._results.table import strict
 
 _OPTIONS = {
     "scheme": ("euler", "bdf2"),

@@ -1,6 +1,5 @@
 """Files, progress and warnings on the command line."""
 
-import csv
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -8,8 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from solver import InputError
-from solver._results.export import csv_record, csv_text
+from solver import InputError, write_csv
 
 SWEEP_FORMAT = 1
 _BAR_DELAY = 0.3  # Seconds.
@@ -75,22 +73,18 @@ def write_sweep(
     def padded(values: list[float], count: int) -> list[float | None]:
         return [*values, *[None] * (count - len(values))]
 
-    file.write(csv_record({"format": SWEEP_FORMAT, "inputs": inputs}))
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(
+    header = [
+        *points[0][0],
+        *("value", "error_estimate", *numbered("switch_point", solved)),
+        *("exact_value", *numbered("exact_switch_point", exact), "fault", "warnings"),
+    ]
+    rows = (
         [
-            *map(csv_text, points[0][0]),
-            *("value", "error_estimate", *numbered("switch_point", solved)),
-            *("exact_value", *numbered("exact_switch_point", exact), "fault", "warnings"),
+            *varied.values(),
+            *(point.value, point.error_estimate, *padded(point.switch_points, solved)),
+            *(point.exact_value, *padded(point.exact_switch_points, exact)),
+            *(point.fault, " ".join(point.warnings)),
         ]
+        for varied, point in points
     )
-    for varied, point in points:
-        writer.writerow(
-            [
-                *varied.values(),
-                *(None if point.fault else point.value, point.error_estimate),
-                *padded(point.switch_points, solved),
-                *(point.exact_value, *padded(point.exact_switch_points, exact)),
-                *(csv_text(point.fault or ""), csv_text(" ".join(point.warnings))),
-            ]
-        )
+    write_csv(file, header, rows, {"format": SWEEP_FORMAT, "inputs": inputs})

@@ -1,10 +1,11 @@
 """A chart's data as CSV: a row for each point, unthinned and at full precision."""
 
-import csv
 import io
 import math
 
 import numpy as np
+
+from solver import write_csv
 
 from .chart import Chart, Trace
 
@@ -15,15 +16,14 @@ def to_csv(chart: Chart) -> str:
     head = ["Series", axes["xaxis"]["title"]["text"], axes["yaxis"]["title"]["text"]]
     if any("z" in trace for trace in traces):
         head.append(axes["zaxis"]["title"]["text"] if "zaxis" in axes else "Level")
+    rows = (
+        [trace["name"], *point, *[None] * (len(head) - 1 - len(point))]
+        for trace in traces
+        for point in zip(*_columns(trace), strict=True)
+        if not math.isnan(point[0])
+    )
     out = io.StringIO()
-    writer = csv.writer(out)
-    writer.writerow(map(_as_text, head))
-    for trace in traces:
-        name, columns = _as_text(trace["name"]), _columns(trace)
-        padding = [""] * (len(head) - 1 - len(columns))
-        for row in zip(*columns, strict=True):
-            if not math.isnan(row[0]):
-                writer.writerow([name, *("" if math.isnan(v) else v for v in row), *padding])
+    write_csv(out, head, rows)
     return out.getvalue()
 
 
@@ -32,8 +32,3 @@ def _columns(trace: Trace) -> list[list[float]]:
     if columns[-1].ndim == 2:
         columns[:2] = np.meshgrid(trace["x"], trace["y"])
     return [column.ravel().tolist() for column in columns]
-
-
-def _as_text(text: str) -> str:
-    """A spreadsheet would run a label that starts like a formula."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -1,17 +1,16 @@
 """A solution as a file that other programs read: CSV or NPZ, format 1."""
 
-import csv
 import io
 import json
-import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._base.errors import InputError
+from .table import strict, write_csv
 
 if TYPE_CHECKING:
     from .solution import Solution
@@ -22,26 +21,6 @@ _ARRAYS = (
     *("times", "values", "obstacle", "actions", "step_times", "iterations"),
     *("switch_curves", "switch_nodes", "switch_sides", "switch_points", "at", "values_at"),
 )
-
-
-def strict(value: Any) -> Any:
-    """The value as strict JSON can hold it: infinity and NaN become text."""
-    if isinstance(value, Mapping):
-        return {key: strict(entry) for key, entry in value.items()}
-    if isinstance(value, list | tuple):
-        return [strict(entry) for entry in value]
-    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def csv_text(text: str) -> str:
-    """A cell that no spreadsheet takes for a formula."""
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
-
-
-def csv_record(record: Mapping[str, Any]) -> str:
-    """A comment line of JSON. Separators in its text are escaped, so no text can start a cell."""
-    line = json.dumps(strict(record), separators=("\0", ": "))
-    return "# " + line.replace(",", r"\u002c").replace(";", r"\u003b").replace("\0", ", ") + "\n"
 
 
 def _about(solution: "Solution") -> dict[str, Any]:
@@ -60,18 +39,20 @@ def _write_npz(solution: "Solution", file: IO[bytes]) -> None:
     np.savez_compressed(file, format=FORMAT, about=json.dumps(strict(_about(solution))), **arrays)
 
 
-def _write_csv(solution: "Solution", file: IO[str]) -> None:
-    file.write(csv_record(_about(solution)))
-    tables = {"value": solution.values, "obstacle": solution.obstacle, **_policy(solution)}
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(csv_text, ["t", *solution.states, "action", *tables]))
+def _rows(solution: "Solution", tables: Mapping[str, Any]) -> Iterator[tuple[Any, ...]]:
     nodes = [x.ravel().tolist() for x in np.meshgrid(*solution.axes, indexing="ij")]
     for k, t in enumerate(solution.times.tolist()):
         cells = [
-            np.where(np.isfinite(a[k]), a[k].astype(object), "").ravel() for a in tables.values()
+            np.where(np.isfinite(a[k]), a[k], np.nan).ravel().tolist() for a in tables.values()
         ]
-        actions = _ACTIONS[solution.actions[k].ravel()]
-        writer.writerows(zip([t] * len(actions), *nodes, actions, *cells, strict=True))
+        actions = _ACTIONS[solution.actions[k].ravel()].tolist()
+        yield from zip([t] * len(actions), *nodes, actions, *cells, strict=True)
+
+
+def _write_csv(solution: "Solution", file: IO[str]) -> None:
+    tables = {"value": solution.values, "obstacle": solution.obstacle, **_policy(solution)}
+    header = ["t", *solution.states, "action", *tables]
+    write_csv(file, header, _rows(solution, tables), _about(solution))
 
 
 def save(solution: "Solution", file: Any, format: str | None) -> None:
