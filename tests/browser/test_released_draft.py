@@ -1,0 +1,38 @@
+"""A draft that the released editor left in the browser's storage still opens."""
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.released.recorded import MARGIN, recorded
+from tests.released.user import User
+
+DRAFTS = recorded("drafts")
+
+
+@pytest.fixture
+def returning_user(browser, server, request):
+    storage = DRAFTS[request.param]["storage"]
+    entries = [{"name": name, "value": value} for name, value in storage.items()]
+    state = {"cookies": [], "origins": [{"origin": server.url, "localStorage": entries}]}
+    with browser.new_context(storage_state=state) as context:
+        user = User(context.new_page(), server.url)
+        user.open("/editor")
+        yield user
+
+
+@pytest.mark.parametrize("returning_user", ["sound"], indirect=True)
+def test_a_draft_opens_and_is_solved(returning_user):
+    expect(returning_user.heading("Björk stand")).to_be_visible()
+    timber = recorded("models")["timber"]  # The draft is this file under another title.
+    returning_user.expect_number(timber["value"], MARGIN * timber["error"])
+    assert (
+        returning_user.download("Download the file").read_text("utf-8") == DRAFTS["sound"]["text"]
+    )
+
+
+@pytest.mark.parametrize("returning_user", ["broken"], indirect=True)
+def test_a_draft_with_an_error_keeps_its_text(returning_user):
+    text = DRAFTS["broken"]["text"]
+    line = text.splitlines().index('drift = "alpha * (1 - "') + 1
+    expect(returning_user.page.get_by_role("main")).to_contain_text(f"Line {line}")
+    assert returning_user.download("Download the file").read_text("utf-8") == text

@@ -1,0 +1,148 @@
+"""Released links open whole. Controls are found as a user finds them, by role and name."""
+
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.released.recorded import FIXTURES, MARGIN, read_npz, recorded
+from tests.released.user import User
+
+LINKS = recorded("links")
+
+# For each link: the title of its tab, and what its boxes and menus must show.
+SHOWN = {
+    "solution": (
+        "Solution",
+        {
+            "Growth rate": "0.9",
+            "Volatility": "0.7",
+            "Discount rate": "1.8",
+            "Harvest cost share": "0.15",
+            "Replanting cost": "2.5",
+            "Replanted size": "1.2",
+            "Largest stand": "30",
+            "Horizon": "2",
+            "Intervals in x": "300",
+            "Time steps": "80",
+            "Time scheme": "BDF2",
+            "At x.*max": "Forced harvest",
+            "^t Time": "1.25",
+            "^Show": "Present value",
+            "^Range": "Whole domain",
+        },
+    ),
+    "domain": ("Effect of x.*max", {"Edge in this comparison": "V ∝ x"}),
+    "convergence": ("Convergence", {"Horizon": "inf"}),
+    "timing": ("Timing", {"^Algorithm": "The paper's"}),
+    "simulate": ("Simulate", {"^Paths": "300", "^Seed": "7", "Your own threshold": "4"}),
+    "algorithm": (
+        "algorithm",
+        {"^Problem": "Time step 3 ", "^Intervals$": "30", "^Iteration": "1"},
+    ),
+    "explicit": ("Why implicit", {"^Intervals$": "20", "^Time steps": "70"}),
+    "compare": ("Compare", {}),
+    "sweep": (
+        "Sweep",
+        {
+            "^Parameter": "Growth rate",
+            "^From": "0.5",
+            "^To$": "1.5",
+            "^Points": "3",
+            "Second parameter": "Replanting cost",
+            "Second from": "1.25",
+            "Second to": "4",
+            "Second points": "2",
+        },
+    ),
+    "model": ("Solution", {"Timber price": "5", "^s Biomass": "0.1", "Intervals in s": "250"}),
+    "from": ("Solution", {"Fee per transfer": "0.35"}),
+    "editor": ("Solution", {"^fee": "0.07", "^Across": "y", "^Up": "x"}),
+}
+
+
+@pytest.fixture(scope="module")
+def user(browser, server):
+    with browser.new_context(viewport={"width": 1440, "height": 900}) as context:
+        yield User(context.new_page(), server.url)
+
+
+@pytest.mark.parametrize("name", SHOWN)
+def test_a_link_sets_its_controls_and_solves_the_same_problem(user, name):
+    link, (tab, controls) = LINKS[name], SHOWN[name]
+    page = user.open(link["address"])
+    expect(page.get_by_role("tab", selected=True)).to_contain_text(re.compile(tab, re.I))
+    for control, text in controls.items():
+        user.expect_control(control, text)
+    user.expect_number(link["value"], MARGIN * link["error"])
+    inputs = read_npz(user.download("NPZ")).header["inputs"]
+    expected = dict(link["inputs"])
+    assert expected.pop("parameters").items() <= inputs["parameters"].items()
+    if "nx." not in link["address"]:  # Default grids may improve.
+        del expected["nx"], expected["nt"]
+    assert {key: inputs[key] for key in expected} == expected
+    expect(page.get_by_role("alert").filter(has_text=re.compile(r"\w"))).to_have_count(0)
+
+
+def test_a_linked_model_arrives_unchanged(user):
+    user.open(LINKS["editor"]["address"])
+    expect(user.heading("Every key")).to_be_visible()
+    written = FIXTURES / "models" / "every-key.toml"
+    assert user.download("Download the file").read_text("utf-8") == written.read_text("utf-8")
+
+
+def test_all_four_pinned_scenarios_are_compared(user):
+    link = LINKS["compare"]
+    table = user.open(link["address"]).get_by_role("table")
+    cells = table.get_by_role("row", name=re.compile("^Value")).get_by_role("cell")
+    expect(cells).to_have_text([re.compile(r"\d")] * 5)
+    shown = [float(re.search(r"[\d.]+", text)[0]) for text in cells.all_inner_texts()]
+    released = [link["printed"][f"{name}: values_at ="] for name in ["Current", *"ABCD"]]
+    assert shown == pytest.approx(released, abs=MARGIN * link["error"])
+    for difference in ("0.65", "3.25", "Forced harvest"):
+        expect(table).to_contain_text(difference)
+
+
+def test_a_lessons_step_brings_its_text(user):
+    page = user.open(LINKS["solution"]["address"])
+    expect(page.get_by_role("region", name="Lesson")).to_contain_text("Harvest early")
+
+
+def test_the_modes_of_display(user):
+    page = user.open(LINKS["dark"]["address"])
+    for mode in ("Dark", "Projector"):
+        expect(page.get_by_role("button", name=mode, pressed=True)).to_be_visible()
+    page.emulate_media(color_scheme="dark")
+    try:
+        user.open(LINKS["embed"]["address"])
+        expect(page.get_by_role("link", name="Open in hjbdash")).to_be_visible()
+        expect(page.get_by_role("navigation")).to_have_count(0)
+        ink = page.get_by_role("main").evaluate("(main) => getComputedStyle(main).color")
+        assert max(map(int, re.findall(r"\d+", ink)[:3])) < 128  # dark text, so a light theme
+    finally:
+        page.emulate_media(color_scheme="light")
+
+
+def test_the_gallery_leads_to_every_released_model(user):
+    page = user.open("/models")
+    for name, model in recorded("models").items():
+        if model["built_in"] and name != "forest":
+            expect(page.locator(f'a[href="/models/{name}"]').first).to_be_visible()
+    user.open("/models/forest")
+    expect(user.heading("Forest harvesting")).to_be_visible()
+
+
+def test_every_lesson_keeps_its_address(user):
+    lessons = {
+        "why-wait": "Why wait at all",
+        "volatility": "What volatility does",
+        "horizon": "The end of the horizon",
+        "x-max": "The error that x",
+        "smooth-fit": "Smooth fit",
+    }
+    page = user.open("/lessons")
+    for name in lessons:
+        expect(page.locator(f'a[href="/lessons/{name}"]').first).to_be_visible()
+    for name, title in lessons.items():
+        user.open(f"/lessons/{name}")
+        expect(user.heading(title)).to_be_visible()
