@@ -1,17 +1,22 @@
-"""The one way in which kernels are compiled and cached."""
+"""The one way in which kernels are compiled and cached.
 
+The cache only ever saves time. If its files are damaged they are compiled again, and if it cannot
+be written the kernels run without it.
+"""
+
+import hashlib
 import os
-import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from numba.core.caching import UserProvidedCacheLocator
+from numba.core.errors import NumbaError
 from platformdirs import user_cache_path
-
-from .._base.fingerprint import digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,42 +25,82 @@ unsigned: Any = np.uint64
 
 
 @cache
-def _folder() -> str | None:
-    """Where compiled code is kept, or None if that place cannot be written.
+def _folder() -> Path:
+    """Where compiled code is kept.
 
-    numba notices a change only in a kernel's own file, not in the kernels that it calls, so the
-    folder is named after all their sources.
+    numba notices a change only in a kernel's own file, not in the kernels that it calls or the
+    constants that it reads, so the folder is named after all the sources of this package. For that
+    reason a kernel must take nothing from outside the package.
     """
-    sources = digest(Path(__file__).parent.glob("*.py"))
-    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("hjbdash-kernels"), sources)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
-    return str(folder)
+    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))]
+    name = hashlib.sha256(b"\0".join([numba.__version__.encode(), *sources])).hexdigest()[:16]
+    return Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("hjbdash-kernels"), name)
 
 
-def _compile(function: Function, **options: Any) -> Function:
+class Locator(UserProvidedCacheLocator):
+    """Tells numba to use `_folder`, and to read from it even where it cannot be written."""
+
+    def get_cache_path(self) -> str:
+        return str(_folder())
+
+    def ensure_cache_path(self) -> None:
+        with suppress(OSError):
+            _folder().mkdir(parents=True, exist_ok=True)
+
+    @classmethod
+    def from_function(cls, py_func: Any, py_file: str) -> "Locator":
+        return cls(py_func, py_file)
+
+
+def _compile(function: Callable[..., Any], **options: Any) -> Any:
     """Serial and without the GIL: numba's own thread pools do not survive a fork.
 
     Infinity marks what is not allowed, so the fast-math flag that rules it out stays off.
     Kernels allocate nothing, so reference counting is off too: on tuples of twenty arrays it cost
-    as much as the arithmetic.
+    as much as the arithmetic. numba has no public switch for that, only `_nrt`.
     """
     njit: Any = numba.njit
     flags = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
     return njit(function, fastmath={"nnan", "nsz", "contract"}, **flags, **options)
 
 
+def _forgive_cache_faults(dispatcher: Any) -> None:
+    """Wrap the method by which numba loads, or else compiles and saves, one signature."""
+    function, through_cache = dispatcher.py_func, dispatcher.compile
+
+    def compile_signature(signature: Any) -> Any:
+        arguments = tuple(getattr(signature, "args", signature))
+        for _ in range(2):
+            try:
+                through_cache(signature)
+            except NumbaError:  # The fault is in the kernel, not in the cache.
+                raise
+            except Exception:  # Unpickling a damaged file can raise anything.
+                pass
+            if arguments in dispatcher.overloads:  # At worst, saving it has failed.
+                return dispatcher.overloads[arguments].entry_point
+            with suppress(OSError):
+                for path in _folder().glob(f"*.{function.__name__}-*.nb[ic]"):
+                    path.unlink(missing_ok=True)
+        # The damaged files cannot be removed, so go round them.
+        uncached = _compile(function)
+        uncached.compile(signature)
+        dispatcher.add_overload(uncached.overloads[arguments])
+        return dispatcher.overloads[arguments].entry_point
+
+    dispatcher.compile = compile_signature
+
+
 def kernel(function: Function) -> Function:
     """Compiles a function that Python calls, and caches it on disk."""
     config: Any = numba.config
-    theirs, config.CACHE_DIR = config.CACHE_DIR, _folder() or ""
+    theirs, config.CACHE_LOCATOR_CLASSES = config.CACHE_LOCATOR_CLASSES, f"{__name__}.Locator"
     try:
-        return _compile(function, cache=_folder() is not None)
+        dispatcher = _compile(function, cache=True)
     finally:
-        config.CACHE_DIR = theirs
+        config.CACHE_LOCATOR_CLASSES = theirs
+    _forgive_cache_faults(dispatcher)
+    return dispatcher
 
 
 def inner(function: Function) -> Function:

@@ -11,10 +11,7 @@ import venv
 from pathlib import Path
 
 import pytest
-from numba.core.caching import InTreeCacheLocator
 
-import solver
-from solver._kernels import jit
 from tests.support import find_tool, running_server
 from tests.support.processes import ROOT
 from tests.support.visit import check_dashboard
@@ -51,15 +48,6 @@ def as_repository(checkout):
     return f"git+{checkout.as_uri()}"
 
 
-def lend_kernels(site, cache):
-    """numba files compiled code under its source's path. A copy saves a minute of compiling."""
-    solver.warm_up()
-    compiled, name = Path(jit._folder()), InTreeCacheLocator.get_suitable_cache_subpath
-    target = cache / compiled.name / name(str(site / "solver/_kernels/jit.py"))
-    shutil.copytree(compiled / name(jit.__file__), target)
-    return {"NUMBA_CACHE_DIR": cache}
-
-
 @pytest.mark.parametrize("package", [as_folder, as_wheel, as_repository])
 def test_the_installed_command_serves_the_styled_dashboard(package, checkout, tmp_path):
     home, elsewhere = tmp_path / "venv", tmp_path / "elsewhere"
@@ -75,7 +63,6 @@ def test_the_installed_command_serves_the_styled_dashboard(package, checkout, tm
     assert Path(found.strip()).is_relative_to(site)
 
     (elsewhere / "solver.py").write_text("raise SystemExit('a file of the user was imported')")
-    env = lend_kernels(site, tmp_path / "kernels")
-    with running_server(env, 1, [home / "bin/hjbdash"], cwd=elsewhere) as server:
+    with running_server({}, 1, [home / "bin/hjbdash"], cwd=elsewhere) as server:
         assert server.fetch("/healthz").headers["Server"] == "gunicorn"
         check_dashboard(server.url)
