@@ -19,11 +19,12 @@ ASSETS = _PACKAGE / "assets" if (_PACKAGE / "assets").is_dir() else _PACKAGE.par
 def build_dashboard(server: Flask, settings: Settings) -> dash.Dash:
     # Browsers refuse a module of any other type, and Windows' registry may name another.
     mimetypes.add_type("text/javascript", ".mjs")
-    server.register_blueprint(api, url_prefix=f"{settings.prefix}api")
+    server.register_blueprint(api, url_prefix="/api")
     app = dash.Dash(
         __name__,
         server=server,  # type: ignore[arg-type]
-        url_base_pathname=settings.prefix,
+        routes_pathname_prefix="/",  # The server has taken the prefix off by then.
+        requests_pathname_prefix=settings.prefix,
         assets_folder=str(ASSETS),
         assets_path_ignore=["modules"],  # main.mjs imports them
         index_string=index_page((ASSETS / "icon.svg").read_bytes()),

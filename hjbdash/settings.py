@@ -4,15 +4,15 @@ import math
 import os
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
 
 from platformdirs import user_cache_path
 
-from solver import InputError, Limits
+from solver import InputError, Limits, cores
 
 MB = 1_000_000
 _LIMITS = Limits()
@@ -43,17 +43,34 @@ def _host(text: str) -> str:
 
 
 def _prefix(text: str) -> str:
+    """Kept as it is spelt, since a proxy's cookies may depend on that."""
     parts = text.strip("/").split("/") if text.strip("/") else []
-    if not all(re.fullmatch(r"[\w~-][\w.~-]*", part, re.ASCII) for part in parts):
-        raise ValueError("a path of letters, digits, '-', '_' and '/', such as /hjb/")
+    for part in parts:
+        spelt = re.fullmatch(r"([\w.~@+=,-]|%[\da-fA-F]{2})+", part, re.ASCII)
+        if not spelt or unquote(part) in (".", "..") or "/" in unquote(part):
+            raise ValueError("a path such as /hjb/, with spaces and the like written as in %20")
     return "/".join(["", *parts, ""])
 
 
+def _path(text: str) -> Path:
+    return Path(os.path.abspath(os.path.expanduser(text)))
+
+
+def _paths(text: str) -> tuple[Path, ...]:
+    return tuple(_path(part) for part in text.split(os.pathsep) if part)
+
+
+def _file(text: str) -> Path:
+    if not os.path.isfile(_path(text)):
+        raise ValueError("a file that exists")
+    return _path(text)
+
+
 def _folder(text: str) -> Path:
-    path = os.path.abspath(os.path.expanduser(text))
+    path = _path(text)
     if os.path.exists(path) and not os.path.isdir(path):
         raise ValueError("a folder, and this is a file")
-    return Path(path)
+    return path
 
 
 def _redis_url(text: str) -> str:
@@ -71,12 +88,6 @@ def _setting(default: Any, parse: Parser, *, secret: bool = False) -> Any:
     return field(default=default, repr=not secret, metadata={"parse": parse})
 
 
-def _cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     """The field `name` is set by HJBDASH_NAME. docs/deployment.md explains each."""
@@ -85,13 +96,15 @@ class Settings:
     port: int = _setting(8050, _number(1, 65535))
     prefix: str = _setting("/", _prefix)
     password: str | None = _setting(None, str, secret=True)
-    workers: int = _setting(min(_cores(), 4), _number(1, 256))
+    workers: int = _setting(min(cores(), 4), _number(1, 256))
     threads: int = _setting(16, _number(1, 256))
+    models_dir: tuple[Path, ...] = _setting((), _paths)
 
     cache_dir: Path = _setting(_CACHE_DIR, _folder)  # noqa: RUF009
     cache_mb: int = _setting(1000, _number(1))
     redis_url: str | None = _setting(None, _redis_url, secret=True)
-    worker_slots: int = _setting(_cores(), _number(1, 1024))
+    redis_ca_file: Path | None = _setting(None, _file)  # noqa: RUF009
+    worker_slots: int = _setting(cores(), _number(1, 1024))
 
     max_nodes: int = _setting(_LIMITS.nodes, _number(1))
     max_steps: int = _setting(_LIMITS.steps, _number(1))
@@ -107,6 +120,7 @@ class Settings:
 
     @property
     def limits(self) -> Limits:
+        """For a web worker. It serves many visitors at once, so each solve gets one thread."""
         return Limits(
             nodes=self.max_nodes,
             steps=self.max_steps,
@@ -116,24 +130,39 @@ class Settings:
             paths=self.max_paths,
             sweep_points=self.max_sweep_points,
             seconds=self.job_seconds,
+            threads=1,
         )
 
-    def to_environ(self) -> dict[str, str]:
-        """The variables from which `load_settings` makes these settings again."""
-        values = {name: getattr(self, spec.name) for name, spec in VARIABLES.items()}
-        return {name: "" if value is None else str(value) for name, value in values.items()}
+    @property
+    def job_limits(self) -> Limits:
+        """With every slot in use, the jobs together have no more threads than there are cores."""
+        return replace(self.limits, threads=max(1, cores() // self.worker_slots))
 
 
 VARIABLES = {f"HJBDASH_{spec.name.upper()}": spec for spec in fields(Settings)}
+# Dash's own names for the prefix, which some platforms set. Ours wins, and then the first of these.
+DASH_PREFIXES = (
+    "DASH_REQUESTS_PATHNAME_PREFIX",
+    "DASH_URL_BASE_PATHNAME",
+    "DASH_ROUTES_PATHNAME_PREFIX",
+)
+
+
+def _is_injected(name: str, text: str) -> bool:
+    """Whether Kubernetes made this variable, for a Service named hjbdash or hjbdash-something."""
+    if re.search(r"_SERVICE_(HOST|PORT(_\w+)?)$|_PORT_\d+_(TCP|UDP|SCTP)(_[A-Z]+)?$", name):
+        return True
+    return name.endswith("_PORT") and text.startswith(("tcp://", "udp://", "sctp://"))
 
 
 def load_settings(environ: Mapping[str, str] = os.environ) -> Settings:
     """Raises one InputError that lists every fault. An empty variable counts as unset."""
     values, faults = {}, []
+    prefix = next((name for name in ("HJBDASH_PREFIX", *DASH_PREFIXES) if environ.get(name)), None)
     for name, text in sorted(environ.items()):
-        if not name.startswith("HJBDASH_"):
+        if name != prefix and (not name.startswith("HJBDASH_") or _is_injected(name, text)):
             continue
-        spec = VARIABLES.get(name)
+        spec = VARIABLES.get("HJBDASH_PREFIX" if name == prefix else name)
         if spec is None:
             # Ignoring it would let a misspelt HJBDASH_PASSWORD start an open server.
             near = get_close_matches(name, VARIABLES, n=1, cutoff=0.8)
@@ -145,6 +174,10 @@ def load_settings(environ: Mapping[str, str] = os.environ) -> Settings:
             except ValueError as expected:
                 given = f" is {text!r}, but it" if spec.repr else ""
                 faults.append(f"{name}{given} must be {expected}.")
+    if "redis_ca_file" in values and values.get("redis_url", "").startswith("redis:"):
+        faults.append(
+            "HJBDASH_REDIS_CA_FILE is set, but HJBDASH_REDIS_URL is not encrypted. Use rediss://."
+        )
     if faults:
         raise InputError("\n".join(faults))
     return Settings(**values)

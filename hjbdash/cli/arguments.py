@@ -114,6 +114,7 @@ def _parser() -> argparse.ArgumentParser:
         return sub.add_argument
 
     add = command(commands.serve)
+    add("models", metavar="FILE_OR_FOLDER", nargs="*", help="model files to add to the gallery")
     add("--host", help="the address to listen on (127.0.0.1)")
     add("--port", type=whole, help="the port (8050)")
     add = command(commands.models)

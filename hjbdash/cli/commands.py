@@ -17,7 +17,7 @@ def serve(arguments: Namespace) -> None:
     """Serve the dashboard."""
     from hjbdash import server
 
-    server.serve(arguments.host, arguments.port)
+    server.serve(arguments.host, arguments.port, arguments.models)
 
 
 def worker(arguments: Namespace) -> int:

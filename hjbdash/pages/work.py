@@ -14,9 +14,7 @@ import numpy as np
 
 from solver import InputError, SolveError
 
-from ..service import Job, Request, Solved, TooSlow, current
-from ..service.codec import digest
-from ..service.registry import Data
+from ..service import Data, Job, Request, Solved, StoreDown, TooSlow, current, digest
 from ..tasks import Call, run_study
 
 _COARSER = 0.7
@@ -49,15 +47,19 @@ class Work:
         service, key = current(), digest(task, args)
         held = self.held if self.held.get("key") == key and self.order != "restart" else {}
         name = held.get("id")
-        job = service.poll(name) if name else None
-        if self.order == "cancel" or held.get("state") == "cancelled":
-            name, job = None, Job("cancelled")
-        elif job is None or (held.get("state") == "done" and job.state != "done"):
-            name = None
-            if not self.live:
-                self.release()  # First, so that its place is free for the new one.
-                name = service.start(task, args, cache=cache)
-            job = service.poll(name) if name else Job("queued")
+        try:
+            cancelled = self.order == "cancel" or held.get("state") == "cancelled"
+            job = service.poll(name) if name and not cancelled else None
+            if cancelled:
+                name, job = None, Job("cancelled")
+            elif job is None or (held.get("state") == "done" and job.state != "done"):
+                name = None
+                if not self.live:
+                    self.release()  # First, so that its place is free for the new one.
+                    name = service.start(task, args, cache=cache)
+                job = service.poll(name) if name else Job("queued")
+        except StoreDown as error:  # The page keeps the job, if it has one, and goes on asking.
+            job = Job("queued", message=str(error))
         self.job = {"key": key, "id": name, "state": job.state, "progress": job.progress}
         self.job["message"] = _status(job)
         if job.result is None:
@@ -87,8 +89,13 @@ class Work:
             if self.waiting:
                 raise
             return best_at_hand(request)
+        try:
+            solved = current().solve(request)
+        except StoreDown as error:
+            self.job = {**(self.job or {}), "state": "queued", "message": str(error)}
+            raise Unfinished from None
         self.job = None
-        return replace(current().solve(request), cached=False), False
+        return replace(solved, cached=False), False
 
 
 def _as_data(calls: Mapping[str, Call]) -> Data:
@@ -97,7 +104,7 @@ def _as_data(calls: Mapping[str, Call]) -> Data:
 
 def _status(job: Job) -> str:
     return {
-        "queued": "Waiting to start…",
+        "queued": job.message or "Waiting to start…",
         "running": f"Working… {job.progress:.0%}",
         "done": "Done, from the cache." if job.cached else "Done.",
         "cancelled": "Cancelled.",
@@ -105,7 +112,7 @@ def _status(job: Job) -> str:
 
 
 def quickly(request: Request) -> Solved | None:
-    with suppress(TooSlow):
+    with suppress(TooSlow, StoreDown):
         if current().is_quick(request):
             return current().solve(request)
     return None

@@ -38,16 +38,12 @@ def install_guards(server: Flask, settings: Settings) -> None:
 
     @server.before_request
     def admit() -> Response | None:
-        if request.path in ("/healthz", f"{settings.prefix}healthz"):
+        if request.path == "/healthz":
             return _text("OK", 200)
         if settings.password and not _knows(settings.password):
             refusal = _text("This dashboard needs its password, with any user name.", 401)
             refusal.headers["WWW-Authenticate"] = 'Basic realm="hjbdash", charset="UTF-8"'
             return refusal
-        if not f"{request.path}/".startswith(settings.prefix):
-            return _text(
-                f"The dashboard is at {settings.prefix}. A proxy must pass that prefix on.", 404
-            )
         if len(request.get_data()) > most:
             raise RequestEntityTooLarge
         return None

@@ -5,14 +5,21 @@ import logging
 import os
 import signal
 import socket
+import tempfile
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from flask import Flask
 
 from solver import InputError
 
-from ..service import start_service
+from ..service import Service, start_service
+from ..service.local_queue import LocalQueue
 from ..settings import Settings, load_settings
+from ..tasks import TASKS
 from .wsgi import create_server, warm_up
 
 log = logging.getLogger("hjbdash")
@@ -21,6 +28,17 @@ log = logging.getLogger("hjbdash")
 def _address(settings: Settings) -> str:
     host = f"[{settings.host}]" if ":" in settings.host else settings.host
     return f"{host}:{settings.port}"
+
+
+def _temporary_folder(settings: Settings) -> str:
+    """For gunicorn's heartbeat files. A read-only root has no /tmp that can be written."""
+    for folder in None, "/dev/shm", settings.cache_dir:
+        with suppress(OSError):
+            if folder == settings.cache_dir:
+                settings.cache_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return str(folder or tempfile.gettempdir())
+    raise InputError("The server needs a folder to write in. Set HJBDASH_CACHE_DIR to one.")
 
 
 def gunicorn_options(settings: Settings) -> dict[str, Any]:
@@ -38,6 +56,7 @@ def gunicorn_options(settings: Settings) -> dict[str, Any]:
         "keepalive": 15,  # longer than the pause between two moves of a slider
         "graceful_timeout": 5,  # long work is in jobs, and a container is given 10 s to stop
         "limit_request_line": 0,  # a link can hold a whole model
+        "worker_tmp_dir": _temporary_folder(settings),
         "control_socket_disable": True,  # it needs a writable home
     }
 
@@ -75,12 +94,15 @@ def _has_gunicorn() -> bool:
     return True
 
 
-def serve(host: str | None = None, port: int | None = None) -> None:
-    """Serve until stopped. `host` and `port` override their settings."""
+def serve(host: str | None = None, port: int | None = None, models: Sequence[str] = ()) -> None:
+    """Serve until stopped. `host` and `port` override their settings, and `models` adds files and
+    folders to HJBDASH_MODELS_DIR."""
     given = {"HJBDASH_HOST": host, "HJBDASH_PORT": port}
     settings = load_settings(
         {**os.environ, **{k: str(v) for k, v in given.items() if v is not None}}
     )
+    places = [Path(place).absolute() for place in models]
+    settings = replace(settings, models_dir=(*places, *settings.models_dir))
     _check_address(settings)
     server = create_server(settings)
     log.info("The dashboard is at http://%s%s", _address(settings), settings.prefix)
@@ -104,6 +126,6 @@ def work() -> int:
     from ..service.celery_queue import run_worker
 
     warm_up()
-    service = start_service(settings)
+    service = start_service(Service(settings, TASKS))
     log.info("Worker of release %s, with %d slots", service.version, settings.worker_slots)
-    return run_worker(service.board)
+    return run_worker(service.board, LocalQueue(service.board, TASKS))

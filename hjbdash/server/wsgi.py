@@ -1,6 +1,10 @@
 """Builds the WSGI application."""
 
 import logging
+import os
+from collections.abc import Iterable
+from urllib.parse import unquote
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from flask import Flask
 
@@ -8,8 +12,9 @@ import solver
 from solver import SolveError
 
 from ..logs import configure_logging
-from ..service import start_service
-from ..settings import MB, Settings, load_settings
+from ..service import Service, start_service
+from ..settings import DASH_PREFIXES, MB, Settings, load_settings
+from ..tasks import TASKS
 from .guards import install_guards
 
 log = logging.getLogger("hjbdash")
@@ -21,22 +26,40 @@ def warm_up() -> None:
     solver.warm_up()
 
 
+def _mounted(application: WSGIApplication, prefix: str) -> WSGIApplication:
+    """Some proxies strip the prefix and some pass it on. The routes never see it."""
+    mount = unquote(prefix, "latin-1").rstrip("/")  # as WSGI spells a path
+
+    def strip(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        path = environ.get("PATH_INFO", "")
+        if f"{path}/".startswith(f"{mount}/"):
+            path = path.removeprefix(mount)
+        environ.update(SCRIPT_NAME=mount, PATH_INFO=path or "/")
+        return application(environ, start_response)
+
+    return strip
+
+
 def create_server(settings: Settings | None = None) -> Flask:
     """Returns once the kernels are compiled and jobs can start, so that no visitor waits."""
     from ..dashboard import build_dashboard  # a worker machine never needs Dash
 
     settings = settings or load_settings()
+    service = start_service(Service(settings, TASKS))
+    service.catalogue.check_places()
     warm_up()
     # Once glibc has freed a block this large, it keeps twice as much for reuse. Otherwise every
     # solve hands its arrays back and faults them in again, for a quarter of its time.
     bytes(8 * MB)
-    service = start_service(settings)
     try:
         service.queue.width()
-        service.board.check()
+        service.board.write("check", data=True)
     except SolveError as error:
         log.warning("Jobs cannot run yet. %s", error)
     server = Flask("hjbdash.server", static_folder=None)
+    server.wsgi_app = _mounted(server.wsgi_app, settings.prefix)  # type: ignore[method-assign,assignment]
     install_guards(server, settings)
+    for name in DASH_PREFIXES:  # The settings have taken them in, and Dash refuses a second source.
+        os.environ.pop(name, None)
     build_dashboard(server, settings)
     return server

@@ -1,9 +1,24 @@
 """What stands between the pages and the solver: the cache, the limits and background jobs."""
 
+from .codec import digest
 from .core import Service, current, start_service
 from .jobs import Job
-from .registry import task
 from .request import Request
 from .solves import Solved, TooSlow
+from .store import StoreDown
+from .task import Data, Progress, Task
 
-__all__ = ["Job", "Request", "Service", "Solved", "TooSlow", "current", "start_service", "task"]
+__all__ = [
+    "Data",
+    "Job",
+    "Progress",
+    "Request",
+    "Service",
+    "Solved",
+    "StoreDown",
+    "Task",
+    "TooSlow",
+    "current",
+    "digest",
+    "start_service",
+]

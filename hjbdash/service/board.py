@@ -1,13 +1,14 @@
 """The state of every job, kept in the store so that any process can read or end any job.
 
-A job has one or more parts. Each unfinished part holds a lease, a time by which someone must have
-taken it up or reported on it. A lease that runs out fails the job, so no job waits for ever,
-whichever process dies.
+A job has one or more parts. The runner that has taken a part holds a lease on it, which each of
+its reports renews. A job fails when a lease runs out or its deadline passes, so no job waits for
+ever, whichever process dies.
 """
 
+import math
 import secrets
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from solver import LimitError
@@ -15,12 +16,14 @@ from solver import LimitError
 from ..settings import Settings
 from .codec import decode, digest, encode, seal, unseal
 from .store import Store
+from .task import Data
 
 LEASE_SECONDS = 10.0
 LOST = (
     "The job was lost, because the server or the worker that ran it stopped or was restarted. "
     "Start it again."
 )
+_NO_SLOT = "The server was too busy with other jobs to start this one in time. Try again later."
 
 
 @dataclass
@@ -28,7 +31,7 @@ class Part:
     key: str  # of its result in the cache
     state: str = "queued"  # then running, then done
     progress: float = 0.0
-    lease: float = 0.0
+    lease: float = math.inf  # until a runner takes it
 
 
 @dataclass
@@ -36,15 +39,14 @@ class Record:
     task: str
     parts: list[Part]
     cached: bool = False
-    deadline: float | None = None  # set when the first part starts
-    ended: list[str] = field(default_factory=list)  # "failed" or "cancelled", and the message
+    deadline: float = math.inf  # first for starting, and then for finishing
+    ended: str = ""  # "failed" or "cancelled"
+    message: str = ""
 
     @property
     def state(self) -> str:
         states = {part.state for part in self.parts}
-        if self.ended:
-            return self.ended[0]
-        return states.pop() if len(states) == 1 else "running"
+        return self.ended or (states.pop() if len(states) == 1 else "running")
 
     @property
     def active(self) -> bool:
@@ -57,12 +59,12 @@ class Board:
     settings: Settings
     version: str
 
-    def _read(self, *name: object) -> Any:
+    def read(self, *name: object) -> Any:
         key = digest(self.version, name)
         payload = unseal(key, self.store.read(key))
         return payload and decode(payload)
 
-    def _update(self, *name: object, change: Callable[[Any], Any]) -> None:
+    def update(self, *name: object, change: Callable[[Any], Any]) -> None:
         key = digest(self.version, name)
 
         def on_bytes(blob: bytes | None) -> bytes | None:
@@ -72,30 +74,32 @@ class Board:
 
         self.store.update(key, on_bytes)
 
-    def _write(self, *name: object, data: Any) -> None:
-        self._update(*name, change=lambda _: data)
+    def write(self, *name: object, data: Any) -> None:
+        self.update(*name, change=lambda _: data)
 
-    def _record(self, data: dict[str, Any], now: float) -> Record:
+    def _record(self, data: Data, now: float) -> Record:
+        """The stored record, failed if its time has run out."""
         record = Record(**data)
         record.parts = [Part(**part) for part in data["parts"]]
-        late = {part.state for part in record.parts if part.state != "done" and part.lease < now}
-        if record.active and late:
-            waited = "No worker became free for this job in time. Try again later."
-            record.ended = ["failed", LOST if "running" in late else waited]
+        if record.active and any(p.state != "done" and p.lease < now for p in record.parts):
+            record.ended, record.message = "failed", LOST
+        elif record.active and record.deadline < now:
+            too_long = (
+                f"The job passed the time limit of {self.settings.job_seconds:g} s "
+                "(HJBDASH_JOB_SECONDS). Use a coarser grid or fewer points."
+            )
+            record.message = _NO_SLOT if record.state == "queued" else too_long
+            record.ended = "failed"
         return record
 
-    def check(self) -> None:
-        """Raise StoreError unless records can be written."""
-        self._write("check", data=True)
-
     def find(self, job: str) -> Record | None:
-        data = self._read("job", job)
+        data = self.read("job", job)
         return data and self._record(data, self.store.now())
 
     def _edit(self, job: str, change: Callable[[Record, float], None]) -> None:
         """Call `change(record, now)` atomically, unless the job is over."""
 
-        def on_data(data: dict[str, Any] | None) -> dict[str, Any] | None:
+        def on_data(data: Data | None) -> Data | None:
             if data is None:
                 return None
             now = self.store.now()
@@ -104,23 +108,21 @@ class Board:
                 change(record, now)
             return asdict(record)
 
-        self._update("job", job, change=on_data)
+        self.update("job", job, change=on_data)
 
-    def post(self, record: Record, args: list[dict[str, Any]]) -> str:
+    def post(self, record: Record, args: list[Data]) -> str:
         """Publish a job, with the arguments of each part, and return its id."""
         job = secrets.token_hex(16)
-        lease = self.store.now() + self.settings.job_seconds + LEASE_SECONDS
-        for part in record.parts:
-            part.lease = lease
-        self._write("job", job, data=asdict(record))
+        deadline = self.store.now() + self.settings.job_seconds + LEASE_SECONDS
+        self.write("job", job, data=asdict(record) | {"deadline": deadline})
         if record.active:
             try:
-                self._update("active", change=lambda jobs: self._admit(job, jobs or []))
+                self.update("active", change=lambda jobs: self._admit(job, jobs or []))
                 for index, own in enumerate(args):
                     if record.parts[index].state == "queued":
-                        self._write("args", job, index, data=own)
+                        self.write("args", job, index, data=own)
             except Exception:
-                self._write("job", job, data=None)
+                self.write("job", job, data=None)
                 raise
         return job
 
@@ -140,17 +142,12 @@ class Board:
         record = self.find(job)
         return record if record and record.active and record.parts[index].state != "done" else None
 
-    def take_args(self, job: str, index: int) -> dict[str, Any] | None:
-        """A part's arguments, for the first who asks: a message delivered twice runs once."""
-        seen: list[Any] = []
-        self._update("args", job, index, change=seen.append)
-        return seen[-1]
-
-    def report(self, job: str, index: int, progress: float = 0.0, state: str = "running") -> None:
-        """Say how far a part is, and renew its lease. The job's time runs from the first call."""
+    def report(self, job: str, index: int, state: str, progress: float = 0.0) -> None:
+        """Say how far a part is, and renew its lease."""
 
         def change(record: Record, now: float) -> None:
-            record.deadline = record.deadline or now + self.settings.job_seconds
+            if record.state == "queued" and state == "running":
+                record.deadline = now + self.settings.job_seconds
             part = record.parts[index]
             if part.state != "done":
                 part.state, part.progress, part.lease = state, progress, now + LEASE_SECONDS
@@ -158,18 +155,21 @@ class Board:
         self._edit(job, change)
 
     def end(self, job: str, message: str, state: str = "failed") -> None:
-        self._edit(job, lambda record, _: record.ended.extend([state, message]))
+        def change(record: Record, _: float) -> None:
+            record.ended, record.message = state, message
+
+        self._edit(job, change)
 
     def announce(self, worker: str, slots: int) -> None:
         """Say that a Celery worker is alive and has this many slots; 0 as it leaves."""
 
-        def change(workers: dict[str, list[float]] | None) -> dict[str, list[float]]:
+        def change(workers: dict[str, Data] | None) -> dict[str, Data]:
             now = self.store.now()
-            alive = {name: entry for name, entry in (workers or {}).items() if entry[1] > now}
-            return alive | {worker: [slots, now + LEASE_SECONDS]}
+            alive = {name: entry for name, entry in (workers or {}).items() if entry["lease"] > now}
+            return alive | {worker: {"slots": slots, "lease": now + LEASE_SECONDS}}
 
-        self._update("workers", change=change)
+        self.update("workers", change=change)
 
     def slots(self) -> int:
-        now = self.store.now()
-        return sum(slots for slots, lease in (self._read("workers") or {}).values() if lease > now)
+        now, workers = self.store.now(), self.read("workers") or {}
+        return sum(entry["slots"] for entry in workers.values() if entry["lease"] > now)

@@ -3,13 +3,14 @@
 import logging
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 from solver import LimitError
 
 from ..settings import MB
 from .codec import digest, seal, unseal
-from .store import Store, StoreError
+from .store import Store, StoreDown, StoreError
 
 log = logging.getLogger("hjbdash")
 
@@ -24,10 +25,14 @@ class Cache:
     def key(self, *inputs: object) -> str:
         return digest(self.salt, inputs)
 
+    def fetch(self, key: str) -> bytes | None:
+        """The entry, or None if it is missing or damaged."""
+        return unseal(key, self.store.get(key))
+
     def get(self, key: str) -> bytes | None:
-        """A damaged entry, or a store that is down, is a miss."""
+        """`fetch`, for a caller who can compute the entry: a store that is down is a miss."""
         try:
-            return unseal(key, self.store.get(key))
+            return self.fetch(key)
         except StoreError as error:
             self._warn(error)
             return None
@@ -40,6 +45,13 @@ class Cache:
                 "nx",
             )
         self.store.put(key, seal(key, payload))
+
+    def deliver(self, key: str, payload: bytes) -> None:
+        """`put`, for a job, which has no other way to hand over its work and so waits."""
+        while True:
+            with suppress(StoreDown):
+                return self.put(key, payload)
+            time.sleep(0.5)
 
     def offer(self, key: str, payload: bytes) -> None:
         """`put`, for a caller who has the answer in hand and can do without the cache."""

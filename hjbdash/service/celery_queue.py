@@ -1,5 +1,6 @@
 """Carries the parts of jobs to other machines. Each Celery worker feeds a runner of its own."""
 
+import os
 import socket
 import time
 import uuid
@@ -12,16 +13,21 @@ from redis import RedisError
 
 from solver import SolveError
 
-from .board import LEASE_SECONDS, Board
-from .local_queue import LocalQueue
-from .redis_store import UNREACHABLE
-from .store import StoreError
+from .board import Board
+from .jobs import Queue
+from .redis_store import UNREACHABLE, tls_options
+from .store import StoreDown, StoreError
 
 _TASK = "hjbdash.part"
+_TICK = 0.05
 
 
 def _celery(board: Board, timeout: float) -> Celery:
-    app = Celery("hjbdash", broker=board.settings.redis_url, set_as_current=False)
+    # Celery lets its variables override any configuration. They are meant for another program.
+    for name in [name for name in os.environ if name.startswith("CELERY_")]:
+        del os.environ[name]
+    address = str(board.settings.redis_url).partition("?")[0]
+    app = Celery("hjbdash", broker=address, set_as_current=False)
     app.conf.update(
         # A worker of another release must never take a job.
         task_default_queue=f"hjbdash-{board.version}",
@@ -34,6 +40,7 @@ def _celery(board: Board, timeout: float) -> Celery:
         worker_hijack_root_logger=False,
         worker_redirect_stdouts=False,
         worker_cancel_long_running_tasks_on_connection_loss=False,
+        broker_use_ssl=tls_options(board.settings),
         broker_connection_timeout=timeout,
         broker_connection_max_retries=None,
         broker_connection_retry_on_startup=True,
@@ -62,30 +69,34 @@ class CeleryQueue:
             with self._app.connection_for_write() as connection:
                 self._app.send_task(_TASK, (job, index), connection=connection, ignore_result=True)
         except (OperationalError, RedisError, OSError) as error:
-            raise StoreError(UNREACHABLE) from error
+            raise StoreDown(UNREACHABLE) from error
 
     def close(self) -> None:
         self._app.close()
 
 
-def _relay(board: Board, runner: LocalQueue, job: str, index: int) -> None:
+def _relay(board: Board, runner: Queue, job: str, index: int) -> None:
     """Occupy one of the worker's slots for as long as the runner works on the part."""
     submitted, seen = False, time.monotonic()
-    while time.monotonic() - seen < LEASE_SECONDS:
-        with suppress(StoreError):
-            wanted, seen = board.wants(job, index), time.monotonic()
-            if not wanted:
+    while time.monotonic() - seen < board.settings.job_seconds:
+        try:
+            record, seen = board.wants(job, index), time.monotonic()
+            if not record:
                 return
-            if not submitted:
+            # After a lost connection Celery delivers a message again, whose part may be running.
+            if not submitted and record.parts[index].state == "queued":
                 runner.submit(job, index)
-                submitted = True
-        time.sleep(0.05)
+            submitted = True
+        except StoreDown:
+            pass
+        except SolveError as error:
+            board.end(job, str(error))
+        time.sleep(_TICK)
 
 
-def run_worker(board: Board) -> int:
+def run_worker(board: Board, runner: Queue) -> int:
     """Serve jobs until stopped, and return the exit status."""
     slots, name = board.settings.worker_slots, f"{uuid.uuid4().hex[:8]}@{socket.gethostname()}"
-    runner = LocalQueue(board)
     runner.width()
     app = _celery(board, timeout=5)
 
@@ -99,9 +110,14 @@ def run_worker(board: Board) -> int:
         with suppress(StoreError):
             board.announce(name, slots)
 
-    worker = app.Worker(
-        hostname=name, concurrency=slots, without_gossip=True, without_mingle=True, quiet=True
-    )
+    # Celery's loop sleeps for a second at a time, and a thread that finishes does not wake it.
+    @signals.worker_ready.connect
+    def keep_awake(sender: Any, **_: Any) -> None:
+        sender.timer.call_repeatedly(_TICK, lambda: None)
+
+    # A task only waits for the runner, so threads will do, and they work alike on every platform.
+    quiet = {"without_gossip": True, "without_mingle": True, "quiet": True}
+    worker = app.Worker(hostname=name, pool="threads", concurrency=slots, **quiet)
     worker.start()
     with suppress(StoreError):
         board.announce(name, 0)

@@ -1,10 +1,12 @@
 """Puts the service together from the settings: all local, or on Redis and Celery."""
 
 import hashlib
+from collections.abc import Mapping
 from pathlib import Path
 
 import solver
 
+from ..catalogue import Catalogue
 from ..settings import MB, Settings
 from .board import Board
 from .cache import Cache
@@ -12,9 +14,9 @@ from .codec import digest
 from .disk_store import DiskStore
 from .jobs import Jobs, Queue
 from .local_queue import LocalQueue
-from .registry import load_tasks
 from .solves import Solves
 from .store import Store
+from .task import Task
 
 
 def code_version() -> str:
@@ -25,18 +27,17 @@ def code_version() -> str:
 
 
 def _open_store(settings: Settings, in_job: bool) -> Store:
-    capacity, record_seconds = settings.cache_mb * MB, 3600 + settings.job_seconds
     timeout = 5 if in_job else 1  # a visitor is better served without the cache than kept waiting
     if settings.redis_url is None:
-        return DiskStore(settings.cache_dir, capacity, record_seconds, timeout)
+        return DiskStore(settings, timeout)
     from .redis_store import RedisStore  # slow to import, and most servers never need it
 
-    return RedisStore(settings.redis_url, capacity, record_seconds, timeout)
+    return RedisStore(settings, timeout)
 
 
-def _open_queue(board: Board, in_job: bool) -> Queue:
+def _open_queue(board: Board, tasks: Mapping[str, Task], in_job: bool) -> Queue:
     if board.settings.redis_url is None or in_job:
-        return LocalQueue(board)
+        return LocalQueue(board, tasks)
     from .celery_queue import CeleryQueue
 
     return CeleryQueue(board)
@@ -45,19 +46,20 @@ def _open_queue(board: Board, in_job: bool) -> Queue:
 class Service:
     """`solve` and `is_quick` are those of `Solves`; `start`, `poll` and `cancel` of `Jobs`."""
 
-    def __init__(self, settings: Settings, *, version: str = "", in_job: bool = False) -> None:
-        load_tasks()
-        self.settings, self.version = settings, version or code_version()
+    def __init__(
+        self, settings: Settings, tasks: Mapping[str, Task], version: str = "", in_job: bool = False
+    ) -> None:
+        self.settings, self.tasks, self.version = settings, tasks, version or code_version()
+        self.catalogue = Catalogue(settings.models_dir)
         store = _open_store(settings, in_job)
         # The limits count, because they decide where refinement stops and which points fail.
         salt = digest(self.version, vars(settings.limits))
         self.cache = Cache(store, settings.cache_mb * MB, salt)
         self.board = Board(store, settings, self.version)
-        self.queue = _open_queue(self.board, in_job)
-        solves, jobs = (
-            Solves(settings, self.cache, in_job),
-            Jobs(self.board, self.cache, self.queue),
-        )
+        self.queue = _open_queue(self.board, tasks, in_job)
+        self.limits = settings.job_limits if in_job else settings.limits
+        solves = Solves(self.limits, self.cache, in_job)
+        jobs = Jobs(tasks, self.board, self.cache, self.queue)
         self.solve, self.is_quick = solves.solve, solves.is_quick
         self.start, self.poll, self.cancel = jobs.start, jobs.poll, jobs.cancel
 
@@ -65,11 +67,11 @@ class Service:
 _current: Service | None = None
 
 
-def start_service(settings: Settings, *, version: str = "", in_job: bool = False) -> Service:
-    """Make the service that `current` returns in this process."""
+def start_service(service: Service) -> Service:
+    """Make this the service that `current` returns in this process."""
     global _current
-    _current = Service(settings, version=version, in_job=in_job)
-    return _current
+    _current = service
+    return service
 
 
 def current() -> Service:

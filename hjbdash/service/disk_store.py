@@ -1,58 +1,52 @@
 """The store of one machine: a folder that only this user can enter."""
 
+import errno
+import hashlib
 import os
 import re
+import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock
 from flask_caching.backends import FileSystemCache
 
-from .store import Change, StoreError, Verbatim
+from ..settings import MB, Settings
+from .store import RECORD_SECONDS, Change, StoreError, Verbatim
 
 # The folder is the user's choice, so only names that we could have made are ever deleted.
 _OURS = re.compile(r"[0-9a-f]{64}(\.new)?|tmp\w+\.__wz_cache")
 _BLOCK = 4096
 _RECORD_WAIT = 10.0
 _TIDY_EVERY = 600.0
+_KEPT = 0.9  # of the capacity, after an eviction: the next one is then many writes away
 
 
 class _Files(FileSystemCache):
     serializer = Verbatim()
-
-    def _run_safely(self, fn: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
-        # The original retries for over ten seconds where permission is denied.
-        return fn(*args, **kwargs)
-
-    def path(self, key: str) -> str:
-        return self._get_filename(key)
 
 
 def _footprint(size: int) -> int:
     return -(-size // _BLOCK) * _BLOCK
 
 
-def _listing(folder: Path) -> list[tuple[float, int, str]]:
-    """Time of last use, size and path of our files, oldest first."""
-    files = []
+def _listing(folder: Path) -> dict[str, os.stat_result]:
+    """Our files by path, the least recently used first."""
+    files = {}
     for entry in os.scandir(folder):
         if _OURS.fullmatch(entry.name):
             with suppress(FileNotFoundError):
-                status = entry.stat()
-                files.append((status.st_mtime, _footprint(status.st_size), entry.path))
-    return sorted(files)
+                files[entry.path] = entry.stat()
+    return dict(sorted(files.items(), key=lambda item: item[1].st_mtime))
 
 
 class DiskStore:
-    def __init__(self, folder: Path, capacity: int, record_seconds: float, timeout: float) -> None:
-        self._folder = folder
-        self._capacity = capacity
-        self._record_seconds = record_seconds
-        self._timeout = timeout
-        self._tidied = 0.0
+    def __init__(self, settings: Settings, timeout: float) -> None:
+        self._folder, self._capacity = settings.cache_dir, settings.cache_mb * MB
+        self._record_seconds = RECORD_SECONDS + settings.job_seconds
+        self._timeout, self._tidied = timeout, 0.0
 
     def _subfolder(self, name: str) -> Path:
         """Made on every use, so that the cache can be deleted under a running server."""
@@ -63,7 +57,8 @@ class DiskStore:
         return path
 
     def _entries(self) -> _Files:
-        return _Files(str(self._subfolder("entries")), threshold=0, default_timeout=0)
+        folder = str(self._subfolder("entries"))
+        return _Files(folder, threshold=0, default_timeout=0, hash_method=hashlib.sha256)
 
     def _file_lock(self, name: str, wait: float) -> FileLock:
         return FileLock(self._subfolder("locks") / name, timeout=wait, mode=0o600)
@@ -79,21 +74,34 @@ class DiskStore:
             ) from error
 
     def get(self, key: str) -> bytes | None:
+        path = self._folder / "entries" / hashlib.sha256(key.encode()).hexdigest()
+        try:
+            path.open("rb").close()  # Where this is denied, the backend would retry for 10 s.
+        except OSError:
+            return None
+        with suppress(OSError):
+            os.utime(path)
         with self._reporting():
-            entries = self._entries()
-        blob: bytes | None = entries.get(key)
-        if blob is not None:
-            with suppress(OSError):
-                os.utime(entries.path(key))
-        return blob
+            return self._entries().get(key)
 
     def put(self, key: str, blob: bytes) -> None:
         with self._reporting():
-            entries = self._entries()
-            self._reserve(_footprint(len(blob) + 4))
-            if not entries.set(key, blob):
-                self._evict(0)  # gives a full disk its space back, the half-written file's too
-                raise OSError(0, "it is full or read-only")
+            for _ in range(2):
+                self._reserve(_footprint(len(blob) + 4))
+                if self._entries().set(key, blob):
+                    return
+                if self._has_no_room_for(blob):
+                    self._evict(0)  # Whatever else is on this disk needs the space more.
+            raise OSError(0, "it is full or read-only")
+
+    def _has_no_room_for(self, blob: bytes) -> bool:
+        """The backend hides why a write failed, so try one of our own."""
+        try:
+            with tempfile.TemporaryFile(dir=self._subfolder("entries")) as probe:
+                probe.write(blob)
+        except OSError as error:
+            return error.errno in (errno.ENOSPC, errno.EDQUOT)
+        return False
 
     def _reserve(self, size: int) -> None:
         """Flask-Caching counts entries, not bytes. A running total saves a listing per write."""
@@ -104,20 +112,20 @@ class DiskStore:
             except (OSError, ValueError):
                 used = self._capacity
             if used + size > self._capacity:
-                used = self._evict(int(0.9 * self._capacity) - size)
+                used = self._evict(int(_KEPT * self._capacity) - size)
             # In place: ext4 flushes a file to the disk when it is truncated and rewritten.
             with open(os.open(ledger, os.O_WRONLY | os.O_CREAT, 0o600), "wb") as file:
                 file.write(b"%20d" % (used + size))
 
     def _evict(self, goal: int) -> int:
         files = _listing(self._subfolder("entries"))
-        used = sum(size for _, size, _ in files)
-        for _, size, path in files:
+        used = sum(_footprint(status.st_size) for status in files.values())
+        for path, status in files.items():
             if used <= goal:
                 break
             with suppress(OSError):
                 os.remove(path)
-                used -= size
+                used -= _footprint(status.st_size)
         return used
 
     def read(self, name: str) -> bytes | None:
@@ -146,8 +154,8 @@ class DiskStore:
             return
         self._tidied = self.now()
         for folder in "records", "locks":
-            for used, _, path in _listing(self._subfolder(folder)):
-                if used < self._tidied - self._record_seconds:
+            for path, status in _listing(self._subfolder(folder)).items():
+                if status.st_mtime < self._tidied - self._record_seconds:
                     _remove(path)
 
     @contextmanager

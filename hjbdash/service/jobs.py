@@ -2,17 +2,18 @@
 
 import re
 import secrets
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from solver import SolveError
+from solver import InputError, SolveError
 
 from .board import LOST, Board, Part, Record
 from .cache import Cache
 from .codec import decode
-from .registry import Data, find_task
-from .store import StoreError
+from .store import StoreDown, StoreError
+from .task import Data, Task
 
 
 @dataclass(frozen=True)
@@ -43,13 +44,17 @@ def _is_id(job: object) -> bool:
 
 @dataclass(frozen=True)
 class Jobs:
+    """`start` and `poll` raise StoreDown while Redis is away. The caller should then ask again."""
+
+    tasks: Mapping[str, Task]
     board: Board
     cache: Cache
     queue: Queue
 
     def start(self, task: str, args: Data, *, cache: bool = True) -> str:
         """Start a job and return its id. Raises InputError, or SolveError if none can run."""
-        kind = find_task(task)
+        if not (kind := self.tasks.get(task)):
+            raise InputError(f"There is no job called {task!r:.60}.")
         pieces = kind.split(args, self.queue.width(), self.board.settings)
         salt = "" if cache and kind.cache else secrets.token_hex(16)
         parts = [Part(self.cache.key("task", task, piece, salt)) for piece in pieces]
@@ -73,23 +78,24 @@ class Jobs:
                 return Job("failed", message=LOST)
             if record.active and any(part.state == "queued" for part in record.parts):
                 self.queue.width()
+        except StoreDown:
+            raise
         except SolveError as error:
             self._end(job, str(error), "failed")
             return Job("failed", message=str(error))
         progress = sum(part.progress for part in record.parts) / len(record.parts)
         if record.state != "done":
-            return Job(record.state, progress, message=record.ended[1] if record.ended else "")
-        payloads = [self.cache.get(part.key) for part in record.parts]
+            return Job(record.state, progress, message=record.message)
+        payloads = [self.cache.fetch(part.key) for part in record.parts]
         if None in payloads:
             return Job("failed", message="The job's result has left the cache. Start it again.")
-        result = find_task(record.task).join([decode(payload) for payload in payloads if payload])
+        result = self.tasks[record.task].join([decode(payload) for payload in payloads if payload])
         return Job("done", 1.0, result, cached=record.cached)
 
     def cancel(self, job: str) -> None:
         self._end(job, "Cancelled.", "cancelled")
 
     def _end(self, job: str, message: str, state: str) -> None:
-        # Without the store, its runner cannot renew the lease either, and stops the job.
-        with suppress(StoreError):
+        with suppress(StoreError):  # The job then runs on, until its time limit at most.
             if _is_id(job) and self.board.find(job):
                 self.board.end(job, message, state)

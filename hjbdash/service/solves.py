@@ -7,11 +7,10 @@ from dataclasses import dataclass
 import solver
 from solver import InputError, LimitError
 
-from ..settings import Settings
 from .cache import Cache
 from .codec import digest
-from .registry import Progress
 from .request import Request
+from .task import Progress
 
 log = logging.getLogger("hjbdash")
 
@@ -40,7 +39,7 @@ class Solved:
 
 @dataclass(frozen=True)
 class Solves:
-    settings: Settings
+    limits: solver.Limits
     cache: Cache
     in_job: bool
 
@@ -53,7 +52,7 @@ class Solves:
     def _size_up(self, request: Request) -> tuple[bool, str]:
         """Whether a web worker should try the request, and its size for the log."""
         problem = request.problem()
-        plan = solver.plan(problem, nx=request.nx, nt=request.nt, limits=self.settings.limits)
+        plan = solver.plan(problem, nx=request.nx, nt=request.nt, limits=self.limits)
         quick = (
             plan.seconds <= QUICK_SECONDS
             and plan.nodes * min(request.keep or 1, plan.nt + 1) <= _QUICK_CELLS
@@ -78,15 +77,14 @@ class Solves:
 
         def compute() -> None:
             fresh.append(self._compute(request, progress))
-            # A job has no other way to hand over its solution.
-            (self.cache.put if self.in_job else self.cache.offer)(key, fresh[0].to_bytes())
+            (self.cache.deliver if self.in_job else self.cache.offer)(key, fresh[0].to_bytes())
 
         if quick or self.in_job:
             payload = None
-        elif (payload := self.cache.get(key)) is None:
+        elif (payload := self.cache.fetch(key)) is None:
             raise TooSlow()
         try:
-            wait = self.settings.job_seconds if self.in_job else _WEB_LOCK_WAIT
+            wait = self.limits.seconds if self.in_job else _WEB_LOCK_WAIT
             payload = payload or self.cache.once(key, compute, wait)
             outcome = "cache=hit" if payload else "cache=miss"
             return Solved(solver.Solution.from_bytes(payload) if payload else fresh[0], not fresh)
@@ -116,6 +114,6 @@ class Solves:
             scheme=request.scheme,
             tol=request.tol,
             keep=request.keep,
-            limits=self.settings.limits,
+            limits=self.limits,
             progress=watch,
         )

@@ -10,10 +10,15 @@ from cachelib.serializers import FileSystemSerializer, RedisSerializer
 from solver import SolveError
 
 Change = Callable[[bytes | None], bytes | None]
+RECORD_SECONDS = 3600  # how long a record is kept, beyond the time that its job may take
 
 
 class StoreError(SolveError):
     """The store is down, full or read-only. The message is fit for a visitor."""
+
+
+class StoreDown(StoreError):
+    """The store is away for the moment. Whoever needs it should wait and ask again."""
 
 
 class Store(Protocol):
@@ -36,7 +41,7 @@ class Store(Protocol):
         """Hold a lock that dies with its holder. If it cannot be had in time, go on without."""
 
     def now(self) -> float:
-        """One clock for all processes, whatever their machines believe."""
+        """One clock for all processes. It does not count the time for which the store was away."""
 
 
 class Verbatim(FileSystemSerializer, RedisSerializer):

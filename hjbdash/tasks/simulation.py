@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..service.registry import Data
+from ..service import Data
 
 _BINS = 50
 _TAIL = 0.005  # A few enormous pay-offs would squeeze all the others into one bar.

@@ -11,8 +11,7 @@ import numpy as np
 import solver
 from solver import InputError
 
-from ..service import Request, current, task
-from ..service.registry import Data, Progress
+from ..service import Data, Progress, Request, current
 from .simulation import summarise
 
 REFINE_SECONDS = 6.0
@@ -89,13 +88,12 @@ def _run(function: str, request: Request, **options: Any) -> Data:
     return asdict(getattr(solver, function)(problem, **options))
 
 
-@task("study")
 def run_study(args: Data, progress: Progress) -> Data:
     """Each call's result by name. One that is refused gives its `fault`, and the rest go on."""
     results: Data = {}
     for index, (name, call) in enumerate(args.items()):
         report = _part(progress, index, len(args))
-        options = {"limits": current().settings.limits, "progress": report, **call["options"]}
+        options = {"limits": current().limits, "progress": report, **call["options"]}
         try:
             results[name] = _run(call["function"], Request.from_json(call["request"]), **options)
         except InputError as error:

@@ -1,9 +1,11 @@
 import re
+import subprocess
+import sys
 from dataclasses import fields
 
 import pytest
 
-from hjbdash.settings import VARIABLES, Settings, load_settings
+from hjbdash.settings import DASH_PREFIXES, VARIABLES, Settings, load_settings
 from solver import InputError, Limits
 from tests.support.processes import ROOT
 
@@ -13,15 +15,29 @@ def test_defaults_are_local_and_private():
     assert (settings.host, settings.port, settings.prefix) == ("127.0.0.1", 8050, "/")
     assert settings.password is None
     assert settings.redis_url is None
-    assert settings.limits == Limits()
+    assert settings.limits == Limits(threads=1)
 
 
 def test_every_solver_limit_has_a_setting():
-    names = [
-        f"HJBDASH_MAX_{spec.name.upper()}" for spec in fields(Limits) if spec.name != "seconds"
-    ]
+    sizes = {spec.name for spec in fields(Limits)} - {"seconds", "threads"}
+    names = [f"HJBDASH_MAX_{name.upper()}" for name in sizes]
     limits = load_settings(dict.fromkeys([*names, "HJBDASH_JOB_SECONDS"], "7")).limits
-    assert set(vars(limits).values()) == {7}
+    assert {getattr(limits, name) for name in [*sizes, "seconds"]} == {7}
+
+
+def test_the_default_counts_follow_the_cores_that_the_process_may_use():
+    script = (
+        "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); "
+        "from hjbdash.settings import Settings as S; print(S().workers, S().worker_slots)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "1 1\n"
+
+
+@pytest.mark.parametrize(("slots", "threads"), [(1, 8), (3, 2), (8, 1), (20, 1)])
+def test_the_slots_share_the_cores(monkeypatch, slots, threads):
+    monkeypatch.setattr("hjbdash.settings.cores", lambda: 8)
+    assert Settings(worker_slots=slots).job_limits.threads == threads
+    assert Settings(worker_slots=slots).limits.threads == 1
 
 
 @pytest.mark.parametrize(
@@ -30,6 +46,8 @@ def test_every_solver_limit_has_a_setting():
         ("prefix", "hjb", "/hjb/"),
         ("prefix", "/a/b", "/a/b/"),
         ("prefix", "/", "/"),
+        ("prefix", "/user/ada@lab.org/proxy/8050", "/user/ada@lab.org/proxy/8050/"),
+        ("prefix", "/user/ada%40lab.org/", "/user/ada%40lab.org/"),
         ("max_nodes", "1e6", 1_000_000),
         ("host", "[::1]", "::1"),
         ("job_seconds", "2.5", 2.5),
@@ -51,6 +69,10 @@ def test_accepted_spellings(name, text, value):
         ("MAX_NODES", "inf"),
         ("PREFIX", "/a b/"),
         ("PREFIX", "/../"),
+        ("PREFIX", "/%2e%2e/"),
+        ("PREFIX", "/100%/"),
+        ("PREFIX", '/a"b/'),
+        ("REDIS_CA_FILE", "/no/such/file"),
         ("PREFIX", "https://example.org/hjb"),
         ("HOST", "0.0.0.0:80"),
         ("CACHE_DIR", __file__),
@@ -73,9 +95,39 @@ def test_secrets_stay_out_of_messages(url):
     assert "hush" not in str(refusal.value) + repr(Settings(password="hush", redis_url=url))
 
 
-def test_settings_survive_the_way_to_a_child_process(tmp_path):
-    settings = Settings(cache_dir=tmp_path, job_seconds=1.5, password="é", prefix="/a/")
-    assert load_settings(settings.to_environ()) == settings
+KUBERNETES = {
+    "SERVICE_HOST": "10.0.0.7",
+    "SERVICE_PORT": "80",
+    "SERVICE_PORT_HTTP": "80",
+    "PORT": "tcp://10.0.0.7:80",
+    "PORT_80_TCP": "tcp://10.0.0.7:80",
+    "PORT_80_TCP_PROTO": "tcp",
+    "PORT_80_TCP_PORT": "80",
+    "PORT_80_TCP_ADDR": "10.0.0.7",
+    "PORT_53_UDP": "udp://10.0.0.7:53",
+}
+
+
+@pytest.mark.parametrize("service", ["HJBDASH", "HJBDASH_REDIS", "HJBDASH_WEB_2"])
+def test_what_kubernetes_injects_does_no_harm_and_hides_no_misspelling(service):
+    injected = {f"{service}_{name}": text for name, text in KUBERNETES.items()}
+    assert load_settings(injected) == Settings()
+    for name, text in ("HJBDASH_PASWORD", "x"), ("HJBDASH_REDIS_PORT", "6379"):
+        with pytest.raises(InputError, match=f"^{name} is not a setting[^\n]*$"):
+            load_settings(injected | {name: text})
+
+
+@pytest.mark.parametrize("name", DASH_PREFIXES)
+def test_dashs_own_variables_set_the_prefix_unless_ours_does(name):
+    assert load_settings({name: "/user/ada/"}).prefix == "/user/ada/"
+    assert load_settings({name: "/user/ada/", "HJBDASH_PREFIX": "/hjb"}).prefix == "/hjb/"
+    with pytest.raises(InputError, match=f"{name} is"):
+        load_settings({name: "/a b/"})
+
+
+def test_an_authority_without_encryption_is_refused():
+    with pytest.raises(InputError, match="not encrypted"):
+        load_settings({"HJBDASH_REDIS_URL": "redis://a", "HJBDASH_REDIS_CA_FILE": __file__})
 
 
 def test_the_table_in_the_docs_has_every_setting_and_its_default():

@@ -1,15 +1,40 @@
 """Requests of known size for the service's tests, and ways to watch what becomes of them."""
 
+import os
+import time
+
 import psutil
 
 import solver
-from hjbdash.service import Request
+from hjbdash.service import Request, Service, Task
+from hjbdash.tasks import TASKS
 
 from .processes import is_gone, wait_for
 
 FOREST = solver.load_model("forest")
 # Minutes of work in little memory.
 ENDLESS = Request(FOREST.text, nx=50_000, nt=1_000_000, keep=2)
+
+
+def open_service(settings, **options):
+    return Service(settings, TASKS | STAND_INS, **options)
+
+
+def environ(settings):
+    """The variables that give a child process the same store and the same slots."""
+    names = ("cache_dir", "redis_url", "redis_ca_file", "worker_slots")
+    return {f"HJBDASH_{name.upper()}": getattr(settings, name) or "" for name in names}
+
+
+def _until_told(args, progress):
+    """Works until the file `args["stop"]` exists."""
+    while not os.path.exists(args["stop"]):
+        progress(0.5)
+        time.sleep(0.02)
+    return {"policy": os.sched_getscheduler(0), "nice": os.nice(0)}
+
+
+STAND_INS = {"until told": Task(_until_told, cache=False)}
 
 
 def forest(nx=100, nt=50, **values):

@@ -1,5 +1,6 @@
 import base64
 import io
+import itertools
 import re
 
 import pytest
@@ -31,10 +32,10 @@ def client(server):
 
 def test_the_password_guards_every_route(server, client):
     rules = list(server.url_map.iter_rules())
-    assert {"/hjb/api/panel", "/hjb/_dash-layout"} <= {rule.rule for rule in rules}
+    assert {"/api/panel", "/_dash-layout"} <= {rule.rule for rule in rules}
     for rule in rules:
-        for method in rule.methods:
-            response = client.open(re.sub("<.*?>", "healthz/x", rule.rule), method=method)
+        for method, prefix in itertools.product(rule.methods, ["", "/hjb"]):
+            response = client.open(prefix + re.sub("<.*?>", "healthz/x", rule.rule), method=method)
             assert response.status_code == 401, rule
             assert response.headers["WWW-Authenticate"].startswith("Basic")
     assert client.get("/hjb/", headers=basic(PASSWORD)).status_code == 200
@@ -54,10 +55,12 @@ def test_the_health_check_needs_no_password(client, path):
     assert (response.status_code, response.text) == (200, "OK")
 
 
-def test_a_path_outside_the_prefix_says_where_the_dashboard_is(client):
-    response = client.get("/", headers=basic(PASSWORD))
-    assert response.status_code == 404
-    assert "/hjb/" in response.text
+@pytest.mark.parametrize("prefix", ["/hjb", ""], ids=["passed on", "stripped"])
+def test_pages_name_the_prefix_whatever_the_proxy_does_with_it(client, prefix):
+    page = client.get(prefix or "/", headers=basic(PASSWORD)).text
+    addresses = re.findall(r'(?:href|src)="(/[^"]*)"', page)
+    assert addresses and all(address.startswith("/hjb/") for address in addresses)
+    assert client.get(f"{prefix}/_dash-layout", headers=basic(PASSWORD)).is_json
 
 
 @pytest.mark.parametrize("route", ["api/panel", "_dash-update-component"])

@@ -4,9 +4,9 @@ from dataclasses import replace
 import pytest
 
 import solver
-from hjbdash.service import Service
 from hjbdash.settings import Settings
 from tests.support.servers import running_redis
+from tests.support.work import open_service
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -33,12 +33,12 @@ def settings(request, local):
 
 
 @pytest.fixture
-def open_service():
+def closing_service():
     """Makes services whose runners end with the test."""
     with ExitStack() as stack:
 
         def make(settings, **changes):
-            service = Service(replace(settings, **changes))
+            service = open_service(replace(settings, **changes))
             stack.callback(service.queue.close)
             return service
 

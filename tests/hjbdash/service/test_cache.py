@@ -1,10 +1,12 @@
 import errno
 import logging
+import os
 import pickle
 import re
 import shutil
 import stat
 import sys
+import tempfile
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -13,33 +15,33 @@ import pytest
 from redis import Redis
 
 import solver
-from hjbdash.service import Request, Service, TooSlow, solves
-from hjbdash.service.store import Verbatim
+from hjbdash.service import Request, TooSlow, solves
+from hjbdash.service.store import StoreError, Verbatim
 from hjbdash.settings import MB
 from solver import InputError, LimitError
 from tests.support import wait_for
 from tests.support.processes import Program
-from tests.support.work import ENDLESS, FOREST, forest, is_right
+from tests.support.work import ENDLESS, FOREST, environ, forest, is_right, open_service
 
 
 def stored(settings):
     """Each entry's raw bytes, with a function that overwrites them."""
     if settings.redis_url is None:
-        return [(p.read_bytes(), p.write_bytes) for p in (settings.cache_dir / "entries").iterdir()]
+        return [(p.read_bytes(), p.write_bytes) for p in settings.cache_dir.glob("entries/*")]
     client = Redis.from_url(settings.redis_url)
     keys = client.keys("hjbdash:entry:*")
     return [(client.get(key), lambda blob, key=key: client.set(key, blob)) for key in keys]
 
 
 def test_a_second_worker_finds_the_first_ones_answer(settings):
-    assert not Service(settings).solve(forest(mu=1, sigma=0.5)).cached
-    again = Service(settings).solve(forest(nx=100.0, sigma=0.5, mu=1.0))
+    assert not open_service(settings).solve(forest(mu=1, sigma=0.5)).cached
+    again = open_service(settings).solve(forest(nx=100.0, sigma=0.5, mu=1.0))
     assert again.cached
     assert is_right(again.solution, forest(mu=1, sigma=0.5))
 
 
 def test_every_field_of_a_request_is_in_its_key(local):
-    service, first = Service(local), forest()
+    service, first = open_service(local), forest()
     changes = {
         "model": FOREST.text + "\n# edited",
         "values": {"mu": 1 + 1e-15},
@@ -57,9 +59,9 @@ def test_every_field_of_a_request_is_in_its_key(local):
 
 
 def test_a_cache_left_by_another_version_is_not_read(settings, monkeypatch):
-    Service(settings).solve(forest())
+    open_service(settings).solve(forest())
     monkeypatch.setattr(solver, "fingerprint", lambda: "the next release")
-    solved = Service(settings).solve(forest())
+    solved = open_service(settings).solve(forest())
     assert not solved.cached
     assert is_right(solved.solution, forest())
 
@@ -75,7 +77,7 @@ def test_a_cache_left_by_another_version_is_not_read(settings, monkeypatch):
     ids=["one bit", "cut short", "empty", "pickle"],
 )
 def test_a_corrupt_entry_is_a_miss_and_is_replaced(settings, damage):
-    service = Service(settings)
+    service = open_service(settings)
     service.solve(forest())
     [(blob, overwrite)] = stored(settings)
     overwrite(damage(blob))
@@ -86,7 +88,7 @@ def test_a_corrupt_entry_is_a_miss_and_is_replaced(settings, damage):
 
 
 def test_bytes_are_bounded_and_the_least_recently_used_go_first(settings):
-    caches = [Service(replace(settings, cache_mb=1)).cache for _ in range(2)]
+    caches = [open_service(replace(settings, cache_mb=1)).cache for _ in range(2)]
     caches[0].put("favourite", b"f" * 100_000)
     for index in range(40):
         caches[index % 2].put(f"{index}", bytes(30_000 + 5_000 * index))
@@ -98,12 +100,12 @@ def test_bytes_are_bounded_and_the_least_recently_used_go_first(settings):
 
 def test_a_result_too_large_for_the_cache_is_still_answered(local):
     request = forest(nx=1000, nt=100)
-    assert is_right(Service(replace(local, cache_mb=1)).solve(request).solution, request)
+    assert is_right(open_service(replace(local, cache_mb=1)).solve(request).solution, request)
     assert stored(local) == []
 
 
 def test_the_folder_is_private_and_other_files_in_it_are_safe(local):
-    cache = Service(replace(local, cache_mb=1)).cache
+    cache = open_service(replace(local, cache_mb=1)).cache
     cache.put("first", b"x")
     assert stat.S_IMODE(local.cache_dir.stat().st_mode) == 0o700
     thesis = local.cache_dir / "entries" / "thesis.tex"
@@ -115,20 +117,55 @@ def test_the_folder_is_private_and_other_files_in_it_are_safe(local):
 
 
 def test_the_folder_may_be_deleted_under_a_running_server(local):
-    service = Service(local)
+    service = open_service(local)
     service.solve(forest())
     shutil.rmtree(local.cache_dir)
     assert [service.solve(forest()).cached for _ in range(2)] == [False, True]
 
 
-def test_a_disk_that_fills_mid_write_costs_only_the_caching(local, monkeypatch, caplog):
-    def half(self, value, file):
-        file.write(value[: len(value) // 2])
-        raise OSError(errno.ENOSPC, "No space left on device")
+def fill_the_disk(patch, code=errno.ENOSPC, is_full=lambda: True):
+    """Writes to the cache then stop half-way."""
+    dump, probe = Verbatim.dump, tempfile.TemporaryFile
 
-    service = Service(local)
+    def check():
+        if is_full():
+            raise OSError(code, os.strerror(code))
+
+    def in_halves(self, value, file):
+        dump(self, value[: len(value) // 2], file)
+        check()
+        dump(self, value[len(value) // 2 :], file)
+
+    patch.setattr(Verbatim, "dump", in_halves)
+    patch.setattr(tempfile, "TemporaryFile", lambda **options: check() or probe(**options))
+
+
+@pytest.mark.parametrize("code", [errno.ENOSPC, errno.EDQUOT])
+def test_a_full_disk_or_quota_makes_the_cache_give_up_its_entries(local, monkeypatch, code):
+    cache = open_service(local).cache
+    cache.put("old", b"old")
+    fill_the_disk(monkeypatch, code, is_full=lambda: cache.get("old"))
+    cache.put("new", b"new")
+    assert (cache.get("old"), cache.get("new")) == (None, b"new")
+    assert len(stored(local)) == 1
+
+
+def test_a_write_that_fails_for_another_cause_costs_no_other_entry(local, monkeypatch):
+    def in_use(*_):  # as on Windows, while someone reads the file
+        raise OSError(errno.EBUSY, "in use")
+
+    cache = open_service(local).cache
+    cache.put("old", b"old")
+    monkeypatch.setattr(os, "replace", in_use)
+    with pytest.raises(StoreError):
+        cache.put("new", b"new")
+    assert cache.get("old") == b"old"
+
+
+def test_a_disk_that_fills_mid_write_costs_only_the_caching(local, monkeypatch, caplog):
+    service = open_service(local)
     with monkeypatch.context() as patch:
-        patch.setattr(Verbatim, "dump", half)
+        fill_the_disk(patch)
         for _ in range(2):
             solved = service.solve(forest())
             assert not solved.cached
@@ -146,27 +183,27 @@ def test_thirty_identical_requests_at_once_make_one_solve(settings):
         return service.solve(request)
 
     with ThreadPoolExecutor(30) as pool:
-        answers = list(pool.map(ask, [Service(settings) for _ in range(30)]))
+        answers = list(pool.map(ask, [open_service(settings) for _ in range(30)]))
     assert sum(not answer.cached for answer in answers) == 1
     assert len({answer.solution.values.tobytes() for answer in answers}) == 1
 
 
 STUCK_MID_SOLVE = """
 import time
-from hjbdash.service import Service
 from hjbdash.settings import load_settings
-from tests.support.work import forest
-Service(load_settings()).solve(forest(), lambda _: (print("solving", flush=True), time.sleep(600)))
+from tests.support.work import forest, open_service
+service = open_service(load_settings())
+service.solve(forest(), lambda _: (print("solving", flush=True), time.sleep(600)))
 """
 
 
 def test_a_worker_killed_mid_solve_releases_its_lock(settings, monkeypatch):
     monkeypatch.setattr(solves, "_WEB_LOCK_WAIT", 600)
-    service = Service(settings)
-    environ = settings.to_environ()
+    service = open_service(settings)
+    variables = environ(settings)
     with (
         ThreadPoolExecutor(1) as pool,
-        Program([sys.executable, "-c", STUCK_MID_SOLVE], environ) as holder,
+        Program([sys.executable, "-c", STUCK_MID_SOLVE], variables) as holder,
     ):
         wait_for(lambda: "solving" in holder.log())
         waiter = pool.submit(service.solve, forest())
@@ -177,7 +214,7 @@ def test_a_worker_killed_mid_solve_releases_its_lock(settings, monkeypatch):
 
 
 def test_a_holder_that_hangs_delays_others_only_so_long(settings):
-    cache, computed = Service(settings).cache, []
+    cache, computed = open_service(settings).cache, []
     key = "0" * 64
     with cache.store.lock(key, 0):
         cache.once(key, lambda: computed.append(1), wait=0.05)
@@ -186,7 +223,7 @@ def test_a_holder_that_hangs_delays_others_only_so_long(settings):
 
 def test_one_log_line_per_solve(local, caplog):
     caplog.set_level(logging.INFO, "hjbdash")
-    service = Service(local)
+    service = open_service(local)
     for request in forest(), forest(), replace(forest(), model=FOREST.text + "\n# mine"):
         service.solve(request)
     line = r"solve model={} nodes=101 steps=50 seconds=\d+\.\d+ cache={}"
@@ -196,7 +233,7 @@ def test_one_log_line_per_solve(local, caplog):
 
 
 def test_a_web_worker_leaves_slow_solves_to_jobs(local):
-    service = Service(local)
+    service = open_service(local)
     assert service.is_quick(Request(FOREST.text))
     assert service.is_quick(Request(FOREST.text, tol=1e-6))
     assert not service.is_quick(ENDLESS)
@@ -207,11 +244,11 @@ def test_a_web_worker_leaves_slow_solves_to_jobs(local):
 def test_a_solve_that_only_looked_quick_is_stopped_and_remembered(local, monkeypatch):
     monkeypatch.setattr(solves, "QUICK_SECONDS", 1e9)
     monkeypatch.setattr(solves, "WEB_SECONDS", 0.05)
-    service = Service(local)
+    service = open_service(local)
     assert service.is_quick(ENDLESS)
     with pytest.raises(TooSlow):
         service.solve(ENDLESS)
-    assert not Service(local).is_quick(ENDLESS)
+    assert not open_service(local).is_quick(ENDLESS)
 
 
 @pytest.mark.parametrize(
@@ -223,13 +260,13 @@ def test_a_solve_that_only_looked_quick_is_stopped_and_remembered(local, monkeyp
     ],
 )
 def test_a_refusal_names_the_limit_even_if_the_answer_is_cached(local, limit, named):
-    Service(local).solve(forest())
+    open_service(local).solve(forest())
     with pytest.raises(LimitError, match=named):
-        Service(replace(local, **limit)).solve(forest())
+        open_service(replace(local, **limit)).solve(forest())
 
 
 def test_bad_input_is_refused_at_once_with_its_key(local):
-    service, request = Service(local), forest(x_tilde=500)
+    service, request = open_service(local), forest(x_tilde=500)
     assert service.is_quick(request)
     with pytest.raises(InputError) as refusal:
         service.solve(request)

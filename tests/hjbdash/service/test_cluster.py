@@ -9,14 +9,23 @@ import numpy as np
 import pytest
 
 import solver
-from hjbdash.service import Service, board
+from hjbdash.service import StoreDown, board
 from hjbdash.settings import Settings
 from solver import SolveError
 from tests.support import running_server, wait_for
 from tests.support.processes import HJBDASH, Program, is_gone
 from tests.support.servers import running_redis
 from tests.support.visit import check_dashboard
-from tests.support.work import FOREST, forest, is_right, job_processes, outcome, under_way
+from tests.support.work import (
+    FOREST,
+    environ,
+    forest,
+    is_right,
+    job_processes,
+    open_service,
+    outcome,
+    under_way,
+)
 
 WORKER = [HJBDASH, "worker"]
 
@@ -30,14 +39,14 @@ def redis():
 @pytest.fixture(scope="module")
 def service(redis, tmp_path_factory):
     unused = tmp_path_factory.mktemp("cluster") / "cache"
-    yield Service(Settings(redis_url=redis.url, cache_dir=unused, worker_slots=1))
+    yield open_service(Settings(redis_url=redis.url, cache_dir=unused, worker_slots=1))
     assert not unused.exists()
 
 
 @pytest.fixture(scope="module")
 def workers(service):
-    environ = service.settings.to_environ()
-    with Program(WORKER, environ) as one, Program(WORKER, environ) as other:
+    variables = environ(service.settings)
+    with Program(WORKER, variables) as one, Program(WORKER, variables) as other:
         yield [one, other]
 
 
@@ -96,15 +105,16 @@ def test_the_dashboard_runs_on_redis_and_the_workers(redis):
 
 def test_workers_of_another_version_are_not_used(service):
     with pytest.raises(SolveError, match="No worker is running"):
-        Service(service.settings, version="older").start("solve", forest().to_json())
+        open_service(service.settings, version="older").start("solve", forest().to_json())
 
 
 def assert_sliders_work_and_jobs_say_why_not(service, job):
     solved = service.solve(forest(mu=0.2))
     assert not solved.cached
     assert is_right(solved.solution, forest(mu=0.2))
-    assert "cannot use Redis" in outcome(service, job).message
-    with pytest.raises(SolveError, match="cannot use Redis"):
+    with pytest.raises(StoreDown, match="cannot use Redis"):
+        service.poll(job)
+    with pytest.raises(StoreDown, match="cannot use Redis"):
         service.start("solve", forest().to_json())
 
 

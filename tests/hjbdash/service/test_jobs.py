@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import solver
-from hjbdash.service import Request, Service, board
+from hjbdash.service import Request, board
 from hjbdash.settings import Settings
 from solver import InputError, LimitError
 from tests.support import wait_for
@@ -16,9 +16,11 @@ from tests.support.processes import Program, is_gone
 from tests.support.work import (
     ENDLESS,
     FOREST,
+    environ,
     forest,
     is_right,
     job_processes,
+    open_service,
     outcome,
     under_way,
 )
@@ -26,7 +28,7 @@ from tests.support.work import (
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
-    service = Service(Settings(cache_dir=tmp_path_factory.mktemp("cache"), max_jobs=2))
+    service = open_service(Settings(cache_dir=tmp_path_factory.mktemp("cache"), max_jobs=2))
     yield service
     service.queue.close()
 
@@ -42,7 +44,7 @@ def sweep(**vary):
 
 
 def test_a_solve_job_fills_the_cache_for_every_web_worker(service):
-    request, other = replace(forest(nx=40_000, nt=100), keep=101), Service(service.settings)
+    request, other = replace(forest(nx=40_000, nt=100), keep=101), open_service(service.settings)
     assert not other.is_quick(request)
     assert outcome(other, service.start("solve", request.to_json())).state == "done"
     assert other.is_quick(request)
@@ -76,13 +78,12 @@ def test_an_evicted_result_is_reported_and_an_evicted_solution_is_solved_again(s
     assert service.solve(forest(mu=0.7)).cached
 
 
-def test_a_job_runs_at_low_priority_beside_quick_solves_until_cancelled(service):
+def test_a_job_runs_beside_quick_solves_until_cancelled(service):
     job = under_way(service)
     [process] = job_processes()
-    assert process.nice() >= 10
     assert is_right(service.solve(forest(mu=0.3)).solution, forest(mu=0.3))
     assert 0 < service.poll(job).progress < 1
-    Service(service.settings).cancel(job)
+    open_service(service.settings).cancel(job)
     assert service.poll(job).state == "cancelled"
     wait_for(lambda: is_gone(process))
 
@@ -146,8 +147,8 @@ def test_a_killed_runner_takes_its_jobs_along_and_is_replaced(service, monkeypat
     assert outcome(service, service.start("solve", forest().to_json())).state == "done"
 
 
-def test_a_job_that_hangs_is_stopped_at_the_time_limit(local, open_service):
-    service = open_service(local, job_seconds=1)
+def test_a_job_that_hangs_is_stopped_at_the_time_limit(local, closing_service):
+    service = closing_service(local, job_seconds=1)
     job = service.start("solve", ENDLESS.to_json())
     wait_for(lambda: job_processes() or service.poll(job).message)
     for process in job_processes():
@@ -155,26 +156,26 @@ def test_a_job_that_hangs_is_stopped_at_the_time_limit(local, open_service):
     assert "time limit of 1 s" in outcome(service, job).message
 
 
-def test_a_job_is_stopped_at_the_memory_limit(local, open_service):
-    service = open_service(local, job_memory_mb=300)
+def test_a_job_is_stopped_at_the_memory_limit(local, closing_service):
+    service = closing_service(local, job_memory_mb=300)
     job = service.start("solve", Request(FOREST.text, nx=4_000_000, nt=10_000).to_json())
     assert "memory limit of 300 MB (HJBDASH_JOB_MEMORY_MB)" in outcome(service, job).message
 
 
-def test_a_solution_too_large_to_hand_over_is_refused_by_name(local, open_service):
-    service = open_service(local, cache_mb=1)
+def test_a_solution_too_large_to_hand_over_is_refused_by_name(local, closing_service):
+    service = closing_service(local, cache_mb=1)
     job = service.start("solve", forest(nx=1000, nt=100).to_json())
     assert "HJBDASH_CACHE_MB" in outcome(service, job).message
 
 
 UNUSABLE_FOLDER = """
 import os, resource, sys
-from hjbdash.service import Service
+from tests.support.work import open_service
 from hjbdash.settings import load_settings
 from solver import SolveError
 from tests.support.work import forest, is_right
 
-service = Service(load_settings())
+service = open_service(load_settings())
 service.solve(forest())
 service.queue.width()
 if sys.argv[1] == "full":
@@ -197,13 +198,13 @@ sys.exit(4)
 
 @pytest.mark.parametrize("fault", ["full", "read-only"])
 def test_an_unusable_folder_leaves_sliders_right_and_jobs_with_a_message(local, fault):
-    with Program([sys.executable, "-c", UNUSABLE_FOLDER, fault], local.to_environ()) as script:
+    with Program([sys.executable, "-c", UNUSABLE_FOLDER, fault], environ(local)) as script:
         assert script.process.wait(120) == 0
 
 
 def test_old_records_are_tidied_away(local):
-    Service(local).board.check()
+    open_service(local).board.write("check", data=True)
     [record] = (local.cache_dir / "records").iterdir()
     os.utime(record, (0, 0))
-    Service(local, version="another").board.check()
+    open_service(local, version="another").board.write("check", data=True)
     assert not record.exists()

@@ -1,4 +1,4 @@
-"""The two jobs that belong to the service: one large solve, and a sweep in parts."""
+"""A sweep over parameters, cut into parts that can run on different machines."""
 
 import itertools
 import math
@@ -9,23 +9,9 @@ import numpy as np
 import solver
 from solver import InputError, LimitError
 
+from ..service import Data, Progress, Request, Task, current
+from ..service.request import as_number
 from ..settings import Settings
-from .core import current
-from .registry import Data, Progress, task
-from .request import Request, as_number
-
-
-def _check_solve(args: Data, most: int, settings: Settings) -> list[Data]:
-    request = Request.from_json(args)
-    solver.plan(request.problem(), nx=request.nx, nt=request.nt, limits=settings.limits)
-    return [request.to_json()]
-
-
-# Its result is never reused: it would still say "solved" after the solution had been evicted.
-@task("solve", split=_check_solve, cache=False)
-def _solve(args: Data, progress: Progress) -> Data:
-    current().solve(Request.from_json(args), progress)
-    return {}
 
 
 def _split_sweep(args: Data, most: int, settings: Settings) -> list[Data]:
@@ -58,7 +44,6 @@ def _join_sweep(results: list[Data]) -> Data:
     return {"points": [point for result in results for point in result["points"]]}
 
 
-@task("sweep", split=_split_sweep, join=_join_sweep)
 def _sweep(args: Data, progress: Progress) -> Data:
     request = Request.from_json(args["request"])
     model = solver.parse_model(request.model)
@@ -73,8 +58,11 @@ def _sweep(args: Data, progress: Progress) -> Data:
             nt=request.nt,
             scheme=request.scheme,
             tol=request.tol,
-            limits=current().settings.limits,
+            limits=current().limits,
             progress=lambda fraction: progress((len(results) + fraction) / len(args["points"])),
         )
         results.append({"values": values, **asdict(point)})
     return {"points": results}
+
+
+SWEEP = Task(_sweep, _split_sweep, _join_sweep)

@@ -1,0 +1,21 @@
+"""One solve that is too large for a web worker. It leaves its solution in the cache."""
+
+import solver
+
+from ..service import Data, Progress, Request, Task, current
+from ..settings import Settings
+
+
+def _check(args: Data, most: int, settings: Settings) -> list[Data]:
+    request = Request.from_json(args)
+    solver.plan(request.problem(), nx=request.nx, nt=request.nt, limits=settings.limits)
+    return [request.to_json()]
+
+
+def _solve(args: Data, progress: Progress) -> Data:
+    current().solve(Request.from_json(args), progress)
+    return {}
+
+
+# Its result is never reused: it would still say "solved" after the solution had been evicted.
+SOLVE = Task(_solve, _check, cache=False)

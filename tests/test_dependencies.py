@@ -1,0 +1,44 @@
+"""Every library that the code imports is declared, and not merely installed along with another."""
+
+import ast
+import re
+import sys
+import tomllib
+from importlib.metadata import packages_distributions
+
+import pytest
+
+from tests.support.processes import ROOT
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+OURS = {"hjbdash", "solver", "tests", "benchmarks"}
+
+
+def canonical(requirement):
+    return re.match(r"[\w.-]+", requirement)[0].lower().replace("_", "-")
+
+
+def imported(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.partition(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            yield node.module.partition(".")[0]
+
+
+@pytest.mark.parametrize(
+    ("folder", "with_extras"),
+    [("solver", False), ("hjbdash", False), ("tests", True), ("benchmarks", True)],
+)
+def test_every_imported_library_is_declared(folder, with_extras):
+    extras = PROJECT["optional-dependencies"].values() if with_extras else []
+    declared = {canonical(item) for items in [PROJECT["dependencies"], *extras] for item in items}
+    providers = packages_distributions()
+    libraries = {name for path in (ROOT / folder).rglob("*.py") for name in imported(path)}
+    libraries -= OURS | sys.stdlib_module_names
+    assert "numpy" in libraries
+    assert not {
+        name
+        for name in libraries
+        if declared.isdisjoint(map(canonical, providers.get(name, [name])))
+    }
