@@ -1,12 +1,15 @@
 """Drives a page by what a user sees alone: roles, names and text. It knows no id or route."""
 
 import re
+from decimal import Decimal
 
 from playwright.sync_api import expect
 
 from tests.support import wait_for
 
 PATIENCE_SECONDS = 60
+# Fewer would let a round number on an axis pass for the answer.
+_LEAST_DIGITS = 3
 
 # What the browser itself does on Back or Forward.
 _FOLLOW_HISTORY = """(address) => {
@@ -46,10 +49,16 @@ class User:
         self._wait(holds, f"{name} does not show {text}")
 
     def expect_number(self, value, error):
+        """The page shows this value, to within `error` and the rounding of its last digit."""
+
+        def agrees(number):
+            digits, power = number.as_tuple().digits, number.as_tuple().exponent
+            near = abs(float(number) - value) <= error + 10.0**power / 2
+            return near and len(digits) >= _LEAST_DIGITS
+
         def is_shown():
-            # Three decimals tell an answer from the round numbers on an axis.
-            numbers = re.findall(r"-?\d+\.\d{3,}", self._text().replace("−", "-"))
-            return any(abs(float(number) - value) <= error for number in numbers)
+            numbers = re.findall(r"-?\d+\.\d+", self._text().replace("−", "-"))
+            return any(agrees(Decimal(number)) for number in numbers)
 
         self._wait(is_shown, f"no number is within {error:.2g} of {value}")
 
