@@ -14,6 +14,7 @@ from ._base.limits import Limits
 from ._base.threads import cores
 from ._discretise.plan import plan
 from ._modelfile.model import Model, builtin_models, load_model, parse_model
+from ._modelfile.schema import model_vocabulary
 from ._modelfile.toml import decode_text
 from ._problem.dates import every
 from ._problem.problem import Choice, Event, Impulse, Problem, State
@@ -42,6 +43,7 @@ __all__ = [
     "explicit_run",
     "fingerprint",
     "load_model",
+    "model_vocabulary",
     "parse_model",
     "plan",
     "policy_iterations",

@@ -1,22 +1,26 @@
 """Model files: a problem with named parameters, as data."""
 
+import dataclasses
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import cache, lru_cache, partial
-from graphlib import CycleError, TopologicalSorter
 from numbers import Real
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
 from .._base.errors import InputError, shown, suggest
-from .._problem.problem import SIDES, Choice, Impulse, Problem, State
+from .._problem.problem import Problem
 from . import toml as _toml
-from .formula import CONSTANTS, Node, bind, canonical
+from .build import number, problem_parts
+from .formula import NUMBERS
 from .latex import equations, symbol
-from .schema import Document, read_document, variables
+from .names import check_names, expand_definitions, in_order, variables
+from .parser import canonical
+from .readers import Document, is_number
+from .schema import read_document
 
 NOTHING: Mapping[str, Any] = MappingProxyType({})
 _FOLDER = Path(__file__).parents[1] / "models"
@@ -40,12 +44,15 @@ class Model:
     """A parsed model file. `name` is set if the text is that of a built-in model."""
 
     name: str | None
-    text: str = field(repr=False)
+    text: str = dataclasses.field(repr=False)
     title: str
-    description: str = field(repr=False)
-    source: str = field(repr=False)
-    parameters: Mapping[str, Parameter] = field(repr=False, compare=False)
-    _document: Document = field(repr=False, compare=False)
+    description: str = dataclasses.field(repr=False)
+    source: str = dataclasses.field(repr=False)
+    parameters: Mapping[str, Parameter] = dataclasses.field(repr=False, compare=False)
+    # The file as it is written, and the same with its definitions written out.
+    _written: Document = dataclasses.field(repr=False, compare=False)
+    _document: Document = dataclasses.field(repr=False, compare=False)
+    field: str = dataclasses.field(default="", repr=False)
 
     def problem(
         self, values: Mapping[str, float] = NOTHING, *, edges: Mapping[str, str] = NOTHING
@@ -60,24 +67,23 @@ class Model:
                 "parameters": {name: numbers[name] for name in self._document["parameters"]},
                 "edges": dict(edges),
             }
-            parts = _problem_parts(self._document, numbers, edges)
+            parts = problem_parts(self._document, numbers, edges)
             return Problem(**parts, _origin=origin, _place=place)
         except InputError as error:
             raise place(error) from None
 
     def latex(self, values: Mapping[str, float] = NOTHING) -> list[str]:
         """The inequality and its parts as lines of TeX, built from the parsed formulas alone."""
-        horizon = _number(self._document["horizon"], _numbers(self._document, values), "horizon")
-        return equations(self._document, math.isinf(horizon))
+        horizon = number(self._document["horizon"], _numbers(self._document, values), "horizon")
+        return equations(self._written, math.isinf(horizon))
 
     def _parameter_name(self, written: str) -> str:
         return _parameter_name(self._document, written)
 
     def _check(self, numbers: Mapping[str, float]) -> None:
         for index, check in enumerate(self._document.get("checks", [])):
-            if not _number(check["require"], numbers, f"checks.{index}.require"):
-                used = [leaf.value for leaf in check["require"].leaves()]
-                names = [name for name in dict.fromkeys(used) if name in self.parameters]
+            if not number(check["require"], numbers, f"checks.{index}.require"):
+                names = [name for name in check["require"].names() if name in self.parameters]
                 here = ", ".join(f"{self.parameters[n].symbol} = {numbers[n]:g}" for n in names)
                 key = check.get("parameter", names[0] if names else f"checks.{index}")
                 raise InputError(check["message"] + (f" Here {here}." if here else ""), key)
@@ -118,7 +124,9 @@ def parse_model(text: str | bytes) -> Model:
 @lru_cache(maxsize=64)
 def _parse(text: str) -> Model:
     try:
-        document = {"parameters": {}, **read_document(_toml.read(text))}
+        written = read_document(_toml.read(text))
+        check_names(written)
+        document = expand_definitions(written)
         parameters = _parameters(document)
     except InputError as error:
         raise _placed(text, error) from None
@@ -129,6 +137,8 @@ def _parse(text: str) -> Model:
         description=document.get("description", ""),
         source=document.get("source", ""),
         parameters=MappingProxyType(parameters),
+        field=document.get("field", ""),
+        _written=written,
         _document=document,
     )
 
@@ -143,12 +153,12 @@ def _parameters(document: Document) -> dict[str, Parameter]:
     numbers = _numbers(document, {})
     parameters = {}
     for name, entry in document["parameters"].items():
-        derived = any(leaf.value in document["parameters"] for leaf in entry["value"].leaves())
+        derived = any(used in document["parameters"] for used in entry["value"].names())
         if derived and len(entry) == 1:
             continue  # It follows other parameters; a slider would freeze it.
         key = f"parameters.{name}"
         low, high, step = (
-            _number(entry[end], numbers, f"{key}.{end}") if end in entry else None
+            number(entry[end], numbers, f"{key}.{end}") if end in entry else None
             for end in ("min", "max", "step")
         )
         if not all(end is None or math.isfinite(end) for end in (low, high)) or (
@@ -178,83 +188,14 @@ def _numbers(document: Document, values: Mapping[str, float]) -> dict[str, float
     """Every name that stands for a number: the parameters, and constants that no name hides."""
     entries = document["parameters"]
     taken = {*entries, *variables(document)}
-    numbers = {name: value for name, value in CONSTANTS.items() if name not in taken}
+    numbers = {name: value for name, value in NUMBERS.items() if name not in taken}
     for written, value in values.items():
         name = _parameter_name(document, written)
-        if not isinstance(value, Real) or value != value or 1e308 < abs(value) < math.inf:
+        if not isinstance(value, Real) or not is_number(value):
             raise InputError(f"{name} is {shown(value)}, but it must be a number.", name)
         numbers[name] = float(value)
-    needs = {
-        name: [leaf.value for leaf in entry["value"].leaves() if leaf.value in entries]
-        for name, entry in entries.items()
-    }
-    try:
-        order = list(TopologicalSorter(needs).static_order())
-    except CycleError as error:
-        key = f"parameters.{error.args[1][0]}"
-        circle = " → ".join(error.args[1])
-        raise InputError(f"{key} depends on itself ({circle}). Give it a number.", key) from None
-    for name in order:
+    defaults = {name: entry["value"] for name, entry in entries.items()}
+    for name in in_order(defaults, "parameters", "Give it a number."):
         if name not in numbers:
-            numbers[name] = _number(entries[name]["value"], numbers, f"parameters.{name}")
+            numbers[name] = number(entries[name]["value"], numbers, f"parameters.{name}")
     return numbers
-
-
-def _number(tree: Node, numbers: Mapping[str, float], key: str) -> float:
-    value = bind(tree, numbers)
-    if not isinstance(value, float):
-        name = value.formula_names[0]
-        raise InputError(f"{key} cannot depend on {name!r}. Use numbers and parameters only.", key)
-    if math.isnan(value):
-        raise InputError(f"{key} is NaN for these parameters. Check its formula.", key)
-    return value
-
-
-def _bound(part: Any, numbers: Mapping[str, float]) -> Any:
-    """A part of the document, with each formula as a number or a function."""
-    if isinstance(part, Node):
-        return bind(part, numbers)
-    if isinstance(part, dict):
-        return {name: _bound(entry, numbers) for name, entry in part.items()}
-    return tuple(_bound(entry, numbers) for entry in part) if isinstance(part, list) else part
-
-
-def _problem_parts(
-    document: Document, numbers: Mapping[str, float], edges: Mapping[str, str]
-) -> dict[str, Any]:
-    def fixed(trees: Any, key: str) -> tuple[float, ...]:
-        return tuple(_number(tree, numbers, key) for tree in trees)
-
-    def choices(entries: Document) -> dict[str, Choice]:
-        return {name: Choice(**_bound(entry, numbers)) for name, entry in entries.items()}
-
-    states = {}
-    for name, entry in document["states"].items():
-        fields = _bound(entry, numbers) | {"range": fixed(entry["range"], f"states.{name}.range")}
-        if cluster := entry.get("cluster"):
-            fields["cluster"] = fixed([cluster["at"], cluster["width"]], f"states.{name}.cluster")
-        states[name] = State(**fields)
-    known = {f"{name}.{side}": (name, side) for name in states for side in SIDES}
-    for written, kind in edges.items():
-        if written not in known:
-            raise InputError(f"{shown(written)} is no edge. {suggest(written, known)}", "edges")
-        name, side = known[written]
-        change: dict[str, Any] = {side: kind}
-        states[name] = replace(states[name], **change)
-
-    correlations = _bound(document.get("correlations", {}), numbers)
-    parts = {
-        "states": states,
-        "horizon": _number(document["horizon"], numbers, "horizon"),
-        "discount": _bound(document.get("discount", 0.0), numbers),
-        "controls": choices(document.get("controls", {})),
-        "correlations": {tuple(pair.split(",")): term for pair, term in correlations.items()},
-        **_bound(document.get("rewards", {}), numbers),
-    }
-    for name, entry in document.get("grid", {}).items():
-        key = f"grid.{name}"
-        parts[name] = _number(entry, numbers, key) if name == "nt" else fixed(entry, key)
-    if impulse := document.get("impulse"):
-        fields = _bound(impulse, numbers) | {"choices": choices(impulse.get("choices", {}))}
-        parts["impulse"] = Impulse(**fields)
-    return parts

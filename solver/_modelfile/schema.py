@@ -3,180 +3,209 @@
 `read_document` returns the file's own nested shape, with every number or formula as a `Node`.
 """
 
-import math
-import re
-from collections.abc import Callable, Iterator
-from typing import Any, NoReturn
+from collections.abc import Iterator
+from typing import Any
 
-from .._base.errors import InputError, shown, suggest
-from .formula import CONSTANTS, NAME, Node, canonical, parse
+from .._base.errors import InputError, shown
+from .._problem.checks import EDGES
+from .formula import CONSTANTS, FUNCTIONS, Node
+from .parser import NAME
+from .readers import Document, Key, ListOf, Named, Reader, Table, formula, join, text
 
 FORMAT = 1
-MOST_NAMES = 100
-Reader = Callable[[Any, str], Any]
-Document = dict[str, Any]
-
-
-def _wrong(key: str, value: Any, wanted: str) -> NoReturn:
-    raise InputError(f"{key} is {shown(value)}, but it must be {wanted}.", key)
-
-
-def _join(key: str, name: object) -> str:
-    return f"{key}.{name}" if key else str(name)
-
-
-def _text(value: Any, key: str) -> str:
-    return value.strip() if isinstance(value, str) else _wrong(key, value, "text in quotes")
-
-
-def _formula(value: Any, key: str) -> Node:
-    if isinstance(value, str):
-        return parse(value, key)
-    if not isinstance(value, int | float) or value != value or 1e308 < abs(value) < math.inf:
-        _wrong(key, value, "a number, or a formula in quotes")
-    return Node("number", value=float(value))
-
-
-def _list(item: Reader, length: int | None = None) -> Reader:
-    def read(value: Any, key: str) -> list[Any]:
-        if not isinstance(value, list) or length not in (None, len(value)):
-            pair = "a list of two, as in [0, 0.5], with a point in decimals"
-            _wrong(key, value, pair if length else "a list")
-        return [item(entry, _join(key, index)) for index, entry in enumerate(value)]
-
-    return read
-
-
-def _table(*required: str, **fields: Reader) -> Reader:
-    def read(value: Any, key: str) -> Document:
-        if not isinstance(value, dict):
-            _wrong(key, value, f"a table with the keys {', '.join(fields)}")
-        for name in value:
-            if name not in fields:
-                where = _join(key, name)
-                advice = suggest(name, fields)
-                if key and name in _TOP_LEVEL:
-                    advice = "It belongs at the top of the file, above the first [table]."
-                raise InputError(f"{shown(where)} is not a known key. {advice}", where)
-        for name in required:
-            if name not in value:
-                raise InputError(f"{_join(key, name)} is missing. Add it.", _join(key, name))
-        return {name: fields[name](entry, _join(key, name)) for name, entry in value.items()}
-
-    return read
-
-
-def _named(item: Reader, pattern: str = NAME, wanted: str = "") -> Reader:
-    def read(value: Any, key: str) -> Document:
-        if not isinstance(value, dict) or len(value) > MOST_NAMES:
-            _wrong(key, value, f"a table of at most {MOST_NAMES} names")
-        entries = {}
-        for written, entry in value.items():
-            name = re.sub(r"\s*,\s*", ",", canonical(written))
-            where = _join(key, name)
-            if not re.fullmatch(pattern, name) or name in ("and", "or", "not") or len(name) > 60:
-                advice = wanted or "Use up to 60 letters, digits and _, starting with a letter."
-                raise InputError(f"{key}: {shown(written)} is not a name. {advice}", where)
-            if name in entries:
-                raise InputError(f"{where} is given twice. Remove one.", where)
-            entries[name] = item(entry, where)
-        return entries
-
-    return read
-
-
-def _parameter(value: Any, key: str) -> Document:
-    numbers = dict.fromkeys(("value", "min", "max", "step"), _formula)
-    slider = _table("value", **numbers, label=_text, symbol=_text, group=_text)
-    return slider(value, key) if isinstance(value, dict) else {"value": _formula(value, key)}
-
-
-def _edge(value: Any, key: str) -> str | Document:
-    if isinstance(value, str):
-        return value.strip()
-    return _table("value", value=_formula)(value, key)
 
 
 def _per_state(value: Any, key: str) -> list[Node]:
-    return _list(_formula)(value if isinstance(value, list) else [value], key)
+    return _LIST(value if isinstance(value, list) else [value], key)
 
 
-_TOP_LEVEL = ("format", "title", "description", "source", "horizon", "discount")
-_PAIR = _list(_formula, 2)
-_CHOICES = _named(_table(range=_PAIR, values=_list(_formula), points=_formula, label=_text))
-_STATE = _table(
-    "range",
-    range=_PAIR,
-    drift=_formula,
-    volatility=_formula,
-    lower=_edge,
-    upper=_edge,
-    spacing=_text,
-    cluster=_table("at", "width", at=_formula, width=_formula),
-    label=_text,
+def _at_the_top(name: str) -> str | None:
+    if name in _HEADER:
+        return "It belongs at the top of the file, above the first [table]."
+    return None
+
+
+def _table(short: Reader | None = None, /, **keys: Key) -> Table:
+    return Table(keys, short, _at_the_top)
+
+
+_LIST = ListOf(formula)
+_PAIR = ListOf(formula, pair=True)
+_HEADER = {
+    "format": Key(lambda value, _: value, "The version of this file format: 1", required=True),
+    "title": Key(text, "The model's name on the page"),
+    "description": Key(text, "A few sentences for the page"),
+    "source": Key(text, "Where the model comes from"),
+    "field": Key(text, "The heading under which the gallery lists it"),
+    "horizon": Key(formula, 'The final time T, or "inf"', required=True),
+    "discount": Key(formula, "The discount rate"),
+    "stopping_label": Key(text, 'The verb for stopping, such as "Exercise"'),
+}
+_PARAMETER = _table(
+    lambda value, key: {"value": formula(value, key)},
+    value=Key(formula, "Its default", required=True),
+    min=Key(formula, "The lower end of its slider"),
+    max=Key(formula, "The upper end of its slider"),
+    step=Key(formula, "The step of its slider"),
+    label=Key(text, "Its meaning in words"),
+    symbol=Key(text, "Its sign, such as σ"),
+    group=Key(text, "Its heading in the sidebar"),
 )
-_FILE = _table(
-    "format",
-    "horizon",
-    "states",
-    format=lambda value, _: value,
-    title=_text,
-    description=_text,
-    source=_text,
-    horizon=_formula,
-    discount=_formula,
-    parameters=_named(_parameter),
-    states=_named(_STATE),
-    correlations=_named(_formula, f"{NAME},{NAME}", 'Name two states, as in "x,y".'),
-    controls=_CHOICES,
-    rewards=_table(running=_formula, terminal=_formula, stopping=_formula),
-    impulse=_table(
-        "to", "reward", to=_named(_formula), reward=_formula, allowed=_formula, choices=_CHOICES
-    ),
-    grid=_table(nx=_per_state, nt=_formula, at=_per_state),
-    checks=_list(_table("require", "message", require=_formula, message=_text, parameter=_text)),
+_EDGE = _table(
+    text,
+    value=Key(formula, "V on this edge"),
+    slope=Key(formula, "The derivative of V along this state, on this edge"),
+)
+_CLUSTER = _table(
+    at=Key(formula, "Where the nodes are densest", required=True),
+    width=Key(formula, "About how far the dense part reaches", required=True),
+)
+_STATE = _table(
+    range=Key(_PAIR, "[low, high], for a continuous state"),
+    drift=Key(formula, "The drift in dx = drift dt + volatility dW"),
+    volatility=Key(formula, "The volatility in dx = drift dt + volatility dW"),
+    lower=Key(_EDGE, "What holds at the lower edge"),
+    upper=Key(_EDGE, "What holds at the upper edge"),
+    spacing=Key(text, '"uniform" or "log"'),
+    cluster=Key(_CLUSTER, "{ at, width }: denser nodes around a point"),
+    values=Key(_LIST, "The values of a discrete state"),
+    rates=Key(ListOf(_LIST), "Row i, column j: the rate from the i-th value to the j-th"),
+    label=Key(text, "Its meaning in words"),
+)
+_CHOICE = _table(
+    range=Key(_PAIR, "[low, high]: any number between. An end may be infinite."),
+    values=Key(_LIST, "A list of the values to choose from"),
+    points=Key(formula, "Try only this many evenly spaced values of the range"),
+    label=Key(text, "Its meaning in words"),
+)
+_PAYMENTS = _table(
+    running=Key(formula, "Per unit of time"),
+    terminal=Key(formula, "At the horizon"),
+    stopping=Key(formula, "For stopping, which is possible only if this is given"),
+)
+_IMPULSE = _table(
+    to=Key(Named(formula), "{ state = formula }: where it lands", required=True),
+    reward=Key(formula, "What it earns"),
+    cost=Key(formula, "What it costs, in a model with costs"),
+    allowed=Key(formula, "The condition under which it may be taken"),
+    choices=Key(Named(_CHOICE), "What is chosen with it, such as its size"),
+    label=Key(text, 'Its verb, such as "Harvest"'),
+)
+_SIZE = _table(
+    normal=Key(_PAIR, "[mean, standard deviation]"),
+    exponential=Key(formula, "The mean"),
+    uniform=Key(_PAIR, "[low, high]"),
+    values=Key(_LIST, "The values that it can take"),
+    weights=Key(_LIST, "The probability of each value"),
+)
+_EVENT = _table(
+    rate=Key(formula, "How often it comes, per unit of time"),
+    when=Key(formula, "Its dates, as a condition on t"),
+    to=Key(Named(formula), "{ state = formula }: where it lands"),
+    reward=Key(formula, "What it earns"),
+    cost=Key(formula, "What it costs, in a model with costs"),
+    sizes=Key(Named(_SIZE), "Random numbers that to and reward may use"),
+    label=Key(text, 'Its name in words, such as "Fire"'),
+)
+_GRID = _table(
+    nx=Key(_per_state, "Intervals: a number, or one for each state"),
+    nt=Key(formula, "Time steps"),
+    at=Key(_per_state, "The point of interest"),
+)
+_CHECK = _table(
+    require=Key(formula, "A condition on the parameters", required=True),
+    message=Key(text, "What to say if it fails", required=True),
+    parameter=Key(text, "The slider beside which to say it"),
+)
+_CORRELATIONS = Named(formula, f"{NAME},{NAME}", 'Name two states, as in "x,y".')
+_FILE = Table(
+    {
+        **_HEADER,
+        "parameters": Key(Named(_PARAMETER), "Numbers that can be set"),
+        "definitions": Key(Named(formula), "Named formulas"),
+        "states": Key(Named(_STATE), "What the value depends on", required=True),
+        "correlations": Key(_CORRELATIONS, '"x,y" = the correlation of two states\' noise'),
+        "controls": Key(Named(_CHOICE), "What is chosen at every moment"),
+        "rewards": Key(_PAYMENTS, "What is to be maximised"),
+        "costs": Key(_PAYMENTS, "What is to be minimised, in place of rewards"),
+        "impulse": Key(_IMPULSE, "A move that the controller chooses"),
+        "events": Key(Named(_EVENT), "Moves that happen at random or on dates"),
+        "grid": Key(_GRID, "The default grid and point of interest"),
+        "checks": Key(ListOf(_CHECK), "Conditions on the parameters"),
+    }
 )
 
 
 def read_document(raw: dict[str, Any]) -> Document:
     version = raw.get("format", FORMAT)
-    if version != FORMAT or isinstance(version, bool):
+    if str(version).strip() not in (f"{FORMAT}", f"{FORMAT}.0"):
         raise InputError(
             f"format is {shown(version)}, but this release reads format {FORMAT}. "
             f"Write format = {FORMAT}, or upgrade hjbdash if the file is newer.",
             "format",
         )
-    document: Document = _FILE(raw, "")
-    _check_names(document)
+    document: Document = {"parameters": {}, **_FILE(raw, "")}
+    _check_alternatives(document)
     return document
 
 
-def variables(document: Document) -> list[str]:
-    """The names that vary over the grid: states, controls and impulse choices."""
-    choices = document.get("impulse", {}).get("choices", {})
-    return [*document["states"], *document.get("controls", {}), *choices]
+def minimises(document: Document) -> bool:
+    return bool(_payments(document, "cost"))
 
 
-def _formulas(part: Any, key: str = "") -> Iterator[tuple[str, Node]]:
-    if isinstance(part, Node):
-        yield key, part
-    elif isinstance(part, dict | list):
-        for name, entry in part.items() if isinstance(part, dict) else enumerate(part):
-            yield from _formulas(entry, _join(key, name))
+def _payments(document: Document, kind: str) -> list[str]:
+    """The keys at which the file gives a "reward", or a "cost"."""
+    events = {f"events.{name}": event for name, event in document.get("events", {}).items()}
+    moves = {"impulse": document.get("impulse", {}), **events}
+    table = [f"{kind}s"] if f"{kind}s" in document else []
+    return table + [f"{key}.{kind}" for key, move in moves.items() if kind in move]
 
 
-def _check_names(document: Document) -> None:
-    parameters = document.get("parameters", {})
-    for name in variables(document):
-        if name in parameters:
-            key = f"parameters.{name}"
-            raise InputError(f"{key}: {name!r} is also a state or a choice. Rename one.", key)
-    known = [*parameters, *variables(document), "t", *CONSTANTS]
-    for key, tree in _formulas(document):
-        for leaf in tree.leaves():
-            if leaf.value not in known:
-                raise InputError(
-                    f"{key}: the name {shown(leaf.value)} at character {leaf.column} is unknown. "
-                    f"{suggest(leaf.value, known)}",
-                    key,
-                )
+def _check_alternatives(document: Document) -> None:
+    """Refuses keys that exclude each other, and the lack of both where one is needed."""
+    rewards, costs = _payments(document, "reward"), _payments(document, "cost")
+    if rewards and costs:
+        odd, usual = (rewards[0], costs[0]) if "costs" in document else (costs[0], rewards[0])
+        raise InputError(
+            f"{odd}: the file also has {usual}, and a model cannot mix rewards and costs. "
+            "Write them all as one kind: a cost is a negative reward.",
+            odd,
+        )
+    payment = "cost" if costs else "reward"
+    if "impulse" in document and payment not in document["impulse"]:
+        raise InputError(f"impulse.{payment} is missing. Add it.", f"impulse.{payment}")
+    for name, event in document.get("events", {}).items():
+        if not event.get("to") and payment not in event:
+            key = f"events.{name}.to"
+            raise InputError(f"{key} is missing. Say where at least one state lands.", key)
+    for name, state in document["states"].items():
+        key = f"states.{name}.range"
+        if "range" in state and "values" in state:
+            raise InputError(f"{key}: give either range or values, not both.", key)
+        if "range" not in state and "values" not in state:
+            raise InputError(f"{key} is missing. Add it, or values for a discrete state.", key)
+
+
+def model_vocabulary() -> dict[str, Any]:
+    """The words of a model file, for an editor's completion.
+
+    "tables" maps each table's dotted name ("" for the top level, NAME for a name of the user's)
+    to its keys and their meanings. "functions", "constants" and "edges" are lists of words.
+    """
+    return {
+        "tables": dict(_tables(_FILE, "")),
+        "functions": list(FUNCTIONS),
+        "constants": list(CONSTANTS),
+        "edges": list(EDGES),
+    }
+
+
+def _tables(reader: Reader, path: str) -> Iterator[tuple[str, dict[str, str]]]:
+    if isinstance(reader, Table):
+        yield path, {name: key.meaning for name, key in reader.keys.items()}
+        for name, key in reader.keys.items():
+            yield from _tables(key.read, join(path, name))
+    elif isinstance(reader, Named):
+        yield from _tables(reader.item, join(path, "NAME"))
+    elif isinstance(reader, ListOf):
+        yield from _tables(reader.item, path)

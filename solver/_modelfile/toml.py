@@ -6,7 +6,7 @@ import tomllib
 from typing import Any
 
 from .._base.errors import InputError, shown
-from .formula import NAME, canonical
+from .parser import NAME, canonical
 
 MOST_BYTES = 64_000
 

@@ -1,38 +1,42 @@
-"""What is asked: a controlled diffusion with impulses, and its rewards.
+"""What is asked: a controlled diffusion with impulses and events, and its rewards.
 
 The value V(t, x), in money of time t, solves
 
-    max{ ∂ₜV + sup_a [ μ·∇V + ½ tr(σσᵀ∇²V) − rV + f ],  MV − V,  S − V } = 0,   V(T, ·) = g,
+    max{ ∂ₜV + sup_a [ μ·∇V + ½ tr(σσᵀ∇²V) + JV − rV + f ],  MV − V,  S − V } = 0,   V(T, ·) = g.
 
-where MV(x) = sup_z [ K(x, z) + V(Γ(x, z)) ]. Below, μ is `drift`, σ `volatility` with
-`correlations`, r `discount`, f `running`, g `terminal`, S `stopping`, Γ `Impulse.to` and
-K `Impulse.reward`.
+The impulse gives MV(x) = sup_z [ K(x, z) + V(Γ(x, z)) ]. Each event that comes at a rate h adds
+h E[ k(x, j) + V(γ(x, j)) − V(x) ] to JV, where j is its random size. In the classes below, μ is
+`drift`, σ `volatility` with `correlations`, r `discount`, f `running`, g `terminal`, S `stopping`,
+Γ and γ are `to`, and K and k are `reward`. With costs, min and inf replace max and sup.
 """
 
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
-from .._base.errors import InputError, shown, suggest
+from .._base.errors import InputError, shown
 from .._base.limits import count
+from .checks import SIDES, check_structure, length
 from .coefficient import Coefficient, Term
 from .equation import Equation
+from .probabilities import check_probabilities
 
 Edge = str | Mapping[str, Term]
-EDGES = ("natural", "proportional", "reflect", "intervene", "linear", "periodic")
-SIDES = ("lower", "upper")
-SPACINGS = ("uniform", "log")
-MOST_STATES = 6
+_SAME_VALUE = 1e-9  # As a share of a discrete state's range: 0.1 + 0.2 must count as 0.3.
 CONTROLS, CHOICES = "controls", "impulse.choices"  # The two groups of things to choose.
 
 
 @dataclass(frozen=True, kw_only=True)
 class State:
-    """One coordinate: dx = drift dt + volatility dW on `range`, and what holds at its edges.
+    """One coordinate, which is continuous or discrete.
 
-    `spacing` and `cluster`, a (centre, width) near which nodes are denser, shape its grid.
+    A continuous state follows dx = drift dt + volatility dW on `range`, and `lower` and `upper` say
+    what holds at its edges. `spacing` and `cluster`, a (centre, width), shape its grid.
+
+    A discrete state has `values`, from which its `range` is filled in. It moves from the i-th value
+    to the j-th at the rate `rates[i][j]`.
     """
 
     range: tuple[float, float] = (math.nan, math.nan)
@@ -47,7 +51,8 @@ class State:
     label: str = ""
 
     def __post_init__(self) -> None:
-        if self.values is not None:
+        # `Problem` reports faulty values, since only it knows the state's name.
+        if self.values is not None and length(self.values) and all(map(_is_real, self.values)):
             object.__setattr__(self, "range", (min(self.values), max(self.values)))
 
     @property
@@ -57,7 +62,11 @@ class State:
 
 @dataclass(frozen=True, kw_only=True)
 class Choice:
-    """A control or an impulse choice: a continuum `range`, tried at `points` values, or a list."""
+    """A control or an impulse choice: any number in `range`, or one of a list of `values`.
+
+    Either end of a range may be infinite. With `points`, only that many evenly spaced values of it
+    are tried.
+    """
 
     range: tuple[Term, Term] | None = None
     values: Sequence[Term] | None = None
@@ -67,7 +76,10 @@ class Choice:
 
 @dataclass(frozen=True, kw_only=True)
 class Impulse:
-    """A jump of the states in `to` (the others stay) that earns `reward`, where `allowed`."""
+    """A move of the states in `to` (the others stay), which one may choose where it is `allowed`.
+
+    It earns `reward`, or costs `cost` in a problem that minimises. `label` is its verb.
+    """
 
     to: Mapping[str, Term]
     reward: Term = 0.0
@@ -79,9 +91,13 @@ class Impulse:
 
 @dataclass(frozen=True, kw_only=True)
 class Event:
-    """A move of the states in `to` that cannot be declined: at a `rate`, or on dates (`when`)."""
+    """A move of the states in `to` that cannot be declined: at a `rate`, or on dates (`when`).
 
-    to: Mapping[str, Term]
+    `to`, `reward` and `cost` may use the random `sizes`. Each is {"normal": (mean, sd)},
+    {"exponential": mean}, {"uniform": (low, high)} or {"values": [...], "weights": [...]}.
+    """
+
+    to: Mapping[str, Term] = field(default_factory=dict)
     rate: Term | None = None
     when: Term | None = None
     reward: Term = 0.0
@@ -92,10 +108,10 @@ class Event:
 
 @dataclass(frozen=True, kw_only=True)
 class Problem:
-    """A maximisation problem. `at`, `nx` and `nt` are defaults for `solve`.
+    """Rewards to maximise, or with `minimise` costs. `at`, `nx` and `nt` are defaults for `solve`.
 
     A coefficient is a number or a vectorised function. Its parameters are matched by name with
-    `t`, the states, and the controls or impulse choices.
+    `t`, the states, and the controls, impulse choices or random sizes.
     """
 
     states: Mapping[str, State]
@@ -123,13 +139,17 @@ class Problem:
     _memo: dict[Any, Any] = field(init=False, default_factory=dict, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        _check_structure(self)
+        check_structure(self)
         object.__setattr__(self, "_equation", Equation(self))
         terms = {key: Coefficient(key, term, names) for key, term, names in _terms(self)}
         object.__setattr__(self, "_terms", terms)
-        middle = [sum(state.range) / 2 for state in self.states.values()]
-        at = point(self, self.at if _size(self.at) else middle, "grid.at")
+        middle = [
+            sum(state.range) / 2 if state.values is None else state.values[0]
+            for state in self.states.values()
+        ]
+        at = point(self, middle if length(self.at) == 0 else self.at, "grid.at")
         object.__setattr__(self, "at", at)
+        check_probabilities(self)
         if self.nx is not None:
             object.__setattr__(self, "nx", intervals(self, self.nx, "grid.nx"))
         if self.nt is not None:
@@ -161,42 +181,70 @@ def edges(problem: Problem) -> Iterator[tuple[int, str, str, str]]:
             yield axis, name, side, edge if isinstance(edge, str) else next(iter(edge))
 
 
-def _size(value: Any) -> int:
-    return 1 if isinstance(value, Real) else len(value)
+def _is_real(value: Any) -> bool:
+    return isinstance(value, Real)
 
 
-def _one_per_state(problem: Problem, value: Any, key: str) -> list[Any]:
-    items = [value] if isinstance(value, Real | str) else list(value)
-    if len(items) != len(problem.states):
-        raise InputError(
-            f"{key} is {shown(value)}, but it needs one number for each state "
-            f"({', '.join(problem.states)}).",
-            key,
-        )
-    return items
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _not_one_per_state(problem: Problem, value: Any, key: str) -> InputError:
+    return InputError(
+        f"{key} is {shown(value)}, but it needs one number for each state "
+        f"({', '.join(problem.states)}).",
+        key,
+    )
 
 
 def point(problem: Problem, value: Any, key: str = "at") -> tuple[float, ...]:
-    """`value` as a point of the problem's box."""
-    items = _one_per_state(problem, value, key)
-    for x, (name, state) in zip(items, problem.states.items(), strict=True):
-        low, high = state.range
-        if not isinstance(x, Real) or not low <= float(x) <= high:
-            raise InputError(
-                f"{key}: {name} = {x} lies outside the range [{low:g}, {high:g}]. "
-                "Choose a point inside, or widen the range.",
-                key,
-            )
-    return tuple(float(x) for x in items)
+    """`value` as a point of the problem's box, with each discrete state at one of its values."""
+    items = _listed(value)
+    if len(items) != len(problem.states):
+        raise _not_one_per_state(problem, value, key)
+    pairs = zip(items, problem.states.items(), strict=True)
+    return tuple(_coordinate(x, name, state, key) for x, (name, state) in pairs)
+
+
+def _coordinate(x: Any, name: str, state: State, key: str) -> float:
+    low, high = state.range
+    if state.values is not None:
+        if _is_real(x):
+            nearest = min(state.values, key=lambda value: abs(value - x))
+            if abs(nearest - x) <= _SAME_VALUE * (high - low):
+                return float(nearest)
+        listed = shown([float(value) for value in state.values])
+        raise InputError(
+            f"{key}: {name} = {x} is not one of this discrete state's values, {listed}. "
+            "Choose one of them.",
+            key,
+        )
+    if not _is_real(x) or not low <= x <= high:
+        raise InputError(
+            f"{key}: {name} = {x} lies outside the range [{low:g}, {high:g}]. "
+            "Choose a point inside, or widen the range.",
+            key,
+        )
+    return float(x)
 
 
 def intervals(problem: Problem, value: Any, key: str = "nx") -> tuple[int, ...]:
-    """`value` as a number of intervals for each state; one number serves them all."""
-    if isinstance(value, Real | str):
-        value = [value]
-    if len(value) == 1:
-        value = list(value) * len(problem.states)
-    return tuple(count(n, key, 2) for n in _one_per_state(problem, value, key))
+    """`value` as a number of intervals for each state.
+
+    It may hold one number for all, one for each state, or one for each continuous state. Whatever
+    it holds, a discrete state gets one interval fewer than it has values.
+    """
+    items, states = _listed(value), problem.states
+    continuous = [name for name, state in states.items() if not state.discrete]
+    if len(items) == 1:
+        items *= len(states)
+    if len(items) not in (len(states), len(continuous)):
+        raise _not_one_per_state(problem, value, key)
+    given = dict(zip(states if len(items) == len(states) else continuous, items, strict=True))
+    return tuple(
+        count(given[name], key, 2) if state.values is None else len(state.values) - 1
+        for name, state in states.items()
+    )
 
 
 def _terms(problem: Problem) -> Iterator[tuple[str, Term, list[str]]]:
@@ -231,93 +279,3 @@ def _terms(problem: Problem) -> Iterator[tuple[str, Term, list[str]]]:
 def _all_choices(problem: Problem) -> Iterator[tuple[str, Choice]]:
     for group, options in groups(problem).items():
         yield from ((f"{group}.{name}", choice) for name, choice in options.items())
-
-
-def _need(holds: object, key: str, message: str) -> None:
-    if not holds:
-        raise InputError(f"{key}: {message}", key)
-
-
-def _need_known(word: Any, known: Collection[str], key: str, kind: str) -> None:
-    if not (isinstance(word, str) and word in known):
-        _need(False, key, f"{shown(word)} is not {kind}. {suggest(str(word), known)}")
-
-
-def _check_structure(problem: Problem) -> None:
-    states = problem.states
-    _need(
-        1 <= len(states) <= MOST_STATES,
-        "states",
-        f"there are {len(states)} states. Give between 1 and {MOST_STATES}.",
-    )
-    _need(
-        isinstance(problem.horizon, Real) and problem.horizon > 0,
-        "horizon",
-        f"{shown(problem.horizon)} is not a positive time. Give a positive number, or inf.",
-    )
-    names = [*states, *problem.controls, *choices(problem)]
-    for name in names:
-        _need(name != "t", "states", "'t' is the time. Give the state or control another name.")
-        _need(names.count(name) == 1, "states", f"{name!r} names two things. Rename one.")
-    for name, state in states.items():
-        _check_state(f"states.{name}", state, problem)
-    for key, choice in _all_choices(problem):
-        _check_choice(key, choice)
-    pairs = [frozenset(pair) for pair in problem.correlations]
-    for pair in problem.correlations:
-        _need(
-            len(pair) == len(set(pair) & set(states)) == 2 and pairs.count(frozenset(pair)) == 1,
-            f"correlations.{','.join(pair)}",
-            f"name two different states, and each pair once. The states are {', '.join(states)}.",
-        )
-    if problem.impulse:
-        _need(problem.impulse.to, "impulse.to", "no state jumps. Say where at least one lands.")
-        for name in problem.impulse.to:
-            _need_known(name, states, f"impulse.to.{name}", "a state")
-
-
-def _check_state(key: str, state: State, problem: Problem) -> None:
-    ends = state.range
-    _need(
-        _size(ends) == 2
-        and all(isinstance(end, Real) and abs(end) < 1e100 for end in ends)
-        and ends[1] - ends[0] > max(1e-100, 1e-9 * abs(ends[0])),
-        f"{key}.range",
-        f"{shown(ends)} is not a box with room in it. Give two finite numbers, the lower first.",
-    )
-    _need_known(state.spacing, SPACINGS, f"{key}.spacing", "a spacing")
-    _need(
-        state.spacing != "log" or ends[0] > 0,
-        f"{key}.spacing",
-        f"log spacing cannot start at {ends[0]:g}. Start the range above 0.",
-    )
-    _need(
-        state.cluster is None
-        or (math.isfinite(state.cluster[0]) and 0 < state.cluster[1] < math.inf),
-        f"{key}.cluster",
-        f"{state.cluster} needs a finite centre and a positive width.",
-    )
-    for side, end in zip(SIDES, ends, strict=True):
-        edge = getattr(state, side)
-        if not (isinstance(edge, Mapping) and list(edge) in (["value"], ["slope"])):
-            _need_known(edge, EDGES, f"{key}.{side}", "{ value = ... } or a kind of edge")
-        _need(
-            edge != "intervene" or problem.impulse,
-            f"{key}.{side}",
-            "'intervene' forces an impulse, but there is none. Add one, or use another edge.",
-        )
-        _need(
-            edge != "proportional" or end != 0,
-            f"{key}.{side}",
-            "a value proportional to the state is 0 at 0. Use { value = 0 } for this edge.",
-        )
-
-
-def _check_choice(key: str, choice: Choice) -> None:
-    _need((choice.range is None) != (choice.values is None), key, "give either range or values.")
-    if choice.range is not None:
-        _need(_size(choice.range) == 2, f"{key}.range", "give two ends, the lower first.")
-    if choice.values is not None:
-        _need(len(choice.values), f"{key}.values", "the list is empty. Give at least one value.")
-    if choice.points is not None:
-        count(choice.points, f"{key}.points", 2)

@@ -1,0 +1,311 @@
+"""The faults in a problem that show without a grid. Each error carries the key of a model file."""
+
+import math
+from collections.abc import Collection, Mapping
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+from .._base.errors import InputError, shown, suggest
+from .._base.limits import count
+
+if TYPE_CHECKING:
+    from .problem import Choice, Event, Impulse, Problem, State
+
+SIDES = ("lower", "upper")
+EDGES = ("natural", "proportional", "reflect", "intervene", "linear", "periodic")
+GIVEN_EDGES = ("value", "slope")
+SPACINGS = ("uniform", "log")
+LAWS = ("normal", "exponential", "uniform", "values")
+
+MOST_STATES = 6
+MOST_VALUES = 1_000  # Of a discrete state, or of a random size.
+MOST_EVENTS = 20
+MOST_SIZES = 3  # Of one event. Their quadratures multiply.
+
+_LARGEST_END = 1e100  # Squares of spacings and of their inverses must stay finite.
+_NARROWEST_RANGE = 1e-9  # Relative to its ends: a grid in it must have distinct nodes.
+
+
+def need(holds: object, key: str, message: str) -> None:
+    if not holds:
+        raise InputError(f"{key}: {message}", key)
+
+
+def length(value: Any) -> int | None:
+    """How many items a list, tuple or array has; None for anything else."""
+    try:
+        return None if isinstance(value, str | Mapping) else len(value)
+    except TypeError:
+        return None
+
+
+def _need_known(word: Any, known: Collection[str], key: str, kind: str) -> None:
+    if not (isinstance(word, str) and word in known):
+        need(False, key, f"{shown(word)} is not {kind}. {suggest(str(word), known)}")
+
+
+def _is_zero(term: Any) -> bool:
+    return isinstance(term, Real) and term == 0
+
+
+def check_structure(problem: "Problem") -> None:
+    """Refuses a problem whose parts do not fit together."""
+    need(
+        1 <= len(problem.states) <= MOST_STATES,
+        "states",
+        f"there are {len(problem.states)} states. Give between 1 and {MOST_STATES}.",
+    )
+    need(
+        isinstance(problem.horizon, Real) and problem.horizon > 0,
+        "horizon",
+        f"{shown(problem.horizon)} is not a positive time. Give a positive number, or inf.",
+    )
+    _check_names(problem)
+    for name, state in problem.states.items():
+        if state.discrete:
+            _check_discrete_state(f"states.{name}", state)
+        else:
+            _check_continuous_state(f"states.{name}", state)
+            _check_edges(f"states.{name}", state, problem)
+    _check_correlations(problem)
+    for name, control in problem.controls.items():
+        _check_choice(f"controls.{name}", control)
+    if problem.impulse:
+        need(problem.impulse.to, "impulse.to", "no state moves. Say where at least one lands.")
+        _check_move("impulse", problem.impulse, problem)
+        for name, choice in problem.impulse.choices.items():
+            _check_choice(f"impulse.choices.{name}", choice)
+    need(
+        len(problem.events) <= MOST_EVENTS,
+        "events",
+        f"there are {len(problem.events)} events, past the limit of {MOST_EVENTS}. "
+        "Join similar ones into one event with a random size.",
+    )
+    for name, event in problem.events.items():
+        _check_event(f"events.{name}", event, problem)
+
+
+def _check_names(problem: "Problem") -> None:
+    taken = {"t": "the time"}
+
+    def claim(names: Collection[str], table: str, meaning: str) -> dict[str, str]:
+        for name in names:
+            if name in taken:
+                message = f"{name!r} names two things, {taken[name]} and {meaning}. Rename one."
+                need(False, f"{table}.{name}", message)
+        return dict.fromkeys(names, meaning)
+
+    taken |= claim(problem.states, "states", "a state")
+    taken |= claim(problem.controls, "controls", "a control")
+    # Choices and sizes are each known in one impulse or event alone, so they may share names.
+    if problem.impulse:
+        claim(problem.impulse.choices, "impulse.choices", "an impulse choice")
+    for name, event in problem.events.items():
+        claim(event.sizes, f"events.{name}.sizes", "a random size")
+
+
+def _is_place(value: Any) -> bool:
+    return isinstance(value, Real) and abs(float(value)) < _LARGEST_END
+
+
+def _check_continuous_state(key: str, state: "State") -> None:
+    need(state.rates is None, f"{key}.rates", "only a discrete state has rates. Give it values.")
+    need(
+        length(state.range) != 2 or any(end == end for end in state.range),
+        f"{key}.range",
+        "it is missing. Give a range, or values for a discrete state.",
+    )
+    no_box = (
+        f"{shown(state.range)} is not a box with room in it. "
+        "Give two finite numbers, the lower first."
+    )
+    need(length(state.range) == 2 and all(map(_is_place, state.range)), f"{key}.range", no_box)
+    low, high = state.range
+    need(high - low > max(1 / _LARGEST_END, _NARROWEST_RANGE * abs(low)), f"{key}.range", no_box)
+    _need_known(state.spacing, SPACINGS, f"{key}.spacing", "a spacing")
+    need(
+        state.spacing != "log" or low > 0,
+        f"{key}.spacing",
+        f"log spacing cannot start at {low:g}. Start the range above 0.",
+    )
+    if state.cluster is not None:
+        no_cluster = f"{shown(state.cluster)} needs a finite centre and a positive width."
+        need(length(state.cluster) == 2, f"{key}.cluster", no_cluster)
+        centre, width = state.cluster
+        need(_is_place(centre) and _is_place(width) and width > 0, f"{key}.cluster", no_cluster)
+
+
+def _check_edges(key: str, state: "State", problem: "Problem") -> None:
+    for side, end in zip(SIDES, state.range, strict=True):
+        edge, where = getattr(state, side), f"{key}.{side}"
+        if isinstance(edge, Mapping):
+            need(
+                len(edge) == 1 and set(edge) <= set(GIVEN_EDGES),
+                where,
+                "give either { value = ... } or { slope = ... }.",
+            )
+            continue
+        need(edge not in GIVEN_EDGES, where, f"say what it is, as in {{ {edge} = 0 }}.")
+        _need_known(edge, EDGES, where, "{ value = ... }, { slope = ... } or a kind of edge")
+        need(
+            edge != "intervene" or problem.impulse,
+            where,
+            "'intervene' forces an impulse, but there is none. Add one, or use another edge.",
+        )
+        need(
+            edge != "proportional" or end != 0,
+            where,
+            "a value proportional to the state is 0 at 0. Use { value = 0 } for this edge.",
+        )
+        need(
+            edge != "periodic" or state.lower == state.upper,
+            where,
+            "'periodic' makes the two ends one point. Give it for both lower and upper.",
+        )
+
+
+def _check_discrete_state(key: str, state: "State") -> None:
+    values: Any = state.values
+    size = length(values) or 0
+    need(
+        size <= MOST_VALUES,
+        f"{key}.values",
+        f"there are {size:,} values, past the limit of {MOST_VALUES:,}. "
+        "Give fewer, or a range for a continuous state.",
+    )
+    need(
+        size >= 2 and all(map(_is_place, values)),
+        f"{key}.values",
+        f"{shown(values)} is not a list of two or more finite numbers.",
+    )
+    listed = list(values)
+    for value in listed:
+        need(listed.count(value) == 1, f"{key}.values", f"{value:g} is given twice. Remove one.")
+    continuous_only = {
+        "drift": not _is_zero(state.drift),
+        "volatility": not _is_zero(state.volatility),
+        "lower": state.lower != "natural",
+        "upper": state.upper != "natural",
+        "spacing": state.spacing != "uniform",
+        "cluster": state.cluster is not None,
+    }
+    for name, given in continuous_only.items():
+        need(
+            not given,
+            f"{key}.{name}",
+            "a state with values is discrete, and only its rates, events and impulses move it. "
+            f"Remove {name}, or give a range in place of values.",
+        )
+    if state.rates is not None:
+        need(
+            length(state.rates) == size,
+            f"{key}.rates",
+            f"the state has {size} values, so give a list of {size} rows, one for each.",
+        )
+        for index, row in enumerate(state.rates):
+            need(
+                length(row) == size,
+                f"{key}.rates.{index}",
+                f"row {index + 1} is {'not a list' if length(row) is None else f'{len(row)} long'}"
+                f", but the state has {size} values. Give the rate to each of them.",
+            )
+
+
+def _check_correlations(problem: "Problem") -> None:
+    states = problem.states
+    pairs = [frozenset(pair) for pair in problem.correlations]
+    for pair in problem.correlations:
+        key = f"correlations.{','.join(pair)}"
+        need(
+            len(pair) == len(set(pair) & set(states)) == 2 and pairs.count(frozenset(pair)) == 1,
+            key,
+            f"name two different states, and each pair once. The states are {', '.join(states)}.",
+        )
+        for name in pair:
+            need(not states[name].discrete, key, f"{name} is discrete, and has no noise to share.")
+
+
+def _check_choice(key: str, choice: "Choice") -> None:
+    need((choice.range is None) != (choice.values is None), key, "give either range or values.")
+    if choice.values is not None:
+        need(length(choice.values), f"{key}.values", "give a list of at least one value.")
+    if choice.points is not None:
+        count(choice.points, f"{key}.points", 2)
+    if choice.range is not None:
+        need(length(choice.range) == 2, f"{key}.range", "give two ends, the lower first.")
+        low, high = choice.range
+        need(
+            low != math.inf and high != -math.inf,
+            f"{key}.range",
+            "it holds no number. Give the lower end first.",
+        )
+        need(
+            choice.points is None or (low != -math.inf and high != math.inf),
+            f"{key}.points",
+            "an infinite range has no evenly spaced points. Remove points, or give finite ends.",
+        )
+
+
+def _check_move(key: str, move: "Impulse | Event", problem: "Problem") -> None:
+    for name in move.to:
+        _need_known(name, problem.states, f"{key}.to.{name}", "a state")
+    if problem.minimise:
+        message = "the problem minimises costs, so give a cost here. A gain is a negative cost."
+        need(_is_zero(move.reward), f"{key}.reward", message)
+    else:
+        message = "the problem maximises rewards. Give a negative reward, or set minimise=True."
+        need(move.cost is None, f"{key}.cost", message)
+
+
+def _check_event(key: str, event: "Event", problem: "Problem") -> None:
+    need(
+        (event.rate is None) != (event.when is None),
+        key,
+        "give either rate, for an event that comes at random, or when, for one on dates.",
+    )
+    if event.when is not None:
+        need(
+            problem.horizon < math.inf,
+            f"{key}.when",
+            "dates need a finite horizon. Give one, or give the event a rate.",
+        )
+        need(
+            callable(event.when) or _is_zero(event.when),
+            f"{key}.when",
+            f"{shown(event.when)} holds at every time. Give a condition on t that holds on "
+            "dates, such as t == 0.5 or every(0.25).",
+        )
+    _check_move(key, event, problem)
+    need(
+        len(event.sizes) <= MOST_SIZES,
+        f"{key}.sizes",
+        f"there are {len(event.sizes)} random sizes, past the limit of {MOST_SIZES}. Give fewer.",
+    )
+    for name, size in event.sizes.items():
+        _check_size(f"{key}.sizes.{name}", size)
+
+
+def _check_size(key: str, size: Mapping[str, Any]) -> None:
+    one_law = (
+        "give one of { normal = [mean, sd] }, { exponential = mean }, { uniform = [low, high] } "
+        "and { values = [...], weights = [...] }."
+    )
+    need(isinstance(size, Mapping), key, one_law)
+    laws = [name for name in size if name != "weights" or "values" not in size]
+    need(len(laws) == 1, key, one_law)
+    (law,) = laws
+    _need_known(law, LAWS, key, "a distribution")
+    given = length(size[law])
+    if law == "values":
+        need(
+            given and given <= MOST_VALUES,
+            f"{key}.values",
+            f"give a list of between 1 and {MOST_VALUES:,} values.",
+        )
+        need(
+            length(size.get("weights", size[law])) == given,
+            f"{key}.weights",
+            f"there are {given} values, so give a list of {given} weights, one for each.",
+        )
+    else:
+        need(given == (None if law == "exponential" else 2), f"{key}.{law}", one_law)
