@@ -12,6 +12,7 @@ from ._base.errors import InputError, LimitError, SolveError
 from ._base.fingerprint import fingerprint
 from ._base.limits import Limits
 from ._base.threads import cores
+from ._base.version import __version__ as __version__
 from ._discretise.plan import plan
 from ._modelfile.model import Model, builtin_models, load_model, parse_model
 from ._modelfile.schema import model_vocabulary

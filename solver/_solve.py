@@ -16,6 +16,7 @@ from ._discretise.plan import mesh_on, own_axes, plan
 from ._problem.coefficient import Array
 from ._problem.problem import Choice, Impulse, Problem, State, point, stationary
 from ._results.diagnostics import doubts
+from ._results.notebook import labels_of
 from ._results.solution import Solution
 from ._results.table import strict
 
@@ -39,7 +40,7 @@ def solve(
     stencil: str = "auto",
     keep: int | Sequence[float] | None = None,
     limits: Limits = DEFAULT_LIMITS,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Solution:
     """Solves the problem on one grid, or on ever finer ones until the error is below `tol`.
 
@@ -50,7 +51,7 @@ def solve(
     method:   "fast", or "paper" for the paper's algorithm as printed.
     stencil:  "central", "one-sided", or "auto" for the least upwinding that is monotone.
     keep:     how many time slices to keep, or their times.
-    progress: called with the fraction done. An exception raised in it cancels the solve.
+    progress: True for a bar, or a function of the fraction done. If that raises, the solve ends.
 
     Raises InputError for a bad or ill-posed problem, and SolveError if the solve fails.
     """
@@ -87,8 +88,9 @@ def solve(
         "method": method,
         "stencil": stencil,
     }
-    if progress:
-        progress(1.0)
+    if watch.progress:
+        watch.progress(1.0)
+    solution = replace(solution, labels=labels_of(problem))
     warnings = (*solution.warnings, *doubts(problem, solution))
     return replace(
         solution, at=points, inputs=strict(inputs), warnings=warnings, seconds=watch.elapsed

@@ -1,7 +1,6 @@
 """Millions of simulated pay-offs, reduced to the little that a page draws."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -19,12 +18,16 @@ def summarise(runs: Sequence[Any]) -> Data:
     lost = runs[0].payoffs - runs[-1].payoffs
     return {
         "runs": [
-            asdict(run) | _running_mean(run.payoffs) | {"payoffs": payoffs[n], "waits": waits[n]}
+            _plain(run) | _running_mean(run.payoffs) | {"payoffs": payoffs[n], "waits": waits[n]}
             for n, run in enumerate(runs)
         ],
         "loss": lost.mean(),
         "loss_error": lost.std(ddof=1) / np.sqrt(len(lost)),
     }
+
+
+def _plain(run: Any) -> Data:
+    return {name: part for name, part in vars(run).items() if name != "solution"}
 
 
 def _histograms(samples: Sequence[np.ndarray], unit: float = 0.0) -> list[Data | None]:

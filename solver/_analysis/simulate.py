@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from numbers import Real
 
@@ -43,6 +43,8 @@ class Simulation:
     paths: Array
     impulses: Array
     warnings: tuple[str, ...]
+    threshold: float | None
+    solution: Solution = field(repr=False)
 
 
 def _times(problem: Problem, solution: Solution, start: Sequence[float], paths: int) -> Array:
@@ -101,7 +103,7 @@ def simulate(
     threshold: float | None = None,
     shown: int = 20,
     limits: Limits = DEFAULT_LIMITS,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Simulation:
     """Runs paths from `at` under the solution's policy, or with a fixed `threshold`.
 
@@ -150,4 +152,6 @@ def simulate(
         paths=np.stack(batches[0].track, axis=1),
         impulses=np.concatenate(batches[0].impulses),
         warnings=tuple(warnings),
+        threshold=threshold,
+        solution=solution,
     )

@@ -40,6 +40,7 @@ class Convergence:
     point_order: float
     switch_order: float
     reference: str
+    vary: str
 
 
 @dataclass(frozen=True)
@@ -119,7 +120,7 @@ def convergence(
     nt: int | None = None,
     sizes: Sequence[int] | None = None,
     limits: Limits = DEFAULT_LIMITS,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Convergence:
     """Refines space ("nx") or time ("nt") alone, against the closed form or else a finer run."""
     problem, watch = model.problem(values, edges=edges), Watch.start(limits, progress)
@@ -173,6 +174,7 @@ def convergence(
         point_order=_slope(spacings, point_errors, rounding),
         switch_order=_slope(spacings, np.abs(points - switch), 1e-13 * (high - low)),
         reference=reference,
+        vary=vary,
     )
 
 
@@ -185,7 +187,7 @@ def timing(
     sizes: Sequence[int] | None = None,
     method: str = "fast",
     limits: Limits = DEFAULT_LIMITS,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Timing:
     """Times real solves on finer and finer grids; a short one counts as the best of three.
 

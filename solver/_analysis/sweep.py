@@ -65,7 +65,7 @@ def sweep(
     values: Mapping[str, float] = NOTHING,
     *,
     limits: Limits = DEFAULT_LIMITS,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
     **options: Any,
 ) -> list[tuple[dict[str, float], SweepPoint]]:
     """Every combination of the values in `vary`, the last name changing fastest."""

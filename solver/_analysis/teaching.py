@@ -59,7 +59,7 @@ def policy_iterations(
     nt: int = 20,
     step: int = 1,
     limits: Limits = DEFAULT_LIMITS,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> PolicyTrace:
     """The iterates of the paper's algorithm in the given step back from T, from its first guess."""
     from .._iteration.paper import paper_steps
@@ -89,7 +89,7 @@ def explicit_run(
     nx: int | Sequence[int] = 50,
     nt: int = 100,
     limits: Limits = DEFAULT_LIMITS,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> ExplicitRun:
     """Steps back with the generator applied to the known value, and then takes the best impulse."""
     from .._iteration.linear import jump_matrix

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 
 from .errors import InputError, LimitError, SolveError, shown
+from .progress_bar import progress_bar
 
 Progress = Callable[[float], None]
 
@@ -71,7 +72,9 @@ class Watch:
     span: tuple[float, float] = (0.0, 1.0)
 
     @classmethod
-    def start(cls, limits: Limits, progress: Progress | None) -> "Watch":
+    def start(cls, limits: Limits, progress: Progress | bool | None) -> "Watch":
+        if isinstance(progress, bool):
+            progress = progress_bar() if progress else None
         return cls(limits, progress, time.perf_counter())
 
     @property

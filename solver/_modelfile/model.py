@@ -77,6 +77,10 @@ class Model:
         horizon = number(self._document["horizon"], _numbers(self._document, values), "horizon")
         return equations(self._written, math.isinf(horizon))
 
+    def _repr_latex_(self) -> str:
+        lines = r" \\ ".join(rf"\displaystyle {line}" for line in self.latex())
+        return rf"$$\begin{{array}}{{l}} {lines} \end{{array}}$$"
+
     def _parameter_name(self, written: str) -> str:
         return _parameter_name(self._document, written)
 

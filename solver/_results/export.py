@@ -3,7 +3,7 @@
 import io
 import json
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
@@ -16,14 +16,14 @@ if TYPE_CHECKING:
     from .solution import Solution
 
 FORMAT = 1
-_ACTIONS = np.array(["wait", "jump", "stop", "given"])
+ACTIONS = np.array(["wait", "jump", "stop", "given"])
 _ARRAYS = (
     *("times", "values", "obstacle", "actions", "step_times", "iterations"),
     *("switch_curves", "switch_nodes", "switch_sides", "switch_points", "at", "values_at"),
 )
 
 
-def _about(solution: "Solution") -> dict[str, Any]:
+def about(solution: "Solution") -> dict[str, Any]:
     names = ("states", "horizon", "discount", "error_estimate", "residual", "warnings", "inputs")
     return {"format": FORMAT} | {name: getattr(solution, name) for name in names}
 
@@ -33,26 +33,29 @@ def _policy(solution: "Solution") -> dict[str, Any]:
     return {f"{kind}_{name}": a for kind, group in groups.items() for name, a in group.items()}
 
 
+def tables(solution: "Solution") -> dict[str, Any]:
+    """Every array of real numbers over the kept times and the nodes, by its exported name."""
+    return {"value": solution.values, "obstacle": solution.obstacle, **_policy(solution)}
+
+
 def _write_npz(solution: "Solution", file: IO[bytes]) -> None:
     arrays = {name: getattr(solution, name) for name in _ARRAYS} | _policy(solution)
     arrays |= {f"axis_{n}": x for n, x in zip(solution.states, solution.axes, strict=True)}
-    np.savez_compressed(file, format=FORMAT, about=json.dumps(strict(_about(solution))), **arrays)
+    np.savez_compressed(file, format=FORMAT, about=json.dumps(strict(about(solution))), **arrays)
 
 
-def _rows(solution: "Solution", tables: Mapping[str, Any]) -> Iterator[tuple[Any, ...]]:
+def _rows(solution: "Solution") -> Iterator[tuple[Any, ...]]:
     nodes = [x.ravel().tolist() for x in np.meshgrid(*solution.axes, indexing="ij")]
+    arrays = tables(solution).values()
     for k, t in enumerate(solution.times.tolist()):
-        cells = [
-            np.where(np.isfinite(a[k]), a[k], np.nan).ravel().tolist() for a in tables.values()
-        ]
-        actions = _ACTIONS[solution.actions[k].ravel()].tolist()
+        cells = [np.where(np.isfinite(a[k]), a[k], np.nan).ravel().tolist() for a in arrays]
+        actions = ACTIONS[solution.actions[k].ravel()].tolist()
         yield from zip([t] * len(actions), *nodes, actions, *cells, strict=True)
 
 
 def _write_csv(solution: "Solution", file: IO[str]) -> None:
-    tables = {"value": solution.values, "obstacle": solution.obstacle, **_policy(solution)}
-    header = ["t", *solution.states, "action", *tables]
-    write_csv(file, header, _rows(solution, tables), _about(solution))
+    header = ["t", *solution.states, "action", *tables(solution)]
+    write_csv(file, header, _rows(solution), about(solution))
 
 
 def save(solution: "Solution", file: Any, format: str | None) -> None:

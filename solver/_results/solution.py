@@ -14,6 +14,7 @@ from .._base.errors import InputError
 from .._discretise.grid import interpolate, locate
 from .._problem.coefficient import Array
 from .export import save
+from .notebook import summary_html, to_xarray
 
 _TABLES = ("controls", "choices", "targets")
 
@@ -45,6 +46,7 @@ class Solution:
     seconds: float = 0.0
     warnings: tuple[str, ...] = ()
     inputs: Mapping[str, Any] = field(default_factory=dict)
+    labels: Mapping[str, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         grid = " × ".join(str(len(nodes) - 1) for nodes in self.axes)
@@ -135,6 +137,13 @@ class Solution:
     def save(self, file: str | os.PathLike[str] | IO[Any], format: str | None = None) -> None:
         """Writes "csv" or "npz", by default as the file's name ends, with the inputs recorded."""
         save(self, file, format)
+
+    def to_xarray(self) -> Any:
+        """An xarray `Dataset` over t and the states, with the columns of the CSV file."""
+        return to_xarray(self)
+
+    def _repr_html_(self) -> str:
+        return summary_html(self)
 
     def to_bytes(self) -> bytes:
         """For a cache of this release alone. Use `save` to keep a result."""
