@@ -3,7 +3,8 @@
 A move sends what the forest page sends: the answer, then the slice, and once the slider has
 settled the error estimate, the map and the surface. Every value is new, so every move solves.
 The clients run on the same machine as the server, over loopback. The last row adds two jobs that
-could each fill a core. "Whole pages" are those fully drawn before the next move.
+could each fill a core. "Whole pages" are those fully drawn before the next move. The processor
+time is the web workers', and "busiest worker" is the largest share of it that one of them took.
 
     python -m benchmarks.load [CLIENTS...]     default: 30, then up or down to where it breaks
 """
@@ -25,6 +26,7 @@ from tests.support import running_server
 from tests.support.visit import Visitor
 
 SECONDS, PERIOD, SETTLE, POLL, GOAL = 60.0, 2.0, 0.25, 0.2, 0.3
+WHOLE = 0.95  # the share of moves that should give whole pages
 CLASS, STEP, MOST = 30, 5, 100
 SLIDERS = {"mu": (0.5, 1.5), "sigma": (0.5, 1.5), "lambda": (1.6, 3.0), "Q": (1.5, 3.0)}
 
@@ -78,6 +80,12 @@ def _megabytes(server: Any) -> float:
     return sum(getattr(size, "pss", size.uss) for size in sizes) / 1e6
 
 
+def _worker_seconds(server: Any) -> list[float]:
+    """The processor time that each web worker has used."""
+    children = psutil.Process(server.process.pid).children()
+    return [sum(child.cpu_times()[:2]) for child in children if "app:server" in child.cmdline()]
+
+
 def _holds(clients: int, jobs: int = 0) -> bool:
     tally = Tally()
     with running_server() as server, ThreadPoolExecutor(clients) as room:
@@ -91,11 +99,14 @@ def _holds(clients: int, jobs: int = 0) -> bool:
             memory.append(f"{_megabytes(server):.0f}")
         for seat in seats:
             seat.result()
+        seconds = _worker_seconds(server)
     median, slow = np.percentile(tally.answers, [50, 95])
-    holds = not tally.errors and slow <= GOAL
+    whole = np.mean(np.array(tally.pages) < PERIOD)
+    holds = not tally.errors and slow <= GOAL and whole >= WHOLE
     print(
         f"{clients:7} {jobs:11} {len(tally.answers):6} {len(tally.errors):7} {median * 1e3:10.0f}"
-        f" {slow * 1e3:7.0f} {np.mean(np.array(tally.pages) < PERIOD):12.0%}"
+        f" {slow * 1e3:7.0f} {whole:12.0%} {sum(seconds) / len(tally.answers) * 1e3:14.0f}"
+        f" {max(seconds) / sum(seconds):15.0%}"
         f" {', '.join(memory):>19}  {'holds' if holds else 'breaks'}",
         *tally.errors[:1],
         flush=True,
@@ -104,7 +115,10 @@ def _holds(clients: int, jobs: int = 0) -> bool:
 
 
 def main(counts: Sequence[int] = ()) -> None:
-    print("clients  heavy jobs  moves  errors  median ms  95% ms  whole pages  MB at 20, 40, 60 s")
+    print(
+        "clients  heavy jobs  moves  errors  median ms  95% ms  whole pages  CPU ms a move"
+        "  busiest worker  MB at 20, 40, 60 s"
+    )
     for clients in counts:
         _holds(clients)
     if not counts:

@@ -24,6 +24,8 @@ from .wsgi import create_server, warm_up
 
 log = logging.getLogger("hjbdash")
 
+_BACKLOG = 4  # requests under way in one worker; one move of a slider sends no more at a time
+
 
 def _address(settings: Settings) -> str:
     host = f"[{settings.host}]" if ":" in settings.host else settings.host
@@ -41,7 +43,24 @@ def _temporary_folder(settings: Settings) -> str:
     raise InputError("The server needs a folder to write in. Set HJBDASH_CACHE_DIR to one.")
 
 
+class _Balance:
+    """A browser keeps its connections, so one worker can be left with most of a class. A worker
+    that has a backlog therefore closes them after answering, and the least busy takes the next."""
+
+    def __init__(self) -> None:
+        self._under_way: set[int] = set()
+
+    def before(self, worker: Any, request: Any) -> None:
+        if len(self._under_way) >= _BACKLOG:
+            request.force_close()
+        self._under_way.add(id(request))
+
+    def after(self, worker: Any, request: Any) -> None:
+        self._under_way.discard(id(request))
+
+
 def gunicorn_options(settings: Settings) -> dict[str, Any]:
+    balance = _Balance()
     return {
         "bind": _address(settings),
         "workers": settings.workers,
@@ -53,6 +72,8 @@ def gunicorn_options(settings: Settings) -> dict[str, Any]:
         "pre_fork": lambda arbiter, worker: gc.freeze(),
         # Ctrl-C also makes the master send SIGQUIT, and the two handlers can deadlock a worker.
         "post_worker_init": lambda worker: signal.signal(signal.SIGINT, signal.SIG_IGN),
+        "pre_request": balance.before,
+        "post_request": balance.after,
         "keepalive": 15,  # longer than the pause between two moves of a slider
         "graceful_timeout": 5,  # long work is in jobs, and a container is given 10 s to stop
         "limit_request_line": 0,  # a link can hold a whole model

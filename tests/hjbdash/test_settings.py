@@ -96,15 +96,15 @@ def test_secrets_stay_out_of_messages(url):
 
 
 KUBERNETES = {
-    "SERVICE_HOST": "10.0.0.7",
+    "SERVICE_HOST": "192.0.2.7",
     "SERVICE_PORT": "80",
     "SERVICE_PORT_HTTP": "80",
-    "PORT": "tcp://10.0.0.7:80",
-    "PORT_80_TCP": "tcp://10.0.0.7:80",
+    "PORT": "tcp://192.0.2.7:80",
+    "PORT_80_TCP": "tcp://192.0.2.7:80",
     "PORT_80_TCP_PROTO": "tcp",
     "PORT_80_TCP_PORT": "80",
-    "PORT_80_TCP_ADDR": "10.0.0.7",
-    "PORT_53_UDP": "udp://10.0.0.7:53",
+    "PORT_80_TCP_ADDR": "192.0.2.7",
+    "PORT_53_UDP": "udp://192.0.2.7:53",
 }
 
 

@@ -58,10 +58,19 @@ def running_server(env=None, workers=2, command=GUNICORN, cwd=ROOT):
 
 
 @contextmanager
-def running_redis():
+def running_redis(certificate=None):
+    """With a certificate, whose key lies beside it, the server wants TLS and a password."""
     port = free_port()
-    with tempfile.TemporaryDirectory() as folder:
-        options = ["--bind", "127.0.0.1", "--port", port, "--save", ""]
-        with Listener([find_tool("redis-server"), *options], port, cwd=Path(folder)) as redis:
-            redis.url = f"redis://127.0.0.1:{port}/0"
-            yield redis
+    options, url = ["--port", port], f"redis://127.0.0.1:{port}/0"
+    if certificate:
+        options = ["--port", 0, "--tls-port", port, "--requirepass", "sesame"]
+        options += ["--tls-cert-file", certificate, "--tls-auth-clients", "no"]
+        options += ["--tls-key-file", certificate.with_suffix(".key")]
+        url = f"rediss://:sesame@127.0.0.1:{port}/0"
+    command = [find_tool("redis-server"), "--bind", "127.0.0.1", "--save", "", *options]
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Listener(command, port, cwd=Path(folder)) as redis,
+    ):
+        redis.url = url
+        yield redis

@@ -4,6 +4,7 @@ import re
 import sys
 from functools import partial
 
+import orjson
 import urllib3
 
 from .processes import wait_for
@@ -24,7 +25,7 @@ class Visitor:
         address = f"{self.url}/api/panel"
         response = self._pool.request("POST", address, json=body, headers=self.headers)
         assert response.status == 200, (response.status, response.data)
-        return response.json()
+        return orjson.loads(response.data)  # quickly: in the load test, clients share the cores
 
     def finished(self, name, settings=None, path="/", job=None):
         return until_ended(partial(self.panel, name, settings, path), job)

@@ -3,9 +3,10 @@
 import os
 import re
 import signal
+import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 import psutil
 import pytest
@@ -68,6 +69,16 @@ def test_thirty_identical_requests_at_once_make_one_solve(server):
     assert sorted(outcomes) == ["hit"] * 29 + ["miss"]
 
 
+def test_a_worker_with_a_backlog_lets_connections_go_to_another(server):
+    assert not server.fetch("/healthz").will_close
+    with ExitStack() as stack:
+        for _ in range(8):  # Each stays under way, as its body never comes.
+            link = stack.enter_context(socket.create_connection(("127.0.0.1", server.port)))
+            link.sendall(b"POST /api/panel HTTP/1.1\r\nHost: a\r\nContent-Length: 9\r\n\r\n")
+        wait_for(lambda: server.fetch("/healthz").will_close)
+    wait_for(lambda: not any(server.fetch("/healthz").will_close for _ in range(10)))
+
+
 @pytest.mark.parametrize(
     ("path", "panel", "settings", "limit"),
     [
@@ -119,8 +130,8 @@ def test_web_workers_killed_mid_solve_leave_no_lock_and_lose_no_job(server, visi
 
 @pytest.mark.parametrize(
     ("send", "number"),
-    [(os.kill, signal.SIGTERM), (os.killpg, signal.SIGINT)],
-    ids=["service manager", "Ctrl-C"],
+    [(os.kill, signal.SIGTERM), (os.killpg, signal.SIGTERM), (os.killpg, signal.SIGINT)],
+    ids=["container engine", "systemd", "Ctrl-C"],
 )
 def test_a_stop_is_clean_and_leaves_no_process_behind(server, visitor, send, number):
     if server.process.poll() is not None:

@@ -24,6 +24,36 @@ def test_app_py_falls_back_on_waitress_where_gunicorn_cannot_run():
         check_dashboard(server.url)
 
 
+# Permissions do not bind root, so the folders are made to refuse.
+READ_ONLY_ROOT = """
+import errno, os, sys
+def refuse(event, arguments):
+    if event == "open" and isinstance(arguments[0], str) and arguments[2] & os.O_RDWR:
+        if not arguments[0].startswith((os.environ["HJBDASH_CACHE_DIR"], os.devnull)):
+            raise OSError(errno.EROFS, "Read-only file system")
+sys.addaudithook(refuse)
+from hjbdash.cli import main
+sys.exit(main(sys.argv[1:]))
+"""
+
+
+def test_it_serves_a_groups_models_with_a_read_only_root_and_a_platforms_variables(tmp_path):
+    for name, title in ("given", "Pond"), ("mounted", "Lake"):
+        (tmp_path / name).mkdir()
+        text = f'format = 1\ntitle = "{title}"\nhorizon = 1\nstates.x.range = [0, 1]'
+        (tmp_path / name / f"{name}.toml").write_text(text)
+    command = [sys.executable, "-c", READ_ONLY_ROOT, "serve", tmp_path / "given/given.toml"]
+    env = {
+        "HJBDASH_MODELS_DIR": tmp_path / "mounted",
+        "HJBDASH_SERVICE_HOST": "192.0.2.7",
+        "DASH_URL_BASE_PATHNAME": "/lab/",
+        "DASH_REQUESTS_PATHNAME_PREFIX": "/user/ada@lab.org/",
+    }
+    with running_server(env, 1, command) as server:
+        check_dashboard(f"{server.url}/user/ada%40lab.org/")
+        assert "2 model files" in server.log()
+
+
 def test_a_bad_setting_stops_the_start_with_a_plain_message():
     program = Program([sys.executable, "app.py"], {"HJBDASH_CACHE_MB": "lots"})
     with program:

@@ -16,7 +16,7 @@ from redis import Redis
 
 import solver
 from hjbdash.service import Request, TooSlow, solves
-from hjbdash.service.store import StoreError, Verbatim
+from hjbdash.service.store import StoreDown, StoreError, Verbatim
 from hjbdash.settings import MB
 from solver import InputError, LimitError
 from tests.support import wait_for
@@ -211,6 +211,20 @@ def test_a_worker_killed_mid_solve_releases_its_lock(settings, monkeypatch):
             waiter.result(timeout=0.5)
         holder.kill()
         assert is_right(waiter.result(timeout=60).solution, forest())
+
+
+def test_a_job_keeps_its_result_until_the_store_is_back(local, monkeypatch):
+    cache = open_service(local).cache
+    put, faults = cache.store.put, [StoreDown("away")]
+
+    def away_at_first(key, blob):
+        if faults:
+            raise faults.pop()
+        put(key, blob)
+
+    monkeypatch.setattr(cache.store, "put", away_at_first)
+    cache.deliver("key", b"result")
+    assert cache.get("key") == b"result"
 
 
 def test_a_holder_that_hangs_delays_others_only_so_long(settings):

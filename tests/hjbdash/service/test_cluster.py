@@ -1,9 +1,11 @@
 """A real Redis and two real Celery workers. The test's own process plays the web worker."""
 
+import os
 import re
 import signal
-from contextlib import suppress
-from dataclasses import asdict
+import subprocess
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -15,7 +17,7 @@ from solver import SolveError
 from tests.support import running_server, wait_for
 from tests.support.processes import HJBDASH, Program, is_gone
 from tests.support.servers import running_redis
-from tests.support.visit import check_dashboard
+from tests.support.visit import Visitor, check_dashboard, sentence
 from tests.support.work import (
     FOREST,
     environ,
@@ -28,6 +30,16 @@ from tests.support.work import (
 )
 
 WORKER = [HJBDASH, "worker"]
+# Python runs this as it starts, in the worker and in every process below it.
+AS_ON_MACOS = """
+import billiard
+from hjbdash.service import job_process
+from hjbdash.tasks import TASKS
+from tests.support.work import STAND_INS
+billiard.set_start_method("spawn")
+job_process.START_METHOD = "spawn"
+TASKS.update(STAND_INS)
+"""
 
 
 @pytest.fixture(scope="module")
@@ -63,6 +75,15 @@ def _both_workers_are_ready(service, workers):
     wait_for(lambda: (slots(service) or 0) >= 2)
 
 
+@contextmanager
+def frozen(redis):
+    redis.process.send_signal(signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        redis.process.send_signal(signal.SIGCONT)
+
+
 def busy(workers):
     return [worker for worker in workers if job_processes(worker.process.pid)]
 
@@ -96,11 +117,52 @@ def test_a_job_waits_for_a_slot_and_a_cancel_frees_one(service, workers):
     wait_for(lambda: not busy(workers))
 
 
-def test_the_dashboard_runs_on_redis_and_the_workers(redis):
-    with running_server({"HJBDASH_REDIS_URL": redis.url}) as server:
+def test_a_worker_that_cannot_run_a_job_fails_it(service):
+    assert "cannot start the job" in outcome(service, service.start("until told", {})).message
+
+
+def test_a_page_waits_while_redis_stalls_and_then_catches_up(redis):
+    heavy = {"nx.x": "50000", "nt": "1000000"}
+    with running_server({"HJBDASH_REDIS_URL": redis.url}, workers=1) as server:
         check_dashboard(server.url)
         assert "job task" not in server.log()
         assert not any(server.settings.cache_dir.iterdir())
+
+        visitor = Visitor(server.url)
+        held = visitor.panel(settings=heavy)["job"]
+        with frozen(redis):
+            job = visitor.panel(settings=heavy, job=held, waiting=True)["job"]
+            new = visitor.panel("convergence", {"set.mu": "0.9"})["job"]
+            assert "5.50" in sentence(visitor.panel())
+        assert (job["id"], job["state"], new["state"]) == (held["id"], "queued", "queued")
+        assert "waiting" in job["message"]
+        assert visitor.finished("convergence", {"set.mu": "0.9"}, job=new)["job"]["state"] == "done"
+        job = visitor.panel(settings=heavy, job=job, waiting=True)["job"]
+        assert (job["id"], job["state"]) == (held["id"], "running")
+        visitor.panel(job=job)
+
+
+def test_a_worker_that_spawns_finishes_its_job_through_a_stall_and_a_sigterm(
+    redis, service, tmp_path
+):
+    """It has a Redis database to itself, so that the other workers leave it the job."""
+    service = open_service(replace(service.settings, redis_url=redis.url[:-1] + "1"))
+    (tmp_path / "sitecustomize.py").write_text(AS_ON_MACOS)
+    foreign = {"PYTHONPATH": tmp_path, "CELERY_BROKER_READ_URL": "memory://"}
+    with Program(WORKER, environ(service.settings) | foreign) as worker:
+        wait_for(lambda: slots(service), seconds=400)
+        job = service.start("until told", {"stop": str(tmp_path / "stop")})
+        wait_for(lambda: service.poll(job).progress)
+        family = worker.descendants()
+        assert any("--multiprocessing-fork" in process.cmdline() for process in family)
+        os.killpg(worker.process.pid, signal.SIGTERM)  # as systemd does
+        with frozen(redis):
+            (tmp_path / "stop").touch()
+            with pytest.raises(subprocess.TimeoutExpired):
+                worker.process.wait(1.3)
+        assert outcome(service, job).state == "done"
+        assert worker.process.wait(60) == 0
+        wait_for(lambda: all(map(is_gone, family)))
 
 
 def test_workers_of_another_version_are_not_used(service):
@@ -120,12 +182,10 @@ def assert_sliders_work_and_jobs_say_why_not(service, job):
 
 def test_redis_frozen_and_back(service, redis, workers):
     job = under_way(service)
-    redis.process.send_signal(signal.SIGSTOP)
-    try:
+    with frozen(redis):
         assert_sliders_work_and_jobs_say_why_not(service, job)
-    finally:
-        redis.process.send_signal(signal.SIGCONT)
     wait_for(lambda: slots(service))
+    assert service.poll(job).state == "running"
     assert_all_is_well(service, mu=0.3)
     service.cancel(job)
     wait_for(lambda: not busy(workers))

@@ -81,6 +81,7 @@ def test_an_evicted_result_is_reported_and_an_evicted_solution_is_solved_again(s
 def test_a_job_runs_beside_quick_solves_until_cancelled(service):
     job = under_way(service)
     [process] = job_processes()
+    assert process.parent().num_threads() == 1  # A fork would copy the locks of any other.
     assert is_right(service.solve(forest(mu=0.3)).solution, forest(mu=0.3))
     assert 0 < service.poll(job).progress < 1
     open_service(service.settings).cancel(job)
