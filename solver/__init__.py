@@ -3,7 +3,8 @@
 The names below are the public interface. Every module in this package is private.
 """
 
-from ._analysis.closed_forms import closed_form, willassen
+from ._analysis.closed_forms import closed_form
+from ._analysis.exact_solutions import willassen
 from ._analysis.simulate import simulate
 from ._analysis.studies import convergence, timing
 from ._analysis.sweep import sweep, sweep_point

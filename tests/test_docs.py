@@ -60,3 +60,12 @@ def test_the_command_line_page_has_every_flag(command, capsys):
         main([command, "--help"])
     flags = set(re.findall(r"--\w+", capsys.readouterr().out)) - {"--help"}
     assert flags and flags <= set(re.findall(r"--\w+", doc("command-line.md")))
+
+
+def test_the_model_file_page_has_every_key_function_and_edge():
+    vocabulary = solver.model_vocabulary()
+    quoted = " ".join(re.findall(r"`([^`\n]+)`", doc("model-files.md")))
+    keys = {key for table in vocabulary["tables"].values() for key in table}
+    assert {"weights", "slope", "require"} <= keys
+    words = {*keys, *vocabulary["functions"], *vocabulary["edges"]}
+    assert words <= set(re.findall(r"\w+", quoted))

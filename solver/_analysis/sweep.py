@@ -48,7 +48,7 @@ def sweep_point(
         solution = solve(problem, at=where, keep=1, **options)
     except (InputError, SolveError) as error:
         return SweepPoint(fault=str(error))
-    exact = closed_form(model, values)
+    exact = closed_form(model, values, at=solution.at[0])
     return SweepPoint(
         value=float(solution.values_at[0]),
         switch_points=solution.switch_points,

@@ -1,7 +1,12 @@
 """The ways a call can fail, and the wording that their messages share."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
+from itertools import product
+
+# One slip turns a short word into another word (cot, cos), so only longer ones may have a slip.
+_LETTERS_FOR_A_SLIP = 5
+_LETTERS_FOR_TWO_SLIPS = 8
+_SHORTEST_ABBREVIATION = 3
 
 
 class InputError(ValueError):
@@ -29,9 +34,34 @@ def shown(value: object) -> str:
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """The sentence that follows "unknown ...": the near miss if there is one, else the options."""
-    options = list(known)
-    by_case = {option.lower(): option for option in options}
-    near = get_close_matches(word.lower()[:100], by_case, n=1)
+    options = list(dict.fromkeys(known))
+    near = _near_misses(word.lower()[:100], options)
     if near:
-        return f"Did you mean {by_case[near[0]]!r}?"
+        return f"Did you mean {' or '.join(map(repr, near))}?"
     return f"Use one of: {', '.join(options)}." if options else "None is defined."
+
+
+def _near_misses(word: str, options: list[str]) -> list[str]:
+    """The options that differ from the word by a slip of the hand, or else that it abbreviates."""
+    slips = {}
+    for option in options:
+        other, letters = option.lower(), max(len(word), len(option))
+        allowed = (letters >= _LETTERS_FOR_A_SLIP) + (letters >= _LETTERS_FOR_TWO_SLIPS)
+        if sorted(word) == sorted(other):
+            allowed = max(allowed, 1)
+        if abs(len(word) - len(other)) <= allowed and (count := _slips(word, other)) <= allowed:
+            slips[option] = count
+    if slips or len(word) < _SHORTEST_ABBREVIATION:
+        return [option for option, count in slips.items() if count == min(slips.values())]
+    return [option for option in options if option.lower().startswith(word)]
+
+
+def _slips(word: str, other: str) -> int:
+    """The Damerau–Levenshtein distance: letters added, dropped, changed or swapped."""
+    distance = [[i + j for j in range(len(other) + 1)] for i in range(len(word) + 1)]
+    for (i, a), (j, b) in product(enumerate(word, 1), enumerate(other, 1)):
+        ways = [distance[i - 1][j] + 1, distance[i][j - 1] + 1, distance[i - 1][j - 1] + (a != b)]
+        if i > 1 and j > 1 and word[i - 2 : i] == b + other[j - 2]:
+            ways.append(distance[i - 2][j - 2] + 1)
+        distance[i][j] = min(ways)
+    return distance[-1][-1]

@@ -6,7 +6,7 @@ well as arrays. All arithmetic is in floats, so no number can grow without bound
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from importlib import import_module
 from typing import Any, TypeVar
@@ -104,7 +104,7 @@ class Node:
     op: str
     args: tuple["Node", ...] = ()
     value: Any = None
-    column: int = 0
+    column: int = field(default=0, compare=False)
 
     def nodes(self) -> list["Node"]:
         """Every part of the formula, from left to right, each after its arguments."""

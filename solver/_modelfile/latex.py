@@ -1,175 +1,203 @@
-"""A model's inequality in TeX. Only parsed trees and checked names reach it, never free text."""
+"""A model's inequality and its parts, as lines of TeX."""
 
-import math
-import unicodedata
-from typing import Any
+from collections.abc import Iterator, Mapping
 
+from .._problem.checks import SIDES
 from .formula import BINDING, Node
+from .readers import Document
+from .schema import minimises
+from .tex import ATOM, name_tex, tex
 
-_GREEK = dict(
-    zip(
-        "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma "  # noqa: SIM905
-        "tau upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega".split(),
-        "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
-        strict=True,
-    )
-)
-_GREEK_NAMES = {letter: name for name, letter in _GREEK.items()}
-_ACCENTS = {"tilde": "\u0303", "bar": "\u0304", "hat": "\u0302"}
-_SIGNS = {
-    "<=": r"\le",
-    ">=": r"\ge",
-    "==": "=",
-    "!=": r"\ne",
-    "and": r"\ \mathrm{and}\ ",
-    "or": r"\ \mathrm{or}\ ",
-}
-_ATOM = 9
 _ZERO = Node("number", value=0.0)
-
-
-def symbol(name: str) -> str:
-    """A name in Unicode: lambda as λ, x_tilde as x̃."""
-    head, joint, tail = name.partition("_")
-    return _GREEK.get(head, head) + _ACCENTS.get(tail, joint + tail)
-
-
-def _word(word: str) -> str:
-    word = _GREEK_NAMES.get(word, word)
-    if word in _GREEK:
-        return rf"{{\{word}}}"
-    if len(word) == 1 and word.isascii():
-        return word
-    # No backslash may stand here: MathJax would run it. Names hold only letters and digits.
-    return rf"\mathrm{{{word}}}" if word.isascii() else rf"\text{{{word}}}"
-
-
-def _name(name: str) -> str:
-    if name == "inf":
-        return r"\infty "
-    name = unicodedata.normalize("NFD", name)
-    for accent, mark in _ACCENTS.items():
-        name = name.replace(mark, f"_{accent}")
-    head, *rest = [part for part in name.split("_") if part] or ["?"]
-    tex = _word(head)
-    if rest and rest[0] in _ACCENTS:
-        tex = rf"\{rest.pop(0)}{{{tex}}}"
-    return f"{{{tex}_{{{','.join(map(_word, rest))}}}}}" if rest else tex
-
-
-def _number(value: float) -> tuple[str, int]:
-    if value < 0:
-        return "-" + _number(-value)[0], BINDING["neg"]
-    if math.isinf(value):
-        return r"\infty ", _ATOM
-    digits, _, power = f"{value:.12g}".partition("e")
-    return (rf"{digits} \cdot 10^{{{int(power)}}}", BINDING["*"]) if power else (digits, _ATOM)
-
-
-def _tex(node: Node, binding: int = 0) -> str:
-    """The formula, in brackets if it binds more loosely than `binding`."""
-    tex, own = _render(node)
-    signed = tex.startswith("-") and binding > BINDING["+"]
-    return rf"\left({tex}\right)" if own < binding or signed else tex
-
-
-def _render(node: Node) -> tuple[str, int]:
-    op, args = node.op, node.args
-    if op == "number":
-        return _number(node.value)
-    if op == "name":
-        return _name(node.value), _ATOM
-    if op == "neg":
-        return "-" + _tex(args[0], BINDING["*"]), BINDING["neg"]
-    if op == "not":
-        return r"\mathrm{not}\ " + _tex(args[0], BINDING[op]), BINDING[op]
-    if op == "^":
-        return f"{{{_tex(args[0], _ATOM)}}}^{{{_tex(args[1])}}}", BINDING[op]
-    if op == "/":
-        return rf"\frac{{{_tex(args[0])}}}{{{_tex(args[1])}}}", BINDING["^"]
-    if op in BINDING:
-        own = BINDING[op]
-        left, left_binding = _render(args[0])
-        left = left if left_binding >= own else rf"\left({left}\right)"
-        right = _tex(args[1], own + 1)
-        product = r"\cdot" if right.lstrip("{")[0].isdigit() or args[1].op == "/" else r"\,"
-        return f"{left} {product if op == '*' else _SIGNS.get(op, op)} {right}", own
-    inner = [_tex(arg) for arg in args]
-    if op == "where":
-        cases = rf"{inner[1]} & {inner[0]} \\ {inner[2]} & \mathrm{{otherwise}}"
-        return rf"\begin{{cases}} {cases} \end{{cases}}", 0
-    forms = {"abs": r"\left|%s\right|", "sqrt": r"\sqrt{%s}"}
-    return forms.get(op, rf"\{op}\left(%s\right)") % ", ".join(inner), _ATOM
+_MOST_LISTED = 6  # Longer lists, and matrices with more rows, are cut short with dots.
+_TERM, _FACTOR = BINDING["+"], BINDING["*"]
 
 
 def _sum(terms: list[str]) -> str:
     return " + ".join(terms).replace("+ -", "- ") or "0"
 
 
-def _times(factor: Node, tex: str) -> str:
+def _times(factor: Node, rest: str) -> str:
     if factor.op == "neg":
-        return f"-{_tex(factor.args[0], BINDING['*'])}\\, {tex}"
-    return f"{_tex(factor, BINDING['*'])}\\, {tex}"
+        return rf"-{tex(factor.args[0], _FACTOR)}\, {rest}"
+    return rf"{tex(factor, _FACTOR)}\, {rest}"
 
 
-def _given(table: dict[str, Any], key: str) -> Node | None:
+def _given(table: Document, key: str) -> Node | None:
     """The entry, unless it is missing or a plain 0."""
     return table.get(key) if table.get(key, _ZERO) != _ZERO else None
 
 
-def _best(choices: dict[str, Any], body: str) -> str:
-    """`body`, maximised over the choices."""
-    sets = []
-    for name, choice in choices.items():
-        listed = [_tex(node) for node in choice.get("range") or choice.get("values", [])]
-        listed = listed if len(listed) <= 6 else [*listed[:3], r"\dots", listed[-1]]
-        brackets = "[%s]" if "range" in choice else r"\{%s\}"
-        sets.append(rf"{_name(name)} \in {brackets % ', '.join(listed)}")
-    return rf"\sup_{{{', '.join(sets)}}} \left[{body}\right]" if sets else body
+def _shortened(items: list[str], dots: str = r"\dots") -> list[str]:
+    return items if len(items) <= _MOST_LISTED else [*items[:3], dots, items[-1]]
 
 
-def _generator(document: dict[str, Any]) -> str:
-    states = document["states"]
-    terms = []
-    for name, state in states.items():
-        if drift := _given(state, "drift"):
-            terms.append(_times(drift, rf"\partial_{{{_name(name)}}} V"))
-        if volatility := _given(state, "volatility"):
-            squared = rf"\tfrac{{1}}{{2}} {{{_tex(volatility, _ATOM)}}}^2"
-            terms.append(rf"{squared}\, \partial^2_{{{_name(name)}}} V")
-    for pair, correlation in document.get("correlations", {}).items():
-        names = pair.split(",")
-        tex = "".join(rf"\partial_{{{_name(name)}}}" for name in names) + " V"
-        for name in reversed(names):
-            tex = rf"{_tex(states.get(name, {}).get('volatility', _ZERO), _ATOM)} \cdot {tex}"
-        terms.append(_times(correlation, tex))
-    if discount := _given(document, "discount"):
-        terms.append(rf"-{_tex(discount, BINDING['*'])}\, V")
-    if running := _given(document.get("rewards", {}), "running"):
-        terms.append(_tex(running, BINDING["+"]))
-    return _best(document.get("controls", {}), _sum(terms))
+def _listed(formulas: list[Node]) -> str:
+    return ", ".join(_shortened([tex(formula) for formula in formulas]))
 
 
-def equations(document: dict[str, Any], stationary: bool) -> list[str]:
-    rewards = document.get("rewards", {})
-    time = [] if stationary else ["t"]
-    branches = [r"\mathcal{H}V" if stationary else r"\partial_t V + \mathcal{H}V"]
-    parts = [rf"\mathcal{{H}}V = {_generator(document)}"]
-    if impulse := document.get("impulse"):
-        to = impulse["to"]
-        landing = [_tex(to[name]) if name in to else _name(name) for name in document["states"]]
-        terms = [rf"V\left({', '.join(time + landing)}\right)"]
-        if reward := _given(impulse, "reward"):
-            terms.append(_tex(reward, BINDING["+"]))
-        line = rf"\mathcal{{M}}V = {_best(impulse.get('choices', {}), _sum(terms))}"
-        if "allowed" in impulse:
-            line += rf"\quad \mathrm{{where}}\ {_tex(impulse['allowed'])}"
-        branches.append(r"\mathcal{M}V - V")
-        parts.append(line)
-    if "stopping" in rewards:
-        branches.append(f"{_tex(rewards['stopping'], BINDING['+'])} - V")
-    if not stationary:
-        arguments = ", ".join([_tex(document["horizon"]), *map(_name, document["states"])])
-        parts.append(rf"V\left({arguments}\right) = {_tex(rewards.get('terminal', _ZERO))}")
-    joined = r",\; ".join(branches)
-    return [rf"\max\left\{{{joined}\right\}} = 0" if branches[1:] else f"{joined} = 0", *parts]
+def _is_infinite(end: Node) -> bool:
+    return tex(end).strip("- ") == r"\infty"
+
+
+def _set(choice: Document) -> str:
+    if "range" not in choice:
+        return rf"\{{{_listed(choice.get('values', []))}\}}"
+    low, high = choice["range"]
+    opening, closing = "(" if _is_infinite(low) else "[", ")" if _is_infinite(high) else "]"
+    return f"{opening}{tex(low)}, {tex(high)}{closing}"
+
+
+def _law(name: str, size: Document) -> str:
+    """A random size's distribution."""
+    start = name_tex(name)
+    if "normal" in size:
+        mean, deviation = size["normal"]
+        return rf"{start} \sim \mathcal{{N}}\left({tex(mean)}, {{{tex(deviation, ATOM)}}}^2\right)"
+    if "exponential" in size:
+        return (
+            rf"{start} \sim \mathrm{{Exp}}\left(\mathrm{{mean}}\ {tex(size['exponential'])}\right)"
+        )
+    if "uniform" in size:
+        return rf"{start} \sim \mathcal{{U}}\left({_listed(size['uniform'])}\right)"
+    line = rf"{start} \in {_set(size)}"
+    if "weights" in size:
+        return rf"{line}\ \mathrm{{with\ probabilities}}\ {_listed(size['weights'])}"
+    return rf"{line}\ \mathrm{{with\ equal\ probabilities}}"
+
+
+class _Writer:
+    def __init__(self, document: Document, stationary: bool) -> None:
+        self.document, self.stationary = document, stationary
+        self.states: Document = document["states"]
+        self.events: Document = document.get("events", {})
+        self.minimise = minimises(document)
+        self.payment = "cost" if self.minimise else "reward"
+        self.payments: Document = document.get(f"{self.payment}s", {})
+
+    def value_at(self, places: Mapping[str, str], time: str = "t") -> str:
+        """V, with `places` in place of those states."""
+        arguments = [places.get(name, name_tex(name)) for name in self.states]
+        return rf"V\left({', '.join(arguments if self.stationary else [time, *arguments])}\right)"
+
+    def best(self, choices: Document, body: str) -> str:
+        sets = ", ".join(rf"{name_tex(name)} \in {_set(c)}" for name, c in choices.items())
+        operator = r"\inf" if self.minimise else r"\sup"
+        return rf"{operator}_{{{sets}}} \left[{body}\right]" if sets else body
+
+    def after(self, move: Document, time: str = "t") -> str:
+        """The value where an impulse or event lands, with what it pays, averaged over its sizes."""
+        terms = [self.value_at({name: tex(to) for name, to in move.get("to", {}).items()}, time)]
+        if payment := _given(move, self.payment):
+            terms.append(tex(payment, _TERM))
+        return rf"\mathbb{{E}}\left[{_sum(terms)}\right]" if move.get("sizes") else _sum(terms)
+
+    def inequality(self) -> str:
+        branches = [r"\mathcal{H}V" if self.stationary else r"\partial_t V + \mathcal{H}V"]
+        if "impulse" in self.document:
+            branches.append(r"\mathcal{M}V - V")
+        if "stopping" in self.payments:
+            branches.append(f"{tex(self.payments['stopping'], _TERM)} - V")
+        joined = r",\; ".join(branches)
+        if len(branches) == 1:
+            return f"{joined} = 0"
+        operator = r"\min" if self.minimise else r"\max"
+        return rf"{operator}\left\{{{joined}\right\}} = 0"
+
+    def generator(self) -> str:
+        terms = [*self._diffusion(), *self._chains()]
+        for event in self.events.values():
+            if rate := _given(event, "rate"):
+                terms.append(_times(rate, rf"\left({self.after(event)} - V\right)"))
+        if discount := _given(self.document, "discount"):
+            terms.append(rf"-{tex(discount, _FACTOR)}\, V")
+        if running := _given(self.payments, "running"):
+            terms.append(tex(running, _TERM))
+        return rf"\mathcal{{H}}V = {self.best(self.document.get('controls', {}), _sum(terms))}"
+
+    def _diffusion(self) -> Iterator[str]:
+        for name, state in self.states.items():
+            if drift := _given(state, "drift"):
+                yield _times(drift, rf"\partial_{{{name_tex(name)}}} V")
+            if volatility := _given(state, "volatility"):
+                squared = rf"\tfrac{{1}}{{2}} {{{tex(volatility, ATOM)}}}^2"
+                yield rf"{squared}\, \partial^2_{{{name_tex(name)}}} V"
+        for pair, correlation in self.document.get("correlations", {}).items():
+            names = pair.split(",")
+            volatilities = (self.states.get(name, {}).get("volatility", _ZERO) for name in names)
+            mixed = "".join(rf"\partial_{{{name_tex(name)}}}" for name in names) + " V"
+            factors = [*(tex(volatility, ATOM) for volatility in volatilities), mixed]
+            yield _times(correlation, r" \cdot ".join(factors))
+
+    def _chains(self) -> Iterator[str]:
+        for name, state in self.states.items():
+            if "rates" in state:
+                own = name_tex(name)
+                other = f"{{{own}}}'"
+                change = rf"\left({self.value_at({name: other})} - V\right)"
+                yield rf"\sum_{{{other} \ne {own}}} \Lambda_{{{own}\, {other}}}\, {change}"
+
+    def impulse(self) -> Iterator[str]:
+        if impulse := self.document.get("impulse"):
+            line = rf"\mathcal{{M}}V = {self.best(impulse.get('choices', {}), self.after(impulse))}"
+            if "allowed" in impulse:
+                line += rf"\quad \mathrm{{where}}\ {tex(impulse['allowed'])}"
+            yield line
+
+    def terminal(self) -> Iterator[str]:
+        if not self.stationary:
+            at_horizon = self.value_at({}, tex(self.document["horizon"]))
+            yield f"{at_horizon} = {tex(self.payments.get('terminal', _ZERO))}"
+
+    def dates_and_sizes(self) -> Iterator[str]:
+        for event in self.events.values():
+            if "when" in event:
+                step = f"{self.value_at({}, 't^-')} = {self.after(event, 't^+')}"
+                yield rf"{step}\quad \mathrm{{when}}\ {tex(event['when'])}"
+            yield from (_law(name, size) for name, size in event.get("sizes", {}).items())
+
+    def discrete_states(self) -> Iterator[str]:
+        for name, state in self.states.items():
+            if "values" not in state:
+                continue
+            own = name_tex(name)
+            line = rf"{own} \in {_set(state)}"
+            if "rates" in state:
+                rows = [" & ".join(_shortened([tex(q) for q in row])) for row in state["rates"]]
+                matrix = r" \\ ".join(_shortened(rows, r"\vdots"))
+                line += rf",\quad \left(\Lambda_{{{own}\, {{{own}}}'}}\right) = "
+                line += rf"\begin{{pmatrix}} {matrix} \end{{pmatrix}}"
+            yield line
+
+    def edges(self) -> Iterator[str]:
+        """The edges that are linear or periodic, or whose value or slope is given."""
+        for name, state in self.states.items():
+            if "range" not in state:
+                continue
+            along = f"_{{{name_tex(name)}}}"
+            low, high = (self.value_at({name: tex(end)}) for end in state["range"])
+            if state.get("lower") == "periodic":
+                yield f"{low} = {high}"
+            for side, value in zip(SIDES, (low, high), strict=True):
+                edge = state.get(side)
+                if edge == "linear":
+                    yield rf"\partial^2{along} {value} = 0"
+                elif isinstance(edge, dict) and "value" in edge:
+                    yield f"{value} = {tex(edge['value'])}"
+                elif isinstance(edge, dict) and "slope" in edge:
+                    yield rf"\partial{along} {value} = {tex(edge['slope'])}"
+
+
+def equations(document: Document, stationary: bool) -> list[str]:
+    writer = _Writer(document, stationary)
+    definitions = document.get("definitions", {})
+    return [
+        writer.inequality(),
+        writer.generator(),
+        *writer.impulse(),
+        *writer.terminal(),
+        *writer.dates_and_sizes(),
+        *writer.discrete_states(),
+        *writer.edges(),
+        *(f"{name_tex(name)} = {tex(formula)}" for name, formula in definitions.items()),
+    ]

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
@@ -16,11 +17,12 @@ from .._problem.problem import Problem
 from . import toml as _toml
 from .build import number, problem_parts
 from .formula import NUMBERS
-from .latex import equations, symbol
+from .latex import equations
 from .names import check_names, expand_definitions, in_order, variables
 from .parser import canonical
 from .readers import Document, is_number
 from .schema import read_document
+from .tex import symbol
 
 NOTHING: Mapping[str, Any] = MappingProxyType({})
 _FOLDER = Path(__file__).parents[1] / "models"
@@ -41,7 +43,10 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Model:
-    """A parsed model file. `name` is set if the text is that of a built-in model."""
+    """A parsed model file. `name` is set if the text is that of a built-in model.
+
+    `warnings` says what had to be guessed to read it.
+    """
 
     name: str | None
     text: str = dataclasses.field(repr=False)
@@ -53,6 +58,7 @@ class Model:
     _written: Document = dataclasses.field(repr=False, compare=False)
     _document: Document = dataclasses.field(repr=False, compare=False)
     field: str = dataclasses.field(default="", repr=False)
+    warnings: tuple[str, ...] = dataclasses.field(default=(), repr=False, compare=False)
 
     def problem(
         self, values: Mapping[str, float] = NOTHING, *, edges: Mapping[str, str] = NOTHING
@@ -112,6 +118,9 @@ def load_model(source: str | os.PathLike[str]) -> Model:
         with open(source, "rb") as file:
             return parse_model(file.read(_toml.MOST_BYTES + 1))
     except FileNotFoundError:
+        loosely = re.sub("[ _]", "-", os.fspath(source).strip().lower())
+        if loosely in _builtin_texts():
+            return load_model(loosely)
         raise InputError(
             f"{os.fspath(source)!r} is neither a file nor a built-in model. "
             f"{suggest(Path(source).stem, builtin_models())}"
@@ -122,7 +131,13 @@ def load_model(source: str | os.PathLike[str]) -> Model:
 
 def parse_model(text: str | bytes) -> Model:
     """The model in a file's text, or in its bytes in any common encoding."""
-    return _parse(_toml.decode_text(text))
+    decoded = _toml.decode_text(text)
+    warnings = _toml.encoding_warnings(text)
+    try:
+        model = _parse(decoded)
+    except InputError as error:
+        raise type(error)(" ".join([str(error), *warnings]), error.key, error.line) from None
+    return dataclasses.replace(model, warnings=warnings) if warnings else model
 
 
 @lru_cache(maxsize=64)
@@ -182,10 +197,17 @@ def _parameter_name(document: Document, written: str) -> str:
     entries, name = document["parameters"], canonical(written)
     if name in entries:
         return name
-    known = {entry.get("symbol", symbol(own)): own for own, entry in entries.items()}
-    if name not in known:
+    sign = symbol(name)
+    matches = [
+        own
+        for own, entry in entries.items()
+        if canonical(sign) in (canonical(symbol(own)), canonical(entry.get("symbol", own)))
+    ]
+    if not matches:
         raise InputError(f"{shown(name)} is not a parameter. {suggest(name, entries)}", name)
-    return known[name]
+    if len(matches) > 1:
+        raise InputError(f"{shown(name)} could be {' or '.join(matches)}. Give its name.", name)
+    return matches[0]
 
 
 def _numbers(document: Document, values: Mapping[str, float]) -> dict[str, float]:

@@ -31,6 +31,8 @@ _OTHER_NAMES = {
     "pnorm": "normcdf",
     "dnorm": "normpdf",
 }
+# Functions that a formula lacks. Each is one letter from one that it has, but is no slip.
+_LACKING = ("asinh", "acosh", "atanh", "atan2", "log1p", "log2")
 _PASTED = {
     **dict.fromkeys("−–‐‑", "-"),
     **dict.fromkeys("×·⋅∗", "*"),
@@ -62,6 +64,17 @@ def parse(text: str, key: str) -> Node:
             key,
         )
     return _Parser(text, key).whole()
+
+
+def _exact_dates(node: Node) -> Node:
+    """Reads t % p == 0 as the dates that it means: in floats, 0.3 % 0.1 is not 0."""
+    zero = Node("number", value=0.0)
+    if node.op == "==":
+        for side, other in (node.args, node.args[::-1]):
+            if side.op == "%" and other == zero and side.args[0] == Node("name", value="t"):
+                time, _ = side.args
+                return Node("or", (Node("every", side.args), Node("==", (time, zero))))
+    return node
 
 
 class _Token(NamedTuple):
@@ -146,7 +159,7 @@ class _Parser:
                     self.fail("a comparison is chained inside a chain", column, "Use 'and'.")
                 left = Node("and", (left, Node(op, (compared, right))))
             else:
-                left = self.node(op, (left, right), column)
+                left = _exact_dates(self.node(op, (left, right), column))
             compared = right if op in COMPARISONS else None
 
     def operand(self, depth: int) -> Node:
@@ -171,8 +184,8 @@ class _Parser:
 
     def call(self, name: str, column: int, depth: int) -> Node:
         if name not in FUNCTIONS:
-            near = suggest(_OTHER_NAMES.get(name, name), FUNCTIONS)
-            self.fail(f"{shown(name)} is not a function", column, near)
+            meant = "" if name in _LACKING else _OTHER_NAMES.get(name, name)
+            self.fail(f"{shown(name)} is not a function", column, suggest(meant, FUNCTIONS))
         args = [self.expression(0, depth + 1)]
         while self.take(","):
             args.append(self.expression(0, depth + 1))

@@ -3,6 +3,7 @@
 import codecs
 import re
 import tomllib
+from contextlib import suppress
 from typing import Any
 
 from .._base.errors import InputError, shown
@@ -19,10 +20,14 @@ _MARKS = (
 _QUOTED = r'"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:[^"\\\n]|\\.)*"|\'[^\'\n]*\'|#.*'
 _REPAIRABLE = re.compile(
     rf"(?P<kept>{_QUOTED})|[“„\"](?P<curly>[^“”\"\n]*)[”“\"]|‘(?P<single>[^’\n]*)’"
+    r"|(?<![\w.])(?P<infinity>Inf|INF|[Ii]nfinity|∞)(?=\s*(?:[,\]}#\n]|$))"
     rf"|(?P<word>{NAME})|(?P<minus>[−–])|(?P<space>[^\S\n\t ]|[\u200b\ufeff])"
 )
+_FENCE = re.compile(r"[ \t]*(```|~~~)")
+_STARTS_A_MODEL = re.compile(r"\s*(format\s*=|horizon\s*=|\[states)")
 _KEY_PART = r'"[^"]*"|\'[^\']*\'|[^\s.=\[\]"\'#]+'
 _KEY = rf"(?:{_KEY_PART})(?:\s*\.\s*(?:{_KEY_PART}))*"
+_TABLE_HEADER = re.compile(r"\s*\[\[?[\w. ]+\]\]?\s*(#|$)")
 
 
 def decode_text(data: str | bytes) -> str:
@@ -35,17 +40,60 @@ def decode_text(data: str | bytes) -> str:
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
+def _unicode_encoding(data: bytes) -> str | None:
+    """The Unicode encoding that the bytes show themselves to be in, if any."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    if b"\0" in data:
+        return "utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"
+    with suppress(UnicodeDecodeError):
+        data.decode("utf-8")
+        return "utf-8"
+    return None
+
+
 def _decode_bytes(data: bytes) -> str:
-    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
-    if not encodings and b"\0" in data:
-        encodings = ["utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"]
-    # A wrong guess at the code page can garble a title or respell a name, but changes no number.
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    raise InputError("The model file's encoding was not recognised. Save it as UTF-8.")
+    try:
+        return data.decode(_unicode_encoding(data) or "cp1252")
+    except UnicodeDecodeError:
+        raise InputError(
+            "The model file's encoding was not recognised. Save it as UTF-8."
+        ) from None
+
+
+def encoding_warnings(data: str | bytes) -> tuple[str, ...]:
+    """Says so if the encoding of a file that `decode_text` accepts is a guess."""
+    if isinstance(data, str) or _unicode_encoding(data):
+        return ()
+    lines = enumerate(decode_text(data).split("\n"), 1)
+    number, line = next((number, line) for number, line in lines if not line.isascii())
+    word = next(word for word in re.split(r'[ \t"]', line) if not word.isascii())
+    return (
+        f"The model file is not in UTF-8, so its encoding was guessed to be Windows-1252. That "
+        f"gives {shown(word)} on line {number}. If this is garbled, so is other text: save the "
+        "file as UTF-8.",
+    )
+
+
+def _unfenced(text: str) -> str:
+    """Blanks what stands outside a Markdown fence, so that lines keep their numbers."""
+    if "```" not in text and "~~~" not in text:
+        return text
+    lines = text.split("\n")
+    unquoted = re.sub(_QUOTED, lambda match: "\n" * match.group().count("\n"), text).split("\n")
+    fences = [n for n, line in enumerate(unquoted) if _FENCE.match(line)]
+    start = next((n for n, line in enumerate(lines) if _STARTS_A_MODEL.match(line)), 0)
+    opening = max((n for n in fences if n < start), default=-1)
+    closing = min((n for n in fences if n > start), default=len(lines))
+    for n, line in enumerate(lines):
+        if not opening < n < closing and _TABLE_HEADER.match(line):
+            raise InputError(
+                f"Line {n + 1}: {shown(line.strip())} stands outside the fenced block that holds "
+                "the model. Keep one model, in one block.",
+                line=n + 1,
+            )
+    return "\n".join(line if opening < n < closing else "" for n, line in enumerate(lines))
 
 
 def _repair(match: re.Match[str]) -> str:
@@ -54,10 +102,11 @@ def _repair(match: re.Match[str]) -> str:
     text = match.group(kind)
     if kind in ("curly", "single") or (kind == "word" and not text.isascii()):
         return f'"{text}"'
-    return {"minus": "-", "space": " "}.get(kind, text)
+    return {"minus": "-", "space": " ", "infinity": "inf"}.get(kind, text)
 
 
 def read(text: str) -> dict[str, Any]:
+    text = _unfenced(text)
     try:
         return tomllib.loads(_REPAIRABLE.sub(_repair, text))
     except RecursionError:

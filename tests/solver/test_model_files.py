@@ -2,6 +2,7 @@
 
 import math
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -59,6 +60,14 @@ def number(formula):
         ("abs(low) × sqrt(4) − exp(log(2)) ÷ 2", 3),
         ("sin(pi / 2) + cos(0) + tanh(0) + min(1, inf)", 3),
         ("1e-1 + .5 + 1.", 1.6),
+        ("2 + 7 % 4 * 2", 8),
+        ("-1 % 3", 2),
+        ("pow(2, 3) + sign(low) + floor(-0.5) + ceil(0.2)", 7),
+        ("tan(atan(2)) + cosh(1) - sinh(1) + log10(1000)", 5 + math.exp(-1)),
+        ("erf(1)", math.erf(1)),
+        ("normcdf(1.959964)", 0.975),
+        ("normpdf(1)", 0.24197072),
+        ("min(Inf, 1) + max(-Infinity, 2)", 3),
     ],
 )
 def test_formulas(formula, value):
@@ -80,6 +89,14 @@ def test_formulas(formula, value):
         ("[1]", "unexpected"),
         ("sigam", "Did you mean 'sigma'"),
         ("sqr(2)", "Did you mean 'sqrt'"),
+        ("ln(2)", "Did you mean 'log'"),
+        ("cot(2)", "function.*Use one of"),
+        ("asin(1)", "function.*Use one of"),
+        ("atanh(0)", "function.*Use one of"),
+        ("lo", "Use one of"),
+        ("lwo", "Did you mean 'low'"),
+        ("sqrt", r"write sqrt\(...\)"),
+        ("pow(2)", "Give it 2."),
         ("max(1)", "2 or more"),
         ("0,5", "with a point"),
         ("2 sigma", r"product with \*"),
@@ -112,6 +129,7 @@ def test_bad_formulas(formula, text):
         ("# a cost", "\nhorizon = 1", "top of the file", 17),
         ("min = 0", "min = 3", "min first", 8),
         ('"Forêt"', "[" * 5000, "too deeply|not valid", None),
+        ("[rewards]", "```\n[rewards]", "outside the fenced block", 16),
         ("Forêt", "a" * 70_000, "larger than the limit", None),
     ],
 )
@@ -131,6 +149,15 @@ def test_errors_name_the_place(old, new, text, line):
         FILE.replace("*", "×").encode("cp1252"),
         FILE.replace("\n", "\r\n"),
         FILE.replace("\n", "\r"),
+        f"```toml\n{FILE}```\n",
+        f"Here's the model:\n\n~~~\n{FILE}~~~\n\nRun it with\n```sh\nhjbdash solve a.toml\n```",
+        f"```\n{FILE}",
+        f"{FILE}```",
+        FILE.replace('"Forêt"', '"""\n```\nformat = 2\n```\n"""'),
+        FILE.replace("format = 1", 'format = "1"'),
+        FILE.replace("horizon = 2", 'horizon = "min(2, Inf)"'),
+        FILE.replace("low = -2", "low = -2\nmost = Inf\nleast = -∞ # none"),
+        FILE.replace("sigma", "floor").replace("lambda", "sign").replace("low", "Inf"),
         FILE.replace("-", "−"),
         FILE.replace(" = ", "\u00a0=\u00a0").replace(" * ", "\u00a0*\u00a0"),
         re.sub('"(.*?)"', "“\\1”", FILE),
@@ -144,6 +171,38 @@ def test_errors_name_the_place(old, new, text, line):
 )
 def test_files_as_people_save_them(saved):
     assert answer(saved) == answer(FILE)
+
+
+def test_lines_keep_their_numbers_inside_a_fence():
+    with pytest.raises(solver.InputError) as caught:
+        answer(f"Try this.\n```toml\n{FILE.replace('volatility', 'volatilty')}```")
+    assert caught.value.line == 15
+
+
+def test_a_guessed_encoding_is_owned_up_to():
+    russian = FILE.replace("Forêt", "Лес")
+    (warning,) = solver.parse_model(russian.encode("cp1251")).warnings
+    assert re.search("'Ëåñ' on line 2.*UTF-8", warning)
+    with pytest.raises(solver.InputError, match=r"Line 13.*guessed.*UTF-8"):
+        solver.parse_model(FILE.replace("ê", "e").replace('"sigma"', '"σ"').encode("cp1253"))
+    for encoding in ("utf-8", "utf-16"):
+        assert solver.parse_model(russian.encode(encoding)).warnings == ()
+
+
+def test_a_parameter_is_set_by_its_name_or_sign_unless_that_is_ambiguous():
+    greek = solver.parse_model(FILE.replace("sigma", "σ").replace("low", "a_tilde"))
+    state = greek.problem({"sigma": 0.1, "ã": -1}).states["x"]
+    assert (state.volatility, state.range) == (0.1, (-1, 2))
+    twice = solver.parse_model(FILE.replace("low = -2", 'low = { value = -2, symbol = "σ" }'))
+    with pytest.raises(solver.InputError, match="could be sigma or low"):
+        twice.problem({"σ": 1})
+
+
+def test_a_built_in_name_may_be_spelt_loosely_but_a_file_comes_first(tmp_path, monkeypatch):
+    assert solver.load_model("American Option").name == "american-option"
+    monkeypatch.chdir(tmp_path)
+    Path("Forest").write_text(FILE, encoding="utf-8")
+    assert solver.load_model("Forest").title == "Forêt"
 
 
 def test_a_derived_parameter_follows_the_others():
@@ -170,10 +229,28 @@ def test_built_in_models_are_described_and_solve_at_their_sliders_ends(name):
             assert np.isfinite(solver.solve(problem, nx=16, nt=20).values).all()
 
 
-def test_an_edited_model_has_no_closed_form():
-    forest = solver.load_model("forest")
-    assert solver.closed_form(forest).switch_points == pytest.approx([5.4955031])
-    assert solver.closed_form(solver.parse_model(forest.text.replace("mu * x", "mu"))) is None
+@pytest.mark.parametrize(
+    ("old", "new", "switch_point"),
+    [
+        ('label = "Harvest"', "", 5.4955031),
+        ("nx = 1000", "nx = 50", 5.4955031),
+        ("Q = { value = 2,", "hazard = 1\nQ = { value = 2,", 5.4955031),
+        ("sigma = { value = 1,", "sigma = { value = 0,", (2 + math.sqrt(4 - 0.9**2)) / 0.9),
+        ("mu * x", "mu", None),
+        ("[grid]", "[events.fire]\nrate = 1\nto = { x = 0 }\n[grid]", None),
+    ],
+)
+def test_a_copy_keeps_the_closed_form_until_its_equation_is_edited(old, new, switch_point):
+    copy = solver.parse_model(solver.load_model("forest").text.replace(old, new))
+    exact = solver.closed_form(copy)
+    assert copy.name is None
+    assert (exact and exact.switch_points[0]) == pytest.approx(switch_point)
+
+
+@pytest.mark.parametrize("name", ["forest", "cash", "merton"])
+def test_released_copies_keep_their_closed_forms(name):
+    released = Path(__file__).parents[1] / "released" / "fixtures" / "models" / f"{name}.toml"
+    assert solver.closed_form(solver.load_model(released))
 
 
 def test_tex_comes_from_the_formulas_alone():

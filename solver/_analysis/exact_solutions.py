@@ -1,0 +1,198 @@
+"""Exact solutions with no horizon, each found from value matching and smooth fit."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._base.errors import InputError
+
+_LARGEST_EXPONENT = 700  # exp and sinh overflow at 710.
+_LEAST_LOG_AMPLITUDE = -300  # So small a multiple of cosh θx gives a band wider than any box.
+
+
+def _root(function: Callable[[float], float], low: float, high: float) -> float:
+    """Bisects to the last bit an interval at whose ends the function is negative, then positive."""
+    while low < (middle := (low + high) / 2) < high:
+        low, high = (middle, high) if function(middle) < 0 else (low, middle)
+    return high
+
+
+def _excess_power(mu: float, sigma: float, discount: float) -> float:
+    """γ − 1, where γ > 1 solves ½σ²γ(γ − 1) + μγ = discount. It is infinite if nothing grows.
+
+    With e = γ − 1 this is ½σ²e² + (μ + ½σ²)e = discount − μ. Each form avoids a cancellation.
+    """
+    half, gap = sigma**2 / 2, discount - mu
+    root = math.sqrt((mu + half) ** 2 + 4 * half * gap)
+    if mu + half > 0:
+        return 2 * gap / (mu + half + root)
+    return (root - mu - half) / (2 * half) if half else math.inf
+
+
+@dataclass(frozen=True)
+class Willassen:
+    """The forest: harvest at `y`. Below it V = (1 − β)(y/γ)(x/y)^γ, and above it V′ = 1 − β."""
+
+    gamma: float
+    y: float
+    beta: float
+
+    def value(self, x: Any) -> Any:
+        x = np.asarray(x, dtype=float)
+        at_y = self.y / self.gamma
+        waiting = at_y * np.clip(x / self.y, 0, 1) ** self.gamma
+        return ((1 - self.beta) * np.where(x < self.y, waiting, at_y + x - self.y))[()]
+
+
+def willassen(
+    *, mu: float, sigma: float, discount: float, beta: float, Q: float, x_tilde: float
+) -> Willassen:
+    """Willassen's solution, in which y solves V(y) = (1 − β) y − Q + V(x̃).
+
+    Raises InputError, with the reason, where there is none.
+    """
+    if not (0 <= beta < 1 and 0 < (1 - beta) * x_tilde < Q < math.inf):
+        raise InputError(
+            f"The closed form needs 0 ≤ β < 1 and 0 < (1 − β)x̃ < Q, but β = {beta:g}, "
+            f"x̃ = {x_tilde:g} and Q = {Q:g}. Raise Q or lower x̃.",
+            "Q",
+        )
+    if not (max(mu, 0) < discount < math.inf and math.isfinite(mu + sigma)):
+        bound, remedy = (f"μ = {mu:g}", "Raise λ or lower μ") if mu > 0 else ("0", "Raise λ")
+        raise InputError(
+            f"There is no switch point y, since λ = {discount:g} does not exceed {bound}: with no "
+            f"horizon it always pays to wait longer. {remedy}.",
+            "lambda",
+        )
+    excess = _excess_power(mu, sigma, discount)
+    even = Q / (1 - beta)  # The size at which a harvest just pays.
+    if math.isinf(excess):
+        return Willassen(math.inf, even, beta)
+
+    def mismatch(y: float) -> float:
+        return excess * (y - even) + x_tilde * (x_tilde / y) ** excess - even
+
+    return Willassen(1 + excess, _root(mismatch, even, even * (1 + 1 / excess)), beta)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Band:
+    """Constantinides and Richard's band, for dx = σ dW and a holding cost x².
+
+    Inside it V = −x²/r − σ²/r² + A cosh θx, with θ = √(2r)/σ. The loss from one more unit, −V′,
+    equals the `fee` per unit both at the target and at the band's end. Between the two, its excess
+    over that fee adds up to the `fixed` fee. That fixes the amplitude A.
+    """
+
+    sigma: float
+    discount: float
+    fixed: float
+    fee: float
+
+    @property
+    def theta(self) -> float:
+        return math.sqrt(2 * self.discount) / self.sigma
+
+    def _inside(self, x: Any, amplitude: float) -> Any:
+        r = self.discount
+        return -(x**2) / r - self.sigma**2 / r**2 + amplitude * np.cosh(self.theta * x)
+
+    def _target_and_end(self, amplitude: float) -> tuple[float, float]:
+        r, theta = self.discount, self.theta
+
+        def excess(x: float) -> float:
+            gain = amplitude * theta * math.sinh(min(theta * x, _LARGEST_EXPONENT))
+            return 2 * x / r - gain - self.fee
+
+        peak = math.acosh(max(1.0, 2 / (r * amplitude * theta**2))) / theta
+        if excess(peak) <= 0:
+            return peak, peak
+        return _root(excess, 0, peak), _root(lambda x: -excess(x), peak, 2 * peak + 10 / theta)
+
+    @cached_property
+    def _amplitude(self) -> float:
+        def shortfall(log_amplitude: float) -> float:
+            amplitude = math.exp(log_amplitude)
+            target, end = self._target_and_end(amplitude)
+            gain = self._inside(target, amplitude) - self._inside(end, amplitude)
+            return float(self.fixed + self.fee * (end - target) - gain)
+
+        no_band = math.log(2 / (self.discount * self.theta**2))
+        return math.exp(_root(shortfall, _LEAST_LOG_AMPLITUDE, no_band))
+
+    @cached_property
+    def end(self) -> float:
+        _, end = self._target_and_end(self._amplitude)
+        return end
+
+    def value(self, x: Any) -> Any:
+        beyond = np.maximum(np.abs(x) - self.end, 0)
+        return self._inside(np.abs(x) - beyond, self._amplitude) - self.fee * beyond
+
+
+@dataclass(frozen=True, kw_only=True)
+class EntryExit:
+    """Dixit's plant, which earns P − w while it is open, with dP = μP dt + σP dW.
+
+    Let a > 1 and b < 0 solve ½σ²k(k − 1) + μk = r. While one waits, a closed plant is worth A Pᵃ
+    and an open one B Pᵇ + P/(r − μ) − w/r. Their difference is `entry_cost` at the entry price and
+    −`exit_cost` at the exit price, and its slope is 0 at both. With p = P/(r − μ), and c = w/r plus
+    that difference, these conditions give at either price
+
+        A Pᵃ = (p + b (c − p)) / (a − b),    B Pᵇ = (p + a (c − p)) / (a − b).
+    """
+
+    mu: float
+    sigma: float
+    discount: float
+    w: float
+    entry_cost: float
+    exit_cost: float
+
+    @cached_property
+    def _powers(self) -> tuple[float, float]:
+        a = 1 + _excess_power(self.mu, self.sigma, self.discount)
+        return a, -2 * self.discount / (self.sigma**2 * a)
+
+    @cached_property
+    def prices(self) -> tuple[float, float]:
+        """The exit price, which is 0 if closing costs more than it saves, and the entry price."""
+        a, b = self._powers
+        gap, upkeep = self.discount - self.mu, self.w / self.discount
+        high, low = upkeep + self.entry_cost, upkeep - self.exit_cost
+        if low <= 0:
+            return 0.0, gap * high * a / (a - 1)
+
+        # A and B must each be the same at both prices. Given the log of the prices' ratio, each
+        # of those two equations yields p at the exit price.
+        def from_closed(log: float) -> float:
+            return b / (1 - b) * (low - high * math.exp(-a * log)) / math.expm1((1 - a) * log)
+
+        def from_open(log: float) -> float:
+            top = (high - low * math.exp(b * log)) * math.exp(-log)
+            return a / (1 - a) * top / math.expm1((b - 1) * log)
+
+        log = _root(lambda log: from_closed(log) - from_open(log), 0.0, _LARGEST_EXPONENT)
+        return gap * from_open(log), gap * from_open(log) * math.exp(log)
+
+    def value(self, price: Any, is_open: Any) -> Any:
+        price = np.asarray(price, dtype=float)
+        a, b = self._powers
+        exit_price, entry_price = self.prices
+        gap, upkeep = self.discount - self.mu, self.w / self.discount
+
+        def option(other_power: float, at: float, difference: float) -> float:
+            return (at / gap + other_power * (upkeep + difference - at / gap)) / (a - b)
+
+        closed = option(b, entry_price, self.entry_cost) * np.minimum(price / entry_price, 1) ** a
+        running = price / gap - upkeep
+        if exit_price:
+            to_close = option(a, exit_price, -self.exit_cost)
+            running = running + to_close * np.maximum(price / exit_price, 1) ** b
+        if_open = np.where(price < exit_price, closed - self.exit_cost, running)
+        if_closed = np.where(price > entry_price, running - self.entry_cost, closed)
+        return np.where(np.asarray(is_open) == 1, if_open, if_closed)[()]

@@ -1,0 +1,137 @@
+"""Names and formulas in TeX. Only parsed trees and checked names reach it, never free text."""
+
+import math
+import re
+import unicodedata
+from typing import NamedTuple
+
+from .formula import BINDING, NUMBERS, Node
+
+_GREEK = dict(
+    zip(
+        "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma "  # noqa: SIM905
+        "tau upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega".split(),
+        "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
+        strict=True,
+    )
+)
+_GREEK_NAMES = {letter: name for name, letter in _GREEK.items()}
+_ACCENTS = {"tilde": "\u0303", "bar": "\u0304", "hat": "\u0302"}
+_SIGNS = {
+    "<=": r"\le",
+    ">=": r"\ge",
+    "==": "=",
+    "!=": r"\ne",
+    "and": r"\ \mathrm{and}\ ",
+    "or": r"\ \mathrm{or}\ ",
+    "%": r"\bmod",
+}
+# The functions that TeX does not have under their own names.
+_FUNCTION_FORMS = {
+    "abs": r"\left|%s\right|",
+    "sqrt": r"\sqrt{%s}",
+    "floor": r"\left\lfloor %s\right\rfloor ",
+    "ceil": r"\left\lceil %s\right\rceil ",
+    "sign": r"\operatorname{sgn}\left(%s\right)",
+    "erf": r"\operatorname{erf}\left(%s\right)",
+    "atan": r"\arctan\left(%s\right)",
+    "log10": r"\log_{10}\left(%s\right)",
+    "normcdf": r"\Phi\left(%s\right)",
+    "normpdf": r"\varphi\left(%s\right)",
+}
+ATOM = max(BINDING.values()) + 1
+
+
+class _Typeset(NamedTuple):
+    tex: str
+    binding: int
+
+
+def symbol(name: str) -> str:
+    """A name in Unicode: lambda as λ, x_tilde as x̃."""
+    head, joint, tail = name.partition("_")
+    return _GREEK.get(head, head) + _ACCENTS.get(tail, joint + tail)
+
+
+def _word(word: str) -> str:
+    word = _GREEK_NAMES.get(word, word)
+    if word in _GREEK:
+        return rf"{{\{word}}}"
+    if len(word) == 1 and word.isascii():
+        return word
+    # No backslash may stand here: MathJax would run it. Names hold only letters and digits.
+    return rf"\mathrm{{{word}}}" if word.isascii() else rf"\text{{{word}}}"
+
+
+def name_tex(name: str) -> str:
+    if NUMBERS.get(name) == math.inf:
+        return r"\infty "
+    name = unicodedata.normalize("NFD", name)
+    for accent, mark in _ACCENTS.items():
+        name = name.replace(mark, f"_{accent}")
+    head, *rest = [part for part in name.split("_") if part] or ["?"]
+    base = _word(head)
+    if rest and rest[0] in _ACCENTS:
+        base = rf"\{rest.pop(0)}{{{base}}}"
+    return f"{{{base}_{{{','.join(map(_word, rest))}}}}}" if rest else base
+
+
+def _number(value: float) -> _Typeset:
+    if value < 0:
+        return _Typeset("-" + _number(-value).tex, BINDING["neg"])
+    if math.isinf(value):
+        return _Typeset(r"\infty ", ATOM)
+    digits, _, power = f"{value:.12g}".partition("e")
+    if power:
+        return _Typeset(rf"{digits} \cdot 10^{{{int(power)}}}", BINDING["*"])
+    return _Typeset(digits, ATOM)
+
+
+def _bracketed(part: _Typeset, binding: int) -> str:
+    signed = part.tex.startswith("-") and binding > BINDING["+"]
+    return rf"\left({part.tex}\right)" if part.binding < binding or signed else part.tex
+
+
+def tex(formula: Node, binding: int = 0) -> str:
+    """The formula, in brackets if it binds more loosely than `binding`."""
+    return _bracketed(formula.fold(_typeset), binding)
+
+
+def _typeset(node: Node, args: list[_Typeset]) -> _Typeset:
+    op = node.op
+    if op == "number":
+        return _number(node.value)
+    if op == "name":
+        return _Typeset(name_tex(node.value), ATOM)
+    if op in ("neg", "not"):
+        (operand,) = args
+        if op == "neg":
+            return _Typeset("-" + _bracketed(operand, BINDING["*"]), BINDING[op])
+        return _Typeset(r"\mathrm{not}\ " + _bracketed(operand, BINDING[op]), BINDING[op])
+    if op in BINDING:
+        return _operation(op, *args)
+    if op == "where":
+        condition, then, otherwise = (arg.tex for arg in args)
+        cases = rf"{then} & {condition} \\ {otherwise} & \mathrm{{otherwise}}"
+        return _Typeset(rf"\begin{{cases}} {cases} \end{{cases}}", 0)
+    if op == "every":
+        time, period = args
+        multiples = rf"{_bracketed(period, BINDING['^'])}\, \mathbb{{N}}_{{+}}"
+        return _Typeset(rf"{time.tex} \in {multiples}", BINDING["=="])
+    form = _FUNCTION_FORMS.get(op, rf"\{op}\left(%s\right)")
+    return _Typeset(form % ", ".join(arg.tex for arg in args), ATOM)
+
+
+def _operation(op: str, left: _Typeset, right: _Typeset) -> _Typeset:
+    own = BINDING[op]
+    if op == "^":
+        return _Typeset(f"{{{_bracketed(left, ATOM)}}}^{{{right.tex}}}", own)
+    if op == "/":
+        return _Typeset(rf"\frac{{{left.tex}}}{{{right.tex}}}", BINDING["^"])
+    first = left.tex if left.binding >= own else rf"\left({left.tex}\right)"
+    second, sign = _bracketed(right, own + 1), _SIGNS.get(op, op)
+    if op == "*":
+        # Side by side, 2 and 3 would read as 23, and 2 and ½ as two and a half.
+        sign = r"\cdot" if re.match(r"\{*\d|\\frac", second) else r"\,"
+    # In print, mod binds more loosely than a sum does.
+    return _Typeset(f"{first} {sign} {second}", BINDING["=="] if op == "%" else own)
