@@ -152,7 +152,7 @@ def _parse(text: str) -> Model:
     return Model(
         name=next((name for name, known in _builtin_texts().items() if known == text), None),
         text=text,
-        title=document.get("title", "Untitled model"),
+        title=document.get("title") or "Untitled model",
         description=document.get("description", ""),
         source=document.get("source", ""),
         parameters=MappingProxyType(parameters),
