@@ -5,7 +5,7 @@ The names below are the public interface. Every module in this package is privat
 
 from ._analysis.closed_forms import closed_form
 from ._analysis.exact_solutions import willassen
-from ._analysis.simulate import simulate
+from ._analysis.simulation.simulate import simulate
 from ._analysis.studies import convergence, timing
 from ._analysis.sweep import sweep, sweep_point
 from ._analysis.teaching import explicit_run, policy_iterations

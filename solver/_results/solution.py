@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from itertools import product
 from typing import IO, Any
@@ -43,6 +43,8 @@ class Solution:
     residual: float
     at: Array
     error_estimate: float | None = None
+    dates: Sequence[float] = ()
+    discrete: Sequence[str] = ()
     seconds: float = 0.0
     warnings: tuple[str, ...] = ()
     inputs: Mapping[str, Any] = field(default_factory=dict)

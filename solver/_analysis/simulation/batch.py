@@ -1,0 +1,67 @@
+"""Where some paths stand, and what they have earned so far."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._base.arrays import Array
+from ..._problem.coefficient import Coefficient
+from ..._problem.equation import Equation
+from .box import Side
+
+Which = Array | slice  # The numbers of some paths, or ALL.
+ALL = slice(None)
+
+
+class Batch:
+    """Paths that move together. The first `shown` of them are recorded.
+
+    A path that has ended goes on moving with a weight of 0, so that every path draws the same
+    random numbers under any policy.
+    """
+
+    def __init__(
+        self, equation: Equation, box: list[Side], start: Sequence[float], size: int, shown: int
+    ) -> None:
+        self.equation, self.box, self.size, self.shown = equation, box, size, shown
+        self.now = 0.0
+        self.x = [np.full(size, x) for x in start]
+        self.alive = np.ones(size, bool)
+        self.weight = np.ones(size)  # The discount factor.
+        self.payoff = np.zeros(size)
+        self.last_impulse = np.full(size, np.nan)
+        self.waits = [np.empty(0)]
+        self.track: list[Array] = []
+        self.impulses = [np.empty((0, 2 + 2 * len(start)))]
+        self.events = list(self.impulses)
+
+    def places(self, which: Which = ALL) -> list[Array]:
+        return [x[which] for x in self.x]
+
+    def env(
+        self, t: float, x: Sequence[Array], more: Mapping[str, Any] | None = None
+    ) -> dict[str, Any]:
+        """The arguments of a coefficient."""
+        names = (state.name for state in self.equation.states)
+        return {"t": t, **dict(zip(names, x, strict=True)), **(more or {})}
+
+    def pay(self, which: Which, reward: Array) -> None:
+        self.payoff[which] += self.weight[which] * reward
+
+    def end(self, which: Array, t: float, reward: Coefficient) -> None:
+        self.pay(which, reward(self.env(t, self.places(which))))
+        self.weight[which], self.alive[which] = 0.0, False
+
+    def move(self, which: Array, after: Sequence[Array], log: list[Array]) -> None:
+        """Puts the paths at `after`, and adds rows (path, t, *before, *after) to the log."""
+        seen = (which < self.shown) & self.alive[which]
+        if seen.any():
+            times = np.full(len(which), self.now)
+            log.append(np.column_stack([which, times, *self.places(which), *after])[seen])
+        for x, place in zip(self.x, after, strict=True):
+            x[which] = place
+
+    def record(self) -> None:
+        places = np.stack(self.places(slice(self.shown)), axis=-1)
+        self.track.append(np.where(self.alive[: self.shown, None], places, np.nan))

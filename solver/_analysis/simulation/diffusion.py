@@ -1,0 +1,103 @@
+"""One step of the drift and the noise, with the running reward that it earns.
+
+It is Platen's scheme (Kloeden and Platen, section 15.1), which needs no derivatives and with one
+state has weak order 2. With m = x + μ δt and σ± = σ(m ± σ √δt),
+
+    x′ = x + ½ (μ(x) + μ(m + σ δW)) δt + ¼ (σ₊ + σ₋ + 2σ) δW + ¼ (σ₊ − σ₋) (δW² − δt) / √δt.
+
+The controls are held for the step. Discount and running reward follow the trapezoidal rule.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..._base.arrays import Array
+from ..._base.errors import InputError
+from ..._problem.coefficient import Env
+from .batch import ALL, Batch
+from .box import Side, overshoot
+from .times import Step
+
+_DEFINITE = 1e-12  # Added to the diagonal, so that a correlation of ±1 has a Cholesky factor.
+
+
+def diffuse(
+    batch: Batch, step: Step, controls: Mapping[str, Array], random: np.random.Generator
+) -> None:
+    equation, dt = batch.equation, step.length
+    before = batch.env(step.just_after_start, batch.x, controls)
+    moved = _moved(batch, step, before, _noise(batch, before, dt, random))
+    after = before | batch.env(step.just_before_end, moved)
+    weight = batch.weight * np.exp((equation.discount(before) + equation.discount(after)) * -dt / 2)
+    if not equation.running.is_zero:
+        first, last = (equation.running(env, batch.alive) for env in (before, after))
+        batch.payoff += (batch.weight * first + weight * last) * (dt / 2)
+    batch.x, batch.weight = moved, weight
+
+
+def _noise(batch: Batch, env: Env, dt: float, random: np.random.Generator) -> dict[int, Array]:
+    """δW for each state that moves."""
+    axes = [axis for axis, state in enumerate(batch.equation.states) if state.moves]
+    noise = random.standard_normal((len(axes), batch.size)) * math.sqrt(dt)
+    pairs = {
+        (axes.index(i), axes.index(j)): rho(env)
+        for (i, j), rho in batch.equation.correlations.items()
+        if i in axes and j in axes
+    }
+    if pairs:
+        shape = np.broadcast_shapes(*(rho.shape for rho in pairs.values()))
+        matrix = np.zeros((*shape, len(axes), len(axes))) + (1 + _DEFINITE) * np.eye(len(axes))
+        for (i, j), rho in pairs.items():
+            matrix[..., i, j] = matrix[..., j, i] = rho
+        try:
+            noise = np.einsum("...ij,j...->i...", np.linalg.cholesky(matrix), noise)
+        except np.linalg.LinAlgError:
+            raise InputError("The correlations contradict each other.", "correlations") from None
+    return dict(zip(axes, noise, strict=True))
+
+
+def _moved(batch: Batch, step: Step, env: Env, noise: Mapping[int, Array]) -> list[Array]:
+    states, dt, root = batch.equation.states, step.length, math.sqrt(step.length)
+    drifts = {axis: states[axis].drift(env) for axis in noise}
+    sigmas = {axis: states[axis].volatility(env) for axis in noise}
+    means = {axis: batch.x[axis] + drifts[axis] * dt for axis in noise}
+    later = {**env, "t": step.just_before_end}
+    euler = later | {
+        states[axis].name: batch.box[axis].held(means[axis] + sigmas[axis] * dw)
+        for axis, dw in noise.items()
+    }
+    moved = list(batch.x)
+    for axis, dw in noise.items():
+        state, side, sigma = states[axis], batch.box[axis], sigmas[axis]
+        if state.volatility.names:
+            up, down = (
+                state.volatility(later | {state.name: side.held(means[axis] + shift * sigma)})
+                for shift in (root, -root)
+            )
+            shock = ((up + down + 2 * sigma) * dw + (up - down) * ((dw * dw - dt) / root)) / 4
+        else:
+            shock = sigma * dw
+        drifted = batch.x[axis] + (drifts[axis] + state.drift(euler)) * (dt / 2)
+        moved[axis] = _confined(batch, side, later, drifted, shock)
+    return moved
+
+
+def _confined(batch: Batch, side: Side, env: Env, drifted: Array, shock: Array) -> Array:
+    """The state after its edges have acted.
+
+    A path that is mirrored from d beyond an edge with slope s is paid 2 s d, since that is the
+    difference between V at the two places.
+    """
+    name, x = side.state.name, drifted + shock
+    for edge in side.state.edges:
+        if edge.kind == "natural" and (on_edge := env[name] == edge.place).any():
+            x = np.where(on_edge, drifted, x)
+        elif edge.kind in ("reflect", "slope"):
+            beyond = np.maximum(overshoot(edge, x), 0)
+            x = x - 2 * edge.outward * beyond
+            if edge.given:
+                slope = edge.given({**env, name: np.float64(edge.place)}, batch.alive)
+                batch.pay(ALL, 2 * edge.outward * slope * beyond)
+    return side.held(x)

@@ -1,0 +1,54 @@
+"""A batch of paths from the start to the horizon.
+
+In each step one first acts, and then the events of that date happen. Random events take half the
+step, the diffusion takes all of it, and random events take the other half. That is Strang's
+splitting, which is of second order.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from ..._base.arrays import Array
+from ..._base.limits import Progress
+from .acting import act, act_at_start_of, end_at_given_edges
+from .batch import ALL, Batch
+from .diffusion import diffuse
+from .events import Events
+from .policy import Policy
+from .times import Step
+
+
+def run(batch: Batch, policy: Policy, times: Array, seed: Sequence[int], tick: Progress) -> None:
+    # Events draw from a stream of their own, so that the noise is the same under any policy.
+    noise, chance = (np.random.Generator(np.random.SFC64(s)) for s in (seed, [*seed, 1]))
+    events = Events(batch, policy, chance)
+    for number, (start, end) in enumerate(pairwise(times.tolist())):
+        step, batch.now = Step(start, end), start
+        batch.record()
+        inside = step.just_after_start
+        controls = policy.controls(inside, batch.x)
+        moved = act_at_start_of(step, batch, policy, controls)
+        if policy.is_date(start) and events.on_date(start):
+            act(batch, policy, inside, ALL)
+            moved = True
+        events.at_random(inside, step.length / 2)
+        if moved or events.causes:
+            controls = policy.controls(inside, batch.x)
+        diffuse(batch, step, controls, noise)
+        batch.now = end
+        events.at_random(step.just_before_end, step.length / 2)
+        tick(number / len(times))
+    batch.record()
+    if batch.now == policy.problem.horizon:
+        _finish(batch, policy, events)
+
+
+def _finish(batch: Batch, policy: Policy, events: Events) -> None:
+    horizon = batch.now
+    end_at_given_edges(batch, horizon, ALL)
+    if policy.is_date(horizon):
+        act(batch, policy, horizon, ALL)
+        events.on_date(horizon)
+    batch.pay(ALL, batch.equation.terminal(batch.env(horizon, batch.x), batch.alive))

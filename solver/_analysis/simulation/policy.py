@@ -1,0 +1,202 @@
+"""A solution's policy, or a fixed threshold, in the form that many paths can look up quickly."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise, product
+
+import numpy as np
+
+from ..._base.arrays import Array
+from ..._kernels.layout import GIVEN, JUMP, STOP, WAIT
+from ..._problem.equation import Decision
+from ..._problem.problem import Problem
+from ..._results.solution import Solution
+
+_OTHER_REGIME = 1e6  # In nodes: how far off another regime is, when a gap in a table is filled.
+_SAME_TIME = 1e-12  # As a share of the horizon.
+
+
+def acting_side(solution: Solution) -> int:
+    """−1 if at t = 0 the policy acts only below its switch points, and else 1."""
+    sides = solution.switch_sides[0]
+    return -1 if sides.any() and (sides <= 0).all() else 1
+
+
+@dataclass(frozen=True)
+class _Interval:
+    """For each regime, one interval of the line in which to act. It is empty if `low` is inf."""
+
+    low: Array
+    high: Array
+    action: Array
+
+
+@dataclass(frozen=True)
+class _Table:
+    """A control or a choice near each node: `intercept` + Σ slopes[axis] · x[axis]."""
+
+    intercept: Array
+    slopes: Mapping[int, Array]
+
+
+class Policy:
+    """It follows the kept slices of a solution. `threshold` replaces their acting sets.
+
+    `line` is the axis of the one continuous state, or None if there are several or none.
+    """
+
+    def __init__(self, problem: Problem, solution: Solution, threshold: float | None) -> None:
+        self.problem, self.solution, self.threshold = problem, solution, threshold
+        names = solution.states
+        self.continuous = [n for n, name in enumerate(names) if name not in solution.discrete]
+        self.line = self.continuous[0] if len(self.continuous) == 1 else None
+        self._dates = np.array(solution.dates, dtype=float)
+        self._middles = [(nodes[:-1] + nodes[1:]) / 2 for nodes in solution.axes]
+        self._regime_axes = [n for n in range(len(names)) if n not in self.continuous]
+        self._regimes = [] if self.line is None else self._one_state_solutions()
+        apart = np.abs(solution.times[:, None] - self._dates).min(axis=1, initial=np.inf)
+        ordinary = apart > _SAME_TIME * solution.times[-1]
+        self._ordinary = np.flatnonzero(ordinary & (solution.times < solution.horizon))
+        self._intervals: dict[int, list[_Interval]] = {}
+        self._tables: dict[tuple[str, int], _Table] = {}
+
+    def _one_state_solutions(self) -> list[Solution]:
+        solution = self.solution
+        if not self._regime_axes:
+            return [solution]
+        names = [solution.states[axis] for axis in self._regime_axes]
+        regimes = product(*(solution.axes[axis] for axis in self._regime_axes))
+        return [solution.regime(**dict(zip(names, values, strict=True))) for values in regimes]  # type: ignore[attr-defined]
+
+    def is_date(self, t: float) -> bool:
+        return t in self._dates
+
+    def _slice(self, t: float) -> int | None:
+        """The kept slice to follow at time t.
+
+        A date has its own. Any other time has the nearest slice that is not a date's, if possible
+        with no date between. It is None if only dates were kept.
+        """
+        times = self.solution.times
+        if self.is_date(t):
+            return int(np.abs(times - t).argmin())
+        if not len(self._ordinary):
+            return None
+        kept = times[self._ordinary]
+        across = np.searchsorted(self._dates, kept) != np.searchsorted(self._dates, t)
+        return int(self._ordinary[(np.abs(kept - t) + across * times[-1]).argmin()])
+
+    def _nodes(self, x: Sequence[Array], axes: Sequence[int]) -> tuple[Array, ...]:
+        return tuple(np.searchsorted(self._middles[axis], x[axis]) for axis in axes)
+
+    def actions(self, t: float, x: Sequence[Array], margin: Array | float) -> Array:
+        """What each path does. On a line, it acts within `margin` of the acting set."""
+        solution, line = self.solution, self.line
+        if self.threshold is not None:
+            (place,) = x
+            acts = acting_side(solution) * (place - self.threshold) + margin >= 0
+            return acts * np.int8(JUMP if solution.targets else STOP)
+        action = np.full(len(x[0]), WAIT, np.int8)
+        if (kept := self._slice(t)) is None:
+            return action
+        if line is None:
+            action = solution.actions[kept][self._nodes(x, range(len(x)))]
+            return np.where(action == GIVEN, WAIT, action)
+        if kept not in self._intervals:
+            self._intervals[kept] = self._acting_intervals(kept)
+        regime = self._nodes(x, self._regime_axes)
+        for interval in self._intervals[kept]:
+            low, high = interval.low[regime], interval.high[regime]
+            inside = (x[line] + margin >= low) & (x[line] - margin <= high)
+            action = np.where(inside, interval.action[regime], action)
+        return action
+
+    def _acting_intervals(self, kept: int) -> list[_Interval]:
+        shape = tuple(len(self.solution.axes[axis]) for axis in self._regime_axes)
+        found: list[_Interval] = []
+        for regime, solution in zip(np.ndindex(shape), self._regimes, strict=True):
+            actions = solution.actions[kept]
+            changes = [*np.flatnonzero(np.diff(actions, prepend=-1)).tolist(), len(actions)]
+            runs = [(a, b - 1) for a, b in pairwise(changes) if actions[a] in (JUMP, STOP)]
+            for number, (first, last) in enumerate(runs):
+                if number == len(found):
+                    low, high = np.full(shape, np.inf), np.full(shape, -np.inf)
+                    found.append(_Interval(low, high, np.zeros(shape, np.int8)))
+                found[number].low[regime] = _end_of_run(solution, kept, first, -1)
+                found[number].high[regime] = _end_of_run(solution, kept, last, 1)
+                found[number].action[regime] = actions[first]
+        return found
+
+    def controls(self, t: float, x: Sequence[Array]) -> dict[str, Array]:
+        return self._decided(self.problem._equation.controls, self.solution.controls, t, x)
+
+    def choices(self, t: float, x: Sequence[Array]) -> dict[str, Array]:
+        return self._decided(self.problem._equation.choices, self.solution.choices, t, x)
+
+    def _decided(
+        self, decisions: Sequence[Decision], kept: Mapping[str, Array], t: float, x: Sequence[Array]
+    ) -> dict[str, Array]:
+        """The decisions at the paths' own states, held within their ranges there."""
+        if not decisions:
+            return {}
+        if (index := self._slice(t)) is None:
+            index = int(np.abs(self.solution.times[:-1] - t).argmin())
+        nodes, decided = self._nodes(x, range(len(x))), {}
+        env = {"t": t, **dict(zip(self.solution.states, x, strict=True))}
+        for decision in decisions:
+            if (decision.key, index) not in self._tables:
+                self._tables[decision.key, index] = self._table(
+                    decision, kept[decision.name][index]
+                )
+            table = self._tables[decision.key, index]
+            value = table.intercept[nodes]
+            for axis, slope in table.slopes.items():
+                value = value + slope[nodes] * x[axis]
+            if decision.ends:
+                value = np.clip(value, *(end.raw(env) for end in decision.ends))
+            decided[decision.name] = value
+        return decided
+
+    def _table(self, decision: Decision, values: Array) -> _Table:
+        """One from a continuum is carried from the node to the path, along its gentler slope.
+
+        The steeper slope may be a jump from one peak of the Hamiltonian to another. A node that has
+        no value takes the table of the nearest one that has.
+        """
+        from scipy.ndimage import distance_transform_edt
+
+        missing = np.isnan(values)
+        if missing.all():  # No path uses it in this slice.
+            return _Table(np.zeros(values.shape), {})
+        slopes, intercept = {}, values
+        for axis in self.continuous if decision.count is None else ():
+            nodes = self.solution.axes[axis].reshape(-1, *[1] * (values.ndim - 1 - axis))
+            slopes[axis] = _gentler_slope(values, nodes, axis)
+            intercept = intercept - slopes[axis] * nodes
+        if not missing.any():
+            return _Table(intercept, slopes)
+        spacing = [1 if axis in self.continuous else _OTHER_REGIME for axis in range(values.ndim)]
+        nearest = tuple(distance_transform_edt(missing, spacing, False, return_indices=True))
+        return _Table(intercept[nearest], {axis: slope[nearest] for axis, slope in slopes.items()})
+
+
+def _gentler_slope(values: Array, nodes: Array, axis: int) -> Array:
+    below = np.diff(values, axis=axis, prepend=np.nan) / np.diff(nodes, axis=0, prepend=np.nan)
+    above = np.roll(below, -1, axis)
+    gentler = np.where(np.isnan(below) | (np.abs(above) < np.abs(below)), above, below)
+    return np.where(np.isnan(gentler) | (below * above < 0), 0.0, gentler)
+
+
+def _end_of_run(solution: Solution, kept: int, node: int, outward: int) -> float:
+    """Where a run of acting nodes ends: at its switch point, or else midway to the next node."""
+    (nodes,) = solution.axes
+    if not 0 <= node + outward < len(nodes):
+        return outward * np.inf
+    step = np.searchsorted(solution.step_times, solution.times[kept])
+    if step < len(solution.step_times):
+        own = (solution.switch_nodes[step] == nodes[node]) & (
+            solution.switch_sides[step] == -outward
+        )
+        if own.any():
+            return float(solution.switch_curves[step][own][0])
+    return float(nodes[node] + nodes[node + outward]) / 2

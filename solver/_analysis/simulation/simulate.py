@@ -1,0 +1,185 @@
+"""The entry point: it checks the request, runs batches of paths, and judges their mean."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from numbers import Real
+
+import numpy as np
+
+from ..._base.arrays import Array
+from ..._base.errors import InputError, shown
+from ..._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, count, enforce
+from ..._base.threads import side_by_side
+from ..._problem.coefficient import Env
+from ..._problem.problem import Problem, point
+from ..._results.solution import Solution
+from ..._solve import placed, solve
+from .batch import Batch
+from .box import sides
+from .events import random_causes, rates
+from .paths import run
+from .policy import Policy, acting_side
+from .times import Pace, path_times
+
+_BATCH = 25_000  # Paths. Their arrays stay in the processor's cache.
+_MOST_SHOWN = 1_000
+_MOST_WAITS = 200_000
+_PATH_STEP_WORK = 50  # A path's step costs about this many of the solver's units of work.
+_CAUSE_WORK = 2  # Each event or switch of a chain adds this many.
+_SOLVE_SHARE = 0.1  # Of the progress bar.
+_EVENTS_PER_CROSSING = (
+    10  # The splitting is of second order, so a tenth of an event a step will do.
+)
+_SLOWEST_PACE = 1e-12  # Where nothing moves, steps must still have a finite length.
+_SUSPICIOUS_ERRORS = 4  # Sampling explains a gap of so many standard errors once in 16,000 runs.
+_ROUNDING = 1e-9  # Relative to the value.
+_NEGLIGIBLE_WEIGHT = 1e-3
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Discounted pay-offs and their mean, beside the solver's `value`.
+
+    `waits` are times between a path's impulses. `paths` holds the first few paths at `times`.
+    `impulses` and `events` hold those paths' moves, as rows of (path, t, *before, *after).
+    """
+
+    mean: float
+    standard_error: float
+    value: float
+    payoffs: Array
+    waits: Array
+    times: Array
+    paths: Array
+    impulses: Array
+    events: Array
+    warnings: tuple[str, ...]
+    threshold: float | None
+    solution: Solution = field(repr=False)
+
+
+def _arguments(policy: Policy, place: Sequence[float]) -> Env:
+    """The time, the states and the policy's controls at one place, at the start."""
+    x = [np.array([coordinate]) for coordinate in place]
+    return {
+        "t": 0.0,
+        **dict(zip(policy.solution.states, x, strict=True)),
+        **policy.controls(0.0, x),
+    }
+
+
+def _pace(policy: Policy, start: Sequence[float]) -> Pace:
+    """The fastest pace at the start and at the switch points.
+
+    Noise crosses a length L in the time (L / σ)², and drift crosses it in L / |μ|.
+    """
+    solution, equation, line = policy.solution, policy.problem._equation, policy.line
+    lengths = [np.ptp(nodes) / 2 for nodes in solution.axes]
+    places = [start]
+    if line is not None and (switches := solution.switch_points):
+        places += [[*start[:line], x, *start[line + 1 :]] for x in switches]
+        # In a band, an impulse lands about a quarter of its width from the end.
+        gaps = np.diff(switches) / 4 if switches[1:] else [switches[0] - solution.axes[line][0]]
+        lengths[line] = min(gaps)
+    paces = [_SLOWEST_PACE]
+    for env in (_arguments(policy, place) for place in places):
+        for state, length in zip(equation.states, lengths, strict=True):
+            paces.append((state.volatility(env, False).item() / length) ** 2)
+            paces.append(abs(state.drift(env, False).item()) / length)
+        total = sum(rate.item() for rate in rates(random_causes(equation), env, False))
+        paces.append(total / _EVENTS_PER_CROSSING)
+    discount = equation.discount(_arguments(policy, start), False).item()
+    return Pace(max(paces), discount, len(policy.continuous))
+
+
+def _check_threshold(problem: Problem, threshold: float, side: int) -> None:
+    if len(problem.states) > 1 or problem._equation.choices or not problem.can_act:
+        raise InputError(
+            "A fixed threshold needs one state, and an impulse with no choice or a way to stop.",
+            "threshold",
+        )
+    if not (isinstance(threshold, Real) and not math.isnan(threshold)):
+        raise InputError(f"The threshold is {shown(threshold)}. Give a number.", "threshold")
+    target = next(iter(problem.impulse.to.values())) if problem.impulse else None
+    if isinstance(target, Real) and side * (float(threshold) - float(target)) <= 0:
+        where, remedy = ("above", "Raise") if side > 0 else ("below", "Lower")
+        raise InputError(
+            f"The threshold is {shown(threshold)}, but it must lie {where} {target:g}, where the "
+            f"impulse lands. {remedy} it.",
+            "threshold",
+        )
+
+
+def simulate(
+    problem: Problem,
+    solution: Solution | None = None,
+    *,
+    at: Sequence[float] | float | None = None,
+    paths: int = 10_000,
+    seed: int = 0,
+    threshold: float | None = None,
+    shown: int = 20,
+    limits: Limits = DEFAULT_LIMITS,
+    progress: Progress | bool | None = None,
+) -> Simulation:
+    """Runs paths from `at` under the solution's policy, or with a fixed `threshold`.
+
+    One acts at and above a threshold, or at and below it if that is where the policy acts.
+    A seed gives the same random numbers under any policy, so pay-offs compare path by path.
+    """
+    paths, seed = count(paths, "paths", 2), count(seed, "seed", 0)
+    enforce(limits, "paths", paths, "paths", "Use fewer.")
+    shown = min(count(shown, "shown", 0), paths, _MOST_SHOWN)
+    start, watch = problem.at if at is None else point(problem, at), Watch.start(limits, progress)
+    if solution is None:
+        solution = solve(
+            problem, at=[start], limits=limits, progress=watch.part(0, _SOLVE_SHARE).tick
+        )
+        watch = watch.part(_SOLVE_SHARE, 1)
+    if threshold is not None:
+        _check_threshold(problem, threshold, acting_side(solution))
+    equation, policy = problem._equation, Policy(problem, solution, threshold)
+    with placed(problem):
+        times = path_times(problem.horizon, solution.dates, _pace(policy, start), paths)
+        step_work = _PATH_STEP_WORK + _CAUSE_WORK * len(random_causes(equation))
+        enforce(limits, "work", step_work * paths * len(times), "paths", "Use fewer paths.")
+        box = sides(equation, _arguments(policy, start))
+        batches = [
+            Batch(equation, box, start, min(_BATCH, paths - first), 0 if first else shown)
+            for first in range(0, paths, _BATCH)
+        ]
+        runs = [partial(run, batch, policy, times, [seed, n]) for n, batch in enumerate(batches)]
+        side_by_side(runs, watch)
+    payoffs = equation.sign * np.concatenate([batch.payoff for batch in batches])
+    mean, error = float(payoffs.mean()), float(payoffs.std(ddof=1) / math.sqrt(paths))
+    value, warnings = float(solution.value(0, *start)), []
+    explained = _SUSPICIOUS_ERRORS * error + _ROUNDING * abs(value)
+    if threshold is None and abs(mean - value) > explained:
+        warnings.append(
+            f"The mean differs from the solver's value by {mean - value:.2g}, more than sampling "
+            "explains. The paths' time step, the grid or an edge that paths reach accounts for it."
+        )
+    left = sum(batch.weight.sum() for batch in batches) / paths
+    if times[-1] < problem.horizon and left > _NEGLIGIBLE_WEIGHT:
+        warnings.append(
+            f"Paths were cut off at t = {times[-1]:.3g}, with {left:.1%} of their weight left."
+        )
+    recorded = batches[0]
+    return Simulation(
+        mean=mean,
+        standard_error=error,
+        value=value,
+        payoffs=payoffs,
+        waits=np.concatenate(
+            [np.concatenate(b.waits)[: _MOST_WAITS // len(batches)] for b in batches]
+        ),
+        times=times,
+        paths=np.stack(recorded.track, axis=1),
+        impulses=np.concatenate(recorded.impulses),
+        events=np.concatenate(recorded.events),
+        warnings=tuple(warnings),
+        threshold=threshold,
+        solution=solution,
+    )
