@@ -1,7 +1,6 @@
 """Builds the Dash application on a Flask server."""
 
 import mimetypes
-from pathlib import Path
 
 import dash
 from flask import Flask
@@ -9,11 +8,8 @@ from flask import Flask
 from .pages.api import api
 from .pages.routing import install_routing
 from .pages.shell import index_page, shell
+from .paths import ASSETS
 from .settings import Settings
-
-_PACKAGE = Path(__file__).parent
-# A wheel carries the assets inside the package. A checkout has them beside it.
-ASSETS = _PACKAGE / "assets" if (_PACKAGE / "assets").is_dir() else _PACKAGE.parent / "assets"
 
 
 def build_dashboard(server: Flask, settings: Settings) -> dash.Dash:

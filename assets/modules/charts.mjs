@@ -9,6 +9,8 @@ const CONFIG = {
   modeBarButtonsToRemove: ["toImage", "select2d", "lasso2d", "resetCameraLastSave3d"],
 };
 
+const SCENE_SHAPE = 1.68; // the width, in heights, for which the server sets the camera
+
 const looks = new Map();
 let webgl;
 
@@ -72,11 +74,18 @@ function dressed(figure, { read, base, weight }) {
   return copy;
 }
 
+/** A scene is cut to its card's height alone, so in a narrow card it must shrink. */
+function fitScene({ aspectratio, camera }, plot) {
+  const scale = Math.min(1, plot.offsetWidth / plot.offsetHeight / SCENE_SHAPE) || 1;
+  for (const vector of [aspectratio, camera.center]) for (const key of "xyz") vector[key] *= scale;
+}
+
 function paint(card) {
   const look = currentLook();
   if (!card.figure || !card.offsetParent) return;
   if (card.painted?.figure === card.figure && card.painted.look === look) return;
   const [id, figure] = [`${card.id}-graph`, dressed(card.figure, look)];
+  if (figure.layout.scene) fitScene(figure.layout.scene, byId(`${card.id}-plot`));
   if (card.painted) setProps(id, { figure });
   else {
     // Mounted at first sight: even an empty graph costs as much to draw as a line plot.

@@ -221,7 +221,7 @@ export function closePanels() {
 export function openPanels(kept) {
   const flat = page.panels.length > 0 && !hasWebGL();
   document.documentElement.dataset.webgl = !flat;
-  panels = page.panels.filter(({ name }) => !flat || name !== "surface").map((spec) => new Panel(spec));
+  panels = page.panels.filter(({ name }) => name !== (flat ? "surface" : "flat")).map((spec) => new Panel(spec));
   page.open = true;
   if (!kept) {
     const solid = panels.some(({ name }) => name === "surface");

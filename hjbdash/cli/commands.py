@@ -59,13 +59,21 @@ def _label(solution: solver.Solution, point: Any) -> str:
 def solve(arguments: Namespace) -> None:
     """Solve a model."""
     problem = _problem(arguments)
-    with output_file(arguments.out, ("csv", "npz")) as out, progress_bar() as progress:
-        keep = None if out else 1
+    with (
+        output_file(arguments.out, ("csv", "npz")) as out,
+        output_file(arguments.plot, ("html",), "--plot") as page,
+        progress_bar() as progress,
+    ):
+        keep = None if out or page else 1
         solution = solver.solve(
             problem, at=arguments.at, keep=keep, progress=progress, **_options(arguments)
         )
         if out:
             solution.save(out)
+        if page:
+            from hjbdash.notebook.report import report_html
+
+            page.write_text(report_html(solution), "utf-8")
     if arguments.json:
         names = ("switch_points", "error_estimate", "seconds", "warnings")
         result = {"values": solution.values_at.tolist()} | {n: getattr(solution, n) for n in names}

@@ -37,7 +37,9 @@ def progress_bar() -> Iterator[Callable[[float], None] | None]:
 
 
 @contextmanager
-def output_file(name: str | None, formats: Sequence[str]) -> Iterator[Path | None]:
+def output_file(
+    name: str | None, formats: Sequence[str], flag: str = "--out"
+) -> Iterator[Path | None]:
     """A draft that replaces the file only once it is whole. A bad name fails before any work."""
     if name is None:
         yield None
@@ -45,7 +47,7 @@ def output_file(name: str | None, formats: Sequence[str]) -> Iterator[Path | Non
     path = Path(name).resolve()
     if path.suffix[1:].lower() not in formats or path.is_dir():
         endings = " or ".join(f".{ending}" for ending in formats)
-        raise InputError(f"--out is {name!r}, but it must name a file that ends in {endings}.")
+        raise InputError(f"{flag} is {name!r}, but it must name a file that ends in {endings}.")
     draft = path.with_name(f".{os.getpid()}-{path.name}")
     try:
         draft.touch()
@@ -56,7 +58,7 @@ def output_file(name: str | None, formats: Sequence[str]) -> Iterator[Path | Non
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(
-            f"--out {name!r} cannot be written: {error.strerror}. Choose another place."
+            f"{flag} {name!r} cannot be written: {error.strerror}. Choose another place."
         ) from None
 
 

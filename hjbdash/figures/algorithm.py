@@ -35,7 +35,13 @@ _BLOWN = 3.0  # An explicit value this many times the implicit one's size has bl
 
 
 def _along(result: Result, table: Array, view: View) -> Array:
-    return cut(result["axes"], table, view.at, [0])
+    return cut(result["axes"], table, view.at, view.plane[:1])
+
+
+def _nodes(result: Result, view: View) -> tuple[Array, dict[str, Any]]:
+    """Those of the state that is drawn, and its axis."""
+    x = result["axes"][view.plane[0]]
+    return x, axis(view.label(view.plane[0]), x)
 
 
 def _sliced(result: Result) -> str:
@@ -50,14 +56,14 @@ def _span(values: Array, room: float = 0.06) -> tuple[float, float]:
 
 
 def iterate_chart(trace: Result, index: int, view: View) -> Chart:
-    x = trace["axes"][0]
+    x, x_axis = _nodes(trace, view)
     values, obstacle, acting = (
         _along(trace, trace[key][index], view) for key in ("values", "obstacles", "acting")
     )
     final = _along(trace, trace["values"][-1], view)
     traces = [
         line(x, final, "Final V", MUTED, "dash", width=1.5),
-        dotted_line(x, values, "Value V", NUMERICAL),
+        dotted_line(x, values, view.value_title, NUMERICAL),
     ]
     caption = "The value of the current policy."
     if np.isfinite(obstacle).any():
@@ -65,30 +71,30 @@ def iterate_chart(trace: Result, index: int, view: View) -> Chart:
         caption += " The next policy acts on the shaded nodes, where the obstacle beats waiting."
     borders = np.r_[x[0], (x[1:] + x[:-1]) / 2, x[-1]]
     shapes = [band(borders[run.start], borders[run.stop], ACTING_WASH) for run in runs(acting)]
-    y_axis = axis("Value V", _span(np.r_[values, final], 0.1))
-    return Chart(
-        caption + _sliced(trace), traces, axes(axis(view.label(0), x), y_axis, shapes=shapes)
-    )
+    y_axis = axis(view.value_title, _span(np.r_[values, final], 0.1))
+    return Chart(caption + _sliced(trace), traces, axes(x_axis, y_axis, shapes=shapes))
 
 
 def residual_chart(trace: Result, index: int, view: View) -> Chart:
-    x, residual = trace["axes"][0], _along(trace, trace["residuals"][index], view)
+    (x, x_axis), residual = _nodes(trace, view), _along(trace, trace["residuals"][index], view)
     caption = "By how much this iterate misses the inequality at each node. It is solved at zero."
     traces = [dotted_line(x, residual, "Residual", OTHER)]
-    return Chart(caption + _sliced(trace), traces, axes(axis(view.label(0), x), axis("Residual")))
+    return Chart(caption + _sliced(trace), traces, axes(x_axis, axis("Residual")))
 
 
 def acting_chart(trace: Result, index: int, view: View) -> Chart | None:
     nodes, acting = trace["axes"], trace["acting"]
     if not acting.any():
         return None
-    if len(nodes) > 1:
-        traces = acting_map(nodes[0], nodes[1], cut(nodes, acting[index], view.at, [1, 0]))
-        layout = axes(axis(view.label(0), nodes[0]), axis(view.label(1), nodes[1]))
+    x, x_axis = _nodes(trace, view)
+    if len(view.plane) == 2:
+        y = nodes[view.plane[1]]
+        traces = acting_map(x, y, cut(nodes, acting[index], view.at, view.plane[::-1]))
+        layout = axes(x_axis, axis(view.label(view.plane[1]), y))
         return Chart("The nodes at which the next policy acts.", traces, layout)
-    traces = acting_map(nodes[0], np.arange(len(acting)), acting)
-    traces.append(line(nodes[0][[0, -1]], [index] * 2, "This iteration", INK, "dot", **DECOR))
-    layout = axes(axis(view.label(0), nodes[0]), _iteration_axis(len(acting)))
+    traces = acting_map(x, np.arange(len(acting)), [_along(trace, row, view) for row in acting])
+    traces.append(line(x[[0, -1]], [index] * 2, "This iteration", INK, "dot", **DECOR))
+    layout = axes(x_axis, _iteration_axis(len(acting)))
     caption = "The acting set of each iteration. Its edge often moves by only a node at a time."
     return Chart(caption, traces, layout)
 
@@ -109,7 +115,7 @@ def descent_chart(trace: Result, index: int) -> Chart:
         dots([index], [sizes[index]], "This iteration", INK, "circle-open", size=16, **DECOR),
     ]
     caption = "Once the policy is right, one more linear solve leaves nothing but rounding."
-    layout = axes(_iteration_axis(len(sizes)), log_axis("Largest residual"))
+    layout = axes(_iteration_axis(len(sizes)), log_axis("Largest residual", traces, "y"))
     return Chart(caption, traces, layout)
 
 
@@ -132,7 +138,7 @@ def schemes_chart(run: Result, view: View) -> Chart:
             f"Both schemes at t = {brief(run['times'][kept])}, just as the explicit one blows up: "
             "each step makes its zigzag larger."
         )
-    x = run["axes"][0]
+    x, x_axis = _nodes(run, view)
     explicit, implicit = (
         _along(run, run[key][kept or 0], view) for key in ("explicit", "implicit")
     )
@@ -140,8 +146,8 @@ def schemes_chart(run: Result, view: View) -> Chart:
         line(x, implicit, "Implicit", NUMERICAL, width=4),
         dotted_line(x, explicit, "Explicit", OTHER, "dot"),
     ]
-    y_axis = axis("Value V", _span(implicit, 0.1 if kept is None else 1.5))
-    return Chart(caption + _sliced(run), traces, axes(axis(view.label(0), x), y_axis))
+    y_axis = axis(view.value_title, _span(implicit, 0.1 if kept is None else 1.5))
+    return Chart(caption + _sliced(run), traces, axes(x_axis, y_axis))
 
 
 def growth_chart(run: Result) -> Chart:
@@ -153,5 +159,5 @@ def growth_chart(run: Result) -> Chart:
         "Both schemes work back from T, so read from right to left. "
         "A straight climb on this log axis is an error that multiplies at every step."
     )
-    size_axis = log_axis("Largest |V|")
+    size_axis = log_axis("Largest |V|", traces, "y")
     return Chart(caption, traces, axes(axis("Time t", run["times"]), size_axis))

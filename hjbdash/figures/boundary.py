@@ -1,6 +1,7 @@
 """The free boundary of a model with one state: where waiting and acting meet, over time."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -24,11 +25,15 @@ from .chart import (
     brief,
     joined,
     line,
+    log_axis,
     one_entry,
     round_up,
     runs,
 )
-from .view import View, acts, frame, is_stationary, time_axis
+from .regimes import curves_note, own_regime, regimes
+from .view import View, acts, can_act, frame, is_discrete, is_stationary, where
+
+_NEVER = "Waiting is best everywhere and at all times, so there is no switch point."
 
 
 def _over_time(solution: Solution, table: Array, end: float = 1.0) -> tuple[Array, Array]:
@@ -87,8 +92,8 @@ def acting_areas(solution: Solution, end: float = 1.0) -> list[Trace]:
 
 
 def landing_lines(solution: Solution, name: str = "Lands at") -> list[Trace]:
-    """Where a jump from each switch curve ends."""
-    if not solution.targets:
+    """Where an impulse from each switch curve ends."""
+    if solution.states[0] not in solution.targets:
         return []
     steps = np.searchsorted(solution.step_times, solution.times[: max(1, len(solution.times) - 1)])
     targets, traces = solution.targets[solution.states[0]], []
@@ -123,25 +128,46 @@ def _held_marks(
     return [veil, line([start], [height], words, INK, text=[text], **style)]
 
 
-def boundary_chart(solution: Solution, view: View, edge: str = "") -> Chart:
-    """`edge` names the upper end of the domain, if it only cuts off a switch curve."""
-    end = 1.0 if is_stationary(solution) else solution.horizon
-    span = frame(solution, view)
+def _moves_in_time(solution: Solution, view: View) -> bool:
+    """Whether there can be a switch point that depends on t."""
+    one = len(view.plane) == 1 and not is_discrete(solution, view.plane[0])
+    return one and can_act(solution) and not is_stationary(solution)
+
+
+def boundary_chart(solution: Solution, view: View) -> Chart | None:
+    if not _moves_in_time(solution, view):
+        return None
+    found = regimes(solution, view)
+    if len(found) == 1:
+        return _one_boundary(found[0].solution, found[0].view)
+    own, traces = own_regime(found), []
+    for regime in found:
+        traces += switch_lines(regime.solution, regime.name, regime.colour, regime.dash)
+    caption = (
+        "Where waiting and acting meet in each regime. Amber is where one acts"
+        f"{where(solution, view, None, view.plane)}.{curves_note(solution, view, found)}"
+    )
+    traces = acting_areas(own.solution) + traces
+    layout = _over_horizon(own.solution, own.view, frame(own.solution, own.view))
+    return Chart(caption, traces, layout) if traces else Chart(_NEVER)
+
+
+def _over_horizon(solution: Solution, view: View, span: tuple[float, float]) -> dict[str, Any]:
+    time = axis("Time t", (0, solution.horizon))
+    return axes(time, axis(view.label(0), span), plot_bgcolor=WAITING_WASH)
+
+
+def _one_boundary(solution: Solution, view: View) -> Chart:
+    end, span, edge = solution.horizon, frame(solution, view), view.edge_name
     if max(view.exact_switches, default=-math.inf) >= solution.axes[0][-1]:
         span = (span[0], round_up(1.1 * max(view.exact_switches)))
     curves = switch_lines(solution, view.switch_name)
     traces = [*acting_areas(solution), *curves, *exact_lines(view, end), *landing_lines(solution)]
-    layout = axes(time_axis(solution), axis(view.label(0), span), plot_bgcolor=WAITING_WASH)
-    caption = "Wait in the blue region and act in the amber one. They meet at the switch point."
+    caption = f"{view.acting_name} in the amber region, and wait in the blue."
     if not curves or not solution.switch_points:
-        caption = (
-            "Blue is waiting and amber is acting. At t = 0 they do not meet inside this domain."
-        )
-    elif view.exact_switches and not is_stationary(solution):
-        caption = (
-            "Act in the amber region and wait in the blue. The dashed line is the switch "
-            "point's limit far from T."
-        )
+        caption += " At t = 0 they do not meet inside this domain."
+    elif view.exact_switches:
+        caption += " The dashed line is the switch point's limit far from T."
     if edge and (stretches := runs(held_steps(solution))):
         times = np.r_[solution.step_times, end]
         ends = [(times[run.start], times[run.stop]) for run in stretches]
@@ -151,6 +177,31 @@ def boundary_chart(solution: Solution, view: View, edge: str = "") -> Chart:
         caption += f" From t = {brief(ends[-1][0])}, {edge} sets it, not the economics."
         if ends[-1][0] == 0:
             caption = f"The switch point is out of reach: {edge} sets it, not the economics."
-    if not traces:
-        caption = "Waiting is best everywhere and at all times, so there is no switch point."
-    return Chart(caption, traces, layout)
+    return Chart(caption, traces, _over_horizon(solution, view, span)) if traces else Chart(_NEVER)
+
+
+def gap_chart(solution: Solution, view: View) -> Chart | None:
+    """How far the upper switch point is from its limit, where a closed form gives that."""
+    if not (_moves_in_time(solution, view) and view.exact_switches and len(solution.axes) == 1):
+        return None
+    gaps = np.where(held_steps(solution), np.nan, upper_curve(solution) - max(view.exact_switches))
+    if not (np.abs(gaps) > 0).any():
+        return None
+    t = solution.step_times
+    traces = [line(t, np.where(gaps > 0, gaps, np.nan), "Above the limit y", NUMERICAL)]
+    if (gaps < 0).any():
+        traces.append(line(t, np.where(gaps < 0, -gaps, np.nan), "Below it", MUTED, "dot"))
+    caption = (
+        "The further off T is, the closer the switch point comes to y, that with no horizon. "
+        "On this log axis a straight stretch is an exponential approach, until the grid's own "
+        "error is all that is left."
+    )
+    title = f"|{view.switch_name} − y|"
+    layout = axes(axis("Time t", (0, solution.horizon)), log_axis(title, traces, "y"))
+    return Chart(caption, traces, layout | {"showlegend": len(traces) > 1})
+
+
+def upper_curve(solution: Solution) -> Array:
+    """The switch point with acting above it, or the upper edge where there is none."""
+    above = np.where(solution.switch_sides == 1, solution.switch_curves, np.inf)
+    return above.min(axis=1, initial=solution.axes[0][-1])

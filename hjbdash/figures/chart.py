@@ -35,9 +35,12 @@ SERIES = [
     (NUMERICAL, "solid"),
     (OTHER, "longdash"),
     (LANDING, "dashdot"),
-    (ACTING_INK, "dot"),
-    (MUTED, "longdashdot"),
+    (INK, "dot"),
+    (ACTING, "longdashdot"),
 ]
+
+_FINEST = 1e-8  # of a value: a smaller error would only add figures that nobody reads
+_MOST_DECADES = 8  # labelled on one axis
 
 # Marks a trace that guides the eye and is no result, so that exports leave it out.
 DECOR = {"meta": "decor", "hoverinfo": "skip"}
@@ -45,11 +48,21 @@ DECOR = {"meta": "decor", "hoverinfo": "skip"}
 
 @dataclass(frozen=True)
 class Chart:
-    """A figure, and one line on what to see in it. With no traces, the line says why."""
+    """A figure, and one line on what to see in it. With no traces, the line says why.
+
+    Where the traces are only a picture of the data, `exported` holds the data.
+    """
 
     caption: str
     traces: Sequence[Trace] = ()
     layout: dict[str, Any] = field(default_factory=dict)
+    exported: Sequence[Trace] = ()
+
+
+def labelled(label: str, symbol: str) -> str:
+    """A symbol that is a whole word goes in brackets, or it would read as part of the label."""
+    wordy = label and len(symbol.partition("_")[0]) > 2
+    return f"{label} ({symbol})" if wordy else f"{label} {symbol}".strip()
 
 
 def figures(value: float, count: int = 3) -> str:
@@ -76,6 +89,26 @@ def to_error(value: float, error: float) -> str:
     return figures(value, max(count, 1))
 
 
+@dataclass(frozen=True)
+class Rounded:
+    value: str
+    error: str
+
+
+def rounded_to_error(value: float, error: float) -> Rounded:
+    """An error of one figure that covers the rounding too, and the value to that place."""
+    error = max(error, _FINEST * abs(value))
+    if not error:
+        return Rounded("0", "0")
+    place = math.floor(math.log10(error))
+    units = math.ceil((error + abs(round(value, -place) - value)) / 10.0**place - 1e-9)
+    if units >= 10:
+        return rounded_to_error(value, 10.0 ** (place + 1) * (1 + 1e-12))
+    shown = round(value, -place)
+    count = math.floor(math.log10(abs(shown))) - place + 1 if shown else 0
+    return Rounded(figures(shown, count) if shown else "0", figures(units * 10.0**place, 1))
+
+
 def round_up(value: float) -> float:
     """The next round number. Axes that end on one hold still while a slider moves."""
     unit = 10.0 ** math.floor(math.log10(value))
@@ -99,8 +132,9 @@ def dots(x: Any, y: Any, name: str, colour: str, symbol: str = "circle", **more:
     return line(x, y, name, colour, **{"mode": "markers", "marker": marker, **more})
 
 
-def dotted_line(x: Any, y: Any, name: str, colour: str, dash: str = "solid") -> Trace:
-    return line(x, y, name, colour, dash, mode="lines+markers", marker={"size": 7})
+def dotted_line(x: Any, y: Any, name: str, colour: str, dash: str = "solid", **more: Any) -> Trace:
+    marker = {"size": more.pop("size", 7)}
+    return line(x, y, name, colour, dash, mode="lines+markers", marker=marker, **more)
 
 
 def swatch(name: str, colour: str) -> Trace:
@@ -160,8 +194,15 @@ def axis(title: str, span: Sequence[float] | None = None, **more: Any) -> dict[s
     return {"title": {"text": title}, "uirevision": f"{title} {ends}", **ends, **more}
 
 
-def log_axis(title: str) -> dict[str, Any]:
-    return axis(title, type="log")
+def log_axis(title: str, traces: Sequence[Trace], key: str) -> dict[str, Any]:
+    """An axis for the traces' "x" or "y" that labels powers of ten alone, and at least two."""
+    values = np.concatenate([trace[key] for trace in traces])
+    powers = np.log10(values[(values > 0) & np.isfinite(values)])
+    low, high = (powers.min(), powers.max()) if len(powers) else (0.0, 1.0)
+    if math.floor(high) <= math.ceil(low):
+        low, high = math.floor(low), max(math.ceil(high), math.floor(low) + 1)
+    room, step = 0.05 * (high - low), math.ceil((high - low) / _MOST_DECADES)
+    return axis(title, (low - room, high + room), type="log", dtick=step, minexponent=2)
 
 
 def axes(x: dict[str, Any], y: dict[str, Any], **more: Any) -> dict[str, Any]:

@@ -1,16 +1,19 @@
 """Several solutions on one pair of axes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from solver import Solution
 
-from .boundary import exact_lines, held_steps, switch_lines
-from .chart import SERIES, Chart, axes, axis, contours, figures, line, styled
-from .solution import value_line
-from .view import Plane, View, frame, is_stationary
+from .boundary import exact_lines, held_steps, switch_lines, upper_curve
+from .chart import SERIES, Chart, Trace, axes, axis, figures, line, one_entry, styled
+from .plane import Plane
+from .regimes import Regime, own_regime, regimes
+from .regions import boundary_line
+from .slices import Slice
+from .view import View, frame, is_discrete, is_stationary
 
 # A solution, how to look at it, and its place in SERIES.
 Scenario = tuple[Solution, View, int]
@@ -18,56 +21,68 @@ Scenario = tuple[Solution, View, int]
 _DISTORTED = 0.02
 
 
-def _common_frame(scenarios: Mapping[str, Scenario], index: int = 0) -> tuple[float, float]:
-    ends = np.array([frame(solution, view, index) for solution, view, _ in scenarios.values()])
+def _own_regimes(scenarios: Mapping[str, Scenario]) -> list[Regime]:
+    """Each scenario in the regime of its point of interest, under its own name and colour."""
+    found = []
+    for name, (solution, view, style) in scenarios.items():
+        colour, dash = SERIES[style]
+        found.append(
+            replace(own_regime(regimes(solution, view)), name=name, colour=colour, dash=dash)
+        )
+    return found
+
+
+def _common_frame(found: Sequence[Regime], place: int = 0) -> tuple[float, float]:
+    """Of the state at this place in the plane."""
+    ends = np.array([frame(r.solution, r.view, r.view.plane[place]) for r in found])
     return ends.min(), ends.max()
 
 
 def values_chart(scenarios: Mapping[str, Scenario]) -> Chart:
-    span, traces = _common_frame(scenarios), []
-    for name, (solution, view, style) in scenarios.items():
-        trace = value_line(solution, replace(view, whole=True), name, *SERIES[style])
-        shown = (trace["x"] >= span[0]) & (trace["x"] <= span[1])
-        traces.append(trace | {key: trace[key][shown] for key in "xy"})
-    caption = "The value at t = 0 in each scenario."
-    if len(view.at) > 1:
+    found = _own_regimes(scenarios)
+    span, view = _common_frame(found), found[0].view
+    curves, marks = [], []
+    for regime in found:
+        part = Slice(replace(regime, view=replace(regime.view, span=span)))
+        curves.append(part.curve(part.values, regime.name))
+        marks += part.switch_marks(part.values) if len(view.plane) == 1 else []
+    caption = f"The {view.value_word} at t = 0 in each scenario."
+    if any(len(solution.axes) > 1 for solution, _, _ in scenarios.values()):
         caption += " The other states stand at each scenario's point of interest."
-    return Chart(caption, traces, axes(axis(view.label(0), span), axis(view.value_title)))
+    layout = axes(axis(view.label(view.plane[0]), span), axis(view.value_title))
+    return Chart(caption, curves + one_entry(marks), layout)
 
 
 def boundaries_chart(scenarios: Mapping[str, Scenario]) -> Chart | None:
-    horizons = [s.horizon for s, _, _ in scenarios.values() if not is_stationary(s)]
-    end, traces = max(horizons, default=1.0), []
-    for name, (solution, view, style) in scenarios.items():
-        if len(solution.axes) == 1:
-            traces += switch_lines(solution, name, *SERIES[style], end)
-            continue
-        plane = Plane(solution, replace(view, whole=True))
-        if plane.acting.any():
-            colour, dash = SERIES[style]
-            border = {
-                "contours": {"coloring": "none", "start": 0.5, "end": 0.5, "size": 1},
-                "line": {"color": colour, "dash": dash, "width": 2.5},
-            }
-            traces.append(contours(plane.x, plane.y, plane.acting, name, colour) | border)
-    if not traces:
-        return None
-    first = axis(view.label(0), _common_frame(scenarios))
-    if len(view.at) > 1:
-        layout = axes(first, axis(view.label(1), _common_frame(scenarios, 1)))
-        return Chart("The edge of the acting region at t = 0 in each scenario.", traces, layout)
-    time = axis("Time t", (0, end), showticklabels=bool(horizons))
-    return Chart("Where waiting and acting meet in each scenario.", traces, axes(time, first))
+    """None where they are mere points, which `values_chart` marks."""
+    found = _own_regimes(scenarios)
+    view, traces = found[0].view, list[Trace]()
+    first = axis(view.label(view.plane[0]), _common_frame(found))
+    if len(view.plane) == 2:
+        for regime in found:
+            plane = Plane(regime.solution, replace(regime.view, whole=True))
+            traces += boundary_line(plane, regime.name, regime.colour, regime.dash)
+        layout = axes(first, axis(view.label(view.plane[1]), _common_frame(found, 1)))
+    else:
+        horizons = [r.solution.horizon for r in found if not is_stationary(r.solution)]
+        if not horizons or is_discrete(found[0].solution, view.plane[0]):
+            return None
+        for r in found:
+            traces += switch_lines(r.solution, r.name, r.colour, r.dash, max(horizons))
+        layout = axes(axis("Time t", (0, max(horizons))), first)
+    when = " at t = 0" if len(view.plane) == 2 else ""
+    caption = f"Where waiting and acting meet{when} in each scenario."
+    return Chart(caption, traces, layout) if traces else None
 
 
 def domains_chart(
     solutions: Mapping[str, Solution], reference: Solution, view: View, start: float
 ) -> Chart:
     """Switch curves from time `start` on, dotted where they leave that of a far wider domain."""
-    truth, traces, spans = _upper_curve(reference), [], []
+    truth, traces, spans = upper_curve(reference), [], []
     for name, colour, _ in styled(list(solutions)):
         solution = solutions[name]
-        t, curve, held = solution.step_times, _upper_curve(solution), held_steps(solution)
+        t, curve, held = solution.step_times, upper_curve(solution), held_steps(solution)
         bent = held | (np.abs(curve - truth) > _DISTORTED * truth)
         style = {"legendgroup": name}
         traces.append(line(t, np.where(bent, np.nan, curve), name, colour, **style))
@@ -86,9 +101,3 @@ def domains_chart(
     time = axis("Time t", (start, reference.horizon))
     layout = axes(time, axis(view.label(0), rangemode="tozero"))
     return Chart(caption, traces + exact_lines(view, reference.horizon), layout)
-
-
-def _upper_curve(solution: Solution) -> np.ndarray:
-    """The switch point with acting above it, or the upper edge where there is none."""
-    above = np.where(solution.switch_sides == 1, solution.switch_curves, np.inf)
-    return above.min(axis=1, initial=solution.axes[0][-1])

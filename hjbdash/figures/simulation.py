@@ -18,7 +18,6 @@ from .chart import (
     Array,
     Chart,
     Trace,
-    acting_map,
     axes,
     axis,
     dots,
@@ -28,12 +27,26 @@ from .chart import (
     log_axis,
     styled,
 )
-from .view import Plane, View, frame, is_stationary
+from .plane import Plane
+from .regimes import regimes
+from .regions import region_traces
+from .view import View, can_act, frame, is_discrete, is_stationary
 
 Run = Mapping[str, Any]
 
 Z95 = 1.96
+SHOWN_PATHS = 8
 _IMPULSES_IN_VIEW = 40
+
+
+def titles(view: View) -> dict[str, str]:
+    """Of the figures of a simulation, by kind."""
+    return {
+        "paths": "Sample paths",
+        "check": "Monte Carlo against the solver",
+        "payoffs": f"Distribution of the {view.payoff_word}",
+        "waits": "Time between impulses",
+    }
 
 
 def _track(run: Run, path: int) -> Array:
@@ -45,31 +58,48 @@ def _track(run: Run, path: int) -> Array:
     return rows[np.argsort(rows[:, 0], kind="stable")]
 
 
+def _backdrop(solution: Solution, view: View, end: float) -> tuple[list[Trace], str]:
+    """The regions that paths are drawn over, and words for the caption if they are a cut."""
+    if len(view.plane) == 2:
+        plane = Plane(solution, replace(view, whole=True))
+        return region_traces(plane) if can_act(solution) else [], plane.place
+    if is_discrete(solution, view.plane[0]):
+        return [], ""
+    found = regimes(solution, view)
+    traces = acting_areas(found[0].solution, end) if len(found) == 1 else []
+    for r in found:
+        name = f"{view.switch_name}, {r.name}" if r.name else view.switch_name
+        traces += switch_lines(r.solution, name, r.colour, r.dash, end)
+    return traces, ""
+
+
 def paths_chart(run: Run, solution: Solution, view: View, threshold: float | None) -> Chart:
     states, impulses, end = len(solution.axes), run["impulses"], run["times"][-1]
+    if not (shown := min(len(run["paths"]), SHOWN_PATHS)):
+        return Chart(f"This simulation kept no paths. Run it with shown={SHOWN_PATHS}.")
+    impulses = impulses[impulses[:, 0] < shown]
     if is_stationary(solution) and len(impulses) > _IMPULSES_IN_VIEW:
         end = np.sort(impulses[:, 1])[_IMPULSES_IN_VIEW] or end
     impulses = impulses[impulses[:, 1] <= end]
-    tracks = [_track(run, path) for path in range(len(run["paths"]))]
+    tracks = [_track(run, path) for path in range(shown)]
     tracks = [track[track[:, 0] <= end] for track in tracks]
-    across, up = (0, 1) if states == 1 else (1, 2)
+    # Columns of a track, whose first is time.
+    across, up = [0, *(index + 1 for index in view.plane)][-2:]
     before, after = (
         impulses[:, 1 : 2 + states],
         impulses[:, [1, *range(2 + states, 2 + 2 * states)]],
     )
 
-    def span(column: int) -> tuple[float, float]:
+    def column_axis(column: int) -> dict[str, Any]:
+        if column == 0:
+            return axis("Time t", (0, end))
         seen = np.concatenate([frame(solution, view, column - 1), *(t[:, column] for t in tracks)])
-        return np.nanmin(seen), np.nanmax(seen)
+        return axis(view.label(column - 1), (np.nanmin(seen), np.nanmax(seen)))
 
-    caption = f"{len(tracks)} sample paths under the computed policy, one of them bold."
-    if states == 1:
-        traces = [*acting_areas(solution, end), *switch_lines(solution, view.switch_name, end=end)]
-        x_axis = axis("Time t", (0, end))
-    else:
-        plane = Plane(solution, replace(view, whole=True))
-        traces, x_axis = acting_map(plane.x, plane.y, plane.acting), axis(view.label(0), span(1))
-        caption += f" The regions are those{plane.place}." if plane.place else ""
+    traces, place = _backdrop(solution, view, end)
+    policy = "the computed policy" if run["threshold"] is None else "your threshold"
+    caption = f"{len(tracks)} sample paths under {policy}, one of them bold."
+    caption += f" The regions are those{place}." if place and traces else ""
     if threshold is not None:
         traces.append(line([0, end], [threshold] * 2, "Your threshold", OTHER, "longdash"))
     for n, track in reversed(list(enumerate(tracks))):
@@ -85,11 +115,24 @@ def paths_chart(run: Run, solution: Solution, view: View, threshold: float | Non
     )
     if len(stops):
         traces.append(dots(stops[:, across], stops[:, up], "Stops", OTHER, "x", size=10))
-    layout = axes(x_axis, axis(view.label(up - 1), span(up)), plot_bgcolor=WAITING_WASH)
+    layout = axes(column_axis(across), column_axis(up), plot_bgcolor=WAITING_WASH)
     return Chart(caption, traces, layout)
 
 
-def histogram_chart(runs: Mapping[str, Run], kind: str, title: str, caption: str) -> Chart:
+def payoffs_chart(runs: Mapping[str, Run], view: View) -> Chart:
+    what = "cost" if view.minimise else "earn"
+    caption = f"What single paths {what}. V is the mean of this distribution."
+    return _histogram(runs, "payoffs", f"Discounted {view.payoff_word}", caption)
+
+
+def waits_chart(runs: Mapping[str, Run]) -> Chart:
+    if not next(iter(runs.values()))["waits"]:
+        return Chart("No path has two impulses, so there is no time between them to show.")
+    caption = "How long a path waits from one impulse to the next."
+    return _histogram(runs, "waits", "Time between impulses", caption)
+
+
+def _histogram(runs: Mapping[str, Run], kind: str, title: str, caption: str) -> Chart:
     traces: list[Trace] = []
     for name, colour, _ in styled(list(runs)):
         edges, shares = runs[name][kind]["edges"], runs[name][kind]["shares"]
@@ -101,7 +144,7 @@ def histogram_chart(runs: Mapping[str, Run], kind: str, title: str, caption: str
     return Chart(caption, traces, layout)
 
 
-def check_chart(runs: Mapping[str, Run]) -> Chart:
+def check_chart(runs: Mapping[str, Run], view: View) -> Chart:
     """The mean as paths are added, in its confidence band, beside the solver's value."""
     traces = []
     for name, colour, dash in styled(list(runs)):
@@ -117,4 +160,5 @@ def check_chart(runs: Mapping[str, Run]) -> Chart:
         "The 95% confidence band narrows as paths are added. "
         "A gap to the solver's value that stays is the error of the grid or of the paths' steps."
     )
-    return Chart(caption, traces, axes(log_axis("Paths"), axis("Mean discounted pay-off")))
+    layout = axes(log_axis("Paths", traces, "x"), axis(f"Mean discounted {view.payoff_word}"))
+    return Chart(caption, traces, layout)

@@ -1,7 +1,8 @@
 """Convergence and timing. Each function takes results by the name that its legend gives them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from .chart import (
     ANALYTIC,
     DECOR,
     NUMERICAL,
+    OTHER,
     Array,
     Chart,
     Trace,
@@ -26,6 +28,7 @@ from .chart import (
 Result = Mapping[str, Any]
 
 _SPACING = "Grid spacing δx"
+_FEW_ITERATIONS = 20  # Counts below this read better on a plain axis.
 
 
 def fitted_order(x: Array, y: Array) -> float:
@@ -35,9 +38,7 @@ def fitted_order(x: Array, y: Array) -> float:
     return float(np.polyfit(np.log(x[usable]), np.log(y[usable]), 1)[0])
 
 
-def _with_fit(
-    x: Array, y: Array, name: str, slope: float, colour: str, word: str = "order"
-) -> list[Trace]:
+def _with_fit(x: Array, y: Array, name: str, slope: float, colour: str) -> list[Trace]:
     """Measured points, and the straight line of the fitted slope through them."""
     usable = y > 0
     if math.isnan(slope) or not usable.any():
@@ -45,14 +46,18 @@ def _with_fit(
     level = np.median(np.log(y[usable]) - slope * np.log(x[usable]))
     ends = x[usable][[0, -1]]
     fit = line(ends, np.exp(level) * ends**slope, name, colour, "dot", width=1.5, **DECOR)
-    label = f"{name}: fitted {word} {slope:.2f}".replace("-", "−")
+    label = f"{name}: fitted order {slope:.2f}".replace("-", "−")
     return [dots(x, y, label, colour, size=9), fit | {"showlegend": False}]
+
+
+def _log_log(x_title: str, y_title: str, traces: list[Trace]) -> dict[str, Any]:
+    return axes(log_axis(x_title, traces, "x"), log_axis(y_title, traces, "y"))
 
 
 def _errors(traces: list[Trace], caption: str, x_title: str, y_title: str) -> Chart:
     if not any((trace["y"] > 0).any() for trace in traces):
         return Chart("The error is zero on every grid, so there is no order to fit.")
-    return Chart(caption, traces, axes(log_axis(x_title), log_axis(y_title)))
+    return Chart(caption, traces, _log_log(x_title, y_title, traces))
 
 
 def space_chart(result: Result, point: str) -> Chart:
@@ -91,7 +96,7 @@ def switch_point_chart(result: Result) -> Chart | None:
             line(x, np.full(len(x), result["exact_switch"]), "Analytic", ANALYTIC, "dash")
         )
     caption = "Read from right to left: as the grid is refined, the switch point settles."
-    return Chart(caption, traces, axes(log_axis(_SPACING), axis("Switch point")))
+    return Chart(caption, traces, axes(log_axis(_SPACING, traces, "x"), axis("Switch point")))
 
 
 def time_chart(results: Mapping[str, Result]) -> Chart:
@@ -107,34 +112,36 @@ def time_chart(results: Mapping[str, Result]) -> Chart:
     return _errors(traces, caption, "Time step δt", "Maximum error in V")
 
 
-def seconds_chart(results: Mapping[str, Result]) -> Chart:
-    traces = []
-    for name, colour, _ in styled(list(results)):
-        nodes, seconds, exponent = (results[name][key] for key in ("nodes", "seconds", "exponent"))
-        points, *fit = _with_fit(nodes, seconds, name, exponent, colour, "exponent")
-        if fit:  # The exponent is that of the larger grids, so its line stays with them.
-            ends = nodes[[(len(nodes) - 1) // 2, -1]]
-            fit[0] |= {"x": ends * 1.0, "y": seconds[-1] * (ends / ends[-1]) ** exponent}
-        traces += [points, *fit]
-    caption = (
-        "Each point is a real solve, timed just now and never taken from the cache. "
-        "An exponent of 1 means that twice the nodes take twice the time."
-    )
-    return Chart(caption, traces, axes(log_axis("Grid nodes"), log_axis("Solve time (s)")))
+@dataclass(frozen=True)
+class Timed:
+    """One study of `solver.timing`. Colour tells the algorithms apart, and dashes the problems."""
+
+    name: str
+    result: Result
+    paper: bool = False
+    dashed: bool = False
+
+    def trace(self, key: str) -> Trace:
+        style = OTHER if self.paper else NUMERICAL, "dot" if self.dashed else "solid"
+        return dotted_line(self.result["nodes"], self.result[key], self.name, *style)
 
 
-def iterations_chart(results: Mapping[str, Result]) -> Chart:
-    traces, growth = [], []
-    for name, colour, _ in styled(list(results)):
-        nodes, most, mean = (results[name][k] for k in ("nodes", "iterations", "mean_iterations"))
-        traces.append(dotted_line(nodes, most, name, colour))
-        if (mean != most).any():
-            traces.append(dotted_line(nodes, mean, f"{name}, mean", colour, "dot"))
-        growth.append(f"{round(fitted_order(nodes, most), 2) + 0:.2f} ({name.lower()})")
+def seconds_chart(runs: Sequence[Timed]) -> Chart:
+    traces = [run.trace("seconds") for run in runs]
     caption = (
-        "The most policy iterations that any one step needed. "
-        f"They grow with the nodes to the fitted power {' and '.join(growth)}."
+        "Each point is a real solve, timed afresh and never taken from a cache. "
+        "A slope of 1 means that twice the nodes take twice the time."
     )
-    title, few = "Policy iterations", max(trace["y"].max() for trace in traces) < 20
-    counts = axis(title, rangemode="tozero") if few else log_axis(title)
-    return Chart(caption, traces, axes(log_axis("Grid nodes"), counts))
+    return Chart(caption, traces, _log_log("Grid nodes", "Solve time (s)", traces))
+
+
+def iterations_chart(runs: Sequence[Timed]) -> Chart:
+    traces = [run.trace("iterations") for run in runs]
+    powers = [f"{round(fitted_order(t['x'], t['y']), 2) + 0:.2f}".replace("-", "−") for t in traces]
+    caption = (
+        "The most policy iterations that any one step needed. In the legend's order, "
+        f"they grow with the nodes to the fitted power {', '.join(powers)}."
+    )
+    title, few = "Policy iterations", max(trace["y"].max() for trace in traces) < _FEW_ITERATIONS
+    counts = axis(title, rangemode="tozero") if few else log_axis(title, traces, "y")
+    return Chart(caption, traces, axes(log_axis("Grid nodes", traces, "x"), counts))

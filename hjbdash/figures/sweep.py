@@ -63,11 +63,11 @@ def _chart(
     faulty = np.array([point["fault"] is not None for point in points])
     gaps = {"Ill posed": faulty, "None in the domain": np.isnan(found[:, 0]) & ~faulty}
     gaps = {name: mask for name, mask in gaps.items() if mask.any()}
-    caption = "Each point is a solve of its own, with the page's grid and other parameters."
+    caption = "Each point is a solve of its own, with the grid and the other parameters held."
     if np.isfinite(exact).any():
         caption += " Dashes follow the closed form."
     if faulty.any():
-        caption += " Ill-posed points leave a gap, and their reasons are listed above."
+        caption += " Ill-posed points leave a gap."
     if len(steps) == 2:
         return _map(caption, steps, found[:, 0], exact[:, 0], gaps, title, exact_name)
     ((label, x),) = steps

@@ -11,7 +11,7 @@ from .chart import Chart, Trace
 
 
 def to_csv(chart: Chart) -> str:
-    traces = [trace for trace in chart.traces if trace.get("meta") != "decor"]
+    traces = [trace for trace in chart.exported or chart.traces if trace.get("meta") != "decor"]
     axes = chart.layout.get("scene", chart.layout)
     head = ["Series", axes["xaxis"]["title"]["text"], axes["yaxis"]["title"]["text"]]
     if any("z" in trace for trace in traces):

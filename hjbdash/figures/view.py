@@ -1,42 +1,120 @@
-"""How a solution is looked at, and the lines and planes that this cuts from it."""
+"""How a solution is looked at: its labels, the point, the time and the part of the domain."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from solver import Solution
+from solver import Problem, Solution
 
-from .chart import Array, axis, brief, round_up
+from .chart import Array, axis, brief, labelled, round_up
 
 JUMP, STOP = 1, 2
+_VERBS = {JUMP: "Act", STOP: "Stop"}  # where the model gives none
+_MOST_TICKS = 12
 
 
 @dataclass(frozen=True)
 class View:
-    """`labels` names each state and control. `plane` picks two states, and `at` fixes the rest."""
+    """`labels` names each state and then each control.
+
+    `plane` holds the places of the one or two states that are drawn, and `at` fixes the others.
+    """
 
     labels: Mapping[str, str]
     at: tuple[float, ...]
+    plane: tuple[int, ...] = (0,)
+    minimise: bool = False
     time: float = 0.0
-    plane: tuple[int, int] = (0, 1)
-    present: bool = False
-    whole: bool = False
+    present: bool = False  # whether values are discounted to t = 0
+    whole: bool = False  # whether to show the whole domain
+    gain: bool = False  # whether the surface is the gain from waiting, in place of V
+    span: tuple[float, float] | None = None  # of the state drawn, where several curves share it
     exact: Callable[..., Any] | None = None
     exact_switches: Sequence[float] = ()
     exact_name: str = "Closed form"
     switch_name: str = "Switch point"
-    payoff_name: str = "Pay-off of acting"
+    acting_name: str = "Act"
+    edge_name: str = ""  # the parameter that cuts the domain off above the switch point
+
+    @classmethod
+    def of(cls, problem: Problem, at: Sequence[float]) -> "View":
+        named: dict[str, Any] = {**problem.states, **problem.controls}
+        discrete = [name for name, state in problem.states.items() if state.discrete]
+        verbs = [verb(problem, JUMP)] * bool(problem.impulse)
+        verbs += [verb(problem, STOP)] * (problem.stopping is not None)
+        return cls(
+            {name: labelled(part.label, name) for name, part in named.items()},
+            tuple(at),
+            _default_plane(list(problem.states), discrete),
+            problem.minimise,
+            acting_name=verbs[0] if len(verbs) == 1 else _VERBS[JUMP],
+        )
+
+    @classmethod
+    def of_solution(cls, solution: Solution, at: Sequence[float]) -> "View":
+        """The view of the problem that was solved, from the words that the solution kept."""
+        words = solution.labels
+        keys = [f"states.{n}" for n in solution.states]
+        keys += [f"controls.{n}" for n in solution.controls]
+        names = [*solution.states, *solution.controls]
+        kinds = {"impulse": JUMP, "stopping": STOP}
+        verbs = [words[key] or _VERBS[action] for key, action in kinds.items() if key in words]
+        return cls(
+            {n: labelled(words.get(key, ""), n) for n, key in zip(names, keys, strict=True)},
+            tuple(at),
+            _default_plane(solution.states, discrete_states(solution)),
+            getattr(solution, "minimise", False),
+            acting_name=verbs[0] if len(verbs) == 1 else _VERBS[JUMP],
+        )
 
     def label(self, index: int) -> str:
-        """The label of a state, by its place. States come first in `labels`."""
+        """The label of a state, by its place."""
         return list(self.labels.values())[index]
+
+    def with_closed_form(self, exact: Any, stationary: bool) -> "View":
+        """`exact` is what `solver.closed_form` gives. `stationary` is said of the problem."""
+        if not exact:
+            return self
+        name = "Closed form" + (", no horizon" if exact.stationary and not stationary else "")
+        return replace(self, exact=exact.value, exact_switches=exact.switch_points, exact_name=name)
+
+    @property
+    def value_word(self) -> str:
+        return "cost" if self.minimise else "value"
+
+    @property
+    def payoff_word(self) -> str:
+        return "cost" if self.minimise else "pay-off"
 
     @property
     def value_title(self) -> str:
-        return "Present value" if self.present else "Value V"
+        return f"Present {self.value_word}" if self.present else f"{self.value_word.title()} V"
+
+    @property
+    def gain_formula(self) -> str:
+        return "MV − V" if self.minimise else "V − MV"
+
+
+def verb(problem: Problem, action: int) -> str:
+    """The model's own word for an impulse or for stopping."""
+    label = problem.stopping_label if action == STOP else problem.impulse and problem.impulse.label
+    return label or _VERBS[action]
+
+
+def _default_plane(states: Sequence[str], discrete: Collection[str]) -> tuple[int, ...]:
+    """The first two continuous states. A discrete one is drawn only where there are no others."""
+    return tuple(n for n, name in enumerate(states) if name not in discrete)[:2] or (0,)
+
+
+def discrete_states(solution: Solution) -> tuple[str, ...]:
+    return getattr(solution, "discrete", ())
+
+
+def is_discrete(solution: Solution, index: int) -> bool:
+    return solution.states[index] in discrete_states(solution)
 
 
 def is_stationary(solution: Solution) -> bool:
@@ -48,7 +126,14 @@ def acts(actions: Array) -> Array:
 
 
 def can_act(solution: Solution) -> bool:
-    return bool(solution.targets) or bool(np.isfinite(solution.obstacle[0]).any())
+    return bool(solution.targets) or bool(np.isfinite(solution.obstacle).any())
+
+
+def gain_from_waiting(values: Array, obstacle: Array, view: View) -> Array:
+    """By how much V is better than acting at once, or NaN where one cannot act."""
+    with np.errstate(invalid="ignore"):
+        gain = obstacle - values if view.minimise else values - obstacle
+    return np.where(np.isfinite(gain), np.maximum(gain, 0), np.nan)
 
 
 def nearest(nodes: Array, value: float) -> int:
@@ -57,17 +142,32 @@ def nearest(nodes: Array, value: float) -> int:
 
 def frame(solution: Solution, view: View, index: int = 0) -> tuple[float, float]:
     """The part of a state's range where things happen: about the switch points and `at`."""
-    low, high = map(float, solution.axes[index][[0, -1]])
+    nodes = solution.axes[index]
+    low, high = float(nodes[0]), float(nodes[-1])
+    if is_discrete(solution, index):
+        room = np.diff(np.sort(nodes)).min(initial=np.ptp(nodes) or 1.0) / 2
+        return nodes.min() - room, nodes.max() + room
+    if view.whole:
+        return low, high
+    if view.span:
+        return view.span
     points = [view.at[index], *solution.switch_points]
     first, last = min(points), max(points)
     margin = min(first - low, high - last)
     reach = max(2 * (last - first), margin / 2) if solution.switch_points else 2 * margin
-    escapes = len(solution.axes) == 1 and view.exact_switches and not solution.switch_points
-    if view.whole or escapes or reach <= 0:
+    if reach <= 0 or (view.exact_switches and not solution.switch_points):
         return low, high
     unit = round_up(reach) / 2
     start, end = math.floor((first - reach) / unit) * unit, math.ceil((last + reach) / unit) * unit
     return max(low, start), min(high, end)
+
+
+def state_axis(solution: Solution, view: View, index: int) -> dict[str, Any]:
+    """A discrete state with few values has a tick at each, and none between."""
+    nodes = solution.axes[index]
+    few = is_discrete(solution, index) and len(nodes) <= _MOST_TICKS
+    ticks = {"tickvals": nodes.tolist()} if few else {}
+    return axis(view.label(index), frame(solution, view, index), **ticks)
 
 
 def covering(nodes: Array, span: tuple[float, float]) -> slice:
@@ -85,66 +185,18 @@ def discounting(solution: Solution, view: View, time: Any) -> Any:
     return np.exp(-solution.discount * np.asarray(time)) if view.present else 1.0
 
 
-def time_axis(solution: Solution, title: str = "Time t") -> dict[str, Any]:
-    if is_stationary(solution):
-        return axis("Time t (no horizon, so no change)", (0, 1), showticklabels=False)
-    return axis(title, (0, solution.horizon))
-
-
 def cut(nodes: Sequence[Array], table: Array, at: Sequence[float], free: Sequence[int]) -> Array:
     """`table` along the `free` states, in that order, at the others' nodes nearest to `at`."""
     place = [slice(None) if n in free else nearest(x, at[n]) for n, x in enumerate(nodes)]
     return table[tuple(place)].transpose(np.argsort(np.argsort(free)))
 
 
-def where(solution: Solution, view: View, time: float, free: Sequence[int]) -> str:
+def where(solution: Solution, view: View, time: float | None, free: Sequence[int]) -> str:
     """Words for a cut's place, such as " at t = 1, y = 0"."""
-    fixed = [
+    parts = [] if time is None or is_stationary(solution) else [f"t = {brief(time)}"]
+    parts += [
         f"{name} = {brief(nodes[nearest(nodes, view.at[n])])}"
         for n, (name, nodes) in enumerate(zip(solution.states, solution.axes, strict=True))
         if n not in free
     ]
-    parts = fixed if is_stationary(solution) else [f"t = {brief(time)}", *fixed]
     return f" at {', '.join(parts)}" if parts else ""
-
-
-class Plane:
-    """The two axes of a map: time and the state, or two of several states at one time."""
-
-    def __init__(self, solution: Solution, view: View) -> None:
-        self.solution, self.view = solution, view
-        self.in_time = len(solution.axes) == 1
-        up = 0 if self.in_time else view.plane[1]
-        span = frame(solution, view, up)
-        self.rows = covering(solution.axes[up], span)
-        self.y, self.y_axis = solution.axes[up][self.rows], axis(view.label(up), span)
-        if self.in_time:
-            self.x = np.array([0.0, 1.0]) if is_stationary(solution) else solution.times
-            self.x_axis, self.place = time_axis(solution), ""
-            return
-        across = view.plane[0]
-        span = frame(solution, view, across)
-        self.columns = covering(solution.axes[across], span)
-        self.x, self.x_axis = solution.axes[across][self.columns], axis(view.label(across), span)
-        self.kept = policy_slice(solution, view.time)
-        self.place = where(solution, view, solution.times[self.kept], view.plane)
-
-    def of(self, table: Array) -> Array:
-        """One of the solution's tables on this plane, with a row for each `y`."""
-        if self.in_time:
-            return np.broadcast_to(table[:, self.rows].T, (len(self.y), len(self.x)))
-        flat = cut(self.solution.axes, table[self.kept], self.view.at, self.view.plane[::-1])
-        return flat[self.rows, self.columns]
-
-    @property
-    def discounting(self) -> Any:
-        times = self.solution.times if self.in_time else self.solution.times[self.kept]
-        return discounting(self.solution, self.view, times)
-
-    @property
-    def values(self) -> Array:
-        return self.of(self.solution.values) * self.discounting
-
-    @property
-    def acting(self) -> Array:
-        return acts(self.of(self.solution.actions))

@@ -2,6 +2,8 @@
 
 import base64
 import math
+import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,23 +11,26 @@ import numpy as np
 from .chart import Array, Chart, Trace
 
 MOST_POINTS = 800
-MOST_CELLS = {"heatmap": 160, "contour": 70, "surface": 56}  # along each side
+MOST_CELLS = {"heatmap": 160, "contour": 70, "surface": 101}  # along each side
 
-# plotly.js reads tags, links and entities in any text, and labels come from users' files.
-_INERT = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "$": "&#36;"})
 _TEXT_KEYS = ("name", "text")
+_SUBSCRIPT = re.compile(r"(?<!\w)([^\W\d_])_([^\W_]+)(?!\w)")  # x_max, but not net_worth
 
 
 def to_browser(chart: Chart) -> dict[str, Any]:
     if not chart.traces:
         return {"caption": chart.caption}
-    figure = {"data": [_thinned(trace) for trace in chart.traces], "layout": chart.layout}
-    return {"caption": chart.caption, "figure": _packed(figure)}
+    return {"caption": chart.caption, "figure": converted(thinned(chart), _packed)}
+
+
+def thinned(chart: Chart) -> dict[str, Any]:
+    """The figure, with no more points than a screen can show."""
+    return {"data": [_thinned(trace) for trace in chart.traces], "layout": chart.layout}
 
 
 def _thinned(trace: Trace) -> Trace:
     if most := MOST_CELLS.get(trace["type"]):
-        pick = _evenly if trace["type"] == "heatmap" else _spread
+        pick = _evenly if trace["type"] == "heatmap" else spread
         (columns, x), (rows, y) = (pick(trace[key], most) for key in "xy")
         cells = np.ix_(rows, columns)
         tables = {key: trace[key][cells] for key in trace.keys() & {"z", "surfacecolor"}}
@@ -37,7 +42,7 @@ def _thinned(trace: Trace) -> Trace:
     return trace | {key: trace[key][kept] for key in keys}
 
 
-def _spread(nodes: Array, most: int) -> tuple[Array, Array]:
+def spread(nodes: Array, most: int) -> tuple[Array, Array]:
     """At most `most` of the nodes: their indices, and their places."""
     indices = np.linspace(0, len(nodes) - 1, min(len(nodes), most)).round().astype(int)
     return indices, nodes[indices]
@@ -64,24 +69,41 @@ def _along(coordinates: list[Array]) -> Array:
     return np.r_[True, wanted] | np.r_[wanted, True]
 
 
-def _packed(item: Any, key: str = "") -> Any:
-    if isinstance(item, np.ndarray):
-        return _binary(item)
+def as_typed(text: str, in_scene: bool = False) -> str:
+    """What plotly.js must be given to show `text`, which may come from a user's file.
+
+    In SVG it reads tags, entities, and TeX between dollar signs. The axes of a 3-D scene are drawn
+    by other code, which knows a few tags and no entities; a space of no width breaks those tags.
+    """
+    if in_scene:
+        text = re.sub(r"<(?=/?(b|i|br|sub|sup)>)", "<\u200b", text)
+    else:
+        text = re.sub(r"&(?=#?\w+;)", "&amp;", text).replace("<", "&lt;").replace(">", "&gt;")
+        text = text.replace("$", "&#36;") if text.count("$") > 1 else text
+    return _SUBSCRIPT.sub(r"\1<sub>\2</sub>", text)
+
+
+def converted(item: Any, convert: Callable[[Any], Any], path: tuple[str, ...] = ()) -> Any:
+    """A part of a figure with its texts made inert, and `convert` applied to all other leaves."""
     if isinstance(item, dict):
-        return {name: _packed(value, name) for name, value in item.items()}
+        return {key: converted(value, convert, (*path, key)) for key, value in item.items()}
     if isinstance(item, list | tuple):
-        return [_packed(value, key) for value in item]
-    if isinstance(item, str) and key in _TEXT_KEYS:
-        return item.translate(_INERT)
-    return item.item() if isinstance(item, np.generic) else item
+        return [converted(value, convert, path) for value in item]
+    if isinstance(item, str) and path[-1] in _TEXT_KEYS:
+        return as_typed(item, "scene" in path)
+    return convert(item.item() if isinstance(item, np.generic) else item)
+
+
+def _packed(leaf: Any) -> Any:
+    return _binary(leaf) if isinstance(leaf, np.ndarray) else leaf
 
 
 def _binary(array: Array) -> Any:
     finite = np.isfinite(array)
     if not finite.any():
         return np.full(array.shape, None).tolist()
-    size, spread = np.abs(array[finite]).max(), np.ptp(array[finite])
-    single = array.ndim > 1 and 1e-30 < size < 1e30 and spread > 1e-3 * size
+    size, extent = np.abs(array[finite]).max(), np.ptp(array[finite])
+    single = array.ndim > 1 and 1e-30 < size < 1e30 and extent > 1e-3 * size
     flags = array.ndim > 1 and ((array == 0) | (array == 1)).all()
     dtype = "u1" if flags else "f4" if single else "f8"
     data = np.where(finite, array, math.nan).astype(f"<{dtype}").tobytes()

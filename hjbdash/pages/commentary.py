@@ -1,16 +1,19 @@
 """What a page says about a solution, in words."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from solver import Solution
+from solver import Problem, Solution
 
-from ..figures.chart import figures
-from ..figures.view import JUMP, STOP, nearest
+from ..figures.chart import brief, figures
+from ..figures.regimes import own_regime, regimes
+from ..figures.view import JUMP, STOP, is_discrete, nearest, verb
 from .scenario import Scenario
 
-_MOST_SWITCHES = 2
+_MOST_SWITCHES = 2  # in a sentence
+_MOST_LISTED = 3
 
 
 class Commentary:
@@ -23,7 +26,7 @@ class Commentary:
         return _policy_sentence(self.scenario, solution)
 
     def numbers(self, solution: Solution) -> list[tuple[str, str, str]]:
-        return _switch_numbers(self.scenario, solution)
+        return _policy_numbers(self.scenario, solution)
 
     def notes(self, solution: Solution) -> dict[str, Any]:
         """Warnings, by the field that causes them."""
@@ -52,60 +55,122 @@ def switches(solution: Solution) -> list[tuple[float, int, int]]:
     return found
 
 
+def _noun(name: str, label: str) -> str:
+    """A state or a control as a sentence calls it: "the share price", or its bare name."""
+    return f"the {_lower(label)}" if label else name
+
+
+def _lower(label: str) -> str:
+    """For the middle of a sentence. "R&D" and "GDP" keep their capitals."""
+    return label[0].lower() + label[1:] if label[1:2].islower() else label
+
+
+def _verb(problem: Problem, action: int) -> str:
+    return _lower(verb(problem, action))
+
+
+def _on_axis(nodes: np.ndarray, x: float) -> str:
+    """A point, without the rounding that would show 0 as 1e−17."""
+    return figures(x) if abs(x) > 1e-12 * np.ptp(nodes) else "0"
+
+
 def _policy_sentence(scenario: Scenario, solution: Solution) -> str:
-    name, clauses = solution.states[0], []
-    for point, side, node in switches(solution):
-        deed = "stop"
-        if solution.actions[0, node] == JUMP:
-            deed = f"jump to {_on_axis(solution, solution.targets[name][0, node])}"
-        clauses.append(f"{deed} when {name} {'rises' if side > 0 else 'falls'} to {figures(point)}")
-    if len(clauses) > _MOST_SWITCHES:
-        return f"Waiting and acting change places at {len(clauses)} points."
-    sentence = ", and ".join(clauses) or f"at {scenario.point_name}: {_advice(scenario, solution)}"
+    regime = own_regime(regimes(solution, scenario.view))
+    rule = _rule(scenario.problem, regime.solution)
+    sentence = f"at {scenario.point_name}, {_advice(scenario, solution)}"
+    if rule:
+        sentence = f"with {regime.name}, {rule}" if regime.name else rule
     return f"{sentence[0].upper()}{sentence[1:]}.".replace(" = ", "\u00a0=\u00a0")
 
 
-def _on_axis(solution: Solution, x: float, index: int = 0) -> str:
-    """A point, without the rounding that would show 0 as 1e−17."""
-    return figures(x) if abs(x) > 1e-12 * np.ptp(solution.axes[index]) else "0"
+def _rule(problem: Problem, solution: Solution) -> str:
+    """When to act, for one state. It is empty if waiting and acting do not meet at t = 0."""
+    found, name = switches(solution), solution.states[0]
+    if len(found) > _MOST_SWITCHES:
+        return f"waiting and acting change places at {len(found)} points"
+    rule, last = "", ""
+    for point, side, node in found:
+        deed = _verb(problem, solution.actions[0, node])
+        move = f"{'rises' if side > 0 else 'falls'} to {_on_axis(solution.axes[0], point)}"
+        if not rule:
+            rule = f"{deed} when {_noun(name, problem.states[name].label)} {move}"
+        elif deed == last and side < 0:  # One acts between the two points.
+            low = _on_axis(solution.axes[0], found[0][0])
+            subject = _noun(name, problem.states[name].label)
+            rule = f"{deed} when {subject} lies between {low} and {move.split()[-1]}"
+        else:
+            rule += f" or {move}" if deed == last else f", and {deed} when it {move}"
+        last = deed
+    return rule
 
 
 def _advice(scenario: Scenario, solution: Solution) -> str:
-    action = solution.action(0, *scenario.at)
+    """What to do at the point of interest."""
+    problem, action = scenario.problem, solution.action(0, *scenario.at)
     if action == JUMP:
-        lands = solution.impulse(0, *scenario.at).items()
-        places = [f"{n} = {_on_axis(solution, x, solution.states.index(n))}" for n, x in lands]
-        return f"jump at once to {', '.join(places)}"
+        places = []
+        for name, x in solution.impulse(0, *scenario.at).items():
+            index = solution.states.index(name)
+            shown = brief(x) if is_discrete(solution, index) else _on_axis(solution.axes[index], x)
+            places.append(f"{_noun(name, problem.states[name].label)} to {shown}")
+        return f"{_verb(problem, JUMP)} at once, taking {' and '.join(places)}"
     if action == STOP:
-        return "stop at once"
-    chosen = [(n, u) for n, u in solution.control(0, *scenario.at).items() if np.isfinite(u)]
-    controls = " and ".join(f"{name} = {figures(u) if u else 0}" for name, u in chosen)
-    if scenario.problem.can_act:
-        return f"wait, and choose {controls}" if controls else "wait"
-    return (
-        f"choose {controls}"
-        if controls
-        else f"the value is {figures(value_at(scenario, solution), 5)}"
-    )
-
-
-def _switch_numbers(scenario: Scenario, solution: Solution) -> list[tuple[str, str, str]]:
-    def listed(points: list[float]) -> str:
-        return ", ".join(figures(x, 4) for x in points[:3]) + ", …" * (len(points) > 3)
-
-    if not solution.switch_points:
-        return []
-    exact = ""
-    if scenario.exact:
-        name = (
-            "closed form" if scenario.exact.stationary == scenario.stationary else "with no horizon"
-        )
-        exact = f"{name} {listed(scenario.exact.switch_points)}"
-    label = "Switch points" if solution.switch_points[1:] else "Switch point"
-    return [
-        (
-            label + ("" if scenario.stationary else " at t = 0"),
-            listed(solution.switch_points),
-            exact,
-        )
+        return f"{_verb(problem, STOP)} at once"
+    settings = [
+        f"{_noun(c.name, problem.controls[c.name].label)} to {c.value}"
+        + (f" (its {c.bound} bound)" if c.bound else "")
+        for c in _chosen_controls(scenario, solution)
     ]
+    if settings:
+        return f"{'wait and ' * problem.can_act}set {' and '.join(settings)}"
+    return "wait" if problem.can_act else "there is nothing to decide"
+
+
+@dataclass(frozen=True)
+class _Chosen:
+    name: str
+    value: str
+    bound: str  # "lower", "upper" or nothing
+
+
+def _chosen_controls(scenario: Scenario, solution: Solution) -> list[_Chosen]:
+    """At the point of interest. There are none where one acts."""
+    bounds = solution.at_bound(0, *scenario.at) if hasattr(solution, "at_bound") else {}
+    chosen = []
+    for name, value in solution.control(0, *scenario.at).items():
+        if np.isfinite(value):
+            bound = str(bounds.get(name, ""))
+            exact = bound or scenario.problem.controls[name].values is not None
+            chosen.append(
+                _Chosen(name, brief(value) if exact or not value else figures(value), bound)
+            )
+    return chosen
+
+
+def _listed(texts: list[str]) -> str:
+    return ", ".join(texts[:_MOST_LISTED]) + ", …" * (len(texts) > _MOST_LISTED)
+
+
+def _policy_numbers(scenario: Scenario, solution: Solution) -> list[tuple[str, str, str]]:
+    """The switch points in each regime, and what of the policy the sentence leaves out."""
+    found, problem = regimes(solution, scenario.view), scenario.problem
+    switching = sorted((r for r in found if r.solution.switch_points), key=lambda r: not r.own)
+    tiles = []
+    for regime in switching[:_MOST_LISTED]:
+        points, detail = regime.solution.switch_points, regime.name
+        if exact := scenario.exact:
+            kind = "closed form" if exact.stationary == scenario.stationary else "with no horizon"
+            detail = f"{kind} {_listed([figures(x, 4) for x in exact.switch_points])}"
+        label = f"Switch point{'s' * (len(points) > 1)}{' at t = 0' * (not scenario.stationary)}"
+        tiles.append((label, _listed([figures(x, 4) for x in points]), detail))
+    own = own_regime(found).solution
+    if not own.switch_points:
+        return tiles
+    if len(found) == 1 and own.states[0] in own.targets:
+        lands = [own.targets[own.states[0]][0, node] for _, _, node in switches(own)]
+        if places := [_on_axis(own.axes[0], x) for x in lands if np.isfinite(x)]:
+            tiles.append(("Lands at", _listed(places), ""))
+    for chosen in _chosen_controls(scenario, solution):
+        detail = f"at its {chosen.bound} bound" if chosen.bound else f"at {scenario.point_name}"
+        tiles.append((problem.controls[chosen.name].label or chosen.name, chosen.value, detail))
+    return tiles

@@ -2,7 +2,10 @@
 
 import io
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from solver import InputError
 
@@ -31,7 +34,11 @@ def _solution(page: ModelPage) -> bytes:
     if not (solved := quickly(page.scenario.request)):
         raise InputError(_NOT_READY)
     buffer = io.BytesIO()
-    solved.solution.save(buffer, "npz")
+    at, solution = (
+        [list(page.scenario.at)],
+        solved.solution,
+    )  # The cache knows only the file's point.
+    replace(solution, at=np.array(at), inputs={**solution.inputs, "at": at}).save(buffer, "npz")
     return buffer.getvalue()
 
 

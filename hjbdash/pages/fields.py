@@ -8,6 +8,8 @@ from typing import Any
 
 from solver import InputError
 
+from ..figures.chart import labelled
+
 Settings = Mapping[str, str]
 
 _ROUND = (1, 1.5, 2, 3, 5, 7.5)
@@ -101,12 +103,6 @@ class Field:
         fine = 1 if self.whole else float(f"1e{round(math.log10((high - low) / 200))}")
         step = self.step or fine
         return spec | {"min": low, "max": high, "step": step, "elastic": self.elastic}
-
-
-def labelled(label: str, symbol: str) -> str:
-    """A symbol that is a whole word goes in brackets, or it would read as part of the label."""
-    wordy = label and len(symbol.partition("_")[0]) > 2
-    return f"{label} ({symbol})" if wordy else f"{label} {symbol}".strip()
 
 
 def as_text(value: float | str | None) -> str:

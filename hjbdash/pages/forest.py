@@ -33,7 +33,6 @@ class ForestScenario(Scenario):
         "Growth beats discounting": _set(lambda_=0.5, x_max=10),
     }
     switch_name = "Switch point ỹₜ"
-    refines_at_once = True
     unstable_intervals = 50
     point_name = "x̃"
 
@@ -57,14 +56,12 @@ class ForestScenario(Scenario):
         except InputError as error:
             return error
 
-    @property
-    def edge_name(self) -> str:  # type: ignore[override]
-        return "x_max" if self.exact or self.edges() else ""
-
     @cached_property
     def view(self) -> View:
-        exact, payoff = "Analytic (T = ∞)", "Harvest pay-off"
-        return replace(super().view, switch_name="ỹₜ", exact_name=exact, payoff_name=payoff)
+        edge = "x_max" if self.exact or self.edges() else ""
+        return replace(
+            super().view, edge_name=edge, switch_name="ỹₜ", exact_name="Analytic (T = ∞)"
+        )
 
     def stationary_values(self) -> dict[str, float] | None:
         return {"T": math.inf}

@@ -55,32 +55,19 @@ class ForestCommentary(Commentary):
 
     def notes(self, solution: solver.Solution) -> dict[str, Any]:
         if not self.scenario.exact:
-            notes = {"set.lambda": str(self.scenario.willassen), **self._coarseness_note(solution)}
+            notes: dict[str, Any] = {"set.lambda": str(self.scenario.willassen)}
             if self.scenario.edges():
                 words = "With λ ≤ μ a large stand should never be cut, so forcing it is an error."
                 notes["edge"] = [words, set_button("Use V ∝ x", {"edge": None})]
             return notes
         y, top = self.scenario.willassen.y, self.scenario.values["x_max"]
         if y < top and 1 in self._thresholds(solution):
-            return self._coarseness_note(solution)
+            return {}
         what = f"y = {figures(y)}" if y >= top else "The switch point at t = 0"
         wide = round_up(4 * max(y, top))
         words = f"{what} lies beyond x_max = {brief(top)}, so the edge decides the answer."
         remedy = set_button(f"Raise x_max to {wide:g}", {"set.x_max": as_text(wide)})
         return {"set.x_max": [words, remedy]}
-
-    def _coarseness_note(self, solution: solver.Solution) -> dict[str, Any]:
-        spacing = self.scenario.values["x_max"] / self.scenario.intervals[0]
-        mu, sigma, x_tilde = (self.scenario.values[name] for name in ("mu", "sigma", "x_tilde"))
-        if spacing > min([x_tilde, *(x / 10 for x in solution.switch_points)]):
-            words = (
-                f"A cell of δx = {brief(spacing)} is too wide for a sharp answer at these sizes."
-            )
-        elif sigma**2 * x_tilde < abs(mu) * spacing and spacing > x_tilde / 50:
-            words = f"Near x̃, cells of δx = {brief(spacing)} blur the stand more than σ does."
-        else:
-            return {}
-        return {"nx.x": f"{words} Raise Nx or lower x_max."}
 
     def order_note(self) -> str:
         if not self.scenario.exact:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -12,7 +11,7 @@ from solver import InputError
 from ..figures.chart import brief
 from ..figures.view import View
 from ..service import Request, current
-from .fields import Field, Settings, counter, labelled
+from .fields import Field, Settings, counter
 
 SCHEMES = {"euler": "Euler (the paper's)", "bdf2": "BDF2 (second order)"}
 
@@ -24,11 +23,7 @@ class Scenario:
     """
 
     presets: ClassVar[Mapping[str, Settings]] = {}
-    # What to call a switch point, and a parameter that cuts the domain off above it.
     switch_name = "Switch point"
-    edge_name = ""
-    # Whether refining to a tolerance is known to be too quick to need a job.
-    refines_at_once = False
     # Enough intervals for an explicit scheme of a hundred steps to blow up.
     unstable_intervals = 200
 
@@ -72,6 +67,10 @@ class Scenario:
         """Whether the horizon is finite, or could be made so."""
         values = [parameter.value for parameter in self.model.parameters.values()]
         return math.isfinite(self.original.horizon) or math.inf in values
+
+    @cached_property
+    def continuous(self) -> list[str]:
+        return [name for name, state in self.original.states.items() if not state.discrete]
 
     def grid_fields(self) -> list[Field]:
         plan, several = solver.plan(self.original), len(self.original.states) > 1
@@ -207,14 +206,8 @@ class Scenario:
 
     @cached_property
     def view(self) -> View:
-        named: dict[str, Any] = {**self.problem.states, **self.problem.controls}
-        labels = {name: labelled(part.label, name) for name, part in named.items()}
-        view = View(labels, self.at, switch_name=self.switch_name)
-        if not self.exact:
-            return view
-        name = "Closed form" + (", no horizon" if self.exact.stationary > self.stationary else "")
-        switches = self.exact.switch_points
-        return replace(view, exact=self.exact.value, exact_switches=switches, exact_name=name)
+        view = View.of(self.problem, self.at)
+        return view.with_closed_form(self.exact, self.stationary)
 
 
 def _slider(value: float, low: float | None, high: float | None) -> tuple[float, float]:

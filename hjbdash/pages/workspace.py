@@ -48,9 +48,7 @@ def _lead(page: ModelPage, prefix: str, editing: bool) -> Component:
     title = html.Div([html.H1(model.title), html.Span(className="badge")], className="row", **ours)
     numbers = [
         html.Div(id="numbers", **ours),
-        html.Div(
-            number("Estimated error", ""), id="estimate", **attributes("data", panel="estimate")
-        ),
+        html.Div(number("Value V", ""), id="estimate", **attributes("data", panel="estimate")),
         html.Div(id="cost", **ours),
     ]
     answer = [

@@ -11,8 +11,8 @@ import numpy as np
 import solver
 from solver import InputError
 
+from ..figures.samples import summarise
 from ..service import Data, Progress, Request, current
-from .simulation import summarise
 
 REFINE_SECONDS = 6.0
 

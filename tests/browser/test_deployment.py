@@ -82,9 +82,9 @@ def test_everything_stays_under_the_prefix(tab, origin):
     links = tab.eval_on_selector_all("a[href]", "links => links.map(link => link.href)")
     tab.locator('a[href^="/hjb/models"]').first.click()
     tab.locator('a[href^="/hjb/models/cash"]').first.click()
-    says(tab, "#sentence", "jump to")
+    says(tab, "#sentence", "falls to")
     tab.reload()
-    says(tab, "#sentence", "jump to")
+    says(tab, "#sentence", "falls to")
     outside = [url for url in addresses + links if not url.startswith(f"{origin}/hjb/")]
     assert [url for url in outside if not url.startswith(("blob:", "data:"))] == []
     assert failures == []

@@ -64,7 +64,7 @@ def test_bad_input_is_explained_beside_its_control_and_the_figures_stay(app):
         was = app.box(name).input_value()
         assert words in app.enter(name, text).text(f"#field-{key}-note")
         assert app.box(name).get_attribute("aria-invalid") == "true"
-        assert app.text("#boundary .badge") == app.text("#regions .badge") == "Out of date"
+        assert app.text("#boundary .badge") == app.text("#map .badge") == "Out of date"
         assert app.picture()[3] == good[3]
         app.enter(name, was)
         assert app.page.locator(".note:visible, .badge:visible, #fault:visible").count() == 0
@@ -100,7 +100,7 @@ def test_a_failed_request_and_a_lost_job_are_reported_and_mended(app):
     app.box("Q ").fill("5")
     app.box("Q ").press("Enter")
     app.expect("#connection").to_contain_text("not answering")
-    app.expect("#regions .badge").to_have_text("Out of date")
+    app.expect("#map .badge").to_have_text("Out of date")
     app.page.unroute_all()
     assert value_for(Q=5) in app.drawn().text("#numbers")
     assert app.page.locator("#connection:visible, .badge:visible").count() == 0
@@ -143,5 +143,5 @@ def test_without_webgl_the_map_stands_in_for_the_surface(app):
     app.go("/").expect("#surface").to_be_hidden()
     app.expect("#flat").to_be_visible()
     app.page.evaluate("scrollTo(0, 0)")
-    assert app.page.locator("#regions-plot").bounding_box()["y"] < 500
-    assert "Value V" in app.traces("regions")
+    assert app.page.locator("#map-plot").bounding_box()["y"] < 500
+    assert "Value V" in app.traces("map")

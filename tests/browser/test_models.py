@@ -37,9 +37,9 @@ def test_a_slow_model_is_coarse_first_and_its_refinement_can_be_cancelled(app):
     app.press("Cancel")
     assert app.text("#regions .badge") == "Coarse grid"
     app.enter("Time steps", "64")
-    assert re.search(r"107\.\d+\s+grid", app.text("#numbers"))
+    assert re.search(r"this grid\s+107\.\d+", app.text("#numbers"))
     assert app.page.locator(".badge:visible").count() == 0
-    assert "Jump" in app.traces("regions")
+    assert "Impulse" in app.traces("regions")
     before = app.picture()
     assert app.enter("^t Time", "8").picture()[3] != before[3]
 
@@ -76,7 +76,9 @@ def test_an_uploaded_file_can_be_downloaded_and_run(app):
     app.expect("#numbers").to_contain_text("−2.597")
     command = [HJBDASH, "solve", app.download("Download the file"), "--json"]
     assert "-2.597" in subprocess.check_output(command, text=True)
-    assert "Stop when" in app.choose("Start from", "American option").text("#sentence")
+    assert "when the share price falls" in app.choose("Start from", "American option").text(
+        "#sentence"
+    )
 
 
 def test_a_link_round_trips_exactly_and_back_works(app, browser):

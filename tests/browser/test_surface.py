@@ -21,14 +21,15 @@ def test_the_first_screen_holds_the_answer_the_sliders_and_both_figures(app):
     assert app.text("#sentence") == "Harvest when the stand reaches 5.50."
     assert "5.4955" in app.text("#numbers")
     assert "0.2235293" in app.text("#numbers")
-    error = float(re.search(r"± (\S+)", app.text("#estimate"))[1].replace("−", "-"))
-    assert 1 <= error / (0.2235567 - 0.2235293) < 2
+    value, error = re.search(r"(\S+)\s+error ± (\S+)", app.text("#estimate")).groups()
+    assert abs(float(value) - 0.2235567) <= float(error.replace("−", "-")) <= 2e-5
     app.expect("#equation mjx-container").to_have_count(4)
     for shown in [*map(app.slider, SLIDERS), *app.page.locator("#boundary, #surface").all()]:
         box = shown.bounding_box()
         assert box["y"] + box["height"] <= 900
     assert app.traces("surface") == ["Value V", "Free boundary"]
-    assert app.traces("slice") == ["Numerical", "Analytic (T = ∞)", "Harvest pay-off"]
+    assert app.traces("slice") == ["Numerical", "Analytic (T = ∞)", "Pay-off of acting"]
+    app.expect("#map").to_be_hidden()
 
 
 def test_the_camera_survives_an_update(app):
@@ -41,8 +42,9 @@ def test_the_camera_survives_an_update(app):
     app.page.mouse.move(plot["x"] + 350, plot["y"] + 220, steps=3)
     app.page.mouse.up()
     app.page.wait_for_function(
-        "(x) => document.querySelector('#surface .js-plotly-plot').layout.scene.camera.eye.x != x",
-        arg=app.graph("surface", "() => -1.4"),
+        "(x) => document.querySelector('#surface .js-plotly-plot')"
+        ".layout.scene.camera.eye.x.toFixed(3) != x",
+        arg=f"{start['x']:.3f}",
     )
     turned = app.graph("surface", "(graph) => graph.layout.scene.camera.eye")
     before = app.graph("surface", "(graph) => graph.data[0].z.bdata")
@@ -61,7 +63,7 @@ def test_each_built_in_model_draws_and_reacts_to_a_slider(app, name):
     assert app.page.get_by_role("heading", level=1).inner_text() == model.title
     app.expect("#equation mjx-container").to_have_count(len(model.latex()))
     assert app.page.locator("#equation [data-mjx-error]").count() == 0
-    assert app.page.locator(".card:visible .js-plotly-plot").count() >= 3
+    assert app.page.locator(".card:visible .js-plotly-plot").count() >= 2
     before = app.picture()
     app.slider("Volatility").press("PageUp")
     after = app.drawn().picture()

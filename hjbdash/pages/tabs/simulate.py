@@ -2,9 +2,17 @@
 
 from typing import Any
 
-from ...figures.chart import Chart, brief, figures, to_error
-from ...figures.simulation import Z95, check_chart, histogram_chart, paths_chart
-from ...figures.view import frame
+from ...figures.chart import brief, figures, to_error
+from ...figures.simulation import (
+    SHOWN_PATHS,
+    Z95,
+    check_chart,
+    paths_chart,
+    payoffs_chart,
+    titles,
+    waits_chart,
+)
+from ...figures.view import View, frame
 from ...service import current
 from ...tasks import Call, solution_of
 from ..blocks import Drawing, Tab, Toolbar, study_tab
@@ -13,7 +21,6 @@ from ..scenario import Scenario
 from ..widgets import finding, warnings
 from ..work import Work, accepted
 
-_SHOWN = 8
 _SEED = Field("simulate.seed", "Seed", 1, whole=True, least=0, most=2**32 - 1)
 
 
@@ -70,7 +77,7 @@ def tab(scenario: Scenario) -> Tab:
 
     def calls() -> dict[str, Call]:
         options = {field.key.partition(".")[2]: scenario.read(field) for field in fields}
-        fixed = {"threshold": None, "at": list(scenario.at), "shown": _SHOWN}
+        fixed = {"threshold": None, "at": list(scenario.at), "shown": SHOWN_PATHS}
         return {"Simulation": Call("simulate", scenario.request, fixed | options)}
 
     def draw(work: Work) -> Drawing:
@@ -79,26 +86,15 @@ def tab(scenario: Scenario) -> Tab:
         result = accepted(work.study(calls())["Simulation"], keys)
         solution = solution_of(result)
         runs = dict(zip(("Computed policy", "Your threshold"), result["runs"], strict=False))
-        best, waits = result["runs"][0], None
-        if best["waits"]:
-            caption = "How long a path waits from one impulse to the next."
-            waits = histogram_chart(runs, "waits", "Time between impulses", caption)
-        elif problem.impulse:
-            waits = Chart("No path has two impulses, so there is no time between them to show.")
-        caption = "What single paths earn. The value is the mean of this distribution."
+        best, view = result["runs"][0], scenario.view
         drawn = {
-            "paths": paths_chart(best, solution, scenario.view, threshold),
-            "check": check_chart(runs),
-            "payoffs": histogram_chart(runs, "payoffs", "Discounted pay-off", caption),
-            "waits": waits,
+            "paths": paths_chart(best, solution, view, threshold),
+            "check": check_chart(runs, view),
+            "payoffs": payoffs_chart(runs, view),
+            "waits": waits_chart(runs) if problem.impulse else None,
         }
         framed = [_threshold(frame(solution, scenario.view))] if "threshold" in keys else []
         return Drawing(drawn, {"simulate-text": _text(result, threshold)}, fields=framed)
 
-    cards = {
-        "paths": "Sample paths",
-        "check": "Monte Carlo against the solver",
-        "payoffs": "Distribution of the pay-off",
-        "waits": "Time between impulses",
-    }
+    cards = titles(View.of(problem, problem.at))
     return study_tab("simulate", "Simulate", cards, draw, calls, Toolbar(fields))

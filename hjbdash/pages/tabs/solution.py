@@ -1,28 +1,27 @@
 """The first tab: the value and the policy. Its first card is drawn with the answer itself."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from solver import InputError, Solution
+import solver
+from solver import InputError
 
-from ...figures import solution as charts
-from ...figures.boundary import boundary_chart
-from ...figures.chart import Chart
+from ...figures.catalogue import Entry, solution_figures
 from ...figures.view import View
-from ..answer import answer_parts, draw_estimate
+from ..answer import answer_parts
 from ..blocks import Block, Card, Drawing, Panel, Tab, Toolbar
 from ..commentary import Commentary
+from ..estimate import draw_estimate
 from ..fields import Field
 from ..scenario import Scenario
 from ..work import Work, best_at_hand
 
-Draw = Callable[[Solution, View], Chart | None]
-
 SURFACE = Card("surface", "Value surface", "surface")
 # The panels that follow each move of a slider, but can wait.
-PATIENT = ("estimate", "maps", "surface")
+PATIENT = ("estimate", "maps", "surface", "flat")
+# The panel of each card but the first. The browser asks for "flat" only if it has no WebGL.
+_PANELS = {"surface": "surface", "map": "flat", "gap": "maps"}
 
 _MONEY = Field(
     "value", "Show", "current", options={"current": "Current value", "present": "Present value"}
@@ -32,10 +31,17 @@ _FRAME = Field(
 )
 
 
+def _has_surface(scenario: Scenario) -> bool:
+    return len(scenario.continuous) + scenario.has_time >= 2
+
+
 def _options(scenario: Scenario) -> dict[str, Field]:
-    problem, names = scenario.nearest_problem, list(scenario.original.states)
+    problem, names = scenario.nearest_problem, scenario.continuous
     fields = [_MONEY] if scenario.has_time and not callable(scenario.original.discount) else []
     fields.append(_FRAME)
+    if problem.can_act and _has_surface(scenario):
+        gain = View.of(problem, problem.at).gain_formula
+        fields.append(Field("height", "Surface", "value", options={"value": "V", "gain": gain}))
     if len(names) > 2:
         states = {name: name for name in names}
         fields.append(Field("across", "Across", names[0], options=states))
@@ -47,80 +53,86 @@ def _options(scenario: Scenario) -> dict[str, Field]:
 
 
 def view_of(scenario: Scenario, uses: list[str]) -> View:
-    read = {
-        key: field.read(scenario.settings)
-        for key, field in _options(scenario).items()
-        if key in uses
-    }
+    read = {key: scenario.read(field) for key, field in _options(scenario).items() if key in uses}
     names = list(scenario.problem.states)
-    plane = tuple(names.index(read[key]) for key in ("across", "up") if key in read) or (0, 1)
-    if plane[0] == plane[1]:
+    plane = tuple(names.index(read[key]) for key in ("across", "up") if key in read)
+    if len(set(plane)) < len(plane):
         raise InputError(f"Both axes show {read['up']}. Choose two different states.", "up")
     return replace(
         scenario.view,
         time=min(read.get("t", 0.0), scenario.problem.horizon),
-        plane=(plane[0], plane[1]),
+        plane=plane or scenario.view.plane,
         present=read.get("value") == "present",
         whole=read.get("frame") == "whole",
+        gain=read.get("height") == "gain",
     )
 
 
-def _cards(scenario: Scenario) -> dict[str, tuple[str, Draw]]:
-    """Titles and charts, the most telling first."""
-    problem = scenario.original
-    acts, one = problem.can_act, len(problem.states) == 1
-    cards: dict[str, tuple[str, Draw]] = {}
-    if one and acts and scenario.has_time:
-        cards["boundary"] = (
-            scenario.switch_name,
-            lambda s, v: boundary_chart(s, v, scenario.edge_name),
+def _cards(scenario: Scenario) -> dict[str, Entry]:
+    """The figures that can have something to show, by the id of their card."""
+    problem, count, timed = scenario.original, len(scenario.continuous), scenario.has_time
+    every = solution_figures(problem.controls, problem.minimise)
+    cards = {}
+    if problem.can_act and count == 1 and timed:
+        over_time, endless = every["boundary"].draw, every["gain"].draw
+        # A slider can take the horizon away, and a figure against time would then mean nothing.
+        cards["boundary"] = Entry(
+            scenario.switch_name, lambda s, v: over_time(s, v) or endless(s, v)
         )
-    if one and not cards:
-        cards["slice"] = ("Value", charts.slice_chart)
-    regions = "Waiting and acting" if acts else "Map of the value"
-    cards["regions"] = (regions, charts.regions_chart)
-    cards.setdefault("slice", ("Slice of the value", charts.slice_chart))
-    # The switch point's chart already shows a target that is the same from everywhere.
-    to = problem.impulse.to.values() if one and problem.impulse else ()
-    if to and ("boundary" not in cards or any(map(callable, to))):
-        cards["landing"] = ("Where impulses land", charts.landing_chart)
+    elif problem.can_act and (count > 1 or timed):
+        cards["regions"] = every["regions"]
+    title = every["value"].title
+    whole = count < 2 and not timed
+    cards["slice"] = replace(
+        every["value"], title=title if whole else f"Slice of the {title.lower()}"
+    )
+    if problem.can_act and whole:
+        cards["gain"] = every["gain"]
+    if "boundary" in cards and (exact := solver.closed_form(scenario.model)) and exact.stationary:
+        cards["gap"] = every["gap"]
+    # Other figures mark a target that is the same from everywhere.
+    if count < 2 and problem.impulse and any(map(callable, problem.impulse.to.values())):
+        cards["landing"] = every["landing"]
     for index, name in enumerate(problem.controls):
-        cards[f"control-{index}"] = (f"Optimal control {name}", partial(charts.control_chart, name))
-    return cards
+        cards[f"control-{index}"] = every[f"control.{name}"]
+    return cards | {"surface": every["surface"], "map": every["map"]}
 
 
 def tab(scenario: Scenario, commentary: Commentary) -> Tab:
     options, cards = _options(scenario), _cards(scenario)
-    first, one = next(iter(cards)), len(scenario.original.states) == 1
+    first = next(iter(cards))
+    panel_of = {name: _PANELS.get(name, "slice") for name in cards} | {first: "answer"}
     # With one state, time is an axis of the maps, and its slider belongs to the slice alone.
-    timeless = [key for key in options if key != "t" or not one]
-    panel_of = {name: "maps" if name == "regions" else "slice" for name in cards} | {
-        first: "answer"
-    }
-    uses = {"answer": list(options) if first == "slice" else timeless, "slice": list(options)}
-    cards["surface"], panel_of["surface"] = (SURFACE.title, charts.surface_chart), "surface"
+    shared = [key for key in options if key != "t" or len(scenario.continuous) > 1]
+
+    def uses(panel: str) -> list[str]:
+        keys = list(options) if panel in ("slice", panel_of["slice"]) else shared
+        return [key for key in keys if key != "height" or panel in ("surface", "flat")]
 
     def draw(panel: str, work: Work) -> Drawing:
-        view = view_of(scenario, uses.get(panel, timeless))
+        view = view_of(scenario, uses(panel))
         solved, coarse = (work.solve if panel == "answer" else best_at_hand)(scenario.request)
         solution = solved.solution
-        drawn = {
-            n: chart(solution, view) for n, (_, chart) in cards.items() if panel_of[n] == panel
-        }
+        drawn = {n: card.draw(solution, view) for n, card in cards.items() if panel_of[n] == panel}
         if panel != "answer":
             return Drawing(drawn, coarse=coarse)
         parts, notes = answer_parts(commentary, solved, coarse), commentary.notes(solution)
         moving = [*scenario.fields.values(), *options.values()]
         return Drawing(drawn, parts, notes, moving, coarse)
 
-    own = {"slice": [field for key, field in options.items() if key not in timeless]}
-    blocks: list[Block] = [Card(n, t, panel_of[n], own.get(n, ())) for n, (t, _) in cards.items()]
-    blocks.insert(1, blocks.pop())
+    own = {"slice": [field for key, field in options.items() if key not in shared]}
+    order = dict.fromkeys([first, "surface", "map", *cards])
+    blocks: list[Block] = [
+        SURFACE
+        if name == "surface"
+        else Card(name, cards[name].title, panel_of[name], own.get(name, ()))
+        for name in order
+    ]
     panels = [
         Panel(
-            name, partial(draw, name), uses.get(name, timeless), name == "slice", name != "answer"
+            name, partial(draw, name), uses(name), eager=name == "slice", follows=name != "answer"
         )
         for name in dict.fromkeys(panel_of.values())
     ]
     panels.insert(1, Panel("estimate", partial(draw_estimate, scenario), follows=True))
-    return Tab("solution", "Solution", [Toolbar([options[k] for k in timeless]), *blocks], panels)
+    return Tab("solution", "Solution", [Toolbar([options[k] for k in shared]), *blocks], panels)

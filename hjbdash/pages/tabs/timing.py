@@ -1,7 +1,5 @@
 """Measured time and iterations against the size of the grid."""
 
-import math
-
 from ...figures import studies
 from ...tasks import Call
 from ..blocks import Drawing, Tab, Toolbar, study_tab
@@ -10,45 +8,67 @@ from ..scenario import Scenario
 from ..widgets import finding, warnings
 from ..work import Work, accepted
 
+_NAMES = {"fast": "This solver", "paper": "The paper's"}
 _METHOD = Field(
     "timing.method",
     "Algorithm",
-    "fast",
-    options={"fast": "This solver's", "paper": "The paper's, as printed"},
+    "both",
+    options={"both": "Both", "fast": "This solver's", "paper": "The paper's, as printed"},
 )
 # With more, the fixed cost of building each step's sparse matrix hides how the time grows.
 _PAPER_STEPS = 50
 _REMARKS = {
-    "fast": "A good first guess at the policy keeps the iterations few. Choose the paper's "
-    "algorithm to see them grow with the grid.",
-    "paper": "Plain policy iteration moves a free boundary by about a node an iteration, so the "
-    "iterations grow with the grid. The time grows as a power of the nodes, not exponentially.",
+    "paper": "The paper's policy iteration moves a free boundary by about a node an iteration, so "
+    "its iterations grow with the grid: as a power of the nodes, not exponentially.",
+    "fast": "This solver's first guess at the policy keeps its iterations few.",
 }
 
 
 def tab(scenario: Scenario) -> Tab:
-    def steps() -> int:
-        most = _PAPER_STEPS if scenario.read(_METHOD) == "paper" else math.inf
-        return int(min(scenario.request.nt or 1, most))
+    def methods() -> list[str]:
+        return [name for name in _NAMES if scenario.read(_METHOD) in (name, "both")]
 
-    def calls() -> dict[str, Call]:
-        method, found = {"method": scenario.read(_METHOD)}, {}
+    def steps() -> int:
+        """The same for both algorithms, so that their times compare."""
+        own = scenario.request.nt or 1
+        return min(own, _PAPER_STEPS) if "paper" in methods() else own
+
+    def horizons(method: str) -> dict[str, Call]:
+        found = {}
         if not scenario.stationary:
-            found["Finite horizon"] = Call("timing", scenario.varied({}), method | {"nt": steps()})
+            options = {"method": method, "nt": steps()}
+            found["finite horizon"] = Call("timing", scenario.varied({}), options)
         if scenario.stationary or scenario.stationary_values():
             values = {**(scenario.stationary_values() or {}), **scenario.close_up_values()}
-            found["No horizon"] = Call("timing", scenario.varied(values), method)
+            found["no horizon"] = Call("timing", scenario.varied(values), {"method": method})
         return found
+
+    def calls() -> dict[str, Call]:
+        return {
+            f"{_NAMES[method]}, {horizon}": call
+            for method in methods()
+            for horizon, call in horizons(method).items()
+        }
 
     def draw(work: Work) -> Drawing:
         results = work.study(calls(), cache=False)
         accepted(next(iter(results.values())))
-        timed = {name: result for name, result in results.items() if "fault" not in result}
-        powers = [f"{result['exponent']:.2f} ({name.lower()})" for name, result in timed.items()]
-        headline = f"Time grows with the nodes to the fitted power {' and '.join(powers)}."
-        refused = [result["fault"] for result in results.values() if "fault" in result]
-        grid = "" if scenario.stationary else f" The finite horizon takes {steps():,} steps."
-        text = finding(headline, _REMARKS[scenario.read(_METHOD)] + grid) + warnings(refused)
+        timed, powers = [], []
+        for method in methods():
+            named = {horizon: f"{_NAMES[method]}, {horizon}" for horizon in horizons(method)}
+            found = [
+                studies.Timed(name, results[name], method == "paper", place > 0)
+                for place, name in enumerate(named.values())
+                if "fault" not in results[name]
+            ]
+            if exponents := " and ".join(f"{run.result['exponent']:.2f}" for run in found):
+                powers.append(f"{exponents} for {_NAMES[method].lower()}")
+            timed += found
+        headline = f"Time grows with the nodes to the fitted power {', and '.join(powers)}."
+        remarks = [remark for method, remark in _REMARKS.items() if method in methods()]
+        remarks += [] if scenario.stationary else [f"The finite horizon takes {steps():,} steps."]
+        refused = [f"{name}: {r['fault']}" for name, r in results.items() if "fault" in r]
+        text = finding(headline, " ".join(remarks)) + warnings(refused)
         drawn = {"seconds": studies.seconds_chart(timed), "counts": studies.iterations_chart(timed)}
         return Drawing(drawn, {"timing-text": text})
 

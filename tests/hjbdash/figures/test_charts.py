@@ -1,15 +1,29 @@
 import base64
 import csv
 import io
+import random
 
 import numpy as np
 import pytest
 
 import solver
 from hjbdash.figures.boundary import acting_areas, landing_lines, switch_lines
-from hjbdash.figures.chart import NUMERICAL, Chart, axes, axis, figures, heat, line, to_error
+from hjbdash.figures.chart import (
+    NUMERICAL,
+    Chart,
+    axes,
+    axis,
+    figures,
+    heat,
+    line,
+    log_axis,
+    rounded_to_error,
+    to_error,
+)
+from hjbdash.figures.plane import Mesh, Plane
+from hjbdash.figures.surface import surface_chart
 from hjbdash.figures.table import to_csv
-from hjbdash.figures.view import Plane, View, cut, frame
+from hjbdash.figures.view import View, cut, frame
 from hjbdash.figures.wire import MOST_POINTS, to_browser
 
 
@@ -81,3 +95,60 @@ def test_a_band_has_two_curves_two_areas_and_two_targets():
     )
     outline = acting_areas(solution)[0]["y"]
     assert np.unique(outline[~np.isnan(outline)]) == pytest.approx([-3, *curves, 3])
+
+
+def test_a_rounded_value_lies_within_its_rounded_error():
+    def number(text):
+        return float(text.replace("−", "-").replace(",", ""))
+
+    draw = random.Random(2)
+    for _ in range(3_000):
+        value = draw.uniform(-1, 1) * 10 ** draw.uniform(-8, 12)
+        error = abs(value) * 10 ** draw.uniform(-7, 1)
+        shown = rounded_to_error(value, error)
+        covered = abs(number(shown.value) - value) + error
+        assert covered * (1 - 1e-6) <= number(shown.error) <= 3 * error, (value, error, shown)
+    assert vars(rounded_to_error(0.22355526, 6e-6)) == {"value": "0.223555", "error": "7e−6"}
+
+
+@pytest.mark.parametrize(
+    ("label", "flat", "deep"),
+    [
+        ("R&D ($)", "R&D ($)", "R&D ($)"),
+        ("$5 to $9 &amp;", "&#36;5 to &#36;9 &amp;amp;", "$5 to $9 &amp;"),
+        ("a<b>c", "a&lt;b&gt;c", "a<\u200bb>c"),
+        ("x_max, net_worth", "x<sub>max</sub>, net_worth", "x<sub>max</sub>, net_worth"),
+    ],
+)
+def test_a_label_is_sent_so_that_it_reads_as_typed_in_two_and_three_dimensions(label, flat, deep):
+    solution = solver.solve(solver.load_model("forest").problem(), nx=20, nt=4)
+    scene = to_browser(surface_chart(solution, View({"x": label}, (1.0,))))["figure"]["layout"]
+    plain = to_browser(chart_of(line([0], [0], "", NUMERICAL), title=label))["figure"]["layout"]
+    assert plain["xaxis"]["title"]["text"] == flat
+    assert scene["scene"]["yaxis"]["title"]["text"] == deep
+
+
+@pytest.mark.parametrize("values", [[2, 3], [5, 50], [0, 1, np.nan], [1e-16, 1], [0.0]])
+def test_a_log_axis_labels_between_two_and_ten_decades(values):
+    made = log_axis("y", [line(values, values, "", NUMERICAL)], "y")
+    low, high = made["range"]
+    labelled = [n for n in range(-20, 20) if low <= n <= high and n % made["dtick"] == 0]
+    assert 2 <= len(labelled) <= 10
+    assert all(low < np.log10(value) < high for value in values if value > 0)
+
+
+def test_the_colours_of_a_surface_change_on_the_switch_point_between_nodes():
+    solution = solver.solve(solver.load_model("forest").problem(), nx=230, nt=100)
+    mesh = Mesh(Plane(solution, View({"x": "x"}, (1.0,))), 101)
+    crossing = np.interp(0, mesh.signed_distance(2)[:, 0], mesh.y)
+    assert crossing == pytest.approx(solution.switch_points[0], abs=0.01)
+    assert np.abs(mesh.y - crossing).min() > 0.1
+
+
+def test_the_surface_of_the_gain_is_exported_whole():
+    solution = solver.solve(solver.load_model("forest").problem(), nx=400, nt=5)
+    chart = surface_chart(solution, View({"x": "x"}, (1.0,), whole=True, gain=True))
+    head, *rows = csv.reader(io.StringIO(to_csv(chart)))
+    assert head == ["Series", "Time t", "x", "V − MV"]
+    start = [float(row[3]) for row in rows if row[:2] == ["V − MV", "0.0"]]
+    assert start == pytest.approx(solution.values[0] - solution.obstacle[0], abs=1e-9)

@@ -40,7 +40,7 @@ nx = [8, 6, 4]
 nt = 6
 """
 LIGHT = {"simulate.paths": "100", "sweep.x.count": "2", "explicit.nx": "10"}
-SOLUTION_PANELS = ["answer", "maps", "slice", "surface"]
+SOLUTION_PANELS = ["answer", "maps", "slice", "surface", "flat"]
 
 
 def figures_of(reply):
@@ -106,7 +106,9 @@ def test_the_forest_draws_wherever_its_sliders_reach(client):
             well_posed += 1
             for panel in SOLUTION_PANELS:
                 reply = client.ask(panel, settings)
-                assert any(reply.get("charts", {}).values()), (panel, settings, reply)
+                # The gap is drawn only where the closed form has a switch point.
+                drawn = any(reply["charts"].values()) or panel == "maps"
+                assert drawn, (panel, settings, reply)
 
 
 def test_the_browser_gets_thin_arrays_and_exports_get_whole_ones(client):
@@ -128,14 +130,15 @@ def test_present_value_is_the_discounted_current_value(client):
 
 def test_the_stretch_that_x_max_sets_is_marked(client):
     chart = client.ask("answer", {"set.x_max": "10", "nx.x": "100", "edge": "intervene"})["charts"]
-    assert "set by x_max" in names(chart["boundary"]["figure"])
+    assert "set by x<sub>max</sub>" in names(chart["boundary"]["figure"])
     start = float(re.search(r"From t = ([\d.]+),", chart["boundary"]["caption"])[1])
     assert start == pytest.approx(2.9, abs=0.002)
 
 
 def test_the_papers_comparison_of_domains(client):
     reply = client.finish("domain")
-    assert {f"x_max = {top}" for top in (10, 20, 50, 100)} < {*names(figures_of(reply)["domains"])}
+    curves = {t["name"]: t["line"]["color"] for t in figures_of(reply)["domains"]["data"]}
+    assert len({curves[f"x<sub>max</sub> = {top}"] for top in (10, 20, 50, 100)}) == 4
     assert "0.10, 0.039, 0.014, 0.0070" in reply["charts"]["domains-end"]["caption"]
 
 
@@ -165,13 +168,16 @@ def test_the_fitted_order_is_the_one_that_the_page_explains(client, settings, or
     assert float(re.search(r"order ([\d.]+) in", text)[1]) == order
 
 
+def test_timing_shows_both_algorithms_together(client):
+    figures = figures_of(client.finish("timing", path="/models/timber"))
+    assert names(figures["seconds"]) == ["This solver, no horizon", "The paper's, no horizon"]
+    assert figures["seconds"]["layout"]["xaxis"]["dtick"] == 1
+
+
 def test_timing_covers_both_horizons_and_never_comes_from_the_cache(client):
-    settings = {"nt": "10"}
-    first = client.finish("timing", settings)
-    assert [name.split(":")[0] for name in names(figures_of(first)["seconds"])[::2]] == [
-        "Finite horizon",
-        "No horizon",
-    ]
+    settings = {"nt": "10", "timing.method": "fast"}
+    curves = names(figures_of(client.finish("timing", settings))["seconds"])
+    assert curves == ["This solver, finite horizon", "This solver, no horizon"]
     again = client.ask("timing", settings)
     assert "charts" not in again
     client.http.post("/api/cancel", json={"job": again["job"]})
@@ -198,7 +204,7 @@ def test_an_ill_posed_point_leaves_a_labelled_gap(client):
     [
         ("/", {"set.lambda": "0.5", "edge": "intervene"}, "answer", "sentence", "it is forced"),
         ("/editor", {"from": "forest", "set.T": "0.1"}, "answer", "numbers", "no horizon 5.496"),
-        ("/models/american-option", {"set.r": "0"}, "answer", "sentence", ": wait."),
+        ("/models/american-option", {"set.r": "0"}, "answer", "sentence", ", wait."),
         ("/models/merton", {"at.w": "1000"}, "simulate", "simulate-text", "from that by 0."),
     ],
 )
@@ -217,7 +223,7 @@ def test_a_busy_worker_answers_the_slider_and_puts_off_the_rest(client):
         assert "5.50" in client.text(client.ask("answer")["parts"]["sentence"])
         put_off = client.ask("maps")
     assert put_off == {"job": {"state": "queued"}}
-    assert "regions" in client.finish("maps", job=put_off["job"])["charts"]
+    assert "gap" in client.finish("maps", job=put_off["job"])["charts"]
 
 
 def test_a_job_that_is_no_longer_wanted_is_cancelled(client):

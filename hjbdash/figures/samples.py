@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..service import Data
+Data = dict[str, Any]
 
 _BINS = 50
 _TAIL = 0.005  # A few enormous pay-offs would squeeze all the others into one bar.

@@ -1,0 +1,113 @@
+"""Maps of the policy over two states: where to act, where impulses lead, and the controls."""
+
+import numpy as np
+
+from solver import Solution
+
+from .chart import (
+    ACTING_WASH,
+    DECOR,
+    INK,
+    LANDING,
+    WAITING_WASH,
+    Chart,
+    Trace,
+    acting_map,
+    axes,
+    heat,
+    joined,
+    line,
+    swatch,
+)
+from .plane import Mesh, Plane
+from .view import JUMP, View, can_act, is_discrete, is_stationary
+from .wire import MOST_CELLS
+
+_ARROWS_A_SIDE = 9
+_REACH_CELLS = 2.0  # Past the diagonal of a cell, so that all its corners have a true distance.
+_RAGGED = 0.01  # Lone waiting nodes, as a share of acting ones, from which a map looks speckled.
+
+
+def boundary_line(
+    plane: Plane, name: str = "Free boundary", colour: str = INK, dash: str = "solid"
+) -> list[Trace]:
+    x, y = plane.boundary
+    return [line(x, y, name, colour, dash, width=2)] if np.isfinite(x).any() else []
+
+
+def region_traces(plane: Plane) -> list[Trace]:
+    """The two regions, each filled up to the free boundary, and that as a line."""
+    mesh = Mesh(plane, MOST_CELLS["contour"])
+    style: Trace = {
+        "type": "contour",
+        "contours": {"start": 0, "end": 0, "size": 2, "showlines": False},
+        "colorscale": [[0, WAITING_WASH], [1, ACTING_WASH]],
+        "zmin": -1,
+        "zmax": 1,
+        "showscale": False,
+    }
+    fill = heat(mesh.x, mesh.y, mesh.signed_distance(_REACH_CELLS), "Regions", **style, **DECOR)
+    keys = [swatch("Wait", WAITING_WASH), swatch(plane.view.acting_name, ACTING_WASH)]
+    return [fill, *keys, *boundary_line(plane)]
+
+
+def regions_chart(solution: Solution, view: View) -> Chart | None:
+    """For two continuous states, or for a discrete one over time."""
+    in_cells = is_discrete(solution, view.plane[0]) and not is_stationary(solution)
+    if not can_act(solution) or not (len(view.plane) == 2 or in_cells):
+        return None
+    plane = Plane(solution, view)
+    nodes, layout = acting_map(plane.x, plane.y, plane.acting), axes(plane.x_axis, plane.y_axis)
+    caption = f"Where to wait and where to act{plane.place}."
+    if in_cells:
+        return Chart(caption, nodes, layout)
+    traces = region_traces(plane)
+    if arrows := _impulse_arrows(plane):
+        caption += " Each arrow is an impulse, from where it starts to where it lands."
+    if _ragged(plane.acting):
+        caption += " Where the colours alternate, the grid cannot tell which is better."
+    return Chart(caption, traces + arrows, layout, exported=nodes + traces + arrows)
+
+
+def _ragged(acting: np.ndarray) -> bool:
+    """Whether many single waiting nodes lie between acting ones."""
+    lone = [(a[:-2] & ~a[1:-1] & a[2:]).sum() for a in (acting, acting.T)]
+    return bool(max(lone) > _RAGGED * acting.sum())
+
+
+def _impulse_arrows(plane: Plane) -> list[Trace]:
+    solution = plane.solution
+    rows, columns = np.nonzero(plane.of(solution.actions) == JUMP)
+    if not len(rows):
+        return []
+    # One arrow for each cell of a coarse lattice, from the node nearest the cell's middle.
+    starts = [plane.x[columns], plane.y[rows]]
+    ends = []
+    cells, offsets = np.zeros(len(rows)), np.zeros(len(rows))
+    for start, nodes, index in zip(starts, (plane.x, plane.y), plane.view.plane, strict=True):
+        targets = solution.targets.get(solution.states[index])
+        ends.append(start if targets is None else plane.of(targets)[rows, columns])
+        place = (start - nodes[0]) / np.ptp(nodes) * (_ARROWS_A_SIDE - 1e-9)
+        cells, offsets = cells * _ARROWS_A_SIDE + place // 1, offsets + (place % 1 - 0.5) ** 2
+    order = np.lexsort((offsets, cells))
+    chosen = order[np.unique(cells[order], return_index=True)[1]]
+    x, y = (joined(list(np.c_[a, b][chosen])) for a, b in zip(starts, ends, strict=True))
+    heads = {
+        "symbol": ["circle", "arrow", "circle"] * len(chosen),
+        "size": [4, 11, 0] * len(chosen),
+        "angleref": "previous",
+        "opacity": 1,
+        "line": {"width": 0},
+    }
+    return [line(x, y, "Impulse", LANDING, width=1.3, mode="lines+markers", marker=heads)]
+
+
+def control_map(name: str, solution: Solution, view: View) -> Chart:
+    plane = Plane(solution, view)
+    table, caption = plane.of(solution.controls[name]), f"The best control{plane.place}."
+    if plane.acting.any():
+        caption += " It is amber where one acts instead."
+    layout = axes(plane.x_axis, plane.y_axis, plot_bgcolor=ACTING_WASH, showlegend=False)
+    layout["xaxis"]["showgrid"] = layout["yaxis"]["showgrid"] = False
+    traces = [heat(plane.x, plane.y, table, view.labels[name]), *boundary_line(plane)]
+    return Chart(caption, traces, layout)

@@ -1,0 +1,250 @@
+"""The value and the policy along one state at one time, with a curve for each regime."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from solver import Solution
+
+from .chart import (
+    ACTING,
+    ACTING_INK,
+    ACTING_WASH,
+    ANALYTIC,
+    DECOR,
+    LANDING,
+    MUTED,
+    WAITING_WASH,
+    Array,
+    Chart,
+    Trace,
+    axes,
+    axis,
+    band,
+    dots,
+    dotted_line,
+    line,
+    one_entry,
+    runs,
+    swatch,
+)
+from .regimes import Regime, curves_note, regimes
+from .view import (
+    View,
+    acts,
+    can_act,
+    covering,
+    cut,
+    discounting,
+    frame,
+    gain_from_waiting,
+    is_discrete,
+    is_stationary,
+    nearest,
+    policy_slice,
+    state_axis,
+    where,
+)
+
+_FULL_LEGEND = 3  # One more entry would take a second row.
+_ONE_TARGET = 3  # Impulses that land within this many cells of each other have one target.
+
+
+class Slice:
+    """One regime along the first state of its view's plane."""
+
+    def __init__(self, regime: Regime) -> None:
+        self.regime, self.solution, self.view = regime, regime.solution, regime.view
+        solution, self.index = self.solution, self.view.plane[0]
+        self.discrete = is_discrete(solution, self.index)
+        self.time = 0.0 if is_stationary(solution) else min(self.view.time, solution.horizon)
+        self.kept = policy_slice(solution, self.time)
+        self.span = frame(solution, self.view, self.index)
+        self._shown = covering(solution.axes[self.index], self.span)
+        self.x = solution.axes[self.index][self._shown]
+
+    def _of(self, table: Array) -> Array:
+        return cut(self.solution.axes, table, self.view.at, [self.index])[self._shown]
+
+    def policy(self, table: Array) -> Array:
+        """A table of the policy, at the nearest kept time."""
+        return self._of(table[self.kept])
+
+    def _between(self, table: Array) -> Array:
+        """A table of values at this time, which may lie between two kept ones."""
+        times = self.solution.times
+        place = float(np.interp(self.time, times, np.arange(len(times))))
+        early, share = self._of(table[int(place)]), place % 1
+        if share:
+            with np.errstate(invalid="ignore"):
+                late = self._of(table[int(place) + 1])
+                early = np.where(np.isfinite(late), early + share * (late - early), early)
+        return early * discounting(self.solution, self.view, self.time)
+
+    @property
+    def values(self) -> Array:
+        return self._between(self.solution.values)
+
+    @property
+    def obstacle(self) -> Array:
+        return self._between(self.solution.obstacle)
+
+    @property
+    def acting(self) -> Array:
+        return acts(self.policy(self.solution.actions)) & (self.time < self.solution.horizon)
+
+    @property
+    def targets(self) -> Array:
+        """Where an impulse takes this state, or NaN."""
+        table = self.solution.targets.get(self.solution.states[self.index])
+        return np.full(len(self.x), np.nan) if table is None else self.policy(table)
+
+    def common_targets(self) -> list[float] | None:
+        """The target of each stretch of impulses, or None if it moves along one."""
+        targets, found = self.targets, []
+        for run in runs(np.isfinite(targets)):
+            cells = np.searchsorted(self.solution.axes[self.index], targets[run])
+            if np.ptp(cells) > (0 if self.discrete else _ONE_TARGET):
+                return None
+            found.append(float(np.median(targets[run])))
+        return found
+
+    def acting_stretches(self) -> list[tuple[float, float]]:
+        """They end on switch points where there are any, and else between nodes."""
+        solution, x = self.solution, self.x
+        step = nearest(solution.step_times, self.time)
+        sides = solution.switch_sides[step]
+        if len(solution.axes) == 1 and not self.discrete and sides.any():
+            points = solution.switch_curves[step, sides != 0]
+            borders = np.r_[solution.axes[0][0], points, solution.axes[0][-1]]
+            acting = np.r_[sides[0] < 0, sides[sides != 0] > 0] & (self.time < solution.horizon)
+        else:
+            borders, acting = np.r_[self.span[0], (x[1:] + x[:-1]) / 2, self.span[1]], self.acting
+        return [(borders[run.start], borders[run.stop]) for run in runs(acting)]
+
+    def curve(self, y: Array, name: str, width: float = 2.5) -> Trace:
+        """`name` is for a model with no regimes. A discrete state's values are dots."""
+        style = self.regime.name or name, self.regime.colour, self.regime.dash
+        if self.discrete:
+            return dotted_line(self.x, y, *style, width=1, size=9)
+        return line(self.x, y, *style, width=width)
+
+    def switch_marks(self, y: Array) -> list[Trace]:
+        """Marks on the curve `y` where waiting and acting meet, or on the values that act."""
+        x, name = self.x[self.acting], self.view.acting_name
+        if not self.discrete:
+            ends = np.ravel(self.acting_stretches())
+            x, name = ends[(ends > self.span[0]) & (ends < self.span[1])], "Switch point"
+        marks = dots(x, np.interp(x, self.x, y), name, ACTING, "diamond", size=12)
+        return [marks] if len(x) else []
+
+
+class _Slices:
+    """The slice of every regime, and the axes that they share."""
+
+    def __init__(self, solution: Solution, view: View) -> None:
+        found = regimes(solution, view)
+        self.solution, self.view = solution, view
+        self.all = [Slice(regime) for regime in found]
+        self.own = next(part for part in self.all if part.regime.own)
+        self.alone = len(found) == 1
+        self.note = curves_note(solution, view, found)
+
+    def place(self, time: float) -> str:
+        free = self.view.plane[:1] if self.alone else range(len(self.solution.axes))
+        return where(self.solution, self.view, time, free)
+
+    @property
+    def policy_place(self) -> str:
+        return self.place(self.solution.times[self.own.kept])
+
+    def curves(self, table: Callable[[Slice], Array], name: str) -> list[Trace]:
+        return [part.curve(table(part), name, 3.5 if self.alone else 2.5) for part in self.all]
+
+    def chart(self, caption: str, traces: list[Trace], y_axis: dict[str, Any]) -> Chart:
+        """With one regime, the acting stretches are shaded. With more, each has its own."""
+        own = self.own
+        layout = axes(state_axis(own.solution, own.view, own.index), y_axis)
+        if self.alone and can_act(self.solution):
+            shapes = [band(*stretch, ACTING_WASH) for stretch in own.acting_stretches()]
+            layout |= {"shapes": shapes, "plot_bgcolor": WAITING_WASH}
+            if shapes and len(traces) < _FULL_LEGEND:
+                traces = [*traces, swatch(self.view.acting_name, ACTING_WASH)]
+        return Chart(caption + self.note, traces, layout)
+
+
+def value_chart(solution: Solution, view: View) -> Chart:
+    slices = _Slices(solution, view)
+    own, word = slices.own, view.payoff_word
+    traces = slices.curves(lambda part: part.values, "Numerical")
+    caption = f"The {view.value_word}{slices.place(own.time)}."
+    seen = [trace["y"] for trace in traces]
+    if view.exact and len(solution.axes) == 1:
+        exact = view.exact(own.time, own.x) * discounting(solution, view, own.time)
+        traces.append(line(own.x, exact, view.exact_name, ANALYTIC, "dash"))
+        seen.append(exact)
+    if not slices.alone:
+        marks = [mark for part in slices.all for mark in part.switch_marks(part.values)]
+        traces += one_entry(marks)
+        caption = f"The {view.value_word} in each regime{slices.place(own.time)}."
+    elif np.isfinite(own.obstacle).any():
+        draw = dotted_line if own.discrete else line
+        traces.append(
+            draw(own.x, own.obstacle, f"{word.capitalize()} of acting", ACTING_INK, "dot")
+        )
+        side = "below" if view.minimise else "above"
+        caption += f" It lies {side} the {word} of acting where one waits (blue), "
+        caption += "and on it where one acts (amber)."
+        if is_stationary(solution) and len(solution.axes) == 1 and (x := own.common_targets()):
+            traces.append(dots(x, np.interp(x, own.x, own.values), "Lands at", LANDING, size=11))
+    elif view.exact:
+        caption += " The closed form should lie on it, away from an edge that cuts the domain off."
+    return slices.chart(caption, traces, axis(view.value_title, _value_range(seen, view)))
+
+
+def _value_range(curves: list[Array], view: View) -> tuple[float, float] | None:
+    """It fits V, not the obstacle, but leaves more room on the obstacle's side."""
+    values = np.concatenate(curves)
+    if not (values := values[np.isfinite(values)]).size:
+        return None
+    room = 0.08 * np.ptp(values) or 1.0
+    below, above = (1, 2) if view.minimise else (2, 1)
+    return values.min() - below * room, values.max() + above * room
+
+
+def gain_chart(solution: Solution, view: View) -> Chart | None:
+    if not can_act(solution):
+        return None
+    slices = _Slices(solution, view)
+    traces = slices.curves(
+        lambda part: gain_from_waiting(part.values, part.obstacle, view), "Gain from waiting"
+    )
+    caption = (
+        f"By how much waiting beats acting at once{slices.place(slices.own.time)}. "
+        "One acts where it is 0."
+    )
+    return slices.chart(caption, traces, axis(view.gain_formula, rangemode="tozero"))
+
+
+def landing_chart(solution: Solution, view: View) -> Chart | None:
+    """None where impulses have common targets, which other figures mark."""
+    slices = _Slices(solution, view)
+    own, place = slices.own, slices.policy_place
+    if len(view.plane) > 1 or not any(np.isfinite(part.targets).any() for part in slices.all):
+        return None
+    if slices.alone and not own.discrete and own.common_targets() is not None:
+        return None
+    traces = [line(own.span, own.span, "No impulse", MUTED, "dot", width=1, **DECOR)]
+    traces += slices.curves(lambda part: part.targets, "Lands at")
+    if slices.alone:
+        traces[1]["line"]["color"] = LANDING
+    caption = f"Where an impulse from each state ends{place}. A flat stretch is one common target."
+    return slices.chart(caption, traces, axis("State after the impulse"))
+
+
+def control_chart(name: str, solution: Solution, view: View) -> Chart:
+    slices = _Slices(solution, view)
+    traces = slices.curves(lambda part: part.policy(part.solution.controls[name]), "Best control")
+    caption = f"The best control in each state{slices.policy_place}."
+    return slices.chart(caption, traces, axis(view.labels[name], rangemode="tozero"))

@@ -1,0 +1,48 @@
+"""A solution's figures as one HTML page that needs no server and no network."""
+
+from html import escape
+from typing import Any
+
+from solver import Solution, parse_model
+
+from .figure import palette, to_figure
+from .results import all_charts
+
+_CONFIG = {"displaylogo": False, "showSendToCloud": False, "responsive": True}
+_STYLE = """
+body {{ max-width: 96rem; margin: 1.5rem auto; padding: 0 1rem; background: {page}; color: {ink};
+  font: 15px/1.45 system-ui, sans-serif; }}
+th {{ padding-right: 1rem; color: {muted}; font-weight: 400; vertical-align: top; }}
+main {{ display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 42rem), 1fr));
+  gap: 1rem; margin-top: 1rem; }}
+main > div {{ min-width: 0; overflow: hidden; border: 1px solid {rule}; border-radius: 0.6rem;
+  background: {card}; }}
+"""
+
+
+def report_html(solution: Solution, *more: Any) -> str:
+    """The solution is a model file's. `more` are further results, such as its distribution."""
+    title = parse_model(solution.inputs["model"]).title
+    charts = all_charts(solution)
+    charts.pop("map", None)  # It repeats the surface.
+    drawn = [*charts.values(), *(chart for result in more for chart in all_charts(result).values())]
+    figures = [
+        to_figure(*titled).to_html(full_html=False, include_plotlyjs=n == 0, config=_CONFIG)
+        for n, titled in enumerate(drawn)
+    ]
+    return f"""<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{escape(title)}</title>
+<link rel="icon" href="data:,">
+<style>{_STYLE.format_map(palette())}</style>
+</head>
+<body>
+<h1>{escape(title)}</h1>
+{solution._repr_html_()}
+<main>{"".join(figures)}</main>
+</body>
+</html>
+"""

@@ -1,0 +1,179 @@
+"""The best value at the point of interest, with its error, and what that says of the page's grid.
+
+The grid is the user's to play with, so the value comes from a solve of its own, to a tolerance.
+"""
+
+import math
+import time
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+import solver
+from solver import InputError, LimitError, Solution, SolveError
+
+from ..figures.chart import figures, rounded_to_error
+from ..service import Request, current
+from ..tasks import Call
+from .blocks import Drawing
+from .commentary import value_at
+from .scenario import Scenario
+from .widgets import number, set_button, warnings
+from .work import Unfinished, Work, best_at_hand, quickly
+
+# The tolerance as a share of V, before it is rounded to a power of ten. One state reaches the
+# first in a few hundredths of a second, and two states reach the second in a few seconds.
+_TOLERANCE_ONE, _TOLERANCE_SEVERAL = 3e-5, 1e-3
+_NEGLIGIBLE = 1e-4  # A V below this share of its mean size is not worth more figures than that.
+_POOR, _GOOD = 0.01, 0.003  # A grid's error as a share of V. The gap is room for a slider to move.
+_SEARCH_SECONDS = 0.4  # of processor time, in looking for a good grid
+_PROPOSED_SECONDS = 20.0  # No grid is proposed that is forecast to take longer.
+
+
+@dataclass(frozen=True)
+class Best:
+    value: float
+    error: float
+    warnings: tuple[str, ...]
+
+    def excess(self, value: float) -> float:
+        """The least error that `value` can have, as a share of this one."""
+        gap = max(abs(value - self.value) - self.error, 0.0)
+        return gap and gap / (abs(self.value) + self.error or gap)
+
+
+def _tolerance(scenario: Scenario, solution: Solution) -> float:
+    typical = np.abs(solution.values[0][np.isfinite(solution.values[0])]).mean()
+    size = max(abs(value_at(scenario, solution)), _NEGLIGIBLE * typical) or 1.0
+    share = _TOLERANCE_SEVERAL if len(scenario.view.plane) > 1 else _TOLERANCE_ONE
+    return float(f"1e{round(math.log10(share * max(size, 1e-100)))}")
+
+
+def _refined(scenario: Scenario, tol: float, work: Work) -> Best:
+    request = scenario.varied({})
+    at_once = replace(request, tol=tol, keep=1)
+    # A request to the cache has no point of its own, so it serves only the file's.
+    if scenario.at == scenario.problem.at and (solved := quickly(at_once)):
+        fine = solved.solution
+        return Best(float(fine.values_at[0]), fine.error_estimate or 0.0, fine.warnings)
+    result = work.study({"": Call("refine", request, {"tol": tol, "at": [list(scenario.at)]})})[""]
+    if "fault" in result:
+        raise SolveError(result["fault"])
+    return Best(result["value"], result["error"], tuple(result["warnings"]))
+
+
+def draw_estimate(scenario: Scenario, work: Work) -> Drawing:
+    def drawing(value: str, detail: str, messages: Any = (), notes: Any = None) -> Drawing:
+        tile = number(scenario.value_name, value, detail)
+        parts = {"estimate": tile, "estimate-warnings": warnings(messages)}
+        return Drawing(parts=parts, notes=notes or {})
+
+    def unknown(cause: str) -> Drawing:
+        words = f"The error could not be estimated. {cause}"
+        return drawing(figures(on_grid), "error unknown", [words])
+
+    solved, coarse = best_at_hand(scenario.request)
+    if coarse:
+        return drawing("…", "awaits the fine grid")
+    on_grid = value_at(scenario, solved.solution)
+    tol = _tolerance(scenario, solved.solution)
+    try:
+        best = _refined(scenario, tol, work)
+    except Unfinished:
+        if not work.job or work.job["state"] != "failed":
+            raise
+        return unknown(work.job["message"])
+    except (InputError, SolveError) as error:
+        return unknown(str(error))
+    if not math.isfinite(best.value + best.error):
+        return unknown("Finer grids do not settle on a value.")
+    # That the page's own tolerance was missed is no news: the error shown says how far it got.
+    remarks = [
+        warning
+        for warning in best.warnings
+        if warning not in solved.solution.warnings and not warning.startswith("The tolerance")
+    ]
+    # An estimate far below the tolerance is more often luck than knowledge.
+    shown = rounded_to_error(best.value, max(best.error, tol / 10))
+    notes = _grid_notes(scenario, best, on_grid)
+    return drawing(shown.value, f"error ± {shown.error}", remarks, notes)
+
+
+def _grid_notes(scenario: Scenario, best: Best, on_grid: float) -> dict[str, Any]:
+    if best.excess(on_grid) <= _POOR:
+        return {}
+    sliders = _sliders(scenario)
+    miss = abs(on_grid - best.value)
+    small = miss < abs(best.value)
+    size = f"{figures(100 * miss / abs(best.value), 2)}%" if small else figures(miss, 2)
+    note: list[Any] = [f"On this grid V is off by {size}."]
+    good = _good_grid(scenario, best, on_grid)
+    if good == scenario.request:
+        note[0] += " A finer one would be too slow here, so narrow the domain."
+    else:
+        counts = np.atleast_1d(good.nx)
+        settings = {key: str(counts[place]) for place, key in sliders.items()}
+        settings |= {"nt": str(good.nt), "scheme": str(good.scheme)} if good.nt else {}
+        note.append(set_button("Use a good grid", settings))
+    return {next(iter(sliders.values()), "nt"): note}
+
+
+def _sliders(scenario: Scenario) -> dict[int, str]:
+    """The grid's slider of each state that has one, by the state's place."""
+    keys = enumerate(f"nx.{name}" for name in scenario.original.states)
+    return {place: key for place, key in keys if key in scenario.fields}
+
+
+def _allowed(scenario: Scenario, request: Request) -> bool:
+    with suppress(LimitError):
+        limits = current().settings.limits
+        size = solver.plan(scenario.problem, nx=request.nx, nt=request.nt, limits=limits)
+        return size.seconds <= _PROPOSED_SECONDS
+    return False
+
+
+def _finer_in_space(scenario: Scenario, request: Request) -> Request:
+    sliders, counts = _sliders(scenario), enumerate(np.atleast_1d(request.nx).tolist())
+    return replace(request, nx=[2 * count if n in sliders else count for n, count in counts])
+
+
+def _finer_in_time(request: Request) -> Request:
+    """The second-order scheme comes first, as it costs no more steps."""
+    if not request.nt:
+        return request
+    return replace(request, nt=request.nt * (2 if request.scheme == "bdf2" else 1), scheme="bdf2")
+
+
+def _good_grid(scenario: Scenario, best: Best, value: float) -> Request:
+    """Refines space or time, whichever moves V more, until the grid is good.
+
+    Where grids become too slow to try at once, it goes on as if the error were of first order,
+    which is the slowest that it usually falls. `value` is V on the page's own grid.
+    """
+    request, deadline = scenario.request, time.thread_time() + _SEARCH_SECONDS
+    time_matters = True
+    while best.excess(value) > _GOOD and time.thread_time() < deadline:
+        steps = [_finer_in_space(scenario, request), _finer_in_time(request)]
+        values = np.array([_value_on(scenario, step) for step in steps])
+        changes = np.abs(values - value)
+        if not changes.max() > 0:  # NaN too
+            break
+        time_matters = changes[1] > _GOOD * abs(best.value) / 2
+        request, value = steps[changes.argmax()], values[changes.argmax()]
+    for _ in range(math.ceil(math.log2(max(best.excess(value) / _GOOD, 1)))):
+        finer = _finer_in_space(scenario, request)
+        finer = _finer_in_time(finer) if time_matters else finer
+        if not _allowed(scenario, finer):
+            break
+        request = finer
+    return request
+
+
+def _value_on(scenario: Scenario, request: Request) -> float:
+    """NaN if the grid is too slow to try at once, or fails."""
+    with suppress(InputError, SolveError):
+        if solved := quickly(replace(request, keep=1)):
+            return value_at(scenario, solved.solution)
+    return math.nan
