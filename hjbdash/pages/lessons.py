@@ -114,14 +114,14 @@ LESSONS = {
             Step(
                 "Cut off below the switch point",
                 {"set.x_max": "4", "edge": "intervene"},
-                "The harvest is now forced at 4, and the value falls short of 0.2235. The note "
+                "The harvest is now forced at 4, and the value falls short of 0.2236. The note "
                 "beside x_max gives the remedy.",
             ),
             Step(
                 "Go far out instead",
                 {"set.x_max": "1000"},
                 "The same 1,000 intervals are now ten times as wide. See what that does to the "
-                "estimated error.",
+                "value on this grid, beside the refined one.",
             ),
         ),
         "An edge deep inside the acting region does no harm, since the value there is known from "
