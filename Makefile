@@ -15,6 +15,7 @@ lint: .venv/test.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	cd assets && ../$(BIN)/biome check --error-on-warnings
 
 bench: .venv/test.stamp
 	scripts/install-test-tools $(BIN)/python

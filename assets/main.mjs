@@ -6,8 +6,10 @@ import { showDisplay } from "./modules/display.mjs";
 import { byId, setProps, showText, until } from "./modules/dom.mjs";
 import { draftFor, showEditor } from "./modules/editor.mjs";
 import "./modules/export.mjs";
+import { drawGallery } from "./modules/gallery.mjs";
 import { closePanels, openPanels, refreshPanels } from "./modules/panels.mjs";
 import { events, page, prefix, readAddress, writeAddress } from "./modules/state.mjs";
+import { enlarge } from "./modules/viewing.mjs";
 
 const PATIENCE_MS = 4000;
 const CARRIED = ["theme", "projector", "embed"];
@@ -18,6 +20,7 @@ let watchdog;
 /** Ask for the page at an address. `edit` is a new text for the editor's model. */
 function visit(address, edit = draftFor(address), attempt = 1) {
   closePanels();
+  enlarge(null);
   clearTimeout(watchdog);
   setProps("visit", { data: { ...address, ...edit, serial: ++serial } });
   // Dash does not report a callback that failed, so silence is taken for failure.
@@ -39,21 +42,22 @@ async function arrived(reply) {
   document.body.dataset.page = page.kind;
   showText(byId("notice"), reply.notice);
   showEditor(reply);
-  // On a phone, the controls would stand between a lesson and the figure that it speaks of.
-  if (page.settings.lesson && innerWidth < 800) byId("sidebar").querySelector("details")?.removeAttribute("open");
   openPanels(reply.kept);
   show();
+  drawGallery();
 }
 
 function show() {
-  showDisplay();
+  refreshPanels(); // First, so that the server is at work while the rest is shown.
   showControls();
-  refreshPanels();
+  showDisplay();
 }
 
 function follow(link) {
   const url = new URL(link.href);
-  const sliders = Object.keys(page.settings).filter((key) => /^(set\.|at\.|nx\.|nt$|scheme$)/.test(key));
+  const sliders = Object.keys(page.settings).filter((key) =>
+    /^(set\.|at\.|nx\.|nt$|scheme$)/.test(key),
+  );
   for (const key of link.id === "edit-model" ? [...CARRIED, ...sliders] : CARRIED) {
     if (page.settings[key] && !url.searchParams.has(key)) {
       url.searchParams.set(key, page.settings[key]);
@@ -78,11 +82,10 @@ document.addEventListener("click", (event) => {
 });
 
 addEventListener("popstate", () => visit(readAddress()));
+events.addEventListener("revised", () => visit(readAddress()));
 events.addEventListener("change", show);
 events.addEventListener("edit", ({ detail }) => visit(readAddress(), detail));
 
-// dcc.Input takes no ARIA attributes, and dcc.Slider's own box misreads "0,45".
-window.hjbdash = { Input: ({ setProps: _, ...props }) => React.createElement("input", props) };
 window.dash_clientside.hjbdash = { arrived: (reply) => void arrived(reply) };
 
 page.settings = readAddress().settings;

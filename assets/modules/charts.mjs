@@ -1,6 +1,6 @@
 // Paints the server's figures into cards, in the colours and sizes of the style sheet.
 
-import { all, byId, setProps, showText } from "./dom.mjs";
+import { all, byId, element, isShown, setProps } from "./dom.mjs";
 
 const CONFIG = {
   displaylogo: false,
@@ -10,6 +10,9 @@ const CONFIG = {
 };
 
 const SCENE_SHAPE = 1.68; // the width, in heights, for which the server sets the camera
+const ENLARGED = 1.35; // the scale of type and lines in a figure that fills a wide window
+// As in hjbdash/pages/typesetting.py.
+const SUBSCRIPT = /(?<=(?<![\p{L}\d_'])\p{L})_([\p{L}\d]{1,6})(?![\p{L}\d_'])/u;
 
 const looks = new Map();
 let webgl;
@@ -43,7 +46,12 @@ function template(colour, size, family) {
       margin: { l: size * 5, r: size * 1.5, t: size * 2.6, b: size * 3.8 },
       legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", bgcolor: "rgba(0,0,0,0)" },
       hoverlabel: { bgcolor: colour("card"), font, namelength: -1 },
-      modebar: { activecolor: colour("accent"), bgcolor: colour("card"), color: colour("muted"), orientation: "v" },
+      modebar: {
+        activecolor: colour("accent"),
+        bgcolor: colour("card"),
+        color: colour("muted"),
+        orientation: "v",
+      },
       xaxis: axis,
       yaxis: axis,
       scene: { dragmode: "turntable", xaxis: depth, yaxis: depth, zaxis: depth },
@@ -51,14 +59,17 @@ function template(colour, size, family) {
   };
 }
 
-function currentLook() {
+function lookOf(card) {
   const { theme, projector } = document.documentElement.dataset;
-  const name = `${theme} ${projector} ${innerWidth < 700}`;
+  const narrow = innerWidth < 700;
+  const enlarged = card.classList.contains("enlarged");
+  const scale = enlarged && !narrow ? ENLARGED : 1;
+  const name = `${theme} ${projector} ${narrow} ${enlarged}`;
   if (!looks.has(name)) {
     const style = getComputedStyle(document.documentElement);
     const read = (variable) => style.getPropertyValue(`--${variable}`).trim();
-    const base = template(read, Number(read("chart-font")), style.fontFamily);
-    looks.set(name, { read, base: JSON.stringify(base), weight: Number(read("chart-weight")) });
+    const base = template(read, scale * read("chart-font"), style.fontFamily);
+    looks.set(name, { read, base: JSON.stringify(base), weight: scale * read("chart-weight") });
   }
   return looks.get(name);
 }
@@ -81,26 +92,62 @@ function fitScene({ aspectratio, camera }, plot) {
 }
 
 function paint(card) {
-  const look = currentLook();
-  if (!card.figure || !card.offsetParent) return;
-  if (card.painted?.figure === card.figure && card.painted.look === look) return;
+  if (!card.figure) return;
+  const look = lookOf(card);
+  const upToDate = card.painted?.figure === card.figure && card.painted.look === look;
+  if (upToDate || !isShown(card)) return;
   const [id, figure] = [`${card.id}-graph`, dressed(card.figure, look)];
   if (figure.layout.scene) fitScene(figure.layout.scene, byId(`${card.id}-plot`));
   if (card.painted) setProps(id, { figure });
   else {
     // Mounted at first sight: even an empty graph costs as much to draw as a line plot.
-    const props = { id, figure, config: CONFIG, responsive: true };
-    setProps(`${card.id}-plot`, { children: { namespace: "dash_core_components", type: "Graph", props } });
+    const config = { ...CONFIG, staticPlot: card.matches(".picture") };
+    const props = { id, figure, config, responsive: true };
+    setProps(`${card.id}-plot`, {
+      children: { namespace: "dash_core_components", type: "Graph", props },
+    });
   }
   card.painted = { figure: card.figure, look };
+}
+
+function showCaption(caption, text) {
+  if (caption.textContent === text) return;
+  const parts = text.split(SUBSCRIPT).map((part, index) => {
+    if (index % 2 === 0) return part;
+    return [element("span", { className: "joint" }, "_"), element("sub", {}, part)];
+  });
+  caption.replaceChildren(...parts.flat());
 }
 
 /** `chart` is a figure and its caption, a caption that says why there is none, or null. */
 export function showChart(card, chart) {
   card.figure = chart?.figure;
   card.dataset.shows = chart ? (chart.figure ? "figure" : "text") : "nothing";
-  showText(byId(`${card.id}-caption`), chart?.caption);
+  showCaption(byId(`${card.id}-caption`), chart?.caption ?? "");
   paint(card);
 }
 
-export const repaintCharts = () => all(".card").forEach(paint);
+/** A figure as a picture: its curves and regions alone, filling the frame. */
+export function showPicture(frame, { data, layout }) {
+  const bare = (axis) => ({ ...axis, visible: false, automargin: false });
+  const wordless = ({ text: _, ...trace }) =>
+    "z" in trace
+      ? { ...trace, showscale: false, contours: { ...trace.contours, showlabels: false } }
+      : trace;
+  frame.figure = {
+    data: data.map(wordless),
+    layout: {
+      ...layout,
+      annotations: [],
+      margin: { l: 0, r: 0, t: 0, b: 0 },
+      showlegend: false,
+      xaxis: bare(layout.xaxis),
+      yaxis: bare(layout.yaxis),
+    },
+  };
+  paint(frame);
+}
+
+export function repaintCharts() {
+  for (const card of all(".card, .picture")) paint(card);
+}

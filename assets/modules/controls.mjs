@@ -1,6 +1,6 @@
 // Sliders, boxes, menus, tabs and buttons: from the user to the settings, and back.
 
-import { all, byId, onAction, showText, sleep, until } from "./dom.mjs";
+import { all, byId, isShown, onAction, setProps, showText, sleep, until } from "./dom.mjs";
 import { change, motion, page, setting } from "./state.mjs";
 
 const PLAY_MS = 700;
@@ -13,33 +13,54 @@ function reading(key) {
   return typed === setting(key) ? read : setting(key);
 }
 
+const CONTROLS = ".field :is(input, select)";
+const keyOf = (control) => control.closest(".field").dataset.field;
 const position = (field, text) => `${text} ${field.min} ${field.max}`;
+
+/** The text that each box holds and the position of each slider, as far as Dash has been told. */
+const told = new WeakMap();
+const beingTyped = new WeakSet();
 
 function showSlider(slider, field, text) {
   const value = text === "inf" ? Infinity : Number(text || NaN);
   slider.setAttribute("aria-valuetext", text);
-  if (Number.isNaN(value) || slider.shown === position(field, text)) return;
-  slider.shown = position(field, text);
+  if (Number.isNaN(value) || told.get(slider) === position(field, text)) return;
+  told.set(slider, position(field, text));
   if (field.stops) {
+    const max = field.stops.length - 1;
     const below = field.stops.filter((stop) => stop < value).length;
-    Object.assign(slider, { min: 0, max: field.stops.length - 1, step: 1, value: below });
+    setProps(slider.id, { min: 0, max, step: 1, value: Math.min(below, max) });
   } else {
     // A typed value may lie beyond the slider's ends. They move out to hold it.
     const held = field.elastic && Number.isFinite(value) ? value : field.min;
     const [min, max] = [Math.min(field.min, held), Math.max(field.max, held)];
-    Object.assign(slider, { min, max, step: field.step, value: Math.min(value, max) });
+    setProps(slider.id, { min, max, step: field.step, value: Math.min(value, max) });
   }
 }
 
+function showBox(box, text) {
+  if (beingTyped.has(box) || told.get(box) === text) return;
+  told.set(box, text);
+  setProps(box.id, { value: text });
+}
+
+/** Where the row of tabs is too long for the page, it scrolls. */
+function centre(tab) {
+  const [own, row] = [tab, tab.parentElement].map((part) => part.getBoundingClientRect());
+  tab.parentElement.scrollLeft += (own.left + own.right - row.left - row.right) / 2;
+}
+
 export function showControls() {
-  for (const control of all("[data-key]")) {
-    const { key } = control.dataset;
+  for (const control of all(CONTROLS)) {
+    const key = keyOf(control);
     if (!page.fields[key]) continue;
     if (control.type === "range") showSlider(control, page.fields[key], reading(key));
-    else if (!control.typing) control.value = reading(key);
+    else if (control.type === "text") showBox(control, reading(key));
+    else control.value = reading(key);
   }
   for (const tab of all("[role=tab]")) {
     const chosen = tab.dataset.name === setting("tab");
+    if (chosen && tab.ariaSelected !== "true") centre(tab);
     tab.setAttribute("aria-selected", chosen);
     tab.tabIndex = chosen ? 0 : -1;
     if (chosen) byId("blocks").setAttribute("aria-labelledby", tab.id);
@@ -48,27 +69,33 @@ export function showControls() {
 }
 
 function commit(control) {
-  const { key } = control.dataset;
+  const key = keyOf(control);
   const field = page.fields[key];
-  const stepped = field.stops && control.type === "range";
-  const text = stepped ? String(field.stops[control.value]) : control.value;
-  control.typing = false;
-  control.shown = position(field, text); // A slider is never moved under the user's hand.
+  const sliding = control.type === "range";
+  const text = sliding && field.stops ? String(field.stops[control.value]) : control.value;
+  beingTyped.delete(control);
+  // What the user has just set is not set again, so a slider never moves under their hand.
+  told.set(control, sliding ? position(field, text) : text);
   const resets = Object.fromEntries(field.resets.map((other) => [other, null]));
-  change({ ...resets, [key]: text.trim() }, control.type === "range" ? key : undefined);
+  change({ ...resets, [key]: text.trim() }, sliding ? key : undefined);
 }
 
-document.addEventListener("input", ({ target }) => {
-  if (!target.dataset.key) return;
-  if (target.type === "range") commit(target);
-  else target.typing = true;
-});
-document.addEventListener("change", ({ target }) => {
-  if (target.dataset.key && target.type !== "range") commit(target);
-});
-document.addEventListener("focusout", ({ target }) => (target.typing = false));
+/** Listens while the event is on its way down, so that a request leaves before React renders. */
+function onControl(type, handle) {
+  const listener = ({ target }) => target.matches?.(CONTROLS) && handle(target);
+  document.addEventListener(type, listener, { capture: true });
+}
 
-document.addEventListener("pointerdown", ({ target }) => (motion.dragging = target.type === "range"));
+onControl("input", (control) => {
+  if (control.type === "range") return commit(control);
+  beingTyped.add(control);
+  told.set(control, control.value);
+});
+onControl("change", (control) => control.type !== "range" && commit(control));
+onControl("focusout", (control) => beingTyped.delete(control));
+onControl("pointerdown", (control) => {
+  motion.dragging = control.type === "range";
+});
 for (const release of ["pointerup", "pointercancel", "blur"]) {
   addEventListener(release, () => {
     if (!motion.dragging) return;
@@ -112,8 +139,9 @@ function step(key, by) {
 onAction("step", ({ dataset }) => step(dataset.counter, Number(dataset.by)));
 onAction("play", async (button) => {
   const key = button.dataset.counter;
-  const run = (button.run = button.run ? null : Symbol());
-  const playing = () => button.run === run && button.offsetParent;
+  const run = button.run ? null : Symbol();
+  button.run = run;
+  const playing = () => button.run === run && isShown(button);
   showText(button, run ? "Pause" : "Play");
   if (!run) return;
   if (!step(key, 1)) step(key, -Infinity);

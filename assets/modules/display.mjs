@@ -15,7 +15,7 @@ export function showDisplay() {
   byId("theme").setAttribute("aria-pressed", root.dataset.theme === "dark");
   byId("projector").setAttribute("aria-pressed", root.dataset.projector);
   byId("full-page").href = addressOf(settings);
-  const section = prefix + page.path.split("/")[1];
+  const section = prefix + page.path.split("/")[1].replace(/^group$/, "models");
   for (const link of all("#site nav a")) {
     link.setAttribute("aria-current", link.pathname === section ? "page" : "false");
   }

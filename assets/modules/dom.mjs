@@ -2,8 +2,15 @@
 
 export const byId = (id) => document.getElementById(id);
 export const all = (selector, root = document) => [...root.querySelectorAll(selector)];
+export const isShown = (element) => element.getClientRects().length > 0;
 export const setProps = (id, props) => window.dash_clientside.set_props(id, props);
 export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+
+export function element(tag, properties, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
 
 export async function until(condition) {
   while (!condition()) await sleep(10);
@@ -36,8 +43,7 @@ export function onAction(name, handle) {
 }
 
 export function save(blob, name) {
-  const link = Object.assign(document.createElement("a"), { download: name });
-  link.href = URL.createObjectURL(blob);
+  const link = element("a", { download: name, href: URL.createObjectURL(blob) });
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60000);
 }

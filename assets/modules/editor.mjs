@@ -1,6 +1,8 @@
-// The model editor: its text, line numbers, errors, files and draft.
+// The model editor: its text, errors, files and draft.
 
+import { completeAfter } from "./completion.mjs";
 import { byId, onAction, save, showText } from "./dom.mjs";
+import { highlight } from "./highlight.mjs";
 import { events, page } from "./state.mjs";
 
 const DRAFT = "hjbdash.draft";
@@ -8,7 +10,7 @@ const DRAFT_FORMAT = 1;
 const PAUSE_MS = 900;
 
 let timer;
-let faultLine;
+let shownFault;
 
 const text = () => byId("model-text");
 
@@ -37,26 +39,15 @@ function edit(detail) {
   events.dispatchEvent(new CustomEvent("edit", { detail }));
 }
 
-function showLines() {
-  const count = text().value.split("\n").length;
-  const numbers = Array.from({ length: count }, (_, index) => {
-    const number = document.createElement(index + 1 === faultLine ? "mark" : "span");
-    number.textContent = index + 1;
-    return number;
-  });
-  byId("line-numbers").replaceChildren(...numbers);
-  byId("line-numbers").scrollTop = text().scrollTop;
-}
-
 /** Returns whether the editor is there to show it. */
 export function showEditorFault(fault) {
   if (page.kind !== "editor") return false;
   showText(byId("editor-fault"), fault?.message);
   text().setAttribute("aria-invalid", Boolean(fault));
   byId("go-to-line").hidden = !fault?.line;
-  if (faultLine !== fault?.line) {
-    faultLine = fault?.line;
-    showLines();
+  if (shownFault !== fault) {
+    shownFault = fault;
+    highlight(text().value, fault);
   }
   return Boolean(fault);
 }
@@ -66,7 +57,7 @@ export function showEditor(reply) {
   if (typeof reply.text === "string") text().value = reply.text;
   byId("start-from").value = reply.start;
   if (reply.edited) storeDraft();
-  showLines();
+  highlight(text().value, shownFault);
 }
 
 async function upload(file) {
@@ -76,10 +67,11 @@ async function upload(file) {
   edit({ upload: btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join("")) });
 }
 
-document.addEventListener("input", ({ target }) => {
-  if (target !== text()) return;
+document.addEventListener("input", (event) => {
+  if (event.target !== text()) return;
   storeDraft();
-  showLines();
+  highlight(text().value, shownFault);
+  completeAfter(event);
   clearTimeout(timer);
   timer = setTimeout(() => edit({ typed: text().value }), PAUSE_MS);
 });
@@ -93,19 +85,14 @@ document.addEventListener("keydown", (event) => {
   const run = event.target === text() && event.key === "Enter" && (event.ctrlKey || event.metaKey);
   if (run) edit({ typed: text().value });
 });
-document.addEventListener(
-  "scroll",
-  ({ target }) => target === text() && (byId("line-numbers").scrollTop = target.scrollTop),
-  true,
-);
 
 onAction("solve", () => edit({ typed: text().value }));
 onAction("upload", () => byId("upload").click());
 onAction("download-model", () => save(new Blob([text().value]), `${page.name}.toml`));
 onAction("go-to-line", () => {
-  const lines = text().value.split("\n");
-  const start = lines.slice(0, faultLine - 1).reduce((sum, line) => sum + line.length + 1, 0);
-  text().focus();
-  text().setSelectionRange(start, start + (lines[faultLine - 1] ?? "").length);
-  text().scrollTop = ((faultLine - 4) * text().scrollHeight) / lines.length;
+  const lines = text().value.split("\n").slice(0, shownFault.line);
+  const end = lines.join("\n").length;
+  text().focus({ preventScroll: true });
+  text().setSelectionRange(end - lines.at(-1).length, end);
+  byId("coloured").querySelector(".faulty")?.scrollIntoView({ block: "nearest" });
 });

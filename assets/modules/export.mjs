@@ -2,8 +2,8 @@
 
 import { faultOf, post } from "./connection.mjs";
 import { byId, onAction, save, showText } from "./dom.mjs";
-import { page } from "./state.mjs";
 import { jobOf } from "./panels.mjs";
+import { page } from "./state.mjs";
 
 async function download(body, name, report) {
   showText(report, "");
@@ -31,7 +31,11 @@ onAction("export-figure", (button) => {
 });
 
 onAction("export", ({ dataset: { format } }) =>
-  download({ format }, `${page.name}${format === "py" ? "-reproduce" : ""}.${format}`, byId("report")),
+  download(
+    { format },
+    `${page.name}${format === "py" ? "-reproduce" : ""}.${format}`,
+    byId("report"),
+  ),
 );
 
 onAction("copy-link", async () => {

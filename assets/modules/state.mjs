@@ -4,9 +4,8 @@
 const LINK_FORMAT = "1";
 const BURST_MS = 800;
 
-export const prefix = JSON.parse(
-  document.getElementById("_dash-config").textContent,
-).requests_pathname_prefix;
+/** The dashboard's root, which holds assets/modules/ and so this file. */
+export const prefix = new URL("../../", import.meta.url).pathname;
 
 export const page = { path: "/", settings: {}, fields: {}, panels: [], fault: null };
 export const events = new EventTarget();
@@ -16,10 +15,20 @@ let written = { cause: null, at: 0 };
 
 export const setting = (key) => page.settings[key] ?? page.fields[key]?.default ?? "";
 
+/** The path's segments below the prefix, which an address may spell with @ or with %40. */
+function pathBelowPrefix() {
+  const segments = location.pathname.split("/").slice(1);
+  const spelt = (path) =>
+    path.replace(/%([\da-f]{2})/gi, (_, hex) => String.fromCharCode(`0x${hex}`));
+  // Behind a proxy that strips the prefix, the server can also be opened directly, without it.
+  const under = spelt(`${location.pathname}/`).startsWith(spelt(prefix));
+  return segments.slice(under ? prefix.split("/").length - 2 : 0);
+}
+
 export function readAddress() {
   const parts = [location.search, location.hash].map((part) => new URLSearchParams(part.slice(1)));
   return {
-    path: `/${location.pathname.slice(prefix.length)}`,
+    path: `/${pathBelowPrefix().join("/")}`,
     settings: Object.fromEntries(parts.flatMap((part) => [...part])),
   };
 }

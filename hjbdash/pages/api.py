@@ -10,12 +10,14 @@ from werkzeug.exceptions import HTTPException
 from solver import InputError, SolveError
 
 from ..figures.wire import to_browser
+from .addresses import find_page, group_entry
 from .export import export
 from .links import checked_settings
 from .model_page import ModelPage
-from .routing import fault_of, find_page
+from .routing import fault_of
 from .tabs.solution import PATIENT
 from .turns import Turns
+from .typesetting import subscripted
 from .work import Unfinished, Work
 from .workspace import field_specs
 
@@ -43,6 +45,8 @@ def _page(body: dict[str, Any]) -> ModelPage:
         raise InputError(f"The request cannot be read: {error}") from None
     if page := find_page(body.get("path"), settings):
         return page
+    if entry := group_entry(body.get("path")):
+        raise InputError(f"{entry.file} has an error. {entry.error}")
     raise InputError("There is no model at this address. Choose one under Models.")
 
 
@@ -64,8 +68,8 @@ def _drawn(body: dict[str, Any]) -> dict[str, Any]:
         drawing = page.panel(body.get("panel")).draw(work)
         reply = {
             "charts": {name: chart and to_browser(chart) for name, chart in drawing.charts.items()},
-            "parts": drawing.parts,
-            "notes": drawing.notes,
+            "parts": {name: subscripted(part) for name, part in drawing.parts.items()},
+            "notes": {key: subscripted(note) for key, note in drawing.notes.items()},
             "fields": field_specs(page, drawing.fields),
             "coarse": drawing.coarse,
         }
@@ -74,7 +78,7 @@ def _drawn(body: dict[str, Any]) -> dict[str, Any]:
     except (InputError, SolveError) as error:
         reply = {"fault": fault_of(error, page)}
     work.release()
-    return reply | {"job": work.job}
+    return reply | {"job": work.job, "revision": page.revision}
 
 
 @api.post("/cancel")

@@ -2,6 +2,7 @@
 
 import base64
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from dash import html
@@ -12,46 +13,65 @@ from solver import InputError
 from .links import unpack_model
 from .widgets import Component, attributes, button
 
-_FIRST_MODEL = "forest"
-_KEYS = {
-    "horizon, discount": 'T or "inf"; a rate',
-    "[parameters]": "name = { value, min, max, label } makes a slider",
-    "[states.NAME]": "range, drift, volatility, and the edges lower and upper",
-    "[controls.NAME]": "range or values",
-    "[rewards]": "running, terminal, stopping",
-    "[impulse]": "to = { state = formula }, reward, allowed",
-    "[impulse.choices.NAME]": "range or values",
-    "[grid]": "nx, nt, and the point of interest at",
-    "Edges": '"natural", "proportional", "reflect", "intervene" or { value = formula }',
-    "Formulas": "+ - * / ^, comparisons, abs min max sqrt exp log sin cos tanh where, t, pi",
-}
+STARTER = Path(__file__).with_name("starter.toml").read_text(encoding="utf-8")
+_SHORT = "-"  # the starter's value in the menu, which no built-in model has for a name
+
+
+def _reference() -> list[Component]:
+    """The format's tables and their keys, each with its meaning, and the words of formulas."""
+    words = solver.model_vocabulary()
+    rows: dict[str, list[Component]] = {
+        f"[{table}]" if table else "At the top": [
+            part for key, meaning in keys.items() for part in (html.Abbr(key, title=meaning), " ")
+        ]
+        for table, keys in words["tables"].items()
+    }
+    rows["Edges"] = [" ".join(words["edges"])]
+    rows["Formulas"] = [" ".join(["+ - * / ^ % < <= ==", *words["functions"], *words["constants"]])]
+    return [part for name, row in rows.items() for part in (html.Dt(name), html.Dd(row))]
 
 
 def editor() -> Component:
     models = [html.Option(solver.load_model(n).title, value=n) for n in solver.builtin_models()]
+    own = [
+        html.Option("Your own", value="", hidden=True),
+        html.Option("A short example", value=_SHORT),
+    ]
     tools = [
         html.Label("Start from", htmlFor="start-from"),
-        html.Select([html.Option("Your own", value="", hidden=True), *models], id="start-from"),
+        html.Select([*own, *models], id="start-from"),
         button("Upload a file", "upload"),
         button("Download the file", "download-model"),
         button("Solve", "solve", className="primary", title="Ctrl+Enter, or just stop typing"),
     ]
     text = html.Textarea(
         id="model-text",
-        wrap="off",
         spellCheck="false",
-        **attributes("aria", describedby="editor-fault"),
+        **attributes(
+            "aria", describedby="editor-fault", autocomplete="list", controls="completions"
+        ),
     )
-    numbers = html.Div(id="line-numbers", **attributes("aria", hidden="true"))
-    keys = [part for key, words in _KEYS.items() for part in (html.Dt(key), html.Dd(words))]
+    coloured = html.Div(id="coloured", **attributes("aria", hidden="true"))
+    completions = html.Div(
+        id="completions", role="listbox", hidden=True, **attributes("aria", label="Completions")
+    )
+    trouble = [
+        html.P(id="editor-fault", className="fault", role="alert"),
+        button("Go to the line", "go-to-line", id="go-to-line"),
+    ]
     return html.Section(
         [
             html.Div(tools, className="row"),
-            html.Label("Model file", htmlFor="model-text"),
-            html.Div([numbers, text], className="code"),
-            html.P(id="editor-fault", className="fault", role="alert"),
-            button("Go to the line", "go-to-line", id="go-to-line"),
-            html.Details([html.Summary("What a model file can say"), html.Dl(keys)]),
+            html.Label("Model file", htmlFor="model-text", className="unseen"),
+            html.Div(html.Div([coloured, text]), className="code"),
+            completions,
+            html.Div(trouble, className="trouble row"),
+            html.Details(
+                [
+                    html.Summary("What a model file can say (Ctrl+Space offers what fits)"),
+                    html.Dl(_reference()),
+                ]
+            ),
         ],
         id="editor",
         **attributes("aria", label="Editor"),
@@ -61,13 +81,18 @@ def editor() -> Component:
 def unsolved() -> Component:
     """Stands in for the answer while the text has never been free of errors."""
     words = html.P("Mend the error, and the equation and figures appear here.", className="muted")
-    return html.Div(html.Div([html.H1("Your model"), words], className="answer"), className="lead")
+    return html.Div([html.H1("Your model"), words], className="lead")
 
 
 def _builtin_text(name: Any) -> str:
     if name not in solver.builtin_models():
-        raise InputError(f"there is no built-in model called {name!r:.40}.")
+        raise InputError(f"There is no built-in model called {name!r:.40}.")
     return solver.load_model(name).text
+
+
+def menu_value(model: solver.Model) -> str:
+    """What the menu "Start from" shows for this model."""
+    return _SHORT if model.text == STARTER else model.name or ""
 
 
 def edited_text(visit: Mapping[str, Any]) -> str:
@@ -75,7 +100,7 @@ def edited_text(visit: Mapping[str, Any]) -> str:
     if "typed" in visit:
         return str(visit["typed"])
     if "start" in visit:
-        return _builtin_text(visit["start"])
+        return _builtin_text(visit["start"]) if visit["start"] != _SHORT else STARTER
     try:
         data = base64.b64decode(visit["upload"])
     except (TypeError, ValueError):
@@ -86,4 +111,4 @@ def edited_text(visit: Mapping[str, Any]) -> str:
 def linked_text(settings: Mapping[str, str]) -> str:
     if "model" in settings:
         return unpack_model(settings["model"])
-    return _builtin_text(settings.get("from", _FIRST_MODEL))
+    return _builtin_text(settings["from"]) if "from" in settings else STARTER

@@ -2,6 +2,8 @@
 
 import base64
 import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
@@ -17,6 +19,14 @@ PINS = {f"pin.{letter.lower()}": letter for letter in "ABCD"}
 _MOST_BYTES = 300_000
 _MOST_SETTINGS = 1_000
 _TRACKERS = ("utm_", "fbclid", "gclid", "mc_")  # which mail programs and social sites append
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The settings of a link that could be read, and a sentence for each that could not."""
+
+    settings: Settings
+    left_out: Sequence[str]
 
 
 def link(prefix: str, path: str, settings: Settings | None = None) -> str:
@@ -52,8 +62,12 @@ def unpack_model(token: str) -> str:
     except (ValueError, zlib.error):
         text = None
     if text is None or not unpacker.eof:
-        raise InputError("its model is cut short or garbled. Ask for the whole link again.")
+        raise InputError("The link's model is cut short or garbled. Ask for the whole link again.")
     return text
+
+
+def pack_scenario(settings: Settings) -> str:
+    return urlencode(settings) or "defaults"
 
 
 def unpack_scenario(text: str) -> dict[str, str]:

@@ -1,14 +1,16 @@
 """A model's page: a scenario, and the tabs that show it."""
 
+import zlib
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Any
 
 from solver import InputError
 
 from .blocks import Panel, Tab
-from .fields import DISPLAY, Field
+from .fields import DISPLAY, Field, Settings
 from .lessons import LESSON
-from .links import PINS, unpack_scenario
+from .links import PINS, Reading, pack_scenario, unpack_scenario
 from .scenario import Scenario
 from .tabs import tabs_of
 
@@ -29,6 +31,11 @@ class ModelPage:
         return self.scenario.fields | {f.key: f for f in (*options, choice, LESSON, *DISPLAY)}
 
     @property
+    def revision(self) -> str:
+        """Changes with the model's text, so an open page can tell that its file was saved anew."""
+        return f"{zlib.crc32(self.scenario.model.text.encode()):08x}"
+
+    @property
     def open_tab(self) -> Tab:
         return self.tabs[self.scenario.read(self.fields["tab"])]
 
@@ -39,15 +46,30 @@ class ModelPage:
                     return panel
         raise InputError(f"This page has no panel called {name!r:.40}. Reload it.")
 
-    def check_settings(self) -> None:
-        """Raises InputError unless a control could have written each of the settings."""
-        for key, text in self.scenario.settings.items():
-            if key in PINS:
-                pinned = unpack_scenario(text)
-                if not pinned.keys() <= self.scenario.fields.keys():
-                    raise InputError(f"its pinned scenario {text!r:.40} is not this model's.")
-                ModelPage(self.scenario.with_settings(pinned)).check_settings()
-            elif key in self.fields:
-                self.scenario.read(self.fields[key])
-            elif key != "model":
-                raise InputError(f"this page has no setting called {key!r:.40}.")
+    def read_link(self) -> Reading:
+        """Keeps each setting that a control could have written, and names the others."""
+        reading = _read(self.scenario.settings, self.fields, others=(*PINS, "model"))
+        kept, left_out = dict(reading.settings), list(reading.left_out)
+        for key in sorted(kept.keys() & PINS):
+            pinned = _read(unpack_scenario(kept[key]), self.scenario.fields)
+            if pinned.left_out:
+                kept[key] = pack_scenario(pinned.settings)
+                left_out += [f"In {key}, {reason}" for reason in pinned.left_out]
+        return Reading(kept, left_out)
+
+
+def _read(settings: Settings, fields: Mapping[str, Field], others: Collection[str] = ()) -> Reading:
+    """`others` are the keys that are kept without being read."""
+    kept, left_out = {}, []
+    for key, text in settings.items():
+        if key not in fields and key not in others:
+            left_out.append(f"{key!r:.40} is not a setting of this page.")
+            continue
+        try:
+            if key in fields:
+                fields[key].read(settings)
+        except InputError as error:
+            left_out.append(f"{key}: {error}")
+        else:
+            kept[key] = text
+    return Reading(kept, left_out)

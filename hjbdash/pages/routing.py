@@ -2,8 +2,8 @@
 
 import logging
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import dash
@@ -13,37 +13,31 @@ import solver
 from solver import InputError
 
 from . import workspace
+from .addresses import EDITOR, find_page, group_entry
 from .articles import article
-from .editor import edited_text, linked_text, unsolved
+from .editor import edited_text, linked_text, menu_value, unsolved
 from .fields import DISPLAY, Settings
-from .forest import ForestScenario
 from .links import checked_settings, pack_model
 from .model_page import ModelPage
 from .scenario import Scenario
 from .shell import SLOTS
+from .typesetting import subscripted
 
 log = logging.getLogger("hjbdash")
 
-EDITOR = "/editor"
+_MOST_NAMED = 10  # of the settings left out of a link, so that the notice leaves room for the page
 
 
 @dataclass
 class Arrival:
-    """The content of each slot, and what the browser is told. With no slots, the last stay."""
+    """The content of each slot, what the browser is told, and what of the link could not be read.
+
+    With no slots, the last page's stay.
+    """
 
     slots: dict[str, Any] | None
-    facts: dict[str, Any] = field(default_factory=dict)
-
-
-def find_page(path: Any, settings: Settings) -> ModelPage | None:
-    """The model's page at this path, if there is one."""
-    if path == EDITOR:
-        return ModelPage(Scenario(solver.parse_model(linked_text(settings)), settings))
-    names = {"/": "forest"} | {f"/models/{name}": name for name in solver.builtin_models()}
-    if not isinstance(path, str) or path not in names:
-        return None
-    kind = ForestScenario if names[path] == "forest" else Scenario
-    return ModelPage(kind(solver.load_model(names[path]), settings))
+    facts: dict[str, Any]
+    left_out: Sequence[str] = ()
 
 
 def fault_of(error: Exception, page: ModelPage | None = None) -> dict[str, Any]:
@@ -61,22 +55,36 @@ def _display(settings: Any) -> dict[str, str]:
 
 
 def _model_arrival(page: ModelPage, prefix: str, kind: str) -> Arrival:
-    slug = re.sub(r"[^a-z0-9]+", "-", page.scenario.model.title.lower()).strip("-")[:40]
+    reading = page.read_link()
+    if reading.left_out:
+        page = ModelPage(page.scenario.with_settings(reading.settings))
+    model = page.scenario.model
+    slug = re.sub(r"[^a-z0-9]+", "-", model.title.lower()).strip("-")[:40]
     facts = {
         "kind": kind,
-        "title": page.scenario.model.title,
-        "name": page.scenario.model.name or slug or "model",
+        "title": model.title,
+        "name": model.name or slug or "model",
+        "revision": page.revision,
         "settings": page.scenario.settings,
         "fields": workspace.field_specs(page, page.fields.values()),
         "panels": workspace.panel_specs(page),
     }
-    return Arrival(workspace.slots(page, prefix, kind == "editor"), facts)
+    return Arrival(workspace.slots(page, prefix, kind == "editor"), facts, reading.left_out)
+
+
+def _for_any_model(settings: Settings) -> dict[str, str]:
+    """The settings that still mean the same once the model has changed."""
+    return _display(settings) | {key: settings[key] for key in settings.keys() & {"tab"}}
 
 
 def _editor_arrival(visit: Mapping[str, Any], settings: Settings, prefix: str) -> Arrival:
     edited = not visit.keys().isdisjoint(("typed", "start", "upload"))
     facts = {"kind": "editor", "title": "Editor", "name": "model", "start": "", "edited": edited}
-    linked = None if edited else linked_text(settings)
+    facts["vocabulary"] = solver.model_vocabulary()
+    try:
+        linked = None if edited else linked_text(settings)
+    except InputError as error:
+        return replace(_editor_arrival({}, _for_any_model(settings), prefix), left_out=[str(error)])
     settings = {key: text for key, text in settings.items() if key != "from"}
     try:
         text = edited_text(visit) if edited else str(visit.get("draft", linked))
@@ -84,52 +92,55 @@ def _editor_arrival(visit: Mapping[str, Any], settings: Settings, prefix: str) -
         text = solver.decode_text(text)
         if text != linked:
             # The new file's values are the ones to show, so no slider may override them.
-            settings = _display(settings) | {k: settings[k] for k in settings.keys() & {"tab"}}
+            settings = _for_any_model(settings)
         settings["model"] = pack_model(text)
         page = ModelPage(Scenario(solver.parse_model(text), settings))
-        if text != linked and settings.get("tab") not in page.tabs:
-            settings.pop("tab", None)
         arrival = _model_arrival(page, prefix, "editor")
     except InputError as error:
         facts |= {"settings": settings, "fault": fault_of(error), "kept": edited}
         return Arrival(None if edited else {"lead": unsolved()}, facts)
-    page.check_settings()
-    return Arrival(arrival.slots, facts | arrival.facts | {"start": page.scenario.model.name or ""})
+    facts |= arrival.facts | {"start": menu_value(page.scenario.model)}
+    # A tab that an edit has done away with is no fault of a link.
+    return Arrival(arrival.slots, facts, arrival.left_out if text == linked else ())
 
 
 def _arrival(visit: Mapping[str, Any], path: str, settings: Settings, prefix: str) -> Arrival:
     if path == EDITOR:
         return _editor_arrival(visit, settings, prefix)
     if "model" in settings:
-        raise InputError("only the editor's page can hold a model.")
+        arrival = _arrival(visit, path, {k: settings[k] for k in settings if k != "model"}, prefix)
+        return replace(arrival, left_out=["Only the editor can open a model.", *arrival.left_out])
     if page := find_page(path, settings):
-        page.check_settings()
         return _model_arrival(page, prefix, "model")
     title, content = article(path, prefix)
-    facts = {"kind": "article", "title": title, "settings": _display(settings)}
+    # A link to a group's broken file keeps its settings, for when the file is mended.
+    kept = settings if group_entry(path) else _display(settings)
+    facts = {"kind": "article", "title": title, "settings": kept}
     return Arrival({"article": content}, facts)
+
+
+def _notice(left_out: Sequence[str]) -> str:
+    if not left_out:
+        return ""
+    more = len(left_out) - _MOST_NAMED
+    named = " ".join([*left_out[:_MOST_NAMED], *([f"There are {more:,} more."] * (more > 0))])
+    return f"Part of this link could not be read and was left out. {named}"
 
 
 def arrive(visit: Mapping[str, Any], prefix: str) -> Arrival:
     path, given = str(visit.get("path")).rstrip("/") or "/", visit.get("settings")
-    notice = ""
     try:
         arrival = _arrival(visit, path, checked_settings(given), prefix)
+        notice = _notice(arrival.left_out)
     except InputError as error:
-        notice = f"This link is damaged, so the defaults are shown. The fault: {error}"
+        notice = f"This link cannot be read, so the defaults are shown: {error}"
         arrival = _arrival({}, path, _display(given), prefix)
     except Exception:  # The browser would take an error page for an outage, and ask for ever.
         log.exception("A page could not be built.")
         notice = "The server could not build this page, so the defaults are shown."
         arrival = _arrival({}, path, _display(given), prefix)
-    blank: dict[str, Any] = {
-        "path": path,
-        "fields": {},
-        "panels": [],
-        "fault": None,
-        "notice": notice,
-    }
-    return Arrival(arrival.slots, blank | arrival.facts)
+    blank: dict[str, Any] = {"path": path, "fields": {}, "panels": [], "fault": None}
+    return Arrival(arrival.slots, blank | arrival.facts | {"notice": notice})
 
 
 def install_routing(app: dash.Dash, prefix: str) -> None:
@@ -145,7 +156,8 @@ def install_routing(app: dash.Dash, prefix: str) -> None:
         if arrival.slots is None:
             return [*[dash.no_update] * len(SLOTS), facts]
         # A new id makes React build afresh, rather than reuse elements that scripts have marked.
-        return [*(html.Div(arrival.slots.get(n), id=f"{n}-{serial}") for n in SLOTS), facts]
+        slots = [html.Div(subscripted(arrival.slots.get(n)), id=f"{n}-{serial}") for n in SLOTS]
+        return [*slots, facts]
 
     # The layout is in the document a moment before Dash can take updates to it.
     app.clientside_callback("() => { window.dashIsReady = true; }", Input("visit", "id"))

@@ -12,7 +12,7 @@ from .editor import editor
 from .tabs.solution import SURFACE
 from .widgets import Component, attributes, block, button
 
-SLOTS = ("article", "lesson", "lead", "controls", "tabs", "before", "after")
+SLOTS = ("article", "lesson", "lead", "equation", "controls", "tabs", "before", "after")
 
 _SECTIONS = {"Forest": "", "Models": "models", "Editor": "editor", "Lessons": "lessons"}
 
@@ -41,7 +41,10 @@ def _slot(name: str) -> Component:
 
 
 def _header(prefix: str) -> Component:
-    brand: list[Component] = [html.Img(src=f"{prefix}assets/icon.svg", alt=""), "hjbdash"]
+    brand: list[Component] = [
+        html.Img(src=f"{prefix}assets/icon.svg", alt=""),
+        html.Span("hjbdash"),
+    ]
     links = [html.A(name, href=prefix + path) for name, path in _SECTIONS.items()]
     modes = [button("Dark", "theme", id="theme"), button("Projector", "projector", id="projector")]
     return html.Header(
@@ -64,7 +67,9 @@ def shell(prefix: str) -> Component:
         _slot("after"),
     ]
     workspace = [
-        html.Div([_slot("lesson"), editor(), _slot("lead")], id="top"),
+        _slot("lesson"),
+        _slot("lead"),
+        html.Div([editor(), _slot("equation")], id="source"),
         html.Section(_slot("controls"), id="sidebar", **attributes("aria", label="Controls")),
         html.Div([_slot("tabs"), html.Div(blocks, id="blocks", role="tabpanel")], id="views"),
     ]

@@ -8,6 +8,7 @@ from dash import dcc, html
 
 from .blocks import Block, Card, Text, Toolbar
 from .fields import Field, Settings
+from .typesetting import pieces
 
 Component = Any
 
@@ -33,27 +34,26 @@ def scenario_button(label: str, settings: Settings, **props: Any) -> Component:
     return button(label, "scenario", {"set": json.dumps(settings)}, **props)
 
 
-def _input(**props: Any) -> Component:
-    return {"namespace": "hjbdash", "type": "Input", "props": props}
-
-
 def control(field: Field) -> Component:
-    """A label, a menu or a box with its slider, and a place for a message."""
+    """A label, a menu or a box with its slider, and a place for a message.
+
+    docs/architecture.md says why the slider is a `dcc.Input` and not a `dcc.Slider`.
+    """
     name = f"field-{field.key.replace('.', '-')}"
-    shared: dict[str, Any] = {"data-key": field.key, "aria-describedby": f"{name}-note"}
     symbol: list[Component] = (
         [html.Span(field.symbol, className="symbol"), " "] if field.symbol else []
     )
     parts: list[Component] = [html.Label([*symbol, field.label], htmlFor=name)]
     if field.options:
         options = [html.Option(text, value=value) for value, text in field.options.items()]
-        parts.append(html.Select(options, id=name, **shared))
+        parts.append(html.Select(options, id=name))
     else:
         if field.slider:
-            named = {"id": f"{name}-slider", "aria-label": f"{field.title} slider"}
-            parts.append(_input(type="range", **named, **shared))
-        box = {"placeholder": field.blank, "autoComplete": "off", "spellCheck": False}
-        parts.append(_input(type="text", id=name, **box, **shared))
+            slider = f"{name}-slider"
+            parts.append(html.Label(f"{field.title} slider", htmlFor=slider, className="unseen"))
+            parts.append(dcc.Input(id=slider, type="range", className="slider"))
+        box = dcc.Input(id=name, placeholder=field.blank, spellCheck=False, className="box")
+        parts.append(box)
     note = html.Div(id=f"{name}-note", className="note warning", role="status")
     return html.Div([*parts, note], className="field", **attributes("data", field=field.key))
 
@@ -83,11 +83,17 @@ def _card(card: Card, tab: str) -> Component:
         )
         for format in ("svg", "png", "csv")
     ]
+    enlarge = button(
+        "",
+        "enlarge",
+        className="quiet enlarge",
+        title="Fill the window (Esc to return)",
+        **attributes("aria", label=f"Enlarge {card.title}", pressed="false"),
+    )
+    title = html.H2(card.title, id=f"{card.name}-title")
     return html.Figure(
         [
-            html.Div(
-                [html.H2(card.title, id=f"{card.name}-title"), *exports], className="heading row"
-            ),
+            html.Div([title, *exports, enlarge], className="heading row"),
             html.Span(className="badge"),
             html.P(className="report fault", role="alert"),
             *(
@@ -135,4 +141,5 @@ def warnings(messages: Sequence[str]) -> list[Component]:
 
 def equation(lines: Sequence[str]) -> Component:
     """The one place where Markdown is used. Its lines come from parsed formulas, never text."""
-    return dcc.Markdown("\n\n".join(f"$$\n{line}\n$$" for line in lines), mathjax=True)
+    paragraphs = (" ".join(rf"$\displaystyle {tex}$" for tex in pieces(line)) for line in lines)
+    return dcc.Markdown("\n\n".join(paragraphs), mathjax=True)

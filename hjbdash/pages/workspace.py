@@ -8,7 +8,7 @@ from dash import html
 
 from .fields import Field
 from .lessons import lesson_banner
-from .links import PINS, link
+from .links import PINS, link, pack_model
 from .model_page import ModelPage
 from .tabs.solution import SURFACE
 from .widgets import (
@@ -43,7 +43,8 @@ def _lead(page: ModelPage, prefix: str, editing: bool) -> Component:
         button("Python script", "export", {"format": "py"}, className="quiet"),
     ]
     if not editing:
-        address = link(prefix, "/editor", {"from": str(model.name)})
+        source = {"from": model.name} if model.name else {"model": pack_model(model.text)}
+        address = link(prefix, "/editor", source)
         share.append(html.A("Edit model", href=address, id="edit-model", className="button quiet"))
     title = html.Div([html.H1(model.title), html.Span(className="badge")], className="row", **ours)
     numbers = [
@@ -61,18 +62,20 @@ def _lead(page: ModelPage, prefix: str, editing: bool) -> Component:
         html.Div(id="warnings", **ours),
         html.Div(id="estimate-warnings", **attributes("data", panel="estimate")),
     ]
-    typeset = html.Section(
+    story = html.P([model.description, " ", html.Cite(model.source)], className="story")
+    return html.Div([*answer, story], className="lead")
+
+
+def _equation(page: ModelPage) -> Component:
+    return html.Section(
         [
             html.H2("The value V solves", id="equation-title"),
-            html.Div(equation(model.latex()), id="formulas"),
+            html.Div(equation(page.scenario.model.latex()), id="formulas"),
         ],
         id="equation",
-        className="equation",
-        tabIndex=0,  # A long line scrolls.
+        tabIndex=0,  # It scrolls where it is too tall.
         **attributes("aria", labelledby="equation-title"),
     )
-    story = html.P([model.description, " ", html.Cite(model.source)], className="story")
-    return html.Div([html.Div(answer, className="answer"), typeset, story], className="lead")
 
 
 def _tabs(page: ModelPage) -> Component:
@@ -90,6 +93,7 @@ def slots(page: ModelPage, prefix: str, editing: bool) -> dict[str, Any]:
     return {
         "lesson": lesson_banner(page.scenario.settings, prefix),
         "lead": _lead(page, prefix, editing),
+        "equation": _equation(page),
         "controls": _controls(page),
         "tabs": _tabs(page),
         "before": [block(*entry) for entry in blocks[:surface]],

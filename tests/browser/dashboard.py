@@ -12,7 +12,7 @@ SLIDERS = ["μ", "σ", "λ", "β", "Q ", "x̃", "x_max", "T Horizon", "Nx", "Nt"
 _DRAWN = """() => document.body.dataset.busy === "false"
   && !document.querySelector(".dash-graph--pending")
   && [...document.querySelectorAll('.card[data-shows="figure"]')]
-    .every((card) => !card.offsetParent || card.querySelector(".main-svg"))"""
+    .every((card) => !card.checkVisibility() || card.querySelector(".main-svg"))"""
 
 _GO = """(address) => {
   history.pushState(null, "", address);
@@ -65,6 +65,17 @@ class Dashboard:
         self.box(name).press("Enter")
         return self.drawn()
 
+    def retype(self, old, new):
+        """In the editor, type over the first `old`, key by key."""
+        select = """(area, old) => {
+          area.focus();
+          area.setSelectionRange(area.value.indexOf(old), area.value.indexOf(old) + old.length);
+        }"""
+        self.box("Model file").evaluate(select, old)
+        self.page.keyboard.press("Delete")
+        self.page.keyboard.type(new)
+        return self
+
     def press(self, name, role="button"):
         self.page.get_by_role(role, name=name, exact=True).click()
         return self.drawn()
@@ -91,7 +102,7 @@ class Dashboard:
         return self.page.evaluate(
             """() => [
               ...["sentence", "numbers"].map((id) => document.getElementById(id).textContent),
-              [...document.querySelectorAll("[data-key]:not([type=range])")].map((e) => e.value),
+              [...document.querySelectorAll(".field :is(.box input, select)")].map((e) => e.value),
               [...document.querySelectorAll(".js-plotly-plot")]
                 .filter((graph) => graph.offsetParent)
                 .map((graph) => JSON.stringify(graph.data.map((t) => [t.name, t.y.bdata]))),

@@ -58,7 +58,7 @@ def tab(browser):
 
 
 def enter(tab, key, text):
-    box = tab.locator(f'input[type=text][data-key="{key}"]')
+    box = tab.locator(f'[data-field="{key}"] input[type=text]')
     box.fill(text)
     box.press("Enter")
 

@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 
-import solver
+from hjbdash.pages.editor import STARTER
 from hjbdash.pages.links import link, pack_model
 from tests.browser.dashboard import opened
 from tests.support.processes import HJBDASH, ROOT
@@ -52,7 +52,7 @@ def test_a_pasted_file_shows_its_value_and_an_error_keeps_the_text(app):
     write(app, broken)
     line = BAND.splitlines().index('running = "-x^2"') + 1
     assert re.search(rf"Line {line}\b.*'sigma'", app.text("#editor-fault"))
-    assert app.text("#line-numbers mark") == str(line)
+    assert app.text("#coloured .faulty") == 'running = "-x^2 + sigm"'
     assert app.text("#slice .badge") == "Out of date"
     app.press("Go to the line").page.keyboard.type('running = "-2 * x^2"')
     app.expect("#editor-fault").to_be_empty()
@@ -96,8 +96,8 @@ def test_a_link_round_trips_exactly_and_back_works(app, browser):
     app.page.go_back()
     app.expect("#field-set-sigma").to_have_value("0.5")
     assert app.drawn().picture() == first
-    assert "damaged" in app.go(address[:-20]).text("#notice")
-    assert app.box("Model file").input_value() == solver.load_model("forest").text
+    assert "cut short" in app.go(address[:-20]).text("#notice")
+    assert app.box("Model file").input_value() == STARTER
 
 
 def test_the_text_of_a_linked_model_stays_text(app):

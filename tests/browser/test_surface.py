@@ -23,7 +23,7 @@ def test_the_first_screen_holds_the_answer_the_sliders_and_both_figures(app):
     assert "0.2235293" in app.text("#numbers")
     value, error = re.search(r"(\S+)\s+error ± (\S+)", app.text("#estimate")).groups()
     assert abs(float(value) - 0.2235567) <= float(error.replace("−", "-")) <= 2e-5
-    app.expect("#equation mjx-container").to_have_count(4)
+    app.expect("#equation p:has(mjx-container)").to_have_count(4)
     for shown in [*map(app.slider, SLIDERS), *app.page.locator("#boundary, #surface").all()]:
         box = shown.bounding_box()
         assert box["y"] + box["height"] <= 900
@@ -61,7 +61,7 @@ def test_each_built_in_model_draws_and_reacts_to_a_slider(app, name):
     small = {f"nx.{state}": "20" for state in states} if states[1:] else {}
     app.go(link("/", f"/models/{name}", small))
     assert app.page.get_by_role("heading", level=1).inner_text() == model.title
-    app.expect("#equation mjx-container").to_have_count(len(model.latex()))
+    app.expect("#equation p:has(mjx-container)").to_have_count(len(model.latex()))
     assert app.page.locator("#equation [data-mjx-error]").count() == 0
     assert app.page.locator(".card:visible .js-plotly-plot").count() >= 2
     before = app.picture()

@@ -30,6 +30,8 @@ class Client:
     def text(cls, component):
         """The words in a tree of components."""
         if isinstance(component, dict):
+            if component["props"].get("className") == "subscripted":
+                return "".join(map(cls.text, component["props"]["children"]))
             return cls.text(component["props"].get("children"))
         return (
             " ".join(map(cls.text, component)) if isinstance(component, list) else component or ""

@@ -1,12 +1,15 @@
 import base64
+import re
 import zlib
 from urllib.parse import parse_qsl, urlsplit
 
 import pytest
 
+import solver
+from hjbdash.pages.addresses import find_page
 from hjbdash.pages.lessons import LESSONS
 from hjbdash.pages.links import link, pack_model
-from hjbdash.pages.routing import arrive, find_page
+from hjbdash.pages.routing import arrive
 
 pytestmark = pytest.mark.usefixtures("client")
 
@@ -48,26 +51,41 @@ BOMB = base64.urlsafe_b64encode(zlib.compress(b"#" * 50_000_000)).decode()
 
 
 @pytest.mark.parametrize(
-    ("address", "words"),
+    ("address", "words", "kept"),
     [
-        ("/?v=2&set.mu=2", "format '2'"),
-        ("/?v=1&set.mu=two", "not a number"),
-        ("/?v=1&set.Q=3&set.nu=1", "no setting called 'set.nu'"),
-        ("/?v=1&tab=nothing", "Choose one of"),
-        ("/?v=1&pin.a=pin.a%3Ddefaults", "pinned scenario"),
-        ("/models/cash#model=abc", "only the editor"),
-        ("/editor?from=../../pyproject.toml", "no built-in model"),
-        (MODEL_LINK[:-3], "cut short"),
-        (MODEL_LINK.replace("model=e", "model=é"), "garbled"),
-        pytest.param(f"/editor#model={BOMB}", "limit", id="bomb"),
+        ("/?v=1&set.Q=3&authuser=0", ["'authuser' is not a setting"], {"set.Q": "3"}),
+        ("/?set.mu=two&set.Q=3&set.nu=1", ["set.mu: μ is 'two'", "'set.nu'"], {"set.Q": "3"}),
+        ("/?tab=nothing&theme=dark&nt=9", ["tab: ", "Choose one of"], {"theme": "dark", "nt": "9"}),
+        ("/?tab=sweep&sweep.x=nu&sweep.x.to=3", ["sweep.x: "], {"tab": "sweep", "sweep.x.to": "3"}),
+        ("/?pin.a=pin.a%3Ddefaults", ["In pin.a, 'pin.a' is not"], {"pin.a": "defaults"}),
+        ("/?pin.b=set.Q%3D3%26nt%3Dx", ["In pin.b, nt: "], {"pin.b": "set.Q=3"}),
+        ("/models/cash?set.r=0.2#model=abc", ["Only the editor"], {"set.r": "0.2"}),
+        ("/editor?from=cash&set.r=0.2&set.Q=3", ["'set.Q'"], {"set.r": "0.2"}),
+        # The sliders of a model that is lost must not be applied to the one shown in its place.
+        ("/editor?from=../../pyproject.toml&set.sigma=1", ["no built-in model"], {}),
+        (MODEL_LINK.replace("v=1", "tab=timing")[:-3], ["cut short"], {"tab": "timing"}),
+        (MODEL_LINK.replace("model=e", "model=é"), ["garbled"], {}),
+        pytest.param(f"/editor#model={BOMB}", ["limit"], {}, id="bomb"),
+        pytest.param("/?" + "&".join(f"k{n}=1" for n in range(500)), ["490 more"], {}, id="many"),
+        # In another format, the same key may mean something else.
+        ("/?v=2&set.mu=2&embed=1", ["format '2'"], {"embed": "1"}),
     ],
 )
-def test_a_damaged_link_gives_a_message_and_the_defaults(address, words):
+def test_a_damaged_link_keeps_what_can_be_read_and_names_the_rest(address, words, kept):
     facts = visit(address)
-    assert "damaged" in facts["notice"]
-    assert words in facts["notice"]
-    assert facts["settings"].keys() <= {"model"}
+    assert all(word in facts["notice"] for word in words), facts["notice"]
+    assert {key: text for key, text in facts["settings"].items() if key != "model"} == kept
     assert facts["panels"]
+
+
+def test_the_editor_opens_on_a_short_model_whose_hints_work():
+    text = visit("/editor")["text"]
+    hints = list(re.finditer(r'= \S+ +# Try (".*?")', text))
+    assert len(text.splitlines()) <= 30
+    assert len(hints) == text.count("Try") > 0
+    for version in text, *(text.replace(hint[0], f"= {hint[1]} #") for hint in hints):
+        solution = solver.solve(solver.parse_model(version).problem())
+        assert (len(solution.switch_points), list(solution.warnings)) == (1, [])
 
 
 def test_what_a_mail_program_appends_is_ignored():

@@ -10,9 +10,9 @@ import plotly.graph_objects as go
 import pytest
 
 import solver
+from hjbdash.pages.addresses import find_page
 from hjbdash.pages.api import turns
 from hjbdash.pages.links import pack_model
-from hjbdash.pages.routing import find_page
 from hjbdash.service import current
 
 THREE_STATES = """format = 1

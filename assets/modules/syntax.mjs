@@ -1,0 +1,63 @@
+// Reads a model file well enough to colour it and to complete its words. The text may be half
+// typed, so nothing here can fail. Whether it is right is for the server to say.
+
+// The keys whose strings are words for people. Every other string is a formula.
+const PROSE = /^(title|description|source|field|group|message|symbol|\w*label)$/;
+const TOKEN = new RegExp(
+  [
+    /(?<comment>#.*)/,
+    /^[ \t]*(?<table>\[\[?[\p{L}\p{M}\d_. -]*\]{0,2})(?=[ \t]*(?:#|$))/u,
+    /(?<key>[\p{L}\p{M}\d_.-]{1,200}|"[^"\n]*")(?=[ \t]*=)/u,
+    /(?<string>"""[\s\S]*?(?:"""|(?![\s\S]))|'''[\s\S]*?(?:'''|(?![\s\S]))|"(?:\\.|[^"\\\n])*"?|'[^'\n]*'?)/,
+    /(?<number>\d[\d_.]*(?:[eE][+-]?\d+)?|\binf\b)/,
+    /(?<word>[\p{L}_][\p{L}\p{M}\d_]*)/u,
+    /(?<bracket>[[\]{}])/,
+  ]
+    .map((part) => part.source)
+    .join("|"),
+  "gmu",
+);
+const IN_FORMULA = /(?<number>\d[\d.]*(?:[eE][+-]?\d+)?)|[\p{L}_][\p{L}\p{M}\d_]*/gu;
+
+/**
+ * The text's tokens in order, each as { kind, start, end, text, path }. The path lists the tables
+ * and keys that lead to the token, such as ["states", "x", "drift"]. A key's path includes it.
+ */
+export function tokens(text) {
+  const found = [];
+  const open = []; // the path at each bracket that is still open
+  let table = [];
+  let path = [];
+  for (const match of text.matchAll(TOKEN)) {
+    let [kind, word] = Object.entries(match.groups).find(([, part]) => part !== undefined);
+    const end = match.index + match[0].length;
+    // Inside a list, a line such as [1] is a row of a matrix.
+    if (kind === "table" && open.length && !/\p{L}/u.test(word)) {
+      kind = "number";
+      if (word.endsWith("]]")) open.pop();
+    } else if (kind === "table") {
+      open.length = 0;
+      table = word.replace(/[[\] ]/g, "").split(".");
+      path = table;
+    } else if (kind === "key") path = [...(open.at(-1) ?? table), ...word.split(".")];
+    else if (kind === "word") path = open.at(-1) ?? table;
+    else if (kind === "string" && !PROSE.test(path.at(-1))) kind = "formula";
+    else if (kind === "bracket" && "[{".includes(word)) open.push(path);
+    else if (kind === "bracket") path = open.pop() ?? table;
+    found.push({ kind, start: end - word.length, end, text: word, path });
+  }
+  return found;
+}
+
+/** The stretches to colour, as { kind, start, end }. A formula is split into its own parts. */
+export function stretches(text) {
+  return tokens(text).flatMap((token) => {
+    if (token.kind !== "formula") return token;
+    return [...token.text.matchAll(IN_FORMULA)].map((match) => {
+      const start = token.start + match.index;
+      const end = start + match[0].length;
+      const kind = match.groups.number ? "number" : text[end] === "(" ? "function" : "name";
+      return { kind, start, end };
+    });
+  });
+}

@@ -1,0 +1,50 @@
+// Keeps figures where they can be seen: one in view while a slider moves, or one filling the window.
+
+import { repaintCharts } from "./charts.mjs";
+import { all, byId, onAction } from "./dom.mjs";
+
+const ENOUGH = 0.75; // of a figure's height, for it to count as in view
+
+/** The band of the window between the answer and the controls, where these are pinned over it. */
+function freeBand() {
+  const pinned = (id) => getComputedStyle(byId(id)).position === "sticky";
+  return {
+    top: pinned("sentence") ? byId("sentence").offsetHeight : 0,
+    bottom: pinned("sidebar") ? byId("sidebar").getBoundingClientRect().top : innerHeight,
+  };
+}
+
+function keepFigureInView() {
+  const { top, bottom } = freeBand();
+  const plots = all('.card[data-shows="figure"]:not([hidden]) .plot');
+  const boxes = plots.map((plot) => plot.getBoundingClientRect());
+  const seen = (box) => Math.min(box.bottom, bottom) - Math.max(box.top, top);
+  if (boxes.some((box) => seen(box) >= ENOUGH * Math.min(box.height, bottom - top))) return;
+  const [nearest] = boxes.sort((one, other) => seen(other) - seen(one));
+  // scrollIntoView would also scroll a page that embeds this one.
+  if (nearest) scrollBy(0, Math.min(nearest.top - top, Math.max(0, nearest.bottom - bottom)));
+}
+
+document.addEventListener("input", ({ target }) => {
+  if (target.matches("#sidebar [type=range]")) keepFigureInView();
+});
+
+/** Let this card fill the window, or none. */
+export function enlarge(card) {
+  for (const other of new Set([...all(".card.enlarged"), card].filter(Boolean))) {
+    other.classList.toggle("enlarged", other === card);
+    other.querySelector(".enlarge").setAttribute("aria-pressed", other === card);
+  }
+  repaintCharts();
+}
+
+const enlarged = () => document.querySelector(".card.enlarged");
+
+onAction("enlarge", (button) => enlarge(enlarged() ? null : button.closest(".card")));
+document.addEventListener("keydown", ({ key }) => {
+  if (key === "Escape" && enlarged()) enlarge(null);
+});
+// The keyboard must not wander among controls that the figure hides.
+document.addEventListener("focusin", ({ target }) => {
+  if (enlarged()?.contains(target) === false) enlarge(null);
+});

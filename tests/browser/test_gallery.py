@@ -1,0 +1,39 @@
+import pytest
+
+import solver
+from tests.browser.dashboard import opened
+from tests.support import running_server
+from tests.support.processes import ROOT
+
+BAND = (ROOT / "tests/cases/band.toml").read_text(encoding="utf-8")
+
+
+@pytest.fixture
+def group(browser, tmp_path):
+    (tmp_path / "cash.toml").write_text(BAND, "utf-8")
+    (tmp_path / "torn.toml").write_text("format = 1\nhorizon = '<b>'\n[states", "utf-8")
+    with (
+        running_server({"HJBDASH_MODELS_DIR": tmp_path}, workers=1) as server,
+        opened(browser, server.url) as app,
+    ):
+        yield app
+    assert app.complaints == []
+
+
+def test_every_model_has_a_picture_and_a_groups_files_follow_the_disk(group, tmp_path):
+    page, names = group.load("/models").page, solver.builtin_models()
+    fields = dict.fromkeys(solver.load_model(name).field for name in names)
+    assert page.get_by_role("heading", level=2).all_inner_texts() == ["Our own models", *fields]
+    group.expect(".picture:has(.trace)").to_have_count(1 + len(names))
+    assert group.text(".tile.broken").startswith("torn.toml\n\nLine 3")
+
+    page.locator("a[href='/group/cash']").click()
+    group.expect("#numbers").to_contain_text("−2.597")
+    group.enter("σ", "0.6")
+    saved = BAND.replace("[parameters]", "[parameters]\nextra = { value = 1, label = 'New' }")
+    (tmp_path / "cash.toml").write_text(saved, "utf-8")
+    page.evaluate("dispatchEvent(new Event('focus'))")
+    group.expect("#field-set-extra").to_have_value("1")
+    assert group.drawn().box("σ").input_value() == "0.6"
+    assert group.press("Edit model", "link").box("Model file").input_value() == saved
+    assert "Line 3" in group.go("/group/torn").text(".article .fault")
