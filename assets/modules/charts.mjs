@@ -85,10 +85,10 @@ function dressed(figure, { read, base, weight }) {
   return copy;
 }
 
-/** A scene is cut to its card's height alone, so in a narrow card it must shrink. */
+/** A scene is cut to its card's height alone, so in a narrow card its floor must shrink. */
 function fitScene({ aspectratio, camera }, plot) {
   const scale = Math.min(1, plot.offsetWidth / plot.offsetHeight / SCENE_SHAPE) || 1;
-  for (const vector of [aspectratio, camera.center]) for (const key of "xyz") vector[key] *= scale;
+  for (const vector of [aspectratio, camera.center]) for (const key of "xy") vector[key] *= scale;
 }
 
 function paint(card) {

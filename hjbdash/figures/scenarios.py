@@ -8,7 +8,7 @@ import numpy as np
 from solver import Solution
 
 from .boundary import exact_lines, held_steps, switch_lines, upper_curve
-from .chart import SERIES, Chart, Trace, axes, axis, figures, line, one_entry, styled
+from .chart import SERIES, Chart, Trace, axes, axis, figures, line, log_axis, one_entry, styled
 from .plane import Plane
 from .regimes import Regime, own_regime, regimes
 from .regions import boundary_line
@@ -79,25 +79,27 @@ def domains_chart(
     solutions: Mapping[str, Solution], reference: Solution, view: View, start: float
 ) -> Chart:
     """Switch curves from time `start` on, dotted where they leave that of a far wider domain."""
-    truth, traces, spans = upper_curve(reference), [], []
-    for name, colour, _ in styled(list(solutions)):
+    truth, traces, spans = upper_curve(reference), list[Trace](), []
+    for rank, (name, colour, _) in enumerate(styled(list(solutions))):
         solution = solutions[name]
         t, curve, held = solution.step_times, upper_curve(solution), held_steps(solution)
         bent = held | (np.abs(curve - truth) > _DISTORTED * truth)
-        style = {"legendgroup": name}
-        traces.append(line(t, np.where(bent, np.nan, curve), name, colour, **style))
+        style: Trace = {"legendgroup": name, "legendrank": rank, "width": 3}
+        free = line(t, np.where(bent, np.nan, curve), name, colour, **style)
         bent |= np.r_[bent[1:], False]
-        marked = line(t, np.where(bent, curve, np.nan), f"{name}, set by x_max", colour, "dot")
-        traces.append(marked | style | {"showlegend": False})
+        y = np.where(bent, curve, np.nan)
+        marked = line(t, y, f"{name}, set by x_max", colour, "dot", showlegend=False, **style)
+        traces = [free, marked, *traces]  # Underneath: it shows where the narrower ones leave off.
         spans.append(figures(held.mean() * solution.horizon, 2))
     caption = (
         "Where a curve is dotted, x_max sets it and not the economics: it is at the edge, or more "
         f"than {_DISTORTED:.0%} off the curve of a far wider domain."
     )
     if start:
-        caption = (
-            f"The same, enlarged. The curves stay at their x_max for times {', '.join(spans)}."
-        )
+        held_for = f"The curves stay at their x_max for times {', '.join(spans)}."
+        caption = f"The same, enlarged and on a log scale. {held_for}"
     time = axis("Time t", (start, reference.horizon))
-    layout = axes(time, axis(view.label(0), rangemode="tozero"))
-    return Chart(caption, traces + exact_lines(view, reference.horizon), layout)
+    traces += exact_lines(view, reference.horizon)
+    title = view.label(0)
+    sizes = log_axis(title, traces, "y") if start else axis(title, rangemode="tozero")
+    return Chart(caption, traces, axes(time, sizes))

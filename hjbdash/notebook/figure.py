@@ -63,7 +63,7 @@ def to_figure(title: str, chart: Chart) -> go.Figure:
     place = {"x": 0.02, "y": 1, "yanchor": "top", "pad": {"t": 26}}
     layout |= {
         "title": {"text": as_typed(title), "subtitle": caption, **place},
-        "margin": {"l": 70, "r": 30, "b": 55, **layout.get("margin", {}), "t": top},
+        "margin": {"l": 70, "r": 30, "b": 70, **layout.get("margin", {}), "t": top},
         "height": top + _PLOT_HEIGHT,
         "template": _template(),
     }

@@ -13,7 +13,7 @@ _STYLE = """
 body {{ max-width: 96rem; margin: 1.5rem auto; padding: 0 1rem; background: {page}; color: {ink};
   font: 15px/1.45 system-ui, sans-serif; }}
 th {{ padding-right: 1rem; color: {muted}; font-weight: 400; vertical-align: top; }}
-main {{ display: grid; grid-template-columns: repeat(auto-fit, minmax(min(100%, 42rem), 1fr));
+main {{ display: grid; grid-template-columns: repeat(auto-fill, minmax(min(100%, 42rem), 1fr));
   gap: 1rem; margin-top: 1rem; }}
 main > div {{ min-width: 0; overflow: hidden; border: 1px solid {rule}; border-radius: 0.6rem;
   background: {card}; }}
@@ -24,7 +24,8 @@ def report_html(solution: Solution, *more: Any) -> str:
     """The solution is a model file's. `more` are further results, such as its distribution."""
     title = parse_model(solution.inputs["model"]).title
     charts = all_charts(solution)
-    charts.pop("map", None)  # It repeats the surface.
+    for kind in ("map", "gain-surface"):  # They repeat the surface and the gain.
+        charts.pop(kind, None)
     drawn = [*charts.values(), *(chart for result in more for chart in all_charts(result).values())]
     figures = [
         to_figure(*titled).to_html(full_html=False, include_plotlyjs=n == 0, config=_CONFIG)

@@ -66,6 +66,10 @@ def tab(scenario: Scenario) -> Tab:
             timed += found
         headline = f"Time grows with the nodes to the fitted power {', and '.join(powers)}."
         remarks = [remark for method, remark in _REMARKS.items() if method in methods()]
+        if len(horizons("fast")) > 1:
+            remarks.append(
+                "Of each two powers, the first is with a horizon and the second without."
+            )
         remarks += [] if scenario.stationary else [f"The finite horizon takes {steps():,} steps."]
         refused = [f"{name}: {r['fault']}" for name, r in results.items() if "fault" in r]
         text = finding(headline, " ".join(remarks)) + warnings(refused)
