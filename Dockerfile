@@ -15,7 +15,8 @@ RUN /opt/hjbdash/bin/pip install --no-deps . \
     && find dash -name '*.js.map' -delete \
     && rm -rf plotly/labextension
 RUN NUMBA_CACHE_DIR=/var/cache/hjbdash/kernels \
-    /opt/hjbdash/bin/python -P -c "import solver; solver.warm_up()"
+    /opt/hjbdash/bin/python -P -c "import solver; solver.warm_up()" \
+    && mkdir -m 700 /var/cache/hjbdash/store
 
 FROM ${BASE}
 COPY --from=build /opt/hjbdash /opt/hjbdash
@@ -29,7 +30,7 @@ ENV PATH=/opt/hjbdash/bin:$PATH \
 USER 10001:10001
 EXPOSE 8050
 HEALTHCHECK --interval=15s --timeout=5s --start-period=120s \
-    CMD ["python", "-c", "import os, sys, http.client as h; c = h.HTTPConnection('127.0.0.1', int(os.environ['HJBDASH_PORT'])); c.request('GET', '/healthz'); sys.exit(c.getresponse().read() != b'OK')"]
+    CMD ["python", "-c", "import os, sys, http.client as h; p = os.getenv('HJBDASH_PORT', ''); c = h.HTTPConnection('127.0.0.1', int(p) if p.isdigit() else 8050); c.request('GET', '/healthz'); sys.exit(c.getresponse().read() != b'OK')"]
 STOPSIGNAL SIGTERM
 ENTRYPOINT ["hjbdash"]
 CMD ["serve"]

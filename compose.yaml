@@ -8,7 +8,10 @@ x-hjbdash: &hjbdash
     - path: .env
       required: false
   environment:
-    HJBDASH_REDIS_URL: redis://redis:6379/0
+    HJBDASH_REDIS_URL: ${HJBDASH_REDIS_URL:-redis://redis:6379/0}
+    # Inside the container these are fixed. A port in .env is the one that is published.
+    HJBDASH_HOST: 0.0.0.0
+    HJBDASH_PORT: "8050"
     HJBDASH_PASSWORD:
   depends_on:
     redis:
@@ -18,7 +21,7 @@ services:
   web:
     <<: *hjbdash
     ports:
-      - "127.0.0.1:8050:8050"
+      - "127.0.0.1:${HJBDASH_PORT:-8050}:8050"
 
   worker:
     <<: *hjbdash

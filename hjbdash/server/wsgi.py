@@ -49,7 +49,7 @@ def create_server(settings: Settings | None = None) -> Flask:
     service.catalogue.check_places()
     warm_up()
     if settings.models_dir:
-        log.info("Found %d model files for the gallery.", len(service.catalogue.entries()))
+        log.info("Model files found for the gallery: %d", len(service.catalogue.entries()))
     # Once glibc has freed a block this large, it keeps twice as much for reuse. Otherwise every
     # solve hands its arrays back and faults them in again, for a quarter of its time.
     bytes(8 * MB)

@@ -11,6 +11,7 @@ from tests.support.processes import ROOT
 from tests.support.servers import Listener
 from tests.support.work import FOREST, job_processes
 
+PREFIX = "/user/ada@lab.org/hjb/"
 PASSWORD = "open sesame"
 SWITCH_AT_Q_4 = f"{solver.closed_form(FOREST, {'Q': 4}).switch_points[0]:.1f}"
 PATIENT = {"timeout": 60_000}
@@ -28,21 +29,21 @@ http {
 
 @pytest.fixture(scope="module")
 def backend():
-    with running_server({"HJBDASH_PREFIX": "/hjb/", "HJBDASH_PASSWORD": PASSWORD}) as server:
+    with running_server({"HJBDASH_PREFIX": PREFIX, "HJBDASH_PASSWORD": PASSWORD}) as server:
         yield server
 
 
-@pytest.fixture(scope="module")
-def origin(backend, tmp_path_factory):
-    """nginx, set up with the very block that the deployment page recommends."""
+@pytest.fixture
+def origin(backend, tmp_path, proxy):
+    """nginx, set up with the very blocks that the deployment page recommends."""
     manual = (ROOT / "docs/deployment.md").read_text(encoding="utf-8")
-    [block] = re.findall(r"```nginx\n(.*?)```", manual, re.DOTALL)
-    folder, port = tmp_path_factory.mktemp("nginx"), free_port()
-    location = block.replace("8050", str(backend.port))
-    (folder / "nginx.conf").write_text(
+    blocks = re.findall(r"```nginx\n(.*?)```", manual, re.DOTALL)
+    block, port = dict(zip(["passes", "strips"], blocks, strict=True))[proxy], free_port()
+    location = block.replace("8050", str(backend.port)).replace("/hjb/", PREFIX)
+    (tmp_path / "nginx.conf").write_text(
         NGINX.replace("PORT", str(port)).replace("LOCATION", location)
     )
-    with Listener([find_tool("nginx"), "-p", folder, "-c", "nginx.conf", "-e", "stderr"], port):
+    with Listener([find_tool("nginx"), "-p", tmp_path, "-c", "nginx.conf", "-e", "stderr"], port):
         yield f"http://127.0.0.1:{port}"
 
 
@@ -67,11 +68,12 @@ def says(tab, selector, text):
     expect(tab.locator(selector)).to_contain_text(text, **PATIENT)
 
 
+@pytest.mark.parametrize("proxy", ["passes", "strips"])
 def test_everything_stays_under_the_prefix(tab, origin):
     addresses, failures = [], []
     tab.on("request", lambda request: addresses.append(request.url))
     tab.on("response", lambda reply: reply.status > 401 and failures.append(reply.url))
-    tab.goto(f"{origin}/hjb/")
+    tab.goto(f"{origin}{PREFIX}")
     says(tab, "#sentence", "5.50")
     enter(tab, "set.Q", "4")
     says(tab, "#sentence", SWITCH_AT_Q_4)
@@ -80,18 +82,23 @@ def test_everything_stays_under_the_prefix(tab, origin):
     assert download.value.path().read_bytes().startswith(b"PK")
 
     links = tab.eval_on_selector_all("a[href]", "links => links.map(link => link.href)")
-    tab.locator('a[href^="/hjb/models"]').first.click()
-    tab.locator('a[href^="/hjb/models/cash"]').first.click()
+    tab.locator(f'a[href^="{PREFIX}models"]').first.click()
+    tab.locator(f'a[href^="{PREFIX}models/cash"]').first.click()
     says(tab, "#sentence", "falls to")
+    cash = tab.locator("#sentence").inner_text()
     tab.reload()
     says(tab, "#sentence", "falls to")
-    outside = [url for url in addresses + links if not url.startswith(f"{origin}/hjb/")]
+    outside = [url for url in addresses + links if not url.startswith(f"{origin}{PREFIX}")]
     assert [url for url in outside if not url.startswith(("blob:", "data:"))] == []
     assert failures == []
 
+    tab.goto(f"{origin}{PREFIX.replace('@', '%40')}models/cash")
+    expect(tab.locator("#sentence")).to_have_text(cash, **PATIENT)
 
+
+@pytest.mark.parametrize("proxy", ["passes"])
 def test_an_open_page_survives_a_restart(tab, origin, backend):
-    tab.goto(f"{origin}/hjb/?v=1&nx.x=50000&nt=1000000")
+    tab.goto(f"{origin}{PREFIX}?v=1&nx.x=50000&nt=1000000")
     says(tab, "#answer-job", "Working")
     backend.kill()
     says(tab, "#connection", "not answering")

@@ -51,7 +51,7 @@ def test_it_serves_a_groups_models_with_a_read_only_root_and_a_platforms_variabl
     }
     with running_server(env, 1, command) as server:
         check_dashboard(f"{server.url}/user/ada%40lab.org/")
-        assert "2 model files" in server.log()
+        assert "for the gallery: 2" in server.log()
 
 
 def test_a_bad_setting_stops_the_start_with_a_plain_message():
