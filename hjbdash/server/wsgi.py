@@ -60,6 +60,7 @@ def create_server(settings: Settings | None = None) -> Flask:
         log.warning("Jobs cannot run yet. %s", error)
     server = Flask("hjbdash.server", static_folder=None)
     server.wsgi_app = _mounted(server.wsgi_app, settings.prefix)  # type: ignore[method-assign,assignment]
+    server.config["COMPRESS_LEVEL"] = 2  # gzip's default takes over twice as long, to save 11%
     install_guards(server, settings)
     for name in DASH_PREFIXES:  # The settings have taken them in, and Dash refuses a second source.
         os.environ.pop(name, None)

@@ -96,10 +96,21 @@ class Request:
     def problem(self) -> solver.Problem:
         return _problem(self.model, tuple(self.values.items()), tuple(self.edges.items()))
 
+    def options(self) -> dict[str, Any]:
+        """The keywords for `solver.solve`."""
+        return {name: getattr(self, name) for name in _OPTIONAL}
+
+    @lru_cache(maxsize=128)  # noqa: B019 (it is bounded, and requests are small)
+    def plan(self, limits: solver.Limits) -> Any:
+        """The size of the solve. Raises LimitError if it is past the limits."""
+        return solver.plan(self.problem(), nx=self.nx, nt=self.nt, limits=limits)
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
     def to_json(self) -> dict[str, Any]:
         values = {k: v if math.isfinite(v) else str(v) for k, v in self.values.items()}
-        plain = {spec.name: getattr(self, spec.name) for spec in fields(self)}
-        return plain | {"values": values, "edges": dict(self.edges)}
+        return {"model": self.model, "values": values, "edges": dict(self.edges), **self.options()}
 
     @cached_property
     def digest(self) -> str:

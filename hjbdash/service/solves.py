@@ -49,39 +49,32 @@ class Solves:
     def _proved_slow(self, request: Request) -> bool:
         return not self.in_job and self.cache.get(self._key("slow", request)) is not None
 
-    def _size_up(self, request: Request) -> tuple[bool, str]:
-        """Whether a web worker should try the request, and its size for the log."""
-        problem = request.problem()
-        plan = solver.plan(problem, nx=request.nx, nt=request.nt, limits=self.limits)
-        quick = (
+    def _looks_quick(self, request: Request) -> bool:
+        plan = request.plan(self.limits)
+        return (
             plan.seconds <= QUICK_SECONDS
             and plan.nodes * min(request.keep or 1, plan.nt + 1) <= _QUICK_CELLS
             and (request.tol is None or len(plan.nx) == 1)
-            and not self._proved_slow(request)
         )
-        if request.tol is not None:
-            return quick, f"tol={request.tol:g}"
-        return quick, f"nodes={plan.nodes} steps={plan.nt}"
 
     def is_quick(self, request: Request) -> bool:
         """Whether `solve` will answer or refuse at once. If not, start the "solve" job first."""
         try:
-            quick, _ = self._size_up(request)
+            quick = self._looks_quick(request) and not self._proved_slow(request)
         except InputError:
             return True
         return quick or self.cache.get(self._key("solution", request)) is not None
 
     def solve(self, request: Request, progress: Progress | None = None) -> Solved:
-        started, (quick, size) = time.perf_counter(), self._size_up(request)
+        started, plan = time.perf_counter(), request.plan(self.limits)
         key, fresh, outcome = self._key("solution", request), [], "cache=miss failed"
 
         def compute() -> None:
             fresh.append(self._compute(request, progress))
             (self.cache.deliver if self.in_job else self.cache.offer)(key, fresh[0].to_bytes())
 
-        if quick or self.in_job:
-            payload = None
-        elif (payload := self.cache.fetch(key)) is None:
+        payload = None
+        if not (self.in_job or self._looks_quick(request) or (payload := self.cache.fetch(key))):
             raise TooSlow()
         try:
             wait = self.limits.seconds if self.in_job else _WEB_LOCK_WAIT
@@ -91,11 +84,12 @@ class Solves:
         finally:
             # A model's own title is the visitor's text, and stays out of the log.
             name = solver.parse_model(request.model).name or f"custom-{digest(request.model)[:8]}"
+            size = f"tol={request.tol:g}" if request.tol else f"nodes={plan.nodes} steps={plan.nt}"
             seconds = time.perf_counter() - started
             log.info("solve model=%s %s seconds=%.3f %s", name, size, seconds, outcome)
 
     def _compute(self, request: Request, progress: Progress | None) -> solver.Solution:
-        if self._proved_slow(request):  # while this thread waited for the lock
+        if self._proved_slow(request):  # perhaps while this thread waited for the lock
             raise TooSlow()
         # Processor time, so that a busy machine does not make a small problem look large.
         deadline = time.thread_time() + WEB_SECONDS
@@ -107,13 +101,5 @@ class Solves:
             if progress:
                 progress(fraction)
 
-        return solver.solve(
-            request.problem(),
-            nx=request.nx,
-            nt=request.nt,
-            scheme=request.scheme,
-            tol=request.tol,
-            keep=request.keep,
-            limits=self.limits,
-            progress=watch,
-        )
+        options = request.options()
+        return solver.solve(request.problem(), limits=self.limits, progress=watch, **options)

@@ -1,14 +1,12 @@
 """One solve that is too large for a web worker. It leaves its solution in the cache."""
 
-import solver
-
 from ..service import Data, Progress, Request, Task, current
 from ..settings import Settings
 
 
 def _check(args: Data, most: int, settings: Settings) -> list[Data]:
     request = Request.from_json(args)
-    solver.plan(request.problem(), nx=request.nx, nt=request.nt, limits=settings.limits)
+    request.plan(settings.limits)
     return [request.to_json()]
 
 
