@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-import solver
 from solver import InputError, LimitError, Solution, SolveError
 
 from ..figures.chart import figures, rounded_to_error
@@ -126,11 +125,9 @@ def _sliders(scenario: Scenario) -> dict[int, str]:
     return {place: key for place, key in keys if key in scenario.fields}
 
 
-def _allowed(scenario: Scenario, request: Request) -> bool:
+def _allowed(request: Request) -> bool:
     with suppress(LimitError):
-        limits = current().settings.limits
-        size = solver.plan(scenario.problem, nx=request.nx, nt=request.nt, limits=limits)
-        return size.seconds <= _PROPOSED_SECONDS
+        return request.plan(current().limits).seconds <= _PROPOSED_SECONDS
     return False
 
 
@@ -165,7 +162,7 @@ def _good_grid(scenario: Scenario, best: Best, value: float) -> Request:
     for _ in range(math.ceil(math.log2(max(best.excess(value) / _GOOD, 1)))):
         finer = _finer_in_space(scenario, request)
         finer = _finer_in_time(finer) if time_matters else finer
-        if not _allowed(scenario, finer):
+        if not _allowed(finer):
             break
         request = finer
     return request

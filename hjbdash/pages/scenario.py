@@ -163,7 +163,7 @@ class Scenario:
             nt=read.get("nt") if timed else None,
             scheme=read.get("scheme", "euler") if timed else "euler",
         )
-        solver.plan(self.problem, nx=request.nx, nt=request.nt, limits=current().settings.limits)
+        request.plan(current().limits)  # Refuses one that is too large.
         return request
 
     def varied(self, values: Mapping[str, float], **changes: Any) -> Request:
