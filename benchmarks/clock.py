@@ -4,6 +4,9 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+from scipy.linalg.lapack import dgtsv
+
 
 def best(work: Callable[[], Any], seconds: float = 1.5) -> tuple[float, Any]:
     """The shortest of as many runs as fit in `seconds` (at least two), and the result."""
@@ -13,3 +16,9 @@ def best(work: Callable[[], Any], seconds: float = 1.5) -> tuple[float, Any]:
         result = work()
         times.append(time.perf_counter() - start)
     return min(times), result
+
+
+def unit_seconds() -> float:
+    """The time of 3,000 calls of LAPACK's dgtsv at size 1,000. Ratios to it suit any machine."""
+    off, diagonal = np.full(999, -1.0), np.full(1000, 3.0)
+    return best(lambda: [dgtsv(off, diagonal, off, diagonal)[-1] for _ in range(3000)])[0]

@@ -5,11 +5,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.linalg.lapack import dgtsv
 
 import solver
 
-from .clock import best
+from .clock import best, unit_seconds
 
 # Label, model, options, and the limit that the value tends to.
 SOLVES: list[tuple[str, str, dict[str, Any], float]] = [
@@ -28,8 +27,7 @@ SOLVES: list[tuple[str, str, dict[str, Any], float]] = [
 
 def main() -> None:
     solver.warm_up()
-    off, diagonal = np.full(999, -1.0), np.full(1000, 3.0)
-    unit, _ = best(lambda: [dgtsv(off, diagonal, off, diagonal)[-1] for _ in range(3000)])
+    unit = unit_seconds()
 
     def row(label: str, seconds: float, note: str = "") -> None:
         print(f"{label:30} {1e3 * seconds:9.1f} ms {seconds / unit:8.2f} units  {note}", flush=True)

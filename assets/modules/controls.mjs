@@ -15,7 +15,7 @@ function reading(key) {
 
 const CONTROLS = ".field :is(input, select)";
 const keyOf = (control) => control.closest(".field").dataset.field;
-const position = (field, text) => `${text} ${field.min} ${field.max}`;
+const position = (field, text) => `${text} ${field.stops ?? [field.min, field.max]}`;
 
 /** The text that each box holds and the position of each slider, as far as Dash has been told. */
 const told = new WeakMap();

@@ -95,17 +95,16 @@ def menu_value(model: solver.Model) -> str:
     return _SHORT if model.text == STARTER else model.name or ""
 
 
-def edited_text(visit: Mapping[str, Any]) -> str:
-    """The text that the user has just typed, picked or uploaded."""
+def edited_file(visit: Mapping[str, Any]) -> str | bytes:
+    """The text that the user has just typed or picked, or the bytes that they have uploaded."""
     if "typed" in visit:
         return str(visit["typed"])
     if "start" in visit:
         return _builtin_text(visit["start"]) if visit["start"] != _SHORT else STARTER
     try:
-        data = base64.b64decode(visit["upload"])
+        return base64.b64decode(visit["upload"])
     except (TypeError, ValueError):
         raise InputError("The upload arrived damaged. Choose the file again.") from None
-    return solver.decode_text(data)
 
 
 def linked_text(settings: Mapping[str, str]) -> str:

@@ -22,7 +22,7 @@ class Field:
     """A number, or one of `options`. A number with a `blank` text may be left empty.
 
     `slider` only bounds the slider, which stretches to hold a typed value if it is `elastic`.
-    `least` and `most` bound the value.
+    `least` and `most` bound the value. If there are `levels`, it is moved to the nearest of them.
     """
 
     key: str
@@ -38,6 +38,7 @@ class Field:
     whole: bool = False
     least: float = -1e100
     most: float = 1e100
+    levels: Sequence[float] = ()
     blank: str = ""
     resets: Sequence[str] = ()
 
@@ -84,6 +85,8 @@ class Field:
             raise self._fault(f"is {text:.40}, past the limit of {self.most:,.10g}. Lower it.")
         if self.whole and not value.is_integer():
             raise self._fault(f"is {text:.40}, but it must be a whole number.")
+        if self.levels:
+            return min(self.levels, key=lambda level: abs(level - value))
         return int(value) if self.whole else value
 
     def to_browser(self, settings: Settings) -> dict[str, Any]:
@@ -93,6 +96,8 @@ class Field:
                 spec["reading"] = [settings[self.key], as_text(self.read(settings))]
         except InputError:
             pass  # The box keeps what was typed, and the panel that reads it gives the message.
+        if self.levels:
+            return spec | {"stops": sorted(self.levels)}
         if not self.slider:
             return spec
         low, high = self.slider

@@ -15,7 +15,7 @@ from solver import InputError
 from . import workspace
 from .addresses import EDITOR, find_page, group_entry
 from .articles import article
-from .editor import edited_text, linked_text, menu_value, unsolved
+from .editor import edited_file, linked_text, menu_value, unsolved
 from .fields import DISPLAY, Settings
 from .links import checked_settings, pack_model
 from .model_page import ModelPage
@@ -87,14 +87,15 @@ def _editor_arrival(visit: Mapping[str, Any], settings: Settings, prefix: str) -
         return replace(_editor_arrival({}, _for_any_model(settings), prefix), left_out=[str(error)])
     settings = {key: text for key, text in settings.items() if key != "from"}
     try:
-        text = edited_text(visit) if edited else str(visit.get("draft", linked))
-        facts["text"] = None if "typed" in visit else text
-        text = solver.decode_text(text)
+        file = edited_file(visit) if edited else str(visit.get("draft", linked))
+        if "typed" not in visit:
+            facts["text"] = file if isinstance(file, str) else solver.decode_text(file)
+        text = solver.decode_text(file)
         if text != linked:
             # The new file's values are the ones to show, so no slider may override them.
             settings = _for_any_model(settings)
         settings["model"] = pack_model(text)
-        page = ModelPage(Scenario(solver.parse_model(text), settings))
+        page = ModelPage(Scenario(solver.parse_model(file), settings))
         arrival = _model_arrival(page, prefix, "editor")
     except InputError as error:
         facts |= {"settings": settings, "fault": fault_of(error), "kept": edited}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -73,7 +74,7 @@ class Scenario:
         return [name for name, state in self.original.states.items() if not state.discrete]
 
     def grid_fields(self) -> list[Field]:
-        plan, several = solver.plan(self.original), len(self.original.states) > 1
+        plan, several = solver.plan(self.original), len(self.continuous) > 1
         fields = [
             counter(
                 f"nx.{name}",
@@ -85,6 +86,7 @@ class Scenario:
                 least=2,
             )
             for name, count in zip(self.original.states, plan.nx, strict=True)
+            if name in self.continuous
         ]
         if not self.has_time:
             return fields
@@ -99,7 +101,15 @@ class Scenario:
     def point_fields(self) -> list[Field]:
         problem = self.nearest_problem
         return [
-            Field(f"at.{name}", state.label, at, name, "Point of interest", slider=state.range)
+            Field(
+                f"at.{name}",
+                state.label,
+                at,
+                name,
+                "Point of interest",
+                slider=state.range,
+                levels=_levels(state),
+            )
             for (name, state), at in zip(problem.states.items(), problem.at, strict=True)
         ]
 
@@ -110,8 +120,8 @@ class Scenario:
 
     def field_of(self, key: str | None) -> str | None:
         """The field that holds the input that the solver calls `key`."""
-        if key == "nx":
-            return f"nx.{next(iter(self.original.states))}"
+        if key == "nx" and self.continuous:
+            return f"nx.{self.continuous[0]}"
         return f"set.{key}" if key in self.model.parameters else key
 
     # The scenario
@@ -148,8 +158,11 @@ class Scenario:
 
     @cached_property
     def intervals(self) -> tuple[int, ...]:
-        fields = [self.fields[f"nx.{name}"] for name in self.original.states]
-        return tuple(field.read(self.settings) for field in fields)
+        """For each state. A discrete one has no control, and one fewer than it has values."""
+        return tuple(
+            len(_levels(state)) - 1 if state.discrete else self.read(self.fields[f"nx.{name}"])
+            for name, state in self.original.states.items()
+        )
 
     @cached_property
     def request(self) -> Request:
@@ -186,8 +199,9 @@ class Scenario:
     def at(self) -> tuple[float, ...]:
         point = []
         for (name, state), at in zip(self.problem.states.items(), self.problem.at, strict=True):
-            low, high = state.range
-            field = Field(f"at.{name}", name, at, least=low, most=high)
+            field = Field(f"at.{name}", name, at, levels=_levels(state))
+            if not state.discrete:
+                field = replace(field, least=state.range[0], most=state.range[1])
             point.append(field.read(self.settings) if field.key in self.fields else at)
         return tuple(point)
 
@@ -208,6 +222,10 @@ class Scenario:
     def view(self) -> View:
         view = View.of(self.problem, self.at)
         return view.with_closed_form(self.exact, self.stationary)
+
+
+def _levels(state: solver.State) -> list[float]:
+    return [] if state.values is None else [float(value) for value in state.values]
 
 
 def _slider(value: float, low: float | None, high: float | None) -> tuple[float, float]:

@@ -21,6 +21,7 @@ from .widgets import (
     job_widget,
     number,
     scenario_button,
+    warnings,
 )
 
 
@@ -59,6 +60,7 @@ def _lead(page: ModelPage, prefix: str, editing: bool) -> Component:
         html.P(id="sentence", role="status", **ours),
         html.Div(numbers, className="numbers"),
         job_widget("answer", "Refine"),
+        *warnings(model.warnings),
         html.Div(id="warnings", **ours),
         html.Div(id="estimate-warnings", **attributes("data", panel="estimate")),
     ]

@@ -24,6 +24,7 @@ COUNT = Field("count", "Count", 10, whole=True, least=2, most=5_000_000)
         (COUNT, "1,000,000", 1_000_000),
         (COUNT, "1e4", 10_000),
         (Field("T", "", 3.0, most=math.inf), "∞", math.inf),
+        (Field("regime", "", 1.0, levels=[2.5, -1, 1]), "2", 2.5),
         (Field("own", "", None, blank="none"), "", None),
     ],
 )
