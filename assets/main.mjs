@@ -9,6 +9,7 @@ import "./modules/export.mjs";
 import { drawGallery } from "./modules/gallery.mjs";
 import { closePanels, openPanels, refreshPanels } from "./modules/panels.mjs";
 import { events, page, prefix, readAddress, writeAddress } from "./modules/state.mjs";
+import { showTabs } from "./modules/tabs.mjs";
 import { enlarge } from "./modules/viewing.mjs";
 
 const PATIENCE_MS = 4000;
@@ -49,6 +50,7 @@ async function arrived(reply) {
 
 function show() {
   refreshPanels(); // First, so that the server is at work while the rest is shown.
+  showTabs();
   showControls();
   showDisplay();
 }

@@ -1,6 +1,6 @@
-// Sliders, boxes, menus, tabs and buttons: from the user to the settings, and back.
+// Sliders, boxes, menus and buttons: from the user to the settings, and back.
 
-import { all, byId, isShown, onAction, setProps, showText, sleep, until } from "./dom.mjs";
+import { all, isShown, onAction, setProps, showText, sleep, until } from "./dom.mjs";
 import { change, motion, page, setting } from "./state.mjs";
 
 const PLAY_MS = 700;
@@ -44,12 +44,6 @@ function showBox(box, text) {
   setProps(box.id, { value: text });
 }
 
-/** Where the row of tabs is too long for the page, it scrolls. */
-function centre(tab) {
-  const [own, row] = [tab, tab.parentElement].map((part) => part.getBoundingClientRect());
-  tab.parentElement.scrollLeft += (own.left + own.right - row.left - row.right) / 2;
-}
-
 export function showControls() {
   for (const control of all(CONTROLS)) {
     const key = keyOf(control);
@@ -58,14 +52,6 @@ export function showControls() {
     else if (control.type === "text") showBox(control, reading(key));
     else control.value = reading(key);
   }
-  for (const tab of all("[role=tab]")) {
-    const chosen = tab.dataset.name === setting("tab");
-    if (chosen && tab.ariaSelected !== "true") centre(tab);
-    tab.setAttribute("aria-selected", chosen);
-    tab.tabIndex = chosen ? 0 : -1;
-    if (chosen) byId("blocks").setAttribute("aria-labelledby", tab.id);
-  }
-  for (const block of all("[data-tab]")) block.hidden = block.dataset.tab !== setting("tab");
 }
 
 function commit(control) {
@@ -103,18 +89,6 @@ for (const release of ["pointerup", "pointercancel", "blur"]) {
     change({});
   });
 }
-
-onAction("tab", (tab) => change({ tab: tab.dataset.name }));
-document.addEventListener("keydown", (event) => {
-  const tabs = all("[role=tab]");
-  const at = tabs.indexOf(event.target);
-  const to = { ArrowRight: at + 1, ArrowLeft: at - 1, Home: 0, End: -1 }[event.key];
-  if (at < 0 || to === undefined || event.altKey || event.metaKey) return;
-  event.preventDefault();
-  const tab = tabs.at(to % tabs.length);
-  tab.focus();
-  change({ tab: tab.dataset.name }, "tab");
-});
 
 onAction("set", (button) => change(JSON.parse(button.dataset.set)));
 onAction("scenario", (button) => {

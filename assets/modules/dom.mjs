@@ -16,9 +16,10 @@ export async function until(condition) {
   while (!condition()) await sleep(10);
 }
 
-/** Resolves once the browser has had the chance to paint. A hidden tab never paints. */
-export const painted = () =>
-  Promise.race([new Promise(requestAnimationFrame).then(() => sleep(0)), sleep(100)]);
+const nextFrame = () => new Promise(requestAnimationFrame);
+
+/** Resolves once a whole frame has been painted. A hidden tab never paints. */
+export const painted = () => Promise.race([nextFrame().then(nextFrame), sleep(150)]);
 
 /** Fill an element that Dash leaves empty. Screen readers announce every write, so none is idle. */
 export function showText(element, text) {

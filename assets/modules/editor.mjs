@@ -1,7 +1,7 @@
 // The model editor: its text, errors, files and draft.
 
 import { completeAfter } from "./completion.mjs";
-import { byId, onAction, save, showText } from "./dom.mjs";
+import { byId, element, onAction, save, showText } from "./dom.mjs";
 import { highlight } from "./highlight.mjs";
 import { events, page } from "./state.mjs";
 
@@ -52,10 +52,24 @@ export function showEditorFault(fault) {
   return Boolean(fault);
 }
 
+/** The format's tables and their keys, each with its meaning as a tip, and the words of formulas. */
+function showReference({ tables, edges, functions, constants }) {
+  const row = (name, ...words) => [element("dt", {}, name), element("dd", {}, ...words)];
+  const explained = ([key, title]) => [element("abbr", { title }, key), " "];
+  byId("reference").replaceChildren(
+    ...Object.entries(tables).flatMap(([table, keys]) =>
+      row(table ? `[${table}]` : "At the top", ...Object.entries(keys).flatMap(explained)),
+    ),
+    ...row("Edges", edges.join(" ")),
+    ...row("Formulas", ["+ - * / ^ % < <= ==", ...functions, ...constants].join(" ")),
+  );
+}
+
 export function showEditor(reply) {
   if (page.kind !== "editor") return clearTimeout(timer);
   if (typeof reply.text === "string") text().value = reply.text;
   byId("start-from").value = reply.start;
+  showReference(reply.vocabulary);
   if (reply.edited) storeDraft();
   highlight(text().value, shownFault);
 }

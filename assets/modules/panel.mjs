@@ -84,6 +84,7 @@ export class Panel {
   }
 
   get #mayAsk() {
+    if (page.unmounted[this.tab]) return false;
     return !this.lead || (this.lead.answered && (this.eager || settled()));
   }
 
@@ -196,6 +197,7 @@ export class Panel {
   }
 
   #markBlocks() {
+    if (page.unmounted[this.tab]) return;
     const behind = this.shown.key !== this.key;
     if (page.fault || this.stale || (behind && this.lead?.stale)) this.#setMark("stale");
     else if (behind) this.#setMark("updating");

@@ -7,7 +7,7 @@ const BURST_MS = 800;
 /** The dashboard's root, which holds assets/modules/ and so this file. */
 export const prefix = new URL("../../", import.meta.url).pathname;
 
-export const page = { path: "/", settings: {}, fields: {}, panels: [], fault: null };
+export const page = { path: "/", settings: {}, fields: {}, panels: [], unmounted: {}, fault: null };
 export const events = new EventTarget();
 export const motion = { dragging: false, movedAt: 0 };
 

@@ -35,6 +35,7 @@ export function enlarge(card) {
     other.classList.toggle("enlarged", other === card);
     other.querySelector(".enlarge").setAttribute("aria-pressed", other === card);
   }
+  document.body.classList.toggle("covered", Boolean(card));
   repaintCharts();
 }
 

@@ -17,20 +17,6 @@ STARTER = Path(__file__).with_name("starter.toml").read_text(encoding="utf-8")
 _SHORT = "-"  # the starter's value in the menu, which no built-in model has for a name
 
 
-def _reference() -> list[Component]:
-    """The format's tables and their keys, each with its meaning, and the words of formulas."""
-    words = solver.model_vocabulary()
-    rows: dict[str, list[Component]] = {
-        f"[{table}]" if table else "At the top": [
-            part for key, meaning in keys.items() for part in (html.Abbr(key, title=meaning), " ")
-        ]
-        for table, keys in words["tables"].items()
-    }
-    rows["Edges"] = [" ".join(words["edges"])]
-    rows["Formulas"] = [" ".join(["+ - * / ^ % < <= ==", *words["functions"], *words["constants"]])]
-    return [part for name, row in rows.items() for part in (html.Dt(name), html.Dd(row))]
-
-
 def editor() -> Component:
     models = [html.Option(solver.load_model(n).title, value=n) for n in solver.builtin_models()]
     own = [
@@ -69,7 +55,7 @@ def editor() -> Component:
             html.Details(
                 [
                     html.Summary("What a model file can say (Ctrl+Space offers what fits)"),
-                    html.Dl(_reference()),
+                    html.Dl(id="reference"),
                 ]
             ),
         ],

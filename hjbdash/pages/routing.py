@@ -68,6 +68,7 @@ def _model_arrival(page: ModelPage, prefix: str, kind: str) -> Arrival:
         "settings": page.scenario.settings,
         "fields": workspace.field_specs(page, page.fields.values()),
         "panels": workspace.panel_specs(page),
+        "unmounted": workspace.later_tabs(page),
     }
     return Arrival(workspace.slots(page, prefix, kind == "editor"), facts, reading.left_out)
 
@@ -140,7 +141,13 @@ def arrive(visit: Mapping[str, Any], prefix: str) -> Arrival:
         log.exception("A page could not be built.")
         notice = "The server could not build this page, so the defaults are shown."
         arrival = _arrival({}, path, _display(given), prefix)
-    blank: dict[str, Any] = {"path": path, "fields": {}, "panels": [], "fault": None}
+    blank: dict[str, Any] = {
+        "path": path,
+        "fields": {},
+        "panels": [],
+        "unmounted": {},
+        "fault": None,
+    }
     return Arrival(arrival.slots, blank | arrival.facts | {"notice": notice})
 
 

@@ -11,6 +11,7 @@ from .lessons import lesson_banner
 from .links import PINS, link, pack_model
 from .model_page import ModelPage
 from .tabs.solution import SURFACE
+from .typesetting import subscripted
 from .widgets import (
     Component,
     attributes,
@@ -90,17 +91,27 @@ def _tabs(page: ModelPage) -> Component:
 
 
 def slots(page: ModelPage, prefix: str, editing: bool) -> dict[str, Any]:
-    blocks = [(item, name) for name, tab in page.tabs.items() for item in tab.blocks]
-    surface = blocks.index((SURFACE, "solution"))
+    first, *others = page.tabs.values()
+    surface = first.blocks.index(SURFACE)
+    places = [html.Div(id=f"blocks-{tab.name}", className="slot") for tab in others]
     return {
         "lesson": lesson_banner(page.scenario.settings, prefix),
         "lead": _lead(page, prefix, editing),
         "equation": _equation(page),
         "controls": _controls(page),
         "tabs": _tabs(page),
-        "before": [block(*entry) for entry in blocks[:surface]],
-        "after": [block(*entry) for entry in blocks[surface + 1 :]],
+        "before": [block(item, first.name) for item in first.blocks[:surface]],
+        "after": [*(block(item, first.name) for item in first.blocks[surface + 1 :]), *places],
     }
+
+
+def later_tabs(page: ModelPage) -> dict[str, list[Component]]:
+    """The blocks of each tab but the first, which the browser mounts when the tab is first opened.
+
+    Dash looks at every mounted component on every update, so hidden ones would slow the sliders.
+    """
+    _, *others = page.tabs.values()
+    return {tab.name: subscripted([block(item, tab.name) for item in tab.blocks]) for tab in others}
 
 
 def field_specs(page: ModelPage, fields: Iterable[Field]) -> dict[str, Any]:

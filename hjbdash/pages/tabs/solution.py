@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 import solver
 from solver import InputError
@@ -68,6 +68,12 @@ def view_of(scenario: Scenario, uses: list[str]) -> View:
     )
 
 
+@lru_cache(maxsize=64)  # Every move of a slider asks, and a closed form takes milliseconds.
+def _has_stationary_closed_form(text: str) -> bool:
+    exact = solver.closed_form(solver.parse_model(text))
+    return bool(exact and exact.stationary)
+
+
 def _cards(scenario: Scenario) -> dict[str, Entry]:
     """The figures that can have something to show, by the id of their card."""
     problem, count, timed = scenario.original, len(scenario.continuous), scenario.has_time
@@ -88,7 +94,7 @@ def _cards(scenario: Scenario) -> dict[str, Entry]:
     )
     if problem.can_act and whole:
         cards["gain"] = every["gain"]
-    if "boundary" in cards and (exact := solver.closed_form(scenario.model)) and exact.stationary:
+    if "boundary" in cards and _has_stationary_closed_form(scenario.model.text):
         cards["gap"] = every["gap"]
     # Other figures mark a target that is the same from everywhere.
     if count < 2 and problem.impulse and any(map(callable, problem.impulse.to.values())):
