@@ -21,7 +21,9 @@ from typing import Any
 import numpy as np
 import psutil
 
-from hjbdash.pages.tabs.solution import PATIENT
+from hjbdash.pages.addresses import find_page
+from hjbdash.pages.blocks import Panel
+from hjbdash.pages.tabs import tabs_of
 from tests.support import running_server
 from tests.support.visit import Visitor
 
@@ -38,7 +40,15 @@ class Tally:
     errors: list[str] = field(default_factory=list)
 
 
-def _client(url: str, seed: int, start: float, tally: Tally) -> None:
+def _panels() -> list[Panel]:
+    """What the forest's page asks for after the answer, in a browser that has WebGL."""
+    page = find_page("/", {})
+    assert page
+    first = next(iter(tabs_of(page.scenario)))
+    return [panel for panel in first.panels if panel.name not in ("answer", "flat")]
+
+
+def _client(url: str, seed: int, start: float, panels: list[Panel], tally: Tally) -> None:
     visitor, draw = Visitor(url), random.Random(seed)
 
     def ask(panel: str, settings: dict[str, str], until: float = math.inf) -> float:
@@ -66,9 +76,9 @@ def _client(url: str, seed: int, start: float, tally: Tally) -> None:
             settings = {f"set.{name}": repr(draw.uniform(*SLIDERS[name]))}
             # Times run from when the move was due, so a server that falls behind cannot hide it.
             tally.answers.append(ask("answer", settings) - due)
-            rest = [tab.submit(ask, "slice", settings, due + PERIOD)]
+            rest = [tab.submit(ask, p.name, settings, due + PERIOD) for p in panels if p.eager]
             time.sleep(max(0.0, due + SETTLE - time.monotonic()))
-            rest += [tab.submit(ask, panel, settings, due + PERIOD) for panel in PATIENT]
+            rest += [tab.submit(ask, p.name, settings, due + PERIOD) for p in panels if not p.eager]
             pages.append((due, rest))
     tally.pages += [max(request.result() for request in rest) - due for due, rest in pages]
 
@@ -87,12 +97,14 @@ def _worker_seconds(server: Any) -> list[float]:
 
 
 def _holds(clients: int, jobs: int = 0) -> bool:
-    tally = Tally()
+    tally, panels = Tally(), _panels()
     with running_server() as server, ThreadPoolExecutor(clients) as room:
         for job in range(jobs):
             Visitor(server.url).panel(settings={"nx.x": str(50_000 + job), "nt": "1000000"})
         start = time.monotonic() + 0.5
-        seats = [room.submit(_client, server.url, seed, start, tally) for seed in range(clients)]
+        seats = [
+            room.submit(_client, server.url, seed, start, panels, tally) for seed in range(clients)
+        ]
         memory = []
         for share in (1 / 3, 2 / 3, 1):
             time.sleep(max(0.0, start + share * SECONDS - time.monotonic()))

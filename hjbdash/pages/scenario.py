@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar, Self
 
 import solver
@@ -216,7 +216,7 @@ class Scenario:
 
     @cached_property
     def exact(self) -> Any:
-        return solver.closed_form(self.model, self.moved_values)
+        return _closed_form(Request(self.model.text, self.moved_values))
 
     @cached_property
     def view(self) -> View:
@@ -226,6 +226,11 @@ class Scenario:
 
 def _levels(state: solver.State) -> list[float]:
     return [] if state.values is None else [float(value) for value in state.values]
+
+
+@lru_cache(maxsize=128)  # Each panel of a slider's move asks again.
+def _closed_form(request: Request) -> Any:
+    return solver.closed_form(solver.parse_model(request.model), request.values)
 
 
 def _slider(value: float, low: float | None, high: float | None) -> tuple[float, float]:

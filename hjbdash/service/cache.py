@@ -60,16 +60,15 @@ class Cache:
         except (StoreError, LimitError) as error:
             self._warn(error)
 
-    def once(self, key: str, compute: Callable[[], None], wait: float) -> bytes | None:
-        """The entry; or None after calling `compute`, which should store it.
+    def once(self, key: str, compute: Callable[[], bytes], wait: float) -> bytes:
+        """The entry, or else the result of `compute`, which should also store it.
 
         Others who want the key meanwhile wait, for `wait` seconds at most, and then find it.
         """
-        if (payload := self.get(key)) is None:
-            with self.store.lock(key, wait):
-                if (payload := self.get(key)) is None:
-                    compute()
-        return payload
+        if payload := self.get(key):
+            return payload
+        with self.store.lock(key, wait):
+            return self.get(key) or compute()
 
     def _warn(self, error: Exception) -> None:
         if time.monotonic() - self._warned > 60:

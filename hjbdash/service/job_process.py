@@ -45,8 +45,9 @@ def _work(settings: Settings, version: str, task: Task, args: Data, key: str, pi
             sent = time.monotonic()
             pipe.send(min(1.0, max(0.0, float(fraction))))
 
-    def compute() -> None:
-        cache.deliver(key, encode(task.run(args, progress)))
+    def compute() -> bytes:
+        cache.deliver(key, payload := encode(task.run(args, progress)))
+        return payload
 
     try:
         cache.once(key, compute, settings.job_seconds)

@@ -2,7 +2,8 @@
 
 import logging
 import time
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, field
 
 import solver
 from solver import InputError, LimitError
@@ -19,6 +20,8 @@ QUICK_SECONDS = 0.3
 WEB_SECONDS = 2.0
 _QUICK_CELLS = 3_000_000  # of the time slices that a solution keeps
 _WEB_LOCK_WAIT = 5.0
+# Five panels read each move's solution within a second, so a process keeps the last few in memory.
+_RECENT, _RECENT_BYTES = 16, 4_000_000
 
 
 class TooSlow(LimitError):
@@ -42,6 +45,7 @@ class Solves:
     limits: solver.Limits
     cache: Cache
     in_job: bool
+    _recent: deque[tuple[str, bytes]] = field(default_factory=lambda: deque(maxlen=_RECENT))
 
     def _key(self, kind: str, request: Request) -> str:
         return self.cache.key(kind, request.digest)
@@ -67,20 +71,26 @@ class Solves:
 
     def solve(self, request: Request, progress: Progress | None = None) -> Solved:
         started, plan = time.perf_counter(), request.plan(self.limits)
-        key, fresh, outcome = self._key("solution", request), [], "cache=miss failed"
+        key, outcome = self._key("solution", request), "cache=hit"
 
-        def compute() -> None:
-            fresh.append(self._compute(request, progress))
-            (self.cache.deliver if self.in_job else self.cache.offer)(key, fresh[0].to_bytes())
+        def compute() -> bytes:
+            nonlocal outcome
+            outcome = "cache=miss failed"
+            payload = self._compute(request, progress).to_bytes()
+            (self.cache.deliver if self.in_job else self.cache.offer)(key, payload)
+            outcome = "cache=miss"
+            return payload
 
-        payload = None
-        if not (self.in_job or self._looks_quick(request) or (payload := self.cache.fetch(key))):
+        payload = remembered = dict(self._recent).get(key)
+        may_solve = self.in_job or self._looks_quick(request)
+        if not (payload or may_solve or (payload := self.cache.fetch(key))):
             raise TooSlow()
         try:
             wait = self.limits.seconds if self.in_job else _WEB_LOCK_WAIT
             payload = payload or self.cache.once(key, compute, wait)
-            outcome = "cache=hit" if payload else "cache=miss"
-            return Solved(solver.Solution.from_bytes(payload) if payload else fresh[0], not fresh)
+            if not remembered and len(payload) <= _RECENT_BYTES:
+                self._recent.append((key, payload))
+            return Solved(solver.Solution.from_bytes(payload), outcome == "cache=hit")
         finally:
             # A model's own title is the visitor's text, and stays out of the log.
             name = solver.parse_model(request.model).name or f"custom-{digest(request.model)[:8]}"

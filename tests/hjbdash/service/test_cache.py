@@ -81,10 +81,10 @@ def test_a_corrupt_entry_is_a_miss_and_is_replaced(settings, damage):
     service.solve(forest())
     [(blob, overwrite)] = stored(settings)
     overwrite(damage(blob))
-    solved = service.solve(forest())
+    solved = open_service(settings).solve(forest())
     assert not solved.cached
     assert is_right(solved.solution, forest())
-    assert service.solve(forest()).cached
+    assert open_service(settings).solve(forest()).cached
 
 
 def test_bytes_are_bounded_and_the_least_recently_used_go_first(settings):
@@ -120,7 +120,20 @@ def test_the_folder_may_be_deleted_under_a_running_server(local):
     service = open_service(local)
     service.solve(forest())
     shutil.rmtree(local.cache_dir)
-    assert [service.solve(forest()).cached for _ in range(2)] == [False, True]
+    assert not service.solve(forest(mu=0.5)).cached
+    assert open_service(local).solve(forest(mu=0.5)).cached
+
+
+def test_a_worker_keeps_its_last_few_solutions_in_memory(local, monkeypatch):
+    monkeypatch.setattr(solves, "_RECENT", 2)
+    service = open_service(local)
+    for mu in 0.1, 0.2, 0.3:
+        service.solve(forest(mu=mu))
+    shutil.rmtree(local.cache_dir)
+    for mu, remembered in (0.3, True), (0.2, True), (0.1, False):
+        solved = service.solve(forest(mu=mu))
+        assert solved.cached == remembered
+        assert is_right(solved.solution, forest(mu=mu))
 
 
 def fill_the_disk(patch, code=errno.ENOSPC, is_full=lambda: True):
@@ -163,16 +176,15 @@ def test_a_write_that_fails_for_another_cause_costs_no_other_entry(local, monkey
 
 
 def test_a_disk_that_fills_mid_write_costs_only_the_caching(local, monkeypatch, caplog):
-    service = open_service(local)
     with monkeypatch.context() as patch:
         fill_the_disk(patch)
         for _ in range(2):
-            solved = service.solve(forest())
+            solved = open_service(local).solve(forest())
             assert not solved.cached
             assert is_right(solved.solution, forest())
     assert "Working without the cache" in caplog.text
     assert stored(local) == []
-    assert [service.solve(forest()).cached for _ in range(2)] == [False, True]
+    assert [open_service(local).solve(forest()).cached for _ in range(2)] == [False, True]
 
 
 def test_thirty_identical_requests_at_once_make_one_solve(settings):

@@ -171,7 +171,7 @@ def test_workers_of_another_version_are_not_used(service):
 
 
 def assert_sliders_work_and_jobs_say_why_not(service, job):
-    solved = service.solve(forest(mu=0.2))
+    solved = open_service(service.settings).solve(forest(mu=0.2))
     assert not solved.cached
     assert is_right(solved.solution, forest(mu=0.2))
     with pytest.raises(StoreDown, match="cannot use Redis"):
