@@ -7,6 +7,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
+from hashlib import sha256
 from numbers import Real
 from pathlib import Path
 from types import MappingProxyType
@@ -26,6 +27,12 @@ from .tex import symbol
 
 NOTHING: Mapping[str, Any] = MappingProxyType({})
 _FOLDER = Path(__file__).parents[1] / "models"
+# Digests of built-in models as an earlier release wrote them. Saved copies keep their names.
+_EARLIER_TEXTS = {
+    "4d4a8ed9440c41d7": "forest",
+    "e77ee8a2b5d8cd29": "cash",
+    "faafc32d826f12e2": "merton",
+}
 
 
 @dataclass(frozen=True)
@@ -110,6 +117,11 @@ def _builtin_texts() -> dict[str, str]:
     return {path.stem: _toml.decode_text(path.read_bytes()) for path in paths}
 
 
+def _builtin_name(text: str) -> str | None:
+    current = {known: name for name, known in _builtin_texts().items()}
+    return current.get(text) or _EARLIER_TEXTS.get(sha256(text.encode()).hexdigest()[:16])
+
+
 def load_model(source: str | os.PathLike[str]) -> Model:
     """A built-in model by name, or the model in a file."""
     if source in _builtin_texts():
@@ -150,7 +162,7 @@ def _parse(text: str) -> Model:
     except InputError as error:
         raise _placed(text, error) from None
     return Model(
-        name=next((name for name, known in _builtin_texts().items() if known == text), None),
+        name=_builtin_name(text),
         text=text,
         title=document.get("title") or "Untitled model",
         description=document.get("description", ""),

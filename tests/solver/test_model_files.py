@@ -248,9 +248,11 @@ def test_a_copy_keeps_the_closed_form_until_its_equation_is_edited(old, new, swi
 
 
 @pytest.mark.parametrize("name", ["forest", "cash", "merton"])
-def test_released_copies_keep_their_closed_forms(name):
+def test_released_copies_keep_their_names_and_closed_forms(name):
     released = Path(__file__).parents[1] / "released" / "fixtures" / "models" / f"{name}.toml"
-    assert solver.closed_form(solver.load_model(released))
+    copy = solver.load_model(released)
+    assert copy.name == name
+    assert solver.closed_form(copy)
 
 
 def test_tex_comes_from_the_formulas_alone():
