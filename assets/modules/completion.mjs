@@ -122,6 +122,8 @@ const KEYS = {
   Escape: close,
 };
 
+export const isCompleting = () => offers.length > 0;
+
 /** Call this once the coloured copy is up to date, as the list is placed by it. */
 export function completeAfter({ data }) {
   if (/^[\p{L}\d_[]$/u.test(data ?? "")) open();

@@ -1,6 +1,6 @@
 // The model editor: its text, errors, files and draft.
 
-import { completeAfter } from "./completion.mjs";
+import { completeAfter, isCompleting } from "./completion.mjs";
 import { byId, element, onAction, save, showText } from "./dom.mjs";
 import { highlight } from "./highlight.mjs";
 import { events, page } from "./state.mjs";
@@ -39,6 +39,13 @@ function edit(detail) {
   events.dispatchEvent(new CustomEvent("edit", { detail }));
 }
 
+/** A word that is still being chosen from the list is not an error yet. */
+function solveAfterPause() {
+  clearTimeout(timer);
+  const solve = () => (isCompleting() ? solveAfterPause() : edit({ typed: text().value }));
+  timer = setTimeout(solve, PAUSE_MS);
+}
+
 /** Returns whether the editor is there to show it. */
 export function showEditorFault(fault) {
   if (page.kind !== "editor") return false;
@@ -70,6 +77,8 @@ export function showEditor(reply) {
   if (typeof reply.text === "string") text().value = reply.text;
   byId("start-from").value = reply.start;
   showReference(reply.vocabulary);
+  // On a phone, the sheet of controls and the keyboard together would leave no room for the text.
+  if (innerWidth < 800) byId("sidebar").querySelector("details")?.removeAttribute("open");
   if (reply.edited) storeDraft();
   highlight(text().value, shownFault);
 }
@@ -86,8 +95,7 @@ document.addEventListener("input", (event) => {
   storeDraft();
   highlight(text().value, shownFault);
   completeAfter(event);
-  clearTimeout(timer);
-  timer = setTimeout(() => edit({ typed: text().value }), PAUSE_MS);
+  solveAfterPause();
 });
 document.addEventListener("change", async ({ target }) => {
   if (target.id === "start-from") edit({ start: target.value });

@@ -66,7 +66,9 @@ export class Panel {
   }
 
   get answered() {
-    return this.last.key === this.key && !UNANSWERED.includes(this.last.state);
+    const { key, state } = this.last;
+    if (state === State.BLOCKED && this.lead.last.state !== State.REFUSED) return false;
+    return key === this.key && !UNANSWERED.includes(state);
   }
 
   get stale() {

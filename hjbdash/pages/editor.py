@@ -54,7 +54,7 @@ def editor() -> Component:
             html.Div(trouble, className="trouble row"),
             html.Details(
                 [
-                    html.Summary("What a model file can say (Ctrl+Space offers what fits)"),
+                    html.Summary("What a model file can say"),
                     html.Dl(id="reference"),
                 ]
             ),

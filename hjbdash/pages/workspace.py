@@ -31,10 +31,14 @@ def _controls(page: ModelPage) -> Component:
     for field in page.scenario.fields.values():
         groups[field.group].append(control(field))
     presets = [scenario_button(name, settings) for name, settings in page.scenario.presets.items()]
-    row = html.Div([*presets, scenario_button("Reset", {})], className="row")
-    sets = [html.Fieldset([html.Legend(name), *controls]) for name, controls in groups.items()]
-    heading = "Presets and controls" if presets else "Controls"
-    return html.Details([html.Summary(heading), row, *sets], open=True)
+    parts = [
+        html.Summary("Controls"),
+        scenario_button("Reset", {}, className="quiet reset"),
+        html.Div(presets, className="presets row"),
+        *(html.Fieldset([html.Legend(name), *controls]) for name, controls in groups.items()),
+        html.Div(id="cost", **attributes("data", panel="answer")),
+    ]
+    return html.Details(parts, open=True)
 
 
 def _lead(page: ModelPage, prefix: str, editing: bool) -> Component:
@@ -52,7 +56,6 @@ def _lead(page: ModelPage, prefix: str, editing: bool) -> Component:
     numbers = [
         html.Div(id="numbers", **ours),
         html.Div(number("Value V", ""), id="estimate", **attributes("data", panel="estimate")),
-        html.Div(id="cost", **ours),
     ]
     answer = [
         html.Div([title, html.Div(share, className="share row")], className="heading row"),

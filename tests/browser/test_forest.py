@@ -120,6 +120,23 @@ def test_a_failed_request_and_a_lost_job_are_reported_and_mended(app):
     assert "order 1.5" in app.press("Run again").text("#convergence-text")
 
 
+def test_a_job_outlives_a_silence_of_the_server(app):
+    jobs, silences = set(), ["one"]
+
+    def fall_silent_once(route):
+        body = route.request.post_data_json
+        if body["panel"] == "sweep" and (job := (body["job"] or {}).get("id")):
+            jobs.add(job)
+            if silences and silences.pop():
+                return route.abort()
+        return route.continue_()
+
+    app.go("/?tab=compare").page.route("**/api/panel", fall_silent_once)
+    assert "7 of 7 points" in app.go("/?tab=sweep&sweep.x.count=7").text("#sweep-text")
+    assert (len(jobs), silences) == (1, [])
+    app.complaints[:] = [text for text in app.complaints if "ERR_FAILED" not in text]
+
+
 def test_figures_that_a_busy_server_puts_off_catch_up(app):
     before, refusals = app.go("/").picture(), dict.fromkeys(["maps", "estimate"], 2)
     estimate = app.text("#estimate")

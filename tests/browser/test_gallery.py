@@ -29,7 +29,13 @@ def test_every_model_has_a_picture_and_a_groups_files_follow_the_disk(group, tmp
 
     page.locator("a[href='/group/cash']").click()
     group.expect("#numbers").to_contain_text("−2.597")
-    group.enter("σ", "0.6")
+    (tmp_path / "cash.toml").write_text("[torn", "utf-8")
+    assert "cash.toml has an error" in group.enter("σ", "0.6").text("#fault")
+    assert group.text("#gain .badge") == "Out of date"
+    assert "422" in group.complaints.pop()
+    (tmp_path / "cash.toml").write_text(BAND, "utf-8")
+    page.evaluate("dispatchEvent(new Event('focus'))")
+    group.expect("#gain").to_have_attribute("data-state", "current")
     saved = BAND.replace("[parameters]", "[parameters]\nextra = { value = 1, label = 'New' }")
     (tmp_path / "cash.toml").write_text(saved, "utf-8")
     page.evaluate("dispatchEvent(new Event('focus'))")
