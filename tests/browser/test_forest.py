@@ -34,7 +34,7 @@ def test_a_drag_keeps_one_request_in_flight_and_shows_its_last_value(app):
         (held.append if len(asked) == 1 and not held else type(route).continue_)(route)
 
     app.page.route("**/api/panel", hold_the_first)
-    track, steps = app.slider("σ").bounding_box(), app.page.evaluate("history.length")
+    track = app.slider("σ").bounding_box()
     app.page.mouse.move(track["x"] + track["width"] / 2, track["y"] + track["height"] / 2)
     app.page.mouse.down()
     app.page.mouse.move(track["x"] + track["width"] * 0.85, track["y"] + 10, steps=20)
@@ -43,7 +43,9 @@ def test_a_drag_keeps_one_request_in_flight_and_shows_its_last_value(app):
     last = app.drawn().box("σ").input_value()
     assert asked[1:] == [last]
     assert value_for(sigma=float(last)) in app.text("#numbers")
-    assert app.page.evaluate("history.length") == steps + 1
+    app.page.go_back()  # The whole drag is one step.
+    app.expect("#field-set-sigma").to_have_value("1")
+    app.drawn()
 
 
 def test_typed_values_are_kept_exactly(app):
