@@ -15,6 +15,7 @@ lint: .venv/test.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	cd assets && ../$(BIN)/biome check --error-on-warnings
 
 bench: .venv/test.stamp

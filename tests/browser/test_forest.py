@@ -43,6 +43,7 @@ def test_a_drag_keeps_one_request_in_flight_and_shows_its_last_value(app):
     last = app.drawn().box("σ").input_value()
     assert asked[1:] == [last]
     assert value_for(sigma=float(last)) in app.text("#numbers")
+    app.page.unroute_all()
     app.page.go_back()  # The whole drag is one step.
     app.expect("#field-set-sigma").to_have_value("1")
     app.drawn()
