@@ -27,17 +27,17 @@ from .plane import Mesh, Plane
 from .view import View, can_act, is_discrete, is_stationary
 from .wire import MOST_CELLS
 
-# From low to high where one waits, and then from high to low where one acts. The deepest shades
-# meet in the middle, so that a cell which the free boundary crosses has no pale seam.
+# From high to low where one waits, and then from low to high where one acts. A cell that the free
+# boundary crosses runs through the middle of the scale, where pale shades make the faintest seam.
 _SHADES = [
-    [0, WAITING_WASH],
-    [0.2, WAITING],
-    [0.499, NUMERICAL],
-    [0.501, ACTING_INK],
+    [0, NUMERICAL],
+    [0.3, WAITING],
+    [0.499, WAITING_WASH],
+    [0.501, ACTING_WASH],
     [0.75, ACTING],
-    [1, ACTING_WASH],
+    [1, ACTING_INK],
 ]
-_PALEST, _DEEPEST = 0.85, 0.25  # of the colour scale's half, from its middle
+_PALEST, _DEEPEST = 0.15, 0.75  # of the colour scale's half, from its middle
 _SEAM_CELLS = 1.2
 _CONTOURS, _TICKS = 12, 4.5  # about how many
 _LIFT = 0.012  # of the height, so that the surface does not swallow the line that lies on it

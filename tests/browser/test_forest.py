@@ -165,3 +165,11 @@ def test_without_webgl_the_map_stands_in_for_the_surface(app):
     app.page.evaluate("scrollTo(0, 0)")
     assert app.page.locator("#map-plot").bounding_box()["y"] < 500
     assert "Value V" in app.traces("map")
+
+
+def test_with_no_horizon_nothing_is_drawn_or_offered_against_time(app):
+    app.go("/?v=1&set.T=inf").expect("#boundary h2").to_have_text("Gain from waiting")
+    assert "Time t" not in app.page.locator(".card:visible .xtitle").all_text_contents()
+    app.expect('[data-field="t"]').to_be_hidden()
+    app.enter("T Horizon", "2").expect("#boundary h2").to_have_text("Switch point ỹₜ")
+    app.expect('[data-field="t"]').to_be_visible()

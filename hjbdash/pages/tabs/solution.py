@@ -4,6 +4,8 @@ import math
 from dataclasses import replace
 from functools import lru_cache, partial
 
+from dash import html
+
 import solver
 from solver import InputError
 
@@ -123,6 +125,9 @@ def tab(scenario: Scenario, commentary: Commentary) -> Tab:
         if panel != "answer":
             return Drawing(drawn, coarse=coarse)
         parts, notes = answer_parts(commentary, solved, coarse), commentary.notes(solution)
+        if first == "boundary":  # The style sheet hides the options about time beside this title.
+            timeless = html.Span("Gain from waiting", className="timeless")
+            parts["boundary-title"] = timeless if scenario.stationary else scenario.switch_name
         moving = [*scenario.fields.values(), *options.values()]
         return Drawing(drawn, parts, notes, moving, coarse)
 
