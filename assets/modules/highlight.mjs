@@ -40,8 +40,8 @@ export function highlight(text, fault) {
     const parts = faulty ? withFault(plain, fault.message) : plain;
     const source = JSON.stringify([faulty, parts]);
     if (old[index]?.source === source) continue;
-    const spans = parts.map(([className, letters]) => element("span", { className }, letters));
-    const line = element("div", { source, className: faulty ? "faulty" : "" }, ...spans);
+    const line = element("div", { source, className: faulty ? "faulty" : "" });
+    for (const [className, letters] of parts) line.append(element("span", { className }, letters));
     if (old[index]) old[index].replaceWith(line);
     else copy.append(line);
   }

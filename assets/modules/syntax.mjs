@@ -3,6 +3,7 @@
 
 // The keys whose strings are words for people. Every other string is a formula.
 const PROSE = /^(title|description|source|field|group|message|symbol|\w*label)$/;
+const DEEPEST = 10; // No key lies deeper, and thousands of open brackets must not slow the page.
 const TOKEN = new RegExp(
   [
     /(?<comment>#.*)/,
@@ -39,7 +40,8 @@ export function tokens(text) {
       open.length = 0;
       table = word.replace(/[[\] ]/g, "").split(".");
       path = table;
-    } else if (kind === "key") path = [...(open.at(-1) ?? table), ...word.split(".")];
+    } else if (kind === "key")
+      path = [...(open.at(-1) ?? table), ...word.split(".")].slice(-DEEPEST);
     else if (kind === "word") path = open.at(-1) ?? table;
     else if (kind === "string" && !PROSE.test(path.at(-1))) kind = "formula";
     else if (kind === "bracket" && "[{".includes(word)) open.push(path);
