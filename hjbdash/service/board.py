@@ -142,15 +142,16 @@ class Board:
         record = self.find(job)
         return record if record and record.active and record.parts[index].state != "done" else None
 
-    def report(self, job: str, index: int, state: str, progress: float = 0.0) -> None:
-        """Say how far a part is, and renew its lease."""
+    def report(self, job: str, index: int, state: str, progress: float | None = None) -> None:
+        """Renew a part's lease, and say how far it is if that is known."""
 
         def change(record: Record, now: float) -> None:
             if record.state == "queued" and state == "running":
                 record.deadline = now + self.settings.job_seconds
             part = record.parts[index]
             if part.state != "done":
-                part.state, part.progress, part.lease = state, progress, now + LEASE_SECONDS
+                part.state, part.lease = state, now + LEASE_SECONDS
+                part.progress = part.progress if progress is None else progress
 
         self._edit(job, change)
 

@@ -3,14 +3,13 @@
 import logging
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 
 from solver import LimitError
 
 from ..settings import MB
 from .codec import digest, seal, unseal
-from .store import Store, StoreDown, StoreError
+from .store import Store, StoreError
 
 log = logging.getLogger("hjbdash")
 
@@ -45,13 +44,6 @@ class Cache:
                 "nx",
             )
         self.store.put(key, seal(key, payload))
-
-    def deliver(self, key: str, payload: bytes) -> None:
-        """`put`, for a job, which has no other way to hand over its work and so waits."""
-        while True:
-            with suppress(StoreDown):
-                return self.put(key, payload)
-            time.sleep(0.5)
 
     def offer(self, key: str, payload: bytes) -> None:
         """`put`, for a caller who has the answer in hand and can do without the cache."""

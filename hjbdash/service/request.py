@@ -1,66 +1,19 @@
-"""One solve, described by plain data that can cross a process or come from a browser."""
+"""One solve, described by plain data that can cross to another process.
 
-import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+Nothing is checked here: pages check what a browser sends, and the solver checks what it is given.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from numbers import Real
 from typing import Any
 
+import numpy as np
+
 import solver
-from solver import InputError
 
 from .codec import digest
-
-
-def _wrong(key: str, value: object, expected: str) -> InputError:
-    return InputError(f"{key} is {value!r:.60}, but it must be {expected}.", key)
-
-
-def as_number(key: str, value: Any) -> float:
-    """Accepts "inf" too, which is how infinity travels through strict JSON."""
-    if isinstance(value, Real | str) and not isinstance(value, bool):
-        try:
-            if not math.isnan(number := float(value)):
-                return number
-        except (ValueError, OverflowError):
-            pass
-    raise _wrong(key, value, "a number")
-
-
-def _as_count(key: str, value: Any) -> int:
-    number = as_number(key, value)
-    if not number.is_integer() or number < 1:
-        raise _wrong(key, value, "a whole number of at least 1")
-    return int(number)
-
-
-def _as_text(key: str, value: Any) -> str:
-    if not isinstance(value, str):
-        raise _wrong(key, value, "text")
-    return value
-
-
-def _as_counts(key: str, value: Any) -> int | tuple[int, ...]:
-    if not isinstance(value, list | tuple):
-        return _as_count(key, value)
-    counts = tuple(_as_count(key, count) for count in value)
-    return counts[0] if len(counts) == 1 else counts
-
-
-_OPTIONAL: dict[str, Callable[[str, Any], Any]] = {
-    "nx": _as_counts,
-    "nt": _as_count,
-    "scheme": _as_text,
-    "tol": as_number,
-    "keep": _as_count,
-}
-
-
-def _sorted_items(key: str, table: Any) -> list[tuple[str, Any]]:
-    if not isinstance(table, Mapping) or not all(isinstance(name, str) for name in table):
-        raise _wrong(key, table, "a table of names")
-    return sorted(table.items())
+from .task import Data
 
 
 @lru_cache(maxsize=128)  # one slider move asks for the same problem a dozen times
@@ -82,43 +35,31 @@ class Request:
     keep: int | None = None
 
     def __post_init__(self) -> None:
-        clean: dict[str, Any] = {
-            "model": _as_text("model", self.model),
-            "values": {k: as_number(k, v) for k, v in _sorted_items("values", self.values)},
-            "edges": {k: _as_text(k, v) for k, v in _sorted_items("edges", self.edges)},
-        }
-        for name, convert in _OPTIONAL.items():
-            if (value := getattr(self, name)) is not None:
-                clean[name] = convert(name, value)
-        for name, value in clean.items():
-            object.__setattr__(self, name, value)
+        values = {name: float(value) for name, value in sorted(self.values.items())}
+        counts = np.atleast_1d(self.nx).tolist()
+        object.__setattr__(self, "values", values)
+        object.__setattr__(self, "edges", dict(sorted(self.edges.items())))
+        object.__setattr__(self, "nx", counts[0] if len(counts) == 1 else tuple(counts))
 
     def problem(self) -> solver.Problem:
         return _problem(self.model, tuple(self.values.items()), tuple(self.edges.items()))
 
-    def options(self) -> dict[str, Any]:
+    def options(self) -> Data:
         """The keywords for `solver.solve`."""
-        return {name: getattr(self, name) for name in _OPTIONAL}
+        return {name: getattr(self, name) for name in ("nx", "nt", "scheme", "tol", "keep")}
 
     @lru_cache(maxsize=128)  # noqa: B019 (it is bounded, and requests are small)
     def plan(self, limits: solver.Limits) -> Any:
         """The size of the solve. Raises LimitError if it is past the limits."""
         return solver.plan(self.problem(), nx=self.nx, nt=self.nt, limits=limits)
 
-    def __hash__(self) -> int:
-        return hash(self.digest)
-
-    def to_json(self) -> dict[str, Any]:
-        values = {k: v if math.isfinite(v) else str(v) for k, v in self.values.items()}
-        return {"model": self.model, "values": values, "edges": dict(self.edges), **self.options()}
+    def to_json(self) -> Data:
+        """The keywords that make this request again."""
+        return {"model": self.model, "values": self.values, "edges": self.edges, **self.options()}
 
     @cached_property
     def digest(self) -> str:
         return digest(self.to_json())
 
-    @classmethod
-    def from_json(cls, data: Any) -> "Request":
-        names = {spec.name for spec in fields(cls)}
-        if not isinstance(data, Mapping) or "model" not in data or not data.keys() <= names:
-            raise _wrong("request", data, f"a table with keys among {', '.join(sorted(names))}")
-        return cls(**data)
+    def __hash__(self) -> int:
+        return hash((self.model, *self.values.items(), *self.options().values()))

@@ -11,6 +11,7 @@ is kept for short parts. Long ones then leave a core to the sliders and cannot b
 import gc
 import io
 import logging
+import multiprocessing
 import os
 import pickle
 import select
@@ -22,36 +23,49 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+import psutil
+
 import solver
 
 from ..logs import configure_logging
-from . import job_process
+from ..settings import MB
 from .board import LOST
 from .core import Service
+from .job_process import START_METHOD, work
 from .store import StoreError
+from .task import Data
 
 log = logging.getLogger("hjbdash")
 
 SHORT_SECONDS = 10.0  # a little more than the studies take on the built-in models
 _TICK = 0.03
-_REPORT_EVERY = {"running": 0.2, "queued": 2.0}  # seconds; well within a lease
+_REPORT_EVERY = {"running": 0.2, "queued": 2.0}  # seconds; a cancel is noticed at each report
+_DIED = "The job's process died, perhaps for lack of memory. Try again, or use a coarser grid."
 
 
 @dataclass
 class Order:
     job: str
     index: int
-    process: job_process.JobProcess | None = None  # None while it waits
+    process: Any = None  # None while it waits
+    started: float = 0.0
     long: bool = False  # whether it has been seen to need more than SHORT_SECONDS
+    fault: str = ""  # of a process that has ended; it counts only if the part is not yet over
     next_report: float = 0.0
+
+    def kill(self) -> None:
+        if self.process:
+            self.process.kill()
+            self.process.join()
 
 
 class Runner:
-    def __init__(self, service: Service) -> None:
+    def __init__(self, setup: Data) -> None:
         self.orders: list[Order] = []
-        self._service, self._board, self._settings = service, service.board, service.settings
-        self._slots = slots = service.settings.worker_slots
-        self._long_slots = slots if service.settings.redis_url else max(1, slots - 1)
+        self._setup, self._settings = setup, setup["settings"]
+        self._board = Service(**setup, in_job=True).board
+        self._slots = slots = self._settings.worker_slots
+        self._long_slots = slots if self._settings.redis_url else max(1, slots - 1)
 
     def _has_slot(self, order: Order) -> bool:
         others = [other for other in self.orders if other.process and other is not order]
@@ -59,69 +73,70 @@ class Runner:
         return fits and len(others) < self._slots
 
     def _start(self, order: Order) -> None:
-        board, job, index = self._board, order.job, order.index
-        order.next_report, record = 0.0, board.wants(job, index)
-        if record and (args := board.read("args", job, index)) is not None:
-            try:
-                key = record.parts[index].key
-                order.process = job_process.JobProcess(self._service, record.task, args, key)
-            except Exception as error:
-                log.exception("A job could not be started.")
-                board.end(job, f"The server cannot start the job ({error!r}). Try again later.")
-        elif record:
-            board.end(job, LOST)
+        order.started, order.next_report = time.monotonic(), 0.0
+        try:
+            processes: Any = multiprocessing.get_context(START_METHOD)
+            process = processes.Process(target=work, args=(self._setup, order.job, order.index))
+            process.start()
+            order.process = process
+        except OSError as error:
+            order.fault = f"The server cannot start the job ({error}). Try again later."
 
-    def _watch(self, order: Order, process: job_process.JobProcess) -> None:
-        process.listen()
-        seconds = time.monotonic() - process.started
-        if process.fault is None and seconds > self._settings.job_seconds + SHORT_SECONDS:
-            process.fault = LOST  # The board enforces the time limit, unless the store is away.
-        elif process.fault is None and seconds > SHORT_SECONDS and not order.long:
+    def _watch(self, order: Order) -> None:
+        """Enforce the limits from outside the process, where they hold even if it hangs."""
+        seconds, most = time.monotonic() - order.started, self._settings.job_memory_mb
+        with suppress(psutil.Error):
+            if not order.process.is_alive():
+                order.fault = _DIED
+            elif psutil.Process(order.process.pid).memory_info().rss > most * MB:
+                order.fault = (
+                    f"The job passed the memory limit of {most:,} MB (HJBDASH_JOB_MEMORY_MB). "
+                    "Use a coarser grid."
+                )
+            elif seconds > self._settings.job_seconds + SHORT_SECONDS:
+                order.fault = LOST  # The board enforces the time limit, unless the store is away.
+        if order.fault:
+            order.kill()
+        elif seconds > SHORT_SECONDS and not order.long:
             order.long = True
             if not self._has_slot(order):
-                process.kill()
+                order.kill()
                 order.process, order.next_report = None, 0.0
 
-    def _report(self, order: Order) -> str | None:
-        """Bring the job's record up to date. Returns the outcome once there is one."""
-        board, job, index, process = self._board, order.job, order.index, order.process
-        if process and process.fault:
-            board.end(job, process.fault)
-            return "failed"
-        if process and process.fault == "":
-            board.report(job, index, "done", 1.0)
-            return "done"
-        if time.monotonic() >= order.next_report:
-            state = "running" if process else "queued"
-            board.report(job, index, state, process.progress if process else 0.0)
+    def _report(self, order: Order) -> None:
+        """Renew the part's lease, or drop the part once it is over."""
+        board, job, index = self._board, order.job, order.index
+        if not board.wants(job, index):
+            self._drop(order)
+        elif order.fault:
+            board.end(job, order.fault)
+        else:
+            state = "running" if order.process else "queued"
+            board.report(job, index, state, None if order.process else 0.0)
             order.next_report = time.monotonic() + _REPORT_EVERY[state]
-            return None if board.wants(job, index) else "stopped"
-        return None
 
     def tick(self) -> None:
         for order in list(self.orders):
             with suppress(StoreError):  # Parts go on while the store is away, and report later.
-                if order.process:
-                    self._watch(order, order.process)
-                elif self._has_slot(order):
+                if order.process and not order.fault:
+                    self._watch(order)
+                elif not order.fault and self._has_slot(order):
                     self._start(order)
-                if outcome := self._report(order):
-                    self._finish(order, outcome)
+                if order.fault or time.monotonic() >= order.next_report:
+                    self._report(order)
 
-    def _finish(self, order: Order, outcome: str) -> None:
+    def _drop(self, order: Order) -> None:
+        order.kill()
         self.orders.remove(order)
-        if process := order.process:
-            process.kill()
-            seconds = time.monotonic() - process.started
-            log.info(
-                "job task=%s part=%d seconds=%.3f %s", process.task, order.index, seconds, outcome
-            )
         self._board.write("args", order.job, order.index, data=None)
+        if order.process and (record := self._board.find(order.job)):
+            seconds, outcome = time.monotonic() - order.started, record.ended or "done"
+            log.info(f"job task={record.task} part={order.index} seconds={seconds:.3f} {outcome}")
 
     def abandon(self) -> None:
-        for order in list(self.orders):
+        for order in self.orders:
+            order.kill()
             with suppress(StoreError):
-                self._finish(order, "lost")
                 self._board.end(order.job, LOST)
 
 
@@ -130,7 +145,7 @@ class _Input:
     spawned a thread waits for it. Where they are forked there must be no second thread."""
 
     def __init__(self) -> None:
-        self._pool = None if job_process.START_METHOD == "fork" else ThreadPoolExecutor(1)
+        self._pool = None if START_METHOD == "fork" else ThreadPoolExecutor(1)
         self._pipe = io.FileIO(0, closefd=False)  # unbuffered, or select would miss a line
         self._reading: Any = None
 
@@ -152,7 +167,7 @@ def main() -> None:
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, signal.SIG_IGN)
     configure_logging()
-    runner = Runner(Service(**pickle.load(sys.stdin.buffer), in_job=True))
+    runner = Runner(pickle.load(sys.stdin.buffer))
     solver.warm_up()
     gc.freeze()  # or a job's collector would copy all the memory that it shares with us
     print("ready", flush=True)

@@ -11,6 +11,7 @@ from solver import InputError, LimitError
 from .cache import Cache
 from .codec import digest
 from .request import Request
+from .store import patiently
 from .task import Progress
 
 log = logging.getLogger("hjbdash")
@@ -77,7 +78,7 @@ class Solves:
             nonlocal outcome
             outcome = "cache=miss failed"
             payload = self._compute(request, progress).to_bytes()
-            (self.cache.deliver if self.in_job else self.cache.offer)(key, payload)
+            patiently(self.cache.put if self.in_job else self.cache.offer, key, payload)
             outcome = "cache=miss"
             return payload
 

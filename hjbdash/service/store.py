@@ -1,9 +1,10 @@
 """What the processes of one deployment share, whether on a disk or in Redis."""
 
 import os
+import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager
-from typing import IO, Protocol
+from contextlib import AbstractContextManager, suppress
+from typing import IO, Any, Protocol
 
 from cachelib.serializers import FileSystemSerializer, RedisSerializer
 
@@ -19,6 +20,14 @@ class StoreError(SolveError):
 
 class StoreDown(StoreError):
     """The store is away for the moment. Whoever needs it should wait and ask again."""
+
+
+def patiently(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call until the store is back. For a job, which has no other way to hand over its work."""
+    while True:
+        with suppress(StoreDown):
+            return function(*arguments)
+        time.sleep(0.5)
 
 
 class Store(Protocol):

@@ -5,13 +5,13 @@ from ..settings import Settings
 
 
 def _check(args: Data, most: int, settings: Settings) -> list[Data]:
-    request = Request.from_json(args)
+    request = Request(**args)
     request.plan(settings.limits)
     return [request.to_json()]
 
 
 def _solve(args: Data, progress: Progress) -> Data:
-    current().solve(Request.from_json(args), progress)
+    current().solve(Request(**args), progress)
     return {}
 
 

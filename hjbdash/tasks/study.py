@@ -95,7 +95,7 @@ def run_study(args: Data, progress: Progress) -> Data:
         report = _part(progress, index, len(args))
         options = {"limits": current().limits, "progress": report, **call["options"]}
         try:
-            results[name] = _run(call["function"], Request.from_json(call["request"]), **options)
+            results[name] = _run(call["function"], Request(**call["request"]), **options)
         except InputError as error:
             results[name] = {"fault": str(error), "key": error.key}
     return results

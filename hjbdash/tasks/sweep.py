@@ -10,12 +10,11 @@ import solver
 from solver import InputError, LimitError
 
 from ..service import Data, Progress, Request, Task, current
-from ..service.request import as_number
 from ..settings import Settings
 
 
 def _split_sweep(args: Data, most: int, settings: Settings) -> list[Data]:
-    request, vary = Request.from_json(args.get("request")), args.get("vary")
+    request, vary = Request(**args["request"]), args["vary"]
     if not (isinstance(vary, dict) and vary) or not all(
         isinstance(axis, list | tuple | np.ndarray) and len(axis) for axis in vary.values()
     ):
@@ -32,7 +31,7 @@ def _split_sweep(args: Data, most: int, settings: Settings) -> list[Data]:
             "(sweep_points). Use fewer values.",
             "vary",
         )
-    axes = [[as_number(name, value) for value in axis] for name, axis in vary.items()]
+    axes = [[float(value) for value in axis] for axis in vary.values()]
     points = [dict(zip(vary, point, strict=True)) for point in itertools.product(*axes)]
     parts = min(most, count)
     cuts = [count * index // parts for index in range(parts + 1)]
@@ -45,7 +44,7 @@ def _join_sweep(results: list[Data]) -> Data:
 
 
 def _sweep(args: Data, progress: Progress) -> Data:
-    request = Request.from_json(args["request"])
+    request = Request(**args["request"])
     model = solver.parse_model(request.model)
     results: list[Data] = []
     for values in args["points"]:

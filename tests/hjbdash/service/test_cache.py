@@ -16,7 +16,7 @@ from redis import Redis
 
 import solver
 from hjbdash.service import Request, TooSlow, solves
-from hjbdash.service.store import StoreDown, StoreError, Verbatim
+from hjbdash.service.store import StoreDown, StoreError, Verbatim, patiently
 from hjbdash.settings import MB
 from solver import InputError, LimitError
 from tests.support import wait_for
@@ -235,7 +235,7 @@ def test_a_job_keeps_its_result_until_the_store_is_back(local, monkeypatch):
         put(key, blob)
 
     monkeypatch.setattr(cache.store, "put", away_at_first)
-    cache.deliver("key", b"result")
+    patiently(cache.put, "key", b"result")
     assert cache.get("key") == b"result"
 
 

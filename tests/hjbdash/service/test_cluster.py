@@ -37,8 +37,8 @@ from hjbdash.service import job_process
 from hjbdash.tasks import TASKS
 from tests.support.work import STAND_INS
 billiard.set_start_method("spawn")
-job_process.START_METHOD = "spawn"
 TASKS.update(STAND_INS)
+job_process.START_METHOD = "spawn"
 """
 
 
@@ -118,7 +118,7 @@ def test_a_job_waits_for_a_slot_and_a_cancel_frees_one(service, workers):
 
 
 def test_a_worker_that_cannot_run_a_job_fails_it(service):
-    assert "cannot start the job" in outcome(service, service.start("until told", {})).message
+    assert "internal error" in outcome(service, service.start("until told", {})).message
 
 
 def test_a_page_waits_while_redis_stalls_and_then_catches_up(redis):
@@ -150,7 +150,7 @@ def test_a_worker_that_spawns_finishes_its_job_through_a_stall_and_a_sigterm(
     (tmp_path / "sitecustomize.py").write_text(AS_ON_MACOS)
     foreign = {"PYTHONPATH": tmp_path, "CELERY_BROKER_READ_URL": "memory://"}
     with Program(WORKER, environ(service.settings) | foreign) as worker:
-        wait_for(lambda: slots(service), seconds=400)
+        wait_for(lambda: slots(service) or worker.process.poll() is not None, seconds=400)
         job = service.start("until told", {"stop": str(tmp_path / "stop")})
         wait_for(lambda: service.poll(job).progress)
         family = worker.descendants()

@@ -1,12 +1,9 @@
-import json
 import math
 
 import numpy as np
-import pytest
 
 from hjbdash.service import Request
 from hjbdash.service.codec import decode, digest, encode, seal, unseal
-from solver import InputError
 
 
 def test_arrays_and_special_numbers_round_trip_exactly():
@@ -39,27 +36,12 @@ def test_any_damage_breaks_the_seal():
         assert unseal("key", blob[:at] + bytes([blob[at] ^ 1]) + blob[at + 1 :]) is None
 
 
-def test_a_request_survives_strict_json():
-    request = Request("text", {"T": math.inf, "mu": 1}, {"x.upper": "reflect"}, nx=[4, 5.0], nt=3)
-    assert Request.from_json(json.loads(json.dumps(request.to_json(), allow_nan=False))) == request
+def test_a_request_survives_the_way_to_a_job():
+    request = Request("text", {"T": math.inf, "mu": 1}, {"x.upper": "reflect"}, nx=[4, 5], nt=3)
+    assert Request(**decode(encode(request.to_json()))) == request
 
 
-@pytest.mark.parametrize(
-    ("change", "key"),
-    [
-        ({"model": None}, "model"),
-        ({"values": [1]}, "values"),
-        ({"values": {"mu": None}}, "mu"),
-        ({"values": {"mu": "nan"}}, "mu"),
-        ({"values": {"mu": 10**400}}, "mu"),
-        ({"edges": {"x.upper": 1}}, "x.upper"),
-        ({"nx": [10, 0.5]}, "nx"),
-        ({"nt": True}, "nt"),
-        ({"keep": -1}, "keep"),
-        ({"limits": {"nodes": 1e12}}, "request"),
-    ],
-)
-def test_a_malformed_request_is_refused_by_key(change, key):
-    with pytest.raises(InputError) as refusal:
-        Request.from_json({"model": "text"} | change)
-    assert refusal.value.key == key
+def test_requests_that_mean_the_same_are_equal():
+    one = Request("text", {"a": 1, "b": np.float32(2)}, nx=np.array([4]))
+    other = Request("text", {"b": 2.0, "a": 1.0}, nx=4.0)
+    assert (one, hash(one), one.digest) == (other, hash(other), other.digest)

@@ -104,9 +104,7 @@ def test_jobs_at_once_are_limited_across_web_workers(service):
         ("sweep", sweep(mu=[1] * 5000, Q=[2] * 5000), r"25,000,000 sweep points .* 10,000"),
         ("sweep", sweep(mew=[1]), "'mew' is not a parameter"),
         ("sweep", sweep(mu=[]), "list of its values"),
-        ("sweep", sweep(mu=[None]), "must be a number"),
         ("solve", forest(nx=10**9).to_json(), r"\(nodes\)"),
-        ("solve", {}, "request"),
         ("os.system", {}, "no job called"),
     ],
 )

@@ -1,14 +1,15 @@
 """The order in which a runner starts jobs. The test's own process plays the runner."""
 
+import errno
 import os
 from dataclasses import replace
 
 import pytest
 
-from hjbdash.service import board, job_process, runner
+from hjbdash.service import board, runner
 from hjbdash.service.board import Part, Record
 from tests.support import wait_for
-from tests.support.work import open_service
+from tests.support.work import STAND_INS, open_service
 
 
 class Bench:
@@ -16,7 +17,7 @@ class Bench:
 
     def __init__(self, settings):
         self.service = open_service(settings, in_job=True)
-        self.runner, self.jobs = runner.Runner(self.service), []
+        self.runner, self.jobs = runner.Runner({"settings": settings, "tasks": STAND_INS}), []
 
     def _flag(self, number):
         return self.service.settings.cache_dir.with_name(f"stop-{number}")
@@ -40,7 +41,7 @@ class Bench:
 
     def age(self, number):
         [order] = [order for order in self.runner.orders if order.job == self.jobs[number]]
-        order.process.started -= runner.SHORT_SECONDS
+        order.started -= runner.SHORT_SECONDS
 
 
 @pytest.fixture
@@ -105,7 +106,10 @@ def test_a_runner_that_stops_fails_its_waiting_jobs_too(bench):
 
 
 def test_a_job_whose_process_cannot_start_fails_at_once(bench, monkeypatch):
-    monkeypatch.setattr(job_process, "START_METHOD", "none")
+    def no_more_processes():
+        raise OSError(errno.EAGAIN, "Resource temporarily unavailable")
+
+    monkeypatch.setattr(os, "fork", no_more_processes)
     bench.add()
     assert bench.states() == "failed"
     assert "cannot start the job" in bench.service.poll(bench.jobs[0]).message

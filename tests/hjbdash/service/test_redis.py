@@ -91,8 +91,9 @@ def test_a_result_that_can_never_fit_names_maxmemory_and_evicts_nothing(service,
     client.config_set("maxmemory", 10 * MB)
     service.cache.put("small", b"small")
     for size in 7 * MB, 30 * MB:
-        with pytest.raises(StoreError, match="maxmemory"):
-            service.cache.deliver("large", bytes(size))
+        with pytest.raises(StoreError, match="maxmemory") as refusal:
+            service.cache.put("large", bytes(size))
+        assert refusal.type is not StoreDown  # for which a job would wait
     assert service.cache.fetch("small")
 
 
