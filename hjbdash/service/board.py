@@ -81,7 +81,8 @@ class Board:
         """The stored record, failed if its time has run out."""
         record = Record(**data)
         record.parts = [Part(**part) for part in data["parts"]]
-        if record.active and any(p.state != "done" and p.lease < now for p in record.parts):
+        end = min(now, record.deadline)  # A lease that ran out after the deadline is not the cause.
+        if record.active and any(p.state != "done" and p.lease < end for p in record.parts):
             record.ended, record.message = "failed", LOST
         elif record.active and record.deadline < now:
             too_long = (

@@ -1,6 +1,7 @@
 """The order in which a runner starts jobs. The test's own process plays the runner."""
 
 import errno
+import multiprocessing
 import os
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ import pytest
 
 from hjbdash.service import board, runner
 from hjbdash.service.board import Part, Record
+from hjbdash.service.disk_store import DiskStore
 from tests.support import wait_for
 from tests.support.work import STAND_INS, open_service
 
@@ -81,12 +83,12 @@ def test_long_jobs_leave_a_slot_to_short_ones_and_still_get_their_turn(bench):
 
 
 def test_waiting_does_not_count_against_a_jobs_time_but_has_a_limit_of_its_own(bench, monkeypatch):
-    store, limit = bench.service.board.store, bench.service.settings.job_seconds
+    limit, clock = bench.service.settings.job_seconds, multiprocessing.RawValue("d")
     monkeypatch.setattr(board, "LEASE_SECONDS", 0.4 * limit)
-    started = store.now()
+    monkeypatch.setattr(DiskStore, "now", lambda _: clock.value)  # in the jobs' processes too
 
     def after(limits):
-        monkeypatch.setattr(store, "now", lambda: started + limits * limit)
+        clock.value = limits * limit
         return bench.states()
 
     bench.add(5)
