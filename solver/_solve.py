@@ -1,9 +1,9 @@
 """The one entry point that joins a problem, a method and a solution."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from numbers import Real
 from typing import Any
 
@@ -11,11 +11,11 @@ import numpy as np
 
 from ._base.errors import InputError, shown, suggest
 from ._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch
-from ._discretise.grid import axis
-from ._discretise.plan import mesh_on, own_axes, plan
+from ._discretise.placement import default_axes, mesh_on
+from ._discretise.plan import plan
 from ._problem.coefficient import Array
 from ._problem.problem import Choice, Impulse, Problem, State, point, stationary
-from ._results.diagnostics import doubts
+from ._results.diagnostics import diagnostics
 from ._results.notebook import labels_of
 from ._results.solution import Solution
 from ._results.table import strict
@@ -23,7 +23,7 @@ from ._results.table import strict
 _OPTIONS = {
     "scheme": ("euler", "bdf2"),
     "method": ("fast", "paper"),
-    "stencil": ("auto", "central", "one-sided"),
+    "stencil": ("auto", "monotone", "central", "one-sided"),
 }
 
 
@@ -39,6 +39,7 @@ def solve(
     method: str = "fast",
     stencil: str = "auto",
     keep: int | Sequence[float] | None = None,
+    check: bool | None = None,
     limits: Limits = DEFAULT_LIMITS,
     progress: Progress | bool | None = None,
 ) -> Solution:
@@ -49,8 +50,11 @@ def solve(
     tol, at:  an absolute error to reach at t = 0, and the points at which it must hold.
     scheme:   "euler", the paper's, or second-order "bdf2", which is the default with `tol`.
     method:   "fast", or "paper" for the paper's algorithm as printed.
-    stencil:  "central", "one-sided", or "auto" for the least upwinding that is monotone.
+    stencil:  "central", "one-sided", "monotone" for the least upwinding that is so, or "auto" for
+              that with a correction to second order.
     keep:     how many time slices to keep, or their times.
+    check:    whether to compare one grid's answer with that of a grid half as fine. By default
+              that is done unless `nx` or `axes` is given.
     progress: True for a bar, or a function of the fraction done. If that raises, the solve ends.
 
     Raises InputError for a bad or ill-posed problem, and SolveError if the solve fails.
@@ -63,21 +67,27 @@ def solve(
     size = plan(problem, nx=[len(x) - 1 for x in nodes] if nodes else nx, nt=nt, limits=limits)
     warm_up()
     # Imported late: numba takes longer to load than all else, and listing models needs none of it.
-    from ._accuracy.grid_hierarchy import ladder_for
-    from ._accuracy.refine import Request, refine
-    from ._iteration.discrete import solve_on
+    from ._accuracy.grid_hierarchy import hierarchy_for
+    from ._accuracy.one_grid import solve_on_one_grid
+    from ._accuracy.refine import refine
+    from ._accuracy.request import Request
+    from ._discretise.scheme import Scheme
 
-    watch = Watch.start(limits, progress)
+    watch, request = Watch.start(limits, progress), Request(points, float(tol or 0), method, keep)
     second_order = scheme == "bdf2" and not stationary(problem)
+    chosen_here = nx is None and nodes is None
     with placed(problem):
         if tol is None:
-            nodes = nodes or own_axes(problem, size.nx)
-            options = {"steps": size.nt, "second_order": second_order, "form": stencil}
-            solution = solve_on(problem, nodes, watch, method, keep, **options)
+            axes_for = _axes_maker(
+                problem, nodes, points if chosen_here and not problem.nx else None
+            )
+            discrete = Scheme(mesh_on(problem, axes_for(size.nx)), size.nt, second_order, stencil)
+            checked = chosen_here if check is None else check
+            solution = solve_on_one_grid(discrete, request, watch, axes_for if checked else None)
         else:
             coarsest = (None if nx is None else size.nx), (None if nt is None else size.nt)
-            ladder = ladder_for(problem, points, *coarsest, second_order, stencil)
-            solution = refine(ladder, Request(points, float(tol), method, keep), watch)
+            hierarchy = hierarchy_for(problem, points, *coarsest, second_order, stencil)
+            solution = refine(hierarchy, request, watch, adapt=nx is None and nt is None)
     inputs = {
         **problem._origin,
         "nx": [len(x) - 1 for x in solution.axes],
@@ -91,10 +101,8 @@ def solve(
     if watch.progress:
         watch.progress(1.0)
     solution = replace(solution, labels=labels_of(problem))
-    warnings = (*solution.warnings, *doubts(problem, solution))
-    return replace(
-        solution, at=points, inputs=strict(inputs), warnings=warnings, seconds=watch.elapsed
-    )
+    warnings = (*solution.warnings, *diagnostics(problem, solution))
+    return replace(solution, inputs=strict(inputs), warnings=warnings, seconds=watch.elapsed)
 
 
 @contextmanager
@@ -138,15 +146,33 @@ def _given_axes(problem: Problem, axes: Any) -> list[Array]:
         raise InputError(f"axes needs one array for each of {', '.join(problem.states)}.", "axes")
     nodes = [np.array(x, dtype=float) for x in axes]
     for x, (name, state) in zip(nodes, problem.states.items(), strict=True):
-        fits = x.ndim == 1 and len(x) > 2 and np.allclose(x[[0, -1]], state.range, 1e-12, 1e-14)
+        fits = (
+            x.ndim == 1
+            and len(x) > 2 - state.discrete
+            and np.allclose(x[[0, -1]], state.range, 1e-12, 1e-14)
+        )
         if not fits or not (np.diff(x) > 0).all():
             raise InputError(
                 f"axes: the nodes of {name} must be at least three, and rise from one end of its "
                 f"range {state.range} to the other.",
                 "axes",
             )
+        if state.values is not None and x.tolist() != sorted(state.values):
+            raise InputError(f"axes: {name} is discrete, so give its values, ascending.", "axes")
         x[[0, -1]] = state.range
     return nodes
+
+
+def _axes_maker(
+    problem: Problem, given: list[Array] | None, points: Array | None
+) -> Callable[[Sequence[int]], list[Array]]:
+    """The nodes for any numbers of intervals: the solver's own, or some of those given."""
+    if given is None:
+        return partial(default_axes, problem, points=points)
+    return lambda counts: [
+        x[np.rint(np.linspace(0, len(x) - 1, n + 1)).astype(int)]
+        for x, n in zip(given, counts, strict=True)
+    ]
 
 
 @cache
@@ -156,8 +182,8 @@ def warm_up() -> None:
     from ._iteration.discrete import solve_scheme
 
     state = State(range=(0, 1), volatility=1)
-    jump = Impulse(to={"x": lambda z: z}, reward=-1, choices={"z": Choice(range=(0, 1), points=9)})
+    jump = Impulse(to={"x": lambda z: z}, reward=-1, choices={"z": Choice(range=(0, 1))})
     for states in ({"x": state}, {"x": state, "y": state}):
         problem = Problem(states=states, horizon=1, running=lambda x: 99 * x, impulse=jump)
-        mesh = mesh_on(problem, [axis(state, 4)] * len(states), DEFAULT_LIMITS)
+        mesh = mesh_on(problem, default_axes(problem, [4] * len(states)))
         solve_scheme(Scheme(mesh, 1), "fast", 1, Watch.start(DEFAULT_LIMITS, None))

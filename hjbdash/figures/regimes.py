@@ -45,7 +45,7 @@ def _regime(solution: Solution, view: View, values: dict[int, float]) -> Regime:
         return Regime(solution, replace(view, at=at), name)
     labels = {key: label for key, label in view.labels.items() if key not in named}
     alone = replace(view, labels=labels, at=(view.at[along],), plane=(0,))
-    return Regime(solution.regime(**named), alone, name)  # type: ignore[attr-defined]
+    return Regime(solution.regime(**named), alone, name)
 
 
 def regimes(solution: Solution, view: View) -> list[Regime]:

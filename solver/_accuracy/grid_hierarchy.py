@@ -1,118 +1,162 @@
 """The family of nested, stretched grids on which a tolerance is pursued."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.errors import LimitError
-from .._base.limits import Watch
-from .._discretise.discontinuities import fixed_targets, is_regime, landmarks
+from .._base.arrays import Array
+from .._base.limits import Limits
+from .._discretise.discontinuities import kinks
 from .._discretise.grid import Cluster, axis, own_clusters
-from .._discretise.plan import correlated, default_intervals, firm_pins, mesh_on, scales, size
-from .._discretise.scheme import Scheme, least_steps
+from .._discretise.placement import (
+    clusters_near,
+    firm_pins,
+    fixed_targets,
+    is_on_nodes,
+    mesh_on,
+    regimes,
+)
+from .._discretise.plan import by_dimension, default_intervals, least_steps_for_dates, size
+from .._discretise.scheme import Scheme
+from .._iteration.collect import switch_points_of
 from .._iteration.run import Run
-from .._problem.coefficient import Array
-from .._problem.problem import CHOICES, CONTROLS, Problem, stationary
+from .._problem.problem import Problem, stationary
 
-# The coarsest level, by the number of states.
-_INTERVALS, _STEPS = (32, 16, 8, 4, 3, 2), (24, 8, 4, 4, 4, 4)
-_MOST_REGIMES = 16
-# No level is begun that should take longer than this, or than this share of a longer time limit.
-_LEVEL_SECONDS, _LEVEL_SHARE = 60.0, 0.1
+# The coarsest level, by the number of continuous states.
+_INTERVALS, _STEPS = (32, 32, 16, 8, 4, 3, 2), (24, 24, 8, 4)
+_STEPS_PER_STRETCH = 3  # At least this many lie between two dates, so that one is of second order.
+_MOST_CLUSTERS = 4  # At points of interest, and again at switch points.
+_SWITCH_CELLS = 3  # The width of the cluster at a switch point, in cells of the run that found it.
+_NO_LIMITS = Limits(nodes=2**62, steps=2**62, controls=2**62, table=2**62, work=math.inf)
+_MOST_SKEW = 2.5  # Balancing changes no axis's count by more than this factor.
 
 
 @dataclass(frozen=True)
-class Ladder:
-    """A family of nested grids. Level k has 2ᵏ times the intervals and steps of level 0."""
+class GridHierarchy:
+    """Level k has 2ᵏ times the intervals and the steps of level 0, but for the `fixed` axes."""
 
     problem: Problem
     intervals: tuple[int, ...]
     steps: int
     clusters: tuple[list[Cluster], ...]
     pins: tuple[list[float], ...]
+    fixed: tuple[int, ...]
     second_order: bool
-    form: str
-    # For each group of continuous choices, the density that the tolerance was seen to need.
-    needs: Mapping[str, float] = field(default_factory=dict)
+    stencil: str
 
-    def _densities(self, nx: Sequence[int]) -> Iterator[dict[str, float]]:
-        """What is needed, within a band that moves with the grid; then less, in case of a limit."""
-        even = math.prod(np.divide(nx, default_intervals(self.problem))) ** (1 / len(nx))
-        for most in (8, 4, 2, 1, 0.5):
-            # With several states, jumps finer than the grid only add errors of interpolation.
-            caps = {CONTROLS: most, CHOICES: most if len(nx) == 1 else min(most, 1)}
-            wanted = {group: max(self.needs.get(group, 2 * even), even / 4) for group in caps}
-            yield {group: min(wanted[group], cap * even) for group, cap in caps.items()}
+    @property
+    def refined(self) -> list[int]:
+        return [n for n in range(len(self.intervals)) if n not in self.fixed]
 
-    def scheme(self, level: int, watch: Watch, last: Run | None = None) -> Scheme:
-        problem, split = self.problem, 2**level
-        nx = [n * split for n in self.intervals]
-        steps = 1 if stationary(problem) else self.steps * split
-        limits = watch.limits
-        patience = max(_LEVEL_SECONDS, _LEVEL_SHARE * limits.seconds)
-        for density in self._densities(nx):
-            try:
-                if size(problem, nx, steps, limits, density).seconds <= patience:
-                    break
-                refusal = LimitError(f"A finer grid would take over {patience:g} s.", "tol")
-            except LimitError as error:
-                refusal = error
-        else:
-            raise refusal
-        parts = zip(problem.states.items(), self.intervals, self.clusters, self.pins, strict=True)
-        axes = [
-            axis(state, n, clusters=near, firm=firm_pins(problem, name), pins=pins, split=split)
-            for (name, state), n, near, pins in parts
+    def scheme(self, level: int, limits: Limits, coarser_in: int | str | None = None) -> Scheme:
+        """A level, or a LimitError. `coarser_in` is an axis, or "t", to be one level coarser."""
+        problem = self.problem
+        splits = [
+            1 if n in self.fixed else 2 ** (level - (n == coarser_in))
+            for n in range(len(self.intervals))
         ]
-        mesh = mesh_on(problem, axes, limits, density, last.near_landings if last else None)
-        return Scheme(mesh, steps, self.second_order, self.form, split=split)
+        time_split = 2 ** (level - (coarser_in == "t"))
+        steps = 1 if stationary(problem) else self.steps * time_split
+        size(problem, np.multiply(self.intervals, splits).tolist(), steps, limits)
+        axes = [
+            axis(
+                state,
+                self.intervals[n],
+                clusters=self.clusters[n],
+                firm=firm_pins(problem, n),
+                pins=self.pins[n],
+                split=splits[n],
+            )
+            for n, state in enumerate(problem.states.values())
+        ]
+        return Scheme(mesh_on(problem, axes), steps, self.second_order, self.stencil, time_split)
 
-    def meeting(self, tol: float, run: Run, errors: Mapping[str, float]) -> "Ladder":
-        """The ladder with enough values of each choice to bring its error to a fifth of `tol`."""
-        used = run.mesh.density or {}
-        needs = {group: d * math.sqrt(5 * errors[group] / tol) for group, d in used.items()}
-        return replace(self, needs={g: max(d, self.needs.get(g, 0)) for g, d in needs.items()})
+    def seconds(self, level: int) -> float:
+        """A rough guess at a level's time."""
+        counts = [n if k in self.fixed else n * 2**level for k, n in enumerate(self.intervals)]
+        steps = 1 if stationary(self.problem) else self.steps * 2**level
+        return size(self.problem, counts, steps, _NO_LIMITS).seconds
+
+    def near_switches(self, pilot: Run) -> "GridHierarchy":
+        """A free boundary between nodes makes an error of no regular order, so crowd them there."""
+        nodes, points = pilot.record.axis, switch_points_of(pilot)[:_MOST_CLUSTERS]
+        widths = _SWITCH_CELLS * np.interp(points, nodes, np.gradient(nodes))
+        clusters = list(self.clusters)
+        clusters[pilot.mesh.order[-1]] = [
+            *clusters[pilot.mesh.order[-1]],
+            *map(Cluster, points, widths),
+        ]
+        return replace(self, clusters=tuple(clusters))
+
+    def balanced(self, errors: dict[int | str, float]) -> "GridHierarchy":
+        """About the same work, shared so that each axis and the time make equal errors.
+
+        An error of second order is C/n², so equal errors need counts in proportion to √C.
+        """
+        floor = max(errors.values()) / _MOST_SKEW**4 + 1e-300
+        logs = {key: math.log(max(error, floor)) / 2 for key, error in errors.items()}
+        middle = sum(logs.values()) / len(logs)
+        factors = {key: min(math.exp(log - middle), _MOST_SKEW) for key, log in logs.items()}
+        counts = [
+            max(round(n * factors[k]), _least_intervals(self.problem, k), n // 3)
+            if k in factors
+            else n
+            for k, n in enumerate(self.intervals)
+        ]
+        steps = max(
+            round(self.steps * factors.get("t", 1)), _least_steps(self.problem), self.steps // 3
+        )
+        return replace(self, intervals=tuple(counts), steps=steps)
 
 
-def _reach(problem: Problem, point: Sequence[float]) -> Array:
-    """How far each state travels from the point in the time that matters."""
-    local = scales(problem, point)
-    time = min(problem.horizon, 1 / local.discount if local.discount else math.inf)
-    spans = np.array([np.ptp(state.range) for state in problem.states.values()], dtype=float)
-    if math.isinf(time):
-        return spans
-    reach = local.volatility * math.sqrt(time) + local.drift * time
-    return np.where(reach > 0, np.clip(reach, 1e-6 * spans, 10 * spans), spans)
+def _least_intervals(problem: Problem, n: int) -> int:
+    return 2 + 2 * len(firm_pins(problem, n))
 
 
-def ladder_for(
-    problem: Problem, at: Array, nx: Sequence[int] | None, nt: int | None, second: bool, form: str
-) -> Ladder:
-    """Grids that are dense near the points asked for, with nodes on them and on fixed targets."""
-    dimension, defaults = len(problem.states), default_intervals(problem)
-    shrink = _INTERVALS[dimension - 1] / math.prod(defaults) ** (1 / dimension)
-    marks = at[np.linspace(0, len(at) - 1, min(len(at), 4)).astype(int)]
-    reaches = np.array([_reach(problem, point) for point in marks])
-    counts, clusters, pins = [], [], []
-    for n, (name, state) in enumerate(problem.states.items()):
-        near = own_clusters(state) + list(zip(marks[:, n], reaches[:, n], strict=True))
-        free = n not in correlated(problem)  # Stretching would upset a cross derivative's weights.
-        listed = is_regime(problem, name) and defaults[n] <= _MOST_REGIMES  # A node for each.
-        least = 2 + 2 * len(firm_pins(problem, name))
-        counts.append(defaults[n] if listed else max(least, round(defaults[n] * shrink)))
-        clusters.append(near if free and not listed else own_clusters(state))
-        pins.append([*fixed_targets(problem, name), *at[:, n]] if free else [])
-    least = max(least_steps(problem), 2 * len(landmarks(problem, "t")))
-    steps = max(nt or _STEPS[dimension - 1], least)
-    return Ladder(problem, tuple(nx or counts), steps, tuple(clusters), tuple(pins), second, form)
+def _least_steps(problem: Problem) -> int:
+    return _STEPS_PER_STRETCH * least_steps_for_dates(problem)
 
 
-def near_switches(ladder: Ladder, pilot: Run) -> Ladder:
-    """A free boundary between nodes makes an error of no regular order, so crowd nodes there."""
-    nodes = pilot.mesh.axes[0]
-    points = pilot.switch_points()[:4]
-    cells = np.interp(points, nodes, np.gradient(nodes))
-    near = ladder.clusters[0] + [(x, 3 * cell) for x, cell in zip(points, cells, strict=True)]
-    return replace(ladder, clusters=(near,))
+def hierarchy_for(
+    problem: Problem,
+    at: Array,
+    nx: Sequence[int] | None,
+    nt: int | None,
+    second_order: bool,
+    stencil: str,
+) -> GridHierarchy:
+    """Grids that are dense near the points asked for, with nodes on those, kinks and targets."""
+    defaults, states = default_intervals(problem), list(problem.states.values())
+    fixed = tuple(
+        n
+        for n in regimes(problem)
+        if is_on_nodes(axis(states[n], defaults[n], firm=firm_pins(problem, n)), at[:, n]).all()
+    )
+    refined = [n for n in range(len(states)) if n not in fixed]
+    typical = math.prod(defaults[n] for n in refined) ** (1 / max(len(refined), 1))
+    shrink = by_dimension(_INTERVALS, problem) / typical
+    counts = [
+        n if k in fixed else max(_least_intervals(problem, k), round(n * shrink))
+        for k, n in enumerate(defaults)
+    ]
+    marks = at[np.linspace(0, len(at) - 1, min(len(at), _MOST_CLUSTERS)).astype(int)]
+    clusters = clusters_near(problem, marks, only_if_wide=False)
+    pins = [
+        [*fixed_targets(problem, n), *at[:, n], *kinks(problem, name)]
+        for n, name in enumerate(problem.states)
+    ]
+    for n in fixed:
+        clusters[n], pins[n] = own_clusters(states[n]), []
+    steps = max(nt or by_dimension(_STEPS, problem), _least_steps(problem))
+    return GridHierarchy(
+        problem,
+        tuple(nx or counts),
+        steps,
+        tuple(clusters),
+        tuple(pins),
+        fixed,
+        second_order,
+        stencil,
+    )

@@ -11,8 +11,8 @@ import numpy as np
 
 from .._base.errors import InputError, LimitError, shown
 from .._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, count
-from .._discretise.impulse_targets import aim_of
-from .._discretise.plan import plan
+from .._discretise.placement import regimes
+from .._discretise.plan import continuous_states, plan
 from .._modelfile.model import NOTHING, Model
 from .._problem.coefficient import Array
 from .._problem.problem import Problem, stationary
@@ -22,6 +22,7 @@ from .closed_forms import closed_form
 
 _SECONDS = 4.0  # Default sizes stop near this cost for one solve.
 _MOST_SIZES = 20
+_SMALLEST_GRID = 4
 
 
 @dataclass(frozen=True)
@@ -61,10 +62,34 @@ def _slope(x: Array, y: Array, floor: float = 0.0) -> float:
     return float(np.polyfit(np.log(x[usable]), np.log(y[usable]), 1)[0])
 
 
+def _first_continuous(problem: Problem) -> int:
+    for axis in range(len(problem.states)):
+        if axis not in regimes(problem):
+            return axis
+    raise InputError("Every state is discrete, so there is no grid in space to refine.", "vary")
+
+
 def _scaled(problem: Problem, first: int) -> list[int]:
-    """The default grid, scaled to have `first` intervals in the first state."""
+    """The default grid, scaled to have `first` intervals in the first continuous state."""
     default = plan(problem).nx
-    return [max(2, round(n * first / default[0])) for n in default]
+    factor = first / default[_first_continuous(problem)]
+    return [
+        n if k in regimes(problem) else max(2, round(n * factor)) for k, n in enumerate(default)
+    ]
+
+
+def _stable_steps(problem: Problem, least: int) -> int:
+    """At least that many steps, and enough to follow a value that grows by itself."""
+    from .._iteration.growth import TooFewSteps
+
+    steps = plan(problem, nt=least).nt
+    while True:
+        try:
+            solve(problem, nx=_SMALLEST_GRID, nt=steps, keep=1)
+        except TooFewSteps:
+            steps *= 4
+        else:
+            return steps
 
 
 def _checked(sizes: Sequence[int]) -> list[int]:
@@ -90,14 +115,15 @@ def _shares(costs: Sequence[float], watch: Watch) -> list[Watch]:
 
 
 def _default_sizes(problem: Problem, vary: str) -> list[int]:
+    single = continuous_states(problem) <= 1
     if vary == "nt":
-        from .._discretise.scheme import least_steps
-
-        least = max(16 if len(problem.states) == 1 else 4, least_steps(problem))
-        return [least * 2**k for k in range(7 if len(problem.states) == 1 else 4)]
-    if len(problem.states) > 1:
-        return [max(2, round(plan(problem).nx[0] / 8)) * 2**k for k in range(4)]
-    smallest = 25 if aim_of(problem) else 100
+        least = _stable_steps(problem, 16 if single else 4)
+        return [least * 2**k for k in range(7 if single else 4)]
+    if not single:
+        return [
+            max(2, round(plan(problem).nx[_first_continuous(problem)] / 8)) * 2**k for k in range(4)
+        ]
+    smallest = 25 if problem._equation.choices else 100
     return [smallest * 2**k for k in range(7 if stationary(problem) else 6)]
 
 
@@ -127,14 +153,16 @@ def convergence(
     if vary not in ("nx", "nt") or (vary == "nt" and stationary(problem)):
         raise InputError(f"vary is {shown(vary)}. Use 'nx', or 'nt' if there is a horizon.", "vary")
     exact = closed_form(model, values) if stationary(problem) else None
-    low, high = next(iter(problem.states.values())).range
+    low, high = list(problem.states.values())[
+        _first_continuous(problem) if vary == "nx" else 0
+    ].range
     if exact and not all(low < point < high for point in exact.switch_points):
         exact = None  # The box cuts off the switch point, so its solution is another.
 
     def options(size: int) -> dict[str, Any]:
         return {"nx": nx, "nt": size} if vary == "nt" else {"nx": _scaled(problem, size), "nt": nt}
 
-    finer = 1 if exact else 8 if vary == "nt" else 4 if len(problem.states) == 1 else 2
+    finer = 1 if exact else 8 if vary == "nt" else 4 if continuous_states(problem) == 1 else 2
     chosen = _default_sizes(problem, vary) if sizes is None else _checked(sizes)
     while sizes is None and len(chosen) > 3:
         if _affordable(problem, limits, options(finer * chosen[-1])):
@@ -196,7 +224,7 @@ def timing(
     problem, watch = model.problem(values, edges=edges), Watch.start(limits, progress)
     if sizes is not None:
         chosen = _checked(sizes)
-    elif len(problem.states) == 1 and method == "fast" and not aim_of(problem):
+    elif continuous_states(problem) == 1 and method == "fast" and not problem._equation.choices:
         chosen = [100 * 2**k for k in range(12 if stationary(problem) else 9)]
     else:
         chosen = _default_sizes(problem, "nx")

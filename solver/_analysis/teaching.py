@@ -3,13 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._base.errors import InputError
 from .._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, count, enforce
-from .._discretise.plan import mesh_on, own_axes, plan
+from .._discretise.placement import default_axes, mesh_on
+from .._discretise.plan import plan
 from .._kernels.layout import WAIT
 from .._problem.coefficient import Array
 from .._problem.problem import Problem, stationary
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from .._discretise.scheme import Scheme
 
 _MOST_NODES = 20_000
+_BLOWN_UP = 1e100  # An explicit run stops once its value passes this.
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ def _small_scheme(problem: Problem, nx: int | Sequence[int], nt: int, limits: Li
 
     size = plan(problem, nx=nx, nt=nt, limits=limits)
     enforce(Limits(nodes=_MOST_NODES), "nodes", size.nodes, "nx", "Use a small grid to watch.")
-    return Scheme(mesh_on(problem, own_axes(problem, size.nx), limits), size.nt)
+    return Scheme(mesh_on(problem, default_axes(problem, size.nx)), size.nt, stencil="monotone")
 
 
 def policy_iterations(
@@ -66,21 +69,25 @@ def policy_iterations(
     from .._iteration.run import Run
 
     scheme = _small_scheme(problem, nx, nt, limits)
-    wanted = 0 if stationary(problem) else count(step, "step", 1) - 1
-    if wanted >= scheme.steps:
-        raise InputError(f"step is {step}, but there are only {scheme.steps}. Lower it.", "step")
-    run, frames = Run(scheme, 1, Watch.start(limits, progress)), []
+    shown = np.flatnonzero(scheme.timeline.shown)
+    number = 1 if stationary(problem) else count(step, "step", 1)
+    if number > len(shown):
+        raise InputError(f"step is {step}, but there are only {len(shown)}. Lower it.", "step")
+    wanted, sign = shown[number - 1], problem._equation.sign
+    values, obstacles, acting, residuals = [], [], [], []
     with placed(problem):
-        for current, residual in paper_steps(run):
-            if current > wanted:
-                break
-            if current == wanted:
-                obstacle = np.maximum(run.work.jump, scheme.tables(current, run.watch)[1].floor)
-                frames.append((run.work.value.copy(), obstacle, run.work.action != WAIT, residual))
-    if len(frames) > 1 and np.array_equal(frames[-1][0], frames[-2][0]):
-        frames.pop()  # The last solve only confirms the one before.
-    parts = (scheme.mesh.unflatten(np.array(part)) for part in zip(*frames, strict=True))
-    return PolicyTrace(scheme.mesh.axes, float(scheme.times[wanted]), *parts)
+        run = Run(scheme, 1, Watch.start(limits, progress))
+        for iterate in takewhile(lambda iterate: iterate.step <= wanted, paper_steps(run)):
+            if iterate.step == wanted:
+                values.append(sign * run.work.value)
+                obstacles.append(sign * np.maximum(run.work.intervened, run.system.stopping))
+                acting.append(run.work.action != WAIT)
+                residuals.append(iterate.residual)
+    # The last solve only confirms the one before.
+    frames = len(values) - (len(values) > 1 and np.array_equal(values[-1], values[-2]))
+    parts = (values, obstacles, acting, residuals)
+    tables = (scheme.mesh.unflatten(np.array(part[:frames])) for part in parts)
+    return PolicyTrace(scheme.mesh.axes, float(scheme.timeline.times[wanted]), *tables)
 
 
 def explicit_run(
@@ -92,34 +99,36 @@ def explicit_run(
     progress: Progress | bool | None = None,
 ) -> ExplicitRun:
     """Steps back with the generator applied to the known value, and then takes the best impulse."""
-    from .._iteration.linear import jump_matrix
-    from .._iteration.paper import generator_matrix
+    from .._iteration.run import Run
+    from .._iteration.start import enter_step, first_policy
+    from .._kernels.layout import THOROUGH, Tolerance
 
     if stationary(problem):
         raise InputError("With no horizon there are no time steps. Give a finite one.", "horizon")
     scheme, watch = _small_scheme(problem, nx, nt, limits), Watch.start(limits, progress)
-    implicit = solve(problem, nx=nx, nt=nt, limits=limits, progress=watch.part(0, 0.2).tick)
-    nodes, value = scheme.mesh.nodes, scheme.terminal().ravel()
-    kept, slices, fastest = set(implicit.times.tolist()), [value], 0.0
-    for step, t in enumerate(scheme.times):
-        if step == 0 or scheme.timed:
-            generator, obstacles = scheme.tables(step, watch.part(0.2, 0.2))
-            L, f = generator_matrix(generator)
-            M = jump_matrix(obstacles, *np.divmod(np.arange(obstacles.reward.size), nodes))
-            outflow = -L[np.arange(f.size), np.arange(f.size) % nodes]
-            fastest = max(fastest, outflow[f.ravel() > -np.inf].max(initial=0.0))
-        with np.errstate(all="ignore"):
-            waited = value + ((L @ value).reshape(f.shape) + f).max(axis=0) / scheme.rules[step, 0]
-            waited = np.maximum(waited, obstacles.floor)
-            landed = M @ np.where(waited == -np.inf, value, waited)
-            jumps = (landed.reshape(-1, nodes) + obstacles.reward).max(axis=0, initial=-np.inf)
-            jumps[obstacles.given] = -np.inf
-            value = np.maximum(waited, jumps)
-        if not np.abs(value).max() < 1e100:
-            value = np.full(nodes, np.nan)
-        if t in kept:
-            slices.append(value)
-        watch.tick(0.2 + 0.8 * step / scheme.steps)
-    explicit = scheme.mesh.unflatten(np.array(slices[::-1]))
+    options = {"nx": nx, "nt": nt, "stencil": scheme.stencil, "limits": limits}
+    implicit = solve(problem, progress=watch.part(0, 0.2).tick, **options)  # type: ignore[arg-type]
+    run, exact = Run(scheme, 1, watch), Tolerance(0.0, 0.0)
+    work, rows, line = run.work, run.system.waiting, run.timeline
+    kept, slices, fastest = set(implicit.times.tolist()), [work.value.copy()], 0.0
+    with placed(problem), run.team, np.errstate(all="ignore"):
+        first_policy(run, 0.0)
+        work.shift[:] = 0.0  # With no time derivative, the gain is LV + f.
+        for step, (t, size) in enumerate(zip(line.times, line.sizes, strict=True)):
+            if np.abs(work.value).max() < _BLOWN_UP:
+                enter_step(run, step)
+                run.improve_decisions(THOROUGH, step, 0.0, rewrite=True)
+                fastest = max(fastest, work.diagonal[rows.reward > -np.inf].max(initial=0.0))
+                run.bellman_residual(exact, 1.0)
+                waited = np.maximum(work.value + size * work.gain, run.system.stopping)
+                np.copyto(work.value, waited, where=waited > -np.inf)
+                run.improve_decisions(THOROUGH, step, 0.0, rewrite=False)
+                run.bellman_residual(exact, 1.0)
+                work.value[:] = np.maximum(waited, work.intervened)
+            if t in kept and line.shown[step]:
+                whole = np.abs(work.value).max() < _BLOWN_UP
+                slices.append(work.value.copy() if whole else np.full(len(work.value), np.nan))
+            watch.tick(0.2 + 0.8 * step / len(line))
+    explicit = problem._equation.sign * scheme.mesh.unflatten(np.array(slices[::-1]))
     least = max(1, math.ceil(problem.horizon * fastest * (1 - 1e-12)))
     return ExplicitRun(implicit.axes, implicit.times, explicit, implicit.values, least)

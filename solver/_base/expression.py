@@ -30,11 +30,13 @@ class Expression(NDArrayOperatorsMixin):
         shape: tuple[int, ...] = (),
     ) -> None:
         self.operation, self.arguments = operation, tuple(arguments)
-        self.symbols: frozenset[str] = frozenset(symbols).union(*map(symbols_of, self.arguments))
-        shapes = {shape, *(getattr(argument, "shape", ()) for argument in self.arguments)} - {()}
-        self.shape: tuple[int, ...] = (
-            np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), ())
-        )
+        self.symbols, self.shape = frozenset(symbols), shape
+        for argument in self.arguments:
+            if isinstance(argument, Expression):
+                self.symbols |= argument.symbols
+            other = getattr(argument, "shape", ())
+            if other and other != self.shape:
+                self.shape = np.broadcast_shapes(self.shape, other) if self.shape else other
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options or ufunc.nout != 1 or ufunc.signature:
@@ -96,7 +98,14 @@ def symbols_of(quantity: Quantity) -> frozenset[str]:
 
 def equals(quantity: Quantity, number: float) -> bool:
     """Whether the quantity is already known to be this number everywhere."""
-    return not isinstance(quantity, Expression) and bool(np.all(quantity == number))
+    if isinstance(quantity, np.ndarray):
+        return not quantity.size or (quantity.flat[-1] == number and not (quantity != number).any())
+    return not isinstance(quantity, Expression) and bool(quantity == number)
+
+
+def plus(left: Quantity, right: Quantity) -> Quantity:
+    """The sum, with no copy of an array if the other part is 0."""
+    return left if equals(right, 0) else right if equals(left, 0) else left + right
 
 
 def times(left: Quantity, right: Quantity) -> Quantity:
@@ -118,10 +127,10 @@ def elementwise(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def where(condition: Quantity, then: Quantity, otherwise: Quantity) -> Quantity:
     if not isinstance(condition, Expression):
+        if equals(condition, 0) or equals(condition, 1):
+            return otherwise if equals(condition, 0) else then
         if not any(isinstance(branch, Expression) for branch in (then, otherwise)):
             return np.where(condition, then, otherwise)
-        if np.all(condition) or not np.any(condition):
-            return then if np.all(condition) else otherwise
     return Expression(np.where, (condition, then, otherwise))
 
 

@@ -1,96 +1,234 @@
-"""The places and times at which a model jumps, so that nodes and steps can be put on them.
+"""The places and times at which a model's coefficients jump, so that the grid can be put on them.
 
-A jump between nodes acts as if it stood midway between them. That place can stay the same over
-several nested grids, which then agree on a wrong answer; and a short window, a single date or a
-discrete regime can be missed altogether. On a node, a jump's error halves with each level.
+A discontinuity between nodes acts as if it stood midway between them. That place can stay the same
+over several nested grids, which then agree on a wrong answer; and a short window or a single date
+can be missed altogether.
+
+A coefficient is recorded as an expression, in which it can jump only where a comparison, a sign or
+a rounding changes. A Python function that cannot be recorded is scanned along each axis through
+the point of interest.
 """
 
 from collections.abc import Callable, Iterator
-from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from .._modelfile.formula import Bound
-from .._problem.coefficient import Array, Coefficient
-from .._problem.problem import Problem, choices, groups, stationary
-from .grid import axis
+from .._base.arrays import Array
+from .._base.errors import LimitError
+from .._base.expression import Evaluator, Expression, Quantity, steps_of, symbol
+from .._problem.coefficient import Coefficient
+from .._problem.dates import every
+from .._problem.problem import Problem, stationary
+from .grid import ON_NODE, axis
+from .site import record
 
-_SCAN = 1024  # Intervals in which jumps are looked for.
+MOST_DATES = 2_000  # Enough for every day of five years.
+INSTANT = 1e-8  # Times closer than this share of the horizon are one date.
+_MOST_PLACES = 32  # Along a state, for each coefficient. More would take over the grid.
+_SCAN = 1024  # Intervals in which discontinuities are looked for; four times as many in time.
 _ZOOM = np.linspace(0, 1, 65)
-_MOST = 32  # For each function.
+_ZOOMS = 10  # They narrow an interval of the scan down to neighbouring floats.
+_NARROW = 1 / 32  # A window narrower than this share of the range gets a node inside it too.
+
+_COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
+_LOGIC = (*_COMPARISONS, np.logical_and, np.logical_or, np.logical_not, every)
+_ROUNDINGS = (np.floor, np.ceil, np.rint, np.trunc, np.floor_divide)
+_KINKS = (np.maximum, np.minimum, np.absolute)
 
 Probe = Callable[[Array], Array]
 
 
-def breaks(problem: Problem, name: str, key: str = "") -> list[float]:
-    """The interior ones along a state or "t", of the terms whose keys start with `key`."""
-    if (name, key) not in problem._memo:
-        terms = [term for own, term in problem._terms.items() if own.startswith(key)]
-        probes = [probe for term in terms for probe in _probes(problem, term, name)]
-        problem._memo[name, key] = _located(problem, name, probes) if probes else []
-    return problem._memo[name, key]
+def _recorded(problem: Problem, coefficient: Coefficient) -> Quantity | None:
+    key = ("recorded", id(coefficient))
+    if key not in problem._memo:
+        symbols = {name: symbol(name) for name in coefficient.names}
+        problem._memo[key] = record(coefficient, symbols) if symbols else 0.0
+    return problem._memo[key]
+
+
+def _gap(step: Expression) -> Quantity | None:
+    """What changes sign where the step jumps, if it is a step of that kind."""
+    if step.operation in _COMPARISONS:
+        return step.arguments[0] - step.arguments[1]
+    return step.arguments[0] if step.operation in (np.sign, np.heaviside) else None
+
+
+def _stairs(step: Expression) -> Quantity | None:
+    """What is constant between the step's jumps, if it is a rounding."""
+    if step.operation in (np.remainder, np.fmod):
+        return np.floor_divide(*step.arguments)
+    return step if step.operation in _ROUNDINGS else None
+
+
+def may_jump(problem: Problem, coefficient: Coefficient) -> bool:
+    recorded = _recorded(problem, coefficient)
+    jumps = (_gap(step) is not None or _stairs(step) is not None for step in steps_of([recorded]))
+    return recorded is None or any(jumps)
+
+
+def discontinuities(problem: Problem, name: str, only: Coefficient | None = None) -> list[float]:
+    """The interior ones along a state or "t", of one coefficient or of all."""
+    key = ("discontinuities", name, id(only))
+    if key not in problem._memo:
+        equation = problem._equation
+        chosen = [c for c in ([only] if only else equation.coefficients) if name in c.names]
+        if name == "t":
+            chosen = [c for c in chosen if c is not equation.terminal]
+        elif problem.states[name].discrete:
+            chosen = []
+        with np.errstate(all="ignore"):
+            found = [x for coefficient in chosen for x in _places(problem, coefficient, name)]
+        problem._memo[key] = _distinct(problem, name, found)
+    return problem._memo[key]
 
 
 def landmarks(problem: Problem, name: str) -> list[float]:
-    """The breaks, and a point inside each narrow window between two, whose ends may be open."""
-    ends = (0, problem.horizon) if name == "t" else problem.states[name].range
-    places = breaks(problem, name)
-    return places + [(a + b) / 2 for a, b in pairwise(places) if b - a < (ends[1] - ends[0]) / 32]
+    """A state's discontinuities, and a point inside each narrow window, whose ends may be open."""
+    places, (low, high) = discontinuities(problem, name), problem.states[name].range
+    return places + [(a + b) / 2 for a, b in pairwise(places) if b - a < _NARROW * (high - low)]
 
 
-def is_regime(problem: Problem, name: str) -> bool:
-    """Whether only impulses move the state."""
-    state = problem.states[name]
-    return state.drift == 0 and state.volatility == 0
+def kinks(problem: Problem, name: str) -> list[float]:
+    """Where the pay-off at T has a corner along this state alone, as at an option's strike."""
+    found: list[float] = []
+    for step in steps_of([_recorded(problem, problem._equation.terminal)]):
+        if step.operation in _KINKS and step.symbols == {name}:
+            first, *second = step.arguments
+            found += _roots(_probe(first - sum(second), name), _scanned(problem, name))
+    return _distinct(problem, name, found)[:_MOST_PLACES]
 
 
-def fixed_targets(problem: Problem, name: str) -> list[float]:
-    """Where the state lands, if that is one of a few places, the same from everywhere."""
-    term, options = problem._terms.get(f"impulse.to.{name}"), choices(problem)
-    listed: list[Any] = (
-        [options[n].values if n in options else None for n in term.names] if term else []
-    )
-    if term is None or len(listed) > 1 or any(v is None or any(map(callable, v)) for v in listed):
+def dates(problem: Problem) -> list[float]:
+    """The times at which a coefficient jumps. 0 and T count if a condition singles them out."""
+    if stationary(problem):
         return []
-    targets = term.raw(dict(zip(term.names, np.array(listed, dtype=float), strict=True)))
-    return np.unique(targets[np.isfinite(targets)])[:_MOST].tolist()
+    horizon, inner = problem.horizon, discontinuities(problem, "t")
+    if len(inner) > MOST_DATES:
+        raise _too_many_dates(len(inner))
+    ends = horizon * np.array([0, INSTANT, 1 - INSTANT, 1])
+    met = np.array([_probe(c, "t")(ends) for _, c in time_conditions(problem)]).reshape(-1, 4)
+    first, last = (met[:, 0] != met[:, 1]).any(), (met[:, 2] != met[:, 3]).any()
+    return [0.0] * bool(first) + inner + [float(horizon)] * bool(last)
 
 
-def _probes(problem: Problem, term: Coefficient, name: str) -> Iterator[Probe]:
-    """Functions of the one name, which jump where the term may.
-
-    A formula jumps only where one of its comparisons changes. A Python function can only be tried,
-    along a line through the point of interest.
-    """
-    if name not in term.names or (name, term.key) == ("t", "rewards.terminal"):
-        return
-    if isinstance(term.source, Bound):
-        for gap in term.source.gaps():
-            if gap.formula_names == [name]:
-                yield partial(lambda gap, x: np.sign(gap(**{name: x})), gap)
-        return
-    env = {"t": 0.0, **dict(zip(problem.states, problem.at, strict=True))}
-    for group, options in groups(problem).items():
-        for own, choice in options.items():  # The last value: the first is often 0.
-            last = "range.1" if choice.values is None else f"values.{len(choice.values) - 1}"
-            env[own] = float(problem._terms[f"{group}.{own}.{last}"].raw(env))
-    if term.key == "rewards.terminal" and not stationary(problem):
-        env["t"] = problem.horizon
-    yield lambda x: term.raw({**env, name: x})
+def time_conditions(problem: Problem) -> Iterator[tuple[Coefficient, Expression]]:
+    """Each whole condition on t alone, with the coefficient that holds it."""
+    for coefficient in problem._equation.coefficients:
+        if "t" not in coefficient.names or coefficient is problem._equation.terminal:
+            continue
+        recorded = _recorded(problem, coefficient)
+        steps = steps_of([recorded])
+        conditions = [s for s in steps if s.operation in _LOGIC and s.symbols == {"t"}]
+        # A formula turns each truth value into a number, by a step that the recording drops.
+        parts = {id(part) for condition in conditions for part in condition.arguments}
+        yield from ((coefficient, c) for c in conditions if id(c) not in parts)
 
 
-def _located(problem: Problem, name: str, probes: list[Probe]) -> list[float]:
+def _too_many_dates(count: float) -> LimitError:
+    return LimitError(
+        f"The model has {count:,.0f} dates, past the limit of {MOST_DATES:,}. Use a longer period, "
+        "or let the right or the event hold at all times.",
+        "horizon",
+    )
+
+
+def _scanned(problem: Problem, name: str) -> Array:
     if name == "t":
-        nodes = np.linspace(0, problem.horizon, _SCAN + 1)
-    else:
-        nodes = axis(problem.states[name], _SCAN)
-    with np.errstate(all="ignore"):
-        found = sorted(x for probe in probes for x in _jumps(probe, nodes))
-    apart = 1e-9 * (nodes[-1] - nodes[0])
-    ends = [nodes[0], *(x for x in found if x < nodes[-1] - apart)]
-    return [float(x) for before, x in pairwise(ends) if x - before > apart]
+        return np.linspace(0, problem.horizon, 4 * _SCAN + 1)
+    return axis(problem.states[name], _SCAN)
+
+
+def _distinct(problem: Problem, name: str, found: list[float]) -> list[float]:
+    """Those inside the range, ascending. Of several that nearly coincide, the middle one stands."""
+    low, high = (0.0, problem.horizon) if name == "t" else problem.states[name].range
+    apart = (4 * INSTANT if name == "t" else ON_NODE) * (high - low)
+    inside = np.sort([x for x in found if low + apart < x < high - apart])
+    groups = np.split(inside, 1 + np.flatnonzero(np.diff(inside) > apart))
+    return [float(group[len(group) // 2]) for group in groups if len(group)]
+
+
+def _probe(quantity: Quantity, name: str) -> Probe:
+    evaluator = Evaluator([quantity])
+    return lambda x: np.broadcast_to(evaluator({name: x})[0], np.shape(x))
+
+
+def _places(problem: Problem, coefficient: Coefficient, name: str) -> list[float]:
+    recorded, found = _recorded(problem, coefficient), []
+    if recorded is None:
+        return _jumps(_along_line(problem, coefficient, name), _scanned(problem, name))
+    for step in steps_of([recorded]):
+        if step.symbols != {name}:
+            continue
+        if (gap := _gap(step)) is not None:
+            found += _roots(_probe(gap, name), _scanned(problem, name))
+        elif (stairs := _stairs(step)) is not None:
+            found += _changes(_probe(stairs, name), _scanned(problem, name))
+        elif step.operation is every and name == "t":
+            found += _multiples(step, problem.horizon)
+    return found if name == "t" else found[: 3 * _MOST_PLACES]
+
+
+def _multiples(condition: Expression, horizon: float) -> list[float]:
+    time, period = condition.arguments
+    if time.operation is not None or isinstance(period, Expression):  # As in every(t - 0.1, p).
+        count = _probe(np.floor(time / period), "t")
+        return _changes(count, np.linspace(0, horizon, 4 * _SCAN + 1))
+    if not 0 < period < np.inf:
+        return []
+    if horizon / period > MOST_DATES + 1:
+        raise _too_many_dates(horizon / period)
+    return (period * np.arange(1, int(horizon / period) + 1)).tolist()
+
+
+def _roots(gap: Probe, nodes: Array) -> list[float]:
+    """Where the gap changes sign, even if only in a dip between two nodes of the scan."""
+    size = np.abs(gap(nodes))
+    dips = 1 + np.flatnonzero((size[1:-1] < size[:-2]) & (size[1:-1] <= size[2:]))
+    low, high, rows = nodes[dips - 1], nodes[dips + 1], np.arange(len(dips))
+    same_side = gap(low) * gap(high) > 0
+    low, high, rows = low[same_side], high[same_side], rows[: same_side.sum()]
+    side, lowest = np.sign(gap(low))[:, None], low
+    for _ in range(_ZOOMS if len(rows) else 0):
+        x = low[:, None] + _ZOOM * (high - low)[:, None]
+        best = np.clip(np.argmin(side * gap(x), axis=1), 1, len(_ZOOM) - 2)
+        low, lowest, high = x[rows, best - 1], x[rows, best], x[rows, best + 1]
+    lowest = lowest[side[:, 0] * gap(lowest) <= 0]
+    # The dip's own lowest point is kept, so that it stands for a window too narrow to hold a node.
+    changes = _changes(lambda x: np.sign(gap(x)), np.union1d(nodes, lowest))
+    wide = [x for x in lowest if min(abs(x - c) for c in changes) > INSTANT * np.ptp(nodes)]
+    return changes + [float(x) for x in lowest if x not in wide]
+
+
+def _changes(stairs: Probe, nodes: Array) -> list[float]:
+    """Where a piecewise constant function changes: the first float with the new value."""
+    values = stairs(nodes)
+    cells = np.flatnonzero(np.abs(np.diff(values)) > 0)
+    low, high, rows = nodes[cells], nodes[cells + 1], np.arange(len(cells))
+    for _ in range(_ZOOMS if len(cells) else 0):
+        x = low[:, None] + _ZOOM * (high - low)[:, None]
+        x[:, -1] = high
+        first = np.argmax(stairs(x) != values[cells, None], axis=1)
+        low, high = x[rows, first - 1], x[rows, first]
+    return np.where(stairs(low) == 0, low, high).tolist() if len(cells) else []
+
+
+def _along_line(problem: Problem, coefficient: Coefficient, name: str) -> Probe:
+    """The coefficient as a function of one name, with the others at the point of interest."""
+    equation = problem._equation
+    env: dict[str, Any] = dict.fromkeys(coefficient.names, 1.0)
+    env |= {"t": problem.horizon if coefficient is equation.terminal else 0.0}
+    env |= dict(zip(problem.states, problem.at, strict=True))
+    for decision in (
+        *equation.controls,
+        *equation.choices,
+    ):  # The last value: the first is often 0.
+        last = float((decision.values or decision.ends)[-1].raw(env))
+        env[decision.name] = last if np.isfinite(last) else 1.0
+    if name == "t":  # A function of the time need not be vectorised in it.
+        return np.vectorize(lambda t: float(coefficient.raw({**env, "t": float(t)})))
+    return lambda x: coefficient.raw({**env, name: x})
 
 
 def _surprises(x: Array, values: Array) -> Array:
@@ -104,17 +242,17 @@ def _surprises(x: Array, values: Array) -> Array:
 
 
 def _jumps(probe: Probe, nodes: Array) -> list[float]:
-    """Zooms in on each interval that looks odd. Only a jump keeps its size to the last bit."""
+    """Zooms in on each interval that looks odd. Only a discontinuity keeps its size throughout."""
 
     def finite(x: Array) -> Array:
-        return np.nan_to_num(probe(x), posinf=0.0, neginf=0.0)
+        return np.nan_to_num(probe(x), posinf=1e100, neginf=-1e100)
 
     values, found = finite(nodes), []
     sizes = _surprises(nodes, values)
-    odd = np.flatnonzero(sizes > 1e-9 * np.abs(values).max())
-    for first in odd[np.argsort(-sizes[odd])][:_MOST]:
+    odd = np.flatnonzero(sizes > ON_NODE * np.abs(values).max())
+    for first in odd[np.argsort(-sizes[odd])][:_MOST_PLACES]:
         x, index = nodes, first
-        for _ in range(10):
+        for _ in range(_ZOOMS):
             x = x[index] + _ZOOM * (x[index + 1] - x[index])
             rises = np.diff(values := finite(x))
             excess = np.abs(rises - np.median(rises))

@@ -1,180 +1,187 @@
-"""The discrete problem: a mesh, time steps, and the tables that hold at each step."""
+"""The discrete problem: a mesh, its time steps, and the inequality that holds in each of them."""
 
-import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from .._base.errors import InputError
-from .._base.limits import DEFAULT_LIMITS, Watch
-from .._kernels.layout import DECAY, REWARD, Generator, Obstacles, Tables
-from .._problem.coefficient import Array
-from .._problem.problem import Problem, stationary
-from . import obstacles as _obstacles
-from .discontinuities import breaks, landmarks
-from .grid import Mesh, axis, time_steps
-from .plan import mesh_on
-from .stencil import Stencil
+from .._base.arrays import Array
+from .._base.expression import Evaluator, Quantity, evaluate, symbol, symbols_of, where
+from .._kernels.layout import POLISH, SCAN, THOROUGH, Limiter, Steps, System
+from .._problem.problem import stationary
+from .bench import Workbench
+from .constraints import constrained
+from .decisions import Decisions
+from .discontinuities import dates
+from .mesh import Mesh
+from .obstacles import impulse_row, stopping_value
+from .operator import Operator
+from .program import Call
+from .row import Row
+from .scales import distant_end
+from .site import Site
+from .terms import TERMS
+from .terms.events import expected_outcome
+from .terms.setting import Setting
+from .timeline import Timeline, endless, timeline
 
-_STEEPEST = 2.4  # BDF2 is stable while no step is over 1 + √2 times the last.
+# Searches scan for other peaks in the first steps after a restart, and then in every eighth. A peak
+# that is found late costs its gain over that delay, which is of second order in δt.
+_SCAN_EVERY = 8
+_SCANS_AFTER_RESTART = 3
+# Euler steps keep their bends for a twelfth of the steps since the last restart, and for 16 at
+# most. That errs by O(δx δt), which their own O(δt) hides, and it spares most factorisations.
+_BEND_AGE, _MOST_BEND_STEPS = 12, 16
 
 
-@dataclass
+@dataclass(frozen=True)
 class Scheme:
-    """Steps count back from T. A stationary problem is one step of infinite length.
+    """What defines a discrete problem.
 
-    `least_decay` stands in for a discount of 0 there, which would leave waiting for ever with no
-    value at all.
+    `least_decay` stands in for a discount of 0 when there is no horizon, which would leave waiting
+    for ever with no value at all. `strict_edges` is described in `constraints`. An infinite end of
+    a range lies at `reach` times its usual distance.
     """
 
     mesh: Mesh
     steps: int
     second_order: bool = False
-    form: str = "auto"
-    lenient: bool = False
+    stencil: str = "auto"
     split: int = 1  # Into how many each of a coarser scheme's steps is cut.
     least_decay: float = 1e-10
-    growth: float = field(default=0.0, init=False)  # The fastest at which V can grow by itself.
-    can_jump: bool = field(default=False, init=False)
-    undiscounted: bool = field(default=False, init=False)
-    # The whole stationary generator, if somewhere V grows faster than it is discounted.
-    runaway: Generator | None = field(default=None, init=False)
-    _tables: Tables | None = field(default=None, init=False)
+    strict_edges: bool = False
+    reach: float = 1.0
 
     @cached_property
-    def stencil(self) -> Stencil:
-        return Stencil(self.mesh, self.form, self.lenient)
-
-    @cached_property
-    def obstacles_timed(self) -> bool:
-        return _obstacles.timed(self.mesh)
-
-    @property
-    def timed(self) -> bool:
-        return self.stencil.timed or self.obstacles_timed
-
-    @cached_property
-    def _steps(self) -> tuple[Array, Array]:
+    def timeline(self) -> Timeline:
         problem = self.mesh.problem
         if stationary(problem):
-            return np.zeros(1), np.full(1, np.inf)
-        dates = landmarks(problem, "t")
-        return time_steps(problem.horizon, self.steps, self.second_order, dates, self.split)
+            return endless()
+        return timeline(problem.horizon, self.steps, self.second_order, dates(problem), self.split)
 
-    @property
-    def times(self) -> Array:
-        """The time that each step solves for."""
-        return self._steps[0]
+    def as_first_guess(self) -> "Scheme":
+        """With a stencil that no coarser grid can make unfit."""
+        return replace(self, stencil="monotone") if self.stencil == "central" else self
 
-    @cached_property
-    def rules(self) -> Array:
-        """For each step, 1/δt and BDF2's weights on the new, the last and the older value."""
-        sizes, ratio = self._steps[1], np.zeros(self.steps)
-        if self.second_order:
-            ratio[1:] = sizes[1:] / sizes[:-1]
-            ratio[ratio > _STEEPEST] = 0  # An Euler step. The second of all is one.
-        old = ratio**2 / (1 + ratio)
-        return np.stack([np.ones(self.steps), 1 + ratio - old, 1 + ratio, old], 1) / sizes[:, None]
+    def on(self, axes: Sequence[Array]) -> "Scheme":
+        """The same scheme on other nodes, which lie in memory as these do."""
+        resolution = tuple(len(nodes) - 1 for nodes in axes)
+        return replace(self, mesh=replace(self.mesh, axes=tuple(axes), resolution=resolution))
 
-    def terminal(self) -> Array:
+
+def generator_row(setting: Setting) -> Row:
+    """The sum of all terms. Where one may not wait, its reward is −∞."""
+    with np.errstate(all="ignore"):
+        row = sum((term(setting) for term in TERMS), Row())
+    return replace(row, reward=where(setting.free, row.reward, -np.inf))
+
+
+class Tables:
+    """A scheme's inequality as arrays. `tabulate` overwrites the parts that depend on the time."""
+
+    def __init__(self, scheme: Scheme) -> None:
+        mesh, equation = scheme.mesh, scheme.mesh.equation
+        self.mesh, self._calls = mesh, list[Call]()
+        infinity = scheme.reach * distant_end(mesh.problem)
+        env = mesh.env(symbol("t"))
+
+        site = Site(mesh, env)
+        controls = Decisions(equation.controls, site, infinity)
+        self.setting = Setting(site.with_values(controls.values), scheme.stencil)
+        row = generator_row(self.setting)
+        self.decay: Quantity = row.decay
+        if stationary(mesh.problem):
+            row = replace(row, decay=where(row.decay == 0, scheme.least_decay, row.decay))
+        row = replace(
+            row, reward=constrained(self.setting, controls, row.reward, scheme.strict_edges)
+        )
+        self.waiting = Operator(mesh, row, controls, site.checks, self._calls, per_time=True)
+
+        site = Site(mesh, env)
+        with np.errstate(all="ignore"):
+            stopping = stopping_value(site)
+            choices = Decisions(equation.choices, site, infinity)
+            row = impulse_row(site.with_values(choices.values), choices, scheme.stencil == "auto")
+        self.impulse = Operator(mesh, row, choices, site.checks, self._calls, per_time=False)
+        self._stopping = Evaluator([stopping])
+        self.stopping = np.empty(mesh.nodes)
+        self.rights_timed = self.impulse.timed or "t" in symbols_of(stopping)
+        self.timed = self.rights_timed or self.waiting.timed
+        self.tabulate(float(scheme.timeline.times[0]))
+        self.system = System(
+            self.waiting.rows,
+            self.impulse.rows,
+            self.stopping,
+            self.waiting.search,
+            self.impulse.search,
+            _limiter(mesh, sorted(self.waiting.bends | self.impulse.bends)),
+        )
+        self.steps = self._steps(scheme)
+
+    def tabulate(self, t: float) -> None:
+        self.waiting.tabulate(t)
+        self.impulse.tabulate(t)
+        self.stopping.reshape(1, *self.mesh.shape)[...] = self._stopping({"t": t})[0]
+
+    def workbench(self) -> Workbench:
+        operators = (self.waiting, self.impulse)
+        registers = max(operator.registers for operator in operators)
+        decisions = max(len(operator.decisions.continua) for operator in operators)
+        return Workbench(self.mesh.nodes, registers, decisions, self._calls)
+
+    def _steps(self, scheme: Scheme) -> Steps:
+        line, problem = scheme.timeline, self.mesh.problem
+        effort, number = np.full(len(line), POLISH), np.arange(len(line))
+        since_restart = number - np.maximum.accumulate(number * line.restarts)
+        if self.waiting.decisions.continua or self.impulse.decisions.continua:
+            effort[since_restart < _SCANS_AFTER_RESTART] = SCAN
+            effort[:: 1 if self.timed else _SCAN_EVERY] = SCAN
+            effort[line.restarts | line.instant | (number == len(line) - 1)] = THOROUGH
+        lifetime = np.clip(
+            since_restart // _BEND_AGE, 1, 1 if scheme.second_order else _MOST_BEND_STEPS
+        )
+        bending = (number % lifetime == 0) & (number > 0) & bool(self.system.limiter.field.size)
+        return Steps(
+            size=line.sizes,
+            ratio=line.ratios,
+            effort=effort,
+            bending=bending,
+            instant=line.instant,
+            limited=bool(problem.controls) or problem.can_act,
+            limit_acting=self.rights_timed,
+        )
+
+    def after_dated_events(self, value: Array, t: float) -> Array:
+        """The value just before the events of date t, given the value just after them."""
         mesh = self.mesh
-        return mesh.full(mesh.problem._terms["rewards.terminal"](mesh.env(mesh.problem.horizon)))
+        site = Site(mesh, mesh.env(t))
+        for event in reversed(
+            mesh.equation.events
+        ):  # They happen in the order in which they stand.
+            if event.when and site(event.when) != 0:
+                mean = expected_outcome(site, event, self.setting.free)
+                landed = sum(e.weight * value[np.asarray(e.column, int)] for e in mean.entries)
+                value = np.where(
+                    mesh.flat(self.setting.free), mesh.flat(landed + mean.reward), value
+                )
+        return value
 
-    def tables(self, step: int, watch: Watch) -> Tables:
-        """The step's tables. What does not depend on t is built once."""
-        generator, obstacles = self._tables or (None, None)
-        if generator and obstacles and not self.timed:
-            return generator, obstacles
-        t = float(self.times[step])
-        if generator is None or self.stencil.timed:
-            generator = self.stencil.build(t, watch)
-            self._check_growth(generator, self.rules[step if self.stencil.timed else -1, 0])
-        if obstacles is None or self.obstacles_timed:
-            obstacles = _obstacles.build(self.mesh, t, watch)
-        self._check_options(generator, obstacles)
-        self.can_jump = self.can_jump or obstacles.reward.max(initial=-np.inf) > -np.inf
-        self._tables = generator, obstacles
-        return self._tables
-
-    def warnings(self) -> Iterator[str]:
-        """What the tables of a finished solve have shown."""
-        problem = self.mesh.problem
-        if problem.impulse and not self.can_jump:
-            yield (
-                "No impulse is ever possible: each lands outside the box or is not allowed. Check "
-                "impulse.to and impulse.allowed, or widen the range."
-            )
-        for n, name in enumerate(problem.states):
-            for x in breaks(problem, name, "rewards.terminal"):
-                if self.stencil.upwinds(n, x):
-                    yield (
-                        f"The pay-off at T jumps at {name} = {x:.6g}, where drift outweighs "
-                        "diffusion on this grid. That smears the jump, and near its path the error "
-                        "can far exceed any estimate. Use more intervals."
-                    )
-        if stationary(problem) or self.second_order:
-            return
-        if (exponent := (self.growth * problem.horizon) ** 2 / (2 * self.steps)) >= 0.01:
-            yield (
-                f"The value can grow at rate {self.growth:.3g}, which {self.steps:,} Euler steps "
-                f"overstate by up to {math.expm1(min(exponent, 10)):.0%}. Use more steps, or the "
-                "second-order scheme."
-            )
-
-    def _check_growth(self, generator: Generator, rate: float) -> None:
-        """The matrix is monotone only if 1/δt outweighs any negative discount."""
-        decay = generator.term(DECAY)
-        rewards = generator.term(REWARD)
-        growth = -decay.min()
-        self.growth = max(self.growth, growth)
-        if stationary(self.mesh.problem):
-            self.undiscounted = bool(((decay == 0) & (rewards > -np.inf)).any())
-            if growth > 0:  # Waiting there is worth ±∞. Solve without it, then see if it pays.
-                self.runaway = generator._replace(rows=generator.rows.copy())
-                np.copyto(rewards, -np.inf, where=decay < 0)
-            decay[decay <= 0] = self.least_decay
-        elif growth >= 0.999 * rate:
-            least = math.ceil(4 * growth * self.mesh.problem.horizon)
-            raise InputError(
-                f"nt = {self.steps} is too few: the value can grow at rate {growth:.3g}, which "
-                f"makes a step of {1 / rate:.3g} unstable. Use at least {least:,} steps.",
-                "nt",
-            )
-
-    def _check_options(self, generator: Generator, obstacles: Obstacles) -> None:
-        rewards = generator.term(REWARD)
-        stuck = (rewards.max(axis=0) == -np.inf) & (obstacles.floor == -np.inf)
-        stuck[stuck] = obstacles.reward[:, stuck].max(axis=0, initial=-np.inf) == -np.inf
-        if (stuck & self.stencil.free.ravel()).any():
-            raise unbounded(self.mesh.where(stuck & self.stencil.free.ravel()))
-        if stuck.any():
-            raise no_way_out(self.mesh.where(stuck))
+    def sampled(self, quantity: Quantity, t: float = 0.0) -> list[Array]:
+        """The quantity under a few of the controls."""
+        if not symbols_of(quantity):
+            return [np.asarray(quantity)]
+        return [evaluate(quantity, symbols) for symbols in self.waiting.samples(t)]
 
 
-def least_steps(problem: Problem) -> int:
-    """Enough steps to follow a value that grows, as under a negative discount."""
-    if stationary(problem):
-        return 1
-    mesh = mesh_on(problem, [axis(state, 2) for state in problem.states.values()], DEFAULT_LIMITS)
-    stencil, watch = Stencil(mesh, "auto", lenient=True), Watch.start(DEFAULT_LIMITS, None)
-    times = np.linspace(0, 0.99 * problem.horizon, 5 if stencil.timed else 1)
-    growth = max(-stencil.build(t, watch).term(DECAY).min() for t in times)
-    return max(1, math.ceil(6 * growth * problem.horizon))
-
-
-def unbounded(where: str) -> InputError:
-    return InputError(
-        f"With no horizon the value is unbounded: at {where} it grows at least as fast as it is "
-        "discounted. Raise the discount or give a finite horizon.",
-        "discount",
-    )
-
-
-def no_way_out(where: str) -> InputError:
-    return InputError(
-        f"The impulse is forced at {where}, but no allowed jump leads from there into the box. "
-        "Allow one, or use another kind of edge.",
-        "impulse.to",
+def _limiter(mesh: Mesh, axes: list[int]) -> Limiter:
+    width = np.empty((len(axes), mesh.nodes))
+    for row, axis in zip(width, axes, strict=True):
+        cells = np.diff(mesh.axes[axis])
+        row[:] = mesh.flat(mesh.along(axis, np.append(cells, cells[-1])))
+    return Limiter(
+        field=np.array([1 + axis for axis in axes], np.int64),
+        stride=np.array([mesh.stride(axis) for axis in axes], np.int64),
+        length=np.array([len(mesh.axes[axis]) for axis in axes], np.int64),
+        width=width,
     )

@@ -1,25 +1,22 @@
 """Solving one discrete problem, by either method."""
 
-import math
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from .._base.errors import SolveError
 from .._base.limits import Watch
-from .._discretise.plan import mesh_on
-from .._discretise.scheme import Scheme, unbounded
-from .._kernels.layout import DECAY
-from .._kernels.search import search_controls
-from .._problem.coefficient import Array
-from .._problem.problem import Problem
-from .._results.solution import Solution
-from .fast import solve_fast
+from .._discretise.scheme import Scheme
+from .._kernels.layout import WAIT
+from .._problem.problem import stationary
+from .growth import unbounded
+from .howard import Howard
 from .run import Keep, Run
 
-_PILOT_INTERVALS = 2_000
+_LARGEST_RESIDUAL = 1e-6  # Relative to the value. Past it, the solve has failed.
+# A finite value hardly feels the stand-in for no discount. One that moves by more than this share
+# when the stand-in is doubled is in truth infinite.
+_LARGEST_BIAS = 1e-4
 
 
 def _run(scheme: Scheme, method: str, keep: Keep, watch: Watch, accuracy: float) -> Run:
@@ -30,7 +27,7 @@ def _run(scheme: Scheme, method: str, keep: Keep, watch: Watch, accuracy: float)
         for _ in paper_steps(run):
             pass
     else:
-        solve_fast(run, accuracy)
+        Howard(run, accuracy).solve()
     return run
 
 
@@ -38,47 +35,24 @@ def solve_scheme(
     scheme: Scheme, method: str, keep: Keep, watch: Watch, accuracy: float = 0.0
 ) -> Run:
     run = _run(scheme, method, keep, watch, accuracy)
-    value = run.work.value
-    scale = np.abs(value).max()
-    if not (residual := run.record.residual.max()) <= 1e-6 + accuracy:
+    if not (residual := run.record.residual.max()) <= _LARGEST_RESIDUAL + accuracy:
         raise SolveError(
             f"The solve ended with a residual of {residual:.2g} at t = "
-            f"{scheme.times[run.record.residual.argmax()]:.6g}, most likely because the "
+            f"{run.timeline.times[run.record.residual.argmax()]:.6g}, most likely because the "
             "coefficients differ too much in size. Rescale the model, or use a coarser grid."
         )
-    if scheme.runaway:
-        search_controls(scheme.runaway, run.work)
-        decay = scheme.runaway.term(DECAY)
-        pays = (run.work.gain > 1e-9 * scale) & (decay.min(axis=0) < 0)
-        if pays.any():
-            raise unbounded(scheme.mesh.where(pays))
-    if scheme.undiscounted:  # A finite value hardly feels the stand-in discount.
+    undiscounted = (run.system.waiting.decay == scheme.least_decay) & (run.work.action == WAIT)
+    if stationary(scheme.mesh.problem) and undiscounted.any():
         doubled = replace(scheme, least_decay=2 * scheme.least_decay)
-        bias = _run(doubled, method, 1, watch.part(1, 1), accuracy).work.value - value
-        moves = np.abs(bias)
-        if moves.max() > 1e-4 * scale:
-            raise unbounded(scheme.mesh.where(moves == moves.max()))
-        for table in (value, run.work.jump, run.record.value[0], run.record.obstacle[0]):
-            table -= bias  # What it does feel is in proportion to it.
+        _remove_bias(run, _run(doubled, method, 1, watch.part(1, 1), accuracy))
     return run
 
 
-def solve_on(
-    problem: Problem,
-    axes: Sequence[Array],
-    watch: Watch,
-    method: str,
-    keep: Keep,
-    **options: Any,
-) -> Solution:
-    """The solution on one grid. `options` are the scheme's."""
-
-    def pilot(points: Array) -> Array:
-        (x,) = axes
-        fewer = np.append(x[: -1 : math.ceil(len(x) / _PILOT_INTERVALS)], x[-1])
-        coarse = Scheme(mesh_on(problem, [fewer], watch.limits), lenient=True, **options)
-        return solve_scheme(coarse, "fast", None, watch.part(0, 0)).near_landings(points)
-
-    scheme = Scheme(mesh_on(problem, axes, watch.limits, pilot=pilot), **options)
-    solution = solve_scheme(scheme, method, keep, watch).solution()
-    return replace(solution, warnings=tuple(scheme.warnings()))
+def _remove_bias(run: Run, doubled: Run) -> None:
+    """The error from the stand-in discount ε is linear in ε, so 2V(ε) − V(2ε) removes it."""
+    value = run.work.value
+    bias = doubled.work.value - value
+    if np.abs(bias).max() > _LARGEST_BIAS * np.abs(value).max():
+        raise unbounded(run, np.abs(bias) == np.abs(bias).max())
+    for table in (value, run.work.intervened, run.record.value[0], run.record.obstacle[0]):
+        table -= bias

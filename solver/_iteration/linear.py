@@ -1,100 +1,146 @@
-"""The value of a given policy, in any dimension: iterative, with a direct solve in reserve."""
+"""The value of a given policy, whatever its matrix looks like.
+
+The first resort is BiCGSTAB (van der Vorst), preconditioned by a symmetric Gauss–Seidel sweep over
+whole lines. From the last step's value that needs few iterations. Where it stalls, as on fine grids
+with no horizon, algebraic multigrid or a sparse LU factorisation takes over.
+"""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .._base.errors import SolveError
+from .._base.arrays import Array
+from .._base.team import Team
 from .._kernels import sparse
-from .._kernels.layout import JUMP, REWARD, STOP, WAIT, Obstacles, Tables, Work
+from .._kernels.layout import System, Work
+from .._kernels.maximise import ROUNDING
 from .._kernels.policy import largest
-from .._problem.coefficient import Array
+from .direct import solve_sparse
+from .run import SHARED_NODES, Span
 
-_MOST_DIRECT_NODES = 30_000  # With three states or more, where LU fills in badly.
-
-
-def landing_corners(obstacles: Obstacles, choice: Array, nodes: Array) -> tuple[Array, Array]:
-    """For each of `nodes` under its `choice`, the nodes around its target and their weights."""
-    column = np.minimum(nodes, obstacles.cell.shape[1] - 1)
-    corners = np.array(list(np.ndindex(*(2,) * len(obstacles.strides))))
-    share = obstacles.fraction[:, choice, column].T[:, None, :]
-    weights = np.where(corners, share, 1 - share).prod(axis=2)
-    return obstacles.cell[choice, column][:, None] + corners @ obstacles.strides, weights
+# An error moves a sweep by about its size over the stiffness. This leaves a margin on that.
+_MARGIN = 4.0
+_BREAKDOWN = 1e-12  # A smaller cosine between BiCGSTAB's vectors restarts it.
+# One multigrid solve costs about as much as this many iterations.
+_MOST_ITERATIONS = 120
 
 
-def jump_matrix(obstacles: Obstacles, choice: Array, nodes: Array) -> Any:
-    """The same as sparse rows."""
-    from scipy.sparse import csr_array  # Slow to import, and most solves never need it.
+class PolicySolver:
+    """Solves for `work.value`, starting from what it holds. The policy must have no cycle.
 
-    targets, weights = landing_corners(obstacles, choice, nodes)
-    pointer = np.arange(len(nodes) + 1) * targets.shape[1]
-    shape = (len(nodes), len(obstacles.floor))
-    matrix = csr_array((weights.ravel(), targets.ravel(), pointer), shape=shape)
-    matrix.eliminate_zeros()
-    return matrix
+    A large grid is always swept in two halves, so the result does not depend on the threads.
+    """
 
+    def __init__(self, system: System, shape: tuple[int, ...], team: Team) -> None:
+        nodes, length = system.stopping.size, shape[-1]
+        self.matrix, self._shape, self._team = sparse.allocate(system, length), shape, team
+        half = nodes // length // 2 * length if nodes >= SHARED_NODES else 0
+        self._spans = [Span(0, half), Span(half, nodes)] if half else [Span(0, nodes)]
+        self._own = {span: np.zeros(nodes) for span in self._spans}
+        self._middle, self._scratch = np.zeros((2, nodes))
+        self._vectors = np.zeros((5, nodes))
+        self._sweeps_stall = False
 
-def lu_solve(matrix: Any, constant: Array) -> Array:
-    from scipy.sparse.linalg import splu
+    def assemble(self, system: System, work: Work) -> float:
+        """Builds the policy's matrix, and returns its stiffness."""
+        return max(self._each(lambda span: sparse.assemble(system, work, self.matrix, *span)))
 
-    try:
-        return splu(matrix.tocsc()).solve(constant)
-    except RuntimeError:
-        raise SolveError(
-            "A policy's equations are singular to rounding, most likely because the coefficients "
-            "differ too much in size. Rescale the model, or use a coarser grid."
-        ) from None
+    def csr(self) -> Any:
+        """The assembled matrix, for SciPy."""
+        from scipy.sparse import csr_array, diags_array  # Slow to import, and seldom needed.
 
+        m, nodes = self.matrix, self.matrix.entries.size
+        counts = m.entries.astype(np.int64)
+        pointer = np.r_[0, np.cumsum(counts)]
+        starts = np.arange(0, nodes, m.length)
+        gaps = np.repeat(
+            starts * m.slots - pointer[starts], counts.reshape(-1, m.length).sum(axis=1)
+        )
+        entries = np.arange(pointer[-1]) + gaps
+        far = csr_array((m.weight[entries], m.column[entries], pointer), shape=(nodes, nodes))
+        bands = [-m.below[1:], m.diagonal, -m.above[:-1]]
+        return csr_array(diags_array(bands, offsets=[-1, 0, 1]) - far)
 
-class Evaluator:
-    """Solves for `work.value`, starting from what it holds. The policy must have no cycle."""
+    def solve(self, system: System, work: Work, accuracy: float, tick: Callable[[], None]) -> None:
+        """Solves to within `accuracy`, or to rounding."""
+        tolerance = accuracy / (_MARGIN * self.assemble(system, work))
+        if not self._sweeps_stall:
+            start = work.value.copy()
+            if self._iterate(work.value, tolerance, tick):
+                return
+            work.value[:], self._sweeps_stall = start, True
+        work.value[:] = solve_sparse(
+            self.csr(), self.matrix.constant, work.value, accuracy, self._shape
+        )
 
-    def __init__(self, shape: tuple[int, ...], weights: int) -> None:
-        self.shape, self.nodes = shape, int(np.prod(shape))
-        self.system = sparse.allocate(self.nodes, shape[-1], max(weights - 2, 2 ** len(shape)))
-        self.direct = False  # Whether the iterative solver has given up on this problem.
+    def _each(self, function: Callable[[Span], Any]) -> list[Any]:
+        return self._team.map(lambda span, _: function(span), self._spans)
 
-    def __call__(
-        self, tables: Tables, work: Work, absolute: float, relative: float, tick: Callable[[], None]
-    ) -> float:
-        """Returns the accuracy that it worked to: the looser of the two that it was given."""
-        stiffness = sparse.assemble(*tables, work, self.system)
-        budget = min(max(400_000 // self.nodes, 20), 200)
-        best, failures = np.inf, 0
-        while True:
-            scale = largest(work.value)
-            accuracy = max(absolute, relative * scale, 1e-14 * scale)
-            if self.direct:
-                self._solve_directly(tables, work)
-                return accuracy
-            tolerance = max(accuracy / (4 * stiffness), 4e-15 * scale)
-            move = sparse.iterate(self.system, work, tolerance, budget if scale else 1)
-            if move <= tolerance:
-                return accuracy
-            failures += not move < best / 2
-            best = min(best, move)
-            if failures > 4 or not np.isfinite(move):
-                work.value[:], self.direct = 0.0, True
-            tick()
+    def _move(self, x: Array, source: float, out: Array, *partners: Array) -> list[float]:
+        """out = x − (x after a symmetric sweep).
 
-    def _solve_directly(self, tables: Tables, work: Work) -> None:
-        from scipy.sparse import diags_array, eye_array
+        Returns the largest move of the sweep's second half, and then out's product with each
+        partner.
+        """
+        matrix, middle, scratch = self.matrix, self._middle, self._scratch
 
-        (generator, obstacles), nodes = tables, self.nodes
-        if len(self.shape) > 2 and nodes > _MOST_DIRECT_NODES:
-            raise SolveError(
-                f"The iterative linear solver stalled, and {nodes:,} nodes are too many for a "
-                "direct one. Use a coarser grid, more steps or a larger discount."
-            )
-        waits, jumps = work.action == WAIT, np.flatnonzero(work.action == JUMP)
-        matrix = identity = eye_array(nodes, format="csc")
-        for offset, weight in zip(generator.offsets, work.terms, strict=False):
-            matrix = matrix - diags_array(waits * weight / work.diagonal) @ eye_array(
-                nodes, k=offset
-            )
-        matrix = matrix - identity[:, jumps] @ jump_matrix(obstacles, work.choice[jumps], jumps)
-        constant = np.where(waits, (work.rhs + work.terms[REWARD]) / work.diagonal, 0.0)
-        constant[work.action == STOP] = obstacles.floor[work.action == STOP]
-        constant[jumps] = obstacles.reward[work.choice[jumps], jumps]
-        work.value[:] = lu_solve(matrix, constant)
+        def outward(span: Span) -> list[float]:
+            own = self._own[span]
+            move = sparse.sweep_outward(matrix, x, source, own, middle, scratch, out, *span)
+            return [move, *(sparse.dot(out, partner, *span) for partner in partners)]
+
+        self._each(
+            lambda s: sparse.sweep_inward(matrix, x, source, self._own[s], middle, scratch, *s)
+        )
+        moves, *products = zip(*self._each(outward), strict=True)
+        return [max(moves), *map(sum, products)]
+
+    def _iterate(self, x: Array, tolerance: float, tick: Callable[[], None]) -> bool:
+        """Improves x until a sweep moves it by at most `tolerance`. Says if it got there."""
+        r, iterations = self._vectors[0], 0
+        while iterations < _MOST_ITERATIONS:
+            (move,) = self._move(x, 1.0, r)
+            size, enough = largest(r), max(tolerance, ROUNDING * largest(x))
+            if not size < np.inf:
+                return False
+            if min(move, size) <= enough:
+                x -= r
+                return True
+            iterations += self._bicgstab(x, enough, _MOST_ITERATIONS - iterations, tick)
+        return False
+
+    def _bicgstab(self, x: Array, tolerance: float, most: int, tick: Callable[[], None]) -> int:
+        """The first vector must hold minus the residual. Returns the iterations that it took."""
+        r, shadow, p, v, t = self._vectors
+        shadow[:] = p[:] = r
+        rho = sum(self._each(lambda span: sparse.dot(r, r, *span)))
+
+        def advance(length: float, direction: Array, image: Array) -> tuple[float, float]:
+            def part(span: Span) -> tuple[float, float]:
+                sparse.combine(x, x, -length, direction, 0.0, direction, *span)
+                sparse.combine(r, r, -length, image, 0.0, image, *span)
+                return largest(r[span.first : span.end]), sparse.dot(shadow, r, *span)
+
+            sizes, products = zip(*self._each(part), strict=True)
+            return max(sizes), sum(products)
+
+        for iteration in range(1, most + 1):
+            _, slope = self._move(p, 0.0, v, shadow)
+            if not abs(slope) > _BREAKDOWN * abs(rho):
+                break
+            alpha = rho / slope
+            if advance(alpha, p, v)[0] <= tolerance:
+                break
+            _, along, norm = self._move(r, 0.0, t, r, t)
+            if along == 0 or norm == 0:
+                break
+            omega, previous = along / norm, rho
+            size, rho = advance(omega, r, t)
+            if size <= tolerance or rho == 0:
+                break
+            beta = rho / previous * alpha / omega
+            self._each(lambda s: sparse.combine(p, r, beta, p, -beta * omega, v, *s))  # noqa: B023
+            if iteration % 8 == 0:
+                tick()
+        return iteration

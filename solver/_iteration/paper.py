@@ -4,106 +4,119 @@
     L̄ = δt/(h + δt) (I + hL),   f̄ = (h δt f + h φᵏ⁺¹)/(h + δt),   h ≤ 1/|Lᵢᵢ|.
 
 The discount is part of L. Stopping and a given edge value ψ are a third branch, with no matrix.
+The control that maximises L̄ᵃφ + f̄ᵃ is the one that maximises Lᵃφ + fᵃ, so the maxima over a and z
+are taken by the same search as in the default method.
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from .._kernels.layout import JUMP, WAIT, Generator, Tables
-from .._kernels.policy import adopt, begin_step
+from .._base.arrays import Array
+from .._kernels.layout import IMPULSE, SCAN, STOP, THOROUGH, WAIT, Tolerance
+from .._kernels.limiter import refresh_bends
+from .._kernels.march import follows_bends, tolerance_at
+from .._kernels.policy import largest
 from .._kernels.record import keep_step
-from .._kernels.search import search_controls
-from .._problem.coefficient import Array
-from .cycles import untrap
-from .linear import jump_matrix, lu_solve
+from .direct import lu_solve
+from .feasibility import break_impulse_cycles, impulse_matrix
+from .growth import check_step_size, growing_nodes, has_finite_value, may_be_unbounded, unbounded
+from .howard import accuracy_for
+from .linear import PolicySolver
 from .run import Run
+from .start import begin_python_step, enter_step, first_policy, stable_first_policy
 
-_ADMISSIBLE_ERROR = 1e-13
-
-
-def generator_matrix(generator: Generator) -> tuple[Any, Array]:
-    """Lᵃ for every control a, stacked, and fᵃ."""
-    controls, nodes = generator.controls, generator.rows.shape[1]
-    *weights, decay, f = (
-        generator.rows[first + varies * np.arange(controls)]
-        for first, varies in zip(generator.first, generator.varies, strict=True)
-    )
-    entries = np.stack([*weights, -decay - sum(weights)], axis=-1)
-    columns = np.clip(np.arange(nodes)[:, None] + np.append(generator.offsets, 0), 0, nodes - 1)
-    pointer = np.arange(controls * nodes + 1) * entries.shape[-1]
-    data = (entries.ravel(), np.tile(columns.ravel(), controls), pointer)
-    return sparse.csr_array(data, shape=(controls * nodes, nodes)), f
+_ADMISSIBLE_ERROR = 1e-13  # Relative to the value or the rewards: the paper's test in step 5.
 
 
-class FixedPoint:
-    """One step's operators. Row a·N + i of a stacked matrix belongs to option a at node i."""
+class Iterate(NamedTuple):
+    step: int
+    residual: Array
 
-    def __init__(self, tables: Tables, rate: float) -> None:
-        self.tables, (generator, obstacles) = tables, tables
-        L, self.f = generator_matrix(generator)
-        nodes, choices = L.shape[1], len(obstacles.reward)
-        self.identity = sparse.eye_array(nodes, format="csr")
-        self.h = 1 / max(abs(L).max(), 1.0)
-        self.rate = rate  # 1/δt, which is 0 with no horizon
-        self.L_bar = (sparse.vstack([self.identity] * len(self.f)) + self.h * L) / (
-            1 + self.h * rate
+
+def implicit_matrix(run: Run, solver: PolicySolver) -> Any:
+    """1/δt − L under the current controls: the matrix of the policy that waits everywhere."""
+    waiting = run.work._replace(action=np.full(run.mesh.nodes, WAIT, np.int8))
+    solver.assemble(run.system, waiting)
+    return solver.csr()
+
+
+def _branches(run: Run, solver: PolicySolver) -> tuple[Any, Array]:
+    """L̄, M and 0 stacked, and f̄, K and the stopping value. Row k·N + i is branch k at node i."""
+    system, nodes, rate = run.system, run.mesh.nodes, run.work.shift[0]  # The rate is 1/δt.
+    identity = sparse.eye_array(nodes, format="csr")
+    L = rate * identity - implicit_matrix(run, solver)
+    h = 1 / max(abs(L).max(), 1.0)
+    L_bar = (identity + h * L) / (1 + h * rate)
+    f_bar = h * (system.waiting.reward + rate * run.work.last) / (1 + h * rate)
+    matrices = [L_bar, impulse_matrix(system.impulse), sparse.csr_array((nodes, nodes))]
+    return sparse.vstack(matrices, "csr"), np.array([f_bar, system.impulse.reward, system.stopping])
+
+
+def _iterates(run: Run, solver: PolicySolver, step: int) -> Iterator[Array]:
+    """Steps 1 to 5. Yields the residual of each φ, with its best policy in the run's work."""
+    system, work, steps, node = run.system, run.work, run.tables.steps, np.arange(run.mesh.nodes)
+    phi = work.value  # Step 1: φᵏ starts as φᵏ⁺¹.
+    error, accuracy, guarded = np.inf, accuracy_for(run, 0.0), may_be_unbounded(run)
+    changed, branches = True, None
+    while True:
+        iteration = int(run.record.iterations[step])
+        slack = tolerance_at(accuracy, largest(phi)).decision
+        following = iteration > 0 and follows_bends(
+            system.limiter.field.size > 0, steps.size[step], iteration
         )
-        z, i = np.divmod(np.arange(choices * nodes), nodes)
-        self.M, self.K = jump_matrix(obstacles, z, i), obstacles.reward
-        self.rows = sparse.vstack([self.L_bar, self.M, sparse.csr_array((nodes, nodes))], "csr")
-
-    def iterates(self, run: Run, step: int) -> Iterator[Array]:
-        """Steps 1 to 5. Yields the residual of each φ, with its best policy in the run's work."""
-        work, obstacles, node = run.work, self.tables[1], np.arange(run.mesh.nodes)
-        phi = work.value  # Step 1: φᵏ starts as φᵏ⁺¹.
-        f_bar = self.h * (self.f + self.rate * phi) / (1 + self.h * self.rate)
-        constants = np.concatenate([f_bar, self.K, obstacles.floor[None]])
-        first_jump, error, option = len(f_bar), np.inf, None
+        if following:
+            refresh_bends(system.limiter, work)
+        # Step 2: the best control and impulse, and the set on which to wait.
+        if iteration or not guarded:
+            effort = THOROUGH if steps.effort[step] == THOROUGH else SCAN
+            changed = run.improve_decisions(effort, step + iteration, slack, following)
+        if changed or branches is None:
+            branches = _branches(run, solver)
+        rows, constants = branches
         rewards = np.abs(constants[constants > -np.inf]).max()
-        while True:
-            admissible = _ADMISSIBLE_ERROR * max(np.abs(phi).max(), rewards)
-            # Step 2: the best control and impulse, and the set on which to wait.
-            offers = (self.rows @ phi).reshape(constants.shape) + constants
-            offers[:-1, obstacles.given] = -np.inf
-            best = offers.max(axis=0)
-            # A tie keeps the last iterate's option, or free impulses would chase each other.
-            if option is not None:
-                offers[option, node] += admissible
-            work.control[:] = offers[:first_jump].argmax(axis=0)
-            if len(self.K):
-                work.choice[:] = offers[first_jump:-1].argmax(axis=0)
-                work.jump[:] = offers[first_jump + work.choice, node]
-            work.action[:] = np.argmax([offers[work.control, node], work.jump, offers[-1]], axis=0)
-            untrap(run.mesh, self.tables, work)  # The paper assumes that there is no cycle.
-            yield best - phi
-            if error <= admissible:  # Step 5
-                return
-            # Step 3: A and b take each node's row from its branch.
-            acting = np.where(work.action == JUMP, first_jump + work.choice, len(constants) - 1)
-            option = np.where(work.action == WAIT, work.control, acting)
-            A, b = self.rows[option * len(node) + node], constants[option, node]
-            # Step 4
-            work.before[:] = phi
-            phi[:] = lu_solve(self.identity - A, b)
-            error = np.abs(phi - work.before).max()
-            run.record.iterations[step] += 1
-            run.checkpoint(step)
+        admissible = _ADMISSIBLE_ERROR * max(np.abs(phi).max(), rewards)
+        offers = (rows @ phi).reshape(constants.shape) + constants
+        best, work.intervened[:] = offers.max(axis=0), offers[IMPULSE]
+        if iteration:  # A tie keeps the last action, or free impulses would chase each other.
+            offers[work.action, node] += admissible
+        if iteration or not guarded:
+            work.action[:] = offers[[WAIT, IMPULSE, STOP]].argmax(axis=0)
+        if break_impulse_cycles(run):  # The paper assumes that there is no cycle.
+            rows, constants = branches = _branches(run, solver)
+        yield best - phi
+        # Step 5. A search over a continuum may still find a gain after φ has come to rest.
+        if max(error, (best - phi).max()) <= admissible + slack * changed:
+            return
+        if guarded and not has_finite_value(run, solver):
+            raise unbounded(run, growing_nodes(run))
+        # Step 3: A and b take each node's row from its branch.
+        A, b = rows[work.action.astype(int) * len(node) + node], constants[work.action, node]
+        # Step 4
+        work.before[:] = phi
+        phi[:] = lu_solve(sparse.eye_array(len(node)) - A, b)
+        error = np.abs(phi - work.before).max()
+        run.record.iterations[step] += 1
+        run.checkpoint(step)
 
 
-def paper_steps(run: Run) -> Iterator[tuple[int, Array]]:
-    """Step 6: back in time to k = 0. Yields every iterate as its step and its residual."""
-    scheme = run.scheme
-    for step in range(scheme.steps):
-        if step == 0 or scheme.timed:
-            operators = FixedPoint(scheme.tables(step, run.watch), scheme.rules[step, 0])
-        begin_step(operators.tables[0], run.work, scheme.rules[step])
-        for residual in operators.iterates(run, step):
-            yield step, residual
-        relative = np.abs(residual).max() / max(np.abs(run.work.value).max(), 1.0)
-        adopt(*operators.tables, run.work)  # With the next line, what locates the switch points.
-        search_controls(operators.tables[0], run.work)
-        keep_step(operators.tables[1], run.work, run.record, step, relative)
-        run.checkpoint(step + 1)
+def paper_steps(run: Run) -> Iterator[Iterate]:
+    """Step 6: back in time to k = 0. Yields every iterate."""
+    with run.team:
+        solver = PolicySolver(run.system, run.mesh.shape, run.team)
+        first_policy(run, 0.0)
+        if may_be_unbounded(run):
+            stable_first_policy(run, solver)
+        for step in range(len(run.timeline)):
+            enter_step(run, step)
+            begin_python_step(run, step)
+            for residual in _iterates(run, solver, step):
+                yield Iterate(step, residual)
+            scale = largest(run.work.value)
+            run.bellman_residual(Tolerance(0.0, 0.0), scale)  # It locates the switch points.
+            relative = np.abs(residual).max() / max(scale, 1.0)
+            keep_step(run.system, run.work, run.record, step, relative, run.timeline.instant[step])
+            check_step_size(run, step + 1)
+            run.checkpoint(step + 1)

@@ -1,111 +1,123 @@
-"""One solve in progress: its working arrays, and the record that becomes a Solution."""
+"""One solve in progress: its tables, its unknowns, and the record of its finished steps."""
 
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from .._base.arrays import Array
 from .._base.errors import InputError, SolveError, shown
 from .._base.limits import Watch, count, enforce
-from .._discretise.discontinuities import breaks
-from .._discretise.grid import Mesh
-from .._discretise.obstacles import targets
-from .._discretise.scheme import Scheme
-from .._kernels.layout import BLOCK, GIVEN, JUMP, WAIT, Record, Work
-from .._problem.coefficient import Array
-from .._problem.problem import CHOICES, CONTROLS, stationary
-from .._results.solution import Solution
+from .._base.team import Team
+from .._base.threads import thread_count
+from .._discretise.obstacles import given_nodes
+from .._discretise.payoffs import terminal_value
+from .._discretise.placement import regimes
+from .._discretise.scheme import Scheme, Tables
+from .._kernels.layout import Decided, Record, Search, Switches, Tolerance, Work
+from .._kernels.policy import (
+    NO_SEARCH,
+    Residual,
+    bellman_residual,
+    improve_decisions,
+    largest,
+    remember_decisions,
+)
+from .._problem.problem import stationary
 
 Keep = int | Sequence[float] | None
-_KEPT_SLICES, _KEPT_CELLS = 101, 1_000_000
-_CURVE_CELLS = 4_000_000
+_KEPT_SLICES, _KEPT_CELLS = 101, 1_000_000  # By default; fewer slices where they are large.
+_KEPT_DATE_CELLS = 4_000_000  # Each date's slice is kept too, if they all fit in this many cells.
+_OVERFLOW = 1e150
+_SPARE_ITERATIONS = 150  # Beyond the two for each node along the axes that a boundary may need.
+# Below this many nodes, handing a kernel to another thread takes about as long as running it.
+SHARED_NODES = 12_000
+_PIECES_PER_THREAD = 4  # Searches cost more at some nodes than at others.
 
 
-def _work(scheme: Scheme) -> Work:
-    nodes, offsets = scheme.mesh.nodes, scheme.stencil.offsets
-    margin = max(offsets)
-    padded = np.zeros(nodes + 2 * margin)
-    value = padded[margin:-margin]
-    value[:] = scheme.terminal().ravel()
-    choices = int(np.prod(scheme.mesh.counts(CHOICES)))
-    plain = ("last", "older", "before", "shift", "rhs", "excess", "diagonal", "gain")
-    indices = ("control", "choice", "best_control", "best_choice")
-    return Work(
-        padded=padded,
-        value=value,
-        action=np.zeros(nodes, np.int8),
-        terms=np.empty((len(offsets) + 2, nodes)),
-        jump=np.full(nodes, -np.inf),
-        scratch=np.empty(max(nodes, choices, 2 * BLOCK)),
-        **{name: np.zeros(nodes) for name in plain},
-        **{name: np.zeros(nodes, np.int32) for name in indices},
-    )
+class Span(NamedTuple):
+    """The nodes from `first` up to `end`."""
 
-
-def _kept_steps(scheme: Scheme, keep: Keep) -> Array:
-    """The steps to keep, in ascending time. The one for t = 0 is always among them."""
-    last, horizon = scheme.steps - 1, scheme.mesh.problem.horizon
-    if keep is None:
-        keep = min(_KEPT_SLICES, max(3, _KEPT_CELLS // scheme.mesh.nodes))
-    if isinstance(keep, Real | str):
-        number = min(max(count(keep, "keep", 1) - 1, 1), scheme.steps)  # One slice is T's own.
-        even = np.arange(1, number + 1) / number
-        spread = even if scheme.second_order else (even + even**2) / 2
-        steps = np.arange(number) + np.round(spread * (scheme.steps - number))
-    else:
-        times = np.asarray(keep, dtype=float)
-        if not ((times >= 0) & (times <= horizon)).all():
-            raise InputError(f"keep is {shown(keep)}. Give times from 0 to {horizon:g}.", "keep")
-        steps = np.round(np.interp(-times, -scheme.times, np.arange(scheme.steps)))
-    return np.array(sorted({last, *steps.astype(int).tolist()}, reverse=True))
+    first: int
+    end: int
 
 
 class Run:
+    """`work` holds the latest step's value and actions, and `tables` its decisions."""
+
     def __init__(self, scheme: Scheme, keep: Keep, watch: Watch) -> None:
         self.scheme, self.mesh, self.watch = scheme, scheme.mesh, watch
+        self.timeline, nodes = scheme.timeline, scheme.mesh.nodes
         self.kept = _kept_steps(scheme, keep)
-        nodes, single = self.mesh.nodes, len(self.mesh.axes) == 1
-        shape = (len(self.kept) + (not stationary(self.mesh.problem)), nodes)
-        enforce(watch.limits, "table", 2 * shape[0] * nodes, "keep", "Keep fewer time slices.")
-        self.work = _work(scheme)
-        slot = np.full(scheme.steps, -1)
-        slot[self.kept] = np.arange(len(self.kept))
-        self.record = Record(
-            slot=slot,
-            value=np.empty(shape),
-            obstacle=np.empty(shape),
-            action=np.zeros(shape, np.int8),
-            control=np.zeros(shape, np.int32),
-            choice=np.zeros(shape, np.int32),
-            iterations=np.zeros(scheme.steps, np.int64),
-            residual=np.zeros(scheme.steps),
-            nodes=self.mesh.axes[0] if single else np.empty(0),
-            switches=np.empty(((nodes + 2 * scheme.steps) * single, 4)),
-            filled=np.zeros(1, np.int64),
-        )
-        # At T nothing is left to decide. Any other last slice is overwritten by its step.
-        self.record.value[-1], self.record.obstacle[-1] = self.work.value, -np.inf
-        self._switches = [np.empty((0, 4))]
+        slices = len(self.kept) + (not stationary(self.mesh.problem))
+        enforce(watch.limits, "table", 2 * slices * nodes, "keep", "Keep fewer time slices.")
+        self.tables = Tables(scheme)
+        self.system = self.tables.system
+        self.work = _allocate_work(scheme)
+        self.record = _allocate_record(self, slices)
+        self.switches: list[Switches] = []
+        self.growth = 0.0  # The fastest rate at which the value has been seen to grow by itself.
+        self.could_jump = self.could_stop = False
+        self.team = Team(thread_count(watch.limits) if nodes >= SHARED_NODES else 1)
+        self.benches = [self.tables.workbench() for _ in range(self.team.size)]
+        pieces = 1 if self.team.size == 1 else _PIECES_PER_THREAD * self.team.size
+        ends = np.linspace(0, nodes, pieces + 1).astype(int).tolist()
+        self._pieces = list(map(Span, ends, ends[1:]))
 
     @property
     def value(self) -> Array:
         """The latest step's value, in the states' order."""
         return self.mesh.unflatten(self.work.value)[0]
 
+    def improve_decisions(self, effort: int, turn: int, slack: float, rewrite: bool) -> bool:
+        """Maximises over the controls and the choices. Returns whether a row may have changed."""
+        system, work, scale = self.system, self.work, largest(self.work.value)
+        remember_decisions(system, effort)
+
+        def piece(span: Span, member: int) -> bool:
+            bench = self.benches[member].bench
+            return improve_decisions(
+                system, work, bench, effort, turn, slack, scale, rewrite, *span
+            )
+
+        changed = any(self.team.map(piece, self._pieces))
+        self.raise_held_errors()
+        return changed
+
+    def write_rows(self) -> None:
+        """Brings the rows up to date with the tables and the bends, under the same decisions."""
+        self.improve_decisions(NO_SEARCH, 0, 0.0, rewrite=True)
+
+    def bellman_residual(self, tolerance: Tolerance, scale: float) -> Residual:
+        parts = self.team.map(
+            lambda span, _: bellman_residual(self.system, self.work, tolerance, scale, *span),
+            self._pieces,
+        )
+        switches, improvable, residuals = zip(*parts, strict=True)
+        return Residual(sum(switches), sum(improvable), max(residuals))
+
+    def raise_held_errors(self) -> None:
+        for bench in self.benches:
+            bench.raise_held_error()
+
     def checkpoint(self, step: int) -> None:
         """Between kernel calls, with `step` the next to finish: fails loudly, and reports."""
         record, value = self.record, self.work.value
-        self._switches.append(self._on_breaks(record.switches[: record.filled[0]].copy()))
-        record.filled[0] = 0
-        current = min(step, self.scheme.steps - 1)
-        when = f"at t = {self.scheme.times[current]:.6g}"
-        if not np.abs(value).max() < 1e150:
+        self.raise_held_errors()
+        if filled := record.filled[0]:
+            self.switches.append(Switches(*(column[:filled].copy() for column in record.switches)))
+            record.filled[0] = 0
+        current = min(step, len(self.timeline) - 1)
+        when = f"at t = {self.timeline.times[current]:.6g}"
+        if not largest(value) < _OVERFLOW:
             raise SolveError(
-                f"The value overflows {when}, {self.mesh.where(~(np.abs(value) < 1e150))}. "
+                f"The value overflows {when}, {self.mesh.where(~(np.abs(value) < _OVERFLOW))}. "
                 "Shorten the horizon, raise the discount or rescale the rewards."
             )
-        if step == current and record.iterations[step] > 100 + 2 * sum(self.mesh.shape):
+        if step == current and record.iterations[step] > _SPARE_ITERATIONS + 2 * sum(
+            self.mesh.shape
+        ):
             moves = np.abs(value - self.work.before)
             raise SolveError(
                 f"Policy iteration did not converge {when} in {record.iterations[step]} "
@@ -113,88 +125,68 @@ class Run:
                 f"{self.mesh.where(moves == moves.max())}. Impulses that cost almost nothing are "
                 "the likely cause: give them a fixed cost, or try another grid."
             )
-        self.watch.tick(step / self.scheme.steps)
-
-    def _on_breaks(self, rows: Array) -> Array:
-        """Beside a jump of the model's own there is no smooth fit: the jump is the switch point."""
-        x, problem = self.mesh.axes[0], self.mesh.problem
-        if len(rows) and (places := breaks(problem, *problem.states)):
-            waiting = x[np.searchsorted(x, rows[:, 2]) - rows[:, 3].astype(int)]
-            for end in (waiting, rows[:, 2]):
-                np.copyto(rows[:, 1], end, where=np.isin(end, places))
-        return rows
-
-    def solution(self) -> Solution:
-        mesh, record, problem = self.mesh, self.record, self.mesh.problem
-        times = self.scheme.times[self.kept]
-        if not stationary(problem):
-            times = np.append(times, problem.horizon)
-        record.action[: len(self.kept), self.scheme.tables(-1, self.watch)[1].given] = GIVEN
-        curves, nodes, sides = self._switch_curves()
-        return Solution(
-            states=tuple(problem.states),
-            axes=mesh.axes,
-            horizon=float(problem.horizon),
-            discount=float("nan") if callable(problem.discount) else float(problem.discount),
-            times=times,
-            values=mesh.unflatten(record.value),
-            obstacle=mesh.unflatten(record.obstacle),
-            actions=mesh.unflatten(record.action),
-            **_policy(mesh, record, self.scheme.times[self.kept]),
-            step_times=self.scheme.times[::-1],
-            iterations=record.iterations[::-1],
-            switch_curves=curves,
-            switch_nodes=nodes,
-            switch_sides=sides,
-            switch_points=self.switch_points(),
-            residual=float(record.residual.max()),
-            at=np.array([problem.at]),
-        )
-
-    def near_landings(self, points: Array) -> Array:
-        """With one state, which points lie within two cells of where a kept slice's jumps land."""
-        (table,) = _policy(self.mesh, self.record, self.scheme.times[self.kept])["targets"].values()
-        nodes = self.mesh.axes[0]
-        hits = np.bincount(np.searchsorted(nodes, table[np.isfinite(table)]), minlength=len(nodes))
-        return np.convolve(hits, np.ones(5))[2:][np.searchsorted(nodes, points)] > 0
-
-    def switch_points(self) -> list[float]:
-        return sorted(self.switches()[:, 0].tolist())
-
-    def switches(self) -> Array:
-        """The interior ones at t = 0, as rows of (switch point, acting node, side)."""
-        rows, x = np.concatenate(self._switches), self.mesh.axes[0]
-        wanted = (rows[:, 0] == self.scheme.steps - 1) & (rows[:, 2] > x[0]) & (rows[:, 2] < x[-1])
-        return rows[wanted, 1:]
-
-    def _switch_curves(self) -> tuple[Array, Array, Array]:
-        rows, steps = np.concatenate(self._switches), self.scheme.steps
-        step = rows[:, 0].astype(int)
-        counts = np.bincount(step, minlength=steps)
-        column = np.arange(len(rows)) - (np.cumsum(counts) - counts)[step]
-        width = min(counts.max(), max(4, _CURVE_CELLS // steps))
-        table, fits = np.full((3, steps, width), np.nan), column < width
-        table[:, steps - 1 - step[fits], column[fits]] = rows[fits, 1:].T
-        return table[0], table[1], np.where(np.isnan(table[2]), 0, table[2]).astype(np.int8)
+        self.watch.tick(step / len(self.timeline))
 
 
-def _policy(mesh: Mesh, record: Record, times: Array) -> dict[str, Any]:
-    """The values behind the record's control and choice numbers, for each solved slice."""
-    solved = (len(times), *mesh.shape)
-    env = mesh.env(times.reshape(-1, *[1] * len(mesh.shape)))
-    action = record.action[: len(times)].reshape(solved)
-
-    def where(values: dict[str, Array], wanted: int) -> dict[str, Array]:
-        tables = {name: np.full((len(record.value), *mesh.shape), np.nan) for name in values}
-        for name, table in tables.items():
-            np.copyto(table[: len(times)], values[name], where=action == wanted)
-        return {name: mesh.unflatten(table) for name, table in tables.items()}
-
-    controls = mesh.pick(CONTROLS, record.control[: len(times)].reshape(solved), env)
-    choices = mesh.pick(CHOICES, record.choice[: len(times)].reshape(solved), env)
-    landings = targets(mesh, env | choices) if mesh.problem.impulse else {}
-    return {
-        "controls": where(controls, WAIT),
-        "choices": where(choices, JUMP),
-        "targets": where(landings, JUMP),
+def _allocate_work(scheme: Scheme) -> Work:
+    nodes = scheme.mesh.nodes
+    fields = np.zeros((1 + len(scheme.mesh.axes), nodes + 2))
+    fields[0, 1:-1] = terminal_value(scheme.mesh)
+    special: dict[str, Array] = {
+        "fields": fields,
+        "value": fields[0, 1:-1],
+        "action": np.zeros(nodes, np.int8),
     }
+    return Work(
+        **special, **{name: np.zeros(nodes) for name in Work._fields if name not in special}
+    )
+
+
+def _allocate_record(run: Run, slices: int) -> Record:
+    mesh, steps = run.mesh, len(run.timeline)
+    slot = np.full(steps, -1)
+    slot[run.kept] = np.arange(len(run.kept))
+    one_continuous = len(mesh.axes) - len(regimes(mesh.problem)) == 1
+    room = (mesh.nodes + 2 * steps) * one_continuous
+
+    def decided(search: Search) -> Decided:
+        options, continua, nodes = search.best.shape
+        option = np.zeros((len(run.kept), nodes * (options > 1)), np.int32)
+        return Decided(option, np.zeros((len(run.kept), continua, nodes)))
+
+    return Record(
+        slot=slot,
+        value=np.empty((slices, mesh.nodes)),
+        obstacle=np.empty((slices, mesh.nodes)),
+        action=np.zeros((slices, mesh.nodes), np.int8),
+        controls=decided(run.system.controls),
+        choices=decided(run.system.choices),
+        iterations=np.zeros(steps, np.int64),
+        residual=np.zeros(steps),
+        axis=mesh.axes[mesh.order[-1]] if one_continuous else np.empty(0),
+        given=mesh.flat(given_nodes(mesh)).copy(),
+        switches=Switches(*np.empty((len(Switches._fields), room))),
+        filled=np.zeros(1, np.int64),
+    )
+
+
+def _kept_steps(scheme: Scheme, keep: Keep) -> Array:
+    """The steps to keep, in ascending time. The one for t = 0 is always among them."""
+    line, horizon = scheme.timeline, scheme.mesh.problem.horizon
+    listed = np.flatnonzero(line.shown)
+    total, dated = len(listed), np.empty(0, int)
+    if keep is None:
+        keep = min(_KEPT_SLICES, max(3, _KEPT_CELLS // scheme.mesh.nodes))
+        if line.instant.sum() * scheme.mesh.nodes <= _KEPT_DATE_CELLS:
+            dated = np.flatnonzero(line.instant[listed])
+    if isinstance(keep, Real | str):
+        number = min(max(count(keep, "keep", 1) - 1, 1), total)  # One slice is T's own.
+        even = np.arange(1, number + 1) / number
+        spread = even if scheme.second_order else (even + even**2) / 2
+        chosen = np.arange(number) + np.round(spread * (total - number))
+    else:
+        times = np.asarray(keep, dtype=float)
+        if not ((times >= 0) & (times <= horizon)).all():
+            raise InputError(f"keep is {shown(keep)}. Give times from 0 to {horizon:g}.", "keep")
+        chosen = np.round(np.interp(-times, -line.times[listed], np.arange(total)))
+    return listed[sorted({total - 1, *chosen.astype(int).tolist(), *dated.tolist()}, reverse=True)]

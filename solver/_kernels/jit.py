@@ -55,13 +55,26 @@ class Locator(UserProvidedCacheLocator):
 def _compile(function: Callable[..., Any], **options: Any) -> Any:
     """Serial and without the GIL: numba's own thread pools do not survive a fork.
 
-    Infinity marks what is not allowed, so the fast-math flag that rules it out stays off.
+    Infinity marks what is not allowed, and a user's formula may give NaN, so the fast-math flags
+    that rule those out stay off.
     Kernels allocate nothing, so reference counting is off too: on tuples of twenty arrays it cost
     as much as the arithmetic. numba has no public switch for that, only `_nrt`.
     """
     njit: Any = numba.njit
     flags = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-    return njit(function, fastmath={"nnan", "nsz", "contract"}, **flags, **options)
+    dispatcher = njit(function, fastmath={"nsz", "contract"}, **flags, **options)
+    _ignore_constants(dispatcher)
+    return dispatcher
+
+
+def _ignore_constants(dispatcher: Any) -> None:
+    """numba would compile a function again for each constant that a caller passes to it."""
+    compile_signature = dispatcher.compile
+    dispatcher.compile = lambda signature: compile_signature(_plain(signature))
+
+
+def _plain(signature: Any) -> tuple[Any, ...]:
+    return tuple(map(numba.types.unliteral, getattr(signature, "args", signature)))
 
 
 def _forgive_cache_faults(dispatcher: Any) -> None:
@@ -69,7 +82,7 @@ def _forgive_cache_faults(dispatcher: Any) -> None:
     function, through_cache = dispatcher.py_func, dispatcher.compile
 
     def compile_signature(signature: Any) -> Any:
-        arguments = tuple(getattr(signature, "args", signature))
+        arguments = _plain(signature)
         for _ in range(2):
             try:
                 through_cache(signature)

@@ -1,16 +1,42 @@
-"""Setting up a time step, and policy improvement.
+"""Policy improvement: the best reply to a value, and the test of whether it gains.
 
-A node changes its policy only for a strict gain. From an evaluated policy that rule closes a cycle
+A node changes its action only for a strict gain. From an evaluated policy, that rule closes a cycle
 of impulses only if the cycle pays, so ties cannot make a singular matrix.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .jit import inner, kernel
-from .layout import DECAY, JUMP, REWARD, STOP, TINY, WAIT, Array, Generator, Obstacles, Work
-from .search import search_controls, search_impulses
+from .jit import inner, kernel, unsigned
+from .layout import (
+    ABOVE,
+    BELOW,
+    FAR,
+    IMPULSE,
+    SCAN,
+    STOP,
+    WAIT,
+    Array,
+    Bench,
+    Rows,
+    System,
+    Tolerance,
+    Work,
+)
+from .maximise import maximise, noise, write_rows
+from .time_step import refresh_diagonal
 
-_ROUNDING = 4e-15
+NO_SEARCH = -1  # As an effort: keep the decisions, and only write their rows again.
+_STALL = 8.0  # A value that moves by less than this many times its rounding has not moved.
+
+
+class Residual(NamedTuple):
+    """What the best reply to a value would gain."""
+
+    switches: int  # Nodes at which another action gains.
+    improvable: int  # Nodes at which a new control or choice gains under the same action.
+    largest: float  # The largest residual of the inequality, in units of the value.
 
 
 @kernel
@@ -23,116 +49,162 @@ def largest(values: Array) -> float:
 
 
 @inner
-def _best_row(table: Array, column: int) -> int:
-    best = 0
-    for row in range(len(table)):
-        if table[row, column] > table[best, column]:
-            best = row
-    return best
-
-
-@inner
-def _set_control(generator: Generator, work: Work, i: int, control: int) -> None:
-    work.control[i] = control
-    weights = 0.0
-    for k in range(generator.first.size):
-        work.terms[k, i] = generator.rows[generator.first[k] + control * generator.varies[k], i]
-        if k < generator.offsets.size:
-            weights += work.terms[k, i]
-    work.excess[i] = work.shift[i] + work.terms[DECAY, i]
-    work.diagonal[i] = work.excess[i] + weights
+def larger(a: float, b: float) -> float:
+    return a if a > b else b
 
 
 @kernel
-def adopt(generator: Generator, obstacles: Obstacles, work: Work) -> None:
-    """Fits the policy to new tables: what they forbid gives way to something that they allow."""
-    rewards = generator.rows[generator.first[REWARD] :]
-    for i in range(work.value.size):
-        control = work.control[i]
-        if rewards[control, i] == -np.inf:
-            control = _best_row(rewards, i)
-        _set_control(generator, work, i, control)
-        can_stop = obstacles.floor[i] > -np.inf
-        if work.action[i] == JUMP and obstacles.reward[work.choice[i], i] == -np.inf:
-            work.action[i] = WAIT
-        if work.action[i] == STOP and not can_stop:
-            work.action[i] = WAIT
-        if work.action[i] == WAIT and rewards[control, i] == -np.inf:
-            work.action[i] = STOP if can_stop else JUMP
-            if not can_stop:
-                work.choice[i] = _best_row(obstacles.reward, i)
-    for i in obstacles.given:
-        work.action[i] = STOP
+def remember_decisions(system: System, effort: int) -> None:
+    """A scan reads other nodes' decisions from a copy, so that their order does not matter."""
+    for search in (system.controls, system.choices):
+        options, size, nodes = search.best.shape
+        for option in range(options if effort >= SCAN else 0):
+            for d in range(size):
+                best, earlier = search.best[option, d], search.earlier[option, d]
+                for i in range(nodes):
+                    earlier[i] = best[i]
 
 
 @kernel
-def begin_step(generator: Generator, work: Work, rule: Array) -> bool:
-    """Turns the value into history, and says whether the matrix changed.
+def improve_decisions(
+    system: System,
+    work: Work,
+    bench: Bench,
+    effort: int,
+    turn: int,
+    slack: float,
+    scale: float,
+    rewrite: bool,
+    first: int,
+    end: int,
+) -> bool:
+    """Maximises over controls and choices at these nodes. Returns whether any row may have changed.
 
-    `rule` holds 1/δt and BDF2's three weights. BDF2 is not monotone, so a node uses it only if
-    its last control left it smooth.
+    With `rewrite`, rows are written even where no decision changed, as new bends or tables need.
     """
-    euler, new, recent, old = rule[0], rule[1], rule[2], rule[3]
-    value, last, older, shift, rhs = work.value, work.last, work.older, work.shift, work.rhs
-    changes = 0
+    changed, lanes = False, bench.nodes.size
+    for search, rows in ((system.controls, system.waiting), (system.choices, system.impulse)):
+        searches = effort != NO_SEARCH and len(search.objective.code) > 0
+        writes = rewrite and len(search.rows.code) > 0
+        for start in range(first, end if searches or writes else first, lanes):
+            count = min(lanes, end - start)
+            moved = searches and maximise(
+                search, bench, work, start, count, effort, turn, slack, scale
+            )
+            if moved or writes:
+                write_rows(search, rows, bench, work.fields, start, count)
+                changed = True
+    if changed or rewrite:
+        refresh_diagonal(system.waiting, work, first, end)
+    return changed
+
+
+@inner
+def has_one_target(rows: Rows) -> bool:
+    everywhere = True
+    for shared in rows.shared:
+        everywhere &= shared
+    return everywhere
+
+
+@inner
+def apply_impulse(rows: Rows, value: Array, first: int, out: Array) -> None:
+    """out = MV at the nodes from `first` on, under their current choices."""
+    reward, landed, everywhere = rows.reward[first:], 0.0, has_one_target(rows)
+    for slot in range(len(rows.weight) if everywhere else 0):
+        landed += rows.weight[slot, 0] * value[rows.column[slot, 0]]
+    for i in range(out.size):
+        out[i] = reward[i] + landed
+    for slot in range(0 if everywhere else len(rows.weight)):
+        weight, column = rows.weight[slot, first:], rows.column[slot, first:]
+        for i in range(out.size):
+            out[i] += weight[i] * value[unsigned(column[i])]
+
+
+@inner
+def _apply_generator(rows: Rows, work: Work, first: int, end: int) -> None:
+    gain, value = work.gain[first:end], work.value
+    below, here, above = work.fields[0, first:], value[first:], work.fields[0, first + 2 :]
+    down, up, reward = rows.weight[BELOW, first:], rows.weight[ABOVE, first:], rows.reward[first:]
+    rhs, excess = work.rhs[first:], work.excess[first:]
+    for i in range(gain.size):
+        moves = down[i] * (below[i] - here[i]) + up[i] * (above[i] - here[i])
+        gain[i] = reward[i] + moves + (rhs[i] - excess[i] * here[i])
+    for slot in range(FAR, len(rows.weight)):
+        weight, column = rows.weight[slot, first:], rows.column[slot, first:]
+        if rows.shared[slot]:
+            target = value[column[0]]
+            for i in range(gain.size):
+                gain[i] += weight[i] * (target - here[i])
+        else:
+            for i in range(gain.size):
+                gain[i] += weight[i] * (value[unsigned(column[i])] - here[i])
+
+
+@kernel
+def bellman_residual(
+    system: System, work: Work, tolerance: Tolerance, scale: float, first: int, end: int
+) -> Residual:
+    """Fills `gain` and `intervened` at these nodes, and counts the gains that are worth taking.
+
+    A gain counts if it is more than rounding and could move the value by more than the tolerance.
+    """
+    _apply_generator(system.waiting, work, first, end)
+    apply_impulse(system.impulse, work.value, first, work.intervened[first:end])
+    value, gain, action = work.value[first:end], work.gain[first:], work.action[first:]
+    diagonal, excess, residual = work.diagonal[first:], work.excess[first:], work.scratch[first:end]
+    intervened, stopping = work.intervened[first:], system.stopping[first:]
+    gains = 0
     for i in range(value.size):
-        older[i] = last[i]
-        last[i] = value[i]
-    if old == 0.0:
-        for i in range(value.size):
-            changes += shift[i] != euler
-            shift[i], rhs[i] = euler, euler * last[i] + TINY
-    else:
-        smooth, control = generator.smooth, work.control
-        for i in range(value.size):
-            second = smooth[np.uint32(control[i]), i]
-            changes += shift[i] != (new if second else euler)
-            shift[i] = new if second else euler
-            rhs[i] = (recent * last[i] - old * older[i] if second else euler * last[i]) + TINY
-    if changes:
-        excess, diagonal, decay = work.excess, work.diagonal, work.terms[DECAY]
-        for i in range(value.size):
-            excess[i] = shift[i] + decay[i]
-            diagonal[i] = excess[i]
-        for k in range(generator.offsets.size):
-            weight = work.terms[k]
-            for i in range(value.size):
-                diagonal[i] += weight[i]
-    return changes > 0
+        acting, rounding = larger(intervened[i], stopping[i]) - value[i], noise(value[i], scale)
+        gains += (gain[i] > rounding * diagonal[i] + tolerance.action * excess[i]) | (
+            acting > rounding + tolerance.action
+        )
+        residual[i] = larger(gain[i] / diagonal[i], acting)
+    switches, improvable = 0, 0
+    for i in range(value.size if gains else 0):
+        rounding, waits = noise(value[i], scale), action[i] == WAIT
+        waiting, jumping = gain[i] - rounding * diagonal[i], intervened[i] - value[i] - rounding
+        switches += ~waits & (waiting > tolerance.action * excess[i])
+        switches += (action[i] != IMPULSE) & (jumping > tolerance.action)
+        switches += (action[i] != STOP) & (stopping[i] - value[i] > rounding + tolerance.action)
+        improvable += waits & (waiting > tolerance.decision * abs(excess[i]))
+        improvable += (action[i] == IMPULSE) & (jumping > tolerance.decision)
+    return Residual(switches, improvable, largest(residual))
 
 
 @inner
-def _noise(value: float, scale: float) -> float:
-    return _ROUNDING * (abs(value) + 1e-3 * scale) + 1e20 * TINY
-
-
-@inner
-def _widen(obstacles: Obstacles, work: Work, scale: float, slack: float, direction: int) -> None:
+def _brennan_schwartz_sweep(
+    system: System, work: Work, scale: float, slack: float, direction: int
+) -> None:
     """Lets each waiting stretch grow along its line for as long as that gains.
 
     Plain improvement frees one node an iteration, as only the first acting node sees that waiting
-    is better. Eliminating along the stretch (as Brennan and Schwartz do) tells the next node what
+    is better. Eliminating along the stretch, as Brennan and Schwartz do, tells the next node what
     the stretch would then be worth: the correction behind it is `lift` + `share` × its own.
     """
     nodes, value, action, gain = work.value.size, work.value, work.action, work.gain
-    behind, ahead = work.terms[(1 - direction) // 2], work.terms[(1 + direction) // 2]
-    diagonal, excess, jump, floor = work.diagonal, work.excess, work.jump, obstacles.floor
+    weight, diagonal, excess = system.waiting.weight, work.diagonal, work.excess
+    behind, ahead = weight[BELOW], weight[ABOVE]
+    if direction < 0:
+        behind, ahead = ahead, behind
+    intervened, stopping = work.intervened, system.stopping
     lift, share, open_end = 0.0, 0.0, False
     for step in range(nodes):
-        i = step if direction > 0 else nodes - 1 - step
+        i = unsigned(step if direction > 0 else nodes - 1 - step)
+        j = unsigned(step + 1 if direction > 0 else nodes - 2 - step)
         if action[i] != WAIT and not open_end:
-            if step + 1 < nodes and action[i + direction] == WAIT:
-                lift, share = max(jump[i], floor[i]) - value[i], 0.0
+            if step + 1 < nodes and action[j] == WAIT:
+                lift, share = larger(intervened[i], stopping[i]) - value[i], 0.0
             continue
         inverse = 1.0 / (diagonal[i] - behind[i] * share)
         lift, share = (gain[i] + behind[i] * lift) * inverse, ahead[i] * inverse
         open_end = True
         if action[i] != WAIT:
-            acting, beyond = max(jump[i], floor[i]) - value[i], 0.0
-            if step + 1 < nodes and action[i + direction] != WAIT:
-                j = i + direction
-                beyond = max(jump[j], floor[j]) - value[j]
-            margin = _noise(value[i], scale) + slack * excess[i] * inverse
+            acting, beyond = larger(intervened[i], stopping[i]) - value[i], 0.0
+            if step + 1 < nodes and action[j] != WAIT:
+                beyond = larger(intervened[j], stopping[j]) - value[j]
+            margin = noise(value[i], scale) + slack * excess[i] * inverse
             if lift + share * beyond > acting + margin:
                 action[i] = WAIT
             else:
@@ -140,57 +212,31 @@ def _widen(obstacles: Obstacles, work: Work, scale: float, slack: float, directi
 
 
 @kernel
-def assess(
-    generator: Generator, obstacles: Obstacles, work: Work, slack: float
-) -> tuple[bool, float]:
-    """Finds the best replies to the value. Returns whether any gains, and the QVI's residual.
-
-    A gain counts if it passes rounding and could move the value by more than `slack`.
-    """
-    search_controls(generator, work)
-    search_impulses(obstacles, work)
-    value, gain, diagonal, excess = work.value, work.gain, work.diagonal, work.excess
-    jump, floor, residual = work.jump, obstacles.floor, work.scratch[: work.value.size]
-    scale, gains = largest(value), 0
+def improve_actions(system: System, work: Work, slack: float, scale: float) -> bool:
+    """Gives each node the action that gains most. Returns whether any changed."""
+    value, gain, action = work.value, work.gain, work.action
+    diagonal, excess, intervened = work.diagonal, work.excess, work.intervened
+    stopping, changes, boundary_moves = system.stopping, 0, 0
     for i in range(value.size):
-        acting, noise = max(jump[i], floor[i]) - value[i], _noise(value[i], scale)
-        gains += (gain[i] > noise * diagonal[i] + slack * excess[i]) | (acting > noise + slack)
-        residual[i] = max(gain[i] / diagonal[i], acting)
-    return gains > 0, largest(residual) / max(scale, 1.0)
-
-
-@kernel
-def improve(generator: Generator, obstacles: Obstacles, work: Work, slack: float) -> bool:
-    """Takes up the gains that `assess` found. Returns whether the policy changed."""
-    value, gain, action, choice = work.value, work.gain, work.action, work.choice
-    diagonal, excess, jump, floor = work.diagonal, work.excess, work.jump, obstacles.floor
-    control, best_control, best_choice = work.control, work.best_control, work.best_choice
-    scale, changed, moved = largest(value), False, False
-    for i in range(value.size):
-        noise = _noise(value[i], scale)
-        waits = gain[i] > noise * diagonal[i] + slack * excess[i]
-        if best_control[i] != control[i] and (waits or action[i] != WAIT) and gain[i] > -np.inf:
-            _set_control(generator, work, i, best_control[i])
-            changed |= action[i] == WAIT
-        acting = max(jump[i], floor[i]) - value[i]
-        if acting > noise + slack and not (waits and gain[i] > acting * diagonal[i]):
-            wanted = JUMP if jump[i] > floor[i] else STOP
-            changed |= action[i] != wanted or (wanted == JUMP and choice[i] != best_choice[i])
-            moved |= action[i] == WAIT
-            action[i], choice[i] = wanted, best_choice[i]
-        elif waits and action[i] != WAIT:
-            action[i], changed, moved = WAIT, True, True
-    if moved:
+        rounding, held = noise(value[i], scale), action[i]
+        waits = gain[i] > rounding * diagonal[i] + slack * excess[i]
+        acting = larger(intervened[i], stopping[i]) - value[i]
+        acts = (acting > rounding + slack) & ~(waits & (gain[i] > acting * diagonal[i]))
+        best = IMPULSE if intervened[i] > stopping[i] else STOP
+        best = best if acts else WAIT if waits else held
+        changes += best != held
+        boundary_moves += (best == WAIT) != (held == WAIT)
+        action[i] = best
+    if boundary_moves:
         for direction in (1, -1):
-            _widen(obstacles, work, scale, slack, direction)
-    return changed
+            _brennan_schwartz_sweep(system, work, scale, slack, direction)
+    return changes > 0
 
 
 @kernel
-def stalled(work: Work) -> bool:
-    """Whether the latest evaluation moved the value by rounding alone, as when policies tie."""
-    value, before = work.value, work.before
-    scale, moves = largest(value), 0
+def has_moved(work: Work, slack: float, scale: float) -> bool:
+    """Whether the latest evaluation moved the value by more than `slack` and rounding."""
+    value, before, moves = work.value, work.before, 0
     for i in range(value.size):
-        moves += abs(value[i] - before[i]) > 8.0 * _noise(value[i], scale)
-    return moves == 0
+        moves += abs(value[i] - before[i]) > _STALL * noise(value[i], scale) + slack
+    return moves > 0

@@ -1,7 +1,9 @@
-"""Policy evaluation in any dimension: Gauss–Seidel over whole lines, under BiCGSTAB.
+"""A policy's matrix, whose rows may reach any node, and Gauss–Seidel sweeps over its lines.
 
-Lines run along the axis with the most diffusion and are solved exactly. Where drift and impulses
-cross them in one direction only, one sweep is a direct solve.
+Lines run along the axis that is last in memory, and each is solved exactly. Where drift and
+impulses cross them in one direction only, one sweep is a direct solve.
+
+Every kernel here works on the nodes from `first` to `end`, so that two threads can share a grid.
 """
 
 from typing import NamedTuple
@@ -9,205 +11,209 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import inner, kernel, unsigned
-from .layout import JUMP, REWARD, STOP, WAIT, Array, Generator, Obstacles, Work
-from .policy import largest
-from .search import corner
+from .layout import ABOVE, BELOW, FAR, IMPULSE, STOP, WAIT, Array, Rows, System, Work
 
 
-class System(NamedTuple):
-    """A policy's equations, with each line eliminated in advance.
+class PolicyMatrix(NamedTuple):
+    """A v = constant, for the current actions and decisions. Row i of A v is
 
-    Row i reads v[i] = constant[i] + lower[i] d[i−1] + upper[i] v[i+1] + Σ weight · v[column],
-    where d[i] = v[i] − upper[i] v[i+1], and the sum covers entries pointer[i] to pointer[i+1].
+        diagonal[i] v[i] − below[i] v[i−1] − above[i] v[i+1] − Σ weight · v[column].
+
+    The sum has entries[i] terms. Those of one line follow each other, from its first node's number
+    times `slots` on.
     """
 
-    length: int  # Nodes in a line.
-    constant: Array
-    lower: Array
-    upper: Array
-    pointer: Array
+    length: int  # The nodes in a line.
+    slots: int
+    diagonal: Array
+    below: Array
+    above: Array
+    entries: Array
     column: Array
     weight: Array
-    vectors: Array  # BiCGSTAB's.
+    constant: Array
+    inverse: Array  # 1 / pivot, in the elimination of each line on its own
 
 
-def allocate(nodes: int, length: int, entries: int) -> System:
-    return System(
-        length,
-        np.empty(nodes),
-        np.empty(nodes),
-        np.empty(nodes),
-        np.zeros(nodes + 1, np.uint32),
-        np.empty(nodes * entries, np.uint32),
-        np.empty(nodes * entries),
-        np.empty((5, nodes)),
+def allocate(system: System, length: int) -> PolicyMatrix:
+    nodes = system.stopping.size
+    slots = max(len(system.waiting.weight) - FAR, len(system.impulse.weight))
+    plain = ("diagonal", "below", "above", "constant", "inverse")
+    return PolicyMatrix(
+        length=length,
+        slots=slots,
+        entries=np.zeros(nodes, np.uint16),
+        column=np.empty(nodes * slots, np.uint32),
+        weight=np.empty(nodes * slots),
+        **{name: np.empty(nodes) for name in plain},
     )
 
 
 @kernel
-def find_trapped(obstacles: Obstacles, work: Work, trapped: Array) -> bool:
+def find_trapped(rows: Rows, action: Array, trapped: Array) -> bool:
     """Marks the nodes from which the policy would jump for ever. Returns whether there are any."""
-    nodes, cell, fraction, strides = (
-        trapped.size,
-        obstacles.cell,
-        obstacles.fraction,
-        obstacles.strides,
-    )
-    choice, left = work.choice, 0
+    nodes, left = trapped.size, 0
     for i in range(nodes):
-        trapped[i] = work.action[i] == JUMP
+        trapped[i] = action[i] == IMPULSE
         left += trapped[i]
     ascending, freed = True, 1
     while left and freed:
         freed = 0
         for step in range(nodes):
-            i = step if ascending else nodes - 1 - step
-            if trapped[i]:
-                z, column = choice[i], min(i, cell.shape[1] - 1)
-                for bits in range(1 << strides.size):
-                    offset, weight = corner(fraction, strides, z, column, bits)
-                    if weight > 0.0 and not trapped[cell[z, column] + offset]:
-                        trapped[i] = False
-                        freed += 1
-                        break
+            i = unsigned(step if ascending else nodes - 1 - step)
+            for slot in range(len(rows.weight) if trapped[i] else 0):
+                if rows.weight[slot, i] > 0.0 and not trapped[unsigned(rows.column[slot, i])]:
+                    trapped[i] = False
+                    freed += 1
+                    break
         left, ascending = left - freed, not ascending
     return left > 0
 
 
 @kernel
-def assemble(generator: Generator, obstacles: Obstacles, work: Work, system: System) -> float:
-    """Fills the system. Returns how much the coupling between lines can magnify an error."""
-    cell, fraction, strides = obstacles.cell, obstacles.fraction, obstacles.strides
-    action, terms, offsets, excess = work.action, work.terms, generator.offsets, work.excess
-    columns, weights, pointer = system.column, system.weight, system.pointer
-    constants, lowers, uppers = system.constant, system.lower, system.upper
-    entries, stiffness = 0, 1.0
-    for start in range(0, action.size, system.length):
-        end, upper = start + system.length, 0.0
-        for i in range(start, end):
-            first, down, up, diagonal = entries, 0.0, 0.0, 1.0
+def assemble(system: System, work: Work, matrix: PolicyMatrix, first: int, end: int) -> float:
+    """Fills the matrix. Returns how much the coupling between lines can magnify an error."""
+    waiting, impulse, action, excess = system.waiting, system.impulse, work.action, work.excess
+    columns, weights, stiffness = matrix.column, matrix.weight, 1.0
+    for start in range(first, end, matrix.length):
+        entry, last, upper = unsigned(start * matrix.slots), start + matrix.length - 1, 0.0
+        for node in range(start, last + 1):
+            i, own_first = unsigned(node), entry
+            below, above, diagonal, constant = 0.0, 0.0, 1.0, system.stopping[i]
             if action[i] == WAIT:
-                down, up, diagonal = terms[0, i], terms[1, i], work.diagonal[i]
-                constant = work.rhs[i] + terms[REWARD, i]
-                if diagonal - down - up > stiffness * excess[i]:
-                    stiffness = (diagonal - down - up) / excess[i]
-                for k in range(2, offsets.size):
-                    if terms[k, i] != 0.0:
-                        columns[entries], weights[entries] = i + offsets[k], terms[k, i]
-                        entries += 1
-            elif action[i] == STOP:
-                constant = obstacles.floor[i]
-            else:
-                z, column = work.choice[i], min(i, cell.shape[1] - 1)
-                constant = obstacles.reward[z, i]
-                for bits in range(1 << strides.size):
-                    offset, weight = corner(fraction, strides, z, column, bits)
-                    j = cell[z, column] + offset
-                    if j == i:
+                below, above, across = waiting.weight[BELOW, i], waiting.weight[ABOVE, i], 0.0
+                for slot in range(FAR, len(waiting.weight)):
+                    weight, column = waiting.weight[slot, i], waiting.column[slot, i]
+                    if weight != 0.0 and column != node:
+                        columns[entry], weights[entry] = column, weight
+                        entry, across = entry + unsigned(1), across + weight
+                diagonal = excess[i] + across + below + above
+                constant = work.rhs[i] + waiting.reward[i]
+                if abs(across) > (stiffness - 1.0) * abs(excess[i]):
+                    stiffness = 1.0 + abs(across / excess[i])
+            elif action[i] != STOP:
+                constant = impulse.reward[i]
+                for slot in range(len(impulse.weight)):
+                    weight, column = impulse.weight[slot, i], impulse.column[slot, i]
+                    if column == node:
                         diagonal -= weight
-                    elif j == i - 1 and i > start:
-                        down = weight
-                    elif j == i + 1 and j < end:
-                        up = weight
+                    elif column == node - 1 and node > start:
+                        below += weight
+                    elif column == node + 1 and node < last:
+                        above += weight
                     elif weight != 0.0:
-                        columns[entries], weights[entries] = j, weight
-                        entries += 1
-            inverse = 1.0 / (diagonal - down * upper)
-            upper = up * inverse
-            constants[i], lowers[i], uppers[i] = constant * inverse, down * inverse, upper
-            for entry in range(first, entries):
-                weights[entry] *= inverse
-            pointer[i + 1] = entries
+                        columns[entry], weights[entry] = column, weight
+                        entry += unsigned(1)
+            inverse = 1.0 / (diagonal - below * upper)
+            upper = above * inverse
+            matrix.diagonal[i], matrix.below[i], matrix.above[i] = diagonal, below, above
+            matrix.constant[i], matrix.inverse[i] = constant, inverse
+            matrix.entries[i] = entry - own_first
     return stiffness
 
 
 @inner
-def _sweep(system: System, x: Array, source: float, ascending: bool, scratch: Array) -> float:
+def _sweep(
+    matrix: PolicyMatrix,
+    x: Array,
+    source: float,
+    ascending: bool,
+    scratch: Array,
+    first: int,
+    end: int,
+) -> float:
     """Solves each line in turn, in place, and returns the largest move.
 
     With `source` 0 the constants are left out, which makes the sweep a linear map.
     """
-    length, columns, weights, move = system.length, system.column, system.weight, 0.0
-    lines = x.size // length
-    for count in range(lines):
-        start = (count if ascending else lines - 1 - count) * length
-        constant, lower, upper = system.constant[start:], system.lower[start:], system.upper[start:]
-        pointer, part, carried = system.pointer[start:], x[start:], 0.0
+    length, columns, weights, move = matrix.length, matrix.column, matrix.weight, 0.0
+    eliminated = scratch[first:]
+    for done in range(0, end - first, length):
+        start = first + done if ascending else end - length - done
+        constant, inverse = matrix.constant[start:], matrix.inverse[start:]
+        below, above, entries = matrix.below[start:], matrix.above[start:], matrix.entries[start:]
+        part, entry, carried = x[start:], unsigned(start * matrix.slots), 0.0
         for i in range(length):
-            total = source * constant[i]
-            for entry in range(pointer[i], pointer[i + 1]):
+            total, following = source * constant[i], entry + entries[i]
+            while entry < following:
                 total += weights[entry] * x[columns[entry]]
-            carried = lower[i] * carried + total
-            scratch[i] = carried
+                entry += unsigned(1)
+            carried = (below[i] * inverse[i]) * carried + total * inverse[i]
+            eliminated[i] = carried
         carried = 0.0
         for back in range(length):
             i = unsigned(length - 1 - back)
-            carried = upper[i] * carried + scratch[i]
-            move = max(move, abs(carried - part[i]))
+            carried = (above[i] * inverse[i]) * carried + eliminated[i]
+            change = abs(carried - part[i])
+            move = change if change > move else move
             part[i] = carried
     return move
 
 
 @inner
-def _combine(out: Array, a: Array, factor: float, b: Array) -> None:
-    for i in range(out.size):
-        out[i] = a[i] + factor * b[i]
-
-
-@inner
-def _dot(a: Array, b: Array) -> float:
-    even, odd = 0.0, a[-1] * b[-1] if a.size % 2 else 0.0
-    for half in range(a.size // 2):
-        even += a[2 * half] * b[2 * half]
-        odd += a[2 * half + 1] * b[2 * half + 1]
-    return even + odd
-
-
-@inner
-def _move(system: System, x: Array, source: float, out: Array, scratch: Array) -> None:
-    """out = x − (x after a sweep each way)."""
-    _combine(out, x, 0.0, x)
-    for ascending in (True, False):
-        _sweep(system, out, source, ascending, scratch)
-    _combine(out, x, -1.0, out)
+def _copy(source: Array, target: Array) -> None:
+    for i in range(target.size):
+        target[i] = source[i]
 
 
 @kernel
-def iterate(system: System, work: Work, tolerance: float, budget: int) -> float:
-    """Improves `value` until a sweep moves it by at most `tolerance`, or `budget` iterations pass.
+def sweep_inward(
+    matrix: PolicyMatrix,
+    x: Array,
+    source: float,
+    own: Array,
+    middle: Array,
+    scratch: Array,
+    first: int,
+    end: int,
+) -> float:
+    """The first half of a symmetric sweep from x. `own` is this thread's copy of the vector."""
+    _copy(x, own)
+    move = _sweep(matrix, own, source, first == 0, scratch, first, end)
+    if end - first < x.size:
+        _copy(own[first:end], middle[first:end])
+    return move
 
-    Returns the last such move.
-    """
-    x, scratch, vectors = work.value, work.scratch, system.vectors
-    for ascending in (True, False, True):
-        move = _sweep(system, x, 1.0, ascending, scratch)
-        if move <= tolerance:
-            return move
-    r, shadow, p, v, t = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4]
-    _move(system, x, 1.0, r, scratch)  # Minus the residual, so corrections are subtracted.
-    _combine(shadow, r, 0.0, r)
-    _combine(p, r, 0.0, r)
-    rho = _dot(r, r)
-    for _ in range(budget):
-        if largest(r) <= tolerance:
-            break
-        _move(system, p, 0.0, v, scratch)
-        slope = _dot(shadow, v)
-        if abs(slope) <= 1e-12 * abs(rho):
-            break
-        alpha = rho / slope
-        _combine(x, x, -alpha, p)
-        _combine(r, r, -alpha, v)
-        if largest(r) <= tolerance:
-            break
-        _move(system, r, 0.0, t, scratch)
-        along, norm = _dot(t, r), _dot(t, t)
-        if along == 0.0 or norm == 0.0:
-            break
-        omega = along / norm
-        _combine(x, x, -omega, r)
-        _combine(r, r, -omega, t)
-        rho, previous = _dot(shadow, r), rho
-        _combine(p, p, -omega, v)
-        _combine(p, r, rho / previous * alpha / omega, p)
-    return _sweep(system, x, 1.0, True, scratch)
+
+@kernel
+def sweep_outward(
+    matrix: PolicyMatrix,
+    x: Array,
+    source: float,
+    own: Array,
+    middle: Array,
+    scratch: Array,
+    out: Array,
+    first: int,
+    end: int,
+) -> float:
+    """The second half, which sees the other thread's first. out = x − (x after both halves)."""
+    _copy(middle[:first], own[:first])
+    _copy(middle[end:], own[end:])
+    move = _sweep(matrix, own, source, first > 0, scratch, first, end)
+    combine(out, x, -1.0, own, 0.0, own, first, end)
+    return move
+
+
+@kernel
+def combine(
+    out: Array, a: Array, beta: float, b: Array, gamma: float, c: Array, first: int, end: int
+) -> None:
+    """out = a + β b + γ c."""
+    result, a, b, c = out[first:end], a[first:], b[first:], c[first:]
+    for i in range(result.size):
+        result[i] = a[i] + beta * b[i] + gamma * c[i]
+
+
+@kernel
+def dot(a: Array, b: Array, first: int, end: int) -> float:
+    """Not BLAS's, whose threads would make the sum depend on the number of cores."""
+    a, b = a[first:end], b[first:end]
+    one, two, three, four = 0.0, 0.0, 0.0, 0.0
+    for quarter in range(a.size // 4):
+        i = 4 * quarter
+        one, two = one + a[i] * b[i], two + a[i + 1] * b[i + 1]
+        three, four = three + a[i + 2] * b[i + 2], four + a[i + 3] * b[i + 3]
+    for i in range(a.size // 4 * 4, a.size):
+        one += a[i] * b[i]
+    return (one + two) + (three + four)

@@ -63,6 +63,10 @@ class Coefficient:
         return any(name in names for name in self.names)
 
     @property
+    def is_formula(self) -> bool:
+        return hasattr(self.source, "formula_names")
+
+    @property
     def is_zero(self) -> bool:
         return not callable(self.source) and self.source == 0
 

@@ -112,7 +112,7 @@ class Equation:
         self.sign = -1.0 if problem.minimise else 1.0
         self.coefficients: list[Coefficient] = []
         self._names = list(problem.states)
-        has_horizon = problem.horizon < np.inf
+        has_horizon = bool(problem.horizon < np.inf)
         self._place = [*self._names, *["t"] * has_horizon]
         self._steered = [*self._place, *problem.controls]
         table = "costs" if problem.minimise else "rewards"
@@ -139,6 +139,11 @@ class Equation:
     @property
     def choices(self) -> tuple[Decision, ...]:
         return self.impulse.choices if self.impulse else ()
+
+    @property
+    def moves(self) -> list[Intervention | Shock]:
+        """The impulse and the events."""
+        return [*([self.impulse] if self.impulse else []), *self.events]
 
     def edges(self) -> Iterator[Edge]:
         for state in self.states:

@@ -11,21 +11,20 @@ h E[ k(x, j) + V(γ(x, j)) − V(x) ] to JV, where j is its random size. In the 
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
 from .._base.errors import InputError, shown
 from .._base.limits import count
-from .checks import SIDES, check_structure, length
-from .coefficient import Coefficient, Term
+from .checks import check_structure, length
+from .coefficient import Term
 from .equation import Equation
 from .probabilities import check_probabilities
 
 Edge = str | Mapping[str, Term]
 _SAME_VALUE = 1e-9  # As a share of a discrete state's range: 0.1 + 0.2 must count as 0.3.
-CONTROLS, CHOICES = "controls", "impulse.choices"  # The two groups of things to choose.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,15 +133,12 @@ class Problem:
     _place: Callable[[InputError], InputError] | None = field(
         default=None, repr=False, compare=False
     )
-    _terms: Mapping[str, Coefficient] = field(init=False, repr=False, compare=False)
     _equation: Equation = field(init=False, repr=False, compare=False)
     _memo: dict[Any, Any] = field(init=False, default_factory=dict, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         check_structure(self)
         object.__setattr__(self, "_equation", Equation(self))
-        terms = {key: Coefficient(key, term, names) for key, term, names in _terms(self)}
-        object.__setattr__(self, "_terms", terms)
         middle = [
             sum(state.range) / 2 if state.values is None else state.values[0]
             for state in self.states.values()
@@ -163,22 +159,6 @@ class Problem:
 
 def stationary(problem: Problem) -> bool:
     return math.isinf(problem.horizon)
-
-
-def choices(problem: Problem) -> Mapping[str, Choice]:
-    return problem.impulse.choices if problem.impulse else {}
-
-
-def groups(problem: Problem) -> dict[str, Mapping[str, Choice]]:
-    return {CONTROLS: problem.controls, CHOICES: choices(problem)}
-
-
-def edges(problem: Problem) -> Iterator[tuple[int, str, str, str]]:
-    """Each edge as (axis, state, side, kind), where kind is one of EDGES or "value"."""
-    for axis, (name, state) in enumerate(problem.states.items()):
-        for side in SIDES:
-            edge = getattr(state, side)
-            yield axis, name, side, edge if isinstance(edge, str) else next(iter(edge))
 
 
 def _is_real(value: Any) -> bool:
@@ -245,37 +225,3 @@ def intervals(problem: Problem, value: Any, key: str = "nx") -> tuple[int, ...]:
         count(given[name], key, 2) if state.values is None else len(state.values) - 1
         for name, state in states.items()
     )
-
-
-def _terms(problem: Problem) -> Iterator[tuple[str, Term, list[str]]]:
-    """Every coefficient: its key as in a model file, and the names that it may use."""
-    place = [*problem.states, *([] if stationary(problem) else ["t"])]
-    steered = [*place, *problem.controls]
-    yield "discount", problem.discount, steered
-    yield "rewards.running", problem.running, steered
-    yield "rewards.terminal", 0.0 if stationary(problem) else problem.terminal, place
-    if problem.stopping is not None:
-        yield "rewards.stopping", problem.stopping, place
-    for name, state in problem.states.items():
-        yield f"states.{name}.drift", state.drift, steered
-        yield f"states.{name}.volatility", state.volatility, steered
-    for _, name, side, kind in edges(problem):
-        if kind == "value":
-            yield f"states.{name}.{side}", getattr(problem.states[name], side)["value"], place
-    for pair, term in problem.correlations.items():
-        yield f"correlations.{','.join(pair)}", term, steered
-    for key, choice in _all_choices(problem):
-        kind, terms = ("range", choice.range) if choice.range else ("values", choice.values)
-        for index, term in enumerate(terms if terms is not None else ()):
-            yield f"{key}.{kind}.{index}", term, place
-    if problem.impulse:
-        chosen = [*place, *problem.impulse.choices]
-        yield "impulse.reward", problem.impulse.reward, chosen
-        yield "impulse.allowed", problem.impulse.allowed, chosen
-        for name, term in problem.impulse.to.items():
-            yield f"impulse.to.{name}", term, chosen
-
-
-def _all_choices(problem: Problem) -> Iterator[tuple[str, Choice]]:
-    for group, options in groups(problem).items():
-        yield from ((f"{group}.{name}", choice) for name, choice in options.items())

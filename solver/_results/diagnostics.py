@@ -4,52 +4,70 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._discretise.discontinuities import breaks
-from .._problem.problem import SIDES, Problem, choices, stationary
+from .._base.expression import evaluate
+from .._discretise.discontinuities import discontinuities, time_conditions
+from .._discretise.placement import is_on_nodes
+from .._problem.problem import Problem, stationary
 from .solution import Solution
 
+_ISLAND_NODES = 4  # Switch points this few nodes apart bound an island, and not a region.
 
-def doubts(problem: Problem, solution: Solution) -> Iterator[str]:
-    for check in (_edge_acts, _islands, _missed_breaks):
+
+def diagnostics(problem: Problem, solution: Solution) -> Iterator[str]:
+    for check in (_edge_acts, _islands, _missed_discontinuities, _conditions_never_met):
         yield from check(problem, solution)
 
 
 def _edge_acts(problem: Problem, solution: Solution) -> Iterator[str]:
     """At t = 0 an edge node acts of its own accord or by force, and its neighbour waits."""
-    x, name = solution.axes[0], solution.states[0]
     only = "Only" if stationary(problem) else "At t = 0 only"
-    for edge, side in zip((x[0], x[-1]), SIDES, strict=True):
-        if edge in solution.switch_nodes[0]:
+    for edge in problem._equation.edges():
+        if edge.state not in solution.discrete and edge.place in solution.switch_nodes[0]:
             remedy = "or the grid cannot resolve it. Use more intervals, or a wider range."
-            if getattr(problem.states[name], side) == "intervene":
+            if edge.kind == "intervene":
                 remedy = "as it forces the impulse. If that is not meant, widen the range."
+                if solution.switch_points:  # The model has a rule of its own, beside this one.
+                    continue
             yield (
-                f"{only} the edge {name} = {edge:g} acts, so the edge sets the switch "
+                f"{only} the edge {edge.state} = {edge.place:g} acts, so the edge sets the switch "
                 f"point, {remedy}"
             )
 
 
 def _islands(problem: Problem, solution: Solution) -> Iterator[str]:
     """The acting region at t = 0 looks broken up by the few values of a choice."""
-    sampled = [name for name, choice in choices(problem).items() if choice.range]
-    nodes = np.searchsorted(solution.axes[0], solution.switch_points)
-    if sampled and (np.diff(nodes) <= 4).sum() >= 2:
+    sampled = [choice.name for choice in problem._equation.choices if choice.points]
+    if sampled and solution.switch_points:
+        nodes = np.searchsorted(solution.regime().axes[0], solution.switch_points)
+        if (np.diff(nodes) <= _ISLAND_NODES).sum() >= 2:
+            yield (
+                "Waiting and acting alternate from node to node. The values tried for "
+                f"{sampled[0]} are likely too far apart for this grid: leave out its points, so "
+                "that it can take any value."
+            )
+
+
+def _missed_discontinuities(problem: Problem, solution: Solution) -> Iterator[str]:
+    missed = []
+    for name, nodes in zip(solution.states, solution.axes, strict=True):
+        places = np.array(discontinuities(problem, name))
+        missed += [f"{name} = {x:.6g}" for x in places[~is_on_nodes(nodes, places)]]
+    if missed:
         yield (
-            f"Waiting and acting alternate from node to node. The values tried for {sampled[0]} "
-            "are likely too far apart for this grid: raise its points, or lower nx."
+            f"The model has a discontinuity between nodes, at {', '.join(missed[:3])}, which makes "
+            "an error that refining may not reveal. Use more intervals, or put a node there."
         )
 
 
-def _missed_breaks(problem: Problem, solution: Solution) -> Iterator[str]:
-    lines = dict(zip(solution.states, solution.axes, strict=True), t=solution.step_times)
-    missed = [
-        f"{name} = {x:.6g}"
-        for name, nodes in lines.items()
-        for x in breaks(problem, name)
-        if np.abs(nodes - x).min() > 1e-9 * np.ptp(nodes)
-    ]
-    if missed:
+def _conditions_never_met(problem: Problem, solution: Solution) -> Iterator[str]:
+    times = np.append(solution.step_times, problem.horizon)
+    unmet = (
+        c.key
+        for c, condition in time_conditions(problem)
+        if not evaluate(condition, {"t": times}).any()
+    )
+    for key in dict.fromkeys(unmet):
         yield (
-            f"The model jumps between nodes, at {', '.join(missed[:3])}, which makes an error "
-            "that refining may not reveal. Check with other values of nx and nt."
+            f"A condition on t in {key} is never true at any time step from 0 to "
+            f"{problem.horizon:g}, so it has no effect. Write dates as t == 0.5 or every(0.25)."
         )

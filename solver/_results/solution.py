@@ -4,19 +4,24 @@ import json
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from itertools import product
 from typing import IO, Any
 
 import numpy as np
 
-from .._base.errors import InputError
+from .._base.errors import InputError, shown, suggest
 from .._discretise.grid import interpolate, locate
+from .._kernels.layout import GIVEN, WAIT
 from .._problem.coefficient import Array
+from .derivatives import differentiate
 from .export import save
+from .free_boundary import free_boundary
 from .notebook import summary_html, to_xarray
+from .switches import SWITCH, line_of, switch_fields
 
-_TABLES = ("controls", "choices", "targets")
+_TABLES = ("controls", "choices", "targets", "_bounds")
+_TUPLES = ("axes", "states", "warnings", "dates", "discrete", "_listed")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -49,6 +54,11 @@ class Solution:
     warnings: tuple[str, ...] = ()
     inputs: Mapping[str, Any] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)
+    grid_error: float | None = None
+    minimise: bool = False
+    _listed: tuple[str, ...] = ()  # The discrete states that have no meaning between their values.
+    _bounds: Mapping[str, Array] = field(default_factory=dict)  # −1, 0 or 1, by control.
+    _switches: Array = field(default_factory=lambda: np.empty(0, SWITCH))  # Of all regimes.
 
     def __repr__(self) -> str:
         grid = " × ".join(str(len(nodes) - 1) for nodes in self.axes)
@@ -75,19 +85,55 @@ class Solution:
                     f"[{low:g}, {high:g}]. Ask inside it, or solve on a wider one.",
                     name,
                 )
+        for name, nodes, value in zip(self.states, self.axes, point[1:], strict=True):
+            if name in self._listed and (between := locate(nodes, value)[1] % 1 != 0).any():
+                raise InputError(
+                    f"{name} = {value[between][0]:g} is not one of this discrete state's values, "
+                    f"{shown(nodes.tolist())}. Choose one of them.",
+                    name,
+                )
         return list(point)
 
     def value(self, t: Any, *x: Any) -> Any:
         """V(t, x), interpolated between nodes and between kept times."""
+        return self._read(self.values, slice(None), self._checked(t, x))
+
+    def _read(self, table: Array, kept: slice, point: list[Array]) -> Any:
+        if len(table) == 1:
+            return interpolate(self.axes, table[0], point[1:])[()]
+        return interpolate((self.times[kept], *self.axes), table, point)[()]
+
+    def gradient(self, t: Any, *x: Any) -> dict[str, Any]:
+        """∂V/∂x for each state at (t, x), from second-order differences; NaN for a discrete one."""
         point = self._checked(t, x)
-        if len(self.times) == 1:
-            return interpolate(self.axes, self.values[0], point[1:])[()]
-        return interpolate((self.times, *self.axes), self.values, point)[()]
+        return {name: self._derivative(point, name) for name in self.states}
+
+    def hessian(self, t: Any, *x: Any) -> dict[tuple[str, str], Any]:
+        """The second derivatives of V at (t, x), by pair of states; NaN with a discrete one."""
+        point = self._checked(t, x)
+        return {(a, b): self._derivative(point, a, b) for a, b in product(self.states, repeat=2)}
+
+    def _derivative(self, point: list[Array], *names: str) -> Any:
+        if set(names) & set(self.discrete):
+            return np.full(point[0].shape, np.nan)[()]
+        first = max(np.searchsorted(self.times, point[0].min(initial=np.inf), "right") - 1, 0)
+        needed = slice(first, np.searchsorted(self.times, point[0].max(initial=0.0)) + 1)
+        axes = sorted(map(self.states.index, names))
+        return self._read(differentiate(self.values[needed], self.axes, axes), needed, point)
 
     def _slice(self, t: Array) -> Array:
         """The nearest kept time that has a policy, which T has not."""
         solved = self.times[: max(1, len(self.times) - 1)]
         return np.searchsorted((solved[:-1] + solved[1:]) / 2, t)
+
+    @property
+    def _continuous(self) -> list[int]:
+        return [n for n, name in enumerate(self.states) if name not in self.discrete]
+
+    def _line(self, x: Sequence[Any]) -> Any:
+        """The number of the regime at each point."""
+        discrete = [self.states.index(name) for name in self.discrete]
+        return line_of([self.axes[n] for n in discrete], [x[n] for n in discrete])
 
     def _deciding_node(self, t: Array, x: list[Array]) -> tuple[Array, ...]:
         """The node whose policy holds at each point.
@@ -97,18 +143,20 @@ class Solution:
         kept = self._slice(t)
         located = [locate(nodes, value) for nodes, value in zip(self.axes, x, strict=True)]
         node = [index + (share > 0.5) for index, share in located]
-        step = np.searchsorted(self.step_times, self.times[kept])
-        for n in range(self.switch_curves.shape[1]):
-            side = self.switch_sides[step, n]
-            acting = np.searchsorted(self.axes[0], self.switch_nodes[step, n])
-            near = (side != 0) & (np.abs(node[0] - acting) <= 2)
-            acts = side * (x[0] - self.switch_curves[step, n]) >= 0
-            differs = acts != (side * (node[0] - acting) >= 0)
-            node[0] = np.where(near & differs, np.where(acts, acting, acting - side), node[0])
+        step, line = np.searchsorted(self.step_times, self.times[kept]), self._line(x)
+        for switch in self._switches[np.isin(self._switches["step"], step)]:
+            (n,), side = self._continuous, switch["side"]
+            acting = np.searchsorted(self.axes[n], switch["node"])
+            near = (
+                (step == switch["step"]) & (line == switch["line"]) & (abs(node[n] - acting) <= 2)
+            )
+            acts = side * (x[n] - switch["point"]) >= 0
+            differs = acts != (side * (node[n] - acting) >= 0)
+            node[n] = np.where(near & differs, np.where(acts, acting, acting - side), node[n])
         return kept, *node
 
     def action(self, t: Any, *x: Any) -> Any:
-        """What to do at (t, x): 0 wait, 1 jump, 2 stop, 3 nothing (the edge's value is given)."""
+        """What to do at (t, x): 0 wait, 1 impulse, 2 stop, 3 nothing (the value is given)."""
         t, *point = self._checked(t, x)
         return self.actions[self._deciding_node(t, point)][()]
 
@@ -116,25 +164,94 @@ class Solution:
         """Each control's best value at (t, x), or NaN where one acts."""
         t, *point = self._checked(t, x)
         node = self._deciding_node(t, point)
-        return {name: table[node] for name, table in self.controls.items()}
+        return {
+            name: self._carried(table, node, point) if name in self._bounds else table[node]
+            for name, table in self.controls.items()
+        }
+
+    def at_bound(self, t: Any, *x: Any) -> dict[str, Any]:
+        """For each control, "lower" or "upper" if it is at that end of its range; otherwise ""."""
+        t, *point = self._checked(t, x)
+        node, words = self._deciding_node(t, point), np.array(["", "upper", "lower"])
+        nowhere = np.zeros(self.actions.shape, np.int8)
+        return {name: words[self._bounds.get(name, nowhere)[node]] for name in self.controls}
 
     def impulse(self, t: Any, *x: Any) -> dict[str, Any]:
-        """Where each state lands from (t, x), or NaN where one does not jump."""
+        """Where each state lands from (t, x), or NaN where one makes no impulse."""
         t, *point = self._checked(t, x)
         node = self._deciding_node(t, point)
-        found = {name: table[node] for name, table in self.targets.items()}
-        # A target that moves with the state is carried from the node to the point, along the
-        # gentler of its two slopes there: the steeper may be a change of choice.
-        for (name, table), (axis, nodes) in product(self.targets.items(), enumerate(self.axes, 1)):
-            slopes = []
+        return {name: self._carried(table, node, point) for name, table in self.targets.items()}
+
+    def _carried(self, table: Array, node: tuple[Array, ...], point: list[Array]) -> Any:
+        """A decision, carried from the node to the point along the gentler of its two slopes there.
+
+        The steeper may be a leap from one peak to another, and a peak's own extremes stay as they
+        are.
+        """
+        found = table[node]
+        for n in self._continuous:
+            nodes, axis, slopes = self.axes[n], n + 1, []
             for side in (-1, 1):
                 other = np.clip(node[axis] + side, 0, len(nodes) - 1)
                 rise = table[(*node[:axis], other, *node[axis + 1 :])] - table[node]
                 with np.errstate(invalid="ignore"):
                     slopes.append(rise / (nodes[other] - nodes[node[axis]]))
-            slope = np.where(np.isnan(slopes[0]) | (abs(slopes[1]) < abs(slopes[0])), *slopes[::-1])
-            found[name] = found[name] + np.nan_to_num(slope) * (point[axis - 1] - nodes[node[axis]])
+            left, right = slopes
+            slope = np.where(np.isnan(left) | (abs(right) < abs(left)), right, left)
+            slope = np.where(left * right < 0, 0.0, np.nan_to_num(slope))
+            found = found + slope * (point[n] - nodes[node[axis]])
         return found
+
+    def regime(self, **values: float) -> "Solution":
+        """The solution over the continuous states, with the discrete ones held at these values.
+
+        A discrete state that is not named keeps its value at the first point of `at`.
+        """
+        for name in values.keys() - set(self.discrete):
+            raise InputError(
+                f"{name!r} is not a discrete state. {suggest(name, self.discrete)}", name
+            )
+        if not self._continuous:
+            raise InputError("Every state is discrete, so a regime is one node. Use value(t, …).")
+        point = [values.get(name, x) for name, x in zip(self.states, self.at[0], strict=True)]
+        self._checked(0.0, tuple(point))
+        index = [
+            slice(None) if n in self._continuous else int(np.abs(nodes - point[n]).argmin())
+            for n, nodes in enumerate(self.axes)
+        ]
+        cut, names = (slice(None), *index), [self.states[n] for n in self._continuous]
+        switches = self._switches[self._switches["line"] == self._line(point)].copy()
+        switches["line"] = 0
+        tables: dict[str, Any] = {
+            g: {k: v[cut] for k, v in getattr(self, g).items()} for g in _TABLES
+        }
+        return replace(
+            self,
+            **{name: getattr(self, name)[cut] for name in ("values", "obstacle", "actions")},
+            **tables,
+            **switch_fields(switches, 0, len(self.step_times), self.axes[self._continuous[0]]),
+            states=tuple(names),
+            axes=tuple(self.axes[n] for n in self._continuous),
+            at=self.at[:, self._continuous],
+            discrete=(),
+            _listed=(),
+            _switches=switches,
+        )
+
+    def free_boundary(self, t: float = 0.0) -> list[Array]:
+        """With two continuous states, the curves where waiting and acting meet, as (n, 2) arrays.
+
+        They are those of the nearest kept time, in the regime of the first point of `at`.
+        """
+        if len(self._continuous) != 2:
+            raise InputError(
+                f"A free boundary is a curve in two continuous states, and there are "
+                f"{len(self._continuous)}. With one, use switch_points or switch_curves."
+            )
+        plane = self.regime()
+        kept = self._slice(self._checked(t, tuple(self.at[0]))[0])
+        lead, actions = np.abs(plane.values[kept] - plane.obstacle[kept]), plane.actions[kept]
+        return free_boundary(plane.axes, lead, actions != WAIT, actions == GIVEN)
 
     def save(self, file: str | os.PathLike[str] | IO[Any], format: str | None = None) -> None:
         """Writes "csv" or "npz", by default as the file's name ends, with the inputs recorded."""
@@ -170,8 +287,10 @@ class Solution:
         parts |= {group: {} for group in ("axes", *_TABLES)}
         for key, (dtype, shape) in layout.items():
             start = end + -end % 8
-            array = np.frombuffer(data, dtype, math.prod(shape), start).reshape(shape)
+            array = np.frombuffer(
+                data, SWITCH if key == "_switches" else dtype, math.prod(shape), start
+            ).reshape(shape)
             group, _, name = key.partition(".")
             (parts[group] if name else parts)[name or group], end = array, start + array.nbytes
         parts["axes"] = parts["axes"].values()
-        return cls(**parts | {name: tuple(parts[name]) for name in ("axes", "states", "warnings")})
+        return cls(**parts | {name: tuple(parts[name]) for name in _TUPLES})

@@ -103,12 +103,12 @@ def test_a_barrier_is_its_own_switch_point_and_paths_are_paid_at_it():
 
 def test_a_jump_that_upwinding_smears_is_reported():
     problem = model('terminal = "x > 1.02"', "[states.x]\nrange = [-6, 6]\ndrift = 1")
-    assert "smears the jump" in solver.solve(problem, tol=1e-2).warnings[0]
+    assert "smears it" in solver.solve(problem, tol=1e-2).warnings[0]
 
 
-def test_a_jump_that_gets_no_node_is_reported():
-    problem = model('terminal = "x > 0.05"', BROWNIAN + SECOND, '[correlations]\n"x,y" = 0.5')
-    assert "jumps between nodes, at x = 0.05" in solver.solve(problem).warnings[0]
+def test_a_discontinuity_that_gets_no_node_is_reported():
+    solution = solver.solve(model('terminal = "x > 0.05"'), axes=[np.linspace(-6, 6, 41)])
+    assert "discontinuity between nodes, at x = 0.05" in solution.warnings[0]
 
 
 def test_a_model_with_no_jump_keeps_its_even_grid():

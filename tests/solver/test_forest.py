@@ -132,7 +132,7 @@ def test_random_forests(seed):
     p["x_max"], nx, nt = rng.uniform(6, 40), int(rng.integers(20, 90)), int(rng.integers(12, 30))
 
     def solve(**change):
-        return solver.solve(FOREST.problem(p | change), nx=nx, nt=nt)
+        return solver.solve(FOREST.problem(p | change), nx=nx, nt=nt, stencil="monotone")
 
     solution = solve()
     rounding = 1e-12 * solution.values.max()

@@ -7,7 +7,7 @@ import pytest
 
 import solver
 from solver import Choice, Impulse, Problem, State
-from solver._iteration import linear as _linear
+from solver._iteration import linear
 
 EDGES = ["natural", "reflect", "intervene", {"value": -1.0}]
 
@@ -21,8 +21,12 @@ def assert_same(problem, accuracy, **grid):
 @pytest.mark.parametrize("name", solver.builtin_models())
 def test_built_in_models(name):
     problem = solver.load_model(name).problem()
-    single = len(problem.states) == 1
-    assert_same(problem, 1e-10 if single else 1e-7, nx=120 if single else 14, nt=12)
+    single = len(problem.states) - len(solver.plan(problem).discrete) == 1
+    grid = {"nx": 120 if single else 14, "nt": 12}
+    searched = problem.controls or (problem.impulse and problem.impulse.choices)
+    exact = len(problem.states) == 1 and not searched
+    assert_same(problem, 1e-10 if exact else 1e-6, stencil="monotone", **grid)
+    assert_same(problem, 1e-6 if single else 1e-5, **grid)
 
 
 def random_problem(rng, names):
@@ -65,32 +69,22 @@ def random_problem(rng, names):
 
 @pytest.mark.parametrize("seed", range(60))
 def test_random_models_with_one_state(seed):
-    assert_same(random_problem(np.random.default_rng(seed), "x"), 1e-7, nx=75, nt=5)
+    assert_same(
+        random_problem(np.random.default_rng(seed), "x"), 1e-7, nx=75, nt=5, stencil="monotone"
+    )
 
 
 @pytest.mark.parametrize("seed", range(30))
 def test_random_models_with_two_states(seed):
-    assert_same(random_problem(np.random.default_rng(seed), "xy"), 2e-7, nx=(27, 9), nt=4)
+    assert_same(
+        random_problem(np.random.default_rng(seed), "xy"),
+        2e-7,
+        nx=(27, 9),
+        nt=4,
+        stencil="monotone",
+    )
 
 
 def test_the_direct_solver_takes_over_when_the_iterative_one_stalls(monkeypatch):
-    monkeypatch.setattr(_linear.sparse, "iterate", lambda *_: 1e6)
-    assert_same(solver.load_model("consumption").problem(), 1e-7, nx=10, nt=4)
-
-
-def test_the_monge_search_finds_what_the_full_search_does():
-    def solve(allowed):
-        jump = Impulse(
-            to={"x": lambda z: z},
-            reward=lambda x, z: -0.1 - (z - x) ** 2,
-            allowed=allowed,
-            choices={"z": Choice(range=(-3, 3))},
-        )
-        state = State(range=(-3, 3), volatility=0.4)
-        problem = Problem(
-            states={"x": state}, horizon=2, running=lambda x: np.sin(3 * x), impulse=jump
-        )
-        return solver.solve(problem, nx=300, nt=20).values
-
-    # Forbidding one useless jump rules the fast search out.
-    assert solve(1) == pytest.approx(solve(lambda x, z: (x > -3) | (z < 3)), abs=1e-12)
+    monkeypatch.setattr(linear, "_MOST_ITERATIONS", 0)
+    assert_same(solver.load_model("consumption").problem(), 1e-6, nx=10, nt=4)

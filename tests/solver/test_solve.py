@@ -12,7 +12,7 @@ import pytest
 
 import solver
 from solver import Choice, Limits, Problem, State
-from solver._iteration import fast as _fast
+from solver._iteration.howard import Howard
 
 FOREST = solver.load_model("forest").problem()
 UNIT = {"x": State(range=(0, 1), volatility=1)}
@@ -75,9 +75,7 @@ def test_overflow_is_an_error():
 
 
 def test_failing_to_converge_is_an_error(monkeypatch):
-    monkeypatch.setattr(_fast, "assess", lambda *_: (True, 1.0))
-    monkeypatch.setattr(_fast, "improve", lambda *_: True)
-    monkeypatch.setattr(_fast, "stalled", lambda *_: False)
+    monkeypatch.setattr(Howard, "_improve", lambda *_: False)
     with pytest.raises(solver.SolveError, match="did not converge at t = "):
         solver.solve(solver.load_model("gmwb").problem(), nx=4, nt=2)
 

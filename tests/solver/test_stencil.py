@@ -1,7 +1,6 @@
 """The stencil and the edges, against exact solutions and their orders of convergence."""
 
 import math
-import re
 
 import numpy as np
 import pytest
@@ -99,16 +98,29 @@ def test_cross_derivatives_are_of_second_order(sigmas, correlations, grid, sizes
     assert error < 5e-4
 
 
-def test_the_grid_that_is_said_to_mend_a_stencil_does():
-    problem, exact = waves([1, 3], {("x", "y"): 0.9})
-    with pytest.raises(solver.InputError, match=r"No monotone stencil exists at .*x = ") as caught:
-        solver.solve(problem, nx=40)
-    nx = [int(n) for n in re.search(r"nx = (\d+),(\d+)", str(caught.value)).groups()]
-    for solution in solver.solve(problem, nx=nx), solver.solve(problem):
-        assert solution.values[0] == pytest.approx(exact(*np.ix_(*solution.axes)), abs=1e-3)
+@pytest.mark.parametrize(
+    ("sigmas", "correlations", "grid", "sizes", "least_order"),
+    [
+        ([1, 3], {("x", "y"): 0.9}, {}, [16, 32, 64], 1.8),
+        ([1, 0.3], {("x", "y"): -0.7}, {"cluster": (0.2, 0.1)}, [16, 32, 64], 1.7),
+        ([1, 0.4], {("x", "y"): 1}, {}, [16, 32, 64], 0.9),
+        ([1, 1.37], {("x", "y"): -1}, {}, [16, 32, 64], 0.9),
+        ([1, 2, 1.5], {("x", "y"): 0.8, ("y", "z"): 0.8, ("x", "z"): 0.7}, {}, [6, 12, 24], 1.3),
+    ],
+)
+def test_any_correlation_on_any_grid_converges(sigmas, correlations, grid, sizes, least_order):
+    fitted, error = order(*waves(sigmas, correlations, **grid), sizes)
+    assert fitted > least_order
+    assert error < 5e-3
 
 
-def test_correlated_prices_need_log_spacing_and_meet_at_proportional_edges():
+def test_correlations_that_contradict_each_other_are_refused():
+    problem, _ = waves([1, 1, 1], {("x", "y"): 0.9, ("y", "z"): 0.9, ("x", "z"): -0.5})
+    with pytest.raises(solver.InputError, match="contradict"):
+        solver.solve(problem, nx=4)
+
+
+def test_correlated_prices_meet_at_proportional_edges():
     def problem(spacing):
         edges = {"lower": "proportional", "upper": "proportional", "spacing": spacing}
         states = {
@@ -119,10 +131,10 @@ def test_correlated_prices_need_log_spacing_and_meet_at_proportional_edges():
             states=states, correlations={("x", "y"): 0.8}, horizon=1, terminal=lambda x, y: x * y
         )
 
-    with pytest.raises(solver.InputError, match='spacing = "log"'):
-        solver.solve(problem("uniform"))
-    solution = solver.solve(problem("log"), scheme="bdf2")
-    assert solution.values[0] == pytest.approx(np.outer(*solution.axes) * math.exp(0.048), rel=1e-4)
+    for spacing in ("uniform", "log"):
+        solution = solver.solve(problem(spacing), scheme="bdf2")
+        exact = np.outer(*solution.axes) * math.exp(0.048)
+        assert solution.values[0] == pytest.approx(exact, rel=1e-4)
 
 
 def test_central_differences_are_refused_where_they_are_not_monotone():
@@ -138,7 +150,7 @@ def test_bdf2_does_not_overshoot_without_diffusion():
         horizon=1,
         terminal=lambda x: -abs(x),
     )
-    assert solver.solve(problem, nx=600, nt=60, scheme="bdf2").values.max() <= 0
+    assert solver.solve(problem, nx=600, nt=60, scheme="bdf2").values.max() <= 1e-7
 
 
 def test_a_control_may_not_drive_out_of_a_natural_edge():

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._discretise.discontinuities import breaks
-from ..._kernels.layout import JUMP, STOP, WAIT
+from ..._discretise.discontinuities import discontinuities
+from ..._kernels.layout import IMPULSE, STOP, WAIT
 from ..._problem.coefficient import Coefficient
 from ..._problem.equation import Intervention
 from .batch import ALL, Batch, Which
@@ -52,9 +52,9 @@ def act(batch: Batch, policy: Policy, t: float, which: Which, margin: Array | fl
         which, action = acts if isinstance(which, slice) else which[acts], action[acts]
         if equation.stopping and (action == STOP).any():
             _stop(batch, policy, equation.stopping, t, which[action == STOP], margin)
-        if not (equation.impulse and (action == JUMP).any()):
+        if not (equation.impulse and (action == IMPULSE).any()):
             break
-        which = _take_impulse(batch, policy, equation.impulse, t, which[action == JUMP])
+        which = _take_impulse(batch, policy, equation.impulse, t, which[action == IMPULSE])
         moved, margin = moved or len(which) > 0, 0.0
     return moved
 
@@ -74,7 +74,7 @@ def _stop(
     """A path that stops just short of a discontinuity in the reward is paid as if it got there."""
     if policy.line is not None and np.any(margin):
         x, name = batch.x[policy.line], batch.equation.states[policy.line].name
-        for place in breaks(policy.problem, name, reward.key):
+        for place in discontinuities(policy.problem, name, reward):
             near = which[(np.abs(x - place) <= margin)[which]]
             tried = place + np.array([0.0, -_BESIDE, _BESIDE]) * (abs(place) or 1)
             paid = reward.raw(batch.env(t, batch.places(near), {name: tried[:, None]}))

@@ -7,7 +7,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._kernels.layout import GIVEN, JUMP, STOP, WAIT
+from ..._kernels.layout import GIVEN, IMPULSE, STOP, WAIT
 from ..._problem.equation import Decision
 from ..._problem.problem import Problem
 from ..._results.solution import Solution
@@ -66,7 +66,7 @@ class Policy:
             return [solution]
         names = [solution.states[axis] for axis in self._regime_axes]
         regimes = product(*(solution.axes[axis] for axis in self._regime_axes))
-        return [solution.regime(**dict(zip(names, values, strict=True))) for values in regimes]  # type: ignore[attr-defined]
+        return [solution.regime(**dict(zip(names, values, strict=True))) for values in regimes]
 
     def is_date(self, t: float) -> bool:
         return t in self._dates
@@ -95,7 +95,7 @@ class Policy:
         if self.threshold is not None:
             (place,) = x
             acts = acting_side(solution) * (place - self.threshold) + margin >= 0
-            return acts * np.int8(JUMP if solution.targets else STOP)
+            return acts * np.int8(IMPULSE if solution.targets else STOP)
         action = np.full(len(x[0]), WAIT, np.int8)
         if (kept := self._slice(t)) is None:
             return action
@@ -117,7 +117,7 @@ class Policy:
         for regime, solution in zip(np.ndindex(shape), self._regimes, strict=True):
             actions = solution.actions[kept]
             changes = [*np.flatnonzero(np.diff(actions, prepend=-1)).tolist(), len(actions)]
-            runs = [(a, b - 1) for a, b in pairwise(changes) if actions[a] in (JUMP, STOP)]
+            runs = [(a, b - 1) for a, b in pairwise(changes) if actions[a] in (IMPULSE, STOP)]
             for number, (first, last) in enumerate(runs):
                 if number == len(found):
                     low, high = np.full(shape, np.inf), np.full(shape, -np.inf)

@@ -1,0 +1,154 @@
+"""How much the answer depends on edges that only cut off an unbounded domain.
+
+Such an edge is moved out twice, to twice and to four times its distance from the point. The two
+changes are taken as the start of a geometric series, whose sum is the edge's whole effect.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.errors import InputError, SolveError
+from .._base.limits import Watch
+from .._discretise.constraints import speed_limit, steered_edges
+from .._discretise.placement import regimes
+from .._discretise.quadrature import sizes_of
+from .._iteration.run import Run
+from .._problem.equation import Edge
+from .request import Request
+
+_CELL_GROWTH = 1.15  # Beyond the edge, each cell is this much wider than the last.
+_SLOWEST_DECAY = 0.75  # The series is summed as if its terms fell at least this fast.
+_INWARD = 0.1  # Where formulas end at the edge, it moves in by this share of its distance.
+# Shares of the tolerance: an edge's first move above which it is measured, and its whole effect
+# above which it is reported.
+_SUSPECT, _NOTABLE = 1 / 8, 1 / 2
+_ROUNDING = 1e-12
+
+
+def cut_edges(run: Run) -> list[Edge]:
+    """The edges at which the scheme drops or replaces a part of the dynamics."""
+    mesh, tables, setting = run.mesh, run.tables, run.tables.setting
+    steered, found = steered_edges(setting, tables.waiting.decisions), []
+    times = run.timeline.times[[0, len(run.timeline) // 2, -1]] if tables.waiting.timed else [0.0]
+    shaken = {axis for event in mesh.equation.events for axis in event.to}
+    for edge in mesh.equation.edges():
+        if edge.axis in regimes(mesh.problem) or edge.kind not in (
+            "natural",
+            "proportional",
+            "linear",
+        ):
+            continue
+        on, dropped = mesh.on(edge), setting.volatilities[edge.axis] != 0
+        if edge not in steered:
+            dropped = dropped | (edge.outward * setting.drifts[edge.axis] > 0)
+        cuts = edge.kind != "natural" or (edge.axis in shaken and _events_leave(run, edge))
+        for t in map(float, times):
+            cuts = cuts or any((on * sample).any() for sample in tables.sampled(dropped, t))
+            if edge in steered and not cuts:
+                cuts = bool(
+                    speed_limit(mesh, tables.waiting.decisions, edge, t, False).all_leave.any()
+                )
+        if cuts:
+            found.append(edge)
+    return found
+
+
+def _events_leave(run: Run, edge: Edge) -> bool:
+    site = run.tables.setting.site
+    for event in run.mesh.equation.events:
+        for _, sizes in sizes_of(site, event) if edge.axis in event.to else ():
+            target = site.with_values(sizes).unchecked(event.to[edge.axis])
+            if any(s.any() for s in run.tables.sampled(edge.outward * (target - edge.place) > 0)):
+                return True
+    return False
+
+
+def edge_warnings(cheap: Run, finer: Run, request: Request, watch: Watch) -> Iterator[str]:
+    """All edges are first moved at once, on the cheap grid.
+
+    A coarse grid smears the state, and so overstates their effect. Only if that matters is each
+    edge measured alone on the finer one.
+    """
+    edges = cut_edges(cheap)
+    if not edges:
+        return
+    least = max(_SUSPECT * request.tol, _ROUNDING * np.abs(cheap.value).max())
+    together = _answers_with(
+        cheap, {e: _extended(cheap, e, request.at, 2) for e in edges}, request, watch
+    )
+    if together is not None and np.abs(together - request.answers(cheap)).max() <= least:
+        return
+    for edge in edges:
+        if len(edges) > 1 and _effect(cheap, edge, request, watch, np.inf) <= least:
+            continue
+        if (effect := _effect(finer, edge, request, watch, least)) > max(
+            _NOTABLE * request.tol, least
+        ):
+            yield (
+                f"The {edge.side} edge of {edge.state}, at {edge.place:.4g}, changes the answer by "
+                f"about {effect:.2g}. The error estimate leaves that out. If the edge only cuts "
+                "off an unbounded domain, widen the range."
+            )
+
+
+def _effect(run: Run, edge: Edge, request: Request, watch: Watch, least: float) -> float:
+    """By how much the answers would change if the edge were not there; 0 if that cannot be told.
+
+    If the first move changes them by less than `least`, that change stands for the whole.
+    """
+    answers, changes = request.answers(run), list[float]()
+    for factor in (2, 4):
+        moved = _answers_with(run, {edge: _extended(run, edge, request.at, factor)}, request, watch)
+        if moved is None:
+            break
+        answers, changes = moved, [*changes, float(np.abs(moved - answers).max())]
+        if changes[0] <= least:
+            break
+    if len(changes) == 2:
+        return changes[0] + changes[1] / (1 - min(changes[1] / changes[0], _SLOWEST_DECAY))
+    if changes:
+        return changes[0]
+    moved = _answers_with(run, {edge: _shortened(run, edge, request.at)}, request, watch)
+    return 0.0 if moved is None else float(np.abs(moved - answers).max())
+
+
+def _answers_with(
+    run: Run, moved: Mapping[Edge, Array], request: Request, watch: Watch
+) -> Array | None:
+    """With each edge's axis reaching to other nodes. None if the model makes no sense there."""
+    axes = list(run.mesh.axes)
+    for edge, nodes in moved.items():
+        own, end = np.union1d(axes[edge.axis], nodes), nodes[-1]
+        axes[edge.axis] = own[edge.outward * (own - end) <= 0]
+    try:
+        scheme = replace(run.scheme.as_first_guess(), mesh=replace(run.mesh, axes=tuple(axes)))
+        return request.answers(request.trial(scheme, watch))
+    except (InputError, SolveError):
+        return None
+
+
+def _distance(run: Run, edge: Edge, at: Array) -> float:
+    nodes = run.mesh.axes[edge.axis]
+    return max(np.abs(at[:, edge.axis] - edge.place).min(), np.ptp(nodes) / 8)
+
+
+def _extended(run: Run, edge: Edge, at: Array, factor: int) -> Array:
+    """The axis, with its edge `factor` times as far out. One that faces 0 only nears 0."""
+    nodes = run.mesh.axes[edge.axis][:: edge.outward]
+    last, distance = abs(nodes[-1] - nodes[-2]), _distance(run, edge, at)
+    faces_zero = edge.outward * edge.place < 0 and abs(edge.place) < distance
+    if faces_zero:  # The same in the logarithm, as the state may be a price.
+        last, distance = np.log(nodes[-2] / nodes[-1]), np.log1p(distance / abs(edge.place))
+    count = np.log1p((factor - 1) * distance * (1 - 1 / _CELL_GROWTH) / last) / np.log(_CELL_GROWTH)
+    further = last * np.cumsum(_CELL_GROWTH ** np.arange(1, 1 + max(np.ceil(count), factor)))
+    beyond = edge.place * np.exp(-further) if faces_zero else edge.place + edge.outward * further
+    return np.append(nodes, beyond)
+
+
+def _shortened(run: Run, edge: Edge, at: Array) -> Array:
+    nodes = run.mesh.axes[edge.axis][:: edge.outward][:-1]
+    inner = np.abs(nodes - edge.place) >= _INWARD * np.abs(at[:, edge.axis] - edge.place).min()
+    return nodes[inner] if inner.sum() > 2 else nodes

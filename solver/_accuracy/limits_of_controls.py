@@ -1,0 +1,73 @@
+"""Whether the answer rests on something that the solver, and not the model, grants the controls."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.errors import InputError, SolveError
+from .._base.limits import Watch
+from .._discretise.constraints import speed_limit, steered_edges
+from .._discretise.scales import distant_end
+from .._discretise.scheme import Scheme
+from .._iteration.run import Run
+from .._kernels.layout import IMPULSE, WAIT
+from .request import Request
+
+_NEARER = 0.1  # An infinite end is moved in to this share of its distance, to see if it matters.
+
+
+def warnings_on_controls(
+    run: Run, request: Request, watch: Watch, noticeable: Array | float
+) -> Iterator[str]:
+    """Each suspicion costs one more solve, and is reported if it moves an answer noticeably."""
+
+    def answer_under(scheme: Scheme) -> float | None:
+        try:
+            other = request.answers(request.trial(scheme, watch))
+        except (InputError, SolveError):
+            return None
+        excess = np.abs(other - request.answers(run)) - noticeable
+        return run.mesh.equation.sign * other[excess.argmax()] if excess.max() > 0 else None
+
+    edges = _edges_that_all_controls_leave(run)
+    if edges and (strict := answer_under(replace(run.scheme, strict_edges=True))) is not None:
+        yield (
+            f"At the {' and the '.join(edges)}, every control drives the state outward. That "
+            "drift is dropped, so it comes free, and the answer rests on it: with only the least "
+            f"outward control allowed there, it is about {strict:.4g}. Let the control's range "
+            "reach a value that stays inside, or give that edge a value. If the state really "
+            'stops there at no cost, make the edge "reflect".'
+        )
+    names = _decisions_at_infinity(run)
+    if names and answer_under(replace(run.scheme, reach=_NEARER * run.scheme.reach)) is not None:
+        yield (
+            f"There is no best value of {' and '.join(names)}: the larger it is in size, the "
+            "better, and the answer depends on where the solver cuts its range off. The true "
+            "value may be infinite. Give the range a finite end, or a cost that grows with it."
+        )
+
+
+def _edges_that_all_controls_leave(run: Run) -> list[str]:
+    mesh, tables, found = run.mesh, run.tables, []
+    decisions = tables.waiting.decisions
+    times = (
+        np.unique(run.timeline.times[[0, len(run.timeline) // 2, -1]]) if tables.timed else [0.0]
+    )
+    for edge in steered_edges(tables.setting, decisions):
+        if any(speed_limit(mesh, decisions, edge, float(t), False).all_leave.any() for t in times):
+            found.append(f"{edge.side} edge of {edge.state}")
+    return found
+
+
+def _decisions_at_infinity(run: Run) -> list[str]:
+    """Those that are, at some node at t = 0, at what stands in for an infinite end."""
+    far, names = run.scheme.reach * distant_end(run.mesh.problem) / 2, []
+    for operator, action in ((run.tables.waiting, WAIT), (run.tables.impulse, IMPULSE)):
+        for n, continuum in enumerate(operator.decisions.continua):
+            nodes = np.flatnonzero(run.work.action == action)
+            best = operator.search.best[operator.search.option[nodes], n, nodes]
+            if continuum.is_open(0.0) and (np.abs(best) > far).any():
+                names.append(continuum.name)
+    return names

@@ -1,0 +1,64 @@
+"""A solve on one grid, checked against a grid half as fine."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.errors import InputError, SolveError
+from .._base.limits import Watch
+from .._discretise.placement import regimes
+from .._discretise.plan import least_steps_for_dates
+from .._discretise.scheme import Scheme
+from .._iteration.collect import solution_of
+from .._iteration.remarks import remarks
+from .._iteration.run import Run
+from .._results.solution import Solution
+from .limits_of_controls import warnings_on_controls
+from .request import Request
+
+_POOR = 0.01  # A change of this share of the value makes the grid a poor one...
+_NEGLIGIBLE = 1e-6  # ...unless it is below this share of the values elsewhere on the grid.
+_LEAST_INTERVALS = 4  # An axis with fewer is not coarsened.
+
+AxesFor = Callable[[list[int]], list[Array]]  # The nodes for these numbers of intervals.
+
+
+def solve_on_one_grid(
+    scheme: Scheme, request: Request, watch: Watch, coarser_axes: AxesFor | None
+) -> Solution:
+    """With `coarser_axes`, the answer is compared with that of half the intervals and steps."""
+    run = request.run(scheme, watch.part(0, 0.8 if coarser_axes else 1))
+    solution, warnings = solution_of(run, request.at), list(remarks(run))
+    answers, watch = request.answers(run), watch.unhurried().part(0.8 if coarser_axes else 1, 1)
+    noticeable = _POOR * np.abs(answers) + _NEGLIGIBLE * np.median(np.abs(run.work.value))
+    coarse = _coarser_run(run, request, watch, coarser_axes) if coarser_axes else None
+    if coarse:
+        changes = np.abs(answers - request.answers(coarse))
+        solution = replace(solution, grid_error=float(changes.max()))
+        if (changes > noticeable + 1e-12).any():
+            worst = np.argmax(changes - noticeable)
+            warnings.append(
+                f"The grid is too coarse to trust: the value {solution.values_at[worst]:.4g} "
+                f"changes by {changes[worst]:.2g} on one half as fine. Ask for the accuracy that "
+                "you need with --tol (tol in Python), or use more intervals and steps."
+            )
+    warnings += warnings_on_controls(coarse or run, request, watch.part(1, 1), noticeable)
+    return replace(solution, warnings=tuple(warnings))
+
+
+def _coarser_run(run: Run, request: Request, watch: Watch, axes_for: AxesFor) -> Run | None:
+    """None if the model cannot be solved on so coarse a grid."""
+    mesh, scheme = run.mesh, run.scheme.as_first_guess()
+    fixed = regimes(mesh.problem)
+    halved = [
+        n if axis in fixed or n < _LEAST_INTERVALS else n // 2
+        for axis, n in enumerate(mesh.resolution)
+    ]
+    for steps in (max(scheme.steps // 2, least_steps_for_dates(mesh.problem)), scheme.steps):
+        try:
+            return request.trial(replace(scheme.on(axes_for(halved)), steps=steps), watch)
+        except (InputError, SolveError):
+            continue
+    return None

@@ -1,0 +1,134 @@
+"""Natural edges as state constraints: a control may not drive out of the box if another does not.
+
+Each node of such an edge gets a limit on the outward speed, and a control that exceeds it has the
+reward −∞. The limit depends on what the controls can do there:
+
+- Some control stays inside: the limit is 0.
+- Only controls whose reward is −∞ stay inside, as when nothing is left to consume. The true value
+  is −∞ on the edge, which would spread through the grid. The node stands for the half cell beside
+  it, so it may drift outward at the speed that crosses that half cell in the time that matters.
+  What this gives away vanishes with the cell's width.
+- All controls drive outward. There is no limit, and the outward drift is dropped, which may give
+  something for nothing. A `strict` scheme allows only the least outward speed, to measure how much.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.expression import Evaluator, Expression, Quantity, symbols_of, where
+from .._problem.equation import Edge
+from .decisions import Decisions, Extent, scan_points
+from .lookups import OPTION
+from .mesh import Mesh
+from .scales import time_scale
+from .terms.setting import Setting
+
+_ROUNDING = 1e-12  # Of the speed that crosses the whole range in the time that matters.
+_DRAWS = 32  # Values of continuous controls that are tried. Every scan includes these.
+
+
+@dataclass(frozen=True)
+class SpeedLimit:
+    """For each node of an edge: the limit, and whether all controls drive outward."""
+
+    speed: Array
+    all_leave: Array
+
+
+def steered_edges(setting: Setting, decisions: Decisions) -> list[Edge]:
+    """The natural edges across which a control changes the drift."""
+    return [
+        edge
+        for edge in setting.equation.edges()
+        if edge.kind == "natural" and symbols_of(setting.drifts[edge.axis]) & decisions.symbols
+    ]
+
+
+def constrained(setting: Setting, decisions: Decisions, reward: Quantity, strict: bool) -> Quantity:
+    """The reward, or −∞ for a control that breaks a limit."""
+    mesh, edges = setting.mesh, steered_edges(setting, decisions)
+    for axis in dict.fromkeys(edge.axis for edge in edges):
+        own = [edge for edge in edges if edge.axis == axis]
+        limits = partial(_limits_along, mesh, decisions, own, strict)
+        ends = [end for continuum in decisions.continua for end in (continuum.low, continuum.high)]
+        timed = any("t" in symbols_of(q) for q in [setting.drifts[axis], reward, *ends])
+        shape = (1, *mesh.shape)
+        limit = Expression(limits, [setting.site.env["t"]], shape=shape) if timed else limits(0.0)
+        outward = sum(edge.outward * mesh.on(edge) for edge in own)
+        reward = where(setting.drifts[axis] * outward > limit, -np.inf, reward)
+    return reward
+
+
+def _limits_along(
+    mesh: Mesh, decisions: Decisions, edges: list[Edge], strict: bool, t: Any
+) -> Array:
+    limits = np.zeros((1, *mesh.shape))
+    for edge in edges:
+        limit = speed_limit(mesh, decisions, edge, float(t), strict).speed
+        limits = np.where(mesh.on(edge), limit, limits)
+    return limits
+
+
+def speed_limit(mesh: Mesh, decisions: Decisions, edge: Edge, t: float, strict: bool) -> SpeedLimit:
+    """Tries the controls at the edge's nodes. Where two edges meet, the first one binds."""
+    env = _controls_on(mesh, decisions, edge, t)
+    equation, nodes = mesh.equation, mesh.axes[edge.axis]
+    time = time_scale(mesh.problem)
+    rounding = _ROUNDING * np.ptp(nodes) / time
+    with np.errstate(invalid="ignore"):
+        speed = edge.outward * equation.states[edge.axis].drift.raw(env)
+        possible = equation.running.raw(env) > -np.inf
+        for other in equation.edges():
+            if other.kind == "natural" and other.axis < edge.axis:
+                theirs = other.outward * equation.states[other.axis].drift.raw(env)
+                leaves = mesh.on(other) & (theirs > rounding) & possible
+                possible = possible & ~(leaves & _any(~leaves & possible, env))
+        stays = speed <= rounding
+        slowest = np.where(possible & (speed == speed), speed, np.inf)
+        slowest = np.broadcast_to(slowest, _shape(env)).min(axis=(0, 1))[None]
+    half_cell = abs(nodes[1] - nodes[0] if edge.outward < 0 else nodes[-1] - nodes[-2]) / 2
+    all_leave = ~_any(stays, env)
+    least = slowest * (1 + 1e-9) + rounding
+    limit = np.where(slowest <= rounding, rounding, np.maximum(half_cell / time, least))
+    return SpeedLimit(np.where(all_leave, least if strict else np.inf, limit), all_leave)
+
+
+def _shape(env: dict[str, Any]) -> tuple[int, ...]:
+    return np.broadcast_shapes(*map(np.shape, env.values()))
+
+
+def _any(holds: Array, env: dict[str, Any]) -> Array:
+    """Whether it holds for any draw and option."""
+    return np.broadcast_to(holds, _shape(env)).max(axis=(0, 1))[None]
+
+
+def _controls_on(mesh: Mesh, decisions: Decisions, edge: Edge, t: float) -> dict[str, Any]:
+    """The time, the edge's nodes and the controls, as arrays over (draws, options, *nodes)."""
+    place = 1 + mesh.order.index(edge.axis)
+    end = 0 if edge.outward < 0 else -1
+
+    def on_edge(values: Any) -> Array:
+        values = np.asarray(values, dtype=float)
+        return (
+            values.take([end], place) if values.ndim else values.reshape([1] * (1 + len(mesh.axes)))
+        )
+
+    options = np.arange(decisions.options).reshape(-1, *[1] * len(mesh.axes))
+    ends, extents = {}, []
+    for continuum in decisions.continua:
+        low, high = map(on_edge, Evaluator([continuum.low, continuum.high])({"t": t}))
+        low, high = np.broadcast_arrays(low, high)
+        anchor = np.clip(0.0, low, high)
+        ends[continuum.name] = low, high
+        extents.append(Extent(float((anchor - low).max()), float((high - anchor).max()), True))
+    drawn = decisions.drawn(scan_points(tuple(extents), _DRAWS), ends)
+    listed = {name: value for name, value in decisions.values.items() if name not in drawn}
+    values = Evaluator(listed.values())({"t": t, OPTION: options})
+    env = {name: on_edge(x)[None] for name, x in mesh.env(t).items() if name != "t"}
+    return (
+        {"t": t} | env | drawn | {n: on_edge(v)[None] for n, v in zip(listed, values, strict=True)}
+    )

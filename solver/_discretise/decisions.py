@@ -1,0 +1,184 @@
+"""The controls, or the impulse choices, as symbols; and the values at which a search starts."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.errors import InputError
+from .._base.expression import Evaluator, Expression, Quantity, symbol, where
+from .._problem.equation import Decision
+from .lookups import OPTION, Take, look_up
+from .site import Site
+
+# The kinds of draw that `_kernels.scan` reads. They are repeated here, and a test compares
+# them, as planning a solve must not wait for numba to load.
+EVEN, UPWARD, DOWNWARD, KEEP = range(4)
+_FINEST_DECADES = 6  # Draws come within 1e-6 of the anchor, or that share of a narrow range.
+_DENSE_DECADES = 1.5  # They are densest within this many powers of ten of 1.
+
+
+@dataclass(frozen=True)
+class Continuum:
+    """One decision's range. An infinite end is replaced by a distant one, and `open` notes that."""
+
+    name: str
+    low: Quantity
+    high: Quantity
+    open_below: Quantity
+    open_above: Quantity
+
+    def is_open(self, t: float) -> bool:
+        return any(map(np.any, Evaluator([self.open_below, self.open_above])({"t": t})))
+
+    def at(self, share: float) -> Quantity:
+        """A value of ordinary size: an infinite end counts as lying 2 beyond the range's anchor."""
+        anchor = np.minimum(np.maximum(0.0, self.low), self.high)
+        low = where(self.open_below, anchor - 2, self.low)
+        return (1 - share) * low + share * where(self.open_above, anchor + 2, self.high)
+
+
+class Decisions:
+    """`values` gives each name as an expression of its own symbol, or of the option's number.
+
+    An option is one combination of the listed values, the last name changing fastest.
+    """
+
+    def __init__(self, decisions: Sequence[Decision], site: Site, infinity: float) -> None:
+        counts = [decision.count or 1 for decision in decisions]
+        self.options = math.prod(counts)
+        option = symbol(OPTION, (self.options, *[1] * len(site.mesh.axes)))
+        self.continua: list[Continuum] = []
+        self.values: dict[str, Quantity] = {}
+        numbers = np.unravel_index(np.arange(self.options), counts) if counts else ()
+        for decision, number in zip(decisions, numbers, strict=True):
+            if decision.values:
+                listed = [site(value) for value in decision.values]
+                self.values[decision.name] = _pick(listed, number, option)
+                continue
+            continuum = _continuum(decision, site, infinity)
+            if decision.points:
+                share = look_up(Take(np.linspace(0, 1, decision.points)[number]), option)
+                self.values[decision.name] = (1 - share) * continuum.low + share * continuum.high
+            else:
+                self.continua.append(continuum)
+                self.values[decision.name] = symbol(decision.name)
+
+    @property
+    def symbols(self) -> frozenset[str]:
+        return frozenset([OPTION, *(continuum.name for continuum in self.continua)])
+
+    def sample(self, share: float) -> dict[str, Quantity]:
+        return {continuum.name: continuum.at(share) for continuum in self.continua}
+
+    def drawn(self, draws: Array, ends: Mapping[str, tuple[Array, Array]]) -> dict[str, Array]:
+        """The continuous decisions at every draw, along a new first index."""
+        values = {}
+        for n, continuum in enumerate(self.continua):
+            low, high = ends[continuum.name]
+            kind, share = (draws[:, n, k].reshape(-1, *[1] * np.ndim(low)) for k in (0, 1))
+            anchor = np.clip(0.0, low, high)
+            start = np.where(kind == EVEN, low, anchor)
+            end = np.where(kind == DOWNWARD, low, high)
+            values[continuum.name] = np.where(
+                kind == KEEP, anchor, (1 - share) * start + share * end
+            )
+        return values
+
+
+def _pick(listed: list[Quantity], number: Array, option: Expression) -> Quantity:
+    if len(listed) == 1:
+        return listed[0]
+    if not any(isinstance(value, Expression) or np.ndim(value) for value in listed):
+        return look_up(Take(np.array(listed)[number]), option)
+    picked = listed[0]
+    for n, value in enumerate(listed[1:], 1):
+        picked = where(look_up(Take(1.0 * (number == n)), option), value, picked)
+    return picked
+
+
+def _continuum(decision: Decision, site: Site, infinity: float) -> Continuum:
+    key, finite = f"{decision.key}.range", decision.points is not None
+    low = site(decision.ends[0], may_be=None if finite else -np.inf)
+    high = site(decision.ends[1], may_be=None if finite else np.inf)
+    site.forbid(
+        low > high,
+        lambda place: InputError(
+            f"{key} is empty at {place or 'every node'}. Put the lower end first.", key
+        ),
+        [name for end in decision.ends for name in end.names],
+    )
+    below, above = low == -np.inf, high == np.inf
+    distant_low = where(below, np.minimum(-infinity, 2 * high), low)
+    distant_high = where(above, np.maximum(infinity, 2 * low), high)
+    return Continuum(decision.name, distant_low, distant_high, below, above)
+
+
+@dataclass(frozen=True)
+class Extent:
+    """How far one decision's range reaches below and above its anchor, at any node."""
+
+    below: float
+    above: float
+    bounded: bool
+
+
+@lru_cache(maxsize=32)
+def scan_points(extents: tuple[Extent, ...], count: int) -> Array:
+    """About `count` draws for a scan, as (draws, decisions, [kind, share]).
+
+    The first are each decision's ends and anchor. The rest are in an order in which any few
+    consecutive ones are well spread. With several decisions, half of them move all at once.
+    """
+    size = len(extents)
+    if not size:
+        return np.zeros((0, 0, 2))
+    keep = np.tile([KEEP, 0.0], (size, 1))
+
+    def alone(n: int, draw: Sequence[float]) -> Array:
+        row = keep.copy()
+        row[n] = draw
+        return row
+
+    ends = [(EVEN, 0.0), (EVEN, 1.0)]
+    rows = [alone(n, draw) for n in range(size) for draw in [*ends, (UPWARD, 0.0)]]
+    own = [_spread(extent, count) for extent in extents]
+    if size > 1:
+        rows += [np.array(corner) for corner in product(ends, repeat=size)][:count]
+    for k in range(count):
+        if size == 1 or k % 2:
+            rows.append(alone(k // 2 % size, own[k // 2 % size][k // min(2 * size, size**2)]))
+        else:  # Strides of different primes keep the decisions' sequences out of step.
+            rows.append(np.array([own[n][k // 2 * (6 * n + 1) % count] for n in range(size)]))
+    return np.array(rows)
+
+
+def _spread(extent: Extent, count: int) -> list[tuple[float, float]]:
+    """Draws that alternate between even spacing and powers of ten either side of the anchor."""
+    sides = [(UPWARD, extent.above), (DOWNWARD, extent.below)]
+    sides = [(kind, reach) for kind, reach in sides if reach > 0] or [(UPWARD, 1.0)]
+    kinds = [entry for side in sides for entry in [(EVEN, 1.0)] * extent.bounded + [side]]
+    drawn = dict.fromkeys((EVEN, UPWARD, DOWNWARD), 0)
+    draws = []
+    for k in range(count):
+        kind, reach = kinds[k % len(kinds)]
+        drawn[kind] += 1
+        share = _van_der_corput(drawn[kind])
+        if kind != EVEN:
+            top = math.log10(reach)
+            low, high = (
+                math.asinh(e / _DENSE_DECADES) for e in (min(top, 0) - _FINEST_DECADES, top)
+            )
+            share = 10 ** (_DENSE_DECADES * math.sinh(low + share * (high - low)) - top)
+        draws.append((float(kind), share))
+    return draws
+
+
+def _van_der_corput(n: int) -> float:
+    """1/2, 1/4, 3/4, 1/8, 5/8, ...: the binary digits of n, mirrored at the point."""
+    digits = f"{n:b}"
+    return int(digits[::-1], 2) / 2 ** len(digits)

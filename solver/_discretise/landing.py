@@ -1,0 +1,104 @@
+"""The value at a point between nodes, as weights on the corners of its cell."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from .._base.errors import InputError
+from .._base.expression import Expression, Quantity, equals, times
+from .._problem.coefficient import Coefficient
+from .grid import ON_NODE
+from .lookups import Locate, Take, field_at, look_up
+from .mesh import Mesh
+from .row import Entry
+from .site import Site
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A point's place along one axis: in cell number `index`, a `share` of its `width` further."""
+
+    index: Quantity
+    share: Quantity
+    width: Quantity
+
+    @property
+    def variance(self) -> Quantity:
+        """That of the jump to one of the cell's two ends which linear interpolation stands for."""
+        return self.share * (1 - self.share) * (self.width * self.width)
+
+
+def cell_of(mesh: Mesh, axis: int, x: Quantity, least: float = 0.0, most: float = 1.0) -> Cell:
+    """Beyond an edge, the share is held between `least` and `most`."""
+    nodes = mesh.axes[axis]
+    index, widths = look_up(Locate(nodes), x), np.diff(nodes)
+    share = (x - look_up(Take(nodes), index)) * look_up(Take(1 / widths), index)
+    share = np.minimum(np.maximum(share, least), most)
+    if mesh.equation.states[axis].values is not None:
+        return Cell(index + (share > 0.5), 0.0, 0.0)
+    if not isinstance(share, Expression):
+        on_node = np.abs(share - np.rint(share)) < ON_NODE
+        share = np.nan_to_num(np.where(on_node, np.rint(share), share))
+        if np.all((share == 0) | (share == 1)):
+            return Cell(index + share, 0.0, 0.0)
+    return Cell(index, share, look_up(Take(widths), index))
+
+
+def corners(
+    mesh: Mesh, cells: Mapping[int, Cell], corrected: Mapping[int, Quantity] | None = None
+) -> list[Entry]:
+    """Multilinear interpolation. Along an axis with no cell, the point keeps its own coordinate.
+
+    Along each axis in `corrected`, that much of the error of linear interpolation is removed with
+    the value's bend b, by moving the share θ to θ − θ(1 − θ) b. The weights stay non-negative.
+    """
+    first: Quantity = 0.0
+    for axis in range(len(mesh.axes)):
+        first = first + (cells[axis].index if axis in cells else mesh.index(axis)) * mesh.stride(
+            axis
+        )
+    shares = {axis: cell.share for axis, cell in cells.items() if not equals(cell.share, 0)}
+    columns: dict[int, Quantity] = {}
+
+    def spread(shares: Mapping[int, Quantity]) -> list[Entry]:
+        sides = [((0, 1 - share), (mesh.stride(axis), share)) for axis, share in shares.items()]
+        entries = []
+        for corner in product(*sides):
+            offset = sum(step for step, _ in corner)
+            if offset not in columns:
+                columns[offset] = first + offset
+            entries.append(Entry(columns[offset], math.prod((w for _, w in corner), start=1.0)))
+        return entries
+
+    moved = dict(shares)
+    for axis, amount in (corrected or {}).items():
+        if axis in shares and not equals(amount, 0):
+            edges = spread({other: share for other, share in shares.items() if other != axis})
+            bend = sum(entry.weight * field_at(1 + axis, entry.column) for entry in edges)
+            share = shares[axis]
+            moved[axis] = times(amount, share * (share - 1)) * bend + share
+    return spread(moved)
+
+
+def check_is_a_value(
+    site: Site, axis: int, target: Quantity, coefficient: Coefficient, needed: Quantity
+) -> None:
+    """A discrete state can only move to one of its values."""
+    values = site.mesh.equation.states[axis].values
+    if values is None:
+        return
+    nearest = look_up(Take(values), cell_of(site.mesh, axis, target).index)
+    listed = ", ".join(f"{value:g}" for value in values[:8]) + ", ..." * (len(values) > 8)
+    site.forbid(
+        np.logical_and(np.abs(target - nearest) > ON_NODE * np.ptp(values), needed),
+        lambda place: InputError(
+            f"{coefficient.key} is not one of that state's values ({listed})"
+            f"{f' at {place}' if place else ''}. Make it one of them, add the value, or rule the "
+            "move out there.",
+            coefficient.key,
+        ),
+        coefficient.names,
+    )

@@ -1,0 +1,58 @@
+"""The steps of an expression that read from an array: a table, an axis, the value or its bends."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.expression import Expression, Quantity
+
+# Symbols that no model can name.
+OPTION = "#option"  # The number of a combination of listed values.
+FIELD = "#field"  # The value, or one of its bends.
+VALUE = 0  # The value's row among the fields. The bends along axis n are in row 1 + n.
+
+
+@dataclass(frozen=True, eq=False)
+class Take:
+    table: Array
+
+    def __call__(self, index: Any) -> Any:
+        return self.table[np.asarray(index).astype(int)]
+
+
+@dataclass(frozen=True, eq=False)
+class Locate:
+    """The number of the cell that holds a point. Points outside get the nearest cell."""
+
+    nodes: Array
+
+    def __call__(self, x: Any) -> Any:
+        cell = np.searchsorted(self.nodes, x, side="right") - 1
+        return np.clip(cell, 0, len(self.nodes) - 2).astype(float)
+
+
+@dataclass(frozen=True)
+class Field:
+    """Reads a field at the node `offset` places on, or at the node that an argument names."""
+
+    row: int
+    offset: int = 0
+
+    def __call__(self, *_: Any) -> Any:
+        raise TypeError("only a kernel can read the value")
+
+
+def look_up(operation: Take | Locate, argument: Quantity) -> Quantity:
+    if isinstance(argument, Expression):
+        return Expression(operation, [argument])
+    return operation(argument)
+
+
+def field_near(row: int, offset: int = 0) -> Expression:
+    return Expression(Field(row, offset), symbols=[FIELD])
+
+
+def field_at(row: int, node: Quantity) -> Expression:
+    return Expression(Field(row), [node], symbols=[FIELD])

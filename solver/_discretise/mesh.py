@@ -1,0 +1,83 @@
+"""All the nodes of a problem, and how they lie in memory."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._problem.coefficient import describe
+from .._problem.equation import Edge, Equation
+from .._problem.problem import Problem
+
+
+@dataclass(frozen=True)
+class Mesh:
+    """The product of the `axes`, which are in the states' order.
+
+    Kernels solve exactly along the axis that is last in memory, so `order` may differ from the
+    states'. An array over the mesh broadcasts to (options, *shape): its first index is kept free
+    for the listed values of controls or choices. `resolution` is the number of intervals by which
+    events' sizes are sampled; it stays as it is when an edge is moved, to test that alone.
+    """
+
+    problem: Problem
+    axes: tuple[Array, ...]
+    order: tuple[int, ...]
+    resolution: tuple[int, ...]
+
+    @property
+    def equation(self) -> Equation:
+        return self.problem._equation
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(self.axes[axis]) for axis in self.order)
+
+    @cached_property
+    def nodes(self) -> int:
+        return math.prod(self.shape)
+
+    @cached_property
+    def numbers(self) -> Array:
+        """Each node's place in memory."""
+        return np.arange(self.nodes, dtype=float).reshape(1, *self.shape)
+
+    def stride(self, axis: int) -> int:
+        return math.prod(self.shape[self.order.index(axis) + 1 :])
+
+    def along(self, axis: int, values: Array) -> Array:
+        return values.reshape([1, *(-1 if other == axis else 1 for other in self.order)])
+
+    def coordinate(self, axis: int) -> Array:
+        return self.along(axis, self.axes[axis])
+
+    def index(self, axis: int) -> Array:
+        return self.along(axis, np.arange(len(self.axes[axis]), dtype=float))
+
+    def on(self, edge: Edge) -> Array:
+        """Whether each node lies on the edge."""
+        return self.index(edge.axis) == (0 if edge.outward < 0 else len(self.axes[edge.axis]) - 1)
+
+    def flat(self, values: Any) -> Array:
+        """An array over the mesh, with one entry for each node in memory."""
+        return np.broadcast_to(values, (1, *self.shape)).reshape(self.nodes)
+
+    def unflatten(self, rows: Array) -> Array:
+        """(k, N) in memory order, as (k, *shape) in the states' order."""
+        return rows.reshape(-1, *self.shape).transpose(0, *(1 + np.argsort(self.order)))
+
+    def flatten(self, values: Array) -> Array:
+        """An array in the states' order, with one entry for each node in memory."""
+        return values.transpose(self.order).ravel()
+
+    def env(self, t: Any) -> dict[str, Any]:
+        """The time and the states, by name."""
+        names = enumerate(self.problem.states)
+        return {"t": t} | {name: self.coordinate(axis) for axis, name in names}
+
+    def where(self, mask: Array) -> str:
+        """The first of the flat nodes in `mask`, in words."""
+        return describe(self.env(0.0), mask.reshape(1, *self.shape), list(self.problem.states))

@@ -1,0 +1,182 @@
+"""The generator, or the impulse operator M, in the form in which kernels maximise and apply it."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.expression import Evaluator, Expression, Quantity, steps_of, symbols_of
+from .._kernels.layout import Rows, Search
+from .._problem.coefficient import describe
+from .decisions import Decisions, Extent, scan_points
+from .lookups import OPTION, VALUE, Field, field_at, field_near
+from .mesh import Mesh
+from .program import Call, Compiled, is_tabulated
+from .row import Entry, Row
+from .site import INTERIOR, Check
+
+# A thorough scan tries about this many values over all nodes, but within these bounds at each.
+_SCANNED_CELLS, _LEAST_DRAWS, _MOST_DRAWS = 400_000, 32, 160
+# The shares of a continuous range at which a model is checked. The inner ones avoid round numbers.
+_CHECKED_SHARES = (0.0, 0.137, 0.618, 1.0)
+_CHECKED_CELLS = 1 << 20  # Listed values are checked in batches of about this many cells.
+
+
+class Operator:
+    """Holds `rows` and `search`, and keeps their tables up to date with the time.
+
+    If `per_time`, the row is a generator, and its first two slots are the neighbours along a line.
+    Otherwise it is a lump sum plus an interpolated value.
+    """
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        row: Row,
+        decisions: Decisions,
+        checks: Sequence[Check],
+        calls: list[Call],
+        per_time: bool,
+    ) -> None:
+        self.mesh, self.row, self.decisions = mesh, row, decisions
+        near = {-1: 0.0, 1: 0.0, **row.near} if per_time else {}
+        columns = (np.clip(mesh.numbers + offset, 0, mesh.nodes - 1) for offset in near)
+        entries = [*map(Entry, columns, near.values()), *row.far]
+        self.rows = _allocate(mesh.nodes, entries, per_time)
+        parts = [e.weight for e in entries] + [e.column for e in entries]
+        parts += [row.decay, row.reward, row.rough]
+        targets = [*self.rows.weight, *self.rows.column]
+        targets += [self.rows.decay, self.rows.reward, self.rows.rough]
+        computed = [None if is_tabulated(part) else part for part in parts]
+        self.bends = _bends_read(computed)
+        objective = _objective(row, decisions, per_time)
+        self._programs = [Compiled(r, mesh, decisions, calls) for r in ([objective], computed)]
+        self.registers = max(compiled.registers for compiled in self._programs)
+
+        shape = (len(decisions.continua), mesh.nodes)
+        low, high = np.empty(shape), np.empty(shape)
+        filled = [(p, target) for p, target in zip(parts, targets, strict=True) if is_tabulated(p)]
+        for n, continuum in enumerate(decisions.continua):
+            filled += [(continuum.low, low[n]), (continuum.high, high[n])]
+        self._timed = [(part, target) for part, target in filled if isinstance(part, Expression)]
+        self._evaluate_timed = Evaluator(part for part, _ in self._timed)
+        self._fill([(part, target) for part, target in filled if not isinstance(part, Expression)])
+        self._checks = _Checks(self, checks)
+        self._timed_checks = _Checks(self, [c for c in checks if "t" in c.fails.symbols])
+        self._begun = False
+        self.search = Search(
+            objective=self._programs[0].program,
+            rows=self._programs[1].program,
+            low=low,
+            high=high,
+            best=np.zeros((decisions.options, *shape)),
+            earlier=np.zeros((decisions.options, *shape)),
+            radius=np.zeros((decisions.options, *shape)),
+            option=np.zeros(mesh.nodes, np.int32),
+            draws=np.zeros((0, 0, 2)),
+            strides=np.array([mesh.stride(axis) for axis in mesh.order], np.int64),
+            per_time=per_time,
+        )
+
+    @property
+    def timed(self) -> bool:
+        return bool(self._timed) or any(compiled.timed for compiled in self._programs)
+
+    def tabulate(self, t: float) -> None:
+        """Checks the model at time t, and writes whatever depends on t alone into the tables."""
+        (self._timed_checks if self._begun else self._checks).run(t)
+        values = self._evaluate_timed({"t": t})
+        self._fill([(v, target) for v, (_, target) in zip(values, self._timed, strict=True)])
+        for compiled in self._programs:
+            compiled.tabulate(t)
+        search = self.search
+        if search.best.size:
+            np.clip(search.best, search.low, search.high, out=search.best)
+            if not self._begun:
+                search.radius[...] = np.minimum(search.high - search.low, 1.0) / 64 + 1e-14
+                self.search = search._replace(draws=self._draws(t))
+        self._begun = True
+
+    def _draws(self, t: float) -> Array:
+        extents, search = [], self.search
+        for continuum, low, high in zip(
+            self.decisions.continua, search.low, search.high, strict=True
+        ):
+            anchor = np.clip(0.0, low, high)
+            reach = (float((anchor - low).max()), float((high - anchor).max()))
+            extents.append(Extent(*reach, bounded=not continuum.is_open(t)))
+        count = np.clip(_SCANNED_CELLS // self.mesh.nodes, _LEAST_DRAWS, _MOST_DRAWS)
+        return scan_points(tuple(extents), int(count))
+
+    def _fill(self, pairs: list[tuple[Any, Array]]) -> None:
+        for values, target in pairs:
+            target.reshape(1, *self.mesh.shape)[...] = values
+
+    def samples(self, t: float) -> Iterator[dict[str, Any]]:
+        """Values for the symbols: every option, with a few values of the continuous decisions."""
+        decisions, size = self.decisions, max(1, _CHECKED_CELLS // self.mesh.nodes)
+        options = np.arange(decisions.options).reshape(-1, *[1] * len(self.mesh.axes))
+        for share in _CHECKED_SHARES if decisions.continua else (0.5,):
+            sample = decisions.sample(share)
+            values = dict(zip(sample, Evaluator(sample.values())({"t": t}), strict=True))
+            for start in range(0, decisions.options, size):
+                yield {
+                    "t": t,
+                    OPTION: options[start : start + size],
+                    INTERIOR: 0 < share < 1,
+                } | values
+
+
+class _Checks:
+    def __init__(self, operator: Operator, checks: Sequence[Check]) -> None:
+        self._operator, self._checks = operator, checks
+        self._evaluate = Evaluator(check.fails for check in checks)
+
+    def run(self, t: float) -> None:
+        for symbols in self._operator.samples(t) if self._checks else ():
+            for check, fails in zip(self._checks, self._evaluate(symbols), strict=True):
+                if fails.any():
+                    values = Evaluator(check.named.values())(symbols)
+                    named = dict(zip(check.named, values, strict=True))
+                    raise check.complaint(describe(named, fails != 0))
+
+
+def _allocate(nodes: int, entries: Sequence[Entry], per_time: bool) -> Rows:
+    def is_shared(entry: Entry) -> bool:
+        parts = [entry.column] if per_time else [entry.column, entry.weight]
+        return all(is_tabulated(p) and max(getattr(p, "shape", ()), default=1) == 1 for p in parts)
+
+    return Rows(
+        weight=np.zeros((len(entries), nodes)),
+        column=np.zeros((len(entries), nodes), np.int32),
+        shared=np.array([is_shared(entry) for entry in entries], bool),
+        decay=np.zeros(nodes),
+        reward=np.zeros(nodes),
+        rough=np.zeros(nodes),
+    )
+
+
+def _objective(row: Row, decisions: Decisions, per_time: bool) -> Quantity | None:
+    """The part of the row, applied to the value, that the decisions can change."""
+
+    def varies(*parts: Quantity) -> bool:
+        return any(symbols_of(part) & decisions.symbols for part in parts)
+
+    here = field_near(VALUE) if per_time else 0.0
+    total: Quantity = row.reward if varies(row.reward) else 0.0
+    if varies(row.decay):
+        total = total - row.decay * here
+    for offset, weight in row.near.items():
+        if varies(weight):
+            total = weight * (field_near(VALUE, offset) - here) + total
+    for entry in row.far:
+        if varies(entry.weight, entry.column):
+            total = entry.weight * (field_at(VALUE, entry.column) - here) + total
+    return total if varies(total) else None
+
+
+def _bends_read(parts: Sequence[Quantity]) -> set[int]:
+    """The axes along which the rows read the value's bends."""
+    fields = (step.operation for step in steps_of(parts) if isinstance(step.operation, Field))
+    return {field.row - 1 for field in fields if field.row != VALUE}

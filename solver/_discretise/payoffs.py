@@ -1,0 +1,111 @@
+"""Rewards at nodes that lie on, or near, one of their discontinuities.
+
+A node stands for its whole cell. If it takes one side's value, the error is of first order, and 5%
+on a digital option. Its cell's mean restores second order (Pooley, Vetzal and Forsyth).
+"""
+
+import math
+from itertools import product
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.expression import Quantity
+from .._problem.coefficient import Coefficient
+from .discontinuities import discontinuities, may_jump
+from .grid import ON_NODE
+from .mesh import Mesh
+from .site import Site
+
+# Points at which each half of a cell is sampled along each axis, by the number of axes averaged.
+_SAMPLES = (16, 8, 4, 2, 2, 2)
+# A cell holds a discontinuity if one gap between samples has this share of its whole variation.
+# A kink in the cell's middle gives at most 1/8.
+_SUDDEN = 0.25
+_ASIDE = (
+    1e-7  # How far from a discontinuity, as a share of the cell, its one-sided limits are read.
+)
+
+
+def terminal_value(mesh: Mesh) -> Array:
+    """The pay-off at T, at each node in memory, averaged over the cells in which it jumps."""
+    terminal, env = mesh.equation.terminal, mesh.env(mesh.problem.horizon)
+    value = mesh.flat(Site(mesh, env)(terminal)).copy()
+    states = mesh.equation.states
+    axes = [n for n, state in enumerate(states) if state.moves and state.name in terminal.names]
+    if not axes or not may_jump(mesh.problem, terminal):
+        return value
+    rules = {n: _half_cells(mesh.axes[n], _SAMPLES[len(axes) - 1]) for n in axes}
+    sudden = np.zeros(mesh.nodes, bool)
+    for n in axes:
+        points = _half_cells(mesh.axes[n], _SAMPLES[1])[0]
+        samples = (terminal.raw(env | {states[n].name: mesh.along(n, x)}) for x in points)
+        last, largest, total = next(samples), np.zeros(()), np.zeros(())
+        for sample in samples:
+            gap = np.abs(sample - last)
+            last, largest, total = sample, np.maximum(largest, gap), total + gap
+        sudden |= mesh.flat(largest > _SUDDEN * total)
+    nodes = np.flatnonzero(sudden)
+    index = dict(zip(mesh.order, np.unravel_index(nodes, mesh.shape), strict=True))
+    there = {state.name: mesh.axes[n][index[n]] for n, state in enumerate(states)}
+    mean = np.zeros(len(nodes))
+    for sample_numbers in product(range(2 * _SAMPLES[len(axes) - 1]), repeat=len(axes)):
+        chosen = list(zip(axes, sample_numbers, strict=True))
+        moved = {states[n].name: rules[n][0][k, index[n]] for n, k in chosen}
+        weight = math.prod(rules[n][1][k, index[n]] for n, k in chosen)
+        mean += weight * terminal.raw(env | there | moved)
+    value[nodes] = np.where(np.isfinite(mean), mean, value[nodes])
+    return value
+
+
+def _half_cells(nodes: Array, count: int) -> tuple[Array, Array]:
+    """Midpoints over each node's cell, and their weights. An edge node stands only for itself."""
+    halves = np.diff(nodes) / 2
+    below, above = np.r_[0, halves[:-1], 0], np.r_[0, halves[1:], 0]
+    shares = ((np.arange(count) + 0.5) / count)[:, None]
+    points = np.concatenate([nodes - below * shares[::-1], nodes + above * shares])
+    lower = np.divide(below, below + above, out=np.full(len(nodes), 0.5), where=below > 0)
+    return points, np.repeat([lower, 1 - lower], count, axis=0) / count
+
+
+def _either_side(site: Site, coefficient: Coefficient) -> list[tuple[Quantity, Site]]:
+    """Sites just below and just above the nodes on which the coefficient jumps, with their weights.
+
+    The list is empty if there is no such node. A state that does not diffuse may stay on the
+    discontinuity itself, so it keeps the value there.
+    """
+    mesh = site.mesh
+    below: dict[str, Array] = {}
+    above: dict[str, Array] = {}
+    lower_weight: Quantity = 0.5
+    for axis, state in enumerate(mesh.equation.states):
+        places = discontinuities(mesh.problem, state.name, coefficient)
+        if state.volatility.is_zero or not places:
+            continue
+        x = mesh.axes[axis]
+        on = np.abs(x[:, None] - places).min(axis=1) <= ON_NODE * np.ptp(x)
+        on[[0, -1]] = False
+        down, up = np.diff(x, prepend=x[0]), np.diff(x, append=x[-1])
+        below[state.name] = mesh.along(axis, x - _ASIDE * on * down)
+        above[state.name] = mesh.along(axis, x + _ASIDE * on * up)
+        lower_weight = np.where(
+            mesh.along(axis, on), mesh.along(axis, down / (down + up)), lower_weight
+        )
+    if not below:
+        return []
+    return [(lower_weight, site.with_values(below)), (1 - lower_weight, site.with_values(above))]
+
+
+def mean_across_discontinuities(
+    site: Site, coefficient: Coefficient, needed: Quantity, may_be: float | None
+) -> Quantity:
+    sides = _either_side(site, coefficient) or [(1.0, site)]
+    return sum(weight * side(coefficient, needed, may_be) for weight, side in sides)
+
+
+def best_across_discontinuities(site: Site, coefficient: Coefficient) -> Quantity:
+    """A diffusion that reaches a discontinuity crosses it at once, and may stop on either side."""
+    best = site(coefficient, may_be=-np.inf)
+    for _, side in _either_side(site, coefficient):
+        best = np.maximum(best, side(coefficient, may_be=-np.inf))
+    return best

@@ -1,0 +1,147 @@
+"""Where nodes should lie: what they must hit, where to crowd them, and in what order."""
+
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._problem.problem import Problem
+from .discontinuities import landmarks
+from .grid import ON_NODE, Cluster, axis, locate, own_clusters
+from .mesh import Mesh
+from .scales import reach, scales
+
+_MOST_REGIMES = 17  # Nodes of a state that is written with a range, but is meant to be discrete.
+_MOST_TARGETS = 32
+# A range is wide if it is this many times the distance that matters around the point of interest.
+_WIDE = 8
+# V is often singular at a constraint, like √x or 1/x. Nodes crowd towards one down to this share
+# of the range, if it lies within a quarter of the range from the point of interest.
+_AT_CONSTRAINT, _NEAR_CONSTRAINT = 1e-4, 0.25
+
+
+def regimes(problem: Problem) -> tuple[int, ...]:
+    """The axes that are discrete: those with `values`, and those written as a range of few nodes.
+
+    The latter have no drift and no volatility, and every move of theirs lands on a node of `nx`.
+    """
+    if "regimes" not in problem._memo:
+        states = problem._equation.states
+        problem._memo["regimes"] = tuple(
+            n
+            for n, state in enumerate(states)
+            if state.values is not None or _is_regime(problem, n)
+        )
+    return problem._memo["regimes"]
+
+
+def _is_regime(problem: Problem, n: int) -> bool:
+    equation, state = problem._equation, list(problem.states.values())[n]
+    if equation.states[n].moves or len(problem.states) == 1 or not problem.nx:
+        return False
+    if problem.nx[n] >= _MOST_REGIMES:
+        return False
+    name = equation.states[n].name
+    nodes = axis(state, problem.nx[n], firm=fixed_targets(problem, n))
+    known = {name: nodes} | _listed_choices(problem)
+    for move in equation.moves:
+        if target := move.to.get(n):
+            if not set(target.names) <= set(known):
+                return False
+            grids = np.ix_(*(known[used] for used in target.names))
+            landed = target.raw(dict(zip(target.names, grids, strict=True)))
+            if (locate(nodes, np.clip(landed, *state.range))[1] % 1).any():
+                return False
+    return True
+
+
+def _listed_choices(problem: Problem) -> dict[str, Array]:
+    """The impulse choices that are lists of plain numbers."""
+    return {
+        choice.name: np.array([value.raw({}) for value in choice.values])
+        for choice in problem._equation.choices
+        if choice.values and not any(value.names for value in choice.values)
+    }
+
+
+def fixed_targets(problem: Problem, n: int) -> list[float]:
+    """Where impulses and events put state n, if that is one of a few places from everywhere."""
+    equation, known, found = problem._equation, _listed_choices(problem), []
+    for move in equation.moves:
+        target = move.to.get(n)
+        if target and len(target.names) <= 1 and set(target.names) <= set(known):
+            landed = target.raw(known)
+            found += np.unique(landed[np.isfinite(landed)])[:_MOST_TARGETS].tolist()
+    return found
+
+
+def firm_pins(problem: Problem, n: int) -> list[float]:
+    """Where any grid needs a node. A state that only jumps would never leave the nodes it is on."""
+    state = problem._equation.states[n]
+    return [*(() if state.moves else fixed_targets(problem, n)), *landmarks(problem, state.name)]
+
+
+def clusters_near(problem: Problem, points: Array, only_if_wide: bool) -> list[list[Cluster]]:
+    """For each axis, the model's own clusters, and ones at the points and at nearby constraints."""
+    reaches = np.array([reach(problem, point) for point in points])
+    controls = [control.name for control in problem._equation.controls]
+    found = []
+    for n, (state, own) in enumerate(
+        zip(problem.states.values(), problem._equation.states, strict=True)
+    ):
+        clusters, (low, high) = own_clusters(state), state.range
+        found.append(clusters)
+        if n in regimes(problem) or own.lower.kind == "periodic" or (clusters and only_if_wide):
+            continue
+        for x, width in zip(points[:, n], reaches[:, n], strict=True):
+            # A point close to one edge is a scale in itself, as a price of 1 in the range [0, 500].
+            aside = min(x - low, high - x)
+            width = min(width, max(2 * aside, (high - low) / 1e3)) if aside else width
+            if not only_if_wide or _WIDE * width < high - low:
+                clusters.append(Cluster(x, width))
+        for edge, x in product(own.edges, points[:1, n]):
+            steered = (
+                edge.kind == "natural" and own.volatility.is_zero and own.drift.depends_on(controls)
+            )
+            if steered and abs(x - edge.place) < _NEAR_CONSTRAINT * (high - low):
+                clusters.append(Cluster(edge.place, _AT_CONSTRAINT * (high - low)))
+    return found
+
+
+def default_axes(problem: Problem, nx: Sequence[int], points: Array | None = None) -> list[Array]:
+    """The nodes of a solve on one grid. With `points`, the solver is free to crowd nodes there."""
+    states = list(problem.states.values())
+    if points is None:
+        return [axis(state, nx[n], firm=firm_pins(problem, n)) for n, state in enumerate(states)]
+    axes = []
+    for n, clusters in enumerate(clusters_near(problem, points, only_if_wide=True)):
+        # An even grid stays as it is. One that is stretched anyway may as well hit the points.
+        stretched = clusters != own_clusters(states[n])
+        pins = [*fixed_targets(problem, n), *points[:, n]] if stretched else []
+        axes.append(
+            axis(states[n], nx[n], clusters=clusters, firm=firm_pins(problem, n), pins=pins)
+        )
+    return axes
+
+
+def mesh_on(problem: Problem, axes: Sequence[Array]) -> Mesh:
+    """Lines, which are solved exactly, run along the continuous axis that couples most strongly."""
+    order = list(range(len(axes)))
+    if len(axes) > 1:
+        typical, states = scales(problem), problem._equation.states
+        cells = np.array([np.median(np.diff(nodes)) if len(nodes) > 1 else 1.0 for nodes in axes])
+
+        def coupling(n: int) -> tuple[float, ...]:
+            # A linear edge's row has a negative weight, which only an exact solve is sure to bear.
+            linear = any(edge.kind == "linear" for edge in states[n].edges)
+            spread = typical.volatility[n] / cells[n], typical.drift[n] / cells[n]
+            return (n not in regimes(problem), linear, *spread)
+
+        order.sort(key=coupling)
+    return Mesh(problem, tuple(axes), tuple(order), tuple(len(x) - 1 for x in axes))
+
+
+def is_on_nodes(nodes: Array, places: Sequence[float] | Array) -> Array:
+    distance = np.abs(np.subtract.outer(np.asarray(places, dtype=float), nodes)).min(axis=1)
+    return distance <= ON_NODE * np.ptp(nodes)

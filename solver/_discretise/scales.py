@@ -1,0 +1,94 @@
+"""Typical sizes of a problem's coefficients, from which its grids are shaped."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._problem.coefficient import Coefficient
+from .._problem.problem import Problem
+
+_INSIDE = np.array([0.2, 0.5, 0.8])  # Shares of each range at which scales are read by default.
+_SAMPLES = 16  # Combinations of the controls at which they are read.
+# An infinite end of a range lies this many times further out than any scale of the problem. Much
+# more, and rounding in the rows of such a control would hide the gain from giving it up.
+_DISTANT = 1e6
+
+
+@dataclass(frozen=True)
+class Scales:
+    """The largest sizes under some controls of ordinary size, averaged over some points."""
+
+    volatility: Array
+    drift: Array
+    discount: float
+
+
+def scales(problem: Problem, point: Sequence[Any] | None = None) -> Scales:
+    """The scales at one point, or by default at a few inside the box."""
+    equation = problem._equation
+    if point is None:
+        point = [
+            np.interp(_INSIDE, [0, 1], state.range) if own.values is None else own.values[:3]
+            for state, own in zip(problem.states.values(), equation.states, strict=True)
+        ]
+    coordinates = (x[None] for x in np.ix_(*map(np.atleast_1d, point)))
+    env: dict[str, Any] = {"t": 0.0, **dict(zip(problem.states, coordinates, strict=True))}
+    number = np.arange(_SAMPLES).reshape(-1, *[1] * len(point))
+    for n, control in enumerate(equation.controls):
+        if control.values:
+            listed = [value.raw(env) for value in control.values]
+            chosen = np.rint(np.roll(number, n * 5) * (len(listed) - 1) / (_SAMPLES - 1))
+            env[control.name] = sum(np.where(chosen == k, x, 0.0) for k, x in enumerate(listed))
+        else:
+            low, high = (end.raw(env) for end in control.ends)
+            anchor = np.clip(0.0, low, high)
+            low = np.where(np.isfinite(low), low, anchor - 1)
+            high = np.where(np.isfinite(high), high, anchor + 1)
+            env[control.name] = low + (high - low) * (number // 3**n % 3 / 2)
+
+    def size(coefficient: Coefficient) -> float:
+        values = np.abs(coefficient.raw(env))
+        values = np.where(np.isfinite(values), values, 0.0)
+        return float(values.max(axis=0).mean() if values.ndim else values)
+
+    return Scales(
+        np.array([size(state.volatility) for state in equation.states]),
+        np.array([size(state.drift) for state in equation.states]),
+        size(equation.discount),
+    )
+
+
+def time_that_matters(problem: Problem, discount: float) -> float:
+    return min(problem.horizon, 1 / discount if discount else math.inf)
+
+
+def time_scale(problem: Problem) -> float:
+    """The horizon, or the time over which rewards are discounted; or 1 if there is neither."""
+    if "time scale" not in problem._memo:
+        time = time_that_matters(problem, scales(problem, problem.at).discount)
+        problem._memo["time scale"] = time if time < math.inf else 1.0
+    return float(problem._memo["time scale"])
+
+
+def distant_end(problem: Problem) -> float:
+    """What stands in for an infinite end of a control's or a choice's range."""
+    equation = problem._equation
+    if not any(decision.ends for decision in (*equation.controls, *equation.choices)):
+        return _DISTANT
+    span = max(state.range[1] - state.range[0] for state in problem.states.values())
+    return _DISTANT * max(1.0, span / time_scale(problem))
+
+
+def reach(problem: Problem, point: Sequence[float]) -> Array:
+    """How far each state travels from the point in the time that matters."""
+    local = scales(problem, point)
+    time = time_that_matters(problem, local.discount)
+    spans = np.array([np.ptp(state.range) for state in problem.states.values()], dtype=float)
+    if math.isinf(time):
+        return spans
+    travel = local.volatility * math.sqrt(time) + local.drift * time
+    return np.where(travel > 0, np.clip(travel, 1e-6 * spans, 10 * spans), spans)

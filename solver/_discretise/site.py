@@ -1,0 +1,112 @@
+"""A model's coefficients at the nodes of a mesh, with the checks that their values must pass."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .._base.errors import InputError
+from .._base.expression import Expression, Quantity, equals, evaluate, symbol, symbols_of, where
+from .._problem.coefficient import Coefficient, describe
+from .mesh import Mesh
+
+# A symbol for checks: 1 unless a continuous decision is at an end of its range. There a formula
+# such as c log c may be NaN, and the value is simply not chosen.
+INTERIOR = "#interior"
+_TRIAL = 0.37  # The value of every symbol when a recorded function is compared with the real one.
+
+Complaint = Callable[[str], InputError]  # Makes the error, given the place in words.
+
+
+@dataclass(frozen=True)
+class Check:
+    """Something that must hold nowhere, but that depends on the time or on a decision."""
+
+    fails: Expression
+    complaint: Complaint
+    named: Mapping[str, Quantity]  # What to quote of the place.
+
+
+@dataclass(frozen=True)
+class Site:
+    """`env` gives the time, the states and any decisions, each as an array or an expression.
+
+    A check on arrays is made at once. One on expressions is added to `checks`, which all sites made
+    from this one share.
+    """
+
+    mesh: Mesh
+    env: Mapping[str, Quantity]
+    checks: list[Check] = field(default_factory=list)
+
+    def with_values(self, values: Mapping[str, Quantity]) -> "Site":
+        return replace(self, env={**self.env, **values})
+
+    def forbid(
+        self, fails: Quantity, complaint: Complaint, names: Sequence[str] | None = None
+    ) -> None:
+        named = {name: self.env[name] for name in (self.env if names is None else names)}
+        if isinstance(fails, Expression):
+            self.checks.append(Check(fails, complaint, named))
+        elif np.any(fails):
+            known = {name: value for name, value in named.items() if not symbols_of(value)}
+            raise complaint(describe(known, np.asarray(fails, dtype=bool)))
+
+    def __call__(
+        self, coefficient: Coefficient, needed: Quantity = True, may_be: float | None = None
+    ) -> Quantity:
+        """The coefficient, which must be finite wherever it is `needed`, or equal to `may_be`."""
+        values = self.unchecked(coefficient)
+        if not isinstance(values, Expression) and np.isfinite(values).all():
+            return values
+        unknown, infinite = values != values, np.abs(values) == np.inf
+        if may_be is not None:
+            infinite = values == -may_be
+        if symbols_of(values) - {"t"}:
+            unknown = np.logical_and(unknown, symbol(INTERIOR))
+        for fails, word in ((unknown, "NaN"), (infinite, "infinite")):
+            if not equals(fails, 0):
+                complaint = _not_finite(coefficient.key, word)
+                self.forbid(np.logical_and(fails, needed), complaint, coefficient.names)
+        if not isinstance(values, Expression):
+            return np.where(unknown | infinite, 0.0, values)
+        return where(needed, values, 0.0)
+
+    def unchecked(self, coefficient: Coefficient) -> Quantity:
+        arguments = {name: self.env[name] for name in coefficient.names}
+        if not any(isinstance(value, Expression) for value in arguments.values()):
+            return coefficient.raw(arguments)
+        recorded = record(coefficient, arguments)
+        if recorded is not None:
+            return recorded
+
+        def call(*values: Any) -> Any:
+            scalars = (value if np.ndim(value) else float(value) for value in values)
+            return coefficient.raw(dict(zip(arguments, scalars, strict=True)))
+
+        return Expression(call, arguments.values())
+
+
+def record(coefficient: Coefficient, arguments: Mapping[str, Quantity]) -> Quantity | None:
+    """The coefficient as an expression, or None if it does more than arithmetic on its symbols."""
+    try:
+        with np.errstate(all="ignore"):
+            recorded = coefficient.apply(arguments)
+            if not coefficient.is_formula:
+                symbols = frozenset().union(*map(symbols_of, arguments.values()))
+                trial = {name: 0.0 if name.startswith("#") else _TRIAL for name in symbols}
+                real = coefficient.raw({n: evaluate(a, trial) for n, a in arguments.items()})
+                if not np.allclose(evaluate(recorded, trial), real, 1e-9, 0, equal_nan=True):
+                    return None
+    except Exception:  # Whatever the function raises on real arrays is reported when it gets them.
+        return None
+    return recorded if isinstance(recorded, Expression) else np.asarray(recorded, dtype=float)
+
+
+def _not_finite(key: str, word: str) -> Complaint:
+    return lambda place: InputError(
+        f"{key} is {word}{f' at {place}' if place else ''}. Narrow the range, or guard the "
+        "expression with max or where.",
+        key,
+    )

@@ -1,0 +1,8 @@
+"""The terms of the generator. Each is a function from the `Setting` to a `Row`, and they add up."""
+
+from .chain import markov_chains
+from .events import random_events
+from .motion import drift_and_diffusion
+from .rewards import discount, running_reward
+
+TERMS = (drift_and_diffusion, discount, running_reward, markov_chains, random_events)

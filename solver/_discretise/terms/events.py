@@ -1,0 +1,94 @@
+"""Events that come at a rate λ:  λ E[ K + V(Γ(x, size)) − V(x) ].
+
+The expectation is a quadrature with positive weights, and V(Γ) is interpolated. Where Γ lies
+outside the box, the edge's own rule is continued there.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._base.expression import Quantity, equals, times, where
+from ..._problem.equation import Shock
+from ..landing import cell_of, check_is_a_value, corners
+from ..quadrature import sizes_of
+from ..row import Entry, Row
+from ..site import Site
+from .chain import checked_rate
+from .setting import Setting
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """E[K + V(Γ)] = Σ weight · v[column] + reward. The weights add up to 1 − `lost`."""
+
+    entries: tuple[Entry, ...]
+    reward: Quantity
+    lost: Quantity
+
+
+def random_events(setting: Setting) -> Row:
+    row = Row()
+    for event in setting.equation.events:
+        if event.rate is None:
+            continue
+        rate = times(setting.free, checked_rate(setting.site, event.rate, setting.free))
+        if not equals(rate, 0):
+            mean = expected_outcome(setting.site, event, rate > 0)
+            far = tuple(entry.scaled(rate) for entry in mean.entries)
+            row += Row(far=far, decay=times(rate, mean.lost), reward=times(rate, mean.reward))
+    return row
+
+
+def expected_outcome(site: Site, event: Shock, happens: Quantity) -> Outcome:
+    """Where the event does not happen, its target and its reward are not looked at."""
+    entries: list[Entry] = []
+    reward: Quantity = 0.0
+    lost: Quantity = 0.0
+    for probability, outcome in _outcomes(site, event, happens):
+        entries += [entry.scaled(probability) for entry in outcome.entries]
+        reward = reward + times(probability, outcome.reward)
+        lost = lost + times(probability, outcome.lost)
+    return Outcome(tuple(entries), reward, lost)
+
+
+def _outcomes(site: Site, event: Shock, happens: Quantity) -> Iterator[tuple[Quantity, Outcome]]:
+    for probability, sizes in sizes_of(site, event):
+        sized, targets = site.with_values(sizes), {}
+        for axis, coefficient in event.to.items():
+            targets[axis] = sized(coefficient, happens)
+            check_is_a_value(sized, axis, targets[axis], coefficient, happens)
+        landed = _value_at(site, targets, happens)
+        reward = sized(event.reward, happens) + landed.reward
+        yield probability, Outcome(landed.entries, reward, landed.lost)
+
+
+def _value_at(site: Site, targets: dict[int, Quantity], happens: Quantity) -> Outcome:
+    """V at a point that may lie outside the box, as factor · V(the nearest point) + constant."""
+    mesh, states = site.mesh, site.mesh.equation.states
+    there = site.with_values({states[axis].name: x for axis, x in targets.items()})
+    factor: Quantity = 1.0
+    constant: Quantity = 0.0
+    cells = {}
+    for axis, x in targets.items():
+        state, (low, high) = states[axis], mesh.axes[axis][[0, -1]]
+        if state.lower.kind == "periodic":
+            x = low + np.remainder(x - low, high - low)
+        least = -np.inf if state.lower.kind == "linear" else 0.0
+        most = np.inf if state.upper.kind == "linear" else 1.0
+        cells[axis] = cell_of(mesh, axis, x, least, most)
+        for edge, place in zip(state.edges, (low, high), strict=False):
+            outside = np.logical_and(edge.outward * (x - place) > 0, happens)
+            if equals(outside, 0):
+                continue
+            if edge.kind == "proportional":
+                factor = factor * where(outside, x / place, 1.0)
+            elif edge.given and edge.kind == "slope":
+                slope = there.with_values({state.name: place})(edge.given, outside)
+                constant = constant + where(outside, factor * slope * (x - place), 0.0)
+            elif edge.given:
+                constant = where(outside, there(edge.given, outside), constant)
+                factor = where(outside, 0.0, factor)
+    entries = tuple(entry.scaled(factor) for entry in corners(mesh, cells))
+    return Outcome(entries, constant, 1 - factor)

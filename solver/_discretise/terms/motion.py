@@ -1,0 +1,88 @@
+"""Drift and diffusion along each axis:  μ V′ + ½ σ² V″,  on uneven grids and with the edges.
+
+With h₋ and h₊ the distances to the neighbours and H their sum, diffusion puts the weight
+d± = σ² / (h± H) on them, and a central difference adds ± μ h∓ / (h± H). A strong drift would make
+one weight negative. So the drift is split: as much as keeps both weights non-negative is central,
+and the rest is upwinded. That adds the least diffusion that makes the row monotone.
+
+Upwinding is of first order. Under the stencil "auto", the upwind weight is scaled by 1 ∓ b, where b
+is the value's bend in that cell (see `_kernels.limiter`), which restores second order.
+"""
+
+import numpy as np
+
+from ..._base.errors import InputError
+from ..._base.expression import Expression, Quantity, equals, times
+from ..lookups import field_near
+from ..row import Row
+from .correlation import cross_derivatives
+from .setting import Setting
+from .spacing import SIGNS, Pair, Spacing
+
+_ROUNDING = 1e-9  # An upwinded drift below this share of the whole drift is rounding.
+
+
+def drift_and_diffusion(setting: Setting) -> Row:
+    states = setting.equation.states
+    spacings = {n: Spacing(setting.mesh, n) for n, state in enumerate(states) if state.moves}
+    variances = {n: setting.volatilities[n] * setting.volatilities[n] for n in spacings}
+    crossed = cross_derivatives(setting, spacings, variances)
+    row = sum((Row(rough=1.0 * (variance == 0)) for variance in variances.values()), crossed.row)
+    for axis, spacing in spacings.items():
+        drift = setting.drifts[axis]
+        row += Row(decay=times(drift, -spacing.relative))
+        drift = times(drift + crossed.drifts[axis], ~spacing.edges("proportional"))
+        row += _along(setting, spacing, drift, crossed.diffusion[axis])
+    return row
+
+
+def _along(setting: Setting, spacing: Spacing, drift: Quantity, diffusion: Pair) -> Row:
+    step, weights = spacing.step, dict(diffusion)
+    central_weight = {s: s * step[-s] / (step[s] * spacing.span) for s in SIGNS}
+    central: Quantity = 0.0
+    if setting.stencil != "one-sided" and not (
+        equals(drift, 0) or equals(sum(diffusion.values()), 0)
+    ):
+        # A drift towards side s takes weight from the other side, which has only so much.
+        most = {s: times(diffusion[-s], spacing.inside / -central_weight[-s]) for s in SIGNS}
+        central = np.minimum(np.maximum(drift, most[-1]), most[1])
+    upwinded = drift - central
+    if not isinstance(upwinded, Expression):
+        upwinded = np.where(np.abs(upwinded) > _ROUNDING * np.abs(drift), upwinded, 0.0)
+    rough = times(upwinded != 0, spacing.inside & setting.free)
+    if setting.stencil == "central":
+        setting.site.forbid(rough, lambda place: _not_monotone(spacing.state.name, place))
+
+    towards = {1: np.maximum(upwinded, 0.0)}
+    towards[-1] = towards[1] - upwinded
+    for s in SIGNS:
+        unit: Quantity = spacing.has[s] / step[s]
+        if setting.stencil == "auto" and setting.bends and not equals(times(towards[s], unit), 0):
+            bend = field_near(1 + spacing.axis, min(s, 0) * setting.mesh.stride(spacing.axis))
+            unit = bend * (-s * unit * spacing.in_box[s]) + unit
+        if not equals(central, 0):  # Rounding must not leave a weight of −1e-17.
+            weights[s] = np.maximum(central * central_weight[s] + weights[s], 0.0)
+        weights[s] = times(towards[s], unit) + weights[s]
+        # V″ = 0 makes the slope beyond the edge that of the last cell. This weight is negative.
+        continued = spacing.edges("linear") * ~spacing.has[-s] / step[s]
+        weights[s] = weights[s] - times(towards[-s], continued)
+    return spacing.row(weights) + Row(reward=_slopes(setting, spacing, drift, weights), rough=rough)
+
+
+def _slopes(setting: Setting, spacing: Spacing, drift: Quantity, weights: Pair) -> Quantity:
+    """Where V′ = g is given, V − g x is reflected. This is what the row misses of g x."""
+    reward: Quantity = 0.0
+    for edge in spacing.state.edges:
+        if edge.given and edge.kind == "slope":
+            here, inward = setting.mesh.on(edge), -edge.outward
+            missed = drift - inward * spacing.step[inward] * weights[inward]
+            reward = reward + times(times(here, setting.site(edge.given, here)), missed)
+    return reward
+
+
+def _not_monotone(name: str, place: str) -> InputError:
+    return InputError(
+        f"Central differences are not monotone at {place}: the drift of {name} outweighs its "
+        "diffusion. Use stencil 'auto', or more intervals.",
+        "stencil",
+    )

@@ -1,0 +1,123 @@
+"""Policies that can be evaluated: every node does something allowed, and none jumps for ever."""
+
+from typing import Any
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.errors import InputError
+from .._discretise.mesh import Mesh
+from .._kernels.layout import IMPULSE, STOP, THOROUGH, WAIT, Rows
+from .._kernels.sparse import find_trapped
+from .direct import lu_solve
+from .run import Run
+
+# With this faint discount on each impulse, a cycle's total is its mean reward over the discount.
+_FAINT = 1e-12
+_PAYS = 1e-9  # A cycle pays if that mean is above this share of its largest reward.
+
+
+def make_policy_feasible(run: Run) -> None:
+    """What the tables forbid gives way to something that they allow."""
+    system, action = run.system, run.work.action
+    allowed = np.array([system.waiting.reward, system.impulse.reward, system.stopping]) > -np.inf
+    run.could_jump |= bool(allowed[IMPULSE].any())
+    run.could_stop |= bool((allowed[STOP] & ~run.record.given).any())
+    nodes = np.flatnonzero(~allowed[action, np.arange(len(action))])
+    if not allowed[:, nodes].any(axis=0).all():
+        raise _nothing_allowed(run, ~allowed.max(axis=0))
+    action[nodes] = np.where(
+        allowed[WAIT, nodes], WAIT, np.where(allowed[STOP, nodes], STOP, IMPULSE)
+    )
+
+
+def _nothing_allowed(run: Run, stuck: Array) -> InputError:
+    mesh = run.mesh
+    free = stuck & mesh.flat(run.tables.setting.free)
+    if not free.any():
+        return no_way_out(mesh, stuck)
+    key = mesh.equation.running.key
+    return InputError(
+        f"{key} is infinite at {mesh.where(free)} under every control that was tried, and there "
+        "is no way to act there. Narrow the range, or guard the expression with max or where.",
+        key,
+    )
+
+
+def no_way_out(mesh: Mesh, stuck: Array) -> InputError:
+    return InputError(
+        f"The impulse is forced at {mesh.where(stuck)}, but no allowed impulse leads from there "
+        "into the box. Allow one, or use another kind of edge.",
+        "impulse.to",
+    )
+
+
+def impulse_matrix(rows: Rows) -> Any:
+    """The interpolation in MV, as a sparse matrix."""
+    from scipy.sparse import csr_array  # Slow to import, and most solves never need it.
+
+    slots, nodes = rows.weight.shape
+    parts = (rows.weight.T.ravel(), rows.column.T.ravel(), slots * np.arange(nodes + 1))
+    matrix = csr_array(parts, shape=(nodes, nodes), copy=True)
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def break_impulse_cycles(run: Run) -> bool:
+    """Changes the policy until no node jumps for ever, so that its matrix is regular.
+
+    A cycle that pays makes the value infinite, and is refused. Returns whether there was any.
+    """
+    system, action = run.system, run.work.action
+    trapped, found = np.empty(run.mesh.nodes, bool), False
+    while len(system.impulse.weight) and find_trapped(system.impulse, action, trapped):
+        nodes, found = np.flatnonzero(trapped), True
+        _refuse_if_paying(run, nodes)
+        waits = system.waiting.reward[nodes] > -np.inf
+        stops = ~waits & (system.stopping[nodes] > -np.inf)
+        action[nodes[waits]], action[nodes[stops]] = WAIT, STOP
+        if not (waits | stops).any() and not _lead_out(run, trapped):
+            raise no_way_out(run.mesh, trapped)
+    return found
+
+
+def _refuse_if_paying(run: Run, nodes: Array) -> None:
+    reward = run.system.impulse.reward[nodes]
+    if reward.max() <= 0:
+        return
+    from scipy.sparse import eye_array
+
+    moves = impulse_matrix(run.system.impulse)[nodes][:, nodes]
+    mean = _FAINT * lu_solve(eye_array(len(nodes)) - (1 - _FAINT) * moves, reward)
+    if mean.max() > _PAYS * np.abs(reward).max():
+        visited = np.zeros(run.mesh.nodes, bool)
+        visited[nodes[moves[[mean.argmax()]].indices]] = True
+        assert run.mesh.equation.impulse
+        key = run.mesh.equation.impulse.reward.key
+        raise InputError(
+            f"A cycle of impulses through {run.mesh.where(visited)} takes no time and pays "
+            f"{mean.max():.3g} an impulse, so the value is infinite. Make every round trip cost "
+            f"something, as with a fixed cost in {key}.",
+            key,
+        )
+
+
+def _lead_out(run: Run, trapped: Array) -> bool:
+    """Gives nodes that must jump a choice that leaves the trap, if any has one.
+
+    The search does that by itself, if it is shown a value that is very low in the trap.
+    """
+    work, rows = run.work, run.system.impulse
+    value, search = work.value.copy(), run.system.choices
+    option, best = search.option.copy(), search.best.copy()
+    finite = np.abs(rows.reward[np.isfinite(rows.reward)])
+    work.value[trapped] = -1e3 * (1 + np.abs(value).max() + finite.max())
+    controls = run.system.controls
+    held = controls.option.copy(), controls.best.copy()
+    run.improve_decisions(THOROUGH, 0, 0.0, rewrite=True)
+    work.value[:] = value
+    controls.option[:], controls.best[:] = held
+    np.copyto(search.option, option, where=~trapped)
+    np.copyto(search.best, best, where=~trapped)
+    run.write_rows()
+    return bool((impulse_matrix(rows) @ ~trapped)[trapped].any())

@@ -1,0 +1,90 @@
+"""Values that can grow by themselves: under a negative discount, or beyond an edge.
+
+With a horizon, an implicit step is monotone only if 1/δt outweighs that growth. With none, a policy
+has a finite value only if its matrix A is an M-matrix, which holds if A y = b has a positive
+solution for some positive b. Start from such a policy. If an improvement on it has no such matrix,
+then one could follow the new policy for as long as one likes and gain without limit, so the value
+is unbounded. A control that only makes the discount negative, and loses money, is never chosen.
+"""
+
+import math
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.errors import InputError, SolveError
+from .._base.expression import symbols_of
+from .._kernels.layout import WAIT
+from .._problem.problem import stationary
+from .direct import lu_solve
+from .linear import PolicySolver
+from .run import Run
+
+_STABLE = 0.999  # The largest growth in one step, as a share of the value, that is accepted.
+_STEPS_PER_GROWTH = 4  # Steps that are advised for each factor of e in the value.
+
+
+class TooFewSteps(InputError):
+    def __init__(self, message: str, key: str | None = None, line: int | None = None) -> None:
+        super().__init__(message, key, line)
+        self.least = 1
+
+
+def unbounded(run: Run, where: Array) -> InputError:
+    return InputError(
+        f"With no horizon the value is unbounded: at {run.mesh.where(where)} it grows at least as "
+        "fast as it is discounted. Raise the discount or give a finite horizon.",
+        "discount",
+    )
+
+
+def check_step_size(run: Run, step: int) -> None:
+    """Notes the growth under the current controls, and refuses steps that are too long for it."""
+    problem, line = run.mesh.problem, run.timeline
+    rows = run.system.waiting
+    if stationary(problem) or rows.decay.min() >= 0:
+        return
+    run.growth = max(run.growth, -rows.decay[rows.reward > -np.inf].min(initial=0.0))
+    longest = line.sizes[min(step, len(line) - 1)] if run.tables.timed else line.sizes.max()
+    if run.growth * longest >= _STABLE:
+        least = math.ceil(min(_STEPS_PER_GROWTH * run.growth * problem.horizon, 1e18))
+        error = TooFewSteps(
+            f"nt = {run.scheme.steps} is too few: the value can grow at rate {run.growth:.3g}, "
+            f"which makes a step of {longest:.3g} unstable. Use at least {least:,} steps.",
+            "nt",
+        )
+        error.least = least
+        raise error
+
+
+def may_be_unbounded(run: Run) -> bool:
+    """Whether a stationary problem has a policy under which the value could grow by itself."""
+    if not stationary(run.mesh.problem):
+        return False
+    linear = any(edge.kind == "linear" for edge in run.mesh.equation.edges())
+    return linear or bool(symbols_of(run.tables.decay)) or bool(np.any(run.tables.decay < 0))
+
+
+def growing_nodes(run: Run) -> Array:
+    rows = run.system.waiting
+    return (run.work.action == WAIT) & ((rows.decay < 0) | (rows.weight < 0).any(axis=0))
+
+
+def has_finite_value(run: Run, solver: PolicySolver) -> bool:
+    """Whether the current policy's value is finite, whatever its rewards.
+
+    A linear edge lets the value grow like the distance along its axis, so b does that too.
+    """
+    if not growing_nodes(run).any():
+        return True
+    mesh, positive = run.mesh, np.ones(run.mesh.nodes)
+    for edge in mesh.equation.edges():
+        if edge.kind == "linear":
+            nodes = mesh.axes[edge.axis]
+            distance = edge.outward * (mesh.coordinate(edge.axis) - nodes.mean()) / np.ptp(nodes)
+            positive += mesh.flat(np.maximum(distance, 0))
+    solver.assemble(run.system, run.work)
+    try:
+        return bool((lu_solve(solver.csr(), positive) > 0).all())
+    except SolveError:
+        return False

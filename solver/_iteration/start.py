@@ -1,0 +1,117 @@
+"""The policy with which each time step begins."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._discretise.grid import interpolate, locate
+from .._discretise.placement import regimes
+from .._kernels.layout import IMPULSE, SCAN, STOP, THOROUGH, WAIT
+from .._kernels.limiter import refresh_bends
+from .._kernels.time_step import begin_step
+from .._problem.problem import stationary
+from .feasibility import break_impulse_cycles, make_policy_feasible
+from .growth import check_step_size, growing_nodes, has_finite_value, unbounded
+from .linear import PolicySolver
+from .run import Run
+
+# A stationary solve starts from a grid half as fine while an axis has more than twice this many
+# nodes; or, with one continuous state, more than the second number.
+_COARSEST, _COARSEST_LINE = 12, 500
+_ONLY_IF_FORBIDDEN = 1e100  # As a search's slack: keep every decision that is allowed at all.
+# The lower a constant value, the more the best reply to it favours a large discount.
+_PESSIMISM = (0.0, -1.0, -1e3, -1e6, -1e9)
+
+
+def first_policy(run: Run, slack: float) -> None:
+    """Waiting, under the best reply to the terminal value."""
+    run.work.shift[:] = 1 / run.timeline.sizes[0]
+    refresh_bends(run.system.limiter, run.work)
+    run.write_rows()
+    run.improve_decisions(THOROUGH, 0, slack, rewrite=False)
+    _settle_in(run, 0)
+
+
+def enter_step(run: Run, step: int) -> None:
+    """Applies a date's events, and fits the last step's policy to this step's tables."""
+    t = float(run.timeline.times[step])
+    if run.timeline.instant[step]:
+        run.work.value[:] = run.tables.after_dated_events(run.work.value, t)
+    if run.tables.timed and step:
+        rewards = (run.system.waiting.reward, run.system.impulse.reward)
+        allowed = [reward > -np.inf for reward in rewards]
+        run.tables.tabulate(t)
+        run.write_rows()
+        if any(((now == -np.inf) & was).any() for now, was in zip(rewards, allowed, strict=True)):
+            run.improve_decisions(THOROUGH, step, _ONLY_IF_FORBIDDEN, rewrite=False)
+        _settle_in(run, step)
+
+
+def _settle_in(run: Run, step: int) -> None:
+    make_policy_feasible(run)
+    break_impulse_cycles(run)
+    check_step_size(run, step)
+
+
+def begin_python_step(run: Run, step: int) -> None:
+    """What `march` does at a step's start, for the loops that run in Python."""
+    if run.tables.steps.bending[step]:
+        refresh_bends(run.system.limiter, run.work)
+        run.write_rows()
+    begin_step(run.system.waiting, run.work, run.tables.steps, step)
+
+
+def stable_first_policy(run: Run, solver: PolicySolver) -> None:
+    """Makes the first policy of a stationary problem one whose value is finite."""
+    system, work = run.system, run.work
+    for level in _PESSIMISM:
+        if has_finite_value(run, solver):
+            return
+        work.value[:], work.action[:] = level, WAIT
+        first_policy(run, 0.0)
+        grows = growing_nodes(run)
+        work.action[grows & (system.impulse.reward > -np.inf)] = IMPULSE
+        work.action[grows & (system.stopping > -np.inf)] = STOP
+        break_impulse_cycles(run)
+    if not has_finite_value(run, solver):
+        raise unbounded(run, growing_nodes(run))
+
+
+def needs_coarse_start(run: Run) -> bool:
+    """A change of control, or a free boundary across lines, moves one cell an iteration."""
+    mesh, equation = run.mesh, run.mesh.equation
+    lengths = [len(x) for n, x in enumerate(mesh.axes) if n not in regimes(mesh.problem)]
+    decides = bool(equation.controls or equation.choices)
+    if not stationary(mesh.problem) or not lengths:
+        return False
+    if len(lengths) == 1:
+        return (decides or len(mesh.axes) > 1) and lengths[0] > _COARSEST_LINE
+    return max(lengths) > 2 * _COARSEST
+
+
+def start_from_coarser(run: Run, solve: Callable[[Run], None]) -> None:
+    """Takes the value and the policy from the nearest nodes of a grid half as fine."""
+    mesh, work = run.mesh, run.work
+    axes = [
+        np.append(x[:-1:2], x[-1]) if len(x) > _COARSEST and n not in regimes(mesh.problem) else x
+        for n, x in enumerate(mesh.axes)
+    ]
+    coarse = Run(run.scheme.as_first_guess().on(axes), 1, run.watch.part(0, 0))
+    solve(coarse)
+    point = np.ix_(*mesh.axes)
+    work.value[:] = mesh.flatten(interpolate(axes, coarse.value, point))
+    nearest = tuple(index + (share > 0.5) for index, share in map(locate, axes, point))
+    source = mesh.flatten(coarse.mesh.unflatten(np.arange(coarse.mesh.nodes))[0][nearest])
+    work.action[:] = coarse.work.action[source]
+    searches = (run.system.controls, run.system.choices)
+    for own, theirs in zip(searches, (coarse.system.controls, coarse.system.choices), strict=True):
+        own.option[:] = theirs.option[source]
+        own.best[:] = np.clip(theirs.best[..., source], own.low, own.high)
+        own.radius[:] = theirs.radius[..., source]
+    run.write_rows()
+    for effort in (SCAN, THOROUGH):
+        waiting, impulse = run.system.waiting.reward, run.system.impulse.reward
+        free = mesh.flat(run.tables.setting.free)
+        if (waiting[free] == -np.inf).any() or (impulse[work.action == IMPULSE] == -np.inf).any():
+            run.improve_decisions(effort, 0, _ONLY_IF_FORBIDDEN, rewrite=False)
+    _settle_in(run, 0)

@@ -1,0 +1,183 @@
+"""An interpreter for formulas, so that kernels can evaluate a model that nobody has compiled.
+
+Each instruction works on a whole register, which holds one number for each of a few hundred nodes.
+The cost of decoding it is thus shared, and its loop runs on the processor's vector units.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from .jit import inner, unsigned
+from .layout import Array, Bench, Program
+
+# Operations whose operands a, b and c are registers.
+ADD, SUBTRACT, MULTIPLY, DIVIDE, MULTIPLY_ADD, MAXIMUM, MINIMUM, WHERE = range(8)
+LESS, LESS_EQUAL, EQUAL, NOT_EQUAL, AND, OR, ABSOLUTE, SQRT = range(8, 16)
+POWER, EXP, LOG, SIN, COS, TANH = range(16, 22)
+# The others, with what they give.
+LOAD = 22  # tables[a + b · node + c · option]
+NEIGHBOUR = 23  # Field b at the node c places further on.
+FIELD_AT = 24  # Field b at the node whose number is in register a.
+TAKE = 25  # tables[b + register a]
+LOCATE = 26  # The cell of an axis that holds register a. See `_locate`.
+CALL = 27  # Python's function number a.
+
+OWN_OPTION = -1  # In place of one option for all lanes: each node's own.
+
+
+@intrinsic
+def _call_python(_: Any, address: Any, function: Any, count: Any) -> Any:
+    """Calls a ctypes callback by its address. With a typed pointer, kernels cannot be cached."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.VoidType(), [ir.IntType(64)] * 2)
+        builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
+        return context.get_dummy_value()
+
+    return types.void(types.int64, types.int64, types.int64), generate
+
+
+@inner
+def _locate(x: Array, axis: Array, cells: int, out: Array) -> None:
+    """`axis` holds the nodes, then the cell in which each of 4 × `cells` even buckets starts."""
+    first, buckets = axis[cells + 1 :], 4 * cells
+    origin, scale = axis[0], buckets / (axis[cells] - axis[0])
+    for i in range(out.size):
+        place = (x[i] - origin) * scale
+        bucket = unsigned(int(min(place, buckets - 1.0)) if place > 0.0 else 0)
+        low, high = int(first[bucket]), int(first[bucket + unsigned(1)])
+        while high - low > 1:
+            middle = (low + high) >> 1
+            low, high = (middle, high) if x[i] >= axis[unsigned(middle)] else (low, middle - 1)
+        out[i] = high if x[i] >= axis[unsigned(high)] else low
+
+
+@inner
+def gather(table: Array, nodes: Array, out: Array) -> None:
+    """out = table[nodes]. The nodes ascend, and most often they are consecutive."""
+    if nodes[out.size - 1] - nodes[0] == out.size - 1:
+        run = table[nodes[0] :]
+        for i in range(out.size):
+            out[i] = run[i]
+    else:
+        for i in range(out.size):
+            out[i] = table[unsigned(nodes[i])]
+
+
+@inner
+def execute(
+    program: Program,
+    start: int,
+    end: int,
+    bench: Bench,
+    count: int,
+    fields: Array,
+    option: int,
+    options: Array,
+) -> None:
+    """Runs the instructions from `start` to `end` on the first `count` lanes."""
+    code, tables, registers, nodes = program.code, program.tables, bench.registers, bench.nodes
+    for n in range(start, end):
+        operation, out = code[n, 0], registers[code[n, 1], :count]
+        first, second, third = code[n, 2], code[n, 3], code[n, 4]
+        if operation < LOAD:
+            _calculate(operation, registers[first], registers[second], registers[third], out)
+        elif operation == LOAD and third and option == OWN_OPTION:
+            for i in range(count):
+                out[i] = tables[first + second * nodes[i] + third * options[nodes[i]]]
+        elif operation == LOAD and second:
+            gather(tables[first + third * option :], nodes, out)
+        elif operation == LOAD:
+            out.fill(tables[first + third * option])
+        elif operation == NEIGHBOUR:
+            field, last = fields[second, 1:], fields.shape[1] - 3
+            if nodes[0] + third >= 0 and nodes[count - 1] + third <= last and third >= -1:
+                gather(fields[second, 1 + third :], nodes, out)
+            else:
+                for i in range(count):
+                    out[i] = field[unsigned(min(max(nodes[i] + third, 0), last))]
+        elif operation in (FIELD_AT, TAKE):
+            index = registers[first]
+            source = fields[second, 1:] if operation == FIELD_AT else tables[second:]
+            for i in range(count):
+                out[i] = source[unsigned(np.int32(index[i]))]
+        elif operation == LOCATE:
+            _locate(registers[first], tables[second:], third, out)
+        else:
+            _call_python(bench.callback, first, count)  # type: ignore[call-arg]
+
+
+@inner
+def _calculate(operation: int, a: Array, b: Array, c: Array, out: Array) -> None:
+    lanes = range(out.size)
+    if operation == MULTIPLY_ADD:
+        for i in lanes:
+            out[i] = a[i] * b[i] + c[i]
+    elif operation == MULTIPLY:
+        for i in lanes:
+            out[i] = a[i] * b[i]
+    elif operation == ADD:
+        for i in lanes:
+            out[i] = a[i] + b[i]
+    elif operation == SUBTRACT:
+        for i in lanes:
+            out[i] = a[i] - b[i]
+    elif operation == MAXIMUM:  # A NaN in a is passed on, as NumPy does.
+        for i in lanes:
+            out[i] = b[i] if b[i] > a[i] else a[i]
+    elif operation == MINIMUM:
+        for i in lanes:
+            out[i] = b[i] if b[i] < a[i] else a[i]
+    elif operation == DIVIDE:
+        for i in lanes:
+            out[i] = a[i] / b[i]
+    elif operation == WHERE:
+        for i in lanes:
+            then, otherwise = b[i], c[i]
+            out[i] = then if a[i] != 0.0 else otherwise
+    elif operation == LESS:
+        for i in lanes:
+            out[i] = a[i] < b[i]
+    elif operation == LESS_EQUAL:
+        for i in lanes:
+            out[i] = a[i] <= b[i]
+    elif operation == EQUAL:
+        for i in lanes:
+            out[i] = a[i] == b[i]
+    elif operation == NOT_EQUAL:
+        for i in lanes:
+            out[i] = a[i] != b[i]
+    elif operation == AND:
+        for i in lanes:
+            out[i] = (a[i] != 0.0) & (b[i] != 0.0)
+    elif operation == OR:
+        for i in lanes:
+            out[i] = (a[i] != 0.0) | (b[i] != 0.0)
+    elif operation == ABSOLUTE:
+        for i in lanes:
+            out[i] = abs(a[i])
+    elif operation == SQRT:
+        for i in lanes:
+            out[i] = np.sqrt(a[i])
+    elif operation == POWER:
+        for i in lanes:
+            out[i] = a[i] ** b[i]
+    elif operation == EXP:
+        for i in lanes:
+            out[i] = np.exp(a[i])
+    elif operation == LOG:
+        for i in lanes:
+            out[i] = np.log(a[i])
+    elif operation == SIN:
+        for i in lanes:
+            out[i] = np.sin(a[i])
+    elif operation == COS:
+        for i in lanes:
+            out[i] = np.cos(a[i])
+    else:
+        for i in lanes:
+            out[i] = np.tanh(a[i])

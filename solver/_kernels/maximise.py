@@ -1,0 +1,154 @@
+"""The best control, or the best impulse choice, at every node and for a given value.
+
+Listed values are all tried. A continuum is searched by a `scan` and then a `polish`. Each node
+keeps its best value, so most searches need no scan, and only one round of polish.
+"""
+
+import numpy as np
+
+from .interpreter import OWN_OPTION, execute
+from .jit import inner
+from .layout import NEGLIGIBLE, POLISH, Array, Bench, Rows, Search, Work
+from .line_search import BEST, FINAL, HELD, TOLERANCE, WINNER, WORTH, evaluate
+from .polish import polish
+from .scan import scan
+
+ROUNDING = 4e-15  # The relative error of a computed value: some twenty units in the last place.
+_SMALL_VALUES = 1e-3  # A value near 0 has the rounding of this share of the largest one.
+_SEARCH_SHARE = 0.25  # Of the tolerance of policy iteration, so that a search is never its limit.
+
+
+@inner
+def noise(value: float, scale: float) -> float:
+    """How much of a value may be rounding, if the largest value is `scale`."""
+    return ROUNDING * (abs(value) + _SMALL_VALUES * scale) + NEGLIGIBLE
+
+
+@inner
+def _begin_block(
+    search: Search, bench: Bench, work: Work, first: int, count: int, slack: float, scale: float
+) -> None:
+    nodes, tolerance, value = bench.nodes, bench.lanes[TOLERANCE:], work.value[first:]
+    diagonal, excess, share = work.diagonal[first:], work.excess[first:], _SEARCH_SHARE * slack
+    for i in range(count):
+        nodes[i] = first + i
+    if search.per_time:
+        for i in range(count):
+            rounding = noise(value[i], scale) * diagonal[i] + NEGLIGIBLE
+            tolerance[i] = rounding + share * abs(excess[i])
+    else:
+        for i in range(count):
+            tolerance[i] = noise(value[i], scale) + share
+    program = search.objective
+    execute(program, 0, program.body, bench, count, work.fields, 0, search.option)
+
+
+@inner
+def _search_continuum(
+    search: Search, bench: Bench, count: int, fields: Array, option: int, effort: int, turn: int
+) -> bool:
+    lanes, first = bench.lanes, bench.nodes[0]
+    for d in range(len(bench.point)):
+        values, radius = search.best[option, d, first:], search.radius[option, d, first:]
+        register, point, reach = bench.registers[d], bench.point[d], bench.radius[d]
+        for i in range(count):
+            register[i] = values[i]
+        for i in range(count):
+            point[i], reach[i] = values[i], radius[i]
+    evaluate(search, bench, count, fields, option, WORTH)
+    for i in range(count):  # The objective has rounding of its own.
+        worth = lanes[WORTH + i]
+        lanes[TOLERANCE + i] += 100 * ROUNDING * abs(worth) if worth > -np.inf else 0.0
+    moved = effort != POLISH and scan(search, bench, count, fields, option, effort, turn)
+    moved |= polish(search, bench, count, fields, option)
+    for d in range(len(bench.point) if moved else 0):  # Rounding may have stepped over an end.
+        values = search.best[option, d, first:]
+        low, high = search.low[d, first:], search.high[d, first:]
+        for i in range(count):
+            value, lowest, highest = values[i], low[i], high[i]
+            values[i] = lowest if value < lowest else highest if value > highest else value
+    return moved
+
+
+@inner
+def maximise(
+    search: Search,
+    bench: Bench,
+    work: Work,
+    first: int,
+    count: int,
+    effort: int,
+    turn: int,
+    slack: float,
+    scale: float,
+) -> bool:
+    """Improves the decisions of one block of nodes. Returns whether any changed."""
+    options, size, _ = search.best.shape
+    lanes, chosen, changed = bench.lanes, search.option[first:], False
+    own = Bench(
+        bench.registers,
+        bench.nodes,
+        bench.callback,
+        bench.point[:size],
+        bench.radius,
+        bench.direction,
+        bench.anchor,
+        lanes,
+    )
+    lanes[BEST : BEST + count].fill(-np.inf)
+    for option in range(options):
+        if size or option == 0:
+            _begin_block(search, own, work, first, count, slack, scale)
+        if size:
+            changed |= _search_continuum(search, own, count, work.fields, option, effort, turn)
+        else:
+            evaluate(search, own, count, work.fields, option, FINAL)
+        for i in range(count if options > 1 else 0):
+            worth, best, held, winner = (
+                lanes[FINAL + i],
+                lanes[BEST + i],
+                lanes[HELD + i],
+                lanes[WINNER + i],
+            )
+            lanes[HELD + i] = worth if chosen[i] == option else held
+            lanes[WINNER + i], lanes[BEST + i] = (
+                option if worth > best else winner,
+                worth if worth > best else best,
+            )
+    if options > 1:
+        if size:
+            _begin_block(search, own, work, first, count, slack, scale)
+        for i in range(count):  # A tie keeps the option that is held.
+            if lanes[BEST + i] > lanes[HELD + i] + lanes[TOLERANCE + i]:
+                chosen[i], changed = lanes[WINNER + i], True
+    return changed
+
+
+@inner
+def write_rows(
+    search: Search, rows: Rows, bench: Bench, fields: Array, first: int, count: int
+) -> None:
+    """Brings one block of rows up to date with the decisions and the bends."""
+    program, registers, slots = search.rows, bench.registers, len(rows.weight)
+    chosen = search.option[first:]
+    for i in range(count):
+        bench.nodes[i] = first + i
+    for d in range(search.best.shape[1]):
+        for i in range(count):
+            registers[d, i] = search.best[chosen[i], d, first + i]
+    execute(program, 0, len(program.code), bench, count, fields, OWN_OPTION, search.option)
+    for n in range(program.results.size):
+        if program.results[n] < 0:
+            continue
+        result = registers[program.results[n]]
+        if slots <= n < 2 * slots:
+            column = rows.column[n - slots, first:]
+            for i in range(count):
+                column[i] = np.int32(result[i])
+            continue
+        # A coefficient may be NaN where it is not needed, as under a choice that is not allowed.
+        rest = (rows.decay, rows.reward, rows.rough)
+        out = rows.weight[n, first:] if n < slots else rest[n - 2 * slots][first:]
+        otherwise = -np.inf if n == 2 * slots + 1 else 0.0
+        for i in range(count):
+            out[i] = result[i] if abs(result[i]) < np.inf else otherwise

@@ -1,0 +1,234 @@
+"""Policy evaluation in linear time, if the matrix is tridiagonal but for a few columns.
+
+Those columns are the *hubs*: the nodes on which impulses and events land. On each stretch of
+waiting nodes the equations read T v = b + Σₕ uₕ v[h], with T tridiagonal, and so
+
+    v = p + Σₕ gₕ v[h],   where T p = b and T gₕ = uₕ.
+
+Reading that at the hubs gives a small dense system for their values (Woodbury's identity). The
+factors of T and the responses gₕ are reused while the policy and the step size stand.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import inner, unsigned
+from .layout import ABOVE, BELOW, FAR, IMPULSE, STOP, TINY, WAIT, Array, Rows, System, Work
+from .policy import apply_impulse, has_one_target
+
+# Each hub costs a tridiagonal solve. Past this many, the iterative solver is quicker.
+MOST_HUBS = 24
+_SINGULAR = 1e-13  # A smaller pivot among the hubs means a cycle of impulses.
+
+
+class Factors(NamedTuple):
+    runs: Array  # Where each run of one action starts, and then N.
+    hubs: Array
+    counts: Array  # Of the runs, and of the hubs.
+    hub_number: Array  # (N,): a node's place among the hubs, or −1
+    dense: Array  # The hubs' system, with its right-hand side last.
+    inverse: Array  # 1 / pivot
+    lower: Array
+    upper: Array
+    response: Array  # (hubs, N)
+
+
+def allocate(nodes: int) -> Factors:
+    return Factors(
+        runs=np.empty(nodes + 1, np.int64),
+        hubs=np.empty(MOST_HUBS, np.int64),
+        counts=np.zeros(2, np.int64),
+        hub_number=np.full(nodes, -1, np.int8),
+        dense=np.empty((MOST_HUBS, MOST_HUBS + 1)),
+        inverse=np.empty(nodes),
+        lower=np.empty(nodes),
+        upper=np.empty(nodes),
+        response=np.empty((MOST_HUBS, nodes)),  # Rows that are never touched take no memory.
+    )
+
+
+@inner
+def _add_hubs(rows: Rows, first_slot: int, start: int, end: int, factors: Factors) -> bool:
+    """Adds the columns that these nodes reach. Returns whether there was room."""
+    for slot in range(first_slot, len(rows.weight)):
+        weight, column = rows.weight[slot, start:end], rows.column[slot, start:]
+        for i in range(1 if rows.shared[slot] else weight.size):
+            if (rows.shared[slot] or weight[i] != 0.0) and factors.hub_number[column[i]] < 0:
+                if factors.counts[1] == MOST_HUBS:
+                    return False
+                factors.hub_number[column[i]] = factors.counts[1]
+                factors.hubs[factors.counts[1]] = column[i]
+                factors.counts[1] += 1
+    return True
+
+
+@inner
+def _find_structure(system: System, action: Array, factors: Factors) -> bool:
+    """Finds the runs and the hubs. Returns whether the hubs are few enough."""
+    for hub in factors.hubs[: factors.counts[1]]:
+        factors.hub_number[hub] = -1
+    runs, count, following = factors.runs, 1, action[1:]
+    runs[0] = 0
+    for i in range(following.size):
+        if following[i] != action[i]:
+            runs[count] = i + 1
+            count += 1
+    runs[count], factors.counts[0], factors.counts[1] = action.size, count, 0
+    for run in range(count):
+        start, end = runs[run], runs[run + 1]
+        if action[start] == WAIT and not _add_hubs(system.waiting, FAR, start, end, factors):
+            return False
+        if action[start] == IMPULSE and not _add_hubs(system.impulse, 0, start, end, factors):
+            return False
+    return True
+
+
+@inner
+def _factorise(rows: Rows, work: Work, factors: Factors, start: int, end: int) -> None:
+    """Eliminates a waiting stretch without a subtraction.
+
+    The usual pivot, diagonal − lower · upper, loses the discount to rounding once the weights
+    reach 1e12, as at a million nodes. So carry each pivot's excess over its upper weight, as the
+    fraction `top` / `bottom`, which also keeps the division out of the recurrence.
+    """
+    down, up = rows.weight[BELOW, start:end], rows.weight[ABOVE, start:]
+    inverse, lower, upper = factors.inverse[start:], factors.lower[start:], factors.upper[start:]
+    excess, diagonal, leaving = work.excess[start:], work.diagonal[start:], work.scratch[start:]
+    for i in range(down.size):
+        leaving[i] = excess[i]
+    for slot in range(FAR, len(rows.weight)):
+        weight = rows.weight[slot, start:]
+        for i in range(down.size):
+            leaving[i] += weight[i]
+    top, bottom = 1.0, 1.0
+    for i in range(down.size):
+        unit, previous = 1.0 / diagonal[i], bottom
+        carried = (down[i] * unit) * top
+        top = (leaving[i] * unit) * bottom + carried
+        bottom = ((leaving[i] + up[i]) * unit) * bottom + carried
+        inverse[i] = unit * previous / bottom
+        lower[i], upper[i] = down[i] * inverse[i], up[i] * inverse[i]
+        if abs(bottom) < 1e-100:
+            top, bottom = top / bottom, 1.0
+
+
+@inner
+def _substitute(factors: Factors, start: int, x: Array) -> None:
+    """Replaces x by T⁻¹ x, on the stretch that begins at `start`."""
+    inverse, lower, upper = factors.inverse[start:], factors.lower[start:], factors.upper[start:]
+    carried = 0.0
+    for i in range(x.size):
+        carried = lower[i] * carried + (x[i] * inverse[i] + TINY)
+        x[i] = carried
+    carried = 0.0
+    for back in range(x.size):
+        i = unsigned(x.size - 1 - back)
+        carried = upper[i] * carried + x[i]
+        x[i] = carried
+
+
+@inner
+def _respond(system: System, action: Array, factors: Factors, start: int, end: int) -> None:
+    """Finds each hub's response on a stretch, which also feels the impulses at its two ends."""
+    waiting, impulse, response = system.waiting, system.impulse, factors.response
+    for hub in range(factors.counts[1]):
+        response[hub, start:end].fill(0.0)
+    for slot in range(FAR, len(waiting.weight)):
+        weight, column = waiting.weight[slot], waiting.column[slot]
+        for i in range(start, end):
+            if weight[i] != 0.0:
+                response[factors.hub_number[column[i]], i] += weight[i]
+    for side, inside, outside in ((BELOW, start, start - 1), (ABOVE, end - 1, end)):
+        if 0 <= outside < action.size and action[outside] == IMPULSE:
+            for slot in range(len(impulse.weight)):
+                if impulse.weight[slot, outside] != 0.0:
+                    hub = factors.hub_number[impulse.column[slot, outside]]
+                    link = waiting.weight[side, inside] * impulse.weight[slot, outside]
+                    response[hub, inside] += link
+    for hub in range(factors.counts[1]):
+        _substitute(factors, start, response[hub, start:end])
+
+
+@inner
+def _solve_stretch(system: System, work: Work, factors: Factors, start: int, end: int) -> None:
+    """Leaves p in the value."""
+    value, rhs, reward = work.value[start:end], work.rhs[start:], system.waiting.reward[start:]
+    for i in range(value.size):
+        value[i] = rhs[i] + reward[i]
+    for side, inside, outside in ((BELOW, start, start - 1), (ABOVE, end - 1, end)):
+        if 0 <= outside < work.value.size:
+            stops = work.action[outside] == STOP
+            known = system.stopping[outside] if stops else system.impulse.reward[outside]
+            work.value[inside] += system.waiting.weight[side, inside] * known
+    _substitute(factors, start, value)
+
+
+@inner
+def _solve_hubs(system: System, work: Work, factors: Factors) -> bool:
+    """Leaves the hubs' values in the last column of `dense`. False if impulses form a cycle."""
+    size, dense, impulse = factors.counts[1], factors.dense, system.impulse
+    for row in range(size):
+        node = factors.hubs[row]
+        for hub in range(size):
+            waits = work.action[node] == WAIT
+            dense[row, hub] = (row == hub) - (factors.response[hub, node] if waits else 0.0)
+        dense[row, -1] = work.value[node] if work.action[node] == WAIT else system.stopping[node]
+        if work.action[node] == IMPULSE:
+            dense[row, -1] = impulse.reward[node]
+            for slot in range(len(impulse.weight)):
+                if impulse.weight[slot, node] != 0.0:
+                    hub = factors.hub_number[impulse.column[slot, node]]
+                    dense[row, hub] -= impulse.weight[slot, node]
+    for pivot in range(size):  # An M-matrix needs no pivoting.
+        if not dense[pivot, pivot] > _SINGULAR:
+            return False
+        for row in range(size):
+            if row != pivot and dense[row, pivot] != 0.0:
+                factor = dense[row, pivot] / dense[pivot, pivot]
+                for column in range(pivot, size):
+                    dense[row, column] -= factor * dense[pivot, column]
+                dense[row, -1] -= factor * dense[pivot, -1]
+    for row in range(size):
+        dense[row, -1] /= dense[row, row]
+    return True
+
+
+@inner
+def evaluate_policy(system: System, work: Work, factors: Factors, changed: bool) -> bool:
+    """Solves for the value. Returns False, and leaves it as it was, if the structure forbids."""
+    value, action, runs = work.value, work.action, factors.runs
+    if changed and not _find_structure(system, action, factors):
+        return False
+    for run in range(factors.counts[0]):
+        start, end = runs[run], runs[run + 1]
+        if action[start] == WAIT:
+            if changed:
+                _factorise(system.waiting, work, factors, start, end)
+                _respond(system, action, factors, start, end)
+            _solve_stretch(system, work, factors, start, end)
+    if not _solve_hubs(system, work, factors):
+        for i in range(value.size):
+            value[i] = work.last[i]
+        return False
+    for run in range(factors.counts[0]):
+        start, end = runs[run], runs[run + 1]
+        part = value[start:end]
+        for hub in range(factors.counts[1] if action[start] == WAIT else 0):
+            response, worth = factors.response[hub, start:], factors.dense[hub, -1]
+            for i in range(part.size if abs(worth) > 1e-50 else 0):  # Or products turn denormal.
+                part[i] += response[i] * worth
+    for hub in range(factors.counts[1]):
+        value[factors.hubs[hub]] = factors.dense[hub, -1]
+    for run in range(factors.counts[0]):
+        start, end = runs[run], runs[run + 1]
+        part, acted = value[start:end], system.stopping[start:end]
+        if action[start] == IMPULSE and has_one_target(system.impulse):
+            apply_impulse(system.impulse, value, start, part)
+            continue
+        if action[start] == IMPULSE:  # A hub may lie in this very run.
+            acted = work.scratch[start:end]
+            apply_impulse(system.impulse, value, start, acted)
+        for i in range(0 if action[start] == WAIT else part.size):
+            part[i] = acted[i]
+    return True
