@@ -22,6 +22,7 @@ from .model_page import ModelPage
 from .scenario import Scenario
 from .shell import SLOTS
 from .typesetting import subscripted
+from .widgets import NO_CLICKS
 
 log = logging.getLogger("hjbdash")
 
@@ -164,7 +165,10 @@ def install_routing(app: dash.Dash, prefix: str) -> None:
         if arrival.slots is None:
             return [*[dash.no_update] * len(SLOTS), facts]
         # A new id makes React build afresh, rather than reuse elements that scripts have marked.
-        slots = [html.Div(subscripted(arrival.slots.get(n)), id=f"{n}-{serial}") for n in SLOTS]
+        slots = [
+            html.Div(subscripted(arrival.slots.get(n)), id=f"{n}-{serial}", **NO_CLICKS)
+            for n in SLOTS
+        ]
         return [*slots, facts]
 
     # The layout is in the document a moment before Dash can take updates to it.

@@ -10,7 +10,7 @@ from dash import dcc, html
 
 from .editor import editor
 from .tabs.solution import SURFACE
-from .widgets import Component, attributes, block, button
+from .widgets import NO_CLICKS, Component, attributes, block, button
 
 SLOTS = ("article", "lesson", "lead", "equation", "controls", "tabs", "before", "after")
 
@@ -37,7 +37,7 @@ def index_page(icon: bytes) -> str:
 
 
 def _slot(name: str) -> Component:
-    return html.Div(id=f"slot-{name}", className="slot")
+    return html.Div(id=f"slot-{name}", className="slot", **NO_CLICKS)
 
 
 def _header(prefix: str) -> Component:
@@ -70,15 +70,19 @@ def shell(prefix: str) -> Component:
         _slot("lesson"),
         _slot("lead"),
         html.Div([editor(), _slot("equation")], id="source"),
-        html.Section(_slot("controls"), id="sidebar", **attributes("aria", label="Controls")),
+        html.Section(
+            _slot("controls"), id="sidebar", **NO_CLICKS, **attributes("aria", label="Controls")
+        ),
         html.Div([_slot("tabs"), html.Div(blocks, id="blocks", role="tabpanel")], id="views"),
     ]
     main = [
         html.P(id="connection", className="fault", role="alert"),
         html.P(id="notice", className="warning", role="alert"),
         _slot("article"),
-        html.Div(workspace, id="workspace"),
+        html.Div(workspace, id="workspace", **NO_CLICKS),
         html.P(html.A("Open in hjbdash", id="full-page", target="_blank"), id="credit"),
     ]
     stores = [dcc.Store(id="visit"), dcc.Store(id="page")]
-    return html.Div([_header(prefix), html.Main(main, id="main", tabIndex=-1), *stores])
+    return html.Div(
+        [_header(prefix), html.Main(main, id="main", tabIndex=-1, **NO_CLICKS), *stores]
+    )

@@ -12,6 +12,9 @@ from .typesetting import pieces
 
 Component = Any
 
+# Dash counts the clicks in every element that has an id. Around a slider, that delays the repaint.
+NO_CLICKS: dict[str, Any] = {"disable_n_clicks": True}
+
 
 def attributes(kind: str, **values: Any) -> dict[str, Any]:
     """Keyword arguments for data-* or aria-* attributes."""
