@@ -112,7 +112,7 @@ def _grid_notes(scenario: Scenario, best: Best, on_grid: float) -> dict[str, Any
     if good == scenario.request:
         note[0] += " A finer one would be too slow here, so narrow the domain."
     else:
-        counts = np.atleast_1d(good.nx)
+        counts = good.plan(current().limits).nx
         settings = {key: str(counts[place]) for place, key in sliders.items()}
         settings |= {"nt": str(good.nt), "scheme": str(good.scheme)} if good.nt else {}
         note.append(set_button("Use a good grid", settings))
@@ -132,7 +132,7 @@ def _allowed(request: Request) -> bool:
 
 
 def _finer_in_space(scenario: Scenario, request: Request) -> Request:
-    sliders, counts = _sliders(scenario), enumerate(np.atleast_1d(request.nx).tolist())
+    sliders, counts = _sliders(scenario), enumerate(request.plan(current().limits).nx)
     return replace(request, nx=[2 * count if n in sliders else count for n, count in counts])
 
 

@@ -164,6 +164,12 @@ class Scenario:
             for name, state in self.original.states.items()
         )
 
+    @property
+    def _solver_picks_grid(self) -> bool:
+        """If neither the file nor the user gives a grid, the solver may crowd the nodes."""
+        given = any(f"nx.{name}" in self.settings for name in self.continuous)
+        return not (given or self.original.nx)
+
     @cached_property
     def request(self) -> Request:
         read = {key: field.read(self.settings) for key, field in self.fields.items()}
@@ -172,7 +178,7 @@ class Scenario:
             self.model.text,
             self.moved_values,
             self.edges(),
-            nx=self.intervals,
+            nx=None if self._solver_picks_grid else self.intervals,
             nt=read.get("nt") if timed else None,
             scheme=read.get("scheme", "euler") if timed else "euler",
         )

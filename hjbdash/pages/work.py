@@ -10,8 +10,6 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from solver import InputError, SolveError
 
 from ..service import Data, Job, Request, Solved, StoreDown, TooSlow, current, digest
@@ -124,7 +122,7 @@ def coarser(request: Request, factor: float) -> Request:
 
     return replace(
         request,
-        nx=[shrunk(int(count)) for count in np.atleast_1d(request.nx)],
+        nx=[shrunk(count) for count in request.plan(current().limits).nx],
         nt=request.nt and shrunk(request.nt),
     )
 

@@ -113,4 +113,5 @@ class Solves:
                 progress(fraction)
 
         options = request.options()
+        options["check"] = False  # A page has an estimate of its own.
         return solver.solve(request.problem(), limits=self.limits, progress=watch, **options)

@@ -1,0 +1,57 @@
+import pytest
+
+import solver
+from hjbdash.pages.scenario import Scenario
+from hjbdash.service import current
+
+pytestmark = pytest.mark.usefixtures("client")
+
+WIDE_PUT = """format = 1
+horizon = 1
+discount = 0.05
+[states.S]
+range = [0, 2000]
+drift = "0.05 * S"
+volatility = "0.2 * S"
+[rewards]
+terminal = "max(10 - S, 0)"
+[grid]
+at = 10
+"""
+REGIMES = """format = 1
+horizon = "inf"
+discount = 1
+[parameters]
+high = 3
+[states.price]
+values = [1, "high"]
+rates = [[0, 1], [1, 0]]
+[states.x]
+range = [0, 1]
+[rewards]
+running = "price"
+"""
+
+
+def value(scenario):
+    return float(current().solve(scenario.request).solution.value(0, *scenario.at))
+
+
+def test_a_file_with_no_grid_gets_the_solvers_own_until_the_user_sets_one():
+    model = solver.parse_model(WIDE_PUT)
+    assert value(Scenario(model, {})) == pytest.approx(0.55735, rel=5e-3)  # Black and Scholes
+    assert (
+        value(Scenario(model, {"nx.S": "300"}))
+        == solver.solve(model.problem(), nx=300).values_at[0]
+    )
+
+
+@pytest.mark.parametrize(
+    ("settings", "price", "expected"),
+    [({"at.price": "1.2"}, 1, 5 / 3), ({"at.price": "3", "set.high": "4"}, 4, 3)],
+)
+def test_a_discrete_state_has_no_grid_and_its_slider_keeps_to_its_values(settings, price, expected):
+    scenario = Scenario(solver.parse_model(REGIMES), settings)
+    assert [key for key in scenario.fields if key.startswith("nx.")] == ["nx.x"]
+    assert scenario.fields["at.price"].to_browser(settings)["reading"][1] == str(price)
+    assert value(scenario) == pytest.approx(expected)
