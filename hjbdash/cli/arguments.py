@@ -4,8 +4,11 @@ import argparse
 import math
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
+
+import numpy as np
 
 from . import commands
 
@@ -52,12 +55,23 @@ def _named(form: str, item: Callable[[str], Any]) -> Callable[[str], tuple[str, 
     return read
 
 
-def _span(text: str) -> tuple[float, float, int]:
+@dataclass(frozen=True)
+class Span:
+    start: float
+    end: float
+    count: int
+
+    def values(self) -> list[float]:
+        # Rounded, so that 0:1:11 gives 0.3 and not 0.30000000000000004.
+        return [float(f"{x:.15g}") for x in np.linspace(self.start, self.end, self.count)]
+
+
+def _span(text: str) -> Span:
     parts = text.split(":")
     if len(parts) == 3:
         start, end, count = number(parts[0]), number(parts[1]), whole(parts[2])
         if math.isfinite(start + end) and count >= 1:
-            return start, end, count
+            return Span(start, end, count)
     raise argparse.ArgumentTypeError(
         f"{text!r} is not FROM:TO:COUNT with finite ends and a count of at least 1, as in 0:1:11."
     )

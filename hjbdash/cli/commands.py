@@ -1,16 +1,14 @@
 """What each command does. The web stack is imported only by the commands that serve."""
 
-import json
 import math
 import sys
 from argparse import Namespace
 from typing import Any
 
-import numpy as np
-
 import solver
 
 from .output import output_file, progress_bar, warn, write_sweep
+from .results import print_json, simulation_text, solution_json
 
 
 def serve(arguments: Namespace) -> None:
@@ -30,18 +28,20 @@ def worker(arguments: Namespace) -> int:
 def models(arguments: Namespace) -> None:
     """List the built-in models, or print one's file."""
     if arguments.name:
-        print(solver.load_model(arguments.name).text, end="")
+        model = solver.load_model(arguments.name)
+        print(model.text, end="")
+        warn(model.warnings)
         return
     for name in solver.builtin_models():
         print(f"{name:17} {solver.load_model(name).title}")
 
 
 def _options(arguments: Namespace) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in ("nx", "nt", "tol", "scheme", "method")}
+    names = ("nx", "nt", "tol", "scheme", "method")
+    return {name: getattr(arguments, name) for name in names} | {"check": True}
 
 
-def _problem(arguments: Namespace) -> solver.Problem:
-    model = solver.load_model(arguments.model)
+def _problem(model: solver.Model, arguments: Namespace) -> solver.Problem:
     return model.problem(dict(arguments.set), edges=dict(arguments.edge))
 
 
@@ -51,14 +51,10 @@ def _one_point(arguments: Namespace) -> list[float] | None:
     return arguments.at[0] if arguments.at else None
 
 
-def _label(solution: solver.Solution, point: Any) -> str:
-    pairs = zip(solution.states, point, strict=True)
-    return f"V({', '.join(['t = 0', *(f'{name} = {x:g}' for name, x in pairs)])})"
-
-
 def solve(arguments: Namespace) -> None:
     """Solve a model."""
-    problem = _problem(arguments)
+    model = solver.load_model(arguments.model)
+    problem = _problem(model, arguments)
     with (
         output_file(arguments.out, ("csv", "npz")) as out,
         output_file(arguments.plot, ("html",), "--plot") as page,
@@ -74,31 +70,18 @@ def solve(arguments: Namespace) -> None:
             from hjbdash.notebook.report import report_html
 
             page.write_text(report_html(solution), "utf-8")
+    warnings = [*model.warnings, *solution.warnings]
     if arguments.json:
-        names = ("switch_points", "error_estimate", "seconds", "warnings")
-        result = {"values": solution.values_at.tolist()} | {n: getattr(solution, n) for n in names}
-        print(json.dumps(result, allow_nan=False))
-        return
-    error = solution.error_estimate
-    for point, value in zip(solution.at, solution.values_at, strict=True):
-        print(
-            f"{_label(solution, point)} = {value:.10g}"
-            + ("" if error is None else f" ± {error:.1e}")
-        )
-    if len(solution.states) == 1 and problem.can_act:
-        points = ", ".join(f"{x:.6g}" for x in solution.switch_points)
-        print(f"Switch points at t = 0: {points or 'none'}")
-    grid = " × ".join(f"{len(nodes) - 1:,}" for nodes in solution.axes)
-    steps = "no horizon" if math.isinf(solution.horizon) else f"{len(solution.step_times):,} steps"
-    print(f"{grid} intervals, {steps}, residual {solution.residual:.0e}, {solution.seconds:.3f} s")
-    if error is None:
-        print("These are one grid's values. Add --tol for an error estimate.")
-    warn(solution.warnings)
+        print_json(solution_json(solution) | {"warnings": warnings})
+    else:
+        print(solution)
+        warn(warnings)
 
 
 def simulate(arguments: Namespace) -> None:
     """Run sample paths under the solved policy."""
-    problem, at = _problem(arguments), _one_point(arguments)
+    model, at = solver.load_model(arguments.model), _one_point(arguments)
+    problem = _problem(model, arguments)
     with progress_bar() as progress:
         solution = solver.solve(problem, at=at and [at], progress=progress, **_options(arguments))
     with progress_bar() as progress:
@@ -106,14 +89,10 @@ def simulate(arguments: Namespace) -> None:
         run = solver.simulate(problem, solution, at=at, shown=0, progress=progress, **chosen)
     if arguments.json:
         names = ("mean", "standard_error", "value")
-        print(json.dumps({name: getattr(run, name) for name in names}, allow_nan=False))
+        print_json({name: getattr(run, name) for name in names})
     else:
-        print(
-            f"Mean of {arguments.paths:,} paths: {run.mean:.6g} "
-            f"± {1.96 * run.standard_error:.2g} (95%)"
-        )
-        print(f"Solver: {_label(solution, solution.at[0])} = {run.value:.6g}")
-    warn([*solution.warnings, *run.warnings])
+        print(simulation_text(run))
+    warn([*model.warnings, *solution.warnings, *run.warnings])
 
 
 def sweep(arguments: Namespace) -> None:
@@ -122,12 +101,11 @@ def sweep(arguments: Namespace) -> None:
     spans, most = dict(arguments.vary), solver.Limits().sweep_points
     if len(spans) < len(arguments.vary):
         raise solver.InputError("--vary names a parameter twice. Give each once.")
-    if (total := math.prod(count for _, _, count in spans.values())) > most:
+    if (total := math.prod(span.count for span in spans.values())) > most:
         raise solver.LimitError(
             f"{total:,} sweep points are past the limit of {most:,}. Use fewer."
         )
-    # Rounded, so that 0:1:11 gives 0.3 and not 0.30000000000000004.
-    vary = {name: [float(f"{x:.15g}") for x in np.linspace(*span)] for name, span in spans.items()}
+    vary = {name: span.values() for name, span in spans.items()}
     inputs = {
         "values": dict(arguments.set),
         "edges": dict(arguments.edge),
@@ -144,5 +122,8 @@ def sweep(arguments: Namespace) -> None:
                 write_sweep(file, points, {"model": model.text, **inputs})
         else:
             write_sweep(sys.stdout, points, {"model": model.text, **inputs})
+    warn(model.warnings)
     if faults:
         warn([f"{len(faults)} of {len(points)} points have no answer. The fault column says why."])
+    if doubtful := sum(bool(point.warnings) for _, point in points):
+        warn([f"{doubtful} of {len(points)} points have a warning. See the warnings column."])

@@ -90,6 +90,8 @@ def _entry_exit(p: Parameters, problem: Problem, at: Point) -> ClosedForm | None
 
 _KNOWN = {
     "forest": _forest,
+    "forest-fire": _forest,
+    "entry-exit": _entry_exit,
     "cash": _cash,
     "merton": _merton,
 }

@@ -18,6 +18,7 @@ from .derivatives import differentiate
 from .export import save
 from .free_boundary import free_boundary
 from .notebook import summary_html, to_xarray
+from .summary import summary_text
 from .switches import SWITCH, line_of, switch_fields
 
 _TABLES = ("controls", "choices", "targets", "_bounds")
@@ -260,6 +261,9 @@ class Solution:
     def to_xarray(self) -> Any:
         """An xarray `Dataset` over t and the states, with the columns of the CSV file."""
         return to_xarray(self)
+
+    def __str__(self) -> str:
+        return summary_text(self)
 
     def _repr_html_(self) -> str:
         return summary_html(self)

@@ -43,7 +43,6 @@ def test_reference_case(name, run):
         assert case["refused"] in err
         return
     result = json.loads(out)
-    assert list(result) == ["values", "switch_points", "error_estimate", "seconds", "warnings"]
     assert result["values"] == pytest.approx(case["values"], abs=2 * case["tol"])
     assert result["error_estimate"] <= case["tol"]
     if "switch_points" in case:
@@ -53,10 +52,62 @@ def test_reference_case(name, run):
 
 
 def test_the_default_forest_is_the_papers_grid(run):
-    status, out, _ = run("solve", "forest")
-    assert status == 0
-    assert "V(t = 0, x = 1) = 0.2235293167" in out
+    status, out, err = run("solve", "forest")
+    assert (status, err) == (0, "")
+    assert out.startswith("V(t = 0, x = 1) = 0.2235 ± 0.0001")
     assert "1,000 intervals, 3,000 steps" in out
+    (value,) = json.loads(run("solve", "Forest", "--json")[1])["values"]
+    assert value == pytest.approx(0.2235293167, abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("words", "line"),
+    [
+        ("forest --at 8", "Best there: Harvest, to x = 1"),
+        ("american-option --at 50", "Best there: Exercise"),
+        ("merton", "Best there: share = 0.6531"),
+        ("merton --set mu=0.25", "Best there: share = 1 (at its upper bound)"),
+        ("exchange-rate --set b=0.1 --at -0.3", "Best there: Wait, with q = -0.07 (at its lower"),
+        ("entry-exit --at 0.3,1", "Best there: Switch, to open = 0"),
+        ("entry-exit --at 1,1", "Switch points with open = 1: 0.5687"),
+        ("saver", "Grid: 400 intervals, 2 regimes, no horizon"),
+    ],
+)
+def test_the_text_says_what_to_do(words, line, run):
+    assert f"\n{line}" in run("solve", *words.split())[1]
+
+
+@pytest.mark.parametrize("grid", ["--nx=100", "--nx=3000", "--tol=1e-7"])
+def test_printed_digits_hold(grid, run):
+    out = run("solve", "forest", "--set=T=inf", "--set=x_max=10", grid)[1]
+    printed = out.split(" = ")[2].split(" ± ")[0]
+    last_place = 10.0 ** -len(printed.split(".")[1])
+    assert abs(float(printed) - 0.221377033679) <= 10 * last_place
+    assert last_place <= 1e-4
+
+
+def test_a_grid_of_the_users_own_is_checked_too(run):
+    for command in (["solve"], ["simulate", "--paths=10"], ["sweep", "--vary=Q=2:3:2"]):
+        status, out, err = run(*command, "forest", "--nx=20", "--nt=5")
+        assert (status, "Warning" in err, "too coarse" in out + err) == (0, True, True)
+
+
+def test_json_has_controls_and_gradients_with_null_where_there_is_none(run):
+    result = json.loads(run("solve", "saver", "--at=0,0.1", "--at=1,0.2", "--json")[1])
+    (first, second), (slope, no_slope) = result["controls"]["c"], result["gradients"][0]
+    assert first == pytest.approx(0.15413, abs=2e-4)
+    assert (slope, no_slope) == (pytest.approx(first**-2, rel=1e-3), None)
+    assert second > first
+    acting = json.loads(run("solve", "exchange-rate", "--at=1.5", "--json")[1])
+    assert acting["controls"] == {"q": [None]}
+    assert acting["gradients"] == [[pytest.approx(-1)]]
+
+
+def test_a_guessed_encoding_is_among_the_warnings(run, tmp_path):
+    path = tmp_path / "a.toml"
+    path.write_bytes(run("models", "cash")[1].replace("Cash", "Касса").encode("cp1251"))
+    (warning,) = json.loads(run("solve", path, "--json")[1])["warnings"]
+    assert "UTF-8" in warning
 
 
 def test_options_as_people_type_them(run):
@@ -106,7 +157,7 @@ def test_a_failed_solve_exits_1_and_leaves_the_old_file(run, tmp_path):
 
 
 def test_a_printed_model_is_a_model_file(run, tmp_path):
-    assert len(run("models")[1].splitlines()) == 8
+    assert len(run("models")[1].splitlines()) == 12
     (tmp_path / "mine.toml").write_text(run("models", "timber")[1], encoding="utf-8")
     assert run("solve", tmp_path / "mine.toml", "--out", tmp_path / "a.NPZ")[0] == 0
     with np.load(tmp_path / "a.NPZ") as file:
@@ -129,6 +180,17 @@ def test_sweep_format_1(run, tmp_path):
     assert (rows[0]["value"], "λ" in rows[0]["fault"]) == ("", True)
     assert float(rows[2]["exact_value"]) == pytest.approx(0.22137703)
     assert float(rows[2]["switch_point"]) == pytest.approx(5.4955, abs=1e-3)
+
+
+def test_a_sweep_follows_the_regime_of_its_point(run):
+    _, out, err = run("sweep", "entry-exit", "--vary=exit=0:25:3", "--at=1,1")
+    cheap, dear, never = csv.DictReader(out.splitlines()[1:])
+    assert err == ""
+    for row in (cheap, dear):
+        assert float(row["switch_point"]) == pytest.approx(float(row["exact_switch_point"]), 2e-3)
+    for row in (cheap, dear, never):
+        assert float(row["value"]) == pytest.approx(float(row["exact_value"]), abs=1e-3)
+    assert never["switch_point"] == never["exact_switch_point"] == ""
 
 
 def test_messages_survive_a_narrow_encoding():

@@ -224,7 +224,9 @@ def test_built_in_models_are_described_and_solve_at_their_sliders_ends(name):
             try:
                 problem = model.problem({key: end})
             except solver.InputError:
-                assert (name, key) in {("forest", "Q"), ("forest", "x_tilde")}
+                assert (name, key) in {
+                    (n, k) for n in ("forest", "forest-fire") for k in ("Q", "x_tilde")
+                }
                 continue
             assert np.isfinite(solver.solve(problem, nx=16, nt=20).values).all()
 

@@ -32,6 +32,7 @@ _SOLVE_SHARE = 0.1  # Of the progress bar.
 _EVENTS_PER_CROSSING = (
     10  # The splitting is of second order, so a tenth of an event a step will do.
 )
+_NEARBY = 0.1  # As a share of the length to cross: over this the drift's slope is measured.
 _SLOWEST_PACE = 1e-12  # Where nothing moves, steps must still have a finite length.
 _SUSPICIOUS_ERRORS = 4  # Sampling explains a gap of so many standard errors once in 16,000 runs.
 _ROUNDING = 1e-9  # Relative to the value.
@@ -73,7 +74,8 @@ def _arguments(policy: Policy, place: Sequence[float]) -> Env:
 def _pace(policy: Policy, start: Sequence[float]) -> Pace:
     """The fastest pace at the start and at the switch points.
 
-    Noise crosses a length L in the time (L / σ)², and drift crosses it in L / |μ|.
+    Noise crosses a length L in the time (L / σ)², and drift crosses it in L / |μ|. A drift that
+    reverts to a mean, or grows, changes in the time 1 / |∂μ/∂x|.
     """
     solution, equation, line = policy.solution, policy.problem._equation, policy.line
     lengths = [np.ptp(nodes) / 2 for nodes in solution.axes]
@@ -87,7 +89,9 @@ def _pace(policy: Policy, start: Sequence[float]) -> Pace:
     for env in (_arguments(policy, place) for place in places):
         for state, length in zip(equation.states, lengths, strict=True):
             paces.append((state.volatility(env, False).item() / length) ** 2)
-            paces.append(abs(state.drift(env, False).item()) / length)
+            drift, shift = state.drift(env, False).item(), _NEARBY * length
+            nearby = state.drift({**env, state.name: env[state.name] + shift}, False).item()
+            paces += [abs(drift) / length, abs(nearby - drift) / shift]
         total = sum(rate.item() for rate in rates(random_causes(equation), env, False))
         paces.append(total / _EVENTS_PER_CROSSING)
     discount = equation.discount(_arguments(policy, start), False).item()

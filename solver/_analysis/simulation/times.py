@@ -11,7 +11,9 @@ from ..._base.arrays import Array
 
 _LEAST_STEPS = 100
 _MOST_STEPS = 4_000
-_MOST_STEPS_OFF_A_LINE = 500  # With several continuous states a step costs that much more.
+# With several continuous states a step costs far more. Paths with no horizon need more of them.
+_MOST_STEPS_OFF_A_LINE = 500
+_MOST_ENDLESS_STEPS_OFF_A_LINE = 2_000
 _STEPS_PER_CROSSING = 100  # With these, the built-in models' bias is below the sampling error
 _REFERENCE_PATHS = 100_000  # of so many paths.
 _ENDLESS = 100  # A horizon of this many times 1 / discount is as good as none.
@@ -72,7 +74,9 @@ def path_times(horizon: float, dates: Sequence[float], pace: Pace, paths: int) -
 
     rate = max(pace.crossings, _SLOWING_POWER * abs(pace.discount))
     wanted = _STEPS_PER_CROSSING * span * rate * max(1, math.sqrt(paths / _REFERENCE_PATHS))
-    most = _MOST_STEPS if pace.continuous_states <= 1 else _MOST_STEPS_OFF_A_LINE
+    most = _MOST_STEPS
+    if pace.continuous_states > 1:
+        most = _MOST_ENDLESS_STEPS_OFF_A_LINE if slowing else _MOST_STEPS_OFF_A_LINE
     steps = round(min(max(wanted, _LEAST_STEPS), most))
     last = float(time(np.array(span)))
     pieces = []

@@ -1,0 +1,44 @@
+"""The closed forms with fires and with regimes, against published values and the solver."""
+
+import math
+
+import numpy as np
+import pytest
+
+import solver
+
+FIRE, PLANT = solver.load_model("forest-fire"), solver.load_model("entry-exit")
+
+
+def test_fires_have_the_reference_values_and_vanish_with_their_rate():
+    exact = solver.closed_form(FIRE)
+    assert (exact.value(0, 1), *exact.switch_points) == pytest.approx((0.12354889, 4.921559))
+    assert solver.closed_form(FIRE, {"hazard": 0}).value(0, 1) == pytest.approx(0.22137703)
+    without = solver.solve(FIRE.problem({"hazard": 0}))
+    assert without.values_at == pytest.approx([0.2235293167], abs=1e-9)
+
+
+def test_entry_and_exit_have_dixits_prices():
+    values = {"sigma": 0.1, "r": 0.025, "entry": 4, "exit": 0}
+    prices = [solver.closed_form(PLANT, values, at=(1, n)).switch_points[0] for n in (0, 1)]
+    assert prices == pytest.approx([1.4667, 0.7657], abs=1e-4)
+    assert solver.closed_form(PLANT).value(0, 1, 0) == pytest.approx(3.771696)
+
+
+@pytest.mark.parametrize(
+    ("model", "values"),
+    [
+        (FIRE, {"T": math.inf, "x_max": 20, "hazard": 2, "clearing": 3}),
+        (FIRE, {"T": math.inf, "x_max": 20, "hazard": 2, "lambda": 0.5}),
+        (PLANT, {"mu": 0.02, "w": 2}),
+        (PLANT, {"mu": -0.03, "exit": -2}),
+        (PLANT, {"exit": 30}),
+    ],
+)
+def test_the_solver_agrees_where_one_waits_and_where_one_acts(model, values):
+    x = np.array([0.2, 1, 2, 8])
+    points = [x] if model is FIRE else [np.tile(x, 2), np.repeat([0, 1], len(x))]
+    solution = solver.solve(model.problem(values), nx=4000)
+    exact = solver.closed_form(model, values)
+    assert solution.value(0, *points) == pytest.approx(exact.value(0, *points), rel=1e-3, abs=1e-4)
+    assert solution.switch_points == pytest.approx(exact.switch_points, rel=1e-3)
