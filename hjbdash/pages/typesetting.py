@@ -53,21 +53,24 @@ def _subscripted_text(text: str) -> Any:
 
 @lru_cache(maxsize=256)  # every move of a slider sends the equation again
 def pieces(line: str) -> tuple[str, ...]:
-    """A line of TeX, cut before each + and − between terms and after each comma between branches.
+    """A line of TeX, cut between its terms, its branches and its bracketed factors.
 
     Dash's MathJax cannot break a line, but a browser can break between pieces that are set apart.
     """
     tokens = _with_long_brackets_opened(_TOKEN.findall(line))
     found, depth = [""], 0
     for index, token in enumerate(tokens):
+        before = "".join(tokens[max(0, index - 2) : index])
+        is_sign = token in "+-" and tokens[index - 1 : index + 2] == [" ", token, " "]
+        is_factor = _is_left(token) and before == r"\, "
+        if depth == 0 and not found[-1].rstrip().endswith("="):
+            if is_sign:
+                found.append("{}")  # With nothing before it, TeX would set the sign as a unary one.
+            elif is_factor or token in (r"\quad", r"\Bigl[") or before == r",\;":
+                found.append("")
+        found[-1] += token
         depth += bool(token in _OPENERS or _is_left(token))
         depth -= bool(token in _CLOSERS or _is_right(token))
-        between_terms = token in "+-" and tokens[index - 1 : index + 2] == [" ", token, " "]
-        if depth == 0 and between_terms and not found[-1].rstrip().endswith("="):
-            found.append("{}")  # With nothing before it, TeX would set the sign as a unary one.
-        elif depth == 0 and (token == r"\quad" or tokens[index - 2 : index] == [",", r"\;"]):
-            found.append("")
-        found[-1] += token
     # The braces keep a space that ends a piece from touching the $ that will close it.
     return tuple(f"{{{piece}}}" for piece in found if piece.strip())
 
