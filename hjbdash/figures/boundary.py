@@ -59,7 +59,19 @@ def switch_lines(
     solution: Solution, name: str, colour: str = NUMERICAL, dash: str = "solid", end: float = 1.0
 ) -> list[Trace]:
     curves = _by_side(solution, solution.switch_curves)
-    return one_entry([line(*_over_time(solution, y, end), name, colour, dash) for y in curves])
+    traces = [line(*_over_time(solution, y, end), name, colour, dash) for y in curves]
+    return one_entry([_with_dates(solution, trace) for trace in traces])
+
+
+def _with_dates(solution: Solution, trace: Trace) -> Trace:
+    """Where one can act only on dates, a curve is single points, of which a line shows nothing."""
+    found = np.isfinite(trace["y"])
+    if not len(solution.dates) or (found[1:] & found[:-1]).sum() >= found.sum() / 2:
+        return trace
+    points = {"x": trace["x"][found], "y": trace["y"][found]}
+    return (
+        trace | points | {"mode": "markers", "marker": {"color": trace["line"]["color"], "size": 6}}
+    )
 
 
 def exact_lines(view: View, end: float) -> list[Trace]:
@@ -85,7 +97,8 @@ def acting_areas(solution: Solution, end: float = 1.0) -> list[Trace]:
         for run in runs(table[:, 0]):
             xs.append(np.r_[times[run], times[run][::-1]])
             ys.append(np.r_[table[run, 1], table[run, 2][::-1]])
-    style: Trace = {"fill": "toself", "fillcolor": ACTING_WASH, "width": 0, **DECOR}
+    width = 4 if len(solution.dates) else 0  # A date's region has no area, so its outline shows it.
+    style: Trace = {"fill": "toself", "fillcolor": ACTING_WASH, "width": width, **DECOR}
     return (
         [line(joined(xs), joined(ys), "Act", ACTING_WASH, showlegend=False, **style)] if xs else []
     )
@@ -103,7 +116,8 @@ def landing_lines(solution: Solution, name: str = "Lands at") -> list[Trace]:
         lands = np.where(np.isnan(curve[steps]), np.nan, targets[np.arange(len(steps)), nodes])
         times, lands = _over_time(solution, lands)
         times = times if is_stationary(solution) else times[steps]
-        traces += [line(times, lands, name, LANDING, "dot")] if np.isfinite(lands).any() else []
+        if np.isfinite(lands).any():
+            traces.append(_with_dates(solution, line(times, lands, name, LANDING, "dot")))
     return one_entry(traces)
 
 
@@ -164,7 +178,11 @@ def _one_boundary(solution: Solution, view: View) -> Chart:
     curves = switch_lines(solution, view.switch_name)
     traces = [*acting_areas(solution), *curves, *exact_lines(view, end), *landing_lines(solution)]
     caption = f"{view.acting_name} in the amber region, and wait in the blue."
-    if not curves or not solution.switch_points:
+    if any(curve["mode"] == "markers" for curve in curves):
+        caption = (
+            f"{view.acting_name} on the dates and in the states that are amber, and else wait."
+        )
+    elif not curves or not solution.switch_points:
         caption += " At t = 0 they do not meet inside this domain."
     elif view.exact_switches:
         caption += " The dashed line is the switch point's limit far from T."

@@ -61,6 +61,8 @@ class Chart:
 
 def labelled(label: str, symbol: str) -> str:
     """A symbol that is a whole word goes in brackets, or it would read as part of the label."""
+    if label.lower() == symbol.lower() and len(symbol) > 1:
+        return label
     wordy = label and len(symbol.partition("_")[0]) > 2
     return f"{label} ({symbol})" if wordy else f"{label} {symbol}".strip()
 
@@ -166,11 +168,11 @@ def heat(x: Any, y: Any, z: Any, name: str, **more: Any) -> Trace:
     }
 
 
-def acting_map(x: Any, y: Any, acting: Any) -> list[Trace]:
+def acting_map(x: Any, y: Any, acting: Any, verb: str = "Act") -> list[Trace]:
     scale = [[0, WAITING_WASH], [1, ACTING_WASH]]
     style = {"colorscale": scale, "zmin": 0, "zmax": 1, "showscale": False}
     regions = heat(x, y, acting, "Acting (1) or waiting (0)", **style)
-    return [regions, swatch("Wait", WAITING_WASH), swatch("Act", ACTING_WASH)]
+    return [regions, swatch("Wait", WAITING_WASH), swatch(verb, ACTING_WASH)]
 
 
 def contours(x: Any, y: Any, z: Any, name: str, colour: str, dash: str = "solid") -> Trace:

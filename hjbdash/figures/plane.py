@@ -1,5 +1,6 @@
 """The plane that a map or a surface stands on, and the free boundary in it."""
 
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +14,7 @@ from .regimes import own_regime, regimes
 from .view import (
     View,
     acts,
+    can_act,
     covering,
     cut,
     discounting,
@@ -90,16 +92,12 @@ class Plane:
         return np.where(inside, x, np.nan), np.where(inside, y, np.nan)
 
     def _free_boundary(self) -> list[Array]:
-        a, x, y = self.acting, self.x, self.y
-        ex, ey = (np.r_[n[0], (n[1:] + n[:-1]) / 2, n[-1]] for n in (x, y))
-        out = [
-            np.array([[ex[j + 1], ey[i]], [ex[j + 1], ey[i + 1]]])
-            for i, j in zip(*np.nonzero(a[:, 1:] != a[:, :-1]), strict=True)
-        ]
-        return out + [
-            np.array([[ex[j], ey[i + 1]], [ex[j + 1], ey[i + 1]]])
-            for i, j in zip(*np.nonzero(a[1:] != a[:-1]), strict=True)
-        ]
+        """The solver draws it for two continuous states, so the others are held as regimes are."""
+        solution, plane = self.solution, self.view.plane
+        held = tuple(name for n, name in enumerate(solution.states) if n not in plane)
+        flat = replace(solution, discrete=held, at=np.array([self.view.at]))
+        curves = flat.free_boundary(solution.times[self._kept]) if can_act(solution) else []
+        return [curve if plane[0] < plane[1] else curve[:, ::-1] for curve in curves]
 
 
 class Mesh:
@@ -124,19 +122,39 @@ class Mesh:
         from scipy.spatial import KDTree  # It takes longer to load than the rest of a plot.
 
         sign = np.where(self.plane.acting[self.cells], 1.0, -1.0)
-        points = _densely(self.places(*self.plane.boundary))
-        if not len(points):
+        line = _Samples.along(self.places(*self.plane.boundary))
+        if not len(line.points):
             return sign
         nodes = np.indices(sign.shape).reshape(2, -1).T
-        distances, _ = KDTree(points).query(nodes, distance_upper_bound=reach)
-        return sign * np.minimum(distances / reach, 1).reshape(sign.shape)
+        distances, closest = KDTree(line.points).query(nodes, distance_upper_bound=reach)
+        # The line is smoothed, so a node beside it may lie on the wrong side for its action. It
+        # then takes the colour of that side, which the other nodes along that piece decide.
+        near, signs = np.flatnonzero(distances < reach), sign.ravel()
+        pieces, tangents = line.pieces[closest[near]], line.tangents[closest[near]]
+        offsets = nodes[near] - line.points[closest[near]]
+        sides = tangents[:, 0] * offsets[:, 1] - tangents[:, 1] * offsets[:, 0]
+        acting_side = np.sign(np.bincount(pieces, sides * signs[near]))[pieces]
+        beside = (distances[near] < 1) & (np.abs(sides) > distances[near] / 2) & (acting_side != 0)
+        signs[near[beside]] = (np.sign(sides) * acting_side)[beside]
+        return (signs * np.minimum(distances / reach, 1)).reshape(sign.shape)
 
 
-def _densely(points: Array) -> Array:
-    """Points about `_STEP` apart along a line whose gaps are rows of NaN."""
-    steps = np.nan_to_num(np.hypot(*np.diff(points, axis=0).T))
-    lengths = np.r_[0, np.cumsum(steps)]
-    marks = np.arange(_STEP / 2, lengths[-1], _STEP)
-    start = np.searchsorted(lengths, marks, "right") - 1
-    shares = (marks - lengths[start]) / steps[start]
-    return points[start] + shares[:, None] * (points[start + 1] - points[start])
+@dataclass(frozen=True)
+class _Samples:
+    """Points `_STEP` apart on a line, each with its unit tangent and the number of its piece."""
+
+    points: Array
+    tangents: Array
+    pieces: Array
+
+    @classmethod
+    def along(cls, corners: Array) -> "_Samples":
+        """A row of NaN ends a piece."""
+        moves = np.diff(corners, axis=0)
+        steps = np.nan_to_num(np.hypot(*moves.T))
+        lengths = np.r_[0, np.cumsum(steps)]
+        marks = np.arange(_STEP / 2, lengths[-1], _STEP)
+        start = np.searchsorted(lengths, marks, "right") - 1
+        tangents = moves[start] / steps[start, None]
+        points = corners[start] + (marks - lengths[start])[:, None] * tangents
+        return cls(points, tangents, np.cumsum(np.isnan(corners[:, 0]))[start])

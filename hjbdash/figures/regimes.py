@@ -20,11 +20,15 @@ _MOST_CURVES = 10  # Beyond this, neither colours nor dashes tell curves apart.
 
 @dataclass(frozen=True)
 class Regime:
-    """`name` is empty if there is no other. `own` marks that of the point of interest."""
+    """`name` is empty if there is no other. `own` marks that of the point of interest.
+
+    `place` is the point of interest moved into this regime, with all the states of the whole.
+    """
 
     solution: Solution
     view: View
     name: str = ""
+    place: tuple[float, ...] = ()
     own: bool = True
     colour: str = NUMERICAL
     dash: str = "solid"
@@ -40,12 +44,12 @@ def _regime(solution: Solution, view: View, values: dict[int, float]) -> Regime:
     named = {solution.states[n]: value for n, value in values.items()}
     name = ", ".join(f"{state} = {brief(value)}" for state, value in named.items())
     along = view.plane[0]
+    place = tuple(values.get(n, x) for n, x in enumerate(view.at))
     if is_discrete(solution, along):
-        at = tuple(values.get(n, x) for n, x in enumerate(view.at))
-        return Regime(solution, replace(view, at=at), name)
+        return Regime(solution, replace(view, at=place), name, place)
     labels = {key: label for key, label in view.labels.items() if key not in named}
     alone = replace(view, labels=labels, at=(view.at[along],), plane=(0,))
-    return Regime(solution.regime(**named), alone, name)
+    return Regime(solution.regime(**named), alone, name, place)
 
 
 def regimes(solution: Solution, view: View) -> list[Regime]:

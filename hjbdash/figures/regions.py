@@ -57,7 +57,8 @@ def regions_chart(solution: Solution, view: View) -> Chart | None:
     if not can_act(solution) or not (len(view.plane) == 2 or in_cells):
         return None
     plane = Plane(solution, view)
-    nodes, layout = acting_map(plane.x, plane.y, plane.acting), axes(plane.x_axis, plane.y_axis)
+    nodes = acting_map(plane.x, plane.y, plane.acting, view.acting_name)
+    layout = axes(plane.x_axis, plane.y_axis)
     caption = f"Where to wait and where to act{plane.place}."
     if in_cells:
         return Chart(caption, nodes, layout)

@@ -98,7 +98,10 @@ class Slice:
     def targets(self) -> Array:
         """Where an impulse takes this state, or NaN."""
         table = self.solution.targets.get(self.solution.states[self.index])
-        return np.full(len(self.x), np.nan) if table is None else self.policy(table)
+        if table is None:
+            return np.full(len(self.x), np.nan)
+        targets = self.policy(table)  # An impulse that only changes the regime leaves it be.
+        return np.where(np.isclose(targets, self.x, rtol=1e-9, atol=0), np.nan, targets)
 
     def common_targets(self) -> list[float] | None:
         """The target of each stretch of impulses, or None if it moves along one."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+import solver
 from solver import Problem, Solution
 
 from .chart import Array, axis, brief, labelled, round_up
@@ -42,7 +43,7 @@ class View:
     @classmethod
     def of(cls, problem: Problem, at: Sequence[float]) -> "View":
         named: dict[str, Any] = {**problem.states, **problem.controls}
-        discrete = [name for name, state in problem.states.items() if state.discrete]
+        discrete = problem.states.keys() - continuous_states(problem)
         verbs = [verb(problem, JUMP)] * bool(problem.impulse)
         verbs += [verb(problem, STOP)] * (problem.stopping is not None)
         return cls(
@@ -65,8 +66,8 @@ class View:
         return cls(
             {n: labelled(words.get(key, ""), n) for n, key in zip(names, keys, strict=True)},
             tuple(at),
-            _default_plane(solution.states, discrete_states(solution)),
-            getattr(solution, "minimise", False),
+            _default_plane(solution.states, solution.discrete),
+            solution.minimise,
             acting_name=verbs[0] if len(verbs) == 1 else _VERBS[JUMP],
         )
 
@@ -109,12 +110,14 @@ def _default_plane(states: Sequence[str], discrete: Collection[str]) -> tuple[in
     return tuple(n for n, name in enumerate(states) if name not in discrete)[:2] or (0,)
 
 
-def discrete_states(solution: Solution) -> tuple[str, ...]:
-    return getattr(solution, "discrete", ())
+def continuous_states(problem: Problem) -> list[str]:
+    """A regime may be written as a range of few nodes, so only the solver can tell."""
+    discrete = solver.plan(problem).discrete
+    return [name for name in problem.states if name not in discrete]
 
 
 def is_discrete(solution: Solution, index: int) -> bool:
-    return solution.states[index] in discrete_states(solution)
+    return solution.states[index] in solution.discrete
 
 
 def is_stationary(solution: Solution) -> bool:
@@ -140,21 +143,30 @@ def nearest(nodes: Array, value: float) -> int:
     return int(np.abs(nodes - value).argmin())
 
 
+def _first_switch_points(solution: Solution) -> list[float]:
+    """Those at t = 0, or else those of the first date on which one acts."""
+    if solution.switch_points or not len(solution.dates):
+        return solution.switch_points
+    rows = solution.switch_curves[np.isfinite(solution.switch_curves).any(axis=1)]
+    return rows[:1][np.isfinite(rows[:1])].tolist()
+
+
 def frame(solution: Solution, view: View, index: int = 0) -> tuple[float, float]:
     """The part of a state's range where things happen: about the switch points and `at`."""
     nodes = solution.axes[index]
     low, high = float(nodes[0]), float(nodes[-1])
     if is_discrete(solution, index):
-        room = np.diff(np.sort(nodes)).min(initial=np.ptp(nodes) or 1.0) / 2
-        return nodes.min() - room, nodes.max() + room
+        room = np.diff(nodes).min(initial=np.ptp(nodes) or 1.0) / 2
+        return low - float(room), high + float(room)
     if view.whole:
         return low, high
     if view.span:
         return view.span
-    points = [view.at[index], *solution.switch_points]
+    switches = _first_switch_points(solution)
+    points = [view.at[index], *switches]
     first, last = min(points), max(points)
     margin = min(first - low, high - last)
-    reach = max(2 * (last - first), margin / 2) if solution.switch_points else 2 * margin
+    reach = max(2 * (last - first), margin / 2) if switches else 2 * margin
     if reach <= 0 or (view.exact_switches and not solution.switch_points):
         return low, high
     unit = round_up(reach) / 2

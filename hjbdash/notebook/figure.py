@@ -37,6 +37,7 @@ def _template() -> dict[str, Any]:
         "gridcolor": colours["grid"],
         "linecolor": colours["rule"],
         "showline": True,
+        "title": {"standoff": 8},
         "zeroline": False,
     }
     deep = {"exponentformat": "power", "gridcolor": colours["rule"], "zeroline": False}
@@ -63,7 +64,7 @@ def to_figure(title: str, chart: Chart) -> go.Figure:
     place = {"x": 0.02, "y": 1, "yanchor": "top", "pad": {"t": 26}}
     layout |= {
         "title": {"text": as_typed(title), "subtitle": caption, **place},
-        "margin": {"l": 70, "r": 30, "b": 70, **layout.get("margin", {}), "t": top},
+        "margin": {"l": 70, "r": 30, "b": 60, **layout.get("margin", {}), "t": top},
         "height": top + _PLOT_HEIGHT,
         "template": _template(),
     }

@@ -15,7 +15,7 @@ from ..figures import algorithm, simulation, studies, sweep
 from ..figures.catalogue import solution_figures
 from ..figures.chart import Chart
 from ..figures.samples import summarise
-from ..figures.view import View, discrete_states, is_stationary
+from ..figures.view import View, is_stationary
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def _view(solution: Solution, look: Look) -> View:
     solution.value(look.t, *at)  # It refuses a time or a point outside the solved range.
     view = replace(View.of_solution(solution, at), time=float(look.t), whole=look.whole)
     if look.states is not None:
-        known = [name for name in solution.states if name not in discrete_states(solution)]
+        known = [name for name in solution.states if name not in solution.discrete]
         names = list(look.states)
         if len(names) != 2 or len(set(names) & set(known)) != 2:
             raise InputError(

@@ -18,7 +18,8 @@ def answer_parts(commentary: Commentary, solved: Solved, coarse: bool) -> dict[s
     sentence, seconds = commentary.sentence(solution), solution.seconds
     grid = [len(x) - 1 for n, x in enumerate(solution.axes) if not is_discrete(solution, n)]
     grid += [] if scenario.stationary else [len(solution.step_times)]
-    size = " × ".join(f"{count:,}" for count in grid) + " intervals" * (len(grid) == 1)
+    unit = "" if len(grid) > 1 else " intervals" if scenario.stationary else " steps"
+    size = " × ".join(f"{count:,}" for count in grid) + unit
     digits = 4 if coarse else 7 if len(scenario.view.plane) == 1 else 5
     value = figures(value_at(scenario, solution), digits)
     took = f"{figures(seconds)} s" if seconds >= 1 else f"{figures(seconds * 1000, 2)} ms"

@@ -7,8 +7,9 @@ import numpy as np
 
 from solver import Problem, Solution
 
-from ..figures.chart import brief, figures
-from ..figures.regimes import own_regime, regimes
+from ..figures.chart import brief, figures, runs
+from ..figures.regimes import Regime, own_regime, regimes
+from ..figures.slices import Slice
 from ..figures.view import JUMP, STOP, is_discrete, nearest, verb
 from .scenario import Scenario
 
@@ -35,9 +36,9 @@ class Commentary:
     def order_note(self) -> str:
         """Why the order of convergence in space is what it is."""
         return (
-            "Central differences are of second order where the value is smooth. The maximum is "
-            "over the whole box, so a kink, a steep edge, or a drift that needs one-sided "
-            "differences anywhere lowers its order, often without harm at the point of interest."
+            "The scheme is of second order where the value is smooth. The maximum is over the "
+            "whole box, so a kink or a steep edge anywhere lowers its order, often without harm "
+            "at the point of interest."
         )
 
 
@@ -75,12 +76,32 @@ def _on_axis(nodes: np.ndarray, x: float) -> str:
 
 
 def _policy_sentence(scenario: Scenario, solution: Solution) -> str:
-    regime = own_regime(regimes(solution, scenario.view))
-    rule = _rule(scenario.problem, regime.solution)
-    sentence = f"at {scenario.point_name}, {_advice(scenario, solution)}"
-    if rule:
-        sentence = f"with {regime.name}, {rule}" if regime.name else rule
-    return f"{sentence[0].upper()}{sentence[1:]}.".replace(" = ", "\u00a0=\u00a0")
+    """The rule in the point's regime, and in the other if there are just two."""
+    found = regimes(solution, scenario.view)
+    told = found if len(found) == 2 else [own_regime(found)]
+    rules = {regime.name: _regime_rule(scenario.problem, regime) for regime in told}
+    clauses = [f"with {name}, {rule}" if name else rule for name, rule in rules.items() if rule]
+    if not rules[own_regime(found).name]:
+        clauses = [f"at {scenario.point_name}, {_advice(scenario, solution)}", *clauses]
+    sentence = " ".join(f"{clause[0].upper()}{clause[1:]}." for clause in clauses)
+    return sentence.replace(" = ", "\u00a0=\u00a0")
+
+
+def _regime_rule(problem: Problem, regime: Regime) -> str:
+    if not is_discrete(regime.solution, regime.view.plane[0]):
+        return _rule(problem, regime.solution)
+    along, name = Slice(regime), regime.solution.states[regime.view.plane[0]]
+    stretches, actions = runs(along.acting), set(along.policy(along.solution.actions)[along.acting])
+    if len(stretches) != 1 or len(actions) != 1 or along.acting.all():
+        return ""
+    low, high = along.x[stretches[0]][[0, -1]]
+    values = f"from {brief(low)} to {brief(high)}"
+    if low == high:
+        values = brief(low)
+    elif along.acting[0] or along.acting[-1]:
+        values = f"{brief(high)} or less" if along.acting[0] else f"{brief(low)} or more"
+    subject = _noun(name, problem.states[name].label)
+    return f"{_verb(problem, actions.pop())} when {subject} is {values}"
 
 
 def _rule(problem: Problem, solution: Solution) -> str:
@@ -135,11 +156,11 @@ class _Chosen:
 
 def _chosen_controls(scenario: Scenario, solution: Solution) -> list[_Chosen]:
     """At the point of interest. There are none where one acts."""
-    bounds = solution.at_bound(0, *scenario.at) if hasattr(solution, "at_bound") else {}
+    bounds = solution.at_bound(0, *scenario.at)
     chosen = []
     for name, value in solution.control(0, *scenario.at).items():
         if np.isfinite(value):
-            bound = str(bounds.get(name, ""))
+            bound = str(bounds[name])
             exact = bound or scenario.problem.controls[name].values is not None
             chosen.append(
                 _Chosen(name, brief(value) if exact or not value else figures(value), bound)

@@ -73,15 +73,10 @@ class ForestCommentary(Commentary):
         if not self.scenario.exact:
             return super().order_note()
         gamma = self.scenario.willassen.gamma
-        if self.scenario.values["sigma"] ** 2 < self.scenario.values["mu"] / 4:
-            return (
-                "With so little volatility, central differences would not be monotone near x = 0. "
-                "The solver leans upwind there, which is of first order on a coarse grid."
-            )
         if gamma >= 2:
             return (
                 f"Near x = 0 the value grows as x to the power γ = {figures(gamma)}. Since γ ≥ 2 "
-                "it is smooth enough there for central differences to reach their order of 2. The "
+                "it is smooth enough there for the scheme to reach its order of 2. The "
                 "fit wavers about 2, as the switch point falls nearer to a node or further off."
             )
         return (

@@ -218,7 +218,8 @@ class Scenario:
 
     @property
     def value_name(self) -> str:
-        return f"V({'' if self.stationary else '0, '}{self.point_name})"
+        kind = "Cost " if self.problem.minimise else ""
+        return f"{kind}V({'' if self.stationary else '0, '}{self.point_name})"
 
     @cached_property
     def exact(self) -> Any:

@@ -89,7 +89,11 @@ def script(scenario: Scenario, calls: Mapping[str, Call]) -> str:
             f'print("V({time:g}, {point}) =", solution.value({time!r}, {point}))'
             for time in dict.fromkeys([0, view_of(scenario, ["t"]).time])
         ),
-        *(['print("switch points =", solution.switch_points)'] if len(scenario.at) == 1 else []),
+        *(
+            ['print("switch points =", solution.switch_points)']
+            if len(scenario.view.plane) == 1
+            else []
+        ),
     ]
     for name, call in calls.items():
         lines += ["", *_call(scenario, name, call)]

@@ -75,7 +75,10 @@ def _lead(page: ModelPage, prefix: str, editing: bool) -> Component:
 def _equation(page: ModelPage) -> Component:
     return html.Section(
         [
-            html.H2("The value V solves", id="equation-title"),
+            html.H2(
+                f"The {'cost' if page.scenario.original.minimise else 'value'} V solves",
+                id="equation-title",
+            ),
             html.Div(equation(page.scenario.model.latex()), id="formulas"),
         ],
         id="equation",

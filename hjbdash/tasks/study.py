@@ -14,7 +14,7 @@ from solver import InputError
 from ..figures.samples import summarise
 from ..service import Data, Progress, Request, current
 
-REFINE_SECONDS = 6.0
+REFINE_SECONDS = 15.0
 
 
 @dataclass(frozen=True)

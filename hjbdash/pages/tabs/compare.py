@@ -60,7 +60,8 @@ def _table(scenarios: dict[str, Scenario], solved: dict[str, Solution]) -> Any:
         ]
 
     rows: dict[str, list[Any]] = dict(_differences(scenarios))
-    rows["Value at the point of interest"] = each(lambda p, s: figures(value_at(p, s), 6))
+    word = "Cost" if scenarios[_CURRENT].original.minimise else "Value"
+    rows[f"{word} at the point of interest"] = each(lambda p, s: figures(value_at(p, s), 6))
     if any(solution.switch_points for solution in solved.values()):
         rows["Switch points at t = 0"] = each(
             lambda _, s: ", ".join(figures(x, 4) for x in s.switch_points) or "none"
@@ -105,5 +106,8 @@ def tab(scenario: Scenario) -> Tab:
         drawn = {"boundaries": boundaries_chart(lines), "values": values_chart(lines)}
         return Drawing(drawn, {"compare-text": text})
 
-    cards = {"boundaries": "Free boundaries", "values": "Values"}
+    cards = {
+        "boundaries": "Free boundaries",
+        "values": "Costs" if scenario.original.minimise else "Values",
+    }
     return study_tab("compare", "Compare", cards, draw, lambda: sorted_out()[0], also_uses=[*PINS])

@@ -5,6 +5,7 @@ from typing import Any
 
 from ...figures import studies
 from ...figures.chart import Chart, brief
+from ...figures.view import continuous_states
 from ...tasks import Call
 from ..blocks import Drawing, Tab, study_tab
 from ..commentary import Commentary
@@ -17,7 +18,11 @@ _SCHEMES = {"Euler (paper)": "euler", "BDF2": "bdf2"}
 _STEPS_IN_SPACE_STUDY = 200
 
 
-def tab(scenario: Scenario, commentary: Commentary) -> Tab:
+def tab(scenario: Scenario, commentary: Commentary) -> Tab | None:
+    refined = continuous_states(scenario.original)
+    if not refined and not scenario.has_time:
+        return None
+
     def space_values() -> dict[str, float]:
         """The closed form is the best reference, so the study moves to where it holds."""
         return (
@@ -30,9 +35,11 @@ def tab(scenario: Scenario, commentary: Commentary) -> Tab:
         request = scenario.request
         steps = {"nt": min(request.nt, _STEPS_IN_SPACE_STUDY)} if request.nt else {}
         sizes: dict[str, Any] = {"sizes": scenario.study_intervals()}
-        found = {_SPACE: Call("convergence", scenario.varied(space_values()), steps | sizes)}
-        costly = len(scenario.intervals) > 1 or scenario.problem.controls
-        nx = [max(2, count // 3) if costly else count for count in scenario.intervals]
+        in_space = Call("convergence", scenario.varied(space_values()), steps | sizes)
+        found = {_SPACE: in_space} if refined else {}
+        costly = len(refined) > 1 or scenario.problem.controls
+        counts = zip(scenario.problem.states, scenario.intervals, strict=True)
+        nx = [max(2, n // 3) if costly and name in refined else n for name, n in counts]
         for name, scheme in {} if scenario.stationary else _SCHEMES.items():
             options = {"vary": "nt", "scheme": scheme, "nx": nx}
             found[name] = Call("convergence", scenario.varied({}), options)
@@ -40,10 +47,13 @@ def tab(scenario: Scenario, commentary: Commentary) -> Tab:
 
     def draw(work: Work) -> Drawing:
         results = work.study(calls())
-        space = accepted(results.pop(_SPACE))
+        space = accepted(results.pop(_SPACE)) if refined else None
         in_time = Chart("With no horizon there are no time steps. Give a finite one to study them.")
         if results:
             in_time = studies.time_chart({name: accepted(r) for name, r in results.items()})
+        if space is None:
+            text = finding("Every state is discrete, so the time steps are the only error.")
+            return Drawing({"time-error": in_time}, {"convergence-text": text})
         drawn = {
             "space-error": studies.space_chart(space, _point(scenario)),
             "time-error": in_time if scenario.has_time else None,
@@ -66,6 +76,7 @@ def tab(scenario: Scenario, commentary: Commentary) -> Tab:
         "switch-error": "Switch-point error against δx",
         "switch-limit": "Switch point against δx",
     }
+    cards = cards if refined else {"time-error": cards["time-error"]}
     return study_tab("convergence", "Convergence", cards, draw, calls)
 
 

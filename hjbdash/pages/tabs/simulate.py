@@ -33,16 +33,16 @@ def _interval(mean: float, error: float) -> str:
     return f"{to_error(mean, Z95 * error)} ± {figures(Z95 * error, 2)}"
 
 
-def _verdict(mean: float, error: float, value: float, warned: bool) -> list[Any]:
+def _verdict(mean: float, error: float, value: float, warned: bool, earns: str) -> list[Any]:
     solvers = f"The solver's value, {figures(value, 5)},"
     if error <= 1e-12 * abs(mean):
         return finding(
-            f"Every path earns {figures(mean, 5)}. {solvers} differs from that by "
+            f"Every path {earns} {figures(mean, 5)}. {solvers} differs from that by "
             f"{figures(abs(mean - value), 2) if abs(mean - value) > 1e-9 * abs(value) else 0}."
         )
     inside = abs(mean - value) <= Z95 * error
     chance = (
-        "Chance alone does that for one seed in twenty, and more often if a few paths earn most. "
+        "Chance alone does that for one seed in twenty, and more often if a few paths weigh most. "
         "Try another seed, or more paths."
     )
     return finding(
@@ -52,15 +52,17 @@ def _verdict(mean: float, error: float, value: float, warned: bool) -> list[Any]
     )
 
 
-def _text(result: dict[str, Any], threshold: float | None) -> list[Any]:
+def _text(result: dict[str, Any], threshold: float | None, minimise: bool) -> list[Any]:
     best, own = result["runs"][0], result["runs"][-1]
-    text = _verdict(best["mean"], best["standard_error"], best["value"], bool(best["warnings"]))
+    earns, warned = "costs" if minimise else "earns", bool(best["warnings"])
+    text = _verdict(best["mean"], best["standard_error"], best["value"], warned, earns)
     if threshold is not None:
-        share = f", or {result['loss'] / best['mean']:.1%} of the value" if best["mean"] > 0 else ""
+        loss = -result["loss"] if minimise else result["loss"]
+        share = f", or {loss / best['mean']:.1%} of V" if best["mean"] > 0 else ""
         text += finding(
             f"Acting at {brief(threshold)} instead loses "
-            f"{_interval(result['loss'], result['loss_error'])}{share}.",
-            f"It earns {_interval(own['mean'], own['standard_error'])}. Both policies meet the "
+            f"{_interval(loss, result['loss_error'])}{share}.",
+            f"It {earns} {_interval(own['mean'], own['standard_error'])}. Both policies meet the "
             "same random numbers, so the loss is measured path by path.",
         )
     return text + warnings(best["warnings"])
@@ -94,7 +96,9 @@ def tab(scenario: Scenario) -> Tab:
             "waits": waits_chart(runs) if problem.impulse else None,
         }
         framed = [_threshold(frame(solution, scenario.view))] if "threshold" in keys else []
-        return Drawing(drawn, {"simulate-text": _text(result, threshold)}, fields=framed)
+        return Drawing(
+            drawn, {"simulate-text": _text(result, threshold, view.minimise)}, fields=framed
+        )
 
     cards = titles(View.of(problem, problem.at))
     return study_tab("simulate", "Simulate", cards, draw, calls, Toolbar(fields))

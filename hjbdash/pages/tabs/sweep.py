@@ -10,6 +10,7 @@ from solver import InputError
 
 from ...figures import sweep as charts
 from ...figures.chart import brief
+from ...figures.view import continuous_states
 from ...tasks import Call
 from ..blocks import Drawing, Tab, Toolbar, study_tab
 from ..fields import Field
@@ -29,7 +30,11 @@ def _axis_fields(scenario: Scenario, axis: str, label: str, default: str) -> lis
     chosen = scenario.parameter_fields.get(scenario.settings.get(key, default))
     low, high = chosen.slider if chosen and chosen.slider else (None, None)
     ends = [f"{key}.from", f"{key}.to"]
-    count = (11 if second else 21) if len(scenario.original.states) == 1 else (3 if second else 5)
+    count = (
+        (11 if second else 21)
+        if len(continuous_states(scenario.original)) < 2
+        else (3 if second else 5)
+    )
     words = ("Second from", "Second to", "Second points") if second else ("From", "To", "Points")
     return [
         Field(key, label, default, options=options, resets=ends),
@@ -94,7 +99,7 @@ def tab(scenario: Scenario) -> Tab | None:
         ]
         drawn = {
             "sweep-switch": charts.switch_chart(points, steps, exact)
-            if scenario.problem.can_act and len(scenario.at) == 1
+            if scenario.problem.can_act and len(continuous_states(scenario.original)) == 1
             else None,
             "sweep-value": charts.value_chart(points, steps, scenario.value_name, exact),
         }
@@ -102,7 +107,10 @@ def tab(scenario: Scenario) -> Tab | None:
         text = finding(f"{solved:,} of {len(points):,} points solved.")
         return Drawing(drawn, {"sweep-text": text + warnings(_reasons(scenario, points))})
 
-    cards = {"sweep-switch": "Switch point", "sweep-value": "Value"}
+    cards = {
+        "sweep-switch": "Switch point",
+        "sweep-value": "Cost" if scenario.original.minimise else "Value",
+    }
     keys = [field.key for field in first]
     built = study_tab("sweep", "Sweep", cards, draw, calls, Toolbar(second), also_uses=keys)
     return replace(built, blocks=[Toolbar(first), *built.blocks])

@@ -1,6 +1,7 @@
 """Measured time and iterations against the size of the grid."""
 
 from ...figures import studies
+from ...figures.view import continuous_states
 from ...tasks import Call
 from ..blocks import Drawing, Tab, Toolbar, study_tab
 from ..fields import Field
@@ -24,7 +25,10 @@ _REMARKS = {
 }
 
 
-def tab(scenario: Scenario) -> Tab:
+def tab(scenario: Scenario) -> Tab | None:
+    if not continuous_states(scenario.original):
+        return None
+
     def methods() -> list[str]:
         return [name for name in _NAMES if scenario.read(_METHOD) in (name, "both")]
 

@@ -1,0 +1,224 @@
+"""The Solution tab for regimes, discrete states, costs, dates and two states."""
+
+import base64
+import re
+
+import numpy as np
+import pytest
+
+import solver
+from hjbdash.pages.addresses import find_page
+from hjbdash.pages.links import pack_model
+
+ENTRY = """format = 1
+horizon = "inf"
+discount = 0.05
+[states.open]
+values = [0, 1]
+[states.P]
+label = "Price"
+range = [0, 1000]
+cluster = { at = 1, width = 1 }
+volatility = "0.2 * P"
+[rewards]
+running = "open * (P - 1)"
+[impulse]
+label = "Switch"
+to = { open = "1 - open" }
+reward = "where(open == 0, -5, -2)"
+[grid]
+at = [0, 1]
+"""
+REGIME_AS_A_RANGE = (
+    ENTRY.replace("values = [0, 1]", "range = [0, 2]").replace("1 - open", "2 - open")
+    + "nx = [2, 300]\n"
+)
+PUT = """format = 1
+horizon = 1
+discount = 0.06
+[states.S]
+range = [0, 160]
+drift = "0.06 * S"
+volatility = "vol * S"
+[states.vol]
+values = [0.15, 0.4]
+rates = [[0, 1], [2, 0]]
+[rewards]
+terminal = "max(40 - S, 0)"
+stopping = "40 - S"
+[grid]
+at = [40, 0.15]
+nt = 40
+"""
+MACHINE = """format = 1
+horizon = 8
+discount = 0.1
+[states.wear]
+values = [0, 1, 2, 3, 4]
+[events.wears]
+rate = "wear < 4"
+to = { wear = "wear + 1" }
+[costs]
+running = "wear"
+[impulse]
+label = "Replace"
+to = { wear = 0 }
+cost = 4
+[grid]
+nt = 40
+"""
+STOCK = """format = 1
+horizon = "inf"
+discount = 0.1
+[states.x]
+range = [-3, 5]
+drift = "u - 1"
+volatility = 0.5
+[controls.u]
+label = "Production"
+range = [0, 0.5]
+[costs]
+running = "x^2 + u^2 / 10"
+[impulse]
+to = { x = 1 }
+cost = 1
+[grid]
+at = -0.3
+"""
+# Stop outside a circle. With no edge in reach, V is a function of the radius alone.
+CIRCLE = """format = 1
+horizon = "inf"
+discount = 0.5
+[states.x]
+range = [-3, 3]
+volatility = 1
+[states.y]
+range = [-3, 3]
+volatility = 1
+[rewards]
+running = "1 - x^2 - y^2"
+stopping = 0
+[grid]
+nx = [40, 30]
+"""
+
+
+def ask(client, text, panel="answer", **settings):
+    return client.finish(panel, {"model": pack_model(text), **settings}, "/editor")
+
+
+def words(client, reply, part):
+    return client.text(reply["parts"][part]).replace("\u00a0", " ")
+
+
+def traces(reply, card):
+    def unpacked(item):
+        packed = isinstance(item, dict) and "bdata" in item
+        return np.frombuffer(base64.b64decode(item["bdata"]), item["dtype"]) if packed else item
+
+    data = reply["charts"][card]["figure"]["data"]
+    return {t["name"]: {key: unpacked(item) for key, item in t.items()} for t in data}
+
+
+@pytest.mark.parametrize(
+    "text", [ENTRY, REGIME_AS_A_RANGE, MACHINE], ids=["regimes", "old", "discrete"]
+)
+def test_every_tab_draws_and_none_maps_across_regimes(client, text):
+    settings = {"model": pack_model(text), "simulate.paths": "20", "explicit.nx": "10"}
+    for tab in find_page("/editor", settings).tabs.values():
+        for panel in tab.panels if tab.name != "timing" else ():
+            reply = client.finish(panel.name, settings, "/editor")
+            assert "charts" in reply, reply
+            for chart in filter(None, reply["charts"].values()):
+                layout = chart.get("figure", {}).get("layout", {})
+                assert "scene" not in layout
+                assert layout.get("yaxis", {}).get("title") != {"text": "open"}
+
+
+def test_each_regime_has_a_curve_and_its_switch_point(client):
+    solution = solver.solve(solver.parse_model(ENTRY).problem(), tol=1e-3)
+    enter, leave = (solution.regime(open=value).switch_points[0] for value in (0, 1))
+    reply = ask(client, ENTRY)
+    said = re.fullmatch(
+        r"With open = 0, switch when the price rises to (\S+)\. "
+        r"With open = 1, switch when the price falls to (\S+)\.",
+        words(client, reply, "sentence"),
+    )
+    assert list(map(float, said.groups())) == pytest.approx([enter, leave], rel=0.01)
+    curves = traces(reply, "slice")
+    for value in (0, 1):
+        curve = curves[f"open = {value}"]
+        assert curve["y"] == pytest.approx(solution.value(0, value, curve["x"]), abs=0.05)
+
+
+def test_with_a_horizon_each_regime_has_a_switch_curve_and_the_surface_is_the_points(client):
+    curves = traces(ask(client, PUT), "boundary")
+    assert (curves["vol = 0.4"]["y"] < curves["vol = 0.15"]["y"]).all()
+    calm, wild = (ask(client, PUT, "surface", **{"at.vol": vol}) for vol in ("0.15", "0.4"))
+    assert "at vol = 0.4" in wild["charts"]["surface"]["caption"]
+    gain = traces(wild, "surface")["Value V"]["z"] - traces(calm, "surface")["Value V"]["z"]
+    assert gain.min() > -1e-4 and gain.max() > 0.5
+
+
+def test_a_right_on_dates_is_drawn_on_those_dates(client):
+    text = PUT.replace('"40 - S"', '"where(every(0.25), 40 - S, -inf)"')
+    curve = traces(ask(client, text), "boundary")["vol = 0.15"]
+    assert (curve["mode"], curve["x"].tolist()) == ("markers", [0.25, 0.5, 0.75])
+
+
+def test_a_model_of_discrete_states_has_a_rule_and_a_dot_for_each_value(client):
+    solution = solver.solve(solver.parse_model(MACHINE).problem(), nt=40)
+    first = np.flatnonzero(solution.actions[0] == 1)[0]
+    assert (
+        words(client, ask(client, MACHINE), "sentence") == f"Replace when wear is {first} or more."
+    )
+    dots = traces(ask(client, MACHINE, "slice"), "slice")["Numerical"]
+    assert (dots["mode"], dots["y"].tolist()) == ("lines+markers", solution.values[0].tolist())
+
+
+def test_costs_are_shown_as_costs(client):
+    chart = ask(client, STOCK)["charts"]["slice"]
+    assert chart["figure"]["layout"]["yaxis"]["title"]["text"] == "Cost V"
+    assert "below the cost of acting" in chart["caption"]
+    assert re.match(
+        r"Cost V\(x = −0.3\) \d", words(client, ask(client, STOCK, "estimate"), "estimate")
+    )
+    # At the target, acting would pay its cost of 1 and change nothing.
+    gain = traces(ask(client, STOCK, "slice"), "gain")["Gain from waiting"]
+    assert np.interp(1, gain["x"], gain["y"]) == pytest.approx(1, abs=0.02)
+
+
+@pytest.mark.parametrize(("at", "bound"), [("-0.6", "0.5 at its upper"), ("3", "0 at its lower")])
+def test_a_control_at_a_bound_is_said_to_be(client, at, bound):
+    free = STOCK.replace("cost = 1", "cost = 1\nallowed = 'x < 0'")
+    assert f"Production {bound} bound" in words(
+        client, ask(client, free, **{"at.x": at}), "numbers"
+    )
+    alone = re.sub(r"\[impulse\].*(?=\[grid)", "", STOCK, flags=re.S)
+    assert words(client, ask(client, alone, **{"at.x": "-2"}), "sentence").endswith(
+        "set the production to 0.5 (its upper bound)."
+    )
+
+
+def test_a_free_boundary_in_two_states_is_a_line_between_the_nodes(client):
+    line = traces(ask(client, CIRCLE), "regions")["Free boundary"]
+    radii = np.hypot(line["x"], line["y"])
+    assert line["mode"] == "lines"
+    assert np.nanmax(radii) - np.nanmin(radii) < 0.06  # A cell is 0.15 by 0.2.
+
+
+def test_two_states_get_a_real_estimate_and_the_edge_warning(client):
+    # V = x² + y² + 4 solves ½ΔV − ½V + (x² + y²)/2 = 0, and the box cuts the plane off.
+    text = CIRCLE.replace("1 - x^2 - y^2", "(x^2 + y^2) / 2").replace("stopping = 0\n", "")
+    shown = {}
+    for end in (3, 14):
+        reply = ask(client, text.replace("[-3, 3]", f"[-{end}, {end}]"), "estimate")
+        value, error = re.search(r"(\S+) error ± (\S+)", words(client, reply, "estimate")).groups()
+        shown[end] = (
+            float(value),
+            float(error.replace("−", "-")),
+            words(client, reply, "estimate-warnings"),
+        )
+    assert abs(shown[14][0] - 4) <= 2 * shown[14][1] <= 0.05
+    assert shown[14][2] == ""
+    assert "edge of x" in shown[3][2]
