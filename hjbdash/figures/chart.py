@@ -33,7 +33,7 @@ VEIL = "var(--veil)"
 # For lines that are all numerical. Dashes tell them apart where colour cannot.
 SERIES = [
     (NUMERICAL, "solid"),
-    (OTHER, "longdash"),
+    (OTHER, "dash"),
     (LANDING, "dashdot"),
     (INK, "dot"),
     (ACTING, "longdashdot"),

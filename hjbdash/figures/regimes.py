@@ -48,7 +48,10 @@ def _regime(solution: Solution, view: View, values: dict[int, float]) -> Regime:
     if is_discrete(solution, along):
         return Regime(solution, replace(view, at=place), name, place)
     labels = {key: label for key, label in view.labels.items() if key not in named}
-    alone = replace(view, labels=labels, at=(view.at[along],), plane=(0,))
+    # A closed form is that of all the states, and its switch points are those of one regime.
+    alone = replace(
+        view, labels=labels, at=(view.at[along],), plane=(0,), exact=None, exact_switches=()
+    )
     return Regime(solution.regime(**named), alone, name, place)
 
 

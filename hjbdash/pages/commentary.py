@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from solver import Problem, Solution
+from solver import Problem, Solution, closed_form
 
 from ..figures.chart import brief, figures, runs
 from ..figures.regimes import Regime, own_regime, regimes
@@ -175,14 +175,20 @@ def _listed(texts: list[str]) -> str:
 def _policy_numbers(scenario: Scenario, solution: Solution) -> list[tuple[str, str, str]]:
     """The switch points in each regime, and what of the policy the sentence leaves out."""
     found, problem = regimes(solution, scenario.view), scenario.problem
-    switching = sorted((r for r in found if r.solution.switch_points), key=lambda r: not r.own)
+    switching = [r for r in found if r.solution.switch_points]
+    if len(switching) > _MOST_LISTED:
+        switching.sort(key=lambda regime: not regime.own)
     tiles = []
     for regime in switching[:_MOST_LISTED]:
-        points, detail = regime.solution.switch_points, regime.name
-        if exact := scenario.exact:
+        points, detail = regime.solution.switch_points, ""
+        exact = scenario.exact
+        if exact and regime.name:
+            exact = closed_form(scenario.model, scenario.moved_values, at=regime.place)
+        if exact and exact.switch_points:
             kind = "closed form" if exact.stationary == scenario.stationary else "with no horizon"
             detail = f"{kind} {_listed([figures(x, 4) for x in exact.switch_points])}"
-        label = f"Switch point{'s' * (len(points) > 1)}{' at t = 0' * (not scenario.stationary)}"
+        when = f", {regime.name}" if regime.name else " at t = 0" * (not scenario.stationary)
+        label = f"Switch point{'s' * (len(points) > 1)}{when}"
         tiles.append((label, _listed([figures(x, 4) for x in points]), detail))
     own = own_regime(found).solution
     if not own.switch_points:

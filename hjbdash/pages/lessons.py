@@ -1,4 +1,4 @@
-"""Five guided lessons on the forest. A step's link sets the sliders and brings its text along."""
+"""Guided lessons on the forest. A step's link sets the sliders and brings its text along."""
 
 from dataclasses import dataclass
 
@@ -22,6 +22,7 @@ class Lesson:
     question: str
     steps: tuple[Step, ...]
     answer: str
+    path: str = "/"  # of the page that its steps set
 
 
 LESSONS = {
@@ -153,6 +154,34 @@ LESSONS = {
         "only δx² in value. But near 0 the value grows as x to the power γ = 1.56, whose second "
         "derivative is unbounded, and the largest error sits at the first node.",
     ),
+    "fire": Lesson(
+        "What fire risk does to the harvest",
+        "A fire can destroy the stand at any moment. Should the owner harvest sooner or later?",
+        (
+            Step(
+                "Let it burn",
+                {"set.T": "inf", "set.hazard": "1"},
+                "With one fire in each unit of time, the switch point is 4.21. Drag h to 0, and it "
+                "climbs back to the paper's 5.50.",
+            ),
+            Step(
+                "Make each fire cost more",
+                {"set.T": "inf", "set.hazard": "1", "set.clearing": "5"},
+                "The value drops, by the same amount for every stand, but the rule is still 4.21. "
+                "Drag C, and watch the switch point stand still.",
+            ),
+            Step(
+                "Trade the fires for impatience",
+                {"set.T": "inf", "set.hazard": "0", "set.lambda": "3"},
+                "There are no fires now, and λ is higher by 1. The switch point is 4.21 again.",
+            ),
+        ),
+        "Sooner. Timber that is left standing lasts another moment only if it does not burn, so "
+        "the rate of fires h acts as interest does: the rule is that of a safe forest discounted "
+        "at λ + h. The cost of clearing up plays no part in it, since a fire is as likely after a "
+        "harvest as before, and costs the same.",
+        path="/models/forest-fire",
+    ),
 }
 
 _STEPS = {
@@ -166,7 +195,7 @@ LESSON = Field("lesson", "The lesson", "", options=dict.fromkeys(_STEPS, ""))
 
 def _step_link(name: str, index: int, prefix: str) -> str:
     settings = LESSONS[name].steps[index].settings
-    return link(prefix, "/", {**settings, LESSON.key: f"{name}.{index + 1}"})
+    return link(prefix, LESSONS[name].path, {**settings, LESSON.key: f"{name}.{index + 1}"})
 
 
 def lesson_article(name: str, prefix: str) -> Component:

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import solver
+from hjbdash.pages.lessons import LESSONS
 from hjbdash.pages.links import pack_model
 
 FOREST = solver.load_model("forest")
@@ -147,3 +148,13 @@ def test_the_saved_solution_records_the_pages_point(client):
     saved = np.load(io.BytesIO(client.export("npz", {"at.x": "0.5"}, "/models/cash").data))
     assert saved["at"].tolist() == json.loads(saved["about"].item())["inputs"]["at"] == [[0.5]]
     assert saved["values_at"][0] == pytest.approx(on_grid(client, {"at.x": "0.5"}, "/models/cash"))
+
+
+def test_the_lesson_on_fire_says_what_its_pages_show(client):
+    lesson, values = LESSONS["fire"], []
+    for step in lesson.steps:
+        parts = client.finish("answer", step.settings, lesson.path)["parts"]
+        assert client.text(parts["sentence"]) == "Harvest when the stand size rises to 4.21."
+        assert "4.21" in step.look_for
+        values.append(on_grid(client, step.settings, lesson.path))
+    assert values[0] - values[1] == pytest.approx((5 - 0.5) / 2, abs=1e-5)  # h ΔC / λ

@@ -115,11 +115,11 @@ def test_an_edit_drops_the_sliders_that_would_hide_it():
 
 
 def test_every_lessons_link_is_sound():
-    assert len(LESSONS) == 5
+    assert len(LESSONS) == 6
     for name, lesson in LESSONS.items():
         assert visit(f"/lessons/{name}")["title"] == lesson.title
         for step in lesson.steps:
-            assert visit(link("/", "/", step.settings))["notice"] == ""
+            assert visit(link("/", lesson.path, step.settings))["notice"] == ""
 
 
 @pytest.mark.parametrize("path", ["/nothing", "/models/nothing", "/models/..%2Fforest"])
