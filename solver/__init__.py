@@ -4,6 +4,7 @@ The names below are the public interface. Every module in this package is privat
 """
 
 from ._analysis.closed_forms import closed_form
+from ._analysis.distribution.distribution import distribution
 from ._analysis.exact_solutions import willassen
 from ._analysis.simulation.simulate import simulate
 from ._analysis.studies import convergence, timing
@@ -41,6 +42,7 @@ __all__ = [
     "convergence",
     "cores",
     "decode_text",
+    "distribution",
     "every",
     "explicit_run",
     "fingerprint",

@@ -53,7 +53,7 @@ class Policy:
         self._dates = np.array(solution.dates, dtype=float)
         self._middles = [(nodes[:-1] + nodes[1:]) / 2 for nodes in solution.axes]
         self._regime_axes = [n for n in range(len(names)) if n not in self.continuous]
-        self._regimes = [] if self.line is None else self._one_state_solutions()
+        self.regimes = [] if self.line is None else self._one_state_solutions()
         apart = np.abs(solution.times[:, None] - self._dates).min(axis=1, initial=np.inf)
         ordinary = apart > _SAME_TIME * solution.times[-1]
         self._ordinary = np.flatnonzero(ordinary & (solution.times < solution.horizon))
@@ -114,7 +114,7 @@ class Policy:
     def _acting_intervals(self, kept: int) -> list[_Interval]:
         shape = tuple(len(self.solution.axes[axis]) for axis in self._regime_axes)
         found: list[_Interval] = []
-        for regime, solution in zip(np.ndindex(shape), self._regimes, strict=True):
+        for regime, solution in zip(np.ndindex(shape), self.regimes, strict=True):
             actions = solution.actions[kept]
             changes = [*np.flatnonzero(np.diff(actions, prepend=-1)).tolist(), len(actions)]
             runs = [(a, b - 1) for a, b in pairwise(changes) if actions[a] in (IMPULSE, STOP)]

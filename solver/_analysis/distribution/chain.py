@@ -1,0 +1,136 @@
+"""The Markov chain that the policy and the solver's own generator make on a mesh."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
+
+from ..._base.arrays import Array
+from ..._discretise.landing import cell_of, corners
+from ..._discretise.mesh import Mesh
+from ..._discretise.obstacles import given_nodes, impulse_row, stopping_value
+from ..._discretise.site import Site
+from ..._discretise.terms.chain import markov_chains
+from ..._discretise.terms.events import expected_outcome, random_events
+from ..._discretise.terms.motion import drift_and_diffusion
+from ..._discretise.terms.setting import Setting
+from ..._kernels.layout import IMPULSE, STOP
+from .layout import Layout
+from .tails import closed_off, short_of_edge
+from .transitions import Transitions, from_entries, from_row
+
+# A node acts if the acting set comes within this share of a cell, so the nearest node stands for a
+# switch point.
+_HALF_CELL = 0.499
+
+
+@dataclass(frozen=True)
+class Chain:
+    """`rates` leave the `waiting` nodes. From the others one moves at once, by `instant`.
+
+    `impulse` marks those whose move is an impulse. The last node, for having stopped, waits.
+    """
+
+    rates: Transitions
+    instant: Transitions
+    waiting: Array
+    impulse: Array
+
+
+class Chains:
+    """The chain at any time. Rates are kept for the next time, if nothing can change them."""
+
+    def __init__(self, layout: Layout, mesh: Mesh) -> None:
+        self.mesh, self._policy, self._tails = mesh, layout.policy, layout.tails
+        self._x = [mesh.flat(mesh.coordinate(n)) for n in range(len(mesh.axes))]
+        self._free = mesh.flat(Setting(Site(mesh, {})).free)
+        self._given = mesh.flat(given_nodes(mesh))
+        self._margin: Array | float = 0.0
+        if (line := self._policy.line) is not None:
+            cells = np.diff(mesh.axes[line])
+            narrower = np.minimum(np.r_[cells[0], cells], np.r_[cells, cells[-1]])
+            self._margin = _HALF_CELL * mesh.flat(mesh.along(line, narrower))
+        equation = mesh.equation
+        self._rates_vary = bool(equation.controls) or any(
+            "t" in coefficient.names and not coefficient.key.endswith(".when")
+            for coefficient in equation.coefficients
+            if coefficient.key.startswith(("states.", "correlations.", "events."))
+        )
+        self._kept_rates: Transitions | None = None
+
+    def point_mass(self, point: tuple[float, ...]) -> Array:
+        mesh = self.mesh
+        cells = {n: cell_of(mesh, n, np.array(x)) for n, x in enumerate(point)}
+        from_anywhere = from_entries(mesh, corners(mesh, cells))
+        return from_anywhere.carry(np.arange(mesh.nodes + 1) == 0)
+
+    def at(self, t: float) -> Chain:
+        mesh = self.mesh
+        site = Site(mesh, mesh.env(t))
+        action = self._policy.actions(t, self._x, self._margin)
+        stops = self._given.copy()
+        with np.errstate(all="ignore"):
+            if (action == STOP).any():
+                stops |= (action == STOP) & mesh.flat(stopping_value(site) > -np.inf)
+            impulses = self._impulses(site, t, ((action == IMPULSE) | ~self._free) & ~stops)
+            if self._rates_vary or self._kept_rates is None:
+                self._kept_rates = self._rates(site, t)
+        impulse = impulses.totals(mesh.nodes + 1) > 0
+        waiting = ~impulse & ~np.append(stops, False)
+        stopping = from_entries(mesh, [], stops.reshape(mesh.shape))
+        return Chain(self._kept_rates.leaving(waiting), impulses + stopping, waiting, impulse)
+
+    def dated_events(self, t: float) -> list[Transitions]:
+        """The probabilities of each event of date t, in the order in which they happen."""
+        mesh, found = self.mesh, []
+        site = Site(mesh, mesh.env(t))
+        for event in mesh.equation.events:
+            if event.when and site(event.when) != 0:
+                outcome = expected_outcome(site, event, Setting(site).free)
+                moves = from_entries(mesh, outcome.entries, outcome.lost).leaving(self._free)
+                staying = np.flatnonzero(np.append(~self._free, True))
+                for tail in self._tails:
+                    moves = short_of_edge(mesh, tail, moves, tail.steps_from_edge(mesh) > 0)
+                found.append(moves + Transitions(staying, staying, np.ones(len(staying))))
+        return found
+
+    def _deciding(self, site: Site, decisions: dict[str, Array]) -> Site:
+        shape = (1, *self.mesh.shape)
+        return site.with_values({name: x.reshape(shape) for name, x in decisions.items()})
+
+    def _rates(self, site: Site, t: float) -> Transitions:
+        """With no discount, a row's decay is the rate of jumping past an edge of given value."""
+        mesh = self.mesh
+        setting = Setting(self._deciding(site, self._policy.controls(t, self._x)), bends=False)
+        rates = from_row(mesh, drift_and_diffusion(setting))
+        jumps = from_row(mesh, markov_chains(setting) + random_events(setting))
+        for tail in self._tails:
+            rates, jumps = closed_off(mesh, tail, rates, jumps)
+        rates += jumps
+        return rates.only(rates.source != rates.target)
+
+    def _impulses(self, site: Site, t: float, wanted: Array) -> Transitions:
+        """The policy is read between its own nodes, where its impulse may be no option."""
+        mesh = self.mesh
+        if not (mesh.equation.impulse and wanted.any()):
+            return from_entries(mesh, [])
+        row = impulse_row(self._deciding(site, self._policy.choices(t, self._x)), None, False)
+        moves = from_entries(mesh, row.far).leaving(wanted & mesh.flat(row.reward > -np.inf))
+        acts = moves.totals(mesh.nodes + 1) > 0
+        if not acts[moves.target].any():
+            return moves
+        # Impulses that lead only to each other would never end.
+        return moves.leaving(closed_classes(moves, mesh.nodes + 1) < 0)
+
+
+def matrix_of(moves: Transitions, size: int) -> Any:
+    return csr_array((moves.weight, (moves.source, moves.target)), shape=(size, size))
+
+
+def closed_classes(moves: Transitions, size: int) -> Array:
+    """For each node, the number of its class if that is never left, and else −1."""
+    _, classes = connected_components(matrix_of(moves, size), connection="strong")
+    start, end = classes[moves.source], classes[moves.target]
+    return np.where(np.isin(classes, start[start != end]), -1, classes)

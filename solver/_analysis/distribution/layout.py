@@ -1,0 +1,163 @@
+"""The nested grids, in space and in time, on which the forward equation is solved."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from ..._base.arrays import Array
+from ..._discretise.grid import Cluster, axis
+from ..._discretise.mesh import Mesh
+from ..._discretise.placement import clusters_near, firm_pins, fixed_targets
+from ..._problem.equation import Edge
+from ..._problem.problem import Problem
+from ..simulation.policy import Policy
+from .tails import Tail
+
+SPLITS = (1, 2, 4)  # Into how many each grid cuts the coarsest one's cells and periods.
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The coarsest grid's intervals on each axis and its periods, and a tail's relative `gap`."""
+
+    intervals: int
+    periods: int
+    gap: float
+
+
+# By the number of continuous states. Each takes a few seconds at most over a horizon.
+_EFFORTS = (
+    Effort(0, 25, 0.0),
+    Effort(300, 25, 1e-6),
+    Effort(26, 8, 1e-2),
+    Effort(7, 5, 1e-1),
+    Effort(3, 4, 1e-1),
+    Effort(2, 4, 1e-1),
+)
+_LONG_RUN_FACTOR = 2.5  # The long run is one solve, so it can afford this many times the nodes.
+_DENSE_INTERVALS = 100  # With a continuum of sizes, the matrix and its factors are nearly full.
+_FEW_REGIMES = 4  # With more, the intervals are thinned to keep the number of nodes,
+_THINNEST = 0.25  # but not to below this share.
+_TAIL_INTERVALS = 4  # A tail is judged from the rates at its second and third nodes.
+_SHARP = 1e-3  # A cluster this much narrower than a tail's gap spaces its nodes geometrically.
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where the state is followed from `start` up to the time `until`, which may be infinite."""
+
+    policy: Policy
+    start: tuple[float, ...]
+    until: float
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The policy's problem, with reflection at its proportional and linear edges.
+
+        Those continue the value beyond the box, and their rows are no Markov chain's.
+        """
+        problem = self.policy.problem
+        states = dict(problem.states)
+        for edge in problem._equation.edges():
+            if edge.kind in ("proportional", "linear"):
+                states[edge.state] = replace(states[edge.state], **{edge.side: "reflect"})  # type: ignore[arg-type]
+        same = all(states[name] is state for name, state in problem.states.items())
+        return problem if same else replace(problem, states=states)
+
+    @cached_property
+    def has_continuous_sizes(self) -> bool:
+        events = self.problem._equation.events
+        return any(size.law != "values" for event in events for size in event.sizes)
+
+    @cached_property
+    def _effort(self) -> Effort:
+        return _EFFORTS[min(len(self.policy.continuous), len(_EFFORTS) - 1)]
+
+    @cached_property
+    def _intervals(self) -> int:
+        continuous, axes = self.policy.continuous, self.policy.solution.axes
+        regimes = math.prod(len(x) for n, x in enumerate(axes) if n not in continuous)
+        nodes = min(1, _FEW_REGIMES / regimes) * (_LONG_RUN_FACTOR if self.is_long_run else 1)
+        intervals = self._effort.intervals * max(nodes ** (1 / max(len(continuous), 1)), _THINNEST)
+        if self.has_continuous_sizes:
+            intervals = min(intervals, _DENSE_INTERVALS, self._effort.intervals)
+        return max(round(intervals), 2)
+
+    @property
+    def is_long_run(self) -> bool:
+        return math.isinf(self.until)
+
+    def on_edge(self, edge: Edge) -> dict[str, Array]:
+        """The solution's nodes on an edge, with the time and the policy's controls at the start."""
+        solution = self.policy.solution
+        axes = [[edge.place] if n == edge.axis else x for n, x in enumerate(solution.axes)]
+        x = [grid.ravel() for grid in np.meshgrid(*axes, indexing="ij")]
+        states = dict(zip(solution.states, x, strict=True))
+        return {"t": np.zeros(()), **states, **self.policy.controls(0.0, x)}
+
+    @cached_property
+    def tails(self) -> list[Tail]:
+        found, equation = [], self.problem._equation
+        controls = list(self.problem.controls)
+        for edge in equation.edges() if self._intervals >= _TAIL_INTERVALS else ():
+            state = equation.states[edge.axis]
+            if edge.kind in ("periodic", "intervene") or not state.moves:
+                continue
+            env = self.on_edge(edge)
+            if np.any(state.volatility.raw(env)):
+                continue
+            steered = state.drift.depends_on(controls)
+            if state.volatility.is_zero and (steered or np.any(state.drift.raw(env))):
+                continue
+            distances = np.abs(np.subtract(self._pins(edge.axis), edge.place))
+            half = np.ptp(self.policy.solution.axes[edge.axis]) / 2
+            scale, gap = distances[distances > 0].min(initial=half), self._effort.gap
+            found.append(Tail(edge, gap * scale, math.sqrt(gap) * scale))
+        return found
+
+    def _pins(self, n: int) -> list[float]:
+        """Where state n should have a node, in order of importance."""
+        lines = self.policy.regimes if n == self.policy.line else []
+        switches = [point for line in lines for point in line.switch_points]
+        return [self.start[n], *fixed_targets(self.policy.problem, n), *switches]
+
+    @cached_property
+    def _clusters(self) -> list[list[Cluster]]:
+        clusters = clusters_near(self.policy.problem, np.array([self.start]), only_if_wide=False)
+        for tail in self.tails:
+            clusters[tail.edge.axis].append(Cluster(tail.edge.place, _SHARP * tail.gap))
+        return clusters
+
+    def _axis(self, n: int, split: int) -> Array:
+        if n not in self.policy.continuous:
+            return self.policy.solution.axes[n]
+        state = list(self.problem.states.values())[n]
+        low, high = state.range
+        gaps = {tail.edge.side: tail.gap for tail in self.tails if tail.edge.axis == n}
+        inner = replace(state, range=(low + gaps.get("lower", 0), high - gaps.get("upper", 0)))
+        firm = [*self._pins(n), *firm_pins(self.policy.problem, n)][: self._intervals // 2]
+        nodes = axis(inner, self._intervals, clusters=self._clusters[n], firm=firm, split=split)
+        return np.union1d(nodes, [low, high])
+
+    def mesh(self, split: int) -> Mesh:
+        axes = tuple(self._axis(n, split) for n in range(len(self.start)))
+        return Mesh(self.problem, axes, tuple(range(len(axes))), tuple(len(x) - 1 for x in axes))
+
+    def times(self, split: int) -> Array:
+        """The ends of the periods, in each of which the coefficients and the policy are held.
+
+        Each date is one of them. Between dates they crowd towards both ends: the distribution
+        changes fastest after one date, and the policy before the next.
+        """
+        dates: Sequence[float] = self.policy.solution.dates
+        ends = [0.0, *(date for date in dates if 0 < date < self.until), self.until]
+        pieces = []
+        for start, end in pairwise(ends):
+            periods = split * math.ceil(self._effort.periods * (end - start) / self.until)
+            shares = np.sin(np.pi / 2 * np.arange(periods) / periods) ** 2
+            pieces.append(start + (end - start) * shares)
+        return np.concatenate([*pieces, [self.until]])
