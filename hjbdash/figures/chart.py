@@ -29,6 +29,7 @@ OTHER = "var(--other)"
 INK = "var(--ink)"
 MUTED = "var(--muted)"
 VEIL = "var(--veil)"
+NO_DENSITY = "var(--no-density)"  # NUMERICAL, wholly transparent
 
 # For lines that are all numerical. Dashes tell them apart where colour cannot.
 SERIES = [
@@ -162,7 +163,12 @@ def heat(x: Any, y: Any, z: Any, name: str, **more: Any) -> Trace:
         "z": np.asarray(z, dtype=float),
         "name": name,
         "colorscale": [[0, WAITING_WASH], [1, NUMERICAL]],
-        "colorbar": {"title": {"text": name, "side": "right"}, "thickness": 12, "outlinewidth": 0},
+        "colorbar": {
+            "title": {"text": name, "side": "right"},
+            "thickness": 12,
+            "exponentformat": "power",
+            "outlinewidth": 0,
+        },
         "hoverongaps": False,
         **more,
     }

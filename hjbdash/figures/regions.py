@@ -35,13 +35,13 @@ def boundary_line(
     return [line(x, y, name, colour, dash, width=2)] if np.isfinite(x).any() else []
 
 
-def region_traces(plane: Plane) -> list[Trace]:
+def region_traces(plane: Plane, waiting: str = WAITING_WASH) -> list[Trace]:
     """The two regions, each filled up to the free boundary, and that as a line."""
     mesh = Mesh(plane, MOST_CELLS["contour"])
     style: Trace = {
         "type": "contour",
         "contours": {"start": 0, "end": 0, "size": 2, "showlines": False},
-        "colorscale": [[0, WAITING_WASH], [1, ACTING_WASH]],
+        "colorscale": [[0, waiting], [1, ACTING_WASH]],
         "zmin": -1,
         "zmax": 1,
         "showscale": False,

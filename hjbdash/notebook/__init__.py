@@ -14,7 +14,7 @@ def plot(
     result: Any,
     kind: str | None = None,
     *,
-    t: float = 0.0,
+    t: float | None = None,
     at: Sequence[float] | float | None = None,
     states: Sequence[str] | None = None,
     whole: bool = False,
@@ -22,7 +22,7 @@ def plot(
     """The dashboard's figure of a solution, simulation, study, sweep or distribution.
 
     kind:   which figure. The default is the most telling, and an unknown one lists the others.
-    t:      the time of a slice or a map.
+    t:      the time of a slice or a map. The default is 0, or for a distribution its last.
     at:     where the states that are not drawn stand. The default is the solution's first point.
     states: the names of the two states to draw, where more than two are continuous.
     whole:  shows the whole domain, and not only the part where things happen.

@@ -1,5 +1,6 @@
 """Which figures each kind of result has. A result is known by its fields, which are public."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,7 +12,7 @@ import numpy as np
 import solver
 from solver import InputError, Solution
 
-from ..figures import algorithm, simulation, studies, sweep
+from ..figures import algorithm, distribution, simulation, studies, sweep
 from ..figures.catalogue import solution_figures
 from ..figures.chart import Chart
 from ..figures.samples import summarise
@@ -22,7 +23,7 @@ from ..figures.view import View, is_stationary
 class Look:
     """The keywords of `hjbdash.plot`."""
 
-    t: float = 0.0
+    t: float | None = None
     at: Any = None
     states: Sequence[str] | None = None
     whole: bool = False
@@ -47,8 +48,8 @@ def _closed_form(solution: Solution) -> Any:
 
 def _view(solution: Solution, look: Look) -> View:
     at = np.ravel(solution.at[0] if look.at is None else look.at).tolist()
-    solution.value(look.t, *at)  # It refuses a time or a point outside the solved range.
-    view = replace(View.of_solution(solution, at), time=float(look.t), whole=look.whole)
+    solution.value(look.t or 0, *at)  # It refuses a time or a point outside the solved range.
+    view = replace(View.of_solution(solution, at), time=float(look.t or 0), whole=look.whole)
     if look.states is not None:
         known = [name for name in solution.states if name not in solution.discrete]
         names = list(look.states)
@@ -79,6 +80,16 @@ def _of_simulation(run: Any, look: Look) -> dict[str, Offer]:
         "waits": partial(simulation.waits_chart, runs),
     }
     return {kind: Offer(title, draws[kind]) for kind, title in simulation.titles(view).items()}
+
+
+def _of_distribution(result: Any, look: Look) -> dict[str, Offer]:
+    spread = distribution.Spread(result.solution, result.axes, result.times, result.mass)
+    view = _view(result.solution, replace(look, at=result.at if look.at is None else look.at))
+    view = replace(view, time=math.inf) if look.t is None else view
+    return {
+        "map": Offer("Density", partial(distribution.density_map, spread, view)),
+        "density": Offer("Density", partial(distribution.density_curves, spread, view)),
+    }
 
 
 def _of_convergence(study: Any, look: Look) -> dict[str, Offer]:
@@ -153,6 +164,7 @@ def _of_sweep(rows: Sequence[Any], look: Look) -> dict[str, Offer]:
 # A field that only this kind of result has, and its figures.
 _KINDS: Mapping[str, Callable[[Any, Look], dict[str, Offer]]] = {
     "payoffs": _of_simulation,
+    "mass": _of_distribution,
     "spacings": _of_convergence,
     "exponent": _of_timing,
     "residuals": _of_iterations,

@@ -14,6 +14,7 @@ _PRINTED = {
     "convergence": ("spacings", "errors", "order", "switch_errors"),
     "timing": ("nodes", "seconds", "iterations", "exponent"),
     "simulate": ("mean", "standard_error", "value"),
+    "distribution": ("means[-1]", "deviations[-1]", "impulses[-1]", "time_between"),
     "policy_iterations": ("values[-1]", "residuals.shape"),
     "explicit_run": ("stable_steps", "explicit[0]", "implicit[0]"),
 }
@@ -65,6 +66,8 @@ def _call(scenario: Scenario, name: str, call: Call) -> list[str]:
         if options["threshold"] is not None and name != "Your threshold":
             best = Call(function, request, options | {"threshold": None})
             return [*_call(scenario, name, best), *_call(scenario, "Your threshold", call)]
+        first = ["problem", "solution"]
+    elif function == "distribution":
         first = ["problem", "solution"]
     elif "horizon" in options:
         first = [f"dataclasses.replace({first[0]}, horizon={options.pop('horizon')!r})"]

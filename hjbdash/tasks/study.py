@@ -3,6 +3,7 @@
 The same list is run as a job and written out as a script, so the two cannot drift apart.
 """
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from solver import InputError
 
 from ..figures.samples import summarise
 from ..service import Data, Progress, Request, current
+from .distribution import nearest_rows, reduced
 
 REFINE_SECONDS = 15.0
 
@@ -33,9 +35,9 @@ def _part(progress: Progress, index: int, parts: int) -> Progress:
     return lambda done: progress((index + done) / parts)
 
 
-def _carried(solution: solver.Solution) -> Data:
-    """The solution's first and last slices and its switch curves, to travel with a result."""
-    ends = sorted({0, len(solution.times) - 1})
+def _carried(solution: solver.Solution, kept: Sequence[int] = ()) -> Data:
+    """The solution's switch curves, and its first, last and `kept` slices, to go with a result."""
+    ends = sorted({0, *kept, len(solution.times) - 1})
     names = ("times", "values", "obstacle", "actions")
     thin: Data = {name: getattr(solution, name)[ends] for name in names}
     light = replace(solution, controls={}, choices={}, targets={}, **thin)
@@ -75,8 +77,24 @@ def _simulate(
     return summarise(runs) | _carried(solution)
 
 
+def _distribution(request: Request, progress: Progress, **options: Any) -> Data:
+    solution = current().solve(request, _part(progress, 0, 2)).solution
+    found = solver.distribution(
+        request.problem(), solution, progress=_part(progress, 1, 2), **options
+    )
+    result = reduced(found)
+    # There is no policy at T, so the slice before it goes along too.
+    kept = [*nearest_rows(solution.times, result["times"]), max(len(solution.times) - 2, 0)]
+    return result | _carried(solution, kept)
+
+
 def _run(function: str, request: Request, **options: Any) -> Data:
-    adapted: dict[str, Any] = {"solve": _solve, "refine": _refine, "simulate": _simulate}
+    adapted: dict[str, Any] = {
+        "solve": _solve,
+        "refine": _refine,
+        "simulate": _simulate,
+        "distribution": _distribution,
+    }
     if function in adapted:
         return adapted[function](request, **options)
     if function in ("convergence", "timing"):

@@ -8,7 +8,18 @@ from ..commentary import Commentary
 from ..forest import ForestScenario
 from ..forest_commentary import ForestCommentary
 from ..scenario import Scenario
-from . import algorithm, compare, convergence, domain, explicit, simulate, solution, sweep, timing
+from . import (
+    algorithm,
+    compare,
+    convergence,
+    distribution,
+    domain,
+    explicit,
+    simulate,
+    solution,
+    sweep,
+    timing,
+)
 
 
 def _commentary(scenario: Scenario) -> Commentary:
@@ -21,6 +32,7 @@ TABS: list[Callable[[Scenario], Tab | None]] = [
     lambda scenario: convergence.tab(scenario, _commentary(scenario)),
     timing.tab,
     simulate.tab,
+    distribution.tab,
     algorithm.tab,
     explicit.tab,
     compare.tab,

@@ -31,6 +31,10 @@ def tracking(states="x", horizon=1):
     )
 
 
+def distributed(problem, **grid):
+    return solver.distribution(problem, solver.solve(problem, **grid))
+
+
 def kinds(result):
     with pytest.raises(InputError, match="no figure of kind 'pie'") as refusal:
         hjbdash.plot(result, "pie")
@@ -55,6 +59,8 @@ RESULTS = {
         lambda: solver.simulate(tracking(horizon=5), paths=200),
         "paths check payoffs waits",
     ),
+    "distribution": (lambda: distributed(tracking(), nx=40, nt=10), "map density"),
+    "long run": (lambda: distributed(tracking(horizon=math.inf), nx=40), "density"),
     "in space": (
         lambda: solver.convergence(FOREST, SMALL, sizes=[50, 100]),
         "error switch-error switch",

@@ -232,3 +232,32 @@ def test_each_regimes_switch_point_stands_beside_its_own_closed_form(client, reg
     assert [tile[0] for tile in tiles] == ["0", "1"]
     for _, found, exact in tiles:
         assert float(found) == pytest.approx(float(exact), rel=0.01)
+
+
+def test_the_bands_long_run_density_is_its_trapezium_with_the_time_between_transfers(client):
+    solution = solver.solve(solver.load_model("cash").problem())
+    end, target = solution.switch_points[1], float(solution.impulse(0, 2)["x"])
+    reply = client.finish("distribution", path="/models/cash")
+    curve = traces(reply, "density")["Density"]
+    exact = np.interp(np.abs(curve["x"]), [target, end], [1 / (end + target), 0])
+    assert curve["y"] == pytest.approx(exact, abs=0.02)
+    between = re.search(r"one in every (\S+)", words(client, reply, "distribution-text"))[1]
+    assert float(between) == pytest.approx((end**2 - target**2) / 0.5**2, rel=0.02)
+
+
+def test_the_densities_of_the_regimes_hold_their_shares_of_the_mass(client):
+    text = PUT.replace('stopping = "40 - S"', "")
+    curves = traces(ask(client, text, "distribution", **{"distribution.t": "0.5"}), "density")
+    shares = [np.trapezoid(curves[name]["y"], curves[name]["x"]) for name in curves]
+    wild = (1 - np.exp(-3 * 0.5)) / 3  # It starts calm, leaves at rate 1 and returns at rate 2.
+    assert shares == pytest.approx([1 - wild, wild], abs=0.02)
+
+
+def test_a_state_that_dies_out_has_words_for_the_long_run_and_a_density_on_the_way(client):
+    reply = ask(client, ENTRY, "distribution")
+    assert reply["charts"]["density"] == {
+        "caption": "There is no density to draw in the long run: the mass is all at P = 0."
+    }
+    reply = ask(client, ENTRY, "distribution", **{"distribution.until": "5"})
+    assert re.search(r"At t = 5, .*P has mean 1\.00", words(client, reply, "distribution-text"))
+    assert {"Density", "Switch point, open = 0", "Mean"} <= traces(reply, "density-map").keys()

@@ -81,8 +81,9 @@ def test_every_kind_of_model_fills_its_tabs(client, path, settings):
     settings = settings | LIGHT
     for tab in find_page(path, settings).tabs.values():
         if tab.name not in ("convergence", "timing"):
-            for panel in tab.panels:
-                figures_of(client.finish(panel.name, settings, path))
+            # The estimate ignores the grid, so a small one would not make it quick.
+            for name in [panel.name for panel in tab.panels if panel.name != "estimate"]:
+                figures_of(client.finish(name, settings, path))
 
 
 def test_the_forest_draws_wherever_its_sliders_reach(client):
@@ -283,6 +284,7 @@ def test_a_malformed_request_gets_a_message(client, route, body):
         ("/", {"tab": "solution", "set.T": "inf"}, r"V\(0, 1.0\) = 0\.22133"),
         ("/", {"tab": "domain", "nt": "30"}, r"x_max = 20: switch_points = \[5\.\d"),
         ("/", {"tab": "convergence", "nx.x": "50"}, r"Space: order = 1\.56"),
+        ("/models/cash", {"tab": "distribution"}, r"time_between = 2\.7"),
         ("/", {"tab": "algorithm"}, r"residuals.shape = \(\d+, 41\)"),
         ("/", {"tab": "compare", "pin.a": "set.T=0.5"}, r"A: values_at = \[0\.545"),
         ("/", {"tab": "sweep", "sweep.x.count": "3"}, r"'sigma': 1.0} 0\.2235293"),
