@@ -119,24 +119,31 @@ class Mesh:
         It is positive where one acts. Interpolated, it changes sign on the boundary itself, where
         a table of acting and waiting nodes would draw a staircase.
         """
-        from scipy.spatial import KDTree  # It takes longer to load than the rest of a plot.
+        # These take longer to load than the rest of a plot.
+        from scipy.ndimage import maximum_filter
+        from scipy.spatial import KDTree
 
         sign = np.where(self.plane.acting[self.cells], 1.0, -1.0)
         line = _Samples.along(self.places(*self.plane.boundary))
         if not len(line.points):
             return sign
-        nodes = np.indices(sign.shape).reshape(2, -1).T
+        # Most nodes are out of reach, and asking the tree about each would be most of the cost.
+        passed = np.zeros(sign.shape, bool)
+        passed[tuple(np.rint(line.points).astype(int).T)] = True
+        band = maximum_filter(passed, 2 * int(reach + 0.5) + 1)
+        nodes, signs = np.argwhere(band), sign[band]
         distances, closest = KDTree(line.points).query(nodes, distance_upper_bound=reach)
         # The line is smoothed, so a node beside it may lie on the wrong side for its action. It
         # then takes the colour of that side, which the other nodes along that piece decide.
-        near, signs = np.flatnonzero(distances < reach), sign.ravel()
+        near = np.flatnonzero(distances < reach)
         pieces, tangents = line.pieces[closest[near]], line.tangents[closest[near]]
         offsets = nodes[near] - line.points[closest[near]]
         sides = tangents[:, 0] * offsets[:, 1] - tangents[:, 1] * offsets[:, 0]
         acting_side = np.sign(np.bincount(pieces, sides * signs[near]))[pieces]
         beside = (distances[near] < 1) & (np.abs(sides) > distances[near] / 2) & (acting_side != 0)
         signs[near[beside]] = (np.sign(sides) * acting_side)[beside]
-        return (signs * np.minimum(distances / reach, 1)).reshape(sign.shape)
+        sign[band] = signs * np.minimum(distances / reach, 1)
+        return sign
 
 
 @dataclass(frozen=True)
