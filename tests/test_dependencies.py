@@ -36,7 +36,12 @@ def test_every_imported_library_is_declared(folder, with_extras):
     declared = {canonical(item) for items in [PROJECT["dependencies"], *extras] for item in items}
     declared |= OPTIONAL
     providers = packages_distributions()
-    libraries = {name for path in (ROOT / folder).rglob("*.py") for name in imported(path)}
+    libraries = {
+        name
+        for path in (ROOT / folder).rglob("*.py")
+        for name in imported(path)
+        if not path.with_stem(name).exists()  # A script can import the files beside it.
+    }
     libraries -= OURS | sys.stdlib_module_names
     assert "numpy" in libraries
     assert not {
