@@ -16,9 +16,10 @@ from .widgets import Component, attributes
 
 def _features(model: solver.Model) -> str:
     problem = model.problem()
-    states = len(problem.states)
+    states = sum(not state.discrete for state in problem.states.values())
     features = {
-        f"{states} state{'s' * (states > 1)}": True,
+        f"{states} state{'s' * (states > 1)}": states,
+        "regimes": states < len(problem.states),
         "impulses": problem.impulse,
         "regular control": problem.controls,
         "stopping": problem.stopping is not None,
@@ -26,7 +27,8 @@ def _features(model: solver.Model) -> str:
         "no horizon": math.isinf(problem.horizon),
         "closed form": solver.closed_form(model),
     }
-    return " · ".join(feature for feature, present in features.items() if present)
+    present = [name.replace(" ", "\u00a0") for name, has in features.items() if has]
+    return " · ".join(present)
 
 
 def _tile(model: solver.Model, path: str, prefix: str) -> Component:
@@ -64,7 +66,8 @@ def gallery(prefix: str) -> Component:
         model = solver.load_model(name)
         fields[model.field].append(_tile(model, BUILT_IN + name, prefix))
     opening: list[Component] = [
-        "Each is a short text file, and its picture is its solution. Pick one to explore, or ",
+        "Each picture is the model's solution: act in the amber, and wait in the blue. "
+        "Pick one, or ",
         html.A("write your own", href=link(prefix, "/editor")),
         ".",
     ]

@@ -19,6 +19,7 @@ _is_left, _is_right = re.compile(r"\\left\b").match, re.compile(r"\\right\b").ma
 # A bracket with more tokens than this is about half as wide as the equation's card, so a line may
 # break inside it. A shorter one reads better whole.
 _LONG_BRACKET = 60
+_LONG_FACTOR = 40  # characters of TeX. A shorter factor stays on the line of the bracket after it.
 
 
 def subscripted(children: Any) -> Any:
@@ -62,7 +63,7 @@ def pieces(line: str) -> tuple[str, ...]:
     for index, token in enumerate(tokens):
         before = "".join(tokens[max(0, index - 2) : index])
         is_sign = token in "+-" and tokens[index - 1 : index + 2] == [" ", token, " "]
-        is_factor = _is_left(token) and before == r"\, "
+        is_factor = _is_left(token) and before == r"\, " and len(found[-1]) > _LONG_FACTOR
         if depth == 0 and not found[-1].rstrip().endswith("="):
             if is_sign:
                 found.append("{}")  # With nothing before it, TeX would set the sign as a unary one.
