@@ -51,23 +51,22 @@ def test_long_lines_wrap_alike_in_the_text_and_in_its_coloured_copy(app):
     app.press("Solve")
 
 
-@pytest.mark.parametrize(
-    ("old", "typed", "words"),
-    [
+def test_completion_offers_what_fits(app):
+    app.go(SHORT)
+    for old, typed, words in [
         ('volatility = "sigma"', "v", ["volatility", "values"]),
         ('volatility = "sigma"', "d", []),  # The state has a drift already.
         ('"sigma"', '"2 * si', ["sigma", "sin", "sinh", "sign"]),
         ('volatility = "sigma"', 'upper = "ref', ["reflect"]),
         ("max = 4", "la", ["label"]),
-        ("[rewards]", "[eve", ["events.NAME", "events.NAME.sizes.NAME"]),
+        ("[costs]", "[eve", ["events.NAME", "events.NAME.sizes.NAME"]),
         ("When to restock", "si", []),
         ("Each of these", "si", []),
-    ],
-)
-def test_completion_offers_what_fits(app, old, typed, words):
-    assert sorted(offered(app.go(SHORT).retype(old, typed))) == sorted(words)
-    app.page.keyboard.press("Escape")
-    assert offered(app) == []
+    ]:
+        assert sorted(offered(app.retype(old, typed))) == sorted(words), typed
+        app.page.keyboard.press("Escape")
+        assert offered(app) == []
+        app.box("Model file").fill(STARTER)
     app.press("Solve")
 
 

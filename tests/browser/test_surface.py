@@ -65,7 +65,7 @@ def test_each_built_in_model_draws_and_reacts_to_a_slider(app, name):
     assert app.page.locator("#equation [data-mjx-error]").count() == 0
     assert app.page.locator(".card:visible .js-plotly-plot").count() >= 2
     before = app.picture()
-    app.slider("Volatility").press("PageUp")
+    app.page.locator("#sidebar").get_by_role("slider").first.press("PageUp")
     after = app.drawn().picture()
     assert after[1] != before[1]
     assert after[3] != before[3]
