@@ -19,7 +19,7 @@ _is_left, _is_right = re.compile(r"\\left\b").match, re.compile(r"\\right\b").ma
 # A bracket with more tokens than this is about half as wide as the equation's card, so a line may
 # break inside it. A shorter one reads better whole.
 _LONG_BRACKET = 60
-_LONG_FACTOR = 40  # characters of TeX. A shorter factor stays on the line of the bracket after it.
+_LONG_FACTOR = 70  # characters of TeX. A shorter factor stays on the line of the bracket after it.
 
 
 def subscripted(children: Any) -> Any:

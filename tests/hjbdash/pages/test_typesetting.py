@@ -30,7 +30,7 @@ def test_a_line_is_cut_between_terms_and_inside_long_brackets_only():
         r"{{}- \left(d + e\right)}",
     )
     assert len(pieces(rf"\sup_u \left[{' + '.join('x' * 30)}\right]")) == 31
-    for factor, count in ("a", 1), ("a" * 50, 2):
+    for factor, count in ("a", 1), ("a" * 80, 2):
         assert len(pieces(rf"{factor} \, \left(b + c\right)")) == count
 
 
