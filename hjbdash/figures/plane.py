@@ -91,6 +91,13 @@ class Plane:
         inside = (x >= self.x[0]) & (x <= self.x[-1]) & (y >= self.y[0]) & (y <= self.y[-1])
         return np.where(inside, x, np.nan), np.where(inside, y, np.nan)
 
+    def crossings(self, level: float) -> Array:
+        """The x at which the free boundary crosses y = `level`, ascending."""
+        x, y = self.boundary
+        starts = np.flatnonzero(((y[:-1] - level) * (y[1:] - level) <= 0) & (y[:-1] != y[1:]))
+        shares = (level - y[starts]) / (y[starts + 1] - y[starts])
+        return np.unique(x[starts] + shares * (x[starts + 1] - x[starts]))
+
     def _free_boundary(self) -> list[Array]:
         """The solver draws it for two continuous states, so the others are held as regimes are."""
         solution, plane = self.solution, self.view.plane

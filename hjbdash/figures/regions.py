@@ -76,22 +76,27 @@ def _ragged(acting: np.ndarray) -> bool:
     return bool(max(lone) > _RAGGED * acting.sum())
 
 
+def _one_in_each_cell(plane: Plane, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Which of the points are nearest to the middles of a lattice's cells."""
+    pairs = ((x, plane.x), (y, plane.y))
+    places = np.column_stack([(v - nodes[0]) / np.ptp(nodes) for v, nodes in pairs])
+    cells, offsets = np.divmod(places * (_ARROWS_A_SIDE - 1e-9), 1)
+    order = np.argsort(((offsets - 0.5) ** 2).sum(axis=1))
+    return order[np.unique(cells[order], axis=0, return_index=True)[1]]
+
+
 def _impulse_arrows(plane: Plane) -> list[Trace]:
     solution = plane.solution
     rows, columns = np.nonzero(plane.of(solution.actions) == JUMP)
     if not len(rows):
         return []
-    # One arrow for each cell of a coarse lattice, from the node nearest the cell's middle.
-    starts = [plane.x[columns], plane.y[rows]]
-    ends = []
-    cells, offsets = np.zeros(len(rows)), np.zeros(len(rows))
-    for start, nodes, index in zip(starts, (plane.x, plane.y), plane.view.plane, strict=True):
+    starts, ends = [plane.x[columns], plane.y[rows]], []
+    for start, index in zip(starts, plane.view.plane, strict=True):
         targets = solution.targets.get(solution.states[index])
         ends.append(start if targets is None else plane.of(targets)[rows, columns])
-        place = (start - nodes[0]) / np.ptp(nodes) * (_ARROWS_A_SIDE - 1e-9)
-        cells, offsets = cells * _ARROWS_A_SIDE + place // 1, offsets + (place % 1 - 0.5) ** 2
-    order = np.lexsort((offsets, cells))
-    chosen = order[np.unique(cells[order], return_index=True)[1]]
+    # At most one arrow leaves each cell of a coarse lattice, and at most one ends in it.
+    chosen = _one_in_each_cell(plane, *starts)
+    chosen = chosen[_one_in_each_cell(plane, *(end[chosen] for end in ends))]
     x, y = (joined(list(np.c_[a, b][chosen])) for a, b in zip(starts, ends, strict=True))
     heads = {
         "symbol": ["circle", "arrow", "circle"] * len(chosen),

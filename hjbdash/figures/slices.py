@@ -29,6 +29,7 @@ from .chart import (
     runs,
     swatch,
 )
+from .plane import Plane
 from .regimes import Regime, curves_note, regimes
 from .view import (
     View,
@@ -114,7 +115,7 @@ class Slice:
         return found
 
     def acting_stretches(self) -> list[tuple[float, float]]:
-        """They end on switch points where there are any, and else between nodes."""
+        """They end on switch points or the free boundary if possible, and else between nodes."""
         solution, x = self.solution, self.x
         step = nearest(solution.step_times, self.time)
         sides = solution.switch_sides[step]
@@ -124,7 +125,17 @@ class Slice:
             acting = np.r_[sides[0] < 0, sides[sides != 0] > 0] & (self.time < solution.horizon)
         else:
             borders, acting = np.r_[self.span[0], (x[1:] + x[:-1]) / 2, self.span[1]], self.acting
+            changes = np.flatnonzero(acting[1:] != acting[:-1]) + 1
+            if len(changes) and len(crossings := self._crossings()) == len(changes):
+                borders[changes] = crossings
         return [(borders[run.start], borders[run.stop]) for run in runs(acting)]
+
+    def _crossings(self) -> Array:
+        """Where this slice meets the free boundary of two states."""
+        if len(self.view.plane) < 2:
+            return np.empty(0)
+        nodes, level = self.solution.axes[self.view.plane[1]], self.view.at[self.view.plane[1]]
+        return Plane(self.solution, self.view).crossings(nodes[nearest(nodes, level)])
 
     def curve(self, y: Array, name: str, width: float = 2.5) -> Trace:
         """`name` is for a model with no regimes. A discrete state's values are dots."""

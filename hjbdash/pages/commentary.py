@@ -1,6 +1,6 @@
 """What a page says about a solution, in words."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from solver import Problem, Solution, closed_form
 
 from ..figures.chart import brief, figures, runs
+from ..figures.plane import Plane
 from ..figures.regimes import Regime, own_regime, regimes
 from ..figures.slices import Slice
 from ..figures.view import JUMP, STOP, is_discrete, nearest, verb
@@ -144,7 +145,25 @@ def _advice(scenario: Scenario, solution: Solution) -> str:
     ]
     if settings:
         return f"{'wait and ' * problem.can_act}set {' and '.join(settings)}"
-    return "wait" if problem.can_act else "there is nothing to decide"
+    if not problem.can_act:
+        return "there is nothing to decide"
+    return f"wait{_until(scenario, solution)}"
+
+
+def _until(scenario: Scenario, solution: Solution) -> str:
+    """With two states, how far the first must move to reach the free boundary."""
+    view = scenario.view
+    if len(view.plane) < 2:
+        return ""
+    first, second = (solution.states[index] for index in view.plane)
+    x, level = (view.at[index] for index in view.plane)
+    points = Plane(solution, replace(view, whole=True)).crossings(level)
+    moves = [f"falls to {figures(point, 2)}" for point in points[points < x][-1:]]
+    moves += [f"rises to {figures(point, 2)}" for point in points[points > x][:1]]
+    if not moves:
+        return ""
+    subject, other = (_noun(name, scenario.problem.states[name].label) for name in (first, second))
+    return f". If {other} holds, {_lower(view.acting_name)} when {subject} {' or '.join(moves)}"
 
 
 @dataclass(frozen=True)

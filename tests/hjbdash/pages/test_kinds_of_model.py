@@ -201,10 +201,16 @@ def test_a_control_at_a_bound_is_said_to_be(client, at, bound):
 
 
 def test_a_free_boundary_in_two_states_is_a_line_between_the_nodes(client):
-    line = traces(ask(client, CIRCLE), "regions")["Free boundary"]
+    reply = ask(client, CIRCLE, **{"at.y": "0.9"})
+    line = traces(reply, "regions")["Free boundary"]
     radii = np.hypot(line["x"], line["y"])
     assert line["mode"] == "lines"
     assert np.nanmax(radii) - np.nanmin(radii) < 0.06  # A cell is 0.15 by 0.2.
+    said = re.fullmatch(
+        r"At x = 0, y = 0.9, wait\. If y holds, stop when x falls to −(\S+) or rises to \1\.",
+        words(client, reply, "sentence"),
+    )
+    assert np.hypot(float(said[1]), 0.9) == pytest.approx(np.nanmean(radii), abs=0.07)
 
 
 def test_two_states_get_a_real_estimate_and_the_edge_warning(client):
