@@ -62,9 +62,8 @@ def switch_points_of(run: Run) -> Array:
 def solution_of(run: Run, at: Array) -> Solution:
     """Its switch points are those in the regime of the first of the points `at`."""
     mesh, record, problem, line = run.mesh, run.record, run.mesh.problem, run.timeline
-    sign, kept, times = mesh.equation.sign, len(run.kept), line.times[run.kept]
-    if not stationary(problem):  # At T nothing is left to decide.
-        times = np.append(times, problem.horizon)
+    sign, kept, times = mesh.equation.sign, len(run.kept), run.kept_times
+    if not stationary(problem):  # The slice at T has a policy only if T is a date.
         record.value[-1] = mesh.flat(Site(mesh, mesh.env(problem.horizon))(mesh.equation.terminal))
         record.obstacle[-1] = -np.inf
     record.action[:kept, record.given] = GIVEN

@@ -24,7 +24,6 @@ from .._kernels.policy import (
     largest,
     remember_decisions,
 )
-from .._problem.problem import stationary
 
 Keep = int | Sequence[float] | None
 _KEPT_SLICES, _KEPT_CELLS = 101, 1_000_000  # By default; fewer slices where they are large.
@@ -50,7 +49,10 @@ class Run:
         self.scheme, self.mesh, self.watch = scheme, scheme.mesh, watch
         self.timeline, nodes = scheme.timeline, scheme.mesh.nodes
         self.kept = _kept_steps(scheme, keep)
-        slices = len(self.kept) + (not stationary(self.mesh.problem))
+        # T has a slice of its own, which is already among them if T is a kept date.
+        horizon = self.mesh.problem.horizon
+        self.kept_times = np.union1d(self.timeline.times[self.kept], [horizon] * (horizon < np.inf))
+        slices = len(self.kept_times)
         enforce(watch.limits, "table", 2 * slices * nodes, "keep", "Keep fewer time slices.")
         self.tables = Tables(scheme)
         self.system = self.tables.system
@@ -174,19 +176,24 @@ def _kept_steps(scheme: Scheme, keep: Keep) -> Array:
     """The steps to keep, in ascending time. The one for t = 0 is always among them."""
     line, horizon = scheme.timeline, scheme.mesh.problem.horizon
     listed = np.flatnonzero(line.shown)
-    total, dated = len(listed), np.empty(0, int)
+    total, dated, by_default = len(listed), np.zeros(len(line), bool), keep is None
+    can_act = scheme.mesh.problem.can_act
     if keep is None:
         keep = min(_KEPT_SLICES, max(3, _KEPT_CELLS // scheme.mesh.nodes))
-        if line.instant.sum() * scheme.mesh.nodes <= _KEPT_DATE_CELLS:
-            dated = np.flatnonzero(line.instant[listed])
+        # A right may be worth using only at the last moment, so the step before a date counts too.
+        for wanted in (line.instant, line.instant | (line.restarts & line.shown & can_act)):
+            if line.instant.any() and wanted.sum() * scheme.mesh.nodes <= _KEPT_DATE_CELLS:
+                dated = wanted
     if isinstance(keep, Real | str):
         number = min(max(count(keep, "keep", 1) - 1, 1), total)  # One slice is T's own.
         even = np.arange(1, number + 1) / number
         spread = even if scheme.second_order else (even + even**2) / 2
         chosen = np.arange(number) + np.round(spread * (total - number))
+        if by_default and can_act:
+            chosen[0] = 0  # Likewise the step before T.
     else:
         times = np.asarray(keep, dtype=float)
         if not ((times >= 0) & (times <= horizon)).all():
             raise InputError(f"keep is {shown(keep)}. Give times from 0 to {horizon:g}.", "keep")
         chosen = np.round(np.interp(-times, -line.times[listed], np.arange(total)))
-    return listed[sorted({total - 1, *chosen.astype(int).tolist(), *dated.tolist()}, reverse=True)]
+    return np.union1d(listed[[total - 1, *chosen.astype(int)]], np.flatnonzero(dated))[::-1]

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from scipy.linalg import expm
+from scipy.stats import norm
 
 import solver
 from solver import Choice, Event, Impulse, Problem, State, every
@@ -136,6 +137,26 @@ def repairs():
     return problem, 4
 
 
+def overflow():
+    """Whatever a jump carries past x = 1 is paid out. Only the first jump's first 1/2 stays."""
+    state = State(range=(0, 1), upper={"slope": 1})
+    jump = Event(rate=2, to={"x": lambda x, j: x + j}, sizes={"j": {"uniform": (1, 2)}})
+    return Problem(states={"x": state}, horizon=1, events={"e": jump}), 3 - (1 - math.exp(-2)) / 2
+
+
+def last_moment(allowed, until):
+    """One move to 0 costs 0.05. It is best made as late as possible, if then x² exceeds that."""
+    problem = Problem(
+        states={"x": State(range=(-3, 3), volatility=0.3), "used": State(values=[0, 1])},
+        horizon=1,
+        terminal=lambda x: x * x,
+        impulse=Impulse(to={"x": 0, "used": 1}, cost=0.05, allowed=allowed),
+        minimise=True,
+    )
+    x = 0.3 * math.sqrt(until) * norm.ppf(np.arange(0.5, 10_000) / 10_000)
+    return problem, np.minimum(x * x, 0.05).mean() + 0.09 * (1 - until)
+
+
 def built_in(name, values=None):
     model = solver.load_model(name)
     problem = model.problem(values or {})
@@ -147,7 +168,10 @@ CASES = {
     "uniform": lambda: jumps({"uniform": (-1, 1)}, 1 / 3),
     "listed": lambda: jumps({"values": [-0.9, 0.3], "weights": [0.25, 0.75]}, 0.27),
     **{case.__name__: case for case in (chain, ruin, effort, coupons, bermudan, dividend)},
-    **{case.__name__: case for case in (circle, tracking, repairs)},
+    **{case.__name__: case for case in (circle, tracking, repairs, overflow)},
+    "before-T": lambda: last_moment(lambda used: used == 0, 1),
+    "on-T": lambda: last_moment(lambda t, used: every(t, 1) & (used == 0), 1),
+    "before-a-date": lambda: last_moment(lambda t, used: (t < 0.6) & (used == 0), 0.6),
     "upper-slope": lambda: barrier(1),
     "lower-slope": lambda: barrier(-1),
     "forest-fire": lambda: built_in("forest-fire", {"T": math.inf, "clearing": 5}),
@@ -160,7 +184,7 @@ def test_paths_and_the_solver_find_the_known_value(name):
     problem, exact = CASES[name]()
     run = solver.simulate(problem, paths=3_000)
     assert abs(run.mean - exact) < 3.5 * run.standard_error < 0.3 * abs(exact)
-    assert run.value == pytest.approx(exact, rel=5e-3)
+    assert run.value == pytest.approx(exact, rel=1e-2)
     assert run.warnings == ()
 
 

@@ -117,10 +117,17 @@ class Events:
         env = {**env, **{size.name: self._draw(size, env, len(which)) for size in event.sizes}}
         alive = batch.alive[which]
         which, env = which[alive], _part(env, alive)
-        after = batch.places(which)
+        after, targets = batch.places(which), {}
         for axis, to in event.to.items():
-            after[axis] = batch.box[axis].landing(np.broadcast_to(to(env), which.shape), to.key)
+            targets[axis] = np.broadcast_to(to(env), which.shape)
+            after[axis] = batch.box[axis].landing(targets[axis], to.key)
         batch.pay(which, event.reward(env))
+        for edge in batch.equation.edges():
+            # A given slope is continued beyond its edge, so the overshoot is paid for.
+            if edge.kind == "slope" and edge.given and edge.axis in targets:
+                excess = targets[edge.axis] - after[edge.axis]
+                beyond = edge.outward * excess > 0
+                batch.pay(which, edge.given(batch.env(env["t"], after), beyond) * excess * beyond)
         batch.move(which, after, batch.events)
 
     def _draw(self, size: Size, env: Env, count: int) -> Array:

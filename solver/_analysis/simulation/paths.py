@@ -2,7 +2,8 @@
 
 In each step one first acts, and then the events of that date happen. Random events take half the
 step, the diffusion takes all of it, and random events take the other half. That is Strang's
-splitting, which is of second order.
+splitting, which is of second order. Just before a date or the horizon one may act once more, since
+a right that ends there may be worth using only at the last moment.
 """
 
 from collections.abc import Sequence
@@ -39,6 +40,8 @@ def run(batch: Batch, policy: Policy, times: Array, seed: Sequence[int], tick: P
         diffuse(batch, step, controls, noise)
         batch.now = end
         events.at_random(step.just_before_end, step.length / 2)
+        if policy.is_date(end) or end == policy.problem.horizon:
+            act(batch, policy, step.last_moment, ALL)
         tick(number / len(times))
     batch.record()
     if batch.now == policy.problem.horizon:

@@ -75,7 +75,8 @@ class Policy:
         """The kept slice to follow at time t.
 
         A date has its own. Any other time has the nearest slice that is not a date's, if possible
-        with no date between. It is None if only dates were kept.
+        with no date between. The last slice before a date or T is not used early, since it may
+        hold what is best only at the last moment. The answer is None if only dates were kept.
         """
         times = self.solution.times
         if self.is_date(t):
@@ -83,8 +84,11 @@ class Policy:
         if not len(self._ordinary):
             return None
         kept = times[self._ordinary]
-        across = np.searchsorted(self._dates, kept) != np.searchsorted(self._dates, t)
-        return int(self._ordinary[(np.abs(kept - t) + across * times[-1]).argmin()])
+        stretch = np.searchsorted(self._dates, kept)
+        across = stretch != np.searchsorted(self._dates, t)
+        too_early = (np.diff(stretch, append=-1) != 0) & (t < kept)
+        distance = np.abs(kept - t) + (2 * across + too_early) * times[-1]
+        return int(self._ordinary[distance.argmin()])
 
     def _nodes(self, x: Sequence[Array], axes: Sequence[int]) -> tuple[Array, ...]:
         return tuple(np.searchsorted(self._middles[axis], x[axis]) for axis in axes)

@@ -35,7 +35,7 @@ _EVENTS_PER_CROSSING = (
 _NEARBY = 0.1  # As a share of the length to cross: over this the drift's slope is measured.
 _SLOWEST_PACE = 1e-12  # Where nothing moves, steps must still have a finite length.
 _SUSPICIOUS_ERRORS = 4  # Sampling explains a gap of so many standard errors once in 16,000 runs.
-_ROUNDING = 1e-9  # Relative to the value.
+_NEGLIGIBLE_GAP = 1e-4  # Relative. Paths with no noise have no standard error to allow for it.
 _NEGLIGIBLE_WEIGHT = 1e-3
 
 
@@ -159,7 +159,8 @@ def simulate(
     payoffs = equation.sign * np.concatenate([batch.payoff for batch in batches])
     mean, error = float(payoffs.mean()), float(payoffs.std(ddof=1) / math.sqrt(paths))
     value, warnings = float(solution.value(0, *start)), []
-    explained = _SUSPICIOUS_ERRORS * error + _ROUNDING * abs(value)
+    known = solution.error_estimate or solution.grid_error or 0.0
+    explained = _SUSPICIOUS_ERRORS * error + known + _NEGLIGIBLE_GAP * abs(value)
     if threshold is None and abs(mean - value) > explained:
         warnings.append(
             f"The mean differs from the solver's value by {mean - value:.2g}, more than sampling "

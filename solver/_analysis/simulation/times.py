@@ -10,6 +10,7 @@ import numpy as np
 from ..._base.arrays import Array
 
 _LEAST_STEPS = 100
+_LEAST_ENDLESS_STEPS = 600  # These span nine times 1 / discount, where a horizon spans about one.
 _MOST_STEPS = 4_000
 # With several continuous states a step costs far more. Paths with no horizon need more of them.
 _MOST_STEPS_OFF_A_LINE = 500
@@ -22,6 +23,7 @@ _CROSSINGS_WITHOUT_DISCOUNT = 100  # How long paths run with neither a horizon n
 # then the discount factor is 1e-4.
 _SLOWING_POWER = 0.25
 _LONGEST_STEP = 10
+_INSTANT = 1e-7  # Relative. No kept slice lies nearer to a date than this.
 _INSIDE = 1e-3  # As a share of a step. It is far more than the rounding within which dates match.
 
 
@@ -43,6 +45,10 @@ class Step:
     @property
     def just_before_end(self) -> float:
         return self.end - _INSIDE * self.length
+
+    @property
+    def last_moment(self) -> float:
+        return self.end * (1 - _INSTANT)
 
 
 @dataclass(frozen=True)
@@ -77,7 +83,7 @@ def path_times(horizon: float, dates: Sequence[float], pace: Pace, paths: int) -
     most = _MOST_STEPS
     if pace.continuous_states > 1:
         most = _MOST_ENDLESS_STEPS_OFF_A_LINE if slowing else _MOST_STEPS_OFF_A_LINE
-    steps = round(min(max(wanted, _LEAST_STEPS), most))
+    steps = round(min(max(wanted, _LEAST_ENDLESS_STEPS if slowing else _LEAST_STEPS), most))
     last = float(time(np.array(span)))
     pieces = []
     for start, end in pairwise([0.0, *(date for date in dates if 0 < date < last), last]):
