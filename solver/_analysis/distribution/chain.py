@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ..._base.arrays import Array
+from ..._discretise.grid import locate
 from ..._discretise.landing import cell_of, corners
 from ..._discretise.mesh import Mesh
 from ..._discretise.obstacles import given_nodes, impulse_row, stopping_value
@@ -16,7 +17,7 @@ from ..._discretise.terms.chain import markov_chains
 from ..._discretise.terms.events import expected_outcome, random_events
 from ..._discretise.terms.motion import drift_and_diffusion
 from ..._discretise.terms.setting import Setting
-from ..._kernels.layout import IMPULSE, STOP
+from ..._kernels.layout import IMPULSE, STOP, WAIT
 from .layout import Layout
 from .tails import closed_off, short_of_edge
 from .transitions import Transitions, from_entries, from_row
@@ -24,25 +25,33 @@ from .transitions import Transitions, from_entries, from_row
 # A node acts if the acting set comes within this share of a cell, so the nearest node stands for a
 # switch point.
 _HALF_CELL = 0.499
+_SHORT_CELLS = 2.0  # An impulse is short if it crosses at most so many of the solution's cells.
 
 
 @dataclass(frozen=True)
 class Chain:
     """`rates` leave the `waiting` nodes. From the others one moves at once, by `instant`.
 
-    `impulse` marks those whose move is an impulse. The last node, for having stopped, waits.
+    `impulse` marks those whose move is an impulse, and `short` those whose impulse is too short for
+    the solution's grid to resolve. The last node, for having stopped, waits.
     """
 
     rates: Transitions
     instant: Transitions
     waiting: Array
     impulse: Array
+    short: Array
 
 
 class Chains:
-    """The chain at any time. Rates are kept for the next time, if nothing can change them."""
+    """The chain at any time. Rates are kept for the next time, if nothing can change them.
 
-    def __init__(self, layout: Layout, mesh: Mesh) -> None:
+    With several continuous states, the policy at a point is that of the solution's nearest node.
+    If `late`, one acts only where the nodes on both sides do, which is half a cell further on.
+    """
+
+    def __init__(self, layout: Layout, mesh: Mesh, late: bool = False) -> None:
+        self._late = late
         self.mesh, self._policy, self._tails = mesh, layout.policy, layout.tails
         self._x = [mesh.flat(mesh.coordinate(n)) for n in range(len(mesh.axes))]
         self._free = mesh.flat(Setting(Site(mesh, {})).free)
@@ -59,8 +68,9 @@ class Chains:
             if coefficient.key.startswith(("states.", "correlations.", "events."))
         )
         self._kept_rates: Transitions | None = None
+        self.start = self._point_mass(layout.start)
 
-    def point_mass(self, point: tuple[float, ...]) -> Array:
+    def _point_mass(self, point: tuple[float, ...]) -> Array:
         mesh = self.mesh
         cells = {n: cell_of(mesh, n, np.array(x)) for n, x in enumerate(point)}
         from_anywhere = from_entries(mesh, corners(mesh, cells))
@@ -69,7 +79,7 @@ class Chains:
     def at(self, t: float) -> Chain:
         mesh = self.mesh
         site = Site(mesh, mesh.env(t))
-        action = self._policy.actions(t, self._x, self._margin)
+        action = self._actions(t)
         stops = self._given.copy()
         with np.errstate(all="ignore"):
             if (action == STOP).any():
@@ -80,7 +90,20 @@ class Chains:
         impulse = impulses.totals(mesh.nodes + 1) > 0
         waiting = ~impulse & ~np.append(stops, False)
         stopping = from_entries(mesh, [], stops.reshape(mesh.shape))
-        return Chain(self._kept_rates.leaving(waiting), impulses + stopping, waiting, impulse)
+        rates, short = self._kept_rates.leaving(waiting), impulse & self._are_short(impulses)
+        return Chain(rates, impulses + stopping, waiting, impulse, short)
+
+    def _are_short(self, impulses: Transitions) -> Array:
+        crossed = np.zeros(len(impulses.source))
+        for n, nodes in enumerate(self._policy.solution.axes):
+            start, end = (
+                np.interp(self._x[n][at], nodes, np.arange(len(nodes)))
+                for at in (impulses.source, impulses.target)
+            )
+            # A change of regime is never short.
+            unit = 1 if n in self._policy.continuous else 2 * _SHORT_CELLS
+            crossed = np.maximum(crossed, unit * np.abs(end - start))
+        return impulses.scaled(crossed).totals(self.mesh.nodes + 1) <= _SHORT_CELLS
 
     def dated_events(self, t: float) -> list[Transitions]:
         """The probabilities of each event of date t, in the order in which they happen."""
@@ -95,6 +118,17 @@ class Chains:
                     moves = short_of_edge(mesh, tail, moves, tail.steps_from_edge(mesh) > 0)
                 found.append(moves + Transitions(staying, staying, np.ones(len(staying))))
         return found
+
+    def _actions(self, t: float) -> Array:
+        policy, x = self._policy, self._x
+        action = policy.actions(t, x, self._margin)
+        for n in policy.continuous if self._late else ():
+            nodes = policy.solution.axes[n]
+            cell, share = locate(nodes, x[n])
+            for side in (cell + (share == 1), cell + (share > 0)):
+                beside = policy.actions(t, [*x[:n], nodes[side], *x[n + 1 :]], 0.0)
+                action = np.where(beside == WAIT, WAIT, action)
+        return action
 
     def _deciding(self, site: Site, decisions: dict[str, Array]) -> Site:
         shape = (1, *self.mesh.shape)

@@ -1,11 +1,11 @@
 """The entry point: it checks the request, solves on three grids, and judges their agreement."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import partial, reduce
+from itertools import pairwise
 from numbers import Real
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,17 +18,13 @@ from ..._problem.problem import Problem, point
 from ..._results.solution import Solution
 from ..._solve import placed
 from ..simulation.policy import Policy
+from .accuracy import doubts, extrapolated
+from .course import Course
 from .layout import SPLITS, Layout
-from .moments import Estimate, Series, extrapolated, marginal, mean_and_variance
-
-if TYPE_CHECKING:
-    from .evolve import Course
+from .remarks import remarks
 
 _MOST_CONTINUOUS_STATES = 4  # With more, no grid that can be afforded says anything.
-_POOR = 0.01  # A larger relative error gets a warning.
-# A state's errors are set against its deviation, or this share of its range if that is more. Those
-# of impulses and of stopping are set against at least this many, or this share.
-_LEAST_SCALE = 0.01
+_PROGRESS = (0.0, 0.05, 0.2, 0.9, 1.0)  # About where each grid starts, and then the last check.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -68,7 +64,6 @@ def distribution(
     # Imported late: SciPy's sparse matrices are slow to load.
     from .chain import Chains
     from .evolve import long_run, over_time
-    from .remarks import remarks
 
     _check_request(problem, solution, until)
     start = point(problem, solution.at[0] if at is None else at)
@@ -77,18 +72,21 @@ def distribution(
         Layout(Policy(problem, solution, None), start, end),
         Watch.start(limits, progress),
     )
+
+    def solved(split: int, part: Watch, late: bool = False) -> Course:
+        chains = Chains(layout, layout.mesh(split), late)
+        part.tick()
+        return long_run(chains) if layout.is_long_run else over_time(layout, chains, split, part)
+
     with placed(problem):
-        meshes, courses = [layout.mesh(split) for split in SPLITS], []
-        _check_size(layout, meshes[-1], limits)
-        work = np.cumsum([0, *(m.nodes * split for m, split in zip(meshes, SPLITS, strict=True))])
-        for n, (mesh, split) in enumerate(zip(meshes, SPLITS, strict=True)):
-            part, chains = watch.part(*(work[n : n + 2] / work[-1])), Chains(layout, mesh)
-            if layout.is_long_run:
-                courses.append(long_run(layout, chains))
-            else:
-                courses.append(over_time(layout, chains, split, part))
-            part.tick(1.0)
-        return _summed_up(layout, meshes, courses, list(remarks(layout, meshes[-1], courses[-1])))
+        _check_size(layout, layout.mesh(SPLITS[-1]), limits)
+        parts = [watch.part(*span) for span in pairwise(_PROGRESS)]
+        courses = list(map(solved, SPLITS, parts))
+        on_nodes_only = problem.can_act and len(layout.policy.continuous) > 1
+        late = solved(SPLITS[1], parts[-1], late=True) if on_nodes_only else None
+        warnings = [*remarks(layout, courses[-1]), *doubts(courses, late)]
+    watch.unhurried().tick(1.0)
+    return _summed_up(layout, courses, warnings)
 
 
 def _check_request(problem: Problem, solution: Solution, until: float | None) -> None:
@@ -134,49 +132,25 @@ def _check_size(layout: Layout, mesh: Mesh, limits: Limits) -> None:
     enforce(limits, "table", mesh.nodes * max(2 * times, landings), "distribution", remedy)
 
 
-def _summed_up(
-    layout: Layout, meshes: list[Mesh], courses: "list[Course]", warnings: list[str]
-) -> Distribution:
-    solution, mesh, course = layout.policy.solution, meshes[-1], courses[-1]
-    masses = [_on_nodes(*pair) for pair in zip(meshes, courses, strict=True)]
-
-    def best(values: Sequence[Array]) -> Estimate:
-        return extrapolated([Series(c.times, v) for c, v in zip(courses, values, strict=True)])
-
-    means, deviations, poor = [], [], list[str]()
-    for n, name in enumerate(solution.states):
-        moments = [
-            mean_and_variance(marginal(mass, n), grid.axes[n])
-            for mass, grid in zip(masses, meshes, strict=True)
-        ]
-        mean, variance = map(best, zip(*moments, strict=True))
-        means.append(np.clip(mean.values, *mesh.axes[n][[0, -1]]))
+def _summed_up(layout: Layout, courses: Sequence[Course], warnings: Sequence[str]) -> Distribution:
+    solution, fine = layout.policy.solution, courses[-1]
+    means, deviations = [], []
+    for n, nodes in enumerate(fine.mesh.axes):
+        mean = extrapolated(courses, partial(Course.mean, axis=n))
+        variance = extrapolated(courses, partial(Course.variance, axis=n))
+        means.append(np.clip(mean.values, nodes[0], nodes[-1]))
         deviations.append(np.sqrt(np.maximum(variance.values, 0.0)))
-        deviation = deviations[-1][-1]
-        scale = max(deviation, _LEAST_SCALE * np.ptp(mesh.axes[n]))
-        poor += _if_poor(f"the mean of {name}", mean.error, scale)
-        error = math.sqrt(deviation**2 + variance.error) - deviation
-        poor += _if_poor(f"the deviation of {name}", error, scale)
-
-    counted = best([c.impulses for c in courses])
-    impulses = np.maximum.accumulate(np.maximum(counted.values, 0.0))
-    poor += _if_poor("the number of impulses", counted.error, max(impulses[-1], _LEAST_SCALE))
-    stopped, limit = course.mass[:, -1], best([c.mass[:, -1] for c in courses])
-    poor += _if_poor("the share stopped", abs(limit.values[-1] - stopped[-1]) + limit.error, 1.0)
-    if poor:
-        warnings.append(
-            f"The distribution has not settled on the finest grid. Errors may be about: "
-            f"{'; '.join(poor)}. Narrow the ranges, or check it by simulation."
-        )
-    going = 1 - stopped[0] if layout.is_long_run else np.trapezoid(1 - stopped, course.times)
+    counted = extrapolated(courses, lambda course: course.impulses)
+    impulses, stopped = np.maximum.accumulate(np.maximum(counted.values, 0.0)), fine.stopped
+    going = 1 - stopped[0] if layout.is_long_run else np.trapezoid(1 - stopped, fine.times)
     return Distribution(
         states=solution.states,
         discrete=tuple(solution.discrete),
         at=layout.start,
-        axes=mesh.axes,
-        times=course.times,
-        mass=masses[-1],
-        density=masses[-1] / _volumes(mesh, layout.policy.continuous),
+        axes=fine.mesh.axes,
+        times=fine.times,
+        mass=fine.mass,
+        density=fine.mass / _volumes(fine.mesh, layout.policy.continuous),
         means=np.stack(means, axis=1),
         deviations=np.stack(deviations, axis=1),
         impulses=impulses,
@@ -185,22 +159,6 @@ def _summed_up(
         warnings=tuple(warnings),
         solution=solution,
     )
-
-
-def _if_poor(name: str, error: float, scale: float) -> Iterator[str]:
-    if error > _POOR * scale:
-        yield f"{error:.2g} in {name}"
-
-
-def _on_nodes(mesh: Mesh, course: "Course") -> Array:
-    """As (times, *nodes). A periodic state's two ends share their mass, each for its half cell."""
-    mass = course.mass[:, :-1].reshape(-1, *mesh.shape).copy()
-    for n, state in enumerate(mesh.equation.states):
-        if state.lower.kind == "periodic":
-            along, (first, last) = np.moveaxis(mass, n + 1, 0), np.diff(mesh.axes[n])[[0, -1]]
-            along[-1] = along[0] * last / (first + last)
-            along[0] -= along[-1]
-    return mass
 
 
 def _volumes(mesh: Mesh, continuous: Sequence[int]) -> Array:

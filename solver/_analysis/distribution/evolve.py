@@ -10,18 +10,18 @@ is the transpose of the policy's matrix with no discount, so it keeps mass, and 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy.sparse import diags_array
 from scipy.sparse.csgraph import breadth_first_order
-from scipy.sparse.linalg import bicgstab, splu
+from scipy.sparse.linalg import splu
 
 from ..._base.arrays import Array
 from ..._base.limits import Watch
 from .chain import Chain, Chains, closed_classes, matrix_of
+from .course import Course
 from .layout import Layout
 from .transitions import Transitions, diagonal
 
@@ -29,24 +29,13 @@ Solver = Callable[[Array], Array]
 
 # Steps in a period of the coarsest grid. They double with the periods, so that the error in time
 # falls fourfold, as that in space does. They share one factorisation, which costs more than they.
-STEPS_PER_PERIOD = 4
-_KRYLOV_TOLERANCE, _KRYLOV_ITERATIONS = 1e-11, 300
+_STEPS_PER_PERIOD = 4
+_LAST_MOMENT = 1e-7  # Relative. It is clear of the rounding within which a time is a date.
+_SETTLED = 1e-12  # Sweeps end once they move less mass than this.
+_MOST_SWEEPS = 300  # A period's steps with so many cost about as much as a factorisation.
 # Inverse iteration finds the long run. Its shift, as a share of each node's rate of leaving, is
 # just clear of rounding.
 _SHIFT, _INVERSE_ITERATIONS = 1e-13, 4
-
-
-@dataclass(frozen=True)
-class Course:
-    """The `mass` at each of the `times`, with a last column for the share that has stopped.
-
-    In the long run, `classes` numbers each node's closed class, or is −1 if it is transient.
-    """
-
-    times: Array
-    mass: Array
-    impulses: Array
-    classes: Array = field(default_factory=lambda: np.empty(0, int))
 
 
 def _direct(matrix: Any) -> Solver:
@@ -56,22 +45,24 @@ def _direct(matrix: Any) -> Solver:
 
 
 def _iterative(matrix: Any) -> Solver:
-    """For matrices whose factors would fill in. They are factorised only if iteration stalls."""
-    transpose, scaling = matrix.T.tocsr(), diags_array(1 / matrix.diagonal())
+    """Gauss–Seidel sweeps, for a matrix whose factors would fill in. They too keep mass positive.
+
+    The matrix is factorised after all if they stall.
+    """
+    from pyamg.relaxation.relaxation import gauss_seidel  # Slow to import, and seldom needed.
+
+    transpose = matrix.T.tocsr()
+    transpose.indices, transpose.indptr = map(np.int32, (transpose.indices, transpose.indptr))
     fallback: list[Solver] = []
 
     def solve(known: Array) -> Array:
+        found = known.copy()
+        for _ in range(0 if fallback else _MOST_SWEEPS):
+            before = found.copy()
+            gauss_seidel(transpose, found, known, sweep="symmetric")
+            if np.abs(found - before).sum() <= _SETTLED:
+                return found
         if not fallback:
-            found, failed = bicgstab(
-                transpose,
-                known,
-                known,
-                rtol=_KRYLOV_TOLERANCE,
-                maxiter=_KRYLOV_ITERATIONS,
-                M=scaling,
-            )
-            if not failed:
-                return np.maximum(found, 0.0)
             fallback.append(_direct(matrix))
         return fallback[0](known)
 
@@ -85,42 +76,52 @@ def _policy_matrix(chain: Chain, held: Array, length: float) -> Any:
     return matrix_of(diagonal(held + rates.totals(size)) + moves, size)
 
 
+def _counts(chain: Chain, through: Array) -> Array:
+    """The number of all impulses and of the short ones, from the mass that passes each node."""
+    return np.array([through[chain.impulse].sum(), through[chain.short].sum()])
+
+
 def over_time(layout: Layout, chains: Chains, split: int, watch: Watch) -> Course:
     times, dimensions = layout.times(split), len(layout.policy.continuous)
     fills_in = dimensions + layout.has_continuous_sizes > 2
-    solver_for, steps = _iterative if fills_in else _direct, STEPS_PER_PERIOD * split
+    solver_for, steps = _iterative if fills_in else _direct, _STEPS_PER_PERIOD * split
 
-    def advance(mass: Array, t: float, length: float, steps: int) -> tuple[Array, float]:
-        """The mass after these steps under the chain of time t, and their impulses."""
-        chain, impulses = chains.at(t), 0.0
+    def advance(mass: Array, t: float, length: float = 0.0) -> tuple[Array, Array]:
+        """The mass after a period or an instant under the chain of time t, and its counts."""
+        chain, through = chains.at(t), np.zeros(len(mass))
+        if not (length or mass[~chain.waiting].any()):
+            return mass, np.zeros(2)
         solve = solver_for(_policy_matrix(chain, np.ones(len(mass)), length / steps))
-        for _ in range(steps):
+        for _ in range(steps if length else 1):
             passed = solve(mass)
-            mass, impulses = passed * chain.waiting, impulses + passed[chain.impulse].sum()
-        return mass, impulses
+            mass, through = passed * chain.waiting, through + passed
+        return mass, _counts(chain, through)
 
-    def through_date(mass: Array, t: float) -> tuple[Array, float]:
-        """One acts first, and then the date's events happen."""
-        if not layout.policy.is_date(t):
-            return mass, 0.0
-        mass, impulses = advance(mass, t, 0.0, 1)
-        for event in chains.dated_events(t):
+    masses, counts = np.empty((len(times), chains.mesh.nodes + 1)), np.zeros((len(times), 2))
+    mass, ends = chains.start, times.tolist()
+    for n, (start, end) in enumerate(pairwise([0.0, *ends])):
+        is_date = layout.policy.is_date(end)
+        # The period, and then the instants in which one may act: some rights are worth using only
+        # just before they end, and some hold on a date alone.
+        stages = [((start + end) / 2, end - start)] if n else []
+        if n and (is_date or end == layout.problem.horizon):
+            stages.append((end * (1 - _LAST_MOMENT), 0.0))
+        if is_date:
+            stages.append((end, 0.0))
+        for t, length in stages:
+            mass, counted = advance(mass, t, length)
+            counts[n] += counted
+        for event in chains.dated_events(end) if is_date else ():
             mass = event.carry(mass)
-        return mass, impulses
-
-    masses, counts = np.empty((len(times), chains.mesh.nodes + 1)), np.zeros(len(times))
-    masses[0], counts[0] = through_date(chains.point_mass(layout.start), 0.0)
-    for n, (start, end) in enumerate(pairwise(times.tolist()), 1):
-        mass, impulses = advance(masses[n - 1], (start + end) / 2, end - start, steps)
-        masses[n], on_date = through_date(mass, end)
-        counts[n] = impulses + on_date
+        masses[n] = mass
         watch.tick(n / len(times))
-    return Course(times, masses, np.cumsum(counts))
+    impulses, short = np.cumsum(counts, axis=0).T
+    return Course(chains.mesh, times, masses, impulses, short[-1])
 
 
-def long_run(layout: Layout, chains: Chains) -> Course:
+def long_run(chains: Chains) -> Course:
     """The chance of ending in each closed class, times that class's stationary distribution."""
-    chain, start = chains.at(0.0), chains.point_mass(layout.start)
+    chain, start = chains.at(0.0), chains.start
     moves, size = chain.rates + chain.instant, len(start)
     classes = closed_classes(moves, size)
     balance = _policy_matrix(chain, 1.0 * ~chain.waiting, 1.0)
@@ -143,8 +144,8 @@ def long_run(layout: Layout, chains: Chains) -> Course:
     law[closed] = (
         found * (shares / shares.sum() / np.bincount(own, found * chain.waiting[closed]))[own]
     )
-    impulses = np.array([law[chain.impulse].sum()])
-    return Course(np.array([np.inf]), (law * chain.waiting)[None], impulses, classes)
+    (impulses, short), mass = _counts(chain, law), law * chain.waiting
+    return Course(chains.mesh, np.array([np.inf]), mass[None], np.array([impulses]), short, classes)
 
 
 def _rates_of_leaving(balance: Any) -> Array:

@@ -5,11 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._discretise.mesh import Mesh
 from ..._problem.equation import Edge
-from .evolve import Course
+from .course import Course
 from .layout import Layout
-from .moments import marginal
 
 _NOTABLE = 1e-3  # A smaller share of the paths is not worth a warning.
 _EDGE_BAND = 0.05  # Mass is near an edge within this share of both the range and the nodes.
@@ -18,63 +16,62 @@ _FEWEST_SLICES = 10  # Fewer kept times do not follow a policy that changes.
 _SHOWN_CLASSES = 4
 
 
-def percent(share: float) -> str:
+def _percent(share: float) -> str:
     return f"{100 * share:.3g}%"
 
 
-def remarks(layout: Layout, mesh: Mesh, course: Course) -> Iterator[str]:
-    stopped = course.mass[-1, -1]
+def remarks(layout: Layout, course: Course) -> Iterator[str]:
+    stopped = course.stopped[-1]
     if stopped >= _NOTABLE:
         when = "In the long run" if layout.is_long_run else f"By t = {layout.until:g}"
         rest = (
             "The means and deviations are those of the rest."
-            if course.mass[-1, :-1].any()
+            if course.shares[-1, :-1].any()
             else "No distribution is left. Follow it over time, with a horizon or with until."
         )
-        yield f"{when}, {percent(stopped)} of the paths have stopped. {rest}"
+        yield f"{when}, {_percent(stopped)} of the paths have stopped. {rest}"
     if layout.is_long_run:
-        yield from _dying_out(layout, mesh, course)
-        yield from _several_classes(layout, mesh, course)
-    mass = course.mass[:, :-1].reshape(-1, *mesh.shape)
+        yield from _dying_out(layout, course)
+        yield from _several_classes(layout, course)
     for edge in layout.policy.problem._equation.edges():
         if edge.axis in layout.policy.continuous:
-            yield from _piling_up(layout, edge, mesh.axes[edge.axis], marginal(mass, edge.axis))
+            yield from _piling_up(layout, course, edge)
     yield from _missing_slices(layout)
 
 
-def _dying_out(layout: Layout, mesh: Mesh, course: Course) -> Iterator[str]:
-    mass, classes = course.mass[-1, :-1], course.classes[:-1]
+def _dying_out(layout: Layout, course: Course) -> Iterator[str]:
+    mesh, mass, classes = course.mesh, course.shares[-1, :-1], course.classes[:-1]
     for tail in layout.tails:
         edge, beyond = tail.edge, tail.steps_from_edge(mesh) <= 1
         gone = mass[beyond & ~np.isin(classes, classes[~beyond])].sum()
         if gone >= _NOTABLE:
             yield (
-                f"In the long run {edge.state} dies out on {percent(gone)} of the paths: it tends "
+                f"In the long run {edge.state} dies out on {_percent(gone)} of the paths: it tends "
                 f"to {edge.place:g} and does not come back. They have no long-run distribution but "
                 "that point."
             )
         elif (deep := mass[beyond].sum()) >= _DEEP_IN_TAIL:
             yield (
-                f"In the long run {edge.state} dies out, or nearly so: {percent(deep)} of the mass "
-                f"lies within {tail.gap:.1g} of {edge.place:g}, where the grid ends."
+                f"In the long run {edge.state} dies out, or nearly so: {_percent(deep)} of the "
+                f"mass lies within {tail.gap:.1g} of {edge.place:g}, where the grid ends."
             )
 
 
-def _several_classes(layout: Layout, mesh: Mesh, course: Course) -> Iterator[str]:
+def _several_classes(layout: Layout, course: Course) -> Iterator[str]:
     """A class that only lies along an edge does not count, unless paths end there."""
-    classes, inner = course.classes[:-1], np.ones(mesh.nodes, bool)
+    mesh, classes, inner = course.mesh, course.classes[:-1], np.ones(course.mesh.nodes, bool)
     for edge in mesh.equation.edges():
         if edge.axis in layout.policy.continuous:
             inner &= ~mesh.flat(mesh.on(edge))
     for tail in layout.tails:
         inner &= tail.steps_from_edge(mesh) > 1
     closed = classes >= 0
-    shares = np.bincount(classes[closed], course.mass[-1, :-1][closed])
+    shares = np.bincount(classes[closed], course.shares[-1, :-1][closed])
     reached = np.flatnonzero(shares >= _NOTABLE)
     if len(np.union1d(reached, classes[closed & inner])) < 2 or not shares.any():
         return
     largest = np.sort(shares[shares > 0])[::-1]
-    listed = ", ".join(map(percent, largest[:_SHOWN_CLASSES]))
+    listed = ", ".join(map(_percent, largest[:_SHOWN_CLASSES]))
     yield (
         "There are several long-run distributions, and which one a path reaches depends on its "
         f"start{' and on chance' * (len(largest) > 1)}. Those reached from this start hold "
@@ -82,18 +79,19 @@ def _several_classes(layout: Layout, mesh: Mesh, course: Course) -> Iterator[str
     )
 
 
-def _piling_up(layout: Layout, edge: Edge, nodes: Array, mass: Array) -> Iterator[str]:
-    """At an edge that may only cut off the domain. `mass` is the marginal along its axis."""
+def _piling_up(layout: Layout, course: Course, edge: Edge) -> Iterator[str]:
+    """At an edge that may only cut off the domain."""
+    nodes, mass = course.mesh.axes[edge.axis], course.marginal(edge.axis)
     near = _near_cut_off(layout, edge, nodes)
     if not layout.is_long_run and near[np.abs(nodes - layout.start[edge.axis]).argmin()]:
         mass = mass[-1:]  # Having started there is not piling up.
     if (share := mass[:, near].sum(axis=1).max()) >= _NOTABLE:
         unbounded = ", and there may be no long-run distribution" * layout.is_long_run
         yield (
-            f"{'' if layout.is_long_run else 'Up to '}{percent(share)} of the mass lies at or near "
-            f"the {edge.side} edge of {edge.state}, at {edge.place:.4g}, which holds it in. If "
-            f"that edge only cuts off an unbounded domain, the numbers depend on it{unbounded}: "
-            "widen the range."
+            f"{'' if layout.is_long_run else 'Up to '}{_percent(share)} of the mass lies at or "
+            f"near the {edge.side} edge of {edge.state}, at {edge.place:.4g}, which holds it in. "
+            f"If that edge only cuts off an unbounded domain, the numbers depend on it"
+            f"{unbounded}: widen the range."
         )
 
 

@@ -36,7 +36,7 @@ class Transitions:
         """Those that start at the marked nodes."""
         return self.only(nodes[self.source])
 
-    def scaled(self, factor: float) -> "Transitions":
+    def scaled(self, factor: Array | float) -> "Transitions":
         return Transitions(self.source, self.target, factor * self.weight)
 
     def totals(self, size: int) -> Array:

@@ -1,0 +1,58 @@
+"""What the forward equation gives on one grid, and the numbers that sum it up."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..._base.arrays import Array
+from ..._discretise.mesh import Mesh
+
+_NOTHING_LEFT = 1e-12  # A smaller share of the paths has no moments worth giving.
+
+
+@dataclass(frozen=True)
+class Course:
+    """`shares` has a row for each of the `times`: each node's mass, and then the share stopped.
+
+    `short_impulses` of the last count of `impulses` are too short for the solution's grid.
+    In the long run, `classes` numbers each node's closed class, or is −1 if it is transient.
+    """
+
+    mesh: Mesh
+    times: Array
+    shares: Array
+    impulses: Array
+    short_impulses: float
+    classes: Array = field(default_factory=lambda: np.empty(0, int))
+
+    @property
+    def stopped(self) -> Array:
+        return self.shares[:, -1].copy()
+
+    @cached_property
+    def mass(self) -> Array:
+        """As (times, *nodes). A periodic state's two ends share theirs, each for its half cell."""
+        mass = self.shares[:, :-1].reshape(-1, *self.mesh.shape).copy()
+        for n, state in enumerate(self.mesh.equation.states):
+            if state.lower.kind == "periodic":
+                along, cells = np.moveaxis(mass, n + 1, 0), np.diff(self.mesh.axes[n])
+                along[-1] = along[0] * cells[-1] / (cells[0] + cells[-1])
+                along[0] -= along[-1]
+        return mass
+
+    def marginal(self, axis: int) -> Array:
+        """The mass as (times, the nodes of one state)."""
+        return self.mass.sum(axis=tuple(n + 1 for n in range(len(self.mesh.axes)) if n != axis))
+
+    def mean(self, axis: int) -> Array:
+        return self._expected(axis, self.mesh.axes[axis])
+
+    def variance(self, axis: int) -> Array:
+        return self._expected(axis, (self.mesh.axes[axis] - self.mean(axis)[:, None]) ** 2)
+
+    def _expected(self, axis: int, values: Array) -> Array:
+        """At each time, given that the path has not stopped."""
+        mass = self.marginal(axis)
+        total = mass.sum(axis=1)
+        return (mass * values).sum(axis=1) / np.where(total > _NOTHING_LEFT, total, np.nan)
