@@ -185,7 +185,7 @@ def _one_boundary(solution: Solution, view: View) -> Chart:
     elif not curves or not solution.switch_points:
         caption += " At t = 0 they do not meet inside this domain."
     elif view.exact_switches:
-        caption += " The dashed line is the switch point's limit far from T."
+        caption += " The dashed line is the limit far from T."
     if edge and (stretches := runs(held_steps(solution))):
         times = np.r_[solution.step_times, end]
         ends = [(times[run.start], times[run.stop]) for run in stretches]
