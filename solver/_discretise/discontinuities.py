@@ -16,20 +16,23 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.errors import LimitError
+from .._base.errors import InputError, LimitError
 from .._base.expression import Evaluator, Expression, Quantity, steps_of, symbol
 from .._problem.coefficient import Coefficient
 from .._problem.dates import every
+from .._problem.equation import Shock
 from .._problem.problem import Problem, stationary
 from .grid import ON_NODE, axis
 from .site import record
 
 MOST_DATES = 2_000  # Enough for every day of five years.
 INSTANT = 1e-8  # Times closer than this share of the horizon are one date.
+_SAME_DATE = 1e-13  # Relative: two ways of writing one date differ by less.
 _MOST_PLACES = 32  # Along a state, for each coefficient. More would take over the grid.
 _SCAN = 1024  # Intervals in which discontinuities are looked for; four times as many in time.
 _ZOOM = np.linspace(0, 1, 65)
 _ZOOMS = 10  # They narrow an interval of the scan down to neighbouring floats.
+_BETWEEN = 0.37  # A share of the time between two dates that no condition is likely to single out.
 _NARROW = 1 / 32  # A window narrower than this share of the range gets a node inside it too.
 
 _COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
@@ -80,6 +83,8 @@ def discontinuities(problem: Problem, name: str, only: Coefficient | None = None
             chosen = []
         with np.errstate(all="ignore"):
             found = [x for coefficient in chosen for x in _places(problem, coefficient, name)]
+        if name == "t":
+            found += _periodic_dates(problem, chosen, found)
         problem._memo[key] = _distinct(problem, name, found)
     return problem._memo[key]
 
@@ -111,6 +116,52 @@ def dates(problem: Problem) -> list[float]:
     met = np.array([_probe(c, "t")(ends) for _, c in time_conditions(problem)]).reshape(-1, 4)
     first, last = (met[:, 0] != met[:, 1]).any(), (met[:, 2] != met[:, 3]).any()
     return [0.0] * bool(first) + inner + [float(horizon)] * bool(last)
+
+
+def check_dated_events(problem: Problem) -> None:
+    """An event's `when` must not hold between two dates."""
+    ends = np.union1d(dates(problem), [0, problem.horizon])
+    between = ends[:-1] + _BETWEEN * np.diff(ends)
+    for when in (event.when for event in problem._equation.events if event.when):
+        for n in np.flatnonzero(_along_line(problem, when, "t")(between))[:1]:
+            raise InputError(
+                f"{when.key} holds at all times from {ends[n]:g} to {ends[n + 1]:g}, but it must "
+                "single out dates, as t == 0.5 or every(0.25) do. For an event that may come at "
+                "any time in a window, put the condition in a rate.",
+                when.key,
+            )
+
+
+def breaks_in_size(problem: Problem, event: Shock, name: str, scan: Array) -> list[float]:
+    """Where the event's targets or reward jump or have a corner, along one random size alone."""
+    found: list[float] = []
+    with np.errstate(all="ignore"):
+        for step in steps_of(_recorded(problem, c) for c in (*event.to.values(), event.reward)):
+            if step.symbols != {name}:
+                continue
+            if step.operation in _KINKS:
+                found += _roots(_probe(step.arguments[0] - sum(step.arguments[1:]), name), scan)
+            elif (gap := _gap(step)) is not None:
+                found += _roots(_probe(gap, name), scan)
+            elif (stairs := _stairs(step)) is not None:
+                found += _changes(_probe(stairs, name), scan)
+    return found
+
+
+def has_moving_step(problem: Problem, event: Shock) -> bool:
+    """Whether the event may jump along a continuous size, where `breaks_in_size` cannot tell."""
+    for size in (size for size in event.sizes if size.law != "values"):
+        fixed = not any(parameter.names for parameter in size.parameters)
+        for coefficient in (*event.to.values(), event.reward):
+            if size.name not in coefficient.names:
+                continue
+            if (recorded := _recorded(problem, coefficient)) is None:
+                return True
+            for step in steps_of([recorded]):
+                jumps = _gap(step) is not None or _stairs(step) is not None
+                if jumps and size.name in step.symbols and (len(step.symbols) > 1 or not fixed):
+                    return True
+    return False
 
 
 def time_conditions(problem: Problem) -> Iterator[tuple[Coefficient, Expression]]:
@@ -165,9 +216,16 @@ def _places(problem: Problem, coefficient: Coefficient, name: str) -> list[float
             found += _roots(_probe(gap, name), _scanned(problem, name))
         elif (stairs := _stairs(step)) is not None:
             found += _changes(_probe(stairs, name), _scanned(problem, name))
-        elif step.operation is every and name == "t":
-            found += _multiples(step, problem.horizon)
     return found if name == "t" else found[: 3 * _MOST_PLACES]
+
+
+def _periodic_dates(problem: Problem, chosen: list[Coefficient], exact: list[float]) -> list[float]:
+    """`every` forgives rounding and t == 0.3 does not, so 3 × 0.1 gives way to an exact date."""
+    steps = steps_of(_recorded(problem, coefficient) for coefficient in chosen)
+    periodic = [step for step in steps if step.operation is every and step.symbols == {"t"}]
+    found = np.array([date for step in periodic for date in _multiples(step, problem.horizon)])
+    taken = np.isclose(found[:, None], exact, rtol=_SAME_DATE, atol=0).any(axis=1)
+    return found[~taken].tolist()
 
 
 def _multiples(condition: Expression, horizon: float) -> list[float]:

@@ -13,7 +13,7 @@ from .._problem.problem import stationary
 from .bench import Workbench
 from .constraints import constrained
 from .decisions import Decisions
-from .discontinuities import dates
+from .discontinuities import check_dated_events, dates
 from .mesh import Mesh
 from .obstacles import impulse_row, stopping_value
 from .operator import Operator
@@ -58,6 +58,7 @@ class Scheme:
         problem = self.mesh.problem
         if stationary(problem):
             return endless()
+        check_dated_events(problem)
         return timeline(problem.horizon, self.steps, self.second_order, dates(problem), self.split)
 
     def as_first_guess(self) -> "Scheme":

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._base.expression import evaluate
-from .._discretise.discontinuities import discontinuities, time_conditions
+from .._discretise.discontinuities import discontinuities, has_moving_step, time_conditions
 from .._discretise.placement import is_on_nodes
 from .._problem.problem import Problem, stationary
 from .solution import Solution
@@ -14,7 +14,13 @@ _ISLAND_NODES = 4  # Switch points this few nodes apart bound an island, and not
 
 
 def diagnostics(problem: Problem, solution: Solution) -> Iterator[str]:
-    for check in (_edge_acts, _islands, _missed_discontinuities, _conditions_never_met):
+    for check in (
+        _edge_acts,
+        _islands,
+        _missed_discontinuities,
+        _conditions_never_met,
+        _steps_in_sizes,
+    ):
         yield from check(problem, solution)
 
 
@@ -71,3 +77,13 @@ def _conditions_never_met(problem: Problem, solution: Solution) -> Iterator[str]
             f"A condition on t in {key} is never true at any time step from 0 to "
             f"{problem.horizon:g}, so it has no effect. Write dates as t == 0.5 or every(0.25)."
         )
+
+
+def _steps_in_sizes(problem: Problem, solution: Solution) -> Iterator[str]:
+    for event in problem._equation.events:
+        if has_moving_step(problem, event):
+            yield (
+                f"A formula of {event.key} may jump along a random size, at a place that is not "
+                "fixed. The quadrature then makes an error that the estimate may not show. To "
+                "avoid it, list the size's values and weights."
+            )

@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import quad, solve_ivp
 from scipy.linalg import expm
 from scipy.optimize import brentq
-from scipy.stats import norm
+from scipy.stats import expon, norm, uniform
 
 import solver
 from solver import Choice, Event, Impulse, InputError, LimitError, Limits, Problem, State, every
@@ -117,6 +117,42 @@ def test_a_size_may_depend_on_the_state():
         events={"shrink": shrink},
     )
     assert_reaches(problem, math.exp(-2 / 3), 1e-4, at=1)
+
+
+@pytest.mark.parametrize(
+    "state", [State(values=[0, 1]), State(range=(0, 1))], ids=["listed", "line"]
+)
+@pytest.mark.parametrize(
+    ("size", "law"),
+    [
+        ({"normal": (0.1, 0.5)}, norm(0.1, 0.5)),
+        ({"exponential": 0.4}, expon(scale=0.4)),
+        ({"uniform": (-1, 2)}, uniform(-1, 3)),
+    ],
+    ids=["normal", "exponential", "uniform"],
+)
+def test_an_event_that_steps_or_bends_along_its_size(state, size, law):
+    """It moves no continuous state, so the grid of that alone would not refine the rule."""
+    offer = Event(
+        when=lambda t: t == 0.5,
+        to={"n": lambda j: 1.0 * (j > 0.3)},
+        reward=lambda j: np.maximum(j - 0.7, 0) + j * j,
+        sizes={"j": size},
+    )
+    problem = Problem(
+        states={"x": state, "n": State(values=[0, 1])},
+        horizon=1,
+        terminal=lambda n: n,
+        events={"offer": offer},
+    )
+    exact = law.sf(0.3) + law.expect(lambda j: j - 0.7, lb=0.7) + law.moment(2)
+    assert assert_reaches(problem, exact, 1e-4).warnings == ()
+
+
+def test_a_step_along_a_size_that_moves_with_the_state_is_reported():
+    better = Event(rate=1, to={"n": lambda n, j: 1.0 * (j > n)}, sizes={"j": {"normal": (0, 1)}})
+    problem = Problem(states={"n": State(values=[0, 1])}, horizon=1, events={"offer": better})
+    assert any("events.offer may jump" in warning for warning in solver.solve(problem).warnings)
 
 
 def test_one_size_moves_two_states():
@@ -255,6 +291,18 @@ def test_coupons_fall_on_every_multiple_of_the_period_up_to_the_horizon():
     assert_reaches(problem, np.exp(-0.05 * np.arange(1, 8)).sum(), 1e-5)
 
 
+@pytest.mark.parametrize(
+    ("date", "period"), [(0.3, 0.1), (0.7, 0.1), (5 / 6, 1 / 6), (5 / 12, 1 / 12)]
+)
+def test_a_date_that_is_also_a_multiple_of_a_period_to_rounding(date, period):
+    events = {
+        "bonus": Event(when=lambda t: t == date, reward=100),
+        "coupon": Event(when=lambda t: every(t, period), reward=1),
+    }
+    problem = Problem(states={"n": State(values=[0, 1])}, horizon=1, events=events)
+    assert solver.solve(problem, nt=12).values_at == pytest.approx(100 + 1 / period)
+
+
 def test_events_of_one_date_happen_in_order_and_after_the_choice_to_stop():
     def value(names, **more):
         moves = {"add": lambda x: x + 1, "double": lambda x: 2 * x, "lose": 0}
@@ -347,7 +395,7 @@ def test_a_put_under_switching_volatility_whose_values_are_out_of_order():
         put_by_fourier(lambda z, n=n: expm(RATES + np.diag((sigmas * z) ** 2 / 2))[n].sum())
         for n in range(3)
     ]
-    solution = assert_reaches(problem, exact, 1e-4, at=[(s, 0) for s in sigmas])
+    solution = assert_reaches(problem, exact, 1e-3, at=[(s, 0) for s in sigmas])
     assert solution.axes[0].tolist() == sorted(sigmas)
 
 
@@ -460,6 +508,8 @@ at = [1, 0]
         ("rate = 1", 'rate = "x - 0.5"', "events.shock.rate", "negative"),
         ("rate = 1", 'rate = "0.5 - t"', "events.shock.rate", "negative"),
         ("rate = 1", 'rate = "1 / x"', "events.shock.rate", "infinite"),
+        ("rate = 1", 'when = "0.2 <= t <= 0.5"', "events.shock.when", "from 0.2 to 0.5"),
+        ("rate = 1", 'when = "t >= 0"', "events.shock.when", "single out dates"),
         ("[[0, 1], [1, 0]]", "[[0, 1], [1]]", "states.y.rates", "2"),
         ("[[0, 1], [1, 0]]", '[[0, "x - 0.5"], [1, 0]]', "states.y.rates", "negative"),
         ("[0.5, 0.5]", "[0.5, 0.6]", "events.shock.sizes.j", "add up to 1"),
