@@ -135,6 +135,7 @@ def _parser() -> argparse.ArgumentParser:
     add("name", metavar="NAME", nargs="?", help="the model whose file to print")
     add = command(commands.solve, shared)
     add("--out", metavar="FILE", help="save the solution as .csv or .npz")
+    add("--distribution", action="store_true", help="where the state ends up, from the first point")
     add("--plot", metavar="FILE.html", help="write the figures as one page that works offline")
     add("--json", action="store_true", help="print one JSON object")
     add = command(commands.simulate, shared)

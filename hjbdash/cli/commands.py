@@ -8,7 +8,13 @@ from typing import Any
 import solver
 
 from .output import output_file, progress_bar, warn, write_sweep
-from .results import print_json, simulation_text, solution_json
+from .results import (
+    distribution_json,
+    distribution_text,
+    print_json,
+    simulation_text,
+    solution_json,
+)
 
 
 def serve(arguments: Namespace) -> None:
@@ -58,24 +64,30 @@ def solve(arguments: Namespace) -> None:
     with (
         output_file(arguments.out, ("csv", "npz")) as out,
         output_file(arguments.plot, ("html",), "--plot") as page,
-        progress_bar() as progress,
     ):
-        keep = None if out or page else 1
-        solution = solver.solve(
-            problem, at=arguments.at, keep=keep, progress=progress, **_options(arguments)
-        )
+        keep = None if out or page or arguments.distribution else 1
+        with progress_bar() as progress:
+            options = {"at": arguments.at, "keep": keep, **_options(arguments)}
+            solution = solver.solve(problem, progress=progress, **options)
+        spread = None
+        if arguments.distribution:
+            with progress_bar() as progress:
+                spread = solver.distribution(problem, solution, progress=progress)
         if out:
             solution.save(out)
         if page:
             from hjbdash.notebook.report import report_html
 
-            page.write_text(report_html(solution), "utf-8")
-    warnings = [*model.warnings, *solution.warnings]
+            page.write_text(report_html(solution, *([spread] if spread else [])), "utf-8")
+    warnings = [*model.warnings, *solution.warnings, *(spread.warnings if spread else ())]
     if arguments.json:
-        print_json(solution_json(solution) | {"warnings": warnings})
-    else:
-        print(solution)
-        warn(warnings)
+        more = {"distribution": distribution_json(spread)} if spread else {}
+        print_json(solution_json(solution) | {"warnings": warnings} | more)
+        return
+    print(solution)
+    if spread:
+        print(distribution_text(spread, has_impulse=problem.impulse is not None))
+    warn(warnings)
 
 
 def simulate(arguments: Namespace) -> None:

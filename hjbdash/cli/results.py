@@ -9,6 +9,7 @@ import numpy as np
 
 import solver
 
+_NOTICEABLE_SHARE = 5e-4  # A smaller one would be printed as 0.0%.
 _Z95 = 1.96  # Standard errors in half of a 95% confidence interval.
 
 
@@ -38,6 +39,31 @@ def solution_json(solution: solver.Solution) -> dict[str, Any]:
         "controls": solution.control(0, *points),
         "gradients": np.transpose(list(solution.gradient(0, *points).values())),
     }
+
+
+def distribution_json(distribution: Any) -> dict[str, Any]:
+    names = ("means", "deviations", "impulses", "stopped")
+    return {name: getattr(distribution, name)[-1] for name in names}
+
+
+def distribution_text(distribution: Any, has_impulse: bool) -> str:
+    end, stopped = distribution.times[-1], distribution.stopped[-1]
+    lines = ["In the long run:" if math.isinf(end) else f"At t = {end:g}:"]
+    if stopped >= _NOTICEABLE_SHARE:
+        rest = "." if np.isnan(distribution.means[-1]).all() else ". Among the others:"
+        lines.append(f"{stopped:.1%} of the paths have stopped{rest}")
+    moments = zip(
+        distribution.states, distribution.means[-1], distribution.deviations[-1], strict=True
+    )
+    lines += [
+        f"{name} has mean {mean:.4g} and standard deviation {deviation:.3g}"
+        for name, mean, deviation in moments
+        if not np.isnan(mean)
+    ]
+    if has_impulse:
+        unit = "per unit of time" if math.isinf(end) else "are expected on the way"
+        lines.append(f"{distribution.impulses[-1]:.3g} impulses {unit}")
+    return "\n  ".join(lines)
 
 
 def simulation_text(run: Any) -> str:

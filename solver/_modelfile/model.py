@@ -80,10 +80,12 @@ class Model:
                 "parameters": {name: numbers[name] for name in self._document["parameters"]},
                 "edges": dict(edges),
             }
-            parts = problem_parts(self._document, numbers, edges)
-            return Problem(**parts, _origin=origin, _place=place)
+            problem = Problem(**problem_parts(self._document, numbers, edges))
         except InputError as error:
             raise place(error) from None
+        object.__setattr__(problem, "_origin", origin)
+        object.__setattr__(problem, "_place", place)
+        return problem
 
     def latex(self, values: Mapping[str, float] = NOTHING) -> list[str]:
         """The inequality and its parts as lines of TeX, built from the parsed formulas alone."""

@@ -128,10 +128,11 @@ class Problem:
     at: tuple[float, ...] = ()
     nx: tuple[int, ...] | None = None
     nt: int | None = None
-    # Where the problem came from, for exports, and how to find a key's line there.
-    _origin: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    # The file that the problem came from, for exports, and how to find a key's line there. A copy
+    # made with `dataclasses.replace` has neither, since the file may no longer describe it.
+    _origin: Mapping[str, Any] = field(init=False, default_factory=dict, repr=False, compare=False)
     _place: Callable[[InputError], InputError] | None = field(
-        default=None, repr=False, compare=False
+        init=False, default=None, repr=False, compare=False
     )
     _equation: Equation = field(init=False, repr=False, compare=False)
     _memo: dict[Any, Any] = field(init=False, default_factory=dict, repr=False, compare=False)

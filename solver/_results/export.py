@@ -24,7 +24,10 @@ _ARRAYS = (
 
 
 def about(solution: "Solution") -> dict[str, Any]:
-    names = ("states", "horizon", "discount", "error_estimate", "residual", "warnings", "inputs")
+    names = (
+        *("states", "horizon", "discount", "error_estimate", "residual", "warnings", "inputs"),
+        *("grid_error", "minimise", "discrete", "dates"),
+    )
     return {"format": FORMAT} | {name: getattr(solution, name) for name in names}
 
 

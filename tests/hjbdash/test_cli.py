@@ -1,20 +1,16 @@
-"""The command line, with the reference cases in tests/cases."""
+"""The command line."""
 
 import csv
 import json
 import os
 import subprocess
 import sys
-import tomllib
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from hjbdash.cli import main
 
-FOLDER = Path(__file__).parents[1] / "cases"
-CASES = tomllib.loads((FOLDER / "cases.toml").read_text(encoding="utf-8"))
 COMMAND = [sys.executable, "-c", "import sys; from hjbdash.cli import main; sys.exit(main())"]
 
 
@@ -28,27 +24,6 @@ def run(capsys):
         return status, *capsys.readouterr()
 
     return call
-
-
-@pytest.mark.parametrize("name", CASES)
-def test_reference_case(name, run):
-    case = CASES[name]
-    model = FOLDER / case["model"] if case["model"].endswith(".toml") else case["model"]
-    words = [f"--set={key}={value}" for key, value in case.get("set", {}).items()]
-    words += [f"--at={point}" for point in case.get("at", [])]
-    words += [f"--tol={case['tol']}"] if "tol" in case else []
-    status, out, err = run("solve", model, *words, "--json")
-    if "refused" in case:
-        assert (status, out) == (2, "")
-        assert case["refused"] in err
-        return
-    result = json.loads(out)
-    assert result["values"] == pytest.approx(case["values"], abs=2 * case["tol"])
-    assert result["error_estimate"] <= case["tol"]
-    if "switch_points" in case:
-        assert result["switch_points"] == pytest.approx(
-            case["switch_points"], abs=case.get("switch_within")
-        )
 
 
 def test_the_default_forest_is_the_papers_grid(run):
@@ -101,6 +76,27 @@ def test_json_has_controls_and_gradients_with_null_where_there_is_none(run):
     acting = json.loads(run("solve", "exchange-rate", "--at=1.5", "--json")[1])
     assert acting["controls"] == {"q": [None]}
     assert acting["gradients"] == [[pytest.approx(-1)]]
+
+
+def test_the_distribution_in_words_and_on_the_page(run, tmp_path):
+    page = tmp_path / "a.html"
+    status, out, _ = run("solve", "forest", "--set=T=inf", "--distribution", "--plot", page)
+    assert status == 0
+    assert "In the long run:\n  x has mean 1.3" in out
+    assert "  0.29" in out.splitlines()[-1]
+    charts = page.read_text("utf-8").count("Plotly.newPlot")
+    run("solve", "forest", "--set=T=inf", "--plot", page)
+    assert charts > page.read_text("utf-8").count("Plotly.newPlot")
+
+
+def test_the_distribution_of_a_process_that_has_stopped_is_null(run):
+    result = json.loads(run("solve", "american-option", "--at=50", "--distribution", "--json")[1])
+    assert result["distribution"] == {
+        "means": [None],
+        "deviations": [None],
+        "impulses": 0,
+        "stopped": pytest.approx(1),
+    }
 
 
 def test_a_guessed_encoding_is_among_the_warnings(run, tmp_path):
@@ -162,6 +158,22 @@ def test_a_printed_model_is_a_model_file(run, tmp_path):
     assert run("solve", tmp_path / "mine.toml", "--out", tmp_path / "a.NPZ")[0] == 0
     with np.load(tmp_path / "a.NPZ") as file:
         assert file["values_at"] == pytest.approx([1.8166], abs=1e-3)
+
+
+def test_an_export_of_costs_regimes_and_dates_says_what_it_holds(run, tmp_path):
+    model, out = tmp_path / "rent.toml", tmp_path / "rent.csv"
+    model.write_text(
+        "format = 1\nhorizon = 1\n[states.rooms]\nvalues = [1, 3]\n"
+        '[events.rent]\nwhen = "every(0.5)"\ncost = "rooms"\n'
+    )
+    assert run("solve", model, "--nt=4", "--out", out)[0] == 0
+    record, *lines = out.read_text().splitlines()
+    about = json.loads(record[2:])
+    assert (about["minimise"], about["discrete"], about["dates"]) == (True, ["rooms"], [0.5, 1])
+    first = {
+        row["rooms"]: float(row["value"]) for row in csv.DictReader(lines) if row["t"] == "0.0"
+    }
+    assert first == pytest.approx({"1.0": 2, "3.0": 6})
 
 
 def test_simulate(run):

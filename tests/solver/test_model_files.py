@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -203,6 +204,12 @@ def test_a_built_in_name_may_be_spelt_loosely_but_a_file_comes_first(tmp_path, m
     monkeypatch.chdir(tmp_path)
     Path("Forest").write_text(FILE, encoding="utf-8")
     assert solver.load_model("Forest").title == "Forêt"
+
+
+def test_a_changed_problem_no_longer_claims_its_file():
+    problem = solver.parse_model(FILE).problem()
+    assert solver.solve(problem, nx=8, nt=2).inputs["model"] == FILE
+    assert "model" not in solver.solve(replace(problem, running=0), nx=8, nt=2).inputs
 
 
 def test_a_derived_parameter_follows_the_others():
