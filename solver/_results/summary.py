@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _PLAIN_FIGURES = 5  # Of a value whose error is not known.
 _MOST_FIGURES = 10  # Past these, rounding in the linear solves may show.
+_MOST_ZEROS = 4  # More, before or after the point, call for an exponent.
 
 
 class Row(NamedTuple):
@@ -29,8 +30,10 @@ def with_error(value: float, error: float | None) -> str:
         return f"{value:.{_MOST_FIGURES}g}"
     place = math.floor(math.log10(error))
     rounded = round(float(value), -place) + 0.0
-    figures = math.floor(math.log10(abs(rounded))) - place + 1 if rounded else 1
-    return f"{rounded:#.{figures}g}".replace(".e", "e").rstrip(".") + f" ± {error:.2g}"
+    if -_MOST_ZEROS <= place <= _MOST_ZEROS:
+        return f"{rounded:.{max(-place, 0)}f} ± {float(f'{error:.2g}'):g}"
+    decimals = max(math.floor(math.log10(abs(rounded) or error)) - place, 0)
+    return f"{rounded:#.{decimals + 1}g}".replace(".e", "e").rstrip(".") + f" ± {error:.2g}"
 
 
 def _listed(values: dict[str, float]) -> str:

@@ -45,7 +45,7 @@ def test_the_default_forest_is_the_papers_grid(run):
         ("exchange-rate --set b=0.1 --at -0.3", "Best there: Wait, with q = -0.07 (at its lower"),
         ("entry-exit --at 0.3,1", "Best there: Switch, to open = 0"),
         ("entry-exit --at 1,1", "Switch points with open = 1: 0.5687"),
-        ("saver", "Grid: 400 intervals, 2 regimes, no horizon"),
+        ("saver", "Grid: 200 intervals, 2 regimes, no horizon"),
     ],
 )
 def test_the_text_says_what_to_do(words, line, run):
