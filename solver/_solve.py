@@ -87,7 +87,7 @@ def solve(
         else:
             coarsest = (None if nx is None else size.nx), (None if nt is None else size.nt)
             hierarchy = hierarchy_for(problem, points, *coarsest, second_order, stencil)
-            solution = refine(hierarchy, request, watch, adapt=nx is None and nt is None)
+            solution = refine(hierarchy, request, watch)
     inputs = {
         **problem._origin,
         "nx": [len(x) - 1 for x in solution.axes],

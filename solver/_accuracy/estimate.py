@@ -12,13 +12,17 @@ import numpy as np
 
 from .._base.arrays import Array
 
-_ROUNDING = 1e-12
+_ROUNDING = 3e-13
 _SLOWEST_RATIO = 1.3  # Changes are assumed to fall at least this fast, if they fall at all.
 # A change that falls faster than this is small by luck: second order gives 4, and third 8.
 _LUCKY_RATIO = 6.0
 # An order counts as shown if the last two changes give it to within the first number, and the two
 # before to within the second. Wider bands let sums of two orders pass in the seeded test.
 _ORDER_BAND, _EARLIER_ORDER_BAND = 0.3, 0.6
+# A weight outside these bounds fits no order from 1 to 3, and is not used.
+_LEAST_WEIGHT, _MOST_WEIGHT = 0.12, 1.2
+# What is left in one direction depends a little on the others, by a share taken to be this.
+_INTERACTION = 0.15
 _LEAST_REMAINDER = 0.05  # Extrapolation is never trusted to remove more than 95% of the error.
 
 
@@ -30,13 +34,12 @@ class Estimate:
     weight: float
 
 
-def estimate(answers: list[Array], orders: tuple[int, ...]) -> Estimate:
-    """`answers` holds the values at each of three or more levels. The estimate covers them all.
+def estimate(changes: Array, orders: tuple[int, ...], size: float) -> Estimate:
+    """`changes` has a row for each doubling, and a column for each point. The estimate covers all.
 
-    `orders` are those that the scheme may show, and to which it may be extrapolated.
+    `orders` are those to which the scheme may be extrapolated, and `size` is that of the answers.
     """
-    changes = np.diff(answers, axis=0)
-    rounding = _ROUNDING * np.abs(answers[-1]).max()
+    rounding = _ROUNDING * size
     plain = np.array([_plain(column, max(orders)) for column in changes.T]) + rounding
     best = Estimate(float(plain.max()), 0.0)
     for order in orders:
@@ -51,14 +54,14 @@ def estimate(answers: list[Array], orders: tuple[int, ...]) -> Estimate:
 def _plain(changes: Array, best_order: int) -> float:
     """The tail of a geometric series, if the changes look like one.
 
-    A change that has grown, or has just changed its sign, shows no convergence. Nothing is then
-    known but the size of the changes that came before.
+    A change that has grown, or has just changed its sign, shows no convergence. The error is then
+    taken as several times that change, and as no less than the earlier ones would have left.
     """
     sizes = np.abs(changes[-3:]) + 1e-300
     if sizes[-1] >= sizes[-2]:
-        return max(sizes[0], sizes[-1] / (_SLOWEST_RATIO - 1))
+        return max(sizes[0] / 4 ** (len(sizes) - 1), sizes[-1] / (_SLOWEST_RATIO - 1))
     if changes[-1] * changes[-2] < 0:
-        return float(sizes[-2])
+        return max(sizes[-2] / 3, 2 * sizes[-1])
     mean_ratio = (sizes[0] / sizes[-1]) ** (1 / (len(sizes) - 1))
     ratio = float(np.clip(mean_ratio, _SLOWEST_RATIO, 2**best_order))
     ratio = min(ratio, max(sizes[-2] / sizes[-1], _SLOWEST_RATIO))
@@ -80,3 +83,27 @@ def _extrapolated(changes: Array, order: int) -> float:
     return float(
         max(last, before / (2 * factor), _LEAST_REMAINDER * abs(recent[-1]) / (factor - 1))
     )
+
+
+def estimate_at(
+    level: int, changes: Array, orders: tuple[int, ...], size: float, measured: Array | None = None
+) -> Estimate:
+    """The error at a level from which `changes` may go on to finer ones.
+
+    The later changes show what is left at that level, and so the weight with which its own last
+    change should be carried on. If the other directions have been refined since, `measured` is that
+    change now. By as much as it differs, the later ones are in doubt too.
+    """
+    last, beyond = changes[level - 1], estimate(changes, orders, size)
+    drift = 0.0 if measured is None else np.abs(measured - last)
+    if level == len(changes):
+        return Estimate(
+            beyond.error + float(np.max(drift)) * max(beyond.weight, 1 / 3), beyond.weight
+        )
+    rest = changes[level:].sum(axis=0) + beyond.weight * changes[-1]
+    weight = float(rest @ last / (last @ last + 1e-300))
+    weight = weight if _LEAST_WEIGHT < weight < _MOST_WEIGHT else 0.0
+    doubt = _INTERACTION * np.abs(rest) + max(weight, 1 / 3) * drift
+    carried = Estimate(beyond.error + float((np.abs(rest - weight * last) + doubt).max()), weight)
+    plain = Estimate(beyond.error + float((np.abs(rest) + drift / 3).max()), 0.0)
+    return min(carried, plain, key=lambda found: found.error)

@@ -1,8 +1,9 @@
 """The family of nested, stretched grids on which a tolerance is pursued."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,24 +19,30 @@ from .._discretise.placement import (
     mesh_on,
     regimes,
 )
-from .._discretise.plan import by_dimension, default_intervals, least_steps_for_dates, size
+from .._discretise.plan import Plan, by_dimension, default_intervals, least_steps_for_dates, size
 from .._discretise.scheme import Scheme
 from .._iteration.collect import switch_points_of
 from .._iteration.run import Run
 from .._problem.problem import Problem, stationary
 
 # The coarsest level, by the number of continuous states.
-_INTERVALS, _STEPS = (32, 32, 16, 8, 4, 3, 2), (24, 24, 8, 4)
+_INTERVALS, _STEPS = (32, 32, 8, 4, 3, 2, 2), (24, 24, 4, 3)
 _STEPS_PER_STRETCH = 3  # At least this many lie between two dates, so that one is of second order.
 _MOST_CLUSTERS = 4  # At points of interest, and again at switch points.
 _SWITCH_CELLS = 3  # The width of the cluster at a switch point, in cells of the run that found it.
+# With one continuous state, space and time are refined together if the fourth level should take
+# less than this many seconds. Telling their errors apart would cost more than it could save.
+_CHEAP = 0.05
 _NO_LIMITS = Limits(nodes=2**62, steps=2**62, controls=2**62, table=2**62, work=math.inf)
-_MOST_SKEW = 2.5  # Balancing changes no axis's count by more than this factor.
+
+TIME = -1  # As a direction, beside the axes' numbers.
+Group = tuple[int, ...]  # Directions that are refined together.
+Levels = Mapping[Group, int]
 
 
 @dataclass(frozen=True)
 class GridHierarchy:
-    """Level k has 2ᵏ times the intervals and the steps of level 0, but for the `fixed` axes."""
+    """At level k, a direction has 2ᵏ times its first count. The `fixed` axes are never refined."""
 
     problem: Problem
     intervals: tuple[int, ...]
@@ -46,20 +53,27 @@ class GridHierarchy:
     second_order: bool
     stencil: str
 
-    @property
-    def refined(self) -> list[int]:
-        return [n for n in range(len(self.intervals)) if n not in self.fixed]
+    @cached_property
+    def groups(self) -> list[Group]:
+        axes = [n for n in range(len(self.intervals)) if n not in self.fixed]
+        directions = (*axes, *([] if stationary(self.problem) else [TIME]))
+        if len(axes) > 1 or (
+            len(directions) > 1 and self.size({directions: 3}, _NO_LIMITS).seconds > _CHEAP
+        ):
+            return [(direction,) for direction in directions]
+        return [directions]
 
-    def scheme(self, level: int, limits: Limits, coarser_in: int | str | None = None) -> Scheme:
-        """A level, or a LimitError. `coarser_in` is an axis, or "t", to be one level coarser."""
-        problem = self.problem
-        splits = [
-            1 if n in self.fixed else 2 ** (level - (n == coarser_in))
-            for n in range(len(self.intervals))
-        ]
-        time_split = 2 ** (level - (coarser_in == "t"))
-        steps = 1 if stationary(problem) else self.steps * time_split
-        size(problem, np.multiply(self.intervals, splits).tolist(), steps, limits)
+    def uniform(self, level: int) -> Levels:
+        return dict.fromkeys(self.groups, level)
+
+    def size(self, levels: Levels, limits: Limits) -> Plan:
+        counts = [n * _split(levels, k) for k, n in enumerate(self.intervals)]
+        steps = 1 if stationary(self.problem) else self.steps * _split(levels, TIME)
+        return size(self.problem, counts, steps, limits)
+
+    def scheme(self, levels: Levels, limits: Limits) -> Scheme:
+        """The scheme at these levels, or a LimitError."""
+        problem, steps = self.problem, self.size(levels, limits).nt
         axes = [
             axis(
                 state,
@@ -67,48 +81,24 @@ class GridHierarchy:
                 clusters=self.clusters[n],
                 firm=firm_pins(problem, n),
                 pins=self.pins[n],
-                split=splits[n],
+                split=_split(levels, n),
             )
             for n, state in enumerate(problem.states.values())
         ]
-        return Scheme(mesh_on(problem, axes), steps, self.second_order, self.stencil, time_split)
-
-    def seconds(self, level: int) -> float:
-        """A rough guess at a level's time."""
-        counts = [n if k in self.fixed else n * 2**level for k, n in enumerate(self.intervals)]
-        steps = 1 if stationary(self.problem) else self.steps * 2**level
-        return size(self.problem, counts, steps, _NO_LIMITS).seconds
+        mesh = mesh_on(problem, axes)
+        return Scheme(mesh, steps, self.second_order, self.stencil, _split(levels, TIME))
 
     def near_switches(self, pilot: Run) -> "GridHierarchy":
         """A free boundary between nodes makes an error of no regular order, so crowd them there."""
         nodes, points = pilot.record.axis, switch_points_of(pilot)[:_MOST_CLUSTERS]
         widths = _SWITCH_CELLS * np.interp(points, nodes, np.gradient(nodes))
-        clusters = list(self.clusters)
-        clusters[pilot.mesh.order[-1]] = [
-            *clusters[pilot.mesh.order[-1]],
-            *map(Cluster, points, widths),
-        ]
+        clusters, line = list(self.clusters), pilot.mesh.order[-1]
+        clusters[line] = [*clusters[line], *map(Cluster, points, widths)]
         return replace(self, clusters=tuple(clusters))
 
-    def balanced(self, errors: dict[int | str, float]) -> "GridHierarchy":
-        """About the same work, shared so that each axis and the time make equal errors.
 
-        An error of second order is C/n², so equal errors need counts in proportion to √C.
-        """
-        floor = max(errors.values()) / _MOST_SKEW**4 + 1e-300
-        logs = {key: math.log(max(error, floor)) / 2 for key, error in errors.items()}
-        middle = sum(logs.values()) / len(logs)
-        factors = {key: min(math.exp(log - middle), _MOST_SKEW) for key, log in logs.items()}
-        counts = [
-            max(round(n * factors[k]), _least_intervals(self.problem, k), n // 3)
-            if k in factors
-            else n
-            for k, n in enumerate(self.intervals)
-        ]
-        steps = max(
-            round(self.steps * factors.get("t", 1)), _least_steps(self.problem), self.steps // 3
-        )
-        return replace(self, intervals=tuple(counts), steps=steps)
+def _split(levels: Levels, direction: int) -> int:
+    return next((2**level for group, level in levels.items() if direction in group), 1)
 
 
 def _least_intervals(problem: Problem, n: int) -> int:

@@ -23,6 +23,9 @@ def warnings_on_controls(
 ) -> Iterator[str]:
     """Each suspicion costs one more solve, and is reported if it moves an answer noticeably."""
 
+    if not (run.mesh.equation.controls or run.mesh.equation.choices):
+        return
+
     def answer_under(scheme: Scheme) -> float | None:
         try:
             other = request.answers(request.trial(scheme, watch))

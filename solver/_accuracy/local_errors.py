@@ -21,15 +21,27 @@ from .._results.derivatives import second_difference
 _ACCURACY = 1e-2  # Of the largest loss. An estimate needs no more.
 # The mean square distance to a node, in cells, of a boundary that may lie anywhere.
 _MEAN_SQUARE = 1 / 12
+_NEARNESS = 16  # A loss counts e times less for each sixteenth of an axis that it lies away.
 
 
-def local_error(run: Run, at: Array) -> float:
-    """Their sum, at the worst of the points."""
-    mesh, error = run.mesh, _interpolation(run, at)
-    if mesh.problem.can_act and (lump := _boundary_losses(run) + _landing_losses(run)).any():
-        carried = mesh.unflatten(_carried(run, lump))[0]
-        error = error + interpolate(mesh.axes, carried, at.T)
-    return float(error.max())
+def local_errors(run: Run, at: Array) -> dict[int, float]:
+    """Their size at the worst of the points, shared out among the axes along which they arise."""
+    mesh, errors = run.mesh, _interpolation(run, at)
+    losses = _boundary_losses(run) if mesh.problem.can_act else {}
+    for axis, loss in _landing_losses(run).items():
+        losses[axis] = losses[axis] + loss
+    lump = sum(losses.values(), np.zeros(mesh.nodes))
+    if lump.any():
+        carried = interpolate(mesh.axes, mesh.unflatten(_carried(run, lump))[0], at.T).max()
+        # Far losses matter little, so the shares are those among the losses nearest to the point.
+        cells = (
+            np.abs(mesh.index(n) - x.searchsorted(at[0, n])) / len(x)
+            for n, x in enumerate(mesh.axes)
+        )
+        nearness = mesh.flat(np.exp(-_NEARNESS * sum(cells)))
+        for axis, loss in losses.items():
+            errors[axis] += float(carried * (nearness * loss).sum() / (nearness * lump).sum())
+    return errors
 
 
 def _continuous(run: Run) -> list[int]:
@@ -38,20 +50,25 @@ def _continuous(run: Run) -> list[int]:
     ]
 
 
-def _interpolation(run: Run, at: Array) -> Array:
-    """What reading the value between nodes loses at each point: θ(1 − θ) h² |V″| / 2."""
-    axes, loss = run.mesh.axes, np.zeros(len(at))
+def _interpolation(run: Run, at: Array) -> dict[int, float]:
+    """What reading the value between nodes loses along each axis: θ(1 − θ) h² |V″| / 2."""
+    axes, losses = run.mesh.axes, dict.fromkeys(range(len(run.mesh.axes)), 0.0)
     for n, nodes in enumerate(axes):
         index, share = locate(nodes, at[:, n])
         if (share % 1).any():
-            bend = np.abs(second_difference(run.value, nodes, n))
-            loss += (
-                share * (1 - share) * np.diff(nodes)[index] ** 2 / 2 * interpolate(axes, bend, at.T)
+            # V″ may change its sign at a node, so the greater of the cell's two ends is taken.
+            table, ends = (
+                np.abs(second_difference(run.value, nodes, n)),
+                (nodes[index], nodes[index + 1]),
             )
-    return loss
+            bend = np.max(
+                [interpolate(axes, table, [*at.T[:n], x, *at.T[n + 1 :]]) for x in ends], axis=0
+            )
+            losses[n] = float((share * (1 - share) * np.diff(nodes)[index] ** 2 / 2 * bend).max())
+    return losses
 
 
-def _boundary_losses(run: Run) -> Array:
+def _boundary_losses(run: Run) -> dict[int, Array]:
     """At each acting node beside a waiting one: what acting on the true boundary would gain.
 
     Along a grid line, V − MV is a parabola c (x − y)² about the boundary y, less its value at the
@@ -63,7 +80,9 @@ def _boundary_losses(run: Run) -> Array:
     acts = mesh.unflatten((work.action != WAIT) & ~run.record.given)[0]
     lead = run.value - mesh.unflatten(np.maximum(work.intervened, run.system.stopping))[0]
     loss, squarest = np.zeros(acts.shape), np.zeros(acts.shape)
+    winners: dict[int, Array] = {}
     for axis in _continuous(run):
+        before = squarest.copy()
         places = discontinuities(mesh.problem, mesh.equation.states[axis].name)
         for side in (1, -1):
             x = mesh.axes[axis][::side]
@@ -84,28 +103,33 @@ def _boundary_losses(run: Run) -> Array:
             square = np.maximum(offset**2, 0 if stationary(mesh.problem) else _MEAN_SQUARE)
             np.copyto(own[..., :-2], size * square, where=size > best[..., :-2])
             best[..., :-2] = np.maximum(best[..., :-2], size)
-    return mesh.flatten(loss)
+        winners = {other: wins & (squarest == before) for other, wins in winners.items()}
+        winners[axis] = squarest > before
+    return {axis: mesh.flatten(loss * wins) for axis, wins in winners.items()}
 
 
-def _landing_losses(run: Run) -> Array:
+def _landing_losses(run: Run) -> dict[int, Array]:
     """At each node whose impulse lands on a peak of the value: by how much that may lie higher.
 
     Monotone interpolation never exceeds the nodes' values, so it misses a peak between them.
     """
-    mesh, rows, loss = run.mesh, run.system.impulse, np.zeros(run.value.shape)
-    if not run.tables.impulse.decisions.continua:
-        return loss.ravel()
-    assert mesh.equation.impulse
-    for axis in set(_continuous(run)) & set(mesh.equation.impulse.to):
-        x, value = mesh.axes[axis], np.moveaxis(run.value, axis, -1)
+    mesh, rows, impulse, losses = run.mesh, run.system.impulse, run.mesh.equation.impulse, {}
+    continuous = impulse and run.tables.impulse.decisions.continua
+    for axis in set(_continuous(run)) & set(impulse.to) if impulse and continuous else ():
+        x, value, loss = (
+            mesh.axes[axis],
+            np.moveaxis(run.value, axis, -1),
+            np.zeros(run.value.shape),
+        )
         slopes = np.diff(value) / np.diff(x)
         peak = (slopes[..., :-1] >= 0) & (slopes[..., 1:] < 0)
         bend = (slopes[..., :-1] - slopes[..., 1:]) / (x[2:] - x[:-2])
         with np.errstate(all="ignore"):
             rise = (slopes[..., :-1] - bend * np.diff(x)[:-1]) ** 2 / (4 * bend)
-        np.moveaxis(loss, axis, -1)[..., 1:-1] += np.where(peak, rise, 0.0)
-    landed = (rows.weight * mesh.flatten(loss)[rows.column]).sum(axis=0)
-    return np.where(run.work.action == IMPULSE, landed, 0.0)
+        np.moveaxis(loss, axis, -1)[..., 1:-1] = np.where(peak, rise, 0.0)
+        landed = (rows.weight * mesh.flatten(loss)[rows.column]).sum(axis=0)
+        losses[axis] = np.where(run.work.action == IMPULSE, landed, 0.0)
+    return losses
 
 
 def _carried(run: Run, lump: Array) -> Array:

@@ -1,8 +1,21 @@
-"""Answers to a tolerance: refine level by level, watch the order, and extrapolate."""
+"""Answers to a tolerance: refine the directions that carry the error, and extrapolate.
+
+To leading order the error is a sum of one part for each axis and one for the time. Each part shows
+in the changes that doubling its own count makes while the others stay coarse, and that is cheap. So
+each round has three stages:
+
+1. Explore. From a base grid, double one direction at a time, until its error is known well enough.
+2. Choose the coarsest grid whose parts, once extrapolated, add up to less than the tolerance.
+3. Check. Solve on that grid, and measure each direction's last change again there. If the parts
+turn
+   out to depend on each other too much, that grid is the next round's base.
+
+Since the parts are added in size, they cannot cancel by luck, as they do when all is doubled at
+once.
+"""
 
 import math
-import time
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,173 +32,209 @@ from .._kernels.layout import WAIT
 from .._problem.problem import stationary
 from .._results.solution import Solution
 from .cut_edges import edge_warnings
-from .estimate import Estimate, estimate
-from .grid_hierarchy import GridHierarchy
+from .estimate import Estimate, estimate_at
+from .grid_hierarchy import GridHierarchy, Group, Levels
 from .limits_of_controls import warnings_on_controls
-from .local_errors import local_error
+from .local_errors import local_errors
 from .request import Request
+from .trials import Trials
 
 _ROUNDING = 4e-12  # No tolerance below this share of the value is pursued.
-# No level is begun that should take longer than this, or than this share of a longer time limit.
-_LEVEL_SECONDS, _LEVEL_SHARE = 60.0, 0.1
+_FIRST_LEVEL = 2  # It has two coarser ones, and so two changes.
 _STEPS_PER_ADVISED = 1.5  # Graded steps end up twice as long as even ones.
-# With one state, switch points are given from the first to the second of these numbers of levels
-# to settle. Levels are cheap there.
-_LEAST_LEVELS, _MOST_SETTLING_LEVELS = 4, 8
-_WORTH_BALANCING = 0.03  # Seconds for the fourth level, below which pilots would cost more.
-_NEIGHBOURHOOD = 2  # The cells around each point over which an axis's error is measured.
+# With several directions, exploring and choosing aim at these shares of the tolerance. The rest is
+# left for what the check may add.
+_EXPLORED, _CHOSEN = 0.7, 0.9
+# Exploring goes at most this many levels beyond the base, whose coarseness then hides more than
+# shows.
+_DEEPEST = 3
+_CONSISTENT = 0.3  # A change that is measured again should differ by less than this share.
+_NEGLIGIBLE = 1 / 16  # A direction with less than this share of the tolerance is not checked.
+# With one continuous state, levels are cheap. Its axis goes at least to the first of these levels,
+# and to the second at most for the sake of the switch points alone.
+_LEAST_LINE_LEVEL, _MOST_SETTLING_LEVEL = 3, 7
 
 
-@dataclass
-class Levels:
-    """The levels solved so far: all their answers, and the runs that are still needed."""
+@dataclass(frozen=True)
+class Checked:
+    """A solved grid, the runs one level coarser in each checked direction, and its errors."""
 
-    answers: list[Array] = field(default_factory=list)
-    seconds: list[float] = field(default_factory=list)
-    runs: dict[int, Run] = field(default_factory=dict)
-
-    def add(self, run: Run, answers: Array, seconds: float) -> None:
-        self.runs[len(self.answers)] = run
-        self.answers.append(answers)
-        self.seconds.append(seconds)
-        if len(self.answers) > 6:  # The first four stay, for the checks that need a cheap one.
-            del self.runs[len(self.answers) - 3]
-
-    @property
-    def fine(self) -> Run:
-        return self.runs[len(self.answers) - 1]
+    levels: Levels
+    fine: Run
+    coarse: dict[Group, Run]
+    estimates: dict[Group, Estimate]
+    local: dict[Group, float]
+    iteration: float
 
     @property
-    def coarse(self) -> Run:
-        return self.runs[len(self.answers) - 2]
+    def error(self) -> float:
+        grids = sum(found.error for found in self.estimates.values())
+        return grids + sum(self.local.values()) + self.iteration
 
 
-def refine(hierarchy: GridHierarchy, request: Request, watch: Watch, adapt: bool) -> Solution:
-    """With `adapt`, the counts of the coarsest level may be shared out anew among the axes."""
+def refine(hierarchy: GridHierarchy, request: Request, watch: Watch) -> Solution:
     while True:
         try:
-            return _refine(_prepared(hierarchy, request, watch.part(0, 0), adapt), request, watch)
+            return Refinement(_near_switches(hierarchy, request, watch), request, watch).solution()
         except TooFewSteps as error:
             steps = max(math.ceil(_STEPS_PER_ADVISED * error.least), 2 * hierarchy.steps)
-            hierarchy, adapt = replace(hierarchy, steps=steps), False
+            hierarchy = replace(hierarchy, steps=steps)
 
 
-def _refine(hierarchy: GridHierarchy, request: Request, watch: Watch) -> Solution:
-    problem, tol = hierarchy.problem, request.tol
-    orders = (1, 2) if hierarchy.second_order or stationary(problem) else (1,)
-    levels, found, done = Levels(), Estimate(math.inf, 0.0), 0.0
-    while True:
-        # Each level costs several times all before it, and divides the error by up to four.
-        left = math.log(max(found.error / tol, 1), 4) if len(levels.answers) > 2 else 4
-        goal = done + (1 - done) / 4 ** max(left - 0.6, 0.05)
+def _near_switches(hierarchy: GridHierarchy, request: Request, watch: Watch) -> GridHierarchy:
+    if continuous_states(hierarchy.problem) != 1 or not hierarchy.problem.can_act:
+        return hierarchy
+    pilot = request.trial(hierarchy.scheme(hierarchy.uniform(1), watch.limits), watch.part(0, 0))
+    return hierarchy.near_switches(pilot)
+
+
+class Refinement:
+    """`base` is the last checked grid. `changes` has what each group's doublings changed."""
+
+    def __init__(self, hierarchy: GridHierarchy, request: Request, watch: Watch) -> None:
+        self.groups, self.request = hierarchy.groups, request
+        self.trials = Trials(hierarchy, request, watch)
+        second_order = hierarchy.second_order or stationary(hierarchy.problem)
+        self.orders = (1, 2) if second_order else (1,)
+        first = hierarchy.uniform(_FIRST_LEVEL)
+        self.changes = {}
+        for group in self.groups:
+            answers = [self.trials.answers({**first, group: k}) for k in range(_FIRST_LEVEL + 1)]
+            self.changes[group] = np.diff(answers, axis=0)
+        self.size = float(np.abs(answers[-1]).max())
+        self.tol = max(request.tol, _ROUNDING * self.size)
+        self.base = self.first = self._check(first)
+
+    def solution(self) -> Solution:
+        reason = "Rounding allows no better."
         try:
-            _solve_next_level(hierarchy, levels, request, watch.part(done, goal))
+            while self.base.error > self.tol or self._unsettled_line():
+                self._adopt(self._check(self._next_levels()))
         except (LimitError, OutOfTime) as refusal:
-            if len(levels.answers) < 3:
-                raise
-            error, reason = found.error + local_error(levels.fine, request.at), str(refusal)
-            break
-        done, levels.fine.watch = goal, watch.unhurried().part(goal, goal)
-        if len(levels.answers) < 3:
-            continue
-        found = estimate(levels.answers, orders)
-        reachable = max(tol, _ROUNDING * np.abs(levels.answers[-1]).max())
-        if found.error <= reachable and _switch_points_settled(levels, tol):
-            error, reason = (
-                found.error + local_error(levels.fine, request.at),
-                "Rounding allows no better.",
+            reason = str(refusal)
+        best, request, watch = self.base, self.request, self.base.fine.watch
+        cheap = min([self.first.fine, *self.first.coarse.values()], key=lambda run: run.mesh.nodes)
+        warnings = [
+            *edge_warnings(cheap, self.first.fine, request, watch),
+            *warnings_on_controls(cheap, request, watch, request.tol),
+        ]
+        if best.error > request.tol:
+            warnings.append(
+                f"The tolerance {request.tol:g} was not reached: the estimated error is "
+                f"{best.error:.2g}. Refinement stopped here. {reason}"
             )
-            if error <= reachable:
-                break
-    warnings = _warnings_on_the_model(levels, request, levels.fine.watch)
-    if error > tol:
-        warnings.append(
-            f"The tolerance {tol:g} was not reached: the estimated error is {error:.2g}. "
-            f"Refinement stopped here. {reason}"
+        warnings += remarks(best.fine)
+        return replace(
+            _extrapolated(best, request.at), error_estimate=best.error, warnings=tuple(warnings)
         )
-    solution = _extrapolated(levels.fine, levels.coarse, found.weight, request.at)
-    return replace(solution, error_estimate=error, warnings=(*warnings, *remarks(levels.fine)))
 
+    def _forecast(self, group: Group, level: int) -> float:
+        """The group's error at a level. What comparing grids cannot show is of second order."""
+        finer = level - self.base.levels[group]
+        found = estimate_at(level, self.changes[group], self.orders, self.size)
+        if finer == 0 and self.base is not self.first:  # The check knows better.
+            found = max(found, self.base.estimates[group], key=lambda estimate: estimate.error)
+        return found.error + self.base.local[group] / 4**finer
 
-def _prepared(
-    hierarchy: GridHierarchy, request: Request, watch: Watch, adapt: bool
-) -> GridHierarchy:
-    """The hierarchy, fitted to what pilot solves on its first levels show."""
-    problem = hierarchy.problem
-    if continuous_states(problem) == 1 and problem.can_act:
-        hierarchy = hierarchy.near_switches(request.trial(hierarchy.scheme(1, watch.limits), watch))
-    directions: list[int | str] = [*hierarchy.refined, *([] if stationary(problem) else ["t"])]
-    if adapt and len(directions) > 1 and hierarchy.seconds(_LEAST_LEVELS - 1) > _WORTH_BALANCING:
-        pilot = request.trial(hierarchy.scheme(1, watch.limits), watch)
-        errors = {
-            key: _difference_nearby(
-                pilot, request.trial(hierarchy.scheme(1, watch.limits, key), watch), request.at
-            )
-            for key in directions
-        }
-        hierarchy = hierarchy.balanced(errors)
-    return hierarchy
+    def _next_levels(self) -> Levels:
+        """Explores until some grid is forecast to meet the tolerance, and chooses the coarsest."""
+        if self.base.error <= self.tol and (line := self._unsettled_line()):
+            if len(self.changes[line]) == self.base.levels[line]:
+                self._extend(line)
+            return {**self.base.levels, line: self.base.levels[line] + 1}
+        aim = self.tol * (_EXPLORED if self.base is self.first else _CHOSEN)
+        while True:
+            errors = {g: self._forecast(g, len(changes)) for g, changes in self.changes.items()}
+            worst = max(errors, key=errors.__getitem__)
+            depth = len(self.changes[worst]) - self.base.levels[worst]
+            if sum(errors.values()) <= aim or depth >= (_DEEPEST if len(errors) > 1 else 1):
+                return self._choose(
+                    max(_CHOSEN * self.tol, sum(errors.values()) / _EXPLORED * (depth >= _DEEPEST))
+                )
+            self._extend(worst)
 
-
-def _difference_nearby(fine: Run, coarse: Run, at: Array) -> float:
-    """The mean difference around the worst point. At one node it could be small by luck."""
-    worst = 0.0
-    for point in at:
-        near = []
-        for nodes, x in zip(coarse.mesh.axes, point, strict=True):
-            index = int(np.abs(nodes - x).argmin())
-            near.append(nodes[max(index - _NEIGHBOURHOOD, 0) : index + _NEIGHBOURHOOD + 1])
-        one, other = (
-            interpolate(run.mesh.axes, run.value, np.ix_(*near)) for run in (fine, coarse)
+    def _extend(self, group: Group) -> None:
+        known = len(self.changes[group])
+        last, finer = (
+            self.trials.answers({**self.base.levels, group: k}) for k in (known, known + 1)
         )
-        worst = max(worst, float(np.abs(one - other).mean()))
-    return worst
+        self.changes[group] = np.vstack([self.changes[group], finer - last])
+
+    def _choose(self, aim: float) -> Levels:
+        """Raises the group with most to gain, until the forecast meets the aim."""
+        levels = dict(self.base.levels)
+        while True:
+            errors = {group: self._forecast(group, level) for group, level in levels.items()}
+            gains = {
+                group: errors[group] - self._forecast(group, len(changes))
+                for group, changes in self.changes.items()
+                if levels[group] < len(changes)
+            }
+            if not gains or (sum(errors.values()) <= aim and levels != self.base.levels):
+                return levels
+            levels[max(gains, key=gains.__getitem__)] += 1
+
+    def _check(self, levels: Levels) -> Checked:
+        fine, coarse, estimates = self.trials.run(levels), {}, {}
+        for group, changes in self.changes.items():
+            found = estimate_at(levels[group], changes, self.orders, self.size)
+            if found.weight or found.error > _NEGLIGIBLE * self.tol or fine.record.axis.size:
+                coarse[group] = self.trials.run({**levels, group: levels[group] - 1})
+                measured = self.request.answers(fine) - self.request.answers(coarse[group])
+                found = estimate_at(levels[group], changes, self.orders, self.size, measured)
+            estimates[group] = found
+        by_axis = local_errors(fine, self.request.at)
+        local = {group: sum(by_axis.get(n, 0.0) for n in group) for group in self.groups}
+        return Checked(levels, fine, coarse, estimates, local, self.request.left_by_iteration(fine))
+
+    def _adopt(self, checked: Checked) -> None:
+        """Scales each group's changes to the one measured at the new base.
+
+        If that is far from what exploring found, the finer ones are forgotten.
+        """
+        for group, coarse in checked.coarse.items():
+            level, changes = checked.levels[group], self.changes[group]
+            measured = self.request.answers(checked.fine) - self.request.answers(coarse)
+            with np.errstate(all="ignore"):
+                factor = np.nan_to_num(measured / changes[level - 1], nan=1.0)
+            consistent = (np.abs(factor - 1) < _CONSISTENT).all()
+            changes = changes[: None if consistent else level] * np.clip(factor, 0.5, 2.0)
+            changes[level - 1], self.changes[group] = measured, changes
+        self.base = checked
+
+    def _unsettled_line(self) -> Group | None:
+        """Moving a switch point by d costs about d², so √tol is the accuracy that goes with tol."""
+        base, line = self.base, self.base.fine.mesh.order[-1]
+        group = next((group for group in self.groups if line in group), None)
+        if (
+            not base.fine.record.axis.size
+            or not group
+            or base.levels[group] >= _MOST_SETTLING_LEVEL
+        ):
+            return None
+        if base.levels[group] < _LEAST_LINE_LEVEL:
+            return group
+        before, last = switch_points_of(base.coarse[group]), switch_points_of(base.fine)
+        if len(last) != len(before):
+            return group if base.levels[group] <= _LEAST_LINE_LEVEL + 1 else None
+        wanted = 0.1 * math.sqrt(self.request.tol) * np.maximum(np.abs(last), 1)
+        return None if (np.abs(last - before) <= wanted).all() else group
 
 
-def _solve_next_level(
-    hierarchy: GridHierarchy, levels: Levels, request: Request, watch: Watch
-) -> None:
-    """Its time is forecast from the last two levels' own."""
-    level, patience = len(levels.answers), max(_LEVEL_SECONDS, _LEVEL_SHARE * watch.limits.seconds)
-    scheme = hierarchy.scheme(level, watch.limits)
-    if level > 2:
-        before, last = levels.seconds[-2:]
-        least = 2 ** (len(hierarchy.refined) + (not stationary(hierarchy.problem)))
-        if last * min(max(last / before, least), 2 * least) > patience:
-            raise LimitError(f"A finer grid would take over {patience:g} s.", "tol")
-    started = time.perf_counter()
-    run = request.run(scheme, watch)
-    levels.add(run, request.answers(run), time.perf_counter() - started)
-
-
-def _switch_points_settled(levels: Levels, tol: float) -> bool:
-    """Moving a switch point by d costs about d², so √tol is the accuracy that goes with tol."""
-    count = len(levels.answers)
-    if not levels.fine.record.axis.size or count >= _MOST_SETTLING_LEVELS:
-        return True
-    before, last = switch_points_of(levels.coarse), switch_points_of(levels.fine)
-    if count < _LEAST_LEVELS or len(last) != len(before):
-        return count > _LEAST_LEVELS + 1
-    wanted = 0.1 * math.sqrt(tol) * np.maximum(np.abs(last), 1)
-    return bool((np.abs(last - before) <= wanted).all())
-
-
-def _warnings_on_the_model(levels: Levels, request: Request, watch: Watch) -> list[str]:
-    cheap, finer = levels.runs[1], levels.runs[max(1, min(len(levels.answers) - 3, 3))]
-    return [
-        *edge_warnings(cheap, finer, request, watch),
-        *warnings_on_controls(cheap, request, watch, request.tol),
-    ]
-
-
-def _extrapolated(fine: Run, coarse: Run, weight: float, at: Array) -> Solution:
-    """The fine solution, with its slice at t = 0 carried on by `weight` times the last change."""
-    solution, axes, sign = solution_of(fine, at), fine.mesh.axes, fine.mesh.equation.sign
-    if weight:
-        shared = interpolate(axes, fine.value, np.ix_(*coarse.mesh.axes))
-        change = weight * interpolate(coarse.mesh.axes, shared - coarse.value, np.ix_(*axes))
-        values, obstacle = solution.values[0], solution.obstacle[0]
-        values += sign * change
-        worse = sign * np.minimum(sign * obstacle, sign * values)
-        obstacle[:] = np.where(solution.actions[0] == WAIT, worse, values)
+def _extrapolated(checked: Checked, at: Array) -> Solution:
+    """The solution, with each group's last change carried on in its slice at t = 0."""
+    fine, sign = checked.fine, checked.fine.mesh.equation.sign
+    solution = solution_of(fine, at)
+    values, obstacle = solution.values[0], solution.obstacle[0]
+    for group, found in checked.estimates.items():
+        if found.weight:
+            values += sign * found.weight * _change(fine, checked.coarse[group])
+            worse = sign * np.minimum(sign * obstacle, sign * values)
+            obstacle[:] = np.where(solution.actions[0] == WAIT, worse, values)
     return solution
+
+
+def _change(fine: Run, coarse: Run) -> Array:
+    """The difference at the nodes that both grids share, interpolated to the fine one."""
+    shared = interpolate(fine.mesh.axes, fine.value, np.ix_(*coarse.mesh.axes))
+    return interpolate(coarse.mesh.axes, shared - coarse.value, np.ix_(*fine.mesh.axes))

@@ -7,9 +7,11 @@ from .._base.limits import Watch
 from .._discretise.grid import interpolate
 from .._discretise.scheme import Scheme
 from .._iteration.discrete import solve_scheme
+from .._iteration.howard import accuracy_for
 from .._iteration.run import Keep, Run
 
-_ITERATION_SHARE = 1 / 50  # Of the tolerance, for what policy iteration leaves on each grid.
+_ITERATION_SHARE = 1 / 25  # Of the tolerance, for what policy iteration leaves on each grid.
+_USED_SHARE = 1 / 4  # That is a bound on every node and step at once. Seldom is more of it used.
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,14 @@ class Request:
     def trial(self, scheme: Scheme, watch: Watch) -> Run:
         """A solve of which only the answers are wanted."""
         return solve_scheme(scheme, "fast", 1, watch, _ITERATION_SHARE * self.tol)
+
+    def left_by_iteration(self, run: Run) -> float:
+        """About what policy iteration has left. It is alike on all grids, and so never shows."""
+        return (
+            _USED_SHARE
+            * accuracy_for(run, _ITERATION_SHARE * self.tol).absolute
+            * len(run.timeline)
+        )
 
     def answers(self, run: Run) -> Array:
         return interpolate(run.mesh.axes, run.value, self.at.T)

@@ -36,7 +36,11 @@ class Expression(NDArrayOperatorsMixin):
                 self.symbols |= argument.symbols
             other = getattr(argument, "shape", ())
             if other and other != self.shape:
-                self.shape = np.broadcast_shapes(self.shape, other) if self.shape else other
+                self.shape = (
+                    tuple(map(max, self.shape, other))
+                    if len(other) == len(self.shape)
+                    else np.broadcast_shapes(self.shape, other)
+                )
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options or ufunc.nout != 1 or ufunc.signature:
@@ -99,7 +103,9 @@ def symbols_of(quantity: Quantity) -> frozenset[str]:
 def equals(quantity: Quantity, number: float) -> bool:
     """Whether the quantity is already known to be this number everywhere."""
     if isinstance(quantity, np.ndarray):
-        return not quantity.size or (quantity.flat[-1] == number and not (quantity != number).any())
+        if quantity.size and quantity.item(-1) != number:
+            return False
+        return not np.count_nonzero(quantity != number if number else quantity)
     return not isinstance(quantity, Expression) and bool(quantity == number)
 
 

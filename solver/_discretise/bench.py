@@ -9,9 +9,9 @@ from .._kernels.layout import Bench
 from .._kernels.line_search import LANES_SIZE, MOST_LANES
 from .program import Call
 
-# Nodes searched together. A few dozen registers of this length stay in the first cache. A call to
-# Python costs as much as thousands of operations, so programs that make one take longer blocks.
-_LANES = 256
+# Nodes searched together. The dozen registers in use at a time then stay in the first cache. A call
+# to Python costs as much as thousands of operations, so programs that make one take longer blocks.
+_LANES = 512
 _CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64)
 
 

@@ -68,9 +68,7 @@ class Decisions:
                 self.continua.append(continuum)
                 self.values[decision.name] = symbol(decision.name)
 
-    @property
-    def symbols(self) -> frozenset[str]:
-        return frozenset([OPTION, *(continuum.name for continuum in self.continua)])
+        self.symbols = frozenset([OPTION, *(continuum.name for continuum in self.continua)])
 
     def sample(self, share: float) -> dict[str, Quantity]:
         return {continuum.name: continuum.at(share) for continuum in self.continua}

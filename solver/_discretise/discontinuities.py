@@ -21,7 +21,7 @@ from .._base.expression import Evaluator, Expression, Quantity, steps_of, symbol
 from .._problem.coefficient import Coefficient
 from .._problem.dates import every
 from .._problem.equation import Shock
-from .._problem.problem import Problem, stationary
+from .._problem.problem import Problem
 from .grid import ON_NODE, axis
 from .site import record
 
@@ -105,9 +105,15 @@ def kinks(problem: Problem, name: str) -> list[float]:
     return _distinct(problem, name, found)[:_MOST_PLACES]
 
 
+def is_timed(problem: Problem) -> bool:
+    """Whether any coefficient but the pay-off at T depends on the time."""
+    equation = problem._equation
+    return any("t" in c.names for c in equation.coefficients if c is not equation.terminal)
+
+
 def dates(problem: Problem) -> list[float]:
     """The times at which a coefficient jumps. 0 and T count if a condition singles them out."""
-    if stationary(problem):
+    if not is_timed(problem):
         return []
     horizon, inner = problem.horizon, discontinuities(problem, "t")
     if len(inner) > MOST_DATES:

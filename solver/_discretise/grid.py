@@ -102,7 +102,7 @@ def axis(
 
 def locate(nodes: Array, x: Any) -> tuple[Array, Array]:
     """The interval that holds each x, and x's place in it. Rounding is snapped to the node."""
-    index = np.clip(np.searchsorted(nodes, x, side="right") - 1, 0, len(nodes) - 2)
+    index = nodes[1:-1].searchsorted(x, side="right")
     fraction = (x - nodes[index]) / (nodes[index + 1] - nodes[index])
     return index, np.where(fraction < ON_NODE, 0.0, np.where(fraction > 1 - ON_NODE, 1.0, fraction))
 

@@ -41,7 +41,7 @@ def cell_of(mesh: Mesh, axis: int, x: Quantity, least: float = 0.0, most: float 
         return Cell(index + (share > 0.5), 0.0, 0.0)
     if not isinstance(share, Expression):
         on_node = np.abs(share - np.rint(share)) < ON_NODE
-        share = np.nan_to_num(np.where(on_node, np.rint(share), share))
+        share = np.where(on_node, np.rint(share), share)
         if np.all((share == 0) | (share == 1)):
             return Cell(index + share, 0.0, 0.0)
     return Cell(index, share, look_up(Take(widths), index))

@@ -30,7 +30,7 @@ class Locate:
 
     def __call__(self, x: Any) -> Any:
         cell = np.searchsorted(self.nodes, x, side="right") - 1
-        return np.clip(cell, 0, len(self.nodes) - 2).astype(float)
+        return np.minimum(np.maximum(cell, 0.0), len(self.nodes) - 2)
 
 
 @dataclass(frozen=True)

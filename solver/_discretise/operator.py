@@ -12,7 +12,7 @@ from .._problem.coefficient import describe
 from .decisions import Decisions, Extent, scan_points
 from .lookups import OPTION, VALUE, Field, field_at, field_near
 from .mesh import Mesh
-from .program import Call, Compiled, is_tabulated
+from .program import Call, compiled, is_tabulated
 from .row import Entry, Row
 from .site import INTERIOR, Check
 
@@ -41,7 +41,7 @@ class Operator:
     ) -> None:
         self.mesh, self.row, self.decisions = mesh, row, decisions
         near = {-1: 0.0, 1: 0.0, **row.near} if per_time else {}
-        columns = (np.clip(mesh.numbers + offset, 0, mesh.nodes - 1) for offset in near)
+        columns = (np.minimum(np.maximum(mesh.numbers + k, 0), mesh.nodes - 1) for k in near)
         entries = [*map(Entry, columns, near.values()), *row.far]
         self.rows = _allocate(mesh.nodes, entries, per_time)
         parts = [e.weight for e in entries] + [e.column for e in entries]
@@ -51,8 +51,8 @@ class Operator:
         computed = [None if is_tabulated(part) else part for part in parts]
         self.bends = _bends_read(computed)
         objective = _objective(row, decisions, per_time)
-        self._programs = [Compiled(r, mesh, decisions, calls) for r in ([objective], computed)]
-        self.registers = max(compiled.registers for compiled in self._programs)
+        self._programs = [compiled(r, mesh, decisions, calls) for r in ([objective], computed)]
+        self.registers = max(program.registers for program in self._programs)
 
         shape = (len(decisions.continua), mesh.nodes)
         low, high = np.empty(shape), np.empty(shape)
@@ -81,15 +81,16 @@ class Operator:
 
     @property
     def timed(self) -> bool:
-        return bool(self._timed) or any(compiled.timed for compiled in self._programs)
+        return bool(self._timed) or any(program.timed for program in self._programs)
 
     def tabulate(self, t: float) -> None:
         """Checks the model at time t, and writes whatever depends on t alone into the tables."""
         (self._timed_checks if self._begun else self._checks).run(t)
-        values = self._evaluate_timed({"t": t})
-        self._fill([(v, target) for v, (_, target) in zip(values, self._timed, strict=True)])
-        for compiled in self._programs:
-            compiled.tabulate(t)
+        if self._timed:
+            values = self._evaluate_timed({"t": t})
+            self._fill([(v, target) for v, (_, target) in zip(values, self._timed, strict=True)])
+        for program in self._programs:
+            program.tabulate(t)
         search = self.search
         if search.best.size:
             np.clip(search.best, search.low, search.high, out=search.best)

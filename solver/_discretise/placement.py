@@ -1,16 +1,15 @@
 """Where nodes should lie: what they must hit, where to crowd them, and in what order."""
 
 from collections.abc import Sequence
-from itertools import product
 
 import numpy as np
 
 from .._base.arrays import Array
 from .._problem.problem import Problem
-from .discontinuities import landmarks
+from .discontinuities import kinks, landmarks
 from .grid import ON_NODE, Cluster, axis, locate, own_clusters
 from .mesh import Mesh
-from .scales import reach, scales
+from .scales import controls_at, reach, scales
 
 _MOST_REGIMES = 17  # Nodes of a state that is written with a range, but is meant to be discrete.
 _MOST_TARGETS = 32
@@ -19,6 +18,7 @@ _WIDE = 8
 # V is often singular at a constraint, like √x or 1/x. Nodes crowd towards one down to this share
 # of the range, if it lies within a quarter of the range from the point of interest.
 _AT_CONSTRAINT, _NEAR_CONSTRAINT = 1e-4, 0.25
+_AT_KINK = 0.05  # The same towards a kink. On gas storage it cuts the error to a third.
 
 
 def regimes(problem: Problem) -> tuple[int, ...]:
@@ -100,13 +100,27 @@ def clusters_near(problem: Problem, points: Array, only_if_wide: bool) -> list[l
             width = min(width, max(2 * aside, (high - low) / 1e3)) if aside else width
             if not only_if_wide or _WIDE * width < high - low:
                 clusters.append(Cluster(x, width))
-        for edge, x in product(own.edges, points[:1, n]):
-            steered = (
-                edge.kind == "natural" and own.volatility.is_zero and own.drift.depends_on(controls)
-            )
-            if steered and abs(x - edge.place) < _NEAR_CONSTRAINT * (high - low):
-                clusters.append(Cluster(edge.place, _AT_CONSTRAINT * (high - low)))
+        if own.volatility.is_zero and own.drift.depends_on(controls):
+            clusters += _where_controls_hold_the_state(problem, n, points[0], only_if_wide)
     return found
+
+
+def _where_controls_hold_the_state(
+    problem: Problem, n: int, point: Array, edges_only: bool
+) -> list[Cluster]:
+    """A controlled state that does not diffuse can come to rest where V is least smooth.
+
+    That is at an edge that constrains the controls, and at a kink of the pay-off.
+    """
+    state, clusters = problem._equation.states[n], []
+    span = state.upper.place - state.lower.place
+    for edge in state.edges:
+        if edge.kind == "natural" and abs(point[n] - edge.place) < _NEAR_CONSTRAINT * span:
+            env = controls_at(problem, [*point[:n], edge.place, *point[n + 1 :]])
+            if (edge.outward * state.drift.raw(env) > 0).any():
+                clusters.append(Cluster(edge.place, _AT_CONSTRAINT * span))
+    at_kinks = [Cluster(x, _AT_KINK * span) for x in kinks(problem, state.name)[:2]]
+    return clusters if edges_only else clusters + at_kinks
 
 
 def default_axes(problem: Problem, nx: Sequence[int], points: Array | None = None) -> list[Array]:

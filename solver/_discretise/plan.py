@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from .._base.limits import DEFAULT_LIMITS, Limits, count, enforce
 from .._problem.equation import Decision
 from .._problem.problem import Problem, intervals, stationary
-from .discontinuities import dates
+from .discontinuities import dates, is_timed
 from .placement import regimes
 from .quadrature import points_for
 from .timeline import stretches
@@ -87,7 +87,7 @@ def size(problem: Problem, nx: Sequence[int], nt: int, limits: Limits) -> Plan:
 def _seconds(problem: Problem, nodes: int, nt: int, tried: int, landings: int) -> float:
     """From nanoseconds for each node and step, fitted by eye to the built-in models."""
     equation, lines = problem._equation, nodes if len(problem.states) > 1 else 0
-    timed = any("t" in c.names for c in equation.coefficients if c is not equation.terminal)
+    timed = is_timed(problem)
     if continuous_states(problem) <= 1:
         node_step = 7.0 + 6 * max(tried - 2, 0) + 8 * landings + (60 if lines else 0)
         overhead, iterations = (2e5 if lines or landings > 2 else 0) + 1e5 * timed, 20

@@ -24,6 +24,7 @@ from .mesh import Mesh
 # The largest table over nodes and listed values together. A larger one would outgrow the caches,
 # and reading it would take longer than computing its entries again.
 _TABLE_CELLS = 500_000
+_TABLE_SYMBOLS = frozenset(["t", OPTION])
 _BUCKETS_PER_CELL = 4  # As `interpreter._locate` expects.
 
 _PLAIN: dict[Any, int] = {
@@ -112,15 +113,21 @@ class Compiled:
         self._tables: list[_Table] = []
         self._starts: dict[Any, int] = {}
         self._cells = 0
+        # A result that is a decision itself still needs an instruction, or no kernel would run.
+        results = [
+            Expression(np.add, (r, 0.0)) if isinstance(r, Expression) and not r.operation else r
+            for r in results
+        ]
         wanted = [result for result in results if result is not None]
         steps = steps_of(wanted, self._is_table)
         computed = [step for step in steps if not self._is_table(step)]
         self._uses = Counter(id(q) for q in [*wanted, *(a for s in computed for a in s.arguments)])
-        self._fused = {id(self._product_in(step)) for step in computed}
+        self._products = {id(step): self._product_in(step) for step in computed}
+        fused = set(map(id, self._products.values()))
         for continuum in decisions.continua:  # They are inputs, in the first registers.
             self._add(id(decisions.values[continuum.name]), _Instruction(-1, (), (), False))
         for step in computed:
-            if id(step) not in self._fused and id(step) not in self._made:
+            if id(step) not in fused and id(step) not in self._made:
                 self._add(id(step), self._translate(step))
         outputs = [None if result is None else self._operand(result) for result in results]
         code, body, registers = self._assemble(outputs, calls)
@@ -148,14 +155,14 @@ class Compiled:
             cells.reshape(table.shape)[...] = values
 
     def _is_table(self, quantity: Quantity) -> bool:
-        if not symbols_of(quantity) <= {"t", OPTION}:
+        if not symbols_of(quantity) <= _TABLE_SYMBOLS:
             return False
         shape = getattr(quantity, "shape", ())
         both = OPTION in symbols_of(quantity) and math.prod(shape[1:]) > 1
         return not both or self._decisions.options * self._mesh.nodes <= _TABLE_CELLS
 
     def _varies(self, quantity: Quantity) -> bool:
-        return bool(symbols_of(quantity) & self._decisions.symbols)
+        return not self._decisions.symbols.isdisjoint(symbols_of(quantity))
 
     def _product_in(self, step: Expression) -> Expression | None:
         """The product that can be fused into this sum, if there is one."""
@@ -197,7 +204,7 @@ class Compiled:
     def _translate(self, step: Expression) -> _Instruction:
         function, arguments = step.operation, step.arguments
         numbers: tuple[int, ...] = ()
-        if (product := self._product_in(step)) is not None:
+        if (product := self._products[id(step)]) is not None:
             other = arguments[1] if arguments[0] is product else arguments[0]
             operation, arguments = op.MULTIPLY_ADD, (*product.arguments, other)
         elif isinstance(function, Field):
@@ -231,8 +238,8 @@ class Compiled:
         pinned = {*range(inputs), *outputs, *(o for o in read_again if not every[o].in_body)}
         registers = {n: n for n in range(inputs)}
         free: list[int] = []
-        used, code = inputs, np.zeros((len(order), 5), np.int64)
-        for row, n in zip(code, order, strict=True):
+        used, code = inputs, []
+        for n in order:
             instruction = every[n]
             registers[n], used = (free.pop(), used) if free else (used, used + 1)
             operands = [registers[operand] for operand in instruction.operands]
@@ -244,10 +251,30 @@ class Compiled:
                 calls.append(Call(step.operation, tuple(operands), scalar, registers[n]))
                 operands = [len(calls) - 1]
             words = [instruction.operation, registers[n], *operands, *instruction.numbers]
-            row[: len(words)] = words
+            code.append(words + [0] * (5 - len(words)))
             spent = {o for o in instruction.operands if last_reader[o] == n and o not in pinned}
             free += [registers[operand] for operand in spent]
-        return code, sum(not every[n].in_body for n in order), registers
+        return np.array(code, np.int64), sum(not every[n].in_body for n in order), registers
+
+
+@dataclass(frozen=True)
+class Empty:
+    """Stands in for a program with nothing to compute, as most models' are."""
+
+    program: Program
+    registers: int = 1
+    timed: bool = False
+
+    def tabulate(self, t: float) -> None:
+        """It has no tables."""
+
+
+def compiled(
+    results: Sequence[Quantity | None], mesh: Mesh, decisions: Decisions, calls: list[Call]
+) -> Compiled | Empty:
+    if any(result is not None for result in results):
+        return Compiled(results, mesh, decisions, calls)
+    return Empty(Program(np.empty((0, 5), np.int64), 0, np.empty(0, np.int64), np.empty(0)))
 
 
 def _with_buckets(locate: Locate) -> Array:

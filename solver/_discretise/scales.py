@@ -12,6 +12,7 @@ from .._problem.coefficient import Coefficient
 from .._problem.problem import Problem
 
 _INSIDE = np.array([0.2, 0.5, 0.8])  # Shares of each range at which scales are read by default.
+_ORDINARY = 2.0  # Here an infinite end counts as lying this far beyond the value nearest to 0.
 _SAMPLES = 16  # Combinations of the controls at which they are read.
 # An infinite end of a range lies this many times further out than any scale of the problem. Much
 # more, and rounding in the rows of such a control would hide the gain from giving it up.
@@ -27,6 +28,25 @@ class Scales:
     discount: float
 
 
+def controls_at(problem: Problem, point: Sequence[Any]) -> dict[str, Any]:
+    """t = 0 and the states, with the controls' ends and middles along a first index."""
+    coordinates = (x[None] for x in np.ix_(*map(np.atleast_1d, point)))
+    env: dict[str, Any] = {"t": 0.0, **dict(zip(problem.states, coordinates, strict=True))}
+    number = np.arange(_SAMPLES).reshape(-1, *[1] * len(point))
+    for n, control in enumerate(problem._equation.controls):
+        if control.values:
+            listed = [value.raw(env) for value in control.values]
+            chosen = np.rint(np.roll(number, n * 5) * (len(listed) - 1) / (_SAMPLES - 1))
+            env[control.name] = sum(np.where(chosen == k, x, 0.0) for k, x in enumerate(listed))
+        else:
+            low, high = (end.raw(env) for end in control.ends)
+            anchor = np.clip(0.0, low, high)
+            low = np.where(np.isfinite(low), low, anchor - _ORDINARY)
+            high = np.where(np.isfinite(high), high, anchor + _ORDINARY)
+            env[control.name] = low + (high - low) * (number // 3**n % 3 / 2)
+    return env
+
+
 def scales(problem: Problem, point: Sequence[Any] | None = None) -> Scales:
     """The scales at one point, or by default at a few inside the box."""
     equation = problem._equation
@@ -35,20 +55,7 @@ def scales(problem: Problem, point: Sequence[Any] | None = None) -> Scales:
             np.interp(_INSIDE, [0, 1], state.range) if own.values is None else own.values[:3]
             for state, own in zip(problem.states.values(), equation.states, strict=True)
         ]
-    coordinates = (x[None] for x in np.ix_(*map(np.atleast_1d, point)))
-    env: dict[str, Any] = {"t": 0.0, **dict(zip(problem.states, coordinates, strict=True))}
-    number = np.arange(_SAMPLES).reshape(-1, *[1] * len(point))
-    for n, control in enumerate(equation.controls):
-        if control.values:
-            listed = [value.raw(env) for value in control.values]
-            chosen = np.rint(np.roll(number, n * 5) * (len(listed) - 1) / (_SAMPLES - 1))
-            env[control.name] = sum(np.where(chosen == k, x, 0.0) for k, x in enumerate(listed))
-        else:
-            low, high = (end.raw(env) for end in control.ends)
-            anchor = np.clip(0.0, low, high)
-            low = np.where(np.isfinite(low), low, anchor - 1)
-            high = np.where(np.isfinite(high), high, anchor + 1)
-            env[control.name] = low + (high - low) * (number // 3**n % 3 / 2)
+    env = controls_at(problem, point)
 
     def size(coefficient: Coefficient) -> float:
         values = np.abs(coefficient.raw(env))

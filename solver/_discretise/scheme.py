@@ -26,9 +26,10 @@ from .terms.events import expected_outcome
 from .terms.setting import Setting
 from .timeline import Timeline, endless, timeline
 
-# Searches scan for other peaks in the first steps after a restart, and then in every eighth. A peak
-# that is found late costs its gain over that delay, which is of second order in δt.
-_SCAN_EVERY = 8
+# Searches scan for other peaks in the first steps after a restart, and then at least 32 times over
+# the horizon and in every eighth step. A peak that is found late costs its gain over that delay,
+# which is of second order in δt.
+_LEAST_SCANS, _SCAN_EVERY = 32, 8
 _SCANS_AFTER_RESTART = 3
 # Euler steps keep their bends for a twelfth of the steps since the last restart, and for 16 at
 # most. That errs by O(δx δt), which their own O(δt) hides, and it spares most factorisations.
@@ -137,7 +138,8 @@ class Tables:
         since_restart = number - np.maximum.accumulate(number * line.restarts)
         if self.waiting.decisions.continua or self.impulse.decisions.continua:
             effort[since_restart < _SCANS_AFTER_RESTART] = SCAN
-            effort[:: 1 if self.timed else _SCAN_EVERY] = SCAN
+            apart = 1 if self.timed else np.clip(len(line) // _LEAST_SCANS, 1, _SCAN_EVERY)
+            effort[::apart] = SCAN
             effort[line.restarts | line.instant | (number == len(line) - 1)] = THOROUGH
         lifetime = np.clip(
             since_restart // _BEND_AGE, 1, 1 if scheme.second_order else _MOST_BEND_STEPS

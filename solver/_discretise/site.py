@@ -1,7 +1,7 @@
 """A model's coefficients at the nodes of a mesh, with the checks that their values must pass."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -41,7 +41,7 @@ class Site:
     checks: list[Check] = field(default_factory=list)
 
     def with_values(self, values: Mapping[str, Quantity]) -> "Site":
-        return replace(self, env={**self.env, **values})
+        return Site(self.mesh, {**self.env, **values}, self.checks)
 
     def forbid(
         self, fails: Quantity, complaint: Complaint, names: Sequence[str] | None = None

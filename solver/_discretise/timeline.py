@@ -73,15 +73,17 @@ def timeline(
         sizes.append(own_sizes)
         starts.append(np.arange(len(own_times)) == 0)
     time, size, restarts = map(np.concatenate, (times, sizes, starts))
-    is_instant = np.isin(time, dates)
-    ratios = np.r_[0.0, size[1:] / size[:-1]] * (second_order & ~is_instant & ~restarts)
+    is_instant = np.isin(time, dates) if dates else np.zeros(len(time), bool)
+    ratios = np.append(0.0, size[1:] / size[:-1]) * (second_order & ~is_instant & ~restarts)
     ratios[ratios > _STEEPEST] = 0
-    shown = ~np.r_[is_instant[1:], False] & (time < horizon)
+    shown = ~np.append(is_instant[1:], False) & (time < horizon)
     return Timeline(time, size, ratios, is_instant, restarts, shown)
 
 
 def _shares(total: int, weights: Array) -> Array:
     """Whole numbers of at least 1 that add up to `total`, nearly in proportion to the weights."""
+    if len(weights) == 1:
+        return np.array([max(total, 1)])
     spare = max(total - len(weights), 0)
     wanted = np.maximum(total * weights / weights.sum() - 1, 1e-12)
     return 1 + np.diff(np.rint(np.r_[0, np.cumsum(wanted)] * spare / wanted.sum())).astype(int)

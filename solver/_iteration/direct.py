@@ -1,15 +1,20 @@
-"""SciPy's sparse LU and PyAMG's multigrid, for matrices on which sweeps are too slow."""
+"""Direct solves of a policy's equations."""
 
 from typing import Any
 
+import numpy as np
+
 from .._base.arrays import Array
 from .._base.errors import SolveError
+from .._kernels.sparse import PolicyMatrix
 
-_MOST_DIRECT_NODES = 30_000  # With three states or more, where LU fills in badly.
+# Past this distance from the diagonal, a band solver's cost, which grows like its square, exceeds
+# that of sweeps.
+_WIDEST_BAND = 12
 
 
 def lu_solve(matrix: Any, constant: Array) -> Array:
-    from scipy.sparse.linalg import splu
+    from scipy.sparse.linalg import splu  # Slow to import, and most solves never need it.
 
     try:
         return splu(matrix.tocsc()).solve(constant)
@@ -20,12 +25,46 @@ def lu_solve(matrix: Any, constant: Array) -> Array:
         ) from None
 
 
-def solve_sparse(
-    matrix: Any, constant: Array, guess: Array, accuracy: float, shape: tuple[int, ...]
-) -> Array:
-    if len(shape) > 2 and len(guess) > _MOST_DIRECT_NODES:
-        raise SolveError(
-            f"The iterative linear solver stalled, and {len(guess):,} nodes are too many for a "
-            "direct one. Use a coarser grid, more steps or a larger discount."
-        )
-    return lu_solve(matrix, constant)
+def far_entries(matrix: PolicyMatrix) -> tuple[Array, Array, Array]:
+    """The rows, the columns and the weights of the entries that lie off the lines."""
+    counts = matrix.entries.astype(np.int64)
+    per_line = counts.reshape(-1, matrix.length).sum(axis=1)
+    starts = np.arange(0, len(counts), matrix.length) * matrix.slots
+    places = np.arange(per_line.sum()) + np.repeat(
+        starts - (np.cumsum(per_line) - per_line), per_line
+    )
+    return np.repeat(np.arange(len(counts)), counts), matrix.column[places], matrix.weight[places]
+
+
+def band_solve(matrix: PolicyMatrix) -> Array | None:
+    """The solution, if the matrix has a narrow band once the lines are interleaved; else None.
+
+    That holds for one continuous state with a few regimes between which it switches in place.
+    """
+    nodes, length = len(matrix.diagonal), matrix.length
+    lines = nodes // length
+    if not 1 < lines <= _WIDEST_BAND:
+        return None
+    place = np.arange(nodes).reshape(length, lines).T.ravel()  # Each node's new number.
+    rows, columns, weights = far_entries(matrix)
+    rows, columns = place[rows], place[columns]
+    width = max(lines, np.abs(rows - columns).max(initial=0))
+    if width > _WIDEST_BAND:
+        return None
+    from scipy.linalg.lapack import dgbsv
+
+    # LAPACK keeps entry (i, j) in row 2 · width + i − j of column j. Rows get a diagonal of 1.
+    scale = np.empty(nodes)
+    scale[place] = 1 / np.maximum(
+        np.abs(matrix.diagonal), np.abs(matrix.below) + np.abs(matrix.above)
+    )
+    band, middle = np.zeros((nodes, 3 * width + 1)), 2 * width
+    diagonal, below, above, constant = (
+        scale * part.reshape(lines, length).T.ravel()
+        for part in (matrix.diagonal, matrix.below, matrix.above, matrix.constant)
+    )
+    band[:, middle] = diagonal
+    band[:-lines, middle + lines], band[lines:, middle - lines] = -below[lines:], -above[:-lines]
+    np.subtract.at(band, (columns, middle + rows - columns), scale[rows] * weights)
+    _, _, solution, failed = dgbsv(width, width, band.T, constant, overwrite_ab=True)
+    return None if failed else solution[place]

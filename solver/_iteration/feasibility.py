@@ -14,7 +14,8 @@ from .run import Run
 
 # With this faint discount on each impulse, a cycle's total is its mean reward over the discount.
 _FAINT = 1e-12
-_PAYS = 1e-9  # A cycle pays if that mean is above this share of its largest reward.
+# A cycle pays if that mean is above these shares of its largest reward, and of the value.
+_PAYS, _ROUNDING = 1e-9, 1e-12
 
 
 def make_policy_feasible(run: Run) -> None:
@@ -89,7 +90,8 @@ def _refuse_if_paying(run: Run, nodes: Array) -> None:
 
     moves = impulse_matrix(run.system.impulse)[nodes][:, nodes]
     mean = _FAINT * lu_solve(eye_array(len(nodes)) - (1 - _FAINT) * moves, reward)
-    if mean.max() > _PAYS * np.abs(reward).max():
+    rounding = _ROUNDING * np.abs(run.work.value[nodes]).max()
+    if mean.max() > max(_PAYS * np.abs(reward).max(), rounding):
         visited = np.zeros(run.mesh.nodes, bool)
         visited[nodes[moves[[mean.argmax()]].indices]] = True
         assert run.mesh.equation.impulse

@@ -1,8 +1,9 @@
 """The value of a given policy, whatever its matrix looks like.
 
-The first resort is BiCGSTAB (van der Vorst), preconditioned by a symmetric Gauss–Seidel sweep over
-whole lines. From the last step's value that needs few iterations. Where it stalls, as on fine grids
-with no horizon, algebraic multigrid or a sparse LU factorisation takes over.
+A narrow band is solved directly. Otherwise the first resort is van der Vorst's BiCGSTAB,
+preconditioned by a symmetric Gauss–Seidel sweep over whole lines. From the last step's value that
+needs few iterations. Where it needs many, as on fine grids with no horizon, a multigrid cycle takes
+the sweep's place. A sparse LU factorisation serves small grids then, and is the last resort.
 """
 
 from collections.abc import Callable
@@ -11,19 +12,23 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Array
+from .._base.errors import SolveError
 from .._base.team import Team
 from .._kernels import sparse
 from .._kernels.layout import System, Work
 from .._kernels.maximise import ROUNDING
 from .._kernels.policy import largest
-from .direct import solve_sparse
+from .direct import band_solve, far_entries, lu_solve
+from .multigrid import Multigrid
 from .run import SHARED_NODES, Span
 
 # An error moves a sweep by about its size over the stiffness. This leaves a margin on that.
 _MARGIN = 4.0
 _BREAKDOWN = 1e-12  # A smaller cosine between BiCGSTAB's vectors restarts it.
-# One multigrid solve costs about as much as this many iterations.
-_MOST_ITERATIONS = 120
+_MOST_ITERATIONS = 60  # A solve by multigrid, with its set-up, costs about as much as this many.
+# Up to the first number of nodes, LU is quicker than multigrid. With three states or more it fills
+# in so badly that it is not tried past the second.
+_FEW_NODES, _MOST_DIRECT_NODES = 20_000, 30_000
 
 
 class PolicySolver:
@@ -41,6 +46,7 @@ class PolicySolver:
         self._middle, self._scratch = np.zeros((2, nodes))
         self._vectors = np.zeros((5, nodes))
         self._sweeps_stall = False
+        self._multigrid: Multigrid | None = None
 
     def assemble(self, system: System, work: Work) -> float:
         """Builds the policy's matrix, and returns its stiffness."""
@@ -51,39 +57,47 @@ class PolicySolver:
         from scipy.sparse import csr_array, diags_array  # Slow to import, and seldom needed.
 
         m, nodes = self.matrix, self.matrix.entries.size
-        counts = m.entries.astype(np.int64)
-        pointer = np.r_[0, np.cumsum(counts)]
-        starts = np.arange(0, nodes, m.length)
-        gaps = np.repeat(
-            starts * m.slots - pointer[starts], counts.reshape(-1, m.length).sum(axis=1)
-        )
-        entries = np.arange(pointer[-1]) + gaps
-        far = csr_array((m.weight[entries], m.column[entries], pointer), shape=(nodes, nodes))
+        rows, columns, weights = far_entries(m)
+        far = csr_array((weights, (rows, columns.astype(np.int64))), shape=(nodes, nodes))
         bands = [-m.below[1:], m.diagonal, -m.above[:-1]]
         return csr_array(diags_array(bands, offsets=[-1, 0, 1]) - far)
 
     def solve(self, system: System, work: Work, accuracy: float, tick: Callable[[], None]) -> None:
         """Solves to within `accuracy`, or to rounding."""
-        tolerance = accuracy / (_MARGIN * self.assemble(system, work))
-        if not self._sweeps_stall:
-            start = work.value.copy()
-            if self._iterate(work.value, tolerance, tick):
+        tolerance, nodes = accuracy / (_MARGIN * self.assemble(system, work)), len(work.value)
+        if (solution := band_solve(self.matrix)) is not None:
+            work.value[:] = solution
+            return
+        start = work.value.copy()
+        if not self._sweeps_stall and self._iterate(work.value, tolerance, tick):
+            return
+        self._sweeps_stall, matrix = True, self.csr()
+        if nodes > _FEW_NODES:
+            work.value[:], self._multigrid = start, Multigrid(matrix)
+            if self._iterate(work.value, accuracy / _MARGIN, tick):
                 return
-            work.value[:], self._sweeps_stall = start, True
-        work.value[:] = solve_sparse(
-            self.csr(), self.matrix.constant, work.value, accuracy, self._shape
-        )
+        if len(self._shape) > 2 and nodes > _MOST_DIRECT_NODES:
+            raise SolveError(
+                f"The iterative linear solvers stalled, and {nodes:,} nodes are too many for a "
+                "direct one. Use a coarser grid, more steps or a larger discount."
+            )
+        work.value[:] = lu_solve(matrix, self.matrix.constant)
 
     def _each(self, function: Callable[[Span], Any]) -> list[Any]:
+        if len(self._spans) == 1:
+            return [function(self._spans[0])]
         return self._team.map(lambda span, _: function(span), self._spans)
 
     def _move(self, x: Array, source: float, out: Array, *partners: Array) -> list[float]:
-        """out = x − (x after a symmetric sweep).
+        """out = x − (x after a symmetric sweep, or a multigrid cycle).
 
         Returns the largest move of the sweep's second half, and then out's product with each
         partner.
         """
         matrix, middle, scratch = self.matrix, self._middle, self._scratch
+        if self._multigrid:
+            out[:] = self._multigrid.error(x, matrix.constant if source else 0.0)
+            return [largest(out), *(sparse.dot(out, partner, 0, len(out)) for partner in partners)]
 
         def outward(span: Span) -> list[float]:
             own = self._own[span]

@@ -148,6 +148,7 @@ def _take_best(lanes: Array, count: int, early: bool) -> int:
         miss = abs(rise_third - predicted)
         confirmed = (miss <= allowed) | (4.0 * miss * miss <= allowed * predicted)
         confirmed &= (predicted < np.inf) & (rise_third >= rise - allowed)
+        confirmed &= miss <= 0.25 * predicted + 2.0 * _INDIFFERENCE * allowed  # Not so at a kink.
         level = rise < _FLAT * allowed
         flat = level & (fall < _FLAT * allowed) & early & (radius < _TINY_RADIUS * finest)
         bracketed = level & ((-rise if wall else sag) <= allowed)
@@ -160,6 +161,7 @@ def _take_best(lanes: Array, count: int, early: bool) -> int:
         following = (0.5 if wall & ahead else 0.25) * delta
         following = (0.5 if ahead else 0.25) * abs(third) if abs(third) > delta else following
         following = delta * fitting if confirmed else following
+        following = 0.5 * delta if level & (following > 0.5 * delta) else following
         following = delta if bracketed else following
         following = delta * _MOST_GROWTH if flat else following
         following = following if following > finest else finest

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import kernel
-from .layout import SCAN, THOROUGH, Bench, Record, Steps, System, Tolerance, Work
+from .layout import POLISH, SCAN, THOROUGH, Bench, Record, Steps, System, Tolerance, Work
 from .limiter import refresh_bends
 from .policy import (
     NO_SEARCH,
@@ -54,7 +54,9 @@ def tolerance_at(accuracy: Accuracy, scale: float) -> Tolerance:
 @kernel
 def effort_in(planned: int, step: int, iteration: int, confirming: bool) -> int:
     """How hard to search. A thorough step is so again, to confirm, when its policy has settled."""
-    return min(planned, SCAN) if (iteration > 1 or step == 0) and not confirming else planned
+    if confirming or (iteration == 1 and step > 0):
+        return planned
+    return SCAN if planned == THOROUGH else POLISH
 
 
 @kernel

@@ -60,7 +60,7 @@ def _search_continuum(
         worth = lanes[WORTH + i]
         lanes[TOLERANCE + i] += 100 * ROUNDING * abs(worth) if worth > -np.inf else 0.0
     moved = effort != POLISH and scan(search, bench, count, fields, option, effort, turn)
-    moved |= polish(search, bench, count, fields, option)
+    moved |= polish(search, bench, count, fields, option, effort == POLISH)
     for d in range(len(bench.point) if moved else 0):  # Rounding may have stepped over an end.
         values = search.best[option, d, first:]
         low, high = search.low[d, first:], search.high[d, first:]

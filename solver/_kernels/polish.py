@@ -29,7 +29,10 @@ from .line_search import (
     step_to,
 )
 
-_MOST_ROUNDS = 80  # Enough for bisection from the widest range down to rounding.
+# Enough rounds for bisection from the widest range down to rounding; and those of a quick search. A
+# round costs nearly as much for one lane as for fifty, and a lane that is cut short goes on next
+# time.
+_MOST_ROUNDS, _QUICK_ROUNDS = 80, 8
 # δ stays above these shares of the decision's size, and of its range if that is narrower than 1.
 _FINEST_OF_SIZE, _FINEST_OF_RANGE = 1e-11, 1e-14
 # To follow a wall, a lane steps back from it by this share of a decision's size, and finds it again
@@ -158,7 +161,9 @@ def _drop_finished(bench: Bench, count: int) -> int:
 
 
 @inner
-def polish(search: Search, bench: Bench, count: int, fields: Array, option: int) -> bool:
+def polish(
+    search: Search, bench: Bench, count: int, fields: Array, option: int, quick: bool
+) -> bool:
     """Leaves the results in `search`, and their worth in FINAL by the node's place in the block.
 
     Returns whether any decision moved. The lanes may no longer hold the whole block.
@@ -168,7 +173,7 @@ def polish(search: Search, bench: Bench, count: int, fields: Array, option: int)
     for d in range(size if size > 1 else 0):
         for i in range(count):
             bench.anchor[d, i] = bench.point[d, i]
-    for turn in range(_MOST_ROUNDS):
+    for turn in range(_QUICK_ROUNDS if quick else _MOST_ROUNDS):
         for i in range(count):
             lanes[OPEN + i], lanes[WALLS + i], lanes[AT_START + i] = 0.0, 0.0, lanes[WORTH + i]
         for d in range(size):

@@ -139,6 +139,7 @@ class Problem:
 
     def __post_init__(self) -> None:
         check_structure(self)
+        object.__setattr__(self, "horizon", float(self.horizon))
         object.__setattr__(self, "_equation", Equation(self))
         middle = [
             sum(state.range) / 2 if state.values is None else state.values[0]

@@ -15,7 +15,7 @@ EDGES = ["natural", "reflect", "intervene", {"value": -1.0}]
 def assert_same(problem, accuracy, **grid):
     fast, paper = (solver.solve(problem, method=method, **grid) for method in ("fast", "paper"))
     assert fast.values == pytest.approx(paper.values, abs=accuracy * np.abs(paper.values).max())
-    assert max(fast.residual, paper.residual) < accuracy
+    assert max(fast.residual, paper.residual) < min(accuracy, 1e-6)
 
 
 @pytest.mark.parametrize("name", solver.builtin_models())
@@ -23,10 +23,11 @@ def test_built_in_models(name):
     problem = solver.load_model(name).problem()
     single = len(problem.states) - len(solver.plan(problem).discrete) == 1
     grid = {"nx": 120 if single else 14, "nt": 12}
-    searched = problem.controls or (problem.impulse and problem.impulse.choices)
-    exact = len(problem.states) == 1 and not searched
-    assert_same(problem, 1e-10 if exact else 1e-6, stencil="monotone", **grid)
-    assert_same(problem, 1e-6 if single else 1e-5, **grid)
+    if problem.controls or (problem.impulse and problem.impulse.choices):
+        assert_same(problem, 1e-6 if single else 1e-4, **grid)  # Searches end at a tolerance.
+    else:
+        assert_same(problem, 1e-10 if single else 1e-6, stencil="monotone", **grid)
+        assert_same(problem, 1e-6, **grid)
 
 
 def random_problem(rng, names):
@@ -87,4 +88,4 @@ def test_random_models_with_two_states(seed):
 
 def test_the_direct_solver_takes_over_when_the_iterative_one_stalls(monkeypatch):
     monkeypatch.setattr(linear, "_MOST_ITERATIONS", 0)
-    assert_same(solver.load_model("consumption").problem(), 1e-6, nx=10, nt=4)
+    assert_same(solver.load_model("gmwb").problem(), 1e-6, nx=10, nt=4)

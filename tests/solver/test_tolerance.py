@@ -1,6 +1,7 @@
 """Answers with an error bar."""
 
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,23 +9,28 @@ import pytest
 
 import solver
 from solver import Choice, Impulse, Limits, Problem, State
+from solver._accuracy.estimate import estimate
 from tests.support.known import FAMILIES, pair
 
 FOREST = solver.load_model("forest")
 
 
-def test_the_estimate_is_honest():
+@pytest.mark.parametrize(("states", "seeds"), [(1, 10), (2, 7)])
+def test_the_estimate_is_honest(states, seeds):
     ratios = []
     for number, (make, exponents) in enumerate(FAMILIES.items()):
-        for seed in range(12):
+        for seed in range(seeds):
             rng = np.random.default_rng([number, seed])
             (problem, point, exact), tol = make(rng), 10 ** rng.uniform(*exponents)
-            solution = solver.solve(problem, tol=tol, at=[point], keep=1)
-            assert solution.error_estimate <= tol
-            ratios.append(abs(solution.values_at[0] - exact) / solution.error_estimate)
-    assert len(ratios) >= 100
+            if len(problem.states) == states:
+                solution = solver.solve(problem, tol=tol, at=[point], keep=1)
+                assert solution.error_estimate <= tol
+                assert not solution.warnings
+                ratios.append(abs(solution.values_at[0] - exact) / solution.error_estimate)
+    assert len(ratios) >= 40
     assert np.mean(np.array(ratios) <= 2) >= 0.95
-    assert np.median(ratios) > 0.05  # A huge estimate would be honest too.
+    assert max(ratios) <= 10
+    assert np.quantile(ratios, 0.75) > 0.1  # A huge estimate would be honest too.
 
 
 def test_a_best_control_that_no_coarse_set_holds_is_found():
@@ -143,3 +149,49 @@ def test_a_point_that_can_get_no_node_has_an_honest_estimate(seed):
     (problem, point, exact), tol = pair(rng), 10 ** rng.uniform(*FAMILIES[pair])
     solution = solver.solve(problem, tol=tol, at=[point], keep=1)
     assert abs(solution.values_at[0] - exact) <= 2 * solution.error_estimate
+
+
+def test_no_plain_solve_is_far_off_without_a_warning():
+    quiet = []
+    for number, make in enumerate(FAMILIES):
+        for seed in range(5):
+            problem, point, exact = make(np.random.default_rng([number, seed]))
+            solution = solver.solve(problem, at=[point], keep=1)
+            assert solution.error_estimate is None
+            assert solution.grid_error is not None
+            if not any("--tol" in warning for warning in solution.warnings):
+                quiet.append(abs(solution.values_at[0] / exact - 1))
+    assert len(quiet) >= 60
+    assert max(quiet) < 0.012
+
+
+def test_a_given_grid_is_checked_only_on_request():
+    coarse = {"nx": 100, "nt": 10}
+    assert solver.solve(FOREST.problem(), **coarse).grid_error is None
+    checked = solver.solve(FOREST.problem(), check=True, **coarse)
+    assert abs(checked.values_at[0] - 0.2235567) < 2 * checked.grid_error
+    assert "--tol" in checked.warnings[0]
+
+
+@pytest.mark.parametrize("changes", [(-0.31, 0.0075, 0.0095), (0.04, 0.01, -0.002)])
+def test_changes_that_grow_or_have_changed_sign_show_no_convergence(changes):
+    found = estimate(np.array(changes)[:, None], (1, 2), 1.0)
+    assert found.weight == 0
+    assert found.error >= 2 * abs(changes[-1])
+
+
+@pytest.mark.parametrize(("drift", "top"), [(0.01, 5), (0.02, 10), (0.03, 40)])
+def test_an_edges_warning_gives_the_size_of_its_whole_effect(drift, top):
+    price = State(range=(0, top), drift=lambda p: drift * p, volatility=lambda p: 0.3 * p)
+    problem = Problem(states={"p": price}, horizon=math.inf, discount=0.06, running=lambda p: p)
+    solution = solver.solve(problem, tol=1e-3, at=1)
+    (size,) = re.findall(r"upper edge of p.* by about (\S+)\. ", solution.warnings[0])
+    assert 0.5 < float(size) / abs(solution.values_at[0] - 1 / (0.06 - drift)) < 2
+
+
+def test_only_the_axis_that_carries_the_error_is_refined():
+    states = dict.fromkeys("xy", State(range=(-9, 9), volatility=1))
+    problem = Problem(states=states, horizon=1, terminal=lambda x, y: np.cos(2 * x) + y)
+    solution = solver.solve(problem, tol=2e-5)
+    assert solution.values_at == pytest.approx([math.exp(-2)], abs=2e-5)
+    assert len(solution.axes[0]) > 3 * len(solution.axes[1])

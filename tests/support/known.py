@@ -7,7 +7,7 @@ from scipy.integrate import quad
 from scipy.stats import norm
 
 import solver
-from solver import Choice, Problem, State
+from solver import Choice, Impulse, Problem, State
 
 
 def forest_values(rng):
@@ -100,7 +100,7 @@ def regulator(rng):
 
 
 def investment(rng):
-    """The value is linear, so all the error comes from the control's discrete values."""
+    """The value is linear, so all the error comes from the search for the control."""
     profit, k = rng.uniform(0.16, 0.22), rng.uniform(0, 4)
     problem = Problem(
         states={"k": State(range=(0, 5), drift=lambda k, i: i - 0.1 * k)},
@@ -161,6 +161,170 @@ def pair(rng):
     return problem, (x, y), math.exp(x + y + rho * one * two)
 
 
+def unbounded_regulator(rng):
+    """dx = (a x + u) dt + σ dW at the cost x² + k u², with any u at all."""
+    a, k, r = rng.uniform(-0.5, 0.5), 10 ** rng.uniform(-1.5, 0.5), rng.uniform(0.1, 1)
+    sigma, x = rng.choice([0, rng.uniform(0.1, 0.6)]), rng.uniform(-1.5, 1.5)
+    problem = Problem(
+        states={"x": State(range=(-6, 6), drift=lambda x, u: a * x + u, volatility=sigma)},
+        controls={"u": Choice(range=(-math.inf, math.inf))},
+        horizon=math.inf,
+        discount=r,
+        minimise=True,
+        running=lambda x, u: x**2 + k * u**2,
+    )
+    p = k * (a - r / 2 + math.sqrt((a - r / 2) ** 2 + 1 / k))
+    return problem, x, p * (x**2 + sigma**2 / r)
+
+
+def spending(rng):
+    """Savings are spent by the horizon and may not fall below 0, under a power utility."""
+    gamma, r, rho = rng.choice([0.5, 1.5, 2]), rng.uniform(0, 0.04), rng.uniform(0.01, 0.08)
+    horizon, a = rng.uniform(2, 10), rng.uniform(0.5, 2)
+    problem = Problem(
+        states={"a": State(range=(0, 10), drift=lambda a, c: r * a - c)},
+        controls={"c": Choice(range=(0, rng.choice([50, math.inf])))},
+        horizon=horizon,
+        discount=rho,
+        running=lambda c: c ** (1 - gamma) / (1 - gamma),
+    )
+    nu = (rho - (1 - gamma) * r) / gamma
+    return problem, a, (-math.expm1(-nu * horizon) / nu) ** gamma * a ** (1 - gamma) / (1 - gamma)
+
+
+def _share(rng):
+    r, sigma, horizon = rng.uniform(0, 0.08), rng.uniform(0.1, 0.5), rng.uniform(0.1, 2)
+    price = State(range=(0, 60), drift=lambda s: r * s, volatility=lambda s: sigma * s)
+    return price, r, sigma, horizon
+
+
+def digital(rng):
+    (price, r, sigma, horizon), strike = _share(rng), rng.uniform(0.85, 1.2)
+    problem = Problem(
+        states={"s": price}, horizon=horizon, discount=r, terminal=lambda s: s > strike
+    )
+    d = ((r - sigma**2 / 2) * horizon - math.log(strike)) / (sigma * math.sqrt(horizon))
+    return problem, 1.0, math.exp(-r * horizon) * norm.cdf(d)
+
+
+def one_touch(rng):
+    """A discontinuous reward for stopping, on a right that may expire before T."""
+    level, sigma, until = (
+        rng.uniform(0.2, 1),
+        rng.uniform(0.4, 1),
+        rng.choice([1, rng.uniform(0.3, 0.9)]),
+    )
+    problem = Problem(
+        states={"x": State(range=(-8, 8), volatility=sigma)},
+        horizon=1,
+        stopping=lambda t, x: 1.0 * (x > level) * (t <= until),
+    )
+    return problem, 0.0, 2 * norm.cdf(-level / (sigma * math.sqrt(until)))
+
+
+def exchange(rng):
+    """Margrabe's option, with any correlation, on even grids in the prices themselves."""
+    one, two, rho = (
+        rng.uniform(0.15, 0.4),
+        rng.uniform(0.15, 0.4),
+        rng.choice([-1, *rng.uniform(-0.95, 0.8, 3)]),
+    )
+    states = {
+        "a": State(range=(0, 8), volatility=lambda a: one * a),
+        "b": State(range=(0, 8), volatility=lambda b: two * b),
+    }
+    problem = Problem(
+        states=states,
+        correlations={("a", "b"): rho},
+        horizon=1,
+        terminal=lambda a, b: np.maximum(a - b, 0),
+    )
+    a, spread = rng.uniform(0.9, 1.2), math.sqrt(one**2 + two**2 - 2 * rho * one * two)
+    d = math.log(a) / spread + spread / 2
+    return problem, (a, 1.0), a * norm.cdf(d) - norm.cdf(d - spread)
+
+
+def waiting_to_invest(rng):
+    """McDonald and Siegel's problem: when to pay an uncertain cost f for a project worth v."""
+    one, two, rho, r = *rng.uniform(0.12, 0.3, 2), rng.uniform(-0.6, 0.7), rng.uniform(0.08, 0.15)
+    states = {
+        "v": State(range=(0.01, 100), spacing="log", volatility=lambda v: one * v),
+        "f": State(range=(0.01, 100), spacing="log", volatility=lambda f: two * f),
+    }
+    problem = Problem(
+        states=states,
+        correlations={("v", "f"): rho},
+        horizon=math.inf,
+        discount=r,
+        stopping=lambda v, f: v - f,
+    )
+    power = 0.5 + math.sqrt(0.25 + 2 * r / (one**2 + two**2 - 2 * rho * one * two))
+    trigger, v = power / (power - 1), rng.choice([1, rng.uniform(0.8, 1.1)])
+    return problem, (v, 1.0), (trigger - 1) * (v / trigger) ** power
+
+
+def sheared_band(rng):
+    """The cash model in the state x − y, of which only x can be moved."""
+    fixed, fee, r = rng.uniform(0.1, 0.5), rng.uniform(0, 0.4), rng.uniform(0.2, 0.5)
+    one, two, x = rng.uniform(0.3, 0.6), rng.uniform(0.1, 0.25), rng.uniform(-0.4, 0.4)
+    problem = Problem(
+        states={
+            "x": State(range=(-6, 6), volatility=one),
+            "y": State(range=(-4, 4), volatility=two),
+        },
+        horizon=math.inf,
+        discount=r,
+        running=lambda x, y: -((x - y) ** 2),
+        impulse=Impulse(
+            to={"x": lambda z: z},
+            reward=lambda x, z: -fixed - fee * abs(z - x),
+            choices={"z": Choice(range=(-6, 6))},
+        ),
+    )
+    values = {"sigma": math.hypot(one, two), "r": r, "fixed": fixed, "proportional": fee}
+    return problem, (x, 0.0), solver.closed_form(solver.load_model("cash"), values).value(0, x)
+
+
+def store(rng):
+    """A stock q that does not diffuse is traded at the price p, against quadratic costs.
+
+    The value is −k q² + m p q + n p² + c, whose four coefficients solve Riccati's equations.
+    """
+    kappa, sigma, cost, r = rng.uniform(0.5, 2), rng.uniform(0.2, 0.6), rng.uniform(0.3, 2), 0.3
+    states = {
+        "p": State(range=(-4, 4), drift=lambda p: -kappa * p, volatility=sigma),
+        "q": State(range=(-4, 4), drift=lambda u: u),
+    }
+    problem = Problem(
+        states=states,
+        controls={"u": Choice(range=(-20, 20))},
+        horizon=math.inf,
+        discount=r,
+        running=lambda p, q, u: -p * u - cost * u**2 - q**2,
+    )
+    k = cost * (math.sqrt(r**2 / 4 + 1 / cost) - r / 2)
+    m = k / cost / (r + kappa + k / cost)
+    n = (m - 1) ** 2 / (4 * cost * (r + 2 * kappa))
+    p, q = rng.uniform(-0.7, 0.7, 2)
+    return problem, (p, q), -k * q * q + m * p * q + n * (p * p + sigma**2 / r)
+
+
+def average(rng):
+    """A call on the integral of a Brownian motion, which is normal."""
+    sigma, strike, x = rng.uniform(0.3, 0.8), rng.uniform(-0.2, 0.3), rng.uniform(-0.3, 0.3)
+    states = {
+        "x": State(range=(-5, 5), volatility=sigma),
+        "i": State(range=(-4, 4), drift=lambda x: x),
+    }
+    problem = Problem(states=states, horizon=1, terminal=lambda i: np.maximum(i - strike, 0))
+    spread = sigma / math.sqrt(3)
+    return (
+        problem,
+        (x, 0.0),
+        (x - strike) * norm.cdf((x - strike) / spread) + spread * norm.pdf((x - strike) / spread),
+    )
+
+
 # Each maker, with the range of log10(tol) that it is asked for.
 FAMILIES = {
     forest: (-6, -3),
@@ -173,4 +337,13 @@ FAMILIES = {
     closing: (-5.5, -3),
     seasons: (-5, -3),
     pair: (-3.7, -2.5),
+    unbounded_regulator: (-5, -2),
+    spending: (-2, -1),
+    digital: (-5.5, -3),
+    one_touch: (-4, -2.5),
+    exchange: (-3.7, -2.5),
+    waiting_to_invest: (-3.7, -2.5),
+    sheared_band: (-2.5, -1.7),
+    store: (-3.3, -2),
+    average: (-3.2, -2.3),
 }

@@ -1,0 +1,59 @@
+"""The grids of a hierarchy that have been solved, with the time and progress that they took."""
+
+import time
+
+from .._base.arrays import Array
+from .._base.errors import LimitError
+from .._base.limits import Watch
+from .._iteration.run import Run
+from .grid_hierarchy import GridHierarchy, Levels
+from .request import Request
+
+# No grid is begun that should take longer than this, or than this share of a longer time limit.
+_GRID_SECONDS, _GRID_SHARE = 60.0, 0.1
+_COST_EXPONENT = 1.2  # Time grows like this power of nodes × steps: linear solves grow harder too.
+_KEPT_NODES = 200_000  # Older runs are dropped once they have more in all; the last two never.
+# The work is not known in advance, so the progress bar fills like w / (w + this), for w node-steps.
+_HALF_WAY = 3e6
+
+
+class Trials:
+    """Remembers every grid's answers, and the last few runs whole."""
+
+    def __init__(self, hierarchy: GridHierarchy, request: Request, watch: Watch) -> None:
+        self._hierarchy, self._request, self._watch = hierarchy, request, watch
+        self._answers: dict[tuple[int, ...], Array] = {}
+        self._runs: dict[tuple[int, ...], Run] = {}
+        self._work = self._largest = self._seconds_of_largest = 0.0
+
+    def answers(self, levels: Levels) -> Array:
+        if self._key(levels) not in self._answers:
+            self.run(levels)
+        return self._answers[self._key(levels)]
+
+    def run(self, levels: Levels) -> Run:
+        """Raises LimitError or OutOfTime if the grid is too large."""
+        key = self._key(levels)
+        run = self._runs.pop(key, None) or self._solve(levels)
+        self._runs[key], self._answers[key] = run, self._request.answers(run)
+        while len(self._runs) > 2 and sum(r.mesh.nodes for r in self._runs.values()) > _KEPT_NODES:
+            del self._runs[next(iter(self._runs))]
+        return run
+
+    def _key(self, levels: Levels) -> tuple[int, ...]:
+        return tuple(levels[group] for group in self._hierarchy.groups)
+
+    def _solve(self, levels: Levels) -> Run:
+        """Its time is forecast from that of the largest grid so far."""
+        watch, scheme = self._watch, self._hierarchy.scheme(levels, self._watch.limits)
+        work = scheme.mesh.nodes * scheme.steps
+        patience = max(_GRID_SECONDS, _GRID_SHARE * watch.limits.seconds)
+        if self._seconds_of_largest * (work / max(self._largest, 1)) ** _COST_EXPONENT > patience:
+            raise LimitError(f"A finer grid would take over {patience:g} s.", "tol")
+        start, end = (done / (done + _HALF_WAY) for done in (self._work, self._work + work))
+        started = time.perf_counter()
+        run = self._request.run(scheme, watch.part(start, end))
+        run.watch, self._work = watch.unhurried().part(end, end), self._work + work
+        if work > self._largest:
+            self._largest, self._seconds_of_largest = work, time.perf_counter() - started
+        return run
