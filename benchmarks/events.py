@@ -17,6 +17,7 @@ INCOMES, SWITCHES = np.array([0.1, 0.2]), np.array([[-1.2, 1.2], [1.2, -1.2]])
 TOL = 5e-3
 _STEP = 1000.0  # The usual method's pseudo-time step, with which it is nearly policy iteration.
 _LEAST_SLOPE = 1e-2  # Early iterates need not rise with wealth. The true slope is above 1.
+_PILOT = 8000  # Intervals, enough for its order to show.
 _SETTLED = TOL / 10  # It stops once the value moves by less than this.
 
 
@@ -73,9 +74,18 @@ def usual(intervals: int) -> Answer:
 
 
 def cheapest_grid() -> int:
-    """The fewest intervals, in steps of 9%, with which the usual method meets the tolerance."""
-    sizes = (round(1000 * 2 ** (k / 8)) for k in range(80))
-    return next(n for n in sizes if max(map(abs, usual(n).errors())) <= TOL)
+    """The fewest intervals, to 3%, with which the usual method meets the tolerance.
+
+    It is of first order, so the search starts a little below what one coarse grid predicts.
+    """
+
+    def error(intervals: int) -> float:
+        return max(map(abs, usual(intervals).errors()))
+
+    intervals = round(0.95 * _PILOT * error(_PILOT) / TOL)
+    while error(intervals) > TOL:
+        intervals = round(1.03 * intervals)
+    return intervals
 
 
 def main() -> None:

@@ -147,6 +147,17 @@ def test_several_closed_classes_are_weighed_by_the_chance_of_reaching_them():
     assert says(followed(problem, 3), "several long-run distributions")
 
 
+def test_a_long_run_that_rests_on_rare_passages_is_right_or_doubted():
+    def double_well(sigma):
+        return followed(free(x=State(range=(-2, 2), drift=lambda x: x - x**3, volatility=sigma)), 1)
+
+    assert double_well(0.3).means[-1, 0] == pytest.approx(0, abs=1e-4)
+    assert double_well(0.3).warnings == ()
+    assert says(double_well(0.12), "too far off")
+    held = State(range=(-2, 2), drift=lambda x: -x, volatility=0.1, lower={"value": 0})
+    assert says(followed(free(x=held)), "too far off")
+
+
 def test_paths_that_stop_or_die_out_in_the_long_run():
     """A martingale gets from 1 to 4 with the chance 1/4, and otherwise tends to 0."""
     found = followed(free(x=geometric(0, 0.5, 4, upper={"value": 0}, lower={"value": 0})), 1)

@@ -5,7 +5,6 @@ import math
 import numpy as np
 import pytest
 from scipy.integrate import quad, solve_ivp
-from scipy.linalg import expm
 from scipy.optimize import brentq
 from scipy.stats import expon, norm, uniform
 
@@ -391,11 +390,13 @@ def test_a_put_under_switching_volatility_whose_values_are_out_of_order():
         horizon=1,
         terminal=lambda x: np.maximum(1 - np.exp(x), 0),
     )
-    exact = [
-        put_by_fourier(lambda z, n=n: expm(RATES + np.diag((sigmas * z) ** 2 / 2))[n].sum())
-        for n in range(3)
-    ]
-    solution = assert_reaches(problem, exact, 1e-3, at=[(s, 0) for s in sigmas])
+
+    def moments(z):
+        exponents, vectors = np.linalg.eig(RATES + np.diag((sigmas * z) ** 2 / 2))
+        return ((vectors * np.exp(exponents)) @ np.linalg.inv(vectors)).sum(axis=1)
+
+    exact = [put_by_fourier(lambda z, n=n: moments(z)[n]) for n in range(3)]
+    solution = assert_reaches(problem, exact, 1e-5, at=[(s, 0) for s in sigmas])
     assert solution.axes[0].tolist() == sorted(sigmas)
 
 

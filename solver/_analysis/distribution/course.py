@@ -16,7 +16,8 @@ class Course:
     """`shares` has a row for each of the `times`: each node's mass, and then the share stopped.
 
     `short_impulses` of the last count of `impulses` are too short for the solution's grid.
-    In the long run, `classes` numbers each node's closed class, or is −1 if it is transient.
+    In the long run, `classes` numbers each node's closed class, or is −1 if it is transient, and
+    the share `unsettled` takes longer to find its place than rounding lets one follow it.
     """
 
     mesh: Mesh
@@ -25,6 +26,7 @@ class Course:
     impulses: Array
     short_impulses: float
     classes: Array = field(default_factory=lambda: np.empty(0, int))
+    unsettled: float = 0.0
 
     @property
     def stopped(self) -> Array:

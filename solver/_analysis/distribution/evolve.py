@@ -36,6 +36,7 @@ _MOST_SWEEPS = 300  # A period's steps with so many cost about as much as a fact
 # Inverse iteration finds the long run. Its shift, as a share of each node's rate of leaving, is
 # just clear of rounding.
 _SHIFT, _INVERSE_ITERATIONS = 1e-13, 4
+_TINY = 1e-280  # Keeps 0 / 0 away where the chance of reaching a class underflows.
 
 
 def _direct(matrix: Any) -> Solver:
@@ -129,23 +130,28 @@ def long_run(chains: Chains) -> Course:
     closed, transient = (np.flatnonzero(reached & kind) for kind in (classes >= 0, classes < 0))
     _, own = np.unique(classes[closed], return_inverse=True)
 
-    shares: Array = np.ones(1)
-    if own.any():
-        visits = np.zeros(size)
-        if transient.size:
-            visits[transient] = _shifted(balance, transient)(start[transient])
-        shares = np.bincount(own, (start + moves.carry(visits))[closed])
-
+    visits = np.zeros(size)
+    if transient.size:
+        visits[transient] = _shifted(balance, transient)(start[transient])
+    entering = (start + moves.carry(visits))[closed]
+    unarrived, entering = 1 - entering.sum(), entering + _TINY
+    shares = np.bincount(own, entering / entering.sum())
     solve, leaving = _shifted(balance, closed), _rates_of_leaving(balance)[closed]
-    found = 1 / leaving
-    for _ in range(_INVERSE_ITERATIONS):
-        found = solve(_SHIFT * leaving * found)
-    law = np.zeros(size)
-    law[closed] = (
-        found * (shares / shares.sum() / np.bincount(own, found * chain.waiting[closed]))[own]
-    )
+
+    def stationary_from(flow: Array) -> Array:
+        for _ in range(_INVERSE_ITERATIONS):
+            flow = leaving * solve(flow / np.bincount(own, flow)[own])
+        found, law = flow / leaving, np.zeros(size)
+        law[closed] = found * (shares / np.bincount(own, found * chain.waiting[closed]))[own]
+        return law
+
+    # Two starts end alike, unless a class has parts that exchange mass too slowly to be seen.
+    law, other = stationary_from(entering), stationary_from(np.ones(len(closed)))
+    unsettled = max(unarrived, np.abs(law - other)[chain.waiting].sum() / 2)
     (impulses, short), mass = _counts(chain, law), law * chain.waiting
-    return Course(chains.mesh, np.array([np.inf]), mass[None], np.array([impulses]), short, classes)
+    return Course(
+        chains.mesh, np.array([np.inf]), mass[None], np.array([impulses]), short, classes, unsettled
+    )
 
 
 def _rates_of_leaving(balance: Any) -> Array:

@@ -24,15 +24,22 @@ def remarks(layout: Layout, course: Course) -> Iterator[str]:
     stopped = course.stopped[-1]
     if stopped >= _NOTABLE:
         when = "In the long run" if layout.is_long_run else f"By t = {layout.until:g}"
-        rest = (
-            "The means and deviations are those of the rest."
-            if course.shares[-1, :-1].any()
-            else "No distribution is left. Follow it over time, with a horizon or with until."
-        )
+        rest = "The means and deviations are those of the rest."
+        if not course.mass[-1].any():
+            rest = (
+                "No distribution is left."
+                + " Use until to follow it over time." * layout.is_long_run
+            )
         yield f"{when}, {_percent(stopped)} of the paths have stopped. {rest}"
     if layout.is_long_run:
         yield from _dying_out(layout, course)
         yield from _several_classes(layout, course)
+    if course.unsettled >= _NOTABLE:
+        yield (
+            f"The long run is too far off to compute: {_percent(course.unsettled)} of the mass "
+            "depends on passages that are extremely rare, as over a high barrier. These numbers "
+            "may be far out. Use until to follow the state over a time that matters."
+        )
     for edge in layout.policy.problem._equation.edges():
         if edge.axis in layout.policy.continuous:
             yield from _piling_up(layout, course, edge)
@@ -72,11 +79,11 @@ def _several_classes(layout: Layout, course: Course) -> Iterator[str]:
         return
     largest = np.sort(shares[shares > 0])[::-1]
     listed = ", ".join(map(_percent, largest[:_SHOWN_CLASSES]))
-    yield (
-        "There are several long-run distributions, and which one a path reaches depends on its "
-        f"start{' and on chance' * (len(largest) > 1)}. Those reached from this start hold "
-        f"{listed}{', ...' * (len(largest) > _SHOWN_CLASSES)} of the paths."
-    )
+    ending = ". This start reaches one of them."
+    if len(largest) > 1:
+        more = ", ..." * (len(largest) > _SHOWN_CLASSES)
+        ending = f" and on chance. From this start they get {listed}{more} of the paths."
+    yield f"There are several long-run distributions. Which one holds depends on the start{ending}"
 
 
 def _piling_up(layout: Layout, course: Course, edge: Edge) -> Iterator[str]:
