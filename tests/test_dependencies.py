@@ -12,6 +12,7 @@ from tests.support.processes import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 OURS = {"hjbdash", "solver", "tests", "benchmarks"}
+PROVIDERS = packages_distributions()
 OPTIONAL = {"xarray"}  # imported only by the method that needs it
 
 
@@ -35,7 +36,6 @@ def test_every_imported_library_is_declared(folder, with_extras):
     extras = PROJECT["optional-dependencies"].values() if with_extras else []
     declared = {canonical(item) for items in [PROJECT["dependencies"], *extras] for item in items}
     declared |= OPTIONAL
-    providers = packages_distributions()
     libraries = {
         name
         for path in (ROOT / folder).rglob("*.py")
@@ -47,5 +47,5 @@ def test_every_imported_library_is_declared(folder, with_extras):
     assert not {
         name
         for name in libraries
-        if declared.isdisjoint(map(canonical, providers.get(name, [name])))
+        if declared.isdisjoint(map(canonical, PROVIDERS.get(name, [name])))
     }

@@ -76,13 +76,14 @@ def client(redis):
 
 @pytest.mark.parametrize("policy", ["noeviction", "allkeys-lru"])
 def test_entries_make_room_within_maxmemory_and_records_stay(service, client, policy):
-    client.config_set("maxmemory", 20 * MB, "maxmemory-policy", policy)
+    client.config_set("maxmemory", 40 * MB, "maxmemory-policy", policy)
     client.set("another program's", bytes(5 * MB))
     service.board.write("record", data="kept")
     for index in range(30):
         service.cache.put(f"{index}", bytes((1 + index % 3) * MB))
         assert service.cache.fetch(f"{index}")
     assert service.cache.fetch("28")
+    assert service.cache.fetch("0") is None
     assert service.board.read("record") == "kept"
     assert client.exists("another program's")
 
