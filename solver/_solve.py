@@ -54,7 +54,7 @@ def solve(
               that with a correction to second order.
     keep:     how many time slices to keep, or their times.
     check:    whether to compare one grid's answer with that of a grid half as fine. By default
-              that is done unless `nx` or `axes` is given.
+              that is done if the solver chose the grid.
     progress: True for a bar, or a function of the fraction done. If that raises, the solve ends.
 
     Raises InputError for a bad or ill-posed problem, and SolveError if the solve fails.
@@ -75,12 +75,10 @@ def solve(
 
     watch, request = Watch.start(limits, progress), Request(points, float(tol or 0), method, keep)
     second_order = scheme == "bdf2" and not stationary(problem)
-    chosen_here = nx is None and nodes is None
+    chosen_here = nx is None and nodes is None and not problem.nx
     with placed(problem):
         if tol is None:
-            axes_for = _axes_maker(
-                problem, nodes, points if chosen_here and not problem.nx else None
-            )
+            axes_for = _axes_maker(problem, nodes, points if chosen_here else None)
             discrete = Scheme(mesh_on(problem, axes_for(size.nx)), size.nt, second_order, stencil)
             checked = chosen_here if check is None else check
             solution = solve_on_one_grid(discrete, request, watch, axes_for if checked else None)
@@ -181,9 +179,17 @@ def warm_up() -> None:
     from ._discretise.scheme import Scheme
     from ._iteration.discrete import solve_scheme
 
-    state = State(range=(0, 1), volatility=1)
+    # One state takes the compiled loop. Two take Python's, for a few iterations of each kind.
+    state = State(range=(0, 1), drift=9, volatility=1)
     jump = Impulse(to={"x": lambda z: z}, reward=-1, choices={"z": Choice(range=(0, 1))})
-    for states in ({"x": state}, {"x": state, "y": state}):
-        problem = Problem(states=states, horizon=1, running=lambda x: 99 * x, impulse=jump)
-        mesh = mesh_on(problem, default_axes(problem, [4] * len(states)))
-        solve_scheme(Scheme(mesh, 1), "fast", 1, Watch.start(DEFAULT_LIMITS, None))
+    for names, horizon in (("x", 1), ("xy", 1), ("xy", np.inf)):
+        problem = Problem(
+            states=dict.fromkeys(names, state),
+            horizon=horizon,
+            discount=1,
+            running=lambda x: 999 * x * x,
+            impulse=jump,
+        )
+        mesh = mesh_on(problem, default_axes(problem, [16] * len(names)))
+        scheme = Scheme(mesh, 3, second_order=True)
+        solve_scheme(scheme, "fast", 1, Watch.start(DEFAULT_LIMITS, None), accuracy=0.01)

@@ -22,9 +22,7 @@ from .request import Request
 _CELL_GROWTH = 1.15  # Beyond the edge, each cell is this much wider than the last.
 _SLOWEST_DECAY = 0.75  # The series is summed as if its terms fell at least this fast.
 _INWARD = 0.1  # Where formulas end at the edge, it moves in by this share of its distance.
-# Shares of the tolerance: an edge's first move above which it is measured, and its whole effect
-# above which it is reported.
-_SUSPECT, _NOTABLE = 1 / 8, 1 / 2
+_SUSPECT = 1 / 4  # An edge is measured if its first move makes this share of a notable change.
 _ROUNDING = 1e-12
 
 
@@ -42,6 +40,9 @@ def cut_edges(run: Run) -> list[Edge]:
         ):
             continue
         on, dropped = mesh.on(edge), setting.volatilities[edge.axis] != 0
+        if edge in steered and edge.place == 0:  # A real constraint, if controls can keep to it.
+            limit = speed_limit(mesh, tables.waiting.decisions, edge, 0.0, False)
+            dropped = dropped & (limit.variance > 0)
         if edge not in steered:
             dropped = dropped | (edge.outward * setting.drifts[edge.axis] > 0)
         cuts = edge.kind != "natural" or (edge.axis in shaken and _events_leave(run, edge))
@@ -66,16 +67,18 @@ def _events_leave(run: Run, edge: Edge) -> bool:
     return False
 
 
-def edge_warnings(cheap: Run, finer: Run, request: Request, watch: Watch) -> Iterator[str]:
-    """All edges are first moved at once, on the cheap grid.
+def edge_warnings(
+    cheap: Run, finer: Run, request: Request, watch: Watch, notable: float
+) -> Iterator[str]:
+    """A warning for each edge whose effect is above `notable`.
 
-    A coarse grid smears the state, and so overstates their effect. Only if that matters is each
-    edge measured alone on the finer one.
+    All are first moved at once, on the cheap grid. A coarse grid smears the state, and so
+    overstates their effect. Only if that matters is each edge measured alone on the finer one.
     """
     edges = cut_edges(cheap)
     if not edges:
         return
-    least = max(_SUSPECT * request.tol, _ROUNDING * np.abs(cheap.value).max())
+    least = max(_SUSPECT * notable, _ROUNDING * np.abs(cheap.value).max())
     together = _answers_with(
         cheap, {e: _extended(cheap, e, request.at, 2) for e in edges}, request, watch
     )
@@ -84,12 +87,10 @@ def edge_warnings(cheap: Run, finer: Run, request: Request, watch: Watch) -> Ite
     for edge in edges:
         if len(edges) > 1 and _effect(cheap, edge, request, watch, np.inf) <= least:
             continue
-        if (effect := _effect(finer, edge, request, watch, least)) > max(
-            _NOTABLE * request.tol, least
-        ):
+        if (effect := _effect(finer, edge, request, watch, least)) > max(notable, least):
             yield (
                 f"The {edge.side} edge of {edge.state}, at {edge.place:.4g}, changes the answer by "
-                f"about {effect:.2g}. The error estimate leaves that out. If the edge only cuts "
+                f"about {effect:.2g}. No error estimate includes that. If the edge only cuts "
                 "off an unbounded domain, widen the range."
             )
 

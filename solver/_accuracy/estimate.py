@@ -22,7 +22,8 @@ _ORDER_BAND, _EARLIER_ORDER_BAND = 0.3, 0.6
 # A weight outside these bounds fits no order from 1 to 3, and is not used.
 _LEAST_WEIGHT, _MOST_WEIGHT = 0.12, 1.2
 # What is left in one direction depends a little on the others, by a share taken to be this.
-_INTERACTION = 0.15
+_INTERACTION = 0.2
+_CONSISTENT = 0.3  # A change that is measured again should differ by less than this share.
 _LEAST_REMAINDER = 0.05  # Extrapolation is never trusted to remove more than 95% of the error.
 
 
@@ -61,12 +62,16 @@ def _plain(changes: Array, best_order: int) -> float:
     if sizes[-1] >= sizes[-2]:
         return max(sizes[0] / 4 ** (len(sizes) - 1), sizes[-1] / (_SLOWEST_RATIO - 1))
     if changes[-1] * changes[-2] < 0:
-        return max(sizes[-2] / 3, 2 * sizes[-1])
+        return max(sizes[-2] / _LUCKY_RATIO, 2 * sizes[-1])
+    if sizes[0] < sizes[-2]:  # The oldest was small by luck, and says nothing of the rate.
+        sizes = sizes[1:]
     mean_ratio = (sizes[0] / sizes[-1]) ** (1 / (len(sizes) - 1))
     ratio = float(np.clip(mean_ratio, _SLOWEST_RATIO, 2**best_order))
     ratio = min(ratio, max(sizes[-2] / sizes[-1], _SLOWEST_RATIO))
     same_sign = len(sizes) > 2 and changes[-3] * changes[-1] > 0
     steady = same_sign and sizes[-2] / sizes[-1] < _LUCKY_RATIO
+    if len(sizes) == 2 and abs(math.log2(sizes[0] / sizes[1]) - best_order) < _ORDER_BAND:
+        return 1.5 * sizes[-1] / (ratio - 1)  # Only two changes, but they fall just as they should.
     expected = max(sizes[-1], sizes[-2] / ratio)
     return expected / (ratio - 1 if steady else min(ratio - 1, 1.0))
 
@@ -85,25 +90,31 @@ def _extrapolated(changes: Array, order: int) -> float:
     )
 
 
-def estimate_at(
-    level: int, changes: Array, orders: tuple[int, ...], size: float, measured: Array | None = None
-) -> Estimate:
+def estimate_at(level: int, changes: Array, orders: tuple[int, ...], size: float) -> Estimate:
     """The error at a level from which `changes` may go on to finer ones.
 
     The later changes show what is left at that level, and so the weight with which its own last
-    change should be carried on. If the other directions have been refined since, `measured` is that
-    change now. By as much as it differs, the later ones are in doubt too.
+    change should be carried on.
     """
     last, beyond = changes[level - 1], estimate(changes, orders, size)
-    drift = 0.0 if measured is None else np.abs(measured - last)
     if level == len(changes):
-        return Estimate(
-            beyond.error + float(np.max(drift)) * max(beyond.weight, 1 / 3), beyond.weight
-        )
+        return beyond
     rest = changes[level:].sum(axis=0) + beyond.weight * changes[-1]
     weight = float(rest @ last / (last @ last + 1e-300))
-    weight = weight if _LEAST_WEIGHT < weight < _MOST_WEIGHT else 0.0
-    doubt = _INTERACTION * np.abs(rest) + max(weight, 1 / 3) * drift
-    carried = Estimate(beyond.error + float((np.abs(rest - weight * last) + doubt).max()), weight)
-    plain = Estimate(beyond.error + float((np.abs(rest) + drift / 3).max()), 0.0)
-    return min(carried, plain, key=lambda found: found.error)
+    if not _LEAST_WEIGHT < weight < _MOST_WEIGHT:
+        weight = 0.0
+    left = np.abs(rest - weight * last) + _INTERACTION * np.abs(rest)
+    return Estimate(beyond.error + float(left.max()), weight)
+
+
+def rescaled(changes: Array, level: int, measured: Array) -> Array | None:
+    """One direction's changes, once that to `level` has been measured with the others finer.
+
+    The rest are scaled alike. None if it is so far from what it was that they mean nothing now.
+    """
+    last = changes[level - 1]
+    if np.abs(measured - last).max() > _CONSISTENT * np.abs(last).max():
+        return None
+    scaled = changes * (measured @ last + 1e-300) / (last @ last + 1e-300)
+    scaled[level - 1] = measured
+    return scaled

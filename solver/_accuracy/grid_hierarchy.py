@@ -18,6 +18,7 @@ from .._discretise.placement import (
     is_on_nodes,
     mesh_on,
     regimes,
+    resting_places,
 )
 from .._discretise.plan import Plan, by_dimension, default_intervals, least_steps_for_dates, size
 from .._discretise.scheme import Scheme
@@ -55,13 +56,15 @@ class GridHierarchy:
 
     @cached_property
     def groups(self) -> list[Group]:
+        """An axis with no diffusion goes with time: the cells crossed in a step set its error."""
         axes = [n for n in range(len(self.intervals)) if n not in self.fixed]
-        directions = (*axes, *([] if stationary(self.problem) else [TIME]))
-        if len(axes) > 1 or (
-            len(directions) > 1 and self.size({directions: 3}, _NO_LIMITS).seconds > _CHEAP
-        ):
-            return [(direction,) for direction in directions]
-        return [directions]
+        if stationary(self.problem):
+            return [(n,) for n in axes] or [()]
+        everything = (*axes, TIME)
+        if len(axes) < 2 and self.size({everything: 3}, _NO_LIMITS).seconds < _CHEAP:
+            return [everything]
+        carried = _transported(self.problem)
+        return [*((n,) for n in axes if n not in carried), (*carried, TIME)]
 
     def uniform(self, level: int) -> Levels:
         return dict.fromkeys(self.groups, level)
@@ -95,6 +98,11 @@ class GridHierarchy:
         clusters, line = list(self.clusters), pilot.mesh.order[-1]
         clusters[line] = [*clusters[line], *map(Cluster, points, widths)]
         return replace(self, clusters=tuple(clusters))
+
+
+def _transported(problem: Problem) -> list[int]:
+    states = enumerate(problem._equation.states)
+    return [n for n, state in states if state.moves and state.volatility.is_zero]
 
 
 def _split(levels: Levels, direction: int) -> int:
@@ -134,12 +142,13 @@ def hierarchy_for(
     marks = at[np.linspace(0, len(at) - 1, min(len(at), _MOST_CLUSTERS)).astype(int)]
     clusters = clusters_near(problem, marks, only_if_wide=False)
     pins = [
-        [*fixed_targets(problem, n), *at[:, n], *kinks(problem, name)]
+        [*fixed_targets(problem, n), *at[:, n], *kinks(problem, name), *resting_places(problem, n)]
         for n, name in enumerate(problem.states)
     ]
     for n in fixed:
         clusters[n], pins[n] = own_clusters(states[n]), []
-    steps = max(nt or by_dimension(_STEPS, problem), _least_steps(problem))
+    steps = max([by_dimension(_STEPS, problem), *(counts[n] for n in _transported(problem))])
+    steps = max(nt or steps, _least_steps(problem))
     return GridHierarchy(
         problem,
         tuple(nx or counts),

@@ -9,6 +9,7 @@ from .._base.arrays import Array
 from .._base.errors import InputError, SolveError
 from .._base.limits import Watch
 from .._discretise.constraints import speed_limit, steered_edges
+from .._discretise.grid import interpolate
 from .._discretise.scales import distant_end
 from .._discretise.scheme import Scheme
 from .._iteration.run import Run
@@ -34,6 +35,7 @@ def warnings_on_controls(
         excess = np.abs(other - request.answers(run)) - noticeable
         return run.mesh.equation.sign * other[excess.argmax()] if excess.max() > 0 else None
 
+    yield from _points_with_no_finite_value(run, request.at)
     edges = _edges_that_all_controls_leave(run)
     if edges and (strict := answer_under(replace(run.scheme, strict_edges=True))) is not None:
         yield (
@@ -50,6 +52,20 @@ def warnings_on_controls(
             "better, and the answer depends on where the solver cuts its range off. The true "
             "value may be infinite. Give the range a finite end, or a cost that grows with it."
         )
+
+
+def _points_with_no_finite_value(run: Run, at: Array) -> Iterator[str]:
+    mesh, decisions = run.mesh, run.tables.waiting.decisions
+    for edge in steered_edges(run.tables.setting, decisions):
+        on_edge = at[at[:, edge.axis] == edge.place]
+        if len(on_edge):
+            relaxed = mesh.flat(speed_limit(mesh, decisions, edge, 0.0, False).relaxed)
+            if (interpolate(mesh.axes, mesh.unflatten(relaxed)[0], on_edge.T) > 0.5).any():
+                yield (
+                    f"On the {edge.side} edge of {edge.state}, every control that stays inside is "
+                    "infinitely bad, and so is the true value there. The number given for that "
+                    "point only reflects the grid. Ask at a point inside."
+                )
 
 
 def _edges_that_all_controls_leave(run: Run) -> list[str]:

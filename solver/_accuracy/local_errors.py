@@ -21,6 +21,10 @@ from .._results.derivatives import second_difference
 _ACCURACY = 1e-2  # Of the largest loss. An estimate needs no more.
 # The mean square distance to a node, in cells, of a boundary that may lie anywhere.
 _MEAN_SQUARE = 1 / 12
+# V − MV falls to 0 suddenly if at the first waiting node it has this share of its size at the
+# second. The boundary then lies about a quarter of a cell from the staircase, measured squarely to
+# it.
+_SUDDEN, _MEAN_STAIR = 0.9, 0.25
 _NEARNESS = 16  # A loss counts e times less for each sixteenth of an axis that it lies away.
 
 
@@ -75,6 +79,9 @@ def _boundary_losses(run: Run) -> dict[int, Array]:
     acting node. The two waiting nodes before that node give c and y, and the loss is c (node − y)².
     With a horizon, y passes through all places between nodes. Of several lines, the one that meets
     the boundary most squarely, and so shows the largest c h², is believed.
+
+    Where the right to act itself ends between nodes, as along a curve, there is no smooth fit. The
+    boundary is then a staircase, and the loss is a share of the value's rise over one cell.
     """
     mesh, work = run.mesh, run.work
     acts = mesh.unflatten((work.action != WAIT) & ~run.record.given)[0]
@@ -94,13 +101,17 @@ def _boundary_losses(run: Run) -> dict[int, Array]:
                 slope = g[..., 1:-1] / near
                 bend = (g[..., 2:] / far - slope) / (far - near)
                 offset = np.clip((1 - slope / (bend * near)) / 2, -0.5, 0.5)
-            usable = a[..., :-2] & ~a[..., 1:-1] & ~a[..., 2:] & (bend > 0) & (bend < np.inf)
-            if places:  # The model's own discontinuity sets that switch point, with no smooth fit.
+            meets = a[..., :-2] & ~a[..., 1:-1] & ~a[..., 2:]
+            if places:  # A node on the model's own discontinuity is just where the boundary is.
                 on = is_on_nodes(np.r_[places, x[0], x[-1]], x)
                 on[[0, -1]] = False
-                usable &= ~(on[:-2] | on[1:-1])
-            size = np.where(usable, bend * near**2, 0.0)
+                meets &= ~(on[:-2] | on[1:-1])
+            size = np.where(meets & (bend > 0) & (bend < np.inf), bend * near**2, 0.0)
             square = np.maximum(offset**2, 0 if stationary(mesh.problem) else _MEAN_SQUARE)
+            sudden = meets & (g[..., 1:-1] >= _SUDDEN * g[..., 2:]) & (g[..., 1:-1] > 0)
+            sudden[..., 0] = False  # An edge that forces the impulse is where it is meant to be.
+            rise = np.abs(np.diff(np.moveaxis(run.value, axis, -1)[..., ::side]))[..., :-1]
+            size, square = np.where(sudden, rise, size), np.where(sudden, _MEAN_STAIR, square)
             np.copyto(own[..., :-2], size * square, where=size > best[..., :-2])
             best[..., :-2] = np.maximum(best[..., :-2], size)
         winners = {other: wins & (squarest == before) for other, wins in winners.items()}

@@ -15,6 +15,7 @@ from .._iteration.collect import solution_of
 from .._iteration.remarks import remarks
 from .._iteration.run import Run
 from .._results.solution import Solution
+from .cut_edges import edge_warnings
 from .limits_of_controls import warnings_on_controls
 from .request import Request
 
@@ -44,6 +45,7 @@ def solve_on_one_grid(
                 f"changes by {changes[worst]:.2g} on one half as fine. Ask for the accuracy that "
                 "you need with --tol (tol in Python), or use more intervals and steps."
             )
+        warnings += edge_warnings(coarse, coarse, request, watch.part(1, 1), noticeable.max())
     warnings += warnings_on_controls(coarse or run, request, watch.part(1, 1), noticeable)
     return replace(solution, warnings=tuple(warnings))
 

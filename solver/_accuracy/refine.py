@@ -10,8 +10,8 @@ each round has three stages:
 turn
    out to depend on each other too much, that grid is the next round's base.
 
-Since the parts are added in size, they cannot cancel by luck, as they do when all is doubled at
-once.
+The parts are added in squares, as independent errors are. So they cannot cancel by luck, as they do
+when all is doubled at once.
 """
 
 import math
@@ -25,14 +25,14 @@ from .._base.limits import OutOfTime, Watch
 from .._discretise.grid import interpolate
 from .._discretise.plan import continuous_states
 from .._iteration.collect import solution_of, switch_points_of
-from .._iteration.growth import TooFewSteps
+from .._iteration.growth import TooFewSteps, Unbounded
 from .._iteration.remarks import remarks
 from .._iteration.run import Run
 from .._kernels.layout import WAIT
 from .._problem.problem import stationary
 from .._results.solution import Solution
 from .cut_edges import edge_warnings
-from .estimate import Estimate, estimate_at
+from .estimate import Estimate, estimate_at, rescaled
 from .grid_hierarchy import GridHierarchy, Group, Levels
 from .limits_of_controls import warnings_on_controls
 from .local_errors import local_errors
@@ -41,14 +41,14 @@ from .trials import Trials
 
 _ROUNDING = 4e-12  # No tolerance below this share of the value is pursued.
 _FIRST_LEVEL = 2  # It has two coarser ones, and so two changes.
+_SECOND_TRY = 4  # The factor on the intervals before a value is believed to be unbounded.
 _STEPS_PER_ADVISED = 1.5  # Graded steps end up twice as long as even ones.
 # With several directions, exploring and choosing aim at these shares of the tolerance. The rest is
 # left for what the check may add.
 _EXPLORED, _CHOSEN = 0.7, 0.9
-# Exploring goes at most this many levels beyond the base, whose coarseness then hides more than
-# shows.
+# The first round explores at most this many levels beyond its base, whose coarseness then hides
+# more than it shows. Later rounds start from large grids, and explore one level.
 _DEEPEST = 3
-_CONSISTENT = 0.3  # A change that is measured again should differ by less than this share.
 _NEGLIGIBLE = 1 / 16  # A direction with less than this share of the tolerance is not checked.
 # With one continuous state, levels are cheap. Its axis goes at least to the first of these levels,
 # and to the second at most for the sake of the switch points alone.
@@ -68,17 +68,24 @@ class Checked:
 
     @property
     def error(self) -> float:
-        grids = sum(found.error for found in self.estimates.values())
+        grids = math.hypot(*(found.error for found in self.estimates.values()))
         return grids + sum(self.local.values()) + self.iteration
 
 
 def refine(hierarchy: GridHierarchy, request: Request, watch: Watch) -> Solution:
+    """The coarsest grids may be too coarse for the model, and are then made finer."""
+    first = hierarchy.intervals
     while True:
         try:
             return Refinement(_near_switches(hierarchy, request, watch), request, watch).solution()
         except TooFewSteps as error:
             steps = max(math.ceil(_STEPS_PER_ADVISED * error.least), 2 * hierarchy.steps)
             hierarchy = replace(hierarchy, steps=steps)
+        except Unbounded:  # They may have no node in a small region that ends the process.
+            if hierarchy.intervals != first or len(hierarchy.intervals) == len(hierarchy.fixed):
+                raise
+            finer = (n if k in hierarchy.fixed else _SECOND_TRY * n for k, n in enumerate(first))
+            hierarchy = replace(hierarchy, intervals=tuple(finer))
 
 
 def _near_switches(hierarchy: GridHierarchy, request: Request, watch: Watch) -> GridHierarchy:
@@ -109,13 +116,13 @@ class Refinement:
         reason = "Rounding allows no better."
         try:
             while self.base.error > self.tol or self._unsettled_line():
-                self._adopt(self._check(self._next_levels()))
+                self.base = self._check(self._next_levels())
         except (LimitError, OutOfTime) as refusal:
             reason = str(refusal)
         best, request, watch = self.base, self.request, self.base.fine.watch
         cheap = min([self.first.fine, *self.first.coarse.values()], key=lambda run: run.mesh.nodes)
         warnings = [
-            *edge_warnings(cheap, self.first.fine, request, watch),
+            *edge_warnings(cheap, self.first.fine, request, watch, request.tol / 2),
             *warnings_on_controls(cheap, request, watch, request.tol),
         ]
         if best.error > request.tol:
@@ -132,8 +139,6 @@ class Refinement:
         """The group's error at a level. What comparing grids cannot show is of second order."""
         finer = level - self.base.levels[group]
         found = estimate_at(level, self.changes[group], self.orders, self.size)
-        if finer == 0 and self.base is not self.first:  # The check knows better.
-            found = max(found, self.base.estimates[group], key=lambda estimate: estimate.error)
         return found.error + self.base.local[group] / 4**finer
 
     def _next_levels(self) -> Levels:
@@ -142,15 +147,16 @@ class Refinement:
             if len(self.changes[line]) == self.base.levels[line]:
                 self._extend(line)
             return {**self.base.levels, line: self.base.levels[line] + 1}
-        aim = self.tol * (_EXPLORED if self.base is self.first else _CHOSEN)
+        first = self.base is self.first and len(self.groups) > 1
+        aim, deepest = (_EXPLORED * self.tol, _DEEPEST) if first else (_CHOSEN * self.tol, 1)
         while True:
             errors = {g: self._forecast(g, len(changes)) for g, changes in self.changes.items()}
-            worst = max(errors, key=errors.__getitem__)
-            depth = len(self.changes[worst]) - self.base.levels[worst]
-            if sum(errors.values()) <= aim or depth >= (_DEEPEST if len(errors) > 1 else 1):
-                return self._choose(
-                    max(_CHOSEN * self.tol, sum(errors.values()) / _EXPLORED * (depth >= _DEEPEST))
-                )
+            depths = {g: len(changes) - self.base.levels[g] for g, changes in self.changes.items()}
+            total, worst = math.hypot(*errors.values()), max(errors, key=errors.__getitem__)
+            if total <= aim and any(depths.values()):
+                return self._choose(_CHOSEN * self.tol)
+            if depths[worst] >= deepest:
+                return self._choose(total / _CHOSEN)
             self._extend(worst)
 
     def _extend(self, group: Group) -> None:
@@ -170,37 +176,36 @@ class Refinement:
                 for group, changes in self.changes.items()
                 if levels[group] < len(changes)
             }
-            if not gains or (sum(errors.values()) <= aim and levels != self.base.levels):
+            if not gains or (math.hypot(*errors.values()) <= aim and levels != self.base.levels):
                 return levels
             levels[max(gains, key=gains.__getitem__)] += 1
 
     def _check(self, levels: Levels) -> Checked:
-        fine, coarse, estimates = self.trials.run(levels), {}, {}
-        for group, changes in self.changes.items():
-            found = estimate_at(levels[group], changes, self.orders, self.size)
+        """Solves on this grid, and brings each group's changes up to date there."""
+        fine, coarse, estimates, changes = self.trials.run(levels), {}, {}, dict(self.changes)
+        for group, level in levels.items():
+            found = estimate_at(level, changes[group], self.orders, self.size)
             if found.weight or found.error > _NEGLIGIBLE * self.tol or fine.record.axis.size:
-                coarse[group] = self.trials.run({**levels, group: levels[group] - 1})
-                measured = self.request.answers(fine) - self.request.answers(coarse[group])
-                found = estimate_at(levels[group], changes, self.orders, self.size, measured)
-            estimates[group] = found
-        by_axis = local_errors(fine, self.request.at)
+                coarse[group] = self.trials.run({**levels, group: level - 1})
+                changes[group] = self._measured_again(group, levels)
+            estimates[group] = estimate_at(level, changes[group], self.orders, self.size)
+        by_axis, self.changes = local_errors(fine, self.request.at), changes
         local = {group: sum(by_axis.get(n, 0.0) for n in group) for group in self.groups}
         return Checked(levels, fine, coarse, estimates, local, self.request.left_by_iteration(fine))
 
-    def _adopt(self, checked: Checked) -> None:
-        """Scales each group's changes to the one measured at the new base.
+    def _measured_again(self, group: Group, levels: Levels) -> Array:
+        """If the last change is not what exploring found, the two before it are measured too."""
+        level = levels[group]
 
-        If that is far from what exploring found, the finer ones are forgotten.
-        """
-        for group, coarse in checked.coarse.items():
-            level, changes = checked.levels[group], self.changes[group]
-            measured = self.request.answers(checked.fine) - self.request.answers(coarse)
-            with np.errstate(all="ignore"):
-                factor = np.nan_to_num(measured / changes[level - 1], nan=1.0)
-            consistent = (np.abs(factor - 1) < _CONSISTENT).all()
-            changes = changes[: None if consistent else level] * np.clip(factor, 0.5, 2.0)
-            changes[level - 1], self.changes[group] = measured, changes
-        self.base = checked
+        def changes_from(first: int) -> Array:
+            answers = [self.trials.answers({**levels, group: k}) for k in range(first, level + 1)]
+            return np.diff(answers, axis=0)
+
+        scaled = rescaled(self.changes[group], level, changes_from(level - 1)[0])
+        if scaled is not None:
+            return scaled
+        first = max(level - 3, 0)
+        return np.vstack([self.changes[group][:first], changes_from(first)])
 
     def _unsettled_line(self) -> Group | None:
         """Moving a switch point by d costs about d², so √tol is the accuracy that goes with tol."""

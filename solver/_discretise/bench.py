@@ -41,7 +41,10 @@ class Workbench:
             nodes=np.zeros(lanes, np.int64),
             callback=ctypes.cast(self._callback, ctypes.c_void_p).value or 0,
             lanes=np.empty(LANES_SIZE),
-            **{n: np.zeros((decisions, width)) for n in ("point", "radius", "direction", "anchor")},
+            **{
+                n: np.zeros((decisions, width))
+                for n in ("point", "low", "high", "radius", "direction", "anchor")
+            },
         )
 
     def raise_held_error(self) -> None:

@@ -10,10 +10,15 @@ reward −∞. The limit depends on what the controls can do there:
   What this gives away vanishes with the cell's width.
 - All controls drive outward. There is no limit, and the outward drift is dropped, which may give
   something for nothing. A `strict` scheme allows only the least outward speed, to measure how much.
+
+Diffusion across the edge is dropped too. So if some control makes the volatility vanish there, only
+such controls are allowed: any other would earn its risk premium with no risk.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -33,44 +38,51 @@ _DRAWS = 32  # Values of continuous controls that are tried. Every scan includes
 
 @dataclass(frozen=True)
 class SpeedLimit:
-    """For each node of an edge: the limit, and whether all controls drive outward."""
+    """For each node of an edge: the limits on the speed and the variance, and which case holds."""
 
     speed: Array
+    variance: Array
+    relaxed: Array
     all_leave: Array
 
 
 def steered_edges(setting: Setting, decisions: Decisions) -> list[Edge]:
-    """The natural edges across which a control changes the drift."""
+    """The natural edges across which a control changes the drift or the volatility."""
     return [
         edge
         for edge in setting.equation.edges()
-        if edge.kind == "natural" and symbols_of(setting.drifts[edge.axis]) & decisions.symbols
+        if edge.kind == "natural"
+        and (symbols_of(setting.drifts[edge.axis]) | symbols_of(setting.volatilities[edge.axis]))
+        & decisions.symbols
     ]
 
 
 def constrained(setting: Setting, decisions: Decisions, reward: Quantity, strict: bool) -> Quantity:
     """The reward, or −∞ for a control that breaks a limit."""
     mesh, edges = setting.mesh, steered_edges(setting, decisions)
+    ends = [end for continuum in decisions.continua for end in (continuum.low, continuum.high)]
+    limit_on = lru_cache(len(edges))(lambda edge, t: speed_limit(mesh, decisions, edge, t, strict))
+
+    def table(kind: Callable[[SpeedLimit], Array], own: list[Edge], t: Any) -> Array:
+        limits = np.full((1, *mesh.shape), np.inf)
+        for edge in own:
+            limits = np.where(mesh.on(edge), kind(limit_on(edge, float(t))), limits)
+        return limits
+
     for axis in dict.fromkeys(edge.axis for edge in edges):
-        own = [edge for edge in edges if edge.axis == axis]
-        limits = partial(_limits_along, mesh, decisions, own, strict)
-        ends = [end for continuum in decisions.continua for end in (continuum.low, continuum.high)]
-        timed = any("t" in symbols_of(q) for q in [setting.drifts[axis], reward, *ends])
-        shape = (1, *mesh.shape)
-        limit = Expression(limits, [setting.site.env["t"]], shape=shape) if timed else limits(0.0)
-        outward = sum(edge.outward * mesh.on(edge) for edge in own)
-        reward = where(setting.drifts[axis] * outward > limit, -np.inf, reward)
+        own, sigma = [edge for edge in edges if edge.axis == axis], setting.volatilities[axis]
+        speed = setting.drifts[axis] * sum(edge.outward * mesh.on(edge) for edge in own)
+        timed = any("t" in symbols_of(q) for q in [speed, sigma, reward, *ends])
+        for limited, kind in (
+            (speed, attrgetter("speed")),
+            (sigma * sigma, attrgetter("variance")),
+        ):
+            if symbols_of(limited) & decisions.symbols:
+                limits = partial(table, kind, own)
+                time = setting.site.env["t"]
+                limit = Expression(limits, [time], shape=(1, *mesh.shape)) if timed else limits(0.0)
+                reward = where(limited > limit, -np.inf, reward)
     return reward
-
-
-def _limits_along(
-    mesh: Mesh, decisions: Decisions, edges: list[Edge], strict: bool, t: Any
-) -> Array:
-    limits = np.zeros((1, *mesh.shape))
-    for edge in edges:
-        limit = speed_limit(mesh, decisions, edge, float(t), strict).speed
-        limits = np.where(mesh.on(edge), limit, limits)
-    return limits
 
 
 def speed_limit(mesh: Mesh, decisions: Decisions, edge: Edge, t: float, strict: bool) -> SpeedLimit:
@@ -81,20 +93,26 @@ def speed_limit(mesh: Mesh, decisions: Decisions, edge: Edge, t: float, strict: 
     rounding = _ROUNDING * np.ptp(nodes) / time
     with np.errstate(invalid="ignore"):
         speed = edge.outward * equation.states[edge.axis].drift.raw(env)
-        possible = equation.running.raw(env) > -np.inf
+        calm = equation.states[edge.axis].volatility.raw(env) == 0
+        can_be_calm = _any(calm, env)
+        allowed = calm | ~can_be_calm
+        possible = allowed & (equation.running.raw(env) > -np.inf)
         for other in equation.edges():
             if other.kind == "natural" and other.axis < edge.axis:
                 theirs = other.outward * equation.states[other.axis].drift.raw(env)
                 leaves = mesh.on(other) & (theirs > rounding) & possible
                 possible = possible & ~(leaves & _any(~leaves & possible, env))
-        stays = speed <= rounding
+        stays = allowed & (speed <= rounding)
         slowest = np.where(possible & (speed == speed), speed, np.inf)
         slowest = np.broadcast_to(slowest, _shape(env)).min(axis=(0, 1))[None]
     half_cell = abs(nodes[1] - nodes[0] if edge.outward < 0 else nodes[-1] - nodes[-2]) / 2
     all_leave = ~_any(stays, env)
     least = slowest * (1 + 1e-9) + rounding
     limit = np.where(slowest <= rounding, rounding, np.maximum(half_cell / time, least))
-    return SpeedLimit(np.where(all_leave, least if strict else np.inf, limit), all_leave)
+    limit = np.where(all_leave, least if strict else np.inf, limit)
+    return SpeedLimit(
+        limit, np.where(can_be_calm, 0.0, np.inf), ~all_leave & (slowest > rounding), all_leave
+    )
 
 
 def _shape(env: dict[str, Any]) -> tuple[int, ...]:

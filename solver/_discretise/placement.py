@@ -9,10 +9,11 @@ from .._problem.problem import Problem
 from .discontinuities import kinks, landmarks
 from .grid import ON_NODE, Cluster, axis, locate, own_clusters
 from .mesh import Mesh
-from .scales import controls_at, reach, scales
+from .scales import controls_at, reach
 
 _MOST_REGIMES = 17  # Nodes of a state that is written with a range, but is meant to be discrete.
 _MOST_TARGETS = 32
+_SPOTS = np.array([0.1, 0.5, 0.9])
 # A range is wide if it is this many times the distance that matters around the point of interest.
 _WIDE = 8
 # V is often singular at a constraint, like √x or 1/x. Nodes crowd towards one down to this share
@@ -74,6 +75,15 @@ def fixed_targets(problem: Problem, n: int) -> list[float]:
             landed = target.raw(known)
             found += np.unique(landed[np.isfinite(landed)])[:_MOST_TARGETS].tolist()
     return found
+
+
+def resting_places(problem: Problem, n: int) -> list[float]:
+    """Where a state that is steered, and does not diffuse, is likely to be brought to rest.
+
+    Between nodes it cannot rest, which makes an error of no regular order. Most often it is 0.
+    """
+    state, controls = problem._equation.states[n], list(problem.controls)
+    return [0.0] if state.volatility.is_zero and state.drift.depends_on(controls) else []
 
 
 def firm_pins(problem: Problem, n: int) -> list[float]:
@@ -143,14 +153,15 @@ def mesh_on(problem: Problem, axes: Sequence[Array]) -> Mesh:
     """Lines, which are solved exactly, run along the continuous axis that couples most strongly."""
     order = list(range(len(axes)))
     if len(axes) > 1:
-        typical, states = scales(problem), problem._equation.states
-        cells = np.array([np.median(np.diff(nodes)) if len(nodes) > 1 else 1.0 for nodes in axes])
+        # A few nodes from all over each axis, and the cells beside them.
+        spots = [np.unique((_SPOTS * (len(nodes) - 2)).astype(int)) for nodes in axes]
+        env = controls_at(problem, [nodes[k] for nodes, k in zip(axes, spots, strict=True)])
+        cells = np.ix_(*(np.diff(nodes)[k] for nodes, k in zip(axes, spots, strict=True)))
 
         def coupling(n: int) -> tuple[float, ...]:
-            # A linear edge's row has a negative weight, which only an exact solve is sure to bear.
-            linear = any(edge.kind == "linear" for edge in states[n].edges)
-            spread = typical.volatility[n] / cells[n], typical.drift[n] / cells[n]
-            return (n not in regimes(problem), linear, *spread)
+            state = problem._equation.states[n]
+            speeds = (np.abs(c.raw(env)) / cells[n] for c in (state.volatility, state.drift))
+            return (n not in regimes(problem), *(np.nan_to_num(s, posinf=0).mean() for s in speeds))
 
         order.sort(key=coupling)
     return Mesh(problem, tuple(axes), tuple(order), tuple(len(x) - 1 for x in axes))

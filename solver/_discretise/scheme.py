@@ -141,10 +141,9 @@ class Tables:
             apart = 1 if self.timed else np.clip(len(line) // _LEAST_SCANS, 1, _SCAN_EVERY)
             effort[::apart] = SCAN
             effort[line.restarts | line.instant | (number == len(line) - 1)] = THOROUGH
-        lifetime = np.clip(
-            since_restart // _BEND_AGE, 1, 1 if scheme.second_order else _MOST_BEND_STEPS
-        )
-        bending = (number % lifetime == 0) & (number > 0) & bool(self.system.limiter.field.size)
+        lifetime = np.clip(since_restart // _BEND_AGE, 1, _MOST_BEND_STEPS)
+        bending = (number % lifetime == 0) & (number > 0) & (line.ratios == 0)
+        bending &= bool(self.system.limiter.field.size)
         return Steps(
             size=line.sizes,
             ratio=line.ratios,

@@ -30,8 +30,12 @@ class TooFewSteps(InputError):
         self.least = 1
 
 
+class Unbounded(InputError):
+    """With no horizon, the value on this grid is infinite."""
+
+
 def unbounded(run: Run, where: Array) -> InputError:
-    return InputError(
+    return Unbounded(
         f"With no horizon the value is unbounded: at {run.mesh.where(where)} it grows at least as "
         "fast as it is discounted. Raise the discount or give a finite horizon.",
         "discount",
@@ -61,30 +65,44 @@ def may_be_unbounded(run: Run) -> bool:
     """Whether a stationary problem has a policy under which the value could grow by itself."""
     if not stationary(run.mesh.problem):
         return False
-    linear = any(edge.kind == "linear" for edge in run.mesh.equation.edges())
-    return linear or bool(symbols_of(run.tables.decay)) or bool(np.any(run.tables.decay < 0))
+    return bool(symbols_of(run.tables.decay)) or bool(np.any(run.tables.decay < 0))
+
+
+def check_linear_edges(run: Run) -> None:
+    """With no horizon, V = x must not grow as fast as it is discounted beyond a linear edge.
+
+    The edge would then admit any multiple of x, and the equations would be singular or meaningless.
+    """
+    mesh, setting = run.mesh, run.tables.setting
+    for edge in mesh.equation.edges() if stationary(mesh.problem) else ():
+        drift, decay = setting.drifts[edge.axis], run.tables.decay
+        if edge.kind != "linear" or symbols_of(drift) or symbols_of(decay):
+            continue
+        drift = np.broadcast_to(drift, (1, *mesh.shape))
+        growth = np.gradient(drift, mesh.axes[edge.axis], axis=1 + mesh.order.index(edge.axis))
+        fails = (
+            mesh.on(edge) & (edge.outward * drift > 0) & (growth > 0) & (growth >= _STABLE * decay)
+        )
+        if fails.any():
+            raise InputError(
+                f"With no horizon, a value that is linear in {edge.state} is unbounded: at "
+                f"{mesh.where(mesh.flat(fails))} it grows at least as fast as it is discounted. If "
+                'the true value does not grow so, make that edge "natural" and move it far out. '
+                "Otherwise raise the discount or give a finite horizon.",
+                f"states.{edge.state}.{edge.side}",
+            )
 
 
 def growing_nodes(run: Run) -> Array:
-    rows = run.system.waiting
-    return (run.work.action == WAIT) & ((rows.decay < 0) | (rows.weight < 0).any(axis=0))
+    return (run.work.action == WAIT) & (run.system.waiting.decay < 0)
 
 
 def has_finite_value(run: Run, solver: PolicySolver) -> bool:
-    """Whether the current policy's value is finite, whatever its rewards.
-
-    A linear edge lets the value grow like the distance along its axis, so b does that too.
-    """
+    """Whether the current policy's value is finite, whatever its rewards."""
     if not growing_nodes(run).any():
         return True
-    mesh, positive = run.mesh, np.ones(run.mesh.nodes)
-    for edge in mesh.equation.edges():
-        if edge.kind == "linear":
-            nodes = mesh.axes[edge.axis]
-            distance = edge.outward * (mesh.coordinate(edge.axis) - nodes.mean()) / np.ptp(nodes)
-            positive += mesh.flat(np.maximum(distance, 0))
     solver.assemble(run.system, run.work)
     try:
-        return bool((lu_solve(solver.csr(), positive) > 0).all())
+        return bool((lu_solve(solver.csr(), np.ones(run.mesh.nodes)) > 0).all())
     except SolveError:
         return False

@@ -140,16 +140,20 @@ class Howard:
         scale = largest(work.value)
         tolerance = tolerance_at(self.accuracy, scale)
         stalled = iteration > PATIENCE and not has_moved(work, 0.0, scale)
-        revised = follows_bends(system.limiter.field.size > 0, steps.size[step], iteration)
+        bent = system.limiter.field.size > 0
+        revised = follows_bends(bent, steps.size[step], iteration)
         revised = revised and has_moved(work, tolerance.decision, scale)
-        if iteration == 1 and steps.ratio[step]:
+        correcting = iteration == 1 and steps.ratio[step] > 0
+        if correcting:
             revised = limit_overshoot(system.waiting, work, steps, step, tolerance.decision)
-        if revised:
+        rebent = bent and (revised or correcting)
+        if rebent:
             refresh_bends(system.limiter, work)
         for confirming in (False, True):
             effort = effort_in(int(steps.effort[step]), step, iteration, confirming)
-            changed = run.improve_decisions(effort, step + iteration, tolerance.decision, revised)
+            changed = run.improve_decisions(effort, step + iteration, tolerance.decision, rebent)
             residual = run.bellman_residual(tolerance, scale)
+            revised = revised or (rebent and correcting and residual.largest > tolerance.decision)
             switched = residual.switches > 0 and not stalled
             switched = switched and improve_actions(system, work, tolerance.action, scale)
             if switched or revised or (changed and residual.improvable > 0 and not stalled):

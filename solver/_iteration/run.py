@@ -124,8 +124,9 @@ class Run:
             raise SolveError(
                 f"Policy iteration did not converge {when} in {record.iterations[step]} "
                 f"iterations: the value still moves by {moves.max():.3g} at "
-                f"{self.mesh.where(moves == moves.max())}. Impulses that cost almost nothing are "
-                "the likely cause: give them a fixed cost, or try another grid."
+                f"{self.mesh.where(moves == moves.max())}. Likely causes are impulses that cost "
+                "almost nothing, and a control with no bound at a linear edge. Add a cost or a "
+                "bound, or try another grid."
             )
         self.watch.tick(step / len(self.timeline))
 

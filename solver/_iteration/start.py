@@ -11,7 +11,7 @@ from .._kernels.limiter import refresh_bends
 from .._kernels.time_step import begin_step
 from .._problem.problem import stationary
 from .feasibility import break_impulse_cycles, make_policy_feasible
-from .growth import check_step_size, growing_nodes, has_finite_value, unbounded
+from .growth import check_linear_edges, check_step_size, growing_nodes, has_finite_value, unbounded
 from .linear import PolicySolver
 from .run import Run
 
@@ -48,6 +48,7 @@ def enter_step(run: Run, step: int) -> None:
 
 
 def _settle_in(run: Run, step: int) -> None:
+    check_linear_edges(run)
     make_policy_feasible(run)
     break_impulse_cycles(run)
     check_step_size(run, step)

@@ -72,6 +72,8 @@ class Bench(NamedTuple):
     nodes: Array  # (lanes,): the node in each lane
     callback: int  # The address of the function that applies what only Python can.
     point: Array  # (D, lanes): the best values so far
+    low: Array  # (D, lanes): the ends of their ranges
+    high: Array
     radius: Array  # (D, lanes)
     direction: Array  # (D, lanes): the line along which to search
     anchor: Array  # (D, lanes): `point` after the last round over all D decisions

@@ -70,12 +70,15 @@ def evaluate(search: Search, bench: Bench, count: int, fields: Array, option: in
 
 @inner
 def step_to(bench: Bench, count: int, steps: int, target: Array) -> None:
-    """target = point + step × direction."""
+    """target = point + step × direction. Rounding must not carry it past an end, such as c = 0."""
     step = bench.lanes[steps:]
     for d in range(len(bench.point)):
         out, point, direction = target[d], bench.point[d], bench.direction[d]
+        low, high = bench.low[d], bench.high[d]
         for i in range(count):
-            out[i] = point[i] + step[i] * direction[i]
+            value, lowest, highest = point[i] + step[i] * direction[i], low[i], high[i]
+            value = value if value < highest else highest
+            out[i] = value if value > lowest else lowest
 
 
 @inner
@@ -189,9 +192,9 @@ def search_line(
             evaluate(search, bench, count, fields, option, values)
     if not _take_best(lanes, count, turn < _GROWING_ROUNDS):
         return False
-    step = lanes[VERTEX:]
+    step_to(bench, count, VERTEX, bench.registers)
     for d in range(len(bench.point)):
-        point, direction = bench.point[d], bench.direction[d]
+        point, register = bench.point[d], bench.registers[d]
         for i in range(count):
-            point[i] += step[i] * direction[i]
+            point[i] = register[i]
     return True

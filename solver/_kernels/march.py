@@ -24,9 +24,10 @@ from .record import keep_step
 from .time_step import begin_step, limit_overshoot
 from .tridiagonal import Factors, evaluate_policy
 
-# With a horizon, a step takes its bends from the step before, which errs by O(δx δt). With none,
-# they follow the iterates. That halves their error each time, but may end in a small limit cycle,
-# so after this many iterations they stay as they are.
+# An Euler step takes its bends from an earlier step, which errs by O(δx δt). A BDF2 step takes them
+# from its own first try, and tries again if that matters. With no horizon, they follow the
+# iterates. That halves their error each time, but may end in a small limit cycle, so after this
+# many iterations they stay as they are.
 _BEND_UPDATES = 40
 # Past this many iterations, a value that no longer moves ends the step: policies may tie.
 PATIENCE = 3
@@ -104,9 +105,11 @@ def march(
         tolerance = tolerance_at(accuracy, scale)
         stalled = iteration > PATIENCE and not has_moved(work, 0.0, scale)
         revised = revised and has_moved(work, tolerance.decision, scale)
-        if iteration == 1 and steps.ratio[step]:
+        correcting = iteration == 1 and steps.ratio[step] > 0
+        if correcting:
             revised = limit_overshoot(system.waiting, work, steps, step, tolerance.decision)
-        if revised:
+        rebent = bent and (revised or correcting)
+        if rebent:
             refresh_bends(system.limiter, work)
 
         # Improve the policy, and test whether that gained.
@@ -117,9 +120,10 @@ def march(
                 remember_decisions(system, effort)
                 turn, slack = step + iteration, tolerance.decision
                 changed |= improve_decisions(
-                    system, work, bench, effort, turn, slack, scale, revised, 0, nodes
+                    system, work, bench, effort, turn, slack, scale, rebent, 0, nodes
                 )
             residual = bellman_residual(system, work, tolerance, scale, 0, nodes)
+            revised = revised or (rebent and correcting and residual.largest > tolerance.decision)
             switched = residual.switches > 0 and not stalled
             switched = switched and improve_actions(system, work, tolerance.action, scale)
             improved = changed and residual.improvable > 0 and not stalled

@@ -8,7 +8,7 @@ import numpy as np
 
 from .interpreter import OWN_OPTION, execute
 from .jit import inner
-from .layout import NEGLIGIBLE, POLISH, Array, Bench, Rows, Search, Work
+from .layout import NEGLIGIBLE, POLISH, THOROUGH, Array, Bench, Rows, Search, Work
 from .line_search import BEST, FINAL, HELD, TOLERANCE, WINNER, WORTH, evaluate
 from .polish import polish
 from .scan import scan
@@ -60,14 +60,7 @@ def _search_continuum(
         worth = lanes[WORTH + i]
         lanes[TOLERANCE + i] += 100 * ROUNDING * abs(worth) if worth > -np.inf else 0.0
     moved = effort != POLISH and scan(search, bench, count, fields, option, effort, turn)
-    moved |= polish(search, bench, count, fields, option, effort == POLISH)
-    for d in range(len(bench.point) if moved else 0):  # Rounding may have stepped over an end.
-        values = search.best[option, d, first:]
-        low, high = search.low[d, first:], search.high[d, first:]
-        for i in range(count):
-            value, lowest, highest = values[i], low[i], high[i]
-            values[i] = lowest if value < lowest else highest if value > highest else value
-    return moved
+    return polish(search, bench, count, fields, option, effort != THOROUGH) or moved
 
 
 @inner
@@ -90,6 +83,8 @@ def maximise(
         bench.nodes,
         bench.callback,
         bench.point[:size],
+        bench.low,
+        bench.high,
         bench.radius,
         bench.direction,
         bench.anchor,

@@ -29,10 +29,9 @@ from .line_search import (
     step_to,
 )
 
-# Enough rounds for bisection from the widest range down to rounding; and those of a quick search. A
-# round costs nearly as much for one lane as for fifty, and a lane that is cut short goes on next
-# time.
-_MOST_ROUNDS, _QUICK_ROUNDS = 80, 8
+# A thorough search has enough rounds for bisection from the widest range down to rounding. Others
+# have few: a round costs nearly as much for one lane as for fifty, and a lane can go on next time.
+_MOST_ROUNDS, _QUICK_ROUNDS = 80, 10
 # δ stays above these shares of the decision's size, and of its range if that is narrower than 1.
 _FINEST_OF_SIZE, _FINEST_OF_RANGE = 1e-11, 1e-14
 # To follow a wall, a lane steps back from it by this share of a decision's size, and finds it again
@@ -47,10 +46,9 @@ def _search_along_axis(
     lanes, point, radius = bench.lanes, bench.point[d], bench.radius[d]
     for other in range(len(bench.point)):
         bench.direction[other, :count].fill(other == d)
-    gather(search.low[d], bench.nodes, lanes[LEAST : LEAST + count])
-    gather(search.high[d], bench.nodes, lanes[MOST : MOST + count])
+    lows, highs = bench.low[d], bench.high[d]
     for i in range(count):
-        low, high, here = lanes[LEAST + i], lanes[MOST + i], point[i]
+        low, high, here = lows[i], highs[i], point[i]
         width = high - low if high - low < 1.0 else 1.0
         lanes[FINEST + i] = _FINEST_OF_SIZE * abs(here) + _FINEST_OF_RANGE * width
         lanes[LEAST + i], lanes[MOST + i], lanes[RADIUS + i] = low - here, high - here, radius[i]
@@ -71,14 +69,14 @@ def _search_along_valley(
     """
     lanes = bench.lanes
     for i in range(count):
-        least, most, node = -np.inf, np.inf, bench.nodes[i]
+        least, most = -np.inf, np.inf
         for d in range(len(bench.point)):
             point = bench.point[d, i]
             along = point - bench.anchor[d, i]
             bench.direction[d, i], bench.anchor[d, i] = along, point
             if along != 0.0:
-                one = (search.low[d, node] - point) / along
-                other = (search.high[d, node] - point) / along
+                one = (bench.low[d, i] - point) / along
+                other = (bench.high[d, i] - point) / along
                 least, most = max(least, min(one, other)), min(most, max(one, other))
         lanes[LEAST + i], lanes[MOST + i] = min(least, 0.0), max(most, 0.0)
         lanes[FINEST + i], lanes[RADIUS + i], lanes[WAS_OPEN + i] = 0.0, 1.0, lanes[OPEN + i]
@@ -107,7 +105,7 @@ def _aim_along_wall(
             direction[other, :count].fill(0.0)
         for i in range(count):
             direction[d, i] = min(
-                search.high[d, bench.nodes[i]] - search.low[d, bench.nodes[i]],
+                bench.high[d, i] - bench.low[d, i],
                 abs(point[d, i]) + 1.0,
             )
         step_to(bench, count, LEFT, bench.registers)
@@ -115,7 +113,7 @@ def _aim_along_wall(
         for i in range(count):
             towards = direction[d, i] * (1.0 if lanes[AT_LEFT + i] == -np.inf else -1.0)
             far = point[d, i] + towards * (-_STEP_BACK if d == back else 1.0)
-            far = min(max(far, search.low[d, bench.nodes[i]]), search.high[d, bench.nodes[i]])
+            far = min(max(far, bench.low[d, i]), bench.high[d, i])
             bench.anchor[d, i] = far if lanes[WALLS + i] > 0.0 else bench.anchor[d, i]
     lanes[RIGHT : RIGHT + count].fill(0.0)  # The share of the way to `anchor` that is allowed.
     for halving in range(1, _WALL_BISECTIONS + 1):
@@ -177,6 +175,9 @@ def polish(
         for i in range(count):
             lanes[OPEN + i], lanes[WALLS + i], lanes[AT_START + i] = 0.0, 0.0, lanes[WORTH + i]
         for d in range(size):
+            gather(search.low[d], nodes, bench.low[d, :count])
+            gather(search.high[d], nodes, bench.high[d, :count])
+        for d in range(size):
             moved |= _search_along_axis(search, bench, count, fields, option, d, turn)
         if size > 1:
             stopped = 0
@@ -185,7 +186,8 @@ def polish(
                 stopped += lanes[WALLS + i] > 0.0
             if stopped:
                 _aim_along_wall(search, bench, count, fields, option, turn)
-            moved |= _search_along_valley(search, bench, count, fields, option)
+            if moved or stopped:
+                moved |= _search_along_valley(search, bench, count, fields, option)
         for d in range(size):
             _scatter(bench.point[d], nodes, count, search.best[option, d], 0)
             _scatter(bench.radius[d], nodes, count, search.radius[option, d], 0)

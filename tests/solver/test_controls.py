@@ -188,6 +188,11 @@ def test_a_cake_is_eaten_though_nothing_is_worth_minus_infinity(utility, exact):
     assert not solution.warnings
 
 
+def test_a_point_with_nothing_to_eat_has_no_finite_value():
+    assert "infinitely bad" in solver.solve(eating(0, lambda c: np.log(c)), at=0).warnings[-1]
+    assert not solver.solve(eating(0, lambda c: np.sqrt(c)), at=0).warnings
+
+
 @pytest.mark.parametrize("options", [{}, {"tol": 1e-2}])
 def test_spending_that_comes_free_at_an_edge_is_reported(options):
     problem = replace(eating(0.05, lambda c: np.log(c)), controls={"c": Choice(range=(0.001, 5))})
@@ -251,3 +256,42 @@ def test_a_periodic_axis_beside_a_correlated_one():
 def test_stopping_that_is_allowed_nowhere_is_reported():
     problem = Problem(states=STILL, horizon=1, stopping=lambda x: np.where(x > 2, x, -np.inf))
     assert "Stopping is never possible" in solver.solve(problem).warnings[0]
+
+
+@pytest.mark.parametrize("amount", [False, True], ids=["share", "amount"])
+@pytest.mark.parametrize("gamma", [0.5, 2, 3])
+def test_no_risk_premium_comes_free_at_an_edge(gamma, amount):
+    """Merton's problem with consumption. The ranges are generous, and wealth starts at 0."""
+    r, premium, sigma, rho = 0.02, 0.04, 0.3, 0.06
+
+    def invested(w, p):
+        return p if amount else p * w
+
+    wealth = State(
+        range=(0, 400),
+        drift=lambda w, p, c: r * w + premium * invested(w, p) - c,
+        volatility=lambda w, p: sigma * invested(w, p),
+    )
+    problem = Problem(
+        states={"w": wealth},
+        controls={"p": Choice(range=(0, INF if amount else 50)), "c": Choice(range=(0, INF))},
+        horizon=INF,
+        discount=rho,
+        running=lambda c: c ** (1 - gamma) / (1 - gamma),
+    )
+    nu = (rho - (1 - gamma) * (r + premium**2 / (2 * gamma * sigma**2))) / gamma
+    solution = solver.solve(problem, at=1)
+    assert solution.values_at == pytest.approx([nu**-gamma / (1 - gamma)], rel=5e-3)
+    assert not solution.warnings
+
+
+def test_a_linear_edge_that_would_be_singular_is_refused_with_a_remedy():
+    def put(edge):
+        price = State(
+            range=(0, 4000), drift=lambda s: 0.05 * s, volatility=lambda s: 0.2 * s, upper=edge
+        )
+        return Problem(states={"s": price}, horizon=INF, discount=0.05, stopping=lambda s: 100 - s)
+
+    with pytest.raises(solver.InputError, match='"natural" and move it far out'):
+        solver.solve(put("linear"), at=100)
+    assert solver.solve(put("natural"), at=100).values_at == pytest.approx([12.320], abs=0.01)

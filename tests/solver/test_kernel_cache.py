@@ -3,6 +3,8 @@
 import errno
 import os
 import pathlib
+import subprocess
+import sys
 
 import numba
 import numpy as np
@@ -86,3 +88,27 @@ def test_a_read_only_cache_is_still_read(monkeypatch):
 def test_a_fault_in_the_kernel_itself_is_not_hidden():
     with pytest.raises(numba.TypingError):
         jit.kernel(total)(1.0)
+
+
+def test_warming_up_leaves_nothing_to_compile():
+    """In a new process, as this one may have loaded kernels for other tests."""
+    code = """
+import solver
+from numba.core.dispatcher import Dispatcher
+import sys
+
+def loaded():
+    modules = [m for name, m in sys.modules.items() if name.startswith("solver._kernels.")]
+    kernels = {k for m in modules for k in vars(m).values() if isinstance(k, Dispatcher)}
+    return {(k.__name__, len(k.overloads)) for k in kernels}
+
+solver.warm_up()
+before = loaded()
+for name in solver.builtin_models():
+    problem = solver.load_model(name).problem()
+    solver.solve(problem, nx=12, nt=6, method="paper")
+    solver.solve(problem, nx=12, nt=6, tol=1e3)
+print(sorted(loaded() - before))
+"""
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert run.stdout.strip() == "[]"

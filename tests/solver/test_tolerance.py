@@ -156,7 +156,7 @@ def test_no_plain_solve_is_far_off_without_a_warning():
     for number, make in enumerate(FAMILIES):
         for seed in range(5):
             problem, point, exact = make(np.random.default_rng([number, seed]))
-            solution = solver.solve(problem, at=[point], keep=1)
+            solution = solver.solve(problem, at=[point], keep=1, check=True)
             assert solution.error_estimate is None
             assert solution.grid_error is not None
             if not any("--tol" in warning for warning in solution.warnings):
@@ -195,3 +195,32 @@ def test_only_the_axis_that_carries_the_error_is_refined():
     solution = solver.solve(problem, tol=2e-5)
     assert solution.values_at == pytest.approx([math.exp(-2)], abs=2e-5)
     assert len(solution.axes[0]) > 3 * len(solution.axes[1])
+
+
+def test_a_plain_solve_tests_its_edges_too():
+    price = State(range=(0, 10), drift=lambda p: 0.03 * p, volatility=lambda p: 0.3 * p)
+    problem = Problem(states={"p": price}, horizon=math.inf, discount=0.05, running=lambda p: p)
+    assert "upper edge of p" in solver.solve(problem, at=1).warnings[0]
+
+
+def exit_from_a_disc(radius, inside):
+    return Problem(
+        states=dict.fromkeys(
+            "xy", State(range=(-1.5, 1.5), volatility=1, lower="reflect", upper="reflect")
+        ),
+        horizon=math.inf,
+        minimise=True,
+        running=1,
+        stopping=lambda x, y: np.where((np.hypot(x - 0.1, y - 0.1) <= radius) == inside, 0, np.inf),
+    )
+
+
+def test_a_boundary_that_the_grid_turns_into_a_staircase_has_an_honest_estimate():
+    solution = solver.solve(exit_from_a_disc(1, inside=False), tol=1.5e-2, at=(0.1, 0.1))
+    assert abs(solution.values_at[0] - 0.5) <= 2 * solution.error_estimate <= 3e-2
+
+
+def test_a_target_that_the_coarsest_grid_misses_does_not_make_the_value_unbounded():
+    problem = exit_from_a_disc(0.1, inside=True)
+    fine = solver.solve(problem, nx=150, at=(1.5, 1.5)).values_at
+    assert solver.solve(problem, tol=1, at=(1.5, 1.5)).values_at == pytest.approx(fine, abs=1)
