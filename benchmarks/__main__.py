@@ -4,7 +4,7 @@ import sys
 from importlib import import_module
 
 # A child's peak memory starts from its parent's, so "processes" runs while this one is small.
-NAMES = ("processes", "speed", "put", "events", "slider", "load")
+NAMES = ("processes", "speed", "cases", "scaling", "put", "heston", "events", "slider", "load")
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"Unknown benchmark: {', '.join(sorted(unknown))}. Use any of: {', '.join(NAMES)}.")

@@ -18,13 +18,13 @@ COMMANDS = [
 ]
 
 
-def measure(words: str) -> tuple[float, float]:
+def measure(*words: str) -> tuple[float, float]:
     """Seconds, and the peak resident size in MB."""
     start = time.perf_counter()
-    command = [str(Path(sys.executable).with_name("hjbdash")), "solve", *words.split()]
+    command = [str(Path(sys.executable).with_name("hjbdash")), "solve", *words]
     _, status, usage = os.wait4(subprocess.Popen(command, stdout=subprocess.DEVNULL).pid, 0)
     if status:
-        raise SystemExit(f"hjbdash solve {words} failed.")
+        raise SystemExit(f"hjbdash solve {' '.join(words)} failed.")
     return time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
 
 
@@ -32,7 +32,7 @@ def main() -> None:
     measure("forest")  # Compiles the kernels if need be.
     base = min(measure("forest") for _ in range(3))
     for words in COMMANDS:
-        seconds, memory = base if words == "forest" else measure(words)
+        seconds, memory = base if words == "forest" else measure(*words.split())
         print(
             f"{words:34} {seconds:6.2f} s ({seconds / base[0]:5.1f}×) "
             f"{memory:5.0f} MB ({memory / base[1]:.1f}×)",

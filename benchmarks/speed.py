@@ -18,8 +18,10 @@ SOLVES: list[tuple[str, str, dict[str, Any], float]] = [
     ("forest 100,000 × 3,000", "forest", {"nx": 100_000}, 0.2235567),
     ("forest, tol 1e-6", "forest", {"tol": 1e-6}, 0.2235567),
     ("exchange-rate, tol 1e-4", "exchange-rate", {"tol": 1e-4}, -1.59707),
-    ("consumption 77² × 128", "consumption", {"nx": 76, "nt": 128}, 59.8),
-    ("gmwb 257 × 201 × 128, bdf2", "gmwb", {"nx": (256, 200), "nt": 128, "scheme": "bdf2"}, 107.73),
+    ("consumption, tol 0.1", "consumption", {"tol": 0.1}, 59.8),
+    ("gmwb, tol 1e-2", "gmwb", {"tol": 1e-2}, 107.73),
+    ("merton, default grid", "merton", {}, 20.744121),
+    ("exchange-rate, default grid", "exchange-rate", {}, -1.59707),
     ("consumption, default grid", "consumption", {}, 59.8),
     ("gmwb, default grid", "gmwb", {}, 107.73),
 ]
