@@ -23,6 +23,7 @@ class Field:
 
     `slider` only bounds the slider, which stretches to hold a typed value if it is `elastic`.
     `least` and `most` bound the value. If there are `levels`, it is moved to the nearest of them.
+    `former` maps options that only older links hold to today's.
     """
 
     key: str
@@ -31,6 +32,7 @@ class Field:
     symbol: str = ""
     group: str = ""
     options: Mapping[str, str] = field(default_factory=dict)
+    former: Mapping[str, str] = field(default_factory=dict)
     slider: tuple[float, float] | None = None
     step: float | None = None
     logarithmic: bool = False
@@ -56,6 +58,7 @@ class Field:
         text = settings[self.key].strip()
         if not self.options:
             return None if self.blank and not text else self._number(text)
+        text = self.former.get(text, text)
         if text not in self.options:
             raise self._fault(f"is {text!r:.40}. Choose one of: {', '.join(self.options)}.")
         return text

@@ -45,6 +45,10 @@ class Mesh:
         """Each node's place in memory."""
         return np.arange(self.nodes, dtype=float).reshape(1, *self.shape)
 
+    def neighbours(self, offset: Any) -> Array:
+        """The nodes so many places on. Kernels read even those with no weight, so all exist."""
+        return np.minimum(np.maximum(self.numbers + offset, 0), self.nodes - 1)
+
     def stride(self, axis: int) -> int:
         return math.prod(self.shape[self.order.index(axis) + 1 :])
 

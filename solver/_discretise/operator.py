@@ -41,8 +41,7 @@ class Operator:
     ) -> None:
         self.mesh, self.row, self.decisions = mesh, row, decisions
         near = {-1: 0.0, 1: 0.0, **row.near} if per_time else {}
-        columns = (np.minimum(np.maximum(mesh.numbers + k, 0), mesh.nodes - 1) for k in near)
-        entries = [*map(Entry, columns, near.values()), *row.far]
+        entries = [*map(Entry, map(mesh.neighbours, near), near.values()), *row.far]
         self.rows = _allocate(mesh.nodes, entries, per_time)
         parts = [e.weight for e in entries] + [e.column for e in entries]
         parts += [row.decay, row.reward, row.rough]

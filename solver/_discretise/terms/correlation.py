@@ -94,7 +94,7 @@ def _compact(
             kept[a][s], kept[b][r] = kept[a][s] - weight, kept[b][r] - weight
             offset = one.offset(s) + two.offset(r)
             if one.periodic or two.periodic:
-                row += Row(far=(Entry(one.mesh.numbers + offset, weight),))
+                row += Row(far=(Entry(one.mesh.neighbours(offset), weight),))
             else:
                 row += Row(near={offset: weight})
     return row, kept

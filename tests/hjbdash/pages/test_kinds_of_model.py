@@ -9,6 +9,8 @@ import pytest
 import solver
 from hjbdash.pages.addresses import find_page
 from hjbdash.pages.links import pack_model
+from hjbdash.pages.tabs.solution import view_of
+from tests.released.recorded import FIXTURES
 
 ENTRY = """format = 1
 horizon = "inf"
@@ -267,3 +269,18 @@ def test_a_state_that_dies_out_has_words_for_the_long_run_and_a_density_on_the_w
     reply = ask(client, ENTRY, "distribution", **{"distribution.until": "5"})
     assert re.search(r"At t = 5, .*P has mean 1\.00", words(client, reply, "distribution-text"))
     assert {"Density", "Switch point, open = 0", "Mean"} <= traces(reply, "density-map").keys()
+
+
+@pytest.mark.parametrize(
+    ("link", "plane"),
+    [
+        ({"across": "y", "up": "x"}, (1, 0)),
+        ({"across": "i"}, (0, 1)),
+        ({"across": "i", "up": "x"}, (1, 0)),
+        ({"across": "y", "up": "i"}, (1, 0)),
+    ],
+)
+def test_a_link_that_maps_across_a_regime_gets_the_continuous_states(link, plane):
+    text = (FIXTURES / "models" / "every-key.toml").read_text("utf-8")
+    page = find_page("/editor", {"model": pack_model(text)} | link)
+    assert view_of(page.scenario, ["across", "up"]).plane == plane

@@ -1,0 +1,17 @@
+import pytest
+
+from solver._iteration.howard import Howard
+
+
+@pytest.fixture(autouse=True)
+def _rows_name_only_nodes_that_exist(monkeypatch):
+    """Kernels do not check bounds, and a stray read shows only when it happens to find a NaN."""
+    solve = Howard.solve
+
+    def checked(self):
+        solve(self)
+        for rows in (self.run.system.waiting, self.run.system.impulse):
+            assert rows.column.min(initial=0) >= 0
+            assert rows.column.max(initial=0) < self.run.mesh.nodes
+
+    monkeypatch.setattr(Howard, "solve", checked)
