@@ -74,7 +74,12 @@ def _edges_that_all_controls_leave(run: Run) -> list[str]:
     times = (
         np.unique(run.timeline.times[[0, len(run.timeline) // 2, -1]]) if tables.timed else [0.0]
     )
+    controls = [control.name for control in mesh.equation.controls]
+    steered = [c for c in mesh.equation.coefficients if c.depends_on(controls)]
     for edge in steered_edges(tables.setting, decisions):
+        state = mesh.equation.states[edge.axis]
+        if all(c is state.drift or c is state.volatility for c in steered):
+            continue  # With this state's motion dropped, all controls are alike there.
         if any(speed_limit(mesh, decisions, edge, float(t), False).all_leave.any() for t in times):
             found.append(f"{edge.side} edge of {edge.state}")
     return found

@@ -21,10 +21,11 @@ _PAYS, _ROUNDING = 1e-9, 1e-12
 def make_policy_feasible(run: Run) -> None:
     """What the tables forbid gives way to something that they allow."""
     system, action = run.system, run.work.action
-    allowed = np.array([system.waiting.reward, system.impulse.reward, system.stopping]) > -np.inf
+    rewards = (system.waiting.reward, system.impulse.reward, system.stopping)
+    allowed = np.array([reward > -np.inf for reward in rewards])
     run.could_jump |= bool(allowed[IMPULSE].any())
     run.could_stop |= bool((allowed[STOP] & ~run.record.given).any())
-    nodes = np.flatnonzero(~allowed[action, np.arange(len(action))])
+    nodes = np.flatnonzero(((action == np.c_[[WAIT, IMPULSE, STOP]]) & ~allowed).any(axis=0))
     if not allowed[:, nodes].any(axis=0).all():
         raise _nothing_allowed(run, ~allowed.max(axis=0))
     action[nodes] = np.where(

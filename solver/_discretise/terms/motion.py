@@ -12,7 +12,7 @@ is the value's bend in that cell (see `_kernels.limiter`), which restores second
 import numpy as np
 
 from ..._base.errors import InputError
-from ..._base.expression import Expression, Quantity, equals, times
+from ..._base.expression import Expression, Quantity, equals, plus, times
 from ..lookups import field_near
 from ..row import Row
 from .correlation import cross_derivatives
@@ -62,10 +62,10 @@ def _along(setting: Setting, spacing: Spacing, drift: Quantity, diffusion: Pair)
             unit = bend * (-s * unit * spacing.in_box[s]) + unit
         if not equals(central, 0):  # Rounding must not leave a weight of −1e-17.
             weights[s] = np.maximum(central * central_weight[s] + weights[s], 0.0)
-        weights[s] = times(towards[s], unit) + weights[s]
+        weights[s] = plus(times(towards[s], unit), weights[s])
         # V″ = 0 makes the slope beyond the edge that of the last cell. This weight is negative.
-        continued = spacing.edges("linear") * ~spacing.has[-s] / step[s]
-        weights[s] = weights[s] - times(towards[-s], continued)
+        if (linear := spacing.edges("linear") & ~spacing.has[-s]).any():
+            weights[s] = weights[s] - times(towards[-s], linear / step[s])
     return spacing.row(weights) + Row(reward=_slopes(setting, spacing, drift, weights), rough=rough)
 
 
