@@ -9,6 +9,9 @@ import solver
 from .clock import best
 
 CASES = Path(__file__).parents[1] / "tests" / "cases" / "two-states"
+# The solves that are shared between two threads, with their intervals.
+SHARED = {"consumption": (200, 200), "gmwb": (400, 300), str(CASES / "heston-put.toml"): (400, 400)}
+STEPS = 64
 
 
 def main() -> None:
@@ -24,18 +27,14 @@ def main() -> None:
                 f"{1e6 * each:.1f} µs a node ({each / first:.1f}×)",
                 flush=True,
             )
-    for model, nx, nt in (
-        ("consumption", 200, 64),
-        ("gmwb", (400, 300), 64),
-        (CASES / "heston-put.toml", 400, 64),
-    ):
-        solve = partial(solver.solve, solver.load_model(model).problem(), nx=nx, nt=nt)
+    for model, intervals in SHARED.items():
+        solve = partial(solver.solve, solver.load_model(model).problem(), nx=intervals, nt=STEPS)
         (one, alone), (two, shared) = (
             best(partial(solve, limits=solver.Limits(threads=threads))) for threads in (1, 2)
         )
         same = "the same" if (alone.values == shared.values).all() else "DIFFERENT"
         print(
-            f"{Path(model).stem}, nx {nx}, nt {nt}: {one:.2f} s on one thread and {two:.2f} s on "
+            f"{Path(model).stem}, nx {intervals}: {one:.2f} s on one thread and {two:.2f} s on "
             f"two ({one / two:.2f}× as fast), with {same} values",
             flush=True,
         )
