@@ -48,7 +48,8 @@ def origin(backend, tmp_path, proxy):
 
 
 @pytest.fixture
-def tab(browser):
+def tab(browser, origin):
+    """It closes before the proxy does, or a script that is still on its way would fail to load."""
     login = {"username": "student", "password": PASSWORD}
     with browser.new_context(http_credentials=login) as context:
         context.set_default_timeout(PATIENT["timeout"])
@@ -65,6 +66,7 @@ def enter(tab, key, text):
 
 
 def says(tab, selector, text):
+    tab.wait_for_selector("mjx-container", state="attached")  # MathJax is the last script to load.
     expect(tab.locator(selector)).to_contain_text(text, **PATIENT)
 
 
