@@ -14,7 +14,7 @@ from ._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch
 from ._discretise.placement import default_axes, mesh_on
 from ._discretise.plan import plan
 from ._problem.coefficient import Array
-from ._problem.problem import Choice, Impulse, Problem, State, point, stationary
+from ._problem.problem import Problem, point, stationary
 from ._results.diagnostics import diagnostics
 from ._results.notebook import labels_of
 from ._results.solution import Solution
@@ -176,20 +176,6 @@ def _axes_maker(
 @cache
 def warm_up() -> None:
     """Compiles every kernel, or loads it from the cache, so that no later solve waits for that."""
-    from ._discretise.scheme import Scheme
-    from ._iteration.discrete import solve_scheme
+    from ._iteration.warm_up import load_kernels
 
-    # One state takes the compiled loop. Two take Python's, for a few iterations of each kind.
-    state = State(range=(0, 1), drift=9, volatility=1)
-    jump = Impulse(to={"x": lambda z: z}, reward=-1, choices={"z": Choice(range=(0, 1))})
-    for names, horizon in (("x", 1), ("xy", 1), ("xy", np.inf)):
-        problem = Problem(
-            states=dict.fromkeys(names, state),
-            horizon=horizon,
-            discount=1,
-            running=lambda x: 999 * x * x,
-            impulse=jump,
-        )
-        mesh = mesh_on(problem, default_axes(problem, [16] * len(names)))
-        scheme = Scheme(mesh, 3, second_order=True)
-        solve_scheme(scheme, "fast", 1, Watch.start(DEFAULT_LIMITS, None), accuracy=0.01)
+    load_kernels()

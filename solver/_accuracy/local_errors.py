@@ -154,7 +154,6 @@ def _carried(run: Run, lump: Array) -> Array:
     )
     excess = np.maximum(shift + system.waiting.decay, shift / 3) if shift else system.waiting.decay
     work = run.work._replace(value=nothing.copy(), rhs=nothing, excess=excess)
-    with run.team:
-        solver = PolicySolver(losses, run.mesh.shape, run.team)
-        solver.solve(losses, work, _ACCURACY * lump.max(), lambda: run.watch.tick(1.0))
+    solver = PolicySolver(losses, run.mesh.shape)
+    solver.solve(losses, work, run.crew, _ACCURACY * lump.max(), lambda: run.watch.tick(1.0))
     return np.abs(work.value)

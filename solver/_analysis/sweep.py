@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base.errors import InputError, SolveError
 from .._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, enforce
-from .._base.threads import side_by_side
+from .._base.threads import for_one_piece, side_by_side
 from .._modelfile.model import NOTHING, Model
 from .._solve import solve
 from .closed_forms import closed_form
@@ -74,9 +74,10 @@ def sweep(
     for name in [*vary, *values]:
         model._parameter_name(name)
     grid = [dict(zip(vary, map(float, row), strict=True)) for row in product(*vary.values())]
+    own = for_one_piece(limits) if len(grid) > 1 else limits
 
     def point(varied: dict[str, float], report: Progress) -> SweepPoint:
-        return sweep_point(model, {**values, **varied}, limits=limits, progress=report, **options)
+        return sweep_point(model, {**values, **varied}, limits=own, progress=report, **options)
 
     points = side_by_side(
         [partial(point, varied) for varied in grid], Watch.start(limits, progress)

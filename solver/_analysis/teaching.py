@@ -101,17 +101,17 @@ def explicit_run(
     """Steps back with the generator applied to the known value, and then takes the best impulse."""
     from .._iteration.run import Run
     from .._iteration.start import enter_step, first_policy
-    from .._kernels.layout import THOROUGH, Tolerance
+    from .._kernels.layout import THOROUGH
 
     if stationary(problem):
         raise InputError("With no horizon there are no time steps. Give a finite one.", "horizon")
     scheme, watch = _small_scheme(problem, nx, nt, limits), Watch.start(limits, progress)
     options = {"nx": nx, "nt": nt, "stencil": scheme.stencil, "limits": limits}
     implicit = solve(problem, progress=watch.part(0, 0.2).tick, **options)  # type: ignore[arg-type]
-    run, exact = Run(scheme, 1, watch), Tolerance(0.0, 0.0)
+    run = Run(scheme, 1, watch)
     work, rows, line = run.work, run.system.waiting, run.timeline
     kept, slices, fastest = set(implicit.times.tolist()), [work.value.copy()], 0.0
-    with placed(problem), run.team, np.errstate(all="ignore"):
+    with placed(problem), np.errstate(all="ignore"):
         first_policy(run, 0.0)
         work.shift[:] = 0.0  # With no time derivative, the gain is LV + f.
         for step, (t, size) in enumerate(zip(line.times, line.sizes, strict=True)):
@@ -119,11 +119,11 @@ def explicit_run(
                 enter_step(run, step)
                 run.improve_decisions(THOROUGH, step, 0.0, rewrite=True)
                 fastest = max(fastest, work.diagonal[rows.reward > -np.inf].max(initial=0.0))
-                run.bellman_residual(exact, 1.0)
+                run.refresh_gains()
                 waited = np.maximum(work.value + size * work.gain, run.system.stopping)
                 np.copyto(work.value, waited, where=waited > -np.inf)
                 run.improve_decisions(THOROUGH, step, 0.0, rewrite=False)
-                run.bellman_residual(exact, 1.0)
+                run.refresh_gains()
                 work.value[:] = np.maximum(waited, work.intervened)
             if t in kept and line.shown[step]:
                 whole = np.abs(work.value).max() < _BLOWN_UP

@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -52,6 +53,11 @@ def _read(path: Path) -> str:
 
 def thread_count(limits: Limits) -> int:
     return cores() if limits.threads is None else count(limits.threads, "threads", 1)
+
+
+def for_one_piece(limits: Limits) -> Limits:
+    """The limits of a piece that runs beside others, with its share of the threads."""
+    return replace(limits, threads=max(1, thread_count(limits) // _MOST_PIECES))
 
 
 def side_by_side(pieces: Sequence[Callable[[Progress], Result]], watch: Watch) -> list[Result]:

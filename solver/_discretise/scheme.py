@@ -144,9 +144,11 @@ class Tables:
         lifetime = np.clip(since_restart // _BEND_AGE, 1, _MOST_BEND_STEPS)
         bending = (number % lifetime == 0) & (number > 0) & (line.ratios == 0)
         bending &= bool(self.system.limiter.field.size)
+        smooth = (since_restart > 1) & ~line.instant
         return Steps(
             size=line.sizes,
             ratio=line.ratios,
+            carried_on=np.append(0.0, line.sizes[1:] / line.sizes[:-1]) * smooth,
             effort=effort,
             bending=bending,
             instant=line.instant,

@@ -36,6 +36,10 @@ def far_entries(matrix: PolicyMatrix) -> tuple[Array, Array, Array]:
     return np.repeat(np.arange(len(counts)), counts), matrix.column[places], matrix.weight[places]
 
 
+def may_be_banded(matrix: PolicyMatrix) -> bool:
+    return 1 < len(matrix.diagonal) // matrix.length <= _WIDEST_BAND
+
+
 def band_solve(matrix: PolicyMatrix) -> Array | None:
     """The solution, if the matrix has a narrow band once the lines are interleaved; else None.
 
@@ -43,8 +47,6 @@ def band_solve(matrix: PolicyMatrix) -> Array | None:
     """
     nodes, length = len(matrix.diagonal), matrix.length
     lines = nodes // length
-    if not 1 < lines <= _WIDEST_BAND:
-        return None
     place = np.arange(nodes).reshape(length, lines).T.ravel()  # Each node's new number.
     rows, columns, weights = far_entries(matrix)
     rows, columns = place[rows], place[columns]

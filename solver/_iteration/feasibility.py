@@ -72,7 +72,7 @@ def break_impulse_cycles(run: Run) -> bool:
     """
     system, action = run.system, run.work.action
     trapped, found = np.empty(run.mesh.nodes, bool), False
-    while len(system.impulse.weight) and find_trapped(system.impulse, action, trapped):
+    while find_trapped(system.impulse, action, trapped):
         nodes, found = np.flatnonzero(trapped), True
         _refuse_if_paying(run, nodes)
         waits = system.waiting.reward[nodes] > -np.inf

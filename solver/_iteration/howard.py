@@ -1,33 +1,35 @@
 """The default method: Howard's policy iteration, started in each step from the last step's policy.
 
-Evaluate the policy, improve it, and test whether that gained. While the policy's matrix is
-tridiagonal but for a few columns, `_kernels.march` runs this loop over many steps at once.
+The loop itself is `_kernels.march`. This module starts it, brings its tables up to date with the
+time, and evaluates the policies that need more than that kernel's own solvers.
 """
 
-from functools import cached_property, partial
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 
+from .._base.threads import thread_count
 from .._kernels import tridiagonal
-from .._kernels.layout import FAR, THOROUGH
-from .._kernels.limiter import refresh_bends
-from .._kernels.march import PATIENCE, Accuracy, effort_in, follows_bends, march, tolerance_at
-from .._kernels.policy import has_moved, improve_actions, largest
-from .._kernels.record import keep_step
-from .._kernels.time_step import limit_overshoot
+from .._kernels.crew import Crew
+from .._kernels.layout import FAR
+from .._kernels.march import Accuracy, Reached, Solvers, assist, march, tolerance_at
+from .._kernels.policy import largest
 from .feasibility import break_impulse_cycles
 from .growth import check_step_size, growing_nodes, has_finite_value, may_be_unbounded, unbounded
-from .linear import PolicySolver
+from .linear import NODES_PER_THREAD, PolicySolver
 from .run import Run
 from .start import (
-    begin_python_step,
     enter_step,
     first_policy,
     needs_coarse_start,
     stable_first_policy,
     start_from_coarser,
 )
+from .team import team
 
 _CELLS_PER_CALL = 4_000_000  # About 30 ms between two reports of progress.
-_SEARCH_CELLS = 16  # A node with a decision to search costs about as much as this many without.
+# A node with a decision to search, or with an iterative solver, costs about as much as this many.
+_COSTLY_CELLS = 16
 # The error that inexact searches and linear solves may leave in one step, relative to
 # the largest value, if no tolerance is asked for.
 _RELATIVE_ACCURACY = 1e-8
@@ -53,44 +55,56 @@ class Howard:
     def __init__(self, run: Run, accuracy: float = 0.0) -> None:
         self.run, self.asked, self.accuracy = run, accuracy, accuracy_for(run, accuracy)
         self.may_be_unbounded = may_be_unbounded(run)
-
-    @cached_property
-    def solver(self) -> PolicySolver:
-        return PolicySolver(self.run.system, self.run.mesh.shape, self.run.team)
+        self.solver = PolicySolver(run.system, run.mesh.shape)
+        self.tridiagonal = self._may_be_tridiagonal()
+        self.factors = tridiagonal.allocate(run.mesh.nodes if self.tridiagonal else 0)
 
     def solve(self) -> None:
-        run, line = self.run, self.run.timeline
-        with run.team:
+        run = self.run
+        with self._helpers():
             self._start()
-            factors = tridiagonal.allocate(run.mesh.nodes) if self._may_be_tridiagonal() else None
-            step, entered = 0, -1
-            while step < len(line):
-                if step > entered:
+            step, unsolved = 0, False
+            while step < len(run.timeline):
+                if run.record.iterations[step] == 0:
                     enter_step(run, step)
-                    entered = step
-                needs_general_solver = factors is None
-                if factors is not None:
-                    step, needs_general_solver = self._march(factors, step)
-                    entered = (
-                        step
-                        if needs_general_solver or run.record.iterations[step:].any()
-                        else entered
-                    )
-                if needs_general_solver:
-                    self._solve_step(step)
-                    step += 1
+                step, unsolved = self._march(step, evaluated=unsolved)
                 run.raise_held_errors()
+                if unsolved:
+                    self._evaluate(step)
                 check_step_size(run, step)
                 run.checkpoint(step)
+
+    @contextmanager
+    def _helpers(self) -> Iterator[None]:
+        """With one continuous state, the direct solvers leave too little to share."""
+        run, alone = self.run, self.run.crew
+        useful = 1 if run.record.axis.size else max(run.mesh.nodes // NODES_PER_THREAD, 1)
+        size = min(thread_count(run.watch.limits), useful) if useful > 1 else 1
+        run.benches += [run.tables.workbench() for _ in range(size - 1)]
+
+        def help_out(crew: Crew) -> None:
+            assist(run.system, run.work, self.solver.sweeps, run.benches[crew.member].bench, crew)
+
+        try:
+            with team(size, help_out) as run.crew:
+                yield
+        finally:
+            run.crew, run.benches = alone, run.benches[:1]
 
     def _start(self) -> None:
         run = self.run
         if needs_coarse_start(run):
-            start_from_coarser(run, lambda coarse: Howard(coarse, self.asked).solve())
+            start_from_coarser(run, self._solve_coarser)
         else:
             first_policy(run, tolerance_at(self.accuracy, largest(run.work.value)).decision)
         if self.may_be_unbounded:
             stable_first_policy(run, self.solver)
+
+    def _solve_coarser(self, coarse: Run) -> None:
+        method = Howard(coarse, self.asked)
+        method.solve()
+        # On a grid twice as fine, sweeps need about twice as many iterations.
+        self.solver.sweeps_stall = self.solver.sweeps_are_slow = method.solver.sweeps_are_slow
 
     def _may_be_tridiagonal(self) -> bool:
         """Not if weights at a fixed offset lead from every node to another line."""
@@ -99,85 +113,34 @@ class Howard:
         few_hubs = len(waiting.rows.weight) - FAR <= tridiagonal.MOST_HUBS
         return few_hubs and not across_lines and not self.may_be_unbounded
 
-    def _march(self, factors: tridiagonal.Factors, step: int) -> tuple[int, bool]:
+    def _march(self, step: int, evaluated: bool) -> Reached:
         """Up to the next step that needs Python: for new tables, or for the events of a date."""
-        run, line = self.run, self.run.timeline
+        run, line, solver = self.run, self.run.timeline, self.solver
         later_dates = line.instant[step + 1 :]
         end = step + 1 + (int(later_dates.argmax()) if later_dates.any() else len(later_dates))
         searches = len(run.system.controls.objective.code) + len(run.system.choices.objective.code)
-        budget = _CELLS_PER_CALL // (run.mesh.nodes * (_SEARCH_CELLS if searches else 1))
+        cells = run.mesh.nodes * (_COSTLY_CELLS if searches or not self.tridiagonal else 1)
+        iterative = not (solver.banded or solver.sweeps_stall or self.may_be_unbounded)
         return march(
             run.system,
             run.work,
-            factors,
+            Solvers(self.tridiagonal, self.factors, iterative, solver.sweeps),
             run.benches[0].bench,
+            run.crew,
             run.record,
             run.tables.steps,
             self.accuracy,
             step,
             step + 1 if run.tables.timed else end,
-            max(1, budget),
+            max(1, _CELLS_PER_CALL // cells),
+            evaluated,
         )
-
-    def _solve_step(self, step: int) -> None:
-        """Policy iteration for any matrix."""
-        run, iterations = self.run, self.run.record.iterations
-        if iterations[step] == 0:
-            begin_python_step(run, step)
-            self._predict(step)
-        else:  # `march` has counted the iteration that it could not carry out.
-            iterations[step] -= 1
-        while True:
-            iterations[step] += 1
-            self._evaluate(step)
-            if self._improve(step, int(iterations[step])):
-                return
-            run.checkpoint(step)
-
-    def _improve(self, step: int, iteration: int) -> bool:
-        """Improves the policy. If that gains nothing, it keeps the step and returns True."""
-        run, system, work, steps = self.run, self.run.system, self.run.work, self.run.tables.steps
-        scale = largest(work.value)
-        tolerance = tolerance_at(self.accuracy, scale)
-        stalled = iteration > PATIENCE and not has_moved(work, 0.0, scale)
-        bent = system.limiter.field.size > 0
-        revised = follows_bends(bent, steps.size[step], iteration)
-        revised = revised and has_moved(work, tolerance.decision, scale)
-        correcting = iteration == 1 and steps.ratio[step] > 0
-        if correcting:
-            revised = limit_overshoot(system.waiting, work, steps, step, tolerance.decision)
-        rebent = bent and (revised or correcting)
-        if rebent:
-            refresh_bends(system.limiter, work)
-        for confirming in (False, True):
-            effort = effort_in(int(steps.effort[step]), step, iteration, confirming)
-            changed = run.improve_decisions(effort, step + iteration, tolerance.decision, rebent)
-            residual = run.bellman_residual(tolerance, scale)
-            revised = revised or (rebent and correcting and residual.largest > tolerance.decision)
-            switched = residual.switches > 0 and not stalled
-            switched = switched and improve_actions(system, work, tolerance.action, scale)
-            if switched or revised or (changed and residual.improvable > 0 and not stalled):
-                return False
-            if effort == THOROUGH or steps.effort[step] != THOROUGH:
-                break
-        keep_step(
-            system, work, run.record, step, residual.largest / max(scale, 1.0), steps.instant[step]
-        )
-        return True
-
-    def _predict(self, step: int) -> None:
-        """Starts the linear solver from the last two values, carried on in a straight line."""
-        line, work = self.run.timeline, self.run.work
-        if step > 1 and not (line.restarts[step - 1 : step + 1].any() or line.instant[step]):
-            work.value[:] += (line.sizes[step] / line.sizes[step - 1]) * (work.last - work.older)
 
     def _evaluate(self, step: int) -> None:
         run, work = self.run, self.run.work
-        work.before[:] = work.value
         break_impulse_cycles(run)
         if self.may_be_unbounded and not has_finite_value(run, self.solver):
             raise unbounded(run, growing_nodes(run))
         accuracy = tolerance_at(self.accuracy, largest(work.value)).action
-        self.solver.solve(
-            run.system, work, accuracy, partial(run.watch.tick, step / len(run.timeline))
-        )
+        tick = partial(run.watch.tick, step / len(run.timeline))
+        self.solver.solve(run.system, work, run.crew, accuracy, tick)

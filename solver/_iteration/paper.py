@@ -15,18 +15,19 @@ import numpy as np
 from scipy import sparse
 
 from .._base.arrays import Array
-from .._kernels.layout import IMPULSE, SCAN, STOP, THOROUGH, WAIT, Tolerance
+from .._kernels.layout import IMPULSE, SCAN, STOP, THOROUGH, WAIT
 from .._kernels.limiter import refresh_bends
 from .._kernels.march import follows_bends, tolerance_at
 from .._kernels.policy import largest
 from .._kernels.record import keep_step
+from .._kernels.time_step import begin_step
 from .direct import lu_solve
 from .feasibility import break_impulse_cycles, impulse_matrix
 from .growth import check_step_size, growing_nodes, has_finite_value, may_be_unbounded, unbounded
 from .howard import accuracy_for
 from .linear import PolicySolver
 from .run import Run
-from .start import begin_python_step, enter_step, first_policy, stable_first_policy
+from .start import enter_step, first_policy, stable_first_policy
 
 _ADMISSIBLE_ERROR = 1e-13  # Relative to the value or the rewards: the paper's test in step 5.
 
@@ -104,19 +105,21 @@ def _iterates(run: Run, solver: PolicySolver, step: int) -> Iterator[Array]:
 
 def paper_steps(run: Run) -> Iterator[Iterate]:
     """Step 6: back in time to k = 0. Yields every iterate."""
-    with run.team:
-        solver = PolicySolver(run.system, run.mesh.shape, run.team)
-        first_policy(run, 0.0)
-        if may_be_unbounded(run):
-            stable_first_policy(run, solver)
-        for step in range(len(run.timeline)):
-            enter_step(run, step)
-            begin_python_step(run, step)
-            for residual in _iterates(run, solver, step):
-                yield Iterate(step, residual)
-            scale = largest(run.work.value)
-            run.bellman_residual(Tolerance(0.0, 0.0), scale)  # It locates the switch points.
-            relative = np.abs(residual).max() / max(scale, 1.0)
-            keep_step(run.system, run.work, run.record, step, relative, run.timeline.instant[step])
-            check_step_size(run, step + 1)
-            run.checkpoint(step + 1)
+    system, work, steps = run.system, run.work, run.tables.steps
+    solver = PolicySolver(system, run.mesh.shape)
+    first_policy(run, 0.0)
+    if may_be_unbounded(run):
+        stable_first_policy(run, solver)
+    for step in range(len(run.timeline)):
+        enter_step(run, step)
+        if steps.bending[step]:
+            refresh_bends(system.limiter, work)
+            run.write_rows()
+        begin_step(system.waiting, work, steps, step)
+        for residual in _iterates(run, solver, step):
+            yield Iterate(step, residual)
+        run.refresh_gains()  # They locate the switch points.
+        relative = np.abs(residual).max() / max(largest(work.value), 1.0)
+        keep_step(system, work, run.record, step, relative, steps.instant[step])
+        check_step_size(run, step + 1)
+        run.checkpoint(step + 1)

@@ -2,44 +2,25 @@
 
 from collections.abc import Sequence
 from numbers import Real
-from typing import NamedTuple
 
 import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import InputError, SolveError, shown
 from .._base.limits import Watch, count, enforce
-from .._base.team import Team
-from .._base.threads import thread_count
 from .._discretise.obstacles import given_nodes
 from .._discretise.payoffs import terminal_value
 from .._discretise.placement import regimes
 from .._discretise.scheme import Scheme, Tables
 from .._kernels.layout import Decided, Record, Search, Switches, Tolerance, Work
-from .._kernels.policy import (
-    NO_SEARCH,
-    Residual,
-    bellman_residual,
-    improve_decisions,
-    largest,
-    remember_decisions,
-)
+from .._kernels.march import OVERFLOW
+from .._kernels.policy import NO_SEARCH, bellman_residual, improve_decisions, largest
+from .team import crew_of
 
 Keep = int | Sequence[float] | None
 _KEPT_SLICES, _KEPT_CELLS = 101, 1_000_000  # By default; fewer slices where they are large.
 _KEPT_DATE_CELLS = 4_000_000  # Each date's slice is kept too, if they all fit in this many cells.
-_OVERFLOW = 1e150
 _SPARE_ITERATIONS = 150  # Beyond the two for each node along the axes that a boundary may need.
-# Below this many nodes, handing a kernel to another thread takes about as long as running it.
-SHARED_NODES = 12_000
-_PIECES_PER_THREAD = 4  # Searches cost more at some nodes than at others.
-
-
-class Span(NamedTuple):
-    """The nodes from `first` up to `end`."""
-
-    first: int
-    end: int
 
 
 class Run:
@@ -61,11 +42,8 @@ class Run:
         self.switches: list[Switches] = []
         self.growth = 0.0  # The fastest rate at which the value has been seen to grow by itself.
         self.could_jump = self.could_stop = False
-        self.team = Team(thread_count(watch.limits) if nodes >= SHARED_NODES else 1)
-        self.benches = [self.tables.workbench() for _ in range(self.team.size)]
-        pieces = 1 if self.team.size == 1 else _PIECES_PER_THREAD * self.team.size
-        ends = np.linspace(0, nodes, pieces + 1).astype(int).tolist()
-        self._pieces = list(map(Span, ends, ends[1:]))
+        # While helpers share the work, this is their crew, and each of them has a bench.
+        self.crew, self.benches = crew_of(1), [self.tables.workbench()]
 
     @property
     def value(self) -> Array:
@@ -74,16 +52,10 @@ class Run:
 
     def improve_decisions(self, effort: int, turn: int, slack: float, rewrite: bool) -> bool:
         """Maximises over the controls and the choices. Returns whether a row may have changed."""
-        system, work, scale = self.system, self.work, largest(self.work.value)
-        remember_decisions(system, effort)
-
-        def piece(span: Span, member: int) -> bool:
-            bench = self.benches[member].bench
-            return improve_decisions(
-                system, work, bench, effort, turn, slack, scale, rewrite, *span
-            )
-
-        changed = any(self.team.map(piece, self._pieces))
+        bench, scale = self.benches[0].bench, largest(self.work.value)
+        changed = improve_decisions(
+            self.system, self.work, bench, self.crew, effort, turn, slack, scale, rewrite
+        )
         self.raise_held_errors()
         return changed
 
@@ -91,13 +63,9 @@ class Run:
         """Brings the rows up to date with the tables and the bends, under the same decisions."""
         self.improve_decisions(NO_SEARCH, 0, 0.0, rewrite=True)
 
-    def bellman_residual(self, tolerance: Tolerance, scale: float) -> Residual:
-        parts = self.team.map(
-            lambda span, _: bellman_residual(self.system, self.work, tolerance, scale, *span),
-            self._pieces,
-        )
-        switches, improvable, residuals = zip(*parts, strict=True)
-        return Residual(sum(switches), sum(improvable), max(residuals))
+    def refresh_gains(self) -> None:
+        """Brings `work.gain` and `work.intervened` up to date with the value."""
+        bellman_residual(self.system, self.work, self.crew, Tolerance(0.0, 0.0), 1.0)
 
     def raise_held_errors(self) -> None:
         for bench in self.benches:
@@ -112,9 +80,9 @@ class Run:
             record.filled[0] = 0
         current = min(step, len(self.timeline) - 1)
         when = f"at t = {self.timeline.times[current]:.6g}"
-        if not largest(value) < _OVERFLOW:
+        if not largest(value) < OVERFLOW:
             raise SolveError(
-                f"The value overflows {when}, {self.mesh.where(~(np.abs(value) < _OVERFLOW))}. "
+                f"The value overflows {when}, {self.mesh.where(~(np.abs(value) < OVERFLOW))}. "
                 "Shorten the horizon, raise the discount or rescale the rewards."
             )
         if step == current and record.iterations[step] > _SPARE_ITERATIONS + 2 * sum(

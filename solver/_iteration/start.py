@@ -8,7 +8,6 @@ from .._discretise.grid import interpolate, locate
 from .._discretise.placement import regimes
 from .._kernels.layout import IMPULSE, SCAN, STOP, THOROUGH, WAIT
 from .._kernels.limiter import refresh_bends
-from .._kernels.time_step import begin_step
 from .._problem.problem import stationary
 from .feasibility import break_impulse_cycles, make_policy_feasible
 from .growth import check_linear_edges, check_step_size, growing_nodes, has_finite_value, unbounded
@@ -52,14 +51,6 @@ def _settle_in(run: Run, step: int) -> None:
     make_policy_feasible(run)
     break_impulse_cycles(run)
     check_step_size(run, step)
-
-
-def begin_python_step(run: Run, step: int) -> None:
-    """What `march` does at a step's start, for the loops that run in Python."""
-    if run.tables.steps.bending[step]:
-        refresh_bends(run.system.limiter, run.work)
-        run.write_rows()
-    begin_step(run.system.waiting, run.work, run.tables.steps, step)
 
 
 def stable_first_policy(run: Run, solver: PolicySolver) -> None:

@@ -123,6 +123,7 @@ class Steps(NamedTuple):
 
     size: Array
     ratio: Array  # To the step before, for BDF2; or 0 for an Euler step.
+    carried_on: Array  # The same for any step, or 0 if the value's last change was no smooth one.
     effort: Array  # Of the searches.
     bending: Array  # Whether the step takes new bends from the one before.
     instant: Array  # Whether the step only applies what happens on a date.

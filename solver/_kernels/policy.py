@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .crew import SEARCH, TEST, Crew, gather, tell
 from .jit import inner, kernel, unsigned
 from .layout import (
     ABOVE,
@@ -53,12 +54,12 @@ def larger(a: float, b: float) -> float:
     return a if a > b else b
 
 
-@kernel
-def remember_decisions(system: System, effort: int) -> None:
+@inner
+def _remember_decisions(system: System) -> None:
     """A scan reads other nodes' decisions from a copy, so that their order does not matter."""
     for search in (system.controls, system.choices):
         options, size, nodes = search.best.shape
-        for option in range(options if effort >= SCAN else 0):
+        for option in range(options):
             for d in range(size):
                 best, earlier = search.best[option, d], search.earlier[option, d]
                 for i in range(nodes):
@@ -70,33 +71,36 @@ def improve_decisions(
     system: System,
     work: Work,
     bench: Bench,
+    crew: Crew,
     effort: int,
     turn: int,
     slack: float,
     scale: float,
     rewrite: bool,
-    first: int,
-    end: int,
 ) -> bool:
-    """Maximises over controls and choices at these nodes. Returns whether any row may have changed.
+    """Maximises over the controls and the choices. Returns whether any row may have changed.
 
     With `rewrite`, rows are written even where no decision changed, as new bends or tables need.
+    Searches cost more in some regions than in others, so the members take the blocks in turn.
     """
-    changed, lanes = False, bench.nodes.size
-    for search, rows in ((system.controls, system.waiting), (system.choices, system.impulse)):
-        searches = effort != NO_SEARCH and len(search.objective.code) > 0
-        writes = rewrite and len(search.rows.code) > 0
-        for start in range(first, end if searches or writes else first, lanes):
-            count = min(lanes, end - start)
-            moved = searches and maximise(
-                search, bench, work, start, count, effort, turn, slack, scale
+    if effort >= SCAN and crew.member == 0:
+        _remember_decisions(system)
+    tell(crew, (SEARCH, float(effort), float(turn), slack, scale, 1.0 * rewrite))
+    changed, nodes, lanes = False, work.value.size, bench.nodes.size
+    for first in range(crew.member * lanes, nodes, crew.size * lanes):
+        count, written = min(lanes, nodes - first), False
+        for search, rows in ((system.controls, system.waiting), (system.choices, system.impulse)):
+            moved = effort != NO_SEARCH and len(search.objective.code) > 0
+            moved = moved and maximise(
+                search, bench, work, first, count, effort, turn, slack, scale
             )
-            if moved or writes:
-                write_rows(search, rows, bench, work.fields, start, count)
-                changed = True
-    if changed or rewrite:
-        refresh_diagonal(system.waiting, work, first, end)
-    return changed
+            if moved or (rewrite and len(search.rows.code) > 0):
+                write_rows(search, rows, bench, work.fields, first, count)
+                written = True
+        if written or rewrite:
+            refresh_diagonal(system.waiting, work, first, first + count)
+        changed |= written
+    return gather(crew, 1.0 * changed, 0.0, 0.0)[0] > 0
 
 
 @inner
@@ -143,12 +147,15 @@ def _apply_generator(rows: Rows, work: Work, first: int, end: int) -> None:
 
 @kernel
 def bellman_residual(
-    system: System, work: Work, tolerance: Tolerance, scale: float, first: int, end: int
+    system: System, work: Work, crew: Crew, tolerance: Tolerance, scale: float
 ) -> Residual:
-    """Fills `gain` and `intervened` at these nodes, and counts the gains that are worth taking.
+    """Fills `gain` and `intervened`, and counts the gains that are worth taking.
 
     A gain counts if it is more than rounding and could move the value by more than the tolerance.
     """
+    tell(crew, (TEST, tolerance.action, tolerance.decision, scale))
+    nodes = work.value.size
+    first, end = nodes * crew.member // crew.size, nodes * (crew.member + 1) // crew.size
     _apply_generator(system.waiting, work, first, end)
     apply_impulse(system.impulse, work.value, first, work.intervened[first:end])
     value, gain, action = work.value[first:end], work.gain[first:], work.action[first:]
@@ -170,7 +177,10 @@ def bellman_residual(
         switches += (action[i] != STOP) & (stopping[i] - value[i] > rounding + tolerance.action)
         improvable += waits & (waiting > tolerance.decision * abs(excess[i]))
         improvable += (action[i] == IMPULSE) & (jumping > tolerance.decision)
-    return Residual(switches, improvable, largest(residual))
+    worst, all_switches, all_improvable = gather(
+        crew, largest(residual), float(switches), float(improvable)
+    )
+    return Residual(int(all_switches), int(all_improvable), worst)
 
 
 @inner
@@ -211,7 +221,7 @@ def _brennan_schwartz_sweep(
                 lift, share, open_end = acting, 0.0, False
 
 
-@kernel
+@inner
 def improve_actions(system: System, work: Work, slack: float, scale: float) -> bool:
     """Gives each node the action that gains most. Returns whether any changed."""
     value, gain, action = work.value, work.gain, work.action
@@ -233,7 +243,7 @@ def improve_actions(system: System, work: Work, slack: float, scale: float) -> b
     return changes > 0
 
 
-@kernel
+@inner
 def has_moved(work: Work, slack: float, scale: float) -> bool:
     """Whether the latest evaluation moved the value by more than `slack` and rounding."""
     value, before, moves = work.value, work.before, 0

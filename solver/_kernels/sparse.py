@@ -33,6 +33,7 @@ class PolicyMatrix(NamedTuple):
     weight: Array
     constant: Array
     inverse: Array  # 1 / pivot, in the elimination of each line on its own
+    trapped: Array  # Room for the marks of `find_trapped`.
 
 
 def allocate(system: System, length: int) -> PolicyMatrix:
@@ -45,6 +46,7 @@ def allocate(system: System, length: int) -> PolicyMatrix:
         entries=np.zeros(nodes, np.uint16),
         column=np.empty(nodes * slots, np.uint32),
         weight=np.empty(nodes * slots),
+        trapped=np.empty(nodes, bool),
         **{name: np.empty(nodes) for name in plain},
     )
 
@@ -52,7 +54,7 @@ def allocate(system: System, length: int) -> PolicyMatrix:
 @kernel
 def find_trapped(rows: Rows, action: Array, trapped: Array) -> bool:
     """Marks the nodes from which the policy would jump for ever. Returns whether there are any."""
-    nodes, left = trapped.size, 0
+    nodes, left = trapped.size if len(rows.weight) else 0, 0
     for i in range(nodes):
         trapped[i] = action[i] == IMPULSE
         left += trapped[i]
@@ -113,7 +115,7 @@ def assemble(system: System, work: Work, matrix: PolicyMatrix, first: int, end: 
 
 
 @inner
-def _sweep(
+def sweep(
     matrix: PolicyMatrix,
     x: Array,
     source: float,
@@ -148,72 +150,3 @@ def _sweep(
             move = change if change > move else move
             part[i] = carried
     return move
-
-
-@inner
-def _copy(source: Array, target: Array) -> None:
-    for i in range(target.size):
-        target[i] = source[i]
-
-
-@kernel
-def sweep_inward(
-    matrix: PolicyMatrix,
-    x: Array,
-    source: float,
-    own: Array,
-    middle: Array,
-    scratch: Array,
-    first: int,
-    end: int,
-) -> float:
-    """The first half of a symmetric sweep from x. `own` is this thread's copy of the vector."""
-    _copy(x, own)
-    move = _sweep(matrix, own, source, first == 0, scratch, first, end)
-    if end - first < x.size:
-        _copy(own[first:end], middle[first:end])
-    return move
-
-
-@kernel
-def sweep_outward(
-    matrix: PolicyMatrix,
-    x: Array,
-    source: float,
-    own: Array,
-    middle: Array,
-    scratch: Array,
-    out: Array,
-    first: int,
-    end: int,
-) -> float:
-    """The second half, which sees the other thread's first. out = x − (x after both halves)."""
-    _copy(middle[:first], own[:first])
-    _copy(middle[end:], own[end:])
-    move = _sweep(matrix, own, source, first > 0, scratch, first, end)
-    combine(out, x, -1.0, own, 0.0, own, first, end)
-    return move
-
-
-@kernel
-def combine(
-    out: Array, a: Array, beta: float, b: Array, gamma: float, c: Array, first: int, end: int
-) -> None:
-    """out = a + β b + γ c."""
-    result, a, b, c = out[first:end], a[first:], b[first:], c[first:]
-    for i in range(result.size):
-        result[i] = a[i] + beta * b[i] + gamma * c[i]
-
-
-@kernel
-def dot(a: Array, b: Array, first: int, end: int) -> float:
-    """Not BLAS's, whose threads would make the sum depend on the number of cores."""
-    a, b = a[first:end], b[first:end]
-    one, two, three, four = 0.0, 0.0, 0.0, 0.0
-    for quarter in range(a.size // 4):
-        i = 4 * quarter
-        one, two = one + a[i] * b[i], two + a[i + 1] * b[i + 1]
-        three, four = three + a[i + 2] * b[i + 2], four + a[i + 3] * b[i + 3]
-    for i in range(a.size // 4 * 4, a.size):
-        one += a[i] * b[i]
-    return (one + two) + (three + four)

@@ -50,7 +50,15 @@ def begin_step(rows: Rows, work: Work, steps: Steps, step: int) -> bool:
     return changes > 0
 
 
-@kernel
+@inner
+def predict_value(work: Work, steps: Steps, step: int) -> None:
+    """A first guess for an iterative solver: the last two values, carried on in a straight line."""
+    value, last, older, share = work.value, work.last, work.older, steps.carried_on[step]
+    for i in range(value.size):
+        value[i] = last[i] + share * (last[i] - older[i])
+
+
+@inner
 def limit_overshoot(rows: Rows, work: Work, steps: Steps, step: int, slack: float) -> bool:
     """After a first try at the step. Returns whether any node's equation has changed."""
     euler, ratio = 1.0 / steps.size[step], steps.ratio[step]

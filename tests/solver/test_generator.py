@@ -32,7 +32,7 @@ def generator(problem, axes, stencil="auto", value=None):
         run.work.value[:] = value(*nodes)
         refresh_bends(run.system.limiter, run.work)
         run.write_rows()
-    matrix = implicit_matrix(run, PolicySolver(run.system, scheme.mesh.shape, run.team))
+    matrix = implicit_matrix(run, PolicySolver(run.system, scheme.mesh.shape))
     return -matrix.toarray(), nodes
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import solver
 from solver import Choice, Impulse, Limits, Problem, State
-from solver._iteration import howard, linear, start
+from solver._iteration import howard, linear, paper, start
 from tests.support.known import store
 
 
@@ -71,14 +71,14 @@ def test_the_limiter_keeps_the_correction_from_a_wrong_answer(monkeypatch):
         bend = (second[:-1] + second[1:]) / (4 * np.where(abs(rise) > 1e-9, rise, np.inf))
         work.fields[1, 1:-2] = np.clip(bend, -3, 3)
 
-    def values():
-        return [solver.solve(problem, nx=n, nt=n, scheme="bdf2").values_at[0] for n in (80, 320)]
+    def values(**options):
+        return [solver.solve(problem, nx=n, nt=n, **options).values_at[0] for n in (80, 160)]
 
-    assert values() == pytest.approx([1, 1], abs=1e-3)
-    monkeypatch.setattr(howard.Howard, "_may_be_tridiagonal", lambda _: False)
-    for module in (howard, start):
+    assert values(scheme="bdf2") == pytest.approx([1, 1], abs=1e-3)
+    assert values(method="paper") == pytest.approx([1, 1], abs=1e-3)
+    for module in (paper, start):  # The paper's loop is in Python, and can take other bends.
         monkeypatch.setattr(module, "refresh_bends", unlimited)
-    coarse, fine = values()
+    coarse, fine = values(method="paper")
     assert fine > 1.01
     assert fine - 1 > (coarse - 1) / 2  # It does not go away.
 
@@ -130,15 +130,17 @@ def test_multigrid_gives_what_sweeps_do(monkeypatch):
     built = []
 
     class Counted(linear.Multigrid):
-        def __init__(self, matrix):
-            super().__init__(matrix)
+        def _build(self, matrix):
+            super()._build(matrix)
             built.append(len(self._levels))
 
     monkeypatch.setattr(linear, "Multigrid", Counted)
     monkeypatch.setattr(linear, "_FEW_NODES", 3000)
-    monkeypatch.setattr(linear, "_MOST_ITERATIONS", 8)
-    assert solver.solve(problem, nx=70).values == pytest.approx(swept.values, abs=1e-6)
+    monkeypatch.setattr(linear, "_MOST_ITERATIONS", 0)
+    cycled = solver.solve(problem, nx=70)
+    assert cycled.values == pytest.approx(swept.values, abs=1e-6)
     assert max(built) > 1
+    assert len(built) < cycled.iterations.sum()  # A hierarchy serves several policies.
 
 
 def large_solve(threads):
@@ -166,3 +168,37 @@ def test_results_do_not_depend_on_the_threads_and_survive_a_fork():
     if "fork" in multiprocessing.get_all_start_methods():
         with multiprocessing.get_context("fork").Pool(1) as pool:
             assert pool.apply(large_solve, [2]) == alone
+
+
+def test_a_cancelled_solve_leaves_no_thread_behind():
+    before, seen = threading.active_count(), []
+
+    def cancel(_):
+        seen.append(threading.active_count())
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        solver.solve(disc()[0], nx=60, limits=Limits(threads=3), progress=cancel)
+    assert (max(seen), threading.active_count()) == (before + 2, before)
+
+
+def test_a_function_that_fails_on_a_helper_thread_is_reported():
+    def running(x, u):
+        if threading.current_thread() is not threading.main_thread():
+            raise RuntimeError("not here")
+        return -np.square(np.asarray(u) - x)  # An array cannot be recorded, so kernels call back.
+
+    states = {name: State(range=(0, 1), volatility=1) for name in "xy"}
+    controls = {"u": Choice(range=(0, 1))}
+    problem = Problem(states=states, controls=controls, running=running, horizon=1)
+    with pytest.raises(RuntimeError, match="not here"):
+        solver.solve(problem, nx=100, nt=2, limits=Limits(threads=2))
+
+
+@pytest.mark.parametrize(("values", "threads"), [([0.2], 4), ([0.2, 0.3], 2)])
+def test_the_points_of_a_sweep_share_the_threads(monkeypatch, values, threads):
+    sizes, team = [], howard.team
+    monkeypatch.setattr(howard, "team", lambda size, work: sizes.append(size) or team(size, work))
+    gmwb = solver.load_model("gmwb")
+    solver.sweep(gmwb, {"sigma": values}, nx=70, nt=2, limits=Limits(threads=4))
+    assert max(sizes) == threads

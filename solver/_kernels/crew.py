@@ -1,0 +1,97 @@
+"""How the threads that share one solve talk to each other, without leaving their kernels.
+
+Member 0 is the *leader*, and runs the solver. When it comes to work that can be shared, it tells
+the *helpers*, who then run the same function on other nodes. The leader gathers their results.
+
+The signals are Python's own locks, which need no GIL and exist on every platform. A task may last
+only microseconds, less than it takes to wake a thread, so a member first tries its lock in a loop.
+If that fails, the other thread probably has no core, and the member sleeps at once for a while.
+"""
+
+from typing import Any, NamedTuple
+
+from numba import types
+
+from .jit import inner, kernel
+from .layout import Array
+
+# The leader's orders.
+SEARCH, TEST, SOLVE, LEAVE = 0.0, 1.0, 2.0, 3.0
+
+_TRIES = 10_000  # About 0.3 ms, which outlasts the leader's own work between two orders.
+_SLEEPS = 64  # After trying in vain, so that such tries waste only some 5 µs for each wait.
+_TOLD, _DONE = 0, 1  # A helper's two locks.
+_SLEEPS_LEFT = 6  # In a member's row of notes, after the numbers that it passes on.
+NOTES = 16  # The length of that row, which keeps the rows in different cache lines.
+
+_acquire: Any = types.ExternalFunction("PyThread_acquire_lock", types.intc(types.intp, types.intc))
+_release: Any = types.ExternalFunction("PyThread_release_lock", types.void(types.intp))
+
+
+class Crew(NamedTuple):
+    """One member's view. A solve on one thread has a crew of size 1."""
+
+    member: int
+    size: int
+    locks: Array  # (size, 2): addresses. A lock is held, but for a signal on its way.
+    notes: Array  # (size, NOTES)
+
+
+@inner
+def _wait_for(crew: Crew, lock: int) -> None:
+    own = crew.notes[crew.member]
+    if own[_SLEEPS_LEFT] == 0:
+        for _ in range(_TRIES):
+            if _acquire(lock, 0):
+                return
+        own[_SLEEPS_LEFT] = _SLEEPS
+    own[_SLEEPS_LEFT] -= 1
+    _acquire(lock, 1)
+
+
+@kernel
+def tell(crew: Crew, numbers: tuple[float, ...]) -> None:
+    """The leader sends up to six numbers to all helpers. Called by a helper, it does nothing."""
+    if crew.member == 0:
+        for n, number in enumerate(numbers):
+            crew.notes[0, n] = number
+        for helper in range(1, crew.size):
+            _release(crew.locks[helper, _TOLD])
+
+
+@inner
+def listen(crew: Crew) -> tuple[float, float, float, float, float, float]:
+    """What the leader has told. A helper waits for it."""
+    if crew.member:
+        _wait_for(crew, crew.locks[crew.member, _TOLD])
+    told = crew.notes[0]
+    return told[0], told[1], told[2], told[3], told[4], told[5]
+
+
+@inner
+def gather(crew: Crew, most: float, one: float, two: float) -> tuple[float, float, float]:
+    """Gives the leader the maximum of all members' `most`, and the sums of `one` and of `two`."""
+    if crew.member:
+        own = crew.notes[crew.member]
+        own[0], own[1], own[2] = most, one, two
+        _release(crew.locks[crew.member, _DONE])
+        return most, one, two
+    for helper in range(1, crew.size):
+        _wait_for(crew, crew.locks[helper, _DONE])
+        theirs = crew.notes[helper]
+        most = most if most > theirs[0] or most != most else theirs[0]  # A NaN is passed on.
+        one, two = one + theirs[1], two + theirs[2]
+    return most, one, two
+
+
+@inner
+def pool(crew: Crew, most: float, one: float, two: float) -> tuple[float, float, float]:
+    """As `gather`, but all members wait for each other, and all get the result."""
+    tell(crew, gather(crew, most, one, two))
+    return listen(crew)[:3]
+
+
+@inner
+def meet(crew: Crew) -> None:
+    """All members wait for each other."""
+    pool(crew, 0.0, 0.0, 0.0)

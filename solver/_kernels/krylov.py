@@ -1,0 +1,177 @@
+"""The value of a policy by van der Vorst's BiCGSTAB, preconditioned by a symmetric line sweep.
+
+With S that sweep, the value is the x for which x − S(x) = 0. That is a linear system whose matrix
+is near the identity, and from the last step's value it takes few iterations.
+
+A large grid is swept in two halves, each of which sees the other's values from before its sweep.
+The halves are the same for any number of threads, and so is the result, to the last bit.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .crew import SOLVE, Crew, gather, meet, pool, tell
+from .jit import inner, kernel
+from .layout import Array, System, Work
+from .maximise import ROUNDING
+from .policy import largest
+from .sparse import PolicyMatrix, assemble, sweep
+
+# An error moves a sweep by about its size over the stiffness. This leaves a margin on that.
+MARGIN = 4.0
+BREAKDOWN = 1e-12  # A smaller cosine between BiCGSTAB's vectors restarts it.
+
+# The rows of `Sweeps.vectors`. Each half has its own copy of the whole vector that it sweeps.
+_R, _SHADOW, _P, _V, _T, _START, _MIDDLE, _SCRATCH, _COPY = range(9)
+VECTORS = _COPY + 2
+
+
+class Sweeps(NamedTuple):
+    matrix: PolicyMatrix
+    ends: Array  # The first node of each half, or of the one whole, and then N.
+    vectors: Array  # (VECTORS, N)
+    most_iterations: int
+
+
+@inner
+def _halves(sweeps: Sweeps, crew: Crew) -> range:
+    """Those that this member works on."""
+    return range(crew.member, sweeps.ends.size - 1, crew.size)
+
+
+@inner
+def _copy(source: Array, target: Array) -> None:
+    for i in range(target.size):
+        target[i] = source[i]
+
+
+@inner
+def _add(x: Array, length: float, direction: Array) -> None:
+    for i in range(x.size):
+        x[i] += length * direction[i]
+
+
+@inner
+def _dot(a: Array, b: Array) -> float:
+    """Four sums at once keep the processor busy, and their order is fixed."""
+    one, two, three, four = 0.0, 0.0, 0.0, 0.0
+    for quarter in range(a.size // 4):
+        i = 4 * quarter
+        one, two = one + a[i] * b[i], two + a[i + 1] * b[i + 1]
+        three, four = three + a[i + 2] * b[i + 2], four + a[i + 3] * b[i + 3]
+    for i in range(a.size // 4 * 4, a.size):
+        one += a[i] * b[i]
+    return (one + two) + (three + four)
+
+
+@inner
+def _apply(
+    sweeps: Sweeps, crew: Crew, x: Array, source: float, out: Array, partner: Array
+) -> tuple[float, float, float]:
+    """out = x − S(x). Returns the largest move of the sweep back, out · partner and out · out.
+
+    The halves are swept towards each other, exchange their values, and are swept apart.
+    """
+    matrix, ends, vectors = sweeps.matrix, sweeps.ends, sweeps.vectors
+    middle, scratch = vectors[_MIDDLE], vectors[_SCRATCH]
+    for half in _halves(sweeps, crew):
+        own, first, end = vectors[_COPY + half], ends[half], ends[half + 1]
+        _copy(x, own)
+        sweep(matrix, own, source, half == 0, scratch, first, end)
+        if end - first < x.size:
+            _copy(own[first:end], middle[first:end])
+    meet(crew)
+    move, along, square = 0.0, 0.0, 0.0
+    for half in _halves(sweeps, crew):
+        own, first, end = vectors[_COPY + half], ends[half], ends[half + 1]
+        _copy(middle[:first], own[:first])
+        _copy(middle[end:], own[end:])
+        move = max(move, sweep(matrix, own, source, half > 0, scratch, first, end))
+        result, before, after = out[first:end], x[first:], own[first:]
+        for i in range(result.size):
+            result[i] = before[i] - after[i]
+        along, square = along + _dot(result, partner[first:]), square + _dot(result, result)
+    return pool(crew, move, along, square)
+
+
+@inner
+def _advance(
+    sweeps: Sweeps, crew: Crew, x: Array, length: float, direction: Array, image: Array
+) -> tuple[float, float]:
+    """Steps x along the direction, and r along its image. Returns max |r| and r · shadow."""
+    r, shadow, size, rho = sweeps.vectors[_R], sweeps.vectors[_SHADOW], 0.0, 0.0
+    for half in _halves(sweeps, crew):
+        first, end = sweeps.ends[half], sweeps.ends[half + 1]
+        _add(x[first:end], -length, direction[first:])
+        _add(r[first:end], -length, image[first:])
+        size, rho = max(size, largest(r[first:end])), rho + _dot(r[first:end], shadow[first:])
+    return pool(crew, size, rho, 0.0)[:2]
+
+
+@inner
+def _bicgstab(sweeps: Sweeps, crew: Crew, x: Array, rho: float, tolerance: float, most: int) -> int:
+    """r must hold x − S(x), and `rho` its square. Returns the iterations that it took."""
+    vectors, ends = sweeps.vectors, sweeps.ends
+    r, shadow, p, v, t = vectors[_R], vectors[_SHADOW], vectors[_P], vectors[_V], vectors[_T]
+    for half in _halves(sweeps, crew):
+        for vector in (shadow, p):
+            _copy(r[ends[half] :], vector[ends[half] : ends[half + 1]])
+    for iteration in range(1, most + 1):
+        meet(crew)
+        _, slope, _ = _apply(sweeps, crew, p, 0.0, v, shadow)
+        if not abs(slope) > BREAKDOWN * abs(rho):
+            return iteration
+        alpha = rho / slope
+        if _advance(sweeps, crew, x, alpha, p, v)[0] <= tolerance:
+            return iteration
+        _, along, square = _apply(sweeps, crew, r, 0.0, t, r)
+        if along == 0 or square == 0:
+            return iteration
+        omega, previous = along / square, rho
+        size, rho = _advance(sweeps, crew, x, omega, r, t)
+        if size <= tolerance or rho == 0:
+            return iteration
+        beta = rho / previous * alpha / omega
+        for half in _halves(sweeps, crew):
+            direction, residual, image = (
+                p[ends[half] : ends[half + 1]],
+                r[ends[half] :],
+                v[ends[half] :],
+            )
+            for i in range(direction.size):
+                direction[i] = residual[i] + beta * (direction[i] - omega * image[i])
+    return most
+
+
+@kernel
+def solve_by_sweeps(
+    system: System, work: Work, sweeps: Sweeps, crew: Crew, accuracy: float
+) -> bool:
+    """Improves `work.value` until it is within `accuracy` of the policy's value, or of rounding.
+
+    Returns whether it got there in the iterations allowed. If they did harm, it undoes them.
+    """
+    tell(crew, (SOLVE, accuracy))
+    x, r, start, ends = work.value, sweeps.vectors[_R], sweeps.vectors[_START], sweeps.ends
+    stiffness = 1.0
+    for half in _halves(sweeps, crew):
+        first, end = ends[half], ends[half + 1]
+        stiffness = max(stiffness, assemble(system, work, sweeps.matrix, first, end))
+        _copy(x[first:], start[first:end])
+    tolerance = accuracy / (MARGIN * pool(crew, stiffness, 0.0, 0.0)[0])
+    left, at_start = sweeps.most_iterations, np.inf
+    while True:
+        move, _, square = _apply(sweeps, crew, x, 1.0, r, r)
+        enough = max(tolerance, ROUNDING * largest(x))
+        solved = square < np.inf and min(move, largest(r)) <= enough
+        at_start = square if left == sweeps.most_iterations else at_start
+        if solved or left == 0 or not square < np.inf:
+            break
+        left -= _bicgstab(sweeps, crew, x, square, enough, left)
+    gather(crew, 0.0, 0.0, 0.0)
+    if crew.member == 0 and solved:
+        _add(x, -1.0, r)
+    elif crew.member == 0 and not square < at_start:
+        _copy(start, x)
+    return solved
