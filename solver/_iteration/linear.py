@@ -36,7 +36,8 @@ class PolicySolver:
         self.matrix, self._shape = sparse.allocate(system, length), shape
         half = nodes // length // 2 * length if nodes >= 2 * NODES_PER_THREAD else 0
         ends = np.array([0, half, nodes] if half else [0, nodes])
-        self.sweeps = Sweeps(self.matrix, ends, np.empty((VECTORS, nodes)), _MOST_ITERATIONS)
+        reach, vectors = np.zeros((2, 2), np.int64), np.empty((VECTORS, nodes))
+        self.sweeps = Sweeps(self.matrix, ends, reach, vectors, _MOST_ITERATIONS)
         # What is known of the matrices so far. The next ones are taken to be alike.
         self.banded, self.sweeps_stall = may_be_banded(self.matrix), False
         self.sweeps_are_slow, self._multigrid = False, Multigrid()

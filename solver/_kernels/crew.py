@@ -5,7 +5,7 @@ the *helpers*, who then run the same function on other nodes. The leader gathers
 
 The signals are Python's own locks, which need no GIL and exist on every platform. A task may last
 only microseconds, less than it takes to wake a thread, so a member first tries its lock in a loop.
-If that fails, the other thread probably has no core, and the member sleeps at once for a while.
+If that fails often, the other thread probably has no core, and the member then sleeps at once.
 """
 
 from typing import Any, NamedTuple
@@ -18,10 +18,12 @@ from .layout import Array
 # The leader's orders.
 SEARCH, TEST, SOLVE, LEAVE = 0.0, 1.0, 2.0, 3.0
 
-_TRIES = 10_000  # About 0.3 ms, which outlasts the leader's own work between two orders.
-_SLEEPS = 64  # After trying in vain, so that such tries waste only some 5 µs for each wait.
+_TRIES = 20_000  # About half a millisecond.
+# Trying in vain adds the first number to a member's debt, and every wait takes 1 off. Above the
+# second it does not try. So on a busy machine it wastes about 15 µs for each wait.
+_DEBT_OF_FAILURE, _MOST_DEBT = 32, 256
 _TOLD, _DONE = 0, 1  # A helper's two locks.
-_SLEEPS_LEFT = 6  # In a member's row of notes, after the numbers that it passes on.
+_DEBT = 6  # Its place in a member's row of notes, after the numbers that the member passes on.
 NOTES = 16  # The length of that row, which keeps the rows in different cache lines.
 
 _acquire: Any = types.ExternalFunction("PyThread_acquire_lock", types.intc(types.intp, types.intc))
@@ -38,14 +40,20 @@ class Crew(NamedTuple):
 
 
 @inner
+def own_span(crew: Crew, nodes: int) -> tuple[int, int]:
+    """This member's even share of the nodes: the first, and one past the last."""
+    return nodes * crew.member // crew.size, nodes * (crew.member + 1) // crew.size
+
+
+@inner
 def _wait_for(crew: Crew, lock: int) -> None:
     own = crew.notes[crew.member]
-    if own[_SLEEPS_LEFT] == 0:
+    own[_DEBT] = max(own[_DEBT] - 1, 0)
+    if own[_DEBT] <= _MOST_DEBT:
         for _ in range(_TRIES):
             if _acquire(lock, 0):
                 return
-        own[_SLEEPS_LEFT] = _SLEEPS
-    own[_SLEEPS_LEFT] -= 1
+        own[_DEBT] += _DEBT_OF_FAILURE
     _acquire(lock, 1)
 
 

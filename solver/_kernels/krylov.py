@@ -22,7 +22,7 @@ from .sparse import PolicyMatrix, assemble, sweep
 MARGIN = 4.0
 BREAKDOWN = 1e-12  # A smaller cosine between BiCGSTAB's vectors restarts it.
 
-# The rows of `Sweeps.vectors`. Each half has its own copy of the whole vector that it sweeps.
+# The rows of `Sweeps.vectors`. Each half has its own copy of the vector that it sweeps.
 _R, _SHADOW, _P, _V, _T, _START, _MIDDLE, _SCRATCH, _COPY = range(9)
 VECTORS = _COPY + 2
 
@@ -30,6 +30,7 @@ VECTORS = _COPY + 2
 class Sweeps(NamedTuple):
     matrix: PolicyMatrix
     ends: Array  # The first node of each half, or of the one whole, and then N.
+    reach: Array  # (halves, 2): the span of the nodes that each half reads
     vectors: Array  # (VECTORS, N)
     most_iterations: int
 
@@ -66,6 +67,14 @@ def _dot(a: Array, b: Array) -> float:
 
 
 @inner
+def _largest(sweeps: Sweeps, crew: Crew, x: Array) -> float:
+    size = 0.0
+    for half in _halves(sweeps, crew):
+        size = max(size, largest(x[sweeps.ends[half] : sweeps.ends[half + 1]]))
+    return pool(crew, size, 0.0, 0.0)[0]
+
+
+@inner
 def _apply(
     sweeps: Sweeps, crew: Crew, x: Array, source: float, out: Array, partner: Array
 ) -> tuple[float, float, float]:
@@ -77,7 +86,8 @@ def _apply(
     middle, scratch = vectors[_MIDDLE], vectors[_SCRATCH]
     for half in _halves(sweeps, crew):
         own, first, end = vectors[_COPY + half], ends[half], ends[half + 1]
-        _copy(x, own)
+        low, high = sweeps.reach[half, 0], sweeps.reach[half, 1]
+        _copy(x[low:], own[low:high])
         sweep(matrix, own, source, half == 0, scratch, first, end)
         if end - first < x.size:
             _copy(own[first:end], middle[first:end])
@@ -85,8 +95,9 @@ def _apply(
     move, along, square = 0.0, 0.0, 0.0
     for half in _halves(sweeps, crew):
         own, first, end = vectors[_COPY + half], ends[half], ends[half + 1]
-        _copy(middle[:first], own[:first])
-        _copy(middle[end:], own[end:])
+        low, high = sweeps.reach[half, 0], sweeps.reach[half, 1]
+        _copy(middle[low:], own[low:first])
+        _copy(middle[end:], own[end:high])
         move = max(move, sweep(matrix, own, source, half > 0, scratch, first, end))
         result, before, after = out[first:end], x[first:], own[first:]
         for i in range(result.size):
@@ -157,21 +168,25 @@ def solve_by_sweeps(
     stiffness = 1.0
     for half in _halves(sweeps, crew):
         first, end = ends[half], ends[half + 1]
-        stiffness = max(stiffness, assemble(system, work, sweeps.matrix, first, end))
+        coupling = assemble(system, work, sweeps.matrix, first, end)
+        stiffness = max(stiffness, coupling.stiffness)
+        sweeps.reach[half, 0], sweeps.reach[half, 1] = coupling.first, coupling.end
         _copy(x[first:], start[first:end])
     tolerance = accuracy / (MARGIN * pool(crew, stiffness, 0.0, 0.0)[0])
     left, at_start = sweeps.most_iterations, np.inf
     while True:
         move, _, square = _apply(sweeps, crew, x, 1.0, r, r)
-        enough = max(tolerance, ROUNDING * largest(x))
-        solved = square < np.inf and min(move, largest(r)) <= enough
+        enough = max(tolerance, ROUNDING * _largest(sweeps, crew, x))
+        solved = square < np.inf and min(move, _largest(sweeps, crew, r)) <= enough
         at_start = square if left == sweeps.most_iterations else at_start
         if solved or left == 0 or not square < np.inf:
             break
         left -= _bicgstab(sweeps, crew, x, square, enough, left)
+    for half in _halves(sweeps, crew):
+        first, end = ends[half], ends[half + 1]
+        if solved:
+            _add(x[first:end], -1.0, r[first:])
+        elif not square < at_start:
+            _copy(start[first:], x[first:end])
     gather(crew, 0.0, 0.0, 0.0)
-    if crew.member == 0 and solved:
-        _add(x, -1.0, r)
-    elif crew.member == 0 and not square < at_start:
-        _copy(start, x)
     return solved

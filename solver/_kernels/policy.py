@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .crew import SEARCH, TEST, Crew, gather, tell
+from .crew import SEARCH, TEST, Crew, gather, own_span, tell
 from .jit import inner, kernel, unsigned
 from .layout import (
     ABOVE,
@@ -81,14 +81,18 @@ def improve_decisions(
     """Maximises over the controls and the choices. Returns whether any row may have changed.
 
     With `rewrite`, rows are written even where no decision changed, as new bends or tables need.
-    Searches cost more in some regions than in others, so the members take the blocks in turn.
+    Searches cost more in some regions than in others, so the members take the blocks in turn. With
+    no search, each takes one stretch, so that rows stay in the cache of the core that uses them.
     """
     if effort >= SCAN and crew.member == 0:
         _remember_decisions(system)
     tell(crew, (SEARCH, float(effort), float(turn), slack, scale, 1.0 * rewrite))
     changed, nodes, lanes = False, work.value.size, bench.nodes.size
-    for first in range(crew.member * lanes, nodes, crew.size * lanes):
-        count, written = min(lanes, nodes - first), False
+    start, end, stride = crew.member * lanes, nodes, crew.size * lanes
+    if len(system.controls.objective.code) + len(system.choices.objective.code) == 0:
+        (start, end), stride = own_span(crew, nodes), lanes
+    for first in range(start, end, stride):
+        count, written = min(lanes, end - first), False
         for search, rows in ((system.controls, system.waiting), (system.choices, system.impulse)):
             moved = effort != NO_SEARCH and len(search.objective.code) > 0
             moved = moved and maximise(
@@ -154,8 +158,7 @@ def bellman_residual(
     A gain counts if it is more than rounding and could move the value by more than the tolerance.
     """
     tell(crew, (TEST, tolerance.action, tolerance.decision, scale))
-    nodes = work.value.size
-    first, end = nodes * crew.member // crew.size, nodes * (crew.member + 1) // crew.size
+    first, end = own_span(crew, work.value.size)
     _apply_generator(system.waiting, work, first, end)
     apply_impulse(system.impulse, work.value, first, work.intervened[first:end])
     value, gain, action = work.value[first:end], work.gain[first:], work.action[first:]

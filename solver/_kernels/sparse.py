@@ -72,11 +72,20 @@ def find_trapped(rows: Rows, action: Array, trapped: Array) -> bool:
     return left > 0
 
 
+class Coupling(NamedTuple):
+    """What some rows of the matrix take from other lines."""
+
+    stiffness: float  # How much that can magnify an error.
+    first: int  # The rows, and all the columns that they reach, lie from here...
+    end: int  # ...up to here.
+
+
 @kernel
-def assemble(system: System, work: Work, matrix: PolicyMatrix, first: int, end: int) -> float:
-    """Fills the matrix. Returns how much the coupling between lines can magnify an error."""
+def assemble(system: System, work: Work, matrix: PolicyMatrix, first: int, end: int) -> Coupling:
+    """Fills these rows of the matrix."""
     waiting, impulse, action, excess = system.waiting, system.impulse, work.action, work.excess
     columns, weights, stiffness = matrix.column, matrix.weight, 1.0
+    lowest, highest = first, end - 1
     for start in range(first, end, matrix.length):
         entry, last, upper = unsigned(start * matrix.slots), start + matrix.length - 1, 0.0
         for node in range(start, last + 1):
@@ -111,7 +120,9 @@ def assemble(system: System, work: Work, matrix: PolicyMatrix, first: int, end: 
             matrix.diagonal[i], matrix.below[i], matrix.above[i] = diagonal, below, above
             matrix.constant[i], matrix.inverse[i] = constant, inverse
             matrix.entries[i] = entry - own_first
-    return stiffness
+        for column in columns[start * matrix.slots : entry]:
+            lowest, highest = min(lowest, np.int64(column)), max(highest, np.int64(column))
+    return Coupling(stiffness, lowest, highest + 1)
 
 
 @inner
