@@ -121,7 +121,8 @@ def assemble(system: System, work: Work, matrix: PolicyMatrix, first: int, end: 
             matrix.constant[i], matrix.inverse[i] = constant, inverse
             matrix.entries[i] = entry - own_first
         for column in columns[start * matrix.slots : entry]:
-            lowest, highest = min(lowest, np.int64(column)), max(highest, np.int64(column))
+            reached = int(np.int64(column))
+            lowest, highest = min(lowest, reached), max(highest, reached)
     return Coupling(stiffness, lowest, highest + 1)
 
 
