@@ -11,6 +11,7 @@ from .._base.expression import Evaluator, Quantity, evaluate, symbol, symbols_of
 from .._kernels.layout import POLISH, SCAN, THOROUGH, Limiter, Steps, System
 from .._problem.problem import stationary
 from .bench import Workbench
+from .clock import Clock
 from .constraints import constrained
 from .decisions import Decisions
 from .discontinuities import check_dated_events, dates
@@ -110,7 +111,10 @@ class Tables:
         self.stopping = np.empty(mesh.nodes)
         self.rights_timed = self.impulse.timed or "t" in symbols_of(stopping)
         self.timed = self.rights_timed or self.waiting.timed
-        self.tabulate(float(scheme.timeline.times[0]))
+        self._times = scheme.timeline.times
+        sources = [*self.waiting.sources, *self.impulse.sources, stopping]
+        self._clock = Clock(sources if self.timed else [], self._times)
+        self.tabulate(0)
         self.system = System(
             self.waiting.rows,
             self.impulse.rows,
@@ -121,7 +125,9 @@ class Tables:
         )
         self.steps = self._steps(scheme)
 
-    def tabulate(self, t: float) -> None:
+    def tabulate(self, step: int) -> None:
+        """The tables then serve all the steps in `valid`."""
+        t, self.valid = float(self._times[step]), range(step, self._clock.next_change(step))
         self.waiting.tabulate(t)
         self.impulse.tabulate(t)
         self.stopping.reshape(1, *self.mesh.shape)[...] = self._stopping({"t": t})[0]

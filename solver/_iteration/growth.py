@@ -42,14 +42,14 @@ def unbounded(run: Run, where: Array) -> InputError:
     )
 
 
-def check_step_size(run: Run, step: int) -> None:
+def check_step_size(run: Run) -> None:
     """Notes the growth under the current controls, and refuses steps that are too long for it."""
     problem, line = run.mesh.problem, run.timeline
     rows = run.system.waiting
     if stationary(problem) or rows.decay.min() >= 0:
         return
     run.growth = max(run.growth, -rows.decay[rows.reward > -np.inf].min(initial=0.0))
-    longest = line.sizes[min(step, len(line) - 1)] if run.tables.timed else line.sizes.max()
+    longest = line.sizes[run.tables.valid.start : run.tables.valid.stop].max()
     if run.growth * longest >= _STABLE:
         least = math.ceil(min(_STEPS_PER_GROWTH * run.growth * problem.horizon, 1e18))
         error = TooFewSteps(

@@ -71,7 +71,7 @@ class Howard:
                 run.raise_held_errors()
                 if unsolved:
                     self._evaluate(step)
-                check_step_size(run, step)
+                check_step_size(run)
                 run.checkpoint(step)
 
     @contextmanager
@@ -131,7 +131,7 @@ class Howard:
             run.tables.steps,
             self.accuracy,
             step,
-            step + 1 if run.tables.timed else end,
+            min(end, run.tables.valid.stop),
             max(1, _CELLS_PER_CALL // cells),
             evaluated,
         )

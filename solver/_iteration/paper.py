@@ -121,5 +121,5 @@ def paper_steps(run: Run) -> Iterator[Iterate]:
         run.refresh_gains()  # They locate the switch points.
         relative = np.abs(residual).max() / max(largest(work.value), 1.0)
         keep_step(system, work, run.record, step, relative, steps.instant[step])
-        check_step_size(run, step + 1)
+        check_step_size(run)
         run.checkpoint(step + 1)

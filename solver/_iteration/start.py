@@ -28,7 +28,7 @@ def first_policy(run: Run, slack: float) -> None:
     refresh_bends(run.system.limiter, run.work)
     run.write_rows()
     run.improve_decisions(THOROUGH, 0, slack, rewrite=False)
-    _settle_in(run, 0)
+    _settle_in(run)
 
 
 def enter_step(run: Run, step: int) -> None:
@@ -36,21 +36,21 @@ def enter_step(run: Run, step: int) -> None:
     t = float(run.timeline.times[step])
     if run.timeline.instant[step]:
         run.work.value[:] = run.tables.after_dated_events(run.work.value, t)
-    if run.tables.timed and step:
+    if step not in run.tables.valid:
         rewards = (run.system.waiting.reward, run.system.impulse.reward)
         allowed = [reward > -np.inf for reward in rewards]
-        run.tables.tabulate(t)
+        run.tables.tabulate(step)
         run.write_rows()
         if any(((now == -np.inf) & was).any() for now, was in zip(rewards, allowed, strict=True)):
             run.improve_decisions(THOROUGH, step, _ONLY_IF_FORBIDDEN, rewrite=False)
-        _settle_in(run, step)
+        _settle_in(run)
 
 
-def _settle_in(run: Run, step: int) -> None:
+def _settle_in(run: Run) -> None:
     check_linear_edges(run)
     make_policy_feasible(run)
     break_impulse_cycles(run)
-    check_step_size(run, step)
+    check_step_size(run)
 
 
 def stable_first_policy(run: Run, solver: PolicySolver) -> None:
@@ -106,4 +106,4 @@ def start_from_coarser(run: Run, solve: Callable[[Run], None]) -> None:
         free = mesh.flat(run.tables.setting.free)
         if (waiting[free] == -np.inf).any() or (impulse[work.action == IMPULSE] == -np.inf).any():
             run.improve_decisions(effort, 0, _ONLY_IF_FORBIDDEN, rewrite=False)
-    _settle_in(run, 0)
+    _settle_in(run)
