@@ -14,7 +14,6 @@ import numpy as np
 from solver import InputError, LimitError, Solution, SolveError
 
 from ..figures.chart import figures, rounded_to_error
-from ..figures.view import continuous_states
 from ..service import Request, current
 from ..tasks import Call
 from .blocks import Drawing
@@ -122,7 +121,7 @@ def _grid_notes(scenario: Scenario, best: Best, on_grid: float) -> dict[str, Any
 
 def _sliders(scenario: Scenario) -> dict[int, str]:
     """The grid's slider of each state that has one, by the state's place."""
-    names, refined = scenario.original.states, continuous_states(scenario.original)
+    names, refined = scenario.original.states, scenario.refined
     return {place: f"nx.{name}" for place, name in enumerate(names) if name in refined}
 
 

@@ -10,7 +10,7 @@ import solver
 from solver import InputError
 
 from ..figures.chart import brief
-from ..figures.view import View
+from ..figures.view import View, continuous_states
 from ..service import Request, current
 from .fields import Field, Settings, counter
 
@@ -73,6 +73,11 @@ class Scenario:
     def continuous(self) -> list[str]:
         return [name for name, state in self.original.states.items() if not state.discrete]
 
+    @cached_property
+    def refined(self) -> list[str]:
+        """The continuous states, without any regime that is written as a range of few nodes."""
+        return continuous_states(self.original)
+
     def grid_fields(self) -> list[Field]:
         plan, several = solver.plan(self.original), len(self.continuous) > 1
         fields = [
@@ -107,7 +112,8 @@ class Scenario:
                 at,
                 name,
                 "Point of interest",
-                slider=state.range,
+                slider=_around(at, *state.range),
+                elastic=True,
                 levels=_levels(state),
             )
             for (name, state), at in zip(problem.states.items(), problem.at, strict=True)
@@ -238,6 +244,15 @@ def _levels(state: solver.State) -> list[float]:
 @lru_cache(maxsize=128)  # Each panel of a slider's move asks again.
 def _closed_form(request: Request) -> Any:
     return solver.closed_form(solver.parse_model(request.model), request.values)
+
+
+def _around(point: float, low: float, high: float) -> tuple[float, float]:
+    """The part of a range in which to move a point. A range is often far wider than what is of
+    interest, only to keep its edge away, and one step of a slider across it would skip it all."""
+    reach = max(10 * min(point - low, high - point), (high - low) / 20)
+    return (
+        (low, high) if point in (low, high) else (max(low, point - reach), min(high, point + reach))
+    )
 
 
 def _slider(value: float, low: float | None, high: float | None) -> tuple[float, float]:

@@ -22,7 +22,7 @@ log = logging.getLogger("hjbdash")
 
 def warm_up() -> None:
     configure_logging()
-    log.info("Loading the solver. The first start on a machine compiles it, in about a minute.")
+    log.info("Loading the solver. The first start on a machine compiles it, in a minute or two.")
     solver.warm_up()
 
 

@@ -7,8 +7,7 @@ each round has three stages:
 1. Explore. From a base grid, double one direction at a time, until its error is known well enough.
 2. Choose the coarsest grid whose parts, once extrapolated, add up to less than the tolerance.
 3. Check. Solve on that grid, and measure each direction's last change again there. If the parts
-turn
-   out to depend on each other too much, that grid is the next round's base.
+   turn out to depend on each other too much, that grid is the next round's base.
 
 The parts are added in squares, as independent errors are. So they cannot cancel by luck, as they do
 when all is doubled at once.

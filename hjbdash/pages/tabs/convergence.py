@@ -5,7 +5,6 @@ from typing import Any
 
 from ...figures import studies
 from ...figures.chart import Chart, brief
-from ...figures.view import continuous_states
 from ...tasks import Call
 from ..blocks import Drawing, Tab, study_tab
 from ..commentary import Commentary
@@ -19,7 +18,7 @@ _STEPS_IN_SPACE_STUDY = 200
 
 
 def tab(scenario: Scenario, commentary: Commentary) -> Tab | None:
-    refined = continuous_states(scenario.original)
+    refined = scenario.refined
     if not refined and not scenario.has_time:
         return None
 

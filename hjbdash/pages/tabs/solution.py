@@ -11,7 +11,7 @@ import solver
 from solver import InputError
 
 from ...figures.catalogue import Entry, solution_figures
-from ...figures.view import View, continuous_states
+from ...figures.view import View
 from ..answer import answer_parts
 from ..blocks import Block, Card, Drawing, Panel, Tab, Toolbar
 from ..commentary import Commentary
@@ -35,7 +35,7 @@ _FRAME = Field(
 
 
 def _has_surface(scenario: Scenario) -> bool:
-    return len(continuous_states(scenario.original)) + scenario.has_time >= 2
+    return len(scenario.refined) + scenario.has_time >= 2
 
 
 def _plane_fields(scenario: Scenario, names: Sequence[str]) -> list[Field]:
@@ -55,7 +55,7 @@ def _plane_fields(scenario: Scenario, names: Sequence[str]) -> list[Field]:
 
 
 def _options(scenario: Scenario) -> dict[str, Field]:
-    problem, names = scenario.nearest_problem, continuous_states(scenario.original)
+    problem, names = scenario.nearest_problem, scenario.refined
     fields = [_MONEY] if scenario.has_time and not callable(scenario.original.discount) else []
     fields.append(_FRAME)
     if problem.can_act and _has_surface(scenario):
@@ -95,7 +95,7 @@ def _cards(scenario: Scenario) -> dict[str, Entry]:
     """The figures that can have something to show, by the id of their card."""
     problem, count, timed = (
         scenario.original,
-        len(continuous_states(scenario.original)),
+        len(scenario.refined),
         scenario.has_time,
     )
     every = solution_figures(problem.controls, problem.minimise)
@@ -130,7 +130,7 @@ def tab(scenario: Scenario, commentary: Commentary) -> Tab:
     first = next(iter(cards))
     panel_of = {name: _PANELS.get(name, "slice") for name in cards} | {first: "answer"}
     # With one state, time is an axis of the maps, and its slider belongs to the slice alone.
-    shared = [key for key in options if key != "t" or len(continuous_states(scenario.original)) > 1]
+    shared = [key for key in options if key != "t" or len(scenario.refined) > 1]
 
     def uses(panel: str) -> list[str]:
         keys = list(options) if panel in ("slice", panel_of["slice"]) else shared

@@ -10,7 +10,6 @@ from solver import InputError
 
 from ...figures import sweep as charts
 from ...figures.chart import brief
-from ...figures.view import continuous_states
 from ...tasks import Call
 from ..blocks import Drawing, Tab, Toolbar, study_tab
 from ..fields import Field
@@ -30,11 +29,7 @@ def _axis_fields(scenario: Scenario, axis: str, label: str, default: str) -> lis
     chosen = scenario.parameter_fields.get(scenario.settings.get(key, default))
     low, high = chosen.slider if chosen and chosen.slider else (None, None)
     ends = [f"{key}.from", f"{key}.to"]
-    count = (
-        (11 if second else 21)
-        if len(continuous_states(scenario.original)) < 2
-        else (3 if second else 5)
-    )
+    count = (11 if second else 21) if len(scenario.refined) < 2 else (3 if second else 5)
     words = ("Second from", "Second to", "Second points") if second else ("From", "To", "Points")
     return [
         Field(key, label, default, options=options, resets=ends),
@@ -99,7 +94,7 @@ def tab(scenario: Scenario) -> Tab | None:
         ]
         drawn = {
             "sweep-switch": charts.switch_chart(points, steps, exact)
-            if scenario.problem.can_act and len(continuous_states(scenario.original)) == 1
+            if scenario.problem.can_act and len(scenario.refined) == 1
             else None,
             "sweep-value": charts.value_chart(points, steps, scenario.value_name, exact),
         }

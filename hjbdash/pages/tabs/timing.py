@@ -1,7 +1,6 @@
 """Measured time and iterations against the size of the grid."""
 
 from ...figures import studies
-from ...figures.view import continuous_states
 from ...tasks import Call
 from ..blocks import Drawing, Tab, Toolbar, study_tab
 from ..fields import Field
@@ -26,7 +25,7 @@ _REMARKS = {
 
 
 def tab(scenario: Scenario) -> Tab | None:
-    if not continuous_states(scenario.original):
+    if not scenario.refined:
         return None
 
     def methods() -> list[str]:

@@ -55,3 +55,12 @@ def test_a_discrete_state_has_no_grid_and_its_slider_keeps_to_its_values(setting
     assert [key for key in scenario.fields if key.startswith("nx.")] == ["nx.x"]
     assert scenario.fields["at.price"].to_browser(settings)["reading"][1] == str(price)
     assert value(scenario) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("at", "ends"), [(10, (0, 110)), (1000, (0, 2000)), (0, (0, 2000))])
+def test_the_points_slider_keeps_near_it_on_a_wide_range_and_any_point_can_be_typed(at, ends):
+    model = solver.parse_model(WIDE_PUT.replace("at = 10", f"at = {at}"))
+    scenario = Scenario(model, {"at.S": "1500"})
+    slider = scenario.fields["at.S"].to_browser(scenario.settings)
+    assert (slider["min"], slider["max"]) == ends
+    assert scenario.at == (1500,)
