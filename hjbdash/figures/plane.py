@@ -55,7 +55,8 @@ class Plane:
         """One of the solution's tables on this plane."""
         nodes, view = self.solution.axes, self.view
         if self.in_time:
-            return np.array([cut(nodes, row, view.at, view.plane) for row in table]).T[self._rows]
+            free = [view.plane[0] + 1, 0]  # Time comes first, as one more axis.
+            return cut([self.x, *nodes], table, [0.0, *view.at], free)[self._rows].copy()
         return cut(nodes, table[self._kept], view.at, view.plane[::-1])[self._rows, self._columns]
 
     @property

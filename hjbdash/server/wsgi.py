@@ -1,7 +1,9 @@
 """Builds the WSGI application."""
 
+import ctypes
 import logging
 import os
+import platform
 from collections.abc import Iterable
 from urllib.parse import unquote
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
@@ -26,6 +28,18 @@ def warm_up() -> None:
     solver.warm_up()
 
 
+def _reuse_memory() -> None:
+    """Makes glibc keep one heap for all threads, and keep freed arrays for the next solve.
+
+    Otherwise a solve hands its arrays back and faults them in again, for a quarter of its time, and
+    each of a worker's threads holds a heap of its own.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold, arena_max = -1, -3, -8  # As in <malloc.h>.
+        for option, value in ((trim_threshold, 64 * MB), (mmap_threshold, 16 * MB), (arena_max, 1)):
+            ctypes.CDLL(None).mallopt(option, value)
+
+
 def _mounted(application: WSGIApplication, prefix: str) -> WSGIApplication:
     """Some proxies strip the prefix and some pass it on. The routes never see it."""
     mount = unquote(prefix, "latin-1").rstrip("/")  # as WSGI spells a path
@@ -45,14 +59,12 @@ def create_server(settings: Settings | None = None) -> Flask:
     from ..dashboard import build_dashboard  # a worker machine never needs Dash
 
     settings = settings or load_settings()
+    _reuse_memory()
     service = start_service(Service(settings, TASKS))
     service.catalogue.check_places()
     warm_up()
     if settings.models_dir:
         log.info("Model files found for the gallery: %d", len(service.catalogue.entries()))
-    # Once glibc has freed a block this large, it keeps twice as much for reuse. Otherwise every
-    # solve hands its arrays back and faults them in again, for a quarter of its time.
-    bytes(8 * MB)
     try:
         service.queue.width()
         service.board.write("check", data=True)
