@@ -91,7 +91,8 @@ class DiskStore:
                 if self._entries().set(key, blob):
                     return
                 if self._has_no_room_for(blob):
-                    self._evict(0)  # Whatever else is on this disk needs the space more.
+                    # Whatever else is on this disk needs the space more.
+                    _remove(*_listing(self._subfolder("entries")))
             raise OSError(0, "it is full or read-only")
 
     def _has_no_room_for(self, blob: bytes) -> bool:
@@ -105,28 +106,31 @@ class DiskStore:
 
     def _reserve(self, size: int) -> None:
         """Flask-Caching counts entries, not bytes. A running total saves a listing per write."""
-        ledger = self._folder / "bytes-used"
+        ledger, evicted = self._folder / "bytes-used", list[str]()
         with self._file_lock("ledger", self._timeout).acquire(poll_interval=0.002):
             try:
                 used = int(ledger.read_bytes())
             except (OSError, ValueError):
                 used = self._capacity
             if used + size > self._capacity:
-                used = self._evict(int(_KEPT * self._capacity) - size)
+                evicted, used = self._least_used(int(_KEPT * self._capacity) - size)
             # In place: ext4 flushes a file to the disk when it is truncated and rewritten.
             with open(os.open(ledger, os.O_WRONLY | os.O_CREAT, 0o600), "wb") as file:
                 file.write(b"%20d" % (used + size))
+        # Deleting files that are on their way to the disk can take a second, and every solve of
+        # every worker would wait for the lock.
+        _remove(*evicted)
 
-    def _evict(self, goal: int) -> int:
-        files = _listing(self._subfolder("entries"))
+    def _least_used(self, goal: int) -> tuple[list[str], int]:
+        """The entries that must go for at most `goal` bytes to be left, and the bytes then left."""
+        files, paths = _listing(self._subfolder("entries")), []
         used = sum(_footprint(status.st_size) for status in files.values())
         for path, status in files.items():
             if used <= goal:
                 break
-            with suppress(OSError):
-                os.remove(path)
-                used -= _footprint(status.st_size)
-        return used
+            paths.append(path)
+            used -= _footprint(status.st_size)
+        return paths, used
 
     def read(self, name: str) -> bytes | None:
         with self._reporting():
@@ -172,6 +176,7 @@ class DiskStore:
         return time.time()
 
 
-def _remove(path: str) -> None:
-    with suppress(OSError):
-        os.remove(path)
+def _remove(*paths: str) -> None:
+    for path in paths:
+        with suppress(OSError):
+            os.remove(path)

@@ -98,6 +98,29 @@ def test_bytes_are_bounded_and_the_least_recently_used_go_first(settings):
     assert caches[0].get("0") is None
 
 
+def test_a_slow_eviction_holds_up_no_other_write(local, monkeypatch):
+    cache = open_service(replace(local, cache_mb=1)).cache
+    for key in "ab":
+        cache.put(key, bytes(400_000))
+    deleting, may_go_on, remove = threading.Event(), threading.Event(), os.remove
+
+    def slow_remove(path):
+        deleting.set()
+        may_go_on.wait(60)
+        remove(path)
+
+    monkeypatch.setattr(os, "remove", slow_remove)
+    with ThreadPoolExecutor(1) as pool:
+        evicting = pool.submit(cache.put, "c", bytes(400_000))
+        try:
+            assert deleting.wait(60)
+            cache.put("d", b"meanwhile")
+        finally:
+            may_go_on.set()
+        evicting.result()
+    assert [bool(cache.get(key)) for key in "abcd"] == [False, True, True, True]
+
+
 def test_a_result_too_large_for_the_cache_is_still_answered(local):
     request = forest(nx=1000, nt=100)
     assert is_right(open_service(replace(local, cache_mb=1)).solve(request).solution, request)
