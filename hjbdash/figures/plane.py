@@ -56,7 +56,7 @@ class Plane:
         nodes, view = self.solution.axes, self.view
         if self.in_time:
             free = [view.plane[0] + 1, 0]  # Time comes first, as one more axis.
-            return cut([self.x, *nodes], table, [0.0, *view.at], free)[self._rows].copy()
+            return cut([self.x, *nodes], table, [0.0, *view.at], free)[self._rows]
         return cut(nodes, table[self._kept], view.at, view.plane[::-1])[self._rows, self._columns]
 
     @property

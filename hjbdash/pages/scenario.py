@@ -71,6 +71,7 @@ class Scenario:
 
     @cached_property
     def continuous(self) -> list[str]:
+        """The states that are given as a range. Each has a grid slider, and so a key in links."""
         return [name for name, state in self.original.states.items() if not state.discrete]
 
     @cached_property
@@ -249,10 +250,10 @@ def _closed_form(request: Request) -> Any:
 def _around(point: float, low: float, high: float) -> tuple[float, float]:
     """The part of a range in which to move a point. A range is often far wider than what is of
     interest, only to keep its edge away, and one step of a slider across it would skip it all."""
+    if point in (low, high):
+        return low, high
     reach = max(10 * min(point - low, high - point), (high - low) / 20)
-    return (
-        (low, high) if point in (low, high) else (max(low, point - reach), min(high, point + reach))
-    )
+    return max(low, point - reach), min(high, point + reach)
 
 
 def _slider(value: float, low: float | None, high: float | None) -> tuple[float, float]:

@@ -63,8 +63,9 @@ class Operator:
         self._fill([(part, target) for part, target in filled if not isinstance(part, Expression)])
         self._checks = _Checks(self, checks)
         self._timed_checks = _Checks(self, [c for c in checks if "t" in c.fails.symbols])
-        # Everything from which `tabulate` computes a table or a check.
-        self.sources = [*parts, *(part for part, _ in self._timed), *(c.fails for c in checks)]
+        # Everything from which `tabulate` computes a table or a check anew for each time.
+        sources = [*parts, *(part for part, _ in self._timed), *(c.fails for c in checks)]
+        self.sources = [source for source in sources if "t" in symbols_of(source)]
         self._begun = False
         self.search = Search(
             objective=self._programs[0].program,
