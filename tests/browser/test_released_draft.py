@@ -20,19 +20,20 @@ def returning_user(browser, server, request):
         yield user
 
 
-@pytest.mark.parametrize("returning_user", ["sound"], indirect=True)
+@pytest.mark.parametrize("returning_user", ["14da64f/sound"], indirect=True)
 def test_a_draft_opens_and_is_solved(returning_user):
     expect(returning_user.heading("Björk stand")).to_be_visible()
-    timber = recorded("models")["timber"]  # The draft is this file under another title.
+    timber = recorded("models")["14da64f/timber"]  # The draft is this file under another title.
     returning_user.expect_number(timber["value"], MARGIN * timber["error"])
     assert (
-        returning_user.download("Download the file").read_text("utf-8") == DRAFTS["sound"]["text"]
+        returning_user.download("Download the file").read_text("utf-8")
+        == DRAFTS["14da64f/sound"]["text"]
     )
 
 
-@pytest.mark.parametrize("returning_user", ["broken"], indirect=True)
+@pytest.mark.parametrize("returning_user", ["14da64f/broken"], indirect=True)
 def test_a_draft_with_an_error_keeps_its_text(returning_user):
-    text = DRAFTS["broken"]["text"]
+    text = DRAFTS["14da64f/broken"]["text"]
     line = text.splitlines().index('drift = "alpha * (1 - "') + 1
     expect(returning_user.page.get_by_role("main")).to_contain_text(f"Line {line}")
     assert returning_user.download("Download the file").read_text("utf-8") == text

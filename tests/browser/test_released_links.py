@@ -2,17 +2,26 @@
 
 import re
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.released.recorded import FIXTURES, MARGIN, read_npz, recorded
+from tests.released.recorded import (
+    MARGIN,
+    model_file,
+    read_figure,
+    read_npz,
+    recorded,
+    released_file,
+    short,
+)
 from tests.released.user import User
 
-LINKS = recorded("links")
+LINKS, FIGURES = recorded("links"), recorded("figures")
 
 # For each link: the title of its tab, and what its boxes and menus must show.
 SHOWN = {
-    "solution": (
+    "14da64f/solution": (
         "Solution",
         {
             "Growth rate": "0.9",
@@ -32,17 +41,17 @@ SHOWN = {
             "^Range": "Whole domain",
         },
     ),
-    "domain": ("Effect of x.*max", {"Edge in this comparison": "V ∝ x"}),
-    "convergence": ("Convergence", {"Horizon": "inf"}),
-    "timing": ("Timing", {"^Algorithm": "The paper's"}),
-    "simulate": ("Simulate", {"^Paths": "300", "^Seed": "7", "Your own threshold": "4"}),
-    "algorithm": (
+    "14da64f/domain": ("Effect of x.*max", {"Edge in this comparison": "V ∝ x"}),
+    "14da64f/convergence": ("Convergence", {"Horizon": "inf"}),
+    "14da64f/timing": ("Timing", {"^Algorithm": "The paper's"}),
+    "14da64f/simulate": ("Simulate", {"^Paths": "300", "^Seed": "7", "Your own threshold": "4"}),
+    "14da64f/algorithm": (
         "algorithm",
         {"^Problem": "Time step 3 ", "^Intervals$": "30", "^Iteration": "1"},
     ),
-    "explicit": ("Why implicit", {"^Intervals$": "20", "^Time steps": "70"}),
-    "compare": ("Compare", {}),
-    "sweep": (
+    "14da64f/explicit": ("Why implicit", {"^Intervals$": "20", "^Time steps": "70"}),
+    "14da64f/compare": ("Compare", {}),
+    "14da64f/sweep": (
         "Sweep",
         {
             "^Parameter": "Growth rate",
@@ -55,9 +64,17 @@ SHOWN = {
             "Second points": "2",
         },
     ),
-    "model": ("Solution", {"Timber price": "5", "^s Biomass": "0.1", "Intervals in s": "250"}),
-    "from": ("Solution", {"Fee per transfer": "0.35"}),
-    "editor": ("Solution", {"^fee": "0.07", "^Across": "y", "^Up": "x"}),
+    "14da64f/model": (
+        "Solution",
+        {"Timber price": "5", "^s Biomass": "0.1", "Intervals in s": "250"},
+    ),
+    "14da64f/from": ("Solution", {"Fee per transfer": "0.35"}),
+    "14da64f/editor": ("Solution", {"^fee": "0.07", "^Across": "y", "^Up": "x"}),
+    "4cbe10a/gain": ("Solution", {"^Surface": "V − MV"}),
+    "4cbe10a/distribution": ("Distribution", {"^t Time": "0.75"}),
+    "4cbe10a/until": ("Distribution", {"Follow it up to": "2.5"}),
+    "4cbe10a/regime": ("Solution", {"^P Price": "1.5", "^open": "1", "Intervals in P": "400"}),
+    "4cbe10a/fire": ("Solution", {"Fires per unit": "0.5"}),
 }
 
 
@@ -85,14 +102,14 @@ def test_a_link_sets_its_controls_and_solves_the_same_problem(user, name):
 
 
 def test_a_linked_model_arrives_unchanged(user):
-    user.open(LINKS["editor"]["address"])
+    user.open(LINKS["14da64f/editor"]["address"])
     expect(user.heading("Every key")).to_be_visible()
-    written = FIXTURES / "models" / "every-key.toml"
+    written = model_file("14da64f/every-key")
     assert user.download("Download the file").read_text("utf-8") == written.read_text("utf-8")
 
 
 def test_all_four_pinned_scenarios_are_compared(user):
-    link = LINKS["compare"]
+    link = LINKS["14da64f/compare"]
     table = user.open(link["address"]).get_by_role("table")
     cells = table.get_by_role("row", name=re.compile("^Value")).get_by_role("cell")
     expect(cells).to_have_text([re.compile(r"\d")] * 5)
@@ -103,18 +120,36 @@ def test_all_four_pinned_scenarios_are_compared(user):
         expect(table).to_contain_text(difference)
 
 
-def test_a_lessons_step_brings_its_text(user):
-    page = user.open(LINKS["solution"]["address"])
-    expect(page.get_by_role("region", name="Lesson")).to_contain_text("Harvest early")
+@pytest.mark.parametrize(
+    ("name", "text"), [("14da64f/solution", "Harvest early"), ("4cbe10a/fire", "Let it burn")]
+)
+def test_a_lessons_step_brings_its_text(user, name, text):
+    page = user.open(LINKS[name]["address"])
+    expect(page.get_by_role("region", name="Lesson")).to_contain_text(text)
+
+
+@pytest.mark.parametrize("name", FIGURES)
+def test_a_figures_csv_keeps_its_heading_series_and_points(user, name):
+    figure = FIGURES[name]
+    user.open(figure["address"])
+    user.expect_control("Intervals in x", str(figure["inputs"]["nx"][0]))
+    heading, series = read_figure(user.download(f"CSV of {figure['title']}"))
+    old_heading, old_series = read_figure(released_file("figures", name))
+    assert heading == old_heading
+    # V's error was recorded at one point, and is taken to be a like share of V elsewhere.
+    largest = np.nanmax([row[-1] for points in old_series.values() for row in points])
+    error = MARGIN * figure["error"] / figure["value"] * largest
+    for label, points in old_series.items():
+        assert series[label] == pytest.approx(points, abs=error, nan_ok=True), label
 
 
 def test_the_modes_of_display(user):
-    page = user.open(LINKS["dark"]["address"])
+    page = user.open(LINKS["14da64f/dark"]["address"])
     for mode in ("Dark", "Projector"):
         expect(page.get_by_role("button", name=mode, pressed=True)).to_be_visible()
     page.emulate_media(color_scheme="dark")
     try:
-        user.open(LINKS["embed"]["address"])
+        user.open(LINKS["14da64f/embed"]["address"])
         expect(page.get_by_role("link", name="Open in hjbdash")).to_be_visible()
         expect(page.get_by_role("navigation")).to_have_count(0)
         ink = page.get_by_role("main").evaluate("(main) => getComputedStyle(main).color")
@@ -126,8 +161,8 @@ def test_the_modes_of_display(user):
 def test_the_gallery_leads_to_every_released_model(user):
     page = user.open("/models")
     for name, model in recorded("models").items():
-        if model["built_in"] and name != "forest":
-            expect(page.locator(f'a[href="/models/{name}"]').first).to_be_visible()
+        if model["built_in"] and short(name) != "forest":
+            expect(page.locator(f'a[href="/models/{short(name)}"]').first).to_be_visible()
     user.open("/models/forest")
     expect(user.heading("Forest harvesting")).to_be_visible()
 
@@ -139,6 +174,7 @@ def test_every_lesson_keeps_its_address(user):
         "horizon": "The end of the horizon",
         "x-max": "The error that x",
         "smooth-fit": "Smooth fit",
+        "fire": "What fire risk does",
     }
     page = user.open("/lessons")
     for name in lessons:

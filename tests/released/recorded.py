@@ -10,14 +10,35 @@ import numpy as np
 import pytest
 
 FIXTURES = Path(__file__).resolve().with_name("fixtures")
+RELEASES = ["14da64f", "4cbe10a"]
 
 # A better scheme may remove the whole of a grid's error, and the recorded error is only an
 # estimate of it. So an answer may move by this many times that estimate.
 MARGIN = 1.5
 
 
-def recorded(name):
-    return json.loads((FIXTURES / f"{name}.json").read_text("utf-8"))
+def recorded(table):
+    """That table's entries from every release, under names such as "14da64f/forest"."""
+    paths = {release: FIXTURES / release / f"{table}.json" for release in RELEASES}
+    return {
+        f"{release}/{name}": entry
+        for release, path in paths.items()
+        if path.exists()  # A release records only the tables to which it adds.
+        for name, entry in json.loads(path.read_text("utf-8")).items()
+    }
+
+
+def short(name):
+    """An entry's name without its release."""
+    return name.partition("/")[2]
+
+
+def released_file(folder, name, suffix=""):
+    return FIXTURES / name.partition("/")[0] / folder / (short(name) + suffix)
+
+
+def model_file(name):
+    return released_file("models", name, ".toml")
 
 
 def released_value(answer):
@@ -46,6 +67,15 @@ def read_csv(path):
     assert first.startswith("#")
     columns = zip(*csv.reader(lines), strict=True)
     return Export(strict_json(first[1:]), {name: cells for name, *cells in columns})
+
+
+def read_figure(path):
+    """A figure's CSV file, as its heading and the rows of numbers of each series."""
+    heading, *rows = csv.reader(path.read_text("utf-8-sig").splitlines())
+    series = {}
+    for name, *cells in rows:
+        series.setdefault(name, []).append([float(cell or "nan") for cell in cells])
+    return heading, {name: np.array(points) for name, points in series.items()}
 
 
 def read_npz(path):

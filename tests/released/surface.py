@@ -5,6 +5,7 @@ import inspect
 import math
 from collections.abc import Mapping
 
+import hjbdash
 import solver
 
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
@@ -12,22 +13,26 @@ VARIADIC = ("VAR_POSITIONAL", "VAR_KEYWORD")
 
 
 def results():
-    """One object of each kind that the library hands out."""
+    """The package `hjbdash`, and one object of each kind that the library hands out."""
     model = solver.load_model("forest")
     values = {"x_max": 10, "T": math.inf}
     problem = model.problem({"x_max": 10})
     solution = solver.solve(problem, nx=20, nt=10)
+    stationary = model.problem(values)
     state, choice = solver.State(range=(0, 1)), solver.Choice(range=(0, 1))
     return {
+        "hjbdash": hjbdash,
         "Model": model,
         "Problem": problem,
         "State": state,
         "Choice": choice,
         "Impulse": problem.impulse,
+        "Event": solver.Event(rate=1, reward=1),
         "Limits": solver.Limits(),
         "Solution": solution,
         "InputError": solver.InputError("A message."),
         "simulate()": solver.simulate(problem, solution, paths=10),
+        "distribution()": solver.distribution(stationary, solver.solve(stationary, nx=20)),
         "sweep_point()": solver.sweep_point(model, values, nx=20),
         "convergence()": solver.convergence(model, values, sizes=[20, 40]),
         "timing()": solver.timing(model, values, sizes=[20, 40]),
@@ -45,7 +50,9 @@ def _plain(value):
         return "Limits()" if value == solver.Limits() else repr(value)
     if isinstance(value, Mapping):
         return dict(value)
-    return list(value) if isinstance(value, tuple) else value
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return "NaN" if isinstance(value, float) and math.isnan(value) else value
 
 
 def describe(function):

@@ -1,24 +1,27 @@
 """Today's files have all that the released ones had, and the released ones can be solved again."""
 
 import runpy
+import shutil
 
 import numpy as np
 import pytest
 
 import solver
 from tests.released.recorded import (
-    FIXTURES,
+    model_file,
     printed_values,
     read_csv,
     read_npz,
     recorded,
+    released_file,
     released_switch_points,
     released_value,
+    short,
 )
 
 EXPORTS = recorded("exports")
-SOLUTIONS = ["solution.csv", "solution.npz", "refined.npz"]
-SWEEPS = ["sweep.csv", "sweep-band.csv"]
+SOLUTIONS = [name for name, export in EXPORTS.items() if export["command"].startswith("solve")]
+SWEEPS = [name for name in EXPORTS if name not in SOLUTIONS]
 SCRIPTS = {name: view for name, view in recorded("links").items() if "printed" in view}
 
 # Inputs that the solver may choose differently: where it refined, the grid on which it ended.
@@ -30,7 +33,7 @@ def read(path):
 
 
 def released(name):
-    return read(FIXTURES / "exports" / name)
+    return read(released_file("exports", name))
 
 
 def numbers(cells):
@@ -42,8 +45,9 @@ def todays(hjbdash, tmp_path):
     """The file that today's release writes for the command that wrote a released one."""
 
     def export(name):
-        hjbdash(f"{EXPORTS[name]['command']} --out {name}")
-        return read(tmp_path / name)
+        shutil.copytree(model_file(name).parent, tmp_path, dirs_exist_ok=True)
+        hjbdash(f"{EXPORTS[name]['command']} --out {short(name)}")
+        return read(tmp_path / short(name))
 
     return export
 
@@ -52,8 +56,10 @@ def check_layout(old, new):
     assert new.header["format"] == 1
     for key, value in old.header.items():
         assert type(new.header[key]) is type(value), key
-    for key in old.header.keys() & {"states", "horizon", "discount"}:
+    for key in old.header.keys() & {"states", "horizon", "discount", "minimise", "discrete"}:
         assert new.header[key] == old.header[key]
+    if "dates" in old.header:
+        assert new.header["dates"] == pytest.approx(old.header["dates"])
     inputs = old.header["inputs"]
     for key, value in inputs.items():
         today = new.header["inputs"][key]
@@ -66,23 +72,28 @@ def check_layout(old, new):
     assert old.data.keys() <= new.data.keys()
 
 
-def test_a_csv_keeps_its_header_columns_and_cells(todays):
-    old, new = released("solution.csv"), todays("solution.csv")
+@pytest.mark.parametrize("name", [name for name in SOLUTIONS if name.endswith(".csv")])
+def test_a_csv_keeps_its_header_columns_and_cells(name, todays):
+    old, new = released(name), todays(name)
     check_layout(old, new)
     assert list(new.data)[: len(old.data)] == list(old.data)
-    assert new.data["t"] == old.data["t"]
+    assert numbers(new.data["t"]) == pytest.approx(numbers(old.data["t"]), rel=1e-12)
     assert set(new.data["action"]) == set(old.data["action"]) == {"wait", "jump"}
     waits = np.array(new.data["action"]) == "wait"
-    for column in ("choice_z", "target_x"):
-        assert [cell == "" for cell in new.data[column]] == waits.tolist()
-    assert np.isnan(numbers(new.data["control_q"])[~waits]).all()
-    now = numbers(new.data["t"]) == 0
-    x, value = (numbers(new.data[column])[now] for column in ("x", "value"))
-    answer = EXPORTS["solution.csv"]
+    for column in old.data:
+        if column.startswith(("choice_", "target_")):
+            assert [cell == "" for cell in new.data[column]] == waits.tolist()
+        elif column.startswith("control_"):
+            assert np.isnan(numbers(new.data[column])[~waits]).all()
+    # The first state is continuous, and any others are discrete.
+    answer, (state, *regimes) = EXPORTS[name], old.header["states"]
+    held = zip(["t", *regimes], [0, *answer["at"][1:]], strict=True)
+    line = np.all([numbers(new.data[column]) == value for column, value in held], axis=0)
+    x, value = (numbers(new.data[column])[line] for column in (state, "value"))
     assert np.interp(answer["at"][0], x, value) == released_value(answer)
 
 
-@pytest.mark.parametrize("name", ["solution.npz", "refined.npz"])
+@pytest.mark.parametrize("name", [name for name in SOLUTIONS if name.endswith(".npz")])
 def test_an_npz_keeps_its_header_and_arrays(name, todays):
     old, new = released(name), todays(name)
     check_layout(old, new)
@@ -114,7 +125,7 @@ def test_the_inputs_in_a_released_solution_solve_again(name):
 
 
 def sweep_error(sweep):
-    """Both sweeps have closed forms. A value may move by its tolerance, or to the exact one."""
+    """These sweeps have closed forms. A value may move by its tolerance, or to the exact one."""
     errors = np.abs(numbers(sweep.data["value"]) - numbers(sweep.data["exact_value"]))
     return 2 * (sweep.header["inputs"]["tol"] or np.nanmax(errors))
 
@@ -125,7 +136,7 @@ def test_a_sweep_keeps_its_header_columns_and_cells(name, todays):
     check_layout(old, new)
     assert list(new.data)[: len(old.data)] == list(old.data)
     assert list(map(bool, new.data["fault"])) == list(map(bool, old.data["fault"]))
-    # The widest cell of either sweep's grid bounds the move of a switch point.
+    # The widest cell of any sweep's grid bounds the move of a switch point.
     moves = {"value": sweep_error(old), "switch_point": 0.05, "switch_point_2": 0.05}
     for column in old.data.keys() - {"fault", "warnings", "error_estimate"}:
         expected = pytest.approx(
@@ -151,7 +162,7 @@ def test_the_inputs_in_a_released_sweep_solve_again(name):
 
 @pytest.mark.parametrize("name", SCRIPTS)
 def test_an_exported_script_runs_and_prints_its_values(name, capsys):
-    runpy.run_path(str(FIXTURES / "scripts" / f"{name}.py.txt"))
+    runpy.run_path(str(released_file("scripts", name, ".py.txt")))
     printed, view = printed_values(capsys.readouterr().out), SCRIPTS[name]
     assert next(iter(printed.values())) == released_value(view)
     # The other values are for nearby parameters on like grids, whose errors were not recorded.

@@ -1,24 +1,35 @@
 """Model files in format 1 open, and mean what they meant."""
 
 import tomllib
+from functools import cache
 
 import pytest
 
 import solver
-from tests.released.recorded import FIXTURES, recorded, released_switch_points, released_value
+from tests.released.recorded import (
+    model_file,
+    recorded,
+    released_switch_points,
+    released_value,
+    short,
+)
 
 MODELS = recorded("models")
 BUILT_IN = [name for name, answer in MODELS.items() if answer["built_in"]]
+CLOSED_FORMS = {"forest", "forest-fire", "cash", "merton", "entry-exit"}
+FORESTS = [name for name in MODELS if short(name) == "forest"]
 
 
-def released_file(name):
-    return FIXTURES / "models" / f"{name}.toml"
+@cache
+def solved(model):
+    """Releases share built-in names, and a released file may still be the built-in one."""
+    return solver.solve(model.problem(), keep=1)
 
 
 def check_answer(model, answer):
     defaults = {name: model.parameters[name].value for name in answer["parameters"]}
     assert defaults == answer["parameters"]
-    solution = solver.solve(model.problem(), keep=1)
+    solution = solved(model)
     assert solution.at.tolist() == [answer["at"]]
     assert solution.values_at[0] == released_value(answer)
     assert solution.switch_points == released_switch_points(answer)
@@ -26,29 +37,36 @@ def check_answer(model, answer):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_a_released_file_gives_its_released_answer(name):
-    check_answer(solver.load_model(released_file(name)), MODELS[name])
+    check_answer(solver.load_model(model_file(name)), MODELS[name])
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_a_built_in_name_still_stands_for_the_same_problem(name):
-    assert name in solver.builtin_models()
-    check_answer(solver.load_model(name), MODELS[name])
+    assert short(name) in solver.builtin_models()
+    check_answer(solver.load_model(short(name)), MODELS[name])
 
 
-@pytest.mark.parametrize("source", ["forest", released_file("forest")], ids=["built-in", "file"])
+@pytest.mark.parametrize("name", [name for name in BUILT_IN if short(name) in CLOSED_FORMS])
+def test_a_released_copy_keeps_its_name_and_closed_form(name):
+    copy = solver.load_model(model_file(name))
+    assert copy.name == short(name)
+    assert solver.closed_form(copy)
+
+
+@pytest.mark.parametrize("source", ["forest", *FORESTS])
 def test_the_papers_grid_gives_the_papers_value_exactly(source):
-    solution = solver.solve(solver.load_model(source).problem(), keep=1)
+    solution = solved(solver.load_model(model_file(source) if source in FORESTS else source))
     assert f"{solution.values_at[0]:.10f}" == "0.2235293167"
     assert not solution.warnings
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_a_released_file_keeps_its_words_and_sliders(name):
-    text = released_file(name).read_text("utf-8")
+    text = model_file(name).read_text("utf-8")
     model, written = solver.parse_model(text), tomllib.loads(text)
     assert model.text == text
-    for key in ("title", "description", "source"):
-        assert getattr(model, key) == written[key]
+    for key in ("title", "description", "source", "field"):
+        assert getattr(model, key) == written.get(key, "")
     for parameter, keys in written["parameters"].items():
         if isinstance(keys, dict):
             assert {key: getattr(model.parameters[parameter], key) for key in keys} == keys
@@ -58,7 +76,7 @@ def test_a_released_file_keeps_its_words_and_sliders(name):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"], ids=["LF", "CRLF", "CR"])
 def test_every_documented_encoding_opens(encoding, line_end):
-    text = released_file("timber").read_text("utf-8").replace("timber stand", "forêt")
+    text = model_file("14da64f/timber").read_text("utf-8").replace("timber stand", "forêt")
     data = text.replace("\n", line_end).encode(encoding)
     assert solver.decode_text(data) == text
     assert solver.parse_model(data).title == "Mean-reverting forêt"
@@ -66,5 +84,21 @@ def test_every_documented_encoding_opens(encoding, line_end):
 
 def test_a_failed_check_gives_the_files_message_and_parameter():
     with pytest.raises(solver.InputError, match="Switching must cost something") as caught:
-        solver.load_model(released_file("every-key")).problem({"r": -1})
+        solver.load_model(model_file("14da64f/every-key")).problem({"r": -1})
     assert caught.value.key == "fee"
+
+
+def test_the_labels_of_a_file_reach_its_solution():
+    labels = solved(solver.load_model(model_file("4cbe10a/every-event"))).labels
+    expected = {"states.load": "Load", "controls.u": "Push", "impulse": "Align"}
+    assert expected.items() <= labels.items()
+    labels = solved(solver.load_model(model_file("4cbe10a/every-function"))).labels
+    assert labels["stopping"] == "Sell"
+
+
+def test_the_vocabulary_has_only_grown():
+    names, today = recorded("names"), solver.model_vocabulary()
+    for table, keys in names["4cbe10a/tables"].items():
+        assert set(keys) <= set(today["tables"][table]), table
+    for kind, words in names["4cbe10a/words"].items():
+        assert set(words) <= set(today[kind]), kind

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import solver
-from tests.released.recorded import read_csv, read_npz, recorded
+from tests.released.recorded import read_csv, read_npz, recorded, strict_json
 
 EXAMPLES = recorded("examples")
 FOREST = solver.load_model("forest")
@@ -29,6 +29,11 @@ def solution(problem):
     return solver.solve(problem, nx=200, nt=60, at=[1, 8], keep=[1.5])
 
 
+def first_page_with(line):
+    """A command that several releases show is run only once."""
+    return next(page for page in EXAMPLES if any(line in b["lines"] for b in EXAMPLES[page]))
+
+
 @pytest.mark.parametrize("page", EXAMPLES)
 def test_the_released_docs_examples_run(page, hjbdash):
     names = {}
@@ -41,7 +46,8 @@ def test_the_released_docs_examples_run(page, hjbdash):
             exec(code, names)
         else:
             for command in re.findall(r"^hjbdash (.*)", code, re.M):
-                hjbdash(command)
+                if first_page_with(f"hjbdash {command}") == page:
+                    hjbdash(command)
 
 
 def test_a_solution_answers_at_points(solution):
@@ -96,6 +102,8 @@ def test_a_solution_is_saved_and_cached(solution, tmp_path):
     [
         {"nx": [500], "method": "paper"},
         {"nx": 500, "stencil": "central"},
+        {"nx": 500, "stencil": "auto", "check": True},
+        {"nx": 20_000, "stencil": "monotone", "limits": solver.Limits(threads=1)},
         {"nx": 20_000, "stencil": "one-sided"},
         {"axes": [np.linspace(0, 10, 501)]},
         {"nx": 50, "tol": 1e-5, "at": 1, "scheme": "bdf2"},
@@ -180,8 +188,77 @@ def test_the_helpers(problem):
     assert exact.gamma == pytest.approx((math.sqrt(17) - 1) / 2)
     assert solver.closed_form(FOREST, STATIONARY).value(0, 1) == pytest.approx(exact.value(1))
     for name in ("cash", "merton"):
-        answer = recorded("models")[name]
+        answer = recorded("models")[f"14da64f/{name}"]
         value = solver.closed_form(solver.load_model(name), {}).value(0, *answer["at"])
         assert value == pytest.approx(answer["value"], abs=2 * answer["error"])
     size = solver.plan(problem, nx=200, nt=60)
     assert (list(size.nx), size.nt, size.nodes) == ([200], 60, 201)
+
+
+def test_derivatives_bounds_and_the_check_on_a_coarser_grid():
+    """V = −2 x² / 3 where the best push, −2 x / 3, lies within its range."""
+    problem = solver.Problem(
+        states={"x": solver.State(range=(-3, 3), drift=lambda u: u)},
+        controls={"u": solver.Choice(range=(-1, 1))},
+        running=lambda x, u: -10 / 9 * x**2 - u**2,
+        discount=1,
+        horizon=math.inf,
+    )
+    solution = solver.solve(problem, nx=1200, at=1, check=True)
+    assert solution.gradient(0, 1) == pytest.approx({"x": -4 / 3}, rel=0.02)
+    assert solution.hessian(0, 1) == pytest.approx({("x", "x"): -4 / 3}, rel=0.02)
+    assert solution.at_bound(0, [-2.5, 1, 2.5])["u"].tolist() == ["upper", "", "lower"]
+    assert 0 <= solution.grid_error < 0.01
+    assert solver.solve(problem, nx=20, check=False).grid_error is None
+
+
+def test_costs_events_and_regimes():
+    """Fees of 2 come at the rate 3 while the switch is on, and a bill of 1 comes twice."""
+    problem = solver.Problem(
+        states={"x": solver.State(range=(0, 1)), "on": solver.State(values=[0, 1])},
+        events={
+            "fee": solver.Event(rate=lambda on: 3 * on, cost=2),
+            "bill": solver.Event(when=lambda t: solver.every(t, 0.4), cost=1),
+        },
+        minimise=True,
+        horizon=1,
+    )
+    solution = solver.solve(problem, nx=4, nt=10)
+    assert (solution.minimise, list(solution.discrete)) == (True, ["on"])
+    assert list(solution.dates) == pytest.approx([0.4, 0.8])
+    assert [solution.regime().value(0, 0.5), solution.regime(on=1).value(0, 0.5)] == (
+        pytest.approx([2, 8])
+    )
+    assert math.isnan(solution.gradient(0, 0.5, 1)["on"])
+    assert (problem.states["on"].discrete, problem.states["on"].range) == (True, (0, 1))
+    assert list(solver.plan(problem).discrete) == ["on"]
+
+
+def test_a_free_boundary_is_a_list_of_curves():
+    """Nothing moves, so one stops where that pays more than nothing."""
+    states = dict.fromkeys("xy", solver.State(range=(0, 1)))
+    problem = solver.Problem(
+        states=states, stopping=lambda x, y: x + y - 0.93, discount=1, horizon=math.inf
+    )
+    (curve,) = solver.solve(problem, nx=20).free_boundary(0)
+    assert curve.shape[1] == 2
+    assert curve.sum(axis=1) == pytest.approx(0.93, abs=0.05)
+
+
+def test_a_distribution_lays_out_its_arrays_as_documented():
+    """A Brownian motion from 0.5, far from both edges."""
+    problem = solver.Problem(states={"x": solver.State(range=(-3, 3), volatility=0.4)}, horizon=1)
+    spread = solver.distribution(problem, solver.solve(problem, nx=20, nt=4), 0.5, until=0.25)
+    assert [spread.times[0], spread.times[-1]] == [0, 0.25]
+    assert spread.mass.shape == spread.density.shape == (len(spread.times), len(spread.axes[0]))
+    assert spread.mass.sum(axis=1) + spread.stopped == pytest.approx(1)
+    assert [*spread.means[-1], *spread.deviations[-1]] == pytest.approx([0.5, 0.2], rel=0.01)
+    assert (spread.impulses[-1], spread.time_between) == (0, math.inf)
+
+
+def test_write_csv_writes_as_the_exports_do():
+    file = io.StringIO()
+    solver.write_csv(file, ["a", "b"], [[1 / 3, None], ["=1+1", math.nan]], about={"k": 1})
+    about, *lines = file.getvalue().splitlines()
+    assert strict_json(about.removeprefix("#")) == {"k": 1}
+    assert lines == ["a,b", "0.3333333333333333,", "'=1+1,"]

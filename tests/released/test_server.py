@@ -4,11 +4,17 @@ import base64
 import os
 import subprocess
 
-from tests.released.recorded import recorded
+import pytest
+from platformdirs import user_cache_path
+
+import solver
+from hjbdash.settings import load_settings
+from tests.released.recorded import RELEASES, recorded
 from tests.support.processes import HJBDASH, free_port
 from tests.support.servers import Server
 
-SETTINGS = recorded("names")["settings"]
+NAMES = recorded("names")
+SETTINGS = {name for release in RELEASES for name in NAMES[f"{release}/settings"]}
 NUMBERS = {
     "HJBDASH_WORKERS": 1,
     "HJBDASH_THREADS": 4,
@@ -37,8 +43,10 @@ def test_a_server_starts_with_every_released_setting(tmp_path):
         "HJBDASH_PASSWORD": "spruce",
         "HJBDASH_CACHE_DIR": tmp_path / "cache",
         "HJBDASH_REDIS_URL": "",  # An empty variable counts as unset.
+        "HJBDASH_REDIS_CA_FILE": "",
+        "HJBDASH_MODELS_DIR": tmp_path,
     }
-    assert sorted(settings) == SETTINGS
+    assert set(settings) == SETTINGS
     known = {"Authorization": f"Basic {base64.b64encode(b'anyone:spruce').decode()}"}
     command = [HJBDASH, "serve", "--host", "127.0.0.1", "--port", port]
     with Server(command, port, settings, cwd=tmp_path) as server:
@@ -57,8 +65,23 @@ def test_a_bad_value_of_any_setting_stops_the_start(tmp_path):
     (tmp_path / "file").touch()
     bad = dict.fromkeys([*NUMBERS, "HJBDASH_PORT", "HJBDASH_HOST", "HJBDASH_REDIS_URL"], "a lot")
     bad["HJBDASH_CACHE_DIR"] = str(tmp_path / "file")
+    bad["HJBDASH_REDIS_CA_FILE"] = str(tmp_path / "missing")
     run = subprocess.run(
         [HJBDASH], env=os.environ | bad, capture_output=True, text=True, timeout=60
     )
     assert run.returncode == 2
     assert [name for name in bad if name not in run.stderr] == []
+
+
+@pytest.mark.parametrize(("name", "default"), NAMES["4cbe10a/defaults"].items())
+def test_a_setting_keeps_its_default(name, default):
+    """No public surface shows a default, so this test reads the private settings."""
+    in_words = {
+        "cores": solver.cores(),
+        "cores, at most 4": min(solver.cores(), 4),
+        "hjbdash/store in the user's cache folder": user_cache_path("hjbdash", False) / "store",
+    }
+    if default == "none":
+        assert not getattr(load_settings({}), name.removeprefix("HJBDASH_").lower())
+    else:
+        assert load_settings({name: str(in_words.get(default, default))}) == load_settings({})

@@ -4,9 +4,14 @@ import pytest
 
 import solver
 from tests.released import surface
-from tests.released.recorded import recorded
+from tests.released.recorded import RELEASES, recorded, short
 
 NAMES, SIGNATURES = recorded("names"), recorded("signatures")
+MEMBERS = {
+    f"{release}/{kind}": members
+    for release in RELEASES
+    for kind, members in NAMES[f"{release}/members"].items()
+}
 
 
 @pytest.fixture(scope="module")
@@ -14,18 +19,19 @@ def results():
     return surface.results()
 
 
-def test_every_public_name_is_still_exported():
-    assert set(NAMES["solver"]) <= set(solver.__all__) & set(dir(solver))
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_public_name_is_still_exported(release):
+    assert set(NAMES[f"{release}/solver"]) <= set(solver.__all__) & set(dir(solver))
 
 
-@pytest.mark.parametrize("kind", NAMES["members"])
+@pytest.mark.parametrize("kind", MEMBERS)
 def test_an_object_keeps_its_documented_members(kind, results):
-    assert [name for name in NAMES["members"][kind] if not hasattr(results[kind], name)] == []
+    assert [name for name in MEMBERS[kind] if not hasattr(results[short(kind)], name)] == []
 
 
 @pytest.mark.parametrize("name", SIGNATURES)
 def test_a_signature_has_only_grown(name, results):
-    kind, _, member = name.rpartition(".")
+    kind, _, member = short(name).rpartition(".")
     today = surface.describe(getattr(results[kind] if kind else solver, member))
     assert surface.breaking_changes(SIGNATURES[name], today) == []
 

@@ -256,14 +256,6 @@ def test_a_copy_keeps_the_closed_form_until_its_equation_is_edited(old, new, swi
     assert (exact and exact.switch_points[0]) == pytest.approx(switch_point)
 
 
-@pytest.mark.parametrize("name", ["forest", "cash", "merton"])
-def test_released_copies_keep_their_names_and_closed_forms(name):
-    released = Path(__file__).parents[1] / "released" / "fixtures" / "models" / f"{name}.toml"
-    copy = solver.load_model(released)
-    assert copy.name == name
-    assert solver.closed_form(copy)
-
-
 def test_tex_comes_from_the_formulas_alone():
     lines = solver.parse_model(
         FILE.replace("Forêt", "$x$").replace("-3 * x^2", "-(x - 1) / (2 - x)^2")

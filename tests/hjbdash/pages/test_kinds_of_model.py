@@ -10,7 +10,7 @@ import solver
 from hjbdash.pages.addresses import find_page
 from hjbdash.pages.links import pack_model
 from hjbdash.pages.tabs.solution import view_of
-from tests.released.recorded import FIXTURES
+from tests.released.recorded import model_file
 
 ENTRY = """format = 1
 horizon = "inf"
@@ -281,6 +281,6 @@ def test_a_state_that_dies_out_has_words_for_the_long_run_and_a_density_on_the_w
     ],
 )
 def test_a_link_that_maps_across_a_regime_gets_the_continuous_states(link, plane):
-    text = (FIXTURES / "models" / "every-key.toml").read_text("utf-8")
+    text = model_file("14da64f/every-key").read_text("utf-8")
     page = find_page("/editor", {"model": pack_model(text)} | link)
     assert view_of(page.scenario, ["across", "up"]).plane == plane
