@@ -12,7 +12,7 @@ import numpy as np
 from ._base.errors import InputError, shown, suggest
 from ._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch
 from ._discretise.placement import default_axes, mesh_on
-from ._discretise.plan import plan
+from ._discretise.plan import plan, remedy_for
 from ._problem.coefficient import Array
 from ._problem.problem import Problem, point, stationary
 from ._results.diagnostics import diagnostics
@@ -64,7 +64,9 @@ def solve(
     _check_options(tol, axes, nx, scheme=scheme, method=method, stencil=stencil)
     points = _points(problem, at)
     nodes = None if axes is None else _given_axes(problem, axes)
-    size = plan(problem, nx=[len(x) - 1 for x in nodes] if nodes else nx, nt=nt, limits=limits)
+    watch, counts = Watch.start(limits, progress), [len(x) - 1 for x in nodes] if nodes else nx
+    size = plan(problem, nx=counts, nt=nt, limits=limits, progress=watch.progress)
+    planned = watch.elapsed
     warm_up()
     # Imported late: numba takes longer to load than all else, and listing models needs none of it.
     from ._accuracy.grid_hierarchy import hierarchy_for
@@ -73,10 +75,15 @@ def solve(
     from ._accuracy.request import Request
     from ._discretise.scheme import Scheme
 
-    watch, request = Watch.start(limits, progress), Request(points, float(tol or 0), method, keep)
+    # Loading or compiling the kernels counts towards no limit.
+    watch = Watch.start(limits, watch.progress, remedy_for(problem, size, tol is not None))
+    watch = replace(watch, started=watch.started - planned)
+    request = Request(points, float(tol or 0), method, keep)
     second_order = scheme == "bdf2" and not stationary(problem)
     chosen_here = nx is None and nodes is None and not problem.nx
-    with placed(problem):
+    # Each grid is solved under the time limit, and each check of the answer a little past it. The
+    # work between and after them gets longer still, so that a check cut short loses no answer.
+    with placed(problem), watch.unhurried().unhurried().in_force():
         if tol is None:
             axes_for = _axes_maker(problem, nodes, points if chosen_here else None)
             discrete = Scheme(mesh_on(problem, axes_for(size.nx)), size.nt, second_order, stencil)
@@ -86,6 +93,13 @@ def solve(
             coarsest = (None if nx is None else size.nx), (None if nt is None else size.nt)
             hierarchy = hierarchy_for(problem, points, *coarsest, second_order, stencil)
             solution = refine(hierarchy, request, watch)
+        warnings = [*solution.warnings, *diagnostics(problem, solution)]
+    if watch.readings.cut_short:
+        warnings.append(
+            f"The time limit of {limits.seconds:g} s or the memory limit passed before the answer "
+            "was fully checked, so a poor grid or an edge that matters may have gone unnoticed. "
+            "Raise the limit (seconds or megabytes), or use a coarser grid."
+        )
     inputs = {
         **problem._origin,
         "nx": [len(x) - 1 for x in solution.axes],
@@ -99,8 +113,7 @@ def solve(
     if watch.progress:
         watch.progress(1.0)
     solution = replace(solution, labels=labels_of(problem))
-    warnings = (*solution.warnings, *diagnostics(problem, solution))
-    return replace(solution, inputs=strict(inputs), warnings=warnings, seconds=watch.elapsed)
+    return replace(solution, inputs=strict(inputs), warnings=tuple(warnings), seconds=watch.elapsed)
 
 
 @contextmanager

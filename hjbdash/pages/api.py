@@ -10,6 +10,7 @@ from werkzeug.exceptions import HTTPException
 from solver import InputError, SolveError
 
 from ..figures.wire import to_browser
+from ..service import one_request
 from .addresses import find_page, group_entry
 from .export import export
 from .links import checked_settings
@@ -55,7 +56,7 @@ def draw_panel() -> Response:
     body = _body()
     held = body.get("job")
     patient = body.get("panel") in PATIENT and not (isinstance(held, dict) and held.get("id"))
-    with turns.take(patient) as granted:
+    with turns.take(patient) as granted, one_request():
         # The page takes this for a job that has yet to start, and asks again.
         return _json(_drawn(body) if granted else {"job": {"state": "queued"}})
 

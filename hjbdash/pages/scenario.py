@@ -10,7 +10,7 @@ import solver
 from solver import InputError
 
 from ..figures.chart import brief
-from ..figures.view import View, continuous_states
+from ..figures.view import View
 from ..service import Request, current
 from .fields import Field, Settings, counter
 
@@ -77,10 +77,11 @@ class Scenario:
     @cached_property
     def refined(self) -> list[str]:
         """The continuous states, without any regime that is written as a range of few nodes."""
-        return continuous_states(self.original)
+        discrete = Request(self.model.text).plan(solver.Limits()).discrete
+        return [name for name in self.original.states if name not in discrete]
 
     def grid_fields(self) -> list[Field]:
-        plan, several = solver.plan(self.original), len(self.continuous) > 1
+        plan, several = Request(self.model.text).plan(solver.Limits()), len(self.continuous) > 1
         fields = [
             counter(
                 f"nx.{name}",
@@ -234,6 +235,7 @@ class Scenario:
 
     @cached_property
     def view(self) -> View:
+        self.varied({}).plan(solver.Limits())  # The view plans too, but with no limit on the time.
         view = View.of(self.problem, self.at)
         return view.with_closed_form(self.exact, self.stationary)
 

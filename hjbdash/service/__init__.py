@@ -4,7 +4,7 @@ from .codec import digest
 from .core import Service, current, start_service
 from .jobs import Job
 from .request import Request
-from .solves import Solved, TooSlow
+from .solves import Solved, TooSlow, one_request
 from .store import StoreDown
 from .task import Data, Progress, Task
 
@@ -20,5 +20,6 @@ __all__ = [
     "TooSlow",
     "current",
     "digest",
+    "one_request",
     "start_service",
 ]

@@ -3,6 +3,7 @@
 Nothing is checked here: pages check what a browser sends, and the solver checks what it is given.
 """
 
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
@@ -14,6 +15,8 @@ import solver
 
 from .codec import digest
 from .task import Data
+
+WEB_SECONDS = 2.0  # The processor time that a web worker gives to a solve, or to planning one.
 
 
 @lru_cache(maxsize=128)  # one slider move asks for the same problem a dozen times
@@ -51,7 +54,17 @@ class Request:
     @lru_cache(maxsize=128)  # noqa: B019 (it is bounded, and requests are small)
     def plan(self, limits: solver.Limits) -> Any:
         """The size of the solve. Raises LimitError if it is past the limits."""
-        return solver.plan(self.problem(), nx=self.nx, nt=self.nt, limits=limits)
+        deadline = time.thread_time() + WEB_SECONDS
+
+        def watch(_: float) -> None:
+            if time.thread_time() > deadline:
+                raise solver.LimitError(
+                    f"Finding this model's dates takes more than the {WEB_SECONDS:g} s that the "
+                    "server gives to it. Use fewer or shorter conditions on t, or solve it from "
+                    "the command line."
+                )
+
+        return solver.plan(self.problem(), nx=self.nx, nt=self.nt, limits=limits, progress=watch)
 
     def to_json(self) -> Data:
         """The keywords that make this request again."""

@@ -3,6 +3,9 @@
 import logging
 import time
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 import solver
@@ -10,7 +13,7 @@ from solver import InputError, LimitError
 
 from .cache import Cache
 from .codec import digest
-from .request import Request
+from .request import WEB_SECONDS, Request
 from .store import patiently
 from .task import Progress
 
@@ -18,11 +21,22 @@ log = logging.getLogger("hjbdash")
 
 # A web worker takes on what is expected to cost QUICK_SECONDS, and gives up after WEB_SECONDS.
 QUICK_SECONDS = 0.3
-WEB_SECONDS = 2.0
 _QUICK_CELLS = 3_000_000  # of the time slices that a solution keeps
 _WEB_LOCK_WAIT = 5.0
 # Five panels read each move's solution within a second, so a process keeps the last few in memory.
 _RECENT, _RECENT_BYTES = 16, 4_000_000
+
+_REQUEST_BEGAN: ContextVar[float | None] = ContextVar("processor time", default=None)
+
+
+@contextmanager
+def one_request() -> Iterator[None]:
+    """Once a web request has used WEB_SECONDS, no further solve counts as quick within it."""
+    token = _REQUEST_BEGAN.set(time.thread_time())
+    try:
+        yield
+    finally:
+        _REQUEST_BEGAN.reset(token)
 
 
 class TooSlow(LimitError):
@@ -55,9 +69,10 @@ class Solves:
         return not self.in_job and self.cache.get(self._key("slow", request)) is not None
 
     def _looks_quick(self, request: Request) -> bool:
-        plan = request.plan(self.limits)
+        plan, began = request.plan(self.limits), _REQUEST_BEGAN.get()
         return (
             plan.seconds <= QUICK_SECONDS
+            and (began is None or time.thread_time() - began < WEB_SECONDS)
             and plan.nodes * min(request.keep or 1, plan.nt + 1) <= _QUICK_CELLS
             and (request.tol is None or len(plan.nx) == 1)
         )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from .._base.arrays import Array
 from .._base.limits import Watch
 from .._discretise.grid import interpolate
+from .._discretise.plan import megabytes_for
 from .._discretise.scheme import Scheme
 from .._iteration.discrete import solve_scheme
 from .._iteration.howard import accuracy_for
@@ -24,11 +25,16 @@ class Request:
     keep: Keep
 
     def run(self, scheme: Scheme, watch: Watch) -> Run:
-        return solve_scheme(scheme, self.method, self.keep, watch, _ITERATION_SHARE * self.tol)
+        return self._solve(scheme, self.method, self.keep, watch)
 
     def trial(self, scheme: Scheme, watch: Watch) -> Run:
         """A solve of which only the answers are wanted."""
-        return solve_scheme(scheme, "fast", 1, watch, _ITERATION_SHARE * self.tol)
+        return self._solve(scheme, "fast", 1, watch)
+
+    def _solve(self, scheme: Scheme, method: str, keep: Keep, watch: Watch) -> Run:
+        watch.look(megabytes_for(scheme.mesh.problem, [len(x) - 1 for x in scheme.mesh.axes]))
+        with watch.in_force():
+            return solve_scheme(scheme, method, keep, watch, _ITERATION_SHARE * self.tol)
 
     def left_by_iteration(self, run: Run) -> float:
         """About what policy iteration has left. It is alike on all grids, and so never shows."""

@@ -12,7 +12,7 @@ import numpy as np
 from .._base.errors import InputError, LimitError, shown
 from .._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, count
 from .._discretise.placement import regimes
-from .._discretise.plan import continuous_states, plan
+from .._discretise.plan import continuous_states, least_steps_for_dates, plan
 from .._modelfile.model import NOTHING, Model
 from .._problem.coefficient import Array
 from .._problem.problem import Problem, stationary
@@ -55,6 +55,21 @@ class Timing:
     exponent: float
 
 
+def _begin(
+    model: Model,
+    values: Mapping[str, float],
+    edges: Mapping[str, str],
+    limits: Limits,
+    progress: Progress | bool | None,
+) -> tuple[Problem, Watch]:
+    """Counting the dates finds them under the time limit, and every later plan reuses them."""
+    watch = Watch.start(limits, progress, "Give the study fewer or smaller sizes, or more time.")
+    problem = model.problem(values, edges=edges)
+    with watch.in_force():
+        least_steps_for_dates(problem)
+    return problem, watch
+
+
 def _slope(x: Array, y: Array, floor: float = 0.0) -> float:
     usable = y > floor
     if len(set(x[usable])) < 2:
@@ -78,14 +93,14 @@ def _scaled(problem: Problem, first: int) -> list[int]:
     ]
 
 
-def _stable_steps(problem: Problem, least: int) -> int:
+def _stable_steps(problem: Problem, least: int, watch: Watch) -> int:
     """At least that many steps, and enough to follow a value that grows by itself."""
     from .._iteration.growth import TooFewSteps
 
     steps = plan(problem, nt=least).nt
     while True:
         try:
-            solve(problem, nx=_SMALLEST_GRID, nt=steps, keep=1)
+            _solve_within(watch.part(0, 0), problem, nx=_SMALLEST_GRID, nt=steps)
         except TooFewSteps:
             steps *= 4
         else:
@@ -114,10 +129,10 @@ def _shares(costs: Sequence[float], watch: Watch) -> list[Watch]:
     return [watch.part(start, end) for start, end in pairwise(ends)]
 
 
-def _default_sizes(problem: Problem, vary: str) -> list[int]:
+def _default_sizes(problem: Problem, vary: str, watch: Watch) -> list[int]:
     single = continuous_states(problem) <= 1
     if vary == "nt":
-        least = _stable_steps(problem, 16 if single else 4)
+        least = _stable_steps(problem, 16 if single else 4, watch)
         return [least * 2**k for k in range(7 if single else 4)]
     if not single:
         return [
@@ -149,7 +164,7 @@ def convergence(
     progress: Progress | bool | None = None,
 ) -> Convergence:
     """Refines space ("nx") or time ("nt") alone, against the closed form or else a finer run."""
-    problem, watch = model.problem(values, edges=edges), Watch.start(limits, progress)
+    problem, watch = _begin(model, values, edges, limits, progress)
     if vary not in ("nx", "nt") or (vary == "nt" and stationary(problem)):
         raise InputError(f"vary is {shown(vary)}. Use 'nx', or 'nt' if there is a horizon.", "vary")
     exact = closed_form(model, values) if stationary(problem) else None
@@ -163,7 +178,7 @@ def convergence(
         return {"nx": nx, "nt": size} if vary == "nt" else {"nx": _scaled(problem, size), "nt": nt}
 
     finer = 1 if exact else 8 if vary == "nt" else 4 if continuous_states(problem) == 1 else 2
-    chosen = _default_sizes(problem, vary) if sizes is None else _checked(sizes)
+    chosen = _default_sizes(problem, vary, watch) if sizes is None else _checked(sizes)
     while sizes is None and len(chosen) > 3:
         if _affordable(problem, limits, options(finer * chosen[-1])):
             break
@@ -221,13 +236,13 @@ def timing(
 
     It reads processor time, so that other work on the machine does not bend the exponent.
     """
-    problem, watch = model.problem(values, edges=edges), Watch.start(limits, progress)
+    problem, watch = _begin(model, values, edges, limits, progress)
     if sizes is not None:
         chosen = _checked(sizes)
     elif continuous_states(problem) == 1 and method == "fast" and not problem._equation.choices:
         chosen = [100 * 2**k for k in range(12 if stationary(problem) else 9)]
     else:
-        chosen = _default_sizes(problem, "nx")
+        chosen = _default_sizes(problem, "nx", watch)
     rows: list[tuple[float, ...]] = []
     for size, part in zip(chosen, _shares(chosen, watch), strict=True):
         grid = {"nx": _scaled(problem, size), "nt": nt}

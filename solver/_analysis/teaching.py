@@ -47,12 +47,13 @@ class ExplicitRun:
     stable_steps: int
 
 
-def _small_scheme(problem: Problem, nx: int | Sequence[int], nt: int, limits: Limits) -> "Scheme":
+def _small_scheme(problem: Problem, nx: int | Sequence[int], nt: int, watch: Watch) -> "Scheme":
     from .._discretise.scheme import Scheme
 
-    size = plan(problem, nx=nx, nt=nt, limits=limits)
+    size = plan(problem, nx=nx, nt=nt, limits=watch.limits, progress=watch.progress)
     enforce(Limits(nodes=_MOST_NODES), "nodes", size.nodes, "nx", "Use a small grid to watch.")
-    return Scheme(mesh_on(problem, default_axes(problem, size.nx)), size.nt, stencil="monotone")
+    with watch.in_force():
+        return Scheme(mesh_on(problem, default_axes(problem, size.nx)), size.nt, stencil="monotone")
 
 
 def policy_iterations(
@@ -68,15 +69,16 @@ def policy_iterations(
     from .._iteration.paper import paper_steps
     from .._iteration.run import Run
 
-    scheme = _small_scheme(problem, nx, nt, limits)
+    watch = Watch.start(limits, progress)
+    scheme = _small_scheme(problem, nx, nt, watch)
     shown = np.flatnonzero(scheme.timeline.shown)
     number = 1 if stationary(problem) else count(step, "step", 1)
     if number > len(shown):
         raise InputError(f"step is {step}, but there are only {len(shown)}. Lower it.", "step")
     wanted, sign = shown[number - 1], problem._equation.sign
     values, obstacles, acting, residuals = [], [], [], []
-    with placed(problem):
-        run = Run(scheme, 1, Watch.start(limits, progress))
+    with placed(problem), watch.in_force():
+        run = Run(scheme, 1, watch)
         for iterate in takewhile(lambda iterate: iterate.step <= wanted, paper_steps(run)):
             if iterate.step == wanted:
                 values.append(sign * run.work.value)
@@ -105,13 +107,15 @@ def explicit_run(
 
     if stationary(problem):
         raise InputError("With no horizon there are no time steps. Give a finite one.", "horizon")
-    scheme, watch = _small_scheme(problem, nx, nt, limits), Watch.start(limits, progress)
+    watch = Watch.start(limits, progress)
+    scheme = _small_scheme(problem, nx, nt, watch)
     options = {"nx": nx, "nt": nt, "stencil": scheme.stencil, "limits": limits}
     implicit = solve(problem, progress=watch.part(0, 0.2).tick, **options)  # type: ignore[arg-type]
-    run = Run(scheme, 1, watch)
+    with watch.in_force():
+        run = Run(scheme, 1, watch)
     work, rows, line = run.work, run.system.waiting, run.timeline
     kept, slices, fastest = set(implicit.times.tolist()), [work.value.copy()], 0.0
-    with placed(problem), np.errstate(all="ignore"):
+    with placed(problem), watch.in_force(), np.errstate(all="ignore"):
         first_policy(run, 0.0)
         work.shift[:] = 0.0  # With no time derivative, the gain is LV + f.
         for step, (t, size) in enumerate(zip(line.times, line.sizes, strict=True)):

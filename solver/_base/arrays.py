@@ -1,7 +1,16 @@
 """The array type that every layer shares."""
 
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+
+
+def distance_to(ascending: Sequence[float] | Array, points: Sequence[float] | Array) -> Array:
+    """From each point to the nearest of the ascending numbers, with no table of all pairs."""
+    marks = np.r_[-np.inf, ascending, np.inf]
+    above = np.searchsorted(marks, points)
+    return np.minimum(marks[above] - points, points - marks[above - 1])

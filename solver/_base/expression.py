@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from .limits import look_at_clock
+
 Quantity = Any  # A number, an array or an Expression.
 
 
@@ -20,7 +22,8 @@ class Expression(NDArrayOperatorsMixin):
     """`operation` applied to `arguments`, element by element. A symbol has no operation."""
 
     __slots__ = ("arguments", "operation", "shape", "symbols")
-    __hash__ = object.__hash__
+    # With a hash, `t in {0.25, 0.5}` would be recorded as false at all times.
+    __hash__ = None  # type: ignore[assignment]
 
     def __init__(
         self,
@@ -29,6 +32,7 @@ class Expression(NDArrayOperatorsMixin):
         symbols: Iterable[str] = (),
         shape: tuple[int, ...] = (),
     ) -> None:
+        look_at_clock()
         self.operation, self.arguments = operation, tuple(arguments)
         self.symbols, self.shape = frozenset(symbols), shape
         for argument in self.arguments:
@@ -147,6 +151,7 @@ def steps_of(
     ordered: dict[int, Expression] = {}
     stack = [(result, False) for result in reversed(list(results))]
     while stack:
+        look_at_clock()
         step, expanded = stack.pop()
         if not isinstance(step, Expression) or id(step) in ordered:
             continue
@@ -175,6 +180,7 @@ class Evaluator:
         known: dict[int, Any] = {}
         with np.errstate(all="ignore"):
             for step, spent in zip(self._steps, self._spent, strict=True):
+                look_at_clock()
                 if step.operation is None:
                     (name,) = step.symbols
                     value = symbols[name]

@@ -3,21 +3,25 @@
 import math
 import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, Future, wait
+from contextvars import copy_context
 from dataclasses import replace
 from pathlib import Path
+from threading import Thread
 from typing import TypeVar
 
 import numpy as np
 
-from .limits import Limits, Progress, Watch, count
+from .limits import PAUSE, Limits, Progress, Watch, count, megabytes
 
 Result = TypeVar("Result")
 
 # Whole solves or batches of paths that run at once. Each takes its own memory, and the share of
 # their work that holds the GIL limits the gain from more.
 _MOST_PIECES = 2
-_TICK = 0.05  # Seconds between two reports of progress.
+# Seconds for which a cancelled piece is waited for. One that is inside a library's long call is
+# then left to end by itself when that returns, so that Ctrl-C takes less than a second.
+_PATIENCE = 0.25
 _CGROUPS = Path("/sys/fs/cgroup")
 
 
@@ -56,13 +60,20 @@ def thread_count(limits: Limits) -> int:
 
 
 def for_one_piece(limits: Limits) -> Limits:
-    """The limits of a piece that runs beside others, with its share of the threads."""
-    return replace(limits, threads=max(1, thread_count(limits) // _MOST_PIECES))
+    """The limits of a piece that runs beside others, with its share of the threads and memory."""
+    threads = thread_count(limits)
+    share = megabytes(limits) / min(threads, _MOST_PIECES)
+    return replace(limits, threads=max(1, threads // _MOST_PIECES), megabytes=share)
 
 
 def side_by_side(pieces: Sequence[Callable[[Progress], Result]], watch: Watch) -> list[Result]:
-    """Each piece's result. Only the caller's thread reports progress, and its errors end all."""
+    """Each piece's result. Only the caller's thread reports progress, and its errors end all.
+
+    That thread does nothing but wait, so it keeps to the limits and answers Ctrl-C at once.
+    """
     done, ended = np.zeros(len(pieces)), False
+    futures: list[Future[Result]] = [Future() for _ in pieces]
+    waiting = iter(range(len(pieces)))
 
     def run(index: int) -> Result:
         def report(fraction: float) -> None:
@@ -70,13 +81,28 @@ def side_by_side(pieces: Sequence[Callable[[Progress], Result]], watch: Watch) -
                 raise CancelledError
             done[index] = fraction
 
-        return pieces[index](report)
+        own = Watch.start(replace(watch.limits, seconds=math.inf), report)
+        with own.in_force():
+            return pieces[index](own.tick)
 
-    pool = ThreadPoolExecutor(min(_MOST_PIECES, thread_count(watch.limits)))
+    def work() -> None:
+        for index in waiting:
+            if ended:
+                return
+            try:
+                futures[index].set_result(run(index))
+            except BaseException as error:
+                futures[index].set_exception(error)
+
+    threads, results = [], []
     try:
-        results = []
-        for index, future in enumerate([pool.submit(run, n) for n in range(len(pieces))]):
-            while not wait([future], _TICK).done:
+        with watch.in_force():
+            for _ in range(min(_MOST_PIECES, thread_count(watch.limits), len(pieces))):
+                thread = Thread(target=copy_context().run, args=[work], daemon=True)
+                thread.start()
+                threads.append(thread)
+        for index, future in enumerate(futures):
+            while not wait([future], PAUSE).done:
                 watch.tick(done.mean())
             results.append(future.result())
             done[index] = 1
@@ -84,4 +110,5 @@ def side_by_side(pieces: Sequence[Callable[[Progress], Result]], watch: Watch) -
         return results
     finally:
         ended = True
-        pool.shutdown(cancel_futures=True)
+        for thread in threads:
+            thread.join(_PATIENCE)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import product
+from itertools import islice, product
 
 import numpy as np
 
@@ -54,8 +54,8 @@ class Decisions:
         option = symbol(OPTION, (self.options, *[1] * len(site.mesh.axes)))
         self.continua: list[Continuum] = []
         self.values: dict[str, Quantity] = {}
-        numbers = np.unravel_index(np.arange(self.options), counts) if counts else ()
-        for decision, number in zip(decisions, numbers, strict=True):
+        for n, decision in enumerate(decisions):
+            number = np.arange(self.options) // math.prod(counts[n + 1 :]) % counts[n]
             if decision.values:
                 listed = [site(value) for value in decision.values]
                 self.values[decision.name] = _pick(listed, number, option)
@@ -146,7 +146,7 @@ def scan_points(extents: tuple[Extent, ...], count: int) -> Array:
     rows = [alone(n, draw) for n in range(size) for draw in [*ends, (UPWARD, 0.0)]]
     own = [_spread(extent, count) for extent in extents]
     if size > 1:
-        rows += [np.array(corner) for corner in product(ends, repeat=size)][:count]
+        rows += [np.array(corner) for corner in islice(product(ends, repeat=size), count)]
     for k in range(count):
         if size == 1 or k % 2:
             rows.append(alone(k // 2 % size, own[k // 2 % size][k // min(2 * size, size**2)]))

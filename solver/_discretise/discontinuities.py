@@ -1,59 +1,54 @@
-"""The places and times at which a model's coefficients jump, so that the grid can be put on them.
+"""The places at which a model's coefficients jump, so that the grid can be put on them.
 
 A discontinuity between nodes acts as if it stood midway between them. That place can stay the same
-over several nested grids, which then agree on a wrong answer; and a short window or a single date
-can be missed altogether.
+over several nested grids, which then agree on a wrong answer; and a short window can be missed
+altogether. `dates` does the same for the time.
 
 A coefficient is recorded as an expression, in which it can jump only where a comparison, a sign or
 a rounding changes. A Python function that cannot be recorded is scanned along each axis through
 the point of interest.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.errors import InputError, LimitError
+from .._base.arrays import Array, distance_to
 from .._base.expression import Evaluator, Expression, Quantity, steps_of, symbol
 from .._problem.coefficient import Coefficient
-from .._problem.dates import every
 from .._problem.equation import Shock
 from .._problem.problem import Problem
 from .grid import ON_NODE, axis
 from .site import record
 
-MOST_DATES = 2_000  # Enough for every day of five years.
-INSTANT = 1e-8  # Times closer than this share of the horizon are one date.
-_SAME_DATE = 1e-13  # Relative: two ways of writing one date differ by less.
 _MOST_PLACES = 32  # Along a state, for each coefficient. More would take over the grid.
-_SCAN = 1024  # Intervals in which discontinuities are looked for; four times as many in time.
+_SCAN = 1024  # Intervals in which discontinuities are looked for.
 _ZOOM = np.linspace(0, 1, 65)
 _ZOOMS = 10  # They narrow an interval of the scan down to neighbouring floats.
-_BETWEEN = 0.37  # A share of the time between two dates that no condition is likely to single out.
+_NO_WIDTH = 1e-8  # A window narrower than this share of the range is a single point.
 _NARROW = 1 / 32  # A window narrower than this share of the range gets a node inside it too.
 
-_COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
-_LOGIC = (*_COMPARISONS, np.logical_and, np.logical_or, np.logical_not, every)
+COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
 _ROUNDINGS = (np.floor, np.ceil, np.rint, np.trunc, np.floor_divide)
 _KINKS = (np.maximum, np.minimum, np.absolute)
 
 Probe = Callable[[Array], Array]
 
 
-def _recorded(problem: Problem, coefficient: Coefficient) -> Quantity | None:
+def recorded_form(problem: Problem, coefficient: Coefficient) -> Quantity | None:
+    """The coefficient as an expression of its names, or None if it cannot be recorded."""
     key = ("recorded", id(coefficient))
     if key not in problem._memo:
         symbols = {name: symbol(name) for name in coefficient.names}
-        problem._memo[key] = record(coefficient, symbols) if symbols else 0.0
+        problem._memo.setdefault(key, record(coefficient, symbols) if symbols else 0.0)
     return problem._memo[key]
 
 
 def _gap(step: Expression) -> Quantity | None:
     """What changes sign where the step jumps, if it is a step of that kind."""
-    if step.operation in _COMPARISONS:
+    if step.operation in COMPARISONS:
         return step.arguments[0] - step.arguments[1]
     return step.arguments[0] if step.operation in (np.sign, np.heaviside) else None
 
@@ -65,26 +60,25 @@ def _stairs(step: Expression) -> Quantity | None:
     return step if step.operation in _ROUNDINGS else None
 
 
+def _is_step(step: Expression) -> bool:
+    return _gap(step) is not None or _stairs(step) is not None
+
+
 def may_jump(problem: Problem, coefficient: Coefficient) -> bool:
-    recorded = _recorded(problem, coefficient)
-    jumps = (_gap(step) is not None or _stairs(step) is not None for step in steps_of([recorded]))
-    return recorded is None or any(jumps)
+    recorded = recorded_form(problem, coefficient)
+    return recorded is None or any(map(_is_step, steps_of([recorded])))
 
 
 def discontinuities(problem: Problem, name: str, only: Coefficient | None = None) -> list[float]:
-    """The interior ones along a state or "t", of one coefficient or of all."""
+    """The interior ones along a state, of one coefficient or of all."""
     key = ("discontinuities", name, id(only))
     if key not in problem._memo:
         equation = problem._equation
         chosen = [c for c in ([only] if only else equation.coefficients) if name in c.names]
-        if name == "t":
-            chosen = [c for c in chosen if c is not equation.terminal]
-        elif problem.states[name].discrete:
+        if problem.states[name].discrete:
             chosen = []
         with np.errstate(all="ignore"):
             found = [x for coefficient in chosen for x in _places(problem, coefficient, name)]
-        if name == "t":
-            found += _periodic_dates(problem, chosen, found)
         problem._memo[key] = _distinct(problem, name, found)
     return problem._memo[key]
 
@@ -98,59 +92,24 @@ def landmarks(problem: Problem, name: str) -> list[float]:
 def kinks(problem: Problem, name: str) -> list[float]:
     """Where the pay-off at T has a corner along this state alone, as at an option's strike."""
     found: list[float] = []
-    for step in steps_of([_recorded(problem, problem._equation.terminal)]):
+    for step in steps_of([recorded_form(problem, problem._equation.terminal)]):
         if step.operation in _KINKS and step.symbols == {name}:
             first, *second = step.arguments
-            found += _roots(_probe(first - sum(second), name), _scanned(problem, name))
+            found += _roots(probe_of(first - sum(second), name), _scanned(problem, name))
     return _distinct(problem, name, found)[:_MOST_PLACES]
-
-
-def is_timed(problem: Problem) -> bool:
-    """Whether any coefficient but the pay-off at T depends on the time."""
-    equation = problem._equation
-    return any("t" in c.names for c in equation.coefficients if c is not equation.terminal)
-
-
-def dates(problem: Problem) -> list[float]:
-    """The times at which a coefficient jumps. 0 and T count if a condition singles them out."""
-    if not is_timed(problem):
-        return []
-    horizon, inner = problem.horizon, discontinuities(problem, "t")
-    if len(inner) > MOST_DATES:
-        raise _too_many_dates(len(inner))
-    ends = horizon * np.array([0, INSTANT, 1 - INSTANT, 1])
-    met = np.array([_probe(c, "t")(ends) for _, c in time_conditions(problem)]).reshape(-1, 4)
-    first, last = (met[:, 0] != met[:, 1]).any(), (met[:, 2] != met[:, 3]).any()
-    return [0.0] * bool(first) + inner + [float(horizon)] * bool(last)
-
-
-def check_dated_events(problem: Problem) -> None:
-    """An event's `when` must not hold between two dates."""
-    ends = np.union1d(dates(problem), [0, problem.horizon])
-    between = ends[:-1] + _BETWEEN * np.diff(ends)
-    for when in (event.when for event in problem._equation.events if event.when):
-        for n in np.flatnonzero(_along_line(problem, when, "t")(between))[:1]:
-            raise InputError(
-                f"{when.key} holds at all times from {ends[n]:g} to {ends[n + 1]:g}, but it must "
-                "single out dates, as t == 0.5 or every(0.25) do. For an event that may come at "
-                "any time in a window, put the condition in a rate.",
-                when.key,
-            )
 
 
 def breaks_in_size(problem: Problem, event: Shock, name: str, scan: Array) -> list[float]:
     """Where the event's targets or reward jump or have a corner, along one random size alone."""
     found: list[float] = []
     with np.errstate(all="ignore"):
-        for step in steps_of(_recorded(problem, c) for c in (*event.to.values(), event.reward)):
+        for step in steps_of(recorded_form(problem, c) for c in (*event.to.values(), event.reward)):
             if step.symbols != {name}:
                 continue
             if step.operation in _KINKS:
-                found += _roots(_probe(step.arguments[0] - sum(step.arguments[1:]), name), scan)
-            elif (gap := _gap(step)) is not None:
-                found += _roots(_probe(gap, name), scan)
-            elif (stairs := _stairs(step)) is not None:
-                found += _changes(_probe(stairs, name), scan)
+                found += _roots(probe_of(step.arguments[0] - sum(step.arguments[1:]), name), scan)
+            else:
+                found += places_in(step, name, scan)
     return found
 
 
@@ -161,89 +120,51 @@ def has_moving_step(problem: Problem, event: Shock) -> bool:
         for coefficient in (*event.to.values(), event.reward):
             if size.name not in coefficient.names:
                 continue
-            if (recorded := _recorded(problem, coefficient)) is None:
+            if (recorded := recorded_form(problem, coefficient)) is None:
                 return True
             for step in steps_of([recorded]):
-                jumps = _gap(step) is not None or _stairs(step) is not None
-                if jumps and size.name in step.symbols and (len(step.symbols) > 1 or not fixed):
+                moves = len(step.symbols) > 1 or not fixed
+                if _is_step(step) and size.name in step.symbols and moves:
                     return True
     return False
 
 
-def time_conditions(problem: Problem) -> Iterator[tuple[Coefficient, Expression]]:
-    """Each whole condition on t alone, with the coefficient that holds it."""
-    for coefficient in problem._equation.coefficients:
-        if "t" not in coefficient.names or coefficient is problem._equation.terminal:
-            continue
-        recorded = _recorded(problem, coefficient)
-        steps = steps_of([recorded])
-        conditions = [s for s in steps if s.operation in _LOGIC and s.symbols == {"t"}]
-        # A formula turns each truth value into a number, by a step that the recording drops.
-        parts = {id(part) for condition in conditions for part in condition.arguments}
-        yield from ((coefficient, c) for c in conditions if id(c) not in parts)
-
-
-def _too_many_dates(count: float) -> LimitError:
-    return LimitError(
-        f"The model has {count:,.0f} dates, past the limit of {MOST_DATES:,}. Use a longer period, "
-        "or let the right or the event hold at all times.",
-        "horizon",
-    )
-
-
 def _scanned(problem: Problem, name: str) -> Array:
-    if name == "t":
-        return np.linspace(0, problem.horizon, 4 * _SCAN + 1)
     return axis(problem.states[name], _SCAN)
 
 
 def _distinct(problem: Problem, name: str, found: list[float]) -> list[float]:
     """Those inside the range, ascending. Of several that nearly coincide, the middle one stands."""
-    low, high = (0.0, problem.horizon) if name == "t" else problem.states[name].range
-    apart = (4 * INSTANT if name == "t" else ON_NODE) * (high - low)
+    low, high = problem.states[name].range
+    apart = ON_NODE * (high - low)
     inside = np.sort([x for x in found if low + apart < x < high - apart])
     groups = np.split(inside, 1 + np.flatnonzero(np.diff(inside) > apart))
     return [float(group[len(group) // 2]) for group in groups if len(group)]
 
 
-def _probe(quantity: Quantity, name: str) -> Probe:
+def probe_of(quantity: Quantity, name: str) -> Probe:
     evaluator = Evaluator([quantity])
     return lambda x: np.broadcast_to(evaluator({name: x})[0], np.shape(x))
 
 
+def places_in(step: Expression, name: str, scan: Array) -> list[float]:
+    """Where one step of an expression jumps, if it depends on that name alone."""
+    if (gap := _gap(step)) is not None:
+        return _roots(probe_of(gap, name), scan)
+    if (stairs := _stairs(step)) is not None:
+        return changes(probe_of(stairs, name), scan)
+    return []
+
+
 def _places(problem: Problem, coefficient: Coefficient, name: str) -> list[float]:
-    recorded, found = _recorded(problem, coefficient), []
+    recorded, found = recorded_form(problem, coefficient), list[float]()
+    scan = _scanned(problem, name)
     if recorded is None:
-        return _jumps(_along_line(problem, coefficient, name), _scanned(problem, name))
+        return jumps(_along_line(problem, coefficient, name), scan)
     for step in steps_of([recorded]):
-        if step.symbols != {name}:
-            continue
-        if (gap := _gap(step)) is not None:
-            found += _roots(_probe(gap, name), _scanned(problem, name))
-        elif (stairs := _stairs(step)) is not None:
-            found += _changes(_probe(stairs, name), _scanned(problem, name))
-    return found if name == "t" else found[: 3 * _MOST_PLACES]
-
-
-def _periodic_dates(problem: Problem, chosen: list[Coefficient], exact: list[float]) -> list[float]:
-    """`every` forgives rounding and t == 0.3 does not, so 3 × 0.1 gives way to an exact date."""
-    steps = steps_of(_recorded(problem, coefficient) for coefficient in chosen)
-    periodic = [step for step in steps if step.operation is every and step.symbols == {"t"}]
-    found = np.array([date for step in periodic for date in _multiples(step, problem.horizon)])
-    taken = np.isclose(found[:, None], exact, rtol=_SAME_DATE, atol=0).any(axis=1)
-    return found[~taken].tolist()
-
-
-def _multiples(condition: Expression, horizon: float) -> list[float]:
-    time, period = condition.arguments
-    if time.operation is not None or isinstance(period, Expression):  # As in every(t - 0.1, p).
-        count = _probe(np.floor(time / period), "t")
-        return _changes(count, np.linspace(0, horizon, 4 * _SCAN + 1))
-    if not 0 < period < np.inf:
-        return []
-    if horizon / period > MOST_DATES + 1:
-        raise _too_many_dates(horizon / period)
-    return (period * np.arange(1, int(horizon / period) + 1)).tolist()
+        if step.symbols == {name} and len(found) < 3 * _MOST_PLACES:
+            found += places_in(step, name, scan)
+    return found[: 3 * _MOST_PLACES]
 
 
 def _roots(gap: Probe, nodes: Array) -> list[float]:
@@ -260,12 +181,11 @@ def _roots(gap: Probe, nodes: Array) -> list[float]:
         low, lowest, high = x[rows, best - 1], x[rows, best], x[rows, best + 1]
     lowest = lowest[side[:, 0] * gap(lowest) <= 0]
     # The dip's own lowest point is kept, so that it stands for a window too narrow to hold a node.
-    changes = _changes(lambda x: np.sign(gap(x)), np.union1d(nodes, lowest))
-    wide = [x for x in lowest if min(abs(x - c) for c in changes) > INSTANT * np.ptp(nodes)]
-    return changes + [float(x) for x in lowest if x not in wide]
+    found = changes(lambda x: np.sign(gap(x)), np.union1d(nodes, lowest))
+    return found + lowest[distance_to(found, lowest) <= _NO_WIDTH * np.ptp(nodes)].tolist()
 
 
-def _changes(stairs: Probe, nodes: Array) -> list[float]:
+def changes(stairs: Probe, nodes: Array) -> list[float]:
     """Where a piecewise constant function changes: the first float with the new value."""
     values = stairs(nodes)
     cells = np.flatnonzero(np.abs(np.diff(values)) > 0)
@@ -290,8 +210,6 @@ def _along_line(problem: Problem, coefficient: Coefficient, name: str) -> Probe:
     ):  # The last value: the first is often 0.
         last = float((decision.values or decision.ends)[-1].raw(env))
         env[decision.name] = last if np.isfinite(last) else 1.0
-    if name == "t":  # A function of the time need not be vectorised in it.
-        return np.vectorize(lambda t: float(coefficient.raw({**env, "t": float(t)})))
     return lambda x: coefficient.raw({**env, name: x})
 
 
@@ -305,7 +223,7 @@ def _surprises(x: Array, values: Array) -> Array:
     return np.nan_to_num(np.maximum(beyond - (high - low), 0) * widths)
 
 
-def _jumps(probe: Probe, nodes: Array) -> list[float]:
+def jumps(probe: Probe, nodes: Array) -> list[float]:
     """Zooms in on each interval that looks odd. Only a discontinuity keeps its size throughout."""
 
     def finite(x: Array) -> Array:

@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import Array, distance_to
 from .._base.expression import Quantity
 from .._problem.coefficient import Coefficient
 from .discontinuities import discontinuities, may_jump
@@ -35,10 +35,9 @@ def terminal_value(mesh: Mesh) -> Array:
     axes = [n for n, state in enumerate(states) if state.moves and state.name in terminal.names]
     if not axes or not may_jump(mesh.problem, terminal):
         return value
-    rules = {n: _half_cells(mesh.axes[n], _SAMPLES[len(axes) - 1]) for n in axes}
     sudden = np.zeros(mesh.nodes, bool)
     for n in axes:
-        points = _half_cells(mesh.axes[n], _SAMPLES[1])[0]
+        points = map(_HalfCells(mesh.axes[n], _SAMPLES[1]).point, range(2 * _SAMPLES[1]))
         samples = (terminal.raw(env | {states[n].name: mesh.along(n, x)}) for x in points)
         last, largest, total = next(samples), np.zeros(()), np.zeros(())
         for sample in samples:
@@ -48,24 +47,35 @@ def terminal_value(mesh: Mesh) -> Array:
     nodes = np.flatnonzero(sudden)
     index = dict(zip(mesh.order, np.unravel_index(nodes, mesh.shape), strict=True))
     there = {state.name: mesh.axes[n][index[n]] for n, state in enumerate(states)}
+    rules = {n: _HalfCells(mesh.axes[n], _SAMPLES[len(axes) - 1], index[n]) for n in axes}
     mean = np.zeros(len(nodes))
     for sample_numbers in product(range(2 * _SAMPLES[len(axes) - 1]), repeat=len(axes)):
         chosen = list(zip(axes, sample_numbers, strict=True))
-        moved = {states[n].name: rules[n][0][k, index[n]] for n, k in chosen}
-        weight = math.prod(rules[n][1][k, index[n]] for n, k in chosen)
+        moved = {states[n].name: rules[n].point(k) for n, k in chosen}
+        weight = math.prod(rules[n].weight(k) for n, k in chosen)
         mean += weight * terminal.raw(env | there | moved)
     value[nodes] = np.where(np.isfinite(mean), mean, value[nodes])
     return value
 
 
-def _half_cells(nodes: Array, count: int) -> tuple[Array, Array]:
-    """Midpoints over each node's cell, and their weights. An edge node stands only for itself."""
-    halves = np.diff(nodes) / 2
-    below, above = np.r_[0, halves[:-1], 0], np.r_[0, halves[1:], 0]
-    shares = ((np.arange(count) + 0.5) / count)[:, None]
-    points = np.concatenate([nodes - below * shares[::-1], nodes + above * shares])
-    lower = np.divide(below, below + above, out=np.full(len(nodes), 0.5), where=below > 0)
-    return points, np.repeat([lower, 1 - lower], count, axis=0) / count
+class _HalfCells:
+    """Midpoints over the cells of the `chosen` nodes. An edge node stands only for itself.
+
+    There are `count` in each half of a cell. They are made one at a time, to spare memory.
+    """
+
+    def __init__(self, nodes: Array, count: int, chosen: Array | slice = slice(None)) -> None:
+        halves = np.diff(nodes) / 2
+        below, above = np.r_[0, halves[:-1], 0][chosen], np.r_[0, halves[1:], 0][chosen]
+        self._nodes, self._count, self._below, self._above = nodes[chosen], count, below, above
+        self._lower = np.divide(below, below + above, out=np.full(len(below), 0.5), where=below > 0)
+
+    def point(self, number: int) -> Array:
+        share = (number - self._count + 0.5) / self._count
+        return self._nodes + (self._below if share < 0 else self._above) * share
+
+    def weight(self, number: int) -> Array:
+        return (self._lower if number < self._count else 1 - self._lower) / self._count
 
 
 def _either_side(site: Site, coefficient: Coefficient) -> list[tuple[Quantity, Site]]:
@@ -83,7 +93,7 @@ def _either_side(site: Site, coefficient: Coefficient) -> list[tuple[Quantity, S
         if state.volatility.is_zero or not places:
             continue
         x = mesh.axes[axis]
-        on = np.abs(x[:, None] - places).min(axis=1) <= ON_NODE * np.ptp(x)
+        on = distance_to(places, x) <= ON_NODE * np.ptp(x)
         on[[0, -1]] = False
         down, up = np.diff(x, prepend=x[0]), np.diff(x, append=x[-1])
         below[state.name] = mesh.along(axis, x - _ASIDE * on * down)

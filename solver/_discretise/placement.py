@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import Array, distance_to
 from .._problem.problem import Problem
 from .discontinuities import kinks, landmarks
 from .grid import ON_NODE, Cluster, axis, locate, own_clusters
@@ -168,5 +168,4 @@ def mesh_on(problem: Problem, axes: Sequence[Array]) -> Mesh:
 
 
 def is_on_nodes(nodes: Array, places: Sequence[float] | Array) -> Array:
-    distance = np.abs(np.subtract.outer(np.asarray(places, dtype=float), nodes)).min(axis=1)
-    return distance <= ON_NODE * np.ptp(nodes)
+    return distance_to(nodes, places) <= ON_NODE * np.ptp(nodes)

@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .._base.limits import DEFAULT_LIMITS, Limits, count, enforce
-from .._problem.equation import Decision
+from .._base.errors import LimitError
+from .._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, count, enforce
+from .._problem.equation import Decision, Shock
 from .._problem.problem import Problem, intervals, stationary
-from .discontinuities import dates, is_timed
+from .dates import dates, is_timed
 from .placement import regimes
 from .quadrature import points_for
 from .timeline import stretches
@@ -17,6 +18,8 @@ _INTERVALS = (400, 400, 64, 20, 10, 6, 4)
 _STEPS = (400, 400, 50, 20)
 _STEPS_PER_STRETCH = 4  # By default, at least this many lie between two dates.
 _SEARCH_WORK = 12  # A search over a continuum costs about as much as this many listed values.
+_MOST_LANDINGS = 65_000  # The kernels count the entries of a row in 16 bits.
+_FEWER_VALUES = "Use fewer points or values for them."
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,8 @@ class Plan:
 
     `controls` and `choices` count the combinations of listed values, and a continuum as the number
     of values that its search is worth. `discrete` names the states that are never refined.
+    `landings` counts the nodes to which events and chains can lead from one node, and `megabytes`
+    is a rough guess at the memory needed.
     """
 
     nx: tuple[int, ...]
@@ -35,6 +40,8 @@ class Plan:
     work: float
     seconds: float
     discrete: tuple[str, ...] = ()
+    landings: int = 0
+    megabytes: float = 0.0
 
 
 def continuous_states(problem: Problem) -> int:
@@ -58,6 +65,34 @@ def _tried(decisions: Sequence[Decision]) -> int:
     return _options(decisions) * max(1, _SEARCH_WORK * continua * min(continua, 2))
 
 
+def _check_options(problem: Problem, limits: Limits) -> None:
+    equation = problem._equation
+    enforce(limits, "controls", _options(equation.controls), "controls", _FEWER_VALUES)
+    enforce(limits, "controls", _options(equation.choices), "impulse.choices", _FEWER_VALUES)
+
+
+def landings_of(problem: Problem, event: Shock, nx: Sequence[int]) -> int:
+    """Each combination of the sizes lands in a cell, and so on each of that cell's corners."""
+    between_nodes = sum(problem._equation.states[axis].values is None for axis in event.to)
+    return math.prod(points_for(problem, event, nx)) * 2**between_nodes
+
+
+def _landings(problem: Problem, nx: Sequence[int]) -> int:
+    equation = problem._equation
+    by_event = {event.key: landings_of(problem, event, nx) for event in equation.events}
+    if (total := sum(by_event.values())) > _MOST_LANDINGS:
+        key = max(by_event, key=by_event.__getitem__)
+        raise LimitError(
+            f"The events can land in {total:,} ways from each node, past the limit of "
+            f"{_MOST_LANDINGS:,}. Every combination of the sizes counts, and {key} has the most. "
+            "Give it fewer sizes or values, join sizes that are only added into one, or use fewer "
+            "intervals.",
+            key,
+        )
+    pairs = zip(nx, equation.states, strict=True)
+    return total + sum(len(state.rates) // (n + 1) for n, state in pairs)
+
+
 def size(problem: Problem, nx: Sequence[int], nt: int, limits: Limits) -> Plan:
     """The plan for these counts, or a LimitError."""
     equation = problem._equation
@@ -66,22 +101,80 @@ def size(problem: Problem, nx: Sequence[int], nt: int, limits: Limits) -> Plan:
     nodes = math.prod(n + 1 for n in nx)
     enforce(limits, "nodes", nodes, "nx", "Use fewer intervals (nx).")
     enforce(limits, "steps", nt, "nt", "Use fewer steps (nt).")
-    fewer = "Use fewer points or values for them."
-    enforce(limits, "controls", _options(equation.controls), "controls", fewer)
-    enforce(limits, "controls", _options(equation.choices), "impulse.choices", fewer)
+    _check_options(problem, limits)
     controls, choices = _tried(equation.controls), _tried(equation.choices) * bool(equation.impulse)
-    landings = sum(
-        len(state.rates) // (n + 1) for n, state in zip(nx, equation.states, strict=True)
-    )
-    for event in equation.events:
-        landings += math.prod(points_for(problem, event, nx)) * 2 ** len(event.to)
+    landings = _landings(problem, nx)
     widest = max(_options(equation.controls), _options(equation.choices), landings)
+    fewer = "Give the events fewer sizes or values." if widest == landings else _FEWER_VALUES
     enforce(limits, "table", nodes * len(nx) * widest, "nx", f"Use fewer intervals. {fewer}")
     work = float(nt + len(dates(problem))) * nodes * (controls + choices + landings)
     enforce(limits, "work", work, "nt", "Use fewer steps (nt) or intervals (nx).")
     seconds = _seconds(problem, nodes, nt, controls + choices, landings)
+    seconds += _seconds_in_python(problem, nx, nt)
     discrete = tuple(equation.states[n].name for n in regimes(problem))
-    return Plan(tuple(nx), nt, nodes, controls, choices, work, seconds, discrete)
+    memory = megabytes_for(problem, nx)
+    found = Plan(tuple(nx), nt, nodes, controls, choices, work, seconds, discrete, landings, memory)
+    enforce(limits, "megabytes", memory, "nx", remedy_for(problem, found))
+    return found
+
+
+def remedy_for(problem: Problem, size: Plan, has_tolerance: bool = False) -> str:
+    """What makes this solve costly, and how to make it cheaper."""
+    equation = problem._equation
+    decisions = len(equation.controls) + len(equation.choices)
+    facts, remedies = [f"{size.nodes:,} nodes"], ["a coarser grid"]
+    if has_tolerance:
+        facts, remedies = (
+            [f"{len(size.nx)} state{'s' * (len(size.nx) > 1)}"],
+            ["a looser tolerance"],
+        )
+    elif not stationary(problem):
+        facts.append(f"{size.nt:,} steps")
+        remedies.append("fewer steps")
+    for amount, fact, remedy in (
+        (len(dates(problem)), "dates", "fewer dates"),
+        (decisions, "controls or choices", "fewer controls or choices"),
+        (
+            max(_options(equation.controls), _options(equation.choices)),
+            "listed options",
+            "fewer options",
+        ),
+        (size.landings, "places to land from each node", "fewer events, sizes or values"),
+    ):
+        if amount > 1:
+            facts.append(f"{amount:,} {fact}")
+            remedies.append(remedy)
+    return f"The problem has {', '.join(facts)}. Use {', '.join(remedies)}, or a higher limit."
+
+
+def megabytes_for(problem: Problem, nx: Sequence[int]) -> float:
+    """The memory of a solve on one grid, from bytes for each node that were fitted by eye."""
+    equation, nodes = problem._equation, math.prod(n + 1 for n in nx)
+    neighbours = 2 * continuous_states(problem) + 4 * len(equation.correlations)
+    corners = 2 ** len(equation.impulse.to) if equation.impulse else 0
+    node = 300 + 40 * (neighbours + corners) + 32 * _landings(problem, nx)
+    if stationary(problem) and continuous_states(problem) > 1:
+        node += 600  # For multigrid.
+    kept = nodes if stationary(problem) else max(3 * nodes, min(101 * nodes, 1_000_000))
+    total = nodes * node
+    for decisions in (equation.controls, equation.choices):
+        continua = sum(decision.count is None for decision in decisions)
+        total += nodes * continua * (16 + 24 * _options(decisions))
+        total += kept * 8 * (len(decisions) + continua)
+    return total / 1e6
+
+
+def _seconds_in_python(problem: Problem, nx: Sequence[int], nt: int) -> float:
+    """Landings and rates are set up one by one, and again whenever the time changes them."""
+    equation, date_count = problem._equation, len(dates(problem))
+    tables = nt if is_timed(problem) and not date_count else 1 + date_count
+    seconds = 3e-5 * len(equation.coefficients)
+    for event in equation.events:
+        parts = [event.rate, event.reward, *event.to.values()]
+        timed = any(part and "t" in part.names for part in parts)
+        repeats = date_count if event.when else tables if timed else 1
+        seconds += 5e-5 * landings_of(problem, event, nx) * repeats
+    return seconds
 
 
 def _seconds(problem: Problem, nodes: int, nt: int, tried: int, landings: int) -> float:
@@ -112,11 +205,18 @@ def plan(
     nx: int | Sequence[int] | None = None,
     nt: int | None = None,
     limits: Limits = DEFAULT_LIMITS,
+    progress: Progress | None = None,
 ) -> Plan:
-    """What `solve` would do with these options. Raises LimitError if it would refuse them."""
-    least = least_steps_for_dates(problem)
-    if nt is None:
-        nt = problem.nt or max(by_dimension(_STEPS, problem), _STEPS_PER_STRETCH * least)
-    counts = default_intervals(problem) if nx is None else intervals(problem, nx)
-    steps = max(count(nt, "nt", 1), least)
-    return size(problem, counts, 1 if stationary(problem) else steps, limits)
+    """What `solve` would do with these options. Raises LimitError if it would refuse them.
+
+    Finding the dates can take a while. `progress` is called with 0 meanwhile, and may raise.
+    """
+    _check_options(problem, limits)
+    remedy = "It was still looking for the model's dates. Use fewer or shorter conditions on t."
+    with Watch.start(limits, progress, remedy).in_force():
+        least = least_steps_for_dates(problem)
+        if nt is None:
+            nt = problem.nt or max(by_dimension(_STEPS, problem), _STEPS_PER_STRETCH * least)
+        counts = default_intervals(problem) if nx is None else intervals(problem, nx)
+        steps = max(count(nt, "nt", 1), least)
+        return size(problem, counts, 1 if stationary(problem) else steps, limits)

@@ -15,6 +15,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.expression import Evaluator, Expression, Quantity, steps_of, symbols_of
+from .._base.limits import look_at_clock
 from .._kernels import interpreter as op
 from .._kernels.layout import Program
 from .decisions import Decisions
@@ -151,6 +152,7 @@ class Compiled:
     def _fill(self, tables: list[_Table], evaluator: Evaluator, t: float) -> None:
         options = np.arange(self._decisions.options).reshape(-1, *[1] * len(self._mesh.axes))
         for table, values in zip(tables, evaluator({"t": t, OPTION: options}), strict=True):
+            look_at_clock()
             cells = self.program.tables[table.start : table.start + math.prod(table.shape)]
             cells.reshape(table.shape)[...] = values
 
@@ -175,6 +177,7 @@ class Compiled:
         return None
 
     def _add(self, key: Any, instruction: _Instruction) -> int:
+        look_at_clock()
         self._made[key] = len(self._instructions)
         self._instructions.append(instruction)
         return self._made[key]
@@ -240,6 +243,7 @@ class Compiled:
         free: list[int] = []
         used, code = inputs, []
         for n in order:
+            look_at_clock()
             instruction = every[n]
             registers[n], used = (free.pop(), used) if free else (used, used + 1)
             operands = [registers[operand] for operand in instruction.operands]

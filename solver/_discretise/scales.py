@@ -43,7 +43,8 @@ def controls_at(problem: Problem, point: Sequence[Any]) -> dict[str, Any]:
             anchor = np.clip(0.0, low, high)
             low = np.where(np.isfinite(low), low, anchor - _ORDINARY)
             high = np.where(np.isfinite(high), high, anchor + _ORDINARY)
-            env[control.name] = low + (high - low) * (number // 3**n % 3 / 2)
+            digit = number // min(3**n, _SAMPLES) % 3  # The n-th digit in base 3.
+            env[control.name] = low + (high - low) * (digit / 2)
     return env
 
 

@@ -13,8 +13,8 @@ from .._problem.problem import stationary
 from .bench import Workbench
 from .clock import Clock
 from .constraints import constrained
+from .dates import check_dated_events, dates
 from .decisions import Decisions
-from .discontinuities import check_dated_events, dates
 from .mesh import Mesh
 from .obstacles import impulse_row, stopping_value
 from .operator import Operator

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.arrays import Array
-from .discontinuities import INSTANT
+from .dates import INSTANT
 
 _STEEPEST = 2.4  # BDF2 is stable while no step is over 1 + √2 times the last.
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.expression import Evaluator
-from .._discretise.discontinuities import dates, discontinuities
+from .._discretise.dates import dates
+from .._discretise.discontinuities import discontinuities
 from .._discretise.lookups import OPTION
 from .._discretise.operator import Operator
 from .._discretise.placement import regimes

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._base.limits import look_at_clock
 from .._problem.dates import every
 
 CONSTANTS = {"pi": math.pi, "inf": math.inf}
@@ -138,6 +139,7 @@ class Node:
         def compute(node: Node, args: list[Any]) -> Any:
             if node.op == "number":
                 return node.value
+            look_at_clock()
             return env[node.value] if node.op == "name" else _OPERATIONS[node.op](*args)
 
         return self.fold(compute)

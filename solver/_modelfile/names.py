@@ -10,6 +10,8 @@ from .readers import Document, join
 
 # Each definition may use the one before it twice, so their size can double with every line.
 MOST_EXPANDED = 2_000
+# A list may name a long definition thousands of times. So many parts take about a second to read.
+MOST_EXPANDED_IN_ALL = 200_000
 
 
 def variables(document: Document) -> list[str]:
@@ -80,16 +82,27 @@ def expand_definitions(document: Document) -> Document:
         return document
     meanings: dict[str, Node] = {}
     sizes: dict[str, int] = {}
+    in_all = 0
 
     def size(tree: Node) -> int:
         return sum(sizes.get(node.value, 1) if node.op == "name" else 1 for node in tree.nodes())
 
     def expand(tree: Node, key: str) -> Node:
+        nonlocal in_all
+        in_all += size(tree)
         if size(tree) > MOST_EXPANDED:
             raise InputError(
                 f"{key}: with its definitions written out, the formula has {size(tree):,} parts, "
                 f"past the limit of {MOST_EXPANDED:,}. Simplify it, or move the parts that are "
                 "plain numbers into parameters.",
+                key,
+            )
+        if in_all > MOST_EXPANDED_IN_ALL:
+            raise InputError(
+                f"{key}: with their definitions written out, the formulas up to this one have "
+                f"{in_all:,} parts, past the limit of {MOST_EXPANDED_IN_ALL:,} for a file. Use "
+                "long definitions less often, or move the parts that are plain numbers into "
+                "parameters.",
                 key,
             )
         return tree.substituted(meanings)

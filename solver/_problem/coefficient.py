@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import InputError, shown, suggest
+from .._base.limits import look_at_clock
 
 Term = float | Callable[..., Any]
 Env = Mapping[str, Any]
@@ -17,13 +18,16 @@ Env = Mapping[str, Any]
 class Coefficient:
     """A term, called with an environment that maps names to arrays that broadcast together.
 
-    Its values are the term's times `sign`, which turns a cost into a reward.
+    Its values are the term's times `sign`, which turns a cost into a reward. Where the
+    term writes a date otherwise than the solver does, `_discretise.dates` sets `own_time`, which
+    turns the solver's time into the term's.
     """
 
     def __init__(self, key: str, term: Term, known: Sequence[str], sign: float = 1.0) -> None:
         self.key = key
         self.sign = sign
         self.source = term
+        self.own_time: Callable[[Any], Any] | None = None
         self._positional: list[str] = []
         self.names: list[str] = []
         if callable(term):
@@ -75,12 +79,15 @@ class Coefficient:
         result = self.source
         if callable(result):
             named = {name: env[name] for name in self.names}
+            if self.own_time:
+                named["t"] = self.own_time(named["t"])
             positional = [named.pop(name) for name in self._positional]
             result = result(*positional, **named)
         return result if self.sign == 1 else self.sign * result
 
     def raw(self, env: Env) -> Array:
         """The values, which may hold NaN or infinity."""
+        look_at_clock()
         if not callable(self.source):
             return np.asarray(self.apply(env), dtype=float)
         shape = np.broadcast_shapes(*(np.shape(env[name]) for name in self.names))

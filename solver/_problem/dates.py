@@ -12,5 +12,5 @@ _ROUNDING = 1e-9  # As a share of the period: 3 × 0.1 must count as the date 0.
 @elementwise
 def every(t: Any, period: Any) -> Any:
     """A condition that holds at t = period, 2 period, and so on."""
-    count = np.asarray(t) / period
+    count = np.divide(t, period)
     return (np.abs(count - np.rint(count)) < _ROUNDING) & (count > 0.5)

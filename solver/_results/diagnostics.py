@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._base.expression import evaluate
-from .._discretise.discontinuities import discontinuities, has_moving_step, time_conditions
+from .._discretise.dates import doubts_on_dates, happens, time_conditions
+from .._discretise.discontinuities import discontinuities, has_moving_step
 from .._discretise.placement import is_on_nodes
 from .._problem.problem import Problem, stationary
 from .solution import Solution
@@ -18,10 +19,12 @@ def diagnostics(problem: Problem, solution: Solution) -> Iterator[str]:
         _edge_acts,
         _islands,
         _missed_discontinuities,
+        _events_that_never_happen,
         _conditions_never_met,
         _steps_in_sizes,
     ):
         yield from check(problem, solution)
+    yield from doubts_on_dates(problem)
 
 
 def _edge_acts(problem: Problem, solution: Solution) -> Iterator[str]:
@@ -65,12 +68,25 @@ def _missed_discontinuities(problem: Problem, solution: Solution) -> Iterator[st
         )
 
 
+def _events_that_never_happen(problem: Problem, solution: Solution) -> Iterator[str]:
+    for event in problem._equation.events:
+        if event.when and not happens(problem, event):
+            yield (
+                f"{event.key} never happens: {event.when.key} is never true at any time that was "
+                f"tried from 0 to {problem.horizon:g}. Write its dates as t == 0.5 or every(0.25), "
+                "or in Python as np.isin(t, days)."
+            )
+
+
 def _conditions_never_met(problem: Problem, solution: Solution) -> Iterator[str]:
     times = np.append(solution.step_times, problem.horizon)
+    # An event that never happens has a warning of its own.
+    told = [e.when for e in problem._equation.events if e.when and not happens(problem, e)]
     unmet = (
         c.key
         for c, condition in time_conditions(problem)
-        if not evaluate(condition, {"t": times}).any()
+        if c not in told
+        and not evaluate(condition, {"t": c.own_time(times) if c.own_time else times}).any()
     )
     for key in dict.fromkeys(unmet):
         yield (

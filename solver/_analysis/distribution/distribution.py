@@ -12,8 +12,9 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._base.errors import InputError, LimitError, shown
 from ..._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, enforce
+from ..._base.threads import side_by_side
 from ..._discretise.mesh import Mesh
-from ..._discretise.quadrature import points_for
+from ..._discretise.plan import landings_of
 from ..._problem.problem import Problem, point
 from ..._results.solution import Solution
 from ..._solve import placed
@@ -25,6 +26,7 @@ from .remarks import remarks
 
 _MOST_CONTINUOUS_STATES = 4  # With more, no grid that can be afforded says anything.
 _PROGRESS = (0.0, 0.05, 0.2, 0.9, 1.0)  # About where each grid starts, and then the last check.
+_REMEDY = "The distribution needs that much. Raise the limit, or simulate paths instead."
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -68,25 +70,29 @@ def distribution(
     _check_request(problem, solution, until)
     start = point(problem, solution.at[0] if at is None else at)
     end = float(problem.horizon if until is None else until)
-    layout, watch = (
-        Layout(Policy(problem, solution, None), start, end),
-        Watch.start(limits, progress),
-    )
+    watch = Watch.start(limits, progress, _REMEDY)
 
-    def solved(split: int, part: Watch, late: bool = False) -> Course:
-        chains = Chains(layout, layout.mesh(split), late)
-        part.tick()
-        return long_run(chains) if layout.is_long_run else over_time(layout, chains, split, part)
+    def follow(report: Progress) -> Distribution:
+        layout = Layout(Policy(problem, solution, None), start, end)
 
-    with placed(problem):
+        def solved(split: int, part: Watch, late: bool = False) -> Course:
+            chains = Chains(layout, layout.mesh(split), late)
+            part.tick()
+            if layout.is_long_run:
+                return long_run(chains)
+            return over_time(layout, chains, split, part)
+
         _check_size(layout, layout.mesh(SPLITS[-1]), limits)
-        parts = [watch.part(*span) for span in pairwise(_PROGRESS)]
+        own = Watch.start(limits, report, _REMEDY)
+        parts = [own.part(*span) for span in pairwise(_PROGRESS)]
         courses = list(map(solved, SPLITS, parts))
         on_nodes_only = problem.can_act and len(layout.policy.continuous) > 1
         late = solved(SPLITS[1], parts[-1], late=True) if on_nodes_only else None
-        warnings = [*remarks(layout, courses[-1]), *doubts(courses, late)]
-    watch.unhurried().tick(1.0)
-    return _summed_up(layout, courses, warnings)
+        return _summed_up(layout, courses, [*remarks(layout, courses[-1]), *doubts(courses, late)])
+
+    # On a thread, since a factorisation can neither look at the clock nor be interrupted.
+    with placed(problem):
+        return side_by_side([follow], watch)[0]
 
 
 def _check_request(problem: Problem, solution: Solution, until: float | None) -> None:
@@ -124,10 +130,7 @@ def _check_request(problem: Problem, solution: Solution, until: float | None) ->
 def _check_size(layout: Layout, mesh: Mesh, limits: Limits) -> None:
     remedy = "The distribution needs that many. Raise the limit, or simulate paths instead."
     times = 1 if layout.is_long_run else len(layout.times(SPLITS[-1]))
-    landings = sum(
-        math.prod(points_for(mesh.problem, event, mesh.resolution)) * 2 ** len(event.to)
-        for event in mesh.equation.events
-    )
+    landings = sum(landings_of(mesh.problem, e, mesh.resolution) for e in mesh.equation.events)
     enforce(limits, "nodes", mesh.nodes, "distribution", remedy)
     enforce(limits, "table", mesh.nodes * max(2 * times, landings), "distribution", remedy)
 

@@ -1,14 +1,15 @@
 """The nested grids, in space and in time, on which the forward equation is solved."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from ..._base.arrays import Array
+from ..._discretise.dates import dates
 from ..._discretise.grid import Cluster, axis
 from ..._discretise.mesh import Mesh
 from ..._discretise.placement import clusters_near, firm_pins, fixed_targets
@@ -65,8 +66,10 @@ class Layout:
         for edge in problem._equation.edges():
             if edge.kind in ("proportional", "linear"):
                 states[edge.state] = replace(states[edge.state], **{edge.side: "reflect"})  # type: ignore[arg-type]
-        same = all(states[name] is state for name, state in problem.states.items())
-        return problem if same else replace(problem, states=states)
+        if any(states[name] is not state for name, state in problem.states.items()):
+            problem = replace(problem, states=states)
+            dates(problem)  # The copy's coefficients learn how each of them writes the dates.
+        return problem
 
     @cached_property
     def has_continuous_sizes(self) -> bool:
@@ -91,13 +94,13 @@ class Layout:
     def is_long_run(self) -> bool:
         return math.isinf(self.until)
 
-    def on_edge(self, edge: Edge) -> dict[str, Array]:
+    def on_edge(self, edge: Edge) -> dict[str, Any]:
         """The solution's nodes on an edge, with the time and the policy's controls at the start."""
         solution = self.policy.solution
         axes = [[edge.place] if n == edge.axis else x for n, x in enumerate(solution.axes)]
         x = [grid.ravel() for grid in np.meshgrid(*axes, indexing="ij")]
         states = dict(zip(solution.states, x, strict=True))
-        return {"t": np.zeros(()), **states, **self.policy.controls(0.0, x)}
+        return {"t": 0.0, **states, **self.policy.controls(0.0, x)}
 
     @cached_property
     def tails(self) -> list[Tail]:
@@ -153,8 +156,8 @@ class Layout:
         Each date is one of them. Between dates they crowd towards both ends: the distribution
         changes fastest after one date, and the policy before the next.
         """
-        dates: Sequence[float] = self.policy.solution.dates
-        ends = [0.0, *(date for date in dates if 0 < date < self.until), self.until]
+        inner = (date for date in self.policy.solution.dates if 0 < date < self.until)
+        ends = [0.0, *inner, self.until]
         pieces = []
         for start, end in pairwise(ends):
             periods = split * math.ceil(self._effort.periods * (end - start) / self.until)

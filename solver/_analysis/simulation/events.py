@@ -131,6 +131,8 @@ class Events:
         batch.move(which, after, batch.events)
 
     def _draw(self, size: Size, env: Env, count: int) -> Array:
+        if size.law == "values":
+            return self._draw_listed(size, env, count)
         given = [np.broadcast_to(parameter(env), count) for parameter in size.parameters]
         if size.law == "normal":
             mean, deviation = given
@@ -138,12 +140,19 @@ class Events:
         if size.law == "exponential":
             (mean,) = given
             return mean * self.random.standard_exponential(count)
-        if size.law == "uniform":
-            low, high = given
-            return low + (high - low) * self.random.random(count)
-        values, weights = np.split(np.array(given), 2)
-        drawn = (np.cumsum(weights[:-1], axis=0) <= self.random.random(count)).sum(axis=0)
-        return values[drawn, np.arange(count)]
+        low, high = given
+        return low + (high - low) * self.random.random(count)
+
+    def _draw_listed(self, size: Size, env: Env, count: int) -> Array:
+        """One value at a time, since a table of all values for all paths can take gigabytes."""
+        half = len(size.parameters) // 2
+        values, weights = size.parameters[:half], size.parameters[half:]
+        draw, below = self.random.random(count), np.zeros(())
+        drawn = np.broadcast_to(values[0](env), count)
+        for weight, value in zip(weights, values[1:], strict=False):
+            below = below + weight(env)
+            drawn = np.where(below <= draw, value(env), drawn)
+        return drawn
 
 
 def _part(env: Env, mask: Array) -> Env:

@@ -6,7 +6,9 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from ..._base.arrays import Array
+from ..._base.arrays import Array, distance_to
+from ..._base.limits import look_at_clock
+from ..._discretise.dates import dates
 from ..._kernels.layout import GIVEN, IMPULSE, STOP, WAIT
 from ..._problem.equation import Decision
 from ..._problem.problem import Problem
@@ -47,6 +49,9 @@ class Policy:
 
     def __init__(self, problem: Problem, solution: Solution, threshold: float | None) -> None:
         self.problem, self.solution, self.threshold = problem, solution, threshold
+        dates(
+            problem
+        )  # The solution may be that of a copy, and this problem's dates not yet known.
         names = solution.states
         self.continuous = [n for n, name in enumerate(names) if name not in solution.discrete]
         self.line = self.continuous[0] if len(self.continuous) == 1 else None
@@ -54,7 +59,7 @@ class Policy:
         self._middles = [(nodes[:-1] + nodes[1:]) / 2 for nodes in solution.axes]
         self._regime_axes = [n for n in range(len(names)) if n not in self.continuous]
         self.regimes = [] if self.line is None else self._one_state_solutions()
-        apart = np.abs(solution.times[:, None] - self._dates).min(axis=1, initial=np.inf)
+        apart = distance_to(self._dates, solution.times)
         ordinary = apart > _SAME_TIME * solution.times[-1]
         self._ordinary = np.flatnonzero(ordinary & (solution.times < solution.horizon))
         self._intervals: dict[int, list[_Interval]] = {}
@@ -65,8 +70,11 @@ class Policy:
         if not self._regime_axes:
             return [solution]
         names = [solution.states[axis] for axis in self._regime_axes]
-        regimes = product(*(solution.axes[axis] for axis in self._regime_axes))
-        return [solution.regime(**dict(zip(names, values, strict=True))) for values in regimes]
+        found = []
+        for values in product(*(solution.axes[axis] for axis in self._regime_axes)):
+            look_at_clock()
+            found.append(solution.regime(**dict(zip(names, values, strict=True))))
+        return found
 
     def is_date(self, t: float) -> bool:
         return t in self._dates
@@ -119,6 +127,7 @@ class Policy:
         shape = tuple(len(self.solution.axes[axis]) for axis in self._regime_axes)
         found: list[_Interval] = []
         for regime, solution in zip(np.ndindex(shape), self.regimes, strict=True):
+            look_at_clock()
             actions = solution.actions[kept]
             changes = [*np.flatnonzero(np.diff(actions, prepend=-1)).tolist(), len(actions)]
             runs = [(a, b - 1) for a, b in pairwise(changes) if actions[a] in (IMPULSE, STOP)]

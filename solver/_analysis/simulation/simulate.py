@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from numbers import Real
 
@@ -37,6 +37,7 @@ _SLOWEST_PACE = 1e-12  # Where nothing moves, steps must still have a finite len
 _SUSPICIOUS_ERRORS = 4  # Sampling explains a gap of so many standard errors once in 16,000 runs.
 _NEGLIGIBLE_GAP = 1e-4  # Relative. Paths with no noise have no standard error to allow for it.
 _NEGLIGIBLE_WEIGHT = 1e-3
+_STILL_SOLVING = "The problem was still being solved. Pass a solution from a coarser grid."
 
 
 @dataclass(frozen=True)
@@ -136,16 +137,16 @@ def simulate(
     paths, seed = count(paths, "paths", 2), count(seed, "seed", 0)
     enforce(limits, "paths", paths, "paths", "Use fewer.")
     shown = min(count(shown, "shown", 0), paths, _MOST_SHOWN)
-    start, watch = problem.at if at is None else point(problem, at), Watch.start(limits, progress)
+    start = problem.at if at is None else point(problem, at)
+    watch = Watch.start(limits, progress, f"It has {paths:,} paths. Use fewer, or a higher limit.")
     if solution is None:
-        solution = solve(
-            problem, at=[start], limits=limits, progress=watch.part(0, _SOLVE_SHARE).tick
-        )
+        solving = replace(watch, remedy=_STILL_SOLVING).part(0, _SOLVE_SHARE)
+        solution = solve(problem, at=[start], limits=limits, progress=solving.tick)
         watch = watch.part(_SOLVE_SHARE, 1)
     if threshold is not None:
         _check_threshold(problem, threshold, acting_side(solution))
-    equation, policy = problem._equation, Policy(problem, solution, threshold)
-    with placed(problem):
+    with placed(problem), watch.in_force():
+        equation, policy = problem._equation, Policy(problem, solution, threshold)
         times = path_times(problem.horizon, solution.dates, _pace(policy, start), paths)
         step_work = _PATH_STEP_WORK + _CAUSE_WORK * len(random_causes(equation))
         enforce(limits, "work", step_work * paths * len(times), "paths", "Use fewer paths.")
