@@ -23,13 +23,14 @@ bench: .venv/test.stamp
 	$(BIN)/pip install -q -c requirements-test.txt QuantLib
 	$(BIN)/python -m benchmarks $(ARGS)
 
-# Regenerates the pins from pyproject.toml.
+# Regenerates the pins from pyproject.toml, and checks that they have wheels.
 lock: .venv/run.stamp
 	$(BIN)/pip install -q uv
 	$(BIN)/uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate \
 		pyproject.toml -o requirements.txt
 	$(BIN)/uv pip compile -q --universal --python-version 3.11 --no-header --no-annotate \
 		--extra test -c requirements.txt pyproject.toml -o requirements-test.txt
+	scripts/check-wheels $(BIN)/uv
 
 .venv/run.stamp: requirements.txt pyproject.toml
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv

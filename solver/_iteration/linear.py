@@ -3,6 +3,7 @@
 A narrow band is solved directly. Otherwise the first resort is BiCGSTAB with sweeps over whole
 lines, from `_kernels.krylov`. Where that needs many iterations, as on fine grids with no horizon,
 multigrid takes over. A sparse LU factorisation serves small grids then, and is the last resort.
+Without PyAMG there is no multigrid, and a grid that is too large for LU gets many more sweeps.
 """
 
 from collections.abc import Callable
@@ -16,11 +17,13 @@ from .._kernels.crew import Crew
 from .._kernels.krylov import VECTORS, Sweeps, solve_by_sweeps
 from .._kernels.layout import System, Work
 from .direct import band_solve, far_entries, lu_solve, may_be_banded
-from .multigrid import Multigrid
+from .multigrid import Multigrid, has_multigrid
 
 # Sweeps run for this many iterations between two reports of progress. On a large grid they get
 # several such rounds, as a solve by multigrid, with its set-up, costs about as much as those.
 _MOST_ITERATIONS, _MOST_ROUNDS = 60, 3
+# With nothing to take over from them, sweeps count as stalled only after this many rounds.
+_MOST_ROUNDS_ALONE = 100
 # Up to the first number of nodes, LU is quicker than multigrid. With three states or more it fills
 # in so badly that it is not tried past the second.
 _FEW_NODES, _MOST_DIRECT_NODES = 20_000, 30_000
@@ -71,11 +74,18 @@ class PolicySolver:
                 return
             self.sweeps_are_slow = True
             tick()
+        too_large_for_lu = len(self._shape) > 2 and nodes > _MOST_DIRECT_NODES
+        if too_large_for_lu and not has_multigrid():
+            for _ in range(_MOST_ROUNDS_ALONE):
+                if solve_by_sweeps(system, work, self.sweeps, crew, accuracy):
+                    return
+                tick()
         self.assemble(system, work)
         self.sweeps_stall, matrix, constant = True, self.csr(), self.matrix.constant
-        if nodes > _FEW_NODES and self._multigrid.solve(matrix, constant, value, accuracy, tick):
+        by_multigrid = nodes > _FEW_NODES and has_multigrid()
+        if by_multigrid and self._multigrid.solve(matrix, constant, value, accuracy, tick):
             return
-        if len(self._shape) > 2 and nodes > _MOST_DIRECT_NODES:
+        if too_large_for_lu:
             raise SolveError(
                 f"The iterative linear solvers stalled, and {nodes:,} nodes are too many for a "
                 "direct one. Use a coarser grid, more steps or a larger discount."

@@ -2,10 +2,12 @@
 
 PyAMG builds Ruge and Stüben's hierarchy, which suits M-matrices whatever their pattern. The cycle
 and the BiCGSTAB around it are written here, since PyAMG's own take products with BLAS, whose
-threads would make the result depend on the number of cores.
+threads would make the result depend on the number of cores. PyAMG is optional, as it has no wheel
+for Arm Linux.
 """
 
 from collections.abc import Callable
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,10 @@ _COARSEST_NODES = 2_000
 # A hierarchy that fits the matrix needs a tenth of the first number. One that was built for an
 # earlier policy gets the second, which cost about as much as building a new one.
 _MOST_ITERATIONS, _MOST_WITH_OLD_HIERARCHY = 60, 12
+
+
+def has_multigrid() -> bool:
+    return find_spec("pyamg") is not None
 
 
 def _dot(a: Array, b: Array) -> float:

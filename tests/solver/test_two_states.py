@@ -124,6 +124,7 @@ def test_a_free_boundary_lies_between_the_nodes():
 
 
 def test_multigrid_gives_what_sweeps_do(monkeypatch):
+    pytest.importorskip("pyamg")
     problem, exact = disc()
     swept = solver.solve(problem, nx=70)
     assert swept.values_at == pytest.approx([exact], abs=1e-3)

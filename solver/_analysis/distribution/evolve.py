@@ -14,7 +14,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.sparse import diags_array
+from scipy.sparse import diags_array, tril, triu
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import splu
 
@@ -45,22 +45,30 @@ def _direct(matrix: Any) -> Solver:
     return lambda known: factors.solve(known, "T")
 
 
+def _triangular(matrix: Any) -> Solver:
+    """Solves with the transpose. In its own order, a triangular matrix is its own factor."""
+    as_it_is = {"Equil": False, "SymmetricMode": True}
+    factors = splu(matrix, "NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1, options=as_it_is)
+    return lambda known: factors.solve(known, "T")
+
+
 def _iterative(matrix: Any) -> Solver:
     """Gauss–Seidel sweeps, for a matrix whose factors would fill in. They too keep mass positive.
 
     The matrix is factorised after all if they stall.
     """
-    from pyamg.relaxation.relaxation import gauss_seidel  # Slow to import, and seldom needed.
-
-    transpose = matrix.T.tocsr()
-    transpose.indices, transpose.indptr = map(np.int32, (transpose.indices, transpose.indptr))
+    forward, backward = (_triangular(part(matrix, format="csc")) for part in (triu, tril))
+    leaving, from_later = matrix.diagonal(), -tril(matrix, -1).T
     fallback: list[Solver] = []
 
     def solve(known: Array) -> Array:
-        found = known.copy()
+        found, inflow = known, from_later @ known
         for _ in range(0 if fallback else _MOST_SWEEPS):
-            before = found.copy()
-            gauss_seidel(transpose, found, known, sweep="symmetric")
+            # What flows in from the nodes on one side follows from the last sweep's own equations,
+            # which saves a product with the matrix. Only rounding could make it negative.
+            source = np.maximum(leaving * forward(known + inflow) - inflow, 0.0)
+            before, found = found, backward(source)
+            inflow = np.maximum(leaving * found - source, 0.0)
             if np.abs(found - before).sum() <= _SETTLED:
                 return found
         if not fallback:
