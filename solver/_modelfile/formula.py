@@ -107,6 +107,10 @@ class Node:
     value: Any = None
     column: int = field(default=0, compare=False)
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickles the tree as a flat list, since pickle itself is recursive."""
+        return _tree, ([(n.op, len(n.args), n.value, n.column) for n in self.nodes()],)
+
     def nodes(self) -> list["Node"]:
         """Every part of the formula, from left to right, each after its arguments."""
         found, waiting = [], [self]
@@ -143,6 +147,14 @@ class Node:
             return env[node.value] if node.op == "name" else _OPERATIONS[node.op](*args)
 
         return self.fold(compute)
+
+
+def _tree(flat: list[tuple[str, int, Any, int]]) -> Node:
+    built: list[Node] = []
+    for op, arguments, value, column in flat:
+        first = len(built) - arguments
+        built[first:] = [Node(op, tuple(built[first:]), value, column)]
+    return built.pop()
 
 
 class Bound:

@@ -67,6 +67,13 @@ class Model:
     field: str = dataclasses.field(default="", repr=False)
     warnings: tuple[str, ...] = dataclasses.field(default=(), repr=False, compare=False)
 
+    def __getstate__(self) -> dict[str, Any]:
+        """For pickle, which cannot take a read-only mapping."""
+        return vars(self) | {"parameters": dict(self.parameters)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, parameters=MappingProxyType(state["parameters"]))
+
     def problem(
         self, values: Mapping[str, float] = NOTHING, *, edges: Mapping[str, str] = NOTHING
     ) -> Problem:

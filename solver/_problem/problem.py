@@ -153,6 +153,14 @@ class Problem:
         if self.nt is not None:
             object.__setattr__(self, "nt", count(self.nt, "grid.nt", 1))
 
+    def __getstate__(self) -> dict[str, Any]:
+        """For pickle. What solves have worked out and kept holds functions that it cannot take."""
+        return vars(self) | {"_equation": None, "_memo": {}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        object.__setattr__(self, "_equation", Equation(self))
+
     @property
     def can_act(self) -> bool:
         """Whether there is an impulse or a way to stop."""
