@@ -15,7 +15,7 @@ _GREEK = dict(
         strict=True,
     )
 )
-_GREEK_NAMES = {letter: name for name, letter in _GREEK.items()}
+GREEK_NAMES = {letter: name for name, letter in _GREEK.items()}
 _ACCENTS = {"tilde": "\u0303", "bar": "\u0304", "hat": "\u0302"}
 _SIGNS = {
     "<=": r"\le",
@@ -54,7 +54,7 @@ def symbol(name: str) -> str:
 
 
 def _word(word: str) -> str:
-    word = _GREEK_NAMES.get(word, word)
+    word = GREEK_NAMES.get(word, word)
     if word in _GREEK:
         return rf"{{\{word}}}"
     if len(word) == 1 and word.isascii():

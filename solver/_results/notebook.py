@@ -32,7 +32,7 @@ def summary_html(solution: "Solution") -> str:
 
 def to_xarray(solution: "Solution") -> Any:
     try:
-        import xarray
+        from .netcdf import dataset, unused
     except ImportError as error:
         raise ImportError(
             "to_xarray needs xarray. Install it with `pip install xarray`."
@@ -41,11 +41,14 @@ def to_xarray(solution: "Solution") -> Any:
     dimensions = ("t", *solution.states)
     variables = {"action": solution.actions, **tables(solution)}
     # A state may itself be called "value", and a variable cannot share a dimension's name.
-    data = {name + "_" * (name in dimensions): (dimensions, a) for name, a in variables.items()}
+    data: dict[str, Any] = {}
+    for name, array in variables.items():
+        own = unused(name, {*dimensions, *variables, *data}) if name in dimensions else name
+        data[own] = (dimensions, array)
     coordinates: dict[str, Any] = {"t": solution.times}
     for name, nodes in zip(solution.states, solution.axes, strict=True):
         label = solution.labels.get(f"states.{name}") or name
-        coordinates[name] = (name, nodes, {"long_name": label})
+        coordinates[name] = (name, nodes, {"long_name": label.encode(errors="replace").decode()})
     # Texts alone, so that the dataset can be saved as NetCDF.
     attributes = {"actions": " ".join(ACTIONS), "about": json.dumps(strict(about(solution)))}
-    return xarray.Dataset(data, coordinates, attributes)
+    return dataset(data, coordinates, attributes)

@@ -6,6 +6,7 @@ import tomllib
 
 import numpy as np
 import pytest
+import xarray
 
 import solver
 from tests.support.processes import ROOT
@@ -59,8 +60,61 @@ def test_the_dataset_holds_the_solution(name, variable, tmp_path):
     data.to_netcdf(tmp_path / "solution.nc", engine="scipy")
 
 
+def named(states, control, choice, label=""):
+    """Each state has a range of its own, so that no two can be mistaken for each other."""
+    problem = solver.Problem(
+        states={
+            name: solver.State(range=(0, n), volatility=0.3, label=label)
+            for n, name in enumerate(states, 1)
+        },
+        controls={control: solver.Choice(values=[1, 2])},
+        running=lambda **at: -at[states[0]] - at[control],
+        impulse=solver.Impulse(
+            to={states[0]: lambda **at: at[choice]},
+            reward=-0.1,
+            choices={choice: solver.Choice(values=[0, 0.5])},
+        ),
+        horizon=1,
+    )
+    return solver.solve(problem, nx=4, nt=2)
+
+
+@pytest.mark.parametrize(
+    ("states", "control", "choice", "in_file"),
+    [
+        (["θ"], "Δ", "ж", "theta control_Delta choice_u0436 target_theta"),
+        (["θ", "theta"], "λ_1", "z", "theta_ theta control_lambda_1 choice_z target_theta_"),
+        (["x\u0303", "価格"], "u", "z", "xu0303 u4fa1u683c control_u choice_z target_xu0303"),
+        (["é", "a/b"], "ü", "z", "é a/b control_ü choice_z target_é"),
+        (["control_u", "control_u_"], "u", "z", "control_u control_u_ control_u__ choice_z"),
+    ],
+)
+def test_a_dataset_is_saved_whatever_its_names(states, control, choice, in_file, tmp_path):
+    solution = named(states, control, choice, label="Größe θ 🌲 \ud83c")
+    data = solution.to_xarray()
+    assert data["value"].dims == ("t", *states)
+    assert f"choice_{choice}" in data
+    data.isel(t=[0]).to_netcdf(tmp_path / "saved.nc", engine="scipy")
+    saved = xarray.load_dataset(tmp_path / "saved.nc", engine="scipy")
+    names = in_file.split()
+    assert set(names) <= set(saved.variables)
+    assert len(saved.variables) == len(data.variables) == 2 * len(states) + 6
+    assert saved["value"].dims == ("t", *names[: len(states)])
+    assert np.array_equal(saved["value"], solution.values[:1])
+    assert np.array_equal(saved[names[len(states)]], solution.controls[control][:1], equal_nan=True)
+    assert saved[names[0]].attrs.get("original_name", names[0]) == states[0]
+    assert saved[names[0]].attrs["long_name"] == "Größe θ 🌲 ?"
+    assert "original_name" not in data[states[0]].attrs
+
+
+def test_a_dataset_with_a_greek_name_is_saved_by_the_default_writer(tmp_path):
+    named(["θ"], "u", "z").to_xarray().to_netcdf(tmp_path / "saved.nc")
+    assert xarray.load_dataset(tmp_path / "saved.nc")["value"].shape == (3, 5)
+
+
 def test_without_xarray_the_error_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "xarray", None)
+    monkeypatch.delitem(sys.modules, "solver._results.netcdf", raising=False)
     with pytest.raises(ImportError, match="pip install xarray"):
         solver.solve(steering(), nx=10, nt=2).to_xarray()
 
