@@ -156,6 +156,7 @@ class Scenario:
     def nearest_problem(self) -> solver.Problem:
         """For laying out controls, which must work while a value is bad."""
         try:
+            self.varied({}).plan(solver.Limits())
             return self.problem
         except InputError:
             return self.original

@@ -22,6 +22,7 @@ log = logging.getLogger("hjbdash")
 # A web worker takes on what is expected to cost QUICK_SECONDS, and gives up after WEB_SECONDS.
 QUICK_SECONDS = 0.3
 _QUICK_CELLS = 3_000_000  # of the time slices that a solution keeps
+_QUICK_MEGABYTES = 100  # A worker has many threads, and each may be solving.
 _WEB_LOCK_WAIT = 5.0
 # Five panels read each move's solution within a second, so a process keeps the last few in memory.
 _RECENT, _RECENT_BYTES = 16, 4_000_000
@@ -72,6 +73,7 @@ class Solves:
         plan, began = request.plan(self.limits), _REQUEST_BEGAN.get()
         return (
             plan.seconds <= QUICK_SECONDS
+            and plan.megabytes <= _QUICK_MEGABYTES
             and (began is None or time.thread_time() - began < WEB_SECONDS)
             and plan.nodes * min(request.keep or 1, plan.nt + 1) <= _QUICK_CELLS
             and (request.tol is None or len(plan.nx) == 1)

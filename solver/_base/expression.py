@@ -106,6 +106,7 @@ def symbols_of(quantity: Quantity) -> frozenset[str]:
 
 def equals(quantity: Quantity, number: float) -> bool:
     """Whether the quantity is already known to be this number everywhere."""
+    look_at_clock()  # The terms of the generator ask this of every array that they make.
     if isinstance(quantity, np.ndarray):
         if quantity.size and quantity.item(-1) != number:
             return False

@@ -382,6 +382,13 @@ def _examined(
     rows = np.flatnonzero(singled)
     beside = (probe(np.nextafter(times[rows], side)) for side in (-np.inf, np.inf))
     strict = np.all([_distance(values[rows], other) > 0 for other in beside], axis=0)
+    # In `every(0.1) and t > 0.3`, 3 × 0.1 passes by rounding alone. A round time that is not
+    # singled out therefore speaks for those beside it, unless one of them is asked for exactly.
+    decimals = 10 - round(np.log10(horizon))
+    is_round = np.array([round(t, decimals) == t for t in times.tolist()]) | last
+    excluded = distance_to(times[is_round & ~singled], times[rows]) < INSTANT * horizon / 100
+    kept = strict | is_round[rows] | ~excluded
+    rows, strict = rows[kept], strict[kept]
     # Of several in one window, the one that stands out most is kept, or else the one written best.
     instants: list[_Instant] = []
     ranks: list[tuple[float, bool, int]] = []

@@ -152,7 +152,9 @@ def megabytes_for(problem: Problem, nx: Sequence[int]) -> float:
     equation, nodes = problem._equation, math.prod(n + 1 for n in nx)
     neighbours = 2 * continuous_states(problem) + 4 * len(equation.correlations)
     corners = 2 ** len(equation.impulse.to) if equation.impulse else 0
-    node = 300 + 40 * (neighbours + corners) + 32 * _landings(problem, nx)
+    linked = len({axis for pair in equation.correlations for axis in pair})
+    skewed = 2 * max(linked - 1, 0) * 2**linked  # The corners of `terms.correlation`'s differences.
+    node = 300 + 40 * (neighbours + corners) + 32 * (skewed + _landings(problem, nx))
     if stationary(problem) and continuous_states(problem) > 1:
         node += 600  # For multigrid.
     kept = nodes if stationary(problem) else max(3 * nodes, min(101 * nodes, 1_000_000))

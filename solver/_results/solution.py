@@ -145,7 +145,8 @@ class Solution:
         located = [locate(nodes, value) for nodes, value in zip(self.axes, x, strict=True)]
         node = [index + (share > 0.5) for index, share in located]
         step, line = np.searchsorted(self.step_times, self.times[kept]), self._line(x)
-        for switch in self._switches[np.isin(self._switches["step"], step)]:
+        met = np.isin(self._switches["step"], step) & np.isin(self._switches["line"], line)
+        for switch in self._switches[met]:
             (n,), side = self._continuous, switch["side"]
             acting = np.searchsorted(self.axes[n], switch["node"])
             near = (

@@ -154,6 +154,21 @@ def test_a_file_may_write_one_date_in_two_ways():
     assert solution.values_at[0] == pytest.approx(3)
 
 
+@pytest.mark.parametrize(
+    ("when", "count"),
+    [
+        (lambda t: every(t, 0.1) & (t > 0.3), 7),
+        (lambda t: every(t, 0.1) & (t != 0.3), 9),
+        (lambda t: every(t, 0.1) & (t <= 0.3), 3),
+        (lambda t: every(t, 0.1) * (t > 0.3), 7),
+        (lambda t: every(t, 0.1) & (t < 1), 9),
+        (lambda t: (abs(np.sin(10 * np.pi * t)) < 1e-9) & (t > 0), 10),
+    ],
+)
+def test_rounding_does_not_let_in_a_date_that_is_ruled_out(when, count):
+    assert solved(coupons(when)).values_at[0] == pytest.approx(count)
+
+
 def hidden(t):
     return repr(float(t)) == "0.123456"
 

@@ -176,7 +176,8 @@ def test_a_cancelled_solve_leaves_no_thread_behind():
 
     def cancel(_):
         seen.append(threading.active_count())
-        raise KeyboardInterrupt
+        if seen[-1] > before:  # The set-up reports too, before any thread has started.
+            raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
         solver.solve(disc()[0], nx=60, limits=Limits(threads=3), progress=cancel)
