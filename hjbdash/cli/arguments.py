@@ -94,6 +94,12 @@ def _model_options() -> argparse.ArgumentParser:
     add("--tol", metavar="E", type=number, help="refine until the error at the points is below E")
     add("--scheme", choices=["euler", "bdf2"], help="time stepping (euler; with --tol, bdf2)")
     add(
+        "--stencil",
+        choices=["auto", "monotone", "central", "one-sided"],
+        default="auto",
+        help="differences in space (auto: monotone, with the value corrected to second order)",
+    )
+    add(
         "--method",
         choices=["fast", "paper"],
         default="fast",

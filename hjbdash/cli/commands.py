@@ -43,7 +43,7 @@ def models(arguments: Namespace) -> None:
 
 
 def _options(arguments: Namespace) -> dict[str, Any]:
-    names = ("nx", "nt", "tol", "scheme", "method")
+    names = ("nx", "nt", "tol", "scheme", "stencil", "method")
     return {name: getattr(arguments, name) for name in names} | {"check": True}
 
 

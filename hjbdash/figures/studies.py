@@ -106,8 +106,7 @@ def time_chart(results: Mapping[str, Result]) -> Chart:
         traces += _with_fit(result["spacings"], result["errors"], name, result["order"], colour)
     caption = (
         f"The maximum error at t = 0 against {next(iter(results.values()))['reference']}. Halving "
-        "δt halves Euler's error, and divides BDF2's by up to four. A node with no "
-        "diffusion takes Euler steps in both."
+        "δt halves Euler's error, and divides BDF2's by up to four."
     )
     return _errors(traces, caption, "Time step δt", "Maximum error in V")
 

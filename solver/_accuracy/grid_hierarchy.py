@@ -24,6 +24,7 @@ from .._discretise.plan import Plan, by_dimension, default_intervals, least_step
 from .._discretise.scheme import Scheme
 from .._iteration.collect import switch_points_of
 from .._iteration.run import Run
+from .._kernels.layout import IMPULSE
 from .._problem.problem import Problem, stationary
 
 # The coarsest level, by the number of continuous states.
@@ -92,8 +93,18 @@ class GridHierarchy:
         return Scheme(mesh, steps, self.second_order, self.stencil, _split(levels, TIME))
 
     def near_switches(self, pilot: Run) -> "GridHierarchy":
-        """A free boundary between nodes makes an error of no regular order, so crowd them there."""
+        """A free boundary between nodes makes an error of no regular order, so crowd them there.
+
+        So does the target of a continuous choice. Most often each acting region has just one.
+        """
         nodes, points = pilot.record.axis, switch_points_of(pilot)[:_MOST_CLUSTERS]
+        if pilot.tables.impulse.decisions.continua:
+            rows, acts = pilot.equations.impulse, pilot.equations.action == IMPULSE
+            landed = np.bincount(
+                rows.column[:, acts].ravel() % len(nodes), rows.weight[:, acts].ravel(), len(nodes)
+            )
+            shared = np.flatnonzero(landed > 2)
+            points = np.append(points, nodes[shared[np.argsort(-landed[shared])][:_MOST_CLUSTERS]])
         widths = _SWITCH_CELLS * np.interp(points, nodes, np.gradient(nodes))
         clusters, line = list(self.clusters), pilot.mesh.order[-1]
         clusters[line] = [*clusters[line], *map(Cluster, points, widths)]

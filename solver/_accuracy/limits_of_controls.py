@@ -90,7 +90,7 @@ def _decisions_at_infinity(run: Run) -> list[str]:
     far, names = run.scheme.reach * distant_end(run.mesh.problem) / 2, []
     for operator, action in ((run.tables.waiting, WAIT), (run.tables.impulse, IMPULSE)):
         for n, continuum in enumerate(operator.decisions.continua):
-            nodes = np.flatnonzero(run.work.action == action)
+            nodes = np.flatnonzero(run.equations.action == action)
             best = operator.search.best[operator.search.option[nodes], n, nodes]
             if continuum.is_open(0.0) and (np.abs(best) > far).any():
                 names.append(continuum.name)

@@ -12,6 +12,7 @@ from .._base.arrays import Array
 from .._discretise.discontinuities import discontinuities
 from .._discretise.grid import interpolate, locate
 from .._discretise.placement import is_on_nodes, regimes
+from .._iteration.correction import with_rewards
 from .._iteration.linear import PolicySolver
 from .._iteration.run import Run
 from .._kernels.layout import IMPULSE, WAIT
@@ -25,6 +26,7 @@ _MEAN_SQUARE = 1 / 12
 # second. The boundary then lies about a quarter of a cell from the staircase, measured squarely to
 # it.
 _SUDDEN, _MEAN_STAIR = 0.9, 0.25
+_TIE = 1e-12  # Of the largest value. With no fixed cost, V − MV is only rounding everywhere.
 _NEARNESS = 16  # A loss counts e times less for each sixteenth of an axis that it lies away.
 
 
@@ -84,8 +86,10 @@ def _boundary_losses(run: Run) -> dict[int, Array]:
     boundary is then a staircase, and the loss is a share of the value's rise over one cell.
     """
     mesh, work = run.mesh, run.work
-    acts = mesh.unflatten((work.action != WAIT) & ~run.record.given)[0]
-    lead = run.value - mesh.unflatten(np.maximum(work.intervened, run.system.stopping))[0]
+    acts = mesh.unflatten((run.equations.action != WAIT) & ~run.record.given)[0]
+    obstacle = np.maximum(work.intervened, run.equations.stopping)
+    lead = mesh.unflatten(run.equations.value - obstacle)[0]
+    rounding = _TIE * np.abs(run.value).max()
     loss, squarest = np.zeros(acts.shape), np.zeros(acts.shape)
     winners: dict[int, Array] = {}
     for axis in _continuous(run):
@@ -108,7 +112,7 @@ def _boundary_losses(run: Run) -> dict[int, Array]:
                 meets &= ~(on[:-2] | on[1:-1])
             size = np.where(meets & (bend > 0) & (bend < np.inf), bend * near**2, 0.0)
             square = np.maximum(offset**2, 0 if stationary(mesh.problem) else _MEAN_SQUARE)
-            sudden = meets & (g[..., 1:-1] >= _SUDDEN * g[..., 2:]) & (g[..., 1:-1] > 0)
+            sudden = meets & (g[..., 1:-1] >= _SUDDEN * g[..., 2:]) & (g[..., 1:-1] > rounding)
             sudden[..., 0] = False  # An edge that forces the impulse is where it is meant to be.
             rise = np.abs(np.diff(np.moveaxis(run.value, axis, -1)[..., ::side]))[..., :-1]
             size, square = np.where(sudden, rise, size), np.where(sudden, _MEAN_STAIR, square)
@@ -120,40 +124,29 @@ def _boundary_losses(run: Run) -> dict[int, Array]:
 
 
 def _landing_losses(run: Run) -> dict[int, Array]:
-    """At each node whose impulse lands on a peak of the value: by how much that may lie higher.
+    """At each node that makes an impulse: what its target loses by being drawn to a node.
 
-    Monotone interpolation never exceeds the nodes' values, so it misses a peak between them.
+    Between nodes, linear interpolation undervalues a concave V. So the best target is a node, which
+    lies some d from the true one and loses d² |V″| / 2.
     """
-    mesh, rows, impulse, losses = run.mesh, run.system.impulse, run.mesh.equation.impulse, {}
-    continuous = impulse and run.tables.impulse.decisions.continua
-    for axis in set(_continuous(run)) & set(impulse.to) if impulse and continuous else ():
-        x, value, loss = (
-            mesh.axes[axis],
-            np.moveaxis(run.value, axis, -1),
-            np.zeros(run.value.shape),
-        )
-        slopes = np.diff(value) / np.diff(x)
-        peak = (slopes[..., :-1] >= 0) & (slopes[..., 1:] < 0)
-        bend = (slopes[..., :-1] - slopes[..., 1:]) / (x[2:] - x[:-2])
-        with np.errstate(all="ignore"):
-            rise = (slopes[..., :-1] - bend * np.diff(x)[:-1]) ** 2 / (4 * bend)
-        np.moveaxis(loss, axis, -1)[..., 1:-1] = np.where(peak, rise, 0.0)
-        landed = (rows.weight * mesh.flatten(loss)[rows.column]).sum(axis=0)
-        losses[axis] = np.where(run.work.action == IMPULSE, landed, 0.0)
+    mesh, rows, impulse, losses = run.mesh, run.equations.impulse, run.mesh.equation.impulse, {}
+    if not (impulse and run.tables.impulse.decisions.continua):
+        return {}
+    chosen = [choice.name for choice in impulse.choices]
+    for axis in _continuous(run):
+        if axis in impulse.to and impulse.to[axis].depends_on(chosen):
+            x = mesh.axes[axis]
+            concavity = mesh.flatten(np.maximum(-second_difference(run.value, x, axis), 0.0))
+            loss = _MEAN_SQUARE * mesh.flat(mesh.along(axis, np.gradient(x) ** 2)) * concavity / 2
+            landed = (rows.weight * loss[rows.column]).sum(axis=0)
+            losses[axis] = np.where(run.equations.action == IMPULSE, landed, 0.0)
     return losses
 
 
 def _carried(run: Run, lump: Array) -> Array:
     """The value of receiving `lump` on acting, in one implicit step over the whole horizon."""
-    system, nothing = run.system, np.zeros(run.mesh.nodes)
-    shift = 1 / run.mesh.problem.horizon
-    losses = system._replace(
-        waiting=system.waiting._replace(reward=nothing),
-        impulse=system.impulse._replace(reward=lump),
-        stopping=lump,
-    )
-    excess = np.maximum(shift + system.waiting.decay, shift / 3) if shift else system.waiting.decay
-    work = run.work._replace(value=nothing.copy(), rhs=nothing, excess=excess)
-    solver = PolicySolver(losses, run.mesh.shape)
-    solver.solve(losses, work, run.crew, _ACCURACY * lump.max(), lambda: run.watch.tick(1.0))
-    return np.abs(work.value)
+    decay, shift = run.equations.waiting.decay, 1 / run.mesh.problem.horizon
+    excess = np.maximum(shift + decay, shift / 3) if shift else decay
+    losses = with_rewards(run.equations, np.zeros(len(lump)), lump, lump)._replace(excess=excess)
+    PolicySolver(losses, run.mesh.shape).solve(losses, run, _ACCURACY * lump.max())
+    return np.abs(losses.value)

@@ -33,7 +33,7 @@ def solve_on_one_grid(
     run = request.run(scheme, watch.part(0, 0.8 if coarser_axes else 1))
     solution, warnings = solution_of(run, request.at), list(remarks(run))
     answers, watch = request.answers(run), watch.unhurried().part(0.8 if coarser_axes else 1, 1)
-    noticeable = _POOR * np.abs(answers) + _NEGLIGIBLE * np.median(np.abs(run.work.value))
+    noticeable = _POOR * np.abs(answers) + _NEGLIGIBLE * np.median(np.abs(run.equations.value))
     coarse = _coarser_run(run, request, watch, coarser_axes) if coarser_axes else None
     if coarse:
         changes = np.abs(answers - request.answers(coarse))

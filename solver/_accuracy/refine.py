@@ -230,11 +230,11 @@ def _extrapolated(checked: Checked, at: Array) -> Solution:
     fine, sign = checked.fine, checked.fine.mesh.equation.sign
     solution = solution_of(fine, at)
     values, obstacle = solution.values[0], solution.obstacle[0]
-    for group, found in checked.estimates.items():
-        if found.weight:
-            values += sign * found.weight * _change(fine, checked.coarse[group])
-            worse = sign * np.minimum(sign * obstacle, sign * values)
-            obstacle[:] = np.where(solution.actions[0] == WAIT, worse, values)
+    weights = {group: found.weight for group, found in checked.estimates.items() if found.weight}
+    if weights:
+        values += sign * sum(w * _change(fine, checked.coarse[g]) for g, w in weights.items())
+        worse = sign * np.minimum(sign * obstacle, sign * values)
+        obstacle[:] = np.where(solution.actions[0] == WAIT, worse, values)
     return solution
 
 

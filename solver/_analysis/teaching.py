@@ -81,9 +81,9 @@ def policy_iterations(
         run = Run(scheme, 1, watch)
         for iterate in takewhile(lambda iterate: iterate.step <= wanted, paper_steps(run)):
             if iterate.step == wanted:
-                values.append(sign * run.work.value)
-                obstacles.append(sign * np.maximum(run.work.intervened, run.system.stopping))
-                acting.append(run.work.action != WAIT)
+                values.append(sign * run.equations.value)
+                obstacles.append(sign * np.maximum(run.work.intervened, run.equations.stopping))
+                acting.append(run.equations.action != WAIT)
                 residuals.append(iterate.residual)
     # The last solve only confirms the one before.
     frames = len(values) - (len(values) > 1 and np.array_equal(values[-1], values[-2]))
@@ -113,25 +113,29 @@ def explicit_run(
     implicit = solve(problem, progress=watch.part(0, 0.2).tick, **options)  # type: ignore[arg-type]
     with watch.in_force():
         run = Run(scheme, 1, watch)
-    work, rows, line = run.work, run.system.waiting, run.timeline
-    kept, slices, fastest = set(implicit.times.tolist()), [work.value.copy()], 0.0
+    work, equations, line = run.work, run.equations, run.timeline
+    kept, slices, fastest = set(implicit.times.tolist()), [equations.value.copy()], 0.0
     with placed(problem), watch.in_force(), np.errstate(all="ignore"):
         first_policy(run, 0.0)
-        work.shift[:] = 0.0  # With no time derivative, the gain is LV + f.
+        equations.shift[:] = 0.0  # With no time derivative, the gain is LV + f.
         for step, (t, size) in enumerate(zip(line.times, line.sizes, strict=True)):
-            if np.abs(work.value).max() < _BLOWN_UP:
+            if np.abs(equations.value).max() < _BLOWN_UP:
                 enter_step(run, step)
                 run.improve_decisions(THOROUGH, step, 0.0, rewrite=True)
-                fastest = max(fastest, work.diagonal[rows.reward > -np.inf].max(initial=0.0))
+                fastest = max(
+                    fastest, equations.diagonal[equations.waiting.reward > -np.inf].max(initial=0.0)
+                )
                 run.refresh_gains()
-                waited = np.maximum(work.value + size * work.gain, run.system.stopping)
-                np.copyto(work.value, waited, where=waited > -np.inf)
+                waited = np.maximum(equations.value + size * work.gain, run.equations.stopping)
+                np.copyto(equations.value, waited, where=waited > -np.inf)
                 run.improve_decisions(THOROUGH, step, 0.0, rewrite=False)
                 run.refresh_gains()
-                work.value[:] = np.maximum(waited, work.intervened)
+                equations.value[:] = np.maximum(waited, work.intervened)
             if t in kept and line.shown[step]:
-                whole = np.abs(work.value).max() < _BLOWN_UP
-                slices.append(work.value.copy() if whole else np.full(len(work.value), np.nan))
+                whole = np.abs(equations.value).max() < _BLOWN_UP
+                slices.append(
+                    equations.value.copy() if whole else np.full(len(equations.value), np.nan)
+                )
             watch.tick(0.2 + 0.8 * step / len(line))
     explicit = problem._equation.sign * scheme.mesh.unflatten(np.array(slices[::-1]))
     least = max(1, math.ceil(problem.horizon * fastest * (1 - 1e-12)))

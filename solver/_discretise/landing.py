@@ -8,10 +8,10 @@ from itertools import product
 import numpy as np
 
 from .._base.errors import InputError
-from .._base.expression import Expression, Quantity, equals, times
+from .._base.expression import Expression, Quantity, equals
 from .._problem.coefficient import Coefficient
 from .grid import ON_NODE
-from .lookups import Locate, Take, field_at, look_up
+from .lookups import Locate, Take, look_up
 from .mesh import Mesh
 from .row import Entry
 from .site import Site
@@ -47,40 +47,21 @@ def cell_of(mesh: Mesh, axis: int, x: Quantity, least: float = 0.0, most: float 
     return Cell(index, share, look_up(Take(widths), index))
 
 
-def corners(
-    mesh: Mesh, cells: Mapping[int, Cell], corrected: Mapping[int, Quantity] | None = None
-) -> list[Entry]:
-    """Multilinear interpolation. Along an axis with no cell, the point keeps its own coordinate.
-
-    Along each axis in `corrected`, that much of the error of linear interpolation is removed with
-    the value's bend b, by moving the share θ to θ − θ(1 − θ) b. The weights stay non-negative.
-    """
+def corners(mesh: Mesh, cells: Mapping[int, Cell]) -> list[Entry]:
+    """Multilinear interpolation. Along an axis with no cell, the point keeps its own coordinate."""
     first: Quantity = 0.0
     for axis in range(len(mesh.axes)):
-        first = first + (cells[axis].index if axis in cells else mesh.index(axis)) * mesh.stride(
-            axis
-        )
-    shares = {axis: cell.share for axis, cell in cells.items() if not equals(cell.share, 0)}
-    columns: dict[int, Quantity] = {}
-
-    def spread(shares: Mapping[int, Quantity]) -> list[Entry]:
-        sides = [((0, 1 - share), (mesh.stride(axis), share)) for axis, share in shares.items()]
-        entries = []
-        for corner in product(*sides):
-            offset = sum(step for step, _ in corner)
-            if offset not in columns:
-                columns[offset] = first + offset
-            entries.append(Entry(columns[offset], math.prod((w for _, w in corner), start=1.0)))
-        return entries
-
-    moved = dict(shares)
-    for axis, amount in (corrected or {}).items():
-        if axis in shares and not equals(amount, 0):
-            edges = spread({other: share for other, share in shares.items() if other != axis})
-            bend = sum(entry.weight * field_at(1 + axis, entry.column) for entry in edges)
-            share = shares[axis]
-            moved[axis] = times(amount, share * (share - 1)) * bend + share
-    return spread(moved)
+        index = cells[axis].index if axis in cells else mesh.index(axis)
+        first = first + index * mesh.stride(axis)
+    sides = [
+        ((0, 1 - cell.share), (mesh.stride(axis), cell.share))
+        for axis, cell in cells.items()
+        if not equals(cell.share, 0)
+    ]
+    return [
+        Entry(first + sum(step for step, _ in corner), math.prod((w for _, w in corner), start=1.0))
+        for corner in product(*sides)
+    ]
 
 
 def check_is_a_value(

@@ -1,4 +1,4 @@
-"""The steps of an expression that read from an array: a table, an axis, the value or its bends."""
+"""The steps of an expression that read from an array: a table, an axis or the value."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,8 +10,7 @@ from .._base.expression import Expression, Quantity
 
 # Symbols that no model can name.
 OPTION = "#option"  # The number of a combination of listed values.
-FIELD = "#field"  # The value, or one of its bends.
-VALUE = 0  # The value's row among the fields. The bends along axis n are in row 1 + n.
+VALUE = "#value"
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +33,9 @@ class Locate:
 
 
 @dataclass(frozen=True)
-class Field:
-    """Reads a field at the node `offset` places on, or at the node that an argument names."""
+class Value:
+    """Reads the value at the node `offset` places on, or at the node that an argument names."""
 
-    row: int
     offset: int = 0
 
     def __call__(self, *_: Any) -> Any:
@@ -50,9 +48,9 @@ def look_up(operation: Take | Locate, argument: Quantity) -> Quantity:
     return operation(argument)
 
 
-def field_near(row: int, offset: int = 0) -> Expression:
-    return Expression(Field(row, offset), symbols=[FIELD])
+def value_near(offset: int = 0) -> Expression:
+    return Expression(Value(offset), symbols=[VALUE])
 
 
-def field_at(row: int, node: Quantity) -> Expression:
-    return Expression(Field(row), [node], symbols=[FIELD])
+def value_at(node: Quantity) -> Expression:
+    return Expression(Value(), [node], symbols=[VALUE])

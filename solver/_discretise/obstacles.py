@@ -1,17 +1,22 @@
 """What acting gives: the impulse operator MV = K + V(Γ), and the value of stopping."""
 
+from collections.abc import Mapping
+from functools import reduce
+
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.expression import Quantity, where
+from .._base.expression import Quantity, symbols_of, where
 from .decisions import Decisions
-from .landing import cell_of, check_is_a_value, corners
+from .landing import Cell, cell_of, check_is_a_value, corners
+from .lookups import Take, look_up
 from .mesh import Mesh
 from .payoffs import best_across_discontinuities
 from .row import Row
 from .site import Site
 
 _MARGIN = 1e-12  # A target this far outside the box, as a share of its range, is on its edge.
+_ON_LINE = 1e-6  # A target within this share of a cell from a grid line counts as on it.
 _FREE = 1e-12  # An impulse whose reward is smaller in size than this is free.
 
 
@@ -37,12 +42,11 @@ def stopping_value(site: Site) -> Quantity:
     return value
 
 
-def impulse_row(site: Site, decisions: Decisions | None, bends: bool) -> Row:
+def impulse_row(site: Site, decisions: Decisions | None) -> Row:
     """`site` must hold the choices. An impulse that would leave the box is no option.
 
-    With `bends`, the target of a continuous choice is interpolated to third order. Linear
-    interpolation would undervalue every target between nodes by up to h²|V″|/8, which can exceed a
-    fixed cost, and waiting and acting would then alternate from node to node.
+    Linear interpolation at the target errs by θ(1 − θ) h² V″ / 2. A continuous choice may make many
+    small impulses, whose errors add up to one of first order, so its row notes them.
     """
     mesh, impulse = site.mesh, site.mesh.equation.impulse
     if impulse is None:
@@ -64,11 +68,40 @@ def impulse_row(site: Site, decisions: Decisions | None, bends: bool) -> Row:
 
     continuous = bool(decisions and decisions.continua)
     cells = {axis: cell_of(mesh, axis, target) for axis, target in targets.items()}
-    entries = corners(mesh, cells, dict.fromkeys(cells, 1.0) if bends and continuous else None)
+    entries = corners(mesh, cells)
     # The check needs to know where the reward matters, but the result is masked once, below.
     site(impulse.reward, inside, -np.inf)
     reward = site.unchecked(impulse.reward)
     if not continuous:  # A free impulse onto the node itself would hide the switch points.
         stays = sum(entry.weight * (entry.column == mesh.numbers) for entry in entries) > 1 - 1e-9
         inside = np.logical_and(inside, np.logical_not(stays & (abs(reward) < _FREE)))
-    return Row(far=tuple(entries), reward=where(inside, reward, -np.inf))
+    artificial = {axis: cell.variance / 2 for axis, cell in cells.items()} if continuous else {}
+    kinks = _kinks(site, decisions, targets, cells) if decisions else None
+    reward = where(inside, reward, -np.inf)
+    return Row(far=tuple(entries), reward=reward, artificial=artificial, kinks=kinks)
+
+
+def _kinks(
+    site: Site, decisions: Decisions, targets: Mapping[int, Quantity], cells: Mapping[int, Cell]
+) -> tuple[Quantity, Quantity] | None:
+    """The steps down and up in the one continuous choice that put the target on a grid line.
+
+    They are exact if the target is linear in the choice. From a node, they lead to its neighbours.
+    """
+    mesh, impulse = site.mesh, site.mesh.equation.impulse
+    if len(decisions.continua) != 1 or impulse is None:
+        return None
+    (choice,), steps = decisions.continua, {-1: list[Quantity](), 1: list[Quantity]()}
+    for axis, cell in cells.items():
+        if choice.name not in symbols_of(cell.share):
+            continue
+        nodes, x, to = mesh.axes[axis], targets[axis], impulse.to[axis]
+        lines = Take(np.pad(nodes, 1, "reflect", reflect_type="odd"))
+        below = look_up(lines, cell.index + (cell.share >= _ON_LINE)) - x
+        above = look_up(lines, cell.index + (cell.share > 1 - _ON_LINE) + 2) - x
+        nudge = np.minimum(choice.high - choice.low, np.ptp(nodes)) / len(nodes)
+        for sign, farther in ((-1, np.minimum), (1, np.maximum)):
+            moved = site.with_values({choice.name: site.env[choice.name] + sign * nudge})
+            inverse_slope = sign * nudge / (moved.unchecked(to) - site.unchecked(to))
+            steps[sign].append(farther(below * inverse_slope, above * inverse_slope))
+    return (reduce(np.maximum, steps[-1]), reduce(np.minimum, steps[1])) if steps[1] else None

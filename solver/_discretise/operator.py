@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.expression import Evaluator, Expression, Quantity, steps_of, symbols_of
+from .._base.expression import Evaluator, Expression, Quantity, symbols_of
 from .._kernels.layout import Rows, Search
 from .._problem.coefficient import describe
 from .decisions import Decisions, Extent, scan_points
-from .lookups import OPTION, VALUE, Field, field_at, field_near
+from .lookups import OPTION, value_at, value_near
 from .mesh import Mesh
-from .program import Call, compiled, is_tabulated
+from .plan import continuous_states
+from .program import NOTHING, Call, compiled, is_tabulated
 from .row import Entry, Row
 from .site import INTERIOR, Check
 
@@ -27,7 +28,8 @@ class Operator:
     """Holds `rows` and `search`, and keeps their tables up to date with the time.
 
     If `per_time`, the row is a generator, and its first two slots are the neighbours along a line.
-    Otherwise it is a lump sum plus an interpolated value.
+    Otherwise it is a lump sum plus an interpolated value. The rows keep the artificial diffusion
+    along the `corrected` axes.
     """
 
     def __init__(
@@ -37,20 +39,22 @@ class Operator:
         decisions: Decisions,
         checks: Sequence[Check],
         calls: list[Call],
+        corrected: Sequence[int],
         per_time: bool,
     ) -> None:
         self.mesh, self.row, self.decisions = mesh, row, decisions
         near = {-1: 0.0, 1: 0.0, **row.near} if per_time else {}
         entries = [*map(Entry, map(mesh.neighbours, near), near.values()), *row.far]
-        self.rows = _allocate(mesh.nodes, entries, per_time)
+        self.rows = _allocate(mesh.nodes, entries, len(corrected), per_time)
         parts = [e.weight for e in entries] + [e.column for e in entries]
-        parts += [row.decay, row.reward, row.rough]
+        parts += [row.decay, row.reward, *(row.artificial.get(n, 0.0) for n in corrected)]
         targets = [*self.rows.weight, *self.rows.column]
-        targets += [self.rows.decay, self.rows.reward, self.rows.rough]
+        targets += [self.rows.decay, self.rows.reward, *self.rows.artificial]
         computed = [None if is_tabulated(part) else part for part in parts]
-        self.bends = _bends_read(computed)
         objective = _objective(row, decisions, per_time)
-        self._programs = [compiled(r, mesh, decisions, calls) for r in ([objective], computed)]
+        sharpened = _corrected(objective, mesh, row, decisions, corrected, per_time)
+        objectives = [objective, sharpened, *(row.kinks or (None, None))]
+        self._programs = [compiled(r, mesh, decisions, calls) for r in (objectives, computed)]
         self.registers = max(program.registers for program in self._programs)
 
         shape = (len(decisions.continua), mesh.nodes)
@@ -68,7 +72,8 @@ class Operator:
         self.sources = [source for source in sources if "t" in symbols_of(source)]
         self._begun = False
         self.search = Search(
-            objective=self._programs[0].program,
+            objective=self._programs[0].only(0),
+            kinks=self._programs[0].only(2, 3),
             rows=self._programs[1].program,
             low=low,
             high=high,
@@ -76,14 +81,24 @@ class Operator:
             earlier=np.zeros((decisions.options, *shape)),
             radius=np.zeros((decisions.options, *shape)),
             option=np.zeros(mesh.nodes, np.int32),
+            worth=np.empty(0),
             draws=np.zeros((0, 0, 2)),
             strides=np.array([mesh.stride(axis) for axis in mesh.order], np.int64),
             per_time=per_time,
+            exact=not per_time and continuous_states(mesh.problem) == 1,
         )
 
     @property
     def timed(self) -> bool:
         return bool(self._timed) or any(program.timed for program in self._programs)
+
+    def sharpening(self) -> Search:
+        """A search of the corrected objective that writes no rows. With no continuum it is idle."""
+        search = self.search._replace(objective=NOTHING, kinks=NOTHING, rows=NOTHING, exact=False)
+        if not self.decisions.continua:
+            return search
+        own = {name: getattr(search, name).copy() for name in ("best", "radius", "option")}
+        return search._replace(objective=self._programs[0].only(1), **own)
 
     def tabulate(self, t: float) -> None:
         """Checks the model at time t, and writes whatever depends on t alone into the tables."""
@@ -145,7 +160,7 @@ class _Checks:
                     raise check.complaint(describe(named, fails != 0))
 
 
-def _allocate(nodes: int, entries: Sequence[Entry], per_time: bool) -> Rows:
+def _allocate(nodes: int, entries: Sequence[Entry], axes: int, per_time: bool) -> Rows:
     def is_shared(entry: Entry) -> bool:
         parts = [entry.column] if per_time else [entry.column, entry.weight]
         return all(is_tabulated(p) and max(getattr(p, "shape", ()), default=1) == 1 for p in parts)
@@ -156,30 +171,46 @@ def _allocate(nodes: int, entries: Sequence[Entry], per_time: bool) -> Rows:
         shared=np.array([is_shared(entry) for entry in entries], bool),
         decay=np.zeros(nodes),
         reward=np.zeros(nodes),
-        rough=np.zeros(nodes),
+        artificial=np.zeros((axes, nodes)),
     )
 
 
 def _objective(row: Row, decisions: Decisions, per_time: bool) -> Quantity | None:
-    """The part of the row, applied to the value, that the decisions can change."""
+    """The part of the row, applied to the value, that the decisions can change; or all of MV."""
 
     def varies(*parts: Quantity) -> bool:
         return any(symbols_of(part) & decisions.symbols for part in parts)
 
-    here = field_near(VALUE) if per_time else 0.0
-    total: Quantity = row.reward if varies(row.reward) else 0.0
+    def counts(*parts: Quantity) -> bool:
+        return varies(*parts) or not per_time
+
+    here = value_near() if per_time else 0.0
+    total: Quantity = row.reward if counts(row.reward) else 0.0
     if varies(row.decay):
         total = total - row.decay * here
     for offset, weight in row.near.items():
         if varies(weight):
-            total = weight * (field_near(VALUE, offset) - here) + total
+            total = weight * (value_near(offset) - here) + total
     for entry in row.far:
-        if varies(entry.weight, entry.column):
-            total = entry.weight * (field_at(VALUE, entry.column) - here) + total
+        if counts(entry.weight, entry.column):
+            total = entry.weight * (value_at(entry.column) - here) + total
     return total if varies(total) else None
 
 
-def _bends_read(parts: Sequence[Quantity]) -> set[int]:
-    """The axes along which the rows read the value's bends."""
-    fields = (step.operation for step in steps_of(parts) if isinstance(step.operation, Field))
-    return {field.row - 1 for field in fields if field.row != VALUE}
+def _corrected(
+    objective: Quantity | None,
+    mesh: Mesh,
+    row: Row,
+    decisions: Decisions,
+    axes: Sequence[int],
+    per_time: bool,
+) -> Quantity | None:
+    """The objective without artificial diffusion. Each axis's V″ follows the value in memory."""
+    if objective is None or not decisions.continua:
+        return objective
+    places = [Entry(mesh.numbers, 1.0)] if per_time else row.far
+    for number, axis in enumerate(axes, 1):
+        if symbols_of(row.artificial.get(axis)) & decisions.symbols:
+            curvature = sum(e.weight * value_at(e.column + number * mesh.nodes) for e in places)
+            objective = objective - row.artificial[axis] * curvature
+    return objective

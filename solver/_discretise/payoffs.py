@@ -78,8 +78,8 @@ class _HalfCells:
         return (self._lower if number < self._count else 1 - self._lower) / self._count
 
 
-def _either_side(site: Site, coefficient: Coefficient) -> list[tuple[Quantity, Site]]:
-    """Sites just below and just above the nodes on which the coefficient jumps, with their weights.
+def either_side(site: Site, *coefficients: Coefficient) -> list[tuple[Quantity, Site]]:
+    """Sites just below and just above the nodes on which a coefficient jumps, with their weights.
 
     The list is empty if there is no such node. A state that does not diffuse may stay on the
     discontinuity itself, so it keeps the value there.
@@ -89,7 +89,7 @@ def _either_side(site: Site, coefficient: Coefficient) -> list[tuple[Quantity, S
     above: dict[str, Array] = {}
     lower_weight: Quantity = 0.5
     for axis, state in enumerate(mesh.equation.states):
-        places = discontinuities(mesh.problem, state.name, coefficient)
+        places = [x for c in coefficients for x in discontinuities(mesh.problem, state.name, c)]
         if state.volatility.is_zero or not places:
             continue
         x = mesh.axes[axis]
@@ -109,13 +109,13 @@ def _either_side(site: Site, coefficient: Coefficient) -> list[tuple[Quantity, S
 def mean_across_discontinuities(
     site: Site, coefficient: Coefficient, needed: Quantity, may_be: float | None
 ) -> Quantity:
-    sides = _either_side(site, coefficient) or [(1.0, site)]
+    sides = either_side(site, coefficient) or [(1.0, site)]
     return sum(weight * side(coefficient, needed, may_be) for weight, side in sides)
 
 
 def best_across_discontinuities(site: Site, coefficient: Coefficient) -> Quantity:
     """A diffusion that reaches a discontinuity crosses it at once, and may stop on either side."""
     best = site(coefficient, may_be=-np.inf)
-    for _, side in _either_side(site, coefficient):
+    for _, side in either_side(site, coefficient):
         best = np.maximum(best, side(coefficient, may_be=-np.inf))
     return best

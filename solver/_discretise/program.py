@@ -19,7 +19,7 @@ from .._base.limits import look_at_clock
 from .._kernels import interpreter as op
 from .._kernels.layout import Program
 from .decisions import Decisions
-from .lookups import OPTION, Field, Locate, Take
+from .lookups import OPTION, Locate, Take, Value
 from .mesh import Mesh
 
 # The largest table over nodes and listed values together. A larger one would outgrow the caches,
@@ -27,6 +27,7 @@ from .mesh import Mesh
 _TABLE_CELLS = 500_000
 _TABLE_SYMBOLS = frozenset(["t", OPTION])
 _BUCKETS_PER_CELL = 4  # As `interpreter._locate` expects.
+NOTHING = Program(np.empty((0, 5), np.int64), 0, np.empty(0, np.int64), np.empty(0))
 
 _PLAIN: dict[Any, int] = {
     np.add: op.ADD,
@@ -131,7 +132,9 @@ class Compiled:
             if id(step) not in fused and id(step) not in self._made:
                 self._add(id(step), self._translate(step))
         outputs = [None if result is None else self._operand(result) for result in results]
-        code, body, registers = self._assemble(outputs, calls)
+        order = sorted(range(len(decisions.continua), len(self._instructions)), key=self._in_body)
+        code, body, registers = self._assemble(order, outputs, calls)
+        self._order, self._outputs = order, outputs
         self.registers = 1 + max(registers.values(), default=0)
         numbers = [-1 if output is None else registers[output] for output in outputs]
         self.program = Program(code, body, np.array(numbers, np.int64), np.empty(self._cells))
@@ -139,6 +142,20 @@ class Compiled:
         self._evaluate_timed = Evaluator(table.quantity for table in self._timed)
         fixed = [table for table in self._tables if "t" not in symbols_of(table.quantity)]
         self._fill(fixed, Evaluator(table.quantity for table in fixed), 0.0)
+
+    def _in_body(self, number: int) -> bool:
+        return self._instructions[number].in_body
+
+    def only(self, *results: int) -> Program:
+        """The program for these results alone. It keeps all that comes before the body."""
+        whole, needed = self.program, {self._outputs[n] for n in results}
+        if None in needed:
+            return NOTHING
+        for n in reversed(self._order):
+            if n in needed:
+                needed.update(self._instructions[n].operands)
+        kept = [n in needed or not self._in_body(n) for n in self._order]
+        return whole._replace(code=whole.code[kept], results=whole.results[list(results)])
 
     @property
     def timed(self) -> bool:
@@ -210,9 +227,9 @@ class Compiled:
         if (product := self._products[id(step)]) is not None:
             other = arguments[1] if arguments[0] is product else arguments[0]
             operation, arguments = op.MULTIPLY_ADD, (*product.arguments, other)
-        elif isinstance(function, Field):
-            operation = op.FIELD_AT if arguments else op.NEIGHBOUR
-            numbers = (function.row,) if arguments else (0, function.row, function.offset)
+        elif isinstance(function, Value):
+            operation = op.VALUE_AT if arguments else op.NEIGHBOUR
+            numbers = () if arguments else (function.offset,)
         elif isinstance(function, Take):
             operation, table = op.TAKE, function.table
             numbers = (self._store(id(table), table, table.shape),)
@@ -228,14 +245,13 @@ class Compiled:
         return _Instruction(operation, operands, numbers, self._varies(step), step)
 
     def _assemble(
-        self, outputs: list[int | None], calls: list[Call]
+        self, order: list[int], outputs: list[int | None], calls: list[Call]
     ) -> tuple[Array, int, dict[int, int]]:
         """The code, where its body starts, and each instruction's register.
 
         A register is reused once its last reader has run, unless the body will read it again.
         """
         every, inputs = self._instructions, len(self._decisions.continua)
-        order = sorted(range(inputs, len(every)), key=lambda n: every[n].in_body)
         last_reader = {operand: n for n in order for operand in every[n].operands}
         read_again = (o for n in order if every[n].in_body for o in every[n].operands)
         pinned = {*range(inputs), *outputs, *(o for o in read_again if not every[o].in_body)}
@@ -265,12 +281,15 @@ class Compiled:
 class Empty:
     """Stands in for a program with nothing to compute, as most models' are."""
 
-    program: Program
+    program: Program = NOTHING
     registers: int = 1
     timed: bool = False
 
     def tabulate(self, t: float) -> None:
         """It has no tables."""
+
+    def only(self, *results: int) -> Program:
+        return NOTHING
 
 
 def compiled(
@@ -278,7 +297,7 @@ def compiled(
 ) -> Compiled | Empty:
     if any(result is not None for result in results):
         return Compiled(results, mesh, decisions, calls)
-    return Empty(Program(np.empty((0, 5), np.int64), 0, np.empty(0, np.int64), np.empty(0)))
+    return Empty()
 
 
 def _with_buckets(locate: Locate) -> Array:

@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from .._base.expression import Quantity, equals, plus, times
 
 
@@ -24,28 +22,31 @@ class Row:
     """(Lv)ᵢ = Σ weight · (v[column] − vᵢ) − decay · vᵢ + reward.
 
     `near` has the weights on nodes at a fixed offset in memory, and `far` those on any other node.
-    Each part is an array, or an expression that knows which of the time, the controls and the
-    value's bends it depends on. `rough` marks nodes at which nothing smooths the value.
+    Each part is an array, or an expression that knows whether it depends on the time and on the
+    controls. `artificial` has, for each axis, the factor of V″ that the row adds in error, as
+    upwinding and linear interpolation do.
     """
 
     near: Mapping[int, Quantity] = field(default_factory=dict)
     far: tuple[Entry, ...] = ()
     decay: Quantity = 0.0
     reward: Quantity = 0.0
-    rough: Quantity = 0.0
+    artificial: Mapping[int, Quantity] = field(default_factory=dict)
+    kinks: tuple[Quantity, Quantity] | None = None  # See `obstacles`. A sum of rows has none.
 
     def __add__(self, other: "Row") -> "Row":
-        near = dict(self.near)
-        for offset, weight in other.near.items():
-            if not equals(weight, 0):
-                near[offset] = near[offset] + weight if offset in near else weight
-        rough = other.rough if equals(self.rough, 0) else self.rough
-        if not (equals(self.rough, 0) or equals(other.rough, 0)):
-            rough = np.maximum(self.rough, other.rough)
         return Row(
-            near,
+            _merged(self.near, other.near),
             self.far + tuple(entry for entry in other.far if not equals(entry.weight, 0)),
             plus(self.decay, other.decay),
             plus(self.reward, other.reward),
-            rough,
+            _merged(self.artificial, other.artificial),
         )
+
+
+def _merged(one: Mapping[int, Quantity], other: Mapping[int, Quantity]) -> dict[int, Quantity]:
+    total = dict(one)
+    for key, part in other.items():
+        if not equals(part, 0):
+            total[key] = total[key] + part if key in total else part
+    return total

@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.expression import Evaluator, Quantity, evaluate, symbol, symbols_of, where
-from .._kernels.layout import POLISH, SCAN, THOROUGH, Limiter, Steps, System
+from .._base.expression import Evaluator, Quantity, equals, evaluate, symbol, symbols_of, where
+from .._kernels.callback import Callbacks
+from .._kernels.layout import POLISH, SCAN, THOROUGH, Steps, System
 from .._problem.problem import stationary
-from .bench import Workbench
+from .bench import Requests, Workbench
 from .clock import Clock
 from .constraints import constrained
 from .dates import check_dated_events, dates
@@ -23,7 +24,7 @@ from .row import Row
 from .scales import distant_end
 from .site import Site
 from .terms import TERMS
-from .terms.events import expected_outcome
+from .terms.events import Outcome, expected_outcome
 from .terms.setting import Setting
 from .timeline import Timeline, endless, timeline
 
@@ -32,9 +33,6 @@ from .timeline import Timeline, endless, timeline
 # which is of second order in δt.
 _LEAST_SCANS, _SCAN_EVERY = 32, 8
 _SCANS_AFTER_RESTART = 3
-# Euler steps keep their bends for a twelfth of the steps since the last restart, and for 16 at
-# most. That errs by O(δx δt), which their own O(δt) hides, and it spares most factorisations.
-_BEND_AGE, _MOST_BEND_STEPS = 12, 16
 
 
 @dataclass(frozen=True)
@@ -80,6 +78,14 @@ def generator_row(setting: Setting) -> Row:
     return replace(row, reward=where(setting.free, row.reward, -np.inf))
 
 
+def _corrected_axes(scheme: Scheme, *rows: Row) -> list[int]:
+    """The axes from which artificial diffusion is to be removed."""
+    if scheme.stencil != "auto":
+        return []
+    found = {n for row in rows for n, factor in row.artificial.items() if not equals(factor, 0)}
+    return sorted(n for n in found if len(scheme.mesh.axes[n]) > 2)
+
+
 class Tables:
     """A scheme's inequality as arrays. `tabulate` overwrites the parts that depend on the time."""
 
@@ -99,30 +105,24 @@ class Tables:
         row = replace(
             row, reward=constrained(self.setting, controls, row.reward, scheme.strict_edges)
         )
-        self.waiting = Operator(mesh, row, controls, site.checks, self._calls, per_time=True)
-
-        site = Site(mesh, env)
+        checks, site = site.checks, Site(mesh, env)
         with np.errstate(all="ignore"):
             stopping = stopping_value(site)
             choices = Decisions(equation.choices, site, infinity)
-            row = impulse_row(site.with_values(choices.values), choices, scheme.stencil == "auto")
-        self.impulse = Operator(mesh, row, choices, site.checks, self._calls, per_time=False)
+            lump = impulse_row(site.with_values(choices.values), choices)
+        self.corrected = _corrected_axes(scheme, row, lump)
+        axes = self.corrected
+        self.waiting = Operator(mesh, row, controls, checks, self._calls, axes, per_time=True)
+        axes = axes if lump.artificial else []
+        self.impulse = Operator(mesh, lump, choices, site.checks, self._calls, axes, per_time=False)
         self._stopping = Evaluator([stopping])
         self.stopping = np.empty(mesh.nodes)
-        self.rights_timed = self.impulse.timed or "t" in symbols_of(stopping)
-        self.timed = self.rights_timed or self.waiting.timed
+        self.timed = self.impulse.timed or self.waiting.timed or "t" in symbols_of(stopping)
         self._times = scheme.timeline.times
         sources = [*self.waiting.sources, *self.impulse.sources, stopping]
         self._clock = Clock(sources if self.timed else [], self._times)
         self.tabulate(0)
-        self.system = System(
-            self.waiting.rows,
-            self.impulse.rows,
-            self.stopping,
-            self.waiting.search,
-            self.impulse.search,
-            _limiter(mesh, sorted(self.waiting.bends | self.impulse.bends)),
-        )
+        self.system = System(self.waiting.search, self.impulse.search, False)
         self.steps = self._steps(scheme)
 
     def tabulate(self, step: int) -> None:
@@ -132,14 +132,14 @@ class Tables:
         self.impulse.tabulate(t)
         self.stopping.reshape(1, *self.mesh.shape)[...] = self._stopping({"t": t})[0]
 
-    def workbench(self) -> Workbench:
+    def workbench(self, callbacks: Callbacks, requests: Requests) -> Workbench:
         operators = (self.waiting, self.impulse)
         registers = max(operator.registers for operator in operators)
         decisions = max(len(operator.decisions.continua) for operator in operators)
-        return Workbench(self.mesh.nodes, registers, decisions, self._calls)
+        return Workbench(self.mesh.nodes, registers, decisions, self._calls, callbacks, requests)
 
     def _steps(self, scheme: Scheme) -> Steps:
-        line, problem = scheme.timeline, self.mesh.problem
+        line = scheme.timeline
         effort, number = np.full(len(line), POLISH), np.arange(len(line))
         since_restart = number - np.maximum.accumulate(number * line.restarts)
         if self.waiting.decisions.continua or self.impulse.decisions.continua:
@@ -147,51 +147,19 @@ class Tables:
             apart = 1 if self.timed else np.clip(len(line) // _LEAST_SCANS, 1, _SCAN_EVERY)
             effort[::apart] = SCAN
             effort[line.restarts | line.instant | (number == len(line) - 1)] = THOROUGH
-        lifetime = np.clip(since_restart // _BEND_AGE, 1, _MOST_BEND_STEPS)
-        bending = (number % lifetime == 0) & (number > 0) & (line.ratios == 0)
-        bending &= bool(self.system.limiter.field.size)
+        # V may jump in the first step after a restart, so only the third can compare two changes.
         smooth = (since_restart > 1) & ~line.instant
-        return Steps(
-            size=line.sizes,
-            ratio=line.ratios,
-            carried_on=np.append(0.0, line.sizes[1:] / line.sizes[:-1]) * smooth,
-            effort=effort,
-            bending=bending,
-            instant=line.instant,
-            limited=bool(problem.controls) or problem.can_act,
-            limit_acting=self.rights_timed,
-        )
+        ratios = np.append(0.0, line.sizes[1:] / line.sizes[:-1]) * smooth
+        return Steps(line.sizes, ratios, effort, line.instant)
 
-    def after_dated_events(self, value: Array, t: float) -> Array:
-        """The value just before the events of date t, given the value just after them."""
-        mesh = self.mesh
-        site = Site(mesh, mesh.env(t))
-        for event in reversed(
-            mesh.equation.events
-        ):  # They happen in the order in which they stand.
-            if event.when and site(event.when) != 0:
-                mean = expected_outcome(site, event, self.setting.free)
-                landed = sum(e.weight * value[np.asarray(e.column, int)] for e in mean.entries)
-                value = np.where(
-                    mesh.flat(self.setting.free), mesh.flat(landed + mean.reward), value
-                )
-        return value
+    def dated_events(self, t: float) -> list[Outcome]:
+        """What the events of date t do, in the order in which they happen."""
+        site = Site(self.mesh, self.mesh.env(t))
+        due = (e for e in self.mesh.equation.events if e.when and site(e.when) != 0)
+        return [expected_outcome(site, event, self.setting.free) for event in due]
 
     def sampled(self, quantity: Quantity, t: float = 0.0) -> list[Array]:
         """The quantity under a few of the controls."""
         if not symbols_of(quantity):
             return [np.asarray(quantity)]
         return [evaluate(quantity, symbols) for symbols in self.waiting.samples(t)]
-
-
-def _limiter(mesh: Mesh, axes: list[int]) -> Limiter:
-    width = np.empty((len(axes), mesh.nodes))
-    for row, axis in zip(width, axes, strict=True):
-        cells = np.diff(mesh.axes[axis])
-        row[:] = mesh.flat(mesh.along(axis, np.append(cells, cells[-1])))
-    return Limiter(
-        field=np.array([1 + axis for axis in axes], np.int64),
-        stride=np.array([mesh.stride(axis) for axis in axes], np.int64),
-        length=np.array([len(mesh.axes[axis]) for axis in axes], np.int64),
-        width=width,
-    )

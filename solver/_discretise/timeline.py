@@ -14,20 +14,17 @@ import numpy as np
 from .._base.arrays import Array
 from .dates import INSTANT
 
-_STEEPEST = 2.4  # BDF2 is stable while no step is over 1 + √2 times the last.
-
 
 @dataclass(frozen=True)
 class Timeline:
-    """For each step: the time whose coefficients it reads, its length, and its ratio to the last.
+    """For each step: the time whose coefficients it reads, and its length.
 
-    The ratio is 0 for an Euler step. `restarts` marks each stretch's first step, and `shown` the
-    steps that a solution lists: an instant stands in for the step that led up to it.
+    `restarts` marks each stretch's first step, and `shown` the steps that a solution lists: an
+    instant stands in for the step that led up to it.
     """
 
     times: Array
     sizes: Array
-    ratios: Array
     instant: Array
     restarts: Array
     shown: Array
@@ -39,7 +36,7 @@ class Timeline:
 def endless() -> Timeline:
     """A stationary problem is one step of infinite length."""
     yes, no = np.ones(1, bool), np.zeros(1, bool)
-    return Timeline(np.zeros(1), np.full(1, np.inf), np.zeros(1), no, yes, yes)
+    return Timeline(np.zeros(1), np.full(1, np.inf), no, yes, yes)
 
 
 def stretches(horizon: float, dates: Sequence[float]) -> int:
@@ -74,10 +71,8 @@ def timeline(
         starts.append(np.arange(len(own_times)) == 0)
     time, size, restarts = map(np.concatenate, (times, sizes, starts))
     is_instant = np.isin(time, dates) if dates else np.zeros(len(time), bool)
-    ratios = np.append(0.0, size[1:] / size[:-1]) * (second_order & ~is_instant & ~restarts)
-    ratios[ratios > _STEEPEST] = 0
     shown = ~np.append(is_instant[1:], False) & (time < horizon)
-    return Timeline(time, size, ratios, is_instant, restarts, shown)
+    return Timeline(time, size, is_instant, restarts, shown)
 
 
 def _shares(total: int, weights: Array) -> Array:

@@ -41,7 +41,9 @@ def solve_scheme(
             f"{run.timeline.times[run.record.residual.argmax()]:.6g}, most likely because the "
             "coefficients differ too much in size. Rescale the model, or use a coarser grid."
         )
-    undiscounted = (run.system.waiting.decay == scheme.least_decay) & (run.work.action == WAIT)
+    undiscounted = (run.equations.waiting.decay == scheme.least_decay) & (
+        run.equations.action == WAIT
+    )
     if stationary(scheme.mesh.problem) and undiscounted.any():
         doubled = replace(scheme, least_decay=2 * scheme.least_decay)
         _remove_bias(run, _run(doubled, method, 1, watch.part(1, 1), accuracy))
@@ -50,9 +52,9 @@ def solve_scheme(
 
 def _remove_bias(run: Run, doubled: Run) -> None:
     """The error from the stand-in discount ε is linear in ε, so 2V(ε) − V(2ε) removes it."""
-    value = run.work.value
-    bias = doubled.work.value - value
+    value = run.record.value[0]
+    bias = doubled.record.value[0] - value
     if np.abs(bias).max() > _LARGEST_BIAS * np.abs(value).max():
         raise unbounded(run, np.abs(bias) == np.abs(bias).max())
-    for table in (value, run.work.intervened, run.record.value[0], run.record.obstacle[0]):
+    for table in (value, run.record.obstacle[0]):
         table -= bias

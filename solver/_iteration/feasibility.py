@@ -20,8 +20,8 @@ _PAYS, _ROUNDING = 1e-9, 1e-12
 
 def make_policy_feasible(run: Run) -> None:
     """What the tables forbid gives way to something that they allow."""
-    system, action = run.system, run.work.action
-    rewards = (system.waiting.reward, system.impulse.reward, system.stopping)
+    equations, action = run.equations, run.equations.action
+    rewards = (equations.waiting.reward, equations.impulse.reward, equations.stopping)
     allowed = np.array([reward > -np.inf for reward in rewards])
     run.could_jump |= bool(allowed[IMPULSE].any())
     run.could_stop |= bool((allowed[STOP] & ~run.record.given).any())
@@ -70,13 +70,13 @@ def break_impulse_cycles(run: Run) -> bool:
 
     A cycle that pays makes the value infinite, and is refused. Returns whether there was any.
     """
-    system, action = run.system, run.work.action
+    equations, action = run.equations, run.equations.action
     trapped, found = np.empty(run.mesh.nodes, bool), False
-    while find_trapped(system.impulse, action, trapped):
+    while find_trapped(equations.impulse, action, trapped):
         nodes, found = np.flatnonzero(trapped), True
         _refuse_if_paying(run, nodes)
-        waits = system.waiting.reward[nodes] > -np.inf
-        stops = ~waits & (system.stopping[nodes] > -np.inf)
+        waits = equations.waiting.reward[nodes] > -np.inf
+        stops = ~waits & (equations.stopping[nodes] > -np.inf)
         action[nodes[waits]], action[nodes[stops]] = WAIT, STOP
         if not (waits | stops).any() and not _lead_out(run, trapped):
             raise no_way_out(run.mesh, trapped)
@@ -84,14 +84,14 @@ def break_impulse_cycles(run: Run) -> bool:
 
 
 def _refuse_if_paying(run: Run, nodes: Array) -> None:
-    reward = run.system.impulse.reward[nodes]
+    reward = run.equations.impulse.reward[nodes]
     if reward.max() <= 0:
         return
     from scipy.sparse import eye_array
 
-    moves = impulse_matrix(run.system.impulse)[nodes][:, nodes]
+    moves = impulse_matrix(run.equations.impulse)[nodes][:, nodes]
     mean = _FAINT * lu_solve(eye_array(len(nodes)) - (1 - _FAINT) * moves, reward)
-    rounding = _ROUNDING * np.abs(run.work.value[nodes]).max()
+    rounding = _ROUNDING * np.abs(run.equations.value[nodes]).max()
     if mean.max() > max(_PAYS * np.abs(reward).max(), rounding):
         visited = np.zeros(run.mesh.nodes, bool)
         visited[nodes[moves[[mean.argmax()]].indices]] = True
@@ -110,15 +110,15 @@ def _lead_out(run: Run, trapped: Array) -> bool:
 
     The search does that by itself, if it is shown a value that is very low in the trap.
     """
-    work, rows = run.work, run.system.impulse
-    value, search = work.value.copy(), run.system.choices
+    equations, rows = run.equations, run.equations.impulse
+    value, search = equations.value.copy(), run.system.choices
     option, best = search.option.copy(), search.best.copy()
     finite = np.abs(rows.reward[np.isfinite(rows.reward)])
-    work.value[trapped] = -1e3 * (1 + np.abs(value).max() + finite.max())
+    equations.value[trapped] = -1e3 * (1 + np.abs(value).max() + finite.max())
     controls = run.system.controls
     held = controls.option.copy(), controls.best.copy()
     run.improve_decisions(THOROUGH, 0, 0.0, rewrite=True)
-    work.value[:] = value
+    equations.value[:] = value
     controls.option[:], controls.best[:] = held
     np.copyto(search.option, option, where=~trapped)
     np.copyto(search.best, best, where=~trapped)

@@ -45,7 +45,7 @@ def unbounded(run: Run, where: Array) -> InputError:
 def check_step_size(run: Run) -> None:
     """Notes the growth under the current controls, and refuses steps that are too long for it."""
     problem, line = run.mesh.problem, run.timeline
-    rows = run.system.waiting
+    rows = run.equations.waiting
     if stationary(problem) or rows.decay.min() >= 0:
         return
     run.growth = max(run.growth, -rows.decay[rows.reward > -np.inf].min(initial=0.0))
@@ -94,14 +94,14 @@ def check_linear_edges(run: Run) -> None:
 
 
 def growing_nodes(run: Run) -> Array:
-    return (run.work.action == WAIT) & (run.system.waiting.decay < 0)
+    return (run.equations.action == WAIT) & (run.equations.waiting.decay < 0)
 
 
 def has_finite_value(run: Run, solver: PolicySolver) -> bool:
     """Whether the current policy's value is finite, whatever its rewards."""
     if not growing_nodes(run).any():
         return True
-    solver.assemble(run.system, run.work)
+    solver.assemble(run.equations)
     try:
         return bool((lu_solve(solver.csr(), np.ones(run.mesh.nodes)) > 0).all())
     except SolveError:

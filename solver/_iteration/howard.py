@@ -6,17 +6,22 @@ time, and evaluates the policies that need more than that kernel's own solvers.
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
+from dataclasses import replace
+
+import numpy as np
 
 from .._base.threads import thread_count
 from .._kernels import tridiagonal
+from .._kernels.callback import EVALUATE, POLL, PREPARE, REPORT
 from .._kernels.crew import Crew
-from .._kernels.layout import FAR
-from .._kernels.march import Accuracy, Reached, Solvers, assist, march, tolerance_at
+from .._kernels.layout import FAR, Bench
+from .._kernels.march import CORRECTION, Accuracy, Solvers, march, slack_at
+from .._kernels.maximise import ROUNDING
 from .._kernels.policy import largest
 from .feasibility import break_impulse_cycles
 from .growth import check_step_size, growing_nodes, has_finite_value, may_be_unbounded, unbounded
 from .linear import NODES_PER_THREAD, PolicySolver
+from .regions import report_regions
 from .run import Run
 from .start import (
     enter_step,
@@ -27,9 +32,6 @@ from .start import (
 )
 from .team import team
 
-_CELLS_PER_CALL = 4_000_000  # About 30 ms between two reports of progress.
-# A node with a decision to search, or with an iterative solver, costs about as much as this many.
-_COSTLY_CELLS = 16
 # The error that inexact searches and linear solves may leave in one step, relative to
 # the largest value, if no tolerance is asked for.
 _RELATIVE_ACCURACY = 1e-8
@@ -41,12 +43,12 @@ def accuracy_for(run: Run, absolute: float) -> Accuracy:
     With one continuous state, an action that gains at all is taken. Otherwise stray acting nodes
     would be left, and each would show as two switch points.
     """
-    steps, system = len(run.timeline), run.system
-    inexact = system.controls.best.size or system.choices.best.size or system.limiter.field.size
+    system, most = run.system, run.most_iterations
     one_state = bool(run.record.axis.size)
-    if one_state and not inexact:
-        return Accuracy(0.0, 0.0, True)
-    return Accuracy(absolute / steps, 0.0 if absolute else _RELATIVE_ACCURACY, one_state)
+    if one_state and not (system.controls.best.size or system.choices.best.size):
+        return Accuracy(0.0, 0.0, True, most)
+    relative = 0.0 if absolute else _RELATIVE_ACCURACY
+    return Accuracy(absolute / len(run.timeline), relative, one_state, most)
 
 
 class Howard:
@@ -55,48 +57,67 @@ class Howard:
     def __init__(self, run: Run, accuracy: float = 0.0) -> None:
         self.run, self.asked, self.accuracy = run, accuracy, accuracy_for(run, accuracy)
         self.may_be_unbounded = may_be_unbounded(run)
-        self.solver = PolicySolver(run.system, run.mesh.shape)
+        self.solver = PolicySolver(run.equations, run.mesh.shape)
         self.tridiagonal = self._may_be_tridiagonal()
         self.factors = tridiagonal.allocate(run.mesh.nodes if self.tridiagonal else 0)
+        self.iterative = np.zeros(1, bool)
 
     def solve(self) -> None:
         run = self.run
-        with self._helpers():
+        with self._helpers(), self._answering():
             self._start()
-            step, unsolved = 0, False
-            while step < len(run.timeline):
-                if run.record.iterations[step] == 0:
-                    enter_step(run, step)
-                step, unsolved = self._march(step, evaluated=unsolved)
-                run.raise_held_errors()
-                if unsolved:
-                    self._evaluate(step)
-                check_step_size(run)
-                run.checkpoint(step)
+            self._choose_solver()
+            self._march(run.workbench.bench, run.crew)
+            run.callbacks.reraise()
+        self._check()
+
+    def _march(self, bench: Bench, crew: Crew) -> None:
+        run = self.run
+        solvers = Solvers(self.tridiagonal, self.factors, self.iterative, self.solver.sweeps)
+        steps, work = run.tables.steps, run.work
+        march(
+            run.system, work, run.correction, solvers, bench, crew, run.record, steps, self.accuracy
+        )
+
+    def _check(self) -> None:
+        check_step_size(self.run)
+        self.run.checkpoint()
+
+    @contextmanager
+    def _answering(self) -> Iterator[None]:
+        requests = self.run.requests
+        requests |= {PREPARE: self._prepare, EVALUATE: self._evaluate, REPORT: self._report}
+        try:
+            yield
+        finally:
+            del requests[PREPARE], requests[EVALUATE], requests[REPORT]
 
     @contextmanager
     def _helpers(self) -> Iterator[None]:
         """With one continuous state, the direct solvers leave too little to share."""
-        run, alone = self.run, self.run.crew
+        run = self.run
         useful = 1 if run.record.axis.size else max(run.mesh.nodes // NODES_PER_THREAD, 1)
         size = min(thread_count(run.watch.limits), useful) if useful > 1 else 1
-        run.benches += [run.tables.workbench() for _ in range(size - 1)]
+        quiet = replace(run.watch, progress=None)  # Only the caller's thread reports progress.
+        requests = {POLL: lambda _: quiet.tick()}
+        helpers = [run.tables.workbench(run.callbacks, requests) for _ in range(size - 1)]
+        benches = [workbench.bench for workbench in (run.workbench, *helpers)]
 
         def help_out(crew: Crew) -> None:
-            assist(run.system, run.work, self.solver.sweeps, run.benches[crew.member].bench, crew)
+            self._march(benches[crew.member], crew)
 
         try:
-            with team(size, help_out) as run.crew:
+            with team([bench.caller for bench in benches], help_out) as run.crew:
                 yield
         finally:
-            run.crew, run.benches = alone, run.benches[:1]
+            run.crew = run.alone
 
     def _start(self) -> None:
         run = self.run
         if needs_coarse_start(run):
             start_from_coarser(run, self._solve_coarser)
         else:
-            first_policy(run, tolerance_at(self.accuracy, largest(run.work.value)).decision)
+            first_policy(run, slack_at(self.accuracy, largest(run.equations.value))[1])
         if self.may_be_unbounded:
             stable_first_policy(run, self.solver)
 
@@ -113,34 +134,33 @@ class Howard:
         few_hubs = len(waiting.rows.weight) - FAR <= tridiagonal.MOST_HUBS
         return few_hubs and not across_lines and not self.may_be_unbounded
 
-    def _march(self, step: int, evaluated: bool) -> Reached:
-        """Up to the next step that needs Python: for new tables, or for the events of a date."""
-        run, line, solver = self.run, self.run.timeline, self.solver
-        later_dates = line.instant[step + 1 :]
-        end = step + 1 + (int(later_dates.argmax()) if later_dates.any() else len(later_dates))
-        searches = len(run.system.controls.objective.code) + len(run.system.choices.objective.code)
-        cells = run.mesh.nodes * (_COSTLY_CELLS if searches or not self.tridiagonal else 1)
-        iterative = not (solver.banded or solver.sweeps_stall or self.may_be_unbounded)
-        return march(
-            run.system,
-            run.work,
-            Solvers(self.tridiagonal, self.factors, iterative, solver.sweeps),
-            run.benches[0].bench,
-            run.crew,
-            run.record,
-            run.tables.steps,
-            self.accuracy,
-            step,
-            min(end, run.tables.valid.stop),
-            max(1, _CELLS_PER_CALL // cells),
-            evaluated,
-        )
+    def _choose_solver(self) -> None:
+        solver = self.solver
+        self.iterative[0] = not (solver.banded or solver.sweeps_stall or self.may_be_unbounded)
 
-    def _evaluate(self, step: int) -> None:
-        run, work = self.run, self.run.work
+    def _prepare(self, step: int) -> int:
+        """Returns the next step that needs Python: for new tables, or for the events of a date."""
+        run = self.run
+        if step:
+            self._check()
+        enter_step(run, step)
+        later_dates = run.timeline.instant[step + 1 : run.tables.valid.stop]
+        return step + 1 + (int(later_dates.argmax()) if later_dates.any() else len(later_dates))
+
+    def _report(self, _: int) -> None:
+        scale = largest(self.run.equations.value)
+        report_regions(self.run, self.solver, slack_at(self.accuracy, scale)[1] + ROUNDING * scale)
+
+    def _evaluate(self, which: int) -> None:
+        run, equations = self.run, self.run.equations
+        scale = largest(equations.value)
+        slack = slack_at(self.accuracy, scale)[0]
         break_impulse_cycles(run)
-        if self.may_be_unbounded and not has_finite_value(run, self.solver):
+        if which == CORRECTION:
+            equations, slack = run.correction.equations, slack + ROUNDING * scale
+        elif self.may_be_unbounded and not has_finite_value(run, self.solver):
             raise unbounded(run, growing_nodes(run))
-        accuracy = tolerance_at(self.accuracy, largest(work.value)).action
-        tick = partial(run.watch.tick, step / len(run.timeline))
-        self.solver.solve(run.system, work, run.crew, accuracy, tick)
+        self.solver.solve(equations, run, slack)
+        self._choose_solver()
+        check_step_size(run)
+        run.tick()

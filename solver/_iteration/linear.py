@@ -6,18 +6,19 @@ multigrid takes over. A sparse LU factorisation serves small grids then, and is 
 Without PyAMG there is no multigrid, and a grid that is too large for LU gets many more sweeps.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._base.errors import SolveError
 from .._kernels import sparse
-from .._kernels.crew import Crew
+from .._kernels.crew import SOLVE, tell
 from .._kernels.krylov import VECTORS, Sweeps, solve_by_sweeps
-from .._kernels.layout import System, Work
+from .._kernels.layout import Equations
+from .._kernels.march import CORRECTION, VALUE
 from .direct import band_solve, far_entries, lu_solve, may_be_banded
 from .multigrid import Multigrid, has_multigrid
+from .run import Run
 
 # Sweeps run for this many iterations between two reports of progress. On a large grid they get
 # several such rounds, as a solve by multigrid, with its set-up, costs about as much as those.
@@ -32,11 +33,11 @@ NODES_PER_THREAD = 1_000
 
 
 class PolicySolver:
-    """Solves for `work.value`, starting from what it holds. The policy must have no cycle."""
+    """Solves for a value, starting from what it holds. The policy must have no cycle."""
 
-    def __init__(self, system: System, shape: tuple[int, ...]) -> None:
-        nodes, length = system.stopping.size, shape[-1]
-        self.matrix, self._shape = sparse.allocate(system, length), shape
+    def __init__(self, equations: Equations, shape: tuple[int, ...]) -> None:
+        nodes, length = equations.stopping.size, shape[-1]
+        self.matrix, self._shape = sparse.allocate(equations, length), shape
         half = nodes // length // 2 * length if nodes >= 2 * NODES_PER_THREAD else 0
         ends = np.array([0, half, nodes] if half else [0, nodes])
         reach, vectors = np.zeros((2, 2), np.int64), np.empty((VECTORS, nodes))
@@ -45,8 +46,8 @@ class PolicySolver:
         self.banded, self.sweeps_stall = may_be_banded(self.matrix), False
         self.sweeps_are_slow, self._multigrid = False, Multigrid()
 
-    def assemble(self, system: System, work: Work) -> None:
-        sparse.assemble(system, work, self.matrix, 0, len(work.value))
+    def assemble(self, equations: Equations) -> None:
+        sparse.assemble(equations, self.matrix, 0, len(equations.value))
 
     def csr(self) -> Any:
         """The assembled matrix, for SciPy."""
@@ -58,29 +59,33 @@ class PolicySolver:
         bands = [-m.below[1:], m.diagonal, -m.above[:-1]]
         return csr_array(diags_array(bands, offsets=[-1, 0, 1]) - far)
 
-    def solve(
-        self, system: System, work: Work, crew: Crew, accuracy: float, tick: Callable[[], None]
-    ) -> None:
+    def solve(self, equations: Equations, run: Run, accuracy: float) -> None:
         """Solves to within `accuracy`, or to rounding."""
-        value, nodes = work.value, len(work.value)
+        value, nodes, tick = equations.value, len(equations.value), run.tick
         if self.banded:
-            self.assemble(system, work)
+            self.assemble(equations)
             if (solution := band_solve(self.matrix)) is not None:
                 value[:] = solution
                 return
             self.banded = False
-        for _ in range(0 if self.sweeps_stall else _MOST_ROUNDS if nodes > _FEW_NODES else 1):
-            if solve_by_sweeps(system, work, self.sweeps, crew, accuracy):
+        too_large_for_lu = len(self._shape) > 2 and nodes > _MOST_DIRECT_NODES
+        rounds = 0 if self.sweeps_stall else _MOST_ROUNDS if nodes > _FEW_NODES else 1
+        if too_large_for_lu and not has_multigrid():
+            rounds = _MOST_ROUNDS_ALONE
+        # Helpers know only the run's own two sets of equations.
+        which = {id(run.equations): VALUE, id(run.correction.equations): CORRECTION}.get(
+            id(equations)
+        )
+        crew = run.alone if which is None else run.crew
+        for _ in range(rounds):
+            tell(crew, (SOLVE, accuracy, float(which or 0)))
+            solved = solve_by_sweeps(equations, self.sweeps, crew, accuracy)
+            run.callbacks.reraise()
+            if solved:
                 return
             self.sweeps_are_slow = True
             tick()
-        too_large_for_lu = len(self._shape) > 2 and nodes > _MOST_DIRECT_NODES
-        if too_large_for_lu and not has_multigrid():
-            for _ in range(_MOST_ROUNDS_ALONE):
-                if solve_by_sweeps(system, work, self.sweeps, crew, accuracy):
-                    return
-                tick()
-        self.assemble(system, work)
+        self.assemble(equations)
         self.sweeps_stall, matrix, constant = True, self.csr(), self.matrix.constant
         by_multigrid = nodes > _FEW_NODES and has_multigrid()
         if by_multigrid and self._multigrid.solve(matrix, constant, value, accuracy, tick):

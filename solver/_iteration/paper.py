@@ -15,9 +15,9 @@ import numpy as np
 from scipy import sparse
 
 from .._base.arrays import Array
+from .._kernels.correction import bound_correction, estimate_errors
 from .._kernels.layout import IMPULSE, SCAN, STOP, THOROUGH, WAIT
-from .._kernels.limiter import refresh_bends
-from .._kernels.march import follows_bends, tolerance_at
+from .._kernels.march import slack_at
 from .._kernels.policy import largest
 from .._kernels.record import keep_step
 from .._kernels.time_step import begin_step
@@ -39,41 +39,43 @@ class Iterate(NamedTuple):
 
 def implicit_matrix(run: Run, solver: PolicySolver) -> Any:
     """1/δt − L under the current controls: the matrix of the policy that waits everywhere."""
-    waiting = run.work._replace(action=np.full(run.mesh.nodes, WAIT, np.int8))
-    solver.assemble(run.system, waiting)
+    waiting = run.equations._replace(action=np.full(run.mesh.nodes, WAIT, np.int8))
+    solver.assemble(waiting)
     return solver.csr()
 
 
 def _branches(run: Run, solver: PolicySolver) -> tuple[Any, Array]:
     """L̄, M and 0 stacked, and f̄, K and the stopping value. Row k·N + i is branch k at node i."""
-    system, nodes, rate = run.system, run.mesh.nodes, run.work.shift[0]  # The rate is 1/δt.
+    equations, nodes, rate = (
+        run.equations,
+        run.mesh.nodes,
+        run.equations.shift[0],
+    )  # The rate is 1/δt.
     identity = sparse.eye_array(nodes, format="csr")
     L = rate * identity - implicit_matrix(run, solver)
     h = 1 / max(abs(L).max(), 1.0)
     L_bar = (identity + h * L) / (1 + h * rate)
-    f_bar = h * (system.waiting.reward + rate * run.work.last) / (1 + h * rate)
-    matrices = [L_bar, impulse_matrix(system.impulse), sparse.csr_array((nodes, nodes))]
-    return sparse.vstack(matrices, "csr"), np.array([f_bar, system.impulse.reward, system.stopping])
+    f_bar = h * (equations.waiting.reward + rate * run.equations.last) / (1 + h * rate)
+    matrices = [L_bar, impulse_matrix(equations.impulse), sparse.csr_array((nodes, nodes))]
+    return sparse.vstack(matrices, "csr"), np.array(
+        [f_bar, equations.impulse.reward, equations.stopping]
+    )
 
 
 def _iterates(run: Run, solver: PolicySolver, step: int) -> Iterator[Array]:
     """Steps 1 to 5. Yields the residual of each φ, with its best policy in the run's work."""
-    system, work, steps, node = run.system, run.work, run.tables.steps, np.arange(run.mesh.nodes)
-    phi = work.value  # Step 1: φᵏ starts as φᵏ⁺¹.
+    equations, work, steps = run.equations, run.work, run.tables.steps
+    node = np.arange(run.mesh.nodes)
+    phi = equations.value  # Step 1: φᵏ starts as φᵏ⁺¹.
     error, accuracy, guarded = np.inf, accuracy_for(run, 0.0), may_be_unbounded(run)
     changed, branches = True, None
     while True:
         iteration = int(run.record.iterations[step])
-        slack = tolerance_at(accuracy, largest(phi)).decision
-        following = iteration > 0 and follows_bends(
-            system.limiter.field.size > 0, steps.size[step], iteration
-        )
-        if following:
-            refresh_bends(system.limiter, work)
+        slack = slack_at(accuracy, largest(phi))[1]
         # Step 2: the best control and impulse, and the set on which to wait.
         if iteration or not guarded:
             effort = THOROUGH if steps.effort[step] == THOROUGH else SCAN
-            changed = run.improve_decisions(effort, step + iteration, slack, following)
+            changed = run.improve_decisions(effort, step + iteration, slack, False)
         if changed or branches is None:
             branches = _branches(run, solver)
         rows, constants = branches
@@ -82,9 +84,9 @@ def _iterates(run: Run, solver: PolicySolver, step: int) -> Iterator[Array]:
         offers = (rows @ phi).reshape(constants.shape) + constants
         best, work.intervened[:] = offers.max(axis=0), offers[IMPULSE]
         if iteration:  # A tie keeps the last action, or free impulses would chase each other.
-            offers[work.action, node] += admissible
+            offers[equations.action, node] += admissible
         if iteration or not guarded:
-            work.action[:] = offers[[WAIT, IMPULSE, STOP]].argmax(axis=0)
+            equations.action[:] = offers[[WAIT, IMPULSE, STOP]].argmax(axis=0)
         if break_impulse_cycles(run):  # The paper assumes that there is no cycle.
             rows, constants = branches = _branches(run, solver)
         yield best - phi
@@ -94,32 +96,39 @@ def _iterates(run: Run, solver: PolicySolver, step: int) -> Iterator[Array]:
         if guarded and not has_finite_value(run, solver):
             raise unbounded(run, growing_nodes(run))
         # Step 3: A and b take each node's row from its branch.
-        A, b = rows[work.action.astype(int) * len(node) + node], constants[work.action, node]
+        A, b = (
+            rows[equations.action.astype(int) * len(node) + node],
+            constants[equations.action, node],
+        )
         # Step 4
         work.before[:] = phi
         phi[:] = lu_solve(sparse.eye_array(len(node)) - A, b)
         error = np.abs(phi - work.before).max()
         run.record.iterations[step] += 1
-        run.checkpoint(step)
+        run.checkpoint()
 
 
 def paper_steps(run: Run) -> Iterator[Iterate]:
     """Step 6: back in time to k = 0. Yields every iterate."""
-    system, work, steps = run.system, run.work, run.tables.steps
-    solver = PolicySolver(system, run.mesh.shape)
+    equations, correction, steps = run.equations, run.correction, run.tables.steps
+    solver = PolicySolver(equations, run.mesh.shape)
+    correction = correction._replace(reported=run.system)  # The decisions are not sharpened.
     first_policy(run, 0.0)
     if may_be_unbounded(run):
         stable_first_policy(run, solver)
     for step in range(len(run.timeline)):
         enter_step(run, step)
-        if steps.bending[step]:
-            refresh_bends(system.limiter, work)
-            run.write_rows()
-        begin_step(system.waiting, work, steps, step)
+        begin_step(equations, steps.size[step])
         for residual in _iterates(run, solver, step):
             yield Iterate(step, residual)
         run.refresh_gains()  # They locate the switch points.
-        relative = np.abs(residual).max() / max(largest(work.value), 1.0)
-        keep_step(system, work, run.record, step, relative, steps.instant[step])
+        relative = np.abs(residual).max() / max(largest(equations.value), 1.0)
+        if correction.equations.value.size:
+            begin_step(correction.equations, steps.size[step])
+            estimate_errors(equations, correction, steps, step)
+            solver.assemble(correction.equations)
+            correction.equations.value[:] = lu_solve(solver.csr(), solver.matrix.constant)
+            bound_correction(equations.value, correction)
+        keep_step(run.work, correction, run.record, relative, steps.instant[step])
         check_step_size(run)
-        run.checkpoint(step + 1)
+        run.checkpoint()

@@ -1,6 +1,7 @@
 """One solve in progress: its tables, its unknowns, and the record of its finished steps."""
 
-from collections.abc import Sequence
+import weakref
+from collections.abc import Callable, Sequence
 from numbers import Real
 
 import numpy as np
@@ -12,9 +13,11 @@ from .._discretise.obstacles import given_nodes
 from .._discretise.payoffs import terminal_value
 from .._discretise.placement import regimes
 from .._discretise.scheme import Scheme, Tables
-from .._kernels.layout import Decided, Record, Search, Switches, Tolerance, Work
+from .._kernels.callback import POLL, Callbacks
+from .._kernels.layout import Decided, Equations, Record, Search, Switches, Work
 from .._kernels.march import OVERFLOW
 from .._kernels.policy import NO_SEARCH, bellman_residual, improve_decisions, largest
+from .correction import allocate_correction
 from .team import crew_of
 
 Keep = int | Sequence[float] | None
@@ -24,7 +27,7 @@ _SPARE_ITERATIONS = 150  # Beyond the two for each node along the axes that a bo
 
 
 class Run:
-    """`work` holds the latest step's value and actions, and `tables` its decisions."""
+    """`equations` holds the latest step's value and actions, and `tables` its decisions."""
 
     def __init__(self, scheme: Scheme, keep: Keep, watch: Watch) -> None:
         self.scheme, self.mesh, self.watch = scheme, scheme.mesh, watch
@@ -37,57 +40,64 @@ class Run:
         enforce(watch.limits, "table", 2 * slices * nodes, "keep", "Keep fewer time slices.")
         self.tables = Tables(scheme)
         self.system = self.tables.system
-        self.work = _allocate_work(scheme)
+        self.work = _allocate_work(self.tables)
+        self.equations = self.work.equations
+        self.correction = allocate_correction(scheme, self.tables, self.work)
         self.record = _allocate_record(self, slices)
         self.switches: list[Switches] = []
         self.growth = 0.0  # The fastest rate at which the value has been seen to grow by itself.
         self.could_jump = self.could_stop = False
-        # While helpers share the work, this is their crew, and each of them has a bench.
-        self.crew, self.benches = crew_of(1), [self.tables.workbench()]
+        # Only a weak reference, or a finished run would hold its arrays until the next collection.
+        me = weakref.proxy(self)
+        self.callbacks = Callbacks()
+        self.requests: dict[int, Callable[[int], int | None]] = {POLL: lambda _: me.tick()}
+        self.workbench = self.tables.workbench(self.callbacks, self.requests)
+        # While helpers share the work, the crew is larger.
+        self.crew = self.alone = crew_of(1, self.workbench.bench.caller)
 
     @property
     def value(self) -> Array:
-        """The latest step's value, in the states' order."""
-        return self.mesh.unflatten(self.work.value)[0]
+        """The answer at t = 0, with its correction, in the states' order."""
+        return self.mesh.unflatten(self.record.value[0])[0]
 
     def improve_decisions(self, effort: int, turn: int, slack: float, rewrite: bool) -> bool:
         """Maximises over the controls and the choices. Returns whether a row may have changed."""
-        bench, scale = self.benches[0].bench, largest(self.work.value)
+        bench, scale = self.workbench.bench, largest(self.equations.value)
         changed = improve_decisions(
             self.system, self.work, bench, self.crew, effort, turn, slack, scale, rewrite
         )
-        self.raise_held_errors()
+        self.callbacks.reraise()
         return changed
 
     def write_rows(self) -> None:
-        """Brings the rows up to date with the tables and the bends, under the same decisions."""
+        """Brings the rows up to date with the tables, under the same decisions."""
         self.improve_decisions(NO_SEARCH, 0, 0.0, rewrite=True)
 
     def refresh_gains(self) -> None:
         """Brings `work.gain` and `work.intervened` up to date with the value."""
-        bellman_residual(self.system, self.work, self.crew, Tolerance(0.0, 0.0), 1.0)
+        bellman_residual(self.work, self.crew, 0.0, 0.0, 1.0)
 
-    def raise_held_errors(self) -> None:
-        for bench in self.benches:
-            bench.raise_held_error()
+    @property
+    def most_iterations(self) -> int:
+        return _SPARE_ITERATIONS + 2 * sum(self.mesh.shape)
 
-    def checkpoint(self, step: int) -> None:
-        """Between kernel calls, with `step` the next to finish: fails loudly, and reports."""
-        record, value = self.record, self.work.value
-        self.raise_held_errors()
+    def tick(self) -> None:
+        self.watch.tick(self.record.step[0] / len(self.timeline))
+
+    def checkpoint(self) -> None:
+        """Empties the record's switches, fails loudly if the present step has, and reports."""
+        record, value = self.record, self.equations.value
         if filled := record.filled[0]:
             self.switches.append(Switches(*(column[:filled].copy() for column in record.switches)))
             record.filled[0] = 0
-        current = min(step, len(self.timeline) - 1)
-        when = f"at t = {self.timeline.times[current]:.6g}"
+        step = min(record.step[0], len(self.timeline) - 1)
+        when = f"at t = {self.timeline.times[step]:.6g}"
         if not largest(value) < OVERFLOW:
             raise SolveError(
                 f"The value overflows {when}, {self.mesh.where(~(np.abs(value) < OVERFLOW))}. "
                 "Shorten the horizon, raise the discount or rescale the rewards."
             )
-        if step == current and record.iterations[step] > _SPARE_ITERATIONS + 2 * sum(
-            self.mesh.shape
-        ):
+        if record.iterations[step] > self.most_iterations:
             moves = np.abs(value - self.work.before)
             raise SolveError(
                 f"Policy iteration did not converge {when} in {record.iterations[step]} "
@@ -96,21 +106,24 @@ class Run:
                 "almost nothing, and a control with no bound at a linear edge. Add a cost or a "
                 "bound, or try another grid."
             )
-        self.watch.tick(step / len(self.timeline))
+        self.tick()
 
 
-def _allocate_work(scheme: Scheme) -> Work:
-    nodes = scheme.mesh.nodes
-    fields = np.zeros((1 + len(scheme.mesh.axes), nodes + 2))
-    fields[0, 1:-1] = terminal_value(scheme.mesh)
-    special: dict[str, Array] = {
-        "fields": fields,
-        "value": fields[0, 1:-1],
-        "action": np.zeros(nodes, np.int8),
-    }
-    return Work(
-        **special, **{name: np.zeros(nodes) for name in Work._fields if name not in special}
+def _allocate_work(tables: Tables) -> Work:
+    nodes = tables.mesh.nodes
+    padded = np.zeros((1 + len(tables.corrected)) * nodes + 2)
+    padded[1 : 1 + nodes] = terminal_value(tables.mesh)
+    plain = ("excess", "diagonal", "rhs", "last", "older", "scratch")
+    equations = Equations(
+        waiting=tables.waiting.rows,
+        impulse=tables.impulse.rows,
+        stopping=tables.stopping,
+        action=np.zeros(nodes, np.int8),
+        shift=np.zeros(1),
+        value=padded[1 : 1 + nodes],
+        **{name: np.zeros(nodes) for name in plain},
     )
+    return Work(equations, padded, *np.zeros((3, nodes)))
 
 
 def _allocate_record(run: Run, slices: int) -> Record:
@@ -126,6 +139,7 @@ def _allocate_record(run: Run, slices: int) -> Record:
         return Decided(option, np.zeros((len(run.kept), continua, nodes)))
 
     return Record(
+        step=np.zeros(1, np.int64),
         slot=slot,
         value=np.empty((slices, mesh.nodes)),
         obstacle=np.empty((slices, mesh.nodes)),

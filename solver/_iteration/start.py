@@ -1,13 +1,13 @@
 """The policy with which each time step begins."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from .._discretise.grid import interpolate, locate
 from .._discretise.placement import regimes
 from .._kernels.layout import IMPULSE, SCAN, STOP, THOROUGH, WAIT
-from .._kernels.limiter import refresh_bends
 from .._problem.problem import stationary
 from .feasibility import break_impulse_cycles, make_policy_feasible
 from .growth import check_linear_edges, check_step_size, growing_nodes, has_finite_value, unbounded
@@ -24,8 +24,7 @@ _PESSIMISM = (0.0, -1.0, -1e3, -1e6, -1e9)
 
 def first_policy(run: Run, slack: float) -> None:
     """Waiting, under the best reply to the terminal value."""
-    run.work.shift[:] = 1 / run.timeline.sizes[0]
-    refresh_bends(run.system.limiter, run.work)
+    run.equations.shift[:] = 1 / run.timeline.sizes[0]
     run.write_rows()
     run.improve_decisions(THOROUGH, 0, slack, rewrite=False)
     _settle_in(run)
@@ -35,15 +34,26 @@ def enter_step(run: Run, step: int) -> None:
     """Applies a date's events, and fits the last step's policy to this step's tables."""
     t = float(run.timeline.times[step])
     if run.timeline.instant[step]:
-        run.work.value[:] = run.tables.after_dated_events(run.work.value, t)
+        _undo_dated_events(run, t)
     if step not in run.tables.valid:
-        rewards = (run.system.waiting.reward, run.system.impulse.reward)
+        rewards = (run.equations.waiting.reward, run.equations.impulse.reward)
         allowed = [reward > -np.inf for reward in rewards]
         run.tables.tabulate(step)
         run.write_rows()
         if any(((now == -np.inf) & was).any() for now, was in zip(rewards, allowed, strict=True)):
             run.improve_decisions(THOROUGH, step, _ONLY_IF_FORBIDDEN, rewrite=False)
         _settle_in(run)
+
+
+def _undo_dated_events(run: Run, t: float) -> None:
+    """Turns the value just after the events of date t into the value just before them."""
+    mesh, value, error = run.mesh, run.equations.value, run.correction.equations.value
+    free = mesh.flat(run.tables.setting.free)
+    for mean in reversed(run.tables.dated_events(t)):
+        for table, reward in ((value, mean.reward), (error, 0.0)):
+            if table.size:
+                landed = sum(e.weight * table[np.asarray(e.column, int)] for e in mean.entries)
+                np.copyto(table, mesh.flat(landed + reward), where=free)
 
 
 def _settle_in(run: Run) -> None:
@@ -55,15 +65,15 @@ def _settle_in(run: Run) -> None:
 
 def stable_first_policy(run: Run, solver: PolicySolver) -> None:
     """Makes the first policy of a stationary problem one whose value is finite."""
-    system, work = run.system, run.work
+    equations = run.equations
     for level in _PESSIMISM:
         if has_finite_value(run, solver):
             return
-        work.value[:], work.action[:] = level, WAIT
+        equations.value[:], equations.action[:] = level, WAIT
         first_policy(run, 0.0)
         grows = growing_nodes(run)
-        work.action[grows & (system.impulse.reward > -np.inf)] = IMPULSE
-        work.action[grows & (system.stopping > -np.inf)] = STOP
+        equations.action[grows & (equations.impulse.reward > -np.inf)] = IMPULSE
+        equations.action[grows & (equations.stopping > -np.inf)] = STOP
         break_impulse_cycles(run)
     if not has_finite_value(run, solver):
         raise unbounded(run, growing_nodes(run))
@@ -83,18 +93,19 @@ def needs_coarse_start(run: Run) -> bool:
 
 def start_from_coarser(run: Run, solve: Callable[[Run], None]) -> None:
     """Takes the value and the policy from the nearest nodes of a grid half as fine."""
-    mesh, work = run.mesh, run.work
+    mesh, equations = run.mesh, run.equations
     axes = [
         np.append(x[:-1:2], x[-1]) if len(x) > _COARSEST and n not in regimes(mesh.problem) else x
         for n, x in enumerate(mesh.axes)
     ]
-    coarse = Run(run.scheme.as_first_guess().on(axes), 1, run.watch.part(0, 0))
+    stencil = "one-sided" if run.scheme.stencil == "one-sided" else "monotone"
+    coarse = Run(replace(run.scheme, stencil=stencil).on(axes), 1, run.watch.part(0, 0))
     solve(coarse)
     point = np.ix_(*mesh.axes)
-    work.value[:] = mesh.flatten(interpolate(axes, coarse.value, point))
+    equations.value[:] = mesh.flatten(interpolate(axes, coarse.value, point))
     nearest = tuple(index + (share > 0.5) for index, share in map(locate, axes, point))
     source = mesh.flatten(coarse.mesh.unflatten(np.arange(coarse.mesh.nodes))[0][nearest])
-    work.action[:] = coarse.work.action[source]
+    equations.action[:] = coarse.equations.action[source]
     searches = (run.system.controls, run.system.choices)
     for own, theirs in zip(searches, (coarse.system.controls, coarse.system.choices), strict=True):
         own.option[:] = theirs.option[source]
@@ -102,8 +113,10 @@ def start_from_coarser(run: Run, solve: Callable[[Run], None]) -> None:
         own.radius[:] = theirs.radius[..., source]
     run.write_rows()
     for effort in (SCAN, THOROUGH):
-        waiting, impulse = run.system.waiting.reward, run.system.impulse.reward
+        waiting, impulse = run.equations.waiting.reward, run.equations.impulse.reward
         free = mesh.flat(run.tables.setting.free)
-        if (waiting[free] == -np.inf).any() or (impulse[work.action == IMPULSE] == -np.inf).any():
+        if (waiting[free] == -np.inf).any() or (
+            impulse[equations.action == IMPULSE] == -np.inf
+        ).any():
             run.improve_decisions(effort, 0, _ONLY_IF_FORBIDDEN, rewrite=False)
     _settle_in(run)

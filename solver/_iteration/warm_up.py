@@ -3,8 +3,8 @@
 from .._base.limits import DEFAULT_LIMITS, Watch
 from .._discretise.placement import default_axes, mesh_on
 from .._discretise.scheme import Scheme
+from .._kernels.correction import bound_correction, estimate_errors
 from .._kernels.crew import LEAVE, tell
-from .._kernels.march import assist, follows_bends
 from .._kernels.record import keep_step
 from .._kernels.sparse import find_trapped
 from .._kernels.time_step import begin_step
@@ -15,18 +15,24 @@ from .run import Run
 
 def load_kernels() -> None:
     problem = Problem(states={"x": State(range=(0, 1), volatility=1)}, horizon=1, terminal=1)
-    scheme = Scheme(mesh_on(problem, default_axes(problem, [4])), 1)
+    scheme = Scheme(mesh_on(problem, default_axes(problem, [4])), 1, second_order=True)
     run = Run(scheme, 1, Watch.start(DEFAULT_LIMITS, None))
     method = Howard(run)
     method.solve()
     # The cached `march` holds its own copy of the kernels below. Python calls them only at times.
-    system, work, solver = run.system, run.work, method.solver
-    solver.solve(system, work, run.crew, 1.0, lambda: None)
-    solver.assemble(system, work)
-    assist(system, work, solver.sweeps, run.benches[0].bench, run.crew)
+    equations, correction, steps, solver = (
+        run.equations,
+        run.correction,
+        run.tables.steps,
+        method.solver,
+    )
+    solver.solve(equations, run, 1.0)
+    solver.assemble(equations)
     tell(run.crew, (LEAVE,))
     run.refresh_gains()
-    find_trapped(system.impulse, work.action, solver.matrix.trapped)
-    begin_step(system.waiting, work, run.tables.steps, 0)
-    keep_step(system, work, run.record, 0, 0.0, run.timeline.instant[0])
-    follows_bends(False, 1.0, 1)
+    find_trapped(equations.impulse, equations.action, solver.matrix.trapped)
+    begin_step(equations, 1.0)
+    estimate_errors(equations, correction, steps, 0)
+    bound_correction(equations.value, correction)
+    run.record.step[0] = 0
+    keep_step(run.work, correction, run.record, 0.0, run.timeline.instant[0])

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 from numba import types
 
 from .jit import inner, kernel
-from .layout import Array
+from .layout import Array, Caller
 
 # The leader's orders.
-SEARCH, TEST, SOLVE, LEAVE = 0.0, 1.0, 2.0, 3.0
+SEARCH, SHARPEN, TEST, SOLVE, LEAVE = 0.0, 1.0, 2.0, 3.0, 4.0
 
 _TRIES = 20_000  # About half a millisecond.
 # Trying in vain adds the first number to a member's debt, and every wait takes 1 off. Above the
@@ -37,6 +37,7 @@ class Crew(NamedTuple):
     size: int
     locks: Array  # (size, 2): addresses. A lock is held, but for a signal on its way.
     notes: Array  # (size, NOTES)
+    caller: Caller
 
 
 @inner

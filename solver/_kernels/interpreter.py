@@ -4,13 +4,9 @@ Each instruction works on a whole register, which holds one number for each of a
 The cost of decoding it is thus shared, and its loop runs on the processor's vector units.
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 
+from .callback import ask, halted, spend
 from .jit import inner, unsigned
 from .layout import Array, Bench, Program
 
@@ -20,25 +16,13 @@ LESS, LESS_EQUAL, EQUAL, NOT_EQUAL, AND, OR, ABSOLUTE, SQRT = range(8, 16)
 POWER, EXP, LOG, SIN, COS, TANH = range(16, 22)
 # The others, with what they give.
 LOAD = 22  # tables[a + b · node + c · option]
-NEIGHBOUR = 23  # Field b at the node c places further on.
-FIELD_AT = 24  # Field b at the node whose number is in register a.
+NEIGHBOUR = 23  # The value at the node a places further on.
+VALUE_AT = 24  # The value at the node whose number is in register a.
 TAKE = 25  # tables[b + register a]
 LOCATE = 26  # The cell of an axis that holds register a. See `_locate`.
 CALL = 27  # Python's function number a.
 
 OWN_OPTION = -1  # In place of one option for all lanes: each node's own.
-
-
-@intrinsic
-def _call_python(_: Any, address: Any, function: Any, count: Any) -> Any:
-    """Calls a ctypes callback by its address. With a typed pointer, kernels cannot be cached."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(ir.VoidType(), [ir.IntType(64)] * 2)
-        builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
-        return context.get_dummy_value()
-
-    return types.void(types.int64, types.int64, types.int64), generate
 
 
 @inner
@@ -75,11 +59,13 @@ def execute(
     end: int,
     bench: Bench,
     count: int,
-    fields: Array,
+    padded: Array,
     option: int,
     options: Array,
 ) -> None:
     """Runs the instructions from `start` to `end` on the first `count` lanes."""
+    if not spend(bench.caller, (end - start) * count):
+        return
     code, tables, registers, nodes = program.code, program.tables, bench.registers, bench.nodes
     for n in range(start, end):
         operation, out = code[n, 0], registers[code[n, 1], :count]
@@ -94,21 +80,23 @@ def execute(
         elif operation == LOAD:
             out.fill(tables[first + third * option])
         elif operation == NEIGHBOUR:
-            field, last = fields[second, 1:], fields.shape[1] - 3
-            if nodes[0] + third >= 0 and nodes[count - 1] + third <= last and third >= -1:
-                gather(fields[second, 1 + third :], nodes, out)
+            value, last = padded[1:], padded.size - 3
+            if nodes[0] + first >= 0 and nodes[count - 1] + first <= last and first >= -1:
+                gather(padded[1 + first :], nodes, out)
             else:
                 for i in range(count):
-                    out[i] = field[unsigned(min(max(nodes[i] + third, 0), last))]
-        elif operation in (FIELD_AT, TAKE):
+                    out[i] = value[unsigned(min(max(nodes[i] + first, 0), last))]
+        elif operation in (VALUE_AT, TAKE):
             index = registers[first]
-            source = fields[second, 1:] if operation == FIELD_AT else tables[second:]
+            source = padded[1:] if operation == VALUE_AT else tables[second:]
             for i in range(count):
                 out[i] = source[unsigned(np.int32(index[i]))]
         elif operation == LOCATE:
             _locate(registers[first], tables[second:], third, out)
         else:
-            _call_python(bench.callback, first, count)  # type: ignore[call-arg]
+            ask(bench.caller, first, count)
+            if halted(bench.caller):
+                return
 
 
 @inner

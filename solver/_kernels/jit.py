@@ -10,11 +10,14 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
 from numba.core.caching import UserProvidedCacheLocator
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.errors import NumbaError
 from platformdirs import user_cache_path
 
@@ -116,6 +119,29 @@ def kernel(function: Function) -> Function:
     return dispatcher
 
 
+class _Unoptimised(JITCodeLibrary):
+    """Code that only other kernels link in. It is optimised with them, and gets no machine code.
+
+    numba would otherwise optimise and assemble a function again at every level of calls above it.
+    """
+
+    codegen = SimpleNamespace(set_env=lambda *_: None)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+
+class _InnerCompiler(Compiler):
+    def __init__(self, typing: Any, target: Any, _: Any, *rest: Any) -> None:
+        super().__init__(typing, target, _Unoptimised(target.codegen(), "inner"), *rest)
+
+
 def inner(function: Function) -> Function:
-    """Compiles a function that only kernels call, without the Python wrapper that is so slow."""
-    return _compile(function, no_cpython_wrapper=True)
+    """Compiles a function that only kernels may call."""
+    return _compile(function, no_cpython_wrapper=True, pipeline_class=_InnerCompiler)

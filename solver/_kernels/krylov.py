@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .crew import SOLVE, Crew, gather, meet, pool, tell
+from .callback import halted, spend
+from .crew import Crew, gather, meet, pool
 from .jit import inner, kernel
-from .layout import Array, System, Work
+from .layout import Array, Equations
 from .maximise import ROUNDING
 from .policy import largest
 from .sparse import PolicyMatrix, assemble, sweep
@@ -21,6 +22,7 @@ from .sparse import PolicyMatrix, assemble, sweep
 # An error moves a sweep by about its size over the stiffness. This leaves a margin on that.
 MARGIN = 4.0
 BREAKDOWN = 1e-12  # A smaller cosine between BiCGSTAB's vectors restarts it.
+_OPERATIONS_PER_NODE = 60  # In one iteration, with its four sweeps.
 
 # The rows of `Sweeps.vectors`. Each half has its own copy of the vector that it sweeps.
 _R, _SHADOW, _P, _V, _T, _START, _MIDDLE, _SCRATCH, _COPY = range(9)
@@ -129,7 +131,9 @@ def _bicgstab(sweeps: Sweeps, crew: Crew, x: Array, rho: float, tolerance: float
         for vector in (shadow, p):
             _copy(r[ends[half] :], vector[ends[half] : ends[half + 1]])
     for iteration in range(1, most + 1):
-        meet(crew)
+        spend(crew.caller, _OPERATIONS_PER_NODE * x.size)
+        if pool(crew, 1.0 * halted(crew.caller), 0.0, 0.0)[0]:  # All must leave together.
+            return most
         _, slope, _ = _apply(sweeps, crew, p, 0.0, v, shadow)
         if not abs(slope) > BREAKDOWN * abs(rho):
             return iteration
@@ -156,21 +160,18 @@ def _bicgstab(sweeps: Sweeps, crew: Crew, x: Array, rho: float, tolerance: float
 
 
 @kernel
-def solve_by_sweeps(
-    system: System, work: Work, sweeps: Sweeps, crew: Crew, accuracy: float
-) -> bool:
-    """Improves `work.value` until it is within `accuracy` of the policy's value, or of rounding.
+def solve_by_sweeps(equations: Equations, sweeps: Sweeps, crew: Crew, accuracy: float) -> bool:
+    """Improves the value until it is within `accuracy` of the policy's value, or of rounding.
 
     Returns whether it got there in the iterations allowed. If they did harm, it undoes them.
+    All members of the crew must call it together.
     """
-    tell(crew, (SOLVE, accuracy))
-    x, r, start, ends = work.value, sweeps.vectors[_R], sweeps.vectors[_START], sweeps.ends
+    x, r, start, ends = equations.value, sweeps.vectors[_R], sweeps.vectors[_START], sweeps.ends
     stiffness = 1.0
     for half in _halves(sweeps, crew):
         first, end = ends[half], ends[half + 1]
-        coupling = assemble(system, work, sweeps.matrix, first, end)
-        stiffness = max(stiffness, coupling.stiffness)
-        sweeps.reach[half, 0], sweeps.reach[half, 1] = coupling.first, coupling.end
+        own, low, high = assemble(equations, sweeps.matrix, first, end)
+        stiffness, sweeps.reach[half, 0], sweeps.reach[half, 1] = max(stiffness, own), low, high
         _copy(x[first:], start[first:end])
     tolerance = accuracy / (MARGIN * pool(crew, stiffness, 0.0, 0.0)[0])
     left, at_start = sweeps.most_iterations, np.inf

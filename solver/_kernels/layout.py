@@ -33,7 +33,7 @@ class Rows(NamedTuple):
     shared: Array  # (slots,): whether all nodes have the same column in this slot
     decay: Array
     reward: Array
-    rough: Array  # 1 where the row is upwinded, or has no diffusion along an axis that moves
+    artificial: Array  # (corrected axes, N): the factor of V″ that the row adds in error
 
 
 class Program(NamedTuple):
@@ -53,16 +53,27 @@ class Search(NamedTuple):
     """
 
     objective: Program
-    rows: Program  # Its results are the weights, the columns, decay, reward and rough.
+    kinks: Program  # If it has code: the steps to the objective's next kink below and above.
+    rows: Program  # Its results are the weights, the columns, decay, reward and artificial.
     low: Array  # (D, N)
     high: Array
     best: Array  # (options, D, N)
     earlier: Array  # A copy of `best`, in which a node may read its neighbours' values.
     radius: Array  # (options, D, N): the distance at which to probe next
     option: Array  # (N,)
+    worth: Array  # (N,): the objective's maximum, or empty if that is not wanted
     draws: Array  # (draws, D, 2): points to scan, as `scan` reads them
     strides: Array  # From a node to its neighbour along each axis.
     per_time: bool  # Whether the objective is a rate, as for controls, or a lump sum.
+    exact: bool  # Whether any gain above rounding is taken, whatever the slack.
+
+
+class Caller(NamedTuple):
+    """One thread's way into Python. See `callback`."""
+
+    function: int  # The address of a Python function that reads and writes `message`.
+    message: Array
+    raised: Array  # The addresses of the first exception's parts, or 0. All threads share it.
 
 
 class Bench(NamedTuple):
@@ -70,7 +81,7 @@ class Bench(NamedTuple):
 
     registers: Array  # (registers, lanes). The first D hold the continuous decisions.
     nodes: Array  # (lanes,): the node in each lane
-    callback: int  # The address of the function that applies what only Python can.
+    caller: Caller
     point: Array  # (D, lanes): the best values so far
     low: Array  # (D, lanes): the ends of their ranges
     high: Array
@@ -80,62 +91,53 @@ class Bench(NamedTuple):
     lanes: Array  # Further numbers for each lane, laid out by `line_search`.
 
 
-class Limiter(NamedTuple):
-    """The axes along which first-order differences are corrected. See `limiter`."""
-
-    field: Array  # (axes,): the row of `Work.fields` that takes the result
-    stride: Array
-    length: Array  # The nodes along the axis.
-    width: Array  # (axes, N): of the cell that starts at each node
-
-
 class System(NamedTuple):
-    """One time step's inequality: max(waiting, impulse − v, stopping − v) = 0."""
+    """The two maximisations in a step's inequality."""
+
+    controls: Search
+    choices: Search
+    corrected: bool  # Whether they only sharpen the decisions to report. See `correction`.
+
+
+class Equations(NamedTuple):
+    """The linear equations of a policy in one time step, and their unknown `value`.
+
+    waiting:   rhs − shift · v + (row of `waiting`) = 0
+    impulse:   v = (row of `impulse`)
+    stopping:  v = `stopping`
+    """
 
     waiting: Rows
     impulse: Rows
     stopping: Array
-    controls: Search
-    choices: Search
-    limiter: Limiter
+    action: Array
+    shift: Array  # (1,): 1 / δt
+    excess: Array  # shift + decay
+    diagonal: Array  # |excess| + Σ |weight|, which is the diagonal wherever the row is monotone
+    rhs: Array
+    value: Array
+    last: Array  # The value one step nearer to T...
+    older: Array  # ...and two.
+    scratch: Array
 
 
 class Work(NamedTuple):
-    """One time step's unknowns. The time derivative is rhs − shift · value."""
+    """What policy iteration reads and writes in one time step."""
 
-    fields: Array  # (1 + axes, N + 2): the value and each axis's bends, with a margin of one node
-    value: Array
-    action: Array
-    last: Array  # The value one step nearer to T...
-    older: Array  # ...and two.
+    equations: Equations
+    padded: Array  # The value, then V″ along each corrected axis, and a 0 at either end.
     before: Array  # The value before the latest evaluation.
-    shift: Array
-    rhs: Array
-    excess: Array  # shift + decay
-    diagonal: Array  # |excess| + Σ |weight|, which is the diagonal wherever the row is monotone
     gain: Array  # The residual of waiting.
     intervened: Array  # MV
-    scratch: Array
 
 
 class Steps(NamedTuple):
     """The time steps, counted back from T. A stationary problem has one, of infinite length."""
 
     size: Array
-    ratio: Array  # To the step before, for BDF2; or 0 for an Euler step.
-    carried_on: Array  # The same for any step, or 0 if the value's last change was no smooth one.
+    ratio: Array  # To the step before, or 0 if the value's last change was no smooth one.
     effort: Array  # Of the searches.
-    bending: Array  # Whether the step takes new bends from the one before.
     instant: Array  # Whether the step only applies what happens on a date.
-    limited: bool  # Whether BDF2's overshoots are limited where the row is rough...
-    limit_acting: bool  # ...and also where one acts, as the rights to do so change with time.
-
-
-class Tolerance(NamedTuple):
-    """Gains that policy iteration may leave untaken, as changes of the value in one step."""
-
-    action: float
-    decision: float  # For a better control or impulse choice under the same action.
 
 
 class Switches(NamedTuple):
@@ -158,6 +160,7 @@ class Decided(NamedTuple):
 class Record(NamedTuple):
     """What is kept of each step."""
 
+    step: Array  # (1,): the first that is not finished
     slot: Array  # (steps,): the row of the arrays below that keeps the step, or −1
     value: Array
     obstacle: Array

@@ -5,6 +5,10 @@ of the four. It then sets the next δ. A lane is finished when a concave objecti
 more than the lane's tolerance. δ settles where the parabola sags by about that tolerance, so that
 from a warm start one round both moves to the maximum and certifies it. At a kink, or at a wall
 beyond which the objective is −∞, the parabola fails and δ shrinks as in bisection.
+
+Bisection is slow, and an interpolated value has a kink at every node, where its maximum mostly
+lies. So where the kinks are known, every other round probes at the two nearest. If neither is
+better, nor the vertex, the lane is finished.
 """
 
 import numpy as np
@@ -26,6 +30,7 @@ _WIDTH = MOST_LANES + 72
     MOST,
     OPEN,  # Positive while the lane needs another round.
     WALLS,  # How many of this round's line searches have met a wall.
+    AT_KINKS,  # Positive if this round's probes are kinks.
     LEFT,  # The three steps of a round...
     RIGHT,
     VERTEX,
@@ -36,12 +41,14 @@ _WIDTH = MOST_LANES + 72
     SAG,  # ...and its fall over δ.
     WAS_OPEN,  # The rest are for `maximise`.
     AT_START,
+    FLOOR,
+    MARGIN,
     FINAL,
     BEST,
     HELD,
     WINNER,
     LANES_SIZE,
-) = range(0, 23 * _WIDTH, _WIDTH)
+) = range(0, 26 * _WIDTH, _WIDTH)
 
 # Where the objective is not concave, the third step is this many times δ. Newton's step may be
 # far longer, as δ is tiny after a converged search; its bound only guards against rounding.
@@ -58,10 +65,10 @@ _MOST_SHRINKING, _MOST_GROWTH = 1e-3, 100.0  # Of δ in one round.
 
 
 @inner
-def evaluate(search: Search, bench: Bench, count: int, fields: Array, option: int, to: int) -> None:
+def evaluate(search: Search, bench: Bench, count: int, padded: Array, option: int, to: int) -> None:
     """The objective at the decisions in the first registers. NaN and overflow count as −∞."""
     program = search.objective
-    execute(program, program.body, len(program.code), bench, count, fields, option, search.option)
+    execute(program, program.body, len(program.code), bench, count, padded, option, search.option)
     result, out = bench.registers[program.results[0]], bench.lanes[to:]
     for i in range(count):
         value = result[i]
@@ -82,12 +89,26 @@ def step_to(bench: Bench, count: int, steps: int, target: Array) -> None:
 
 
 @inner
+def _find_kinks(search: Search, bench: Bench, count: int, padded: Array, option: int) -> None:
+    """Leaves the steps to them in LEFT and RIGHT. Kinks far apart in the range say too little."""
+    program, lanes, point = search.kinks, bench.lanes, bench.point[0]
+    for i in range(count):
+        bench.registers[0, i] = point[i]
+    execute(program, program.body, len(program.code), bench, count, padded, option, search.option)
+    below, above = bench.registers[program.results[0]], bench.registers[program.results[1]]
+    for i in range(count):
+        lanes[LEFT + i], lanes[RIGHT + i] = below[i], above[i]
+        lanes[AT_KINKS + i] = above[i] - below[i] < 0.25 * (lanes[MOST + i] - lanes[LEAST + i])
+
+
+@inner
 def _place_probes(lanes: Array, count: int) -> None:
-    """At ±δ, or both on one side if the point lies at an end of its range."""
+    """At ±δ or at the kinks, or both on one side if the point lies at an end of its range."""
     for i in range(count):
         least, most, radius = lanes[LEAST + i], lanes[MOST + i], lanes[RADIUS + i]
-        down = least if least > -radius else -radius
-        up = most if most < radius else radius
+        down, up, at_kinks = lanes[LEFT + i], lanes[RIGHT + i], lanes[AT_KINKS + i] > 0.0
+        down, up = down if at_kinks else -radius, up if at_kinks else radius
+        down, up = least if least > down else down, most if most < up else up
         lanes[LEFT + i] = 0.5 * up if -down < 1e-3 * up else down
         lanes[RIGHT + i] = 0.5 * down if up < -1e-3 * down else up
 
@@ -171,7 +192,9 @@ def _take_best(lanes: Array, count: int, early: bool) -> int:
 
         reached, step = at_third if ahead else higher, third if ahead else a if at_a > at_b else b
         moves = reached - here > _INDIFFERENCE * allowed
-        lanes[RADIUS + i] = following if usable else radius
+        at_kinks = lanes[AT_KINKS + i] > 0.0
+        finished = ~(moves | wall) if at_kinks else finished
+        lanes[RADIUS + i] = following if usable & ~at_kinks else radius
         lanes[WORTH + i], lanes[VERTEX + i] = reached if moves else here, step if moves else 0.0
         lanes[OPEN + i] += 1.0 if (usable & ~finished) | (moves & ~usable) else 0.0
         lanes[WALLS + i] += 1.0 if wall & usable else 0.0
@@ -181,15 +204,19 @@ def _take_best(lanes: Array, count: int, early: bool) -> int:
 
 @inner
 def search_line(
-    search: Search, bench: Bench, count: int, fields: Array, option: int, turn: int
+    search: Search, bench: Bench, count: int, padded: Array, option: int, turn: int
 ) -> bool:
     """One round along `bench.direction`, from LEAST to MOST. Returns whether any lane moved."""
     lanes = bench.lanes
+    if len(search.kinks.code) and turn % 2 == 0:
+        _find_kinks(search, bench, count, padded, option)
+    else:
+        lanes[AT_KINKS : AT_KINKS + count].fill(0.0)
     _place_probes(lanes, count)
     for steps, values in ((LEFT, AT_LEFT), (RIGHT, AT_RIGHT), (VERTEX, AT_VERTEX)):
         if steps != VERTEX or _propose(lanes, count):
             step_to(bench, count, steps, bench.registers)
-            evaluate(search, bench, count, fields, option, values)
+            evaluate(search, bench, count, padded, option, values)
     if not _take_best(lanes, count, turn < _GROWING_ROUNDS):
         return False
     step_to(bench, count, VERTEX, bench.registers)

@@ -6,15 +6,17 @@ keeps its best value, so most searches need no scan, and only one round of polis
 
 import numpy as np
 
+from .callback import halted
 from .interpreter import OWN_OPTION, execute
 from .jit import inner
-from .layout import NEGLIGIBLE, POLISH, THOROUGH, Array, Bench, Rows, Search, Work
-from .line_search import BEST, FINAL, HELD, TOLERANCE, WINNER, WORTH, evaluate
+from .layout import IMPULSE, NEGLIGIBLE, POLISH, THOROUGH, Array, Bench, Rows, Search, Work
+from .line_search import BEST, FINAL, FLOOR, HELD, MARGIN, TOLERANCE, WINNER, WORTH, evaluate
 from .polish import polish
 from .scan import scan
 
 ROUNDING = 4e-15  # The relative error of a computed value: some twenty units in the last place.
 _SMALL_VALUES = 1e-3  # A value near 0 has the rounding of this share of the largest one.
+_SOLVE_ROUNDING = 1e3  # A linear solve may magnify rounding by this much.
 _SEARCH_SHARE = 0.25  # Of the tolerance of policy iteration, so that a search is never its limit.
 
 
@@ -28,8 +30,9 @@ def noise(value: float, scale: float) -> float:
 def _begin_block(
     search: Search, bench: Bench, work: Work, first: int, count: int, slack: float, scale: float
 ) -> None:
-    nodes, tolerance, value = bench.nodes, bench.lanes[TOLERANCE:], work.value[first:]
-    diagonal, excess, share = work.diagonal[first:], work.excess[first:], _SEARCH_SHARE * slack
+    nodes, tolerance, equations = bench.nodes, bench.lanes[TOLERANCE:], work.equations
+    value, share = equations.value[first:], 0.0 if search.exact else _SEARCH_SHARE * slack
+    diagonal, excess = equations.diagonal[first:], equations.excess[first:]
     for i in range(count):
         nodes[i] = first + i
     if search.per_time:
@@ -39,13 +42,17 @@ def _begin_block(
     else:
         for i in range(count):
             tolerance[i] = noise(value[i], scale) + share
+    action, lanes = equations.action[first:], bench.lanes
+    for i in range(count):
+        lanes[FLOOR + i] = value[i] if action[i] == IMPULSE and not search.per_time else -np.inf
+        lanes[MARGIN + i] = slack + _SOLVE_ROUNDING * noise(value[i], scale)
     program = search.objective
-    execute(program, 0, program.body, bench, count, work.fields, 0, search.option)
+    execute(program, 0, program.body, bench, count, work.padded, 0, search.option)
 
 
 @inner
 def _search_continuum(
-    search: Search, bench: Bench, count: int, fields: Array, option: int, effort: int, turn: int
+    search: Search, bench: Bench, count: int, padded: Array, option: int, effort: int, turn: int
 ) -> bool:
     lanes, first = bench.lanes, bench.nodes[0]
     for d in range(len(bench.point)):
@@ -55,12 +62,16 @@ def _search_continuum(
             register[i] = values[i]
         for i in range(count):
             point[i], reach[i] = values[i], radius[i]
-    evaluate(search, bench, count, fields, option, WORTH)
+    evaluate(search, bench, count, padded, option, WORTH)
     for i in range(count):  # The objective has rounding of its own.
         worth = lanes[WORTH + i]
         lanes[TOLERANCE + i] += 100 * ROUNDING * abs(worth) if worth > -np.inf else 0.0
-    moved = effort != POLISH and scan(search, bench, count, fields, option, effort, turn)
-    return polish(search, bench, count, fields, option, effort != THOROUGH) or moved
+        # Where one acts, the choice is worth the value itself. If the linear solve's error made it
+        # look worse, an impulse with no fixed cost would give way to one that goes nowhere.
+        short = lanes[FLOOR + i] - worth
+        lanes[WORTH + i] = lanes[FLOOR + i] if 0.0 < short < lanes[MARGIN + i] else worth
+    moved = effort != POLISH and scan(search, bench, count, padded, option, effort, turn)
+    return polish(search, bench, count, padded, option, effort != THOROUGH) or moved
 
 
 @inner
@@ -81,7 +92,7 @@ def maximise(
     own = Bench(
         bench.registers,
         bench.nodes,
-        bench.callback,
+        bench.caller,
         bench.point[:size],
         bench.low,
         bench.high,
@@ -92,12 +103,14 @@ def maximise(
     )
     lanes[BEST : BEST + count].fill(-np.inf)
     for option in range(options):
+        if halted(bench.caller):
+            return False
         if size or option == 0:
             _begin_block(search, own, work, first, count, slack, scale)
         if size:
-            changed |= _search_continuum(search, own, count, work.fields, option, effort, turn)
+            changed |= _search_continuum(search, own, count, work.padded, option, effort, turn)
         else:
-            evaluate(search, own, count, work.fields, option, FINAL)
+            evaluate(search, own, count, work.padded, option, FINAL)
         for i in range(count if options > 1 else 0):
             worth, best, held, winner = (
                 lanes[FINAL + i],
@@ -110,6 +123,9 @@ def maximise(
                 option if worth > best else winner,
                 worth if worth > best else best,
             )
+    if search.worth.size:
+        for i in range(count):
+            search.worth[first + i] = lanes[(BEST if options > 1 else FINAL) + i]
     if options > 1:
         if size:
             _begin_block(search, own, work, first, count, slack, scale)
@@ -121,9 +137,9 @@ def maximise(
 
 @inner
 def write_rows(
-    search: Search, rows: Rows, bench: Bench, fields: Array, first: int, count: int
+    search: Search, rows: Rows, bench: Bench, padded: Array, first: int, count: int
 ) -> None:
-    """Brings one block of rows up to date with the decisions and the bends."""
+    """Brings one block of rows up to date with the decisions."""
     program, registers, slots = search.rows, bench.registers, len(rows.weight)
     chosen = search.option[first:]
     for i in range(count):
@@ -131,7 +147,9 @@ def write_rows(
     for d in range(search.best.shape[1]):
         for i in range(count):
             registers[d, i] = search.best[chosen[i], d, first + i]
-    execute(program, 0, len(program.code), bench, count, fields, OWN_OPTION, search.option)
+    execute(program, 0, len(program.code), bench, count, padded, OWN_OPTION, search.option)
+    if halted(bench.caller):
+        return
     for n in range(program.results.size):
         if program.results[n] < 0:
             continue
@@ -142,8 +160,12 @@ def write_rows(
                 column[i] = np.int32(result[i])
             continue
         # A coefficient may be NaN where it is not needed, as under a choice that is not allowed.
-        rest = (rows.decay, rows.reward, rows.rough)
-        out = rows.weight[n, first:] if n < slots else rest[n - 2 * slots][first:]
+        if n < slots:
+            out = rows.weight[n, first:]
+        elif n < 2 * slots + 2:
+            out = (rows.decay, rows.reward)[n - 2 * slots][first:]
+        else:
+            out = rows.artificial[n - 2 * slots - 2, first:]
         otherwise = -np.inf if n == 2 * slots + 1 else 0.0
         for i in range(count):
             out[i] = result[i] if abs(result[i]) < np.inf else otherwise

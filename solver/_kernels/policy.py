@@ -4,11 +4,10 @@ A node changes its action only for a strict gain. From an evaluated policy, that
 of impulses only if the cycle pays, so ties cannot make a singular matrix.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from .crew import SEARCH, TEST, Crew, gather, own_span, tell
+from .callback import halted
+from .crew import SEARCH, SHARPEN, TEST, Crew, gather, own_span, tell
 from .jit import inner, kernel, unsigned
 from .layout import (
     ABOVE,
@@ -22,7 +21,6 @@ from .layout import (
     Bench,
     Rows,
     System,
-    Tolerance,
     Work,
 )
 from .maximise import maximise, noise, write_rows
@@ -30,14 +28,6 @@ from .time_step import refresh_diagonal
 
 NO_SEARCH = -1  # As an effort: keep the decisions, and only write their rows again.
 _STALL = 8.0  # A value that moves by less than this many times its rounding has not moved.
-
-
-class Residual(NamedTuple):
-    """What the best reply to a value would gain."""
-
-    switches: int  # Nodes at which another action gains.
-    improvable: int  # Nodes at which a new control or choice gains under the same action.
-    largest: float  # The largest residual of the inequality, in units of the value.
 
 
 @kernel
@@ -55,15 +45,13 @@ def larger(a: float, b: float) -> float:
 
 
 @inner
-def _remember_decisions(system: System) -> None:
-    """A scan reads other nodes' decisions from a copy, so that their order does not matter."""
-    for search in (system.controls, system.choices):
-        options, size, nodes = search.best.shape
-        for option in range(options):
-            for d in range(size):
-                best, earlier = search.best[option, d], search.earlier[option, d]
-                for i in range(nodes):
-                    earlier[i] = best[i]
+def copy_decisions(source: Array, target: Array) -> None:
+    options, size, nodes = source.shape
+    for option in range(options):
+        for d in range(size):
+            old, new = source[option, d], target[option, d]
+            for i in range(nodes):
+                new[i] = old[i]
 
 
 @kernel
@@ -80,29 +68,36 @@ def improve_decisions(
 ) -> bool:
     """Maximises over the controls and the choices. Returns whether any row may have changed.
 
-    With `rewrite`, rows are written even where no decision changed, as new bends or tables need.
+    With `rewrite`, rows are written even where no decision changed, as new tables need.
     Searches cost more in some regions than in others, so the members take the blocks in turn. With
     no search, each takes one stretch, so that rows stay in the cache of the core that uses them.
     """
     if effort >= SCAN and crew.member == 0:
-        _remember_decisions(system)
-    tell(crew, (SEARCH, float(effort), float(turn), slack, scale, 1.0 * rewrite))
-    changed, nodes, lanes = False, work.value.size, bench.nodes.size
+        # A scan reads other nodes' decisions from a copy, so that their order does not matter.
+        for search in (system.controls, system.choices):
+            copy_decisions(search.best, search.earlier)
+    order = SHARPEN if system.corrected else SEARCH
+    tell(crew, (order, float(effort), float(turn), slack, scale, 1.0 * rewrite))
+    equations, changed = work.equations, False
+    nodes, lanes = equations.value.size, bench.nodes.size
     start, end, stride = crew.member * lanes, nodes, crew.size * lanes
     if len(system.controls.objective.code) + len(system.choices.objective.code) == 0:
         (start, end), stride = own_span(crew, nodes), lanes
+    searches = ((system.controls, equations.waiting), (system.choices, equations.impulse))
     for first in range(start, end, stride):
+        if halted(bench.caller):
+            break
         count, written = min(lanes, end - first), False
-        for search, rows in ((system.controls, system.waiting), (system.choices, system.impulse)):
+        for search, rows in searches:
             moved = effort != NO_SEARCH and len(search.objective.code) > 0
             moved = moved and maximise(
                 search, bench, work, first, count, effort, turn, slack, scale
             )
             if moved or (rewrite and len(search.rows.code) > 0):
-                write_rows(search, rows, bench, work.fields, first, count)
+                write_rows(search, rows, bench, work.padded, first, count)
                 written = True
         if written or rewrite:
-            refresh_diagonal(system.waiting, work, first, first + count)
+            refresh_diagonal(equations, first, first + count)
         changed |= written
     return gather(crew, 1.0 * changed, 0.0, 0.0)[0] > 0
 
@@ -130,11 +125,12 @@ def apply_impulse(rows: Rows, value: Array, first: int, out: Array) -> None:
 
 
 @inner
-def _apply_generator(rows: Rows, work: Work, first: int, end: int) -> None:
-    gain, value = work.gain[first:end], work.value
-    below, here, above = work.fields[0, first:], value[first:], work.fields[0, first + 2 :]
+def _apply_generator(work: Work, first: int, end: int) -> None:
+    equations, gain = work.equations, work.gain[first:end]
+    rows, value = equations.waiting, equations.value
+    below, here, above = work.padded[first:], value[first:], work.padded[first + 2 :]
     down, up, reward = rows.weight[BELOW, first:], rows.weight[ABOVE, first:], rows.reward[first:]
-    rhs, excess = work.rhs[first:], work.excess[first:]
+    rhs, excess = equations.rhs[first:], equations.excess[first:]
     for i in range(gain.size):
         moves = down[i] * (below[i] - here[i]) + up[i] * (above[i] - here[i])
         gain[i] = reward[i] + moves + (rhs[i] - excess[i] * here[i])
@@ -151,57 +147,63 @@ def _apply_generator(rows: Rows, work: Work, first: int, end: int) -> None:
 
 @kernel
 def bellman_residual(
-    system: System, work: Work, crew: Crew, tolerance: Tolerance, scale: float
-) -> Residual:
+    work: Work, crew: Crew, for_actions: float, for_decisions: float, scale: float
+) -> tuple[int, int, float]:
     """Fills `gain` and `intervened`, and counts the gains that are worth taking.
 
-    A gain counts if it is more than rounding and could move the value by more than the tolerance.
+    A gain counts if it is more than rounding and could move the value by more than the slack.
+    Returns the nodes at which another action gains, those at which a new control or choice gains
+    under the same action, and the largest residual of the inequality, in units of the value.
     """
-    tell(crew, (TEST, tolerance.action, tolerance.decision, scale))
-    first, end = own_span(crew, work.value.size)
-    _apply_generator(system.waiting, work, first, end)
-    apply_impulse(system.impulse, work.value, first, work.intervened[first:end])
-    value, gain, action = work.value[first:end], work.gain[first:], work.action[first:]
-    diagonal, excess, residual = work.diagonal[first:], work.excess[first:], work.scratch[first:end]
-    intervened, stopping = work.intervened[first:], system.stopping[first:]
+    equations = work.equations
+    tell(crew, (TEST, for_actions, for_decisions, scale))
+    first, end = own_span(crew, equations.value.size)
+    _apply_generator(work, first, end)
+    apply_impulse(equations.impulse, equations.value, first, work.intervened[first:end])
+    value, gain, action = equations.value[first:end], work.gain[first:], equations.action[first:]
+    diagonal, excess, residual = (
+        equations.diagonal[first:],
+        equations.excess[first:],
+        equations.scratch[first:end],
+    )
+    intervened, stopping = work.intervened[first:], equations.stopping[first:]
     gains = 0
     for i in range(value.size):
         acting, rounding = larger(intervened[i], stopping[i]) - value[i], noise(value[i], scale)
-        gains += (gain[i] > rounding * diagonal[i] + tolerance.action * excess[i]) | (
-            acting > rounding + tolerance.action
+        gains += (gain[i] > rounding * diagonal[i] + for_actions * excess[i]) | (
+            acting > rounding + for_actions
         )
         residual[i] = larger(gain[i] / diagonal[i], acting)
     switches, improvable = 0, 0
     for i in range(value.size if gains else 0):
         rounding, waits = noise(value[i], scale), action[i] == WAIT
         waiting, jumping = gain[i] - rounding * diagonal[i], intervened[i] - value[i] - rounding
-        switches += ~waits & (waiting > tolerance.action * excess[i])
-        switches += (action[i] != IMPULSE) & (jumping > tolerance.action)
-        switches += (action[i] != STOP) & (stopping[i] - value[i] > rounding + tolerance.action)
-        improvable += waits & (waiting > tolerance.decision * abs(excess[i]))
-        improvable += (action[i] == IMPULSE) & (jumping > tolerance.decision)
+        switches += ~waits & (waiting > for_actions * excess[i])
+        switches += (action[i] != IMPULSE) & (jumping > for_actions)
+        switches += (action[i] != STOP) & (stopping[i] - value[i] > rounding + for_actions)
+        improvable += waits & (waiting > for_decisions * abs(excess[i]))
+        improvable += (action[i] == IMPULSE) & (jumping > for_decisions)
     worst, all_switches, all_improvable = gather(
         crew, largest(residual), float(switches), float(improvable)
     )
-    return Residual(int(all_switches), int(all_improvable), worst)
+    return int(all_switches), int(all_improvable), worst
 
 
 @inner
-def _brennan_schwartz_sweep(
-    system: System, work: Work, scale: float, slack: float, direction: int
-) -> None:
+def _brennan_schwartz_sweep(work: Work, scale: float, slack: float, direction: int) -> None:
     """Lets each waiting stretch grow along its line for as long as that gains.
 
     Plain improvement frees one node an iteration, as only the first acting node sees that waiting
     is better. Eliminating along the stretch, as Brennan and Schwartz do, tells the next node what
     the stretch would then be worth: the correction behind it is `lift` + `share` × its own.
     """
-    nodes, value, action, gain = work.value.size, work.value, work.action, work.gain
-    weight, diagonal, excess = system.waiting.weight, work.diagonal, work.excess
+    equations = work.equations
+    nodes, value, action, gain = equations.value.size, equations.value, equations.action, work.gain
+    weight, diagonal, excess = equations.waiting.weight, equations.diagonal, equations.excess
     behind, ahead = weight[BELOW], weight[ABOVE]
     if direction < 0:
         behind, ahead = ahead, behind
-    intervened, stopping = work.intervened, system.stopping
+    intervened, stopping = work.intervened, equations.stopping
     lift, share, open_end = 0.0, 0.0, False
     for step in range(nodes):
         i = unsigned(step if direction > 0 else nodes - 1 - step)
@@ -225,11 +227,12 @@ def _brennan_schwartz_sweep(
 
 
 @inner
-def improve_actions(system: System, work: Work, slack: float, scale: float) -> bool:
+def improve_actions(work: Work, slack: float, scale: float) -> bool:
     """Gives each node the action that gains most. Returns whether any changed."""
-    value, gain, action = work.value, work.gain, work.action
-    diagonal, excess, intervened = work.diagonal, work.excess, work.intervened
-    stopping, changes, boundary_moves = system.stopping, 0, 0
+    equations = work.equations
+    value, gain, action = equations.value, work.gain, equations.action
+    diagonal, excess, intervened = equations.diagonal, equations.excess, work.intervened
+    stopping, changes, boundary_moves = equations.stopping, 0, 0
     for i in range(value.size):
         rounding, held = noise(value[i], scale), action[i]
         waits = gain[i] > rounding * diagonal[i] + slack * excess[i]
@@ -242,14 +245,14 @@ def improve_actions(system: System, work: Work, slack: float, scale: float) -> b
         action[i] = best
     if boundary_moves:
         for direction in (1, -1):
-            _brennan_schwartz_sweep(system, work, scale, slack, direction)
+            _brennan_schwartz_sweep(work, scale, slack, direction)
     return changes > 0
 
 
 @inner
-def has_moved(work: Work, slack: float, scale: float) -> bool:
-    """Whether the latest evaluation moved the value by more than `slack` and rounding."""
-    value, before, moves = work.value, work.before, 0
+def has_moved(work: Work, scale: float) -> bool:
+    """Whether the latest evaluation moved the value by more than rounding."""
+    value, before, moves = work.equations.value, work.before, 0
     for i in range(value.size):
-        moves += abs(value[i] - before[i]) > _STALL * noise(value[i], scale) + slack
+        moves += abs(value[i] - before[i]) > _STALL * noise(value[i], scale)
     return moves > 0

@@ -6,6 +6,7 @@ along the wall, that those have run into. Finished lanes are dropped after each 
 
 import numpy as np
 
+from .callback import halted
 from .interpreter import execute, gather
 from .jit import inner, unsigned
 from .layout import Array, Bench, Search
@@ -41,7 +42,7 @@ _STEP_BACK, _WALL_BISECTIONS = 1e-3, 36
 
 @inner
 def _search_along_axis(
-    search: Search, bench: Bench, count: int, fields: Array, option: int, d: int, turn: int
+    search: Search, bench: Bench, count: int, padded: Array, option: int, d: int, turn: int
 ) -> bool:
     lanes, point, radius = bench.lanes, bench.point[d], bench.radius[d]
     for other in range(len(bench.point)):
@@ -52,7 +53,7 @@ def _search_along_axis(
         width = high - low if high - low < 1.0 else 1.0
         lanes[FINEST + i] = _FINEST_OF_SIZE * abs(here) + _FINEST_OF_RANGE * width
         lanes[LEAST + i], lanes[MOST + i], lanes[RADIUS + i] = low - here, high - here, radius[i]
-    moved = search_line(search, bench, count, fields, option, turn)
+    moved = search_line(search, bench, count, padded, option, turn)
     for i in range(count):
         radius[i] = lanes[RADIUS + i]
     return moved
@@ -60,7 +61,7 @@ def _search_along_axis(
 
 @inner
 def _search_along_valley(
-    search: Search, bench: Bench, count: int, fields: Array, option: int
+    search: Search, bench: Bench, count: int, padded: Array, option: int
 ) -> bool:
     """Along the line from `anchor`, which is where the last round over all decisions ended.
 
@@ -80,7 +81,7 @@ def _search_along_valley(
                 least, most = max(least, min(one, other)), min(most, max(one, other))
         lanes[LEAST + i], lanes[MOST + i] = min(least, 0.0), max(most, 0.0)
         lanes[FINEST + i], lanes[RADIUS + i], lanes[WAS_OPEN + i] = 0.0, 1.0, lanes[OPEN + i]
-    moved = search_line(search, bench, count, fields, option, _MOST_ROUNDS)
+    moved = search_line(search, bench, count, padded, option, _MOST_ROUNDS)
     for i in range(count):  # One decision's move can make another's worth moving again.
         gained = lanes[WORTH + i] > lanes[AT_START + i] + lanes[TOLERANCE + i]
         lanes[OPEN + i] = lanes[WAS_OPEN + i] + gained
@@ -89,7 +90,7 @@ def _search_along_valley(
 
 @inner
 def _aim_along_wall(
-    search: Search, bench: Bench, count: int, fields: Array, option: int, turn: int
+    search: Search, bench: Bench, count: int, padded: Array, option: int, turn: int
 ) -> None:
     """Sets `anchor` so that the valley's line runs along the wall at which a lane has stopped.
 
@@ -109,7 +110,7 @@ def _aim_along_wall(
                 abs(point[d, i]) + 1.0,
             )
         step_to(bench, count, LEFT, bench.registers)
-        evaluate(search, bench, count, fields, option, AT_LEFT)
+        evaluate(search, bench, count, padded, option, AT_LEFT)
         for i in range(count):
             towards = direction[d, i] * (1.0 if lanes[AT_LEFT + i] == -np.inf else -1.0)
             far = point[d, i] + towards * (-_STEP_BACK if d == back else 1.0)
@@ -121,7 +122,7 @@ def _aim_along_wall(
             share, start = lanes[RIGHT + i] + 0.5**halving, point[forth, i]
             bench.registers[back, i] = bench.anchor[back, i]
             bench.registers[forth, i] = start + share * (bench.anchor[forth, i] - start)
-        evaluate(search, bench, count, fields, option, AT_LEFT)
+        evaluate(search, bench, count, padded, option, AT_LEFT)
         for i in range(count):
             lanes[RIGHT + i] += 0.5**halving * (lanes[AT_LEFT + i] > -np.inf)
     for i in range(count):
@@ -160,7 +161,7 @@ def _drop_finished(bench: Bench, count: int) -> int:
 
 @inner
 def polish(
-    search: Search, bench: Bench, count: int, fields: Array, option: int, quick: bool
+    search: Search, bench: Bench, count: int, padded: Array, option: int, quick: bool
 ) -> bool:
     """Leaves the results in `search`, and their worth in FINAL by the node's place in the block.
 
@@ -178,24 +179,24 @@ def polish(
             gather(search.low[d], nodes, bench.low[d, :count])
             gather(search.high[d], nodes, bench.high[d, :count])
         for d in range(size):
-            moved |= _search_along_axis(search, bench, count, fields, option, d, turn)
+            moved |= _search_along_axis(search, bench, count, padded, option, d, turn)
         if size > 1:
             stopped = 0
             for i in range(count):
                 lanes[WALLS + i] = lanes[WALLS + i] > 1.0 and lanes[OPEN + i] == 0.0
                 stopped += lanes[WALLS + i] > 0.0
             if stopped:
-                _aim_along_wall(search, bench, count, fields, option, turn)
+                _aim_along_wall(search, bench, count, padded, option, turn)
             if moved or stopped:
-                moved |= _search_along_valley(search, bench, count, fields, option)
+                moved |= _search_along_valley(search, bench, count, padded, option)
         for d in range(size):
             _scatter(bench.point[d], nodes, count, search.best[option, d], 0)
             _scatter(bench.radius[d], nodes, count, search.radius[option, d], 0)
         _scatter(lanes[WORTH:], nodes, count, lanes[FINAL:], first)
         left = _drop_finished(bench, count)
-        if left == 0:
+        if left == 0 or halted(bench.caller):
             break
         if left < count:
             count = left
-            execute(program, 0, program.body, bench, count, fields, option, search.option)
+            execute(program, 0, program.body, bench, count, padded, option, search.option)
     return moved

@@ -5,6 +5,7 @@ width hardly matters. It also tries other nodes' best values: where two peaks tr
 neighbour already stands on the other one.
 """
 
+from .callback import halted
 from .jit import inner, unsigned
 from .layout import THOROUGH, Array, Bench, Search
 from .line_search import AT_VERTEX, TOLERANCE, WORTH, evaluate
@@ -20,10 +21,10 @@ _FIRST_DRAWS, _LIGHT_DRAWS = 3, 4
 
 
 @inner
-def _keep_better(search: Search, bench: Bench, count: int, fields: Array, option: int) -> bool:
+def _keep_better(search: Search, bench: Bench, count: int, padded: Array, option: int) -> bool:
     """Moves each lane to the point in the registers if that is better. Says whether any was."""
     lanes, first, better = bench.lanes, bench.nodes[0], 0
-    evaluate(search, bench, count, fields, option, AT_VERTEX)
+    evaluate(search, bench, count, padded, option, AT_VERTEX)
     for i in range(count):
         better += lanes[AT_VERTEX + i] > lanes[WORTH + i] + lanes[TOLERANCE + i]
     for i in range(count if better else 0):
@@ -57,7 +58,7 @@ def _borrow(theirs: Array, start: int, low: Array, high: Array, out: Array) -> N
 
 @inner
 def scan(
-    search: Search, bench: Bench, count: int, fields: Array, option: int, effort: int, turn: int
+    search: Search, bench: Bench, count: int, padded: Array, option: int, effort: int, turn: int
 ) -> bool:
     """The lanes must hold consecutive nodes. `turn` varies the points from one scan to the next."""
     first, draws, strides, moved = bench.nodes[0], search.draws, search.strides, False
@@ -77,5 +78,7 @@ def scan(
                 axis = (n - drawn) // 2
                 offset = (strides[axis] if axis < strides.size else leap) * (1 if n % 2 else -1)
                 _borrow(search.earlier[option, d], first + offset, low, high, register)
-        moved |= _keep_better(search, bench, count, fields, option)
+        moved |= _keep_better(search, bench, count, padded, option)
+        if halted(bench.caller):
+            break
     return moved

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import inner, kernel, unsigned
-from .layout import ABOVE, BELOW, FAR, IMPULSE, STOP, WAIT, Array, Rows, System, Work
+from .layout import ABOVE, BELOW, FAR, IMPULSE, STOP, WAIT, Array, Equations, Rows
 
 
 class PolicyMatrix(NamedTuple):
@@ -36,9 +36,9 @@ class PolicyMatrix(NamedTuple):
     trapped: Array  # Room for the marks of `find_trapped`.
 
 
-def allocate(system: System, length: int) -> PolicyMatrix:
-    nodes = system.stopping.size
-    slots = max(len(system.waiting.weight) - FAR, len(system.impulse.weight))
+def allocate(equations: Equations, length: int) -> PolicyMatrix:
+    nodes = equations.stopping.size
+    slots = max(len(equations.waiting.weight) - FAR, len(equations.impulse.weight))
     plain = ("diagonal", "below", "above", "constant", "inverse")
     return PolicyMatrix(
         length=length,
@@ -72,25 +72,28 @@ def find_trapped(rows: Rows, action: Array, trapped: Array) -> bool:
     return left > 0
 
 
-class Coupling(NamedTuple):
-    """What some rows of the matrix take from other lines."""
-
-    stiffness: float  # How much that can magnify an error.
-    first: int  # The rows, and all the columns that they reach, lie from here...
-    end: int  # ...up to here.
-
-
 @kernel
-def assemble(system: System, work: Work, matrix: PolicyMatrix, first: int, end: int) -> Coupling:
-    """Fills these rows of the matrix."""
-    waiting, impulse, action, excess = system.waiting, system.impulse, work.action, work.excess
+def assemble(
+    equations: Equations, matrix: PolicyMatrix, first: int, end: int
+) -> tuple[float, int, int]:
+    """Fills these rows of the matrix.
+
+    Returns how much their links to other lines can magnify an error, and the span of the nodes
+    that they reach: the first, and one past the last.
+    """
+    waiting, impulse, action, excess = (
+        equations.waiting,
+        equations.impulse,
+        equations.action,
+        equations.excess,
+    )
     columns, weights, stiffness = matrix.column, matrix.weight, 1.0
     lowest, highest = first, end - 1
     for start in range(first, end, matrix.length):
         entry, last, upper = unsigned(start * matrix.slots), start + matrix.length - 1, 0.0
         for node in range(start, last + 1):
             i, own_first = unsigned(node), entry
-            below, above, diagonal, constant = 0.0, 0.0, 1.0, system.stopping[i]
+            below, above, diagonal, constant = 0.0, 0.0, 1.0, equations.stopping[i]
             if action[i] == WAIT:
                 below, above, across = waiting.weight[BELOW, i], waiting.weight[ABOVE, i], 0.0
                 for slot in range(FAR, len(waiting.weight)):
@@ -99,7 +102,7 @@ def assemble(system: System, work: Work, matrix: PolicyMatrix, first: int, end: 
                         columns[entry], weights[entry] = column, weight
                         entry, across = entry + unsigned(1), across + weight
                 diagonal = excess[i] + across + below + above
-                constant = work.rhs[i] + waiting.reward[i]
+                constant = equations.rhs[i] + waiting.reward[i]
                 if abs(across) > (stiffness - 1.0) * abs(excess[i]):
                     stiffness = 1.0 + abs(across / excess[i])
             elif action[i] != STOP:
@@ -123,7 +126,7 @@ def assemble(system: System, work: Work, matrix: PolicyMatrix, first: int, end: 
         for column in columns[start * matrix.slots : entry]:
             reached = int(np.int64(column))
             lowest, highest = min(lowest, reached), max(highest, reached)
-    return Coupling(stiffness, lowest, highest + 1)
+    return stiffness, lowest, highest + 1
 
 
 @inner

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import inner, unsigned
-from .layout import ABOVE, BELOW, FAR, IMPULSE, STOP, TINY, WAIT, Array, Rows, System, Work
+from .layout import ABOVE, BELOW, FAR, IMPULSE, STOP, TINY, WAIT, Array, Equations, Rows
 from .policy import apply_impulse, has_one_target
 
 # Each hub costs a tridiagonal solve. Past this many, the iterative solver is quicker.
@@ -23,6 +23,7 @@ _SINGULAR = 1e-13  # A smaller pivot among the hubs means a cycle of impulses.
 
 
 class Factors(NamedTuple):
+    current: Array  # (1,): whether the rest are those of the present matrix
     runs: Array  # Where each run of one action starts, and then N.
     hubs: Array
     counts: Array  # Of the runs, and of the hubs.
@@ -36,6 +37,7 @@ class Factors(NamedTuple):
 
 def allocate(nodes: int) -> Factors:
     return Factors(
+        current=np.zeros(1, np.bool_),
         runs=np.empty(nodes + 1, np.int64),
         hubs=np.empty(MOST_HUBS, np.int64),
         counts=np.zeros(2, np.int64),
@@ -64,8 +66,9 @@ def _add_hubs(rows: Rows, first_slot: int, start: int, end: int, factors: Factor
 
 
 @inner
-def _find_structure(system: System, action: Array, factors: Factors) -> bool:
+def _find_structure(equations: Equations, factors: Factors) -> bool:
     """Finds the runs and the hubs. Returns whether the hubs are few enough."""
+    action = equations.action
     for hub in factors.hubs[: factors.counts[1]]:
         factors.hub_number[hub] = -1
     runs, count, following = factors.runs, 1, action[1:]
@@ -77,24 +80,29 @@ def _find_structure(system: System, action: Array, factors: Factors) -> bool:
     runs[count], factors.counts[0], factors.counts[1] = action.size, count, 0
     for run in range(count):
         start, end = runs[run], runs[run + 1]
-        if action[start] == WAIT and not _add_hubs(system.waiting, FAR, start, end, factors):
+        if action[start] == WAIT and not _add_hubs(equations.waiting, FAR, start, end, factors):
             return False
-        if action[start] == IMPULSE and not _add_hubs(system.impulse, 0, start, end, factors):
+        if action[start] == IMPULSE and not _add_hubs(equations.impulse, 0, start, end, factors):
             return False
     return True
 
 
 @inner
-def _factorise(rows: Rows, work: Work, factors: Factors, start: int, end: int) -> None:
+def _factorise(equations: Equations, factors: Factors, start: int, end: int) -> None:
     """Eliminates a waiting stretch without a subtraction.
 
     The usual pivot, diagonal − lower · upper, loses the discount to rounding once the weights
     reach 1e12, as at a million nodes. So carry each pivot's excess over its upper weight, as the
     fraction `top` / `bottom`, which also keeps the division out of the recurrence.
     """
+    rows = equations.waiting
     down, up = rows.weight[BELOW, start:end], rows.weight[ABOVE, start:]
     inverse, lower, upper = factors.inverse[start:], factors.lower[start:], factors.upper[start:]
-    excess, diagonal, leaving = work.excess[start:], work.diagonal[start:], work.scratch[start:]
+    excess, diagonal, leaving = (
+        equations.excess[start:],
+        equations.diagonal[start:],
+        equations.scratch[start:],
+    )
     for i in range(down.size):
         leaving[i] = excess[i]
     for slot in range(FAR, len(rows.weight)):
@@ -129,9 +137,10 @@ def _substitute(factors: Factors, start: int, x: Array) -> None:
 
 
 @inner
-def _respond(system: System, action: Array, factors: Factors, start: int, end: int) -> None:
+def _respond(equations: Equations, factors: Factors, start: int, end: int) -> None:
     """Finds each hub's response on a stretch, which also feels the impulses at its two ends."""
-    waiting, impulse, response = system.waiting, system.impulse, factors.response
+    action = equations.action
+    waiting, impulse, response = equations.waiting, equations.impulse, factors.response
     for hub in range(factors.counts[1]):
         response[hub, start:end].fill(0.0)
     for slot in range(FAR, len(waiting.weight)):
@@ -151,30 +160,36 @@ def _respond(system: System, action: Array, factors: Factors, start: int, end: i
 
 
 @inner
-def _solve_stretch(system: System, work: Work, factors: Factors, start: int, end: int) -> None:
+def _solve_stretch(equations: Equations, factors: Factors, start: int, end: int) -> None:
     """Leaves p in the value."""
-    value, rhs, reward = work.value[start:end], work.rhs[start:], system.waiting.reward[start:]
+    value, rhs, reward = (
+        equations.value[start:end],
+        equations.rhs[start:],
+        equations.waiting.reward[start:],
+    )
     for i in range(value.size):
         value[i] = rhs[i] + reward[i]
     for side, inside, outside in ((BELOW, start, start - 1), (ABOVE, end - 1, end)):
-        if 0 <= outside < work.value.size:
-            stops = work.action[outside] == STOP
-            known = system.stopping[outside] if stops else system.impulse.reward[outside]
-            work.value[inside] += system.waiting.weight[side, inside] * known
+        if 0 <= outside < equations.value.size:
+            stops = equations.action[outside] == STOP
+            known = equations.stopping[outside] if stops else equations.impulse.reward[outside]
+            equations.value[inside] += equations.waiting.weight[side, inside] * known
     _substitute(factors, start, value)
 
 
 @inner
-def _solve_hubs(system: System, work: Work, factors: Factors) -> bool:
+def _solve_hubs(equations: Equations, factors: Factors) -> bool:
     """Leaves the hubs' values in the last column of `dense`. False if impulses form a cycle."""
-    size, dense, impulse = factors.counts[1], factors.dense, system.impulse
+    size, dense, impulse = factors.counts[1], factors.dense, equations.impulse
     for row in range(size):
         node = factors.hubs[row]
         for hub in range(size):
-            waits = work.action[node] == WAIT
+            waits = equations.action[node] == WAIT
             dense[row, hub] = (row == hub) - (factors.response[hub, node] if waits else 0.0)
-        dense[row, -1] = work.value[node] if work.action[node] == WAIT else system.stopping[node]
-        if work.action[node] == IMPULSE:
+        dense[row, -1] = (
+            equations.value[node] if equations.action[node] == WAIT else equations.stopping[node]
+        )
+        if equations.action[node] == IMPULSE:
             dense[row, -1] = impulse.reward[node]
             for slot in range(len(impulse.weight)):
                 if impulse.weight[slot, node] != 0.0:
@@ -195,21 +210,22 @@ def _solve_hubs(system: System, work: Work, factors: Factors) -> bool:
 
 
 @inner
-def evaluate_policy(system: System, work: Work, factors: Factors, changed: bool) -> bool:
+def evaluate_policy(equations: Equations, factors: Factors) -> bool:
     """Solves for the value. Returns False, and leaves it as it was, if the structure forbids."""
-    value, action, runs = work.value, work.action, factors.runs
-    if changed and not _find_structure(system, action, factors):
+    value, action, runs = equations.value, equations.action, factors.runs
+    changed, factors.current[0] = not factors.current[0], False
+    if changed and not _find_structure(equations, factors):
         return False
     for run in range(factors.counts[0]):
         start, end = runs[run], runs[run + 1]
         if action[start] == WAIT:
             if changed:
-                _factorise(system.waiting, work, factors, start, end)
-                _respond(system, action, factors, start, end)
-            _solve_stretch(system, work, factors, start, end)
-    if not _solve_hubs(system, work, factors):
+                _factorise(equations, factors, start, end)
+                _respond(equations, factors, start, end)
+            _solve_stretch(equations, factors, start, end)
+    if not _solve_hubs(equations, factors):
         for i in range(value.size):
-            value[i] = work.last[i]
+            value[i] = equations.last[i]
         return False
     for run in range(factors.counts[0]):
         start, end = runs[run], runs[run + 1]
@@ -222,13 +238,14 @@ def evaluate_policy(system: System, work: Work, factors: Factors, changed: bool)
         value[factors.hubs[hub]] = factors.dense[hub, -1]
     for run in range(factors.counts[0]):
         start, end = runs[run], runs[run + 1]
-        part, acted = value[start:end], system.stopping[start:end]
-        if action[start] == IMPULSE and has_one_target(system.impulse):
-            apply_impulse(system.impulse, value, start, part)
+        part, acted = value[start:end], equations.stopping[start:end]
+        if action[start] == IMPULSE and has_one_target(equations.impulse):
+            apply_impulse(equations.impulse, value, start, part)
             continue
         if action[start] == IMPULSE:  # A hub may lie in this very run.
-            acted = work.scratch[start:end]
-            apply_impulse(system.impulse, value, start, acted)
+            acted = equations.scratch[start:end]
+            apply_impulse(equations.impulse, value, start, acted)
         for i in range(0 if action[start] == WAIT else part.size):
             part[i] = acted[i]
+    factors.current[0] = True
     return True

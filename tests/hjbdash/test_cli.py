@@ -9,6 +9,7 @@ import sys
 import numpy as np
 import pytest
 
+import solver
 from hjbdash.cli import main
 
 COMMAND = [sys.executable, "-c", "import sys; from hjbdash.cli import main; sys.exit(main())"]
@@ -218,3 +219,14 @@ def test_a_terminal_gets_a_progress_bar(run, monkeypatch):
     status, out, err = run("solve", "forest", "--json")
     assert (status, "%|" in err) == (0, True)
     assert json.loads(out)["error_estimate"] is None
+
+
+def test_the_stencil_can_be_chosen(run):
+    def error(*words):
+        calm = ["--set", "sigma=0", "--set", "T=inf", "--json"]
+        value = json.loads(run("solve", "forest", *calm, *words)[1])["values"][0]
+        return abs(value - exact)
+
+    exact = solver.willassen(mu=1, sigma=0, discount=2, beta=0.1, Q=2, x_tilde=1).value(1)
+    assert error() < error("--stencil", "monotone") / 5
+    assert "not monotone" in run("solve", "forest", "--set", "sigma=0", "--stencil", "central")[2]

@@ -10,7 +10,7 @@ def _rows_name_only_nodes_that_exist(monkeypatch):
 
     def checked(self):
         solve(self)
-        for rows in (self.run.system.waiting, self.run.system.impulse):
+        for rows in (self.run.equations.waiting, self.run.equations.impulse):
             assert rows.column.min(initial=0) >= 0
             assert rows.column.max(initial=0) < self.run.mesh.nodes
 

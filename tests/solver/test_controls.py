@@ -184,7 +184,7 @@ def eating(rate, utility, **more):
 )
 def test_a_cake_is_eaten_though_nothing_is_worth_minus_infinity(utility, exact):
     solution = solver.solve(eating(0, utility), tol=2e-3 * abs(exact))
-    assert solution.values_at == pytest.approx([exact], rel=1e-3)
+    assert solution.values_at == pytest.approx([exact], abs=2 * solution.error_estimate)
     assert not solution.warnings
 
 

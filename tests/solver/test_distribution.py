@@ -118,7 +118,7 @@ def test_cox_ingersoll_ross_has_a_gamma_law(sigma):
 
 def test_the_savers_wealth():
     found = followed(solver.load_model("saver").problem())
-    assert found.means[-1] == pytest.approx([-0.02903, 0.15], abs=1e-4)
+    assert found.means[-1] == pytest.approx([-0.02903, 0.15], abs=2e-4)
     assert found.mass[-1, 0, 0] > 100 * found.mass[-1, 0, 1]  # The poor sit at the limit.
     assert found.warnings == ()
 

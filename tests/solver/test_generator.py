@@ -18,21 +18,16 @@ from solver._iteration.discrete import solve_scheme
 from solver._iteration.linear import PolicySolver
 from solver._iteration.paper import implicit_matrix
 from solver._kernels import scan
-from solver._kernels.limiter import refresh_bends
 
 EDGES = ["natural", "reflect", {"slope": 0.3}]
 
 
-def generator(problem, axes, stencil="auto", value=None):
-    """L under the best controls, and the nodes. `value` is the function whose bends it takes."""
+def generator(problem, axes, stencil="auto"):
+    """L under the best controls, and the nodes."""
     scheme = Scheme(mesh_on(problem, axes), 1, stencil=stencil)
     run = solve_scheme(scheme, "fast", 1, Watch.start(Limits(), None))
     nodes = [scheme.mesh.flat(scheme.mesh.coordinate(n)) for n in range(len(axes))]
-    if value:
-        run.work.value[:] = value(*nodes)
-        refresh_bends(run.system.limiter, run.work)
-        run.write_rows()
-    matrix = implicit_matrix(run, PolicySolver(run.system, scheme.mesh.shape))
+    matrix = implicit_matrix(run, PolicySolver(run.equations, scheme.mesh.shape))
     return -matrix.toarray(), nodes
 
 
@@ -102,13 +97,18 @@ def test_it_is_exact_on_quadratics_where_diffusion_carries_the_drift(volatilitie
 
 @pytest.mark.parametrize(("stencil", "order"), [("auto", 2), ("monotone", 1)])
 def test_upwinding_is_corrected_to_second_order(stencil, order):
-    problem = stationary({"x": State(range=(-1, 1), drift=lambda x: np.cos(3 * x))})
+    def drift(x):
+        return np.cos(3 * x) - x / 2
+
+    state = State(range=(-1.5, 1.5), drift=drift, cluster=(0.2, 0.7))
+    problem = stationary({"x": state}, running=lambda x: (0.7 - drift(x)) * np.exp(x))
 
     def error(intervals):
-        matrix, (x,) = generator(problem, [np.linspace(-1, 1, intervals + 1)], stencil, np.exp)
-        return np.abs(matrix @ np.exp(x) - (np.cos(3 * x) - 0.7) * np.exp(x))[2:-2].max()
+        solution = solver.solve(problem, nx=intervals, stencil=stencil)
+        (x,) = solution.axes
+        return np.abs(solution.values[0] - np.exp(x))[abs(x) < 1].mean()
 
-    assert math.log2(error(100) / error(200)) == pytest.approx(order, abs=0.1)
+    assert math.log2(error(200) / error(3200)) / 4 == pytest.approx(order, abs=0.15)
 
 
 def test_the_papers_corners_are_used_where_they_are_monotone():

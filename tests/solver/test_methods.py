@@ -24,7 +24,8 @@ def test_built_in_models(name):
     single = len(problem.states) - len(solver.plan(problem).discrete) == 1
     grid = {"nx": 120 if single else 14, "nt": 12}
     if problem.controls or (problem.impulse and problem.impulse.choices):
-        assert_same(problem, 1e-6 if single else 1e-4, **grid)  # Searches end at a tolerance.
+        # Searches end at a tolerance, and in a plane they may settle on neighbouring grid lines.
+        assert_same(problem, 1e-6 if single else 1e-3, **grid)
     else:
         assert_same(problem, 1e-10 if single else 1e-6, stencil="monotone", **grid)
         assert_same(problem, 1e-6, **grid)

@@ -114,6 +114,12 @@ def test_any_correlation_on_any_grid_converges(sigmas, correlations, grid, sizes
     assert error < 5e-3
 
 
+@pytest.mark.parametrize("rho", [-1, 0.98])
+def test_the_monotone_stencil_is_itself_consistent_at_a_strong_correlation(rho):
+    """A difference that is one cell long would leave an error of 5e-2 at ρ = −1 on any grid."""
+    assert order(*waves([1, 1.37], {("x", "y"): rho}), [64, 128], stencil="monotone")[1] < 5e-3
+
+
 def test_correlations_that_contradict_each_other_are_refused():
     problem, _ = waves([1, 1, 1], {("x", "y"): 0.9, ("y", "z"): 0.9, ("x", "z"): -0.5})
     with pytest.raises(solver.InputError, match="contradict"):
@@ -143,14 +149,17 @@ def test_central_differences_are_refused_where_they_are_not_monotone():
         solver.solve(problem, stencil="central")
 
 
-def test_bdf2_does_not_overshoot_without_diffusion():
+def test_the_correction_locks_in_no_overshoot_without_diffusion():
+    """V = min(0, τ − |x|). The correction may overshoot beside the kink, but it gains nothing."""
     problem = Problem(
         states={"x": State(range=(-3, 3), drift=lambda u: u)},
         controls={"u": Choice(values=[-1, 0, 1])},
         horizon=1,
         terminal=lambda x: -abs(x),
     )
-    assert solver.solve(problem, nx=600, nt=60, scheme="bdf2").values.max() <= 1e-7
+    coarse, fine = (solver.solve(problem, nx=10 * n, nt=n, scheme="bdf2") for n in (60, 240))
+    assert fine.value(0, [0, 0.3]) == pytest.approx([0, 0], abs=1e-7)
+    assert fine.values.max() < 0.6 * coarse.values.max() < 0.006
 
 
 def test_a_control_may_not_drive_out_of_a_natural_edge():

@@ -9,7 +9,7 @@ import pytest
 
 import solver
 from solver import Choice, Impulse, Limits, Problem, State
-from solver._iteration import howard, linear, paper, start
+from solver._iteration import howard, linear
 from tests.support.known import store
 
 
@@ -55,8 +55,8 @@ def test_a_calm_forest_is_of_second_order(sigma):
     assert abs(errors[0]) < 2e-3 * exact
 
 
-def test_the_limiter_keeps_the_correction_from_a_wrong_answer(monkeypatch):
-    """One can reach the prize of 1 and stay there, so the value is 1 and never more."""
+def test_the_correction_leaves_no_lasting_error_behind_a_discontinuity():
+    """One can reach the prize of 1 and stay there, so the value is 1."""
     problem = Problem(
         states={"x": State(range=(-2, 2), drift=lambda u: u)},
         controls={"u": Choice(values=[-1, 0, 1])},
@@ -65,22 +65,11 @@ def test_the_limiter_keeps_the_correction_from_a_wrong_answer(monkeypatch):
         at=(0.8,),
     )
 
-    def unlimited(limiter, work):
-        rise = np.diff(work.value)
-        second = np.diff(rise, prepend=0, append=0)
-        bend = (second[:-1] + second[1:]) / (4 * np.where(abs(rise) > 1e-9, rise, np.inf))
-        work.fields[1, 1:-2] = np.clip(bend, -3, 3)
-
-    def values(**options):
-        return [solver.solve(problem, nx=n, nt=n, **options).values_at[0] for n in (80, 160)]
-
-    assert values(scheme="bdf2") == pytest.approx([1, 1], abs=1e-3)
-    assert values(method="paper") == pytest.approx([1, 1], abs=1e-3)
-    for module in (paper, start):  # The paper's loop is in Python, and can take other bends.
-        monkeypatch.setattr(module, "refresh_bends", unlimited)
-    coarse, fine = values(method="paper")
-    assert fine > 1.01
-    assert fine - 1 > (coarse - 1) / 2  # It does not go away.
+    for options in ({"scheme": "bdf2"}, {"method": "paper"}):
+        coarse, fine = (
+            solver.solve(problem, nx=n, nt=n, **options).values_at[0] for n in (80, 400)
+        )
+        assert abs(fine - 1) < min(abs(coarse - 1) / 10, 1e-4)
 
 
 def test_consumption_has_one_wedge_with_two_smooth_edges():
@@ -200,7 +189,7 @@ def test_a_function_that_fails_on_a_helper_thread_is_reported():
 @pytest.mark.parametrize(("values", "threads"), [([0.2], 4), ([0.2, 0.3], 2)])
 def test_the_points_of_a_sweep_share_the_threads(monkeypatch, values, threads):
     sizes, team = [], howard.team
-    monkeypatch.setattr(howard, "team", lambda size, work: sizes.append(size) or team(size, work))
+    monkeypatch.setattr(howard, "team", lambda own, work: sizes.append(len(own)) or team(own, work))
     gmwb = solver.load_model("gmwb")
     solver.sweep(gmwb, {"sigma": values}, nx=70, nt=2, limits=Limits(threads=4))
     assert max(sizes) == threads

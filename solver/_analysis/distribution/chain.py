@@ -137,7 +137,7 @@ class Chains:
     def _rates(self, site: Site, t: float) -> Transitions:
         """With no discount, a row's decay is the rate of jumping past an edge of given value."""
         mesh = self.mesh
-        setting = Setting(self._deciding(site, self._policy.controls(t, self._x)), bends=False)
+        setting = Setting(self._deciding(site, self._policy.controls(t, self._x)))
         rates = from_row(mesh, drift_and_diffusion(setting))
         jumps = from_row(mesh, markov_chains(setting) + random_events(setting))
         for tail in self._tails:
@@ -150,7 +150,7 @@ class Chains:
         mesh = self.mesh
         if not (mesh.equation.impulse and wanted.any()):
             return from_entries(mesh, [])
-        row = impulse_row(self._deciding(site, self._policy.choices(t, self._x)), None, False)
+        row = impulse_row(self._deciding(site, self._policy.choices(t, self._x)), None)
         moves = from_entries(mesh, row.far).leaving(wanted & mesh.flat(row.reward > -np.inf))
         acts = moves.totals(mesh.nodes + 1) > 0
         if not acts[moves.target].any():

@@ -6,10 +6,13 @@ it, which needs spacings roughly in proportion to the volatilities.
 
 Elsewhere the covariance is written as a sum of diffusions along single directions, by the
 factorisation a = L D Lᵀ. The pivot is the axis whose cells are widest for its volatility. Each
-direction gets a second difference that goes one cell along its pivot, and ends between nodes on the
-other axes. Interpolating there adds a known variance θ(1 − θ)h², which is taken out of those axes'
-own diffusion. In two states there is always enough for |ρ| ≤ √(8/9) ≈ 0.94, away from the edges.
-What is left over is removed with the value's bends. Every weight is non-negative for any ρ.
+direction gets a second difference that goes k cells along its pivot, and ends between nodes on the
+other axes. Interpolating there adds a known variance, which falls like 1/k² and is taken out of
+those axes' own diffusion. In two states, k = 1 leaves enough for |ρ| ≤ √(8/9) ≈ 0.94, away from the
+edges. Past that, k is as large as it must be, until the difference spans the cube root of an axis's
+intervals. What is left over is noted as artificial diffusion. It vanishes with the grid, as does
+the difference's length, so the stencil is consistent even at |ρ| = 1 (Debrabant and Jakobsen 2013).
+Every weight is non-negative for any ρ.
 """
 
 from collections.abc import Mapping
@@ -22,6 +25,7 @@ import numpy as np
 from ..._base.errors import InputError
 from ..._base.expression import Quantity, equals, times, where
 from ..landing import cell_of, corners
+from ..lookups import Locate, Take, look_up
 from ..row import Entry, Row
 from .setting import Setting
 from .spacing import SIGNS, Pair, Spacing
@@ -124,7 +128,9 @@ def _skewed(
             rest = left[a, b] - times(column[a], direction[b]) if rounds_left else 0.0
             left[a, b] = left[b, a] = times(rest, 1 - pivot[a] - pivot[b])
 
-        reach = {s: _reach(spacings, pivot, direction, s) for s in SIGNS}
+        spare = {n: _spare(left, n, axes) for n in axes}
+        needed = _cells_needed(spacings, pivot, variance, variances, spare)
+        reach = {s: _reach(spacings, pivot, direction, needed, s) for s in SIGNS}
         weight = {s: variance / (reach[s] * (reach[-1] + reach[1]) + _TINY) for s in SIGNS}
         cells = {
             s: {
@@ -135,14 +141,13 @@ def _skewed(
             }
             for s in SIGNS
         }
-        uncovered, spare = {}, {n: _spare(left, n, axes) for n in axes}
         for n in axes:
             added = sum(times(weight[s], cells[s][n].variance) for s in SIGNS)
             covered = np.minimum(added, spare[n])
             left[n, n] = left[n, n] - covered
-            uncovered[n] = (added - covered) / (added + _TINY) if setting.bends else 0.0
+            row += Row(artificial={n: (added - covered) / 2})
         for s in SIGNS:
-            entries = corners(setting.mesh, cells[s], uncovered)
+            entries = corners(setting.mesh, cells[s])
             row += Row(far=tuple(entry.scaled(weight[s]) for entry in entries))
     return row, {n: left[n, n] for n in axes}
 
@@ -163,14 +168,52 @@ def _pivots(
     return pivot
 
 
+def _longest(spacing: Spacing) -> float:
+    """About how many of this axis's cells a difference may span."""
+    return float((len(spacing.mesh.axes[spacing.axis]) - 1) ** (1 / 3))
+
+
+def _cells_needed(
+    spacings: Mapping[int, Spacing],
+    pivot: Mapping[int, Quantity],
+    variance: Quantity,
+    whole: Mapping[int, Quantity],
+    spare: Mapping[int, Quantity],
+) -> Quantity:
+    """The k at which every other axis can spare the most that interpolation may add to it."""
+    rate = sum(times(pivot[n], variance / spacings[n].span ** 2) for n in pivot)
+    squared: Quantity = 0.0
+    for n, spacing in spacings.items():
+        if n in pivot:
+            short = (9 * spare[n] < whole[n]) * (1 - pivot[n])
+            allowed = np.maximum(4 * spare[n], whole[n] / _longest(spacing) ** 2)
+            squared = np.maximum(squared, short * rate * spacing.span**2 / (allowed + _TINY))
+    return np.sqrt(squared)
+
+
+def _steps(spacing: Spacing, needed: Quantity, sign: int) -> Quantity:
+    """The distance to the node that lies at least the needed cells away, if that is allowed."""
+    mesh, axis = spacing.mesh, spacing.axis
+    nodes = mesh.axes[axis]
+    most = round(_longest(spacing))
+    if equals(needed, 0) or most < 2:
+        return spacing.step[sign]
+    cells = 1 + look_up(Locate(np.arange(most + 1.0)), needed)
+    index = np.minimum(np.maximum(mesh.index(axis) + sign * cells, 0.0), len(nodes) - 1.0)
+    return np.maximum(
+        sign * (look_up(Take(nodes), index) - mesh.coordinate(axis)), spacing.step[sign]
+    )
+
+
 def _reach(
     spacings: Mapping[int, Spacing],
     pivot: Mapping[int, Quantity],
     direction: Mapping[int, Quantity],
+    needed: Quantity,
     sign: int,
 ) -> Quantity:
-    """How far to go along the direction: one cell of the pivot, or to the box's edge if nearer."""
-    reach = sum(times(pivot[n], spacings[n].step[sign]) for n in pivot)
+    """How far to go along the direction: to a node of the pivot, or to the edge if nearer."""
+    reach = sum(times(pivot[n], _steps(spacings[n], needed, sign)) for n in pivot)
     for n, slope in direction.items():
         mesh = spacings[n].mesh
         x, (low, high) = mesh.coordinate(n), mesh.axes[n][[0, -1]]

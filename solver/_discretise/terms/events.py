@@ -6,12 +6,14 @@ outside the box, the edge's own rule is continued there.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from ..._base.expression import Quantity, equals, times, where
 from ..._problem.equation import Shock
 from ..landing import cell_of, check_is_a_value, corners
+from ..payoffs import either_side
 from ..quadrature import sizes_of
 from ..row import Entry, Row
 from ..site import Site
@@ -54,14 +56,16 @@ def expected_outcome(site: Site, event: Shock, happens: Quantity) -> Outcome:
 
 
 def _outcomes(site: Site, event: Shock, happens: Quantity) -> Iterator[tuple[Quantity, Outcome]]:
-    for probability, sizes in sizes_of(site, event):
-        sized, targets = site.with_values(sizes), {}
+    """A node on a discontinuity of the event stands for both sides of it, as with any pay-off."""
+    sides = either_side(site, *event.to.values(), event.reward) or [(1.0, site)]
+    for (share, side), (probability, sizes) in product(sides, sizes_of(site, event)):
+        sized, targets = side.with_values(sizes), {}
         for axis, coefficient in event.to.items():
             targets[axis] = sized(coefficient, happens)
             check_is_a_value(sized, axis, targets[axis], coefficient, happens)
         landed = _value_at(site, targets, happens)
         reward = sized(event.reward, happens) + landed.reward
-        yield probability, Outcome(landed.entries, reward, landed.lost)
+        yield share * probability, Outcome(landed.entries, reward, landed.lost)
 
 
 def _value_at(site: Site, targets: dict[int, Quantity], happens: Quantity) -> Outcome:

@@ -5,15 +5,14 @@ d± = σ² / (h± H) on them, and a central difference adds ± μ h∓ / (h± H)
 one weight negative. So the drift is split: as much as keeps both weights non-negative is central,
 and the rest is upwinded. That adds the least diffusion that makes the row monotone.
 
-Upwinding is of first order. Under the stencil "auto", the upwind weight is scaled by 1 ∓ b, where b
-is the value's bend in that cell (see `_kernels.limiter`), which restores second order.
+Upwinding a drift μ over a cell of width h adds the artificial diffusion |μ| h V″ / 2. The row notes
+that, for `_kernels.correction` to remove.
 """
 
 import numpy as np
 
 from ..._base.errors import InputError
 from ..._base.expression import Expression, Quantity, equals, plus, times
-from ..lookups import field_near
 from ..row import Row
 from .correlation import cross_derivatives
 from .setting import Setting
@@ -27,7 +26,7 @@ def drift_and_diffusion(setting: Setting) -> Row:
     spacings = {n: Spacing(setting.mesh, n) for n, state in enumerate(states) if state.moves}
     variances = {n: setting.volatilities[n] * setting.volatilities[n] for n in spacings}
     crossed = cross_derivatives(setting, spacings, variances)
-    row = sum((Row(rough=1.0 * (variance == 0)) for variance in variances.values()), crossed.row)
+    row = crossed.row
     for axis, spacing in spacings.items():
         drift = setting.drifts[axis]
         row += Row(decay=times(drift, -spacing.relative))
@@ -49,24 +48,23 @@ def _along(setting: Setting, spacing: Spacing, drift: Quantity, diffusion: Pair)
     upwinded = drift - central
     if not isinstance(upwinded, Expression):
         upwinded = np.where(np.abs(upwinded) > _ROUNDING * np.abs(drift), upwinded, 0.0)
-    rough = times(upwinded != 0, spacing.inside & setting.free)
     if setting.stencil == "central":
-        setting.site.forbid(rough, lambda place: _not_monotone(spacing.state.name, place))
+        fails = times(upwinded != 0, spacing.inside & setting.free)
+        setting.site.forbid(fails, lambda place: _not_monotone(spacing.state.name, place))
 
     towards = {1: np.maximum(upwinded, 0.0)}
     towards[-1] = towards[1] - upwinded
+    artificial: Quantity = 0.0
     for s in SIGNS:
-        unit: Quantity = spacing.has[s] / step[s]
-        if setting.stencil == "auto" and setting.bends and not equals(times(towards[s], unit), 0):
-            bend = field_near(1 + spacing.axis, min(s, 0) * setting.mesh.stride(spacing.axis))
-            unit = bend * (-s * unit * spacing.in_box[s]) + unit
+        artificial = plus(times(towards[s], spacing.has[s] * step[s] / 2), artificial)
         if not equals(central, 0):  # Rounding must not leave a weight of −1e-17.
             weights[s] = np.maximum(central * central_weight[s] + weights[s], 0.0)
-        weights[s] = plus(times(towards[s], unit), weights[s])
+        weights[s] = plus(times(towards[s], spacing.has[s] / step[s]), weights[s])
         # V″ = 0 makes the slope beyond the edge that of the last cell. This weight is negative.
         if (linear := spacing.edges("linear") & ~spacing.has[-s]).any():
             weights[s] = weights[s] - times(towards[-s], linear / step[s])
-    return spacing.row(weights) + Row(reward=_slopes(setting, spacing, drift, weights), rough=rough)
+    reward = _slopes(setting, spacing, drift, weights)
+    return spacing.row(weights) + Row(reward=reward, artificial={spacing.axis: artificial})
 
 
 def _slopes(setting: Setting, spacing: Spacing, drift: Quantity, weights: Pair) -> Quantity:

@@ -14,15 +14,10 @@ from ..site import Site
 
 @dataclass(frozen=True)
 class Setting:
-    """The coefficients, through `site`, and the form of the stencil.
-
-    `bends` says whether weights may depend on the value's bends. Without them the row is a plain
-    Markov chain, as the forward equation needs.
-    """
+    """The coefficients, through `site`, and the form of the stencil."""
 
     site: Site
     stencil: str = "auto"
-    bends: bool = True
 
     @property
     def mesh(self) -> Mesh:

@@ -1,0 +1,64 @@
+"""The arrays of the deferred correction, which `_kernels.correction` explains."""
+
+import math
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._discretise.plan import continuous_states
+from .._discretise.scheme import Scheme, Tables
+from .._kernels.correction import Correction
+from .._kernels.layout import Equations, System, Work
+from .._problem.problem import stationary
+
+
+def allocate_correction(scheme: Scheme, tables: Tables, work: Work) -> Correction:
+    """`work` must hold the pay-off at T."""
+    mesh, axes, solved = scheme.mesh, tables.corrected, work.equations
+    nodes = mesh.nodes if axes or scheme.second_order else 0
+    width = np.empty((len(axes), mesh.nodes))
+    for row, axis in zip(width, axes, strict=True):
+        cells = np.diff(mesh.axes[axis])
+        row[:] = mesh.flat(mesh.along(axis, np.append(cells, cells[-1])))
+    extremes = [solved.value.min(), solved.value.max()]
+    return Correction(
+        equations=with_rewards(solved, *np.zeros((3, nodes))),
+        stride=np.array([mesh.stride(axis) for axis in axes], np.int64),
+        length=np.array([len(mesh.axes[axis]) for axis in axes], np.int64),
+        width=width,
+        curvature=work.padded[1 + mesh.nodes : -1].reshape(width.shape),
+        reported=_reported(tables) if nodes else tables.system,
+        rate=np.full(mesh.nodes if scheme.second_order else 0, np.nan),
+        extremes=np.array([np.inf, -np.inf] if stationary(mesh.problem) else extremes),
+        share=math.sqrt(_fineness(scheme, axes)),
+    )
+
+
+def _reported(tables: Tables) -> System:
+    """With several continuous states, `regions` needs what the sharpened choices are worth."""
+    controls, choices = tables.waiting.sharpening(), tables.impulse.sharpening()
+    if len(choices.objective.code) and continuous_states(tables.mesh.problem) > 1:
+        choices = choices._replace(worth=np.empty(tables.mesh.nodes))
+    return System(controls, choices, len(controls.objective.code) + len(choices.objective.code) > 0)
+
+
+def with_rewards(solved: Equations, running: Array, lump: Array, stopping: Array) -> Equations:
+    """The same policy's equations for other rewards, with an unknown of their own."""
+    value, last, older, rhs = np.zeros((4, len(running)))
+    return solved._replace(
+        waiting=solved.waiting._replace(reward=running),
+        impulse=solved.impulse._replace(reward=lump),
+        stopping=stopping,
+        value=value,
+        last=last,
+        older=older,
+        rhs=rhs,
+    )
+
+
+def _fineness(scheme: Scheme, axes: list[int]) -> float:
+    """The largest corrected cell or step, as a share of its range or of the horizon."""
+    shares = [np.diff(x).max() / np.ptp(x) for x in (scheme.mesh.axes[axis] for axis in axes)]
+    if scheme.second_order:
+        shares.append(scheme.timeline.sizes.max() / scheme.mesh.problem.horizon)
+    return float(max(shares, default=0.0))

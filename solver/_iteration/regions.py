@@ -1,0 +1,62 @@
+"""The regions to report when an impulse with a continuous choice moves through a plane.
+
+Such an impulse lands between nodes, and linear interpolation undervalues it by an amount that
+changes from node to node. Near the free boundary that decides the action, so the monotone scheme's
+acting region has holes. They cost the value little, but they are not facts.
+
+For the report, the best impulse against the corrected value is frozen as an obstacle, and the
+corrected step is solved once more as a stopping problem. Nothing of that goes back into the solve.
+"""
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._kernels.layout import GIVEN, IMPULSE, STOP, WAIT, Work
+from .._kernels.policy import bellman_residual
+from .correction import with_rewards
+from .linear import PolicySolver
+from .run import Run
+
+_MOST_ITERATIONS = 12  # The boundary moves by a node in each, and starts within a few.
+
+
+def report_regions(run: Run, solver: PolicySolver, slack: float) -> None:
+    """Rewrites the actions, the obstacle and the choices of the step that was just kept."""
+    equations, record = run.equations, run.record
+    slot, waits = record.slot[record.step[0] - 1], equations.action == WAIT
+    gaps = (equations.value - run.work.intervened)[waits]
+    if (gaps <= slack).sum() >= len(gaps) / 2:
+        # With no fixed cost the obstacle touches the value everywhere, and shows no boundary.
+        search, nodes = run.system.choices, np.arange(run.mesh.nodes)
+        record.choices.values[slot] = search.best[search.option, :, nodes].T
+        record.choices.option[slot] = search.option[: record.choices.option.shape[1]]
+        return
+    intervened = run.correction.reported.choices.worth
+    obstacle = np.maximum(intervened, equations.stopping) - equations.value
+    acts, error = _stopping_problem(run, solver, obstacle, slack)
+    kind = np.where(intervened > equations.stopping, IMPULSE, STOP)
+    record.action[slot] = np.where(record.given, GIVEN, np.where(acts, kind, WAIT))
+    record.obstacle[slot] = record.value[slot] - np.maximum(error - obstacle, 0.0)
+
+
+def _stopping_problem(
+    run: Run, solver: PolicySolver, obstacle: Array, slack: float
+) -> tuple[Array, Array]:
+    """Where to act, and the correction, if that may be exchanged for the obstacle at any node."""
+    known, nodes = run.correction.equations, run.mesh.nodes
+    padded, action = np.pad(known.value, 1), np.zeros(nodes, np.int8)
+    running, never = known.waiting.reward + run.work.gain, np.full(nodes, -np.inf)
+    equations = with_rewards(known, running, never, obstacle)
+    equations = equations._replace(action=action, rhs=known.rhs, value=padded[1:-1])
+    work, error = Work(equations, padded, *np.zeros((3, nodes))), equations.value
+    acts = ((run.equations.action != WAIT) | (obstacle > error)) & (obstacle > -np.inf)
+    for _ in range(_MOST_ITERATIONS):
+        action[:] = np.where(acts, STOP, WAIT)
+        solver.solve(equations, run, slack)
+        bellman_residual(work, run.alone, 0.0, 0.0, 1.0)
+        waiting_gains = work.gain > slack * equations.excess
+        changes = np.where(acts, waiting_gains, obstacle > error + slack)
+        if not changes.any():
+            break
+        acts ^= changes
+    return action != WAIT, error

@@ -1,0 +1,152 @@
+"""Deferred correction, which lifts the value of the monotone scheme to second order.
+
+Upwinding adds an artificial diffusion d V″ to the generator, and an Euler step errs by about
+δt V_tt / 2. Once a step's policy has settled, both errors are estimated from its value V. The
+correction E is the value of paying them back under that same policy:
+
+    waiting:   (Eⁿ − E)/δt + L E − Σ d V″ + ω/(1 + ω) · (rate − last rate) = 0
+    impulse:   E = M E − Σ d V″(target)
+    stopping:  E = 0
+
+Here the sums run over the axes, a rate is (Vⁿ − V)/δt, and ω is this δt over the last. The term
+with the rates is what BDF2 adds to an Euler step. The answer is V + E, but E never enters V or a
+decision, so no maximum can feed on its errors. E is also held within a bound that vanishes with the
+grid, so the answer converges whenever the monotone scheme does.
+
+The decisions behind V are of first order. So in a step that is kept, the continuous ones are
+sharpened for the report: each climbs to the best reply to V + E, with the terms d V″ taken out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .crew import Crew
+from .jit import inner, kernel, unsigned
+from .layout import POLISH, WAIT, Array, Bench, Equations, Steps, System, Work
+from .policy import copy_decisions, improve_decisions, largest
+
+
+class Correction(NamedTuple):
+    """Its arrays are empty if there is nothing to correct."""
+
+    equations: Equations  # For E: the policy's matrix, with the two errors as its rewards.
+    stride: Array  # For each axis that has artificial diffusion.
+    length: Array
+    width: Array  # (axes, N): of the cell that starts at each node
+    curvature: Array  # (axes, N): a part of `Work.padded`
+    reported: System  # The searches for the decisions that are reported.
+    rate: Array  # In the last step, or NaN where one did not wait.
+    extremes: Array  # The least and the greatest V so far.
+    share: float  # |E| is at most this share of their difference.
+
+
+@inner
+def _limit_curvature(
+    value: Array, width: Array, stride: int, length: int, second: Array, out: Array
+) -> None:
+    """out = V″ along one axis, and `second` is scratch space.
+
+    It is the second difference, but at most twice that at either neighbour, and 0 if their signs
+    differ. That is van Leer's monotonised central limiter, so V″ is never taken across a kink. An
+    edge takes the numbers of the node beside it.
+    """
+    size, last = value.size - 2 * stride, (length - 1) * stride
+    below, here, above = value, value[stride:], value[2 * stride :]
+    before, after, inside = width, width[stride:], second[stride:]
+    for i in range(size):
+        change = (above[i] - here[i]) * before[i] - (here[i] - below[i]) * after[i]
+        inside[i] = 2.0 * change / (before[i] * after[i] * (before[i] + after[i]))
+    _copy_to_edges(second, stride, last)
+    below, here, above, inside = second, second[stride:], second[2 * stride :], out[stride:]
+    for i in range(size):
+        a, b, own = 2.0 * below[i], 2.0 * above[i], here[i]
+        least, most = a if a < b else b, b if a < b else a
+        least, most = least if least > 0.0 else 0.0, most if most < 0.0 else 0.0
+        inside[i] = least if own > least else most if own < most else own
+    _copy_to_edges(out, stride, last)
+
+
+@inner
+def _copy_to_edges(table: Array, stride: int, last: int) -> None:
+    for start in range(0, table.size, last + stride):
+        for i in range(start, start + stride):
+            table[i], table[i + last] = table[i + stride], table[i + last - stride]
+
+
+@inner
+def _error_in_time(solved: Equations, correction: Correction, steps: Steps, step: int) -> None:
+    """Only two steps of waiting in a row show V_tt: where one acts, V may jump in time."""
+    source, last_rate, ratio = (
+        correction.equations.waiting.reward,
+        correction.rate,
+        steps.ratio[step],
+    )
+    weight, inverse = ratio / (1.0 + ratio), 1.0 / steps.size[step]
+    value, last, action = solved.value, solved.last, solved.action
+    for i in range(last_rate.size):
+        rate = (last[i] - value[i]) * inverse
+        rate = rate if action[i] == WAIT else np.nan
+        change = rate - last_rate[i]
+        source[i], last_rate[i] = weight * change if change == change else 0.0, rate
+
+
+@kernel
+def estimate_errors(solved: Equations, correction: Correction, steps: Steps, step: int) -> None:
+    """Fills the rewards of the correction's equations, from the value that `solved` holds."""
+    waiting, impulse = correction.equations.waiting, correction.equations.impulse
+    running, lump = waiting.reward, impulse.reward
+    if correction.rate.size:
+        _error_in_time(solved, correction, steps, step)
+    else:
+        running.fill(0.0)
+    lump.fill(0.0)
+    for axis in range(correction.stride.size):
+        stride, length = correction.stride[axis], correction.length[axis]
+        curvature = correction.curvature[axis]
+        _limit_curvature(
+            solved.value, correction.width[axis], stride, length, solved.scratch, curvature
+        )
+        artificial = waiting.artificial[axis]
+        for i in range(running.size):
+            running[i] -= artificial[i] * curvature[i]
+        if len(impulse.artificial):
+            artificial = impulse.artificial[axis]
+            for slot in range(len(impulse.weight)):
+                weight, column = impulse.weight[slot], impulse.column[slot]
+                for i in range(lump.size):
+                    lump[i] -= artificial[i] * weight[i] * curvature[unsigned(column[i])]
+
+
+@kernel
+def bound_correction(value: Array, correction: Correction) -> None:
+    error, extremes = correction.equations.value, correction.extremes
+    most = correction.share * (extremes[1] - extremes[0])
+    beyond = 0
+    for i in range(error.size):
+        beyond += abs(error[i]) > most
+    if beyond:  # The extremes only widen, so they need to be up to date only now.
+        for i in range(value.size):
+            extremes[0], extremes[1] = min(extremes[0], value[i]), max(extremes[1], value[i])
+        most = correction.share * (extremes[1] - extremes[0])
+        for i in range(error.size):
+            error[i] = min(max(error[i], -most), most)
+
+
+@inner
+def sharpen_decisions(
+    system: System, work: Work, correction: Correction, bench: Bench, crew: Crew, slack: float
+) -> None:
+    reported, value, error = correction.reported, work.equations.value, correction.equations.value
+    if not reported.corrected:
+        return
+    for own, copy in ((system.controls, reported.controls), (system.choices, reported.choices)):
+        copy_decisions(own.best, copy.best)
+        for i in range(value.size):
+            copy.option[i] = own.option[i]
+    for i in range(value.size):
+        work.before[i] = value[i]
+        value[i] += error[i]
+    improve_decisions(reported, work, bench, crew, POLISH, 0, slack, largest(value), False)
+    for i in range(value.size):
+        value[i] = work.before[i]
