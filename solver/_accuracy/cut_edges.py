@@ -28,10 +28,10 @@ _ROUNDING = 1e-12
 
 def cut_edges(run: Run) -> list[Edge]:
     """The edges at which the scheme drops or replaces a part of the dynamics."""
-    mesh, tables, setting = run.mesh, run.tables, run.tables.setting
-    steered, found = steered_edges(setting, tables.waiting.decisions), []
+    mesh, tables, dynamics = run.mesh, run.tables, run.tables.dynamics
+    steered, found = steered_edges(dynamics, tables.waiting.decisions), []
     times = run.timeline.times[[0, len(run.timeline) // 2, -1]] if tables.waiting.timed else [0.0]
-    shaken = {axis for event in mesh.equation.events for axis in event.to}
+    event_driven = {axis for event in mesh.equation.events for axis in event.to}
     for edge in mesh.equation.edges():
         if edge.axis in regimes(mesh.problem) or edge.kind not in (
             "natural",
@@ -39,13 +39,13 @@ def cut_edges(run: Run) -> list[Edge]:
             "linear",
         ):
             continue
-        on, dropped = mesh.on(edge), setting.volatilities[edge.axis] != 0
+        on, dropped = mesh.on(edge), dynamics.volatilities[edge.axis] != 0
         if edge in steered and edge.place == 0:  # A real constraint, if controls can keep to it.
             limit = speed_limit(mesh, tables.waiting.decisions, edge, 0.0, False)
             dropped = dropped & (limit.variance > 0)
         if edge not in steered:
-            dropped = dropped | (edge.outward * setting.drifts[edge.axis] > 0)
-        cuts = edge.kind != "natural" or (edge.axis in shaken and _events_leave(run, edge))
+            dropped = dropped | (edge.outward * dynamics.drifts[edge.axis] > 0)
+        cuts = edge.kind != "natural" or (edge.axis in event_driven and _events_leave(run, edge))
         for t in map(float, times):
             cuts = cuts or any((on * sample).any() for sample in tables.sampled(dropped, t))
             if edge in steered and not cuts:
@@ -58,10 +58,10 @@ def cut_edges(run: Run) -> list[Edge]:
 
 
 def _events_leave(run: Run, edge: Edge) -> bool:
-    site = run.tables.setting.site
+    context = run.tables.dynamics.context
     for event in run.mesh.equation.events:
-        for _, sizes in sizes_of(site, event) if edge.axis in event.to else ():
-            target = site.with_values(sizes).unchecked(event.to[edge.axis])
+        for _, sizes in sizes_of(context, event) if edge.axis in event.to else ():
+            target = context.with_values(sizes).unchecked(event.to[edge.axis])
             if any(s.any() for s in run.tables.sampled(edge.outward * (target - edge.place) > 0)):
                 return True
     return False

@@ -56,7 +56,7 @@ def warnings_on_controls(
 
 def _points_with_no_finite_value(run: Run, at: Array) -> Iterator[str]:
     mesh, decisions = run.mesh, run.tables.waiting.decisions
-    for edge in steered_edges(run.tables.setting, decisions):
+    for edge in steered_edges(run.tables.dynamics, decisions):
         on_edge = at[at[:, edge.axis] == edge.place]
         if len(on_edge):
             relaxed = mesh.flat(speed_limit(mesh, decisions, edge, 0.0, False).relaxed)
@@ -76,7 +76,7 @@ def _edges_that_all_controls_leave(run: Run) -> list[str]:
     )
     controls = [control.name for control in mesh.equation.controls]
     steered = [c for c in mesh.equation.coefficients if c.depends_on(controls)]
-    for edge in steered_edges(tables.setting, decisions):
+    for edge in steered_edges(tables.dynamics, decisions):
         state = mesh.equation.states[edge.axis]
         if all(c is state.drift or c is state.volatility for c in steered):
             continue  # With this state's motion dropped, all controls are alike there.

@@ -67,10 +67,12 @@ def _interpolation(run: Run, at: Array) -> dict[int, float]:
                 np.abs(second_difference(run.value, nodes, n)),
                 (nodes[index], nodes[index + 1]),
             )
-            bend = np.max(
+            curvature = np.max(
                 [interpolate(axes, table, [*at.T[:n], x, *at.T[n + 1 :]]) for x in ends], axis=0
             )
-            losses[n] = float((share * (1 - share) * np.diff(nodes)[index] ** 2 / 2 * bend).max())
+            losses[n] = float(
+                (share * (1 - share) * np.diff(nodes)[index] ** 2 / 2 * curvature).max()
+            )
     return losses
 
 
@@ -88,7 +90,7 @@ def _boundary_losses(run: Run) -> dict[int, Array]:
     mesh, work = run.mesh, run.work
     acts = mesh.unflatten((run.equations.action != WAIT) & ~run.record.given)[0]
     obstacle = np.maximum(work.intervened, run.equations.stopping)
-    lead = mesh.unflatten(run.equations.value - obstacle)[0]
+    gap = mesh.unflatten(run.equations.value - obstacle)[0]
     rounding = _TIE * np.abs(run.value).max()
     loss, squarest = np.zeros(acts.shape), np.zeros(acts.shape)
     winners: dict[int, Array] = {}
@@ -98,19 +100,21 @@ def _boundary_losses(run: Run) -> dict[int, Array]:
         for side in (1, -1):
             x = mesh.axes[axis][::side]
             a, g, own, best = (
-                np.moveaxis(t, axis, -1)[..., ::side] for t in (acts, lead, loss, squarest)
+                np.moveaxis(t, axis, -1)[..., ::side] for t in (acts, gap, loss, squarest)
             )
             near, far = np.abs(x[1:-1] - x[:-2]), np.abs(x[2:] - x[:-2])
             with np.errstate(all="ignore"):
                 slope = g[..., 1:-1] / near
-                bend = (g[..., 2:] / far - slope) / (far - near)
-                offset = np.clip((1 - slope / (bend * near)) / 2, -0.5, 0.5)
+                curvature = (g[..., 2:] / far - slope) / (far - near)
+                offset = np.clip((1 - slope / (curvature * near)) / 2, -0.5, 0.5)
             meets = a[..., :-2] & ~a[..., 1:-1] & ~a[..., 2:]
             if places:  # A node on the model's own discontinuity is just where the boundary is.
                 on = is_on_nodes(np.r_[places, x[0], x[-1]], x)
                 on[[0, -1]] = False
                 meets &= ~(on[:-2] | on[1:-1])
-            size = np.where(meets & (bend > 0) & (bend < np.inf), bend * near**2, 0.0)
+            size = np.where(
+                meets & (curvature > 0) & (curvature < np.inf), curvature * near**2, 0.0
+            )
             square = np.maximum(offset**2, 0 if stationary(mesh.problem) else _MEAN_SQUARE)
             sudden = meets & (g[..., 1:-1] >= _SUDDEN * g[..., 2:]) & (g[..., 1:-1] > rounding)
             sudden[..., 0] = False  # An edge that forces the impulse is where it is meant to be.
@@ -146,7 +150,7 @@ def _landing_losses(run: Run) -> dict[int, Array]:
 def _carried(run: Run, lump: Array) -> Array:
     """The value of receiving `lump` on acting, in one implicit step over the whole horizon."""
     decay, shift = run.equations.waiting.decay, 1 / run.mesh.problem.horizon
-    excess = np.maximum(shift + decay, shift / 3) if shift else decay
-    losses = with_rewards(run.equations, np.zeros(len(lump)), lump, lump)._replace(excess=excess)
+    row_sum = np.maximum(shift + decay, shift / 3) if shift else decay
+    losses = with_rewards(run.equations, np.zeros(len(lump)), lump, lump)._replace(row_sum=row_sum)
     PolicySolver(losses, run.mesh.shape).solve(losses, run, _ACCURACY * lump.max())
     return np.abs(losses.value)

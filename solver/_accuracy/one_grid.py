@@ -12,7 +12,7 @@ from .._discretise.placement import regimes
 from .._discretise.plan import least_steps_for_dates
 from .._discretise.scheme import Scheme
 from .._iteration.collect import solution_of
-from .._iteration.remarks import remarks
+from .._iteration.diagnostics import diagnostics
 from .._iteration.run import Run
 from .._results.solution import Solution
 from .cut_edges import edge_warnings
@@ -31,7 +31,7 @@ def solve_on_one_grid(
 ) -> Solution:
     """With `coarser_axes`, the answer is compared with that of half the intervals and steps."""
     run = request.run(scheme, watch.part(0, 0.8 if coarser_axes else 1))
-    solution, warnings = solution_of(run, request.at), list(remarks(run))
+    solution, warnings = solution_of(run, request.at), list(diagnostics(run))
     answers, watch = request.answers(run), watch.unhurried().part(0.8 if coarser_axes else 1, 1)
     noticeable = _POOR * np.abs(answers) + _NEGLIGIBLE * np.median(np.abs(run.equations.value))
     coarse = _coarser_run(run, request, watch, coarser_axes) if coarser_axes else None

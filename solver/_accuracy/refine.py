@@ -24,8 +24,8 @@ from .._base.limits import OutOfTime, Watch
 from .._discretise.grid import interpolate
 from .._discretise.plan import continuous_states
 from .._iteration.collect import solution_of, switch_points_of
+from .._iteration.diagnostics import diagnostics
 from .._iteration.growth import TooFewSteps, Unbounded
-from .._iteration.remarks import remarks
 from .._iteration.run import Run
 from .._kernels.layout import WAIT
 from .._problem.problem import stationary
@@ -129,7 +129,7 @@ class Refinement:
                 f"The tolerance {request.tol:g} was not reached: the estimated error is "
                 f"{best.error:.2g}. Refinement stopped here. {reason}"
             )
-        warnings += remarks(best.fine)
+        warnings += diagnostics(best.fine)
         return replace(
             _extrapolated(best, request.at), error_estimate=best.error, warnings=tuple(warnings)
         )

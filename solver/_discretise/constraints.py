@@ -30,10 +30,10 @@ from .decisions import Decisions, Extent, scan_points
 from .lookups import OPTION
 from .mesh import Mesh
 from .scales import time_scale
-from .terms.setting import Setting
+from .terms.dynamics import Dynamics
 
 _ROUNDING = 1e-12  # Of the speed that crosses the whole range in the time that matters.
-_DRAWS = 32  # Values of continuous controls that are tried. Every scan includes these.
+_TRIAL_POINTS = 32  # Values of continuous controls that are tried. Every scan includes these.
 
 
 @dataclass(frozen=True)
@@ -46,20 +46,22 @@ class SpeedLimit:
     all_leave: Array
 
 
-def steered_edges(setting: Setting, decisions: Decisions) -> list[Edge]:
+def steered_edges(dynamics: Dynamics, decisions: Decisions) -> list[Edge]:
     """The natural edges across which a control changes the drift or the volatility."""
     return [
         edge
-        for edge in setting.equation.edges()
+        for edge in dynamics.equation.edges()
         if edge.kind == "natural"
-        and (symbols_of(setting.drifts[edge.axis]) | symbols_of(setting.volatilities[edge.axis]))
+        and (symbols_of(dynamics.drifts[edge.axis]) | symbols_of(dynamics.volatilities[edge.axis]))
         & decisions.symbols
     ]
 
 
-def constrained(setting: Setting, decisions: Decisions, reward: Quantity, strict: bool) -> Quantity:
+def constrained(
+    dynamics: Dynamics, decisions: Decisions, reward: Quantity, strict: bool
+) -> Quantity:
     """The reward, or −∞ for a control that breaks a limit."""
-    mesh, edges = setting.mesh, steered_edges(setting, decisions)
+    mesh, edges = dynamics.mesh, steered_edges(dynamics, decisions)
     ends = [end for continuum in decisions.continua for end in (continuum.low, continuum.high)]
     limit_on = lru_cache(len(edges))(lambda edge, t: speed_limit(mesh, decisions, edge, t, strict))
 
@@ -70,8 +72,8 @@ def constrained(setting: Setting, decisions: Decisions, reward: Quantity, strict
         return limits
 
     for axis in dict.fromkeys(edge.axis for edge in edges):
-        own, sigma = [edge for edge in edges if edge.axis == axis], setting.volatilities[axis]
-        speed = setting.drifts[axis] * sum(edge.outward * mesh.on(edge) for edge in own)
+        own, sigma = [edge for edge in edges if edge.axis == axis], dynamics.volatilities[axis]
+        speed = dynamics.drifts[axis] * sum(edge.outward * mesh.on(edge) for edge in own)
         timed = any("t" in symbols_of(q) for q in [speed, sigma, reward, *ends])
         for limited, kind in (
             (speed, attrgetter("speed")),
@@ -79,7 +81,7 @@ def constrained(setting: Setting, decisions: Decisions, reward: Quantity, strict
         ):
             if symbols_of(limited) & decisions.symbols:
                 limits = partial(table, kind, own)
-                time = setting.site.env["t"]
+                time = dynamics.context.env["t"]
                 limit = Expression(limits, [time], shape=(1, *mesh.shape)) if timed else limits(0.0)
                 reward = where(limited > limit, -np.inf, reward)
     return reward
@@ -93,9 +95,9 @@ def speed_limit(mesh: Mesh, decisions: Decisions, edge: Edge, t: float, strict: 
     rounding = _ROUNDING * np.ptp(nodes) / time
     with np.errstate(invalid="ignore"):
         speed = edge.outward * equation.states[edge.axis].drift.raw(env)
-        calm = equation.states[edge.axis].volatility.raw(env) == 0
-        can_be_calm = _any(calm, env)
-        allowed = calm | ~can_be_calm
+        no_diffusion = equation.states[edge.axis].volatility.raw(env) == 0
+        can_avoid_diffusion = _any(no_diffusion, env)
+        allowed = no_diffusion | ~can_avoid_diffusion
         possible = allowed & (equation.running.raw(env) > -np.inf)
         for other in equation.edges():
             if other.kind == "natural" and other.axis < edge.axis:
@@ -111,7 +113,10 @@ def speed_limit(mesh: Mesh, decisions: Decisions, edge: Edge, t: float, strict: 
     limit = np.where(slowest <= rounding, rounding, np.maximum(half_cell / time, least))
     limit = np.where(all_leave, least if strict else np.inf, limit)
     return SpeedLimit(
-        limit, np.where(can_be_calm, 0.0, np.inf), ~all_leave & (slowest > rounding), all_leave
+        limit,
+        np.where(can_avoid_diffusion, 0.0, np.inf),
+        ~all_leave & (slowest > rounding),
+        all_leave,
     )
 
 
@@ -125,7 +130,7 @@ def _any(holds: Array, env: dict[str, Any]) -> Array:
 
 
 def _controls_on(mesh: Mesh, decisions: Decisions, edge: Edge, t: float) -> dict[str, Any]:
-    """The time, the edge's nodes and the controls, as arrays over (draws, options, *nodes)."""
+    """The time, the edge's nodes and the controls, as arrays over (trials, options, *nodes)."""
     place = 1 + mesh.order.index(edge.axis)
     end = 0 if edge.outward < 0 else -1
 
@@ -143,10 +148,10 @@ def _controls_on(mesh: Mesh, decisions: Decisions, edge: Edge, t: float) -> dict
         anchor = np.clip(0.0, low, high)
         ends[continuum.name] = low, high
         extents.append(Extent(float((anchor - low).max()), float((high - anchor).max()), True))
-    drawn = decisions.drawn(scan_points(tuple(extents), _DRAWS), ends)
-    listed = {name: value for name, value in decisions.values.items() if name not in drawn}
+    tried = decisions.tried(scan_points(tuple(extents), _TRIAL_POINTS), ends)
+    listed = {name: value for name, value in decisions.values.items() if name not in tried}
     values = Evaluator(listed.values())({"t": t, OPTION: options})
     env = {name: on_edge(x)[None] for name, x in mesh.env(t).items() if name != "t"}
     return (
-        {"t": t} | env | drawn | {n: on_edge(v)[None] for n, v in zip(listed, values, strict=True)}
+        {"t": t} | env | tried | {n: on_edge(v)[None] for n, v in zip(listed, values, strict=True)}
     )

@@ -70,7 +70,7 @@ class _Own:
 @dataclass(frozen=True)
 class _Calendar:
     dates: list[float]
-    doubts: list[str]
+    accuracy_diagnostics: list[str]
 
 
 def _timed(problem: Problem) -> list[Coefficient]:
@@ -90,7 +90,7 @@ def dates(problem: Problem) -> list[float]:
 
 def doubts_on_dates(problem: Problem) -> list[str]:
     """Warnings of dates that may have been missed, or that have no effect."""
-    return _calendar(problem).doubts
+    return _calendar(problem).accuracy_diagnostics
 
 
 def happens(problem: Problem, event: Shock) -> bool:

@@ -12,13 +12,13 @@ from .._base.arrays import Array
 from .._base.errors import InputError
 from .._base.expression import Evaluator, Expression, Quantity, symbol, where
 from .._problem.equation import Decision
+from .context import Context
 from .lookups import OPTION, Take, look_up
-from .site import Site
 
 # The kinds of draw that `_kernels.scan` reads. They are repeated here, and a test compares
 # them, as planning a solve must not wait for numba to load.
 EVEN, UPWARD, DOWNWARD, KEEP = range(4)
-_FINEST_DECADES = 6  # Draws come within 1e-6 of the anchor, or that share of a narrow range.
+_FINEST_DECADES = 6  # Trial points come within 1e-6 of the anchor, or that share of a narrow range.
 _DENSE_DECADES = 1.5  # They are densest within this many powers of ten of 1.
 
 
@@ -48,19 +48,19 @@ class Decisions:
     An option is one combination of the listed values, the last name changing fastest.
     """
 
-    def __init__(self, decisions: Sequence[Decision], site: Site, infinity: float) -> None:
+    def __init__(self, decisions: Sequence[Decision], context: Context, infinity: float) -> None:
         counts = [decision.count or 1 for decision in decisions]
         self.options = math.prod(counts)
-        option = symbol(OPTION, (self.options, *[1] * len(site.mesh.axes)))
+        option = symbol(OPTION, (self.options, *[1] * len(context.mesh.axes)))
         self.continua: list[Continuum] = []
         self.values: dict[str, Quantity] = {}
         for n, decision in enumerate(decisions):
             number = np.arange(self.options) // math.prod(counts[n + 1 :]) % counts[n]
             if decision.values:
-                listed = [site(value) for value in decision.values]
+                listed = [context(value) for value in decision.values]
                 self.values[decision.name] = _pick(listed, number, option)
                 continue
-            continuum = _continuum(decision, site, infinity)
+            continuum = _continuum(decision, context, infinity)
             if decision.points:
                 share = look_up(Take(np.linspace(0, 1, decision.points)[number]), option)
                 self.values[decision.name] = (1 - share) * continuum.low + share * continuum.high
@@ -73,12 +73,14 @@ class Decisions:
     def sample(self, share: float) -> dict[str, Quantity]:
         return {continuum.name: continuum.at(share) for continuum in self.continua}
 
-    def drawn(self, draws: Array, ends: Mapping[str, tuple[Array, Array]]) -> dict[str, Array]:
+    def tried(
+        self, trial_points: Array, ends: Mapping[str, tuple[Array, Array]]
+    ) -> dict[str, Array]:
         """The continuous decisions at every draw, along a new first index."""
         values = {}
         for n, continuum in enumerate(self.continua):
             low, high = ends[continuum.name]
-            kind, share = (draws[:, n, k].reshape(-1, *[1] * np.ndim(low)) for k in (0, 1))
+            kind, share = (trial_points[:, n, k].reshape(-1, *[1] * np.ndim(low)) for k in (0, 1))
             anchor = np.clip(0.0, low, high)
             start = np.where(kind == EVEN, low, anchor)
             end = np.where(kind == DOWNWARD, low, high)
@@ -99,11 +101,11 @@ def _pick(listed: list[Quantity], number: Array, option: Expression) -> Quantity
     return picked
 
 
-def _continuum(decision: Decision, site: Site, infinity: float) -> Continuum:
+def _continuum(decision: Decision, context: Context, infinity: float) -> Continuum:
     key, finite = f"{decision.key}.range", decision.points is not None
-    low = site(decision.ends[0], may_be=None if finite else -np.inf)
-    high = site(decision.ends[1], may_be=None if finite else np.inf)
-    site.forbid(
+    low = context(decision.ends[0], may_be=None if finite else -np.inf)
+    high = context(decision.ends[1], may_be=None if finite else np.inf)
+    context.forbid(
         low > high,
         lambda place: InputError(
             f"{key} is empty at {place or 'every node'}. Put the lower end first.", key
@@ -127,7 +129,7 @@ class Extent:
 
 @lru_cache(maxsize=32)
 def scan_points(extents: tuple[Extent, ...], count: int) -> Array:
-    """About `count` draws for a scan, as (draws, decisions, [kind, share]).
+    """About `count` trial points for a scan, as (trial points, decisions, [kind, share]).
 
     The first are each decision's ends and anchor. The rest are in an order in which any few
     consecutive ones are well spread. With several decisions, half of them move all at once.
@@ -137,13 +139,13 @@ def scan_points(extents: tuple[Extent, ...], count: int) -> Array:
         return np.zeros((0, 0, 2))
     keep = np.tile([KEEP, 0.0], (size, 1))
 
-    def alone(n: int, draw: Sequence[float]) -> Array:
+    def alone(n: int, trial: Sequence[float]) -> Array:
         row = keep.copy()
-        row[n] = draw
+        row[n] = trial
         return row
 
     ends = [(EVEN, 0.0), (EVEN, 1.0)]
-    rows = [alone(n, draw) for n in range(size) for draw in [*ends, (UPWARD, 0.0)]]
+    rows = [alone(n, trial) for n in range(size) for trial in [*ends, (UPWARD, 0.0)]]
     own = [_spread(extent, count) for extent in extents]
     if size > 1:
         rows += [np.array(corner) for corner in islice(product(ends, repeat=size), count)]
@@ -156,24 +158,24 @@ def scan_points(extents: tuple[Extent, ...], count: int) -> Array:
 
 
 def _spread(extent: Extent, count: int) -> list[tuple[float, float]]:
-    """Draws that alternate between even spacing and powers of ten either side of the anchor."""
+    """Points that alternate between even spacing and powers of ten either side of the anchor."""
     sides = [(UPWARD, extent.above), (DOWNWARD, extent.below)]
     sides = [(kind, reach) for kind, reach in sides if reach > 0] or [(UPWARD, 1.0)]
     kinds = [entry for side in sides for entry in [(EVEN, 1.0)] * extent.bounded + [side]]
-    drawn = dict.fromkeys((EVEN, UPWARD, DOWNWARD), 0)
-    draws = []
+    tried = dict.fromkeys((EVEN, UPWARD, DOWNWARD), 0)
+    trial_points = []
     for k in range(count):
         kind, reach = kinds[k % len(kinds)]
-        drawn[kind] += 1
-        share = _van_der_corput(drawn[kind])
+        tried[kind] += 1
+        share = _van_der_corput(tried[kind])
         if kind != EVEN:
             top = math.log10(reach)
             low, high = (
                 math.asinh(e / _DENSE_DECADES) for e in (min(top, 0) - _FINEST_DECADES, top)
             )
             share = 10 ** (_DENSE_DECADES * math.sinh(low + share * (high - low)) - top)
-        draws.append((float(kind), share))
-    return draws
+        trial_points.append((float(kind), share))
+    return trial_points
 
 
 def _van_der_corput(n: int) -> float:

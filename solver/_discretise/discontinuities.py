@@ -20,8 +20,8 @@ from .._base.expression import Evaluator, Expression, Quantity, steps_of, symbol
 from .._problem.coefficient import Coefficient
 from .._problem.equation import Shock
 from .._problem.problem import Problem
+from .context import record
 from .grid import ON_NODE, axis
-from .site import record
 
 _MOST_PLACES = 32  # Along a state, for each coefficient. More would take over the grid.
 _SCAN = 1024  # Intervals in which discontinuities are looked for.
@@ -64,7 +64,7 @@ def _is_step(step: Expression) -> bool:
     return _gap(step) is not None or _stairs(step) is not None
 
 
-def may_jump(problem: Problem, coefficient: Coefficient) -> bool:
+def may_be_discontinuous(problem: Problem, coefficient: Coefficient) -> bool:
     recorded = recorded_form(problem, coefficient)
     return recorded is None or any(map(_is_step, steps_of([recorded])))
 

@@ -10,11 +10,11 @@ import numpy as np
 from .._base.errors import InputError
 from .._base.expression import Expression, Quantity, equals
 from .._problem.coefficient import Coefficient
+from .context import Context
 from .grid import ON_NODE
 from .lookups import Locate, Take, look_up
 from .mesh import Mesh
 from .row import Entry
-from .site import Site
 
 
 @dataclass(frozen=True)
@@ -65,15 +65,15 @@ def corners(mesh: Mesh, cells: Mapping[int, Cell]) -> list[Entry]:
 
 
 def check_is_a_value(
-    site: Site, axis: int, target: Quantity, coefficient: Coefficient, needed: Quantity
+    context: Context, axis: int, target: Quantity, coefficient: Coefficient, needed: Quantity
 ) -> None:
     """A discrete state can only move to one of its values."""
-    values = site.mesh.equation.states[axis].values
+    values = context.mesh.equation.states[axis].values
     if values is None:
         return
-    nearest = look_up(Take(values), cell_of(site.mesh, axis, target).index)
+    nearest = look_up(Take(values), cell_of(context.mesh, axis, target).index)
     listed = ", ".join(f"{value:g}" for value in values[:8]) + ", ..." * (len(values) > 8)
-    site.forbid(
+    context.forbid(
         np.logical_and(np.abs(target - nearest) > ON_NODE * np.ptp(values), needed),
         lambda place: InputError(
             f"{coefficient.key} is not one of that state's values ({listed})"

@@ -7,13 +7,13 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.expression import Quantity, symbols_of, where
+from .context import Context
 from .decisions import Decisions
 from .landing import Cell, cell_of, check_is_a_value, corners
 from .lookups import Take, look_up
 from .mesh import Mesh
 from .payoffs import best_across_discontinuities
 from .row import Row
-from .site import Site
 
 _MARGIN = 1e-12  # A target this far outside the box, as a share of its range, is on its edge.
 _ON_LINE = 1e-6  # A target within this share of a cell from a grid line counts as on it.
@@ -29,32 +29,32 @@ def given_nodes(mesh: Mesh) -> Array:
     return given
 
 
-def stopping_value(site: Site) -> Quantity:
+def stopping_value(context: Context) -> Quantity:
     """The reward for stopping, or an edge's given value, or −∞ where one may not stop."""
-    mesh, stopping = site.mesh, site.mesh.equation.stopping
-    value = best_across_discontinuities(site, stopping) if stopping else -np.inf
+    mesh, stopping = context.mesh, context.mesh.equation.stopping
+    value = best_across_discontinuities(context, stopping) if stopping else -np.inf
     for edge in mesh.equation.edges():
         if edge.kind == "intervene":
             value = where(mesh.on(edge), -np.inf, value)
     for edge in mesh.equation.edges():
         if edge.given and edge.kind == "value":
-            value = where(mesh.on(edge), site(edge.given, mesh.on(edge)), value)
+            value = where(mesh.on(edge), context(edge.given, mesh.on(edge)), value)
     return value
 
 
-def impulse_row(site: Site, decisions: Decisions | None) -> Row:
-    """`site` must hold the choices. An impulse that would leave the box is no option.
+def impulse_row(context: Context, decisions: Decisions | None) -> Row:
+    """`context` must hold the choices. An impulse that would leave the box is no option.
 
     Linear interpolation at the target errs by θ(1 − θ) h² V″ / 2. A continuous choice may make many
     small impulses, whose errors add up to one of first order, so its row notes them.
     """
-    mesh, impulse = site.mesh, site.mesh.equation.impulse
+    mesh, impulse = context.mesh, context.mesh.equation.impulse
     if impulse is None:
         return Row(reward=-np.inf)
-    allowed = site(impulse.allowed) != 0
+    allowed = context(impulse.allowed) != 0
     if given_nodes(mesh).any():
         allowed = np.logical_and(allowed, ~given_nodes(mesh))
-    targets = {axis: site(coefficient, allowed) for axis, coefficient in impulse.to.items()}
+    targets = {axis: context(coefficient, allowed) for axis, coefficient in impulse.to.items()}
     inside: Quantity = allowed
     for axis, target in targets.items():
         low, high = mesh.axes[axis][[0, -1]]
@@ -64,31 +64,34 @@ def impulse_row(site: Site, decisions: Decisions | None) -> Row:
         within = abs(target - (low + high) / 2) <= (0.5 + _MARGIN) * (high - low)
         inside = within if inside is np.True_ else np.logical_and(inside, within)
     for axis, target in targets.items():
-        check_is_a_value(site, axis, target, impulse.to[axis], inside)
+        check_is_a_value(context, axis, target, impulse.to[axis], inside)
 
     continuous = bool(decisions and decisions.continua)
     cells = {axis: cell_of(mesh, axis, target) for axis, target in targets.items()}
     entries = corners(mesh, cells)
     # The check needs to know where the reward matters, but the result is masked once, below.
-    site(impulse.reward, inside, -np.inf)
-    reward = site.unchecked(impulse.reward)
+    context(impulse.reward, inside, -np.inf)
+    reward = context.unchecked(impulse.reward)
     if not continuous:  # A free impulse onto the node itself would hide the switch points.
         stays = sum(entry.weight * (entry.column == mesh.numbers) for entry in entries) > 1 - 1e-9
         inside = np.logical_and(inside, np.logical_not(stays & (abs(reward) < _FREE)))
     artificial = {axis: cell.variance / 2 for axis, cell in cells.items()} if continuous else {}
-    kinks = _kinks(site, decisions, targets, cells) if decisions else None
+    kinks = _kinks(context, decisions, targets, cells) if decisions else None
     reward = where(inside, reward, -np.inf)
     return Row(far=tuple(entries), reward=reward, artificial=artificial, kinks=kinks)
 
 
 def _kinks(
-    site: Site, decisions: Decisions, targets: Mapping[int, Quantity], cells: Mapping[int, Cell]
+    context: Context,
+    decisions: Decisions,
+    targets: Mapping[int, Quantity],
+    cells: Mapping[int, Cell],
 ) -> tuple[Quantity, Quantity] | None:
     """The steps down and up in the one continuous choice that put the target on a grid line.
 
     They are exact if the target is linear in the choice. From a node, they lead to its neighbours.
     """
-    mesh, impulse = site.mesh, site.mesh.equation.impulse
+    mesh, impulse = context.mesh, context.mesh.equation.impulse
     if len(decisions.continua) != 1 or impulse is None:
         return None
     (choice,), steps = decisions.continua, {-1: list[Quantity](), 1: list[Quantity]()}
@@ -101,7 +104,7 @@ def _kinks(
         above = look_up(lines, cell.index + (cell.share > 1 - _ON_LINE) + 2) - x
         nudge = np.minimum(choice.high - choice.low, np.ptp(nodes)) / len(nodes)
         for sign, farther in ((-1, np.minimum), (1, np.maximum)):
-            moved = site.with_values({choice.name: site.env[choice.name] + sign * nudge})
-            inverse_slope = sign * nudge / (moved.unchecked(to) - site.unchecked(to))
+            moved = context.with_values({choice.name: context.env[choice.name] + sign * nudge})
+            inverse_slope = sign * nudge / (moved.unchecked(to) - context.unchecked(to))
             steps[sign].append(farther(below * inverse_slope, above * inverse_slope))
     return (reduce(np.maximum, steps[-1]), reduce(np.minimum, steps[1])) if steps[1] else None

@@ -9,16 +9,16 @@ from .._base.arrays import Array
 from .._base.expression import Evaluator, Expression, Quantity, symbols_of
 from .._kernels.layout import Rows, Search
 from .._problem.coefficient import describe
+from .context import INTERIOR, Check
 from .decisions import Decisions, Extent, scan_points
 from .lookups import OPTION, value_at, value_near
 from .mesh import Mesh
 from .plan import continuous_states
 from .program import NOTHING, Call, compiled, is_tabulated
 from .row import Entry, Row
-from .site import INTERIOR, Check
 
 # A thorough scan tries about this many values over all nodes, but within these bounds at each.
-_SCANNED_CELLS, _LEAST_DRAWS, _MOST_DRAWS = 400_000, 32, 160
+_SCANNED_CELLS, _LEAST_TRIALS, _MOST_TRIALS = 400_000, 32, 160
 # The shares of a continuous range at which a model is checked. The inner ones avoid round numbers.
 _CHECKED_SHARES = (0.0, 0.137, 0.618, 1.0)
 _CHECKED_CELLS = 1 << 20  # Listed values are checked in batches of about this many cells.
@@ -82,7 +82,7 @@ class Operator:
             radius=np.zeros((decisions.options, *shape)),
             option=np.zeros(mesh.nodes, np.int32),
             worth=np.empty(0),
-            draws=np.zeros((0, 0, 2)),
+            trial_points=np.zeros((0, 0, 2)),
             strides=np.array([mesh.stride(axis) for axis in mesh.order], np.int64),
             per_time=per_time,
             exact=not per_time and continuous_states(mesh.problem) == 1,
@@ -113,10 +113,10 @@ class Operator:
             np.clip(search.best, search.low, search.high, out=search.best)
             if not self._begun:
                 search.radius[...] = np.minimum(search.high - search.low, 1.0) / 64 + 1e-14
-                self.search = search._replace(draws=self._draws(t))
+                self.search = search._replace(trial_points=self._trial_points(t))
         self._begun = True
 
-    def _draws(self, t: float) -> Array:
+    def _trial_points(self, t: float) -> Array:
         extents, search = [], self.search
         for continuum, low, high in zip(
             self.decisions.continua, search.low, search.high, strict=True
@@ -124,7 +124,7 @@ class Operator:
             anchor = np.clip(0.0, low, high)
             reach = (float((anchor - low).max()), float((high - anchor).max()))
             extents.append(Extent(*reach, bounded=not continuum.is_open(t)))
-        count = np.clip(_SCANNED_CELLS // self.mesh.nodes, _LEAST_DRAWS, _MOST_DRAWS)
+        count = np.clip(_SCANNED_CELLS // self.mesh.nodes, _LEAST_TRIALS, _MOST_TRIALS)
         return scan_points(tuple(extents), int(count))
 
     def _fill(self, pairs: list[tuple[Any, Array]]) -> None:

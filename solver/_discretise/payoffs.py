@@ -12,10 +12,10 @@ import numpy as np
 from .._base.arrays import Array, distance_to
 from .._base.expression import Quantity
 from .._problem.coefficient import Coefficient
-from .discontinuities import discontinuities, may_jump
+from .context import Context
+from .discontinuities import discontinuities, may_be_discontinuous
 from .grid import ON_NODE
 from .mesh import Mesh
-from .site import Site
 
 # Points at which each half of a cell is sampled along each axis, by the number of axes averaged.
 _SAMPLES = (16, 8, 4, 2, 2, 2)
@@ -30,10 +30,10 @@ _ASIDE = (
 def terminal_value(mesh: Mesh) -> Array:
     """The pay-off at T, at each node in memory, averaged over the cells in which it jumps."""
     terminal, env = mesh.equation.terminal, mesh.env(mesh.problem.horizon)
-    value = mesh.flat(Site(mesh, env)(terminal)).copy()
+    value = mesh.flat(Context(mesh, env)(terminal)).copy()
     states = mesh.equation.states
     axes = [n for n, state in enumerate(states) if state.moves and state.name in terminal.names]
-    if not axes or not may_jump(mesh.problem, terminal):
+    if not axes or not may_be_discontinuous(mesh.problem, terminal):
         return value
     sudden = np.zeros(mesh.nodes, bool)
     for n in axes:
@@ -78,13 +78,14 @@ class _HalfCells:
         return (self._lower if number < self._count else 1 - self._lower) / self._count
 
 
-def either_side(site: Site, *coefficients: Coefficient) -> list[tuple[Quantity, Site]]:
-    """Sites just below and just above the nodes on which a coefficient jumps, with their weights.
+def either_side(context: Context, *coefficients: Coefficient) -> list[tuple[Quantity, Context]]:
+    """Contexts just below and just above the nodes on which a coefficient jumps, with their
+    weights.
 
     The list is empty if there is no such node. A state that does not diffuse may stay on the
     discontinuity itself, so it keeps the value there.
     """
-    mesh = site.mesh
+    mesh = context.mesh
     below: dict[str, Array] = {}
     above: dict[str, Array] = {}
     lower_weight: Quantity = 0.5
@@ -103,19 +104,22 @@ def either_side(site: Site, *coefficients: Coefficient) -> list[tuple[Quantity, 
         )
     if not below:
         return []
-    return [(lower_weight, site.with_values(below)), (1 - lower_weight, site.with_values(above))]
+    return [
+        (lower_weight, context.with_values(below)),
+        (1 - lower_weight, context.with_values(above)),
+    ]
 
 
 def mean_across_discontinuities(
-    site: Site, coefficient: Coefficient, needed: Quantity, may_be: float | None
+    context: Context, coefficient: Coefficient, needed: Quantity, may_be: float | None
 ) -> Quantity:
-    sides = either_side(site, coefficient) or [(1.0, site)]
+    sides = either_side(context, coefficient) or [(1.0, context)]
     return sum(weight * side(coefficient, needed, may_be) for weight, side in sides)
 
 
-def best_across_discontinuities(site: Site, coefficient: Coefficient) -> Quantity:
+def best_across_discontinuities(context: Context, coefficient: Coefficient) -> Quantity:
     """A diffusion that reaches a discontinuity crosses it at once, and may stop on either side."""
-    best = site(coefficient, may_be=-np.inf)
-    for _, side in either_side(site, coefficient):
+    best = context(coefficient, may_be=-np.inf)
+    for _, side in either_side(context, coefficient):
         best = np.maximum(best, side(coefficient, may_be=-np.inf))
     return best

@@ -16,9 +16,9 @@ from .._base.errors import InputError
 from .._base.expression import Quantity
 from .._problem.equation import Shock, Size
 from .._problem.problem import Problem, stationary
+from .context import Context
 from .discontinuities import breaks_in_size
 from .placement import regimes
-from .site import Site
 
 _WIDEST = 7.0  # Standard deviations. Beyond them lies a probability of 3e-12.
 # An exponential size is −3 × mean × log(1 − u), with u of density 3(1 − u)². That falls quickly
@@ -48,10 +48,10 @@ def points_for(problem: Problem, event: Shock, intervals: Sequence[int]) -> list
     ]
 
 
-def sizes_of(site: Site, event: Shock) -> Iterator[tuple[Quantity, dict[str, Quantity]]]:
+def sizes_of(context: Context, event: Shock) -> Iterator[tuple[Quantity, dict[str, Quantity]]]:
     """Each combination of the sizes' values, after its probability."""
-    counts = points_for(site.mesh.problem, event, site.mesh.resolution)
-    rules = [_rule(site, event, size, n) for size, n in zip(event.sizes, counts, strict=True)]
+    counts = points_for(context.mesh.problem, event, context.mesh.resolution)
+    rules = [_rule(context, event, size, n) for size, n in zip(event.sizes, counts, strict=True)]
     for combination in product(*rules):
         values = {
             size.name: value for size, (_, value) in zip(event.sizes, combination, strict=True)
@@ -59,12 +59,14 @@ def sizes_of(site: Site, event: Shock) -> Iterator[tuple[Quantity, dict[str, Qua
         yield math.prod((weight for weight, _ in combination), start=1.0), values
 
 
-def _rule(site: Site, event: Shock, size: Size, count: int) -> list[tuple[Quantity, Quantity]]:
-    given = [site(parameter) for parameter in size.parameters]
+def _rule(
+    context: Context, event: Shock, size: Size, count: int
+) -> list[tuple[Quantity, Quantity]]:
+    given = [context(parameter) for parameter in size.parameters]
 
     def forbid(fails: Quantity, cause: str) -> None:
         key = size.parameters[0].key
-        site.forbid(
+        context.forbid(
             fails,
             lambda place: InputError(f"{key}: {cause}{f' at {place}' if place else ''}.", key),
             [name for parameter in size.parameters for name in parameter.names],
@@ -78,7 +80,7 @@ def _rule(site: Site, event: Shock, size: Size, count: int) -> list[tuple[Quanti
             abs(sum(weights) - 1) > _WEIGHT_ROUNDING, "make the weights add up to 1; they do not"
         )
         return list(zip(weights, values, strict=True))
-    u, widths = _gauss_panels(count, cuts := _cuts(site.mesh.problem, event, size))
+    u, widths = _gauss_panels(count, cuts := _cuts(context.mesh.problem, event, size))
     if size.law == "normal":
         forbid(given[1] < 0, "give a standard deviation of at least 0; it is negative")
         # Few points cannot cover the whole width. This balances aliasing against the tails.

@@ -9,11 +9,11 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.expression import Evaluator, Quantity, equals, evaluate, symbol, symbols_of, where
 from .._kernels.callback import Callbacks
-from .._kernels.layout import POLISH, SCAN, THOROUGH, Steps, System
+from .._kernels.layout import LOCAL, SCAN, THOROUGH, Steps, System
 from .._problem.problem import stationary
-from .bench import Requests, Workbench
 from .clock import Clock
 from .constraints import constrained
+from .context import Context
 from .dates import check_dated_events, dates
 from .decisions import Decisions
 from .mesh import Mesh
@@ -22,11 +22,11 @@ from .operator import Operator
 from .program import Call
 from .row import Row
 from .scales import distant_end
-from .site import Site
 from .terms import TERMS
+from .terms.dynamics import Dynamics
 from .terms.events import Outcome, expected_outcome
-from .terms.setting import Setting
 from .timeline import Timeline, endless, timeline
+from .workspace import Requests, WorkspaceOwner
 
 # Searches scan for other peaks in the first steps after a restart, and then at least 32 times over
 # the horizon and in every eighth step. A peak that is found late costs its gain over that delay,
@@ -71,11 +71,11 @@ class Scheme:
         return replace(self, mesh=replace(self.mesh, axes=tuple(axes), resolution=resolution))
 
 
-def generator_row(setting: Setting) -> Row:
+def generator_row(dynamics: Dynamics) -> Row:
     """The sum of all terms. Where one may not wait, its reward is −∞."""
     with np.errstate(all="ignore"):
-        row = sum((term(setting) for term in TERMS), Row())
-    return replace(row, reward=where(setting.free, row.reward, -np.inf))
+        row = sum((term(dynamics) for term in TERMS), Row())
+    return replace(row, reward=where(dynamics.free, row.reward, -np.inf))
 
 
 def _corrected_axes(scheme: Scheme, *rows: Row) -> list[int]:
@@ -95,26 +95,28 @@ class Tables:
         infinity = scheme.reach * distant_end(mesh.problem)
         env = mesh.env(symbol("t"))
 
-        site = Site(mesh, env)
-        controls = Decisions(equation.controls, site, infinity)
-        self.setting = Setting(site.with_values(controls.values), scheme.stencil)
-        row = generator_row(self.setting)
+        context = Context(mesh, env)
+        controls = Decisions(equation.controls, context, infinity)
+        self.dynamics = Dynamics(context.with_values(controls.values), scheme.stencil)
+        row = generator_row(self.dynamics)
         self.decay: Quantity = row.decay
         if stationary(mesh.problem):
             row = replace(row, decay=where(row.decay == 0, scheme.least_decay, row.decay))
         row = replace(
-            row, reward=constrained(self.setting, controls, row.reward, scheme.strict_edges)
+            row, reward=constrained(self.dynamics, controls, row.reward, scheme.strict_edges)
         )
-        checks, site = site.checks, Site(mesh, env)
+        checks, context = context.checks, Context(mesh, env)
         with np.errstate(all="ignore"):
-            stopping = stopping_value(site)
-            choices = Decisions(equation.choices, site, infinity)
-            lump = impulse_row(site.with_values(choices.values), choices)
+            stopping = stopping_value(context)
+            choices = Decisions(equation.choices, context, infinity)
+            lump = impulse_row(context.with_values(choices.values), choices)
         self.corrected = _corrected_axes(scheme, row, lump)
         axes = self.corrected
         self.waiting = Operator(mesh, row, controls, checks, self._calls, axes, per_time=True)
         axes = axes if lump.artificial else []
-        self.impulse = Operator(mesh, lump, choices, site.checks, self._calls, axes, per_time=False)
+        self.impulse = Operator(
+            mesh, lump, choices, context.checks, self._calls, axes, per_time=False
+        )
         self._stopping = Evaluator([stopping])
         self.stopping = np.empty(mesh.nodes)
         self.timed = self.impulse.timed or self.waiting.timed or "t" in symbols_of(stopping)
@@ -132,15 +134,17 @@ class Tables:
         self.impulse.tabulate(t)
         self.stopping.reshape(1, *self.mesh.shape)[...] = self._stopping({"t": t})[0]
 
-    def workbench(self, callbacks: Callbacks, requests: Requests) -> Workbench:
+    def workspace(self, callbacks: Callbacks, requests: Requests) -> WorkspaceOwner:
         operators = (self.waiting, self.impulse)
         registers = max(operator.registers for operator in operators)
         decisions = max(len(operator.decisions.continua) for operator in operators)
-        return Workbench(self.mesh.nodes, registers, decisions, self._calls, callbacks, requests)
+        return WorkspaceOwner(
+            self.mesh.nodes, registers, decisions, self._calls, callbacks, requests
+        )
 
     def _steps(self, scheme: Scheme) -> Steps:
         line = scheme.timeline
-        effort, number = np.full(len(line), POLISH), np.arange(len(line))
+        effort, number = np.full(len(line), LOCAL), np.arange(len(line))
         since_restart = number - np.maximum.accumulate(number * line.restarts)
         if self.waiting.decisions.continua or self.impulse.decisions.continua:
             effort[since_restart < _SCANS_AFTER_RESTART] = SCAN
@@ -154,9 +158,9 @@ class Tables:
 
     def dated_events(self, t: float) -> list[Outcome]:
         """What the events of date t do, in the order in which they happen."""
-        site = Site(self.mesh, self.mesh.env(t))
-        due = (e for e in self.mesh.equation.events if e.when and site(e.when) != 0)
-        return [expected_outcome(site, event, self.setting.free) for event in due]
+        context = Context(self.mesh, self.mesh.env(t))
+        due = (e for e in self.mesh.equation.events if e.when and context(e.when) != 0)
+        return [expected_outcome(context, event, self.dynamics.free) for event in due]
 
     def sampled(self, quantity: Quantity, t: float = 0.0) -> list[Array]:
         """The quantity under a few of the controls."""

@@ -7,12 +7,12 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.expression import Evaluator
+from .._discretise.context import Context
 from .._discretise.dates import dates
 from .._discretise.discontinuities import discontinuities
 from .._discretise.lookups import OPTION
 from .._discretise.operator import Operator
 from .._discretise.placement import regimes
-from .._discretise.site import Site
 from .._kernels.layout import GIVEN, IMPULSE, WAIT, Decided, Switches
 from .._problem.equation import Decision
 from .._problem.problem import stationary
@@ -65,7 +65,9 @@ def solution_of(run: Run, at: Array) -> Solution:
     mesh, record, problem, line = run.mesh, run.record, run.mesh.problem, run.timeline
     sign, kept, times = mesh.equation.sign, len(run.kept), run.kept_times
     if not stationary(problem):  # The slice at T has a policy only if T is a date.
-        record.value[-1] = mesh.flat(Site(mesh, mesh.env(problem.horizon))(mesh.equation.terminal))
+        record.value[-1] = mesh.flat(
+            Context(mesh, mesh.env(problem.horizon))(mesh.equation.terminal)
+        )
         record.obstacle[-1] = -np.inf
     record.action[:kept, record.given] = GIVEN
     names, discrete, switches = tuple(problem.states), regimes(problem), switches_of(run)

@@ -23,8 +23,8 @@ def make_policy_feasible(run: Run) -> None:
     equations, action = run.equations, run.equations.action
     rewards = (equations.waiting.reward, equations.impulse.reward, equations.stopping)
     allowed = np.array([reward > -np.inf for reward in rewards])
-    run.could_jump |= bool(allowed[IMPULSE].any())
-    run.could_stop |= bool((allowed[STOP] & ~run.record.given).any())
+    run.impulse_was_possible |= bool(allowed[IMPULSE].any())
+    run.stopping_was_possible |= bool((allowed[STOP] & ~run.record.given).any())
     nodes = np.flatnonzero(((action == np.c_[[WAIT, IMPULSE, STOP]]) & ~allowed).any(axis=0))
     if not allowed[:, nodes].any(axis=0).all():
         raise _nothing_allowed(run, ~allowed.max(axis=0))
@@ -35,7 +35,7 @@ def make_policy_feasible(run: Run) -> None:
 
 def _nothing_allowed(run: Run, stuck: Array) -> InputError:
     mesh = run.mesh
-    free = stuck & mesh.flat(run.tables.setting.free)
+    free = stuck & mesh.flat(run.tables.dynamics.free)
     if not free.any():
         return no_way_out(mesh, stuck)
     key = mesh.equation.running.key

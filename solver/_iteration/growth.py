@@ -73,9 +73,9 @@ def check_linear_edges(run: Run) -> None:
 
     The edge would then admit any multiple of x, and the equations would be singular or meaningless.
     """
-    mesh, setting = run.mesh, run.tables.setting
+    mesh, dynamics = run.mesh, run.tables.dynamics
     for edge in mesh.equation.edges() if stationary(mesh.problem) else ():
-        drift, decay = setting.drifts[edge.axis], run.tables.decay
+        drift, decay = dynamics.drifts[edge.axis], run.tables.decay
         if edge.kind != "linear" or symbols_of(drift) or symbols_of(decay):
             continue
         drift = np.broadcast_to(drift, (1, *mesh.shape))

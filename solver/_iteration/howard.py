@@ -13,11 +13,11 @@ import numpy as np
 from .._base.threads import thread_count
 from .._kernels import tridiagonal
 from .._kernels.callback import EVALUATE, POLL, PREPARE, REPORT
-from .._kernels.crew import Crew
-from .._kernels.layout import FAR, Bench
+from .._kernels.layout import FAR, Workspace
 from .._kernels.march import CORRECTION, Accuracy, Solvers, march, slack_at
 from .._kernels.maximise import ROUNDING
 from .._kernels.policy import largest
+from .._kernels.threads import ThreadGroup
 from .feasibility import break_impulse_cycles
 from .growth import check_step_size, growing_nodes, has_finite_value, may_be_unbounded, unbounded
 from .linear import NODES_PER_THREAD, PolicySolver
@@ -30,7 +30,7 @@ from .start import (
     stable_first_policy,
     start_from_coarser,
 )
-from .team import team
+from .thread_group import thread_group
 
 # The error that inexact searches and linear solves may leave in one step, relative to
 # the largest value, if no tolerance is asked for.
@@ -67,16 +67,24 @@ class Howard:
         with self._helpers(), self._answering():
             self._start()
             self._choose_solver()
-            self._march(run.workbench.bench, run.crew)
+            self._march(run.owner.workspace, run.threads)
             run.callbacks.reraise()
         self._check()
 
-    def _march(self, bench: Bench, crew: Crew) -> None:
+    def _march(self, workspace: Workspace, threads: ThreadGroup) -> None:
         run = self.run
         solvers = Solvers(self.tridiagonal, self.factors, self.iterative, self.solver.sweeps)
         steps, work = run.tables.steps, run.work
         march(
-            run.system, work, run.correction, solvers, bench, crew, run.record, steps, self.accuracy
+            run.system,
+            work,
+            run.correction,
+            solvers,
+            workspace,
+            threads,
+            run.record,
+            steps,
+            self.accuracy,
         )
 
     def _check(self) -> None:
@@ -100,17 +108,19 @@ class Howard:
         size = min(thread_count(run.watch.limits), useful) if useful > 1 else 1
         quiet = replace(run.watch, progress=None)  # Only the caller's thread reports progress.
         requests = {POLL: lambda _: quiet.tick()}
-        helpers = [run.tables.workbench(run.callbacks, requests) for _ in range(size - 1)]
-        benches = [workbench.bench for workbench in (run.workbench, *helpers)]
+        helpers = [run.tables.workspace(run.callbacks, requests) for _ in range(size - 1)]
+        workspaces = [owner.workspace for owner in (run.owner, *helpers)]
 
-        def help_out(crew: Crew) -> None:
-            self._march(benches[crew.member], crew)
+        def help_out(threads: ThreadGroup) -> None:
+            self._march(workspaces[threads.member], threads)
 
         try:
-            with team([bench.caller for bench in benches], help_out) as run.crew:
+            with thread_group(
+                [workspace.caller for workspace in workspaces], help_out
+            ) as run.threads:
                 yield
         finally:
-            run.crew = run.alone
+            run.threads = run.alone
 
     def _start(self) -> None:
         run = self.run
@@ -131,8 +141,8 @@ class Howard:
         """Not if weights at a fixed offset lead from every node to another line."""
         waiting = self.run.tables.waiting
         across_lines = any(abs(offset) > 1 for offset in waiting.row.near)
-        few_hubs = len(waiting.rows.weight) - FAR <= tridiagonal.MOST_HUBS
-        return few_hubs and not across_lines and not self.may_be_unbounded
+        low_rank = len(waiting.rows.weight) - FAR <= tridiagonal.MOST_RANK
+        return low_rank and not across_lines and not self.may_be_unbounded
 
     def _choose_solver(self) -> None:
         solver = self.solver

@@ -12,10 +12,10 @@ import numpy as np
 
 from .._base.errors import SolveError
 from .._kernels import sparse
-from .._kernels.crew import SOLVE, tell
 from .._kernels.krylov import VECTORS, Sweeps, solve_by_sweeps
 from .._kernels.layout import Equations
 from .._kernels.march import CORRECTION, VALUE
+from .._kernels.threads import SOLVE, tell
 from .direct import band_solve, far_entries, lu_solve, may_be_banded
 from .multigrid import Multigrid, has_multigrid
 from .run import Run
@@ -76,10 +76,10 @@ class PolicySolver:
         which = {id(run.equations): VALUE, id(run.correction.equations): CORRECTION}.get(
             id(equations)
         )
-        crew = run.alone if which is None else run.crew
+        threads = run.alone if which is None else run.threads
         for _ in range(rounds):
-            tell(crew, (SOLVE, accuracy, float(which or 0)))
-            solved = solve_by_sweeps(equations, self.sweeps, crew, accuracy)
+            tell(threads, (SOLVE, accuracy, float(which or 0)))
+            solved = solve_by_sweeps(equations, self.sweeps, threads, accuracy)
             run.callbacks.reraise()
             if solved:
                 return

@@ -54,7 +54,7 @@ def _stopping_problem(
         action[:] = np.where(acts, STOP, WAIT)
         solver.solve(equations, run, slack)
         bellman_residual(work, run.alone, 0.0, 0.0, 1.0)
-        waiting_gains = work.gain > slack * equations.excess
+        waiting_gains = work.gain > slack * equations.row_sum
         changes = np.where(acts, waiting_gains, obstacle > error + slack)
         if not changes.any():
             break

@@ -18,7 +18,7 @@ from .._kernels.layout import Decided, Equations, Record, Search, Switches, Work
 from .._kernels.march import OVERFLOW
 from .._kernels.policy import NO_SEARCH, bellman_residual, improve_decisions, largest
 from .correction import allocate_correction
-from .team import crew_of
+from .thread_group import leader_of
 
 Keep = int | Sequence[float] | None
 _KEPT_SLICES, _KEPT_CELLS = 101, 1_000_000  # By default; fewer slices where they are large.
@@ -46,14 +46,14 @@ class Run:
         self.record = _allocate_record(self, slices)
         self.switches: list[Switches] = []
         self.growth = 0.0  # The fastest rate at which the value has been seen to grow by itself.
-        self.could_jump = self.could_stop = False
+        self.impulse_was_possible = self.stopping_was_possible = False
         # Only a weak reference, or a finished run would hold its arrays until the next collection.
         me = weakref.proxy(self)
         self.callbacks = Callbacks()
         self.requests: dict[int, Callable[[int], int | None]] = {POLL: lambda _: me.tick()}
-        self.workbench = self.tables.workbench(self.callbacks, self.requests)
-        # While helpers share the work, the crew is larger.
-        self.crew = self.alone = crew_of(1, self.workbench.bench.caller)
+        self.owner = self.tables.workspace(self.callbacks, self.requests)
+        # While helpers share the work, the thread group is larger.
+        self.threads = self.alone = leader_of(1, self.owner.workspace.caller)
 
     @property
     def value(self) -> Array:
@@ -62,9 +62,9 @@ class Run:
 
     def improve_decisions(self, effort: int, turn: int, slack: float, rewrite: bool) -> bool:
         """Maximises over the controls and the choices. Returns whether a row may have changed."""
-        bench, scale = self.workbench.bench, largest(self.equations.value)
+        workspace, scale = self.owner.workspace, largest(self.equations.value)
         changed = improve_decisions(
-            self.system, self.work, bench, self.crew, effort, turn, slack, scale, rewrite
+            self.system, self.work, workspace, self.threads, effort, turn, slack, scale, rewrite
         )
         self.callbacks.reraise()
         return changed
@@ -75,7 +75,7 @@ class Run:
 
     def refresh_gains(self) -> None:
         """Brings `work.gain` and `work.intervened` up to date with the value."""
-        bellman_residual(self.work, self.crew, 0.0, 0.0, 1.0)
+        bellman_residual(self.work, self.threads, 0.0, 0.0, 1.0)
 
     @property
     def most_iterations(self) -> int:
@@ -113,7 +113,7 @@ def _allocate_work(tables: Tables) -> Work:
     nodes = tables.mesh.nodes
     padded = np.zeros((1 + len(tables.corrected)) * nodes + 2)
     padded[1 : 1 + nodes] = terminal_value(tables.mesh)
-    plain = ("excess", "diagonal", "rhs", "last", "older", "scratch")
+    plain = ("row_sum", "diagonal", "rhs", "last", "older", "scratch")
     equations = Equations(
         waiting=tables.waiting.rows,
         impulse=tables.impulse.rows,

@@ -48,7 +48,7 @@ def enter_step(run: Run, step: int) -> None:
 def _undo_dated_events(run: Run, t: float) -> None:
     """Turns the value just after the events of date t into the value just before them."""
     mesh, value, error = run.mesh, run.equations.value, run.correction.equations.value
-    free = mesh.flat(run.tables.setting.free)
+    free = mesh.flat(run.tables.dynamics.free)
     for mean in reversed(run.tables.dated_events(t)):
         for table, reward in ((value, mean.reward), (error, 0.0)):
             if table.size:
@@ -114,7 +114,7 @@ def start_from_coarser(run: Run, solve: Callable[[Run], None]) -> None:
     run.write_rows()
     for effort in (SCAN, THOROUGH):
         waiting, impulse = run.equations.waiting.reward, run.equations.impulse.reward
-        free = mesh.flat(run.tables.setting.free)
+        free = mesh.flat(run.tables.dynamics.free)
         if (waiting[free] == -np.inf).any() or (
             impulse[equations.action == IMPULSE] == -np.inf
         ).any():

@@ -4,9 +4,9 @@ from .._base.limits import DEFAULT_LIMITS, Watch
 from .._discretise.placement import default_axes, mesh_on
 from .._discretise.scheme import Scheme
 from .._kernels.correction import bound_correction, estimate_errors
-from .._kernels.crew import LEAVE, tell
 from .._kernels.record import keep_step
 from .._kernels.sparse import find_trapped
+from .._kernels.threads import LEAVE, tell
 from .._kernels.time_step import begin_step
 from .._problem.problem import Problem, State
 from .howard import Howard
@@ -28,7 +28,7 @@ def load_kernels() -> None:
     )
     solver.solve(equations, run, 1.0)
     solver.assemble(equations)
-    tell(run.crew, (LEAVE,))
+    tell(run.threads, (LEAVE,))
     run.refresh_gains()
     find_trapped(equations.impulse, equations.action, solver.matrix.trapped)
     begin_step(equations, 1.0)

@@ -21,10 +21,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .crew import Crew
 from .jit import inner, kernel, unsigned
-from .layout import POLISH, WAIT, Array, Bench, Equations, Steps, System, Work
+from .layout import LOCAL, WAIT, Array, Equations, Steps, System, Work, Workspace
 from .policy import copy_decisions, improve_decisions, largest
+from .threads import ThreadGroup
 
 
 class Correction(NamedTuple):
@@ -135,7 +135,12 @@ def bound_correction(value: Array, correction: Correction) -> None:
 
 @inner
 def sharpen_decisions(
-    system: System, work: Work, correction: Correction, bench: Bench, crew: Crew, slack: float
+    system: System,
+    work: Work,
+    correction: Correction,
+    workspace: Workspace,
+    threads: ThreadGroup,
+    slack: float,
 ) -> None:
     reported, value, error = correction.reported, work.equations.value, correction.equations.value
     if not reported.corrected:
@@ -147,6 +152,6 @@ def sharpen_decisions(
     for i in range(value.size):
         work.before[i] = value[i]
         value[i] += error[i]
-    improve_decisions(reported, work, bench, crew, POLISH, 0, slack, largest(value), False)
+    improve_decisions(reported, work, workspace, threads, LOCAL, 0, slack, largest(value), False)
     for i in range(value.size):
         value[i] = work.before[i]

@@ -8,7 +8,7 @@ import numpy as np
 
 from .callback import ask, halted, spend
 from .jit import inner, unsigned
-from .layout import Array, Bench, Program
+from .layout import Array, Program, Workspace
 
 # Operations whose operands a, b and c are registers.
 ADD, SUBTRACT, MULTIPLY, DIVIDE, MULTIPLY_ADD, MAXIMUM, MINIMUM, WHERE = range(8)
@@ -57,16 +57,21 @@ def execute(
     program: Program,
     start: int,
     end: int,
-    bench: Bench,
+    workspace: Workspace,
     count: int,
     padded: Array,
     option: int,
     options: Array,
 ) -> None:
     """Runs the instructions from `start` to `end` on the first `count` lanes."""
-    if not spend(bench.caller, (end - start) * count):
+    if not spend(workspace.caller, (end - start) * count):
         return
-    code, tables, registers, nodes = program.code, program.tables, bench.registers, bench.nodes
+    code, tables, registers, nodes = (
+        program.code,
+        program.tables,
+        workspace.registers,
+        workspace.nodes,
+    )
     for n in range(start, end):
         operation, out = code[n, 0], registers[code[n, 1], :count]
         first, second, third = code[n, 2], code[n, 3], code[n, 4]
@@ -94,8 +99,8 @@ def execute(
         elif operation == LOCATE:
             _locate(registers[first], tables[second:], third, out)
         else:
-            ask(bench.caller, first, count)
-            if halted(bench.caller):
+            ask(workspace.caller, first, count)
+            if halted(workspace.caller):
                 return
 
 

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .callback import halted, spend
-from .crew import Crew, gather, meet, pool
 from .jit import inner, kernel
 from .layout import Array, Equations
 from .maximise import ROUNDING
 from .policy import largest
 from .sparse import PolicyMatrix, assemble, sweep
+from .threads import ThreadGroup, gather, meet, pool
 
 # An error moves a sweep by about its size over the stiffness. This leaves a margin on that.
 MARGIN = 4.0
@@ -38,9 +38,9 @@ class Sweeps(NamedTuple):
 
 
 @inner
-def _halves(sweeps: Sweeps, crew: Crew) -> range:
+def _halves(sweeps: Sweeps, threads: ThreadGroup) -> range:
     """Those that this member works on."""
-    return range(crew.member, sweeps.ends.size - 1, crew.size)
+    return range(threads.member, sweeps.ends.size - 1, threads.size)
 
 
 @inner
@@ -69,16 +69,16 @@ def _dot(a: Array, b: Array) -> float:
 
 
 @inner
-def _largest(sweeps: Sweeps, crew: Crew, x: Array) -> float:
+def _largest(sweeps: Sweeps, threads: ThreadGroup, x: Array) -> float:
     size = 0.0
-    for half in _halves(sweeps, crew):
+    for half in _halves(sweeps, threads):
         size = max(size, largest(x[sweeps.ends[half] : sweeps.ends[half + 1]]))
-    return pool(crew, size, 0.0, 0.0)[0]
+    return pool(threads, size, 0.0, 0.0)[0]
 
 
 @inner
 def _apply(
-    sweeps: Sweeps, crew: Crew, x: Array, source: float, out: Array, partner: Array
+    sweeps: Sweeps, threads: ThreadGroup, x: Array, source: float, out: Array, partner: Array
 ) -> tuple[float, float, float]:
     """out = x − S(x). Returns the largest move of the sweep back, out · partner and out · out.
 
@@ -86,16 +86,16 @@ def _apply(
     """
     matrix, ends, vectors = sweeps.matrix, sweeps.ends, sweeps.vectors
     middle, scratch = vectors[_MIDDLE], vectors[_SCRATCH]
-    for half in _halves(sweeps, crew):
+    for half in _halves(sweeps, threads):
         own, first, end = vectors[_COPY + half], ends[half], ends[half + 1]
         low, high = sweeps.reach[half, 0], sweeps.reach[half, 1]
         _copy(x[low:], own[low:high])
         sweep(matrix, own, source, half == 0, scratch, first, end)
         if end - first < x.size:
             _copy(own[first:end], middle[first:end])
-    meet(crew)
+    meet(threads)
     move, along, square = 0.0, 0.0, 0.0
-    for half in _halves(sweeps, crew):
+    for half in _halves(sweeps, threads):
         own, first, end = vectors[_COPY + half], ends[half], ends[half + 1]
         low, high = sweeps.reach[half, 0], sweeps.reach[half, 1]
         _copy(middle[low:], own[low:first])
@@ -105,50 +105,52 @@ def _apply(
         for i in range(result.size):
             result[i] = before[i] - after[i]
         along, square = along + _dot(result, partner[first:]), square + _dot(result, result)
-    return pool(crew, move, along, square)
+    return pool(threads, move, along, square)
 
 
 @inner
 def _advance(
-    sweeps: Sweeps, crew: Crew, x: Array, length: float, direction: Array, image: Array
+    sweeps: Sweeps, threads: ThreadGroup, x: Array, length: float, direction: Array, image: Array
 ) -> tuple[float, float]:
     """Steps x along the direction, and r along its image. Returns max |r| and r · shadow."""
     r, shadow, size, rho = sweeps.vectors[_R], sweeps.vectors[_SHADOW], 0.0, 0.0
-    for half in _halves(sweeps, crew):
+    for half in _halves(sweeps, threads):
         first, end = sweeps.ends[half], sweeps.ends[half + 1]
         _add(x[first:end], -length, direction[first:])
         _add(r[first:end], -length, image[first:])
         size, rho = max(size, largest(r[first:end])), rho + _dot(r[first:end], shadow[first:])
-    return pool(crew, size, rho, 0.0)[:2]
+    return pool(threads, size, rho, 0.0)[:2]
 
 
 @inner
-def _bicgstab(sweeps: Sweeps, crew: Crew, x: Array, rho: float, tolerance: float, most: int) -> int:
+def _bicgstab(
+    sweeps: Sweeps, threads: ThreadGroup, x: Array, rho: float, tolerance: float, most: int
+) -> int:
     """r must hold x − S(x), and `rho` its square. Returns the iterations that it took."""
     vectors, ends = sweeps.vectors, sweeps.ends
     r, shadow, p, v, t = vectors[_R], vectors[_SHADOW], vectors[_P], vectors[_V], vectors[_T]
-    for half in _halves(sweeps, crew):
+    for half in _halves(sweeps, threads):
         for vector in (shadow, p):
             _copy(r[ends[half] :], vector[ends[half] : ends[half + 1]])
     for iteration in range(1, most + 1):
-        spend(crew.caller, _OPERATIONS_PER_NODE * x.size)
-        if pool(crew, 1.0 * halted(crew.caller), 0.0, 0.0)[0]:  # All must leave together.
+        spend(threads.caller, _OPERATIONS_PER_NODE * x.size)
+        if pool(threads, 1.0 * halted(threads.caller), 0.0, 0.0)[0]:  # All must leave together.
             return most
-        _, slope, _ = _apply(sweeps, crew, p, 0.0, v, shadow)
+        _, slope, _ = _apply(sweeps, threads, p, 0.0, v, shadow)
         if not abs(slope) > BREAKDOWN * abs(rho):
             return iteration
         alpha = rho / slope
-        if _advance(sweeps, crew, x, alpha, p, v)[0] <= tolerance:
+        if _advance(sweeps, threads, x, alpha, p, v)[0] <= tolerance:
             return iteration
-        _, along, square = _apply(sweeps, crew, r, 0.0, t, r)
+        _, along, square = _apply(sweeps, threads, r, 0.0, t, r)
         if along == 0 or square == 0:
             return iteration
         omega, previous = along / square, rho
-        size, rho = _advance(sweeps, crew, x, omega, r, t)
+        size, rho = _advance(sweeps, threads, x, omega, r, t)
         if size <= tolerance or rho == 0:
             return iteration
         beta = rho / previous * alpha / omega
-        for half in _halves(sweeps, crew):
+        for half in _halves(sweeps, threads):
             direction, residual, image = (
                 p[ends[half] : ends[half + 1]],
                 r[ends[half] :],
@@ -160,34 +162,36 @@ def _bicgstab(sweeps: Sweeps, crew: Crew, x: Array, rho: float, tolerance: float
 
 
 @kernel
-def solve_by_sweeps(equations: Equations, sweeps: Sweeps, crew: Crew, accuracy: float) -> bool:
+def solve_by_sweeps(
+    equations: Equations, sweeps: Sweeps, threads: ThreadGroup, accuracy: float
+) -> bool:
     """Improves the value until it is within `accuracy` of the policy's value, or of rounding.
 
     Returns whether it got there in the iterations allowed. If they did harm, it undoes them.
-    All members of the crew must call it together.
+    All members of the thread group must call it together.
     """
     x, r, start, ends = equations.value, sweeps.vectors[_R], sweeps.vectors[_START], sweeps.ends
     stiffness = 1.0
-    for half in _halves(sweeps, crew):
+    for half in _halves(sweeps, threads):
         first, end = ends[half], ends[half + 1]
         own, low, high = assemble(equations, sweeps.matrix, first, end)
         stiffness, sweeps.reach[half, 0], sweeps.reach[half, 1] = max(stiffness, own), low, high
         _copy(x[first:], start[first:end])
-    tolerance = accuracy / (MARGIN * pool(crew, stiffness, 0.0, 0.0)[0])
+    tolerance = accuracy / (MARGIN * pool(threads, stiffness, 0.0, 0.0)[0])
     left, at_start = sweeps.most_iterations, np.inf
     while True:
-        move, _, square = _apply(sweeps, crew, x, 1.0, r, r)
-        enough = max(tolerance, ROUNDING * _largest(sweeps, crew, x))
-        solved = square < np.inf and min(move, _largest(sweeps, crew, r)) <= enough
+        move, _, square = _apply(sweeps, threads, x, 1.0, r, r)
+        enough = max(tolerance, ROUNDING * _largest(sweeps, threads, x))
+        solved = square < np.inf and min(move, _largest(sweeps, threads, r)) <= enough
         at_start = square if left == sweeps.most_iterations else at_start
         if solved or left == 0 or not square < np.inf:
             break
-        left -= _bicgstab(sweeps, crew, x, square, enough, left)
-    for half in _halves(sweeps, crew):
+        left -= _bicgstab(sweeps, threads, x, square, enough, left)
+    for half in _halves(sweeps, threads):
         first, end = ends[half], ends[half + 1]
         if solved:
             _add(x[first:end], -1.0, r[first:])
         elif not square < at_start:
             _copy(start[first:], x[first:end])
-    gather(crew, 0.0, 0.0, 0.0)
+    gather(threads, 0.0, 0.0, 0.0)
     return solved

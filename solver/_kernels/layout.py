@@ -15,7 +15,7 @@ WAIT, IMPULSE, STOP, GIVEN = 0, 1, 2, 3
 # The slots of a generator's row that hold the two neighbours along a line, and the first other one.
 BELOW, ABOVE, FAR = 0, 1, 2
 # How hard a search looks: near the last best value only, at a few others too, or everywhere.
-POLISH, SCAN, THOROUGH = 0, 1, 2
+LOCAL, SCAN, THOROUGH = 0, 1, 2
 # Added to right-hand sides, so that a value that decays to 0 never becomes a slow denormal float.
 TINY = 1e-250
 NEGLIGIBLE = 1e20 * TINY  # What TINY may add up to. Anything smaller is reported as 0.
@@ -62,7 +62,7 @@ class Search(NamedTuple):
     radius: Array  # (options, D, N): the distance at which to probe next
     option: Array  # (N,)
     worth: Array  # (N,): the objective's maximum, or empty if that is not wanted
-    draws: Array  # (draws, D, 2): points to scan, as `scan` reads them
+    trial_points: Array  # (trial points, D, 2): points to scan, as `scan` reads them
     strides: Array  # From a node to its neighbour along each axis.
     per_time: bool  # Whether the objective is a rate, as for controls, or a lump sum.
     exact: bool  # Whether any gain above rounding is taken, whatever the slack.
@@ -76,7 +76,7 @@ class Caller(NamedTuple):
     raised: Array  # The addresses of the first exception's parts, or 0. All threads share it.
 
 
-class Bench(NamedTuple):
+class Workspace(NamedTuple):
     """One thread's scratch space. A search works on a block of nodes at once, one in each lane."""
 
     registers: Array  # (registers, lanes). The first D hold the continuous decisions.
@@ -112,8 +112,8 @@ class Equations(NamedTuple):
     stopping: Array
     action: Array
     shift: Array  # (1,): 1 / δt
-    excess: Array  # shift + decay
-    diagonal: Array  # |excess| + Σ |weight|, which is the diagonal wherever the row is monotone
+    row_sum: Array  # shift + decay
+    diagonal: Array  # |row_sum| + Σ |weight|, which is the diagonal wherever the row is monotone
     rhs: Array
     value: Array
     last: Array  # The value one step nearer to T...

@@ -15,16 +15,17 @@ import numpy as np
 
 from .interpreter import execute
 from .jit import inner
-from .layout import Array, Bench, Search
+from .layout import Array, Search, Workspace
 
 MOST_LANES = 8192
-# `Bench.lanes` is flat, and each quantity below is the place of its first lane. The compiler then
-# knows that they do not overlap, and vectorises the loops. The padding spreads them over the cache.
+# `Workspace.lanes` is flat, and each quantity below is the place of its first lane. The compiler
+# then knows that they do not overlap, and vectorises the loops. The padding spreads them over the
+# cache.
 _WIDTH = MOST_LANES + 72
 (
-    WORTH,  # The objective at `Bench.point`.
+    WORTH,  # The objective at `Workspace.point`.
     TOLERANCE,
-    RADIUS,  # δ. Like all steps, it is measured from `Bench.point` along `Bench.direction`.
+    RADIUS,  # δ. Like all steps, it is measured from `Workspace.point` along `Workspace.direction`.
     FINEST,  # The δ below which rounding would swallow a step.
     LEAST,  # The steps that keep the point in its range.
     MOST,
@@ -65,23 +66,27 @@ _MOST_SHRINKING, _MOST_GROWTH = 1e-3, 100.0  # Of δ in one round.
 
 
 @inner
-def evaluate(search: Search, bench: Bench, count: int, padded: Array, option: int, to: int) -> None:
+def evaluate(
+    search: Search, workspace: Workspace, count: int, padded: Array, option: int, to: int
+) -> None:
     """The objective at the decisions in the first registers. NaN and overflow count as −∞."""
     program = search.objective
-    execute(program, program.body, len(program.code), bench, count, padded, option, search.option)
-    result, out = bench.registers[program.results[0]], bench.lanes[to:]
+    execute(
+        program, program.body, len(program.code), workspace, count, padded, option, search.option
+    )
+    result, out = workspace.registers[program.results[0]], workspace.lanes[to:]
     for i in range(count):
         value = result[i]
         out[i] = value if value < np.inf else -np.inf
 
 
 @inner
-def step_to(bench: Bench, count: int, steps: int, target: Array) -> None:
+def step_to(workspace: Workspace, count: int, steps: int, target: Array) -> None:
     """target = point + step × direction. Rounding must not carry it past an end, such as c = 0."""
-    step = bench.lanes[steps:]
-    for d in range(len(bench.point)):
-        out, point, direction = target[d], bench.point[d], bench.direction[d]
-        low, high = bench.low[d], bench.high[d]
+    step = workspace.lanes[steps:]
+    for d in range(len(workspace.point)):
+        out, point, direction = target[d], workspace.point[d], workspace.direction[d]
+        low, high = workspace.low[d], workspace.high[d]
         for i in range(count):
             value, lowest, highest = point[i] + step[i] * direction[i], low[i], high[i]
             value = value if value < highest else highest
@@ -89,13 +94,17 @@ def step_to(bench: Bench, count: int, steps: int, target: Array) -> None:
 
 
 @inner
-def _find_kinks(search: Search, bench: Bench, count: int, padded: Array, option: int) -> None:
+def _find_kinks(
+    search: Search, workspace: Workspace, count: int, padded: Array, option: int
+) -> None:
     """Leaves the steps to them in LEFT and RIGHT. Kinks far apart in the range say too little."""
-    program, lanes, point = search.kinks, bench.lanes, bench.point[0]
+    program, lanes, point = search.kinks, workspace.lanes, workspace.point[0]
     for i in range(count):
-        bench.registers[0, i] = point[i]
-    execute(program, program.body, len(program.code), bench, count, padded, option, search.option)
-    below, above = bench.registers[program.results[0]], bench.registers[program.results[1]]
+        workspace.registers[0, i] = point[i]
+    execute(
+        program, program.body, len(program.code), workspace, count, padded, option, search.option
+    )
+    below, above = workspace.registers[program.results[0]], workspace.registers[program.results[1]]
     for i in range(count):
         lanes[LEFT + i], lanes[RIGHT + i] = below[i], above[i]
         lanes[AT_KINKS + i] = above[i] - below[i] < 0.25 * (lanes[MOST + i] - lanes[LEAST + i])
@@ -122,13 +131,13 @@ def _propose(lanes: Array, count: int) -> int:
         rise_a, rise_b = lanes[AT_LEFT + i] - here, lanes[AT_RIGHT + i] - here
         least, most, allowed = lanes[LEAST + i], lanes[MOST + i], lanes[TOLERANCE + i]
         inverse = 1.0 / (a * b * (b - a))
-        bend = (rise_b * a - rise_a * b) * inverse
+        curvature = (rise_b * a - rise_a * b) * inverse
         slope = (rise_a * b * b - rise_b * a * a) * inverse
-        newton, delta = -0.5 * slope / bend, abs(a) if abs(a) > abs(b) else abs(b)
+        newton, delta = -0.5 * slope / curvature, abs(a) if abs(a) > abs(b) else abs(b)
         uphill, downhill = a if rise_a > rise_b else b, b if rise_a > rise_b else a
         wall = (rise_a == -np.inf) | (rise_b == -np.inf)
         rises = (rise_a > _FLAT * allowed) | (rise_b > _FLAT * allowed)
-        concave = (bend < 0.0) & ~wall
+        concave = (curvature < 0.0) & ~wall
 
         step = 0.5 * downhill if wall else 0.0
         step = _EXPANSION * uphill if rises else step
@@ -137,10 +146,14 @@ def _propose(lanes: Array, count: int) -> int:
         most, least = most if most < longest else longest, least if least > -longest else -longest
         step = most if step > most else step
         step = least if step < least else step
-        gain = (slope + bend * step) * step
+        gain = (slope + curvature * step) * step
         gain = gain if concave else np.inf
         step = step if gain > _INDIFFERENCE * allowed else 0.0
-        lanes[VERTEX + i], lanes[PREDICTED + i], lanes[SAG + i] = step, gain, -bend * delta * delta
+        lanes[VERTEX + i], lanes[PREDICTED + i], lanes[SAG + i] = (
+            step,
+            gain,
+            -curvature * delta * delta,
+        )
         wanted += step != 0.0
     return wanted
 
@@ -204,24 +217,24 @@ def _take_best(lanes: Array, count: int, early: bool) -> int:
 
 @inner
 def search_line(
-    search: Search, bench: Bench, count: int, padded: Array, option: int, turn: int
+    search: Search, workspace: Workspace, count: int, padded: Array, option: int, turn: int
 ) -> bool:
-    """One round along `bench.direction`, from LEAST to MOST. Returns whether any lane moved."""
-    lanes = bench.lanes
+    """One round along `workspace.direction`, from LEAST to MOST. Returns whether any lane moved."""
+    lanes = workspace.lanes
     if len(search.kinks.code) and turn % 2 == 0:
-        _find_kinks(search, bench, count, padded, option)
+        _find_kinks(search, workspace, count, padded, option)
     else:
         lanes[AT_KINKS : AT_KINKS + count].fill(0.0)
     _place_probes(lanes, count)
     for steps, values in ((LEFT, AT_LEFT), (RIGHT, AT_RIGHT), (VERTEX, AT_VERTEX)):
         if steps != VERTEX or _propose(lanes, count):
-            step_to(bench, count, steps, bench.registers)
-            evaluate(search, bench, count, padded, option, values)
+            step_to(workspace, count, steps, workspace.registers)
+            evaluate(search, workspace, count, padded, option, values)
     if not _take_best(lanes, count, turn < _GROWING_ROUNDS):
         return False
-    step_to(bench, count, VERTEX, bench.registers)
-    for d in range(len(bench.point)):
-        point, register = bench.point[d], bench.registers[d]
+    step_to(workspace, count, VERTEX, workspace.registers)
+    for d in range(len(workspace.point)):
+        point, register = workspace.point[d], workspace.registers[d]
         for i in range(count):
             point[i] = register[i]
     return True

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 from .callback import EVALUATE, PREPARE, REPORT, ask, halted, spend
 from .correction import Correction, bound_correction, estimate_errors, sharpen_decisions
-from .crew import LEAVE, SEARCH, SHARPEN, SOLVE, TEST, Crew, listen, tell
 from .jit import inner, kernel
 from .krylov import Sweeps, solve_by_sweeps
-from .layout import POLISH, SCAN, THOROUGH, Array, Bench, Equations, Record, Steps, System, Work
+from .layout import LOCAL, SCAN, THOROUGH, Array, Equations, Record, Steps, System, Work, Workspace
 from .maximise import ROUNDING
 from .policy import bellman_residual, has_moved, improve_actions, improve_decisions, largest
 from .record import is_full, keep_step
 from .sparse import find_trapped
+from .threads import LEAVE, SEARCH, SHARPEN, SOLVE, TEST, ThreadGroup, listen, tell
 from .time_step import begin_step, predict_value
 from .tridiagonal import Factors, evaluate_policy
 
@@ -52,7 +52,12 @@ def slack_at(accuracy: Accuracy, scale: float) -> tuple[float, float]:
 
 @inner
 def _evaluate(
-    equations: Equations, which: int, solvers: Solvers, crew: Crew, slack: float, guess: float
+    equations: Equations,
+    which: int,
+    solvers: Solvers,
+    threads: ThreadGroup,
+    slack: float,
+    guess: float,
 ) -> None:
     """Solves for the policy's value, or its correction. `guess` is as in `predict_value`."""
     if solvers.tridiagonal and evaluate_policy(equations, solvers.factors):
@@ -62,18 +67,18 @@ def _evaluate(
     sweeps = solvers.sweeps
     cycles = find_trapped(equations.impulse, equations.action, sweeps.matrix.trapped)
     if solvers.iterative[0] and not cycles:
-        tell(crew, (SOLVE, slack, 1.0 * which))
-        if solve_by_sweeps(equations, sweeps, crew, slack):
+        tell(threads, (SOLVE, slack, 1.0 * which))
+        if solve_by_sweeps(equations, sweeps, threads, slack):
             return
-    ask(crew.caller, EVALUATE, which)
+    ask(threads.caller, EVALUATE, which)
 
 
 @inner
 def _improve(
     system: System,
     work: Work,
-    bench: Bench,
-    crew: Crew,
+    workspace: Workspace,
+    threads: ThreadGroup,
     accuracy: Accuracy,
     effort: int,
     turn: int,
@@ -88,9 +93,11 @@ def _improve(
     changed = False
     if len(system.controls.rows.code) + len(system.choices.rows.code):
         changed = improve_decisions(
-            system, work, bench, crew, effort, turn, for_decisions, scale, False
+            system, work, workspace, threads, effort, turn, for_decisions, scale, False
         )
-    switches, improvable, residual = bellman_residual(work, crew, for_actions, for_decisions, scale)
+    switches, improvable, residual = bellman_residual(
+        work, threads, for_actions, for_decisions, scale
+    )
     switched = switches > 0 and not stalled and improve_actions(work, for_actions, scale)
     gains = switched or (changed and improvable > 0 and not stalled)
     return gains, changed or switched, residual / max(scale, 1.0)
@@ -98,24 +105,29 @@ def _improve(
 
 @inner
 def _assist(
-    system: System, work: Work, correction: Correction, sweeps: Sweeps, bench: Bench, crew: Crew
+    system: System,
+    work: Work,
+    correction: Correction,
+    sweeps: Sweeps,
+    workspace: Workspace,
+    threads: ThreadGroup,
 ) -> None:
     """A helper's whole life: it does its share of whatever the leader announces."""
     while True:
-        order = listen(crew)
+        order = listen(threads)
         if order[0] == LEAVE:
             return
         if order[0] in (SEARCH, SHARPEN):
             effort, turn, rewrite = int(order[1]), int(order[2]), order[5] > 0
             searches = correction.reported if order[0] == SHARPEN else system
             improve_decisions(
-                searches, work, bench, crew, effort, turn, order[3], order[4], rewrite
+                searches, work, workspace, threads, effort, turn, order[3], order[4], rewrite
             )
         elif order[0] == TEST:
-            bellman_residual(work, crew, order[1], order[2], order[3])
+            bellman_residual(work, threads, order[1], order[2], order[3])
         else:
             equations = correction.equations if order[2] == CORRECTION else work.equations
-            solve_by_sweeps(equations, sweeps, crew, order[1])
+            solve_by_sweeps(equations, sweeps, threads, order[1])
 
 
 @kernel
@@ -124,8 +136,8 @@ def march(
     work: Work,
     correction: Correction,
     solvers: Solvers,
-    bench: Bench,
-    crew: Crew,
+    workspace: Workspace,
+    threads: ThreadGroup,
     record: Record,
     steps: Steps,
     accuracy: Accuracy,
@@ -134,10 +146,10 @@ def march(
 
     Helpers enter here too, since one more kernel would take as long to compile as this one.
     """
-    if crew.member:
-        _assist(system, work, correction, solvers.sweeps, bench, crew)
+    if threads.member:
+        _assist(system, work, correction, solvers.sweeps, workspace, threads)
         return
-    equations, caller, factorised = work.equations, crew.caller, solvers.factors.current
+    equations, caller, factorised = work.equations, threads.caller, solvers.factors.current
     entries = equations.value.size * (1 + len(equations.waiting.weight))
     prepared = 0  # Python has nothing to do before this step.
     for step in range(steps.size.size):
@@ -154,17 +166,17 @@ def march(
             if iteration > _PATIENCE:
                 for i in range(work.before.size):
                     work.before[i] = equations.value[i]
-            _evaluate(equations, VALUE, solvers, crew, slack_at(accuracy, scale)[0], guess)
+            _evaluate(equations, VALUE, solvers, threads, slack_at(accuracy, scale)[0], guess)
             scale, guess = largest(equations.value), 0.0
             if halted(caller) or not scale < OVERFLOW or iteration > accuracy.most_iterations:
                 return
             stalled = iteration > _PATIENCE and not has_moved(work, scale)
             # A thorough step searches so again, to confirm, when its policy has settled.
-            effort = SCAN if planned == THOROUGH else POLISH
+            effort = SCAN if planned == THOROUGH else LOCAL
             effort = planned if iteration == 1 and step > 0 else effort
             while True:
                 gains, changed, residual = _improve(
-                    system, work, bench, crew, accuracy, effort, step + iteration, stalled
+                    system, work, workspace, threads, accuracy, effort, step + iteration, stalled
                 )
                 factorised[0] &= not changed
                 if gains or effort == THOROUGH or planned != THOROUGH:
@@ -174,10 +186,10 @@ def march(
             begin_step(correction.equations, steps.size[step])
             estimate_errors(equations, correction, steps, step)
             slack, guess = slack_at(accuracy, scale)[1] + ROUNDING * scale, steps.ratio[step]
-            _evaluate(correction.equations, CORRECTION, solvers, crew, slack, guess)
+            _evaluate(correction.equations, CORRECTION, solvers, threads, slack, guess)
             bound_correction(equations.value, correction)
             if record.slot[step] >= 0:
-                sharpen_decisions(system, work, correction, bench, crew, slack)
+                sharpen_decisions(system, work, correction, workspace, threads, slack)
         if halted(caller):
             return
         keep_step(work, correction, record, residual, steps.instant[step])

@@ -1,7 +1,7 @@
 """The best control, or the best impulse choice, at every node and for a given value.
 
-Listed values are all tried. A continuum is searched by a `scan` and then a `polish`. Each node
-keeps its best value, so most searches need no scan, and only one round of polish.
+Listed values are all tried. A continuum is searched by a `scan` and then a `local_search`. Each
+node keeps its best value, so most searches need no scan, and only one round of local search.
 """
 
 import numpy as np
@@ -9,9 +9,9 @@ import numpy as np
 from .callback import halted
 from .interpreter import OWN_OPTION, execute
 from .jit import inner
-from .layout import IMPULSE, NEGLIGIBLE, POLISH, THOROUGH, Array, Bench, Rows, Search, Work
+from .layout import IMPULSE, LOCAL, NEGLIGIBLE, THOROUGH, Array, Rows, Search, Work, Workspace
 from .line_search import BEST, FINAL, FLOOR, HELD, MARGIN, TOLERANCE, WINNER, WORTH, evaluate
-from .polish import polish
+from .local_search import local_search
 from .scan import scan
 
 ROUNDING = 4e-15  # The relative error of a computed value: some twenty units in the last place.
@@ -28,41 +28,53 @@ def noise(value: float, scale: float) -> float:
 
 @inner
 def _begin_block(
-    search: Search, bench: Bench, work: Work, first: int, count: int, slack: float, scale: float
+    search: Search,
+    workspace: Workspace,
+    work: Work,
+    first: int,
+    count: int,
+    slack: float,
+    scale: float,
 ) -> None:
-    nodes, tolerance, equations = bench.nodes, bench.lanes[TOLERANCE:], work.equations
+    nodes, tolerance, equations = workspace.nodes, workspace.lanes[TOLERANCE:], work.equations
     value, share = equations.value[first:], 0.0 if search.exact else _SEARCH_SHARE * slack
-    diagonal, excess = equations.diagonal[first:], equations.excess[first:]
+    diagonal, row_sum = equations.diagonal[first:], equations.row_sum[first:]
     for i in range(count):
         nodes[i] = first + i
     if search.per_time:
         for i in range(count):
             rounding = noise(value[i], scale) * diagonal[i] + NEGLIGIBLE
-            tolerance[i] = rounding + share * abs(excess[i])
+            tolerance[i] = rounding + share * abs(row_sum[i])
     else:
         for i in range(count):
             tolerance[i] = noise(value[i], scale) + share
-    action, lanes = equations.action[first:], bench.lanes
+    action, lanes = equations.action[first:], workspace.lanes
     for i in range(count):
         lanes[FLOOR + i] = value[i] if action[i] == IMPULSE and not search.per_time else -np.inf
         lanes[MARGIN + i] = slack + _SOLVE_ROUNDING * noise(value[i], scale)
     program = search.objective
-    execute(program, 0, program.body, bench, count, work.padded, 0, search.option)
+    execute(program, 0, program.body, workspace, count, work.padded, 0, search.option)
 
 
 @inner
 def _search_continuum(
-    search: Search, bench: Bench, count: int, padded: Array, option: int, effort: int, turn: int
+    search: Search,
+    workspace: Workspace,
+    count: int,
+    padded: Array,
+    option: int,
+    effort: int,
+    turn: int,
 ) -> bool:
-    lanes, first = bench.lanes, bench.nodes[0]
-    for d in range(len(bench.point)):
+    lanes, first = workspace.lanes, workspace.nodes[0]
+    for d in range(len(workspace.point)):
         values, radius = search.best[option, d, first:], search.radius[option, d, first:]
-        register, point, reach = bench.registers[d], bench.point[d], bench.radius[d]
+        register, point, reach = workspace.registers[d], workspace.point[d], workspace.radius[d]
         for i in range(count):
             register[i] = values[i]
         for i in range(count):
             point[i], reach[i] = values[i], radius[i]
-    evaluate(search, bench, count, padded, option, WORTH)
+    evaluate(search, workspace, count, padded, option, WORTH)
     for i in range(count):  # The objective has rounding of its own.
         worth = lanes[WORTH + i]
         lanes[TOLERANCE + i] += 100 * ROUNDING * abs(worth) if worth > -np.inf else 0.0
@@ -70,14 +82,14 @@ def _search_continuum(
         # look worse, an impulse with no fixed cost would give way to one that goes nowhere.
         short = lanes[FLOOR + i] - worth
         lanes[WORTH + i] = lanes[FLOOR + i] if 0.0 < short < lanes[MARGIN + i] else worth
-    moved = effort != POLISH and scan(search, bench, count, padded, option, effort, turn)
-    return polish(search, bench, count, padded, option, effort != THOROUGH) or moved
+    moved = effort != LOCAL and scan(search, workspace, count, padded, option, effort, turn)
+    return local_search(search, workspace, count, padded, option, effort != THOROUGH) or moved
 
 
 @inner
 def maximise(
     search: Search,
-    bench: Bench,
+    workspace: Workspace,
     work: Work,
     first: int,
     count: int,
@@ -88,22 +100,22 @@ def maximise(
 ) -> bool:
     """Improves the decisions of one block of nodes. Returns whether any changed."""
     options, size, _ = search.best.shape
-    lanes, chosen, changed = bench.lanes, search.option[first:], False
-    own = Bench(
-        bench.registers,
-        bench.nodes,
-        bench.caller,
-        bench.point[:size],
-        bench.low,
-        bench.high,
-        bench.radius,
-        bench.direction,
-        bench.anchor,
+    lanes, chosen, changed = workspace.lanes, search.option[first:], False
+    own = Workspace(
+        workspace.registers,
+        workspace.nodes,
+        workspace.caller,
+        workspace.point[:size],
+        workspace.low,
+        workspace.high,
+        workspace.radius,
+        workspace.direction,
+        workspace.anchor,
         lanes,
     )
     lanes[BEST : BEST + count].fill(-np.inf)
     for option in range(options):
-        if halted(bench.caller):
+        if halted(workspace.caller):
             return False
         if size or option == 0:
             _begin_block(search, own, work, first, count, slack, scale)
@@ -137,18 +149,18 @@ def maximise(
 
 @inner
 def write_rows(
-    search: Search, rows: Rows, bench: Bench, padded: Array, first: int, count: int
+    search: Search, rows: Rows, workspace: Workspace, padded: Array, first: int, count: int
 ) -> None:
     """Brings one block of rows up to date with the decisions."""
-    program, registers, slots = search.rows, bench.registers, len(rows.weight)
+    program, registers, slots = search.rows, workspace.registers, len(rows.weight)
     chosen = search.option[first:]
     for i in range(count):
-        bench.nodes[i] = first + i
+        workspace.nodes[i] = first + i
     for d in range(search.best.shape[1]):
         for i in range(count):
             registers[d, i] = search.best[chosen[i], d, first + i]
-    execute(program, 0, len(program.code), bench, count, padded, OWN_OPTION, search.option)
-    if halted(bench.caller):
+    execute(program, 0, len(program.code), workspace, count, padded, OWN_OPTION, search.option)
+    if halted(workspace.caller):
         return
     for n in range(program.results.size):
         if program.results[n] < 0:

@@ -7,7 +7,6 @@ of impulses only if the cycle pays, so ties cannot make a singular matrix.
 import numpy as np
 
 from .callback import halted
-from .crew import SEARCH, SHARPEN, TEST, Crew, gather, own_span, tell
 from .jit import inner, kernel, unsigned
 from .layout import (
     ABOVE,
@@ -18,12 +17,13 @@ from .layout import (
     STOP,
     WAIT,
     Array,
-    Bench,
     Rows,
     System,
     Work,
+    Workspace,
 )
 from .maximise import maximise, noise, write_rows
+from .threads import SEARCH, SHARPEN, TEST, ThreadGroup, gather, own_span, tell
 from .time_step import refresh_diagonal
 
 NO_SEARCH = -1  # As an effort: keep the decisions, and only write their rows again.
@@ -58,8 +58,8 @@ def copy_decisions(source: Array, target: Array) -> None:
 def improve_decisions(
     system: System,
     work: Work,
-    bench: Bench,
-    crew: Crew,
+    workspace: Workspace,
+    threads: ThreadGroup,
     effort: int,
     turn: int,
     slack: float,
@@ -72,34 +72,34 @@ def improve_decisions(
     Searches cost more in some regions than in others, so the members take the blocks in turn. With
     no search, each takes one stretch, so that rows stay in the cache of the core that uses them.
     """
-    if effort >= SCAN and crew.member == 0:
+    if effort >= SCAN and threads.member == 0:
         # A scan reads other nodes' decisions from a copy, so that their order does not matter.
         for search in (system.controls, system.choices):
             copy_decisions(search.best, search.earlier)
     order = SHARPEN if system.corrected else SEARCH
-    tell(crew, (order, float(effort), float(turn), slack, scale, 1.0 * rewrite))
+    tell(threads, (order, float(effort), float(turn), slack, scale, 1.0 * rewrite))
     equations, changed = work.equations, False
-    nodes, lanes = equations.value.size, bench.nodes.size
-    start, end, stride = crew.member * lanes, nodes, crew.size * lanes
+    nodes, lanes = equations.value.size, workspace.nodes.size
+    start, end, stride = threads.member * lanes, nodes, threads.size * lanes
     if len(system.controls.objective.code) + len(system.choices.objective.code) == 0:
-        (start, end), stride = own_span(crew, nodes), lanes
+        (start, end), stride = own_span(threads, nodes), lanes
     searches = ((system.controls, equations.waiting), (system.choices, equations.impulse))
     for first in range(start, end, stride):
-        if halted(bench.caller):
+        if halted(workspace.caller):
             break
         count, written = min(lanes, end - first), False
         for search, rows in searches:
             moved = effort != NO_SEARCH and len(search.objective.code) > 0
             moved = moved and maximise(
-                search, bench, work, first, count, effort, turn, slack, scale
+                search, workspace, work, first, count, effort, turn, slack, scale
             )
             if moved or (rewrite and len(search.rows.code) > 0):
-                write_rows(search, rows, bench, work.padded, first, count)
+                write_rows(search, rows, workspace, work.padded, first, count)
                 written = True
         if written or rewrite:
             refresh_diagonal(equations, first, first + count)
         changed |= written
-    return gather(crew, 1.0 * changed, 0.0, 0.0)[0] > 0
+    return gather(threads, 1.0 * changed, 0.0, 0.0)[0] > 0
 
 
 @inner
@@ -130,10 +130,10 @@ def _apply_generator(work: Work, first: int, end: int) -> None:
     rows, value = equations.waiting, equations.value
     below, here, above = work.padded[first:], value[first:], work.padded[first + 2 :]
     down, up, reward = rows.weight[BELOW, first:], rows.weight[ABOVE, first:], rows.reward[first:]
-    rhs, excess = equations.rhs[first:], equations.excess[first:]
+    rhs, row_sum = equations.rhs[first:], equations.row_sum[first:]
     for i in range(gain.size):
         moves = down[i] * (below[i] - here[i]) + up[i] * (above[i] - here[i])
-        gain[i] = reward[i] + moves + (rhs[i] - excess[i] * here[i])
+        gain[i] = reward[i] + moves + (rhs[i] - row_sum[i] * here[i])
     for slot in range(FAR, len(rows.weight)):
         weight, column = rows.weight[slot, first:], rows.column[slot, first:]
         if rows.shared[slot]:
@@ -147,7 +147,7 @@ def _apply_generator(work: Work, first: int, end: int) -> None:
 
 @kernel
 def bellman_residual(
-    work: Work, crew: Crew, for_actions: float, for_decisions: float, scale: float
+    work: Work, threads: ThreadGroup, for_actions: float, for_decisions: float, scale: float
 ) -> tuple[int, int, float]:
     """Fills `gain` and `intervened`, and counts the gains that are worth taking.
 
@@ -156,35 +156,35 @@ def bellman_residual(
     under the same action, and the largest residual of the inequality, in units of the value.
     """
     equations = work.equations
-    tell(crew, (TEST, for_actions, for_decisions, scale))
-    first, end = own_span(crew, equations.value.size)
+    tell(threads, (TEST, for_actions, for_decisions, scale))
+    first, end = own_span(threads, equations.value.size)
     _apply_generator(work, first, end)
     apply_impulse(equations.impulse, equations.value, first, work.intervened[first:end])
     value, gain, action = equations.value[first:end], work.gain[first:], equations.action[first:]
-    diagonal, excess, residual = (
+    diagonal, row_sum, residual = (
         equations.diagonal[first:],
-        equations.excess[first:],
+        equations.row_sum[first:],
         equations.scratch[first:end],
     )
     intervened, stopping = work.intervened[first:], equations.stopping[first:]
     gains = 0
     for i in range(value.size):
         acting, rounding = larger(intervened[i], stopping[i]) - value[i], noise(value[i], scale)
-        gains += (gain[i] > rounding * diagonal[i] + for_actions * excess[i]) | (
+        gains += (gain[i] > rounding * diagonal[i] + for_actions * row_sum[i]) | (
             acting > rounding + for_actions
         )
         residual[i] = larger(gain[i] / diagonal[i], acting)
     switches, improvable = 0, 0
     for i in range(value.size if gains else 0):
         rounding, waits = noise(value[i], scale), action[i] == WAIT
-        waiting, jumping = gain[i] - rounding * diagonal[i], intervened[i] - value[i] - rounding
-        switches += ~waits & (waiting > for_actions * excess[i])
-        switches += (action[i] != IMPULSE) & (jumping > for_actions)
+        waiting, impulse = gain[i] - rounding * diagonal[i], intervened[i] - value[i] - rounding
+        switches += ~waits & (waiting > for_actions * row_sum[i])
+        switches += (action[i] != IMPULSE) & (impulse > for_actions)
         switches += (action[i] != STOP) & (stopping[i] - value[i] > rounding + for_actions)
-        improvable += waits & (waiting > for_decisions * abs(excess[i]))
-        improvable += (action[i] == IMPULSE) & (jumping > for_decisions)
+        improvable += waits & (waiting > for_decisions * abs(row_sum[i]))
+        improvable += (action[i] == IMPULSE) & (impulse > for_decisions)
     worst, all_switches, all_improvable = gather(
-        crew, largest(residual), float(switches), float(improvable)
+        threads, largest(residual), float(switches), float(improvable)
     )
     return int(all_switches), int(all_improvable), worst
 
@@ -199,7 +199,7 @@ def _brennan_schwartz_sweep(work: Work, scale: float, slack: float, direction: i
     """
     equations = work.equations
     nodes, value, action, gain = equations.value.size, equations.value, equations.action, work.gain
-    weight, diagonal, excess = equations.waiting.weight, equations.diagonal, equations.excess
+    weight, diagonal, row_sum = equations.waiting.weight, equations.diagonal, equations.row_sum
     behind, ahead = weight[BELOW], weight[ABOVE]
     if direction < 0:
         behind, ahead = ahead, behind
@@ -219,7 +219,7 @@ def _brennan_schwartz_sweep(work: Work, scale: float, slack: float, direction: i
             acting, beyond = larger(intervened[i], stopping[i]) - value[i], 0.0
             if step + 1 < nodes and action[j] != WAIT:
                 beyond = larger(intervened[j], stopping[j]) - value[j]
-            margin = noise(value[i], scale) + slack * excess[i] * inverse
+            margin = noise(value[i], scale) + slack * row_sum[i] * inverse
             if lift + share * beyond > acting + margin:
                 action[i] = WAIT
             else:
@@ -231,11 +231,11 @@ def improve_actions(work: Work, slack: float, scale: float) -> bool:
     """Gives each node the action that gains most. Returns whether any changed."""
     equations = work.equations
     value, gain, action = equations.value, work.gain, equations.action
-    diagonal, excess, intervened = equations.diagonal, equations.excess, work.intervened
+    diagonal, row_sum, intervened = equations.diagonal, equations.row_sum, work.intervened
     stopping, changes, boundary_moves = equations.stopping, 0, 0
     for i in range(value.size):
         rounding, held = noise(value[i], scale), action[i]
-        waits = gain[i] > rounding * diagonal[i] + slack * excess[i]
+        waits = gain[i] > rounding * diagonal[i] + slack * row_sum[i]
         acting = larger(intervened[i], stopping[i]) - value[i]
         acts = (acting > rounding + slack) & ~(waits & (gain[i] > acting * diagonal[i]))
         best = IMPULSE if intervened[i] > stopping[i] else STOP

@@ -25,7 +25,7 @@ _BLOCK = 128  # Nodes checked at once for a change of action. Most blocks hold n
 
 
 @inner
-def _lead(work: Work, node: int) -> float:
+def _obstacle_gap(work: Work, node: int) -> float:
     """By how much the value exceeds what acting gives."""
     return work.equations.value[node] - larger(work.intervened[node], work.equations.stopping[node])
 
@@ -40,19 +40,19 @@ def _switch_point(work: Work, x: Array, node: int, side: int, instant: bool) -> 
     On a date there is no smooth fit, and the values of waiting and of acting simply cross.
     """
     near, here, far = x[1 - side], x[1], x[1 + side]
-    near_lead, far_lead = _lead(work, node - side), _lead(work, node + side)
+    near_gap, far_gap = _obstacle_gap(work, node - side), _obstacle_gap(work, node + side)
     weight, loss = (
         work.equations.waiting.weight[ABOVE if side > 0 else BELOW, node],
         -work.gain[node],
     )
-    if near_lead <= 0.0 or max(near_lead, loss) == np.inf:
+    if near_gap <= 0.0 or max(near_gap, loss) == np.inf:
         return 0.5 * (here + near)
     if instant:
-        return near + (here - near) * near_lead / (near_lead + loss / work.equations.diagonal[node])
-    if weight == 0.0 or far_lead == np.inf:
+        return near + (here - near) * near_gap / (near_gap + loss / work.equations.diagonal[node])
+    if weight == 0.0 or far_gap == np.inf:
         return 0.5 * (here + near)
-    falling = near_lead / abs(near - here)
-    rising = max(far_lead + loss / weight, 0.0) / abs(far - here)
+    falling = near_gap / abs(near - here)
+    rising = max(far_gap + loss / weight, 0.0) / abs(far - here)
     return 0.5 * (here + near) + 0.5 * (far - near) * falling / (falling + rising)
 
 
@@ -79,7 +79,7 @@ def _is_switch(work: Work, node: int, side: int, first: int, end: int) -> bool:
         or work.equations.action[beyond] == WAIT
     ):
         return False
-    return abs(beyond - node) < _MOST_TIES or _lead(work, near) > _TIE * abs(
+    return abs(beyond - node) < _MOST_TIES or _obstacle_gap(work, near) > _TIE * abs(
         work.equations.value[near]
     )
 

@@ -7,7 +7,7 @@ neighbour already stands on the other one.
 
 from .callback import halted
 from .jit import inner, unsigned
-from .layout import THOROUGH, Array, Bench, Search
+from .layout import THOROUGH, Array, Search, Workspace
 from .line_search import AT_VERTEX, TOLERANCE, WORTH, evaluate
 
 # The kinds of draw, each with a share s. The anchor is the point of the range that is nearest to 0.
@@ -15,32 +15,36 @@ EVEN = 0  # low + s (high − low)
 UPWARD, DOWNWARD = 1, 2  # anchor + s (high − anchor), and anchor + s (low − anchor)
 KEEP = 3  # The node's own value.
 
-# Every scan tries each decision's first draws, which are its ends and its anchor. A light scan adds
-# a few of the others, in turn.
-_FIRST_DRAWS, _LIGHT_DRAWS = 3, 4
+# Every scan tries each decision's first trial points, which are its ends and its anchor. A light
+# scan adds a few of the others, in turn.
+_FIRST_TRIALS, _LIGHT_TRIALS = 3, 4
 
 
 @inner
-def _keep_better(search: Search, bench: Bench, count: int, padded: Array, option: int) -> bool:
+def _keep_better(
+    search: Search, workspace: Workspace, count: int, padded: Array, option: int
+) -> bool:
     """Moves each lane to the point in the registers if that is better. Says whether any was."""
-    lanes, first, better = bench.lanes, bench.nodes[0], 0
-    evaluate(search, bench, count, padded, option, AT_VERTEX)
+    lanes, first, better = workspace.lanes, workspace.nodes[0], 0
+    evaluate(search, workspace, count, padded, option, AT_VERTEX)
     for i in range(count):
         better += lanes[AT_VERTEX + i] > lanes[WORTH + i] + lanes[TOLERANCE + i]
     for i in range(count if better else 0):
         if lanes[AT_VERTEX + i] > lanes[WORTH + i] + lanes[TOLERANCE + i]:
             lanes[WORTH + i] = lanes[AT_VERTEX + i]
-            for d in range(len(bench.point)):
-                new, old = bench.registers[d, i], bench.point[d, i]
+            for d in range(len(workspace.point)):
+                new, old = workspace.registers[d, i], workspace.point[d, i]
                 if new != old:  # The peak is likely nearer than any of these three lengths.
                     width = search.high[d, first + i] - search.low[d, first + i]
-                    bench.radius[d, i] = min(abs(new - old), abs(new) or 1.0, width / 16) / 4
-                    bench.point[d, i] = new
+                    workspace.radius[d, i] = min(abs(new - old), abs(new) or 1.0, width / 16) / 4
+                    workspace.point[d, i] = new
     return better > 0
 
 
 @inner
-def _draw(kind: float, share: float, low: Array, high: Array, own: Array, out: Array) -> None:
+def _trial_point(
+    kind: float, share: float, low: Array, high: Array, own: Array, out: Array
+) -> None:
     for i in range(out.size):
         lowest, highest, held = low[i], high[i], own[i]
         anchor = highest if highest < 0.0 else lowest if lowest > 0.0 else 0.0
@@ -58,27 +62,45 @@ def _borrow(theirs: Array, start: int, low: Array, high: Array, out: Array) -> N
 
 @inner
 def scan(
-    search: Search, bench: Bench, count: int, padded: Array, option: int, effort: int, turn: int
+    search: Search,
+    workspace: Workspace,
+    count: int,
+    padded: Array,
+    option: int,
+    effort: int,
+    turn: int,
 ) -> bool:
     """The lanes must hold consecutive nodes. `turn` varies the points from one scan to the next."""
-    first, draws, strides, moved = bench.nodes[0], search.draws, search.strides, False
-    fixed = _FIRST_DRAWS * len(bench.point)
-    drawn = len(draws) if effort == THOROUGH else fixed + _LIGHT_DRAWS
+    first, trial_points, strides, moved = (
+        workspace.nodes[0],
+        search.trial_points,
+        search.strides,
+        False,
+    )
+    fixed = _FIRST_TRIALS * len(workspace.point)
+    tried = len(trial_points) if effort == THOROUGH else fixed + _LIGHT_TRIALS
     # Two neighbours along each axis, and two nodes further off, so that a find spreads quickly.
     leap = strides[turn % strides.size] * 4 ** (1 + turn % 3)
-    for n in range(drawn + 2 * strides.size + 2):
-        for d in range(len(bench.point)):
-            register = bench.registers[d, :count]
+    for n in range(tried + 2 * strides.size + 2):
+        for d in range(len(workspace.point)):
+            register = workspace.registers[d, :count]
             low, high = search.low[d, first:], search.high[d, first:]
-            if n < drawn:
-                in_turn = fixed + (n + turn * _LIGHT_DRAWS) % (len(draws) - fixed)
+            if n < tried:
+                in_turn = fixed + (n + turn * _LIGHT_TRIALS) % (len(trial_points) - fixed)
                 row = n if n < fixed or effort == THOROUGH else in_turn
-                _draw(draws[row, d, 0], draws[row, d, 1], low, high, bench.point[d], register)
+                _trial_point(
+                    trial_points[row, d, 0],
+                    trial_points[row, d, 1],
+                    low,
+                    high,
+                    workspace.point[d],
+                    register,
+                )
             else:
-                axis = (n - drawn) // 2
+                axis = (n - tried) // 2
                 offset = (strides[axis] if axis < strides.size else leap) * (1 if n % 2 else -1)
                 _borrow(search.earlier[option, d], first + offset, low, high, register)
-        moved |= _keep_better(search, bench, count, padded, option)
-        if halted(bench.caller):
+        moved |= _keep_better(search, workspace, count, padded, option)
+        if halted(workspace.caller):
             break
     return moved

@@ -81,11 +81,11 @@ def assemble(
     Returns how much their links to other lines can magnify an error, and the span of the nodes
     that they reach: the first, and one past the last.
     """
-    waiting, impulse, action, excess = (
+    waiting, impulse, action, row_sum = (
         equations.waiting,
         equations.impulse,
         equations.action,
-        equations.excess,
+        equations.row_sum,
     )
     columns, weights, stiffness = matrix.column, matrix.weight, 1.0
     lowest, highest = first, end - 1
@@ -101,10 +101,10 @@ def assemble(
                     if weight != 0.0 and column != node:
                         columns[entry], weights[entry] = column, weight
                         entry, across = entry + unsigned(1), across + weight
-                diagonal = excess[i] + across + below + above
+                diagonal = row_sum[i] + across + below + above
                 constant = equations.rhs[i] + waiting.reward[i]
-                if abs(across) > (stiffness - 1.0) * abs(excess[i]):
-                    stiffness = 1.0 + abs(across / excess[i])
+                if abs(across) > (stiffness - 1.0) * abs(row_sum[i]):
+                    stiffness = 1.0 + abs(across / row_sum[i])
             elif action[i] != STOP:
                 constant = impulse.reward[i]
                 for slot in range(len(impulse.weight)):

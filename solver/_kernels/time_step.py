@@ -7,14 +7,14 @@ from .layout import TINY, Equations
 @inner
 def refresh_diagonal(equations: Equations, first: int, end: int) -> None:
     rows, shift = equations.waiting, equations.shift[0]
-    excess, diagonal = equations.excess[first:end], equations.diagonal[first:]
+    row_sum, diagonal = equations.row_sum[first:end], equations.diagonal[first:]
     decay = rows.decay[first:]
-    for i in range(excess.size):
-        excess[i] = shift + decay[i]
-        diagonal[i] = abs(excess[i])
+    for i in range(row_sum.size):
+        row_sum[i] = shift + decay[i]
+        diagonal[i] = abs(row_sum[i])
     for slot in range(len(rows.weight)):
         weight = rows.weight[slot, first:]
-        for i in range(excess.size):
+        for i in range(row_sum.size):
             diagonal[i] += abs(weight[i])
 
 

@@ -1,11 +1,11 @@
 """Policy evaluation in linear time, if the matrix is tridiagonal but for a few columns.
 
-Those columns are the *hubs*: the nodes on which impulses and events land. On each stretch of
+Those columns are the *targets*: the nodes on which impulses and events land. On each stretch of
 waiting nodes the equations read T v = b + Σₕ uₕ v[h], with T tridiagonal, and so
 
     v = p + Σₕ gₕ v[h],   where T p = b and T gₕ = uₕ.
 
-Reading that at the hubs gives a small dense system for their values (Woodbury's identity). The
+Reading that at the targets gives a small dense system for their values (Woodbury's identity). The
 factors of T and the responses gₕ are reused while the policy and the step size stand.
 """
 
@@ -17,60 +17,60 @@ from .jit import inner, unsigned
 from .layout import ABOVE, BELOW, FAR, IMPULSE, STOP, TINY, WAIT, Array, Equations, Rows
 from .policy import apply_impulse, has_one_target
 
-# Each hub costs a tridiagonal solve. Past this many, the iterative solver is quicker.
-MOST_HUBS = 24
-_SINGULAR = 1e-13  # A smaller pivot among the hubs means a cycle of impulses.
+# Each target costs a tridiagonal solve. Past this many, the iterative solver is quicker.
+MOST_RANK = 24
+_SINGULAR = 1e-13  # A smaller pivot among the targets means a cycle of impulses.
 
 
 class Factors(NamedTuple):
     current: Array  # (1,): whether the rest are those of the present matrix
     runs: Array  # Where each run of one action starts, and then N.
-    hubs: Array
-    counts: Array  # Of the runs, and of the hubs.
-    hub_number: Array  # (N,): a node's place among the hubs, or −1
-    dense: Array  # The hubs' system, with its right-hand side last.
+    targets: Array
+    counts: Array  # Of the runs, and of the targets.
+    target_number: Array  # (N,): a node's place among the targets, or −1
+    dense: Array  # The targets' system, with its right-hand side last.
     inverse: Array  # 1 / pivot
     lower: Array
     upper: Array
-    response: Array  # (hubs, N)
+    response: Array  # (targets, N)
 
 
 def allocate(nodes: int) -> Factors:
     return Factors(
         current=np.zeros(1, np.bool_),
         runs=np.empty(nodes + 1, np.int64),
-        hubs=np.empty(MOST_HUBS, np.int64),
+        targets=np.empty(MOST_RANK, np.int64),
         counts=np.zeros(2, np.int64),
-        hub_number=np.full(nodes, -1, np.int8),
-        dense=np.empty((MOST_HUBS, MOST_HUBS + 1)),
+        target_number=np.full(nodes, -1, np.int8),
+        dense=np.empty((MOST_RANK, MOST_RANK + 1)),
         inverse=np.empty(nodes),
         lower=np.empty(nodes),
         upper=np.empty(nodes),
-        response=np.empty((MOST_HUBS, nodes)),  # Rows that are never touched take no memory.
+        response=np.empty((MOST_RANK, nodes)),  # Rows that are never touched take no memory.
     )
 
 
 @inner
-def _add_hubs(rows: Rows, first_slot: int, start: int, end: int, factors: Factors) -> bool:
+def _add_targets(rows: Rows, first_slot: int, start: int, end: int, factors: Factors) -> bool:
     """Adds the columns that these nodes reach. Returns whether there was room."""
     for slot in range(first_slot, len(rows.weight)):
         weight, column = rows.weight[slot, start:end], rows.column[slot, start:]
         for i in range(1 if rows.shared[slot] else weight.size):
-            if (rows.shared[slot] or weight[i] != 0.0) and factors.hub_number[column[i]] < 0:
-                if factors.counts[1] == MOST_HUBS:
+            if (rows.shared[slot] or weight[i] != 0.0) and factors.target_number[column[i]] < 0:
+                if factors.counts[1] == MOST_RANK:
                     return False
-                factors.hub_number[column[i]] = factors.counts[1]
-                factors.hubs[factors.counts[1]] = column[i]
+                factors.target_number[column[i]] = factors.counts[1]
+                factors.targets[factors.counts[1]] = column[i]
                 factors.counts[1] += 1
     return True
 
 
 @inner
 def _find_structure(equations: Equations, factors: Factors) -> bool:
-    """Finds the runs and the hubs. Returns whether the hubs are few enough."""
+    """Finds the runs and the targets. Returns whether the targets are few enough."""
     action = equations.action
-    for hub in factors.hubs[: factors.counts[1]]:
-        factors.hub_number[hub] = -1
+    for target in factors.targets[: factors.counts[1]]:
+        factors.target_number[target] = -1
     runs, count, following = factors.runs, 1, action[1:]
     runs[0] = 0
     for i in range(following.size):
@@ -80,9 +80,9 @@ def _find_structure(equations: Equations, factors: Factors) -> bool:
     runs[count], factors.counts[0], factors.counts[1] = action.size, count, 0
     for run in range(count):
         start, end = runs[run], runs[run + 1]
-        if action[start] == WAIT and not _add_hubs(equations.waiting, FAR, start, end, factors):
+        if action[start] == WAIT and not _add_targets(equations.waiting, FAR, start, end, factors):
             return False
-        if action[start] == IMPULSE and not _add_hubs(equations.impulse, 0, start, end, factors):
+        if action[start] == IMPULSE and not _add_targets(equations.impulse, 0, start, end, factors):
             return False
     return True
 
@@ -98,13 +98,13 @@ def _factorise(equations: Equations, factors: Factors, start: int, end: int) -> 
     rows = equations.waiting
     down, up = rows.weight[BELOW, start:end], rows.weight[ABOVE, start:]
     inverse, lower, upper = factors.inverse[start:], factors.lower[start:], factors.upper[start:]
-    excess, diagonal, leaving = (
-        equations.excess[start:],
+    row_sum, diagonal, leaving = (
+        equations.row_sum[start:],
         equations.diagonal[start:],
         equations.scratch[start:],
     )
     for i in range(down.size):
-        leaving[i] = excess[i]
+        leaving[i] = row_sum[i]
     for slot in range(FAR, len(rows.weight)):
         weight = rows.weight[slot, start:]
         for i in range(down.size):
@@ -138,25 +138,25 @@ def _substitute(factors: Factors, start: int, x: Array) -> None:
 
 @inner
 def _respond(equations: Equations, factors: Factors, start: int, end: int) -> None:
-    """Finds each hub's response on a stretch, which also feels the impulses at its two ends."""
+    """Finds each target's response on a stretch, which also feels the impulses at its two ends."""
     action = equations.action
     waiting, impulse, response = equations.waiting, equations.impulse, factors.response
-    for hub in range(factors.counts[1]):
-        response[hub, start:end].fill(0.0)
+    for target in range(factors.counts[1]):
+        response[target, start:end].fill(0.0)
     for slot in range(FAR, len(waiting.weight)):
         weight, column = waiting.weight[slot], waiting.column[slot]
         for i in range(start, end):
             if weight[i] != 0.0:
-                response[factors.hub_number[column[i]], i] += weight[i]
+                response[factors.target_number[column[i]], i] += weight[i]
     for side, inside, outside in ((BELOW, start, start - 1), (ABOVE, end - 1, end)):
         if 0 <= outside < action.size and action[outside] == IMPULSE:
             for slot in range(len(impulse.weight)):
                 if impulse.weight[slot, outside] != 0.0:
-                    hub = factors.hub_number[impulse.column[slot, outside]]
+                    target = factors.target_number[impulse.column[slot, outside]]
                     link = waiting.weight[side, inside] * impulse.weight[slot, outside]
-                    response[hub, inside] += link
-    for hub in range(factors.counts[1]):
-        _substitute(factors, start, response[hub, start:end])
+                    response[target, inside] += link
+    for target in range(factors.counts[1]):
+        _substitute(factors, start, response[target, start:end])
 
 
 @inner
@@ -178,14 +178,16 @@ def _solve_stretch(equations: Equations, factors: Factors, start: int, end: int)
 
 
 @inner
-def _solve_hubs(equations: Equations, factors: Factors) -> bool:
-    """Leaves the hubs' values in the last column of `dense`. False if impulses form a cycle."""
+def _solve_targets(equations: Equations, factors: Factors) -> bool:
+    """Leaves the targets' values in the last column of `dense`. False if impulses form a cycle."""
     size, dense, impulse = factors.counts[1], factors.dense, equations.impulse
     for row in range(size):
-        node = factors.hubs[row]
-        for hub in range(size):
+        node = factors.targets[row]
+        for target in range(size):
             waits = equations.action[node] == WAIT
-            dense[row, hub] = (row == hub) - (factors.response[hub, node] if waits else 0.0)
+            dense[row, target] = (row == target) - (
+                factors.response[target, node] if waits else 0.0
+            )
         dense[row, -1] = (
             equations.value[node] if equations.action[node] == WAIT else equations.stopping[node]
         )
@@ -193,8 +195,8 @@ def _solve_hubs(equations: Equations, factors: Factors) -> bool:
             dense[row, -1] = impulse.reward[node]
             for slot in range(len(impulse.weight)):
                 if impulse.weight[slot, node] != 0.0:
-                    hub = factors.hub_number[impulse.column[slot, node]]
-                    dense[row, hub] -= impulse.weight[slot, node]
+                    target = factors.target_number[impulse.column[slot, node]]
+                    dense[row, target] -= impulse.weight[slot, node]
     for pivot in range(size):  # An M-matrix needs no pivoting.
         if not dense[pivot, pivot] > _SINGULAR:
             return False
@@ -223,26 +225,26 @@ def evaluate_policy(equations: Equations, factors: Factors) -> bool:
                 _factorise(equations, factors, start, end)
                 _respond(equations, factors, start, end)
             _solve_stretch(equations, factors, start, end)
-    if not _solve_hubs(equations, factors):
+    if not _solve_targets(equations, factors):
         for i in range(value.size):
             value[i] = equations.last[i]
         return False
     for run in range(factors.counts[0]):
         start, end = runs[run], runs[run + 1]
         part = value[start:end]
-        for hub in range(factors.counts[1] if action[start] == WAIT else 0):
-            response, worth = factors.response[hub, start:], factors.dense[hub, -1]
+        for target in range(factors.counts[1] if action[start] == WAIT else 0):
+            response, worth = factors.response[target, start:], factors.dense[target, -1]
             for i in range(part.size if abs(worth) > 1e-50 else 0):  # Or products turn denormal.
                 part[i] += response[i] * worth
-    for hub in range(factors.counts[1]):
-        value[factors.hubs[hub]] = factors.dense[hub, -1]
+    for target in range(factors.counts[1]):
+        value[factors.targets[target]] = factors.dense[target, -1]
     for run in range(factors.counts[0]):
         start, end = runs[run], runs[run + 1]
         part, acted = value[start:end], equations.stopping[start:end]
         if action[start] == IMPULSE and has_one_target(equations.impulse):
             apply_impulse(equations.impulse, value, start, part)
             continue
-        if action[start] == IMPULSE:  # A hub may lie in this very run.
+        if action[start] == IMPULSE:  # A target may lie in this very run.
             acted = equations.scratch[start:end]
             apply_impulse(equations.impulse, value, start, acted)
         for i in range(0 if action[start] == WAIT else part.size):

@@ -15,8 +15,8 @@ from .._base.arrays import Array
 _SMOOTHING_PASSES = 3  # Of the filter ¼, ½, ¼. They reach about two cells along the curve.
 
 
-def free_boundary(axes: Sequence[Array], lead: Array, acts: Array, given: Array) -> list[Array]:
-    """`lead` is |V − MV| at the nodes. `acts` marks where one acts, and `given` what to skip."""
+def free_boundary(axes: Sequence[Array], gap: Array, acts: Array, given: Array) -> list[Array]:
+    """`gap` is |V − MV| at the nodes. `acts` marks where one acts, and `given` what to skip."""
     from contourpy import contour_generator
 
     contours = contour_generator(
@@ -26,13 +26,13 @@ def free_boundary(axes: Sequence[Array], lead: Array, acts: Array, given: Array)
     for line in contours.lines(0.5):
         middles = np.asarray(line)[:, ::-1]  # As indices, each half way along an edge.
         closed = bool((middles[0] == middles[-1]).all())
-        index = _smoothed(np.array([_crossing(axes, lead, acts, at) for at in middles]), closed)
+        index = _smoothed(np.array([_crossing(axes, gap, acts, at) for at in middles]), closed)
         places = [np.interp(index[:, n], np.arange(len(x)), x) for n, x in enumerate(axes)]
         curves.append(np.column_stack(places))
     return curves
 
 
-def _crossing(axes: Sequence[Array], lead: Array, acts: Array, middle: Array) -> Array:
+def _crossing(axes: Sequence[Array], gap: Array, acts: Array, middle: Array) -> Array:
     """The boundary's place on the edge with this middle, as fractional indices."""
     axis, lower = int(np.argmax(middle % 1)), np.floor(middle).astype(int)
     unit = np.eye(2, dtype=int)[axis] * (1 if acts[tuple(lower)] else -1)  # Towards waiting.
@@ -42,10 +42,10 @@ def _crossing(axes: Sequence[Array], lead: Array, acts: Array, middle: Array) ->
         return middle
     near, far = abs(x[first[axis]] - x[node[axis]]), abs(x[second[axis]] - x[node[axis]])
     with np.errstate(all="ignore"):
-        slope = lead[tuple(first)] / near
-        bend = (lead[tuple(second)] / far - slope) / (far - near)
-        vertex = (1 - slope / (bend * near)) / 2
-    return node + unit * max(vertex, -0.5) if 0 < bend < np.inf else middle
+        slope = gap[tuple(first)] / near
+        curvature = (gap[tuple(second)] / far - slope) / (far - near)
+        vertex = (1 - slope / (curvature * near)) / 2
+    return node + unit * max(vertex, -0.5) if 0 < curvature < np.inf else middle
 
 
 def _smoothed(points: Array, closed: bool) -> Array:

@@ -252,8 +252,8 @@ class Solution:
             )
         plane = self.regime()
         kept = self._slice(self._checked(t, tuple(self.at[0]))[0])
-        lead, actions = np.abs(plane.values[kept] - plane.obstacle[kept]), plane.actions[kept]
-        return free_boundary(plane.axes, lead, actions != WAIT, actions == GIVEN)
+        gap, actions = np.abs(plane.values[kept] - plane.obstacle[kept]), plane.actions[kept]
+        return free_boundary(plane.axes, gap, actions != WAIT, actions == GIVEN)
 
     def save(self, file: str | os.PathLike[str] | IO[Any], format: str | None = None) -> None:
         """Writes "csv" or "npz", by default as the file's name ends, with the inputs recorded."""

@@ -122,8 +122,8 @@ def test_the_papers_corners_are_used_where_they_are_monotone():
 def test_a_new_term_is_one_function(monkeypatch):
     """The recipe of docs/architecture.md: a rate at which the process ends with a reward."""
 
-    def killing(setting):
-        rate = 0.2 * setting.site.env["x"] * (1 + setting.site.env["u"])
+    def killing(dynamics):
+        rate = 0.2 * dynamics.context.env["x"] * (1 + dynamics.context.env["u"])
         return Row(decay=rate, reward=5 * rate)
 
     problem = stationary(

@@ -188,8 +188,10 @@ def test_a_function_that_fails_on_a_helper_thread_is_reported():
 
 @pytest.mark.parametrize(("values", "threads"), [([0.2], 4), ([0.2, 0.3], 2)])
 def test_the_points_of_a_sweep_share_the_threads(monkeypatch, values, threads):
-    sizes, team = [], howard.team
-    monkeypatch.setattr(howard, "team", lambda own, work: sizes.append(len(own)) or team(own, work))
+    sizes, thread_group = [], howard.thread_group
+    monkeypatch.setattr(
+        howard, "thread_group", lambda own, work: sizes.append(len(own)) or thread_group(own, work)
+    )
     gmwb = solver.load_model("gmwb")
     solver.sweep(gmwb, {"sigma": values}, nx=70, nt=2, limits=Limits(threads=4))
     assert max(sizes) == threads

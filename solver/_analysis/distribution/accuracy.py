@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from ..._base.arrays import Array
-from .course import Course
+from .forward import ForwardSolution
 
 # A change that falls by a factor in one of these ranges shows first or second order.
 _FALLS = {2.0: (1.5, 2.8), 4.0: (2.8, 6.0)}
@@ -18,7 +18,7 @@ _POOR = 0.01  # A larger relative error gets a warning.
 # of the impulses is set against their number, or this many.
 _LEAST_SCALE = 0.01
 
-Reading = Callable[[Course], Array]  # One number at each of a course's times.
+Reading = Callable[[ForwardSolution], Array]  # One number at each of a forward solution's times.
 
 
 @dataclass(frozen=True)
@@ -29,24 +29,26 @@ class Estimate:
     error: float
 
 
-def extrapolated(courses: Sequence[Course], read: Reading) -> Estimate:
+def extrapolated(forwards: Sequence[ForwardSolution], read: Reading) -> Estimate:
     """Richardson's extrapolation, if the values at the last time show an order."""
-    coarse, middle, fine = map(read, courses)
+    coarse, middle, fine = map(read, forwards)
     first, second = middle[-1] - coarse[-1], fine[-1] - middle[-1]
     for fall, (least, most) in _FALLS.items():
         if second and least <= first / second < most:
             change = np.nan_to_num(fine[::2] - middle)
             if len(change) > 1:
-                change = np.interp(courses[2].times, courses[1].times, change)
+                change = np.interp(forwards[2].times, forwards[1].times, change)
             # The same extrapolation from the two coarser grids would differ by this much.
             gap = max(abs(fall * second - first), _LEAST_DOUBT * abs(second))
             return Estimate(fine + change / (fall - 1), gap / (fall - 1))
     return Estimate(fine, max(abs(second), abs(first) / max(_FALLS)))
 
 
-def doubts(courses: Sequence[Course], late: Course | None) -> Iterator[str]:
+def accuracy_diagnostics(
+    forwards: Sequence[ForwardSolution], late: ForwardSolution | None
+) -> Iterator[str]:
     """`late` is on the middle grid, with the free boundary moved by half of the solution's cell."""
-    _, middle, fine = courses
+    _, middle, fine = forwards
     if fine.short_impulses > _POOR * max(fine.impulses[-1], 1):
         yield (
             f"{fine.short_impulses / fine.impulses[-1]:.0%} of the impulses cross only a cell or "
@@ -56,44 +58,48 @@ def doubts(courses: Sequence[Course], late: Course | None) -> Iterator[str]:
         )
 
     def of_the_grid(read: Reading) -> float:
-        best = extrapolated(courses, read)
+        best = extrapolated(forwards, read)
         # The share stopped is reported as it is on the finest grid, to keep the mass.
         return best.error + (read is _stopped) * abs(best.values[-1] - read(fine)[-1])
 
-    if poor := "; ".join(_poor_numbers(courses, of_the_grid)):
+    if poor := "; ".join(_poor_numbers(forwards, of_the_grid)):
         yield (
             f"The distribution has not settled on its finest grid. Errors may be about {poor}. "
             "Narrow the ranges, or check it by simulation."
         )
-    if late and (poor := "; ".join(_poor_numbers(courses, partial(_gap, late, middle)))):
+    if late and (poor := "; ".join(_poor_numbers(forwards, partial(_gap, late, middle)))):
         yield (
             "The solution places the free boundary only to within half a cell, which may cause "
             f"errors of about {poor}. Solve on a finer grid."
         )
 
 
-def _stopped(course: Course) -> Array:
-    return course.stopped
+def _stopped(forward: ForwardSolution) -> Array:
+    return forward.stopped
 
 
-def _gap(one: Course, other: Course, read: Reading) -> float:
+def _gap(one: ForwardSolution, other: ForwardSolution, read: Reading) -> float:
     return float(abs(read(one)[-1] - read(other)[-1]))
 
 
-def _poor_numbers(courses: Sequence[Course], error_of: Callable[[Reading], float]) -> Iterator[str]:
-    fine = courses[-1]
+def _poor_numbers(
+    forwards: Sequence[ForwardSolution], error_of: Callable[[Reading], float]
+) -> Iterator[str]:
+    fine = forwards[-1]
 
     def if_poor(name: str, error: float, scale: float) -> Iterator[str]:
         if error > _POOR * scale:
             yield f"{error:.2g} in {name}"
 
     for n, name in enumerate(fine.mesh.problem.states):
-        variance = partial(Course.variance, axis=n)
-        deviation = math.sqrt(max(extrapolated(courses, variance).values[-1], 0.0))
+        variance = partial(ForwardSolution.variance, axis=n)
+        deviation = math.sqrt(max(extrapolated(forwards, variance).values[-1], 0.0))
         scale = max(deviation, _LEAST_SCALE * np.ptp(fine.mesh.axes[n]))
-        yield from if_poor(f"the mean of {name}", error_of(partial(Course.mean, axis=n)), scale)
+        yield from if_poor(
+            f"the mean of {name}", error_of(partial(ForwardSolution.mean, axis=n)), scale
+        )
         error = math.sqrt(deviation**2 + error_of(variance)) - deviation
         yield from if_poor(f"the deviation of {name}", error, scale)
     scale = max(fine.impulses[-1], _LEAST_SCALE)
-    yield from if_poor("the number of impulses", error_of(lambda course: course.impulses), scale)
+    yield from if_poor("the number of impulses", error_of(lambda forward: forward.impulses), scale)
     yield from if_poor("the share stopped", error_of(_stopped), 1.0)

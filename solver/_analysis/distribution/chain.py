@@ -8,15 +8,15 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ..._base.arrays import Array
+from ..._discretise.context import Context
 from ..._discretise.grid import locate
 from ..._discretise.landing import cell_of, corners
 from ..._discretise.mesh import Mesh
 from ..._discretise.obstacles import given_nodes, impulse_row, stopping_value
-from ..._discretise.site import Site
 from ..._discretise.terms.chain import markov_chains
+from ..._discretise.terms.dynamics import Dynamics
 from ..._discretise.terms.events import expected_outcome, random_events
 from ..._discretise.terms.motion import drift_and_diffusion
-from ..._discretise.terms.setting import Setting
 from ..._kernels.layout import IMPULSE, STOP, WAIT
 from .layout import Layout
 from .tails import closed_off, short_of_edge
@@ -54,7 +54,7 @@ class Chains:
         self._late = late
         self.mesh, self._policy, self._tails = mesh, layout.policy, layout.tails
         self._x = [mesh.flat(mesh.coordinate(n)) for n in range(len(mesh.axes))]
-        self._free = mesh.flat(Setting(Site(mesh, {})).free)
+        self._free = mesh.flat(Dynamics(Context(mesh, {})).free)
         self._given = mesh.flat(given_nodes(mesh))
         self._margin: Array | float = 0.0
         if (line := self._policy.line) is not None:
@@ -78,15 +78,15 @@ class Chains:
 
     def at(self, t: float) -> Chain:
         mesh = self.mesh
-        site = Site(mesh, mesh.env(t))
+        context = Context(mesh, mesh.env(t))
         action = self._actions(t)
         stops = self._given.copy()
         with np.errstate(all="ignore"):
             if (action == STOP).any():
-                stops |= (action == STOP) & mesh.flat(stopping_value(site) > -np.inf)
-            impulses = self._impulses(site, t, ((action == IMPULSE) | ~self._free) & ~stops)
+                stops |= (action == STOP) & mesh.flat(stopping_value(context) > -np.inf)
+            impulses = self._impulses(context, t, ((action == IMPULSE) | ~self._free) & ~stops)
             if self._rates_vary or self._kept_rates is None:
-                self._kept_rates = self._rates(site, t)
+                self._kept_rates = self._rates(context, t)
         impulse = impulses.totals(mesh.nodes + 1) > 0
         waiting = ~impulse & ~np.append(stops, False)
         stopping = from_entries(mesh, [], stops.reshape(mesh.shape))
@@ -108,10 +108,10 @@ class Chains:
     def dated_events(self, t: float) -> list[Transitions]:
         """The probabilities of each event of date t, in the order in which they happen."""
         mesh, found = self.mesh, []
-        site = Site(mesh, mesh.env(t))
+        context = Context(mesh, mesh.env(t))
         for event in mesh.equation.events:
-            if event.when and site(event.when) != 0:
-                outcome = expected_outcome(site, event, Setting(site).free)
+            if event.when and context(event.when) != 0:
+                outcome = expected_outcome(context, event, Dynamics(context).free)
                 moves = from_entries(mesh, outcome.entries, outcome.lost).leaving(self._free)
                 staying = np.flatnonzero(np.append(~self._free, True))
                 for tail in self._tails:
@@ -130,27 +130,27 @@ class Chains:
                 action = np.where(beside == WAIT, WAIT, action)
         return action
 
-    def _deciding(self, site: Site, decisions: dict[str, Array]) -> Site:
+    def _deciding(self, context: Context, decisions: dict[str, Array]) -> Context:
         shape = (1, *self.mesh.shape)
-        return site.with_values({name: x.reshape(shape) for name, x in decisions.items()})
+        return context.with_values({name: x.reshape(shape) for name, x in decisions.items()})
 
-    def _rates(self, site: Site, t: float) -> Transitions:
+    def _rates(self, context: Context, t: float) -> Transitions:
         """With no discount, a row's decay is the rate of jumping past an edge of given value."""
         mesh = self.mesh
-        setting = Setting(self._deciding(site, self._policy.controls(t, self._x)))
-        rates = from_row(mesh, drift_and_diffusion(setting))
-        jumps = from_row(mesh, markov_chains(setting) + random_events(setting))
+        dynamics = Dynamics(self._deciding(context, self._policy.controls(t, self._x)))
+        rates = from_row(mesh, drift_and_diffusion(dynamics))
+        events = from_row(mesh, markov_chains(dynamics) + random_events(dynamics))
         for tail in self._tails:
-            rates, jumps = closed_off(mesh, tail, rates, jumps)
-        rates += jumps
+            rates, events = closed_off(mesh, tail, rates, events)
+        rates += events
         return rates.only(rates.source != rates.target)
 
-    def _impulses(self, site: Site, t: float, wanted: Array) -> Transitions:
+    def _impulses(self, context: Context, t: float, wanted: Array) -> Transitions:
         """The policy is read between its own nodes, where its impulse may be no option."""
         mesh = self.mesh
         if not (mesh.equation.impulse and wanted.any()):
             return from_entries(mesh, [])
-        row = impulse_row(self._deciding(site, self._policy.choices(t, self._x)), None)
+        row = impulse_row(self._deciding(context, self._policy.choices(t, self._x)), None)
         moves = from_entries(mesh, row.far).leaving(wanted & mesh.flat(row.reward > -np.inf))
         acts = moves.totals(mesh.nodes + 1) > 0
         if not acts[moves.target].any():

@@ -19,10 +19,10 @@ from ..._problem.problem import Problem, point
 from ..._results.solution import Solution
 from ..._solve import placed
 from ..simulation.policy import Policy
-from .accuracy import doubts, extrapolated
-from .course import Course
+from .accuracy import accuracy_diagnostics, extrapolated
+from .diagnostics import diagnostics
+from .forward import ForwardSolution
 from .layout import SPLITS, Layout
-from .remarks import remarks
 
 _MOST_CONTINUOUS_STATES = 4  # With more, no grid that can be afforded says anything.
 _PROGRESS = (0.0, 0.05, 0.2, 0.9, 1.0)  # About where each grid starts, and then the last check.
@@ -75,7 +75,7 @@ def distribution(
     def follow(report: Progress) -> Distribution:
         layout = Layout(Policy(problem, solution, None), start, end)
 
-        def solved(split: int, part: Watch, late: bool = False) -> Course:
+        def solved(split: int, part: Watch, late: bool = False) -> ForwardSolution:
             chains = Chains(layout, layout.mesh(split), late)
             part.tick()
             if layout.is_long_run:
@@ -85,10 +85,14 @@ def distribution(
         _check_size(layout, layout.mesh(SPLITS[-1]), limits)
         own = Watch.start(limits, report, _REMEDY)
         parts = [own.part(*span) for span in pairwise(_PROGRESS)]
-        courses = list(map(solved, SPLITS, parts))
+        forwards = list(map(solved, SPLITS, parts))
         on_nodes_only = problem.can_act and len(layout.policy.continuous) > 1
         late = solved(SPLITS[1], parts[-1], late=True) if on_nodes_only else None
-        return _summed_up(layout, courses, [*remarks(layout, courses[-1]), *doubts(courses, late)])
+        return _summed_up(
+            layout,
+            forwards,
+            [*diagnostics(layout, forwards[-1]), *accuracy_diagnostics(forwards, late)],
+        )
 
     # On a thread, since a factorisation can neither look at the clock nor be interrupted.
     with placed(problem):
@@ -135,15 +139,17 @@ def _check_size(layout: Layout, mesh: Mesh, limits: Limits) -> None:
     enforce(limits, "table", mesh.nodes * max(2 * times, landings), "distribution", remedy)
 
 
-def _summed_up(layout: Layout, courses: Sequence[Course], warnings: Sequence[str]) -> Distribution:
-    solution, fine = layout.policy.solution, courses[-1]
+def _summed_up(
+    layout: Layout, forwards: Sequence[ForwardSolution], warnings: Sequence[str]
+) -> Distribution:
+    solution, fine = layout.policy.solution, forwards[-1]
     means, deviations = [], []
     for n, nodes in enumerate(fine.mesh.axes):
-        mean = extrapolated(courses, partial(Course.mean, axis=n))
-        variance = extrapolated(courses, partial(Course.variance, axis=n))
+        mean = extrapolated(forwards, partial(ForwardSolution.mean, axis=n))
+        variance = extrapolated(forwards, partial(ForwardSolution.variance, axis=n))
         means.append(np.clip(mean.values, nodes[0], nodes[-1]))
         deviations.append(np.sqrt(np.maximum(variance.values, 0.0)))
-    counted = extrapolated(courses, lambda course: course.impulses)
+    counted = extrapolated(forwards, lambda forward: forward.impulses)
     impulses, stopped = np.maximum.accumulate(np.maximum(counted.values, 0.0)), fine.stopped
     going = 1 - stopped[0] if layout.is_long_run else np.trapezoid(1 - stopped, fine.times)
     return Distribution(

@@ -21,7 +21,7 @@ from scipy.sparse.linalg import splu
 from ..._base.arrays import Array
 from ..._base.limits import Watch
 from .chain import Chain, Chains, closed_classes, matrix_of
-from .course import Course
+from .forward import ForwardSolution
 from .layout import Layout
 from .transitions import Transitions, diagonal
 
@@ -90,7 +90,7 @@ def _counts(chain: Chain, through: Array) -> Array:
     return np.array([through[chain.impulse].sum(), through[chain.short].sum()])
 
 
-def over_time(layout: Layout, chains: Chains, split: int, watch: Watch) -> Course:
+def over_time(layout: Layout, chains: Chains, split: int, watch: Watch) -> ForwardSolution:
     times, dimensions = layout.times(split), len(layout.policy.continuous)
     fills_in = dimensions + layout.has_continuous_sizes > 2
     solver_for, steps = _iterative if fills_in else _direct, _STEPS_PER_PERIOD * split
@@ -125,10 +125,10 @@ def over_time(layout: Layout, chains: Chains, split: int, watch: Watch) -> Cours
         masses[n] = mass
         watch.tick(n / len(times))
     impulses, short = np.cumsum(counts, axis=0).T
-    return Course(chains.mesh, times, masses, impulses, short[-1])
+    return ForwardSolution(chains.mesh, times, masses, impulses, short[-1])
 
 
-def long_run(chains: Chains) -> Course:
+def long_run(chains: Chains) -> ForwardSolution:
     """The chance of ending in each closed class, times that class's stationary distribution."""
     chain, start = chains.at(0.0), chains.start
     moves, size = chain.rates + chain.instant, len(start)
@@ -157,7 +157,7 @@ def long_run(chains: Chains) -> Course:
     law, other = stationary_from(entering), stationary_from(np.ones(len(closed)))
     unsettled = max(unarrived, np.abs(law - other)[chain.waiting].sum() / 2)
     (impulses, short), mass = _counts(chain, law), law * chain.waiting
-    return Course(
+    return ForwardSolution(
         chains.mesh, np.array([np.inf]), mass[None], np.array([impulses]), short, classes, unsettled
     )
 

@@ -41,7 +41,7 @@ class Tail:
 
 
 def closed_off(
-    mesh: Mesh, tail: Tail, motion: Transitions, jumps: Transitions
+    mesh: Mesh, tail: Tail, motion: Transitions, events: Transitions
 ) -> tuple[Transitions, Transitions]:
     """The rates of `motion` and of `jumps`, with no way onto an edge that is not reached."""
     edge, size = tail.edge, mesh.nodes + 1
@@ -61,14 +61,14 @@ def closed_off(
     motion = motion.only(~(closed & (steps == 1))[motion.source] | (direction == 0))
     back = Transitions(first, second, up[second] - down[second])
     motion += back.only(unreached & (back.weight > 0))
-    return motion, short_of_edge(mesh, tail, jumps, closed[:-1])
+    return motion, short_of_edge(mesh, tail, events, closed[:-1])
 
 
-def short_of_edge(mesh: Mesh, tail: Tail, jumps: Transitions, closed: Array) -> Transitions:
+def short_of_edge(mesh: Mesh, tail: Tail, events: Transitions, closed: Array) -> Transitions:
     """Jumps from `closed` nodes deep in the tail end beside the edge, and not on it."""
     edge = tail.edge
     deep = np.abs(mesh.flat(mesh.coordinate(edge.axis)) - edge.place) <= tail.depth
     on_edge = np.append(mesh.flat(mesh.on(edge)), False)
-    short = (closed & deep)[jumps.source] & on_edge[jumps.target]
+    short = (closed & deep)[events.source] & on_edge[events.target]
     inward = -edge.outward * mesh.stride(edge.axis)
-    return Transitions(jumps.source, jumps.target + inward * short, jumps.weight)
+    return Transitions(events.source, events.target + inward * short, events.weight)

@@ -1,4 +1,4 @@
-"""The terms of the generator. Each is a function from the `Setting` to a `Row`, and they add up."""
+"""The terms of the generator. Each is a function from the `Dynamics` to a `Row`, which add up."""
 
 from .chain import markov_chains
 from .events import random_events

@@ -3,24 +3,24 @@
 from ..._base.errors import InputError
 from ..._base.expression import Quantity, times
 from ..._problem.coefficient import Coefficient
+from ..context import Context
 from ..row import Row
-from ..site import Site
-from .setting import Setting
+from .dynamics import Dynamics
 
 
-def markov_chains(setting: Setting) -> Row:
-    mesh, row = setting.mesh, Row()
-    for axis, state in enumerate(setting.equation.states):
+def markov_chains(dynamics: Dynamics) -> Row:
+    mesh, row = dynamics.mesh, Row()
+    for axis, state in enumerate(dynamics.equation.states):
         for (start, end), coefficient in state.rates.items():
             here = mesh.index(axis) == start
-            rate = checked_rate(setting.site, coefficient, here & setting.free)
+            rate = checked_rate(dynamics.context, coefficient, here & dynamics.free)
             row += Row(near={(end - start) * mesh.stride(axis): times(here, rate)})
     return row
 
 
-def checked_rate(site: Site, coefficient: Coefficient, needed: Quantity) -> Quantity:
-    rate = site(coefficient, needed)
-    site.forbid(
+def checked_rate(context: Context, coefficient: Coefficient, needed: Quantity) -> Quantity:
+    rate = context(coefficient, needed)
+    context.forbid(
         (rate < 0) & needed,
         lambda place: InputError(
             f"{coefficient.key} is negative{f' at {place}' if place else ''}, but a rate is at "

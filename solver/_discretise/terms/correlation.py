@@ -27,7 +27,7 @@ from ..._base.expression import Quantity, equals, times, where
 from ..landing import cell_of, corners
 from ..lookups import Locate, Take, look_up
 from ..row import Entry, Row
-from .setting import Setting
+from .dynamics import Dynamics
 from .spacing import SIGNS, Pair, Spacing
 
 _ROUNDING = 1e-9  # A weight is overdrawn if it is below minus this share of what it was.
@@ -46,13 +46,13 @@ class Crossed:
 
 
 def cross_derivatives(
-    setting: Setting, spacings: Mapping[int, Spacing], variances: Mapping[int, Quantity]
+    dynamics: Dynamics, spacings: Mapping[int, Spacing], variances: Mapping[int, Quantity]
 ) -> Crossed:
     own = {axis: spacing.diffusion(variances[axis]) for axis, spacing in spacings.items()}
     drifts: dict[int, Quantity] = dict.fromkeys(spacings, 0.0)
     row, inner = Row(), {}
-    for (a, b), rho in _correlations(setting).items():
-        covariance = times(rho, times(setting.volatilities[a], setting.volatilities[b]))
+    for (a, b), rho in _correlations(dynamics).items():
+        covariance = times(rho, times(dynamics.volatilities[a], dynamics.volatilities[b]))
         if equals(covariance, 0):
             continue
         one, two = spacings[a], spacings[b]
@@ -72,7 +72,7 @@ def cross_derivatives(
     if not equals(wide, 0):
         covariances = {pair: times(wide, value) for pair, value in inner.items()}
         skewed, remaining = _skewed(
-            setting, spacings, covariances, {n: variances[n] for n in linked}
+            dynamics, spacings, covariances, {n: variances[n] for n in linked}
         )
         left = {n: spacings[n].diffusion(remaining[n]) for n in linked}
         narrow = np.logical_not(wide)
@@ -105,7 +105,7 @@ def _compact(
 
 
 def _skewed(
-    setting: Setting,
+    dynamics: Dynamics,
     spacings: Mapping[int, Spacing],
     covariances: Covariance,
     variances: Mapping[int, Quantity],
@@ -135,7 +135,7 @@ def _skewed(
         cells = {
             s: {
                 n: cell_of(
-                    setting.mesh, n, setting.mesh.coordinate(n) + s * reach[s] * direction[n]
+                    dynamics.mesh, n, dynamics.mesh.coordinate(n) + s * reach[s] * direction[n]
                 )
                 for n in axes
             }
@@ -147,7 +147,7 @@ def _skewed(
             left[n, n] = left[n, n] - covered
             row += Row(artificial={n: (added - covered) / 2})
         for s in SIGNS:
-            entries = corners(setting.mesh, cells[s])
+            entries = corners(dynamics.mesh, cells[s])
             row += Row(far=tuple(entry.scaled(weight[s]) for entry in entries))
     return row, {n: left[n, n] for n in axes}
 
@@ -232,12 +232,12 @@ def _spare(left: Covariance, axis: int, axes: list[int]) -> Quantity:
     return left[axis, axis] * np.maximum(1 - bound, 0.0)
 
 
-def _correlations(setting: Setting) -> Covariance:
+def _correlations(dynamics: Dynamics) -> Covariance:
     """Each pair's ρ. Together they must form a positive semi-definite matrix."""
-    site, found = setting.site, {}
-    for pair, coefficient in setting.equation.correlations.items():
-        found[pair] = site(coefficient, setting.free)
-        site.forbid(
+    context, found = dynamics.context, {}
+    for pair, coefficient in dynamics.equation.correlations.items():
+        found[pair] = context(coefficient, dynamics.free)
+        context.forbid(
             abs(found[pair]) > 1 + _ROUNDING,
             lambda place, key=coefficient.key: InputError(  # type: ignore[misc]
                 f"{key} passes ±1{f' at {place}' if place else ''}, but a correlation lies "
@@ -253,7 +253,7 @@ def _correlations(setting: Setting) -> Covariance:
             for a, b in product(axes, axes)
         }
         for n, pivot in enumerate(axes):  # Every pivot of Cholesky's elimination must be positive.
-            site.forbid(matrix[pivot, pivot] <= 0, _contradiction, [])
+            context.forbid(matrix[pivot, pivot] <= 0, _contradiction, [])
             for a, b in product(axes[n + 1 :], repeat=2):
                 matrix[a, b] = (
                     matrix[a, b] - matrix[a, pivot] * matrix[pivot, b] / matrix[pivot, pivot]

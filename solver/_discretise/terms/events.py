@@ -12,13 +12,13 @@ import numpy as np
 
 from ..._base.expression import Quantity, equals, times, where
 from ..._problem.equation import Shock
+from ..context import Context
 from ..landing import cell_of, check_is_a_value, corners
 from ..payoffs import either_side
 from ..quadrature import sizes_of
 from ..row import Entry, Row
-from ..site import Site
 from .chain import checked_rate
-from .setting import Setting
+from .dynamics import Dynamics
 
 
 @dataclass(frozen=True)
@@ -30,48 +30,50 @@ class Outcome:
     lost: Quantity
 
 
-def random_events(setting: Setting) -> Row:
+def random_events(dynamics: Dynamics) -> Row:
     row = Row()
-    for event in setting.equation.events:
+    for event in dynamics.equation.events:
         if event.rate is None:
             continue
-        rate = times(setting.free, checked_rate(setting.site, event.rate, setting.free))
+        rate = times(dynamics.free, checked_rate(dynamics.context, event.rate, dynamics.free))
         if not equals(rate, 0):
-            mean = expected_outcome(setting.site, event, rate > 0)
+            mean = expected_outcome(dynamics.context, event, rate > 0)
             far = tuple(entry.scaled(rate) for entry in mean.entries)
             row += Row(far=far, decay=times(rate, mean.lost), reward=times(rate, mean.reward))
     return row
 
 
-def expected_outcome(site: Site, event: Shock, happens: Quantity) -> Outcome:
+def expected_outcome(context: Context, event: Shock, happens: Quantity) -> Outcome:
     """Where the event does not happen, its target and its reward are not looked at."""
     entries: list[Entry] = []
     reward: Quantity = 0.0
     lost: Quantity = 0.0
-    for probability, outcome in _outcomes(site, event, happens):
+    for probability, outcome in _outcomes(context, event, happens):
         entries += [entry.scaled(probability) for entry in outcome.entries]
         reward = reward + times(probability, outcome.reward)
         lost = lost + times(probability, outcome.lost)
     return Outcome(tuple(entries), reward, lost)
 
 
-def _outcomes(site: Site, event: Shock, happens: Quantity) -> Iterator[tuple[Quantity, Outcome]]:
+def _outcomes(
+    context: Context, event: Shock, happens: Quantity
+) -> Iterator[tuple[Quantity, Outcome]]:
     """A node on a discontinuity of the event stands for both sides of it, as with any pay-off."""
-    sides = either_side(site, *event.to.values(), event.reward) or [(1.0, site)]
-    for (share, side), (probability, sizes) in product(sides, sizes_of(site, event)):
+    sides = either_side(context, *event.to.values(), event.reward) or [(1.0, context)]
+    for (share, side), (probability, sizes) in product(sides, sizes_of(context, event)):
         sized, targets = side.with_values(sizes), {}
         for axis, coefficient in event.to.items():
             targets[axis] = sized(coefficient, happens)
             check_is_a_value(sized, axis, targets[axis], coefficient, happens)
-        landed = _value_at(site, targets, happens)
+        landed = _value_at(context, targets, happens)
         reward = sized(event.reward, happens) + landed.reward
         yield share * probability, Outcome(landed.entries, reward, landed.lost)
 
 
-def _value_at(site: Site, targets: dict[int, Quantity], happens: Quantity) -> Outcome:
+def _value_at(context: Context, targets: dict[int, Quantity], happens: Quantity) -> Outcome:
     """V at a point that may lie outside the box, as factor · V(the nearest point) + constant."""
-    mesh, states = site.mesh, site.mesh.equation.states
-    there = site.with_values({states[axis].name: x for axis, x in targets.items()})
+    mesh, states = context.mesh, context.mesh.equation.states
+    there = context.with_values({states[axis].name: x for axis, x in targets.items()})
     factor: Quantity = 1.0
     constant: Quantity = 0.0
     cells = {}

@@ -15,31 +15,31 @@ from ..._base.errors import InputError
 from ..._base.expression import Expression, Quantity, equals, plus, times
 from ..row import Row
 from .correlation import cross_derivatives
-from .setting import Setting
+from .dynamics import Dynamics
 from .spacing import SIGNS, Pair, Spacing
 
 _ROUNDING = 1e-9  # An upwinded drift below this share of the whole drift is rounding.
 
 
-def drift_and_diffusion(setting: Setting) -> Row:
-    states = setting.equation.states
-    spacings = {n: Spacing(setting.mesh, n) for n, state in enumerate(states) if state.moves}
-    variances = {n: setting.volatilities[n] * setting.volatilities[n] for n in spacings}
-    crossed = cross_derivatives(setting, spacings, variances)
+def drift_and_diffusion(dynamics: Dynamics) -> Row:
+    states = dynamics.equation.states
+    spacings = {n: Spacing(dynamics.mesh, n) for n, state in enumerate(states) if state.moves}
+    variances = {n: dynamics.volatilities[n] * dynamics.volatilities[n] for n in spacings}
+    crossed = cross_derivatives(dynamics, spacings, variances)
     row = crossed.row
     for axis, spacing in spacings.items():
-        drift = setting.drifts[axis]
+        drift = dynamics.drifts[axis]
         row += Row(decay=times(drift, -spacing.relative))
         drift = times(drift + crossed.drifts[axis], ~spacing.edges("proportional"))
-        row += _along(setting, spacing, drift, crossed.diffusion[axis])
+        row += _along(dynamics, spacing, drift, crossed.diffusion[axis])
     return row
 
 
-def _along(setting: Setting, spacing: Spacing, drift: Quantity, diffusion: Pair) -> Row:
+def _along(dynamics: Dynamics, spacing: Spacing, drift: Quantity, diffusion: Pair) -> Row:
     step, weights = spacing.step, dict(diffusion)
     central_weight = {s: s * step[-s] / (step[s] * spacing.span) for s in SIGNS}
     central: Quantity = 0.0
-    if setting.stencil != "one-sided" and not (
+    if dynamics.stencil != "one-sided" and not (
         equals(drift, 0) or equals(sum(diffusion.values()), 0)
     ):
         # A drift towards side s takes weight from the other side, which has only so much.
@@ -48,9 +48,9 @@ def _along(setting: Setting, spacing: Spacing, drift: Quantity, diffusion: Pair)
     upwinded = drift - central
     if not isinstance(upwinded, Expression):
         upwinded = np.where(np.abs(upwinded) > _ROUNDING * np.abs(drift), upwinded, 0.0)
-    if setting.stencil == "central":
-        fails = times(upwinded != 0, spacing.inside & setting.free)
-        setting.site.forbid(fails, lambda place: _not_monotone(spacing.state.name, place))
+    if dynamics.stencil == "central":
+        fails = times(upwinded != 0, spacing.inside & dynamics.free)
+        dynamics.context.forbid(fails, lambda place: _not_monotone(spacing.state.name, place))
 
     towards = {1: np.maximum(upwinded, 0.0)}
     towards[-1] = towards[1] - upwinded
@@ -63,18 +63,18 @@ def _along(setting: Setting, spacing: Spacing, drift: Quantity, diffusion: Pair)
         # V″ = 0 makes the slope beyond the edge that of the last cell. This weight is negative.
         if (linear := spacing.edges("linear") & ~spacing.has[-s]).any():
             weights[s] = weights[s] - times(towards[-s], linear / step[s])
-    reward = _slopes(setting, spacing, drift, weights)
+    reward = _slopes(dynamics, spacing, drift, weights)
     return spacing.row(weights) + Row(reward=reward, artificial={spacing.axis: artificial})
 
 
-def _slopes(setting: Setting, spacing: Spacing, drift: Quantity, weights: Pair) -> Quantity:
+def _slopes(dynamics: Dynamics, spacing: Spacing, drift: Quantity, weights: Pair) -> Quantity:
     """Where V′ = g is given, V − g x is reflected. This is what the row misses of g x."""
     reward: Quantity = 0.0
     for edge in spacing.state.edges:
         if edge.given and edge.kind == "slope":
-            here, inward = setting.mesh.on(edge), -edge.outward
+            here, inward = dynamics.mesh.on(edge), -edge.outward
             missed = drift - inward * spacing.step[inward] * weights[inward]
-            reward = reward + times(times(here, setting.site(edge.given, here)), missed)
+            reward = reward + times(times(here, dynamics.context(edge.given, here)), missed)
     return reward
 
 

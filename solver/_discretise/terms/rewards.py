@@ -4,16 +4,18 @@ import numpy as np
 
 from ..payoffs import mean_across_discontinuities
 from ..row import Row
-from .setting import Setting
+from .dynamics import Dynamics
 
 
-def discount(setting: Setting) -> Row:
-    return Row(decay=setting.site(setting.equation.discount, setting.free))
+def discount(dynamics: Dynamics) -> Row:
+    return Row(decay=dynamics.context(dynamics.equation.discount, dynamics.free))
 
 
-def running_reward(setting: Setting) -> Row:
+def running_reward(dynamics: Dynamics) -> Row:
     """A control at which the reward is −∞ is not chosen. With no control, that is an error."""
-    running = setting.equation.running
-    steered = running.depends_on([control.name for control in setting.equation.controls])
+    running = dynamics.equation.running
+    steered = running.depends_on([control.name for control in dynamics.equation.controls])
     forbidden = -np.inf if steered else None
-    return Row(reward=mean_across_discontinuities(setting.site, running, setting.free, forbidden))
+    return Row(
+        reward=mean_across_discontinuities(dynamics.context, running, dynamics.free, forbidden)
+    )

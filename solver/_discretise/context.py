@@ -29,19 +29,19 @@ class Check:
 
 
 @dataclass(frozen=True)
-class Site:
+class Context:
     """`env` gives the time, the states and any decisions, each as an array or an expression.
 
-    A check on arrays is made at once. One on expressions is added to `checks`, which all sites made
-    from this one share.
+    A check on arrays is made at once. One on expressions is added to `checks`, which all contexts
+    made from this one share.
     """
 
     mesh: Mesh
     env: Mapping[str, Quantity]
     checks: list[Check] = field(default_factory=list)
 
-    def with_values(self, values: Mapping[str, Quantity]) -> "Site":
-        return Site(self.mesh, {**self.env, **values}, self.checks)
+    def with_values(self, values: Mapping[str, Quantity]) -> "Context":
+        return Context(self.mesh, {**self.env, **values}, self.checks)
 
     def forbid(
         self, fails: Quantity, complaint: Complaint, names: Sequence[str] | None = None

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._problem.equation import Edge
-from .course import Course
+from .forward import ForwardSolution
 from .layout import Layout
 
 _NOTABLE = 1e-3  # A smaller share of the paths is not worth a warning.
@@ -20,34 +20,34 @@ def _percent(share: float) -> str:
     return f"{100 * share:.3g}%"
 
 
-def remarks(layout: Layout, course: Course) -> Iterator[str]:
-    stopped = course.stopped[-1]
+def diagnostics(layout: Layout, forward: ForwardSolution) -> Iterator[str]:
+    stopped = forward.stopped[-1]
     if stopped >= _NOTABLE:
         when = "In the long run" if layout.is_long_run else f"By t = {layout.until:g}"
         rest = "The means and deviations are those of the rest."
-        if not course.mass[-1].any():
+        if not forward.mass[-1].any():
             rest = (
                 "No distribution is left."
                 + " Use until to follow it over time." * layout.is_long_run
             )
         yield f"{when}, {_percent(stopped)} of the paths have stopped. {rest}"
     if layout.is_long_run:
-        yield from _dying_out(layout, course)
-        yield from _several_classes(layout, course)
-    if course.unsettled >= _NOTABLE:
+        yield from _dying_out(layout, forward)
+        yield from _several_classes(layout, forward)
+    if forward.unsettled >= _NOTABLE:
         yield (
-            f"The long run is too far off to compute: {_percent(course.unsettled)} of the mass "
+            f"The long run is too far off to compute: {_percent(forward.unsettled)} of the mass "
             "depends on passages that are extremely rare, as over a high barrier. These numbers "
             "may be far out. Use until to follow the state over a time that matters."
         )
     for edge in layout.policy.problem._equation.edges():
         if edge.axis in layout.policy.continuous:
-            yield from _piling_up(layout, course, edge)
+            yield from _piling_up(layout, forward, edge)
     yield from _missing_slices(layout)
 
 
-def _dying_out(layout: Layout, course: Course) -> Iterator[str]:
-    mesh, mass, classes = course.mesh, course.shares[-1, :-1], course.classes[:-1]
+def _dying_out(layout: Layout, forward: ForwardSolution) -> Iterator[str]:
+    mesh, mass, classes = forward.mesh, forward.shares[-1, :-1], forward.classes[:-1]
     for tail in layout.tails:
         edge, beyond = tail.edge, tail.steps_from_edge(mesh) <= 1
         gone = mass[beyond & ~np.isin(classes, classes[~beyond])].sum()
@@ -64,16 +64,16 @@ def _dying_out(layout: Layout, course: Course) -> Iterator[str]:
             )
 
 
-def _several_classes(layout: Layout, course: Course) -> Iterator[str]:
+def _several_classes(layout: Layout, forward: ForwardSolution) -> Iterator[str]:
     """A class that only lies along an edge does not count, unless paths end there."""
-    mesh, classes, inner = course.mesh, course.classes[:-1], np.ones(course.mesh.nodes, bool)
+    mesh, classes, inner = forward.mesh, forward.classes[:-1], np.ones(forward.mesh.nodes, bool)
     for edge in mesh.equation.edges():
         if edge.axis in layout.policy.continuous:
             inner &= ~mesh.flat(mesh.on(edge))
     for tail in layout.tails:
         inner &= tail.steps_from_edge(mesh) > 1
     closed = classes >= 0
-    shares = np.bincount(classes[closed], course.shares[-1, :-1][closed])
+    shares = np.bincount(classes[closed], forward.shares[-1, :-1][closed])
     reached = np.flatnonzero(shares >= _NOTABLE)
     if len(np.union1d(reached, classes[closed & inner])) < 2 or not shares.any():
         return
@@ -86,9 +86,9 @@ def _several_classes(layout: Layout, course: Course) -> Iterator[str]:
     yield f"There are several long-run distributions. Which one holds depends on the start{ending}"
 
 
-def _piling_up(layout: Layout, course: Course, edge: Edge) -> Iterator[str]:
+def _piling_up(layout: Layout, forward: ForwardSolution, edge: Edge) -> Iterator[str]:
     """At an edge that may only cut off the domain."""
-    nodes, mass = course.mesh.axes[edge.axis], course.marginal(edge.axis)
+    nodes, mass = forward.mesh.axes[edge.axis], forward.marginal(edge.axis)
     near = _near_cut_off(layout, edge, nodes)
     if not layout.is_long_run and near[np.abs(nodes - layout.start[edge.axis]).argmin()]:
         mass = mass[-1:]  # Having started there is not piling up.
@@ -118,8 +118,10 @@ def _near_cut_off(layout: Layout, edge: Edge, nodes: Array) -> Array:
             layout.start[edge.axis] == edge.place and not layout.is_long_run
         )
         return none if meant else distance == 0
-    shaken = any(edge.axis in event.to for event in equation.events)
-    return distance == 0 if shaken or np.any(edge.outward * state.drift.raw(env) > 0) else none
+    event_driven = any(edge.axis in event.to for event in equation.events)
+    return (
+        distance == 0 if event_driven or np.any(edge.outward * state.drift.raw(env) > 0) else none
+    )
 
 
 def _missing_slices(layout: Layout) -> Iterator[str]:

@@ -30,8 +30,8 @@ _acquire: Any = types.ExternalFunction("PyThread_acquire_lock", types.intc(types
 _release: Any = types.ExternalFunction("PyThread_release_lock", types.void(types.intp))
 
 
-class Crew(NamedTuple):
-    """One member's view. A solve on one thread has a crew of size 1."""
+class ThreadGroup(NamedTuple):
+    """One member's view. A solve on one thread has a thread group of size 1."""
 
     member: int
     size: int
@@ -41,14 +41,14 @@ class Crew(NamedTuple):
 
 
 @inner
-def own_span(crew: Crew, nodes: int) -> tuple[int, int]:
+def own_span(threads: ThreadGroup, nodes: int) -> tuple[int, int]:
     """This member's even share of the nodes: the first, and one past the last."""
-    return nodes * crew.member // crew.size, nodes * (crew.member + 1) // crew.size
+    return nodes * threads.member // threads.size, nodes * (threads.member + 1) // threads.size
 
 
 @inner
-def _wait_for(crew: Crew, lock: int) -> None:
-    own = crew.notes[crew.member]
+def _wait_for(threads: ThreadGroup, lock: int) -> None:
+    own = threads.notes[threads.member]
     own[_DEBT] = max(own[_DEBT] - 1, 0)
     if own[_DEBT] <= _MOST_DEBT:
         for _ in range(_TRIES):
@@ -59,48 +59,48 @@ def _wait_for(crew: Crew, lock: int) -> None:
 
 
 @kernel
-def tell(crew: Crew, numbers: tuple[float, ...]) -> None:
+def tell(threads: ThreadGroup, numbers: tuple[float, ...]) -> None:
     """The leader sends up to six numbers to all helpers. Called by a helper, it does nothing."""
-    if crew.member == 0:
+    if threads.member == 0:
         for n, number in enumerate(numbers):
-            crew.notes[0, n] = number
-        for helper in range(1, crew.size):
-            _release(crew.locks[helper, _TOLD])
+            threads.notes[0, n] = number
+        for helper in range(1, threads.size):
+            _release(threads.locks[helper, _TOLD])
 
 
 @inner
-def listen(crew: Crew) -> tuple[float, float, float, float, float, float]:
+def listen(threads: ThreadGroup) -> tuple[float, float, float, float, float, float]:
     """What the leader has told. A helper waits for it."""
-    if crew.member:
-        _wait_for(crew, crew.locks[crew.member, _TOLD])
-    told = crew.notes[0]
+    if threads.member:
+        _wait_for(threads, threads.locks[threads.member, _TOLD])
+    told = threads.notes[0]
     return told[0], told[1], told[2], told[3], told[4], told[5]
 
 
 @inner
-def gather(crew: Crew, most: float, one: float, two: float) -> tuple[float, float, float]:
+def gather(threads: ThreadGroup, most: float, one: float, two: float) -> tuple[float, float, float]:
     """Gives the leader the maximum of all members' `most`, and the sums of `one` and of `two`."""
-    if crew.member:
-        own = crew.notes[crew.member]
+    if threads.member:
+        own = threads.notes[threads.member]
         own[0], own[1], own[2] = most, one, two
-        _release(crew.locks[crew.member, _DONE])
+        _release(threads.locks[threads.member, _DONE])
         return most, one, two
-    for helper in range(1, crew.size):
-        _wait_for(crew, crew.locks[helper, _DONE])
-        theirs = crew.notes[helper]
+    for helper in range(1, threads.size):
+        _wait_for(threads, threads.locks[helper, _DONE])
+        theirs = threads.notes[helper]
         most = most if most > theirs[0] or most != most else theirs[0]  # A NaN is passed on.
         one, two = one + theirs[1], two + theirs[2]
     return most, one, two
 
 
 @inner
-def pool(crew: Crew, most: float, one: float, two: float) -> tuple[float, float, float]:
+def pool(threads: ThreadGroup, most: float, one: float, two: float) -> tuple[float, float, float]:
     """As `gather`, but all members wait for each other, and all get the result."""
-    tell(crew, gather(crew, most, one, two))
-    return listen(crew)[:3]
+    tell(threads, gather(threads, most, one, two))
+    return listen(threads)[:3]
 
 
 @inner
-def meet(crew: Crew) -> None:
+def meet(threads: ThreadGroup) -> None:
     """All members wait for each other."""
-    pool(crew, 0.0, 0.0, 0.0)
+    pool(threads, 0.0, 0.0, 0.0)

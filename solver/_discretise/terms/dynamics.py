@@ -8,24 +8,24 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._base.expression import Quantity
 from ..._problem.equation import Equation
+from ..context import Context
 from ..mesh import Mesh
-from ..site import Site
 
 
 @dataclass(frozen=True)
-class Setting:
-    """The coefficients, through `site`, and the form of the stencil."""
+class Dynamics:
+    """The coefficients, through `context`, and the form of the stencil."""
 
-    site: Site
+    context: Context
     stencil: str = "auto"
 
     @property
     def mesh(self) -> Mesh:
-        return self.site.mesh
+        return self.context.mesh
 
     @property
     def equation(self) -> Equation:
-        return self.site.mesh.equation
+        return self.context.mesh.equation
 
     @cached_property
     def free(self) -> Array:
@@ -38,8 +38,8 @@ class Setting:
 
     @cached_property
     def drifts(self) -> list[Quantity]:
-        return [self.site(state.drift, self.free) for state in self.equation.states]
+        return [self.context(state.drift, self.free) for state in self.equation.states]
 
     @cached_property
     def volatilities(self) -> list[Quantity]:
-        return [self.site(state.volatility, self.free) for state in self.equation.states]
+        return [self.context(state.volatility, self.free) for state in self.equation.states]

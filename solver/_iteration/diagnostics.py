@@ -12,19 +12,19 @@ from .run import Run
 _NOTABLE_GROWTH = 0.01  # The share by which Euler steps may overstate growth without a warning.
 
 
-def remarks(run: Run) -> Iterator[str]:
+def diagnostics(run: Run) -> Iterator[str]:
     for check in (_rights_that_never_apply, _smeared_discontinuities, _overstated_growth):
         yield from check(run)
 
 
 def _rights_that_never_apply(run: Run) -> Iterator[str]:
     equation = run.mesh.equation
-    if equation.impulse and not run.could_jump:
+    if equation.impulse and not run.impulse_was_possible:
         yield (
             "No impulse is ever possible: each lands outside the box or is not allowed. Check "
             "impulse.to and impulse.allowed, or widen the range."
         )
-    if equation.stopping and not run.could_stop:
+    if equation.stopping and not run.stopping_was_possible:
         yield (
             f"Stopping is never possible: {equation.stopping.key} forbids it at every node and "
             "time step. If that is not meant, check its condition."
@@ -32,13 +32,13 @@ def _rights_that_never_apply(run: Run) -> Iterator[str]:
 
 
 def _smeared_discontinuities(run: Run) -> Iterator[str]:
-    mesh, setting = run.mesh, run.tables.setting
+    mesh, dynamics = run.mesh, run.tables.dynamics
     for axis, state in enumerate(mesh.equation.states):
         nodes = mesh.axes[axis]
         for x in discontinuities(mesh.problem, state.name, mesh.equation.terminal):
             there = mesh.index(axis) == np.abs(nodes - x).argmin()
             cell = np.interp(x, nodes, np.gradient(nodes))
-            upwinded = abs(setting.drifts[axis]) * cell > setting.volatilities[axis] ** 2
+            upwinded = abs(dynamics.drifts[axis]) * cell > dynamics.volatilities[axis] ** 2
             if any((there * sample).any() for sample in run.tables.sampled(upwinded)):
                 yield (
                     f"The pay-off at T has a discontinuity at {state.name} = {x:.6g}, where drift "

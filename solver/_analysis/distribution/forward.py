@@ -12,7 +12,7 @@ _NOTHING_LEFT = 1e-12  # A smaller share of the paths has no moments worth givin
 
 
 @dataclass(frozen=True)
-class Course:
+class ForwardSolution:
     """`shares` has a row for each of the `times`: each node's mass, and then the share stopped.
 
     `short_impulses` of the last count of `impulses` are too short for the solution's grid.

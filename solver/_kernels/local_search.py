@@ -9,7 +9,7 @@ import numpy as np
 from .callback import halted
 from .interpreter import execute, gather
 from .jit import inner, unsigned
-from .layout import Array, Bench, Search
+from .layout import Array, Search, Workspace
 from .line_search import (
     AT_LEFT,
     AT_START,
@@ -42,18 +42,18 @@ _STEP_BACK, _WALL_BISECTIONS = 1e-3, 36
 
 @inner
 def _search_along_axis(
-    search: Search, bench: Bench, count: int, padded: Array, option: int, d: int, turn: int
+    search: Search, workspace: Workspace, count: int, padded: Array, option: int, d: int, turn: int
 ) -> bool:
-    lanes, point, radius = bench.lanes, bench.point[d], bench.radius[d]
-    for other in range(len(bench.point)):
-        bench.direction[other, :count].fill(other == d)
-    lows, highs = bench.low[d], bench.high[d]
+    lanes, point, radius = workspace.lanes, workspace.point[d], workspace.radius[d]
+    for other in range(len(workspace.point)):
+        workspace.direction[other, :count].fill(other == d)
+    lows, highs = workspace.low[d], workspace.high[d]
     for i in range(count):
         low, high, here = lows[i], highs[i], point[i]
         width = high - low if high - low < 1.0 else 1.0
         lanes[FINEST + i] = _FINEST_OF_SIZE * abs(here) + _FINEST_OF_RANGE * width
         lanes[LEAST + i], lanes[MOST + i], lanes[RADIUS + i] = low - here, high - here, radius[i]
-    moved = search_line(search, bench, count, padded, option, turn)
+    moved = search_line(search, workspace, count, padded, option, turn)
     for i in range(count):
         radius[i] = lanes[RADIUS + i]
     return moved
@@ -61,27 +61,27 @@ def _search_along_axis(
 
 @inner
 def _search_along_valley(
-    search: Search, bench: Bench, count: int, padded: Array, option: int
+    search: Search, workspace: Workspace, count: int, padded: Array, option: int
 ) -> bool:
     """Along the line from `anchor`, which is where the last round over all decisions ended.
 
     For a quadratic in two decisions that line passes through the maximum (the method of parallel
     tangents), where searches along the axes alone would zigzag.
     """
-    lanes = bench.lanes
+    lanes = workspace.lanes
     for i in range(count):
         least, most = -np.inf, np.inf
-        for d in range(len(bench.point)):
-            point = bench.point[d, i]
-            along = point - bench.anchor[d, i]
-            bench.direction[d, i], bench.anchor[d, i] = along, point
+        for d in range(len(workspace.point)):
+            point = workspace.point[d, i]
+            along = point - workspace.anchor[d, i]
+            workspace.direction[d, i], workspace.anchor[d, i] = along, point
             if along != 0.0:
-                one = (bench.low[d, i] - point) / along
-                other = (bench.high[d, i] - point) / along
+                one = (workspace.low[d, i] - point) / along
+                other = (workspace.high[d, i] - point) / along
                 least, most = max(least, min(one, other)), min(most, max(one, other))
         lanes[LEAST + i], lanes[MOST + i] = min(least, 0.0), max(most, 0.0)
         lanes[FINEST + i], lanes[RADIUS + i], lanes[WAS_OPEN + i] = 0.0, 1.0, lanes[OPEN + i]
-    moved = search_line(search, bench, count, padded, option, _MOST_ROUNDS)
+    moved = search_line(search, workspace, count, padded, option, _MOST_ROUNDS)
     for i in range(count):  # One decision's move can make another's worth moving again.
         gained = lanes[WORTH + i] > lanes[AT_START + i] + lanes[TOLERANCE + i]
         lanes[OPEN + i] = lanes[WAS_OPEN + i] + gained
@@ -90,14 +90,19 @@ def _search_along_valley(
 
 @inner
 def _aim_along_wall(
-    search: Search, bench: Bench, count: int, padded: Array, option: int, turn: int
+    search: Search, workspace: Workspace, count: int, padded: Array, option: int, turn: int
 ) -> None:
     """Sets `anchor` so that the valley's line runs along the wall at which a lane has stopped.
 
     Against a slanting constraint, such as u₁ + u₂ ≤ 1, no single decision can improve. So step back
     from the wall in one decision, and find the wall again in another by bisection.
     """
-    lanes, size, point, direction = bench.lanes, len(bench.point), bench.point, bench.direction
+    lanes, size, point, direction = (
+        workspace.lanes,
+        len(workspace.point),
+        workspace.point,
+        workspace.direction,
+    )
     back = turn % size
     forth = (back + 1 + turn // size % (size - 1)) % size
     lanes[LEFT : LEFT + count].fill(_STEP_BACK)
@@ -106,29 +111,29 @@ def _aim_along_wall(
             direction[other, :count].fill(0.0)
         for i in range(count):
             direction[d, i] = min(
-                bench.high[d, i] - bench.low[d, i],
+                workspace.high[d, i] - workspace.low[d, i],
                 abs(point[d, i]) + 1.0,
             )
-        step_to(bench, count, LEFT, bench.registers)
-        evaluate(search, bench, count, padded, option, AT_LEFT)
+        step_to(workspace, count, LEFT, workspace.registers)
+        evaluate(search, workspace, count, padded, option, AT_LEFT)
         for i in range(count):
             towards = direction[d, i] * (1.0 if lanes[AT_LEFT + i] == -np.inf else -1.0)
             far = point[d, i] + towards * (-_STEP_BACK if d == back else 1.0)
-            far = min(max(far, bench.low[d, i]), bench.high[d, i])
-            bench.anchor[d, i] = far if lanes[WALLS + i] > 0.0 else bench.anchor[d, i]
+            far = min(max(far, workspace.low[d, i]), workspace.high[d, i])
+            workspace.anchor[d, i] = far if lanes[WALLS + i] > 0.0 else workspace.anchor[d, i]
     lanes[RIGHT : RIGHT + count].fill(0.0)  # The share of the way to `anchor` that is allowed.
     for halving in range(1, _WALL_BISECTIONS + 1):
         for i in range(count):
             share, start = lanes[RIGHT + i] + 0.5**halving, point[forth, i]
-            bench.registers[back, i] = bench.anchor[back, i]
-            bench.registers[forth, i] = start + share * (bench.anchor[forth, i] - start)
-        evaluate(search, bench, count, padded, option, AT_LEFT)
+            workspace.registers[back, i] = workspace.anchor[back, i]
+            workspace.registers[forth, i] = start + share * (workspace.anchor[forth, i] - start)
+        evaluate(search, workspace, count, padded, option, AT_LEFT)
         for i in range(count):
             lanes[RIGHT + i] += 0.5**halving * (lanes[AT_LEFT + i] > -np.inf)
     for i in range(count):
         for d in range(size if lanes[WALLS + i] > 0.0 else 0):
             share = 1.0 if d == back else lanes[RIGHT + i] if d == forth else 0.0
-            bench.anchor[d, i] = point[d, i] + share * (bench.anchor[d, i] - point[d, i])
+            workspace.anchor[d, i] = point[d, i] + share * (workspace.anchor[d, i] - point[d, i])
 
 
 @inner
@@ -144,59 +149,67 @@ def _scatter(values: Array, nodes: Array, count: int, table: Array, shift: int) 
 
 
 @inner
-def _drop_finished(bench: Bench, count: int) -> int:
-    lanes, nodes, unfinished, kept = bench.lanes, bench.nodes, 0, 0
+def _drop_finished(workspace: Workspace, count: int) -> int:
+    lanes, nodes, unfinished, kept = workspace.lanes, workspace.nodes, 0, 0
     for i in range(count):
         unfinished += lanes[OPEN + i] > 0.0
     for i in range(count if 0 < unfinished < count else 0):
         if lanes[OPEN + i] > 0.0:
             nodes[kept] = nodes[i]
             lanes[WORTH + kept], lanes[TOLERANCE + kept] = lanes[WORTH + i], lanes[TOLERANCE + i]
-            for d in range(len(bench.point)):
-                bench.point[d, kept], bench.anchor[d, kept] = bench.point[d, i], bench.anchor[d, i]
-                bench.radius[d, kept] = bench.radius[d, i]
+            for d in range(len(workspace.point)):
+                workspace.point[d, kept], workspace.anchor[d, kept] = (
+                    workspace.point[d, i],
+                    workspace.anchor[d, i],
+                )
+                workspace.radius[d, kept] = workspace.radius[d, i]
             kept += 1
     return unfinished
 
 
 @inner
-def polish(
-    search: Search, bench: Bench, count: int, padded: Array, option: int, quick: bool
+def local_search(
+    search: Search, workspace: Workspace, count: int, padded: Array, option: int, quick: bool
 ) -> bool:
     """Leaves the results in `search`, and their worth in FINAL by the node's place in the block.
 
     Returns whether any decision moved. The lanes may no longer hold the whole block.
     """
-    lanes, nodes, size, first = bench.lanes, bench.nodes, len(bench.point), bench.nodes[0]
+    lanes, nodes, size, first = (
+        workspace.lanes,
+        workspace.nodes,
+        len(workspace.point),
+        workspace.nodes[0],
+    )
     program, moved = search.objective, False
     for d in range(size if size > 1 else 0):
         for i in range(count):
-            bench.anchor[d, i] = bench.point[d, i]
+            workspace.anchor[d, i] = workspace.point[d, i]
     for turn in range(_QUICK_ROUNDS if quick else _MOST_ROUNDS):
         for i in range(count):
             lanes[OPEN + i], lanes[WALLS + i], lanes[AT_START + i] = 0.0, 0.0, lanes[WORTH + i]
         for d in range(size):
-            gather(search.low[d], nodes, bench.low[d, :count])
-            gather(search.high[d], nodes, bench.high[d, :count])
+            gather(search.low[d], nodes, workspace.low[d, :count])
+            gather(search.high[d], nodes, workspace.high[d, :count])
         for d in range(size):
-            moved |= _search_along_axis(search, bench, count, padded, option, d, turn)
+            moved |= _search_along_axis(search, workspace, count, padded, option, d, turn)
         if size > 1:
             stopped = 0
             for i in range(count):
                 lanes[WALLS + i] = lanes[WALLS + i] > 1.0 and lanes[OPEN + i] == 0.0
                 stopped += lanes[WALLS + i] > 0.0
             if stopped:
-                _aim_along_wall(search, bench, count, padded, option, turn)
+                _aim_along_wall(search, workspace, count, padded, option, turn)
             if moved or stopped:
-                moved |= _search_along_valley(search, bench, count, padded, option)
+                moved |= _search_along_valley(search, workspace, count, padded, option)
         for d in range(size):
-            _scatter(bench.point[d], nodes, count, search.best[option, d], 0)
-            _scatter(bench.radius[d], nodes, count, search.radius[option, d], 0)
+            _scatter(workspace.point[d], nodes, count, search.best[option, d], 0)
+            _scatter(workspace.radius[d], nodes, count, search.radius[option, d], 0)
         _scatter(lanes[WORTH:], nodes, count, lanes[FINAL:], first)
-        left = _drop_finished(bench, count)
-        if left == 0 or halted(bench.caller):
+        left = _drop_finished(workspace, count)
+        if left == 0 or halted(workspace.caller):
             break
         if left < count:
             count = left
-            execute(program, 0, program.body, bench, count, padded, option, search.option)
+            execute(program, 0, program.body, workspace, count, padded, option, search.option)
     return moved

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from .._kernels.callback import Callbacks
-from .._kernels.layout import Bench
+from .._kernels.layout import Workspace
 from .._kernels.line_search import LANES_SIZE, MOST_LANES
 from .program import Call
 
@@ -16,8 +16,8 @@ _LANES = 512
 Requests = Mapping[int, Callable[[int], int | None]]  # What answers each of a kernel's requests.
 
 
-class Workbench:
-    """Owns a `Bench`, and applies those of the model's functions that a kernel cannot."""
+class WorkspaceOwner:
+    """Owns a `Workspace`, and applies those of the model's functions that a kernel cannot."""
 
     def __init__(
         self,
@@ -43,7 +43,7 @@ class Workbench:
             return None
 
         self._connection = callbacks.connect(answer)
-        self.bench = Bench(
+        self.workspace = Workspace(
             registers=file,
             nodes=np.zeros(lanes, np.int64),
             caller=self._connection.caller,
