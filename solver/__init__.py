@@ -10,6 +10,7 @@ from ._analysis.simulation.simulate import simulate
 from ._analysis.studies import convergence, timing
 from ._analysis.sweep import sweep, sweep_point
 from ._analysis.teaching import explicit_run, policy_iterations
+from ._base.diagnostic import Diagnostic
 from ._base.errors import InputError, LimitError, SolveError
 from ._base.fingerprint import fingerprint
 from ._base.limits import Limits
@@ -27,6 +28,7 @@ from ._solve import solve, warm_up
 
 __all__ = [
     "Choice",
+    "Diagnostic",
     "Event",
     "Impulse",
     "InputError",

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ._base.diagnostic import Diagnostic
 from ._base.errors import InputError, shown, suggest
 from ._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch
 from ._discretise.placement import default_axes, mesh_on
@@ -95,11 +96,13 @@ def solve(
             solution = refine(hierarchy, request, watch)
         warnings = [*solution.warnings, *diagnostics(problem, solution)]
     if watch.readings.cut_short:
-        warnings.append(
+        cheaper = "a coarser grid" if tol is None else "a looser tolerance"
+        text = (
             f"The time limit of {limits.seconds:g} s or the memory limit passed before the answer "
             "was fully checked, so a poor grid or an edge that matters may have gone unnoticed. "
-            "Raise the limit (seconds or megabytes), or use a coarser grid."
+            f"Raise the limit (seconds or megabytes), or use {cheaper}."
         )
+        warnings.append(Diagnostic("checks-cut-short", "limits", text))
     inputs = {
         **problem._origin,
         "nx": [len(x) - 1 for x in solution.axes],

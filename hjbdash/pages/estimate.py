@@ -92,7 +92,8 @@ def draw_estimate(scenario: Scenario, work: Work) -> Drawing:
     remarks = [
         warning
         for warning in best.warnings
-        if warning not in solved.solution.warnings and not warning.startswith("The tolerance")
+        if warning not in solved.solution.warnings
+        and getattr(warning, "code", None) != "tolerance-not-reached"
     ]
     # An estimate far below the tolerance is more often luck than knowledge.
     shown = rounded_to_error(best.value, max(best.error, tol / 10))

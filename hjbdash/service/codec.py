@@ -9,16 +9,27 @@ from typing import Any
 
 import numpy as np
 
-_ARRAY = "numpy array"
+from solver import Diagnostic
+
+_ARRAY, _DIAGNOSTIC = "numpy array", "solver diagnostic"
 
 
 def encode(data: Any) -> bytes:
-    """JSON values and NumPy arrays, nested at will. NaN and infinity survive."""
-    return json.dumps(data, default=_from_numpy, separators=(",", ":")).encode()
+    """JSON values, NumPy arrays and diagnostics, nested at will. NaN and infinity survive."""
+    return json.dumps(_with_codes(data), default=_from_numpy, separators=(",", ":")).encode()
 
 
 def decode(blob: bytes) -> Any:
-    return json.loads(blob, object_hook=_to_numpy)
+    return json.loads(blob, object_hook=_restored)
+
+
+def _with_codes(data: Any) -> Any:
+    """A diagnostic is a `str`, so JSON would keep its text alone."""
+    if isinstance(data, dict):
+        return {key: _with_codes(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [_with_codes(value) for value in data]
+    return {_DIAGNOSTIC: [data.code, data.key, data]} if isinstance(data, Diagnostic) else data
 
 
 def _from_numpy(value: Any) -> Any:
@@ -31,7 +42,9 @@ def _from_numpy(value: Any) -> Any:
     return {_ARRAY: base64.b64encode(buffer.getbuffer()).decode()}
 
 
-def _to_numpy(item: dict[str, Any]) -> Any:
+def _restored(item: dict[str, Any]) -> Any:
+    if item.keys() == {_DIAGNOSTIC}:
+        return Diagnostic(*item[_DIAGNOSTIC])
     if item.keys() != {_ARRAY}:
         return item
     return np.load(io.BytesIO(base64.b64decode(item[_ARRAY])), allow_pickle=False)

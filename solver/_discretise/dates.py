@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Array, distance_to
+from .._base.diagnostic import Diagnostic
 from .._base.errors import InputError, LimitError
 from .._base.expression import Evaluator, Expression, elementwise, steps_of
 from .._base.limits import look_at_clock
@@ -60,7 +61,7 @@ class _Own:
     instants: Sequence[_Instant]
     steps: Sequence[float]
     scanned: Sequence[float] = ()
-    doubt: str | None = None
+    doubt: Diagnostic | None = None
 
     @property
     def times(self) -> list[float]:
@@ -70,7 +71,7 @@ class _Own:
 @dataclass(frozen=True)
 class _Calendar:
     dates: list[float]
-    accuracy_diagnostics: list[str]
+    accuracy_diagnostics: list[Diagnostic]
 
 
 def _timed(problem: Problem) -> list[Coefficient]:
@@ -88,7 +89,7 @@ def dates(problem: Problem) -> list[float]:
     return _calendar(problem).dates
 
 
-def doubts_on_dates(problem: Problem) -> list[str]:
+def doubts_on_dates(problem: Problem) -> list[Diagnostic]:
     """Warnings of dates that may have been missed, or that have no effect."""
     return _calendar(problem).accuracy_diagnostics
 
@@ -287,17 +288,21 @@ def _of_function(problem: Problem, coefficient: Coefficient) -> _Own:
         return own
     doubt, found = None, [instant.time for instant in own.instants if 0 < instant.time < horizon]
     if suspects.looked_up and not suspects.listed.issuperset(found):
-        doubt = (
+        doubt = Diagnostic(
+            "dates-incomplete",
+            coefficient.key,
             f"{coefficient.key} looks t up in a set or a dict that the solver cannot read, so it "
-            f"may have more dates than the {len(own.instants):,} that were found. Use a list."
+            f"may have more dates than the {len(own.instants):,} that were found. Use a list.",
         )
     elif not (own.times or _belongs_to_dated_event(problem, coefficient)):
         rows = probe(horizon * np.linspace(0, 1, _POINTS))
         if not _distance(rows[1:], rows[:-1]).any() and not _ignores_time(call, coefficient, env):
-            doubt = (
+            doubt = Diagnostic(
+                "dates-not-found",
+                coefficient.key,
                 f"{coefficient.key} is a function of t, but it is the same at every time that was "
                 "tried. If it singles out dates, they were not found: write them as "
-                "np.isin(t, days) or every(t, period), with days from 0 to the horizon."
+                "np.isin(t, days) or every(t, period), with days from 0 to the horizon.",
             )
     return _Own(own.instants, own.steps, own.scanned, doubt)
 
@@ -429,10 +434,12 @@ def _settled(
     doubt = None
     for instant in instants if unknown else brief:
         if 0 < instant.time < horizon:
-            doubt = (
+            doubt = Diagnostic(
+                "date-without-effect",
+                coefficient.key,
                 f"{coefficient.key} singles out t = {instant.time:g}, but it acts over time, so an "
                 "instant has next to no effect. For a payment or a move on a date, use an event "
-                "with when."
+                "with when.",
             )
             break
     return _Own(brief, steps, [*scanned, *unknown], doubt)

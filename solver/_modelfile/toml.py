@@ -6,6 +6,7 @@ import tomllib
 from contextlib import suppress
 from typing import Any
 
+from .._base.diagnostic import Diagnostic
 from .._base.errors import InputError, shown
 from .parser import NAME, canonical
 
@@ -62,18 +63,19 @@ def _decode_bytes(data: bytes) -> str:
         ) from None
 
 
-def encoding_warnings(data: str | bytes) -> tuple[str, ...]:
+def encoding_warnings(data: str | bytes) -> tuple[Diagnostic, ...]:
     """Says so if the encoding of a file that `decode_text` accepts is a guess."""
     if isinstance(data, str) or _unicode_encoding(data):
         return ()
     lines = enumerate(decode_text(data).split("\n"), 1)
     number, line = next((number, line) for number, line in lines if not line.isascii())
     word = next(word for word in re.split(r'[ \t"]', line) if not word.isascii())
-    return (
+    text = (
         f"The model file is not in UTF-8, so its encoding was guessed to be Windows-1252. That "
         f"gives {shown(word)} on line {number}. If this is garbled, so is other text: save the "
-        "file as UTF-8.",
+        "file as UTF-8."
     )
+    return (Diagnostic("encoding-guessed", None, text),)
 
 
 def _unfenced(text: str) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._base.diagnostic import Diagnostic
 from .._base.expression import evaluate
 from .._discretise.dates import doubts_on_dates, happens, time_conditions
 from .._discretise.discontinuities import discontinuities, has_moving_step
@@ -14,7 +15,7 @@ from .solution import Solution
 _ISLAND_NODES = 4  # Switch points this few nodes apart bound an island, and not a region.
 
 
-def diagnostics(problem: Problem, solution: Solution) -> Iterator[str]:
+def diagnostics(problem: Problem, solution: Solution) -> Iterator[Diagnostic]:
     for check in (
         _edge_acts,
         _islands,
@@ -27,7 +28,7 @@ def diagnostics(problem: Problem, solution: Solution) -> Iterator[str]:
     yield from doubts_on_dates(problem)
 
 
-def _edge_acts(problem: Problem, solution: Solution) -> Iterator[str]:
+def _edge_acts(problem: Problem, solution: Solution) -> Iterator[Diagnostic]:
     """At t = 0 an edge node acts of its own accord or by force, and its neighbour waits."""
     only = "Only" if stationary(problem) else "At t = 0 only"
     for edge in problem._equation.edges():
@@ -37,48 +38,56 @@ def _edge_acts(problem: Problem, solution: Solution) -> Iterator[str]:
                 remedy = "as it forces the impulse. If that is not meant, widen the range."
                 if solution.switch_points:  # The model has a rule of its own, beside this one.
                     continue
-            yield (
+            yield Diagnostic(
+                "edge-acts",
+                f"states.{edge.state}.range",
                 f"{only} the edge {edge.state} = {edge.place:g} acts, so the edge sets the switch "
-                f"point, {remedy}"
+                f"point, {remedy}",
             )
 
 
-def _islands(problem: Problem, solution: Solution) -> Iterator[str]:
+def _islands(problem: Problem, solution: Solution) -> Iterator[Diagnostic]:
     """The acting region at t = 0 looks broken up by the few values of a choice."""
     sampled = [choice.name for choice in problem._equation.choices if choice.points]
     if sampled and solution.switch_points:
         nodes = np.searchsorted(solution.regime().axes[0], solution.switch_points)
         if (np.diff(nodes) <= _ISLAND_NODES).sum() >= 2:
-            yield (
+            yield Diagnostic(
+                "islands",
+                f"impulse.choices.{sampled[0]}.points",
                 "Waiting and acting alternate from node to node. The values tried for "
                 f"{sampled[0]} are likely too far apart for this grid: leave out its points, so "
-                "that it can take any value."
+                "that it can take any value.",
             )
 
 
-def _missed_discontinuities(problem: Problem, solution: Solution) -> Iterator[str]:
+def _missed_discontinuities(problem: Problem, solution: Solution) -> Iterator[Diagnostic]:
     missed = []
     for name, nodes in zip(solution.states, solution.axes, strict=True):
         places = np.array(discontinuities(problem, name))
         missed += [f"{name} = {x:.6g}" for x in places[~is_on_nodes(nodes, places)]]
     if missed:
-        yield (
+        yield Diagnostic(
+            "discontinuity-between-nodes",
+            "nx",
             f"The model has a discontinuity between nodes, at {', '.join(missed[:3])}, which makes "
-            "an error that refining may not reveal. Use more intervals, or put a node there."
+            "an error that refining may not reveal. Use more intervals, or put a node there.",
         )
 
 
-def _events_that_never_happen(problem: Problem, solution: Solution) -> Iterator[str]:
+def _events_that_never_happen(problem: Problem, solution: Solution) -> Iterator[Diagnostic]:
     for event in problem._equation.events:
         if event.when and not happens(problem, event):
-            yield (
+            yield Diagnostic(
+                "event-never-happens",
+                event.when.key,
                 f"{event.key} never happens: {event.when.key} is never true at any time that was "
                 f"tried from 0 to {problem.horizon:g}. Write its dates as t == 0.5 or every(0.25), "
-                "or in Python as np.isin(t, days)."
+                "or in Python as np.isin(t, days).",
             )
 
 
-def _conditions_never_met(problem: Problem, solution: Solution) -> Iterator[str]:
+def _conditions_never_met(problem: Problem, solution: Solution) -> Iterator[Diagnostic]:
     times = np.append(solution.step_times, problem.horizon)
     # An event that never happens has a warning of its own.
     told = [e.when for e in problem._equation.events if e.when and not happens(problem, e)]
@@ -89,17 +98,21 @@ def _conditions_never_met(problem: Problem, solution: Solution) -> Iterator[str]
         and not evaluate(condition, {"t": c.own_time(times) if c.own_time else times}).any()
     )
     for key in dict.fromkeys(unmet):
-        yield (
+        yield Diagnostic(
+            "condition-never-met",
+            key,
             f"A condition on t in {key} is never true at any time step from 0 to "
-            f"{problem.horizon:g}, so it has no effect. Write dates as t == 0.5 or every(0.25)."
+            f"{problem.horizon:g}, so it has no effect. Write dates as t == 0.5 or every(0.25).",
         )
 
 
-def _steps_in_sizes(problem: Problem, solution: Solution) -> Iterator[str]:
+def _steps_in_sizes(problem: Problem, solution: Solution) -> Iterator[Diagnostic]:
     for event in problem._equation.events:
         if has_moving_step(problem, event):
-            yield (
-                f"A formula of {event.key} may jump along a random size, at a place that is not "
-                "fixed. The quadrature then makes an error that the estimate may not show. To "
-                "avoid it, list the size's values and weights."
+            yield Diagnostic(
+                "discontinuity-in-size",
+                event.key,
+                f"A formula of {event.key} may be discontinuous in a random size, at a place that "
+                "is not fixed. The quadrature then makes an error that the estimate may not show. "
+                "To avoid it, list the size's values and weights.",
             )

@@ -5,15 +5,13 @@ import json
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any
+from typing import IO, Any
 
 import numpy as np
 
 from .._base.errors import InputError
+from .data import SolutionData
 from .table import strict, write_csv
-
-if TYPE_CHECKING:
-    from .solution import Solution
 
 FORMAT = 1
 ACTIONS = np.array(["wait", "jump", "stop", "given"])
@@ -23,7 +21,7 @@ _ARRAYS = (
 )
 
 
-def about(solution: "Solution") -> dict[str, Any]:
+def about(solution: SolutionData) -> dict[str, Any]:
     names = (
         *("states", "horizon", "discount", "error_estimate", "residual", "warnings", "inputs"),
         *("grid_error", "minimise", "discrete", "dates"),
@@ -31,23 +29,23 @@ def about(solution: "Solution") -> dict[str, Any]:
     return {"format": FORMAT} | {name: getattr(solution, name) for name in names}
 
 
-def _policy(solution: "Solution") -> dict[str, Any]:
+def _policy(solution: SolutionData) -> dict[str, Any]:
     groups = {"control": solution.controls, "choice": solution.choices, "target": solution.targets}
     return {f"{kind}_{name}": a for kind, group in groups.items() for name, a in group.items()}
 
 
-def tables(solution: "Solution") -> dict[str, Any]:
+def tables(solution: SolutionData) -> dict[str, Any]:
     """Every array of real numbers over the kept times and the nodes, by its exported name."""
     return {"value": solution.values, "obstacle": solution.obstacle, **_policy(solution)}
 
 
-def _write_npz(solution: "Solution", file: IO[bytes]) -> None:
+def _write_npz(solution: SolutionData, file: IO[bytes]) -> None:
     arrays = {name: getattr(solution, name) for name in _ARRAYS} | _policy(solution)
     arrays |= {f"axis_{n}": x for n, x in zip(solution.states, solution.axes, strict=True)}
     np.savez_compressed(file, format=FORMAT, about=json.dumps(strict(about(solution))), **arrays)
 
 
-def _rows(solution: "Solution") -> Iterator[tuple[Any, ...]]:
+def _rows(solution: SolutionData) -> Iterator[tuple[Any, ...]]:
     nodes = [x.ravel().tolist() for x in np.meshgrid(*solution.axes, indexing="ij")]
     arrays = tables(solution).values()
     for k, t in enumerate(solution.times.tolist()):
@@ -56,12 +54,12 @@ def _rows(solution: "Solution") -> Iterator[tuple[Any, ...]]:
         yield from zip([t] * len(actions), *nodes, actions, *cells, strict=True)
 
 
-def _write_csv(solution: "Solution", file: IO[str]) -> None:
+def _write_csv(solution: SolutionData, file: IO[str]) -> None:
     header = ["t", *solution.states, "action", *tables(solution)]
     write_csv(file, header, _rows(solution), about(solution))
 
 
-def save(solution: "Solution", file: Any, format: str | None) -> None:
+def save(solution: SolutionData, file: Any, format: str | None) -> None:
     named = isinstance(file, str | os.PathLike)
     format = format or (Path(file).suffix[1:].lower() if named else "")
     if format not in ("csv", "npz"):

@@ -2,15 +2,13 @@
 
 import json
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .._problem.problem import Problem
+from .data import SolutionData
 from .export import ACTIONS, about, tables
 from .summary import Row, summary
 from .table import strict
-
-if TYPE_CHECKING:
-    from .solution import Solution
 
 _MOST_POINTS = 5  # in a summary
 
@@ -23,14 +21,14 @@ def labels_of(problem: Problem) -> dict[str, str]:
     return labels | ({} if problem.stopping is None else {"stopping": problem.stopping_label})
 
 
-def summary_html(solution: "Solution") -> str:
+def summary_html(solution: SolutionData) -> str:
     rows = [*summary(solution, _MOST_POINTS), *(Row("Warning", w) for w in solution.warnings)]
     left = 'style="text-align: left"'
     cells = (f"<tr><th {left}>{escape(k)}</th><td {left}>{escape(v)}</td></tr>" for k, v in rows)
     return f"<table>{''.join(cells)}</table>"
 
 
-def to_xarray(solution: "Solution") -> Any:
+def to_xarray(solution: SolutionData) -> Any:
     try:
         from .netcdf import dataset, unused
     except ImportError as error:

@@ -2,15 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._base.arrays import Array
+from .data import SolutionData
 from .export import ACTIONS
-
-if TYPE_CHECKING:
-    from .solution import Solution
 
 _PLAIN_FIGURES = 5  # Of a value whose error is not known.
 _MOST_FIGURES = 10  # Past these, rounding in the linear solves may show.
@@ -40,7 +38,7 @@ def _listed(values: dict[str, float]) -> str:
     return ", ".join(f"{name} = {x:.4g}" for name, x in values.items() if np.isfinite(x))
 
 
-def _best_action(solution: "Solution", point: Array) -> str:
+def _best_action(solution: SolutionData, point: Array) -> str:
     action, labels = ACTIONS[solution.action(0, *point)], solution.labels
     if action == "jump":
         landing, here = solution.impulse(0, *point), dict(zip(solution.states, point, strict=True))
@@ -59,15 +57,15 @@ def _best_action(solution: "Solution", point: Array) -> str:
     return ", with ".join(filter(None, ["Wait" if _can_act(solution) else "", controls]))
 
 
-def _can_act(solution: "Solution") -> bool:
+def _can_act(solution: SolutionData) -> bool:
     return bool(solution.labels.keys() & {"impulse", "stopping"})
 
 
-def _error(solution: "Solution") -> float | None:
+def _error(solution: SolutionData) -> float | None:
     return solution.grid_error if solution.error_estimate is None else solution.error_estimate
 
 
-def _grid(solution: "Solution") -> str:
+def _grid(solution: SolutionData) -> str:
     sizes = dict(zip(solution.states, map(len, solution.axes), strict=True))
     regimes = math.prod(sizes.pop(name) for name in solution.discrete)
     intervals = " × ".join(f"{nodes - 1:,}" for nodes in sizes.values())
@@ -80,7 +78,7 @@ def _grid(solution: "Solution") -> str:
     return ", ".join(filter(None, parts))
 
 
-def summary(solution: "Solution", most_points: int | None = None) -> Iterator[Row]:
+def summary(solution: SolutionData, most_points: int | None = None) -> Iterator[Row]:
     timed = math.isfinite(solution.horizon)
     for point, value in zip(solution.at[:most_points], solution.values_at, strict=False):
         pairs = [f"{name} = {x:g}" for name, x in zip(solution.states, point, strict=True)]
@@ -99,7 +97,7 @@ def summary(solution: "Solution", most_points: int | None = None) -> Iterator[Ro
         yield Row("Error", f"{known}. For an estimate, give a tolerance (--tol, or tol in Python).")
 
 
-def summary_text(solution: "Solution") -> str:
+def summary_text(solution: SolutionData) -> str:
     return "\n".join(
         f"{row.heading}{' =' if row.heading.startswith('V(') else ':'} {row.words}"
         for row in summary(solution)

@@ -151,7 +151,8 @@ def test_an_event_that_steps_or_bends_along_its_size(state, size, law):
 def test_a_step_along_a_size_that_moves_with_the_state_is_reported():
     better = Event(rate=1, to={"n": lambda n, j: 1.0 * (j > n)}, sizes={"j": {"normal": (0, 1)}})
     problem = Problem(states={"n": State(values=[0, 1])}, horizon=1, events={"offer": better})
-    assert any("events.offer may jump" in warning for warning in solver.solve(problem).warnings)
+    warnings = solver.solve(problem).warnings
+    assert any("events.offer may be discontinuous" in warning for warning in warnings)
 
 
 def test_one_size_moves_two_states():

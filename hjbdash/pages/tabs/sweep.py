@@ -1,12 +1,13 @@
 """The switch point and the value against one parameter, or two."""
 
-from collections import Counter
+import re
+from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from solver import InputError
+from solver import Diagnostic, InputError
 
 from ...figures import sweep as charts
 from ...figures.chart import brief
@@ -41,12 +42,17 @@ def _axis_fields(scenario: Scenario, axis: str, label: str, default: str) -> lis
 
 def _reasons(scenario: Scenario, points: list[dict[str, Any]]) -> list[str]:
     """Each kind of fault or warning once, at the first point that has it."""
-    remarks = [("No answer", point["fault"], point) for point in points if point["fault"]]
-    remarks += [("Doubtful", text, point) for point in points for text in point["warnings"]]
-    kinds = Counter(text[:24] for _, text, _ in remarks)
+    kinds: dict[Any, list[tuple[str, str, dict[str, Any]]]] = defaultdict(list)
+    for point in points:
+        if fault := point["fault"]:  # Faults of one kind differ only in their numbers.
+            kinds[re.sub(r"-?\d[\d.,e+-]*", "", fault)].append(("No answer", fault, point))
+    for point in points:
+        for warning in point["warnings"]:
+            kind = (warning.code, warning.key) if isinstance(warning, Diagnostic) else warning[:24]
+            kinds[kind].append(("Doubtful", warning, point))
     reasons = []
-    for kind, count in kinds.most_common(_MOST_REASONS):
-        verdict, text, point = next(remark for remark in remarks if remark[1].startswith(kind))
+    for alike in sorted(kinds.values(), key=len, reverse=True)[:_MOST_REASONS]:
+        (verdict, text, point), count = alike[0], len(alike)
         symbols = scenario.model.parameters
         place = ", ".join(f"{symbols[n].symbol} = {brief(v)}" for n, v in point["values"].items())
         others = f" and {count - 1:,} more" if count > 1 else ""

@@ -1,0 +1,249 @@
+"""The value and the policy at the kept times, and how they are read between nodes."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import product
+from typing import Any, Self
+
+import numpy as np
+
+from .._base.errors import InputError, shown, suggest
+from .._discretise.grid import interpolate, locate
+from .._kernels.layout import GIVEN, WAIT
+from .._problem.coefficient import Array
+from .derivatives import differentiate
+from .free_boundary import free_boundary
+from .switches import SWITCH, line_of, switch_fields
+
+TABLES = ("controls", "choices", "targets", "_bounds")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class SolutionData:
+    """Plain data, in current value. docs/python-api.md describes each field."""
+
+    states: tuple[str, ...]
+    axes: tuple[Array, ...]
+    horizon: float
+    discount: float
+    times: Array
+    values: Array
+    obstacle: Array
+    actions: Array
+    controls: Mapping[str, Array]
+    choices: Mapping[str, Array]
+    targets: Mapping[str, Array]
+    step_times: Array
+    iterations: Array
+    switch_curves: Array
+    switch_nodes: Array
+    switch_sides: Array
+    switch_points: list[float]
+    residual: float
+    at: Array
+    error_estimate: float | None = None
+    dates: Sequence[float] = ()
+    discrete: Sequence[str] = ()
+    seconds: float = 0.0
+    warnings: tuple[str, ...] = ()
+    inputs: Mapping[str, Any] = field(default_factory=dict)
+    labels: Mapping[str, str] = field(default_factory=dict)
+    grid_error: float | None = None
+    minimise: bool = False
+    _listed: tuple[str, ...] = ()  # The discrete states that have no meaning between their values.
+    _bounds: Mapping[str, Array] = field(default_factory=dict)  # −1, 0 or 1, by control.
+    _switches: Array = field(default_factory=lambda: np.empty(0, SWITCH))  # Of all regimes.
+
+    def __repr__(self) -> str:
+        grid = " × ".join(str(len(nodes) - 1) for nodes in self.axes)
+        return (
+            f"<Solution on {grid} intervals, {len(self.step_times)} steps: V = {self.values_at} "
+            f"at {self.at.tolist()}, estimated error {self.error_estimate}>"
+        )
+
+    @property
+    def values_at(self) -> Array:
+        """V at t = 0 and each of the points `at`."""
+        return interpolate(self.axes, self.values[0], self.at.T)
+
+    def _checked(self, t: Any, x: tuple[Any, ...]) -> list[Array]:
+        if len(x) != len(self.states):
+            raise InputError(f"Give t and then {', '.join(self.states)}: {len(x)} came after t.")
+        point = np.broadcast_arrays(*(np.asarray(value, dtype=float) for value in (t, *x)))
+        ranges = [(0.0, self.horizon), *((nodes[0], nodes[-1]) for nodes in self.axes)]
+        for name, value, (low, high) in zip(("t", *self.states), point, ranges, strict=True):
+            outside = ~((value >= low) & (value <= high))
+            if outside.any():
+                raise InputError(
+                    f"{name} = {value[outside][0]:g} lies outside the solved range "
+                    f"[{low:g}, {high:g}]. Ask inside it, or solve on a wider one.",
+                    name,
+                )
+        for name, nodes, value in zip(self.states, self.axes, point[1:], strict=True):
+            if name in self._listed and (between := locate(nodes, value)[1] % 1 != 0).any():
+                raise InputError(
+                    f"{name} = {value[between][0]:g} is not one of this discrete state's values, "
+                    f"{shown(nodes.tolist())}. Choose one of them.",
+                    name,
+                )
+        return list(point)
+
+    def value(self, t: Any, *x: Any) -> Any:
+        """V(t, x), interpolated between nodes and between kept times."""
+        return self._read(self.values, slice(None), self._checked(t, x))
+
+    def _read(self, table: Array, kept: slice, point: list[Array]) -> Any:
+        if len(table) == 1:
+            return interpolate(self.axes, table[0], point[1:])[()]
+        return interpolate((self.times[kept], *self.axes), table, point)[()]
+
+    def gradient(self, t: Any, *x: Any) -> dict[str, Any]:
+        """∂V/∂x for each state at (t, x), from second-order differences; NaN for a discrete one."""
+        point = self._checked(t, x)
+        return {name: self._derivative(point, name) for name in self.states}
+
+    def hessian(self, t: Any, *x: Any) -> dict[tuple[str, str], Any]:
+        """The second derivatives of V at (t, x), by pair of states; NaN with a discrete one."""
+        point = self._checked(t, x)
+        return {(a, b): self._derivative(point, a, b) for a, b in product(self.states, repeat=2)}
+
+    def _derivative(self, point: list[Array], *names: str) -> Any:
+        if set(names) & set(self.discrete):
+            return np.full(point[0].shape, np.nan)[()]
+        first = max(np.searchsorted(self.times, point[0].min(initial=np.inf), "right") - 1, 0)
+        needed = slice(first, np.searchsorted(self.times, point[0].max(initial=0.0)) + 1)
+        axes = sorted(map(self.states.index, names))
+        return self._read(differentiate(self.values[needed], self.axes, axes), needed, point)
+
+    def _slice(self, t: Array) -> Array:
+        """The nearest kept time that has a policy, which T has not."""
+        solved = self.times[: max(1, len(self.times) - 1)]
+        return np.searchsorted((solved[:-1] + solved[1:]) / 2, t)
+
+    @property
+    def _continuous(self) -> list[int]:
+        return [n for n, name in enumerate(self.states) if name not in self.discrete]
+
+    def _line(self, x: Sequence[Any]) -> Any:
+        """The number of the regime at each point."""
+        discrete = [self.states.index(name) for name in self.discrete]
+        return line_of([self.axes[n] for n in discrete], [x[n] for n in discrete])
+
+    def _deciding_node(self, t: Array, x: list[Array]) -> tuple[Array, ...]:
+        """The node whose policy holds at each point.
+
+        It is the nearest one, except that a switch point between two nodes decides between them.
+        """
+        kept = self._slice(t)
+        located = [locate(nodes, value) for nodes, value in zip(self.axes, x, strict=True)]
+        node = [index + (share > 0.5) for index, share in located]
+        step, line = np.searchsorted(self.step_times, self.times[kept]), self._line(x)
+        met = np.isin(self._switches["step"], step) & np.isin(self._switches["line"], line)
+        for switch in self._switches[met]:
+            (n,), side = self._continuous, switch["side"]
+            acting = np.searchsorted(self.axes[n], switch["node"])
+            near = (
+                (step == switch["step"]) & (line == switch["line"]) & (abs(node[n] - acting) <= 2)
+            )
+            acts = side * (x[n] - switch["point"]) >= 0
+            differs = acts != (side * (node[n] - acting) >= 0)
+            node[n] = np.where(near & differs, np.where(acts, acting, acting - side), node[n])
+        return kept, *node
+
+    def action(self, t: Any, *x: Any) -> Any:
+        """What to do at (t, x): 0 wait, 1 impulse, 2 stop, 3 nothing (the value is given)."""
+        t, *point = self._checked(t, x)
+        return self.actions[self._deciding_node(t, point)][()]
+
+    def control(self, t: Any, *x: Any) -> dict[str, Any]:
+        """Each control's best value at (t, x), or NaN where one acts."""
+        t, *point = self._checked(t, x)
+        node = self._deciding_node(t, point)
+        return {
+            name: self._carried(table, node, point) if name in self._bounds else table[node]
+            for name, table in self.controls.items()
+        }
+
+    def at_bound(self, t: Any, *x: Any) -> dict[str, Any]:
+        """For each control, "lower" or "upper" if it is at that end of its range; otherwise ""."""
+        t, *point = self._checked(t, x)
+        node, words = self._deciding_node(t, point), np.array(["", "upper", "lower"])
+        nowhere = np.zeros(self.actions.shape, np.int8)
+        return {name: words[self._bounds.get(name, nowhere)[node]] for name in self.controls}
+
+    def impulse(self, t: Any, *x: Any) -> dict[str, Any]:
+        """Where each state lands from (t, x), or NaN where one makes no impulse."""
+        t, *point = self._checked(t, x)
+        node = self._deciding_node(t, point)
+        return {name: self._carried(table, node, point) for name, table in self.targets.items()}
+
+    def _carried(self, table: Array, node: tuple[Array, ...], point: list[Array]) -> Any:
+        """A decision, carried from the node to the point along the gentler of its two slopes there.
+
+        The steeper may be a leap from one peak to another, and a peak's own extremes stay as they
+        are.
+        """
+        found = table[node]
+        for n in self._continuous:
+            nodes, axis, slopes = self.axes[n], n + 1, []
+            for side in (-1, 1):
+                other = np.clip(node[axis] + side, 0, len(nodes) - 1)
+                rise = table[(*node[:axis], other, *node[axis + 1 :])] - table[node]
+                with np.errstate(invalid="ignore"):
+                    slopes.append(rise / (nodes[other] - nodes[node[axis]]))
+            left, right = slopes
+            slope = np.where(np.isnan(left) | (abs(right) < abs(left)), right, left)
+            slope = np.where(left * right < 0, 0.0, np.nan_to_num(slope))
+            found = found + slope * (point[n] - nodes[node[axis]])
+        return found
+
+    def regime(self, **values: float) -> Self:
+        """The solution over the continuous states, with the discrete ones held at these values.
+
+        A discrete state that is not named keeps its value at the first point of `at`.
+        """
+        for name in values.keys() - set(self.discrete):
+            raise InputError(
+                f"{name!r} is not a discrete state. {suggest(name, self.discrete)}", name
+            )
+        if not self._continuous:
+            raise InputError("Every state is discrete, so a regime is one node. Use value(t, …).")
+        point = [values.get(name, x) for name, x in zip(self.states, self.at[0], strict=True)]
+        self._checked(0.0, tuple(point))
+        index = [
+            slice(None) if n in self._continuous else int(np.abs(nodes - point[n]).argmin())
+            for n, nodes in enumerate(self.axes)
+        ]
+        cut, names = (slice(None), *index), [self.states[n] for n in self._continuous]
+        switches = self._switches[self._switches["line"] == self._line(point)].copy()
+        switches["line"] = 0
+        tables: dict[str, Any] = {
+            g: {k: v[cut] for k, v in getattr(self, g).items()} for g in TABLES
+        }
+        return replace(
+            self,
+            **{name: getattr(self, name)[cut] for name in ("values", "obstacle", "actions")},
+            **tables,
+            **switch_fields(switches, 0, len(self.step_times), self.axes[self._continuous[0]]),
+            states=tuple(names),
+            axes=tuple(self.axes[n] for n in self._continuous),
+            at=self.at[:, self._continuous],
+            discrete=(),
+            _listed=(),
+            _switches=switches,
+        )
+
+    def free_boundary(self, t: float = 0.0) -> list[Array]:
+        """With two continuous states, the curves where waiting and acting meet, as (n, 2) arrays.
+
+        They are those of the nearest kept time, in the regime of the first point of `at`.
+        """
+        if len(self._continuous) != 2:
+            raise InputError(
+                f"A free boundary is a curve in two continuous states, and there are "
+                f"{len(self._continuous)}. With one, use switch_points or switch_curves."
+            )
+        plane = self.regime()
+        kept = self._slice(self._checked(t, tuple(self.at[0]))[0])
+        gap, actions = np.abs(plane.values[kept] - plane.obstacle[kept]), plane.actions[kept]
+        return free_boundary(plane.axes, gap, actions != WAIT, actions == GIVEN)
