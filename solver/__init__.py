@@ -21,7 +21,8 @@ from ._modelfile.model import Model, builtin_models, load_model, parse_model
 from ._modelfile.schema import model_vocabulary
 from ._modelfile.toml import decode_text
 from ._problem.dates import every
-from ._problem.problem import Choice, Event, Impulse, Problem, State
+from ._problem.problem import Problem
+from ._problem.statement import Choice, Event, Impulse, State
 from ._results.solution import Solution
 from ._results.table import write_csv
 from ._solve import solve, warm_up

@@ -16,7 +16,7 @@ from .._discretise.constraints import speed_limit, steered_edges
 from .._discretise.placement import regimes
 from .._discretise.quadrature import sizes_of
 from .._iteration.run import Run
-from .._problem.equation import Edge
+from .._problem.edges import Edge
 from .request import Request
 
 _CELL_GROWTH = 1.15  # Beyond the edge, each cell is this much wider than the last.
@@ -33,11 +33,7 @@ def cut_edges(run: Run) -> list[Edge]:
     times = run.timeline.times[[0, len(run.timeline) // 2, -1]] if tables.waiting.timed else [0.0]
     event_driven = {axis for event in mesh.equation.events for axis in event.to}
     for edge in mesh.equation.edges():
-        if edge.axis in regimes(mesh.problem) or edge.kind not in (
-            "natural",
-            "proportional",
-            "linear",
-        ):
+        if edge.axis in regimes(mesh.problem) or not edge.may_cut:
             continue
         on, dropped = mesh.on(edge), dynamics.volatilities[edge.axis] != 0
         if edge in steered and edge.place == 0:  # A real constraint, if controls can keep to it.
@@ -45,7 +41,7 @@ def cut_edges(run: Run) -> list[Edge]:
             dropped = dropped & (limit.variance > 0)
         if edge not in steered:
             dropped = dropped | (edge.outward * dynamics.drifts[edge.axis] > 0)
-        cuts = edge.kind != "natural" or (edge.axis in event_driven and _events_leave(run, edge))
+        cuts = edge.is_open or (edge.axis in event_driven and _events_leave(run, edge))
         for t in map(float, times):
             cuts = cuts or any((on * sample).any() for sample in tables.sampled(dropped, t))
             if edge in steered and not cuts:

@@ -25,7 +25,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.expression import Evaluator, Expression, Quantity, symbols_of, where
-from .._problem.equation import Edge
+from .._problem.edges import Edge
 from .decisions import Decisions, Extent, scan_points
 from .lookups import OPTION
 from .mesh import Mesh
@@ -51,7 +51,7 @@ def steered_edges(dynamics: Dynamics, decisions: Decisions) -> list[Edge]:
     return [
         edge
         for edge in dynamics.equation.edges()
-        if edge.kind == "natural"
+        if edge.constrains
         and (symbols_of(dynamics.drifts[edge.axis]) | symbols_of(dynamics.volatilities[edge.axis]))
         & decisions.symbols
     ]
@@ -100,14 +100,14 @@ def speed_limit(mesh: Mesh, decisions: Decisions, edge: Edge, t: float, strict: 
         allowed = no_diffusion | ~can_avoid_diffusion
         possible = allowed & (equation.running.raw(env) > -np.inf)
         for other in equation.edges():
-            if other.kind == "natural" and other.axis < edge.axis:
+            if other.constrains and other.axis < edge.axis:
                 theirs = other.outward * equation.states[other.axis].drift.raw(env)
                 leaves = mesh.on(other) & (theirs > rounding) & possible
                 possible = possible & ~(leaves & _any(~leaves & possible, env))
         stays = allowed & (speed <= rounding)
         slowest = np.where(possible & (speed == speed), speed, np.inf)
         slowest = np.broadcast_to(slowest, _shape(env)).min(axis=(0, 1))[None]
-    half_cell = abs(nodes[1] - nodes[0] if edge.outward < 0 else nodes[-1] - nodes[-2]) / 2
+    half_cell = mesh.last_cell(edge) / 2
     all_leave = ~_any(stays, env)
     least = slowest * (1 + 1e-9) + rounding
     limit = np.where(slowest <= rounding, rounding, np.maximum(half_cell / time, least))

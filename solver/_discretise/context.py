@@ -9,6 +9,7 @@ import numpy as np
 from .._base.errors import InputError
 from .._base.expression import Expression, Quantity, equals, evaluate, symbol, symbols_of, where
 from .._problem.coefficient import Coefficient, describe
+from .._problem.edges import Edge, Given
 from .mesh import Mesh
 
 # A symbol for checks: 1 unless a continuous decision is at an end of its range. There a formula
@@ -72,6 +73,15 @@ class Context:
         if not isinstance(values, Expression):
             return np.where(unknown | infinite, 0.0, values)
         return where(needed, values, 0.0)
+
+    def given(self, edge: Edge, needed: Quantity) -> Given:
+        """An edge's formula, as a function of where its own state is."""
+
+        def at(x: Quantity) -> Quantity:
+            assert edge.given
+            return self.with_values({edge.state: x})(edge.given, needed)
+
+        return at
 
     def unchecked(self, coefficient: Coefficient) -> Quantity:
         arguments = {name: self.env[name] for name in coefficient.names}

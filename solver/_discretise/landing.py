@@ -31,12 +31,13 @@ class Cell:
         return self.share * (1 - self.share) * (self.width * self.width)
 
 
-def cell_of(mesh: Mesh, axis: int, x: Quantity, least: float = 0.0, most: float = 1.0) -> Cell:
-    """Beyond an edge, the share is held between `least` and `most`."""
+def cell_of(mesh: Mesh, axis: int, x: Quantity, extrapolate: bool = False) -> Cell:
+    """A point beyond an edge counts as lying on it, unless the last cell is to be extended."""
     nodes = mesh.axes[axis]
     index, widths = look_up(Locate(nodes), x), np.diff(nodes)
     share = (x - look_up(Take(nodes), index)) * look_up(Take(1 / widths), index)
-    share = np.minimum(np.maximum(share, least), most)
+    if not extrapolate:
+        share = np.minimum(np.maximum(share, 0.0), 1.0)
     if mesh.equation.states[axis].values is not None:
         return Cell(index + (share > 0.5), 0.0, 0.0)
     if not isinstance(share, Expression):

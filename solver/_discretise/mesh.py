@@ -1,7 +1,7 @@
 """All the nodes of a problem, and how they lie in memory."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,8 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._problem.coefficient import describe
-from .._problem.equation import Edge, Equation
+from .._problem.edges import Edge
+from .._problem.equation import Equation
 from .._problem.problem import Problem
 
 
@@ -60,6 +61,17 @@ class Mesh:
 
     def index(self, axis: int) -> Array:
         return self.along(axis, np.arange(len(self.axes[axis]), dtype=float))
+
+    def edges(self, axis: int) -> list[Edge]:
+        """A state's edges, at this mesh's own ends. Those may have been moved, to test them."""
+        ends = self.axes[axis][[0, -1]]
+        own = zip(self.equation.states[axis].edges, ends, strict=False)
+        return [replace(edge, place=end) for edge, end in own]
+
+    def last_cell(self, edge: Edge) -> float:
+        """The width of the cell beside the edge."""
+        nodes = self.axes[edge.axis]
+        return float(nodes[1] - nodes[0] if edge.outward < 0 else nodes[-1] - nodes[-2])
 
     def on(self, edge: Edge) -> Array:
         """Whether each node lies on the edge."""

@@ -24,7 +24,7 @@ def given_nodes(mesh: Mesh) -> Array:
     """The nodes on edges whose value is given."""
     given = np.zeros((), bool)
     for edge in mesh.equation.edges():
-        if edge.kind == "value":
+        if edge.gives_value:
             given = given | mesh.on(edge)
     return given
 
@@ -34,10 +34,10 @@ def stopping_value(context: Context) -> Quantity:
     mesh, stopping = context.mesh, context.mesh.equation.stopping
     value = best_across_discontinuities(context, stopping) if stopping else -np.inf
     for edge in mesh.equation.edges():
-        if edge.kind == "intervene":
+        if edge.forces_impulse:
             value = where(mesh.on(edge), -np.inf, value)
     for edge in mesh.equation.edges():
-        if edge.given and edge.kind == "value":
+        if edge.given and edge.gives_value:
             value = where(mesh.on(edge), context(edge.given, mesh.on(edge)), value)
     return value
 
@@ -57,9 +57,9 @@ def impulse_row(context: Context, decisions: Decisions | None) -> Row:
     targets = {axis: context(coefficient, allowed) for axis, coefficient in impulse.to.items()}
     inside: Quantity = allowed
     for axis, target in targets.items():
-        low, high = mesh.axes[axis][[0, -1]]
-        if mesh.equation.states[axis].lower.kind == "periodic":
-            targets[axis] = low + np.remainder(target - low, high - low)
+        state, (low, high) = mesh.equation.states[axis], mesh.axes[axis][[0, -1]]
+        if state.periodic:
+            targets[axis] = state.lower.held(target)
             continue
         within = abs(target - (low + high) / 2) <= (0.5 + _MARGIN) * (high - low)
         inside = within if inside is np.True_ else np.logical_and(inside, within)

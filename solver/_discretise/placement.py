@@ -102,7 +102,7 @@ def clusters_near(problem: Problem, points: Array, only_if_wide: bool) -> list[l
     ):
         clusters, (low, high) = own_clusters(state), state.range
         found.append(clusters)
-        if n in regimes(problem) or own.lower.kind == "periodic" or (clusters and only_if_wide):
+        if n in regimes(problem) or own.periodic or (clusters and only_if_wide):
             continue
         for x, width in zip(points[:, n], reaches[:, n], strict=True):
             # A point close to one edge is a scale in itself, as a price of 1 in the range [0, 500].
@@ -123,9 +123,9 @@ def _where_controls_hold_the_state(
     That is at an edge that constrains the controls, and at a kink of the pay-off.
     """
     state, clusters = problem._equation.states[n], []
-    span = state.upper.place - state.lower.place
+    span = state.lower.width
     for edge in state.edges:
-        if edge.kind == "natural" and abs(point[n] - edge.place) < _NEAR_CONSTRAINT * span:
+        if edge.constrains and abs(point[n] - edge.place) < _NEAR_CONSTRAINT * span:
             env = controls_at(problem, [*point[:n], edge.place, *point[n + 1 :]])
             if (edge.outward * state.drift.raw(env) > 0).any():
                 clusters.append(Cluster(edge.place, _AT_CONSTRAINT * span))

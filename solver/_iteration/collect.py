@@ -152,10 +152,8 @@ def _policy(run: Run) -> dict[str, Any]:
                     if axis in equation.impulse.to
                     else env[state.name]
                 )
-                if state.lower.kind == "periodic":
-                    target = state.lower.place + (target - state.lower.place) % np.ptp(
-                        mesh.axes[axis]
-                    )
+                if state.periodic:
+                    target = state.lower.held(target)
                 put("targets", state.name, part, target, IMPULSE)
     return {
         group: {name: mesh.unflatten(table) for name, table in tables.items()}

@@ -76,7 +76,7 @@ def check_linear_edges(run: Run) -> None:
     mesh, dynamics = run.mesh, run.tables.dynamics
     for edge in mesh.equation.edges() if stationary(mesh.problem) else ():
         drift, decay = dynamics.drifts[edge.axis], run.tables.decay
-        if edge.kind != "linear" or symbols_of(drift) or symbols_of(decay):
+        if edge.is_monotone or symbols_of(drift) or symbols_of(decay):
             continue
         drift = np.broadcast_to(drift, (1, *mesh.shape))
         growth = np.gradient(drift, mesh.axes[edge.axis], axis=1 + mesh.order.index(edge.axis))

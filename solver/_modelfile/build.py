@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from .._base.errors import InputError, shown, suggest
-from .._problem.checks import SIDES
-from .._problem.problem import Choice, Event, Impulse, State
+from .._problem.edges import SIDES
+from .._problem.statement import Choice, Event, Impulse, State
 from .formula import Bound, Node, bind
 from .names import map_formulas
 from .readers import Document

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from .._problem.checks import SIDES
+from .._problem.edges import KINDS, SIDES, Symbols, kind_names
 from .formula import BINDING, Node
 from .readers import Document
 from .schema import minimises
@@ -170,22 +170,19 @@ class _Writer:
             yield line
 
     def edges(self) -> Iterator[str]:
-        """The edges that are linear or periodic, or whose value or slope is given."""
+        """The file may not have been checked yet, so an unknown kind is passed over."""
         for name, state in self.states.items():
             if "range" not in state:
                 continue
             along = f"_{{{name_tex(name)}}}"
-            low, high = (self.value_at({name: tex(end)}) for end in state["range"])
-            if state.get("lower") == "periodic":
-                yield f"{low} = {high}"
-            for side, value in zip(SIDES, (low, high), strict=True):
-                edge = state.get(side)
-                if edge == "linear":
-                    yield rf"\partial^2{along} {value} = 0"
-                elif isinstance(edge, dict) and "value" in edge:
-                    yield f"{value} = {tex(edge['value'])}"
-                elif isinstance(edge, dict) and "slope" in edge:
-                    yield rf"\partial{along} {value} = {tex(edge['slope'])}"
+            values = [self.value_at({name: tex(end)}) for end in state["range"]]
+            for side, value, opposite in zip(SIDES, values, reversed(values), strict=True):
+                edge = state.get(side, {})
+                for word, given in ({edge: None} if isinstance(edge, str) else edge).items():
+                    if word in kind_names(with_formula=given is not None):
+                        symbols = Symbols(value, opposite, along, tex(given or _ZERO))
+                        if line := KINDS[word].tex(side, symbols):
+                            yield line
 
 
 def equations(document: Document, stationary: bool) -> list[str]:

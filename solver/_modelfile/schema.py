@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from .._base.errors import InputError, shown
-from .._problem.checks import EDGES
+from .._problem.edges import KINDS, kind_names
 from .formula import CONSTANTS, FUNCTIONS, Node
 from .parser import NAME
 from .readers import Document, Key, ListOf, Named, Reader, Table, formula, join, text
@@ -52,9 +52,7 @@ _PARAMETER = _table(
     group=Key(text, "Its heading in the sidebar"),
 )
 _EDGE = _table(
-    text,
-    value=Key(formula, "V on this edge"),
-    slope=Key(formula, "The derivative of V along this state, on this edge"),
+    text, **{name: Key(formula, KINDS[name].meaning) for name in kind_names(with_formula=True)}
 )
 _CLUSTER = _table(
     at=Key(formula, "Where the nodes are densest", required=True),
@@ -196,7 +194,7 @@ def model_vocabulary() -> dict[str, Any]:
         "tables": dict(_tables(_FILE, "")),
         "functions": list(FUNCTIONS),
         "constants": list(CONSTANTS),
-        "edges": list(EDGES),
+        "edges": kind_names(with_formula=False),
     }
 
 

@@ -3,17 +3,14 @@
 import math
 from collections.abc import Collection, Mapping
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .._base.errors import InputError, shown, suggest
 from .._base.limits import count
+from .._base.tolerances import SAME
+from .edges import KINDS, SIDES, kind_names
+from .statement import Choice, Event, Impulse, State, Statement, length
 
-if TYPE_CHECKING:
-    from .problem import Choice, Event, Impulse, Problem, State
-
-SIDES = ("lower", "upper")
-EDGES = ("natural", "proportional", "reflect", "intervene", "linear", "periodic")
-GIVEN_EDGES = ("value", "slope")
 SPACINGS = ("uniform", "log")
 LAWS = ("normal", "exponential", "uniform", "values")
 
@@ -23,20 +20,11 @@ MOST_EVENTS = 20
 MOST_SIZES = 3  # Of one event. Their quadratures multiply.
 
 _LARGEST_END = 1e100  # Squares of spacings and of their inverses must stay finite.
-_NARROWEST_RANGE = 1e-9  # Relative to its ends: a grid in it must have distinct nodes.
 
 
 def need(holds: object, key: str, message: str) -> None:
     if not holds:
         raise InputError(f"{key}: {message}", key)
-
-
-def length(value: Any) -> int | None:
-    """How many items a list, tuple or array has; None for anything else."""
-    try:
-        return None if isinstance(value, str | Mapping) else len(value)
-    except TypeError:
-        return None
 
 
 def _need_known(word: Any, known: Collection[str], key: str, kind: str) -> None:
@@ -48,7 +36,7 @@ def _is_zero(term: Any) -> bool:
     return isinstance(term, Real) and term == 0
 
 
-def check_structure(problem: "Problem") -> None:
+def check_structure(problem: Statement) -> None:
     """Refuses a problem whose parts do not fit together."""
     need(
         1 <= len(problem.states) <= MOST_STATES,
@@ -85,7 +73,7 @@ def check_structure(problem: "Problem") -> None:
         _check_event(f"events.{name}", event, problem)
 
 
-def _check_names(problem: "Problem") -> None:
+def _check_names(problem: Statement) -> None:
     taken = {"t": "the time"}
 
     def claim(names: Collection[str], table: str, meaning: str) -> dict[str, str]:
@@ -108,7 +96,7 @@ def _is_place(value: Any) -> bool:
     return isinstance(value, Real) and abs(float(value)) < _LARGEST_END
 
 
-def _check_continuous_state(key: str, state: "State") -> None:
+def _check_continuous_state(key: str, state: State) -> None:
     need(state.rates is None, f"{key}.rates", "only a discrete state has rates. Give it values.")
     need(
         length(state.range) != 2 or any(end == end for end in state.range),
@@ -121,7 +109,7 @@ def _check_continuous_state(key: str, state: "State") -> None:
     )
     need(length(state.range) == 2 and all(map(_is_place, state.range)), f"{key}.range", no_box)
     low, high = state.range
-    need(high - low > max(1 / _LARGEST_END, _NARROWEST_RANGE * abs(low)), f"{key}.range", no_box)
+    need(high - low > max(1 / _LARGEST_END, SAME * abs(low)), f"{key}.range", no_box)
     _need_known(state.spacing, SPACINGS, f"{key}.spacing", "a spacing")
     need(
         state.spacing != "log" or low > 0,
@@ -135,36 +123,24 @@ def _check_continuous_state(key: str, state: "State") -> None:
         need(_is_place(centre) and _is_place(width) and width > 0, f"{key}.cluster", no_cluster)
 
 
-def _check_edges(key: str, state: "State", problem: "Problem") -> None:
+def _check_edges(key: str, state: State, problem: Statement) -> None:
+    words, given = kind_names(with_formula=False), kind_names(with_formula=True)
+    forms = [f"{{ {name} = ... }}" for name in given]
     for side, end in zip(SIDES, state.range, strict=True):
         edge, where = getattr(state, side), f"{key}.{side}"
         if isinstance(edge, Mapping):
-            need(
-                len(edge) == 1 and set(edge) <= set(GIVEN_EDGES),
-                where,
-                "give either { value = ... } or { slope = ... }.",
-            )
-            continue
-        need(edge not in GIVEN_EDGES, where, f"say what it is, as in {{ {edge} = 0 }}.")
-        _need_known(edge, EDGES, where, "{ value = ... }, { slope = ... } or a kind of edge")
-        need(
-            edge != "intervene" or problem.impulse,
-            where,
-            "'intervene' forces an impulse, but there is none. Add one, or use another edge.",
-        )
-        need(
-            edge != "proportional" or end != 0,
-            where,
-            "a value proportional to the state is 0 at 0. Use { value = 0 } for this edge.",
-        )
-        need(
-            edge != "periodic" or state.lower == state.upper,
-            where,
-            "'periodic' makes the two ends one point. Give it for both lower and upper.",
-        )
+            is_one = len(edge) == 1 and set(edge) <= set(given)
+            need(is_one, where, f"give either {' or '.join(forms)}.")
+            (name,) = edge
+        else:
+            need(edge not in given, where, f"say what it is, as in {{ {edge} = 0 }}.")
+            _need_known(edge, words, where, f"{', '.join(forms)} or a kind of edge")
+            name = edge
+        if fault := KINDS[name].fault(end, state.lower == state.upper, bool(problem.impulse)):
+            need(False, where, fault)
 
 
-def _check_discrete_state(key: str, state: "State") -> None:
+def _check_discrete_state(key: str, state: State) -> None:
     values: Any = state.values
     size = length(values) or 0
     need(
@@ -184,8 +160,8 @@ def _check_discrete_state(key: str, state: "State") -> None:
     continuous_only = {
         "drift": not _is_zero(state.drift),
         "volatility": not _is_zero(state.volatility),
-        "lower": state.lower != "natural",
-        "upper": state.upper != "natural",
+        "lower": state.lower != State.lower,
+        "upper": state.upper != State.upper,
         "spacing": state.spacing != "uniform",
         "cluster": state.cluster is not None,
     }
@@ -211,7 +187,7 @@ def _check_discrete_state(key: str, state: "State") -> None:
             )
 
 
-def _check_correlations(problem: "Problem") -> None:
+def _check_correlations(problem: Statement) -> None:
     states = problem.states
     pairs = [frozenset(pair) for pair in problem.correlations]
     for pair in problem.correlations:
@@ -225,7 +201,7 @@ def _check_correlations(problem: "Problem") -> None:
             need(not states[name].discrete, key, f"{name} is discrete, and has no noise to share.")
 
 
-def _check_choice(key: str, choice: "Choice") -> None:
+def _check_choice(key: str, choice: Choice) -> None:
     need((choice.range is None) != (choice.values is None), key, "give either range or values.")
     if choice.values is not None:
         need(length(choice.values), f"{key}.values", "give a list of at least one value.")
@@ -246,7 +222,7 @@ def _check_choice(key: str, choice: "Choice") -> None:
         )
 
 
-def _check_move(key: str, move: "Impulse | Event", problem: "Problem") -> None:
+def _check_move(key: str, move: Impulse | Event, problem: Statement) -> None:
     for name in move.to:
         _need_known(name, problem.states, f"{key}.to.{name}", "a state")
     if problem.minimise:
@@ -257,7 +233,7 @@ def _check_move(key: str, move: "Impulse | Event", problem: "Problem") -> None:
         need(move.cost is None, f"{key}.cost", message)
 
 
-def _check_event(key: str, event: "Event", problem: "Problem") -> None:
+def _check_event(key: str, event: Event, problem: Statement) -> None:
     need(
         (event.rate is None) != (event.when is None),
         key,

@@ -6,31 +6,13 @@ turned here on the way in, and in the `Solution` on the way out, and nowhere els
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._base.arrays import Array
 from .coefficient import Coefficient, Term
-
-if TYPE_CHECKING:
-    from .problem import Choice, Event, Impulse, Problem
-
-
-@dataclass(frozen=True)
-class Edge:
-    """One end of a state's range. `given` is the value or the slope, for those two kinds."""
-
-    axis: int
-    state: str
-    side: str
-    kind: str
-    place: float
-    given: Coefficient | None
-
-    @property
-    def outward(self) -> int:
-        return 1 if self.side == "upper" else -1
+from .edges import KINDS, SIDES, Edge
+from .statement import Choice, Event, Impulse, Statement
 
 
 @dataclass(frozen=True)
@@ -48,6 +30,10 @@ class Coordinate:
     @property
     def edges(self) -> tuple[Edge, ...]:
         return (self.lower, self.upper) if self.values is None else ()
+
+    @property
+    def periodic(self) -> bool:
+        return self.lower.wraps
 
     @property
     def moves(self) -> bool:
@@ -108,7 +94,7 @@ class Shock:
 class Equation:
     """Every coefficient of the inequality. `sign` is −1 if the problem is stated in costs."""
 
-    def __init__(self, problem: "Problem") -> None:
+    def __init__(self, problem: Statement) -> None:
         self.sign = -1.0 if problem.minimise else 1.0
         self.coefficients: list[Coefficient] = []
         self._names = list(problem.states)
@@ -156,21 +142,23 @@ class Equation:
     def _money(self, key: str, term: Term, names: Sequence[str]) -> Coefficient:
         return self._add(key, term, names, self.sign)
 
-    def _coordinate(self, problem: "Problem", name: str) -> Coordinate:
+    def _coordinate(self, problem: Statement, name: str) -> Coordinate:
         state, key, edges = problem.states[name], f"states.{name}", []
-        for side, place in zip(("lower", "upper"), state.range, strict=True):
+        axis, (low, high) = self._names.index(name), map(float, state.range)
+        for side, place in zip(SIDES, (low, high), strict=True):
             kind, given = getattr(state, side), None
             if not isinstance(kind, str):
                 ((kind, term),) = kind.items()
                 given = self._money(f"{key}.{side}", term, self._place)
-            edges.append(Edge(self._names.index(name), name, side, kind, float(place), given))
+            edges.append(KINDS[kind](axis, name, side, place, high - low, given))
         values, rates = None, {}
         if state.values is not None:
             values = np.sort(np.array(state.values, dtype=float))
-            rank = np.searchsorted(values, state.values).tolist()
+        if values is not None and state.rates is not None:
+            rank = np.searchsorted(values, np.array(state.values, dtype=float)).tolist()
             rates = {
                 (rank[i], rank[j]): self._add(f"{key}.rates.{i}.{j}", rate, self._steered)
-                for i, row in enumerate(() if state.rates is None else state.rates)
+                for i, row in enumerate(state.rates)
                 for j, rate in enumerate(row)
                 if i != j and (callable(rate) or rate != 0)
             }
@@ -178,10 +166,11 @@ class Equation:
         volatility = self._add(f"{key}.volatility", state.volatility, self._steered)
         return Coordinate(name, drift, volatility, edges[0], edges[1], values, rates)
 
-    def _decisions(self, group: str, choices: Mapping[str, "Choice"]) -> tuple[Decision, ...]:
+    def _decisions(self, group: str, choices: Mapping[str, Choice]) -> tuple[Decision, ...]:
         def listed(key: str, terms: Sequence[Term] | None) -> tuple[Coefficient, ...]:
-            numbered = enumerate(() if terms is None else terms)
-            return tuple(self._add(f"{key}.{n}", term, self._place) for n, term in numbered)
+            if terms is None:
+                return ()
+            return tuple(self._add(f"{key}.{n}", term, self._place) for n, term in enumerate(terms))
 
         return tuple(
             Decision(
@@ -199,12 +188,12 @@ class Equation:
     ) -> dict[int, Coefficient]:
         return {self._names.index(n): self._add(f"{key}.to.{n}", to[n], names) for n in to}
 
-    def _payment(self, key: str, move: "Impulse | Event", names: Sequence[str]) -> Coefficient:
+    def _payment(self, key: str, move: Impulse | Event, names: Sequence[str]) -> Coefficient:
         if move.cost is None:
             return self._money(f"{key}.reward", move.reward, names)
         return self._money(f"{key}.cost", move.cost, names)
 
-    def _intervention(self, impulse: "Impulse") -> Intervention:
+    def _intervention(self, impulse: Impulse) -> Intervention:
         names = [*self._place, *impulse.choices]
         return Intervention(
             choices=self._decisions("impulse.choices", impulse.choices),
@@ -213,7 +202,7 @@ class Equation:
             to=self._targets("impulse", impulse.to, names),
         )
 
-    def _shock(self, key: str, event: "Event") -> Shock:
+    def _shock(self, key: str, event: Event) -> Shock:
         known = self._place if event.rate is None else self._steered
         sizes = []
         for name, given in event.sizes.items():

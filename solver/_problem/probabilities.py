@@ -6,21 +6,19 @@ must hold whatever the controls are. The solver checks its sign at every node.
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from .checks import need
 from .coefficient import Coefficient, Term
-
-if TYPE_CHECKING:
-    from .problem import Problem
+from .statement import Statement
 
 _SUM_ROUNDING = 1e-6  # Relative. It lets a third be written to seven digits.
 _ANY_CONTROL = 0.7  # A sum that must hold for all controls is tried at this one, which is not 0.
 
 
-def check_probabilities(problem: "Problem") -> None:
+def check_probabilities(problem: Statement) -> None:
     place = {"t": 0.0, **dict(zip(problem.states, problem.at, strict=True))}
     steered = place | dict.fromkeys(problem.controls, _ANY_CONTROL)
     for name, state in problem.states.items():

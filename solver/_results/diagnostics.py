@@ -34,7 +34,7 @@ def _edge_acts(problem: Problem, solution: Solution) -> Iterator[Diagnostic]:
     for edge in problem._equation.edges():
         if edge.state not in solution.discrete and edge.place in solution.switch_nodes[0]:
             remedy = "or the grid cannot resolve it. Use more intervals, or a wider range."
-            if edge.kind == "intervene":
+            if edge.forces_impulse:
                 remedy = "as it forces the impulse. If that is not meant, widen the range."
                 if solution.switch_points:  # The model has a rule of its own, beside this one.
                     continue

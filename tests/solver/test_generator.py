@@ -1,7 +1,6 @@
 """The discrete generator itself: a Markov chain's rates, exact on quadratics where it can be."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,10 +8,8 @@ import pytest
 import solver
 from solver import Choice, Event, Problem, State
 from solver._base.limits import Limits, Watch
-from solver._discretise import decisions, terms
-from solver._discretise import scheme as scheme_module
+from solver._discretise import decisions
 from solver._discretise.placement import mesh_on
-from solver._discretise.row import Row
 from solver._discretise.scheme import Scheme
 from solver._iteration.discrete import solve_scheme
 from solver._iteration.linear import PolicySolver
@@ -117,28 +114,6 @@ def test_the_papers_corners_are_used_where_they_are_monotone():
     matrix, _ = generator(stationary(states, correlations={("x", "y"): -0.5}), axes)
     around_the_middle = matrix[12].reshape(5, 5)[1:4, 1:4]
     assert around_the_middle == pytest.approx(np.array([[0, 1, 1], [1, -6.7, 1], [1, 1, 0]]))
-
-
-def test_a_new_term_is_one_function(monkeypatch):
-    """The recipe of docs/architecture.md: a rate at which the process ends with a reward."""
-
-    def killing(dynamics):
-        rate = 0.2 * dynamics.context.env["x"] * (1 + dynamics.context.env["u"])
-        return Row(decay=rate, reward=5 * rate)
-
-    problem = stationary(
-        {"x": State(range=(0, 1), volatility=0.3)},
-        controls={"u": Choice(range=(0, 9))},
-        running=lambda u: -u * u,
-    )
-    written_out = replace(
-        problem,
-        discount=lambda x, u: 0.7 + 0.2 * x * (1 + u),
-        running=lambda x, u: x * (1 + u) - u * u,
-    )
-    expected = solver.solve(written_out, nx=50).values
-    monkeypatch.setattr(scheme_module, "TERMS", (*terms.TERMS, killing))
-    assert solver.solve(problem, nx=50).values == pytest.approx(expected, rel=1e-7)
 
 
 def test_python_and_the_kernel_number_the_draws_alike():

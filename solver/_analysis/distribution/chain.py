@@ -8,14 +8,16 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from ..._base.arrays import Array
+from ..._base.expression import symbol, symbols_of
 from ..._discretise.context import Context
 from ..._discretise.grid import locate
 from ..._discretise.landing import cell_of, corners
 from ..._discretise.mesh import Mesh
 from ..._discretise.obstacles import given_nodes, impulse_row, stopping_value
-from ..._discretise.terms.chain import markov_chains
+from ..._discretise.row import Row
+from ..._discretise.terms import TERMS, VALUING
 from ..._discretise.terms.dynamics import Dynamics
-from ..._discretise.terms.events import expected_outcome, random_events
+from ..._discretise.terms.events import expected_outcome
 from ..._discretise.terms.motion import drift_and_diffusion
 from ..._kernels.layout import IMPULSE, STOP, WAIT
 from .layout import Layout
@@ -61,12 +63,7 @@ class Chains:
             cells = np.diff(mesh.axes[line])
             narrower = np.minimum(np.r_[cells[0], cells], np.r_[cells, cells[-1]])
             self._margin = _HALF_CELL * mesh.flat(mesh.along(line, narrower))
-        equation = mesh.equation
-        self._rates_vary = bool(equation.controls) or any(
-            "t" in coefficient.names and not coefficient.key.endswith(".when")
-            for coefficient in equation.coefficients
-            if coefficient.key.startswith(("states.", "correlations.", "events."))
-        )
+        self._rates_vary = not layout.is_long_run and _rates_vary(layout.mesh(1))
         self._kept_rates: Transitions | None = None
         self.start = self._point_mass(layout.start)
 
@@ -135,11 +132,9 @@ class Chains:
         return context.with_values({name: x.reshape(shape) for name, x in decisions.items()})
 
     def _rates(self, context: Context, t: float) -> Transitions:
-        """With no discount, a row's decay is the rate of jumping past an edge of given value."""
         mesh = self.mesh
         dynamics = Dynamics(self._deciding(context, self._policy.controls(t, self._x)))
-        rates = from_row(mesh, drift_and_diffusion(dynamics))
-        events = from_row(mesh, markov_chains(dynamics) + random_events(dynamics))
+        rates, events = (from_row(mesh, row) for row in _rows(dynamics))
         for tail in self._tails:
             rates, events = closed_off(mesh, tail, rates, events)
         rates += events
@@ -157,6 +152,22 @@ class Chains:
             return moves
         # Impulses that lead only to each other would never end.
         return moves.leaving(closed_classes(moves, mesh.nodes + 1) < 0)
+
+
+def _rows(dynamics: Dynamics) -> tuple[Row, Row]:
+    """The drift and the diffusion, and all other terms that move a path. A decay ends it."""
+    others = (term for term in TERMS if term not in (drift_and_diffusion, *VALUING))
+    return drift_and_diffusion(dynamics), sum((term(dynamics) for term in others), Row())
+
+
+def _rates_vary(mesh: Mesh) -> bool:
+    """Whether any rate depends on the time, as it may through a control."""
+    if mesh.equation.controls:
+        return True
+    with np.errstate(all="ignore"):
+        row = sum(_rows(Dynamics(Context(mesh, mesh.env(symbol("t"))))), Row())
+    far = [part for entry in row.far for part in (entry.column, entry.weight)]
+    return any(map(symbols_of, [row.decay, *row.near.values(), *far]))
 
 
 def matrix_of(moves: Transitions, size: int) -> Any:

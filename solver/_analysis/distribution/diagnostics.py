@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._problem.equation import Edge
+from ..._problem.edges import Edge
 from .forward import ForwardSolution
 from .layout import Layout
 
@@ -106,7 +106,7 @@ def _near_cut_off(layout: Layout, edge: Edge, nodes: Array) -> Array:
     """The nodes at which mass shows that the edge holds the state in; none if it is meant to."""
     distance, none = np.abs(nodes - edge.place), np.zeros(len(nodes), bool)
     fades = any((t.edge.axis, t.edge.side) == (edge.axis, edge.side) for t in layout.tails)
-    if fades or edge.kind not in ("natural", "proportional", "linear"):
+    if fades or not edge.may_cut:
         return none
     equation, env = layout.problem._equation, layout.on_edge(edge)
     state = equation.states[edge.axis]

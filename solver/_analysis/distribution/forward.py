@@ -37,7 +37,7 @@ class ForwardSolution:
         """As (times, *nodes). A periodic state's two ends share theirs, each for its half cell."""
         mass = self.shares[:, :-1].reshape(-1, *self.mesh.shape).copy()
         for n, state in enumerate(self.mesh.equation.states):
-            if state.lower.kind == "periodic":
+            if state.periodic:
                 along, cells = np.moveaxis(mass, n + 1, 0), np.diff(self.mesh.axes[n])
                 along[-1] = along[0] * cells[-1] / (cells[0] + cells[-1])
                 along[0] -= along[-1]

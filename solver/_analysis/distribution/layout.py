@@ -13,7 +13,7 @@ from ..._discretise.dates import dates
 from ..._discretise.grid import Cluster, axis
 from ..._discretise.mesh import Mesh
 from ..._discretise.placement import clusters_near, firm_pins, fixed_targets
-from ..._problem.equation import Edge
+from ..._problem.edges import Edge, Reflect
 from ..._problem.problem import Problem
 from ..simulation.policy import Policy
 from .tails import Tail
@@ -57,15 +57,15 @@ class Layout:
 
     @cached_property
     def problem(self) -> Problem:
-        """The policy's problem, with reflection at its proportional and linear edges.
+        """The policy's problem, with reflection at its open edges.
 
         Those continue the value beyond the box, and their rows are no Markov chain's.
         """
         problem = self.policy.problem
         states = dict(problem.states)
         for edge in problem._equation.edges():
-            if edge.kind in ("proportional", "linear"):
-                states[edge.state] = replace(states[edge.state], **{edge.side: "reflect"})  # type: ignore[arg-type]
+            if edge.is_open:
+                states[edge.state] = replace(states[edge.state], **{edge.side: Reflect.name})  # type: ignore[arg-type]
         if any(states[name] is not state for name, state in problem.states.items()):
             problem = replace(problem, states=states)
             dates(problem)  # The copy's coefficients learn how each of them writes the dates.
@@ -106,9 +106,11 @@ class Layout:
     def tails(self) -> list[Tail]:
         found, equation = [], self.problem._equation
         controls = list(self.problem.controls)
-        for edge in equation.edges() if self._intervals >= _TAIL_INTERVALS else ():
+        if self._intervals < _TAIL_INTERVALS:
+            return []
+        for edge in equation.edges():
             state = equation.states[edge.axis]
-            if edge.kind in ("periodic", "intervene") or not state.moves:
+            if edge.wraps or edge.forces_impulse or not state.moves:
                 continue
             env = self.on_edge(edge)
             if np.any(state.volatility.raw(env)):

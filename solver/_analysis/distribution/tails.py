@@ -16,7 +16,7 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._discretise.mesh import Mesh
-from ..._problem.equation import Edge
+from ..._problem.edges import Edge
 from .transitions import Transitions
 
 # The edge is reached if d grows at least as fast as the distance to the power −0.2.

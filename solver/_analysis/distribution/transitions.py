@@ -72,7 +72,7 @@ def from_row(mesh: Mesh, row: Row) -> Transitions:
 def _joined_at_seams(mesh: Mesh, nodes: Array) -> Array:
     """The two ends of a periodic state are one point, for which the lower one stands."""
     for edge in mesh.equation.edges():
-        if edge.kind == "periodic" and edge.outward > 0:
+        if edge.wraps and edge.outward > 0:
             around = (len(mesh.axes[edge.axis]) - 1) * mesh.stride(edge.axis)
             nodes = nodes - around * np.append(mesh.flat(mesh.on(edge)), False)[nodes]
     return nodes

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..._base.arrays import Array
+from ..._base.tolerances import SOLVE_ROUNDING
 from ..._discretise.discontinuities import discontinuities
 from ..._kernels.layout import IMPULSE, STOP, WAIT
 from ..._problem.coefficient import Coefficient
 from ..._problem.equation import Intervention
 from .batch import ALL, Batch, Which
-from .box import overshoot
 from .policy import Policy
 from .times import Step
 
@@ -19,7 +19,6 @@ from .times import Step
 # (Broadie, Glasserman and Kou). Acting that much early removes the √δt term of the bias.
 _OVERSHOOT = 0.5826
 _MOST_IMPULSES = 50  # At one instant. A policy that asks for more is going round in a circle.
-_BESIDE = 1e-12  # Relative: how far from a discontinuity its two sides are tried.
 
 
 def act_at_start_of(
@@ -32,9 +31,9 @@ def act_at_start_of(
     margins = [reach * np.abs(state.volatility(env)) for state in batch.equation.states]
     for edge in batch.equation.edges():
         # On a line, the policy itself acts early at an edge that forces an impulse.
-        if edge.kind == "value" or (edge.kind == "intervene" and policy.line is None):
+        if edge.gives_value or (edge.forces_impulse and policy.line is None):
             x = batch.x[edge.axis]
-            x[batch.alive & (overshoot(edge, x) >= -margins[edge.axis])] = edge.place
+            x[batch.alive & (edge.overshoot(x) >= -margins[edge.axis])] = edge.place
     # A right that lasts for an instant is used where the path is, not where it is heading.
     early = policy.line is not None and not policy.is_date(step.start)
     return act(batch, policy, step.start, ALL, margins[policy.line or 0] if early else 0.0)
@@ -61,11 +60,10 @@ def act(batch: Batch, policy: Policy, t: float, which: Which, margin: Array | fl
 
 def end_at_given_edges(batch: Batch, t: float, which: Which) -> None:
     for edge in batch.equation.edges():
-        if edge.kind == "value" and edge.given:
-            out = batch.alive[which] & (overshoot(edge, batch.x[edge.axis][which]) >= 0)
+        if edge.gives_value and edge.given:
+            out = batch.alive[which] & (edge.overshoot(batch.x[edge.axis][which]) >= 0)
             ended = np.arange(batch.size)[which][out]
             batch.end(ended, t, edge.given)
-            batch.x[edge.axis][ended] = edge.place
 
 
 def _stop(
@@ -76,7 +74,7 @@ def _stop(
         x, name = batch.x[policy.line], batch.equation.states[policy.line].name
         for place in discontinuities(policy.problem, name, reward):
             near = which[(np.abs(x - place) <= margin)[which]]
-            tried = place + np.array([0.0, -_BESIDE, _BESIDE]) * (abs(place) or 1)
+            tried = place + np.array([0, -1, 1]) * SOLVE_ROUNDING * (abs(place) or 1)
             paid = reward.raw(batch.env(t, batch.places(near), {name: tried[:, None]}))
             x[near] = tried[np.broadcast_to(paid, (len(tried), len(near))).argmax(axis=0)]
     allowed = reward.raw(batch.env(t, batch.places(which))) != -np.inf
@@ -96,9 +94,10 @@ def _take_impulse(
         allowed &= batch.box[axis].admits(target)
         after[axis] = batch.box[axis].held(target)
     reward = np.broadcast_to(impulse.reward(env, allowed), which.shape)
-    which = which[allowed]
+    which, after = which[allowed], [x[allowed] for x in after]
     batch.pay(which, reward[allowed])
-    batch.move(which, [x[allowed] for x in after], batch.impulses)
+    batch.log(which, after, batch.impulses)
+    batch.move(which, after)
     waits = batch.now - batch.last_impulse[which]
     batch.waits.append(waits[waits > 0])
     batch.last_impulse[which] = batch.now

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._problem.coefficient import Coefficient
+from ..._base.expression import equals
+from ..._problem.coefficient import Coefficient, Env
+from ..._problem.edges import Continuation, Edge, Given
 from ..._problem.equation import Equation
 from .box import Side
 
@@ -53,12 +55,32 @@ class Batch:
         self.pay(which, reward(self.env(t, self.places(which))))
         self.weight[which], self.alive[which] = 0.0, False
 
-    def move(self, which: Array, after: Sequence[Array], log: list[Array]) -> None:
-        """Puts the paths at `after`, and adds rows (path, t, *before, *after) to the log."""
+    def given(self, edge: Edge, env: Env, needed: Array) -> Given:
+        """An edge's formula, as a function of where its own state is."""
+
+        def at(x: Array | float) -> Array:
+            assert edge.given
+            return edge.given({**env, edge.state: np.asarray(x)}, needed)
+
+        return at
+
+    def cross(self, which: Which, outside: Array, beyond: Continuation) -> None:
+        """Pays those of the paths that are `outside` an edge, and keeps a share of their weight."""
+        if not equals(beyond.constant, 0):
+            self.pay(which, np.where(outside, beyond.constant, 0.0))
+        if not equals(beyond.factor, 1):
+            factor = np.where(outside, beyond.factor, 1.0)
+            self.weight[which] *= factor
+            self.alive[which] &= factor > 0
+
+    def log(self, which: Array, after: Sequence[Array], log: list[Array]) -> None:
+        """Adds rows (path, t, *before, *after) to the log, for paths that are about to move."""
         seen = (which < self.shown) & self.alive[which]
         if seen.any():
             times = np.full(len(which), self.now)
             log.append(np.column_stack([which, times, *self.places(which), *after])[seen])
+
+    def move(self, which: Array, after: Sequence[Array]) -> None:
         for x, place in zip(self.x, after, strict=True):
             x[which] = place
 

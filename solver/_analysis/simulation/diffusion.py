@@ -15,12 +15,11 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.errors import InputError
+from ..._base.tolerances import SOLVE_ROUNDING
 from ..._problem.coefficient import Env
 from .batch import ALL, Batch
-from .box import Side, overshoot
+from .box import Side
 from .times import Step
-
-_DEFINITE = 1e-12  # Added to the diagonal, so that a correlation of ±1 has a Cholesky factor.
 
 
 def diffuse(
@@ -28,13 +27,14 @@ def diffuse(
 ) -> None:
     equation, dt = batch.equation, step.length
     before = batch.env(step.just_after_start, batch.x, controls)
+    weight = batch.weight.copy()  # The edges may take some of it.
     moved = _moved(batch, step, before, _noise(batch, before, dt, random))
     after = before | batch.env(step.just_before_end, moved)
-    weight = batch.weight * np.exp((equation.discount(before) + equation.discount(after)) * -dt / 2)
+    batch.weight *= np.exp((equation.discount(before) + equation.discount(after)) * -dt / 2)
     if not equation.running.is_zero:
-        first, last = (equation.running(env, batch.alive) for env in (before, after))
-        batch.payoff += (batch.weight * first + weight * last) * (dt / 2)
-    batch.x, batch.weight = moved, weight
+        first, last = equation.running(before, weight > 0), equation.running(after, batch.alive)
+        batch.payoff += (weight * first + batch.weight * last) * (dt / 2)
+    batch.x = moved
 
 
 def _noise(batch: Batch, env: Env, dt: float, random: np.random.Generator) -> dict[int, Array]:
@@ -48,7 +48,8 @@ def _noise(batch: Batch, env: Env, dt: float, random: np.random.Generator) -> di
     }
     if pairs:
         shape = np.broadcast_shapes(*(rho.shape for rho in pairs.values()))
-        matrix = np.zeros((*shape, len(axes), len(axes))) + (1 + _DEFINITE) * np.eye(len(axes))
+        # A little more than 1 on the diagonal gives a correlation of ±1 a Cholesky factor.
+        matrix = np.tile((1 + SOLVE_ROUNDING) * np.eye(len(axes)), (*shape, 1, 1))
         for (i, j), rho in pairs.items():
             matrix[..., i, j] = matrix[..., j, i] = rho
         try:
@@ -85,19 +86,11 @@ def _moved(batch: Batch, step: Step, env: Env, noise: Mapping[int, Array]) -> li
 
 
 def _confined(batch: Batch, side: Side, env: Env, drifted: Array, shock: Array) -> Array:
-    """The state after its edges have acted.
-
-    A path that is mirrored from d beyond an edge with slope s is paid 2 s d, since that is the
-    difference between V at the two places.
-    """
-    name, x = side.state.name, drifted + shock
-    for edge in side.state.edges:
-        if edge.kind == "natural" and (on_edge := env[name] == edge.place).any():
-            x = np.where(on_edge, drifted, x)
-        elif edge.kind in ("reflect", "slope"):
-            beyond = np.maximum(overshoot(edge, x), 0)
-            x = x - 2 * edge.outward * beyond
-            if edge.given:
-                slope = edge.given({**env, name: np.float64(edge.place)}, batch.alive)
-                batch.pay(ALL, 2 * edge.outward * slope * beyond)
+    """The state after its edges have acted."""
+    x = drifted + shock
+    for edge in side.walls:
+        outside = batch.alive & (edge.overshoot(x) > 0)
+        beyond = edge.after_step(env[edge.state], drifted, x, batch.given(edge, env, outside))
+        batch.cross(ALL, outside, beyond)
+        x = beyond.x
     return side.held(x)

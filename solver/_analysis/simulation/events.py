@@ -117,18 +117,23 @@ class Events:
         env = {**env, **{size.name: self._draw(size, env, len(which)) for size in event.sizes}}
         alive = batch.alive[which]
         which, env = which[alive], _part(env, alive)
-        after, targets = batch.places(which), {}
+        targets, after = batch.places(which), batch.places(which)
         for axis, to in event.to.items():
             targets[axis] = np.broadcast_to(to(env), which.shape)
             after[axis] = batch.box[axis].landing(targets[axis], to.key)
         batch.pay(which, event.reward(env))
+        there, crossings, recorded = batch.env(env["t"], targets), [], list(after)
         for edge in batch.equation.edges():
-            # A given slope is continued beyond its edge, so the overshoot is paid for.
-            if edge.kind == "slope" and edge.given and edge.axis in targets:
-                excess = targets[edge.axis] - after[edge.axis]
-                beyond = edge.outward * excess > 0
-                batch.pay(which, edge.given(batch.env(env["t"], after), beyond) * excess * beyond)
-        batch.move(which, after, batch.events)
+            x = targets[edge.axis]
+            if not edge.is_open and (outside := edge.overshoot(x) > 0).any():
+                beyond = edge.continued(x, batch.given(edge, there, outside))
+                crossings.append((outside, beyond))
+                ends = outside & (beyond.factor == 0)  # The record shows where these landed.
+                recorded[edge.axis] = np.where(ends, x, recorded[edge.axis])
+        batch.log(which, recorded, batch.events)
+        batch.move(which, after)
+        for outside, beyond in crossings:
+            batch.cross(which, outside, beyond)
 
     def _draw(self, size: Size, env: Env, count: int) -> Array:
         if size.law == "values":

@@ -5,4 +5,6 @@ from .events import random_events
 from .motion import drift_and_diffusion
 from .rewards import discount, running_reward
 
-TERMS = (drift_and_diffusion, discount, running_reward, markov_chains, random_events)
+TERMS = [drift_and_diffusion, discount, running_reward, markov_chains, random_events]
+# These only value a path. Every other term moves it, or with its decay ends it.
+VALUING = (discount, running_reward)

@@ -32,7 +32,7 @@ class Dynamics:
         """Where one may wait: everywhere but on edges that give the value or force the impulse."""
         free = np.ones((), bool)
         for edge in self.equation.edges():
-            if edge.kind in ("intervene", "value"):
+            if not edge.waits:
                 free = free & ~self.mesh.on(edge)
         return free
 

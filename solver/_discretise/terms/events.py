@@ -71,30 +71,27 @@ def _outcomes(
 
 
 def _value_at(context: Context, targets: dict[int, Quantity], happens: Quantity) -> Outcome:
-    """V at a point that may lie outside the box, as factor · V(the nearest point) + constant."""
+    """V at a point that may lie outside the box, as factor · V(another point) + constant."""
     mesh, states = context.mesh, context.mesh.equation.states
     there = context.with_values({states[axis].name: x for axis, x in targets.items()})
     factor: Quantity = 1.0
     constant: Quantity = 0.0
     cells = {}
     for axis, x in targets.items():
-        state, (low, high) = states[axis], mesh.axes[axis][[0, -1]]
-        if state.lower.kind == "periodic":
-            x = low + np.remainder(x - low, high - low)
-        least = -np.inf if state.lower.kind == "linear" else 0.0
-        most = np.inf if state.upper.kind == "linear" else 1.0
-        cells[axis] = cell_of(mesh, axis, x, least, most)
-        for edge, place in zip(state.edges, (low, high), strict=False):
-            outside = np.logical_and(edge.outward * (x - place) > 0, happens)
+        place, edges = x, mesh.edges(axis)
+        for edge in edges:
+            outside = np.logical_and(edge.overshoot(x) > 0, happens)
             if equals(outside, 0):
+                place = edge.held(place)
                 continue
-            if edge.kind == "proportional":
-                factor = factor * where(outside, x / place, 1.0)
-            elif edge.given and edge.kind == "slope":
-                slope = there.with_values({state.name: place})(edge.given, outside)
-                constant = constant + where(outside, factor * slope * (x - place), 0.0)
-            elif edge.given:
-                constant = where(outside, there(edge.given, outside), constant)
-                factor = where(outside, 0.0, factor)
+            beyond = edge.continued(place, there.given(edge, outside))
+            place = beyond.x
+            if equals(beyond.factor, 0):  # The process ends, whatever other edges it has passed.
+                constant = where(outside, beyond.constant, constant)
+            elif not equals(beyond.constant, 0):
+                constant = constant + where(outside, factor * beyond.constant, 0.0)
+            if not equals(beyond.factor, 1):
+                factor = factor * where(outside, beyond.factor, 1.0)
+        cells[axis] = cell_of(mesh, axis, place, extrapolate=not all(e.is_monotone for e in edges))
     entries = tuple(entry.scaled(factor) for entry in corners(mesh, cells))
     return Outcome(entries, constant, 1 - factor)

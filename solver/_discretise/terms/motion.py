@@ -13,25 +13,23 @@ import numpy as np
 
 from ..._base.errors import InputError
 from ..._base.expression import Expression, Quantity, equals, plus, times
+from ..._base.tolerances import SAME
 from ..row import Row
 from .correlation import cross_derivatives
 from .dynamics import Dynamics
-from .spacing import SIGNS, Pair, Spacing
-
-_ROUNDING = 1e-9  # An upwinded drift below this share of the whole drift is rounding.
+from .spacing import SIGNS, OnEdges, Pair, Spacing
 
 
 def drift_and_diffusion(dynamics: Dynamics) -> Row:
     states = dynamics.equation.states
-    spacings = {n: Spacing(dynamics.mesh, n) for n, state in enumerate(states) if state.moves}
+    spacings = {n: Spacing(dynamics, n) for n, state in enumerate(states) if state.moves}
     variances = {n: dynamics.volatilities[n] * dynamics.volatilities[n] for n in spacings}
     crossed = cross_derivatives(dynamics, spacings, variances)
     row = crossed.row
     for axis, spacing in spacings.items():
-        drift = dynamics.drifts[axis]
-        row += Row(decay=times(drift, -spacing.relative))
-        drift = times(drift + crossed.drifts[axis], ~spacing.edges("proportional"))
+        drift = dynamics.drifts[axis] + crossed.drifts[axis]
         row += _along(dynamics, spacing, drift, crossed.diffusion[axis])
+        row += _off_the_grid(spacing.curvature, variances[axis] / 2)
     return row
 
 
@@ -47,35 +45,28 @@ def _along(dynamics: Dynamics, spacing: Spacing, drift: Quantity, diffusion: Pai
         central = np.minimum(np.maximum(drift, most[-1]), most[1])
     upwinded = drift - central
     if not isinstance(upwinded, Expression):
-        upwinded = np.where(np.abs(upwinded) > _ROUNDING * np.abs(drift), upwinded, 0.0)
+        upwinded = np.where(np.abs(upwinded) > SAME * np.abs(drift), upwinded, 0.0)
     if dynamics.stencil == "central":
         fails = times(upwinded != 0, spacing.inside & dynamics.free)
         dynamics.context.forbid(fails, lambda place: _not_monotone(spacing.state.name, place))
 
     towards = {1: np.maximum(upwinded, 0.0)}
     towards[-1] = towards[1] - upwinded
-    artificial: Quantity = 0.0
+    row = Row()
     for s in SIGNS:
-        artificial = plus(times(towards[s], spacing.has[s] * step[s] / 2), artificial)
         if not equals(central, 0):  # Rounding must not leave a weight of −1e-17.
             weights[s] = np.maximum(central * central_weight[s] + weights[s], 0.0)
-        weights[s] = plus(times(towards[s], spacing.has[s] / step[s]), weights[s])
-        # V″ = 0 makes the slope beyond the edge that of the last cell. This weight is negative.
-        if (linear := spacing.edges("linear") & ~spacing.has[-s]).any():
-            weights[s] = weights[s] - times(towards[-s], linear / step[s])
-    reward = _slopes(dynamics, spacing, drift, weights)
-    return spacing.row(weights) + Row(reward=reward, artificial={spacing.axis: artificial})
+        upwind = spacing.inside / step[s] + spacing.slope[s].weights[s]
+        weights[s] = plus(times(towards[s], upwind), weights[s])
+        weights[s] = plus(weights[s], times(towards[-s], spacing.slope[-s].weights[s]))
+        row += Row(artificial={spacing.axis: times(towards[s], (upwind > 0) * step[s] / 2)})
+        row += _off_the_grid(spacing.slope[s], towards[s])
+    return spacing.row(weights) + row
 
 
-def _slopes(dynamics: Dynamics, spacing: Spacing, drift: Quantity, weights: Pair) -> Quantity:
-    """Where V′ = g is given, V − g x is reflected. This is what the row misses of g x."""
-    reward: Quantity = 0.0
-    for edge in spacing.state.edges:
-        if edge.given and edge.kind == "slope":
-            here, inward = dynamics.mesh.on(edge), -edge.outward
-            missed = drift - inward * spacing.step[inward] * weights[inward]
-            reward = reward + times(times(here, dynamics.context(edge.given, here)), missed)
-    return reward
+def _off_the_grid(derivative: OnEdges, factor: Quantity) -> Row:
+    """The part of factor · derivative that is no weight on a neighbour."""
+    return Row(decay=times(factor, -derivative.own), reward=times(factor, derivative.constant))
 
 
 def _not_monotone(name: str, place: str) -> InputError:

@@ -1,23 +1,37 @@
 """One axis's spacings, and what its edges leave of each derivative."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..._base.arrays import Array
-from ..._base.expression import Quantity, times
-from ..mesh import Mesh
+from ..._base.expression import Quantity, plus, times
+from ..._problem.edges import Difference, Edge, Given
 from ..row import Entry, Row
+from .dynamics import Dynamics
 
 SIGNS = (-1, 1)
 Pair = dict[int, Quantity]  # One quantity for each of the two neighbours, by their sign.
 
 
-class Spacing:
-    """`step[s]` is the distance to the neighbour on side s, and `has[s]` whether there is one."""
+class OnEdges(NamedTuple):
+    """A derivative on both edges of an axis: Σ weights[s] (v[s] − v) + own · v + constant."""
 
-    def __init__(self, mesh: Mesh, axis: int) -> None:
+    weights: Pair
+    own: Quantity
+    constant: Quantity
+
+
+class Spacing:
+    """`step[s]` is the distance to the neighbour on side s, and `has[s]` whether there is one.
+
+    On the edges, `slope[s]` is the derivative along a drift towards side s, and `curvature` is V″.
+    """
+
+    def __init__(self, dynamics: Dynamics, axis: int) -> None:
+        mesh = dynamics.mesh
         self.mesh, self.axis, self.state = mesh, axis, mesh.equation.states[axis]
         widths, index = np.diff(mesh.axes[axis]), mesh.index(axis)
-        self.periodic = self.state.lower.kind == "periodic"
+        self.periodic = self.state.periodic
         first, last = (widths[-1:], widths[:1]) if self.periodic else (widths[:1], widths[-1:])
         self.step = {
             -1: mesh.along(axis, np.concatenate([first, widths])),
@@ -27,22 +41,34 @@ class Spacing:
         self.in_box = {-1: index > 0, 1: index < len(widths)}
         self.has = {sign: self.in_box[sign] | self.periodic for sign in SIGNS}
         self.inside = self.has[-1] & self.has[1]
-        x, proportional = mesh.coordinate(axis), self.edges("proportional")
-        # Where V ∝ x, ∂V/∂x is V times this.
-        self.relative = np.divide(1.0, x, out=np.zeros(x.shape), where=proportional)
 
-    def edges(self, *kinds: str) -> Array:
-        """Whether each node lies on an edge of one of these kinds."""
-        on = np.zeros(self.span.shape, bool)
-        for edge in self.state.edges:
-            if edge.kind in kinds:
-                on |= self.mesh.on(edge)
-        return on
+        nothing = OnEdges({-1: 0.0, 1: 0.0}, 0.0, 0.0)
+        self.slope, self.curvature = dict.fromkeys(SIGNS, nothing), nothing
+        self.relative: Quantity = 0.0  # Where V ∝ x, ∂V/∂x is V times this.
+        if not self.periodic:
+            for edge in mesh.edges(axis):
+                self._add(edge, dynamics.context.given(edge, mesh.on(edge)))
+
+    def _add(self, edge: Edge, given: Given) -> None:
+        on, cell, out = 1.0 * self.mesh.on(edge), self.mesh.last_cell(edge), edge.outward
+
+        def added(total: OnEdges, part: Difference, where: Quantity) -> OnEdges:
+            return OnEdges(
+                total.weights | {-out: times(where, part.inner)},
+                plus(total.own, times(where, part.own)),
+                plus(total.constant, times(where, part.constant)),
+            )
+
+        entering = edge.slope_entering(cell, given)
+        self.slope[-out] = added(self.slope[-out], entering, -on)
+        self.slope[out] = added(self.slope[out], edge.slope_leaving(cell, given), on)
+        self.curvature = added(self.curvature, edge.curvature(cell, given), on)
+        self.relative = plus(self.relative, times(on, out * entering.own))
 
     def diffusion(self, variance: Quantity) -> Pair:
-        """The weights of ½ σ² V″. At a reflecting edge, a mirror image doubles the inner one."""
-        share = self.inside + 2.0 * self.edges("reflect", "slope")
-        return {s: times(variance, share * self.has[s] / (self.step[s] * self.span)) for s in SIGNS}
+        """The weights of ½ σ² V″."""
+        inside = {s: self.inside / (self.step[s] * self.span) for s in SIGNS}
+        return {s: times(variance, inside[s] + self.curvature.weights[s] / 2) for s in SIGNS}
 
     def offset(self, sign: int) -> Quantity:
         """From a node to its neighbour in memory. A periodic axis's two ends are one point."""

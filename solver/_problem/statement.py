@@ -1,0 +1,129 @@
+"""What is asked: a controlled diffusion with impulses and events, and its rewards.
+
+The value V(t, x), in money of time t, solves
+
+    max{ ∂ₜV + sup_a [ μ·∇V + ½ tr(σσᵀ∇²V) + JV − rV + f ],  MV − V,  S − V } = 0,   V(T, ·) = g.
+
+The impulse gives MV(x) = sup_z [ K(x, z) + V(Γ(x, z)) ]. Each event that comes at a rate h adds
+h E[ k(x, j) + V(γ(x, j)) − V(x) ] to JV, where j is its random size. In the classes below, μ is
+`drift`, σ `volatility` with `correlations`, r `discount`, f `running`, g `terminal`, S `stopping`,
+Γ and γ are `to`, and K and k are `reward`. With costs, min and inf replace max and sup.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+from .coefficient import Term
+
+Edge = str | Mapping[str, Term]
+
+
+def length(value: Any) -> int | None:
+    """How many items a list, tuple or array has; None for anything else."""
+    try:
+        return None if isinstance(value, str | Mapping) else len(value)
+    except TypeError:
+        return None
+
+
+@dataclass(frozen=True, kw_only=True)
+class State:
+    """One coordinate, which is continuous or discrete.
+
+    A continuous state follows dx = drift dt + volatility dW on `range`, and `lower` and `upper` say
+    what holds at its edges. `spacing` and `cluster`, a (centre, width), shape its grid.
+
+    A discrete state has `values`, from which its `range` is filled in. It moves from the i-th value
+    to the j-th at the rate `rates[i][j]`.
+    """
+
+    range: tuple[float, float] = (math.nan, math.nan)
+    values: Sequence[float] | None = None
+    rates: Sequence[Sequence[Term]] | None = None
+    drift: Term = 0.0
+    volatility: Term = 0.0
+    lower: Edge = "natural"
+    upper: Edge = "natural"
+    spacing: str = "uniform"
+    cluster: tuple[float, float] | None = None
+    label: str = ""
+
+    def __post_init__(self) -> None:
+        # `Problem` reports faulty values, since only it knows the state's name.
+        values: Any = self.values
+        if length(values) and all(isinstance(value, Real) for value in values):
+            object.__setattr__(self, "range", (min(values), max(values)))
+
+    @property
+    def discrete(self) -> bool:
+        return self.values is not None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choice:
+    """A control or an impulse choice: any number in `range`, or one of a list of `values`.
+
+    Either end of a range may be infinite. With `points`, only that many evenly spaced values of it
+    are tried.
+    """
+
+    range: tuple[Term, Term] | None = None
+    values: Sequence[Term] | None = None
+    points: int | None = None
+    label: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Impulse:
+    """A move of the states in `to` (the others stay), which one may choose where it is `allowed`.
+
+    It earns `reward`, or costs `cost` in a problem that minimises. `label` is its verb.
+    """
+
+    to: Mapping[str, Term]
+    reward: Term = 0.0
+    allowed: Term = 1.0
+    choices: Mapping[str, Choice] = field(default_factory=dict)
+    cost: Term | None = None
+    label: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Event:
+    """A move of the states in `to` that cannot be declined: at a `rate`, or on dates (`when`).
+
+    `to`, `reward` and `cost` may use the random `sizes`. Each is {"normal": (mean, sd)},
+    {"exponential": mean}, {"uniform": (low, high)} or {"values": [...], "weights": [...]}.
+    """
+
+    to: Mapping[str, Term] = field(default_factory=dict)
+    rate: Term | None = None
+    when: Term | None = None
+    reward: Term = 0.0
+    cost: Term | None = None
+    sizes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    label: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Statement:
+    """The fields of a `Problem` as they were given, before any check."""
+
+    states: Mapping[str, State]
+    horizon: float
+    discount: Term = 0.0
+    controls: Mapping[str, Choice] = field(default_factory=dict)
+    correlations: Mapping[tuple[str, str], Term] = field(default_factory=dict)
+    running: Term = 0.0
+    terminal: Term = 0.0
+    stopping: Term | None = None
+    impulse: Impulse | None = None
+    events: Mapping[str, Event] = field(default_factory=dict)
+    minimise: bool = False
+    stopping_label: str = ""
+    at: tuple[float, ...] = ()
+    nx: tuple[int, ...] | None = None
+    nt: int | None = None
