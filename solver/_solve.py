@@ -13,7 +13,7 @@ from ._base.diagnostic import Diagnostic
 from ._base.errors import InputError, shown, suggest
 from ._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch
 from ._discretise.placement import default_axes, mesh_on
-from ._discretise.plan import plan, remedy_for
+from ._discretise.plan import first_plan, remedy_for
 from ._problem.coefficient import Array
 from ._problem.problem import Problem, point, stationary
 from ._results.diagnostics import diagnostics
@@ -66,7 +66,8 @@ def solve(
     points = _points(problem, at)
     nodes = None if axes is None else _given_axes(problem, axes)
     watch, counts = Watch.start(limits, progress), [len(x) - 1 for x in nodes] if nodes else nx
-    size = plan(problem, nx=counts, nt=nt, limits=limits, progress=watch.progress)
+    refining = tol is not None and nx is None and nt is None
+    size = first_plan(problem, counts, nt, limits, watch.progress, refining)
     planned = watch.elapsed
     warm_up()
     # Imported late: numba takes longer to load than all else, and listing models needs none of it.

@@ -20,7 +20,7 @@ from .chart import (
     swatch,
 )
 from .plane import Mesh, Plane
-from .view import JUMP, View, can_act, is_discrete, is_stationary
+from .view import IMPULSE, View, can_act, is_discrete, is_stationary
 from .wire import MOST_CELLS
 
 _ARROWS_A_SIDE = 9
@@ -87,7 +87,7 @@ def _one_in_each_cell(plane: Plane, x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 def _impulse_arrows(plane: Plane) -> list[Trace]:
     solution = plane.solution
-    rows, columns = np.nonzero(plane.of(solution.actions) == JUMP)
+    rows, columns = np.nonzero(plane.of(solution.actions) == IMPULSE)
     if not len(rows):
         return []
     starts, ends = [plane.x[columns], plane.y[rows]], []

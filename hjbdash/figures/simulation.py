@@ -50,10 +50,10 @@ def titles(view: View) -> dict[str, str]:
 
 
 def _track(run: Run, path: int) -> Array:
-    """Rows of (t, *state) for one path, with both ends of each of its jumps."""
+    """Rows of (t, *state) for one path, with both ends of each of its impulses."""
     states = run["paths"].shape[2]
-    jumps = run["impulses"][run["impulses"][:, 0] == path]
-    ends = np.c_[np.repeat(jumps[:, 1], 2), jumps[:, 2:].reshape(-1, states)]
+    impulses = run["impulses"][run["impulses"][:, 0] == path]
+    ends = np.c_[np.repeat(impulses[:, 1], 2), impulses[:, 2:].reshape(-1, states)]
     rows = np.r_[ends, np.c_[run["times"], run["paths"][path]]]
     return rows[np.argsort(rows[:, 0], kind="stable")]
 

@@ -12,8 +12,8 @@ from solver import Problem, Solution
 
 from .chart import Array, axis, brief, labelled, round_up
 
-JUMP, STOP = 1, 2
-_VERBS = {JUMP: "Act", STOP: "Stop"}  # where the model gives none
+IMPULSE, STOP = 1, 2
+_VERBS = {IMPULSE: "Act", STOP: "Stop"}  # where the model gives none
 _MOST_TICKS = 12
 
 
@@ -44,14 +44,14 @@ class View:
     def of(cls, problem: Problem, at: Sequence[float]) -> "View":
         named: dict[str, Any] = {**problem.states, **problem.controls}
         discrete = problem.states.keys() - continuous_states(problem)
-        verbs = [verb(problem, JUMP)] * bool(problem.impulse)
+        verbs = [verb(problem, IMPULSE)] * bool(problem.impulse)
         verbs += [verb(problem, STOP)] * (problem.stopping is not None)
         return cls(
             {name: labelled(part.label, name) for name, part in named.items()},
             tuple(at),
             _default_plane(list(problem.states), discrete),
             problem.minimise,
-            acting_name=verbs[0] if len(verbs) == 1 else _VERBS[JUMP],
+            acting_name=verbs[0] if len(verbs) == 1 else _VERBS[IMPULSE],
         )
 
     @classmethod
@@ -61,14 +61,14 @@ class View:
         keys = [f"states.{n}" for n in solution.states]
         keys += [f"controls.{n}" for n in solution.controls]
         names = [*solution.states, *solution.controls]
-        kinds = {"impulse": JUMP, "stopping": STOP}
+        kinds = {"impulse": IMPULSE, "stopping": STOP}
         verbs = [words[key] or _VERBS[action] for key, action in kinds.items() if key in words]
         return cls(
             {n: labelled(words.get(key, ""), n) for n, key in zip(names, keys, strict=True)},
             tuple(at),
             _default_plane(solution.states, solution.discrete),
             solution.minimise,
-            acting_name=verbs[0] if len(verbs) == 1 else _VERBS[JUMP],
+            acting_name=verbs[0] if len(verbs) == 1 else _VERBS[IMPULSE],
         )
 
     def label(self, index: int) -> str:
@@ -125,7 +125,7 @@ def is_stationary(solution: Solution) -> bool:
 
 
 def acts(actions: Array) -> Array:
-    return (actions == JUMP) | (actions == STOP)
+    return (actions == IMPULSE) | (actions == STOP)
 
 
 def can_act(solution: Solution) -> bool:

@@ -11,7 +11,7 @@ from ..figures.chart import brief, figures, runs
 from ..figures.plane import Plane
 from ..figures.regimes import Regime, own_regime, regimes
 from ..figures.slices import Slice
-from ..figures.view import JUMP, STOP, is_discrete, nearest, verb
+from ..figures.view import IMPULSE, STOP, is_discrete, nearest, verb
 from .scenario import Scenario
 
 _MOST_SWITCHES = 2  # in a sentence
@@ -129,13 +129,13 @@ def _rule(problem: Problem, solution: Solution) -> str:
 def _advice(scenario: Scenario, solution: Solution) -> str:
     """What to do at the point of interest."""
     problem, action = scenario.problem, solution.action(0, *scenario.at)
-    if action == JUMP:
+    if action == IMPULSE:
         places = []
         for name, x in solution.impulse(0, *scenario.at).items():
             index = solution.states.index(name)
             shown = brief(x) if is_discrete(solution, index) else _on_axis(solution.axes[index], x)
             places.append(f"{_noun(name, problem.states[name].label)} to {shown}")
-        return f"{_verb(problem, JUMP)} at once, taking {' and '.join(places)}"
+        return f"{_verb(problem, IMPULSE)} at once, taking {' and '.join(places)}"
     if action == STOP:
         return f"{_verb(problem, STOP)} at once"
     settings = [

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._base.errors import InputError, LimitError, shown
 from .._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, count
+from .._base.tolerances import SOLVE_ROUNDING
 from .._discretise.placement import regimes
 from .._discretise.plan import continuous_states, least_steps_for_dates, plan
 from .._modelfile.model import NOTHING, Model
@@ -203,7 +204,7 @@ def convergence(
     errors = np.array([np.abs(s.values[0] - truth(0, *np.ix_(*s.axes))).max() for s in solutions])
     point_errors = np.array([abs(s.values_at[0] - truth(0, *problem.at)) for s in solutions])
     points, nodes = np.array([_last_switch(solution) for solution in solutions]).T
-    rounding = 1e-13 * np.abs(solutions[-1].values[0]).max()
+    rounding = SOLVE_ROUNDING * np.abs(solutions[-1].values[0]).max()
     return Convergence(
         sizes=np.array(chosen),
         spacings=spacings,
@@ -215,7 +216,7 @@ def convergence(
         exact_switch=switch if exact else None,
         order=_slope(spacings, errors, rounding),
         point_order=_slope(spacings, point_errors, rounding),
-        switch_order=_slope(spacings, np.abs(points - switch), 1e-13 * (high - low)),
+        switch_order=_slope(spacings, np.abs(points - switch), SOLVE_ROUNDING * (high - low)),
         reference=reference,
         vary=vary,
     )
@@ -234,7 +235,7 @@ def timing(
 ) -> Timing:
     """Times real solves on finer and finer grids; a short one counts as the best of three.
 
-    It reads processor time, so that other work on the machine does not bend the exponent.
+    It reads processor time, so that other work on the machine does not skew the exponent.
     """
     problem, watch = _begin(model, values, edges, limits, progress)
     if sizes is not None:

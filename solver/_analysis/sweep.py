@@ -79,7 +79,7 @@ def sweep(
     def point(varied: dict[str, float], report: Progress) -> SweepPoint:
         return sweep_point(model, {**values, **varied}, limits=own, progress=report, **options)
 
-    remedy = f"The sweep has {total:,} points. Use fewer, a coarser grid or a higher limit."
+    remedy = f"The sweep has {total:,} points. Use fewer, or a higher limit."
     watch = Watch.start(limits, progress, remedy)
     points = side_by_side([partial(point, varied) for varied in grid], watch)
     return list(zip(grid, points, strict=True))

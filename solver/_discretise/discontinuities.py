@@ -1,11 +1,11 @@
-"""The places at which a model's coefficients jump, so that the grid can be put on them.
+"""The places at which a model's coefficients are discontinuous, so that nodes can be put there.
 
 A discontinuity between nodes acts as if it stood midway between them. That place can stay the same
 over several nested grids, which then agree on a wrong answer; and a short window can be missed
 altogether. `dates` does the same for the time.
 
-A coefficient is recorded as an expression, in which it can jump only where a comparison, a sign or
-a rounding changes. A Python function that cannot be recorded is scanned along each axis through
+A coefficient is recorded as an expression, which is discontinuous only where a comparison, a sign
+or a rounding changes. A Python function that cannot be recorded is scanned along each axis through
 the point of interest.
 """
 
@@ -17,6 +17,7 @@ import numpy as np
 
 from .._base.arrays import Array, distance_to
 from .._base.expression import Evaluator, Expression, Quantity, steps_of, symbol
+from .._base.tolerances import SAME
 from .._problem.coefficient import Coefficient
 from .._problem.equation import Shock
 from .._problem.problem import Problem
@@ -47,14 +48,14 @@ def recorded_form(problem: Problem, coefficient: Coefficient) -> Quantity | None
 
 
 def _gap(step: Expression) -> Quantity | None:
-    """What changes sign where the step jumps, if it is a step of that kind."""
+    """What changes sign at the step's discontinuities, if it is a step of that kind."""
     if step.operation in COMPARISONS:
         return step.arguments[0] - step.arguments[1]
     return step.arguments[0] if step.operation in (np.sign, np.heaviside) else None
 
 
 def _stairs(step: Expression) -> Quantity | None:
-    """What is constant between the step's jumps, if it is a rounding."""
+    """What is constant between the step's discontinuities, if it is a rounding."""
     if step.operation in (np.remainder, np.fmod):
         return np.floor_divide(*step.arguments)
     return step if step.operation in _ROUNDINGS else None
@@ -91,30 +92,24 @@ def landmarks(problem: Problem, name: str) -> list[float]:
 
 def kinks(problem: Problem, name: str) -> list[float]:
     """Where the pay-off at T has a corner along this state alone, as at an option's strike."""
-    found: list[float] = []
-    for step in steps_of([recorded_form(problem, problem._equation.terminal)]):
-        if step.operation in _KINKS and step.symbols == {name}:
-            first, *second = step.arguments
-            found += _roots(probe_of(first - sum(second), name), _scanned(problem, name))
+    steps = steps_of([recorded_form(problem, problem._equation.terminal)])
+    scan = _scanned(problem, name)
+    found = [x for step in steps if step.symbols == {name} for x in _corners_in(step, name, scan)]
     return _distinct(problem, name, found)[:_MOST_PLACES]
 
 
 def breaks_in_size(problem: Problem, event: Shock, name: str, scan: Array) -> list[float]:
-    """Where the event's targets or reward jump or have a corner, along one random size alone."""
+    """Where the event's targets or reward have a discontinuity or a corner in one random size."""
     found: list[float] = []
     with np.errstate(all="ignore"):
         for step in steps_of(recorded_form(problem, c) for c in (*event.to.values(), event.reward)):
-            if step.symbols != {name}:
-                continue
-            if step.operation in _KINKS:
-                found += _roots(probe_of(step.arguments[0] - sum(step.arguments[1:]), name), scan)
-            else:
-                found += places_in(step, name, scan)
+            if step.symbols == {name}:
+                found += _corners_in(step, name, scan) + places_in(step, name, scan)
     return found
 
 
 def has_moving_step(problem: Problem, event: Shock) -> bool:
-    """Whether the event may jump along a continuous size, where `breaks_in_size` cannot tell."""
+    """Whether the event may be discontinuous in a size, where `breaks_in_size` cannot tell."""
     for size in (size for size in event.sizes if size.law != "values"):
         fixed = not any(parameter.names for parameter in size.parameters)
         for coefficient in (*event.to.values(), event.reward):
@@ -148,7 +143,7 @@ def probe_of(quantity: Quantity, name: str) -> Probe:
 
 
 def places_in(step: Expression, name: str, scan: Array) -> list[float]:
-    """Where one step of an expression jumps, if it depends on that name alone."""
+    """Where one step of an expression is discontinuous, if it depends on that name alone."""
     if (gap := _gap(step)) is not None:
         return _roots(probe_of(gap, name), scan)
     if (stairs := _stairs(step)) is not None:
@@ -156,11 +151,19 @@ def places_in(step: Expression, name: str, scan: Array) -> list[float]:
     return []
 
 
+def _corners_in(step: Expression, name: str, scan: Array) -> list[float]:
+    if step.operation not in _KINKS:
+        return []
+    return _roots(probe_of(step.arguments[0] - sum(step.arguments[1:]), name), scan)
+
+
 def _places(problem: Problem, coefficient: Coefficient, name: str) -> list[float]:
     recorded, found = recorded_form(problem, coefficient), list[float]()
     scan = _scanned(problem, name)
     if recorded is None:
-        return jumps(_along_line(problem, coefficient, name), scan)
+        env = {other: float(x[0]) for other, x in sample_points(problem, 1).items()}
+        env["t"] = problem.horizon if coefficient is problem._equation.terminal else 0.0
+        return scan_for_steps(lambda x: coefficient.raw({**env, name: x}), scan)
     for step in steps_of([recorded]):
         if step.symbols == {name} and len(found) < 3 * _MOST_PLACES:
             found += places_in(step, name, scan)
@@ -175,7 +178,9 @@ def _roots(gap: Probe, nodes: Array) -> list[float]:
     same_side = gap(low) * gap(high) > 0
     low, high, rows = low[same_side], high[same_side], rows[: same_side.sum()]
     side, lowest = np.sign(gap(low))[:, None], low
-    for _ in range(_ZOOMS if len(rows) else 0):
+    if not len(rows):
+        return changes(lambda x: np.sign(gap(x)), nodes)
+    for _ in range(_ZOOMS):
         x = low[:, None] + _ZOOM * (high - low)[:, None]
         best = np.clip(np.argmin(side * gap(x), axis=1), 1, len(_ZOOM) - 2)
         low, lowest, high = x[rows, best - 1], x[rows, best], x[rows, best + 1]
@@ -190,27 +195,37 @@ def changes(stairs: Probe, nodes: Array) -> list[float]:
     values = stairs(nodes)
     cells = np.flatnonzero(np.abs(np.diff(values)) > 0)
     low, high, rows = nodes[cells], nodes[cells + 1], np.arange(len(cells))
-    for _ in range(_ZOOMS if len(cells) else 0):
+    if not len(cells):
+        return []
+    for _ in range(_ZOOMS):
         x = low[:, None] + _ZOOM * (high - low)[:, None]
         x[:, -1] = high
         first = np.argmax(stairs(x) != values[cells, None], axis=1)
         low, high = x[rows, first - 1], x[rows, first]
-    return np.where(stairs(low) == 0, low, high).tolist() if len(cells) else []
+    return np.where(stairs(low) == 0, low, high).tolist()
 
 
-def _along_line(problem: Problem, coefficient: Coefficient, name: str) -> Probe:
-    """The coefficient as a function of one name, with the others at the point of interest."""
-    equation = problem._equation
-    env: dict[str, Any] = dict.fromkeys(coefficient.names, 1.0)
-    env |= {"t": problem.horizon if coefficient is equation.terminal else 0.0}
-    env |= dict(zip(problem.states, problem.at, strict=True))
-    for decision in (
-        *equation.controls,
-        *equation.choices,
-    ):  # The last value: the first is often 0.
-        last = float((decision.values or decision.ends)[-1].raw(env))
-        env[decision.name] = last if np.isfinite(last) else 1.0
-    return lambda x: coefficient.raw({**env, name: x})
+def sample_points(problem: Problem, count: int = 64) -> dict[str, Array]:
+    """The point of interest, and then points from all over the box, with decisions and sizes.
+
+    A right may pay nothing at the point of interest, whether or not it is a date.
+    """
+    equation, random = problem._equation, np.random.default_rng(0)
+    env: dict[str, Any] = {size.name: np.ones(count) for e in equation.events for size in e.sizes}
+    for (name, state), x in zip(problem.states.items(), problem.at, strict=True):
+        spread = random.uniform(*state.range, count)
+        env[name] = spread if state.values is None else 1.0 * random.choice(state.values, count)
+        env[name][0] = x
+    for decision in (*equation.controls, *equation.choices):
+        # The last value is tried, as the first is often 0.
+        last = (decision.values or decision.ends)[-1].raw({**env, "t": 0.0})
+        env[decision.name] = np.where(np.isfinite(last), last, np.ones(count))
+    return env
+
+
+def bounded(values: Array) -> Array:
+    """With NaN and the infinities as huge numbers, so that a step to one of them has a size."""
+    return np.nan_to_num(values, nan=2e100, posinf=1e100, neginf=-1e100)
 
 
 def _surprises(x: Array, values: Array) -> Array:
@@ -218,12 +233,12 @@ def _surprises(x: Array, values: Array) -> Array:
     widths = np.diff(x)
     slopes = np.pad(np.diff(values) / widths, 2, "reflect")
     around = np.array([slopes[:-4], slopes[1:-3], slopes[3:-1], slopes[4:]])
-    _, low, high, _ = np.sort(around, axis=0)  # Without the extremes: another jump may be near.
+    _, low, high, _ = np.sort(around, axis=0)  # Without the extremes: another step may be near.
     beyond = np.maximum(slopes[2:-2] - high, low - slopes[2:-2])
     return np.nan_to_num(np.maximum(beyond - (high - low), 0) * widths)
 
 
-def jumps(probe: Probe, nodes: Array) -> list[float]:
+def scan_for_steps(probe: Probe, nodes: Array) -> list[float]:
     """Zooms in on each interval that looks odd. Only a discontinuity keeps its size throughout."""
 
     def finite(x: Array) -> Array:
@@ -231,7 +246,7 @@ def jumps(probe: Probe, nodes: Array) -> list[float]:
 
     values, found = finite(nodes), []
     sizes = _surprises(nodes, values)
-    odd = np.flatnonzero(sizes > ON_NODE * np.abs(values).max())
+    odd = np.flatnonzero(sizes > SAME * np.abs(values).max())
     for first in odd[np.argsort(-sizes[odd])][:_MOST_PLACES]:
         x, index = nodes, first
         for _ in range(_ZOOMS):

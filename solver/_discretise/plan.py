@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .._base.errors import LimitError
 from .._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, count, enforce
@@ -19,7 +19,7 @@ _STEPS = (400, 400, 50, 20)
 _STEPS_PER_STRETCH = 4  # By default, at least this many lie between two dates.
 _SEARCH_WORK = 12  # A search over a continuum costs about as much as this many listed values.
 _MOST_LANDINGS = 65_000  # The kernels count the entries of a row in 16 bits.
-_FEWER_VALUES = "Use fewer points or values for them."
+_LOOSER = "Use a looser tolerance, or a higher limit."
 
 
 @dataclass(frozen=True)
@@ -60,15 +60,19 @@ def _options(decisions: Sequence[Decision]) -> int:
     return math.prod(decision.count or 1 for decision in decisions)
 
 
+def _most_options(problem: Problem) -> int:
+    return max(_options(problem._equation.controls), _options(problem._equation.choices))
+
+
 def _tried(decisions: Sequence[Decision]) -> int:
     continua = sum(decision.count is None for decision in decisions)
     return _options(decisions) * max(1, _SEARCH_WORK * continua * min(continua, 2))
 
 
 def _check_options(problem: Problem, limits: Limits) -> None:
-    equation = problem._equation
-    enforce(limits, "controls", _options(equation.controls), "controls", _FEWER_VALUES)
-    enforce(limits, "controls", _options(equation.choices), "impulse.choices", _FEWER_VALUES)
+    equation, remedy = problem._equation, "Use fewer points or values for them."
+    enforce(limits, "controls", _options(equation.controls), "controls", remedy)
+    enforce(limits, "controls", _options(equation.choices), "impulse.choices", remedy)
 
 
 def landings_of(problem: Problem, event: Shock, nx: Sequence[int]) -> int:
@@ -85,62 +89,66 @@ def _landings(problem: Problem, nx: Sequence[int]) -> int:
         raise LimitError(
             f"The events can land in {total:,} ways from each node, past the limit of "
             f"{_MOST_LANDINGS:,}. Every combination of the sizes counts, and {key} has the most. "
-            "Give it fewer sizes or values, join sizes that are only added into one, or use fewer "
-            "intervals.",
+            "Give it fewer sizes or values, or join sizes that are only added into one.",
             key,
         )
     pairs = zip(nx, equation.states, strict=True)
     return total + sum(len(state.rates) // (n + 1) for n, state in pairs)
 
 
-def size(problem: Problem, nx: Sequence[int], nt: int, limits: Limits) -> Plan:
-    """The plan for these counts, or a LimitError."""
+def size(
+    problem: Problem, nx: Sequence[int], nt: int, limits: Limits, refining: bool = True
+) -> Plan:
+    """The plan for these counts, or a LimitError. If `refining`, the user did not choose them."""
     equation = problem._equation
     pairs = zip(nx, equation.states, strict=True)
     nx = [n if state.values is None else len(state.values) - 1 for n, state in pairs]
     nodes = math.prod(n + 1 for n in nx)
-    enforce(limits, "nodes", nodes, "nx", "Use fewer intervals (nx).")
-    enforce(limits, "steps", nt, "nt", "Use fewer steps (nt).")
+
+    def check(name: str, amount: float, key: str, remedy: str) -> None:
+        enforce(limits, name, amount, key, _LOOSER if refining else remedy)
+
+    fewer_nodes = "fewer intervals (nx)" if continuous_states(problem) else "fewer values of states"
+    check("nodes", nodes, "nx", f"Use {fewer_nodes}.")
+    check("steps", nt, "nt", "Use fewer steps (nt).")
     _check_options(problem, limits)
     controls, choices = _tried(equation.controls), _tried(equation.choices) * bool(equation.impulse)
     landings = _landings(problem, nx)
-    widest = max(_options(equation.controls), _options(equation.choices), landings)
-    fewer = "Give the events fewer sizes or values." if widest == landings else _FEWER_VALUES
-    enforce(limits, "table", nodes * len(nx) * widest, "nx", f"Use fewer intervals. {fewer}")
     work = float(nt + len(dates(problem))) * nodes * (controls + choices + landings)
-    enforce(limits, "work", work, "nt", "Use fewer steps (nt) or intervals (nx).")
     seconds = _seconds(problem, nodes, nt, controls + choices, landings)
     seconds += _seconds_in_python(problem, nx, nt)
     discrete = tuple(equation.states[n].name for n in regimes(problem))
     memory = megabytes_for(problem, nx)
     found = Plan(tuple(nx), nt, nodes, controls, choices, work, seconds, discrete, landings, memory)
-    enforce(limits, "megabytes", memory, "nx", remedy_for(problem, found))
+    table = nodes * len(nx) * max(_most_options(problem), landings)
+    remedy = remedy_for(problem, found, refining)
+    enforce(limits, "table", table, "nx", remedy_for(problem, replace(found, nt=1), refining))
+    enforce(limits, "work", work, "nt", remedy)
+    enforce(limits, "megabytes", memory, "nx", remedy)
     return found
 
 
-def remedy_for(problem: Problem, size: Plan, has_tolerance: bool = False) -> str:
+def remedy_for(problem: Problem, size: Plan, refining: bool) -> str:
     """What makes this solve costly, and how to make it cheaper."""
-    equation = problem._equation
+    equation, states = problem._equation, len(size.nx)
     decisions = len(equation.controls) + len(equation.choices)
-    facts, remedies = [f"{size.nodes:,} nodes"], ["a coarser grid"]
-    if has_tolerance:
-        facts, remedies = (
-            [f"{len(size.nx)} state{'s' * (len(size.nx) > 1)}"],
-            ["a looser tolerance"],
-        )
-    elif not stationary(problem):
-        facts.append(f"{size.nt:,} steps")
-        remedies.append("fewer steps")
-    for amount, fact, remedy in (
+    costs = [
         (len(dates(problem)), "dates", "fewer dates"),
-        (decisions, "controls or choices", "fewer controls or choices"),
         (
-            max(_options(equation.controls), _options(equation.choices)),
-            "listed options",
-            "fewer options",
+            len(equation.controls + equation.choices),
+            "controls or choices",
+            "fewer controls or choices",
         ),
+        (_most_options(problem), "listed options", "fewer options"),
         (size.landings, "places to land from each node", "fewer events, sizes or values"),
-    ):
+    ]
+    if refining:
+        facts, remedies = [f"{states} state{'s' * (states > 1)}"], ["a looser tolerance"]
+    else:
+        facts = [f"{size.nodes:,} nodes"]
+        remedies = ["a coarser grid" if continuous_states(problem) else "fewer values of states"]
+        costs.insert(0, (size.nt, "steps", "fewer steps"))
+    for amount, fact, remedy in costs:
         if amount > 1:
             facts.append(f"{amount:,} {fact}")
             remedies.append(remedy)
@@ -213,6 +221,17 @@ def plan(
 
     Finding the dates can take a while. `progress` is called with 0 meanwhile, and may raise.
     """
+    return first_plan(problem, nx, nt, limits, progress, refining=False)
+
+
+def first_plan(
+    problem: Problem,
+    nx: int | Sequence[int] | None,
+    nt: int | None,
+    limits: Limits,
+    progress: Progress | None,
+    refining: bool,
+) -> Plan:
     _check_options(problem, limits)
     remedy = "It was still looking for the model's dates. Use fewer or shorter conditions on t."
     with Watch.start(limits, progress, remedy).in_force():
@@ -221,4 +240,4 @@ def plan(
             nt = problem.nt or max(by_dimension(_STEPS, problem), _STEPS_PER_STRETCH * least)
         counts = default_intervals(problem) if nx is None else intervals(problem, nx)
         steps = max(count(nt, "nt", 1), least)
-        return size(problem, counts, 1 if stationary(problem) else steps, limits)
+        return size(problem, counts, 1 if stationary(problem) else steps, limits, refining)

@@ -2,7 +2,7 @@
 
 The value may have kinks, on which Gauss's rules of high degree gain nothing. So the rules here
 spread their points evenly, and are still of high order where the value is smooth. Where the event's
-own formulas jump or have a corner at a fixed size, as in j > 0.3, a panel of the rule ends there.
+own formulas have a discontinuity or a corner at a fixed size, as in j > 0.3, a panel ends there.
 """
 
 import math
@@ -14,6 +14,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import InputError
 from .._base.expression import Quantity
+from .._base.tolerances import SAME
 from .._problem.equation import Shock, Size
 from .._problem.problem import Problem, stationary
 from .context import Context
@@ -27,7 +28,6 @@ _TAIL_POWER = 3
 _POINTS_PER_ROOT = 3  # A size gets this many points for each √(intervals): 60 on the default grid.
 _POINTS_WITHOUT_GRID = 400  # With discrete states alone, nothing refines the rule.
 _SCAN = np.linspace(0, 1 - 1e-6, 1025)  # Shares of a size's range at which breaks are looked for.
-_WEIGHT_ROUNDING = 1e-9
 
 
 def points_for(problem: Problem, event: Shock, intervals: Sequence[int]) -> list[int]:
@@ -76,9 +76,7 @@ def _rule(
         values, weights = given[:count], given[count:]
         for weight in weights:
             forbid(weight < 0, "give weights of at least 0; one is negative")
-        forbid(
-            abs(sum(weights) - 1) > _WEIGHT_ROUNDING, "make the weights add up to 1; they do not"
-        )
+        forbid(abs(sum(weights) - 1) > SAME, "make the weights add up to 1; they do not")
         return list(zip(weights, values, strict=True))
     u, widths = _gauss_panels(count, cuts := _cuts(context.mesh.problem, event, size))
     if size.law == "normal":

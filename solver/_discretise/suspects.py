@@ -20,11 +20,13 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from .._base.arrays import Array
 from .._base.limits import look_at_clock
+from .._base.tolerances import SOLVE_ROUNDING
 
 # A longer list holds data, and not dates, since a model may have only a fraction as many.
 _LONGEST_LIST = 10_000
 _DEEPEST = 5  # References followed, as from a function to an object to its list of pairs.
-_SHARES = (np.arange(16) + 0.37) / 16  # Of the horizon. Each time may take another branch.
+UNREMARKABLE = 0.37  # A share of a stretch of time that no condition is likely to single out.
+_SHARES = (np.arange(16) + UNREMARKABLE) / 16  # Of the horizon. Each time may take another branch.
 
 _LINEAR = (np.add, np.subtract, np.multiply, np.divide, np.negative)
 _ROUNDINGS = (np.rint, np.floor, np.ceil, np.trunc)
@@ -45,7 +47,7 @@ class Suspects:
 
     def add(self, times: Array) -> list[float]:
         """Keeps those within the horizon, or beyond it by rounding alone, and returns them."""
-        kept = times[(times >= 0) & (times <= self.horizon * (1 + 1e-12))].tolist()
+        kept = times[(times >= 0) & (times <= self.horizon * (1 + SOLVE_ROUNDING))].tolist()
         self.times.update(kept)
         return kept
 

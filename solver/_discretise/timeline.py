@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.arrays import Array
+from .._base.tolerances import SOLVE_ROUNDING
 from .dates import INSTANT
 
 
@@ -80,5 +81,5 @@ def _shares(total: int, weights: Array) -> Array:
     if len(weights) == 1:
         return np.array([max(total, 1)])
     spare = max(total - len(weights), 0)
-    wanted = np.maximum(total * weights / weights.sum() - 1, 1e-12)
+    wanted = np.maximum(total * weights / weights.sum() - 1, SOLVE_ROUNDING)
     return 1 + np.diff(np.rint(np.r_[0, np.cumsum(wanted)] * spare / wanted.sum())).astype(int)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.diagnostic import Diagnostic
 from .._base.expression import evaluate
-from .._discretise.dates import doubts_on_dates, happens, time_conditions
+from .._discretise.dates import date_diagnostics, happens, time_conditions
 from .._discretise.discontinuities import discontinuities, has_moving_step
 from .._discretise.placement import is_on_nodes
 from .._problem.problem import Problem, stationary
@@ -25,7 +25,7 @@ def diagnostics(problem: Problem, solution: Solution) -> Iterator[Diagnostic]:
         _steps_in_sizes,
     ):
         yield from check(problem, solution)
-    yield from doubts_on_dates(problem)
+    yield from date_diagnostics(problem)
 
 
 def _edge_acts(problem: Problem, solution: Solution) -> Iterator[Diagnostic]:
