@@ -348,12 +348,12 @@ def _examined(
     back, on = _reach(probe, times, values, -horizon), _reach(probe, times, values, horizon)
     # Nothing lies beyond the ends of the horizon, so one side is enough there.
     back[0], on[-1] = -INSTANT / 2 * horizon, INSTANT / 2 * horizon
-    adjoins = np.abs([back, on]) <= INSTANT / 2 * horizon
+    step_before, step_after = np.abs([back, on]) <= INSTANT / 2 * horizon
     instants: list[_Instant] = []
     for n in np.flatnonzero(np.isfinite(back + on)).tolist():
         time = float(times[n])
         instant = _Instant(time, time + back[n], time + on[n])
-        if 0 < n < len(times) - 1 and not adjoins[:, n].all():
+        if 0 < n < len(times) - 1 and not (step_before[n] and step_after[n]):
             earlier, later = probe(np.array([instant.before, instant.after]))[:, None]
             if not _stands_out(values[[n]], earlier, later)[0]:
                 continue  # It only lies between two near steps of a staircase.
@@ -361,7 +361,7 @@ def _examined(
             instants.append(instant)
         elif rank(time) < rank(instants[-1].time):  # They lie in one window.
             instants[-1] = instant
-    return instants, times[1:-1][adjoins.any(axis=0)[1:-1]].tolist()
+    return instants, times[1:-1][(step_before | step_after)[1:-1]].tolist()
 
 
 def _settled(

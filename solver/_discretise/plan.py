@@ -134,11 +134,7 @@ def remedy_for(problem: Problem, size: Plan, refining: bool) -> str:
     decisions = len(equation.controls) + len(equation.choices)
     costs = [
         (len(dates(problem)), "dates", "fewer dates"),
-        (
-            len(equation.controls + equation.choices),
-            "controls or choices",
-            "fewer controls or choices",
-        ),
+        (decisions, "controls or choices", "fewer controls or choices"),
         (_most_options(problem), "listed options", "fewer options"),
         (size.landings, "places to land from each node", "fewer events, sizes or values"),
     ]

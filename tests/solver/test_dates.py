@@ -193,7 +193,8 @@ def test_dates_that_are_lost_or_idle_are_reported(more, words):
     assert any(words in warning for warning in solved(coupons(**more)).warnings)
 
 
-def test_a_curve_through_knots_has_no_dates():
-    knots = np.linspace(0, 1, 50)
+@pytest.mark.parametrize("count", [50, 366])
+def test_a_curve_through_knots_has_no_dates(count):
+    knots = np.linspace(0, 1, count)
     solution = solved(coupons(discount=lambda t: np.interp(t, knots, np.sin(9 * knots) ** 2)))
     assert (solution.dates, solution.warnings) == ((), ())

@@ -176,3 +176,16 @@ def test_resident_memory_is_read_in_megabytes():
     before = limits._resident_megabytes()
     held = np.ones(10_000_000)
     assert limits._resident_megabytes() - before == pytest.approx(held.nbytes / 1e6, rel=0.25)
+
+
+@pytest.mark.parametrize("limit", [{"nodes": 5}, {"steps": 1}, {"table": 5}, {"work": 5}])
+def test_a_run_with_a_tolerance_is_not_told_to_coarsen_its_grid(limit):
+    with pytest.raises(LimitError, match=r"Use a looser tolerance, or a higher limit\.$"):
+        solver.solve(problem_of(LINE), tol=1e-3, limits=Limits(**limit))
+
+
+@pytest.mark.parametrize("limit", [{"table": 5}, {"work": 5}])
+def test_a_refusal_names_nothing_that_the_model_lacks(limit):
+    endless = problem_of(LINE.replace("horizon = 1", 'horizon = "inf"\ndiscount = 1'))
+    with pytest.raises(LimitError, match=r"Use a coarser grid, or a higher limit\.$"):
+        solver.plan(endless, limits=Limits(**limit))
