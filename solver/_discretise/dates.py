@@ -98,7 +98,9 @@ def check_dated_events(problem: Problem) -> None:
     for when in (event.when for event in problem._equation.events if event.when):
         if (when.key, "checked") in problem._memo:
             continue
-        for n in np.flatnonzero([when.raw({"t": t}) for t in between.tolist()])[:1]:
+        holds = [bool(when.raw({"t": t})) for t in between.tolist()]
+        if any(holds):
+            n = holds.index(True)
             raise InputError(
                 f"{when.key} holds at all times from {ends[n]:g} to {ends[n + 1]:g}, but it must "
                 "single out dates, as t == 0.5 or every(0.25) do. For an event that may come at "

@@ -15,11 +15,12 @@ from .._problem.equation import Decision
 from .context import Context
 from .lookups import OPTION, Take, look_up
 
-# The kinds of draw that `_kernels.scan` reads. They are repeated here, and a test compares
+# The kinds of trial point that `_kernels.scan` reads. They are repeated here, and a test compares
 # them, as planning a solve must not wait for numba to load.
 EVEN, UPWARD, DOWNWARD, KEEP = range(4)
 _FINEST_DECADES = 6  # Trial points come within 1e-6 of the anchor, or that share of a narrow range.
-_DENSE_DECADES = 1.5  # They are densest within this many powers of ten of 1.
+# They are densest within this many powers of ten of 1, where a model's units put most answers.
+_DENSE_DECADES = 1.5
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class Decisions:
     def tried(
         self, trial_points: Array, ends: Mapping[str, tuple[Array, Array]]
     ) -> dict[str, Array]:
-        """The continuous decisions at every draw, along a new first index."""
+        """The continuous decisions at every trial point, along a new first index."""
         values = {}
         for n, continuum in enumerate(self.continua):
             low, high = ends[continuum.name]
@@ -147,7 +148,7 @@ def scan_points(extents: tuple[Extent, ...], count: int) -> Array:
     ends = [(EVEN, 0.0), (EVEN, 1.0)]
     rows = [alone(n, trial) for n in range(size) for trial in [*ends, (UPWARD, 0.0)]]
     own = [_spread(extent, count) for extent in extents]
-    if size > 1:
+    if size > 1:  # A gain that needs every decision at an end shows along none of them alone.
         rows += [np.array(corner) for corner in islice(product(ends, repeat=size), count)]
     for k in range(count):
         if size == 1 or k % 2:

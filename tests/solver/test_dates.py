@@ -198,3 +198,27 @@ def test_a_curve_through_knots_has_no_dates(count):
     knots = np.linspace(0, 1, count)
     solution = solved(coupons(discount=lambda t: np.interp(t, knots, np.sin(9 * knots) ** 2)))
     assert (solution.dates, solution.warnings) == ((), ())
+
+
+@pytest.mark.parametrize(
+    "when",
+    [lambda t: bool(t % 0.125 == 0 and t > 0), lambda t: t in {k / 8 for k in range(1, 9)}],
+)
+def test_multiples_that_stand_in_no_list_are_found(when):
+    assert solved(coupons(when)).values_at[0] == pytest.approx(8)
+
+
+def test_a_time_between_two_near_steps_is_no_date_of_its_own():
+    stairs = coupons(stopping=lambda t: 1.0 * (t > 0.3) + (t > 0.30005))
+    assert solved(stairs).dates == pytest.approx([0.3, 0.30005], abs=1e-12)
+
+
+def test_a_table_with_more_steps_than_there_may_be_dates_is_taken_as_a_curve():
+    knots = np.linspace(0, 1, 3000)
+    problem = coupons(running=lambda t: np.searchsorted(knots, t) / 3000)
+    assert solver.solve(problem, nx=8, nt=200).values_at[0] == pytest.approx(0.5, abs=0.01)
+
+
+def test_a_rate_acts_throughout_a_narrow_window():
+    problem = coupons(running=lambda t: 1e4 if abs(t - 0.3) < 5e-5 else 0)
+    assert solved(problem).values_at[0] == pytest.approx(1, abs=0.01)

@@ -116,3 +116,10 @@ def test_a_model_with_no_jump_keeps_its_even_grid():
     state = State(range=(-2, 3), drift=lambda x: np.abs(x - 0.3), volatility=lambda x: np.exp(x))
     problem = Problem(states={"x": state}, horizon=1, terminal=lambda x: np.sqrt(np.abs(x - 1.1)))
     assert solver.solve(problem, nx=7).axes[0] == pytest.approx(np.linspace(-2, 3, 8))
+
+
+@pytest.mark.parametrize("window", ["0.303 < x < 0.306", "abs(x - 0.303) < 1e-12"])
+def test_a_narrow_window_with_open_ends_gets_a_node_inside(window):
+    problem = model("", more=f'[impulse]\nto = {{ x = 6 }}\nreward = 1\nallowed = "{window}"')
+    reached = 2 * norm.cdf(-0.303)
+    assert solver.solve(problem, nx=200).values_at[0] == pytest.approx(reached, abs=0.01)

@@ -69,6 +69,12 @@ def test_a_scan_does_not_list_every_corner():
     assert len(scan_points((Extent(1.0, 1.0, True),) * 100, 32)) == 3 * 100 + 2 * 32
 
 
+def test_a_scan_finds_a_gain_in_one_corner():
+    text = LINE.replace("-x^2", "10 * max(a + b + c - 2.9, 0)")
+    text += "".join(f"controls.{name}.range = [0, 1]\n" for name in "abc")
+    assert solver.solve(problem_of(text), nx=8, nt=4).values_at[0] == pytest.approx(1)
+
+
 @pytest.mark.parametrize(("name", "count"), [("30-controls", 30), ("100-controls", 100)])
 def test_many_controls_act_as_one_that_is_cheaper(name, count):
     one = LINE.replace("0.3 }", '0.3, drift = "u" }').replace('^2"', f'^2 - u^2 / {count}"')
