@@ -10,8 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from .._base.arrays import Array
+from .._base.diagnostic import Diagnostic
 from .._base.errors import InputError, SolveError
 from .._base.limits import Watch
+from .._base.tolerances import SOLVE_ROUNDING
 from .._discretise.constraints import speed_limit, steered_edges
 from .._discretise.placement import regimes
 from .._discretise.quadrature import sizes_of
@@ -23,7 +25,6 @@ _CELL_GROWTH = 1.15  # Beyond the edge, each cell is this much wider than the la
 _SLOWEST_DECAY = 0.75  # The series is summed as if its terms fell at least this fast.
 _INWARD = 0.1  # Where formulas end at the edge, it moves in by this share of its distance.
 _SUSPECT = 1 / 4  # An edge is measured if its first move makes this share of a notable change.
-_ROUNDING = 1e-12
 
 
 def cut_edges(run: Run) -> list[Edge]:
@@ -31,7 +32,6 @@ def cut_edges(run: Run) -> list[Edge]:
     mesh, tables, dynamics = run.mesh, run.tables, run.tables.dynamics
     steered, found = steered_edges(dynamics, tables.waiting.decisions), []
     times = run.timeline.times[[0, len(run.timeline) // 2, -1]] if tables.waiting.timed else [0.0]
-    event_driven = {axis for event in mesh.equation.events for axis in event.to}
     for edge in mesh.equation.edges():
         if edge.axis in regimes(mesh.problem) or not edge.may_cut:
             continue
@@ -41,7 +41,7 @@ def cut_edges(run: Run) -> list[Edge]:
             dropped = dropped & (limit.variance > 0)
         if edge not in steered:
             dropped = dropped | (edge.outward * dynamics.drifts[edge.axis] > 0)
-        cuts = edge.is_open or (edge.axis in event_driven and _events_leave(run, edge))
+        cuts = edge.is_open or _events_leave(run, edge)
         for t in map(float, times):
             cuts = cuts or any((on * sample).any() for sample in tables.sampled(dropped, t))
             if edge in steered and not cuts:
@@ -56,16 +56,18 @@ def cut_edges(run: Run) -> list[Edge]:
 def _events_leave(run: Run, edge: Edge) -> bool:
     context = run.tables.dynamics.context
     for event in run.mesh.equation.events:
-        for _, sizes in sizes_of(context, event) if edge.axis in event.to else ():
+        if edge.axis not in event.to:
+            continue
+        for _, sizes in sizes_of(context, event):
             target = context.with_values(sizes).unchecked(event.to[edge.axis])
-            if any(s.any() for s in run.tables.sampled(edge.outward * (target - edge.place) > 0)):
+            if any(s.any() for s in run.tables.sampled(edge.overshoot(target) > 0)):
                 return True
     return False
 
 
 def edge_warnings(
     cheap: Run, finer: Run, request: Request, watch: Watch, notable: float
-) -> Iterator[str]:
+) -> Iterator[Diagnostic]:
     """A warning for each edge whose effect is above `notable`.
 
     All are first moved at once, on the cheap grid. A coarse grid smears the state, and so
@@ -74,7 +76,7 @@ def edge_warnings(
     edges = cut_edges(cheap)
     if not edges:
         return
-    least = max(_SUSPECT * notable, _ROUNDING * np.abs(cheap.value).max())
+    least = max(_SUSPECT * notable, SOLVE_ROUNDING * np.abs(cheap.value).max())
     together = _answers_with(
         cheap, {e: _extended(cheap, e, request.at, 2) for e in edges}, request, watch
     )
@@ -84,10 +86,12 @@ def edge_warnings(
         if len(edges) > 1 and _effect(cheap, edge, request, watch, np.inf) <= least:
             continue
         if (effect := _effect(finer, edge, request, watch, least)) > max(notable, least):
-            yield (
+            yield Diagnostic(
+                "edge-matters",
+                edge.key,
                 f"The {edge.side} edge of {edge.state}, at {edge.place:.4g}, changes the answer by "
                 f"about {effect:.2g}. No error estimate includes that. If the edge only cuts "
-                "off an unbounded domain, widen the range."
+                "off an unbounded domain, widen the range.",
             )
 
 

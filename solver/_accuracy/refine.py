@@ -120,7 +120,7 @@ class Refinement:
             reason = str(refusal)
         best, request, watch = self.base, self.request, self.base.fine.watch
         cheap = min([self.first.fine, *self.first.coarse.values()], key=lambda run: run.mesh.nodes)
-        warnings = [
+        warnings: list[str] = [
             *edge_warnings(cheap, self.first.fine, request, watch, request.tol / 2),
             *warnings_on_controls(cheap, request, watch, request.tol),
         ]

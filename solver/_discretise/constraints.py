@@ -25,6 +25,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.expression import Evaluator, Expression, Quantity, symbols_of, where
+from .._base.tolerances import SAME, SOLVE_ROUNDING
 from .._problem.edges import Edge
 from .decisions import Decisions, Extent, scan_points
 from .lookups import OPTION
@@ -32,7 +33,6 @@ from .mesh import Mesh
 from .scales import time_scale
 from .terms.dynamics import Dynamics
 
-_ROUNDING = 1e-12  # Of the speed that crosses the whole range in the time that matters.
 _TRIAL_POINTS = 32  # Values of continuous controls that are tried. Every scan includes these.
 
 
@@ -92,7 +92,7 @@ def speed_limit(mesh: Mesh, decisions: Decisions, edge: Edge, t: float, strict: 
     env = _controls_on(mesh, decisions, edge, t)
     equation, nodes = mesh.equation, mesh.axes[edge.axis]
     time = time_scale(mesh.problem)
-    rounding = _ROUNDING * np.ptp(nodes) / time
+    rounding = SOLVE_ROUNDING * np.ptp(nodes) / time
     with np.errstate(invalid="ignore"):
         speed = edge.outward * equation.states[edge.axis].drift.raw(env)
         no_diffusion = equation.states[edge.axis].volatility.raw(env) == 0
@@ -109,7 +109,7 @@ def speed_limit(mesh: Mesh, decisions: Decisions, edge: Edge, t: float, strict: 
         slowest = np.broadcast_to(slowest, _shape(env)).min(axis=(0, 1))[None]
     half_cell = mesh.last_cell(edge) / 2
     all_leave = ~_any(stays, env)
-    least = slowest * (1 + 1e-9) + rounding
+    least = slowest * (1 + SAME) + rounding
     limit = np.where(slowest <= rounding, rounding, np.maximum(half_cell / time, least))
     limit = np.where(all_leave, least if strict else np.inf, limit)
     return SpeedLimit(
@@ -125,7 +125,7 @@ def _shape(env: dict[str, Any]) -> tuple[int, ...]:
 
 
 def _any(holds: Array, env: dict[str, Any]) -> Array:
-    """Whether it holds for any draw and option."""
+    """Whether it holds for any trial point and option."""
     return np.broadcast_to(holds, _shape(env)).max(axis=(0, 1))[None]
 
 

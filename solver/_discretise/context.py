@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._base.errors import InputError
 from .._base.expression import Expression, Quantity, equals, evaluate, symbol, symbols_of, where
+from .._base.tolerances import SAME
 from .._problem.coefficient import Coefficient, describe
 from .._problem.edges import Edge, Given
 from .mesh import Mesh
@@ -68,7 +70,7 @@ class Context:
             unknown = np.logical_and(unknown, symbol(INTERIOR))
         for fails, word in ((unknown, "NaN"), (infinite, "infinite")):
             if not equals(fails, 0):
-                complaint = _not_finite(coefficient.key, word)
+                complaint = partial(coefficient.not_finite, word)
                 self.forbid(np.logical_and(fails, needed), complaint, coefficient.names)
         if not isinstance(values, Expression):
             return np.where(unknown | infinite, 0.0, values)
@@ -107,16 +109,8 @@ def record(coefficient: Coefficient, arguments: Mapping[str, Quantity]) -> Quant
                 symbols = frozenset().union(*map(symbols_of, arguments.values()))
                 trial = {name: 0.0 if name.startswith("#") else _TRIAL for name in symbols}
                 real = coefficient.raw({n: evaluate(a, trial) for n, a in arguments.items()})
-                if not np.allclose(evaluate(recorded, trial), real, 1e-9, 0, equal_nan=True):
+                if not np.allclose(evaluate(recorded, trial), real, SAME, 0, equal_nan=True):
                     return None
     except Exception:  # Whatever the function raises on real arrays is reported when it gets them.
         return None
     return recorded if isinstance(recorded, Expression) else np.asarray(recorded, dtype=float)
-
-
-def _not_finite(key: str, word: str) -> Complaint:
-    return lambda place: InputError(
-        f"{key} is {word}{f' at {place}' if place else ''}. Narrow the range, or guard the "
-        "expression with max or where.",
-        key,
-    )

@@ -8,15 +8,12 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import InputError
-from .._problem.problem import State
+from .._base.tolerances import SAME
+from .._problem.statement import State
 
-ON_NODE = 1e-9  # A point within this share of a cell, or of the range, from a node lies on it.
-_GUIDE_POINTS = (
-    257  # For a first guess at the stretched nodes, which Newton's method then sharpens.
-)
-_NEWTON_STEPS = 3
-# A loose pin this close to an edge, in cells, gets no node: it would leave a sliver of a cell.
-_NEAR_EDGE = 0.05
+ON_NODE = SAME  # A point within this share of a cell, or of the range, from a node lies on it.
+# So many points give a first guess at the stretched nodes, which Newton's method then sharpens.
+_GUIDE_POINTS, _NEWTON_STEPS = 257, 3
 
 
 class Cluster(NamedTuple):
@@ -76,16 +73,15 @@ def axis(
     start, end = _stretch(low, clusters), _stretch(high, clusters)
     knots = {0: low, intervals: high}
     for pin in (*firm, *pins):
-        if not low < pin < high or min(abs(pin - x) for x in knots.values()) < ON_NODE * (
-            high - low
-        ):
+        is_taken = min(abs(pin - x) for x in knots.values()) < ON_NODE * (high - low)
+        if is_taken or not low < pin < high:
             continue
         place = intervals * (_stretch(pin, clusters) - start) / (end - start)
         reach = len(knots) if pin in firm else 0
         nearest = min(max(round(place), 1), intervals - 1)
         near = range(max(1, nearest - reach), min(intervals, nearest + reach + 1))
         free = [(abs(index - place), index) for index in near if index not in knots]
-        if free and (reach or _NEAR_EDGE < place < intervals - _NEAR_EDGE):
+        if free:
             knots[min(free)[1]] = pin
     index, exact = np.array(sorted(knots)) * split, np.array(sorted(knots.values()))
     xi = np.interp(np.arange(intervals * split + 1), index, _stretch(exact, clusters))

@@ -27,7 +27,7 @@ class Cell:
 
     @property
     def variance(self) -> Quantity:
-        """That of the jump to one of the cell's two ends which linear interpolation stands for."""
+        """Linear interpolation is a random move to one of the cell's ends, with this variance."""
         return self.share * (1 - self.share) * (self.width * self.width)
 
 

@@ -1,8 +1,9 @@
 """All the nodes of a problem, and how they lie in memory."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -76,6 +77,11 @@ class Mesh:
     def on(self, edge: Edge) -> Array:
         """Whether each node lies on the edge."""
         return self.index(edge.axis) == (0 if edge.outward < 0 else len(self.axes[edge.axis]) - 1)
+
+    def on_any(self, holds: Callable[[Edge], bool]) -> Array:
+        """Whether each node lies on an edge of which this holds."""
+        chosen = filter(holds, self.equation.edges())
+        return reduce(np.logical_or, map(self.on, chosen), np.zeros((), bool))
 
     def flat(self, values: Any) -> Array:
         """An array over the mesh, with one entry for each node in memory."""

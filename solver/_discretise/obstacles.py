@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.expression import Quantity, symbols_of, where
+from .._base.tolerances import SAME, SOLVE_ROUNDING
 from .context import Context
 from .decisions import Decisions
 from .landing import Cell, cell_of, check_is_a_value, corners
@@ -15,27 +16,19 @@ from .mesh import Mesh
 from .payoffs import best_across_discontinuities
 from .row import Row
 
-_MARGIN = 1e-12  # A target this far outside the box, as a share of its range, is on its edge.
 _ON_LINE = 1e-6  # A target within this share of a cell from a grid line counts as on it.
-_FREE = 1e-12  # An impulse whose reward is smaller in size than this is free.
 
 
 def given_nodes(mesh: Mesh) -> Array:
     """The nodes on edges whose value is given."""
-    given = np.zeros((), bool)
-    for edge in mesh.equation.edges():
-        if edge.gives_value:
-            given = given | mesh.on(edge)
-    return given
+    return mesh.on_any(lambda edge: edge.gives_value)
 
 
 def stopping_value(context: Context) -> Quantity:
     """The reward for stopping, or an edge's given value, or −∞ where one may not stop."""
     mesh, stopping = context.mesh, context.mesh.equation.stopping
     value = best_across_discontinuities(context, stopping) if stopping else -np.inf
-    for edge in mesh.equation.edges():
-        if edge.forces_impulse:
-            value = where(mesh.on(edge), -np.inf, value)
+    value = where(mesh.on_any(lambda edge: edge.forces_impulse), -np.inf, value)
     for edge in mesh.equation.edges():
         if edge.given and edge.gives_value:
             value = where(mesh.on(edge), context(edge.given, mesh.on(edge)), value)
@@ -61,7 +54,7 @@ def impulse_row(context: Context, decisions: Decisions | None) -> Row:
         if state.periodic:
             targets[axis] = state.lower.held(target)
             continue
-        within = abs(target - (low + high) / 2) <= (0.5 + _MARGIN) * (high - low)
+        within = abs(target - (low + high) / 2) <= (0.5 + SOLVE_ROUNDING) * (high - low)
         inside = within if inside is np.True_ else np.logical_and(inside, within)
     for axis, target in targets.items():
         check_is_a_value(context, axis, target, impulse.to[axis], inside)
@@ -73,8 +66,8 @@ def impulse_row(context: Context, decisions: Decisions | None) -> Row:
     context(impulse.reward, inside, -np.inf)
     reward = context.unchecked(impulse.reward)
     if not continuous:  # A free impulse onto the node itself would hide the switch points.
-        stays = sum(entry.weight * (entry.column == mesh.numbers) for entry in entries) > 1 - 1e-9
-        inside = np.logical_and(inside, np.logical_not(stays & (abs(reward) < _FREE)))
+        stays = sum(entry.weight * (entry.column == mesh.numbers) for entry in entries) > 1 - SAME
+        inside = np.logical_and(inside, np.logical_not(stays & (abs(reward) < SOLVE_ROUNDING)))
     artificial = {axis: cell.variance / 2 for axis, cell in cells.items()} if continuous else {}
     kinks = _kinks(context, decisions, targets, cells) if decisions else None
     reward = where(inside, reward, -np.inf)

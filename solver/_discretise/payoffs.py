@@ -22,13 +22,11 @@ _SAMPLES = (16, 8, 4, 2, 2, 2)
 # A cell holds a discontinuity if one gap between samples has this share of its whole variation.
 # A kink in the cell's middle gives at most 1/8.
 _SUDDEN = 0.25
-_ASIDE = (
-    1e-7  # How far from a discontinuity, as a share of the cell, its one-sided limits are read.
-)
+_ASIDE = 1e-7  # As a share of the cell: where a discontinuity's one-sided limits are read.
 
 
 def terminal_value(mesh: Mesh) -> Array:
-    """The pay-off at T, at each node in memory, averaged over the cells in which it jumps."""
+    """The pay-off at T, at each node in memory, averaged over cells that hold a discontinuity."""
     terminal, env = mesh.equation.terminal, mesh.env(mesh.problem.horizon)
     value = mesh.flat(Context(mesh, env)(terminal)).copy()
     states = mesh.equation.states
@@ -79,8 +77,7 @@ class _HalfCells:
 
 
 def either_side(context: Context, *coefficients: Coefficient) -> list[tuple[Quantity, Context]]:
-    """Contexts just below and just above the nodes on which a coefficient jumps, with their
-    weights.
+    """Weights and contexts just below and just above the nodes that lie on a discontinuity.
 
     The list is empty if there is no such node. A state that does not diffuse may stay on the
     discontinuity itself, so it keeps the value there.

@@ -19,7 +19,8 @@ _WIDE = 8
 # V is often singular at a constraint, like √x or 1/x. Nodes crowd towards one down to this share
 # of the range, if it lies within a quarter of the range from the point of interest.
 _AT_CONSTRAINT, _NEAR_CONSTRAINT = 1e-4, 0.25
-_AT_KINK = 0.05  # The same towards a kink. On gas storage it cuts the error to a third.
+# The same towards a kink of the pay-off. With no diffusion to smooth it, its error is of order ½.
+_AT_KINK = 0.05
 
 
 def regimes(problem: Problem) -> tuple[int, ...]:
@@ -82,27 +83,30 @@ def resting_places(problem: Problem, n: int) -> list[float]:
 
     Between nodes it cannot rest, which makes an error of no regular order. Most often it is 0.
     """
-    state, controls = problem._equation.states[n], list(problem.controls)
-    return [0.0] if state.volatility.is_zero and state.drift.depends_on(controls) else []
+    return [0.0] if _is_only_steered(problem, n) else []
+
+
+def _is_only_steered(problem: Problem, n: int) -> bool:
+    state = problem._equation.states[n]
+    return state.volatility.is_zero and state.drift.depends_on(problem.controls)
 
 
 def firm_pins(problem: Problem, n: int) -> list[float]:
-    """Where any grid needs a node. A state that only jumps would never leave the nodes it is on."""
+    """Where any grid needs a node. With no drift or noise, a state stays on its targets."""
     state = problem._equation.states[n]
-    return [*(() if state.moves else fixed_targets(problem, n)), *landmarks(problem, state.name)]
+    targets = [] if state.moves else fixed_targets(problem, n)
+    return [*targets, *landmarks(problem, state.name)]
 
 
 def clusters_near(problem: Problem, points: Array, only_if_wide: bool) -> list[list[Cluster]]:
     """For each axis, the model's own clusters, and ones at the points and at nearby constraints."""
     reaches = np.array([reach(problem, point) for point in points])
-    controls = [control.name for control in problem._equation.controls]
     found = []
-    for n, (state, own) in enumerate(
-        zip(problem.states.values(), problem._equation.states, strict=True)
-    ):
+    for n, state in enumerate(problem.states.values()):
         clusters, (low, high) = own_clusters(state), state.range
         found.append(clusters)
-        if n in regimes(problem) or own.periodic or (clusters and only_if_wide):
+        periodic = problem._equation.states[n].periodic
+        if n in regimes(problem) or periodic or (clusters and only_if_wide):
             continue
         for x, width in zip(points[:, n], reaches[:, n], strict=True):
             # A point close to one edge is a scale in itself, as a price of 1 in the range [0, 500].
@@ -110,7 +114,7 @@ def clusters_near(problem: Problem, points: Array, only_if_wide: bool) -> list[l
             width = min(width, max(2 * aside, (high - low) / 1e3)) if aside else width
             if not only_if_wide or _WIDE * width < high - low:
                 clusters.append(Cluster(x, width))
-        if own.volatility.is_zero and own.drift.depends_on(controls):
+        if _is_only_steered(problem, n):
             clusters += _where_controls_hold_the_state(problem, n, points[0], only_if_wide)
     return found
 

@@ -115,14 +115,16 @@ class Coefficient:
         bad = ~finite & needed
         if bad.any():
             value = np.broadcast_to(values, bad.shape)[bad][0]
-            where = describe(env, bad, self.names)
-            raise InputError(
-                f"{self.key} is {'NaN' if np.isnan(value) else 'infinite'}"
-                f"{f' at {where}' if where else ''}. Narrow the range, or guard the expression "
-                "with max or where.",
-                self.key,
-            )
+            word = "NaN" if np.isnan(value) else "infinite"
+            raise self.not_finite(word, describe(env, bad, self.names))
         return np.where(finite, values, 0.0)
+
+    def not_finite(self, word: str, place: str) -> InputError:
+        return InputError(
+            f"{self.key} is {word}{f' at {place}' if place else ''}. Narrow the range, or guard "
+            "the expression with max or where.",
+            self.key,
+        )
 
 
 def describe(env: Env, mask: Array, names: Sequence[str] | None = None) -> str:

@@ -72,6 +72,11 @@ class Edge:
     is_monotone: ClassVar[bool] = True  # Its row has no negative weight.
 
     @property
+    def key(self) -> str:
+        """Its key in a model file."""
+        return f"states.{self.state}.{self.side}"
+
+    @property
     def outward(self) -> int:
         return 1 if self.side == "upper" else -1
 

@@ -119,7 +119,9 @@ class Chains:
     def _actions(self, t: float) -> Array:
         policy, x = self._policy, self._x
         action = policy.actions(t, x, self._margin)
-        for n in policy.continuous if self._late else ():
+        if not self._late:
+            return action
+        for n in policy.continuous:
             nodes = policy.solution.axes[n]
             cell, share = locate(nodes, x[n])
             for side in (cell + (share == 1), cell + (share > 0)):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._base.arrays import Array
+from ..._base.diagnostic import Diagnostic
 from ..._problem.edges import Edge
 from .forward import ForwardSolution
 from .layout import Layout
@@ -20,7 +21,7 @@ def _percent(share: float) -> str:
     return f"{100 * share:.3g}%"
 
 
-def diagnostics(layout: Layout, forward: ForwardSolution) -> Iterator[str]:
+def diagnostics(layout: Layout, forward: ForwardSolution) -> Iterator[Diagnostic]:
     stopped = forward.stopped[-1]
     if stopped >= _NOTABLE:
         when = "In the long run" if layout.is_long_run else f"By t = {layout.until:g}"
@@ -30,15 +31,19 @@ def diagnostics(layout: Layout, forward: ForwardSolution) -> Iterator[str]:
                 "No distribution is left."
                 + " Use until to follow it over time." * layout.is_long_run
             )
-        yield f"{when}, {_percent(stopped)} of the paths have stopped. {rest}"
+        yield Diagnostic(
+            "paths-stopped", None, f"{when}, {_percent(stopped)} of the paths have stopped. {rest}"
+        )
     if layout.is_long_run:
         yield from _dying_out(layout, forward)
         yield from _several_classes(layout, forward)
     if forward.unsettled >= _NOTABLE:
-        yield (
+        yield Diagnostic(
+            "long-run-too-far",
+            None,
             f"The long run is too far off to compute: {_percent(forward.unsettled)} of the mass "
             "depends on passages that are extremely rare, as over a high barrier. These numbers "
-            "may be far out. Use until to follow the state over a time that matters."
+            "may be far out. Use until to follow the state over a time that matters.",
         )
     for edge in layout.policy.problem._equation.edges():
         if edge.axis in layout.policy.continuous:
@@ -46,30 +51,32 @@ def diagnostics(layout: Layout, forward: ForwardSolution) -> Iterator[str]:
     yield from _missing_slices(layout)
 
 
-def _dying_out(layout: Layout, forward: ForwardSolution) -> Iterator[str]:
+def _dying_out(layout: Layout, forward: ForwardSolution) -> Iterator[Diagnostic]:
     mesh, mass, classes = forward.mesh, forward.shares[-1, :-1], forward.classes[:-1]
     for tail in layout.tails:
         edge, beyond = tail.edge, tail.steps_from_edge(mesh) <= 1
         gone = mass[beyond & ~np.isin(classes, classes[~beyond])].sum()
         if gone >= _NOTABLE:
-            yield (
+            yield Diagnostic(
+                "dies-out",
+                edge.key,
                 f"In the long run {edge.state} dies out on {_percent(gone)} of the paths: it tends "
                 f"to {edge.place:g} and does not come back. They have no long-run distribution but "
-                "that point."
+                "that point.",
             )
         elif (deep := mass[beyond].sum()) >= _DEEP_IN_TAIL:
-            yield (
+            yield Diagnostic(
+                "dies-out",
+                edge.key,
                 f"In the long run {edge.state} dies out, or nearly so: {_percent(deep)} of the "
-                f"mass lies within {tail.gap:.1g} of {edge.place:g}, where the grid ends."
+                f"mass lies within {tail.gap:.1g} of {edge.place:g}, where the grid ends.",
             )
 
 
-def _several_classes(layout: Layout, forward: ForwardSolution) -> Iterator[str]:
+def _several_classes(layout: Layout, forward: ForwardSolution) -> Iterator[Diagnostic]:
     """A class that only lies along an edge does not count, unless paths end there."""
-    mesh, classes, inner = forward.mesh, forward.classes[:-1], np.ones(forward.mesh.nodes, bool)
-    for edge in mesh.equation.edges():
-        if edge.axis in layout.policy.continuous:
-            inner &= ~mesh.flat(mesh.on(edge))
+    mesh, classes = forward.mesh, forward.classes[:-1]
+    inner = ~mesh.flat(mesh.on_any(lambda edge: edge.axis in layout.policy.continuous))
     for tail in layout.tails:
         inner &= tail.steps_from_edge(mesh) > 1
     closed = classes >= 0
@@ -83,10 +90,14 @@ def _several_classes(layout: Layout, forward: ForwardSolution) -> Iterator[str]:
     if len(largest) > 1:
         more = ", ..." * (len(largest) > _SHOWN_CLASSES)
         ending = f" and on chance. From this start they get {listed}{more} of the paths."
-    yield f"There are several long-run distributions. Which one holds depends on the start{ending}"
+    yield Diagnostic(
+        "several-long-runs",
+        None,
+        f"There are several long-run distributions. Which one holds depends on the start{ending}",
+    )
 
 
-def _piling_up(layout: Layout, forward: ForwardSolution, edge: Edge) -> Iterator[str]:
+def _piling_up(layout: Layout, forward: ForwardSolution, edge: Edge) -> Iterator[Diagnostic]:
     """At an edge that may only cut off the domain."""
     nodes, mass = forward.mesh.axes[edge.axis], forward.marginal(edge.axis)
     near = _near_cut_off(layout, edge, nodes)
@@ -94,11 +105,13 @@ def _piling_up(layout: Layout, forward: ForwardSolution, edge: Edge) -> Iterator
         mass = mass[-1:]  # Having started there is not piling up.
     if (share := mass[:, near].sum(axis=1).max()) >= _NOTABLE:
         unbounded = ", and there may be no long-run distribution" * layout.is_long_run
-        yield (
+        yield Diagnostic(
+            "mass-at-edge",
+            edge.key,
             f"{'' if layout.is_long_run else 'Up to '}{_percent(share)} of the mass lies at or "
             f"near the {edge.side} edge of {edge.state}, at {edge.place:.4g}, which holds it in. "
             f"If that edge only cuts off an unbounded domain, the numbers depend on it"
-            f"{unbounded}: widen the range."
+            f"{unbounded}: widen the range.",
         )
 
 
@@ -124,14 +137,16 @@ def _near_cut_off(layout: Layout, edge: Edge, nodes: Array) -> Array:
     )
 
 
-def _missing_slices(layout: Layout) -> Iterator[str]:
+def _missing_slices(layout: Layout) -> Iterator[Diagnostic]:
     problem, solution = layout.policy.problem, layout.policy.solution
     if not (problem.controls or problem.can_act):
         return
     too_few = len(solution.times) < min(_FEWEST_SLICES, len(solution.step_times))
     if too_few or not np.isin(solution.dates, solution.times).all():
-        yield (
+        yield Diagnostic(
+            "policy-not-kept",
+            "keep",
             f"The solution keeps its policy at only {len(solution.times) - 1} of its "
             f"{len(solution.step_times)} steps, and the nearest stands in for the others. Solve "
-            "with a larger keep."
+            "with a larger keep.",
         )

@@ -22,9 +22,9 @@ from ..simulation.policy import Policy
 from .accuracy import accuracy_diagnostics, extrapolated
 from .diagnostics import diagnostics
 from .forward import ForwardSolution
-from .layout import SPLITS, Layout
+from .layout import EFFORTS, SPLITS, Layout
 
-_MOST_CONTINUOUS_STATES = 4  # With more, no grid that can be afforded says anything.
+_MOST_CONTINUOUS_STATES = len(EFFORTS) - 1  # With more, no affordable grid says anything.
 _PROGRESS = (0.0, 0.05, 0.2, 0.9, 1.0)  # About where each grid starts, and then the last check.
 _REMEDY = "The distribution needs that much. Raise the limit, or simulate paths instead."
 

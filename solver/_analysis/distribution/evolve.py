@@ -20,6 +20,8 @@ from scipy.sparse.linalg import splu
 
 from ..._base.arrays import Array
 from ..._base.limits import Watch
+from ..._base.tolerances import SOLVE_ROUNDING, TINY
+from ..simulation.times import Step
 from .chain import Chain, Chains, closed_classes, matrix_of
 from .forward import ForwardSolution
 from .layout import Layout
@@ -30,13 +32,10 @@ Solver = Callable[[Array], Array]
 # Steps in a period of the coarsest grid. They double with the periods, so that the error in time
 # falls fourfold, as that in space does. They share one factorisation, which costs more than they.
 _STEPS_PER_PERIOD = 4
-_LAST_MOMENT = 1e-7  # Relative. It is clear of the rounding within which a time is a date.
-_SETTLED = 1e-12  # Sweeps end once they move less mass than this.
 _MOST_SWEEPS = 300  # A period's steps with so many cost about as much as a factorisation.
 # Inverse iteration finds the long run. Its shift, as a share of each node's rate of leaving, is
 # just clear of rounding.
 _SHIFT, _INVERSE_ITERATIONS = 1e-13, 4
-_TINY = 1e-280  # Keeps 0 / 0 away where the chance of reaching a class underflows.
 
 
 def _direct(matrix: Any) -> Solver:
@@ -62,17 +61,18 @@ def _iterative(matrix: Any) -> Solver:
     fallback: list[Solver] = []
 
     def solve(known: Array) -> Array:
+        if fallback:
+            return fallback[0](known)
         found, inflow = known, from_later @ known
-        for _ in range(0 if fallback else _MOST_SWEEPS):
+        for _ in range(_MOST_SWEEPS):
             # What flows in from the nodes on one side follows from the last sweep's own equations,
             # which saves a product with the matrix. Only rounding could make it negative.
             source = np.maximum(leaving * forward(known + inflow) - inflow, 0.0)
             before, found = found, backward(source)
             inflow = np.maximum(leaving * found - source, 0.0)
-            if np.abs(found - before).sum() <= _SETTLED:
+            if np.abs(found - before).sum() <= SOLVE_ROUNDING:
                 return found
-        if not fallback:
-            fallback.append(_direct(matrix))
+        fallback.append(_direct(matrix))
         return fallback[0](known)
 
     return solve
@@ -114,14 +114,15 @@ def over_time(layout: Layout, chains: Chains, split: int, watch: Watch) -> Forwa
         # just before they end, and some hold on a date alone.
         stages = [((start + end) / 2, end - start)] if n else []
         if n and (is_date or end == layout.problem.horizon):
-            stages.append((end * (1 - _LAST_MOMENT), 0.0))
+            stages.append((Step(start, end).last_moment, 0.0))
         if is_date:
             stages.append((end, 0.0))
         for t, length in stages:
             mass, counted = advance(mass, t, length)
             counts[n] += counted
-        for event in chains.dated_events(end) if is_date else ():
-            mass = event.carry(mass)
+        if is_date:
+            for event in chains.dated_events(end):
+                mass = event.carry(mass)
         masses[n] = mass
         watch.tick(n / len(times))
     impulses, short = np.cumsum(counts, axis=0).T
@@ -142,7 +143,8 @@ def long_run(chains: Chains) -> ForwardSolution:
     if transient.size:
         visits[transient] = _shifted(balance, transient)(start[transient])
     entering = (start + moves.carry(visits))[closed]
-    unarrived, entering = 1 - entering.sum(), entering + _TINY
+    unarrived = 1 - entering.sum()
+    entering += TINY  # The chance of reaching a class may underflow.
     shares = np.bincount(own, entering / entering.sum())
     solve, leaving = _shifted(balance, closed), _rates_of_leaving(balance)[closed]
 

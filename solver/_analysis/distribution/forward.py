@@ -6,9 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ..._base.arrays import Array
+from ..._base.tolerances import SOLVE_ROUNDING
 from ..._discretise.mesh import Mesh
-
-_NOTHING_LEFT = 1e-12  # A smaller share of the paths has no moments worth giving.
 
 
 @dataclass(frozen=True)
@@ -57,4 +56,4 @@ class ForwardSolution:
         """At each time, given that the path has not stopped."""
         mass = self.marginal(axis)
         total = mass.sum(axis=1)
-        return (mass * values).sum(axis=1) / np.where(total > _NOTHING_LEFT, total, np.nan)
+        return (mass * values).sum(axis=1) / np.where(total > SOLVE_ROUNDING, total, np.nan)

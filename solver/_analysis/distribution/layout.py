@@ -31,13 +31,12 @@ class Effort:
 
 
 # By the number of continuous states. Each takes a few seconds at most over a horizon.
-_EFFORTS = (
+EFFORTS = (
     Effort(0, 25, 0.0),
     Effort(300, 25, 1e-6),
     Effort(26, 8, 1e-2),
     Effort(7, 5, 1e-1),
     Effort(3, 4, 1e-1),
-    Effort(2, 4, 1e-1),
 )
 _LONG_RUN_FACTOR = 2.5  # The long run is one solve, so it can afford this many times the nodes.
 _DENSE_INTERVALS = 100  # With a continuum of sizes, the matrix and its factors are nearly full.
@@ -78,7 +77,7 @@ class Layout:
 
     @cached_property
     def _effort(self) -> Effort:
-        return _EFFORTS[min(len(self.policy.continuous), len(_EFFORTS) - 1)]
+        return EFFORTS[len(self.policy.continuous)]
 
     @cached_property
     def _intervals(self) -> int:
@@ -105,7 +104,6 @@ class Layout:
     @cached_property
     def tails(self) -> list[Tail]:
         found, equation = [], self.problem._equation
-        controls = list(self.problem.controls)
         if self._intervals < _TAIL_INTERVALS:
             return []
         for edge in equation.edges():
@@ -115,7 +113,7 @@ class Layout:
             env = self.on_edge(edge)
             if np.any(state.volatility.raw(env)):
                 continue
-            steered = state.drift.depends_on(controls)
+            steered = state.drift.depends_on(self.problem.controls)
             if state.volatility.is_zero and (steered or np.any(state.drift.raw(env))):
                 continue
             distances = np.abs(np.subtract(self._pins(edge.axis), edge.place))

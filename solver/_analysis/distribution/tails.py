@@ -27,7 +27,7 @@ _REACHING_POWER = 0.2
 class Tail:
     """The node beside the `edge` lies at the distance `gap` from it.
 
-    A jump from within `depth` of the edge is taken to land short of it, as x → x / 2 would.
+    An event from within `depth` of the edge is taken to land short of it, as x → x / 2 would.
     """
 
     edge: Edge
@@ -43,7 +43,7 @@ class Tail:
 def closed_off(
     mesh: Mesh, tail: Tail, motion: Transitions, events: Transitions
 ) -> tuple[Transitions, Transitions]:
-    """The rates of `motion` and of `jumps`, with no way onto an edge that is not reached."""
+    """The rates of `motion` and of `events`, with no way onto an edge that is not reached."""
     edge, size = tail.edge, mesh.nodes + 1
     steps = np.append(tail.steps_from_edge(mesh), -1)
     distance = np.abs(mesh.flat(mesh.coordinate(edge.axis)) - edge.place)
@@ -65,7 +65,7 @@ def closed_off(
 
 
 def short_of_edge(mesh: Mesh, tail: Tail, events: Transitions, closed: Array) -> Transitions:
-    """Jumps from `closed` nodes deep in the tail end beside the edge, and not on it."""
+    """Events from `closed` nodes deep in the tail end beside the edge, and not on it."""
     edge = tail.edge
     deep = np.abs(mesh.flat(mesh.coordinate(edge.axis)) - edge.place) <= tail.depth
     on_edge = np.append(mesh.flat(mesh.on(edge)), False)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._base.arrays import Array, distance_to
 from ..._base.limits import look_at_clock
+from ..._base.tolerances import SOLVE_ROUNDING
 from ..._discretise.dates import dates
 from ..._kernels.layout import GIVEN, IMPULSE, STOP, WAIT
 from ..._problem.equation import Decision
@@ -15,7 +16,6 @@ from ..._problem.problem import Problem
 from ..._results.solution import Solution
 
 _OTHER_REGIME = 1e6  # In nodes: how far off another regime is, when a gap in a table is filled.
-_SAME_TIME = 1e-12  # As a share of the horizon.
 
 
 def acting_side(solution: Solution) -> int:
@@ -49,9 +49,8 @@ class Policy:
 
     def __init__(self, problem: Problem, solution: Solution, threshold: float | None) -> None:
         self.problem, self.solution, self.threshold = problem, solution, threshold
-        dates(
-            problem
-        )  # The solution may be that of a copy, and this problem's dates not yet known.
+        # The solution may be that of a copy, and this problem's dates not yet known.
+        dates(problem)
         names = solution.states
         self.continuous = [n for n, name in enumerate(names) if name not in solution.discrete]
         self.line = self.continuous[0] if len(self.continuous) == 1 else None
@@ -60,7 +59,7 @@ class Policy:
         self._regime_axes = [n for n in range(len(names)) if n not in self.continuous]
         self.regimes = [] if self.line is None else self._one_state_solutions()
         apart = distance_to(self._dates, solution.times)
-        ordinary = apart > _SAME_TIME * solution.times[-1]
+        ordinary = apart > SOLVE_ROUNDING * solution.times[-1]
         self._ordinary = np.flatnonzero(ordinary & (solution.times < solution.horizon))
         self._intervals: dict[int, list[_Interval]] = {}
         self._tables: dict[tuple[str, int], _Table] = {}
@@ -173,7 +172,7 @@ class Policy:
     def _table(self, decision: Decision, values: Array) -> _Table:
         """One from a continuum is carried from the node to the path, along its gentler slope.
 
-        The steeper slope may be a jump from one peak of the Hamiltonian to another. A node that has
+        The steeper slope may span a switch between two peaks of the Hamiltonian. A node that has
         no value takes the table of the nearest one that has.
         """
         from scipy.ndimage import distance_transform_edt
@@ -182,10 +181,11 @@ class Policy:
         if missing.all():  # No path uses it in this slice.
             return _Table(np.zeros(values.shape), {})
         slopes, intercept = {}, values
-        for axis in self.continuous if decision.count is None else ():
-            nodes = self.solution.axes[axis].reshape(-1, *[1] * (values.ndim - 1 - axis))
-            slopes[axis] = _gentler_slope(values, nodes, axis)
-            intercept = intercept - slopes[axis] * nodes
+        if decision.count is None:
+            for axis in self.continuous:
+                nodes = self.solution.axes[axis].reshape(-1, *[1] * (values.ndim - 1 - axis))
+                slopes[axis] = _gentler_slope(values, nodes, axis)
+                intercept = intercept - slopes[axis] * nodes
         if not missing.any():
             return _Table(intercept, slopes)
         spacing = [1 if axis in self.continuous else _OTHER_REGIME for axis in range(values.ndim)]

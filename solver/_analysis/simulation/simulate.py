@@ -9,9 +9,11 @@ from numbers import Real
 import numpy as np
 
 from ..._base.arrays import Array
+from ..._base.diagnostic import Diagnostic
 from ..._base.errors import InputError, shown
 from ..._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, count, enforce
 from ..._base.threads import side_by_side
+from ..._base.tolerances import SOLVE_ROUNDING
 from ..._problem.coefficient import Env
 from ..._problem.problem import Problem, point
 from ..._results.solution import Solution
@@ -29,11 +31,9 @@ _MOST_WAITS = 200_000
 _PATH_STEP_WORK = 50  # A path's step costs about this many of the solver's units of work.
 _CAUSE_WORK = 2  # Each event or switch of a chain adds this many.
 _SOLVE_SHARE = 0.1  # Of the progress bar.
-_EVENTS_PER_CROSSING = (
-    10  # The splitting is of second order, so a tenth of an event a step will do.
-)
+# Splitting events from the motion is of second order, so a tenth of an event a step will do.
+_EVENTS_PER_CROSSING = 10
 _NEARBY = 0.1  # As a share of the length to cross: over this the drift's slope is measured.
-_SLOWEST_PACE = 1e-12  # Where nothing moves, steps must still have a finite length.
 _SUSPICIOUS_ERRORS = 4  # Sampling explains a gap of so many standard errors once in 16,000 runs.
 _NEGLIGIBLE_GAP = 1e-4  # Relative. Paths with no noise have no standard error to allow for it.
 _NEGLIGIBLE_WEIGHT = 1e-3
@@ -86,7 +86,7 @@ def _pace(policy: Policy, start: Sequence[float]) -> Pace:
         # In a band, an impulse lands about a quarter of its width from the end.
         gaps = np.diff(switches) / 4 if switches[1:] else [switches[0] - solution.axes[line][0]]
         lengths[line] = min(gaps)
-    paces = [_SLOWEST_PACE]
+    paces = [SOLVE_ROUNDING]  # Where nothing moves, steps must still have a finite length.
     for env in (_arguments(policy, place) for place in places):
         for state, length in zip(equation.states, lengths, strict=True):
             paces.append((state.volatility(env, False).item() / length) ** 2)
@@ -163,15 +163,15 @@ def simulate(
     known = solution.error_estimate or solution.grid_error or 0.0
     explained = _SUSPICIOUS_ERRORS * error + known + _NEGLIGIBLE_GAP * abs(value)
     if threshold is None and abs(mean - value) > explained:
-        warnings.append(
+        text = (
             f"The mean differs from the solver's value by {mean - value:.2g}, more than sampling "
             "explains. The paths' time step, the grid or an edge that paths reach accounts for it."
         )
+        warnings.append(Diagnostic("mean-differs", None, text))
     left = sum(batch.weight.sum() for batch in batches) / paths
     if times[-1] < problem.horizon and left > _NEGLIGIBLE_WEIGHT:
-        warnings.append(
-            f"Paths were cut off at t = {times[-1]:.3g}, with {left:.1%} of their weight left."
-        )
+        text = f"Paths were cut off at t = {times[-1]:.3g}, with {left:.1%} of their weight left."
+        warnings.append(Diagnostic("paths-cut-off", "horizon", text))
     recorded = batches[0]
     return Simulation(
         mean=mean,

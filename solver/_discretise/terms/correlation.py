@@ -24,14 +24,12 @@ import numpy as np
 
 from ..._base.errors import InputError
 from ..._base.expression import Quantity, equals, times, where
+from ..._base.tolerances import SAME, TINY
 from ..landing import cell_of, corners
 from ..lookups import Locate, Take, look_up
 from ..row import Entry, Row
 from .dynamics import Dynamics
 from .spacing import SIGNS, Pair, Spacing
-
-_ROUNDING = 1e-9  # A weight is overdrawn if it is below minus this share of what it was.
-_TINY = 1e-300  # Keeps 0 / 0 at 0.
 
 Covariance = dict[tuple[int, int], Quantity]  # With both (i, j) and (j, i).
 
@@ -66,7 +64,7 @@ def cross_derivatives(
 
     linked = sorted({axis for pair in inner for axis in pair})
     compact, kept = _compact(spacings, inner, own)
-    overdrawn = [kept[n][s] < -_ROUNDING * own[n][s] for n, s in product(linked, SIGNS)]
+    overdrawn = [kept[n][s] < -SAME * own[n][s] for n, s in product(linked, SIGNS)]
     wide = reduce(np.logical_or, overdrawn)
     left = own
     if not equals(wide, 0):
@@ -121,7 +119,7 @@ def _skewed(
         pivot = _pivots(spacings, left, axes)
         variance = sum(times(pivot[n], left[n, n]) for n in axes)
         column = {b: sum(times(pivot[a], left[a, b]) for a in axes) for b in axes}
-        direction = {b: column[b] / (variance + _TINY) for b in axes}
+        direction = {b: column[b] / (variance + TINY) for b in axes}
         for b in axes:
             left[b, b] = np.maximum(left[b, b] - times(column[b], direction[b]), 0.0)
         for a, b in combinations(axes, 2):
@@ -131,7 +129,7 @@ def _skewed(
         spare = {n: _spare(left, n, axes) for n in axes}
         needed = _cells_needed(spacings, pivot, variance, variances, spare)
         reach = {s: _reach(spacings, pivot, direction, needed, s) for s in SIGNS}
-        weight = {s: variance / (reach[s] * (reach[-1] + reach[1]) + _TINY) for s in SIGNS}
+        weight = {s: variance / (reach[s] * (reach[-1] + reach[1]) + TINY) for s in SIGNS}
         cells = {
             s: {
                 n: cell_of(
@@ -187,7 +185,7 @@ def _cells_needed(
         if n in pivot:
             short = (9 * spare[n] < whole[n]) * (1 - pivot[n])
             allowed = np.maximum(4 * spare[n], whole[n] / _longest(spacing) ** 2)
-            squared = np.maximum(squared, short * rate * spacing.span**2 / (allowed + _TINY))
+            squared = np.maximum(squared, short * rate * spacing.span**2 / (allowed + TINY))
     return np.sqrt(squared)
 
 
@@ -218,7 +216,7 @@ def _reach(
         mesh = spacings[n].mesh
         x, (low, high) = mesh.coordinate(n), mesh.axes[n][[0, -1]]
         room = where(sign * slope > 0, high - x, x - low)
-        reach = where(abs(slope) * reach > room, room / (abs(slope) + _TINY), reach)
+        reach = where(abs(slope) * reach > room, room / (abs(slope) + TINY), reach)
     return reach
 
 
@@ -228,7 +226,7 @@ def _spare(left: Covariance, axis: int, axes: list[int]) -> Quantity:
     for other in axes:
         if other != axis and not equals(left[axis, other], 0):
             scale = np.sqrt(left[axis, axis] * left[other, other])
-            bound = bound + abs(left[axis, other]) / (scale + _TINY)
+            bound = bound + abs(left[axis, other]) / (scale + TINY)
     return left[axis, axis] * np.maximum(1 - bound, 0.0)
 
 
@@ -238,7 +236,7 @@ def _correlations(dynamics: Dynamics) -> Covariance:
     for pair, coefficient in dynamics.equation.correlations.items():
         found[pair] = context(coefficient, dynamics.free)
         context.forbid(
-            abs(found[pair]) > 1 + _ROUNDING,
+            abs(found[pair]) > 1 + SAME,
             lambda place, key=coefficient.key: InputError(  # type: ignore[misc]
                 f"{key} passes ±1{f' at {place}' if place else ''}, but a correlation lies "
                 "between -1 and 1.",
@@ -249,7 +247,7 @@ def _correlations(dynamics: Dynamics) -> Covariance:
     axes = sorted({axis for pair in found for axis in pair})
     if len(axes) > 2:
         matrix: Covariance = {
-            (a, b): 1 + _ROUNDING if a == b else found.get((a, b), found.get((b, a), 0.0))
+            (a, b): 1 + SAME if a == b else found.get((a, b), found.get((b, a), 0.0))
             for a, b in product(axes, axes)
         }
         for n, pivot in enumerate(axes):  # Every pivot of Cholesky's elimination must be positive.

@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from ..._base.arrays import Array
 from ..._base.expression import Quantity
 from ..._problem.equation import Equation
@@ -30,11 +28,7 @@ class Dynamics:
     @cached_property
     def free(self) -> Array:
         """Where one may wait: everywhere but on edges that give the value or force the impulse."""
-        free = np.ones((), bool)
-        for edge in self.equation.edges():
-            if not edge.waits:
-                free = free & ~self.mesh.on(edge)
-        return free
+        return ~self.mesh.on_any(lambda edge: not edge.waits)
 
     @cached_property
     def drifts(self) -> list[Quantity]:

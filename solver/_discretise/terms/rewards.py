@@ -14,7 +14,7 @@ def discount(dynamics: Dynamics) -> Row:
 def running_reward(dynamics: Dynamics) -> Row:
     """A control at which the reward is −∞ is not chosen. With no control, that is an error."""
     running = dynamics.equation.running
-    steered = running.depends_on([control.name for control in dynamics.equation.controls])
+    steered = running.depends_on(dynamics.mesh.problem.controls)
     forbidden = -np.inf if steered else None
     return Row(
         reward=mean_across_discontinuities(dynamics.context, running, dynamics.free, forbidden)
