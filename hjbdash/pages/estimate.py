@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from solver import InputError, LimitError, Solution, SolveError
+from solver import Diagnostic, InputError, LimitError, Solution, SolveError
 
 from ..figures.chart import figures, rounded_to_error
 from ..service import Request, current
@@ -35,7 +35,7 @@ _PROPOSED_SECONDS = 20.0  # No grid is proposed that is forecast to take longer.
 class Best:
     value: float
     error: float
-    warnings: tuple[str, ...]
+    warnings: tuple[Diagnostic, ...]
 
     def excess(self, value: float) -> float:
         """The least error that `value` can have, as a share of this one."""
@@ -92,8 +92,7 @@ def draw_estimate(scenario: Scenario, work: Work) -> Drawing:
     remarks = [
         warning
         for warning in best.warnings
-        if warning not in solved.solution.warnings
-        and getattr(warning, "code", None) != "tolerance-not-reached"
+        if warning not in solved.solution.warnings and warning.code != "tolerance-not-reached"
     ]
     # An estimate far below the tolerance is more often luck than knowledge.
     shown = rounded_to_error(best.value, max(best.error, tol / 10))

@@ -11,20 +11,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.arrays import Array
+from .._base.tolerances import SOLVE_ROUNDING, TINY
 
-_ROUNDING = 3e-13
 _SLOWEST_RATIO = 1.3  # Changes are assumed to fall at least this fast, if they fall at all.
 # A change that falls faster than this is small by luck: second order gives 4, and third 8.
 _LUCKY_RATIO = 6.0
-# An order counts as shown if the last two changes give it to within the first number, and the two
-# before to within the second. Wider bands let sums of two orders pass in the seeded test.
-_ORDER_BAND, _EARLIER_ORDER_BAND = 0.3, 0.6
+# An order counts as shown if the last two changes give it to within this, and the two before to
+# within twice this. A wider band would take a sum of two orders for one.
+_ORDER_BAND = 0.3
 # A weight outside these bounds fits no order from 1 to 3, and is not used.
 _LEAST_WEIGHT, _MOST_WEIGHT = 0.12, 1.2
 # What is left in one direction depends a little on the others, by a share taken to be this.
 _INTERACTION = 0.2
 _CONSISTENT = 0.3  # A change that is measured again should differ by less than this share.
-_LEAST_REMAINDER = 0.05  # Extrapolation is never trusted to remove more than 95% of the error.
+# Extrapolation is trusted to remove at most this share of the error. An order below the scheme's
+# own shows that the value is not smooth, and the order may then fall further on finer grids.
+_TRUST, _TRUST_IN_A_LOWER_ORDER = 0.95, 0.4
 
 
 @dataclass(frozen=True)
@@ -35,18 +37,22 @@ class Estimate:
     weight: float
 
 
-def estimate(changes: Array, orders: tuple[int, ...], size: float) -> Estimate:
+def estimate(changes: Array, orders: tuple[int, ...], size: float, least: int = 3) -> Estimate:
     """`changes` has a row for each doubling, and a column for each point. The estimate covers all.
 
     `orders` are those to which the scheme may be extrapolated, and `size` is that of the answers.
+    An order must show in at least `least` changes.
     """
-    rounding = _ROUNDING * size
+    rounding = SOLVE_ROUNDING * size
     plain = np.array([_plain(column, max(orders)) for column in changes.T]) + rounding
     best = Estimate(float(plain.max()), 0.0)
+    if len(changes) < least:
+        return best
     for order in orders:
         weight = 1 / (2**order - 1)
-        carried = plain + weight * np.abs(changes[-1])
-        errors = np.fmin(carried, [_extrapolated(column, order) + rounding for column in changes.T])
+        trust = _TRUST if order == max(orders) else _TRUST_IN_A_LOWER_ORDER
+        left = [_extrapolated(column, order, trust) + rounding for column in changes.T]
+        errors = np.fmin(plain + weight * np.abs(changes[-1]), left)
         if errors.max() < best.error:
             best = Estimate(float(errors.max()), weight)
     return best
@@ -58,7 +64,7 @@ def _plain(changes: Array, best_order: int) -> float:
     A change that has grown, or has just changed its sign, shows no convergence. The error is then
     taken as several times that change, and as no less than the earlier ones would have left.
     """
-    sizes = np.abs(changes[-3:]) + 1e-300
+    sizes = np.abs(changes[-3:]) + TINY
     if sizes[-1] >= sizes[-2]:
         return max(sizes[0] / 4 ** (len(sizes) - 1), sizes[-1] / (_SLOWEST_RATIO - 1))
     if changes[-1] * changes[-2] < 0:
@@ -76,18 +82,17 @@ def _plain(changes: Array, best_order: int) -> float:
     return expected / (ratio - 1 if steady else min(ratio - 1, 1.0))
 
 
-def _extrapolated(changes: Array, order: int) -> float:
+def _extrapolated(changes: Array, order: int, trust: float) -> float:
     """The error left after Richardson extrapolation, or NaN if the changes do not show `order`."""
     factor, recent = 2**order, changes[-3:]
-    if len(recent) < 3 or (recent * recent[-1] <= 0).any():
+    if (recent * recent[-1] <= 0).any():
         return math.nan
-    earlier, latest = np.log2(recent[:-1] / recent[1:])
-    if abs(latest - order) > _ORDER_BAND or abs(earlier - order) > _EARLIER_ORDER_BAND:
+    misfits = np.abs(np.log2(recent[:-1] / recent[1:]) - order)
+    if misfits[0] > 2 * _ORDER_BAND or misfits[1:].max(initial=0) > _ORDER_BAND:
         return math.nan
-    before, last = np.abs(factor * recent[1:] - recent[:-1]) / (factor - 1)  # Once extrapolated.
-    return float(
-        max(last, before / (2 * factor), _LEAST_REMAINDER * abs(recent[-1]) / (factor - 1))
-    )
+    *before, last = np.abs(factor * recent[1:] - recent[:-1])  # The changes, once extrapolated.
+    left = max(last, sum(before) / (2 * factor), (1 - trust) * abs(recent[-1]))
+    return float(left / (factor - 1))
 
 
 def estimate_at(level: int, changes: Array, orders: tuple[int, ...], size: float) -> Estimate:
@@ -100,7 +105,7 @@ def estimate_at(level: int, changes: Array, orders: tuple[int, ...], size: float
     if level == len(changes):
         return beyond
     rest = changes[level:].sum(axis=0) + beyond.weight * changes[-1]
-    weight = float(rest @ last / (last @ last + 1e-300))
+    weight = float(rest @ last / (last @ last + TINY))
     if not _LEAST_WEIGHT < weight < _MOST_WEIGHT:
         weight = 0.0
     left = np.abs(rest - weight * last) + _INTERACTION * np.abs(rest)
@@ -115,6 +120,6 @@ def rescaled(changes: Array, level: int, measured: Array) -> Array | None:
     last = changes[level - 1]
     if np.abs(measured - last).max() > _CONSISTENT * np.abs(last).max():
         return None
-    scaled = changes * (measured @ last + 1e-300) / (last @ last + 1e-300)
+    scaled = changes * (measured @ last + TINY) / (last @ last + TINY)
     scaled[level - 1] = measured
     return scaled

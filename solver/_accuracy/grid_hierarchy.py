@@ -21,9 +21,10 @@ from .._discretise.placement import (
     resting_places,
 )
 from .._discretise.plan import Plan, by_dimension, default_intervals, least_steps_for_dates, size
+from .._discretise.scales import controls_at
 from .._discretise.scheme import Scheme
-from .._iteration.collect import switch_points_of
 from .._iteration.run import Run
+from .._iteration.switches import switch_points_of
 from .._kernels.layout import IMPULSE
 from .._problem.problem import Problem, stationary
 
@@ -57,15 +58,23 @@ class GridHierarchy:
 
     @cached_property
     def groups(self) -> list[Group]:
-        """An axis with no diffusion goes with time: the cells crossed in a step set its error."""
+        """Directions whose errors depend on the ratio of their spacings are refined together.
+
+        Those are the time and an axis with no diffusion, and axes with a correlation near ±1.
+        """
         axes = [n for n in range(len(self.intervals)) if n not in self.fixed]
-        if stationary(self.problem):
-            return [(n,) for n in axes] or [()]
-        everything = (*axes, TIME)
-        if len(axes) < 2 and self.size({everything: 3}, _NO_LIMITS).seconds < _CHEAP:
-            return [everything]
-        carried = _transported(self.problem)
-        return [*((n,) for n in axes if n not in carried), (*carried, TIME)]
+        groups = [{n} for n in axes]
+        bonds = _strongly_correlated(self.problem)
+        if not stationary(self.problem):
+            everything = (*axes, TIME)
+            if len(axes) < 2 and self.size({everything: 3}, _NO_LIMITS).seconds < _CHEAP:
+                return [everything]
+            groups.append({TIME})
+            bonds.append({*_transported(self.problem), TIME})
+        for bond in bonds:
+            joined = set[int]().union(*(group for group in groups if group & bond))
+            groups = [*(group for group in groups if not group & bond), joined]
+        return [tuple(sorted(group, key=lambda n: (n == TIME, n))) for group in groups] or [()]
 
     def uniform(self, level: int) -> Levels:
         return dict.fromkeys(self.groups, level)
@@ -114,6 +123,12 @@ class GridHierarchy:
 def _transported(problem: Problem) -> list[int]:
     states = enumerate(problem._equation.states)
     return [n for n, state in states if state.moves and state.volatility.is_zero]
+
+
+def _strongly_correlated(problem: Problem) -> list[set[int]]:
+    env = controls_at(problem, problem.at)
+    pairs = problem._equation.correlations.items()
+    return [set(pair) for pair, rho in pairs if (rho.raw(env) ** 2 > 8 / 9).any()]
 
 
 def _split(levels: Levels, direction: int) -> int:

@@ -3,21 +3,26 @@
 A free boundary, or the best target of an impulse, can keep its place between the nodes of several
 nested grids, which then agree on a wrong answer. Each such loss is measured where it arises, and
 carried to every node as the reward of acting under the policy at t = 0. One more arises at the
-point itself, if that lies between nodes.
+point itself, if that lies between nodes, and another if the grid has damped a wave away there.
 """
 
 import numpy as np
 
 from .._base.arrays import Array
+from .._base.tolerances import SOLVE_ROUNDING
 from .._discretise.discontinuities import discontinuities
 from .._discretise.grid import interpolate, locate
+from .._discretise.payoffs import terminal_value
 from .._discretise.placement import is_on_nodes, regimes
+from .._discretise.scales import scales
 from .._iteration.correction import with_rewards
 from .._iteration.linear import PolicySolver
 from .._iteration.run import Run
 from .._kernels.layout import IMPULSE, WAIT
 from .._problem.problem import stationary
 from .._results.derivatives import second_difference
+from .._results.smooth_fit import smooth_fit
+from .grid_hierarchy import TIME
 
 _ACCURACY = 1e-2  # Of the largest loss. An estimate needs no more.
 # The mean square distance to a node, in cells, of a boundary that may lie anywhere.
@@ -26,13 +31,17 @@ _MEAN_SQUARE = 1 / 12
 # second. The boundary then lies about a quarter of a cell from the staircase, measured squarely to
 # it.
 _SUDDEN, _MEAN_STAIR = 0.9, 0.25
-_TIE = 1e-12  # Of the largest value. With no fixed cost, V − MV is only rounding everywhere.
+# A damped wave's correction reaches 0.18 of its swing or more, and a passing discontinuity's
+# 0.12. It is a wave if V has turned back in time, by more than the second share of the swing.
+_DAMPED, _TURN = 0.15, 0.01
 _NEARNESS = 16  # A loss counts e times less for each sixteenth of an axis that it lies away.
 
 
 def local_errors(run: Run, at: Array) -> dict[int, float]:
-    """Their size at the worst of the points, shared out among the axes along which they arise."""
-    mesh, errors = run.mesh, _interpolation(run, at)
+    """Their size at the worst of the points, shared among the directions in which they arise."""
+    mesh, errors = run.mesh, _interpolation(run, at) | {TIME: 0.0}
+    if run.correction.extremes.size and (lost := _damped_waves(run, at)):
+        errors[_most_damping(run, at[0])] += lost
     losses = _boundary_losses(run) if mesh.problem.can_act else {}
     for axis, loss in _landing_losses(run).items():
         losses[axis] = losses[axis] + loss
@@ -76,6 +85,30 @@ def _interpolation(run: Run, at: Array) -> dict[int, float]:
     return losses
 
 
+def _damped_waves(run: Run, at: Array) -> float:
+    """The size of a wave at the points that artificial diffusion has damped away.
+
+    If a wave falls like e⁻ˣ, its correction is x e⁻ˣ. So the correction rose to a fair share of the
+    wave, and has faded since. Every coarse grid then gives the same answer, with no wave in it.
+    """
+    low, high, largest = run.correction.extremes
+    ends, swing = np.array([terminal_value(run.mesh), run.equations.value]), high - low
+    turned = np.maximum(high - ends.max(axis=0), ends.min(axis=0) - low) > _TURN * swing
+    faded = np.abs(run.correction.equations.value) < largest / 2
+    lost = np.where(turned & faded & (largest > _DAMPED * swing), swing, 0.0)
+    return float(interpolate(run.mesh.axes, run.mesh.unflatten(lost)[0], at.T).max())
+
+
+def _most_damping(run: Run, point: Array) -> int:
+    """The direction with most artificial diffusion. An Euler step adds μ² δt / 2."""
+    mesh, ranges = run.mesh, np.array([np.ptp(x) for x in run.mesh.axes])
+    speeds = scales(mesh.problem, list(point)).drift / ranges
+    found = {TIME: speeds @ speeds * run.timeline.sizes.max() / 2}
+    for axis, factors in zip(run.tables.corrected, run.equations.waiting.artificial, strict=True):
+        found[axis] = interpolate(mesh.axes, mesh.unflatten(factors)[0], point) / ranges[axis] ** 2
+    return max(found, key=found.__getitem__)
+
+
 def _boundary_losses(run: Run) -> dict[int, Array]:
     """At each acting node beside a waiting one: what acting on the true boundary would gain.
 
@@ -91,7 +124,7 @@ def _boundary_losses(run: Run) -> dict[int, Array]:
     acts = mesh.unflatten((run.equations.action != WAIT) & ~run.record.given)[0]
     obstacle = np.maximum(work.intervened, run.equations.stopping)
     gap = mesh.unflatten(run.equations.value - obstacle)[0]
-    rounding = _TIE * np.abs(run.value).max()
+    rounding = SOLVE_ROUNDING * np.abs(run.value).max()  # With no fixed cost, that is all the gap.
     loss, squarest = np.zeros(acts.shape), np.zeros(acts.shape)
     winners: dict[int, Array] = {}
     for axis in _continuous(run):
@@ -103,18 +136,14 @@ def _boundary_losses(run: Run) -> dict[int, Array]:
                 np.moveaxis(t, axis, -1)[..., ::side] for t in (acts, gap, loss, squarest)
             )
             near, far = np.abs(x[1:-1] - x[:-2]), np.abs(x[2:] - x[:-2])
-            with np.errstate(all="ignore"):
-                slope = g[..., 1:-1] / near
-                curvature = (g[..., 2:] / far - slope) / (far - near)
-                offset = np.clip((1 - slope / (curvature * near)) / 2, -0.5, 0.5)
+            fit = smooth_fit(near, g[..., 1:-1], far, g[..., 2:])
+            offset = np.clip(fit.vertex / near, -0.5, 0.5)
             meets = a[..., :-2] & ~a[..., 1:-1] & ~a[..., 2:]
             if places:  # A node on the model's own discontinuity is just where the boundary is.
                 on = is_on_nodes(np.r_[places, x[0], x[-1]], x)
                 on[[0, -1]] = False
                 meets &= ~(on[:-2] | on[1:-1])
-            size = np.where(
-                meets & (curvature > 0) & (curvature < np.inf), curvature * near**2, 0.0
-            )
+            size = np.where(meets & fit.is_convex, fit.curvature * near**2, 0.0)
             square = np.maximum(offset**2, 0 if stationary(mesh.problem) else _MEAN_SQUARE)
             sudden = meets & (g[..., 1:-1] >= _SUDDEN * g[..., 2:]) & (g[..., 1:-1] > rounding)
             sudden[..., 0] = False  # An edge that forces the impulse is where it is meant to be.
@@ -152,5 +181,5 @@ def _carried(run: Run, lump: Array) -> Array:
     decay, shift = run.equations.waiting.decay, 1 / run.mesh.problem.horizon
     row_sum = np.maximum(shift + decay, shift / 3) if shift else decay
     losses = with_rewards(run.equations, np.zeros(len(lump)), lump, lump)._replace(row_sum=row_sum)
-    PolicySolver(losses, run.mesh.shape).solve(losses, run, _ACCURACY * lump.max())
+    PolicySolver(run).solve(losses, _ACCURACY * lump.max())
     return np.abs(losses.value)

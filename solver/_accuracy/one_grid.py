@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._base.arrays import Array
+from .._base.diagnostic import Diagnostic
 from .._base.errors import InputError, SolveError
 from .._base.limits import Watch
 from .._discretise.placement import regimes
@@ -41,9 +42,13 @@ def solve_on_one_grid(
         if (changes > noticeable + 1e-12).any():
             worst = np.argmax(changes - noticeable)
             warnings.append(
-                f"The grid is too coarse to trust: the value {solution.values_at[worst]:.4g} "
-                f"changes by {changes[worst]:.2g} on one half as fine. Ask for the accuracy that "
-                "you need with --tol (tol in Python), or use more intervals and steps."
+                Diagnostic(
+                    "coarse-grid",
+                    "nx",
+                    f"The grid is too coarse to trust: the value {solution.values_at[worst]:.4g} "
+                    f"changes by {changes[worst]:.2g} on one half as fine. Ask for the accuracy "
+                    "that you need with --tol (tol in Python), or use more intervals and steps.",
+                )
             )
         warnings += edge_warnings(coarse, coarse, request, watch.part(1, 1), noticeable.max())
     warnings += warnings_on_controls(coarse or run, request, watch.part(1, 1), noticeable)

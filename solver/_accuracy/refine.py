@@ -19,14 +19,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base.arrays import Array
+from .._base.diagnostic import Diagnostic
 from .._base.errors import LimitError
 from .._base.limits import OutOfTime, Watch
+from .._base.tolerances import SOLVE_ROUNDING
 from .._discretise.grid import interpolate
 from .._discretise.plan import continuous_states
-from .._iteration.collect import solution_of, switch_points_of
+from .._iteration.collect import solution_of
 from .._iteration.diagnostics import diagnostics
 from .._iteration.growth import TooFewSteps, Unbounded
 from .._iteration.run import Run
+from .._iteration.switches import switch_points_of
 from .._kernels.layout import WAIT
 from .._problem.problem import stationary
 from .._results.solution import Solution
@@ -38,7 +41,6 @@ from .local_errors import local_errors
 from .request import Request
 from .trials import Trials
 
-_ROUNDING = 4e-12  # No tolerance below this share of the value is pursued.
 _FIRST_LEVEL = 2  # It has two coarser ones, and so two changes.
 _SECOND_TRY = 4  # The factor on the intervals before a value is believed to be unbounded.
 _STEPS_PER_ADVISED = 1.5  # Graded steps end up twice as long as even ones.
@@ -48,7 +50,6 @@ _EXPLORED, _CHOSEN = 0.7, 0.9
 # The first round explores at most this many levels beyond its base, whose coarseness then hides
 # more than it shows. Later rounds start from large grids, and explore one level.
 _DEEPEST = 3
-_NEGLIGIBLE = 1 / 16  # A direction with less than this share of the tolerance is not checked.
 # With one continuous state, levels are cheap. Its axis goes at least to the first of these levels,
 # and to the second at most for the sake of the switch points alone.
 _LEAST_LINE_LEVEL, _MOST_SETTLING_LEVEL = 3, 7
@@ -56,7 +57,7 @@ _LEAST_LINE_LEVEL, _MOST_SETTLING_LEVEL = 3, 7
 
 @dataclass(frozen=True)
 class Checked:
-    """A solved grid, the runs one level coarser in each checked direction, and its errors."""
+    """A solved grid, the runs one level coarser in each direction, and its errors."""
 
     levels: Levels
     fine: Run
@@ -108,7 +109,7 @@ class Refinement:
             answers = [self.trials.answers({**first, group: k}) for k in range(_FIRST_LEVEL + 1)]
             self.changes[group] = np.diff(answers, axis=0)
         self.size = float(np.abs(answers[-1]).max())
-        self.tol = max(request.tol, _ROUNDING * self.size)
+        self.tol = max(request.tol, 4 * SOLVE_ROUNDING * self.size)
         self.base = self.first = self._check(first)
 
     def solution(self) -> Solution:
@@ -120,15 +121,16 @@ class Refinement:
             reason = str(refusal)
         best, request, watch = self.base, self.request, self.base.fine.watch
         cheap = min([self.first.fine, *self.first.coarse.values()], key=lambda run: run.mesh.nodes)
-        warnings: list[str] = [
+        warnings = [
             *edge_warnings(cheap, self.first.fine, request, watch, request.tol / 2),
             *warnings_on_controls(cheap, request, watch, request.tol),
         ]
         if best.error > request.tol:
-            warnings.append(
+            words = (
                 f"The tolerance {request.tol:g} was not reached: the estimated error is "
                 f"{best.error:.2g}. Refinement stopped here. {reason}"
             )
+            warnings.append(Diagnostic("tolerance-not-reached", "tol", words))
         warnings += diagnostics(best.fine)
         return replace(
             _extrapolated(best, request.at), error_estimate=best.error, warnings=tuple(warnings)
@@ -183,10 +185,8 @@ class Refinement:
         """Solves on this grid, and brings each group's changes up to date there."""
         fine, coarse, estimates, changes = self.trials.run(levels), {}, {}, dict(self.changes)
         for group, level in levels.items():
-            found = estimate_at(level, changes[group], self.orders, self.size)
-            if found.weight or found.error > _NEGLIGIBLE * self.tol or fine.record.axis.size:
-                coarse[group] = self.trials.run({**levels, group: level - 1})
-                changes[group] = self._measured_again(group, levels)
+            coarse[group] = self.trials.run({**levels, group: level - 1})
+            changes[group] = self._measured_again(group, levels)
             estimates[group] = estimate_at(level, changes[group], self.orders, self.size)
         by_axis, self.changes = local_errors(fine, self.request.at), changes
         local = {group: sum(by_axis.get(n, 0.0) for n in group) for group in self.groups}

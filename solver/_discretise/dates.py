@@ -46,6 +46,7 @@ _APART = 4 * INSTANT  # Two dates must leave room for an instant and a step betw
 # time out. np.isclose allows a tenth as much; MOST_DATES even dates lie five times as far apart.
 _NARROW = 1e-4
 _SCAN = 4096  # Intervals in which discontinuities are looked for: two for each of MOST_DATES.
+_PARTS_OF_A_YEAR = (1, 12, 52, 100, 252, 360, 365)
 
 _LOGIC = (*COMPARISONS, np.logical_and, np.logical_or, np.logical_not, every)
 
@@ -265,7 +266,10 @@ def _of_function(problem: Problem, coefficient: Coefficient) -> _Own:
     scan = np.linspace(0, horizon, _SCAN + 1)
     scanned = scan_for_steps(lambda times: probe(times, at_point)[:, 0], scan)
     suspects = suspects_of(coefficient.source, call, horizon)
-    instants, steps = _examined(probe, horizon, suspects.times, scanned)
+    proposed = suspects.times
+    if _is_lump(problem, coefficient):
+        proposed = proposed | _calendar_dates(lambda times: probe(times, at_point), horizon)
+    instants, steps = _examined(probe, horizon, proposed, scanned)
     if len(steps) > MOST_DATES // 2:  # A table with so many steps is nearly a curve.
         steps = scanned
     own = _settled(problem, coefficient, instants, steps)
@@ -292,6 +296,14 @@ def _of_function(problem: Problem, coefficient: Coefficient) -> _Own:
         "days from 0 to the horizon."
     )
     return own._replace(diagnostic=Diagnostic("dates-not-found", key, text))
+
+
+def _calendar_dates(probe: Probe, horizon: float) -> set[float]:
+    """The usual fractions of a year at which a function stands out, however it tests for them."""
+    parts = [d for d in _PARTS_OF_A_YEAR if d * horizon <= MOST_DATES]
+    times = np.unique([k / d for d in parts for k in range(int(d * horizon) + 1)])
+    values, near, far = (probe(times + k * _NARROW * horizon) for k in range(3))
+    return set(times[_stands_out(values, near, far)].tolist()) if parts else set()
 
 
 def _stands_out(values: Array, near: Array, far: Array) -> Array:

@@ -152,12 +152,13 @@ class _Checks:
         self._evaluate = Evaluator(check.fails for check in checks)
 
     def run(self, t: float) -> None:
-        for symbols in self._operator.samples(t) if self._checks else ():
-            for check, fails in zip(self._checks, self._evaluate(symbols), strict=True):
-                if fails.any():
-                    values = Evaluator(check.named.values())(symbols)
-                    named = dict(zip(check.named, values, strict=True))
-                    raise check.complaint(describe(named, fails != 0))
+        if self._checks:
+            for symbols in self._operator.samples(t):
+                for check, fails in zip(self._checks, self._evaluate(symbols), strict=True):
+                    if fails.any():
+                        values = Evaluator(check.named.values())(symbols)
+                        named = dict(zip(check.named, values, strict=True))
+                        raise check.complaint(describe(named, fails != 0))
 
 
 def _allocate(nodes: int, entries: Sequence[Entry], axes: int, per_time: bool) -> Rows:

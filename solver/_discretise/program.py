@@ -29,29 +29,17 @@ _TABLE_SYMBOLS = frozenset(["t", OPTION])
 _BUCKETS_PER_CELL = 4  # As `interpreter._locate` expects.
 NOTHING = Program(np.empty((0, 5), np.int64), 0, np.empty(0, np.int64), np.empty(0))
 
-_PLAIN: dict[Any, int] = {
-    np.add: op.ADD,
-    np.subtract: op.SUBTRACT,
-    np.multiply: op.MULTIPLY,
-    np.divide: op.DIVIDE,
-    np.maximum: op.MAXIMUM,
-    np.minimum: op.MINIMUM,
-    np.where: op.WHERE,
-    np.less: op.LESS,
-    np.less_equal: op.LESS_EQUAL,
-    np.equal: op.EQUAL,
-    np.not_equal: op.NOT_EQUAL,
-    np.logical_and: op.AND,
-    np.logical_or: op.OR,
-    np.absolute: op.ABSOLUTE,
-    np.fabs: op.ABSOLUTE,
-    np.sqrt: op.SQRT,
-    np.power: op.POWER,
-    np.exp: op.EXP,
-    np.log: op.LOG,
-    np.sin: op.SIN,
-    np.cos: op.COS,
-    np.tanh: op.TANH,
+_AS_IN_NUMPY = """
+    ADD SUBTRACT MULTIPLY DIVIDE MAXIMUM MINIMUM WHERE LESS LESS_EQUAL EQUAL NOT_EQUAL ABSOLUTE SQRT
+    POWER REMAINDER EXP LOG LOG10 SIN COS TAN ARCTAN SINH COSH TANH ERF SIGN FLOOR CEIL
+"""
+# By the names of NumPy's and SciPy's functions, since SciPy is slow to import.
+_PLAIN = {
+    **{name.lower(): getattr(op, name) for name in _AS_IN_NUMPY.split()},
+    "logical_and": op.AND,
+    "logical_or": op.OR,
+    "fabs": op.ABSOLUTE,
+    "ndtr": op.NORMAL_CDF,
 }
 # Operations that are another one with its operands rearranged.
 _REWRITTEN: dict[Any, Callable[..., tuple[int, tuple[Quantity, ...]]]] = {
@@ -185,12 +173,13 @@ class Compiled:
 
     def _product_in(self, step: Expression) -> Expression | None:
         """The product that can be fused into this sum, if there is one."""
-        for term in step.arguments if step.operation is np.add else ():
-            if not isinstance(term, Expression) or term.operation is not np.multiply:
-                continue
-            alone = self._uses[id(term)] == 1 and not self._is_table(term)
-            if alone and self._varies(term) == self._varies(step):
-                return term
+        if step.operation is np.add:
+            for term in step.arguments:
+                if not isinstance(term, Expression) or term.operation is not np.multiply:
+                    continue
+                alone = self._uses[id(term)] == 1 and not self._is_table(term)
+                if alone and self._varies(term) == self._varies(step):
+                    return term
         return None
 
     def _add(self, key: Any, instruction: _Instruction) -> int:
@@ -239,8 +228,10 @@ class Compiled:
             numbers = (start, len(function.nodes) - 1)
         elif function in _REWRITTEN:
             operation, arguments = _REWRITTEN[function](*arguments)
+        elif isinstance(function, np.ufunc) or function is np.where:
+            operation = _PLAIN.get(function.__name__, op.CALL)
         else:
-            operation = _PLAIN.get(function, op.CALL)
+            operation = op.CALL
         operands = tuple(map(self._operand, arguments))
         return _Instruction(operation, operands, numbers, self._varies(step), step)
 

@@ -154,7 +154,7 @@ class Tables:
         # V may jump in the first step after a restart, so only the third can compare two changes.
         smooth = (since_restart > 1) & ~line.instant
         ratios = np.append(0.0, line.sizes[1:] / line.sizes[:-1]) * smooth
-        return Steps(line.sizes, ratios, effort, line.instant)
+        return Steps(line.sizes, ratios, effort)
 
     def dated_events(self, t: float) -> list[Outcome]:
         """What the events of date t do, in the order in which they happen."""

@@ -9,55 +9,18 @@ from .._base.arrays import Array
 from .._base.expression import Evaluator
 from .._discretise.context import Context
 from .._discretise.dates import dates
-from .._discretise.discontinuities import discontinuities
 from .._discretise.lookups import OPTION
 from .._discretise.operator import Operator
 from .._discretise.placement import regimes
-from .._kernels.layout import GIVEN, IMPULSE, WAIT, Decided, Switches
+from .._kernels.layout import GIVEN, IMPULSE, WAIT, Decided
 from .._problem.equation import Decision
 from .._problem.problem import stationary
 from .._results.solution import Solution
-from .._results.switches import SWITCH, line_of, switch_fields
+from .._results.switches import line_of, switch_fields
 from .run import Run
+from .switches import switches_of
 
 _AT_BOUND = 1e-9  # A decision within this share of its size from an end of its range is at it.
-
-
-def switches_of(run: Run) -> Array:
-    """Every switch of every step that a solution lists, with the fields of `SWITCH`."""
-    mesh, line = run.mesh, run.timeline
-    if not run.switches:
-        return np.empty(0, SWITCH)
-    found = Switches(*map(np.concatenate, zip(*run.switches, strict=True)))
-    steps = found.step.astype(int)
-    rows = np.empty(len(steps), SWITCH)
-    rows["step"] = (line.shown.sum() - np.cumsum(line.shown))[steps]
-    rows["point"], rows["node"], rows["side"] = found.point, found.node, found.side
-    # Lines are numbered in memory here, and in the states' order in a solution.
-    discrete = mesh.order[:-1]
-    numbers = np.arange(mesh.nodes // mesh.shape[-1]).reshape(
-        [len(mesh.axes[n]) for n in sorted(discrete)]
-    )
-    rows["line"] = numbers.transpose(np.argsort(np.argsort(discrete))).ravel()[
-        found.line.astype(int)
-    ]
-    x, name = run.record.axis, mesh.equation.states[mesh.order[-1]].name
-    if places := discontinuities(mesh.problem, name):
-        # Beside a discontinuity of the model's own there is no smooth fit: it is the switch point.
-        waiting = x[np.searchsorted(x, found.node) - found.side.astype(int)]
-        for end in (waiting, found.node):
-            np.copyto(rows["point"], end, where=np.isin(end, places))
-    return rows[line.shown[steps]]
-
-
-def switch_points_of(run: Run) -> Array:
-    """The interior ones at t = 0, of all regimes."""
-    rows, x = switches_of(run), run.record.axis
-    return np.sort(
-        rows["point"][
-            (rows["step"] == 0) & ~np.isin(rows["node"], x[:1].tolist() + x[-1:].tolist())
-        ]
-    )
 
 
 def solution_of(run: Run, at: Array) -> Solution:
@@ -137,11 +100,12 @@ def _policy(run: Run) -> dict[str, Any]:
             )
         np.copyto(groups[group][name][part], values, where=action[part] == wanted)
 
-    for part, env in _slices(run, run.tables.waiting, record.controls) if equation.controls else ():
-        for control in equation.controls:
-            put("controls", control.name, part, env[control.name], WAIT)
-            if control.ends:
-                put("_bounds", control.name, part, _bound_reached(control, env), WAIT)
+    if equation.controls:
+        for part, env in _slices(run, run.tables.waiting, record.controls):
+            for control in equation.controls:
+                put("controls", control.name, part, env[control.name], WAIT)
+                if control.ends:
+                    put("_bounds", control.name, part, _bound_reached(control, env), WAIT)
     if equation.impulse:
         for part, env in _slices(run, run.tables.impulse, record.choices):
             for choice in equation.choices:

@@ -1,7 +1,5 @@
 """The arrays of the deferred correction, which `_kernels.correction` explains."""
 
-import math
-
 import numpy as np
 
 from .._base.arrays import Array
@@ -20,7 +18,7 @@ def allocate_correction(scheme: Scheme, tables: Tables, work: Work) -> Correctio
     for row, axis in zip(width, axes, strict=True):
         cells = np.diff(mesh.axes[axis])
         row[:] = mesh.flat(mesh.along(axis, np.append(cells, cells[-1])))
-    extremes = [solved.value.min(), solved.value.max()]
+    watched = solved.value[: mesh.nodes if scheme.second_order else 0]
     return Correction(
         equations=with_rewards(solved, *np.zeros((3, nodes))),
         stride=np.array([mesh.stride(axis) for axis in axes], np.int64),
@@ -29,8 +27,9 @@ def allocate_correction(scheme: Scheme, tables: Tables, work: Work) -> Correctio
         curvature=work.padded[1 + mesh.nodes : -1].reshape(width.shape),
         reported=_reported(tables) if nodes else tables.system,
         rate=np.full(mesh.nodes if scheme.second_order else 0, np.nan),
-        extremes=np.array([np.inf, -np.inf] if stationary(mesh.problem) else extremes),
-        share=math.sqrt(_fineness(scheme, axes)),
+        extremes=np.array([watched, watched, 0 * watched]),
+        peak=np.array([0.0 if stationary(mesh.problem) else np.abs(solved.value).max()]),
+        share=4 * _fineness(scheme, axes) ** 0.25,
     )
 
 

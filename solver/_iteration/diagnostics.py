@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._base.diagnostic import Diagnostic
 from .._discretise.discontinuities import discontinuities
 from .._problem.problem import stationary
 from .run import Run
@@ -12,26 +13,30 @@ from .run import Run
 _NOTABLE_GROWTH = 0.01  # The share by which Euler steps may overstate growth without a warning.
 
 
-def diagnostics(run: Run) -> Iterator[str]:
+def diagnostics(run: Run) -> Iterator[Diagnostic]:
     for check in (_rights_that_never_apply, _smeared_discontinuities, _overstated_growth):
         yield from check(run)
 
 
-def _rights_that_never_apply(run: Run) -> Iterator[str]:
+def _rights_that_never_apply(run: Run) -> Iterator[Diagnostic]:
     equation = run.mesh.equation
     if equation.impulse and not run.impulse_was_possible:
-        yield (
+        yield Diagnostic(
+            "impulse-never-possible",
+            "impulse",
             "No impulse is ever possible: each lands outside the box or is not allowed. Check "
-            "impulse.to and impulse.allowed, or widen the range."
+            "impulse.to and impulse.allowed, or widen the range.",
         )
     if equation.stopping and not run.stopping_was_possible:
-        yield (
+        yield Diagnostic(
+            "stopping-never-possible",
+            equation.stopping.key,
             f"Stopping is never possible: {equation.stopping.key} forbids it at every node and "
-            "time step. If that is not meant, check its condition."
+            "time step. If that is not meant, check its condition.",
         )
 
 
-def _smeared_discontinuities(run: Run) -> Iterator[str]:
+def _smeared_discontinuities(run: Run) -> Iterator[Diagnostic]:
     mesh, dynamics = run.mesh, run.tables.dynamics
     for axis, state in enumerate(mesh.equation.states):
         nodes = mesh.axes[axis]
@@ -40,21 +45,25 @@ def _smeared_discontinuities(run: Run) -> Iterator[str]:
             cell = np.interp(x, nodes, np.gradient(nodes))
             upwinded = abs(dynamics.drifts[axis]) * cell > dynamics.volatilities[axis] ** 2
             if any((there * sample).any() for sample in run.tables.sampled(upwinded)):
-                yield (
+                yield Diagnostic(
+                    "smeared-discontinuity",
+                    mesh.equation.terminal.key,
                     f"The pay-off at T has a discontinuity at {state.name} = {x:.6g}, where drift "
                     "outweighs diffusion on this grid. That smears it, and near its path the error "
-                    "can far exceed any estimate. Use more intervals."
+                    "can far exceed any estimate. Check it on a finer grid.",
                 )
 
 
-def _overstated_growth(run: Run) -> Iterator[str]:
+def _overstated_growth(run: Run) -> Iterator[Diagnostic]:
     """n Euler steps turn the growth e^g into (1 − g/n)⁻ⁿ, which is about e^(g + g²/2n)."""
     problem, steps = run.mesh.problem, run.scheme.steps
     if stationary(problem) or run.scheme.second_order:
         return
     if (exponent := (run.growth * problem.horizon) ** 2 / (2 * steps)) >= _NOTABLE_GROWTH:
-        yield (
+        yield Diagnostic(
+            "overstated-growth",
+            "nt",
             f"The value can grow at rate {run.growth:.3g}, which {steps:,} Euler steps overstate "
             f"by up to {math.expm1(min(exponent, 10)):.0%}. Use more steps, or the second-order "
-            "scheme."
+            "scheme.",
         )

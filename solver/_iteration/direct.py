@@ -1,28 +1,42 @@
 """Direct solves of a policy's equations."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import SolveError
+from .._base.limits import Watch
+from .._base.threads import side_by_side
 from .._kernels.sparse import PolicyMatrix
 
 # Past this distance from the diagonal, a band solver's cost, which grows like its square, exceeds
 # that of sweeps.
 _WIDEST_BAND = 12
+_QUICK_ENTRIES = 100_000  # A matrix with fewer is factorised in a fraction of a second.
 
 
-def lu_solve(matrix: Any, constant: Array) -> Array:
+class Singular(SolveError):
+    """A matrix has no inverse, to rounding."""
+
+
+def lu_solve(matrix: Any, constant: Array, watch: Watch) -> Array:
+    """SuperLU cannot be stopped, so a large matrix gets a thread that can be left behind."""
     from scipy.sparse.linalg import splu  # Slow to import, and most solves never need it.
 
-    try:
-        return splu(matrix.tocsc()).solve(constant)
-    except RuntimeError:
-        raise SolveError(
-            "A policy's equations are singular to rounding, most likely because the coefficients "
-            "differ too much in size. Rescale the model, or use a coarser grid."
-        ) from None
+    def solve(_: Any = None) -> Array:
+        try:
+            return splu(matrix.tocsc()).solve(constant)
+        except RuntimeError:
+            raise Singular(
+                "A policy's equations are singular to rounding, most likely because the "
+                "coefficients differ too much in size. Rescale the model."
+            ) from None
+
+    if matrix.nnz < _QUICK_ENTRIES:
+        return solve()
+    return side_by_side([solve], replace(watch, span=(watch.readings.reported,) * 2))[0]
 
 
 def far_entries(matrix: PolicyMatrix) -> tuple[Array, Array, Array]:

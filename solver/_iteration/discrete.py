@@ -39,7 +39,7 @@ def solve_scheme(
         raise SolveError(
             f"The solve ended with a residual of {residual:.2g} at t = "
             f"{run.timeline.times[run.record.residual.argmax()]:.6g}, most likely because the "
-            "coefficients differ too much in size. Rescale the model, or use a coarser grid."
+            "coefficients differ too much in size. Rescale the model."
         )
     undiscounted = (run.equations.waiting.decay == scheme.least_decay) & (
         run.equations.action == WAIT

@@ -90,7 +90,7 @@ def _refuse_if_paying(run: Run, nodes: Array) -> None:
     from scipy.sparse import eye_array
 
     moves = impulse_matrix(run.equations.impulse)[nodes][:, nodes]
-    mean = _FAINT * lu_solve(eye_array(len(nodes)) - (1 - _FAINT) * moves, reward)
+    mean = _FAINT * lu_solve(eye_array(len(nodes)) - (1 - _FAINT) * moves, reward, run.watch)
     rounding = _ROUNDING * np.abs(run.equations.value[nodes]).max()
     if mean.max() > max(_PAYS * np.abs(reward).max(), rounding):
         visited = np.zeros(run.mesh.nodes, bool)

@@ -12,11 +12,11 @@ import math
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.errors import InputError, SolveError
+from .._base.errors import InputError
 from .._base.expression import symbols_of
 from .._kernels.layout import WAIT
 from .._problem.problem import stationary
-from .direct import lu_solve
+from .direct import Singular, lu_solve
 from .linear import PolicySolver
 from .run import Run
 
@@ -101,8 +101,9 @@ def has_finite_value(run: Run, solver: PolicySolver) -> bool:
     """Whether the current policy's value is finite, whatever its rewards."""
     if not growing_nodes(run).any():
         return True
-    solver.assemble(run.equations)
     try:
-        return bool((lu_solve(solver.csr(), np.ones(run.mesh.nodes)) > 0).all())
-    except SolveError:
+        return bool(
+            (lu_solve(solver.csr(run.equations), np.ones(run.mesh.nodes), run.watch) > 0).all()
+        )
+    except Singular:
         return False

@@ -8,13 +8,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-import numpy as np
-
 from .._base.threads import thread_count
-from .._kernels import tridiagonal
 from .._kernels.callback import EVALUATE, POLL, PREPARE, REPORT
-from .._kernels.layout import FAR, Workspace
-from .._kernels.march import CORRECTION, Accuracy, Solvers, march, slack_at
+from .._kernels.layout import Workspace
+from .._kernels.march import CORRECTION, SWEEPS, Accuracy, march, slack_at
 from .._kernels.maximise import ROUNDING
 from .._kernels.policy import largest
 from .._kernels.threads import ThreadGroup
@@ -57,48 +54,34 @@ class Howard:
     def __init__(self, run: Run, accuracy: float = 0.0) -> None:
         self.run, self.asked, self.accuracy = run, accuracy, accuracy_for(run, accuracy)
         self.may_be_unbounded = may_be_unbounded(run)
-        self.solver = PolicySolver(run.equations, run.mesh.shape)
-        self.tridiagonal = self._may_be_tridiagonal()
-        self.factors = tridiagonal.allocate(run.mesh.nodes if self.tridiagonal else 0)
-        self.iterative = np.zeros(1, bool)
+        self.solver = PolicySolver(run)
+        self.compiled = self.solver.compiled(allowed=not self.may_be_unbounded)
 
     def solve(self) -> None:
         run = self.run
-        with self._helpers(), self._answering():
+        requests = {PREPARE: self._prepare, EVALUATE: self._evaluate, REPORT: self._report}
+        with self._helpers(), run.answering(requests):
             self._start()
-            self._choose_solver()
             self._march(run.owner.workspace, run.threads)
             run.callbacks.reraise()
         self._check()
 
     def _march(self, workspace: Workspace, threads: ThreadGroup) -> None:
         run = self.run
-        solvers = Solvers(self.tridiagonal, self.factors, self.iterative, self.solver.sweeps)
-        steps, work = run.tables.steps, run.work
+        unknowns = run.system, run.work, run.correction
         march(
-            run.system,
-            work,
-            run.correction,
-            solvers,
+            *unknowns,
+            self.compiled,
             workspace,
             threads,
             run.record,
-            steps,
+            run.tables.steps,
             self.accuracy,
         )
 
     def _check(self) -> None:
         check_step_size(self.run)
         self.run.checkpoint()
-
-    @contextmanager
-    def _answering(self) -> Iterator[None]:
-        requests = self.run.requests
-        requests |= {PREPARE: self._prepare, EVALUATE: self._evaluate, REPORT: self._report}
-        try:
-            yield
-        finally:
-            del requests[PREPARE], requests[EVALUATE], requests[REPORT]
 
     @contextmanager
     def _helpers(self) -> Iterator[None]:
@@ -115,9 +98,7 @@ class Howard:
             self._march(workspaces[threads.member], threads)
 
         try:
-            with thread_group(
-                [workspace.caller for workspace in workspaces], help_out
-            ) as run.threads:
+            with thread_group([own.caller for own in workspaces], help_out) as run.threads:
                 yield
         finally:
             run.threads = run.alone
@@ -134,19 +115,7 @@ class Howard:
     def _solve_coarser(self, coarse: Run) -> None:
         method = Howard(coarse, self.asked)
         method.solve()
-        # On a grid twice as fine, sweeps need about twice as many iterations.
-        self.solver.sweeps_stall = self.solver.sweeps_are_slow = method.solver.sweeps_are_slow
-
-    def _may_be_tridiagonal(self) -> bool:
-        """Not if weights at a fixed offset lead from every node to another line."""
-        waiting = self.run.tables.waiting
-        across_lines = any(abs(offset) > 1 for offset in waiting.row.near)
-        low_rank = len(waiting.rows.weight) - FAR <= tridiagonal.MOST_RANK
-        return low_rank and not across_lines and not self.may_be_unbounded
-
-    def _choose_solver(self) -> None:
-        solver = self.solver
-        self.iterative[0] = not (solver.banded or solver.sweeps_stall or self.may_be_unbounded)
+        self.solver.usable[SWEEPS] = method.solver.usable[SWEEPS]  # A finer grid is harder still.
 
     def _prepare(self, step: int) -> int:
         """Returns the next step that needs Python: for new tables, or for the events of a date."""
@@ -157,20 +126,21 @@ class Howard:
         later_dates = run.timeline.instant[step + 1 : run.tables.valid.stop]
         return step + 1 + (int(later_dates.argmax()) if later_dates.any() else len(later_dates))
 
-    def _report(self, _: int) -> None:
+    def _slack(self) -> float:
         scale = largest(self.run.equations.value)
-        report_regions(self.run, self.solver, slack_at(self.accuracy, scale)[1] + ROUNDING * scale)
+        return slack_at(self.accuracy, scale)[1] + ROUNDING * scale
+
+    def _report(self, _: int) -> None:
+        report_regions(self.run, self.solver, self._slack())
 
     def _evaluate(self, which: int) -> None:
         run, equations = self.run, self.run.equations
-        scale = largest(equations.value)
-        slack = slack_at(self.accuracy, scale)[0]
+        slack = slack_at(self.accuracy, largest(equations.value))[0]
         break_impulse_cycles(run)
         if which == CORRECTION:
-            equations, slack = run.correction.equations, slack + ROUNDING * scale
+            equations, slack = run.correction.equations, self._slack()
         elif self.may_be_unbounded and not has_finite_value(run, self.solver):
             raise unbounded(run, growing_nodes(run))
-        self.solver.solve(equations, run, slack)
-        self._choose_solver()
+        self.solver.solve(equations, slack)
         check_step_size(run)
         run.tick()

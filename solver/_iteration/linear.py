@@ -1,98 +1,149 @@
-"""The value of a given policy, whatever its matrix looks like.
+"""The linear solvers that evaluate a policy, in the order in which they are tried."""
 
-A narrow band is solved directly. Otherwise the first resort is BiCGSTAB with sweeps over whole
-lines, from `_kernels.krylov`. Where that needs many iterations, as on fine grids with no horizon,
-multigrid takes over. A sparse LU factorisation serves small grids then, and is the last resort.
-Without PyAMG there is no multigrid, and a grid that is too large for LU gets many more sweeps.
-"""
-
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._base.errors import SolveError
-from .._kernels import sparse
-from .._kernels.krylov import VECTORS, Sweeps, solve_by_sweeps
-from .._kernels.layout import Equations
-from .._kernels.march import CORRECTION, VALUE
-from .._kernels.threads import SOLVE, tell
+from .._kernels import sparse, tridiagonal
+from .._kernels.callback import CYCLE
+from .._kernels.krylov import VECTORS, Sweeps, solve_by_bicgstab
+from .._kernels.layout import FAR, Equations
+from .._kernels.march import Solvers
 from .direct import band_solve, far_entries, lu_solve, may_be_banded
 from .multigrid import Multigrid, has_multigrid
 from .run import Run
 
-# Sweeps run for this many iterations between two reports of progress. On a large grid they get
-# several such rounds, as a solve by multigrid, with its set-up, costs about as much as those.
-_MOST_ITERATIONS, _MOST_ROUNDS = 60, 3
-# With nothing to take over from them, sweeps count as stalled only after this many rounds.
-_MOST_ROUNDS_ALONE = 100
 # Up to the first number of nodes, LU is quicker than multigrid. With three states or more it fills
 # in so badly that it is not tried past the second.
 _FEW_NODES, _MOST_DIRECT_NODES = 20_000, 30_000
+# This many iterations with sweeps cost about as much as one LU solve of a small grid, and half as
+# much as the set-up of multigrid. With neither to take over, they get fifty times as many.
+_MOST_ITERATIONS = 120
+# A hierarchy that fits the matrix needs a tenth of the first number of iterations. One that was
+# built for an earlier policy gets the second, which cost about as much as building a new one.
+_MOST_CYCLES, _MOST_OLD_CYCLES = 60, 12
 # A thread with fewer nodes than this would spend more time on waiting than it saves.
 NODES_PER_THREAD = 1_000
 
 
 class PolicySolver:
-    """Solves for a value, starting from what it holds. The policy must have no cycle."""
+    """Solves a run's equations under any policy that has no cycle of impulses."""
 
-    def __init__(self, equations: Equations, shape: tuple[int, ...]) -> None:
-        nodes, length = equations.stopping.size, shape[-1]
-        self.matrix, self._shape = sparse.allocate(equations, length), shape
+    def __init__(self, run: Run) -> None:
+        self.run, nodes, length = run, run.mesh.nodes, run.mesh.shape[-1]
+        self.matrix = sparse.allocate(run.equations, length)
+        self.usable = np.array([method.takes(self) for method in METHODS])
         half = nodes // length // 2 * length if nodes >= 2 * NODES_PER_THREAD else 0
-        ends = np.array([0, half, nodes] if half else [0, nodes])
-        reach, vectors = np.zeros((2, 2), np.int64), np.empty((VECTORS, nodes))
-        self.sweeps = Sweeps(self.matrix, ends, reach, vectors, _MOST_ITERATIONS)
-        # What is known of the matrices so far. The next ones are taken to be alike.
-        self.banded, self.sweeps_stall = may_be_banded(self.matrix), False
-        self.sweeps_are_slow, self._multigrid = False, Multigrid()
+        rounds = 2 if self._suits_multigrid() else 1 if self._suits_lu() else 50
+        self.sweeps = Sweeps(
+            self.matrix,
+            ends=np.array([0, half, nodes] if half else [0, nodes]),
+            reach=np.zeros((2, 2), np.int64),
+            vectors=np.empty((VECTORS, nodes)),
+            most_iterations=rounds * _MOST_ITERATIONS,
+            by_python=False,
+        )
 
-    def assemble(self, equations: Equations) -> None:
-        sparse.assemble(equations, self.matrix, 0, len(equations.value))
+    def compiled(self, allowed: bool) -> Solvers:
+        """For `march`, which applies the compiled methods itself if they are `allowed`."""
+        factors = tridiagonal.allocate(self.run.mesh.nodes if self.usable[0] else 0)
+        return Solvers(allowed, self.usable, factors, self.sweeps)
 
-    def csr(self) -> Any:
-        """The assembled matrix, for SciPy."""
+    def solve(self, equations: Equations, accuracy: float) -> None:
+        """Improves the equations' value until it is within `accuracy`, or within rounding."""
+        for number, method in enumerate(METHODS):
+            if method.solve and self.usable[number]:
+                if method.solve(self, equations, accuracy):
+                    return
+                self.usable[number] = method.tried_again
+        raise SolveError(
+            f"The iterative linear solvers stalled, and {self.run.mesh.nodes:,} nodes are too many "
+            "for a direct one. Ask for less accuracy, or raise the discount."
+        )
+
+    def csr(self, equations: Equations) -> Any:
+        """The policy's matrix, for SciPy. Its right-hand side is left in `matrix.constant`."""
         from scipy.sparse import csr_array, diags_array  # Slow to import, and seldom needed.
 
-        m, nodes = self.matrix, self.matrix.entries.size
+        m, nodes = self.matrix, self.run.mesh.nodes
+        sparse.assemble(equations, m, 0, nodes)
         rows, columns, weights = far_entries(m)
         far = csr_array((weights, (rows, columns.astype(np.int64))), shape=(nodes, nodes))
         bands = [-m.below[1:], m.diagonal, -m.above[:-1]]
         return csr_array(diags_array(bands, offsets=[-1, 0, 1]) - far)
 
-    def solve(self, equations: Equations, run: Run, accuracy: float) -> None:
-        """Solves to within `accuracy`, or to rounding."""
-        value, nodes, tick = equations.value, len(equations.value), run.tick
-        if self.banded:
-            self.assemble(equations)
-            if (solution := band_solve(self.matrix)) is not None:
-                value[:] = solution
-                return
-            self.banded = False
-        too_large_for_lu = len(self._shape) > 2 and nodes > _MOST_DIRECT_NODES
-        rounds = 0 if self.sweeps_stall else _MOST_ROUNDS if nodes > _FEW_NODES else 1
-        if too_large_for_lu and not has_multigrid():
-            rounds = _MOST_ROUNDS_ALONE
-        # Helpers know only the run's own two sets of equations.
-        which = {id(run.equations): VALUE, id(run.correction.equations): CORRECTION}.get(
-            id(equations)
-        )
-        threads = run.alone if which is None else run.threads
-        for _ in range(rounds):
-            tell(threads, (SOLVE, accuracy, float(which or 0)))
-            solved = solve_by_sweeps(equations, self.sweeps, threads, accuracy)
-            run.callbacks.reraise()
-            if solved:
-                return
-            self.sweeps_are_slow = True
-            tick()
-        self.assemble(equations)
-        self.sweeps_stall, matrix, constant = True, self.csr(), self.matrix.constant
-        by_multigrid = nodes > _FEW_NODES and has_multigrid()
-        if by_multigrid and self._multigrid.solve(matrix, constant, value, accuracy, tick):
-            return
-        if too_large_for_lu:
-            raise SolveError(
-                f"The iterative linear solvers stalled, and {nodes:,} nodes are too many for a "
-                "direct one. Use a coarser grid, more steps or a larger discount."
-            )
-        value[:] = lu_solve(matrix, constant)
+    def _suits_tridiagonal(self) -> bool:
+        waiting = self.run.tables.waiting
+        across_lines = any(abs(offset) > 1 for offset in waiting.row.near)
+        return not across_lines and len(waiting.rows.weight) - FAR <= tridiagonal.MOST_RANK
+
+    def _suits_multigrid(self) -> bool:
+        return self.run.mesh.nodes > _FEW_NODES and has_multigrid()
+
+    def _suits_lu(self) -> bool:
+        return len(self.run.mesh.shape) <= 2 or self.run.mesh.nodes <= _MOST_DIRECT_NODES
+
+    def _by_band(self, equations: Equations, _: float) -> bool:
+        sparse.assemble(equations, self.matrix, 0, self.run.mesh.nodes)
+        if (solution := band_solve(self.matrix)) is not None:
+            equations.value[:] = solution
+        return solution is not None
+
+    def _by_sweeps(self, equations: Equations, accuracy: float, **changes: Any) -> bool:
+        sweeps = self.sweeps._replace(**changes)
+        solved = solve_by_bicgstab(equations, sweeps, self.run.alone, accuracy)
+        self.run.callbacks.reraise()
+        return solved
+
+    @cached_property
+    def _multigrid(self) -> Multigrid:
+        return Multigrid(self.sweeps.vectors[-1])
+
+    def _by_multigrid(self, equations: Equations, accuracy: float) -> bool:
+        """Policies differ little, so the last one's coarse levels may still serve."""
+        multigrid = self._multigrid
+        multigrid.take(self.csr(equations), self.matrix.constant)
+
+        def solved(most: int) -> bool:
+            with self.run.answering({CYCLE: multigrid.precondition}):
+                return self._by_sweeps(equations, accuracy, most_iterations=most, by_python=True)
+
+        if multigrid.is_built and solved(_MOST_OLD_CYCLES):
+            return True
+        multigrid.build()
+        return solved(_MOST_CYCLES)
+
+    def _by_lu(self, equations: Equations, _: float) -> bool:
+        equations.value[:] = lu_solve(self.csr(equations), self.matrix.constant, self.run.watch)
+        return True
+
+
+@dataclass(frozen=True)
+class Method:
+    """`takes` says whether it suits a run's matrices, and `solve` whether it has solved one.
+
+    The next matrices are taken to be alike, so after a failure most methods are not tried again.
+    """
+
+    takes: Callable[[PolicySolver], bool]
+    solve: Callable[[PolicySolver, Equations, float], bool] | None
+    tried_again: bool = False
+
+
+# `march` knows the places of the first three. Only it applies the first.
+METHODS = (
+    # Tridiagonal but for a few columns: one continuous state, with a few targets.
+    Method(PolicySolver._suits_tridiagonal, None),
+    # A narrow band: one continuous state, with a few regimes between which it switches in place.
+    Method(lambda solver: may_be_banded(solver.matrix), PolicySolver._by_band),
+    # Any matrix, by BiCGSTAB with sweeps over whole lines. It stalls on fine stationary problems.
+    Method(lambda _: True, PolicySolver._by_sweeps),
+    # Any large matrix, by BiCGSTAB with algebraic multigrid, if PyAMG is installed.
+    Method(PolicySolver._suits_multigrid, PolicySolver._by_multigrid, tried_again=True),
+    # Any matrix whose factors do not fill in too badly, by sparse LU.
+    Method(PolicySolver._suits_lu, PolicySolver._by_lu),
+)

@@ -15,9 +15,10 @@ import numpy as np
 from scipy import sparse
 
 from .._base.arrays import Array
-from .._kernels.correction import bound_correction, estimate_errors
+from .._kernels.correction import begin_correction, finish_correction
 from .._kernels.layout import IMPULSE, SCAN, STOP, THOROUGH, WAIT
 from .._kernels.march import slack_at
+from .._kernels.maximise import ROUNDING
 from .._kernels.policy import largest
 from .._kernels.record import keep_step
 from .._kernels.time_step import begin_step
@@ -40,8 +41,7 @@ class Iterate(NamedTuple):
 def implicit_matrix(run: Run, solver: PolicySolver) -> Any:
     """1/δt − L under the current controls: the matrix of the policy that waits everywhere."""
     waiting = run.equations._replace(action=np.full(run.mesh.nodes, WAIT, np.int8))
-    solver.assemble(waiting)
-    return solver.csr()
+    return solver.csr(waiting)
 
 
 def _branches(run: Run, solver: PolicySolver) -> tuple[Any, Array]:
@@ -102,7 +102,7 @@ def _iterates(run: Run, solver: PolicySolver, step: int) -> Iterator[Array]:
         )
         # Step 4
         work.before[:] = phi
-        phi[:] = lu_solve(sparse.eye_array(len(node)) - A, b)
+        phi[:] = lu_solve(sparse.eye_array(len(node)) - A, b, run.watch)
         error = np.abs(phi - work.before).max()
         run.record.iterations[step] += 1
         run.checkpoint()
@@ -111,7 +111,7 @@ def _iterates(run: Run, solver: PolicySolver, step: int) -> Iterator[Array]:
 def paper_steps(run: Run) -> Iterator[Iterate]:
     """Step 6: back in time to k = 0. Yields every iterate."""
     equations, correction, steps = run.equations, run.correction, run.tables.steps
-    solver = PolicySolver(equations, run.mesh.shape)
+    solver = PolicySolver(run)
     correction = correction._replace(reported=run.system)  # The decisions are not sharpened.
     first_policy(run, 0.0)
     if may_be_unbounded(run):
@@ -122,13 +122,11 @@ def paper_steps(run: Run) -> Iterator[Iterate]:
         for residual in _iterates(run, solver, step):
             yield Iterate(step, residual)
         run.refresh_gains()  # They locate the switch points.
-        relative = np.abs(residual).max() / max(largest(equations.value), 1.0)
+        run.record.residual[step] = np.abs(residual).max() / max(largest(equations.value), 1.0)
         if correction.equations.value.size:
-            begin_step(correction.equations, steps.size[step])
-            estimate_errors(equations, correction, steps, step)
-            solver.assemble(correction.equations)
-            correction.equations.value[:] = lu_solve(solver.csr(), solver.matrix.constant)
-            bound_correction(equations.value, correction)
-        keep_step(run.work, correction, run.record, relative, steps.instant[step])
+            begin_correction(equations, correction, steps, step)
+            solver.solve(correction.equations, ROUNDING * largest(equations.value))
+            finish_correction(equations, correction)
+        keep_step(run.work, correction, run.record)
         check_step_size(run)
         run.checkpoint()

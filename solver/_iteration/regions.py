@@ -48,11 +48,11 @@ def _stopping_problem(
     running, never = known.waiting.reward + run.work.gain, np.full(nodes, -np.inf)
     equations = with_rewards(known, running, never, obstacle)
     equations = equations._replace(action=action, rhs=known.rhs, value=padded[1:-1])
-    work, error = Work(equations, padded, *np.zeros((3, nodes))), equations.value
+    work, error = Work(equations, run.work.scale, padded, *np.zeros((3, nodes))), equations.value
     acts = ((run.equations.action != WAIT) | (obstacle > error)) & (obstacle > -np.inf)
     for _ in range(_MOST_ITERATIONS):
         action[:] = np.where(acts, STOP, WAIT)
-        solver.solve(equations, run, slack)
+        solver.solve(equations, slack)
         bellman_residual(work, run.alone, 0.0, 0.0, 1.0)
         waiting_gains = work.gain > slack * equations.row_sum
         changes = np.where(acts, waiting_gains, obstacle > error + slack)

@@ -1,7 +1,8 @@
 """One solve in progress: its tables, its unknowns, and the record of its finished steps."""
 
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from numbers import Real
 
 import numpy as np
@@ -13,6 +14,7 @@ from .._discretise.obstacles import given_nodes
 from .._discretise.payoffs import terminal_value
 from .._discretise.placement import regimes
 from .._discretise.scheme import Scheme, Tables
+from .._discretise.workspace import Requests
 from .._kernels.callback import POLL, Callbacks
 from .._kernels.layout import Decided, Equations, Record, Search, Switches, Work
 from .._kernels.march import OVERFLOW
@@ -50,8 +52,8 @@ class Run:
         # Only a weak reference, or a finished run would hold its arrays until the next collection.
         me = weakref.proxy(self)
         self.callbacks = Callbacks()
-        self.requests: dict[int, Callable[[int], int | None]] = {POLL: lambda _: me.tick()}
-        self.owner = self.tables.workspace(self.callbacks, self.requests)
+        self._requests: dict[int, Callable[[int], int | None]] = {POLL: lambda _: me.tick()}
+        self.owner = self.tables.workspace(self.callbacks, self._requests)
         # While helpers share the work, the thread group is larger.
         self.threads = self.alone = leader_of(1, self.owner.workspace.caller)
 
@@ -59,6 +61,16 @@ class Run:
     def value(self) -> Array:
         """The answer at t = 0, with its correction, in the states' order."""
         return self.mesh.unflatten(self.record.value[0])[0]
+
+    @contextmanager
+    def answering(self, requests: Requests) -> Iterator[None]:
+        """Lets kernels make these requests too, in the calling thread."""
+        self._requests |= requests
+        try:
+            yield
+        finally:
+            for request in requests:
+                del self._requests[request]
 
     def improve_decisions(self, effort: int, turn: int, slack: float, rewrite: bool) -> bool:
         """Maximises over the controls and the choices. Returns whether a row may have changed."""
@@ -81,6 +93,13 @@ class Run:
     def most_iterations(self) -> int:
         return _SPARE_ITERATIONS + 2 * sum(self.mesh.shape)
 
+    def _likely_cause(self) -> str:
+        if self.tables.waiting.decisions.continua:
+            return "A control that gains without limit is the likely cause. Narrow its range."
+        if self.mesh.equation.impulse:
+            return "A round trip of impulses that is free is the likely cause. Give it a cost."
+        return "Rounding is the likely cause. Rescale the model, or raise the discount."
+
     def tick(self) -> None:
         self.watch.tick(self.record.step[0] / len(self.timeline))
 
@@ -95,16 +114,14 @@ class Run:
         if not largest(value) < OVERFLOW:
             raise SolveError(
                 f"The value overflows {when}, {self.mesh.where(~(np.abs(value) < OVERFLOW))}. "
-                "Shorten the horizon, raise the discount or rescale the rewards."
+                "Raise the discount or rescale the rewards."
             )
         if record.iterations[step] > self.most_iterations:
             moves = np.abs(value - self.work.before)
             raise SolveError(
                 f"Policy iteration did not converge {when} in {record.iterations[step]} "
                 f"iterations: the value still moves by {moves.max():.3g} at "
-                f"{self.mesh.where(moves == moves.max())}. Likely causes are impulses that cost "
-                "almost nothing, and a control with no bound at a linear edge. Add a cost or a "
-                "bound, or try another grid."
+                f"{self.mesh.where(moves == moves.max())}. {self._likely_cause()}"
             )
         self.tick()
 
@@ -123,7 +140,7 @@ def _allocate_work(tables: Tables) -> Work:
         value=padded[1 : 1 + nodes],
         **{name: np.zeros(nodes) for name in plain},
     )
-    return Work(equations, padded, *np.zeros((3, nodes)))
+    return Work(equations, np.zeros(1), padded, *np.zeros((3, nodes)))
 
 
 def _allocate_record(run: Run, slices: int) -> Record:

@@ -3,9 +3,9 @@
 from .._base.limits import DEFAULT_LIMITS, Watch
 from .._discretise.placement import default_axes, mesh_on
 from .._discretise.scheme import Scheme
-from .._kernels.correction import bound_correction, estimate_errors
+from .._kernels.correction import begin_correction, finish_correction
 from .._kernels.record import keep_step
-from .._kernels.sparse import find_trapped
+from .._kernels.sparse import assemble, find_trapped
 from .._kernels.threads import LEAVE, tell
 from .._kernels.time_step import begin_step
 from .._problem.problem import Problem, State
@@ -20,19 +20,14 @@ def load_kernels() -> None:
     method = Howard(run)
     method.solve()
     # The cached `march` holds its own copy of the kernels below. Python calls them only at times.
-    equations, correction, steps, solver = (
-        run.equations,
-        run.correction,
-        run.tables.steps,
-        method.solver,
-    )
-    solver.solve(equations, run, 1.0)
-    solver.assemble(equations)
+    equations, correction, solver = run.equations, run.correction, method.solver
+    solver.solve(equations, 1.0)
+    assemble(equations, solver.matrix, 0, 0)
     tell(run.threads, (LEAVE,))
     run.refresh_gains()
     find_trapped(equations.impulse, equations.action, solver.matrix.trapped)
     begin_step(equations, 1.0)
-    estimate_errors(equations, correction, steps, 0)
-    bound_correction(equations.value, correction)
+    begin_correction(equations, correction, run.tables.steps, 0)
+    finish_correction(equations, correction)
     run.record.step[0] = 0
-    keep_step(run.work, correction, run.record, 0.0, run.timeline.instant[0])
+    keep_step(run.work, correction, run.record)

@@ -20,7 +20,7 @@ from .jit import inner
 from .layout import Array, Caller
 
 # The requests. A number from 0 up asks for that function of a model, on so many lanes.
-POLL, PREPARE, EVALUATE, REPORT = -1, -2, -3, -4
+POLL, PREPARE, EVALUATE, CYCLE, REPORT = -1, -2, -3, -4, -5
 _REQUEST, _ARGUMENT, _ANSWER, _WORK = range(4)
 _WORK_BETWEEN_POLLS = 20_000_000  # Arithmetic operations, which take 10 to 100 ms.
 

@@ -13,6 +13,9 @@ with the rates is what BDF2 adds to an Euler step. The answer is V + E, but E ne
 decision, so no maximum can feed on its errors. E is also held within a bound that vanishes with the
 grid, so the answer converges whenever the monotone scheme does.
 
+Estimating the errors from V + E would serve smooth waves better. But where a policy rides on a
+kink, the answers would then no longer converge steadily, and their error could not be estimated.
+
 The decisions behind V are of first order. So in a step that is kept, the continuous ones are
 sharpened for the report: each climbs to the best reply to V + E, with the terms d V″ taken out.
 """
@@ -23,22 +26,27 @@ import numpy as np
 
 from .jit import inner, kernel, unsigned
 from .layout import LOCAL, WAIT, Array, Equations, Steps, System, Work, Workspace
-from .policy import copy_decisions, improve_decisions, largest
+from .policy import copy_decisions, improve_decisions, larger, largest
 from .threads import ThreadGroup
+from .time_step import begin_step
+
+# A decision is wrong by the square root of what its search leaves, so this one leaves far less.
+_SHARPER = 1e-4
 
 
 class Correction(NamedTuple):
     """Its arrays are empty if there is nothing to correct."""
 
-    equations: Equations  # For E: the policy's matrix, with the two errors as its rewards.
+    equations: Equations  # For E: the policy's matrix, with the errors as its rewards.
     stride: Array  # For each axis that has artificial diffusion.
     length: Array
     width: Array  # (axes, N): of the cell that starts at each node
     curvature: Array  # (axes, N): a part of `Work.padded`
     reported: System  # The searches for the decisions that are reported.
-    rate: Array  # In the last step, or NaN where one did not wait.
-    extremes: Array  # The least and the greatest V so far.
-    share: float  # |E| is at most this share of their difference.
+    rate: Array  # In the last step, or NaN where one did not wait. Empty without BDF2.
+    peak: Array  # (1,): the largest |V| so far
+    extremes: Array  # (3, N): each node's least and greatest V so far, and its greatest |E|
+    share: float  # |E| is at most this share of the peak.
 
 
 @inner
@@ -75,14 +83,10 @@ def _copy_to_edges(table: Array, stride: int, last: int) -> None:
 
 
 @inner
-def _error_in_time(solved: Equations, correction: Correction, steps: Steps, step: int) -> None:
+def _error_in_time(solved: Equations, correction: Correction, ratio: float) -> None:
     """Only two steps of waiting in a row show V_tt: where one acts, V may jump in time."""
-    source, last_rate, ratio = (
-        correction.equations.waiting.reward,
-        correction.rate,
-        steps.ratio[step],
-    )
-    weight, inverse = ratio / (1.0 + ratio), 1.0 / steps.size[step]
+    source, last_rate = correction.equations.waiting.reward, correction.rate
+    weight, inverse = ratio / (1.0 + ratio), solved.shift[0]
     value, last, action = solved.value, solved.last, solved.action
     for i in range(last_rate.size):
         rate = (last[i] - value[i]) * inverse
@@ -92,21 +96,20 @@ def _error_in_time(solved: Equations, correction: Correction, steps: Steps, step
 
 
 @kernel
-def estimate_errors(solved: Equations, correction: Correction, steps: Steps, step: int) -> None:
-    """Fills the rewards of the correction's equations, from the value that `solved` holds."""
+def begin_correction(solved: Equations, correction: Correction, steps: Steps, step: int) -> None:
+    """Sets up the correction's equations, once `solved` holds the step's value and policy."""
     waiting, impulse = correction.equations.waiting, correction.equations.impulse
     running, lump = waiting.reward, impulse.reward
+    begin_step(correction.equations, steps.size[step])
     if correction.rate.size:
-        _error_in_time(solved, correction, steps, step)
+        _error_in_time(solved, correction, steps.ratio[step])
     else:
         running.fill(0.0)
     lump.fill(0.0)
     for axis in range(correction.stride.size):
+        width, curvature = correction.width[axis], correction.curvature[axis]
         stride, length = correction.stride[axis], correction.length[axis]
-        curvature = correction.curvature[axis]
-        _limit_curvature(
-            solved.value, correction.width[axis], stride, length, solved.scratch, curvature
-        )
+        _limit_curvature(solved.value, width, stride, length, solved.scratch, curvature)
         artificial = waiting.artificial[axis]
         for i in range(running.size):
             running[i] -= artificial[i] * curvature[i]
@@ -119,18 +122,18 @@ def estimate_errors(solved: Equations, correction: Correction, steps: Steps, ste
 
 
 @kernel
-def bound_correction(value: Array, correction: Correction) -> None:
-    error, extremes = correction.equations.value, correction.extremes
-    most = correction.share * (extremes[1] - extremes[0])
-    beyond = 0
-    for i in range(error.size):
-        beyond += abs(error[i]) > most
-    if beyond:  # The extremes only widen, so they need to be up to date only now.
-        for i in range(value.size):
-            extremes[0], extremes[1] = min(extremes[0], value[i]), max(extremes[1], value[i])
-        most = correction.share * (extremes[1] - extremes[0])
+def finish_correction(solved: Equations, correction: Correction) -> None:
+    """Holds E within its bound, and notes the extremes."""
+    value, error = solved.value, correction.equations.value
+    correction.peak[0] = max(correction.peak[0], largest(value))
+    most = correction.share * correction.peak[0]
+    if largest(error) > most:
         for i in range(error.size):
             error[i] = min(max(error[i], -most), most)
+    low, high, size = correction.extremes[0], correction.extremes[1], correction.extremes[2]
+    for i in range(low.size):
+        low[i], high[i] = -larger(-low[i], -value[i]), larger(high[i], value[i])
+        size[i] = larger(size[i], abs(error[i]))
 
 
 @inner
@@ -152,6 +155,8 @@ def sharpen_decisions(
     for i in range(value.size):
         work.before[i] = value[i]
         value[i] += error[i]
-    improve_decisions(reported, work, workspace, threads, LOCAL, 0, slack, largest(value), False)
+    improve_decisions(
+        reported, work, workspace, threads, LOCAL, 0, _SHARPER * slack, largest(value), False
+    )
     for i in range(value.size):
         value[i] = work.before[i]

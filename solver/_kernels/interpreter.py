@@ -4,6 +4,8 @@ Each instruction works on a whole register, which holds one number for each of a
 The cost of decoding it is thus shared, and its loop runs on the processor's vector units.
 """
 
+import math
+
 import numpy as np
 
 from .callback import ask, halted, spend
@@ -13,14 +15,17 @@ from .layout import Array, Program, Workspace
 # Operations whose operands a, b and c are registers.
 ADD, SUBTRACT, MULTIPLY, DIVIDE, MULTIPLY_ADD, MAXIMUM, MINIMUM, WHERE = range(8)
 LESS, LESS_EQUAL, EQUAL, NOT_EQUAL, AND, OR, ABSOLUTE, SQRT = range(8, 16)
-POWER, EXP, LOG, SIN, COS, TANH = range(16, 22)
+POWER, REMAINDER = range(16, 18)
+# Functions of the register a.
+EXP, LOG, LOG10, SIN, COS, TAN, ARCTAN, SINH, COSH, TANH = range(18, 28)
+ERF, NORMAL_CDF, SIGN, FLOOR, CEIL = range(28, 33)
 # The others, with what they give.
-LOAD = 22  # tables[a + b · node + c · option]
-NEIGHBOUR = 23  # The value at the node a places further on.
-VALUE_AT = 24  # The value at the node whose number is in register a.
-TAKE = 25  # tables[b + register a]
-LOCATE = 26  # The cell of an axis that holds register a. See `_locate`.
-CALL = 27  # Python's function number a.
+LOAD = 33  # tables[a + b · node + c · option]
+NEIGHBOUR = 34  # The value at the node a places further on.
+VALUE_AT = 35  # The value at the node whose number is in register a.
+TAKE = 36  # tables[b + register a]
+LOCATE = 37  # The cell of an axis that holds register a. See `_locate`.
+CALL = 38  # Python's function number a.
 
 OWN_OPTION = -1  # In place of one option for all lanes: each node's own.
 
@@ -159,18 +164,40 @@ def _calculate(operation: int, a: Array, b: Array, c: Array, out: Array) -> None
     elif operation == POWER:
         for i in lanes:
             out[i] = a[i] ** b[i]
-    elif operation == EXP:
+    elif operation == REMAINDER:
         for i in lanes:
-            out[i] = np.exp(a[i])
-    elif operation == LOG:
+            out[i] = np.remainder(a[i], b[i])
+    else:  # A call of the C library costs far more than choosing it.
         for i in lanes:
-            out[i] = np.log(a[i])
-    elif operation == SIN:
-        for i in lanes:
-            out[i] = np.sin(a[i])
-    elif operation == COS:
-        for i in lanes:
-            out[i] = np.cos(a[i])
-    else:
-        for i in lanes:
-            out[i] = np.tanh(a[i])
+            out[i] = _function(operation, a[i])
+
+
+@inner
+def _function(operation: int, x: float) -> float:
+    if operation == EXP:
+        return np.exp(x)
+    if operation == LOG:
+        return np.log(x)
+    if operation == LOG10:
+        return np.log10(x)
+    if operation == SIN:
+        return np.sin(x)
+    if operation == COS:
+        return np.cos(x)
+    if operation == TAN:
+        return np.tan(x)
+    if operation == ARCTAN:
+        return np.arctan(x)
+    if operation == SINH:
+        return np.sinh(x)
+    if operation == COSH:
+        return np.cosh(x)
+    if operation == TANH:
+        return np.tanh(x)
+    if operation == ERF:
+        return math.erf(x)
+    if operation == NORMAL_CDF:
+        return 0.5 * math.erfc(-x / math.sqrt(2.0))
+    if operation == SIGN:
+        return np.sign(x)
+    return np.floor(x) if operation == FLOOR else np.ceil(x)

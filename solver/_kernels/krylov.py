@@ -1,7 +1,8 @@
 """The value of a policy by van der Vorst's BiCGSTAB, preconditioned by a symmetric line sweep.
 
 With S that sweep, the value is the x for which x − S(x) = 0. That is a linear system whose matrix
-is near the identity, and from the last step's value it takes few iterations.
+is near the identity, and from the last step's value it takes few iterations. A multigrid cycle
+may stand in for the sweep.
 
 A large grid is swept in two halves, each of which sees the other's values from before its sweep.
 The halves are the same for any number of threads, and so is the result, to the last bit.
@@ -11,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .callback import halted, spend
+from .callback import CYCLE, ask, halted, spend
 from .jit import inner, kernel
 from .layout import Array, Equations
 from .maximise import ROUNDING
@@ -20,8 +21,8 @@ from .sparse import PolicyMatrix, assemble, sweep
 from .threads import ThreadGroup, gather, meet, pool
 
 # An error moves a sweep by about its size over the stiffness. This leaves a margin on that.
-MARGIN = 4.0
-BREAKDOWN = 1e-12  # A smaller cosine between BiCGSTAB's vectors restarts it.
+_MARGIN = 4.0
+_BREAKDOWN = 1e-12  # A smaller cosine between BiCGSTAB's vectors restarts it.
 _OPERATIONS_PER_NODE = 60  # In one iteration, with its four sweeps.
 
 # The rows of `Sweeps.vectors`. Each half has its own copy of the vector that it sweeps.
@@ -35,6 +36,7 @@ class Sweeps(NamedTuple):
     reach: Array  # (halves, 2): the span of the nodes that each half reads
     vectors: Array  # (VECTORS, N)
     most_iterations: int
+    by_python: bool  # Whether Python preconditions the last of the vectors, in place of a sweep.
 
 
 @inner
@@ -86,6 +88,11 @@ def _apply(
     """
     matrix, ends, vectors = sweeps.matrix, sweeps.ends, sweeps.vectors
     middle, scratch = vectors[_MIDDLE], vectors[_SCRATCH]
+    if sweeps.by_python:
+        _copy(x, vectors[-1])
+        ask(threads.caller, CYCLE, int(source))
+        _copy(vectors[-1], out)
+        return largest(out), _dot(out, partner), _dot(out, out)
     for half in _halves(sweeps, threads):
         own, first, end = vectors[_COPY + half], ends[half], ends[half + 1]
         low, high = sweeps.reach[half, 0], sweeps.reach[half, 1]
@@ -137,7 +144,7 @@ def _bicgstab(
         if pool(threads, 1.0 * halted(threads.caller), 0.0, 0.0)[0]:  # All must leave together.
             return most
         _, slope, _ = _apply(sweeps, threads, p, 0.0, v, shadow)
-        if not abs(slope) > BREAKDOWN * abs(rho):
+        if not abs(slope) > _BREAKDOWN * abs(rho):
             return iteration
         alpha = rho / slope
         if _advance(sweeps, threads, x, alpha, p, v)[0] <= tolerance:
@@ -162,7 +169,7 @@ def _bicgstab(
 
 
 @kernel
-def solve_by_sweeps(
+def solve_by_bicgstab(
     equations: Equations, sweeps: Sweeps, threads: ThreadGroup, accuracy: float
 ) -> bool:
     """Improves the value until it is within `accuracy` of the policy's value, or of rounding.
@@ -177,7 +184,8 @@ def solve_by_sweeps(
         own, low, high = assemble(equations, sweeps.matrix, first, end)
         stiffness, sweeps.reach[half, 0], sweeps.reach[half, 1] = max(stiffness, own), low, high
         _copy(x[first:], start[first:end])
-    tolerance = accuracy / (MARGIN * pool(threads, stiffness, 0.0, 0.0)[0])
+    stiffness = 1.0 if sweeps.by_python else pool(threads, stiffness, 0.0, 0.0)[0]
+    tolerance = accuracy / (_MARGIN * stiffness)
     left, at_start = sweeps.most_iterations, np.inf
     while True:
         move, _, square = _apply(sweeps, threads, x, 1.0, r, r)

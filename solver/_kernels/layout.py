@@ -125,6 +125,7 @@ class Work(NamedTuple):
     """What policy iteration reads and writes in one time step."""
 
     equations: Equations
+    scale: Array  # (1,): the largest |value|, after the latest evaluation
     padded: Array  # The value, then V″ along each corrected axis, and a 0 at either end.
     before: Array  # The value before the latest evaluation.
     gain: Array  # The residual of waiting.
@@ -137,17 +138,20 @@ class Steps(NamedTuple):
     size: Array
     ratio: Array  # To the step before, or 0 if the value's last change was no smooth one.
     effort: Array  # Of the searches.
-    instant: Array  # Whether the step only applies what happens on a date.
 
 
 class Switches(NamedTuple):
     """Where waiting and acting meet along the lines of the one continuous state."""
 
     step: Array
-    line: Array
-    point: Array
-    node: Array  # The place of the first acting node.
-    side: Array  # 1 if one acts above the point, and −1 if below.
+    node: Array  # The first acting one.
+    side: Array  # 1 if one acts above the switch, and −1 if below.
+    near_gap: Array  # V − MV at the waiting node beside it...
+    far_gap: Array  # ...and at the node on its other side.
+    loss: Array  # Minus the residual of waiting, at the node...
+    far_loss: Array  # ...and on its other side.
+    weight: Array  # The node's weight on its other side.
+    diagonal: Array
 
 
 class Decided(NamedTuple):

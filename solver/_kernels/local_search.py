@@ -131,9 +131,12 @@ def _aim_along_wall(
         for i in range(count):
             lanes[RIGHT + i] += 0.5**halving * (lanes[AT_LEFT + i] > -np.inf)
     for i in range(count):
-        for d in range(size if lanes[WALLS + i] > 0.0 else 0):
-            share = 1.0 if d == back else lanes[RIGHT + i] if d == forth else 0.0
-            workspace.anchor[d, i] = point[d, i] + share * (workspace.anchor[d, i] - point[d, i])
+        if lanes[WALLS + i] > 0.0:
+            for d in range(size):
+                share = 1.0 if d == back else lanes[RIGHT + i] if d == forth else 0.0
+                workspace.anchor[d, i] = point[d, i] + share * (
+                    workspace.anchor[d, i] - point[d, i]
+                )
 
 
 @inner
@@ -153,17 +156,21 @@ def _drop_finished(workspace: Workspace, count: int) -> int:
     lanes, nodes, unfinished, kept = workspace.lanes, workspace.nodes, 0, 0
     for i in range(count):
         unfinished += lanes[OPEN + i] > 0.0
-    for i in range(count if 0 < unfinished < count else 0):
-        if lanes[OPEN + i] > 0.0:
-            nodes[kept] = nodes[i]
-            lanes[WORTH + kept], lanes[TOLERANCE + kept] = lanes[WORTH + i], lanes[TOLERANCE + i]
-            for d in range(len(workspace.point)):
-                workspace.point[d, kept], workspace.anchor[d, kept] = (
-                    workspace.point[d, i],
-                    workspace.anchor[d, i],
+    if 0 < unfinished < count:
+        for i in range(count):
+            if lanes[OPEN + i] > 0.0:
+                nodes[kept] = nodes[i]
+                lanes[WORTH + kept], lanes[TOLERANCE + kept] = (
+                    lanes[WORTH + i],
+                    lanes[TOLERANCE + i],
                 )
-                workspace.radius[d, kept] = workspace.radius[d, i]
-            kept += 1
+                for d in range(len(workspace.point)):
+                    workspace.point[d, kept], workspace.anchor[d, kept] = (
+                        workspace.point[d, i],
+                        workspace.anchor[d, i],
+                    )
+                    workspace.radius[d, kept] = workspace.radius[d, i]
+                kept += 1
     return unfinished
 
 
@@ -182,9 +189,10 @@ def local_search(
         workspace.nodes[0],
     )
     program, moved = search.objective, False
-    for d in range(size if size > 1 else 0):
-        for i in range(count):
-            workspace.anchor[d, i] = workspace.point[d, i]
+    if size > 1:
+        for d in range(size):
+            for i in range(count):
+                workspace.anchor[d, i] = workspace.point[d, i]
     for turn in range(_QUICK_ROUNDS if quick else _MOST_ROUNDS):
         for i in range(count):
             lanes[OPEN + i], lanes[WALLS + i], lanes[AT_START + i] = 0.0, 0.0, lanes[WORTH + i]
@@ -199,8 +207,10 @@ def local_search(
                 lanes[WALLS + i] = lanes[WALLS + i] > 1.0 and lanes[OPEN + i] == 0.0
                 stopped += lanes[WALLS + i] > 0.0
             if stopped:
-                _aim_along_wall(search, workspace, count, padded, option, turn)
-            if moved or stopped:
+                for way in range(size):  # Each line serves one way: rounding bars the other.
+                    _aim_along_wall(search, workspace, count, padded, option, size * turn + way)
+                    moved |= _search_along_valley(search, workspace, count, padded, option)
+            elif moved:
                 moved |= _search_along_valley(search, workspace, count, padded, option)
         for d in range(size):
             _scatter(workspace.point[d], nodes, count, search.best[option, d], 0)

@@ -7,9 +7,9 @@ compiled. It calls back into Python for new tables, and for the linear solvers t
 from typing import NamedTuple
 
 from .callback import EVALUATE, PREPARE, REPORT, ask, halted, spend
-from .correction import Correction, bound_correction, estimate_errors, sharpen_decisions
+from .correction import Correction, begin_correction, finish_correction, sharpen_decisions
 from .jit import inner, kernel
-from .krylov import Sweeps, solve_by_sweeps
+from .krylov import Sweeps, solve_by_bicgstab
 from .layout import LOCAL, SCAN, THOROUGH, Array, Equations, Record, Steps, System, Work, Workspace
 from .maximise import ROUNDING
 from .policy import bellman_residual, has_moved, improve_actions, improve_decisions, largest
@@ -21,7 +21,10 @@ from .tridiagonal import Factors, evaluate_policy
 
 OVERFLOW = 1e150  # The loop ends at a larger value, while its square is still finite.
 VALUE, CORRECTION = 0, 1  # The two sets of equations that a policy has.
-_PATIENCE = 3  # Past this many iterations, a value that no longer moves ends the step.
+TRIDIAGONAL, BAND, SWEEPS = 0, 1, 2  # Places in the list of linear solvers.
+# Policies may tie, and then trade places for ever on rounding. So past this many iterations, a
+# value that no longer moves ends the step. Most steps end sooner, and are spared that test.
+_PATIENCE = 3
 _OPERATIONS_PER_ENTRY = 8  # For each entry of the matrix, in one evaluation and one test.
 
 
@@ -35,12 +38,53 @@ class Accuracy(NamedTuple):
 
 
 class Solvers(NamedTuple):
-    """The loop's own two ways to evaluate a policy. It tries them in this order."""
+    """The two compiled linear solvers. `_iteration.linear` has the whole list."""
 
-    tridiagonal: bool  # Whether to try that one.
+    allowed: bool  # False if Python must see every policy.
+    usable: Array  # For each solver in that list.
     factors: Factors
-    iterative: Array  # (1,): likewise. Python turns it off once a better solver is known.
     sweeps: Sweeps
+
+
+@kernel
+def march(
+    system: System,
+    work: Work,
+    correction: Correction,
+    solvers: Solvers,
+    workspace: Workspace,
+    threads: ThreadGroup,
+    record: Record,
+    steps: Steps,
+    accuracy: Accuracy,
+) -> None:
+    """Solves all the steps. If one fails, `record.step` is left at that one.
+
+    Helpers enter here too, since one more kernel would take as long to compile as this one.
+    """
+    if threads.member:
+        _assist(system, work, correction, solvers.sweeps, workspace, threads)
+        return
+    caller, factorised = threads.caller, solvers.factors.current
+    prepared = 0  # Python has nothing to do before this step.
+    for step in range(steps.size.size):
+        if step == prepared or is_full(record):
+            prepared, factorised[0] = ask(caller, PREPARE, step), False
+        factorised[0] &= not begin_step(work.equations, steps.size[step])
+        while True:
+            if not _evaluate(work, solvers, threads, record, steps, accuracy):
+                return
+            if not _improve(system, work, workspace, threads, record, steps, accuracy, factorised):
+                break
+        if correction.equations.value.size and not halted(caller):
+            slack = _correct(work.equations, correction, solvers, threads, steps, step, accuracy)
+            if record.slot[step] >= 0:
+                sharpen_decisions(system, work, correction, workspace, threads, slack)
+        if halted(caller):
+            return
+        keep_step(work, correction, record)
+        if correction.reported.choices.worth.size and record.slot[step] >= 0:
+            ask(caller, REPORT, step)
 
 
 @kernel
@@ -51,26 +95,55 @@ def slack_at(accuracy: Accuracy, scale: float) -> tuple[float, float]:
 
 
 @inner
-def _evaluate(
+def _solve(
     equations: Equations,
     which: int,
     solvers: Solvers,
     threads: ThreadGroup,
-    slack: float,
-    guess: float,
+    accuracy: Accuracy,
+    ratio: float,
 ) -> None:
-    """Solves for the policy's value, or its correction. `guess` is as in `predict_value`."""
-    if solvers.tridiagonal and evaluate_policy(equations, solvers.factors):
+    """Solves one of a policy's two sets of equations. `ratio` is as in `predict_value`."""
+    usable, sweeps = solvers.usable, solvers.sweeps
+    if solvers.allowed and usable[TRIDIAGONAL] and evaluate_policy(equations, solvers.factors):
         return
-    if guess:
-        predict_value(equations, guess)
-    sweeps = solvers.sweeps
-    cycles = find_trapped(equations.impulse, equations.action, sweeps.matrix.trapped)
-    if solvers.iterative[0] and not cycles:
+    if ratio:
+        predict_value(equations, ratio)
+    sweeps_are_next = solvers.allowed and usable[SWEEPS] and not usable[BAND]
+    if sweeps_are_next and not find_trapped(
+        equations.impulse, equations.action, sweeps.matrix.trapped
+    ):
+        slack = slack_at(accuracy, largest(equations.value))[0]
         tell(threads, (SOLVE, slack, 1.0 * which))
-        if solve_by_sweeps(equations, sweeps, threads, slack):
+        usable[SWEEPS] = solve_by_bicgstab(equations, sweeps, threads, slack)
+        if usable[SWEEPS]:
             return
     ask(threads.caller, EVALUATE, which)
+
+
+@inner
+def _evaluate(
+    work: Work,
+    solvers: Solvers,
+    threads: ThreadGroup,
+    record: Record,
+    steps: Steps,
+    accuracy: Accuracy,
+) -> bool:
+    """Finds the value of the policy. Returns whether the iteration may go on."""
+    equations, value, step = work.equations, work.equations.value, record.step[0]
+    entries = value.size * (1 + len(equations.waiting.weight))
+    if not spend(threads.caller, _OPERATIONS_PER_ENTRY * entries):
+        return False
+    record.iterations[step] += 1
+    iteration = record.iterations[step]
+    if iteration > _PATIENCE:
+        for i in range(value.size):
+            work.before[i] = value[i]
+    _solve(equations, VALUE, solvers, threads, accuracy, steps.ratio[step] * (iteration == 1))
+    work.scale[0] = largest(value)
+    sound = work.scale[0] < OVERFLOW and iteration <= accuracy.most_iterations
+    return sound and not halted(threads.caller)
 
 
 @inner
@@ -79,28 +152,58 @@ def _improve(
     work: Work,
     workspace: Workspace,
     threads: ThreadGroup,
+    record: Record,
+    steps: Steps,
     accuracy: Accuracy,
-    effort: int,
-    turn: int,
-    stalled: bool,
-) -> tuple[bool, bool, float]:
-    """Gives each node its best reply to the value.
+    factorised: Array,
+) -> bool:
+    """Gives each node its best reply to the value. Returns whether that gains.
 
-    Returns whether that gains, whether the matrix has changed, and the relative residual.
+    A step that plans a thorough search makes one when its policy has settled, to confirm that.
     """
-    scale = largest(work.equations.value)
+    step, scale = record.step[0], work.scale[0]
+    iteration, planned = record.iterations[step], steps.effort[step]
     for_actions, for_decisions = slack_at(accuracy, scale)
-    changed = False
-    if len(system.controls.rows.code) + len(system.choices.rows.code):
-        changed = improve_decisions(
-            system, work, workspace, threads, effort, turn, for_decisions, scale, False
+    stalled = iteration > _PATIENCE and not has_moved(work, scale)
+    effort = planned if iteration == 1 and step > 0 else SCAN if planned == THOROUGH else LOCAL
+    while True:
+        changed = False
+        if len(system.controls.rows.code) + len(system.choices.rows.code):
+            turn = step + iteration
+            changed = improve_decisions(
+                system, work, workspace, threads, effort, turn, for_decisions, scale, False
+            )
+        switches, improvable, residual = bellman_residual(
+            work, threads, for_actions, for_decisions, scale
         )
-    switches, improvable, residual = bellman_residual(
-        work, threads, for_actions, for_decisions, scale
-    )
-    switched = switches > 0 and not stalled and improve_actions(work, for_actions, scale)
-    gains = switched or (changed and improvable > 0 and not stalled)
-    return gains, changed or switched, residual / max(scale, 1.0)
+        record.residual[step] = residual / max(scale, 1.0)
+        switched = switches > 0 and not stalled and improve_actions(work, for_actions, scale)
+        factorised[0] &= not (changed or switched)
+        if switched or (changed and improvable > 0 and not stalled):
+            return True
+        if effort == THOROUGH or planned != THOROUGH:
+            return False
+        effort = THOROUGH
+
+
+@inner
+def _correct(
+    solved: Equations,
+    correction: Correction,
+    solvers: Solvers,
+    threads: ThreadGroup,
+    steps: Steps,
+    step: int,
+    accuracy: Accuracy,
+) -> float:
+    """Finds the correction, and returns its slack. It needs no more digits than the value has."""
+    scale = largest(solved.value)
+    slack = slack_at(accuracy, scale)[1] + ROUNDING * scale
+    begin_correction(solved, correction, steps, step)
+    own = Accuracy(slack, 0.0, False, 0)
+    _solve(correction.equations, CORRECTION, solvers, threads, own, steps.ratio[step])
+    finish_correction(solved, correction)
+    return slack
 
 
 @inner
@@ -127,71 +230,4 @@ def _assist(
             bellman_residual(work, threads, order[1], order[2], order[3])
         else:
             equations = correction.equations if order[2] == CORRECTION else work.equations
-            solve_by_sweeps(equations, sweeps, threads, order[1])
-
-
-@kernel
-def march(
-    system: System,
-    work: Work,
-    correction: Correction,
-    solvers: Solvers,
-    workspace: Workspace,
-    threads: ThreadGroup,
-    record: Record,
-    steps: Steps,
-    accuracy: Accuracy,
-) -> None:
-    """Solves all the steps. If one fails, `record.step` is left at that one.
-
-    Helpers enter here too, since one more kernel would take as long to compile as this one.
-    """
-    if threads.member:
-        _assist(system, work, correction, solvers.sweeps, workspace, threads)
-        return
-    equations, caller, factorised = work.equations, threads.caller, solvers.factors.current
-    entries = equations.value.size * (1 + len(equations.waiting.weight))
-    prepared = 0  # Python has nothing to do before this step.
-    for step in range(steps.size.size):
-        if step == prepared or is_full(record):
-            prepared, factorised[0] = ask(caller, PREPARE, step), False
-        factorised[0] &= not begin_step(equations, steps.size[step])
-        planned, guess = steps.effort[step], steps.ratio[step]
-        scale, residual, gains = largest(equations.value), 0.0, True
-        while gains:
-            if not spend(caller, _OPERATIONS_PER_ENTRY * entries):
-                return
-            record.iterations[step] += 1
-            iteration = record.iterations[step]
-            if iteration > _PATIENCE:
-                for i in range(work.before.size):
-                    work.before[i] = equations.value[i]
-            _evaluate(equations, VALUE, solvers, threads, slack_at(accuracy, scale)[0], guess)
-            scale, guess = largest(equations.value), 0.0
-            if halted(caller) or not scale < OVERFLOW or iteration > accuracy.most_iterations:
-                return
-            stalled = iteration > _PATIENCE and not has_moved(work, scale)
-            # A thorough step searches so again, to confirm, when its policy has settled.
-            effort = SCAN if planned == THOROUGH else LOCAL
-            effort = planned if iteration == 1 and step > 0 else effort
-            while True:
-                gains, changed, residual = _improve(
-                    system, work, workspace, threads, accuracy, effort, step + iteration, stalled
-                )
-                factorised[0] &= not changed
-                if gains or effort == THOROUGH or planned != THOROUGH:
-                    break
-                effort = THOROUGH
-        if correction.equations.value.size and not halted(caller):
-            begin_step(correction.equations, steps.size[step])
-            estimate_errors(equations, correction, steps, step)
-            slack, guess = slack_at(accuracy, scale)[1] + ROUNDING * scale, steps.ratio[step]
-            _evaluate(correction.equations, CORRECTION, solvers, threads, slack, guess)
-            bound_correction(equations.value, correction)
-            if record.slot[step] >= 0:
-                sharpen_decisions(system, work, correction, workspace, threads, slack)
-        if halted(caller):
-            return
-        keep_step(work, correction, record, residual, steps.instant[step])
-        if correction.reported.choices.worth.size and record.slot[step] >= 0:
-            ask(caller, REPORT, step)
+            solve_by_bicgstab(equations, sweeps, threads, order[1])

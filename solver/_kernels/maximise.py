@@ -123,18 +123,19 @@ def maximise(
             changed |= _search_continuum(search, own, count, work.padded, option, effort, turn)
         else:
             evaluate(search, own, count, work.padded, option, FINAL)
-        for i in range(count if options > 1 else 0):
-            worth, best, held, winner = (
-                lanes[FINAL + i],
-                lanes[BEST + i],
-                lanes[HELD + i],
-                lanes[WINNER + i],
-            )
-            lanes[HELD + i] = worth if chosen[i] == option else held
-            lanes[WINNER + i], lanes[BEST + i] = (
-                option if worth > best else winner,
-                worth if worth > best else best,
-            )
+        if options > 1:
+            for i in range(count):
+                worth, best, held, winner = (
+                    lanes[FINAL + i],
+                    lanes[BEST + i],
+                    lanes[HELD + i],
+                    lanes[WINNER + i],
+                )
+                lanes[HELD + i] = worth if chosen[i] == option else held
+                lanes[WINNER + i], lanes[BEST + i] = (
+                    option if worth > best else winner,
+                    worth if worth > best else best,
+                )
     if search.worth.size:
         for i in range(count):
             search.worth[first + i] = lanes[(BEST if options > 1 else FINAL) + i]

@@ -114,14 +114,16 @@ def has_one_target(rows: Rows) -> bool:
 def apply_impulse(rows: Rows, value: Array, first: int, out: Array) -> None:
     """out = MV at the nodes from `first` on, under their current choices."""
     reward, landed, everywhere = rows.reward[first:], 0.0, has_one_target(rows)
-    for slot in range(len(rows.weight) if everywhere else 0):
-        landed += rows.weight[slot, 0] * value[rows.column[slot, 0]]
+    if everywhere:
+        for slot in range(len(rows.weight)):
+            landed += rows.weight[slot, 0] * value[rows.column[slot, 0]]
     for i in range(out.size):
         out[i] = reward[i] + landed
-    for slot in range(0 if everywhere else len(rows.weight)):
-        weight, column = rows.weight[slot, first:], rows.column[slot, first:]
-        for i in range(out.size):
-            out[i] += weight[i] * value[unsigned(column[i])]
+    if not (everywhere):
+        for slot in range(len(rows.weight)):
+            weight, column = rows.weight[slot, first:], rows.column[slot, first:]
+            for i in range(out.size):
+                out[i] += weight[i] * value[unsigned(column[i])]
 
 
 @inner
@@ -175,14 +177,15 @@ def bellman_residual(
         )
         residual[i] = larger(gain[i] / diagonal[i], acting)
     switches, improvable = 0, 0
-    for i in range(value.size if gains else 0):
-        rounding, waits = noise(value[i], scale), action[i] == WAIT
-        waiting, impulse = gain[i] - rounding * diagonal[i], intervened[i] - value[i] - rounding
-        switches += ~waits & (waiting > for_actions * row_sum[i])
-        switches += (action[i] != IMPULSE) & (impulse > for_actions)
-        switches += (action[i] != STOP) & (stopping[i] - value[i] > rounding + for_actions)
-        improvable += waits & (waiting > for_decisions * abs(row_sum[i]))
-        improvable += (action[i] == IMPULSE) & (impulse > for_decisions)
+    if gains:
+        for i in range(value.size):
+            rounding, waits = noise(value[i], scale), action[i] == WAIT
+            waiting, impulse = gain[i] - rounding * diagonal[i], intervened[i] - value[i] - rounding
+            switches += ~waits & (waiting > for_actions * row_sum[i])
+            switches += (action[i] != IMPULSE) & (impulse > for_actions)
+            switches += (action[i] != STOP) & (stopping[i] - value[i] > rounding + for_actions)
+            improvable += waits & (waiting > for_decisions * abs(row_sum[i]))
+            improvable += (action[i] == IMPULSE) & (impulse > for_decisions)
     worst, all_switches, all_improvable = gather(
         threads, largest(residual), float(switches), float(improvable)
     )

@@ -1,7 +1,5 @@
 """Keeping a finished step: its slice if that was asked for, and its switch points."""
 
-import numpy as np
-
 from .correction import Correction
 from .jit import inner, kernel
 from .layout import (
@@ -31,39 +29,11 @@ def _obstacle_gap(work: Work, node: int) -> float:
 
 
 @inner
-def _switch_point(work: Work, x: Array, node: int, side: int, instant: bool) -> float:
-    """Where waiting ends, near the acting `node`. `x` holds its place and its two neighbours'.
-
-    V − MV touches 0 quadratically. Its parabola passes through the waiting neighbour, the node,
-    and the value on the far side with which waiting would hold at the node. Unlike a parabola
-    through waiting nodes alone, its vertex moves on without a jump when a node changes sides.
-    On a date there is no smooth fit, and the values of waiting and of acting simply cross.
-    """
-    near, here, far = x[1 - side], x[1], x[1 + side]
-    near_gap, far_gap = _obstacle_gap(work, node - side), _obstacle_gap(work, node + side)
-    weight, loss = (
-        work.equations.waiting.weight[ABOVE if side > 0 else BELOW, node],
-        -work.gain[node],
-    )
-    if near_gap <= 0.0 or max(near_gap, loss) == np.inf:
-        return 0.5 * (here + near)
-    if instant:
-        return near + (here - near) * near_gap / (near_gap + loss / work.equations.diagonal[node])
-    if weight == 0.0 or far_gap == np.inf:
-        return 0.5 * (here + near)
-    falling = near_gap / abs(near - here)
-    rising = max(far_gap + loss / weight, 0.0) / abs(far - here)
-    return 0.5 * (here + near) + 0.5 * (far - near) * falling / (falling + rising)
-
-
-@inner
 def _end_of_ties(work: Work, node: int, side: int, first: int, end: int) -> int:
     """The first node from here on that waits, or at which acting gains more than rounding."""
-    while first <= node < end and work.equations.action[node] != WAIT:
-        if (
-            work.gain[node]
-            < -_TIE * abs(work.equations.value[node]) * work.equations.diagonal[node]
-        ):
+    action, value, diagonal = work.equations.action, work.equations.value, work.equations.diagonal
+    while first <= node < end and action[node] != WAIT:
+        if work.gain[node] < -_TIE * abs(value[node]) * diagonal[node]:
             break
         node += side
     return node
@@ -72,45 +42,41 @@ def _end_of_ties(work: Work, node: int, side: int, first: int, end: int) -> int:
 @inner
 def _is_switch(work: Work, node: int, side: int, first: int, end: int) -> bool:
     """Not if only an edge node waits, nor if rounding drew the line between two equal actions."""
+    action, value = work.equations.action, work.equations.value
     near, beyond = node - side, _end_of_ties(work, node, side, first, end)
-    if (
-        near in (first, end - 1)
-        or not first <= beyond < end
-        or work.equations.action[beyond] == WAIT
-    ):
+    if near in (first, end - 1) or not first <= beyond < end or action[beyond] == WAIT:
         return False
-    return abs(beyond - node) < _MOST_TIES or _obstacle_gap(work, near) > _TIE * abs(
-        work.equations.value[near]
-    )
+    return abs(beyond - node) < _MOST_TIES or _obstacle_gap(work, near) > _TIE * abs(value[near])
 
 
 @inner
-def _add_switches(work: Work, record: Record, step: int, line: int, instant: bool) -> None:
-    x, switches = record.axis, record.switches
-    first, end = line * x.size, (line + 1) * x.size
+def _add_switch(work: Work, record: Record, node: int, side: int, far: int) -> None:
+    switches, row = record.switches, record.filled[0]
+    switches.step[row], switches.node[row], switches.side[row] = record.step[0], node, side
+    switches.near_gap[row] = _obstacle_gap(work, node - side)
+    switches.far_gap[row] = _obstacle_gap(work, far)
+    switches.loss[row], switches.far_loss[row] = -work.gain[node], -work.gain[far]
+    switches.weight[row] = work.equations.waiting.weight[ABOVE if side > 0 else BELOW, node]
+    switches.diagonal[row] = work.equations.diagonal[node]
+    record.filled[0] += 1
+
+
+@inner
+def _add_switches(work: Work, record: Record, first: int, end: int) -> None:
+    """Those of one line, whose nodes run from `first` to `end`."""
+    action = work.equations.action
     for start in range(first, end - 1, _BLOCK):
-        here, following, found = (
-            work.equations.action[start : end - 1][:_BLOCK],
-            work.equations.action[start + 1 :],
-            0,
-        )
+        here, following, found = action[start : end - 1][:_BLOCK], action[start + 1 :], 0
         for i in range(here.size):
             found |= here[i] != following[i]
-        for i in range(here.size if found else 0):
-            if (here[i] == WAIT) == (following[i] == WAIT):
-                continue
-            side = 1 if here[i] == WAIT else -1
-            node = start + i + (side > 0)
-            if record.given[node] or not _is_switch(work, node, side, first, end):
-                continue
-            place, row = x[node - first], record.filled[0]
-            switches.point[row] = place
-            if first < node < end - 1:
-                around = x[node - first - 1 :]
-                switches.point[row] = _switch_point(work, around, node, side, instant)
-            switches.step[row], switches.line[row] = step, line
-            switches.node[row], switches.side[row] = place, side
-            record.filled[0] += 1
+        if not found:
+            continue
+        for i in range(here.size):
+            if (here[i] == WAIT) != (following[i] == WAIT):
+                side = 1 if here[i] == WAIT else -1
+                node = start + i + (side > 0)
+                if not record.given[node] and _is_switch(work, node, side, first, end):
+                    _add_switch(work, record, node, side, min(max(node + side, first), end - 1))
 
 
 @inner
@@ -147,19 +113,12 @@ def _keep_values(work: Work, correction: Equations, value: Array, obstacle: Arra
 
 
 @kernel
-def keep_step(
-    work: Work,
-    correction: Correction,
-    record: Record,
-    residual: float,
-    instant: bool,
-) -> None:
-    step = record.step[0]
-    record.step[0], record.residual[step] = step + 1, residual
-    length, slot = record.axis.size, record.slot[step]
-    lines = work.equations.value.size // length if length else 0
+def keep_step(work: Work, correction: Correction, record: Record) -> None:
+    length, slot = record.axis.size, record.slot[record.step[0]]
+    lines = record.given.size // length if length else 0
     for line in range(lines):
-        _add_switches(work, record, step, line, instant)
+        _add_switches(work, record, line * length, (line + 1) * length)
+    record.step[0] += 1
     if slot < 0:
         return
     value, action = record.value[slot], record.action[slot]

@@ -29,15 +29,18 @@ def _keep_better(
     evaluate(search, workspace, count, padded, option, AT_VERTEX)
     for i in range(count):
         better += lanes[AT_VERTEX + i] > lanes[WORTH + i] + lanes[TOLERANCE + i]
-    for i in range(count if better else 0):
-        if lanes[AT_VERTEX + i] > lanes[WORTH + i] + lanes[TOLERANCE + i]:
-            lanes[WORTH + i] = lanes[AT_VERTEX + i]
-            for d in range(len(workspace.point)):
-                new, old = workspace.registers[d, i], workspace.point[d, i]
-                if new != old:  # The peak is likely nearer than any of these three lengths.
-                    width = search.high[d, first + i] - search.low[d, first + i]
-                    workspace.radius[d, i] = min(abs(new - old), abs(new) or 1.0, width / 16) / 4
-                    workspace.point[d, i] = new
+    if better:
+        for i in range(count):
+            if lanes[AT_VERTEX + i] > lanes[WORTH + i] + lanes[TOLERANCE + i]:
+                lanes[WORTH + i] = lanes[AT_VERTEX + i]
+                for d in range(len(workspace.point)):
+                    new, old = workspace.registers[d, i], workspace.point[d, i]
+                    if new != old:  # The peak is likely nearer than any of these three lengths.
+                        width = search.high[d, first + i] - search.low[d, first + i]
+                        workspace.radius[d, i] = (
+                            min(abs(new - old), abs(new) or 1.0, width / 16) / 4
+                        )
+                        workspace.point[d, i] = new
     return better > 0
 
 

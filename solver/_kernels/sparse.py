@@ -63,11 +63,12 @@ def find_trapped(rows: Rows, action: Array, trapped: Array) -> bool:
         freed = 0
         for step in range(nodes):
             i = unsigned(step if ascending else nodes - 1 - step)
-            for slot in range(len(rows.weight) if trapped[i] else 0):
-                if rows.weight[slot, i] > 0.0 and not trapped[unsigned(rows.column[slot, i])]:
-                    trapped[i] = False
-                    freed += 1
-                    break
+            if trapped[i]:
+                for slot in range(len(rows.weight)):
+                    if rows.weight[slot, i] > 0.0 and not trapped[unsigned(rows.column[slot, i])]:
+                        trapped[i] = False
+                        freed += 1
+                        break
         left, ascending = left - freed, not ascending
     return left > 0
 

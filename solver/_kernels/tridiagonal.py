@@ -232,10 +232,12 @@ def evaluate_policy(equations: Equations, factors: Factors) -> bool:
     for run in range(factors.counts[0]):
         start, end = runs[run], runs[run + 1]
         part = value[start:end]
-        for target in range(factors.counts[1] if action[start] == WAIT else 0):
-            response, worth = factors.response[target, start:], factors.dense[target, -1]
-            for i in range(part.size if abs(worth) > 1e-50 else 0):  # Or products turn denormal.
-                part[i] += response[i] * worth
+        if action[start] == WAIT:
+            for target in range(factors.counts[1]):
+                response, worth = factors.response[target, start:], factors.dense[target, -1]
+                if abs(worth) > 1e-50:  # Or products turn denormal.
+                    for i in range(part.size):
+                        part[i] += response[i] * worth
     for target in range(factors.counts[1]):
         value[factors.targets[target]] = factors.dense[target, -1]
     for run in range(factors.counts[0]):
@@ -247,7 +249,8 @@ def evaluate_policy(equations: Equations, factors: Factors) -> bool:
         if action[start] == IMPULSE:  # A target may lie in this very run.
             acted = equations.scratch[start:end]
             apply_impulse(equations.impulse, value, start, acted)
-        for i in range(0 if action[start] == WAIT else part.size):
-            part[i] = acted[i]
+        if action[start] != WAIT:
+            for i in range(part.size):
+                part[i] = acted[i]
     factors.current[0] = True
     return True

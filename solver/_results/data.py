@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._base.diagnostic import Diagnostic
 from .._base.errors import InputError, shown, suggest
 from .._discretise.grid import interpolate, locate
 from .._kernels.layout import GIVEN, WAIT
@@ -45,7 +46,7 @@ class SolutionData:
     dates: Sequence[float] = ()
     discrete: Sequence[str] = ()
     seconds: float = 0.0
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
     inputs: Mapping[str, Any] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)
     grid_error: float | None = None

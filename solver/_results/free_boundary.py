@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._base.arrays import Array
+from .smooth_fit import smooth_fit
 
 _SMOOTHING_PASSES = 3  # Of the filter ¼, ½, ¼. They reach about two cells along the curve.
 
@@ -41,11 +42,8 @@ def _crossing(axes: Sequence[Array], gap: Array, acts: Array, middle: Array) -> 
     if not 0 <= second[axis] < len(x) or acts[tuple(second)] or (middle % 1).all():
         return middle
     near, far = abs(x[first[axis]] - x[node[axis]]), abs(x[second[axis]] - x[node[axis]])
-    with np.errstate(all="ignore"):
-        slope = gap[tuple(first)] / near
-        curvature = (gap[tuple(second)] / far - slope) / (far - near)
-        vertex = (1 - slope / (curvature * near)) / 2
-    return node + unit * max(vertex, -0.5) if 0 < curvature < np.inf else middle
+    fit = smooth_fit(near, gap[tuple(first)], far, gap[tuple(second)])
+    return node + unit * max(fit.vertex / near, -0.5) if fit.is_convex else middle
 
 
 def _smoothed(points: Array, closed: bool) -> Array:

@@ -222,3 +222,17 @@ def test_a_table_with_more_steps_than_there_may_be_dates_is_taken_as_a_curve():
 def test_a_rate_acts_throughout_a_narrow_window():
     problem = coupons(running=lambda t: 1e4 if abs(t - 0.3) < 5e-5 else 0)
     assert solved(problem).values_at[0] == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "when",
+    [
+        lambda t: t > 0 and float(t * 4).is_integer(),
+        lambda t: t > 0.01 and abs(math.sin(4 * math.pi * t)) < 1e-9,
+    ],
+)
+@pytest.mark.parametrize("horizon", [1, 1.1])
+def test_round_dates_are_found_though_no_number_in_the_function_names_them(when, horizon):
+    events = {"coupon": Event(when=when, reward=1)}
+    problem = Problem(states={"x": State(range=(0, 1))}, events=events, horizon=horizon)
+    assert solver.solve(problem, nx=4).values_at == pytest.approx([4])

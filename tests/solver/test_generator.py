@@ -24,7 +24,7 @@ def generator(problem, axes, stencil="auto"):
     scheme = Scheme(mesh_on(problem, axes), 1, stencil=stencil)
     run = solve_scheme(scheme, "fast", 1, Watch.start(Limits(), None))
     nodes = [scheme.mesh.flat(scheme.mesh.coordinate(n)) for n in range(len(axes))]
-    matrix = implicit_matrix(run, PolicySolver(run.equations, scheme.mesh.shape))
+    matrix = implicit_matrix(run, PolicySolver(run))
     return -matrix.toarray(), nodes
 
 

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.optimize import linprog
+from scipy.optimize import linprog, minimize_scalar
 
 import solver
 from solver import Choice, Impulse, Problem, State
+from solver._iteration import correction
 
 SCHEMES = ["euler", "bdf2"]
 
@@ -112,7 +113,7 @@ def test_the_default_stays_within_its_bound_of_the_monotone_scheme(seed, scheme)
     for n in (50, 800):
         monotone = solver.solve(problem, nx=n, nt=n, stencil="monotone", keep=5).values
         gaps.append(np.abs(values(problem, n, scheme=scheme) - monotone[0]).max())
-        assert gaps[-1] <= math.sqrt(2 / n) * np.ptp(monotone)
+        assert gaps[-1] <= math.sqrt(2 / n) * np.ptp(monotone)  # Far inside the stated bound.
     assert gaps[1] < gaps[0] / 3
 
 
@@ -156,12 +157,39 @@ def test_trades_with_no_fixed_cost_create_no_money_in_either_order_of_the_states
     assert one.values[0] == pytest.approx(other.values[0].T, abs=5e-3)
 
 
-def test_a_correction_that_is_out_of_all_proportion_is_held_to_its_bound():
-    """The drift crosses the range a thousand times in the time that matters."""
-    state = State(range=(0, 1), drift=1, lower="periodic", upper="periodic")
+def test_the_correction_is_held_to_its_bound(monkeypatch):
+    problem = steered(np.random.default_rng(1))
+    monotone = solver.solve(problem, nx=20, nt=20, stencil="monotone").values
+    monkeypatch.setattr(correction, "_fineness", lambda *_: 1e-20)
+    gap = np.abs(solver.solve(problem, nx=20, nt=20).values - monotone).max()
+    assert gap == pytest.approx(4e-5 * np.abs(monotone).max(), rel=0.3)
+
+
+@pytest.mark.parametrize("discount", [0.1, 0.002])
+def test_a_cycle_of_impulses_is_of_second_order_however_small_the_discount(discount):
+    """Order a stock, for a fixed cost, whenever it runs out."""
+
+    def cost(stock):
+        held = (stock + math.expm1(-discount * stock) / discount) / discount
+        return (0.5 + held) / -math.expm1(-discount * stock)
+
     problem = Problem(
-        states={"x": state}, horizon=math.inf, discount=1e-3, running=lambda x: abs(x - 0.3) ** 3
+        states={"x": State(range=(0, 5), drift=-1, lower="intervene")},
+        impulse=Impulse(to={"x": lambda z: z}, cost=0.5, choices={"z": Choice(range=(0, 5))}),
+        running=lambda x: x,
+        minimise=True,
+        horizon=math.inf,
+        discount=discount,
+        at=(0,),
     )
-    monotone = values(problem, 16, stencil="monotone")
-    gap = np.abs(values(problem, 16) - monotone).max()
-    assert gap == pytest.approx(np.ptp(monotone) / 4)
+    best, solution = minimize_scalar(cost, bounds=(0.1, 3)), solver.solve(problem)
+    assert solution.values_at == pytest.approx([best.fun], abs=5e-4)
+    assert solution.impulse(0, 0)["x"] == pytest.approx(best.x, abs=2e-4)
+
+
+def test_a_wave_that_coarse_grids_damp_away_is_not_certified_as_nothing():
+    state = State(range=(0, 1), drift=1, lower="periodic", upper="periodic")
+    problem = Problem(states={"x": state}, horizon=10, terminal=lambda x: np.cos(2 * np.pi * x))
+    solution = solver.solve(problem, tol=1e-2, at=0, limits=solver.Limits(nodes=600))
+    assert abs(solution.values_at[0] - 1) < 2 * solution.error_estimate
+    assert "not reached" in solution.warnings[0]

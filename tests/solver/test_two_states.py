@@ -120,8 +120,8 @@ def test_multigrid_gives_what_sweeps_do(monkeypatch):
     built = []
 
     class Counted(linear.Multigrid):
-        def _build(self, matrix):
-            super()._build(matrix)
+        def build(self):
+            super().build()
             built.append(len(self._levels))
 
     monkeypatch.setattr(linear, "Multigrid", Counted)

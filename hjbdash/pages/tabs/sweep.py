@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from solver import Diagnostic, InputError
+from solver import InputError
 
 from ...figures import sweep as charts
 from ...figures.chart import brief
@@ -48,8 +48,7 @@ def _reasons(scenario: Scenario, points: list[dict[str, Any]]) -> list[str]:
             kinds[re.sub(r"-?\d[\d.,e+-]*", "", fault)].append(("No answer", fault, point))
     for point in points:
         for warning in point["warnings"]:
-            kind = (warning.code, warning.key) if isinstance(warning, Diagnostic) else warning[:24]
-            kinds[kind].append(("Doubtful", warning, point))
+            kinds[warning.code, warning.key].append(("Doubtful", warning, point))
     reasons = []
     for alike in sorted(kinds.values(), key=len, reverse=True)[:_MOST_REASONS]:
         (verdict, text, point), count = alike[0], len(alike)

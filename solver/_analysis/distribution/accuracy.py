@@ -7,12 +7,11 @@ from functools import partial
 
 import numpy as np
 
+from ..._accuracy.estimate import estimate
 from ..._base.arrays import Array
+from ..._base.diagnostic import Diagnostic
 from .forward import ForwardSolution
 
-# A change that falls by a factor in one of these ranges shows first or second order.
-_FALLS = {2.0: (1.5, 2.8), 4.0: (2.8, 6.0)}
-_LEAST_DOUBT = 0.2  # The share of a correction that counts as error: an order may show by chance.
 _POOR = 0.01  # A larger relative error gets a warning.
 # A state's errors are set against its deviation, or this share of its range if that is more. That
 # of the impulses is set against their number, or this many.
@@ -22,39 +21,40 @@ Reading = Callable[[ForwardSolution], Array]  # One number at each of a forward 
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Extrapolated:
     """The best `values` at the finest grid's times, and the `error` of the last one."""
 
     values: Array
     error: float
 
 
-def extrapolated(forwards: Sequence[ForwardSolution], read: Reading) -> Estimate:
+def extrapolated(forwards: Sequence[ForwardSolution], read: Reading) -> Extrapolated:
     """Richardson's extrapolation, if the values at the last time show an order."""
     coarse, middle, fine = map(read, forwards)
-    first, second = middle[-1] - coarse[-1], fine[-1] - middle[-1]
-    for fall, (least, most) in _FALLS.items():
-        if second and least <= first / second < most:
-            change = np.nan_to_num(fine[::2] - middle)
-            if len(change) > 1:
-                change = np.interp(forwards[2].times, forwards[1].times, change)
-            # The same extrapolation from the two coarser grids would differ by this much.
-            gap = max(abs(fall * second - first), _LEAST_DOUBT * abs(second))
-            return Estimate(fine + change / (fall - 1), gap / (fall - 1))
-    return Estimate(fine, max(abs(second), abs(first) / max(_FALLS)))
+    changes = np.diff([coarse[-1:], middle[-1:], fine[-1:]], axis=0)
+    if not np.isfinite(changes).all():  # No path is left.
+        return Extrapolated(fine, math.nan)
+    # No correction applies, so first order is as regular here as second.
+    found = min((estimate(changes, (p,), 0.0, least=2) for p in (2, 1)), key=lambda e: e.error)
+    change = np.nan_to_num(fine[::2] - middle)
+    if len(change) > 1:
+        change = np.interp(forwards[2].times, forwards[1].times, change)
+    return Extrapolated(fine + found.weight * change, found.error)
 
 
 def accuracy_diagnostics(
     forwards: Sequence[ForwardSolution], late: ForwardSolution | None
-) -> Iterator[str]:
+) -> Iterator[Diagnostic]:
     """`late` is on the middle grid, with the free boundary moved by half of the solution's cell."""
     _, middle, fine = forwards
     if fine.short_impulses > _POOR * max(fine.impulses[-1], 1):
-        yield (
+        yield Diagnostic(
+            "short-impulses",
+            "impulse",
             f"{fine.short_impulses / fine.impulses[-1]:.0%} of the impulses cross only a cell or "
             "two of the solution's grid, so their number and the time between them depend on that "
             "grid. Impulses with no fixed cost may be infinitely many; otherwise solve on a finer "
-            "grid."
+            "grid.",
         )
 
     def of_the_grid(read: Reading) -> float:
@@ -63,14 +63,18 @@ def accuracy_diagnostics(
         return best.error + (read is _stopped) * abs(best.values[-1] - read(fine)[-1])
 
     if poor := "; ".join(_poor_numbers(forwards, of_the_grid)):
-        yield (
+        yield Diagnostic(
+            "distribution-not-settled",
+            None,
             f"The distribution has not settled on its finest grid. Errors may be about {poor}. "
-            "Narrow the ranges, or check it by simulation."
+            "Narrow the ranges, or check it by simulation.",
         )
     if late and (poor := "; ".join(_poor_numbers(forwards, partial(_gap, late, middle)))):
-        yield (
+        yield Diagnostic(
+            "coarse-free-boundary",
+            "nx",
             "The solution places the free boundary only to within half a cell, which may cause "
-            f"errors of about {poor}. Solve on a finer grid."
+            f"errors of about {poor}. Solve on a finer grid.",
         )
 
 
