@@ -2,6 +2,9 @@
 
 Such an edge is moved out twice, to twice and to four times its distance from the point. The two
 changes are taken as the start of a geometric series, whose sum is the edge's whole effect.
+
+A natural edge may instead be meant as a constraint that impulses must keep. It is then a place to
+rest for free, so the answer is also compared with that of an edge that forces the impulse.
 """
 
 from collections.abc import Iterator, Mapping
@@ -12,13 +15,18 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.diagnostic import Diagnostic
 from .._base.errors import InputError, SolveError
+from .._base.expression import evaluate
 from .._base.limits import Watch
 from .._base.tolerances import SOLVE_ROUNDING
 from .._discretise.constraints import speed_limit, steered_edges
+from .._discretise.context import Context
+from .._discretise.dates import dates
+from .._discretise.obstacles import given_nodes
 from .._discretise.placement import regimes
 from .._discretise.quadrature import sizes_of
 from .._iteration.run import Run
-from .._problem.edges import Edge
+from .._kernels.layout import WAIT
+from .._problem.edges import Edge, Intervene
 from .request import Request
 
 _CELL_GROWTH = 1.15  # Beyond the edge, each cell is this much wider than the last.
@@ -74,9 +82,25 @@ def edge_warnings(
     overstates their effect. Only if that matters is each edge measured alone on the finer one.
     """
     edges = cut_edges(cheap)
+    least = max(_SUSPECT * notable, SOLVE_ROUNDING * np.abs(cheap.value).max())
+    for edge in [edge for edge in edges if _is_resting_place(cheap, edge)]:
+        change = _change_if_forced(cheap, edge, request, watch)
+        if finer is not cheap and np.abs(change).max() > least:
+            change = _change_if_forced(finer, edge, request, watch)
+        if abs(change[worst := np.abs(change).argmax()]) > max(notable, least):
+            other = finer.mesh.equation.sign * (request.answers(finer) + change)[worst]
+            yield Diagnostic(
+                "edge-could-intervene",
+                edge.key,
+                f"At the {edge.side} edge of {edge.state}, at {edge.place:.4g}, the motion outward "
+                "is dropped, so the state rests there for free. If an impulse must keep it in "
+                f'range, set {edge.side} = "intervene": the answer is then about {other:.4g}, a '
+                f"change of {abs(change[worst]):.2g}.",
+            )
+            if edge.place == 0:  # A stock that ends at 0 is constrained there, and not cut off.
+                edges.remove(edge)
     if not edges:
         return
-    least = max(_SUSPECT * notable, SOLVE_ROUNDING * np.abs(cheap.value).max())
     together = _answers_with(
         cheap, {e: _extended(cheap, e, request.at, 2) for e in edges}, request, watch
     )
@@ -93,6 +117,34 @@ def edge_warnings(
                 f"about {effect:.2g}. No error estimate includes that. If the edge only cuts "
                 "off an unbounded domain, widen the range.",
             )
+
+
+def _is_resting_place(run: Run, edge: Edge) -> bool:
+    """Whether at t = 0 one waits somewhere on the edge, and impulses lead inward from all of it."""
+    mesh, impulse, operator = run.mesh, run.mesh.equation.impulse, run.tables.impulse
+    if not (edge.constrains and impulse and edge.axis in impulse.to):
+        return False
+    context = Context(mesh, mesh.env(0.0)).with_values(operator.decisions.values)
+    inward = edge.overshoot(context.unchecked(impulse.to[edge.axis])) < 0
+    possible = np.zeros(mesh.shape, bool)
+    for choices in operator.samples(0.0):
+        found = evaluate(inward, choices) != 0
+        possible |= np.any(found, axis=0) if np.ndim(found) else found
+    on = mesh.flat(mesh.on(edge) & ~given_nodes(mesh))
+    return bool(possible.ravel()[on].all() and (run.equations.action[on] == WAIT).any())
+
+
+def _change_if_forced(run: Run, edge: Edge, request: Request, watch: Watch) -> Array:
+    """The change in each answer if the edge forced the impulse; 0 if it cannot."""
+    problem, answers = run.mesh.problem, request.answers(run)
+    state = replace(problem.states[edge.state], **{edge.side: Intervene.name})  # type: ignore[arg-type]
+    try:
+        forced = replace(problem, states={**problem.states, edge.state: state})
+        dates(forced)  # The copy's coefficients learn how each of them writes the dates.
+        scheme = replace(run.scheme.as_first_guess(), mesh=replace(run.mesh, problem=forced))
+        return request.answers(request.trial(scheme, watch)) - answers
+    except (InputError, SolveError):
+        return np.zeros_like(answers)
 
 
 def _effect(run: Run, edge: Edge, request: Request, watch: Watch, least: float) -> float:

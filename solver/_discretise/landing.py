@@ -35,7 +35,10 @@ def cell_of(mesh: Mesh, axis: int, x: Quantity, extrapolate: bool = False) -> Ce
     """A point beyond an edge counts as lying on it, unless the last cell is to be extended."""
     nodes = mesh.axes[axis]
     index, widths = look_up(Locate(nodes), x), np.diff(nodes)
-    share = (x - look_up(Take(nodes), index)) * look_up(Take(1 / widths), index)
+    # Rounded up, so that the last node has a share of 1. A share just below would make a free
+    # impulse from that node to itself lead to its neighbour.
+    inverses = np.nextafter(1 / widths, np.inf)
+    share = (x - look_up(Take(nodes), index)) * look_up(Take(inverses), index)
     if not extrapolate:
         share = np.minimum(np.maximum(share, 0.0), 1.0)
     if mesh.equation.states[axis].values is not None:
