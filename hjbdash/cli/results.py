@@ -10,6 +10,7 @@ import numpy as np
 import solver
 
 _NOTICEABLE_SHARE = 5e-4  # A smaller one would be printed as 0.0%.
+_ACTIONS = ("wait", "jump", "stop", "given")
 _Z95 = 1.96  # Standard errors in half of a 95% confidence interval.
 
 
@@ -29,7 +30,7 @@ def print_json(result: Mapping[str, Any]) -> None:
 
 
 def solution_json(solution: solver.Solution) -> dict[str, Any]:
-    points = solution.at.T
+    points, nowhere, errors = solution.at.T, [None] * len(solution.at), solution.target_errors
     return {
         "values": solution.values_at,
         "switch_points": solution.switch_points,
@@ -37,6 +38,13 @@ def solution_json(solution: solver.Solution) -> dict[str, Any]:
         "seconds": solution.seconds,
         "warnings": solution.warnings,
         "controls": solution.control(0, *points),
+        "actions": [_ACTIONS[action] for action in solution.action(0, *points)],
+        "targets": solution.destination(0, *points) or dict.fromkeys(solution.states, nowhere),
+        "switch_errors": solution.switch_errors,
+        "target_errors": None
+        if errors is None
+        else errors or dict.fromkeys(solution.states, nowhere),
+        "control_errors": solution.control_errors,
         "gradients": np.transpose(list(solution.gradient(0, *points).values())),
     }
 

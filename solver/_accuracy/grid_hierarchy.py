@@ -24,7 +24,7 @@ from .._discretise.plan import Plan, by_dimension, default_intervals, least_step
 from .._discretise.scales import controls_at
 from .._discretise.scheme import Scheme
 from .._iteration.run import Run
-from .._iteration.switches import switch_points_of
+from .._iteration.switches import switches_at_start
 from .._kernels.layout import IMPULSE
 from .._problem.problem import Problem, stationary
 
@@ -104,14 +104,15 @@ class GridHierarchy:
     def near_switches(self, pilot: Run) -> "GridHierarchy":
         """A free boundary between nodes makes an error of no regular order, so crowd them there.
 
-        So does the target of a continuous choice. Most often each acting region has just one.
+        So does the target of a continuous choice. Most often each acting region has just one. At a
+        barrier V″ is continuous, and so neither matters.
         """
-        nodes, points = pilot.record.axis, switch_points_of(pilot)[:_MOST_CLUSTERS]
-        if pilot.tables.impulse.decisions.continua:
+        nodes, switches = pilot.record.axis, switches_at_start(pilot)
+        points = switches["point"][~switches["barrier"]][:_MOST_CLUSTERS]
+        if pilot.tables.impulse.decisions.continua and not switches["barrier"].any():
             rows, acts = pilot.equations.impulse, pilot.equations.action == IMPULSE
-            landed = np.bincount(
-                rows.column[:, acts].ravel() % len(nodes), rows.weight[:, acts].ravel(), len(nodes)
-            )
+            columns, weights = rows.column[:, acts] % len(nodes), rows.weight[:, acts]
+            landed = np.bincount(columns.ravel(), weights.ravel(), len(nodes))
             shared = np.flatnonzero(landed > 2)
             points = np.append(points, nodes[shared[np.argsort(-landed[shared])][:_MOST_CLUSTERS]])
         widths = _SWITCH_CELLS * np.interp(points, nodes, np.gradient(nodes))

@@ -148,6 +148,9 @@ def _boundary_losses(run: Run) -> dict[int, Array]:
             sudden = meets & (g[..., 1:-1] >= _SUDDEN * g[..., 2:]) & (g[..., 1:-1] > rounding)
             sudden[..., 0] = False  # An edge that forces the impulse is where it is meant to be.
             rise = np.abs(np.diff(np.moveaxis(run.value, axis, -1)[..., ::side]))[..., :-1]
+            rise = np.minimum(
+                rise, g[..., 1:-1] / _MEAN_STAIR
+            )  # It may be just a small fixed cost.
             size, square = np.where(sudden, rise, size), np.where(sudden, _MEAN_STAIR, square)
             np.copyto(own[..., :-2], size * square, where=size > best[..., :-2])
             best[..., :-2] = np.maximum(best[..., :-2], size)

@@ -14,6 +14,7 @@ when all is doubled at once.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,15 +30,17 @@ from .._iteration.collect import solution_of
 from .._iteration.diagnostics import diagnostics
 from .._iteration.growth import TooFewSteps, Unbounded
 from .._iteration.run import Run
-from .._iteration.switches import switch_points_of
+from .._iteration.switches import switches_of
 from .._kernels.layout import WAIT
 from .._problem.problem import stationary
 from .._results.solution import Solution
+from .._results.switches import is_at_start
 from .cut_edges import edge_warnings
 from .estimate import Estimate, estimate_at, rescaled
 from .grid_hierarchy import GridHierarchy, Group, Levels
 from .limits_of_controls import warnings_on_controls
 from .local_errors import local_errors
+from .policy_errors import SwitchErrors, switch_errors, with_policy_errors
 from .request import Request
 from .trials import Trials
 
@@ -65,6 +68,7 @@ class Checked:
     estimates: dict[Group, Estimate]
     local: dict[Group, float]
     iteration: float
+    switches: SwitchErrors | None
 
     @property
     def error(self) -> float:
@@ -115,7 +119,7 @@ class Refinement:
     def solution(self) -> Solution:
         reason = "Rounding allows no better."
         try:
-            while self.base.error > self.tol or self._unsettled_line():
+            while self.base.error > self.tol or self._unsettled_group():
                 self.base = self._check(self._next_levels())
         except (LimitError, OutOfTime) as refusal:
             reason = str(refusal)
@@ -132,9 +136,9 @@ class Refinement:
             )
             warnings.append(Diagnostic("tolerance-not-reached", "tol", words))
         warnings += diagnostics(best.fine)
-        return replace(
-            _extrapolated(best, request.at), error_estimate=best.error, warnings=tuple(warnings)
-        )
+        solution = _extrapolated(best, request.at)
+        solution = replace(solution, error_estimate=best.error, warnings=tuple(warnings))
+        return with_policy_errors(solution, self._coarser_solutions(best))
 
     def _forecast(self, group: Group, level: int) -> float:
         """The group's error at a level. What comparing grids cannot show is of second order."""
@@ -144,7 +148,7 @@ class Refinement:
 
     def _next_levels(self) -> Levels:
         """Explores until some grid is forecast to meet the tolerance, and chooses the coarsest."""
-        if self.base.error <= self.tol and (line := self._unsettled_line()):
+        if self.base.error <= self.tol and (line := self._unsettled_group()):
             if len(self.changes[line]) == self.base.levels[line]:
                 self._extend(line)
             return {**self.base.levels, line: self.base.levels[line] + 1}
@@ -190,7 +194,8 @@ class Refinement:
             estimates[group] = estimate_at(level, changes[group], self.orders, self.size)
         by_axis, self.changes = local_errors(fine, self.request.at), changes
         local = {group: sum(by_axis.get(n, 0.0) for n in group) for group in self.groups}
-        return Checked(levels, fine, coarse, estimates, local, self.request.left_by_iteration(fine))
+        left, switches = self.request.left_by_iteration(fine), self._switch_errors(levels, fine)
+        return Checked(levels, fine, coarse, estimates, local, left, switches)
 
     def _measured_again(self, group: Group, levels: Levels) -> Array:
         """If the last change is not what exploring found, the two before it are measured too."""
@@ -206,29 +211,59 @@ class Refinement:
         first = max(level - 3, 0)
         return np.vstack([self.changes[group][:first], changes_from(first)])
 
-    def _unsettled_line(self) -> Group | None:
-        """Moving a switch point by d costs about d², so √tol is the accuracy that goes with tol."""
-        base, line = self.base, self.base.fine.mesh.order[-1]
-        group = next((group for group in self.groups if line in group), None)
-        if (
-            not base.fine.record.axis.size
-            or not group
-            or base.levels[group] >= _MOST_SETTLING_LEVEL
-        ):
+    def _below(self, levels: Levels, group: Group, count: int) -> list[Levels]:
+        """So many grids that are coarser in this group alone, and then the grid itself."""
+        return [
+            {**levels, group: k} for k in range(max(levels[group] - count, 0), levels[group] + 1)
+        ]
+
+    def _switch_errors(self, levels: Levels, fine: Run) -> SwitchErrors | None:
+        if not fine.record.axis.size or not fine.mesh.problem.can_act:
             return None
-        if base.levels[group] < _LEAST_LINE_LEVEL:
-            return group
-        before, last = switch_points_of(base.coarse[group]), switch_points_of(base.fine)
-        if len(last) != len(before):
-            return group if base.levels[group] <= _LEAST_LINE_LEVEL + 1 else None
-        wanted = 0.1 * math.sqrt(self.request.tol) * np.maximum(np.abs(last), 1)
-        return None if (np.abs(last - before) <= wanted).all() else group
+        series = {g: [*map(self.trials.switches, self._below(levels, g, 3))] for g in self.groups}
+        return switch_errors(series, fine.record.axis)
+
+    def _unsettled_group(self) -> Group | None:
+        """Moving a switch point by d costs about d², so √tol is the accuracy that goes with tol."""
+        base, along = self.base, self.base.fine.mesh.order[-1]
+        line = next((group for group in self.groups if along in group), None)
+        if not base.fine.record.axis.size or not line:
+            return None
+        level, found = base.levels[line], base.switches
+        if level < _LEAST_LINE_LEVEL or not found:
+            return line if level < _LEAST_LINE_LEVEL else None
+        before, last = map(self.trials.switches, self._below(base.levels, line, 1))
+        if len(before) != len(last) or np.isinf(found.total).any():
+            return line if level <= _LEAST_LINE_LEVEL + 1 else None
+        wanted = math.sqrt(self.request.tol) * np.maximum(np.abs(last["point"]), 1) / 10
+        if not len(last) or (excess := found.total / wanted).max() <= 1:
+            return None
+        parts = {g: part + (g == line) * found.unseen for g, part in found.parts.items()}
+        worst = max(parts, key=lambda group: parts[group][excess.argmax()])
+        return worst if base.levels[worst] < _MOST_SETTLING_LEVEL else None
+
+    def _coarser_solutions(self, checked: Checked) -> list[list[Solution]]:
+        """Each group's, at t = 0. The second grid back is left out if a limit forbids it."""
+        equation, found = checked.fine.mesh.equation, []
+        for group, run in checked.coarse.items():
+            runs = [run] if equation.controls or equation.impulse else []
+            if runs:
+                with suppress(LimitError, OutOfTime):
+                    runs.insert(0, self.trials.run(self._below(checked.levels, group, 2)[0]))
+            found.append([solution_of(run, self.request.at, slices=1) for run in runs])
+        return found
 
 
 def _extrapolated(checked: Checked, at: Array) -> Solution:
     """The solution, with each group's last change carried on in its slice at t = 0."""
     fine, sign = checked.fine, checked.fine.mesh.equation.sign
-    solution = solution_of(fine, at)
+    switches = switches_of(fine)
+    switches["error"] = np.nan
+    if checked.switches:
+        first = is_at_start(switches, fine.record.axis)
+        switches["point"][first] += checked.switches.shift
+        switches["error"][first] = checked.switches.total
+    solution = solution_of(fine, at, switches)
     values, obstacle = solution.values[0], solution.obstacle[0]
     weights = {group: found.weight for group, found in checked.estimates.items() if found.weight}
     if weights:

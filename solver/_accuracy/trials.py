@@ -6,6 +6,7 @@ from .._base.arrays import Array
 from .._base.errors import LimitError
 from .._base.limits import Watch
 from .._iteration.run import Run
+from .._iteration.switches import switches_at_start
 from .grid_hierarchy import GridHierarchy, Levels
 from .request import Request
 
@@ -23,6 +24,7 @@ class Trials:
     def __init__(self, hierarchy: GridHierarchy, request: Request, watch: Watch) -> None:
         self._hierarchy, self._request, self._watch = hierarchy, request, watch
         self._answers: dict[tuple[int, ...], Array] = {}
+        self._switches: dict[tuple[int, ...], Array] = {}
         self._runs: dict[tuple[int, ...], Run] = {}
         self._work = self._largest = self._seconds_of_largest = 0.0
 
@@ -31,11 +33,17 @@ class Trials:
             self.run(levels)
         return self._answers[self._key(levels)]
 
+    def switches(self, levels: Levels) -> Array:
+        self.answers(levels)
+        return self._switches[self._key(levels)]
+
     def run(self, levels: Levels) -> Run:
         """Raises LimitError or OutOfTime if the grid is too large."""
         key = self._key(levels)
         run = self._runs.pop(key, None) or self._solve(levels)
         self._runs[key], self._answers[key] = run, self._request.answers(run)
+        if key not in self._switches:
+            self._switches[key] = switches_at_start(run)
         while len(self._runs) > 2 and sum(r.mesh.nodes for r in self._runs.values()) > _KEPT_NODES:
             del self._runs[next(iter(self._runs))]
         return run

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.expression import Evaluator
+from .._base.tolerances import SAME
 from .._discretise.context import Context
 from .._discretise.dates import dates
 from .._discretise.lookups import OPTION
@@ -18,36 +19,47 @@ from .._problem.problem import stationary
 from .._results.solution import Solution
 from .._results.switches import line_of, switch_fields
 from .run import Run
+from .singular import follow_chains, has_no_fixed_cost
 from .switches import switches_of
 
-_AT_BOUND = 1e-9  # A decision within this share of its size from an end of its range is at it.
+_NEWTON_STEPS = 4
 
 
-def solution_of(run: Run, at: Array) -> Solution:
-    """Its switch points are those in the regime of the first of the points `at`."""
+def solution_of(
+    run: Run, at: Array, switches: Array | None = None, slices: int | None = None
+) -> Solution:
+    """Its switch points are those in the regime of the first of the points `at`.
+
+    `switches` are the run's own, if their errors have been estimated. Only the first `slices` kept
+    times are given, or by default all.
+    """
     mesh, record, problem, line = run.mesh, run.record, run.mesh.problem, run.timeline
-    sign, kept, times = mesh.equation.sign, len(run.kept), run.kept_times
+    sign, kept, estimated = mesh.equation.sign, len(run.kept), switches is not None
     if not stationary(problem):  # The slice at T has a policy only if T is a date.
         record.value[-1] = mesh.flat(
             Context(mesh, mesh.env(problem.horizon))(mesh.equation.terminal)
         )
         record.obstacle[-1] = -np.inf
     record.action[:kept, record.given] = GIVEN
-    names, discrete, switches = tuple(problem.states), regimes(problem), switches_of(run)
+    names, discrete = tuple(problem.states), regimes(problem)
+    switches = switches_of(run) if switches is None else switches
+    singular = has_no_fixed_cost(run) or bool(switches["barrier"].any())
+    value, obstacle, action = (t[:slices] for t in (record.value, record.obstacle, record.action))
     own_line = line_of([mesh.axes[n] for n in discrete], at[0, list(discrete)])
     return Solution(
         states=names,
         axes=mesh.axes,
         horizon=float(problem.horizon),
         discount=float("nan") if callable(problem.discount) else float(problem.discount),
-        times=times,
-        values=mesh.unflatten(record.value if sign > 0 else 0.0 - record.value),
-        obstacle=mesh.unflatten(record.obstacle if sign > 0 else 0.0 - record.obstacle),
-        actions=mesh.unflatten(record.action),
-        **_policy(run),
+        times=run.kept_times[:slices],
+        values=mesh.unflatten(value if sign > 0 else 0.0 - value),
+        obstacle=mesh.unflatten(obstacle if sign > 0 else 0.0 - obstacle),
+        actions=mesh.unflatten(action),
+        **_policy(run, action, switches if singular else None),
+        singular=singular,
         step_times=line.times[line.shown][::-1],
         iterations=record.iterations[line.shown][::-1],
-        **switch_fields(switches, own_line, int(line.shown.sum()), record.axis),
+        **switch_fields(switches, own_line, int(line.shown.sum()), record.axis, estimated),
         residual=float(record.residual.max()),
         at=at,
         minimise=problem.minimise,
@@ -59,13 +71,13 @@ def solution_of(run: Run, at: Array) -> Solution:
 
 
 def _slices(
-    run: Run, operator: Operator, decided: Decided
+    run: Run, operator: Operator, decided: Decided, count: int
 ) -> Iterator[tuple[slice, dict[str, Any]]]:
     """The kept slices' decisions by name, with the time and the states.
 
     All slices come at once, along the first index, unless a coefficient depends on the time.
     """
-    mesh, decisions, times = run.mesh, operator.decisions, run.timeline.times[run.kept]
+    mesh, decisions, times = run.mesh, operator.decisions, run.timeline.times[run.kept[:count]]
     evaluate = Evaluator(decisions.values.values())
     parts = (
         [slice(n, n + 1) for n in range(len(times))] if operator.timed else [slice(0, len(times))]
@@ -81,11 +93,14 @@ def _slices(
         yield part, mesh.env(t) | dict(zip(decisions.values, evaluate(symbols), strict=True))
 
 
-def _policy(run: Run) -> dict[str, Any]:
-    """Each control where one waits, and each choice and target where one makes the impulse."""
+def _policy(run: Run, action: Array, switches: Array | None) -> dict[str, Any]:
+    """Each control where one waits, and each choice and target where one makes the impulse.
+
+    With the `switches` of a singular control, the targets are where the state finally ends up.
+    """
     mesh, record, equation = run.mesh, run.record, run.mesh.equation
-    shape = (len(record.value), *mesh.shape)
-    action = record.action.reshape(shape)
+    shape = (len(action), *mesh.shape)
+    action = action.reshape(shape)
     groups: dict[str, dict[str, Array]] = {
         "controls": {},
         "choices": {},
@@ -101,13 +116,13 @@ def _policy(run: Run) -> dict[str, Any]:
         np.copyto(groups[group][name][part], values, where=action[part] == wanted)
 
     if equation.controls:
-        for part, env in _slices(run, run.tables.waiting, record.controls):
+        for part, env in _slices(run, run.tables.waiting, record.controls, len(action)):
             for control in equation.controls:
                 put("controls", control.name, part, env[control.name], WAIT)
                 if control.ends:
                     put("_bounds", control.name, part, _bound_reached(control, env), WAIT)
     if equation.impulse:
-        for part, env in _slices(run, run.tables.impulse, record.choices):
+        for part, env in _slices(run, run.tables.impulse, record.choices, len(action)):
             for choice in equation.choices:
                 put("choices", choice.name, part, env[choice.name], IMPULSE)
             for axis, state in enumerate(equation.states):
@@ -119,14 +134,37 @@ def _policy(run: Run) -> dict[str, Any]:
                 if state.periodic:
                     target = state.lower.held(target)
                 put("targets", state.name, part, target, IMPULSE)
+    if switches is not None:
+        targets = [table.reshape(len(action), -1) for table in groups["targets"].values()]
+        follow_chains(run, action.reshape(len(action), -1), targets, switches)
+        if record.axis.size and len(equation.choices) == 1:
+            _aim_choice(run, groups["choices"], groups["targets"])
     return {
         group: {name: mesh.unflatten(table) for name, table in tables.items()}
         for group, tables in groups.items()
     }
 
 
+def _aim_choice(run: Run, choices: dict[str, Array], targets: dict[str, Array]) -> None:
+    """Makes the one choice lead to the final target at once, wherever a value in its range does."""
+    equation, along = run.mesh.equation, run.mesh.order[-1]
+    (choice,), final = equation.choices, targets[equation.states[along].name]
+    if not equation.impulse or along not in equation.impulse.to:
+        return
+    to, near = equation.impulse.to[along], SAME * np.ptp(run.record.axis)
+    for part, env in _slices(run, run.tables.impulse, run.record.choices, len(final)):
+        z, (low, high) = env[choice.name], (end.raw(env) for end in choice.ends)
+        with np.errstate(all="ignore"):
+            for _ in range(_NEWTON_STEPS):
+                nudge = np.sqrt(SAME) * np.abs(z) + near
+                here, beside = (to.raw(env | {choice.name: z + step}) for step in (0, nudge))
+                z = np.clip(z + nudge * (final[part] - here) / (beside - here), low, high)
+        arrives = np.abs(to.raw(env | {choice.name: z}) - final[part]) <= near
+        np.copyto(choices[choice.name][part], z, where=arrives)
+
+
 def _bound_reached(control: Decision, env: dict[str, Any]) -> Array:
     """−1 at the lower end of the range, 1 at the upper, and 0 between."""
     value, (low, high) = env[control.name], (end.raw(env) for end in control.ends)
-    margin = _AT_BOUND * np.abs(value)
+    margin = SAME * np.abs(value)
     return (value >= high - margin).astype(np.int8) - (value <= low + margin) * (low < high)

@@ -16,6 +16,7 @@ from .._kernels.policy import bellman_residual
 from .correction import with_rewards
 from .linear import PolicySolver
 from .run import Run
+from .singular import has_no_fixed_cost
 
 _MOST_ITERATIONS = 12  # The boundary moves by a node in each, and starts within a few.
 
@@ -23,15 +24,17 @@ _MOST_ITERATIONS = 12  # The boundary moves by a node in each, and starts within
 def report_regions(run: Run, solver: PolicySolver, slack: float) -> None:
     """Rewrites the actions, the obstacle and the choices of the step that was just kept."""
     equations, record = run.equations, run.record
-    slot, waits = record.slot[record.step[0] - 1], equations.action == WAIT
-    gaps = (equations.value - run.work.intervened)[waits]
-    if (gaps <= slack).sum() >= len(gaps) / 2:
-        # With no fixed cost the obstacle touches the value everywhere, and shows no boundary.
-        search, nodes = run.system.choices, np.arange(run.mesh.nodes)
-        record.choices.values[slot] = search.best[search.option, :, nodes].T
-        record.choices.option[slot] = search.option[: record.choices.option.shape[1]]
+    slot, intervened = record.slot[record.step[0] - 1], run.correction.reported.choices.worth
+    if has_no_fixed_cost(run, slack):
+        # The obstacle then touches the value everywhere, and only shows which nodes are holes.
+        corrected = equations.value + run.correction.equations.value
+        holes = (equations.action == WAIT) & (intervened > corrected + slack)
+        record.action[slot, holes] = IMPULSE
+        search, nodes = run.system.choices, np.flatnonzero(~holes)
+        record.choices.values[slot, :, nodes] = search.best[search.option[nodes], :, nodes]
+        if record.choices.option.size:
+            record.choices.option[slot, nodes] = search.option[nodes]
         return
-    intervened = run.correction.reported.choices.worth
     obstacle = np.maximum(intervened, equations.stopping) - equations.value
     acts, error = _stopping_problem(run, solver, obstacle, slack)
     kind = np.where(intervened > equations.stopping, IMPULSE, STOP)

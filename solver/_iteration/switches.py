@@ -3,15 +3,24 @@
 import numpy as np
 
 from .._base.arrays import Array
+from .._base.tolerances import SOLVE_ROUNDING, TINY
 from .._discretise.discontinuities import discontinuities
-from .._kernels.layout import Switches
+from .._kernels.layout import FAR, Switches
 from .._results.smooth_fit import smooth_fit
-from .._results.switches import SWITCH
+from .._results.switches import SWITCH, is_at_start
 from .run import Run
+from .singular import reach_of_a_link
+
+# A fitted point may be off by a share of a cell that is alike on several nested grids: the first
+# number, plus the second times the cell's Péclet number, which upwinding holds to 1.
+_SHARP, _UPWINDED = 0.02, 0.3
 
 
 def switches_of(run: Run) -> Array:
-    """Every switch of every step that a solution lists, with the fields of `SWITCH`."""
+    """Every switch of every step that a solution lists, with the fields of `SWITCH`.
+
+    Its `error` is only the part that comparing grids may not show.
+    """
     mesh, timeline, x = run.mesh, run.timeline, run.record.axis
     if not run.switches:
         return np.empty(0, SWITCH)
@@ -25,17 +34,42 @@ def switches_of(run: Run) -> Array:
     discrete = mesh.order[:-1]
     numbers = np.arange(mesh.nodes // len(x)).reshape([len(mesh.axes[n]) for n in sorted(discrete)])
     rows["line"] = numbers.transpose(np.argsort(np.argsort(discrete))).ravel()[line]
+    rows["run_step"], rows["run_node"] = steps, found.node
     waiting, beyond = x[node - side], x[np.clip(node + side, 0, len(x) - 1)]
-    offset = _offsets(found, waiting - x[node], beyond - x[node], timeline.instant[steps])
-    rows["point"] = x[node] + np.where(beyond == x[node], 0.0, offset)
+    near, far, on_date = waiting - x[node], beyond - x[node], timeline.instant[steps]
+    rounding = SOLVE_ROUNDING * np.abs(run.equations.value).max()
+    is_free = (found.near_gap <= rounding) & ~np.isnan(found.landing)
+    if run.tables.impulse.decisions.continua:
+        reach = np.where(is_free, reach_of_a_link(len(x)), reach_of_a_link(0))
+        rows["barrier"] = (-side * found.landing > 0) & (-side * found.landing < reach)
+    else:
+        rows["barrier"] = False
+    diffuses = not mesh.equation.states[mesh.order[-1]].volatility.is_zero
+    with np.errstate(all="ignore"):
+        # Where some other impulse is free, this one's obstacle is carried over from the acting
+        # side.
+        gap = np.where(is_free, found.near_rise - found.far_rise * near / far, found.near_gap)
+        offset = np.where(
+            rows["barrier"],
+            _to_barrier(found, far, diffuses & ~on_date),
+            _to_smooth_fit(found._replace(near_gap=gap), near, far, on_date),
+        )
+        known = np.abs(offset / near - 0.5) <= 1
+    rows["point"] = x[node] + np.where(far == 0, 0.0, np.where(known, offset, near / 2))
+    # A small fixed cost makes a band, which may lie within the cell.
+    is_sharp = known & (is_free | ~rows["barrier"])
+    below, above = run.equations.waiting.weight[:FAR, found.node.astype(int)]
+    share = _SHARP + _UPWINDED * (np.abs(above - below) + TINY) / (above + below + TINY)
+    rows["error"] = np.abs(near) * np.where(is_sharp, share, np.where(known, 1.0, 0.5))
     # Beside a discontinuity of the model's own there is no smooth fit: it is the switch point.
     if places := discontinuities(mesh.problem, mesh.equation.states[mesh.order[-1]].name):
         for end in (waiting, x[node]):
-            np.copyto(rows["point"], end, where=np.isin(end, places))
+            on = np.isin(end, places)
+            rows["point"][on], rows["error"][on] = end[on], 0.0
     return rows[timeline.shown[steps]]
 
 
-def _offsets(found: Switches, near: Array, far: Array, on_date: Array) -> Array:
+def _to_smooth_fit(found: Switches, near: Array, far: Array, on_date: Array) -> Array:
     """From the first acting node to where waiting ends. `near` and `far` lead to its neighbours.
 
     The parabola passes through the waiting neighbour, the node, and the value on the far side with
@@ -43,17 +77,23 @@ def _offsets(found: Switches, near: Array, far: Array, on_date: Array) -> Array:
     moves on continuously when a node changes sides. On a date there is no smooth fit, and the
     values of waiting and of acting simply cross.
     """
-    with np.errstate(all="ignore"):
-        beyond = np.maximum(found.far_gap + found.loss / found.weight, 0.0)
-        loss = found.loss / found.diagonal
-        crossing = near * loss / (found.near_gap + loss)
+    beyond = np.maximum(found.far_gap + found.loss / found.weight, 0.0)
+    loss = found.loss / found.diagonal
+    crossing = near * loss / (found.near_gap + loss)
     offset = np.where(on_date, crossing, smooth_fit(near, found.near_gap, far, beyond).vertex)
-    known = (found.near_gap > 0) & (found.near_gap < np.inf) & np.isfinite(offset)
-    return np.where(known, offset, near / 2)
+    return np.where((found.near_gap > 0) & (found.near_gap < np.inf), offset, np.nan)
 
 
-def switch_points_of(run: Run) -> Array:
+def _to_barrier(found: Switches, far: Array, diffuses: Array) -> Array:
+    """With no fixed cost there is no obstacle gap. The barrier is where waiting begins to lose.
+
+    That loss grows in proportion to the distance if the state diffuses, and else with its square.
+    """
+    own, other = np.maximum([found.loss, found.far_loss], 0.0) ** np.where(diffuses, 1.0, 0.5)
+    return far * own / (own - other)
+
+
+def switches_at_start(run: Run) -> Array:
     """The interior ones at t = 0, of all regimes."""
-    rows, x = switches_of(run), run.record.axis
-    interior = ~np.isin(rows["node"], [*x[:1], *x[-1:]])
-    return np.sort(rows["point"][(rows["step"] == 0) & interior])
+    rows = switches_of(run)
+    return rows[is_at_start(rows, run.record.axis)]

@@ -146,8 +146,11 @@ class Switches(NamedTuple):
     step: Array
     node: Array  # The first acting one.
     side: Array  # 1 if one acts above the switch, and −1 if below.
-    near_gap: Array  # V − MV at the waiting node beside it...
+    near_gap: Array  # The obstacle gap at the waiting node beside it...
     far_gap: Array  # ...and at the node on its other side.
+    near_rise: Array  # V at those two nodes, less V at this one.
+    far_rise: Array
+    landing: Array  # How many nodes further on its impulse lands, or NaN if it stops.
     loss: Array  # Minus the residual of waiting, at the node...
     far_loss: Array  # ...and on its other side.
     weight: Array  # The node's weight on its other side.

@@ -185,7 +185,7 @@ def bellman_residual(
             switches += (action[i] != IMPULSE) & (impulse > for_actions)
             switches += (action[i] != STOP) & (stopping[i] - value[i] > rounding + for_actions)
             improvable += waits & (waiting > for_decisions * abs(row_sum[i]))
-            improvable += (action[i] == IMPULSE) & (impulse > for_decisions)
+            improvable += (action[i] == IMPULSE) & (impulse > for_actions)
     worst, all_switches, all_improvable = gather(
         threads, largest(residual), float(switches), float(improvable)
     )

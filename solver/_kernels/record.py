@@ -1,10 +1,13 @@
 """Keeping a finished step: its slice if that was asked for, and its switch points."""
 
+import numpy as np
+
 from .correction import Correction
 from .jit import inner, kernel
 from .layout import (
     ABOVE,
     BELOW,
+    IMPULSE,
     NEGLIGIBLE,
     WAIT,
     Array,
@@ -17,8 +20,9 @@ from .layout import (
 from .policy import apply_impulse, larger
 
 _TIE = 3e-14  # Acting and waiting tie if they differ by less than this share of the value.
-# A few tied nodes may lie at any free boundary. This many mean that the two actions are equal.
-_MOST_TIES = 8
+# Tied nodes may lie at any free boundary, and more of them on a finer grid. This many, and this
+# share of the line, mean that the two actions are equal.
+_MOST_TIES, _TIED_SHARE = 8, 0.01
 _BLOCK = 128  # Nodes checked at once for a change of action. Most blocks hold none.
 
 
@@ -46,15 +50,29 @@ def _is_switch(work: Work, node: int, side: int, first: int, end: int) -> bool:
     near, beyond = node - side, _end_of_ties(work, node, side, first, end)
     if near in (first, end - 1) or not first <= beyond < end or action[beyond] == WAIT:
         return False
-    return abs(beyond - node) < _MOST_TIES or _obstacle_gap(work, near) > _TIE * abs(value[near])
+    few = abs(beyond - node) < _MOST_TIES + _TIED_SHARE * (end - first)
+    return few or _obstacle_gap(work, near) > _TIE * abs(value[near])
 
 
 @inner
 def _add_switch(work: Work, record: Record, node: int, side: int, far: int) -> None:
     switches, row = record.switches, record.filled[0]
     switches.step[row], switches.node[row], switches.side[row] = record.step[0], node, side
-    switches.near_gap[row] = _obstacle_gap(work, node - side)
-    switches.far_gap[row] = _obstacle_gap(work, far)
+    value, impulse = work.equations.value, work.equations.impulse
+    switches.near_rise[row] = value[node - side] - value[node]
+    switches.far_rise[row], switches.far_gap[row] = (
+        value[far] - value[node],
+        _obstacle_gap(work, far),
+    )
+    if work.equations.action[node] == IMPULSE:
+        switches.near_gap[row], switches.landing[row] = _obstacle_gap(work, node - side), 0.0
+        for slot in range(len(impulse.weight)):
+            switches.landing[row] += impulse.weight[slot, node] * (
+                impulse.column[slot, node] - node
+            )
+    else:
+        switches.near_gap[row] = value[node - side] - work.equations.stopping[node - side]
+        switches.landing[row] = np.nan
     switches.loss[row], switches.far_loss[row] = -work.gain[node], -work.gain[far]
     switches.weight[row] = work.equations.waiting.weight[ABOVE if side > 0 else BELOW, node]
     switches.diagonal[row] = work.equations.diagonal[node]

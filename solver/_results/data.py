@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.diagnostic import Diagnostic
 from .._base.errors import InputError, shown, suggest
+from .._base.tolerances import SAME
 from .._discretise.grid import interpolate, locate
 from .._kernels.layout import GIVEN, WAIT
 from .._problem.coefficient import Array
@@ -17,6 +18,7 @@ from .free_boundary import free_boundary
 from .switches import SWITCH, line_of, switch_fields
 
 TABLES = ("controls", "choices", "targets", "_bounds")
+_MOST_IMPULSES = 1_000  # At one instant: as many as a discrete state has values.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -43,6 +45,11 @@ class SolutionData:
     residual: float
     at: Array
     error_estimate: float | None = None
+    switch_errors: list[float] | None = None
+    target_errors: Mapping[str, Array] | None = None
+    control_errors: Mapping[str, Array] | None = None
+    singular: bool = False
+    barriers: Sequence[bool] = ()
     dates: Sequence[float] = ()
     discrete: Sequence[str] = ()
     seconds: float = 0.0
@@ -143,8 +150,11 @@ class SolutionData:
         for switch in self._switches[met]:
             (n,), side = self._continuous, switch["side"]
             acting = np.searchsorted(self.axes[n], switch["node"])
+            reach = 2 + abs(np.searchsorted(self.axes[n], switch["point"]) - acting)
             near = (
-                (step == switch["step"]) & (line == switch["line"]) & (abs(node[n] - acting) <= 2)
+                (step == switch["step"])
+                & (line == switch["line"])
+                & (abs(node[n] - acting) <= reach)
             )
             acts = side * (x[n] - switch["point"]) >= 0
             differs = acts != (side * (node[n] - acting) >= 0)
@@ -177,6 +187,21 @@ class SolutionData:
         t, *point = self._checked(t, x)
         node = self._deciding_node(t, point)
         return {name: self._carried(table, node, point) for name, table in self.targets.items()}
+
+    def destination(self, t: Any, *x: Any) -> dict[str, Any]:
+        """As `impulse`, but after any further impulses at the same instant."""
+        final = self.impulse(t, *x)
+        if not final or (self.singular and len(self._continuous) > 1):  # Its targets are final.
+            return final
+        for _ in range(_MOST_IMPULSES):
+            ends = zip(final.values(), x, self.axes, strict=True)
+            here = [np.clip(np.where(a == a, a, b), *nodes[[0, -1]]) for a, b, nodes in ends]
+            further = self.impulse(t, *here)
+            moves = [abs(further[n] - final[n]) > SAME * abs(final[n]) for n in final]
+            if not (moving := np.any(moves, axis=0)).any():
+                break
+            final = {name: np.where(moving, further[name], final[name])[()] for name in final}
+        return final
 
     def _carried(self, table: Array, node: tuple[Array, ...], point: list[Array]) -> Any:
         """A decision, carried from the node to the point along the gentler of its two slopes there.
@@ -225,7 +250,13 @@ class SolutionData:
             self,
             **{name: getattr(self, name)[cut] for name in ("values", "obstacle", "actions")},
             **tables,
-            **switch_fields(switches, 0, len(self.step_times), self.axes[self._continuous[0]]),
+            **switch_fields(
+                switches,
+                0,
+                len(self.step_times),
+                self.axes[self._continuous[0]],
+                self.switch_errors is not None,
+            ),
             states=tuple(names),
             axes=tuple(self.axes[n] for n in self._continuous),
             at=self.at[:, self._continuous],

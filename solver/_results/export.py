@@ -24,7 +24,7 @@ _ARRAYS = (
 def about(solution: SolutionData) -> dict[str, Any]:
     names = (
         *("states", "horizon", "discount", "error_estimate", "residual", "warnings", "inputs"),
-        *("grid_error", "minimise", "discrete", "dates"),
+        *("grid_error", "minimise", "discrete", "dates", "singular", "switch_errors"),
     )
     return {"format": FORMAT} | {name: getattr(solution, name) for name in names}
 

@@ -16,6 +16,7 @@ from .summary import summary_text
 from .switches import SWITCH
 
 _TUPLES = ("axes", "states", "warnings", "dates", "discrete", "_listed")
+_ERRORS = ("target_errors", "control_errors")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -43,11 +44,11 @@ class Solution(SolutionData):
         arrays |= {f"axes.{n}": nodes for n, nodes in enumerate(plain.pop("axes"))}
         for group in TABLES:
             arrays |= {f"{group}.{name}": table for name, table in plain.pop(group).items()}
+        for group in _ERRORS:
+            plain[group] = plain[group] and {n: e.tolist() for n, e in plain[group].items()}
         layout = {key: (array.dtype.str, array.shape) for key, array in arrays.items()}
         rest = {name: value for name, value in plain.items() if name not in arrays}
-        rest["warnings"] = [
-            (w.code, w.key, w) if isinstance(w, Diagnostic) else w for w in self.warnings
-        ]
+        rest["warnings"] = [(w.code, w.key, w) for w in self.warnings]
         pieces = [
             json.dumps([layout, rest]).encode() + b"\n",
             *(a.tobytes() for a in arrays.values()),
@@ -67,6 +68,8 @@ class Solution(SolutionData):
             ).reshape(shape)
             group, _, name = key.partition(".")
             (parts[group] if name else parts)[name or group], end = array, start + array.nbytes
+        for group in _ERRORS:
+            parts[group] = parts[group] and {n: np.array(e) for n, e in parts[group].items()}
         parts["axes"] = parts["axes"].values()
-        parts["warnings"] = [w if isinstance(w, str) else Diagnostic(*w) for w in parts["warnings"]]
+        parts["warnings"] = [Diagnostic(*w) for w in parts["warnings"]]
         return cls(**parts | {name: tuple(parts[name]) for name in _TUPLES})

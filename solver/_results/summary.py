@@ -1,12 +1,13 @@
 """A solution in words: what it is worth, to the digits that hold, and what to do."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.arrays import Array
+from .._base.tolerances import SAME
 from .data import SolutionData
 from .export import ACTIONS
 
@@ -34,27 +35,54 @@ def with_error(value: float, error: float | None) -> str:
     return f"{rounded:#.{decimals + 1}g}".replace(".e", "e").rstrip(".") + f" ± {error:.2g}"
 
 
-def _listed(values: dict[str, float]) -> str:
-    return ", ".join(f"{name} = {x:.4g}" for name, x in values.items() if np.isfinite(x))
+def _rounded(value: float, error: float | None, figures: int) -> str:
+    """To the digits that hold, or to so many figures if the error is not known."""
+    if error is None or error <= abs(value) * 2 * SAME:
+        return f"{value:.{figures}g}"
+    return f"{value:.2g} (not settled)" if error == math.inf else with_error(value, error)
 
 
-def _best_action(solution: SolutionData, point: Array) -> str:
-    action, labels = ACTIONS[solution.action(0, *point)], solution.labels
+def _listed(
+    values: Mapping[str, float], errors: Mapping[str, Array] | None = None, n: int = 0
+) -> str:
+    """`errors` are those at all the points, of which this is the n-th."""
+    return ", ".join(
+        f"{name} = {_rounded(x, errors[name][n] if errors else None, 4)}"
+        for name, x in values.items()
+        if np.isfinite(x)
+    )
+
+
+def _best_action(solution: SolutionData, n: int) -> str:
+    point, labels = solution.at[n], solution.labels
+    action = ACTIONS[solution.action(0, *point)]
     if action == "jump":
-        landing, here = solution.impulse(0, *point), dict(zip(solution.states, point, strict=True))
+        landing, here = (
+            solution.destination(0, *point),
+            dict(zip(solution.states, point, strict=True)),
+        )
         moved = {name: x for name, x in landing.items() if not math.isclose(x, here[name])}
-        return f"{labels.get('impulse') or 'Act'}, to {_listed(moved or landing)}"
+        where = _listed(moved or landing, solution.target_errors, n)
+        return f"{labels.get('impulse') or 'Act'}, to {where}"
     if action == "stop":
         return labels.get("stopping") or "Stop"
     if action == "given":
         return "Nothing: the value on this edge is given"
     bounds = solution.at_bound(0, *point)
     controls = ", ".join(
-        f"{name} = {x:.4g}" + (f" (at its {bounds[name]} bound)" if bounds[name] else "")
+        _listed({name: x}, solution.control_errors, n)
+        + (f" (at its {bounds[name]} bound)" if bounds[name] else "")
         for name, x in solution.control(0, *point).items()
         if not np.isnan(x)
     )
     return ", with ".join(filter(None, ["Wait" if _can_act(solution) else "", controls]))
+
+
+def _switch_points(solution: SolutionData) -> str:
+    errors: Sequence[float | None] = solution.switch_errors or [None] * len(solution.switch_points)
+    switches = zip(solution.switch_points, errors, solution.barriers, strict=True)
+    texts = [_rounded(x, error, 5) + " (a barrier)" * barrier for x, error, barrier in switches]
+    return ", ".join(texts) or "none"
 
 
 def _can_act(solution: SolutionData) -> bool:
@@ -80,17 +108,19 @@ def _grid(solution: SolutionData) -> str:
 
 def summary(solution: SolutionData, most_points: int | None = None) -> Iterator[Row]:
     timed = math.isfinite(solution.horizon)
-    for point, value in zip(solution.at[:most_points], solution.values_at, strict=False):
+    for n, (point, value) in enumerate(
+        zip(solution.at[:most_points], solution.values_at, strict=False)
+    ):
         pairs = [f"{name} = {x:g}" for name, x in zip(solution.states, point, strict=True)]
         place = ", ".join(["t = 0"] * timed + pairs)
         yield Row(f"V({place})", with_error(value, _error(solution)))
-        if best := _best_action(solution, point):
+        if best := _best_action(solution, n):
             yield Row("Best there", best)
     if len(solution.states) - len(solution.discrete) == 1 and _can_act(solution):
         first = dict(zip(solution.states, solution.at[0], strict=True))
         regime = _listed({name: first[name] for name in solution.discrete})
         heading = "Switch points" + " at t = 0" * timed + (f" with {regime}" if regime else "")
-        yield Row(heading, ", ".join(f"{x:.5g}" for x in solution.switch_points) or "none")
+        yield Row(heading, _switch_points(solution))
     yield Row("Grid", _grid(solution))
     if solution.error_estimate is None and solution.grid_error != 0:
         known = "Unknown" if solution.grid_error is None else "A rough guess, from a coarser grid"

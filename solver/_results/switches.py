@@ -7,9 +7,19 @@ import numpy as np
 
 from .._base.arrays import Array
 
-# One switch: the step, in ascending time; the regime's number; the point between nodes; the first
-# acting node; and 1 if one acts above the point, or −1 if below.
-SWITCH = np.dtype([("step", "i4"), ("line", "i4"), ("point", "f8"), ("node", "f8"), ("side", "i8")])
+SWITCH = np.dtype(
+    [
+        ("step", "i4"),  # In ascending time.
+        ("line", "i4"),  # The regime's number.
+        ("point", "f8"),  # Between nodes.
+        ("error", "f8"),  # Of the point, or NaN if that is not known.
+        ("node", "f8"),  # The place of the first acting node.
+        ("side", "i4"),  # 1 if one acts above the point, and −1 if below.
+        ("barrier", "?"),  # Whether the impulse only pushes the state back to the point.
+        ("run_step", "i4"),  # The step and the node, as the solver numbers them.
+        ("run_node", "i4"),
+    ]
+)
 _CURVE_CELLS = 4_000_000  # The curves are cut short rather than outgrow this many entries.
 
 
@@ -21,8 +31,15 @@ def line_of(axes: Sequence[Array], values: Sequence[Any] | Array) -> Any:
     return line
 
 
-def switch_fields(switches: Array, line: int, steps: int, nodes: Array) -> dict[str, Any]:
-    """A solution's four fields of switch points, for one regime."""
+def is_at_start(switches: Array, nodes: Array) -> Array:
+    """Which are interior ones at t = 0."""
+    return (switches["step"] == 0) & ~np.isin(switches["node"], [*nodes[:1], *nodes[-1:]])
+
+
+def switch_fields(
+    switches: Array, line: int, steps: int, nodes: Array, estimated: bool
+) -> dict[str, Any]:
+    """A solution's fields of switch points, for one regime."""
     rows = switches[switches["line"] == line]
     rows = rows[np.argsort(rows["step"], kind="stable")]
     counts = np.bincount(rows["step"], minlength=steps)
@@ -35,11 +52,12 @@ def switch_fields(switches: Array, line: int, steps: int, nodes: Array) -> dict[
         filled[rows["step"][fits], column[fits]] = rows[name][fits]
         return filled
 
-    first = rows[: counts[0]]
-    interior = (first["node"] > nodes[0]) & (first["node"] < nodes[-1]) if len(first) else []
+    first = np.sort(rows[is_at_start(rows, nodes)], order="point")
     return {
         "switch_curves": table("point", np.nan, float),
         "switch_nodes": table("node", np.nan, float),
         "switch_sides": table("side", 0, np.int8),
-        "switch_points": sorted(first["point"][interior].tolist()),
+        "switch_points": first["point"].tolist(),
+        "barriers": first["barrier"].tolist(),
+        "switch_errors": first["error"].tolist() if estimated else None,
     }

@@ -1,0 +1,110 @@
+"""Estimated errors of the switch points, and of the targets and controls at the points asked for.
+
+They come from the same nested grids and the same estimator as the value's. Each direction's part
+is read from how the policy changes when that direction alone is coarsened.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.diagnostic import Diagnostic
+from .._base.tolerances import SAME
+from .._results.solution import Solution
+from .estimate import Estimate, estimate
+from .grid_hierarchy import Group
+
+_NARROW = 3  # Cells. A region no wider than this, which halves with them, is the grid's own.
+
+
+class SwitchErrors(NamedTuple):
+    """For the switches at t = 0: each one's extrapolation, and its error by direction."""
+
+    shift: Array
+    parts: Mapping[Group, Array]
+    unseen: Array  # What lies between nodes. It is infinite for a switch that has not settled.
+
+    @property
+    def total(self) -> Array:
+        return np.sqrt(sum(part**2 for part in self.parts.values())) + self.unseen
+
+
+def _estimate(series: Sequence[float], may_extrapolate: bool) -> Estimate:
+    """From one number on ever finer grids. It is NaN on a grid that does not have it."""
+    values = np.array(series)
+    known = values[1 + np.flatnonzero(np.isnan(values)).max(initial=-1) :]
+    changes = np.diff(known)[:, None]
+    if len(changes) < 2:
+        return Estimate(2 * float(np.abs(changes).sum()) if len(changes) else np.inf, 0.0)
+    # The monotone scheme decides, so first order is as regular here as second.
+    first, second = (estimate(changes, (order,), abs(known[-1])) for order in (1, 2))
+    best = first if first.weight and not second.weight else second
+    if may_extrapolate:
+        return best
+    return Estimate(best.error + best.weight * abs(changes[-1, 0]), 0.0)
+
+
+def _counterparts(fine: Array, coarse: Array) -> Array:
+    """Each switch's point on the coarser grid: one of its kind, if each is the other's nearest."""
+    alike = (fine["line"][:, None] == coarse["line"]) & (fine["side"][:, None] == coarse["side"])
+    distance = np.where(alike, np.abs(fine["point"][:, None] - coarse["point"]), np.inf)
+    if not distance.size:
+        return np.full(len(fine), np.nan)
+    nearest, rows = distance.argmin(axis=1), np.arange(len(fine))
+    mutual = (distance.argmin(axis=0)[nearest] == rows) & alike[rows, nearest]
+    return np.where(mutual, coarse["point"][nearest], np.nan)
+
+
+def switch_errors(series: Mapping[Group, Sequence[Array]], x: Array) -> SwitchErrors:
+    """`series` has each group's switches on ever finer grids, the last of which has the nodes x."""
+    fine = next(iter(series.values()))[-1]
+    shift, parts, unseen = np.zeros(len(fine)), {}, fine["error"].copy()
+    for group, grids in series.items():
+        points = np.array([_counterparts(fine, coarser) for coarser in grids])
+        found = [_estimate(column, True) for column in points.T]
+        last = np.nan_to_num(points[-1] - points[-2])
+        shift += np.array([one.weight for one in found]) * last
+        parts[group] = np.array([one.error for one in found])
+        cells = np.diff(np.searchsorted(x, fine["node"]))
+        widths, before = np.diff(points[-2:])[::-1]
+        fades = (np.diff(fine["line"]) == 0) & (cells <= _NARROW) & (widths < before * 2 / 3)
+        unseen[:-1][fades] = unseen[1:][fades] = np.inf
+    return SwitchErrors(shift, parts, unseen)
+
+
+def with_policy_errors(solution: Solution, coarser: Sequence[Sequence[Solution]]) -> Solution:
+    """`coarser` has each direction's solutions on the grids before this one."""
+    points = solution.at.T
+
+    def errors(read: Callable[[Solution], Mapping[str, Array]]) -> dict[str, Array]:
+        own, found = read(solution), {}
+        readings = [[*map(read, grids), own] for grids in coarser]
+        for name, values in own.items():
+            parts = [
+                [_estimate(column, False).error for column in np.array([r[name] for r in row]).T]
+                for row in readings
+            ]
+            total = np.linalg.norm(parts, axis=0) + SAME * np.abs(values)
+            found[name] = np.where(np.isnan(values), np.nan, total)
+        return found
+
+    targets = errors(lambda one: one.destination(0, *points))
+    if solution.singular and solution.switch_points:  # A barrier has an estimate of its own.
+        name = next(name for name in solution.states if name not in solution.discrete)
+        ends = solution.destination(0, *points)[name]
+        for switch in solution._switches[solution._switches["step"] == 0]:
+            targets[name][ends == switch["point"]] = switch["error"]
+    warnings = solution.warnings
+    pairs = zip(solution.switch_points, solution.switch_errors or (), strict=False)
+    if doubtful := [f"{point:.4g}" for point, error in pairs if error == np.inf]:
+        words = (
+            f"Waiting and acting meet at {', '.join(doubtful[:4])} on the finest grid, but that "
+            "region does not persist from one grid to the next, so it may not be real. The two "
+            "actions are worth nearly the same there. A tighter tolerance may settle it."
+        )
+        warnings += (Diagnostic("switch-not-settled", "tol", words),)
+    controls = errors(lambda one: one.control(0, *points))
+    return replace(solution, target_errors=targets, control_errors=controls, warnings=warnings)
