@@ -16,7 +16,7 @@ def _lessons(prefix: str) -> Component:
         question = html.P(lesson.question, className="muted")
         tiles.append(html.Article([html.H2(title), question], className="tile"))
     opening = (
-        "Six questions about impulse control, each worked on the forest in about ten minutes. "
+        "Seven questions about impulse control, each worked on a model in about ten minutes. "
         "Guess first, then follow the links, which set the sliders for you."
     )
     parts = [

@@ -1,4 +1,4 @@
-"""Guided lessons on the forest. A step's link sets the sliders and brings its text along."""
+"""Guided lessons. A step's link sets the sliders and brings its text along."""
 
 from dataclasses import dataclass
 
@@ -181,6 +181,35 @@ LESSONS = {
         "at λ + h. The cost of clearing up plays no part in it, since a fire is as likely after a "
         "harvest as before, and costs the same.",
         path="/models/forest-fire",
+    ),
+    "barrier": Lesson(
+        "From a band to a barrier",
+        "Each dividend has a fixed cost K. What becomes of the rule as that cost goes to 0?",
+        (
+            Step(
+                "Pay 1 for each dividend",
+                {"set.K": "1"},
+                "The firm waits until its surplus is 37.4, and then pays it down to about 18.6. "
+                "The band between the two is the size of each dividend.",
+            ),
+            Step(
+                "Make it a thousand times cheaper",
+                {"set.K": "0.001"},
+                "The firm now pays at 27.7, down to about 26. The cost is a thousandth of what it "
+                "was, but the band is still a tenth as wide.",
+            ),
+            Step(
+                "Make it free",
+                {},
+                "The band has closed, and the firm pays out whatever exceeds 26.8. Drag K up a "
+                "little: the switch point leaps away, while the value hardly moves.",
+            ),
+        ),
+        "It becomes a barrier. With a band of width w the fixed costs come to about K/w, and "
+        "keeping the surplus away from its best level loses about w². So the best w is in "
+        "proportion to the cube root of K. At K = 0 the firm pays ever smaller sums ever more "
+        "often, just enough to hold the surplus at the barrier. That is called singular control.",
+        path="/models/dividends",
     ),
 }
 

@@ -10,7 +10,7 @@ import numpy as np
 from .._modelfile.likeness import same_problem
 from .._modelfile.model import NOTHING, Model, load_model
 from .._problem.problem import Problem, point
-from .exact_solutions import Band, EntryExit, willassen
+from .exact_solutions import Band, Dividends, EntryExit, willassen
 
 Parameters = Mapping[str, float]
 Point = tuple[float, ...]
@@ -56,6 +56,21 @@ def _cash(p: Parameters, problem: Problem, at: Point) -> ClosedForm | None:
     )
 
 
+def _dividends(p: Parameters, problem: Problem, at: Point) -> ClosedForm | None:
+    if not p["sigma"] > 0:
+        return None
+    exact = Dividends(mu=p["mu"], sigma=p["sigma"], discount=p["r"], fixed=p["K"])
+    _, edge = problem.states["x"].range
+    if exact.end >= edge:
+        return None
+    return ClosedForm(
+        f"the {'band' if p['K'] else 'barrier'}'s closed form",
+        lambda t, x: exact.value(x),
+        [exact.end] if exact.end else [],
+        stationary=True,
+    )
+
+
 def _merton(p: Parameters, problem: Problem, at: Point) -> ClosedForm | None:
     """V = exp(ρ (T − t)) wᵖ / p, with ρ = p (r + a (μ − r) − ½ a² (1 − p) σ²).
 
@@ -93,6 +108,7 @@ _KNOWN = {
     "forest-fire": _forest,
     "entry-exit": _entry_exit,
     "cash": _cash,
+    "dividends": _dividends,
     "merton": _merton,
 }
 

@@ -196,3 +196,63 @@ class EntryExit:
         if_open = np.where(price < exit_price, closed - self.exit_cost, running)
         if_closed = np.where(price > entry_price, running - self.entry_cost, closed)
         return np.where(np.asarray(is_open) == 1, if_open, if_closed)[()]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dividends:
+    """De Finetti's problem for a surplus dx = μ dt + σ dW that is ruined at 0.
+
+    Let a > 0 and b < 0 solve ½σ²k² + μk = r. While one waits, V is a multiple of eᵃˣ − eᵇˣ, and
+    V′ = 1 at the point `end` where one pays. With no `fixed` cost that is the point of least slope,
+    and a barrier. With one, a dividend leads to the `target` below it where V′ = 1 again, or to 0
+    if there is none. Between the two, 1 − V′ adds up to the fixed cost.
+    """
+
+    mu: float
+    sigma: float
+    discount: float
+    fixed: float
+
+    @cached_property
+    def _powers(self) -> tuple[float, float]:
+        total = math.sqrt(self.mu**2 + 2 * self.discount * self.sigma**2) + abs(self.mu)
+        small, large = 2 * self.discount / total, total / self.sigma**2
+        return (small, -large) if self.mu > 0 else (large, -small)
+
+    @property
+    def _barrier(self) -> float:
+        a, b = self._powers
+        return max(2 * math.log(-b / a) / (a - b), 0.0)
+
+    def _waiting(self, x: Any, end: float, derivative: int = 0) -> Any:
+        """V or a derivative up to `end`, if one pays there. No exponent is positive."""
+        a, b = self._powers
+        rising, falling = np.exp(a * (x - end)), np.exp(b * x - a * end)
+        slope_at_end = a - b * math.exp((b - a) * end)
+        return (a**derivative * rising - b**derivative * falling) / slope_at_end
+
+    def _target(self, end: float) -> float:
+        if self._waiting(0.0, end, 1) <= 1:
+            return 0.0
+        return _root(lambda x: 1 - self._waiting(x, end, 1), 0.0, self._barrier)
+
+    @cached_property
+    def end(self) -> float:
+        if not self.fixed:
+            return self._barrier
+
+        def excess(end: float) -> float:
+            target = self._target(end)
+            loss = self._waiting(end, end) - self._waiting(target, end)
+            return float(end - target - loss - self.fixed)
+
+        a, _ = self._powers  # V is below 1/a at the end, which bounds the loss.
+        return _root(excess, self._barrier, self._barrier + self.fixed + 1 / a)
+
+    @property
+    def target(self) -> float:
+        return self._target(self.end) if self.fixed else self.end
+
+    def value(self, x: Any) -> Any:
+        kept = np.minimum(x, self.end)
+        return self._waiting(kept, self.end) + (x - kept)

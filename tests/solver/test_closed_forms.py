@@ -1,4 +1,4 @@
-"""The closed forms with fires and with regimes, against published values and the solver."""
+"""The closed forms with fires, regimes and dividends, against published values and the solver."""
 
 import math
 
@@ -8,6 +8,7 @@ import pytest
 import solver
 
 FIRE, PLANT = solver.load_model("forest-fire"), solver.load_model("entry-exit")
+DIVIDENDS = solver.load_model("dividends")
 
 
 def test_fires_have_the_reference_values_and_vanish_with_their_rate():
@@ -42,3 +43,31 @@ def test_the_solver_agrees_where_one_waits_and_where_one_acts(model, values):
     exact = solver.closed_form(model, values)
     assert solution.value(0, *points) == pytest.approx(exact.value(0, *points), rel=1e-3, abs=1e-4)
     assert solution.switch_points == pytest.approx(exact.switch_points, rel=1e-3)
+
+
+def test_the_band_of_dividends_closes_into_de_finettis_barrier_as_a_cube_root():
+    def exact(cost):
+        return solver.closed_form(DIVIDENDS, {"sigma": math.sqrt(50), "K": cost})
+
+    (barrier,) = exact(0).switch_points
+    assert (barrier, *exact(0).value(0, [10, 60])) == pytest.approx((26.82397, 20.797644, 73.17603))
+    wide, narrow = (exact(cost).switch_points[0] - barrier for cost in (1e-5, 1e-8))
+    assert wide / narrow == pytest.approx(10, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {},
+        {"K": 0.01},
+        {"K": 1},
+        {"mu": 4, "sigma": 10, "r": 0.02, "K": 5},  # The sliders' widest band
+        {"mu": 0.5, "sigma": 10, "r": 0.2, "K": 5},  # All is paid out at once.
+        {"mu": -1, "K": 1},
+    ],
+)
+def test_the_solver_agrees_on_dividends(values):
+    x, exact = np.array([3, 12, 30, 111]), solver.closed_form(DIVIDENDS, values)
+    solution = solver.solve(DIVIDENDS.problem(values), nx=2400)
+    assert solution.value(0, x) == pytest.approx(exact.value(0, x), rel=1e-4)
+    assert solution.switch_points == pytest.approx(exact.switch_points, abs=0.02)

@@ -115,7 +115,7 @@ def test_an_edit_drops_the_sliders_that_would_hide_it():
 
 
 def test_every_lessons_link_is_sound():
-    assert len(LESSONS) == 6
+    assert len(LESSONS) == 7
     for name, lesson in LESSONS.items():
         assert visit(f"/lessons/{name}")["title"] == lesson.title
         for step in lesson.steps:
