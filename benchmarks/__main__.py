@@ -4,7 +4,18 @@ import sys
 from importlib import import_module
 
 # A child's peak memory starts from its parent's, so the first two run while this one is small.
-NAMES = ("processes", "cases", "speed", "scaling", "put", "heston", "events", "slider", "load")
+NAMES = (
+    "processes",
+    "cases",
+    "speed",
+    "scaling",
+    "put",
+    "heston",
+    "events",
+    "rule",
+    "slider",
+    "load",
+)
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"Unknown benchmark: {', '.join(sorted(unknown))}. Use any of: {', '.join(NAMES)}.")

@@ -7,6 +7,7 @@ import { faultOf, post, showConnection } from "./connection.mjs";
 import { showControls } from "./controls.mjs";
 import { all, byId, painted, put, showText, sleep, until } from "./dom.mjs";
 import { fieldOf } from "./faults.mjs";
+import { offerSentence } from "./sentence.mjs";
 import { events, motion, page, setting } from "./state.mjs";
 
 const SETTLE_MS = 250; // a slider that has been still for this long is at rest
@@ -171,7 +172,9 @@ export class Panel {
       for (const [id, chart] of Object.entries(reply.charts)) showChart(byId(id), chart);
       await painted();
       if (this.#closed) return cancel(reply.job);
-      for (const [id, children] of Object.entries(reply.parts)) put(id, children);
+      const { sentence, ...parts } = reply.parts;
+      if (sentence) offerSentence(this.lead ? "refined" : "grid", reply.subject, sentence);
+      for (const [id, children] of Object.entries(parts)) put(id, children);
       Object.assign(page.fields, reply.fields);
       this.shown = { key, coarse: reply.coarse, notes: reply.notes };
       showControls();

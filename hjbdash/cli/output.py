@@ -79,6 +79,7 @@ def write_sweep(
         *points[0][0],
         *("value", "error_estimate", *numbered("switch_point", solved)),
         *("exact_value", *numbered("exact_switch_point", exact), "fault", "warnings"),
+        *numbered("switch_error", solved),
     ]
     rows = (
         [
@@ -86,6 +87,7 @@ def write_sweep(
             *(point.value, point.error_estimate, *padded(point.switch_points, solved)),
             *(point.exact_value, *padded(point.exact_switch_points, exact)),
             *(point.fault, " ".join(point.warnings)),
+            *padded(point.switch_errors or [], solved),
         ]
         for varied, point in points
     )

@@ -39,6 +39,7 @@ def solution_figures(controls: Iterable[str], minimise: bool) -> dict[str, Entry
         "gain-surface": Entry("Gain from waiting", _gain_surface),
         "map": Entry(f"Map of the {value.lower()}", surface.map_chart),
         "gain": Entry("Gain from waiting", slices.gain_chart),
+        "marginal": Entry(f"Marginal {value.lower()}", slices.marginal_chart),
         "gap": Entry("Gap to the rule with no horizon", boundary.gap_chart),
         "landing": Entry("Where impulses land", slices.landing_chart),
         **{

@@ -202,6 +202,9 @@ def value_chart(solution: Solution, view: View) -> Chart:
         marks = [mark for part in slices.all for mark in part.switch_marks(part.values)]
         traces += one_entry(marks)
         caption = f"The {view.value_word} in each regime{slices.place(own.time)}."
+    elif solution.singular:  # The obstacle is V itself, since an impulse of no size is free.
+        caption += " One waits in the blue, and acts in the amber."
+        traces += own.switch_marks(own.values)
     elif np.isfinite(own.obstacle).any():
         draw = dotted_line if own.discrete else line
         traces.append(
@@ -228,7 +231,8 @@ def _value_range(curves: list[Array], view: View) -> tuple[float, float] | None:
 
 
 def gain_chart(solution: Solution, view: View) -> Chart | None:
-    if not can_act(solution):
+    """None under singular control, where an impulse of no size is as good as waiting."""
+    if not can_act(solution) or solution.singular:
         return None
     slices = _Slices(solution, view)
     traces = slices.curves(
@@ -239,6 +243,20 @@ def gain_chart(solution: Solution, view: View) -> Chart | None:
         "One acts where it is 0."
     )
     return slices.chart(caption, traces, axis(view.gain_formula, rangemode="tozero"))
+
+
+def marginal_chart(solution: Solution, view: View) -> Chart | None:
+    """Under singular control it is the slope of V that tells waiting from acting."""
+    if not solution.singular or is_discrete(solution, view.plane[0]):
+        return None
+    slices = _Slices(solution, view)
+    name = f"Marginal {view.value_word}"
+    traces = slices.curves(lambda part: np.gradient(part.values, part.x), name)
+    caption = (
+        f"The slope of V{slices.place(slices.own.time)}. With no fixed cost, one acts where it "
+        "meets the price of moving the state by one unit."
+    )
+    return slices.chart(caption, traces, axis(f"∂V/∂{solution.states[view.plane[0]]}"))
 
 
 def landing_chart(solution: Solution, view: View) -> Chart | None:

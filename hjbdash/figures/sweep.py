@@ -1,6 +1,7 @@
 """The answer against one parameter, or against two as a map."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from .chart import (
     contours,
     dots,
     dotted_line,
+    figures,
     heat,
     line,
     one_entry,
@@ -35,43 +37,62 @@ _SCALE = [[0, WAITING_WASH], [1, WAITING]]
 
 
 def value_chart(points: Points, steps: Steps, title: str, exact_name: str) -> Chart:
-    values, exact = (
+    values, errors, exact = (
         np.array([[point[key]] for point in points], dtype=float)
-        for key in ("value", "exact_value")
+        for key in ("value", "error_estimate", "exact_value")
     )
-    return _chart(points, steps, values, exact, title, exact_name)
+    return _chart(points, steps, values, errors, exact, title, exact_name)
 
 
 def switch_chart(points: Points, steps: Steps, exact_name: str) -> Chart:
     found, exact = (_padded(points, key) for key in ("switch_points", "exact_switch_points"))
     if np.isnan(found).all():
         return Chart("No point of this sweep has a switch point inside its domain.")
-    return _chart(points, steps, found, exact, "Switch point at t = 0", exact_name)
+    errors = _padded(points, "switch_errors", found.shape[1])
+    return _chart(points, steps, found, errors, exact, "Switch point at t = 0", exact_name)
 
 
-def _padded(points: Points, key: str) -> Array:
+def _padded(points: Points, key: str, width: int = 1) -> Array:
     """A row for each point, with its highest switch point first."""
-    width = max(1, *(len(point[key]) for point in points))
-    return np.array(
-        [[*point[key][::-1], *[np.nan] * (width - len(point[key]))] for point in points]
-    )
+    rows = [point.get(key) or [] for point in points]
+    width = max(width, *map(len, rows))
+    return np.array([[*row[::-1], *[np.nan] * (width - len(row))] for row in rows])
 
 
 def _chart(
-    points: Points, steps: Steps, found: Array, exact: Array, title: str, exact_name: str
+    points: Points,
+    steps: Steps,
+    found: Array,
+    errors: Array,
+    exact: Array,
+    title: str,
+    exact_name: str,
 ) -> Chart:
     faulty = np.array([point["fault"] is not None for point in points])
     gaps = {"Ill posed": faulty, "None in the domain": np.isnan(found[:, 0]) & ~faulty}
     gaps = {name: mask for name, mask in gaps.items() if mask.any()}
     caption = "Each point is a solve of its own, with the grid and the other parameters held."
+    if estimated := not np.isnan(errors).all():
+        caption = f"Each point is a refined solve of its own. {_largest(errors)}"
     if np.isfinite(exact).any():
         caption += " Dashes follow the closed form."
     if faulty.any():
         caption += " Ill-posed points leave a gap."
     if len(steps) == 2:
-        return _map(caption, steps, found[:, 0], exact[:, 0], gaps, title, exact_name)
+        chart = _map(caption, steps, found[:, 0], exact[:, 0], gaps, title, exact_name)
+        if not (estimated and chart.traces):
+            return chart
+        (_, x), (_, y) = steps
+        table = heat(x, y, errors[:, 0].reshape(len(x), len(y)).T, "Error")
+        return replace(chart, exported=[*chart.traces, table])
     ((label, x),) = steps
     traces = [dotted_line(x, column, "Numerical", NUMERICAL) for column in found.T]
+    if estimated:
+        for trace, column in zip(traces, errors.T, strict=True):
+            trace["error_y"] = {"array": column, "color": NUMERICAL, "thickness": 1.5, "width": 0}
+        if (unsettled := np.isinf(errors)).any():
+            places = np.broadcast_to(x[:, None], found.shape)[unsettled], found[unsettled]
+            traces.append(dots(*places, "Not settled", INK, "circle-open", size=14))
     traces += [line(x, y, exact_name, ANALYTIC, "dash") for y in exact.T if np.isfinite(y).any()]
     borders = np.r_[1.5 * x[0] - x[1] / 2, (x[1:] + x[:-1]) / 2, 1.5 * x[-1] - x[-2] / 2]
     stretches = [(n, borders[r.start], borders[r.stop]) for n in gaps for r in runs(gaps[n])]
@@ -80,6 +101,12 @@ def _chart(
     shapes = [band(start, end, VEIL) for _, start, end in stretches]
     layout = axes(axis(label, borders), axis(title), shapes=shapes, annotations=labels)
     return Chart(caption, one_entry(traces), layout)
+
+
+def _largest(errors: Array) -> str:
+    known = errors[np.isfinite(errors)]
+    words = f"The largest estimated error is {figures(known.max(), 1)}." if len(known) else ""
+    return (words + " Some points have not settled." * bool(np.isinf(errors).any())).strip()
 
 
 def _map(

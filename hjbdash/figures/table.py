@@ -16,6 +16,8 @@ def to_csv(chart: Chart) -> str:
     head = ["Series", axes["xaxis"]["title"]["text"], axes["yaxis"]["title"]["text"]]
     if any("z" in trace for trace in traces):
         head.append(axes["zaxis"]["title"]["text"] if "zaxis" in axes else "Level")
+    elif any("error_y" in trace for trace in traces):
+        head.append("Error")
     rows = (
         [trace["name"], *point, *[None] * (len(head) - 1 - len(point))]
         for trace in traces
@@ -29,6 +31,8 @@ def to_csv(chart: Chart) -> str:
 
 def _columns(trace: Trace) -> list[list[float]]:
     columns = [trace[key] for key in "xyz" if key in trace]
+    if "error_y" in trace:
+        columns.append(trace["error_y"]["array"])
     if columns[-1].ndim == 2:
         columns[:2] = np.meshgrid(trace["x"], trace["y"])
     return [column.ravel().tolist() for column in columns]

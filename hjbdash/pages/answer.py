@@ -1,21 +1,31 @@
 """The answer that heads every model's page: a sentence, and the numbers of the page's grid."""
 
+import re
 from typing import Any
 
 from dash import html
+
+from solver import Solution
 
 from ..figures.chart import figures
 from ..figures.view import is_discrete
 from ..service import Solved
 from .commentary import Commentary, value_at
-from .widgets import equation, number, warnings
+from .widgets import Component, equation, number, warnings
 
 _LONG_SENTENCE = 48
 
 
+def sentence_part(commentary: Commentary, solution: Solution) -> Component:
+    """Every number counts as equally long, so that none changes the size of the type."""
+    sentence = commentary.sentence(solution)
+    length = len(re.sub(r"−?\d[\d.,]*\d", "0.00", sentence))
+    return html.Span(sentence, className="long" * (length > _LONG_SENTENCE))
+
+
 def answer_parts(commentary: Commentary, solved: Solved, coarse: bool) -> dict[str, Any]:
     scenario, solution = commentary.scenario, solved.solution
-    sentence, seconds = commentary.sentence(solution), solution.seconds
+    seconds = solution.seconds
     grid = [len(x) - 1 for n, x in enumerate(solution.axes) if not is_discrete(solution, n)]
     grid += [] if scenario.stationary else [len(solution.step_times)]
     unit = "" if len(grid) > 1 else " intervals" if scenario.stationary else " steps"
@@ -27,10 +37,13 @@ def answer_parts(commentary: Commentary, solved: Solved, coarse: bool) -> dict[s
         size = f"closed form {figures(float(scenario.exact.value(0, *scenario.at)), 7)}"
     numbers = [number(*entry) for entry in commentary.numbers(solution)]
     if grid:  # The style sheet sets it after the refined value, and in lighter type.
-        tile = number(f"V on {'a coarse' if coarse else 'this'} grid", value, size)
-        numbers.append(html.Div(tile, className="aside"))
+        where = f"on {'a coarse' if coarse else 'this'} grid"
+        tiles = [number(f"V {where}", value, size)]
+        if points := commentary.grid_switches(solution):
+            tiles.insert(0, number(f"{commentary.switch_symbol} {where}", points))
+        numbers.append(html.Div(tiles, className="aside"))
     return {
-        "sentence": html.Span(sentence, className="long" * (len(sentence) > _LONG_SENTENCE)),
+        "sentence": sentence_part(commentary, solution),
         "numbers": numbers,
         "cost": number("Solve time", took, "from the cache" if solved.cached else "not cached"),
         "warnings": warnings(solution.warnings),

@@ -73,6 +73,7 @@ def _drawn(body: dict[str, Any]) -> dict[str, Any]:
             "notes": {key: subscripted(note) for key, note in drawing.notes.items()},
             "fields": field_specs(page, drawing.fields),
             "coarse": drawing.coarse,
+            "subject": drawing.subject,
         }
     except Unfinished:
         pass

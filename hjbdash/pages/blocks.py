@@ -13,13 +13,15 @@ from .work import Work
 @dataclass(frozen=True)
 class Drawing:
     """What a panel puts on the page: `charts` in its cards, `parts` in its other elements (both
-    by id), `notes` beside controls, and `fields` whose ranges have changed."""
+    by id), `notes` beside controls, and `fields` whose ranges have changed. One that has the
+    sentence among its parts names the `subject` that it is about."""
 
     charts: Mapping[str, Chart | None] = field(default_factory=dict)
     parts: Mapping[str, Any] = field(default_factory=dict)
     notes: Mapping[str, Any] = field(default_factory=dict)
     fields: Sequence[Field] = ()
     coarse: bool = False
+    subject: str = ""
 
 
 @dataclass(frozen=True)

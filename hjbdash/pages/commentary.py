@@ -1,5 +1,7 @@
 """What a page says about a solution, in words."""
 
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,7 +9,7 @@ import numpy as np
 
 from solver import Problem, Solution, closed_form
 
-from ..figures.chart import brief, figures, runs
+from ..figures.chart import brief, figures, rounded_to_error, runs
 from ..figures.plane import Plane
 from ..figures.regimes import Regime, own_regime, regimes
 from ..figures.slices import Slice
@@ -16,10 +18,16 @@ from .scenario import Scenario
 
 _MOST_SWITCHES = 2  # in a sentence
 _MOST_LISTED = 3
+_FIGURES = 3  # in a sentence, from any grid, so that refining a number does not change its length
+_FINEST = 1e-5  # No switch point is said to be known better, as a share of itself.
+
+Tile = tuple[str, str, str]  # a label, a value and a detail
 
 
 class Commentary:
     """The words for any model. A subclass may say more where it knows more."""
+
+    switch_symbol = "Switch"
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -27,7 +35,17 @@ class Commentary:
     def sentence(self, solution: Solution) -> str:
         return _policy_sentence(self.scenario, solution)
 
-    def numbers(self, solution: Solution) -> list[tuple[str, str, str]]:
+    def switch_numbers(self, solution: Solution) -> list[Tile]:
+        """The switch points in each regime, with their errors."""
+        return _switch_numbers(self.scenario, solution)
+
+    def grid_switches(self, solution: Solution) -> str:
+        """The switch points in the point's regime, as the page's grid has them."""
+        points = own_regime(regimes(solution, self.scenario.view)).solution.switch_points
+        return _listed([figures(x, 4) for x in points])
+
+    def numbers(self, solution: Solution) -> list[Tile]:
+        """What else there is to say from the page's grid."""
         return _policy_numbers(self.scenario, solution)
 
     def notes(self, solution: Solution) -> dict[str, Any]:
@@ -57,6 +75,54 @@ def switches(solution: Solution) -> list[tuple[float, int, int]]:
     return found
 
 
+@dataclass(frozen=True)
+class Switch:
+    """`error` is None if it was not estimated, and infinite if the switch has not settled."""
+
+    point: float
+    side: int
+    action: int
+    barrier: bool
+    error: float | None
+    words: str  # the point, as a sentence gives it
+
+
+def described_switches(solution: Solution) -> list[Switch]:
+    found = []
+    for n, (point, side, node) in enumerate(switches(solution)):
+        error = solution.switch_errors[n] if solution.switch_errors else None
+        words = _on_axis(solution.axes[0], point, error)
+        action = int(solution.actions[0, node])
+        found.append(Switch(point, side, action, solution.barriers[n], error, words))
+    return found
+
+
+def with_errors(found: Sequence[Switch]) -> tuple[str, str]:
+    """The points, each to the place of its error, and those errors."""
+    values, errors = [], []
+    for switch in found:
+        if switch.error is None or not math.isfinite(switch.error):
+            values.append(figures(switch.point, 4) if switch.error is None else switch.words)
+            errors.append("unknown")
+        else:
+            shown = rounded_to_error(switch.point, max(switch.error, _FINEST * abs(switch.point)))
+            values.append(shown.value)
+            errors.append(f"± {shown.error}")
+    return _listed(values), f"error {_listed(errors[:1] if len(set(errors)) == 1 else errors)}"
+
+
+def _holding(x: float, error: float | None) -> str:
+    """Three figures, or as many of them as are right to one unit of the last."""
+    if error is None or math.isnan(error) or not x:
+        return figures(x, _FIGURES)
+    first = math.floor(math.log10(abs(x)))
+    for count in range(_FIGURES, 0, -1):
+        place = first - count + 1
+        if error + abs(round(x, -place) - x) <= 10.0**place:
+            return figures(round(x, -place), count)
+    return f"about {figures(x, 2) if math.isinf(error) else rounded_to_error(x, error).value}"
+
+
 def _noun(name: str, label: str) -> str:
     """A state or a control as a sentence calls it: "the share price", or its bare name."""
     return f"the {_lower(label)}" if label else name
@@ -71,9 +137,9 @@ def _verb(problem: Problem, action: int) -> str:
     return _lower(verb(problem, action))
 
 
-def _on_axis(nodes: np.ndarray, x: float) -> str:
+def _on_axis(nodes: np.ndarray, x: float, error: float | None = None) -> str:
     """A point, without the rounding that would show 0 as 1e−17."""
-    return figures(x) if abs(x) > 1e-12 * np.ptp(nodes) else "0"
+    return _holding(x, error) if abs(x) > 1e-12 * np.ptp(nodes) else "0"
 
 
 def _policy_sentence(scenario: Scenario, solution: Solution) -> str:
@@ -105,25 +171,50 @@ def _regime_rule(problem: Problem, regime: Regime) -> str:
     return f"{_verb(problem, actions.pop())} when {subject} is {values}"
 
 
+def _move(side: int, point: str) -> str:
+    return f"{'rises' if side > 0 else 'falls'} to {point}"
+
+
+def _keeping(subject: str, limits: Mapping[int, str]) -> str:
+    """What one barrier does, or two. `limits` has each under the side on which one acts."""
+    if len(limits) == 2:
+        return f"just enough to keep {subject} between {limits[-1]} and {limits[1]}"
+    ((side, point),) = limits.items()
+    return f"just enough to keep {subject} at or {'below' if side > 0 else 'above'} {point}"
+
+
+def _clause(problem: Problem, switch: Switch, subject: str) -> str:
+    deed = _verb(problem, switch.action)
+    if not switch.barrier:
+        return f"{deed} when {subject} {_move(switch.side, switch.words)}"
+    if switch.side > 0 and problem.impulse and problem.impulse.label:
+        return f"{deed} whatever exceeds {switch.words}"
+    return f"{deed} {_keeping(subject, {switch.side: switch.words})}"
+
+
 def _rule(problem: Problem, solution: Solution) -> str:
     """When to act, for one state. It is empty if waiting and acting do not meet at t = 0."""
-    found, name = switches(solution), solution.states[0]
+    found, name = described_switches(solution), solution.states[0]
+    subject = _noun(name, problem.states[name].label)
     if len(found) > _MOST_SWITCHES:
         return f"waiting and acting change places at {len(found)} points"
-    rule, last = "", ""
-    for point, side, node in found:
-        deed = _verb(problem, solution.actions[0, node])
-        move = f"{'rises' if side > 0 else 'falls'} to {_on_axis(solution.axes[0], point)}"
-        if not rule:
-            rule = f"{deed} when {_noun(name, problem.states[name].label)} {move}"
-        elif deed == last and side < 0:  # One acts between the two points.
-            low = _on_axis(solution.axes[0], found[0][0])
-            subject = _noun(name, problem.states[name].label)
-            rule = f"{deed} when {subject} lies between {low} and {move.split()[-1]}"
-        else:
-            rule += f" or {move}" if deed == last else f", and {deed} when it {move}"
-        last = deed
-    return rule
+    if len(found) < 2:
+        return _clause(problem, found[0], subject) if found else ""
+    low, high = found
+    deed, first = _verb(problem, low.action), _clause(problem, low, subject)
+    if deed == _verb(problem, high.action):
+        if high.side < 0:  # One acts between the two points.
+            return f"{deed} when {subject} lies between {low.words} and {high.words}"
+        if low.barrier and high.barrier and low.side < 0:
+            return f"{deed} {_keeping(subject, {-1: low.words, 1: high.words})}"
+        if not (low.barrier or high.barrier):
+            return f"{first} or {_move(high.side, high.words)}"
+    return f"{first}, and {_clause(problem, high, 'it' if subject in first else subject)}"
+
+
+def _error_of(errors: Mapping[str, np.ndarray] | None, name: str) -> float | None:
+    """At the point of interest, which is the one point of a refined solution."""
+    return float(errors[name][0]) if errors and name in errors else None
 
 
 def _advice(scenario: Scenario, solution: Solution) -> str:
@@ -131,9 +222,10 @@ def _advice(scenario: Scenario, solution: Solution) -> str:
     problem, action = scenario.problem, solution.action(0, *scenario.at)
     if action == IMPULSE:
         places = []
-        for name, x in solution.impulse(0, *scenario.at).items():
+        for name, x in solution.destination(0, *scenario.at).items():
             index = solution.states.index(name)
-            shown = brief(x) if is_discrete(solution, index) else _on_axis(solution.axes[index], x)
+            shown = _on_axis(solution.axes[index], x, _error_of(solution.target_errors, name))
+            shown = brief(x) if is_discrete(solution, index) else shown
             places.append(f"{_noun(name, problem.states[name].label)} to {shown}")
         return f"{_verb(problem, IMPULSE)} at once, taking {' and '.join(places)}"
     if action == STOP:
@@ -158,12 +250,16 @@ def _until(scenario: Scenario, solution: Solution) -> str:
     first, second = (solution.states[index] for index in view.plane)
     x, level = (view.at[index] for index in view.plane)
     points = Plane(solution, replace(view, whole=True)).crossings(level)
-    moves = [f"falls to {figures(point, 2)}" for point in points[points < x][-1:]]
-    moves += [f"rises to {figures(point, 2)}" for point in points[points > x][:1]]
-    if not moves:
+    ends = {-1: points[points < x][-1:], 1: points[points > x][:1]}
+    limits = {side: figures(end[0], 2) for side, end in ends.items() if len(end)}
+    if not limits:
         return ""
     subject, other = (_noun(name, scenario.problem.states[name].label) for name in (first, second))
-    return f". If {other} holds, {_lower(view.acting_name)} when {subject} {' or '.join(moves)}"
+    if solution.singular and scenario.problem.stopping is None:
+        rule = _keeping(subject, limits)
+    else:
+        rule = f"when {subject} {' or '.join(_move(*limit) for limit in limits.items())}"
+    return f". If {other} holds, {_lower(view.acting_name)} {rule}"
 
 
 @dataclass(frozen=True)
@@ -181,9 +277,8 @@ def _chosen_controls(scenario: Scenario, solution: Solution) -> list[_Chosen]:
         if np.isfinite(value):
             bound = str(bounds[name])
             exact = bound or scenario.problem.controls[name].values is not None
-            chosen.append(
-                _Chosen(name, brief(value) if exact or not value else figures(value), bound)
-            )
+            shown = _holding(value, _error_of(solution.control_errors, name))
+            chosen.append(_Chosen(name, brief(value) if exact or not value else shown, bound))
     return chosen
 
 
@@ -191,29 +286,37 @@ def _listed(texts: list[str]) -> str:
     return ", ".join(texts[:_MOST_LISTED]) + ", …" * (len(texts) > _MOST_LISTED)
 
 
-def _policy_numbers(scenario: Scenario, solution: Solution) -> list[tuple[str, str, str]]:
-    """The switch points in each regime, and what of the policy the sentence leaves out."""
-    found, problem = regimes(solution, scenario.view), scenario.problem
-    switching = [r for r in found if r.solution.switch_points]
+def _switch_numbers(scenario: Scenario, solution: Solution) -> list[Tile]:
+    switching = [r for r in regimes(solution, scenario.view) if r.solution.switch_points]
     if len(switching) > _MOST_LISTED:
         switching.sort(key=lambda regime: not regime.own)
     tiles = []
     for regime in switching[:_MOST_LISTED]:
-        points, detail = regime.solution.switch_points, ""
+        found = described_switches(regime.solution)
+        value, detail = with_errors(found)
         exact = scenario.exact
         if exact and regime.name:
             exact = closed_form(scenario.model, scenario.moved_values, at=regime.place)
         if exact and exact.switch_points:
             kind = "closed form" if exact.stationary == scenario.stationary else "with no horizon"
-            detail = f"{kind} {_listed([figures(x, 4) for x in exact.switch_points])}"
+            detail += f"\n{kind} {_listed([figures(x, 5) for x in exact.switch_points])}"
         when = f", {regime.name}" if regime.name else " at t = 0" * (not scenario.stationary)
-        label = f"Switch point{'s' * (len(points) > 1)}{when}"
-        tiles.append((label, _listed([figures(x, 4) for x in points]), detail))
+        noun = "Barrier" if all(switch.barrier for switch in found) else "Switch point"
+        tiles.append((f"{noun}{'s' * (len(found) > 1)}{when}", value, detail))
+    return tiles
+
+
+def _policy_numbers(scenario: Scenario, solution: Solution) -> list[Tile]:
+    """What of the policy a sentence about switch points leaves out."""
+    found, problem = regimes(solution, scenario.view), scenario.problem
     own = own_regime(found).solution
+    tiles: list[Tile] = []
     if not own.switch_points:
         return tiles
     if len(found) == 1 and own.states[0] in own.targets:
-        lands = [own.targets[own.states[0]][0, node] for _, _, node in switches(own)]
+        pairs = zip(switches(own), own.barriers, strict=True)
+        nodes = [node for (_, _, node), barrier in pairs if not barrier]
+        lands = own.targets[own.states[0]][0, nodes]
         if places := [_on_axis(own.axes[0], x) for x in lands if np.isfinite(x)]:
             tiles.append(("Lands at", _listed(places), ""))
     for chosen in _chosen_controls(scenario, solution):

@@ -1,6 +1,6 @@
-"""The best value at the point of interest, with its error, and what that says of the page's grid.
+"""The best value and rule, with their errors, and what the value says of the page's grid.
 
-The grid is the user's to play with, so the value comes from a solve of its own, to a tolerance.
+The grid is the user's to play with, so both come from one solve of their own, to a tolerance.
 """
 
 import math
@@ -16,15 +16,17 @@ from solver import Diagnostic, InputError, LimitError, Solution, SolveError
 from ..figures.chart import figures, rounded_to_error
 from ..service import Request, current
 from ..tasks import Call
+from ..tasks.study import solution_of
+from .answer import sentence_part
 from .blocks import Drawing
-from .commentary import value_at
+from .commentary import Commentary, value_at
 from .scenario import Scenario
 from .widgets import number, set_button, warnings
 from .work import Unfinished, Work, best_at_hand, quickly
 
 # The tolerance as a share of V, before it is rounded to a power of ten. One state reaches the
 # first in a few hundredths of a second, and two states reach the second in a few seconds.
-_TOLERANCE_ONE, _TOLERANCE_SEVERAL = 3e-5, 1e-3
+TOLERANCE_ONE, _TOLERANCE_SEVERAL = 3e-5, 1e-3
 _NEGLIGIBLE = 1e-4  # A V below this share of its mean size is not worth more figures than that.
 _POOR, _GOOD = 0.01, 0.003  # A grid's error as a share of V. The gap is room for a slider to move.
 _SEARCH_SECONDS = 0.4  # of processor time, in looking for a good grid
@@ -33,9 +35,12 @@ _PROPOSED_SECONDS = 20.0  # No grid is proposed that is forecast to take longer.
 
 @dataclass(frozen=True)
 class Best:
+    """`solution` is there if the model has one continuous state."""
+
     value: float
     error: float
     warnings: tuple[Diagnostic, ...]
+    solution: Solution | None
 
     def excess(self, value: float) -> float:
         """The least error that `value` can have, as a share of this one."""
@@ -46,7 +51,7 @@ class Best:
 def _tolerance(scenario: Scenario, solution: Solution) -> float:
     typical = np.abs(solution.values[0][np.isfinite(solution.values[0])]).mean()
     size = max(abs(value_at(scenario, solution)), _NEGLIGIBLE * typical) or 1.0
-    share = _TOLERANCE_SEVERAL if len(scenario.view.plane) > 1 else _TOLERANCE_ONE
+    share = _TOLERANCE_SEVERAL if len(scenario.view.plane) > 1 else TOLERANCE_ONE
     return float(f"1e{round(math.log10(share * max(size, 1e-100)))}")
 
 
@@ -56,18 +61,34 @@ def _refined(scenario: Scenario, tol: float, work: Work) -> Best:
     # A request to the cache has no point of its own, so it serves only the file's.
     if scenario.at == scenario.problem.at and (solved := quickly(at_once)):
         fine = solved.solution
-        return Best(float(fine.values_at[0]), fine.error_estimate or 0.0, fine.warnings)
+        line = fine if len(scenario.refined) == 1 else None
+        return Best(float(fine.values_at[0]), fine.error_estimate or 0.0, fine.warnings, line)
     result = work.study({"": Call("refine", request, {"tol": tol, "at": [list(scenario.at)]})})[""]
     if "fault" in result:
         raise SolveError(result["fault"])
-    return Best(result["value"], result["error"], tuple(result["warnings"]))
+    line = solution_of(result) if "solution" in result else None
+    return Best(result["value"], result["error"], tuple(result["warnings"]), line)
 
 
-def draw_estimate(scenario: Scenario, work: Work) -> Drawing:
-    def drawing(value: str, detail: str, messages: Any = (), notes: Any = None) -> Drawing:
-        tile = number(scenario.value_name, value, detail)
-        parts = {"estimate": tile, "estimate-warnings": warnings(messages)}
-        return Drawing(parts=parts, notes=notes or {})
+def draw_estimate(commentary: Commentary, work: Work) -> Drawing:
+    scenario = commentary.scenario
+
+    def drawing(
+        value: str,
+        detail: str,
+        messages: Any = (),
+        notes: Any = None,
+        refined: Solution | None = None,
+    ) -> Drawing:
+        rule = commentary.switch_numbers(refined or solved.solution)
+        parts = {
+            "rule": [number(*((tile[0], value, detail) if coarse else tile)) for tile in rule],
+            "estimate": number(scenario.value_name, value, detail),
+            "estimate-warnings": warnings(messages),
+        }
+        if refined:
+            parts["sentence"] = sentence_part(commentary, refined)
+        return Drawing(parts=parts, notes=notes or {}, subject=scenario.subject)
 
     def unknown(cause: str) -> Drawing:
         words = f"The error could not be estimated. {cause}"
@@ -97,7 +118,7 @@ def draw_estimate(scenario: Scenario, work: Work) -> Drawing:
     # An estimate far below the tolerance is more often luck than knowledge.
     shown = rounded_to_error(best.value, max(best.error, tol / 10))
     notes = _grid_notes(scenario, best, on_grid)
-    return drawing(shown.value, f"error ± {shown.error}", remarks, notes)
+    return drawing(shown.value, f"error ± {shown.error}", remarks, notes, best.solution)
 
 
 def _grid_notes(scenario: Scenario, best: Best, on_grid: float) -> dict[str, Any]:

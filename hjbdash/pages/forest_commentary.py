@@ -6,7 +6,7 @@ import solver
 
 from ..figures.chart import brief, figures, round_up
 from ..figures.view import acts
-from .commentary import Commentary, switches
+from .commentary import Commentary, Switch, Tile, described_switches, with_errors
 from .fields import as_text
 from .forest import ForestScenario
 from .widgets import set_button
@@ -14,13 +14,18 @@ from .widgets import set_button
 
 class ForestCommentary(Commentary):
     scenario: ForestScenario
+    switch_symbol = "ỹ₀"
 
-    def _thresholds(self, solution: solver.Solution) -> dict[int, float]:
+    def _thresholds(self, solution: solver.Solution) -> dict[int, Switch]:
         """The switch points at t = 0: harvest above that under 1, replant below that under −1."""
-        return {side: point for point, side, _ in reversed(switches(solution))}
+        return {switch.side: switch for switch in reversed(described_switches(solution))}
+
+    def _leading(self, solution: solver.Solution) -> Switch | None:
+        found = self._thresholds(solution)
+        return found.get(1, found.get(-1))
 
     def sentence(self, solution: solver.Solution) -> str:
-        found = {side: figures(point) for side, point in self._thresholds(solution).items()}
+        found = {side: switch.words for side, switch in self._thresholds(solution).items()}
         if 1 in found and not self.scenario.exact and self.scenario.edges():
             return f"The forced harvest at x_max sets the rule: harvest at {found[1]}."
         if 1 in found:
@@ -38,20 +43,24 @@ class ForestCommentary(Commentary):
             return "Never harvest before the horizon, but replant bare land."
         return "Never harvest before the horizon."
 
-    def numbers(self, solution: solver.Solution) -> list[tuple[str, str, str]]:
-        found = self._thresholds(solution)
-        point = found.get(1, found.get(-1))
-        none = "> x_max" if self.scenario.exact else "none"
-        numerical = none if point is None else figures(point, 4)
-        analytic = figures(self.scenario.willassen.y, 5) if self.scenario.exact else "none"
-        return [
-            (
-                "Switch point ỹ₀",
-                numerical,
-                "no horizon" if self.scenario.stationary else "at t = 0",
-            ),
-            ("Analytic y", analytic, "no horizon" if self.scenario.exact else "as λ ≤ μ"),
-        ]
+    @property
+    def _no_switch(self) -> str:
+        return "> x_max" if self.scenario.exact else "none"
+
+    def switch_numbers(self, solution: solver.Solution) -> list[Tile]:
+        switch = self._leading(solution)
+        when = "no horizon" if self.scenario.stationary else "at t = 0"
+        value, detail = with_errors([switch]) if switch else (self._no_switch, when)
+        return [("Switch point ỹ₀", value, detail)]
+
+    def grid_switches(self, solution: solver.Solution) -> str:
+        switch = self._leading(solution)
+        return figures(switch.point, 4) if switch else self._no_switch
+
+    def numbers(self, solution: solver.Solution) -> list[Tile]:
+        if not self.scenario.exact:
+            return [("Analytic y", "none", "as λ ≤ μ")]
+        return [("Analytic y", figures(self.scenario.willassen.y, 5), "no horizon")]
 
     def notes(self, solution: solver.Solution) -> dict[str, Any]:
         if not self.scenario.exact:

@@ -11,7 +11,7 @@ from solver import InputError
 
 from ..figures.chart import brief
 from ..figures.view import View
-from ..service import Request, current
+from ..service import Request, current, digest
 from .fields import Field, Settings, counter
 
 SCHEMES = {"euler": "Euler (the paper's)", "bdf2": "BDF2 (second order)"}
@@ -219,6 +219,11 @@ class Scenario:
                 field = replace(field, least=state.range[0], most=state.range[1])
             point.append(field.read(self.settings) if field.key in self.fields else at)
         return tuple(point)
+
+    @property
+    def subject(self) -> str:
+        """Names the problem and the point of interest, whatever the grid."""
+        return digest(self.varied({}).digest, self.at)
 
     @property
     def point_name(self) -> str:

@@ -54,6 +54,7 @@ def _call(scenario: Scenario, name: str, call: Call) -> list[str]:
         return [
             f"for varied, point in solver.sweep({arguments}):",
             "    print(varied, point.fault or point.value, point.switch_points)",
+            '    print("  errors:", point.error_estimate, point.switch_errors)',
         ]
     if function in ("convergence", "timing"):
         first, options = (

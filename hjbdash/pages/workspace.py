@@ -53,7 +53,11 @@ def _lead(page: ModelPage, prefix: str, editing: bool) -> Component:
         address = link(prefix, "/editor", source)
         share.append(html.A("Edit model", href=address, id="edit-model", className="button quiet"))
     title = html.Div([html.H1(model.title), html.Span(className="badge")], className="row", **ours)
+    scenario = page.scenario
+    switching = scenario.original.can_act and len(scenario.refined) == 1
+    rule = number("Switch point", "") if switching else None
     numbers = [
+        html.Div(rule, id="rule", **attributes("data", panel="estimate")),
         html.Div(id="numbers", **ours),
         html.Div(number("Value V", ""), id="estimate", **attributes("data", panel="estimate")),
     ]

@@ -56,7 +56,10 @@ def _refine(request: Request, limits: solver.Limits, **options: Any) -> Data:
     brief = replace(limits, seconds=min(limits.seconds, REFINE_SECONDS))
     solution = solver.solve(request.problem(), keep=1, limits=brief, **options)
     value, error = solution.values_at[0], solution.error_estimate
-    return {"value": value, "error": error, "warnings": solution.warnings}
+    result = {"value": value, "error": error, "warnings": solution.warnings}
+    if len(solution.states) - len(solution.discrete) == 1:  # It is small, and has a rule to tell.
+        result["solution"] = np.frombuffer(solution.to_bytes(), np.uint8)
+    return result
 
 
 def _simulate(

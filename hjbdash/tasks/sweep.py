@@ -35,7 +35,7 @@ def _split_sweep(args: Data, most: int, settings: Settings) -> list[Data]:
     points = [dict(zip(vary, point, strict=True)) for point in itertools.product(*axes)]
     parts = min(most, count)
     cuts = [count * index // parts for index in range(parts + 1)]
-    shared = {"request": request.to_json(), "at": args.get("at")}
+    shared = {"request": request.to_json(), "at": args.get("at"), "rtol": args.get("rtol")}
     return [shared | {"points": points[start:end]} for start, end in itertools.pairwise(cuts)]
 
 
@@ -57,6 +57,7 @@ def _sweep(args: Data, progress: Progress) -> Data:
             nt=request.nt,
             scheme=request.scheme,
             tol=request.tol,
+            rtol=args["rtol"],
             limits=current().limits,
             progress=lambda fraction: progress((len(results) + fraction) / len(args["points"])),
         )

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
 from typing import Any
@@ -13,8 +14,13 @@ from .._base.errors import InputError, SolveError
 from .._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, enforce
 from .._base.threads import for_one_piece, side_by_side
 from .._modelfile.model import NOTHING, Model
+from .._problem.problem import Problem
+from .._results.solution import Solution
 from .._solve import solve
 from .closed_forms import closed_form
+
+_NEGLIGIBLE = 1e-4  # A V below this share of its mean size is not worth more figures than that.
+_REFINING_SECONDS = 5.0  # for each point, so that a hard one leaves time for the others
 
 
 @dataclass(frozen=True)
@@ -22,6 +28,7 @@ class SweepPoint:
     """V and the switch points at t = 0, or NaN and the `fault` that leaves a gap.
 
     The exact values are those of the model's closed form, which for the forest has no horizon.
+    The errors are None unless the point was solved to a tolerance.
     """
 
     value: float = math.nan
@@ -31,6 +38,20 @@ class SweepPoint:
     error_estimate: float | None = None
     fault: str | None = None
     warnings: tuple[str, ...] = ()
+    switch_errors: list[float] | None = None
+
+
+def _refined(problem: Problem, first: Solution, rtol: float, options: dict[str, Any]) -> Solution:
+    """Solves again, to a share of the first solution's V. If that fails, the first one stands."""
+    values = np.abs(first.values[0])
+    size = max(abs(first.values_at[0]), _NEGLIGIBLE * values[np.isfinite(values)].mean()) or 1.0
+    limits = options.get("limits", DEFAULT_LIMITS)
+    brief = replace(limits, seconds=min(limits.seconds or math.inf, _REFINING_SECONDS))
+    kept = {name: value for name, value in options.items() if name not in ("nx", "nt", "scheme")}
+    kept |= {"tol": rtol * size, "limits": brief}
+    with suppress(InputError, SolveError):
+        return solve(problem, at=first.at, keep=1, **kept)
+    return first
 
 
 def sweep_point(
@@ -39,15 +60,23 @@ def sweep_point(
     *,
     edges: Mapping[str, str] = NOTHING,
     at: Sequence[float] | float | None = None,
+    rtol: float | None = None,
     **options: Any,
 ) -> SweepPoint:
-    """One point of a sweep, with `solve`'s options. It does not raise if the point is ill posed."""
+    """One point of a sweep, with `solve`'s options. It does not raise if the point is ill posed.
+
+    `rtol` is a tolerance as a share of V, whose size can differ widely from point to point.
+    """
+    if rtol is not None and not (0 < rtol < 1 and options.get("tol") is None):
+        raise InputError(f"rtol is {rtol}. Give a share between 0 and 1, and no tol.", "rtol")
     try:
         problem = model.problem(values, edges=edges)
         where = None if at is None else [np.ravel(at).tolist()]
         solution = solve(problem, at=where, keep=1, **options)
     except (InputError, SolveError) as error:
         return SweepPoint(fault=str(error))
+    if rtol:
+        solution = _refined(problem, solution, rtol, options)
     exact = closed_form(model, values, at=solution.at[0])
     return SweepPoint(
         value=float(solution.values_at[0]),
@@ -56,6 +85,7 @@ def sweep_point(
         exact_switch_points=exact.switch_points if exact else [],
         error_estimate=solution.error_estimate,
         warnings=solution.warnings,
+        switch_errors=solution.switch_errors,
     )
 
 

@@ -1,6 +1,8 @@
 import json
 import re
 
+import pytest
+
 import solver
 from tests.browser.dashboard import SLIDERS
 
@@ -173,3 +175,50 @@ def test_with_no_horizon_nothing_is_drawn_or_offered_against_time(app):
     app.expect('[data-field="t"]').to_be_hidden()
     app.enter("T Horizon", "2").expect("#boundary h2").to_have_text("Switch point ỹₜ")
     app.expect('[data-field="t"]').to_be_visible()
+
+
+_WATCH = """() => {
+  const seen = (window.seen = []);
+  const frame = () => {
+    const top = document.querySelector("#views").getBoundingClientRect().top;
+    const bold = getComputedStyle(document.querySelector("#rule b")).visibility;
+    seen.push([document.querySelector("#sentence").textContent, top, bold]);
+    if (window.seen === seen) requestAnimationFrame(frame);
+  };
+  frame();
+}"""
+
+
+def drag(app, name, start, end):
+    """Leaves the button down, and gives the sentence, the layout and ỹ₀'s state in each frame."""
+    track = app.slider(name).bounding_box()
+    app.page.evaluate(_WATCH)
+    for step in range(9):
+        share = start + (end - start) * step / 8
+        app.page.mouse.move(track["x"] + share * track["width"], track["y"] + track["height"] / 2)
+        if not step:
+            app.page.mouse.down()
+        app.page.wait_for_timeout(60)
+    app.page.wait_for_selector("#sentence[data-state=current]")
+    return app.page.evaluate("window.seen")
+
+
+def test_the_sentence_follows_a_drag_without_flickering(app):
+    during = drag(app.go("/"), "σ", 0.5, 0.7)
+    assert during[-1][2] == "hidden"  # The refined switch point is of other settings.
+    app.page.mouse.up()
+    seen = app.drawn().page.evaluate("[window.seen, (window.seen = null)][0]")
+    points = [re.fullmatch(r"Harvest when the stand reaches (\d\.\d\d)\.", s)[1] for s, *_ in seen]
+    assert points[: len(during)] == sorted(points[: len(during)])
+    assert float(points[len(during) - 1]) == pytest.approx(float(points[-1]), abs=0.03)
+    assert float(points[-1]) > 6
+    assert len({top for _, top, _ in seen}) == 1
+
+
+def test_the_refined_sentence_stays_while_the_grid_is_dragged(app):
+    app.go("/?v=1&nx.x=50")
+    seen = drag(app, "Nx", 0.01, 0.05)
+    app.page.mouse.up()
+    app.drawn().page.evaluate("window.seen = null")
+    assert app.box("Nx").input_value() != "50"
+    assert {sentence for sentence, *_ in seen} == {"Harvest when the stand reaches 5.50."}

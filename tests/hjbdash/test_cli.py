@@ -195,6 +195,15 @@ def test_sweep_format_1(run, tmp_path):
     assert float(rows[2]["switch_point"]) == pytest.approx(5.4955, abs=1e-3)
 
 
+def test_a_sweep_to_a_tolerance_ends_with_the_errors_of_its_switch_points(run):
+    _, out, _ = run("sweep", "cash", "--vary=fixed=0.1:0.2:2", "--tol=1e-4")
+    for row in csv.DictReader(out.splitlines()[1:]):
+        assert list(row)[-3:] == ["warnings", "switch_error", "switch_error_2"]
+        miss = abs(float(row["switch_point_2"]) - float(row["exact_switch_point_2"]))
+        assert miss <= 2 * float(row["switch_error_2"]) < 0.01
+    assert len(out.splitlines()) == 4
+
+
 def test_a_sweep_follows_the_regime_of_its_point(run):
     _, out, err = run("sweep", "entry-exit", "--vary=exit=0:25:3", "--at=1,1")
     cheap, dear, never = csv.DictReader(out.splitlines()[1:])

@@ -100,6 +100,8 @@ def _cards(scenario: Scenario) -> dict[str, Entry]:
     )
     every = solution_figures(problem.controls, problem.minimise)
     cards = {}
+    gain, marginal = every["gain"].draw, every["marginal"].draw
+    every["gain"] = replace(every["gain"], draw=lambda s, v: gain(s, v) or marginal(s, v))
     if problem.can_act and count == 1 and timed:
         over_time, endless = every["boundary"].draw, every["gain"].draw
         # A slider can take the horizon away, and a figure against time would then mean nothing.
@@ -141,14 +143,15 @@ def tab(scenario: Scenario, commentary: Commentary) -> Tab:
         solved, coarse = (work.solve if panel == "answer" else best_at_hand)(scenario.request)
         solution = solved.solution
         drawn = {n: card.draw(solution, view) for n, card in cards.items() if panel_of[n] == panel}
+        gain = f"Marginal {view.value_word}" if solution.singular else "Gain from waiting"
         if panel != "answer":
-            return Drawing(drawn, coarse=coarse)
+            return Drawing(drawn, {"gain-title": gain} if "gain" in drawn else {}, coarse=coarse)
         parts, notes = answer_parts(commentary, solved, coarse), commentary.notes(solution)
         if first == "boundary":  # The style sheet hides the options about time beside this title.
-            timeless = html.Span("Gain from waiting", className="timeless")
+            timeless = html.Span(gain, className="timeless")
             parts["boundary-title"] = timeless if scenario.stationary else scenario.switch_name
         moving = [*scenario.fields.values(), *options.values()]
-        return Drawing(drawn, parts, notes, moving, coarse)
+        return Drawing(drawn, parts, notes, moving, coarse, scenario.subject)
 
     own = {"slice": [field for key, field in options.items() if key not in shared]}
     order = dict.fromkeys([first, "surface", "map", *cards])
@@ -164,5 +167,5 @@ def tab(scenario: Scenario, commentary: Commentary) -> Tab:
         )
         for name in dict.fromkeys(panel_of.values())
     ]
-    panels.insert(1, Panel("estimate", partial(draw_estimate, scenario), follows=True))
+    panels.insert(1, Panel("estimate", partial(draw_estimate, commentary), follows=True))
     return Tab("solution", "Solution", [Toolbar([options[k] for k in shared]), *blocks], panels)

@@ -13,6 +13,7 @@ from ...figures import sweep as charts
 from ...figures.chart import brief
 from ...tasks import Call
 from ..blocks import Drawing, Tab, Toolbar, study_tab
+from ..estimate import TOLERANCE_ONE
 from ..fields import Field
 from ..scenario import Scenario
 from ..widgets import finding, warnings
@@ -20,6 +21,9 @@ from ..work import Work
 
 _NONE = "-"
 _MOST_REASONS = 3
+_ANSWERS = Field(
+    "sweep.answers", "Answers", "refined", options={"refined": "Refined", "grid": "On this grid"}
+)
 
 
 def _axis_fields(scenario: Scenario, axis: str, label: str, default: str) -> list[Field]:
@@ -48,7 +52,8 @@ def _reasons(scenario: Scenario, points: list[dict[str, Any]]) -> list[str]:
             kinds[re.sub(r"-?\d[\d.,e+-]*", "", fault)].append(("No answer", fault, point))
     for point in points:
         for warning in point["warnings"]:
-            kinds[warning.code, warning.key].append(("Doubtful", warning, point))
+            if warning.code != "tolerance-not-reached":  # The point's error says how far it got.
+                kinds[warning.code, warning.key].append(("Doubtful", warning, point))
     reasons = []
     for alike in sorted(kinds.values(), key=len, reverse=True)[:_MOST_REASONS]:
         (verdict, text, point), count = alike[0], len(alike)
@@ -65,6 +70,8 @@ def tab(scenario: Scenario) -> Tab | None:
         return None
     first = _axis_fields(scenario, "x", "Parameter", "sigma" if "sigma" in names else names[0])
     second = _axis_fields(scenario, "y", "Second parameter", _NONE)
+    # With several continuous states, refining takes seconds for each point.
+    answers = [_ANSWERS] if len(scenario.refined) == 1 else []
 
     def calls() -> dict[str, Call]:
         vary: dict[str, list[float]] = {}
@@ -82,7 +89,8 @@ def tab(scenario: Scenario) -> Tab | None:
             vary[name] = [float(f"{x:.14g}") for x in np.linspace(low, high, count)]
         # The file's point of interest may move with a parameter, as the forest's x̃ does.
         at = None if scenario.at == scenario.problem.at else list(scenario.at)
-        return {"Sweep": Call("sweep", scenario.request, {"vary": vary, "at": at})}
+        rtol = TOLERANCE_ONE if answers and scenario.read(_ANSWERS) == "refined" else None
+        return {"Sweep": Call("sweep", scenario.request, {"vary": vary, "at": at, "rtol": rtol})}
 
     def draw(work: Work) -> Drawing:
         call = calls()["Sweep"]
@@ -111,6 +119,6 @@ def tab(scenario: Scenario) -> Tab | None:
         "sweep-switch": "Switch point",
         "sweep-value": "Cost" if scenario.original.minimise else "Value",
     }
-    keys = [field.key for field in first]
+    keys = [field.key for field in (*first, *answers)]
     built = study_tab("sweep", "Sweep", cards, draw, calls, Toolbar(second), also_uses=keys)
-    return replace(built, blocks=[Toolbar(first), *built.blocks])
+    return replace(built, blocks=[Toolbar([*first, *answers]), *built.blocks])

@@ -48,7 +48,7 @@ def estimate(client, settings=None, path="/"):
 
 def on_grid(client, settings=None, path="/"):
     text = client.text(client.finish("answer", settings, path)["parts"]["numbers"])
-    return number(re.search(r"on this grid (\S+)", text)[1])
+    return number(re.search(r"V on this grid (\S+)", text)[1])
 
 
 def offered(notes):

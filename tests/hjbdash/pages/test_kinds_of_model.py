@@ -235,8 +235,10 @@ def test_two_states_get_a_real_estimate_and_the_edge_warning(client):
 @pytest.mark.parametrize("regime", ["0", "1"])
 def test_each_regimes_switch_point_stands_beside_its_own_closed_form(client, regime):
     name = list(solver.load_model("entry-exit").problem().states)[1]
-    reply = client.finish("answer", {f"at.{name}": regime}, "/models/entry-exit")
-    tiles = re.findall(rf"{name} = (\d) (\S+) closed form (\S+)", words(client, reply, "numbers"))
+    reply = client.finish("estimate", {f"at.{name}": regime}, "/models/entry-exit")
+    tiles = re.findall(
+        rf"{name} = (\d) (\S+) error ± \S+\sclosed form (\S+)", words(client, reply, "rule")
+    )
     assert [tile[0] for tile in tiles] == ["0", "1"]
     for _, found, exact in tiles:
         assert float(found) == pytest.approx(float(exact), rel=0.01)

@@ -204,7 +204,7 @@ def test_an_ill_posed_point_leaves_a_labelled_gap(client):
     ("path", "settings", "panel", "part", "words"),
     [
         ("/", {"set.lambda": "0.5", "edge": "intervene"}, "answer", "sentence", "it is forced"),
-        ("/editor", {"from": "forest", "set.T": "0.1"}, "answer", "numbers", "no horizon 5.496"),
+        ("/editor", {"from": "forest", "set.T": "0.1"}, "estimate", "rule", "no horizon 5.4955"),
         ("/models/american-option", {"set.r": "0"}, "answer", "sentence", ", wait."),
         ("/models/merton", {"at.w": "1000"}, "simulate", "simulate-text", "from that by 0."),
     ],
@@ -287,7 +287,7 @@ def test_a_malformed_request_gets_a_message(client, route, body):
         ("/models/cash", {"tab": "distribution"}, r"time_between = 2\.7"),
         ("/", {"tab": "algorithm"}, r"residuals.shape = \(\d+, 41\)"),
         ("/", {"tab": "compare", "pin.a": "set.T=0.5"}, r"A: values_at = \[0\.545"),
-        ("/", {"tab": "sweep", "sweep.x.count": "3"}, r"'sigma': 1.0} 0\.2235293"),
+        ("/", {"tab": "sweep", "sweep.x.count": "3"}, r"'sigma': 1.0} 0\.2235[56]"),
         ("/models/cash", {"tab": "explicit", "explicit.nx": "50"}, r"stable_steps = 175"),
         (
             "/editor",

@@ -1,0 +1,162 @@
+"""The refined rule: its sentence, its switch points with their errors, and barriers."""
+
+import csv
+import math
+import random
+import re
+
+import pytest
+
+import solver
+from hjbdash.pages.commentary import Switch, _holding, with_errors
+from hjbdash.pages.lessons import LESSONS
+from hjbdash.pages.links import pack_model
+
+FOREST, DIVIDENDS = solver.load_model("forest"), solver.load_model("dividends")
+TANK = """format = 1
+horizon = "inf"
+discount = 0.5
+[states.x]
+label = "Level"
+range = [-3, 3]
+volatility = 0.5
+[costs]
+running = "x^2"
+[impulse]
+label = "Pump"
+to = { x = "z" }
+cost = "abs(z - x)"
+[impulse.choices.z]
+range = [-3, 3]
+[grid]
+nx = 300
+at = 0
+"""
+NO_LABELS = {'label = "Level"\n': "", 'label = "Pump"\n': ""}
+DOWN = {"range = [-3, 3]\n[grid]": 'range = [-3, "x"]\n[grid]'}
+UP = {"range = [-3, 3]\n[grid]": 'range = ["x", 3]\n[grid]'}
+REGIMES = {"[costs]": "[states.n]\nvalues = [1, 2]\n[costs]", '"x^2"': '"n * x^2"'}
+
+
+def said(client, part, settings=None, path="/", panel="estimate"):
+    return client.text(client.finish(panel, settings, path)["parts"][part]).replace("\u00a0", " ")
+
+
+def last_place(text):
+    return 10.0 ** -len(text.partition(".")[2])
+
+
+@pytest.mark.parametrize(
+    ("change", "sentence"),
+    [
+        ({}, "Pump just enough to keep the level between −# and #."),
+        (DOWN, "Pump whatever exceeds #."),
+        (UP, "Pump just enough to keep the level at or above −#."),
+        (DOWN | NO_LABELS, "Act just enough to keep x at or below #."),
+        (
+            {'"abs(z - x)"': '"abs(z - x) + 0.2 * (z < x)"'},
+            "Pump just enough to keep the level at or above −#, and pump when it rises to #.",
+        ),
+        (
+            {'"abs(z - x)"': '"abs(z - x) + 0.2 * (z > x)"'},
+            "Pump when the level falls to −#, and pump whatever exceeds #.",
+        ),
+        (
+            DOWN | REGIMES | {"nx = 300\nat = 0": "at = [0, 1]"},
+            "With n = 1, pump whatever exceeds #. With n = 2, pump whatever exceeds #.",
+        ),
+    ],
+    ids=["two", "upper", "lower", "no labels", "lower only", "upper only", "regimes"],
+)
+def test_a_barrier_has_the_same_words_on_the_grid_and_refined(client, change, sentence):
+    text = TANK
+    for old, new in change.items():
+        text = text.replace(old, new, 1)
+    for panel in ("answer", "estimate"):
+        found = said(client, "sentence", {"model": pack_model(text)}, "/editor", panel)
+        assert re.sub(r"0\.\d{3}|[1-9]\.\d\d", "#", found) == sentence
+
+
+def test_a_coarse_grid_changes_its_own_switch_point_and_not_the_rule(client):
+    coarse = {"nx.x": "50"}
+    assert said(client, "sentence", coarse) == "Harvest when the stand reaches 5.50."
+    assert said(client, "rule", coarse) == said(client, "rule")
+    own = re.search(r"ỹ₀ on this grid (\S+)", said(client, "numbers", coarse, panel="answer"))
+    on_grid = solver.solve(FOREST.problem(), nx=50).switch_points[-1]
+    assert float(own[1]) == pytest.approx(on_grid, abs=1e-3) != pytest.approx(5.5, abs=0.05)
+
+
+def test_the_digits_of_random_forests_are_right(client):
+    draw, tried, whole = random.Random(20), 0, 0
+    while tried < 40:
+        names = ("mu", "sigma", "lambda", "beta", "Q", "x_tilde")
+        spans = {name: FOREST.parameters[name] for name in names}
+        values = {name: draw.uniform(p.min, p.max) for name, p in spans.items()} | {"T": math.inf}
+        try:
+            (truth,) = solver.closed_form(FOREST, values).switch_points
+        except solver.InputError:
+            continue
+        if truth > 50:  # The edge, at 100, is then part of the answer.
+            continue
+        tried += 1
+        settings = {f"set.{name}": repr(value) for name, value in values.items()}
+        shown = re.search(r"reaches (\d+\.?\d*)\.", said(client, "sentence", settings))[1]
+        assert abs(float(shown) - truth) <= last_place(shown), values
+        whole += len(shown.replace(".", "").lstrip("0")) == 3
+        bold, error = re.search(r"(\S+) error ± (\S+)", said(client, "rule", settings)).groups()
+        assert abs(float(bold) - truth) <= 2 * float(error.replace("−", "-")), values
+    assert whole >= 38
+
+
+@pytest.mark.parametrize(
+    ("error", "words", "tile"),
+    [
+        (0.002, "26.8", ("26.824", "error ± 0.003")),
+        (0.2, "27", ("26.8", "error ± 0.3")),
+        (math.inf, "about 27", ("about 27", "error unknown")),
+    ],
+)
+def test_digits_that_do_not_hold_are_left_out(error, words, tile):
+    assert _holding(26.8239, error) == words
+    assert with_errors([Switch(26.8239, 1, 1, True, error, words)]) == tile
+
+
+def test_the_lesson_on_the_barrier_says_what_its_pages_show(client):
+    lesson = LESSONS["barrier"]
+    rules = ["when the surplus rises to 37.4", "when the surplus rises to 27.7"]
+    for step, rule in zip(lesson.steps, [*rules, "whatever exceeds 26.8"], strict=True):
+        for panel in ("answer", "estimate"):
+            assert said(client, "sentence", step.settings, lesson.path, panel) == f"Pay out {rule}."
+        assert rule[-4:] in step.look_for
+        numbers = said(client, "numbers", step.settings, lesson.path, "answer")
+        lands = re.findall(r"Lands at (\S+)", numbers)
+        told = re.findall(r"down to about (\d+\.?\d+)", step.look_for)
+        assert list(map(float, lands)) == pytest.approx(list(map(float, told)), abs=0.15)
+
+
+def test_at_a_barrier_the_slope_of_v_stands_in_for_the_gain(client):
+    path = "/models/dividends"
+    assert said(client, "gain-title", {"set.K": "1"}, path, "slice") == "Gain from waiting"
+    assert said(client, "gain-title", {}, path, "slice") == "Marginal value"
+    text = client.export("csv", {}, path, panel="slice", chart="gain").text
+    slopes = [(float(x), float(y)) for _, x, y in list(csv.reader(text.splitlines()))[1:]]
+    assert {round(y, 6) for x, y in slopes if x > 27.5} == {1}
+    assert min(y for x, y in slopes if x < 20) > 1.04
+
+
+def test_a_sweeps_export_has_errors_that_cover_the_closed_form(client):
+    settings = {"tab": "sweep", "sweep.x": "K", "sweep.x.count": "3", "nx.x": "30"}
+
+    def exported(settings):
+        job = client.finish("sweep", settings, "/models/dividends")["job"]
+        more = {"panel": "sweep", "chart": "sweep-switch", "job": job}
+        text = client.export("csv", settings, "/models/dividends", **more).data.decode("utf-8-sig")
+        return list(csv.reader(line for line in text.splitlines() if line[0] != "#"))
+
+    head, *rows = exported(settings)
+    numerical = [list(map(float, row[1:])) for row in rows if row[0] == "Numerical"]
+    assert (head[-1], len(numerical)) == ("Error", 3)
+    for cost, point, error in numerical:
+        (exact,) = solver.closed_form(DIVIDENDS, {"K": cost}).switch_points
+        assert abs(point - exact) <= 2 * error < 0.2
+    assert "Error" not in exported(settings | {"sweep.answers": "grid"})[0]
