@@ -112,6 +112,7 @@ class Settings:
     max_table: int = _setting(_LIMITS.table, _number(1))
     max_work: float = _setting(_LIMITS.work, _number(1, whole=False))
     max_paths: int = _setting(_LIMITS.paths, _number(1))
+    max_megabytes: float | None = _setting(None, _number(1))
     max_sweep_points: int = _setting(_LIMITS.sweep_points, _number(1))
     max_request_mb: float = _setting(4.0, _number(0.1, 1000, whole=False))
     max_jobs: int = _setting(64, _number(1))
@@ -129,6 +130,7 @@ class Settings:
             work=self.max_work,
             paths=self.max_paths,
             sweep_points=self.max_sweep_points,
+            megabytes=self.max_megabytes,
             seconds=self.job_seconds,
             threads=1,
         )

@@ -24,9 +24,10 @@ _LEAST_WEIGHT, _MOST_WEIGHT = 0.12, 1.2
 # What is left in one direction depends a little on the others, by a share taken to be this.
 _INTERACTION = 0.2
 _CONSISTENT = 0.3  # A change that is measured again should differ by less than this share.
-# Extrapolation is trusted to remove at most this share of the error. An order below the scheme's
-# own shows that the value is not smooth, and the order may then fall further on finer grids.
-_TRUST, _TRUST_IN_A_LOWER_ORDER = 0.95, 0.4
+# At least this share of an extrapolation counts as error. An order below the scheme's own shows
+# that V is not smooth. If it is unsteady too, it may fall further, so the share grows with its
+# misfit.
+_LEAST_DOUBT, _DOUBT_PER_MISFIT = 0.05, 3.0
 
 
 @dataclass(frozen=True)
@@ -50,8 +51,9 @@ def estimate(changes: Array, orders: tuple[int, ...], size: float, least: int = 
         return best
     for order in orders:
         weight = 1 / (2**order - 1)
-        trust = _TRUST if order == max(orders) else _TRUST_IN_A_LOWER_ORDER
-        left = [_extrapolated(column, order, trust) + rounding for column in changes.T]
+        left = [
+            _extrapolated(column, order, order < max(orders)) + rounding for column in changes.T
+        ]
         errors = np.fmin(plain + weight * np.abs(changes[-1]), left)
         if errors.max() < best.error:
             best = Estimate(float(errors.max()), weight)
@@ -82,7 +84,7 @@ def _plain(changes: Array, best_order: int) -> float:
     return expected / (ratio - 1 if steady else min(ratio - 1, 1.0))
 
 
-def _extrapolated(changes: Array, order: int, trust: float) -> float:
+def _extrapolated(changes: Array, order: int, is_low: bool) -> float:
     """The error left after Richardson extrapolation, or NaN if the changes do not show `order`."""
     factor, recent = 2**order, changes[-3:]
     if (recent * recent[-1] <= 0).any():
@@ -91,7 +93,8 @@ def _extrapolated(changes: Array, order: int, trust: float) -> float:
     if misfits[0] > 2 * _ORDER_BAND or misfits[1:].max(initial=0) > _ORDER_BAND:
         return math.nan
     *before, last = np.abs(factor * recent[1:] - recent[:-1])  # The changes, once extrapolated.
-    left = max(last, sum(before) / (2 * factor), (1 - trust) * abs(recent[-1]))
+    doubt = max(_LEAST_DOUBT, is_low * _DOUBT_PER_MISFIT * misfits.max())
+    left = max(last, sum(before) / (2 * factor), doubt * abs(recent[-1]))
     return float(left / (factor - 1))
 
 

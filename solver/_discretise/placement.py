@@ -116,6 +116,11 @@ def clusters_near(problem: Problem, points: Array, only_if_wide: bool) -> list[l
                 clusters.append(Cluster(x, width))
         if _is_only_steered(problem, n):
             clusters += _where_controls_hold_the_state(problem, n, points[0], only_if_wide)
+        # A control that can turn the noise down near an end of the process makes V a power there.
+        own = problem._equation.states[n]
+        if own.volatility.depends_on(problem.controls) and not only_if_wide:
+            ends = [edge.place for edge in own.edges if edge.gives_value]
+            clusters += [Cluster(end, _AT_CONSTRAINT * (high - low)) for end in ends]
     return found
 
 

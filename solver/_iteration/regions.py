@@ -5,12 +5,14 @@ changes from node to node. Near the free boundary that decides the action, so th
 acting region has holes. They cost the value little, but they are not facts.
 
 For the report, the best impulse against the corrected value is frozen as an obstacle, and the
-corrected step is solved once more as a stopping problem. Nothing of that goes back into the solve.
+corrected step is solved once more as a stopping problem. With no fixed cost that obstacle
+would touch the value everywhere, so the holes are simply closed. Nothing goes back into the solve.
 """
 
 import numpy as np
 
 from .._base.arrays import Array
+from .._discretise.placement import regimes
 from .._kernels.layout import GIVEN, IMPULSE, STOP, WAIT, Work
 from .._kernels.policy import bellman_residual
 from .correction import with_rewards
@@ -18,6 +20,7 @@ from .linear import PolicySolver
 from .run import Run
 from .singular import has_no_fixed_cost
 
+_WIDEST_HOLE = 3  # Nodes.
 _MOST_ITERATIONS = 12  # The boundary moves by a node in each, and starts within a few.
 
 
@@ -26,20 +29,35 @@ def report_regions(run: Run, solver: PolicySolver, slack: float) -> None:
     equations, record = run.equations, run.record
     slot, intervened = record.slot[record.step[0] - 1], run.correction.reported.choices.worth
     if has_no_fixed_cost(run, slack):
-        # The obstacle then touches the value everywhere, and only shows which nodes are holes.
-        corrected = equations.value + run.correction.equations.value
-        holes = (equations.action == WAIT) & (intervened > corrected + slack)
-        record.action[slot, holes] = IMPULSE
-        search, nodes = run.system.choices, np.flatnonzero(~holes)
-        record.choices.values[slot, :, nodes] = search.best[search.option[nodes], :, nodes]
-        if record.choices.option.size:
-            record.choices.option[slot, nodes] = search.option[nodes]
+        _close_holes(run, slot)
         return
     obstacle = np.maximum(intervened, equations.stopping) - equations.value
     acts, error = _stopping_problem(run, solver, obstacle, slack)
     kind = np.where(intervened > equations.stopping, IMPULSE, STOP)
     record.action[slot] = np.where(record.given, GIVEN, np.where(acts, kind, WAIT))
     record.obstacle[slot] = record.value[slot] - np.maximum(error - obstacle, 0.0)
+
+
+def _close_holes(run: Run, slot: int) -> None:
+    """A few waiting nodes in a row are a hole, if the impulses on both sides lead the same way."""
+    mesh, rows, search = run.mesh, run.equations.impulse, run.system.choices
+    nodes = np.arange(mesh.nodes)
+    places = np.array(np.unravel_index(nodes, mesh.shape))
+    moves = (rows.weight * places[:, rows.column]).sum(axis=1) - places
+    action, source = run.record.action[slot], nodes.copy()
+    for axis in sorted(set(mesh.order) - set(regimes(mesh.problem))):
+        stride, index = mesh.stride(axis), mesh.flat(mesh.index(axis))
+        for width in range(1, _WIDEST_HOLE + 1):
+            one = np.flatnonzero((action == IMPULSE) & (index + width < index.max()))
+            other = one + (width + 1) * stride
+            inside = one + stride * np.arange(1, width + 1)[:, None]
+            alike = (moves[:, source[one]] * moves[:, source[other]]).sum(axis=0) > 0
+            hole = alike & (action[other] == IMPULSE) & (action[inside] == WAIT).all(axis=0)
+            action[inside[:, hole]], source[inside[:, hole]] = IMPULSE, source[one[hole]]
+    option, kept = search.option[source], run.record.choices
+    kept.values[slot] = search.best[option, :, source].T
+    if kept.option.size:
+        kept.option[slot] = option
 
 
 def _stopping_problem(

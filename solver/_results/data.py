@@ -186,7 +186,18 @@ class SolutionData:
         """Where each state lands from (t, x), or NaN where one makes no impulse."""
         t, *point = self._checked(t, x)
         node = self._deciding_node(t, point)
-        return {name: self._carried(table, node, point) for name, table in self.targets.items()}
+        if not (self.singular and len(self._continuous) > 1):
+            return {name: self._carried(table, node, point) for name, table in self.targets.items()}
+        # The move shrinks to nothing at the free boundary, so it can be interpolated across that.
+        found, slices = {}, np.arange(len(self.times) + 1.0)
+        for (name, table), start, nodes in zip(
+            self.targets.items(), point, np.ix_(*self.axes), strict=True
+        ):
+            moves = np.nan_to_num(table - nodes)
+            move = interpolate((slices, *self.axes), np.r_[moves, moves[-1:]], [node[0], *point])
+            final = table[node] if name in self.discrete else start + move
+            found[name] = np.where(np.isnan(table[node]), np.nan, final)[()]
+        return found
 
     def destination(self, t: Any, *x: Any) -> dict[str, Any]:
         """As `impulse`, but after any further impulses at the same instant."""

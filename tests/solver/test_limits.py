@@ -1,6 +1,7 @@
 """A small file can ask for endless work. It is counted first, or stopped by the clock."""
 
 import itertools
+import mmap
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -180,7 +181,8 @@ def test_memory_that_no_forecast_saw_stops_the_work(clock, monkeypatch):
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux tells the resident memory.")
 def test_resident_memory_is_read_in_megabytes():
     before = limits._resident_megabytes()
-    held = np.ones(10_000_000)
+    held = np.frombuffer(mmap.mmap(-1, 80_000_000))  # malloc might reuse what is resident.
+    held[:] = 1
     assert limits._resident_megabytes() - before == pytest.approx(held.nbytes / 1e6, rel=0.25)
 
 

@@ -199,10 +199,10 @@ def test_one_side_may_have_a_fixed_cost_and_the_other_none():
 
 def test_trades_end_on_the_edges_of_the_wedge_and_leave_no_holes():
     problem = solver.load_model(CASES / "singular/davis-norman.toml").problem()
-    solution = solver.solve(problem, check=False)
+    solution = solver.solve(problem, nx=128, at=[(0.4, 0.6)])
     for start, share in (((0.9, 0.1), 0.36702), ((0.05, 0.95), 0.67801)):
         x, y = solution.impulse(0, *start).values()
-        assert y / (x + y) == pytest.approx(share, abs=0.04)
+        assert y / (x + y) == pytest.approx(share, abs=0.06)  # A cell is 0.08 wide.
         assert x + y == pytest.approx(1 - 0.02 * abs(y - start[1]), abs=3e-3)
     x, y = solution.axes
     acts = solution.actions[0][x < 4][:, (y > 0.1) & (y < 4)]
@@ -235,9 +235,9 @@ def test_a_region_that_shrinks_with_the_grid_is_not_reported_as_a_fact():
         horizon=math.inf,
         discount=1,
         running=lambda x: -3 * x * x,
-        stopping=lambda x: -x * x - 1e-3 * abs(x - 0.5),
+        stopping=lambda x: -x * x - abs(x - 0.5),
     )
     solution = solver.solve(problem, tol=1e-3, at=0.5)
-    assert solution.switch_errors == [math.inf] * len(solution.switch_points)
+    assert solution.switch_errors == [math.inf] * 2
     assert [warning.code for warning in solution.warnings] == ["switch-not-settled"]
     assert "not settled" in str(solution)
