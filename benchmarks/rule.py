@@ -50,7 +50,7 @@ def main(revision: str = VALUE_ALONE) -> None:
                 for visitor in visitors:
                     for panel in PANELS:
                         assert "parts" in visitor.finished(panel, settings)
-            return [_seconds(server.pid) for server in servers]
+            return [_seconds(server.process.pid) for server in servers]
 
         start, end = move(WARM_UP), move(MOVES)
     before, after = (1e3 * (b - a) / MOVES for a, b in zip(start, end, strict=True))

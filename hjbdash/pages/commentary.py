@@ -236,7 +236,8 @@ def _advice(scenario: Scenario, solution: Solution) -> str:
         for c in _chosen_controls(scenario, solution)
     ]
     if settings:
-        return f"{'wait and ' * problem.can_act}set {' and '.join(settings)}"
+        barriers = _until(scenario, solution) if solution.singular else ""
+        return f"{'wait and ' * problem.can_act}set {' and '.join(settings)}{barriers}"
     if not problem.can_act:
         return "there is nothing to decide"
     return f"wait{_until(scenario, solution)}"

@@ -184,7 +184,7 @@ LESSONS = {
     ),
     "barrier": Lesson(
         "From a band to a barrier",
-        "Each dividend has a fixed cost K. What becomes of the rule as that cost goes to 0?",
+        "Each dividend has a fixed cost K. What becomes of the rule as that cost vanishes?",
         (
             Step(
                 "Pay 1 for each dividend",

@@ -217,7 +217,7 @@ def test_the_sentence_follows_a_drag_without_flickering(app):
 
 def test_the_refined_sentence_stays_while_the_grid_is_dragged(app):
     app.go("/?v=1&nx.x=50")
-    seen = drag(app, "Nx", 0.01, 0.05)
+    seen = drag(app, "Nx", 0.01, 0.3)
     app.page.mouse.up()
     app.drawn().page.evaluate("window.seen = null")
     assert app.box("Nx").input_value() != "50"

@@ -47,7 +47,7 @@ def test_a_slow_model_is_coarse_first_and_its_refinement_can_be_cancelled(app):
 def test_a_pasted_file_shows_its_value_and_an_error_keeps_the_text(app):
     write(app.go("/editor?from=cash"), BAND)
     assert "−2.597" in app.text("#numbers")
-    assert "−2.59755" in app.text("#estimate")
+    assert re.search(r"−2\.5975\d\s+error ± \de−5", app.text("#estimate"))
     broken = BAND.replace('"-x^2"', '"-x^2 + sigm"')
     write(app, broken)
     line = BAND.splitlines().index('running = "-x^2"') + 1
