@@ -9,6 +9,8 @@ import numpy as np
 
 import solver
 
+from ..figures.samples import pushes_in_words
+
 _NOTICEABLE_SHARE = 5e-4  # A smaller one would be printed as 0.0%.
 _ACTIONS = ("wait", "jump", "stop", "given")
 _Z95 = 1.96  # Standard errors in half of a 95% confidence interval.
@@ -51,7 +53,8 @@ def solution_json(solution: solver.Solution) -> dict[str, Any]:
 
 def distribution_json(distribution: Any) -> dict[str, Any]:
     names = ("means", "deviations", "impulses", "stopped")
-    return {name: getattr(distribution, name)[-1] for name in names}
+    last = {name: getattr(distribution, name)[-1] for name in names}
+    return last | {"moved": distribution.moved}
 
 
 def distribution_text(distribution: Any, has_impulse: bool) -> str:
@@ -68,7 +71,9 @@ def distribution_text(distribution: Any, has_impulse: bool) -> str:
         for name, mean, deviation in moments
         if not np.isnan(mean)
     ]
-    if has_impulse:
+    pushes = pushes_in_words(distribution.states, distribution.moved)
+    lines += [pushes] if pushes else []
+    if distribution.impulses[-1] > 0 or (has_impulse and not pushes):
         unit = "per unit of time" if math.isinf(end) else "are expected on the way"
         lines.append(f"{distribution.impulses[-1]:.3g} impulses {unit}")
     return "\n  ".join(lines)
@@ -79,7 +84,8 @@ def simulation_text(run: Any) -> str:
     half = _Z95 * run.standard_error
     figures = math.floor(math.log10(abs(run.mean) / half)) + 2 if run.mean and half else 6
     value, *_ = str(run.solution).splitlines()
+    pushes = pushes_in_words(run.solution.states, run.moved)
     return (
         f"Mean of {len(run.payoffs):,} paths: {run.mean:.{min(max(figures, 1), 6)}g} "
         f"± {half:.2g} (95%)\nSolver: {value}"
-    )
+    ) + (pushes and f"\n{pushes}")

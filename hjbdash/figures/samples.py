@@ -1,6 +1,6 @@
 """Millions of simulated pay-offs, reduced to the little that a page draws."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 Data = dict[str, Any]
 
 _BINS = 50
+_ROUNDING = 1e-9
 _TAIL = 0.005  # A few enormous pay-offs would squeeze all the others into one bar.
 
 
@@ -24,6 +25,13 @@ def summarise(runs: Sequence[Any]) -> Data:
         "loss": lost.mean(),
         "loss_error": lost.std(ddof=1) / np.sqrt(len(lost)),
     }
+
+
+def pushes_in_words(states: Iterable[str], moved: Sequence[float]) -> str:
+    """What barriers do to the states, with no full stop. It is empty if they move none."""
+    amounts = zip(states, moved, strict=True)
+    parts = [f"{name} by {rate:.3g}" for name, rate in amounts if rate > _ROUNDING * max(moved)]
+    return f"Pushes at a barrier move {' and '.join(parts)} per unit of time" if parts else ""
 
 
 def _plain(run: Any) -> Data:

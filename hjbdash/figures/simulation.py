@@ -110,6 +110,8 @@ def paths_chart(run: Run, solution: Solution, view: View, threshold: float | Non
         traces.append(dots(before[:, across], before[:, up], "Impulse", OTHER, "diamond", size=9))
         traces.append(dots(after[:, across], after[:, up], "Lands at", LANDING, size=7))
         caption += " A diamond marks each impulse, and a dot where it lands."
+    if np.any(run["moved"]):
+        caption += " At a barrier the paths are reflected."
     stops = np.array(
         [t[~np.isnan(t[:, 1])][-1] for t in tracks if np.isnan(t[-1, 1]) > np.isnan(t[0, 1])]
     )

@@ -24,6 +24,7 @@ def reduced(distribution: Any) -> Data:
         "times": times[kept],
         "mass": mass[kept],
         "time_between": distribution.time_between,
+        "moved": distribution.moved.tolist(),
         "warnings": distribution.warnings,
     }
 

@@ -97,6 +97,7 @@ def test_the_distribution_of_a_process_that_has_stopped_is_null(run):
         "deviations": [None],
         "impulses": 0,
         "stopped": pytest.approx(1),
+        "moved": [0],
     }
 
 
@@ -239,3 +240,13 @@ def test_the_stencil_can_be_chosen(run):
     exact = solver.willassen(mu=1, sigma=0, discount=2, beta=0.1, Q=2, x_tilde=1).value(1)
     assert error() < error("--stencil", "monotone") / 5
     assert "not monotone" in run("solve", "forest", "--set", "sigma=0", "--stencil", "central")[2]
+
+
+def test_singular_control_is_reported_by_the_amount_moved(run):
+    model = os.path.join(os.path.dirname(__file__), "../cases/singular/barrier.toml")
+    for words in (("solve", "--distribution"), ("simulate", "--paths=100")):
+        status, out, err = run(words[0], model, words[1], "--at=20")
+        assert status == 0
+        assert "Pushes at a barrier move x by 2." in out
+        assert "impulses per unit of time" not in out
+        assert "cross only a cell" not in err

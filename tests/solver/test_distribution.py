@@ -330,7 +330,7 @@ def test_numbers_that_have_not_settled_are_doubted():
     assert says(followed(free(1, x=x, y=y), (1, 0)), "has not settled")
 
 
-def test_impulses_with_no_fixed_cost_cannot_be_counted():
+def test_listed_impulses_that_cross_only_a_cell_cannot_be_counted():
     problem = Problem(
         states={"x": State(range=(0, 3), volatility=1, lower="reflect")},
         horizon=math.inf,
@@ -339,7 +339,7 @@ def test_impulses_with_no_fixed_cost_cannot_be_counted():
         impulse=Impulse(
             to={"x": lambda x, z: x - z},
             reward=lambda z: -z - 1e-9,
-            choices={"z": solver.Choice(range=(0, 3))},
+            choices={"z": solver.Choice(range=(0, 3), points=61)},
         ),
     )
     assert says(followed(problem, nx=60), "no fixed cost")

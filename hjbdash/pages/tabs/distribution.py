@@ -7,6 +7,7 @@ from typing import Any
 
 from ...figures.chart import brief, figures, rounded_to_error
 from ...figures.distribution import Spread, density_curves, density_map
+from ...figures.samples import pushes_in_words
 from ...tasks import Call, solution_of
 from ..blocks import Drawing, Tab, Toolbar, study_tab
 from ..fields import Field
@@ -65,7 +66,10 @@ def tab(scenario: Scenario) -> Tab:
         spread = Spread(solution_of(result), tuple(result["axes"]), result["times"], result["mass"])
         view, problem = replace(scenario.view, time=time), scenario.problem
         drawn = {"density-map": density_map(spread, view), "density": density_curves(spread, view)}
-        lines = [_impulses(result) if problem.impulse else "", _moments(problem.states, result)]
+        pushes = pushes_in_words(problem.states, result["moved"])
+        counted = result["impulses"] > 0 or (problem.impulse and not pushes)
+        lines = [pushes and f"{pushes}.", _impulses(result) if counted else ""]
+        lines.append(_moments(problem.states, result))
         start = f"This is from the forward equation, starting at {scenario.point_name}."
         first, *rest = filter(None, [*lines, start])
         text = finding(first, " ".join(rest)) + warnings(result["warnings"])

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ...figures.chart import brief, figures, to_error
+from ...figures.samples import pushes_in_words
 from ...figures.simulation import (
     SHOWN_PATHS,
     Z95,
@@ -52,10 +53,14 @@ def _verdict(mean: float, error: float, value: float, warned: bool, earns: str) 
     )
 
 
-def _text(result: dict[str, Any], threshold: float | None, minimise: bool) -> list[Any]:
+def _text(
+    result: dict[str, Any], threshold: float | None, minimise: bool, pushes: str
+) -> list[Any]:
     best, own = result["runs"][0], result["runs"][-1]
     earns, warned = "costs" if minimise else "earns", bool(best["warnings"])
     text = _verdict(best["mean"], best["standard_error"], best["value"], warned, earns)
+    if pushes:
+        text += finding(f"{pushes}.", "They have no fixed cost, so their number means nothing.")
     if threshold is not None:
         loss = -result["loss"] if minimise else result["loss"]
         share = f", or {loss / best['mean']:.1%} of V" if best["mean"] > 0 else ""
@@ -89,15 +94,17 @@ def tab(scenario: Scenario) -> Tab:
         solution = solution_of(result)
         runs = dict(zip(("Computed policy", "Your threshold"), result["runs"], strict=False))
         best, view = result["runs"][0], scenario.view
+        pushes = pushes_in_words(solution.states, best["moved"])
+        has_waits = best["waits"] or (problem.impulse and not pushes)
         drawn = {
             "paths": paths_chart(best, solution, view, threshold),
             "check": check_chart(runs, view),
             "payoffs": payoffs_chart(runs, view),
-            "waits": waits_chart(runs) if problem.impulse else None,
+            "waits": waits_chart(runs) if has_waits else None,
         }
         framed = [_threshold(frame(solution, scenario.view))] if "threshold" in keys else []
         return Drawing(
-            drawn, {"simulate-text": _text(result, threshold, view.minimise)}, fields=framed
+            drawn, {"simulate-text": _text(result, threshold, view.minimise, pushes)}, fields=framed
         )
 
     cards = titles(View.of(problem, problem.at))

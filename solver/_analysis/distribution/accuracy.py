@@ -10,6 +10,7 @@ import numpy as np
 from ..._accuracy.estimate import estimate
 from ..._base.arrays import Array
 from ..._base.diagnostic import Diagnostic
+from ..._base.tolerances import SOLVE_ROUNDING
 from .forward import ForwardSolution
 
 _POOR = 0.01  # A larger relative error gets a warning.
@@ -104,6 +105,9 @@ def _poor_numbers(
         )
         error = math.sqrt(deviation**2 + error_of(variance)) - deviation
         yield from if_poor(f"the deviation of {name}", error, scale)
+        if fine.moved[n] > SOLVE_ROUNDING * fine.moved.max():
+            error = error_of(partial(ForwardSolution.pace, axis=n))
+            yield from if_poor(f"the amount by which {name} is moved", error, fine.moved[n])
     scale = max(fine.impulses[-1], _LEAST_SCALE)
     yield from if_poor("the number of impulses", error_of(lambda forward: forward.impulses), scale)
     yield from if_poor("the share stopped", error_of(_stopped), 1.0)

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..._base.arrays import Array
 from ..._base.expression import symbol, symbols_of
+from ..._base.tolerances import SAME
 from ..._discretise.context import Context
 from ..._discretise.grid import locate
 from ..._discretise.landing import cell_of, corners
@@ -20,6 +21,7 @@ from ..._discretise.terms.dynamics import Dynamics
 from ..._discretise.terms.events import expected_outcome
 from ..._discretise.terms.motion import drift_and_diffusion
 from ..._kernels.layout import IMPULSE, STOP, WAIT
+from ..simulation.barriers import Barriers
 from .layout import Layout
 from .tails import closed_off, short_of_edge
 from .transitions import Transitions, from_entries, from_row
@@ -35,7 +37,8 @@ class Chain:
     """`rates` leave the `waiting` nodes. From the others one moves at once, by `instant`.
 
     `impulse` marks those whose move is an impulse, and `short` those whose impulse is too short for
-    the solution's grid to resolve. The last node, for having stopped, waits.
+    the solution's grid to resolve. A push at a barrier is neither: `pushed` is how far it moves
+    each state, as (states, nodes). The last node, for having stopped, waits.
     """
 
     rates: Transitions
@@ -43,6 +46,7 @@ class Chain:
     waiting: Array
     impulse: Array
     short: Array
+    pushed: Array
 
 
 class Chains:
@@ -55,6 +59,7 @@ class Chains:
     def __init__(self, layout: Layout, mesh: Mesh, late: bool = False) -> None:
         self._late = late
         self.mesh, self._policy, self._tails = mesh, layout.policy, layout.tails
+        self._barriers = Barriers(layout.policy)
         self._x = [mesh.flat(mesh.coordinate(n)) for n in range(len(mesh.axes))]
         self._free = mesh.flat(Dynamics(Context(mesh, {})).free)
         self._given = mesh.flat(given_nodes(mesh))
@@ -81,14 +86,23 @@ class Chains:
         with np.errstate(all="ignore"):
             if (action == STOP).any():
                 stops |= (action == STOP) & mesh.flat(stopping_value(context) > -np.inf)
-            impulses = self._impulses(context, t, ((action == IMPULSE) | ~self._free) & ~stops)
+            wanted = ((action == IMPULSE) | ~self._free) & ~stops
+            impulses, is_push = self._impulses(context, t, wanted)
             if self._rates_vary or self._kept_rates is None:
                 self._kept_rates = self._rates(context, t)
         impulse = impulses.totals(mesh.nodes + 1) > 0
         waiting = ~impulse & ~np.append(stops, False)
         stopping = from_entries(mesh, [], stops.reshape(mesh.shape))
+        impulse &= ~is_push
         rates, short = self._kept_rates.leaving(waiting), impulse & self._are_short(impulses)
-        return Chain(rates, impulses + stopping, waiting, impulse, short)
+        pushed = self._distances(impulses.leaving(is_push))
+        return Chain(rates, impulses + stopping, waiting, impulse, short, pushed)
+
+    def _distances(self, moves: Transitions) -> Array:
+        """The size of the mean move from each node, as (states, nodes)."""
+        after, before = ([x[at] for x in self._x] for at in (moves.target, moves.source))
+        steps = self._barriers.difference(np.array(after), before)
+        return np.abs([moves.scaled(step).totals(self.mesh.nodes + 1) for step in steps])
 
     def _are_short(self, impulses: Transitions) -> Array:
         crossed = np.zeros(len(impulses.source))
@@ -142,18 +156,44 @@ class Chains:
         rates += events
         return rates.only(rates.source != rates.target)
 
-    def _impulses(self, context: Context, t: float, wanted: Array) -> Transitions:
-        """The policy is read between its own nodes, where its impulse may be no option."""
-        mesh = self.mesh
+    def _impulses(self, context: Context, t: float, wanted: Array) -> tuple[Transitions, Array]:
+        """The moves, and the nodes at which they are pushes.
+
+        The policy is read between its own nodes, where its impulse may be no option.
+        """
+        mesh, is_push = self.mesh, np.zeros(self.mesh.nodes + 1, bool)
         if not (mesh.equation.impulse and wanted.any()):
-            return from_entries(mesh, [])
-        row = impulse_row(self._deciding(context, self._policy.choices(t, self._x)), None)
+            return from_entries(mesh, []), is_push
+        choices = self._policy.choices(t, self._x)
+        is_push[:-1] = wanted & self._barriers.push_at(t, self._x)
+        if is_push.any():
+            nodes, aimed = self._pushes(t, np.flatnonzero(is_push))
+            wanted = wanted & ~is_push[:-1]
+            wanted[nodes] = True
+            for name, values in aimed.items():
+                choices[name][nodes] = values
+        row = impulse_row(self._deciding(context, choices), None)
         moves = from_entries(mesh, row.far).leaving(wanted & mesh.flat(row.reward > -np.inf))
         acts = moves.totals(mesh.nodes + 1) > 0
         if not acts[moves.target].any():
-            return moves
+            return moves, is_push
         # Impulses that lead only to each other would never end.
-        return moves.leaving(closed_classes(moves, mesh.nodes + 1) < 0)
+        return moves.leaving(closed_classes(moves, mesh.nodes + 1) < 0), is_push
+
+    def _pushes(self, t: float, nodes: Array) -> tuple[Array, dict[str, Array]]:
+        """Those of the nodes that lie beyond a barrier, and the choices that lead back to it."""
+        is_beyond = self._policy.actions(t, [x[nodes] for x in self._x], 0.0) == IMPULSE
+        nodes = nodes[is_beyond | ~self._free[nodes]]
+        mesh, x = self.mesh, [x[nodes] for x in self._x]
+        move = self._barriers.move(t, x)
+        # A barrier may lie on an edge where no mass can wait. It is then held a cell further in.
+        for edge in mesh.equation.edges():
+            if edge.forces_impulse:
+                inner = edge.place - edge.outward * mesh.last_cell(edge) - x[edge.axis]
+                too_far = edge.overshoot(x[edge.axis] + move[edge.axis]) > -SAME * edge.width
+                move[edge.axis] = np.where(too_far, inner, move[edge.axis])
+        moves = self._barriers.is_a_move(move)
+        return nodes[moves], self._barriers.choices(t, [a[moves] for a in x], move[:, moves])
 
 
 def _rows(dynamics: Dynamics) -> tuple[Row, Row]:

@@ -45,6 +45,7 @@ class Distribution:
     impulses: Array = field(repr=False)
     stopped: Array = field(repr=False)
     time_between: float
+    moved: Array
     warnings: tuple[str, ...]
     solution: Solution = field(repr=False)
 
@@ -143,10 +144,11 @@ def _summed_up(
     layout: Layout, forwards: Sequence[ForwardSolution], warnings: Sequence[str]
 ) -> Distribution:
     solution, fine = layout.policy.solution, forwards[-1]
-    means, deviations = [], []
+    means, deviations, moved = [], [], []
     for n, nodes in enumerate(fine.mesh.axes):
         mean = extrapolated(forwards, partial(ForwardSolution.mean, axis=n))
         variance = extrapolated(forwards, partial(ForwardSolution.variance, axis=n))
+        moved.append(extrapolated(forwards, partial(ForwardSolution.pace, axis=n)).values[-1])
         means.append(np.clip(mean.values, nodes[0], nodes[-1]))
         deviations.append(np.sqrt(np.maximum(variance.values, 0.0)))
     counted = extrapolated(forwards, lambda forward: forward.impulses)
@@ -165,6 +167,7 @@ def _summed_up(
         impulses=impulses,
         stopped=stopped,
         time_between=float(going / impulses[-1]) if impulses[-1] > 0 else math.inf,
+        moved=np.maximum(moved, 0.0),
         warnings=tuple(warnings),
         solution=solution,
     )

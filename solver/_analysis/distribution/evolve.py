@@ -86,8 +86,11 @@ def _policy_matrix(chain: Chain, held: Array, length: float) -> Any:
 
 
 def _counts(chain: Chain, through: Array) -> Array:
-    """The number of all impulses and of the short ones, from the mass that passes each node."""
-    return np.array([through[chain.impulse].sum(), through[chain.short].sum()])
+    """The number of all impulses and of the short ones, and then each state's distance pushed.
+
+    They follow from the mass that passes each node.
+    """
+    return np.r_[through[chain.impulse].sum(), through[chain.short].sum(), chain.pushed @ through]
 
 
 def over_time(layout: Layout, chains: Chains, split: int, watch: Watch) -> ForwardSolution:
@@ -99,14 +102,15 @@ def over_time(layout: Layout, chains: Chains, split: int, watch: Watch) -> Forwa
         """The mass after a period or an instant under the chain of time t, and its counts."""
         chain, through = chains.at(t), np.zeros(len(mass))
         if not (length or mass[~chain.waiting].any()):
-            return mass, np.zeros(2)
+            return mass, _counts(chain, through)
         solve = solver_for(_policy_matrix(chain, np.ones(len(mass)), length / steps))
         for _ in range(steps if length else 1):
             passed = solve(mass)
             mass, through = passed * chain.waiting, through + passed
         return mass, _counts(chain, through)
 
-    masses, counts = np.empty((len(times), chains.mesh.nodes + 1)), np.zeros((len(times), 2))
+    masses = np.empty((len(times), chains.mesh.nodes + 1))
+    counts = np.zeros((len(times), 2 + len(layout.start)))
     mass, ends = chains.start, times.tolist()
     for n, (start, end) in enumerate(pairwise([0.0, *ends])):
         is_date = layout.policy.is_date(end)
@@ -125,8 +129,10 @@ def over_time(layout: Layout, chains: Chains, split: int, watch: Watch) -> Forwa
                 mass = event.carry(mass)
         masses[n] = mass
         watch.tick(n / len(times))
-    impulses, short = np.cumsum(counts, axis=0).T
-    return ForwardSolution(chains.mesh, times, masses, impulses, short[-1])
+    impulses, short, *pushed = np.cumsum(counts, axis=0).T
+    going = np.trapezoid(masses[:, :-1].sum(axis=1), times)
+    moved = np.array(pushed)[:, -1] / (going or np.inf)
+    return ForwardSolution(chains.mesh, times, masses, impulses, short[-1], moved)
 
 
 def long_run(chains: Chains) -> ForwardSolution:
@@ -158,9 +164,19 @@ def long_run(chains: Chains) -> ForwardSolution:
     # Two starts end alike, unless a class has parts that exchange mass too slowly to be seen.
     law, other = stationary_from(entering), stationary_from(np.ones(len(closed)))
     unsettled = max(unarrived, np.abs(law - other)[chain.waiting].sum() / 2)
-    (impulses, short), mass = _counts(chain, law), law * chain.waiting
+    (impulses, short), mass = _counts(chain, law)[:2], law * chain.waiting
+    # If all paths stop, their time until then stands in for the long run.
+    lived = law if mass[:-1].sum() > SOLVE_ROUNDING else visits
+    moved = chain.pushed @ lived / ((lived * chain.waiting)[:-1].sum() or np.inf)
     return ForwardSolution(
-        chains.mesh, np.array([np.inf]), mass[None], np.array([impulses]), short, classes, unsettled
+        chains.mesh,
+        np.array([np.inf]),
+        mass[None],
+        np.array([impulses]),
+        short,
+        moved,
+        classes,
+        unsettled,
     )
 
 

@@ -15,6 +15,7 @@ class ForwardSolution:
     """`shares` has a row for each of the `times`: each node's mass, and then the share stopped.
 
     `short_impulses` of the last count of `impulses` are too short for the solution's grid.
+    `moved` is how far barriers push each state, per unit of time.
     In the long run, `classes` numbers each node's closed class, or is −1 if it is transient, and
     the share `unsettled` takes longer to find its place than rounding lets one follow it.
     """
@@ -24,6 +25,7 @@ class ForwardSolution:
     shares: Array
     impulses: Array
     short_impulses: float
+    moved: Array
     classes: Array = field(default_factory=lambda: np.empty(0, int))
     unsettled: float = 0.0
 
@@ -48,6 +50,10 @@ class ForwardSolution:
 
     def mean(self, axis: int) -> Array:
         return self._expected(axis, self.mesh.axes[axis])
+
+    def pace(self, axis: int) -> Array:
+        """One state's `moved`, as if there were one time alone."""
+        return self.moved[[axis]]
 
     def variance(self, axis: int) -> Array:
         return self._expected(axis, (self.mesh.axes[axis] - self.mean(axis)[:, None]) ** 2)

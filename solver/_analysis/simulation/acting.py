@@ -10,7 +10,6 @@ from ..._base.tolerances import SOLVE_ROUNDING
 from ..._discretise.discontinuities import discontinuities
 from ..._kernels.layout import IMPULSE, STOP, WAIT
 from ..._problem.coefficient import Coefficient
-from ..._problem.equation import Intervention
 from .batch import ALL, Batch, Which
 from .policy import Policy
 from .times import Step
@@ -21,6 +20,17 @@ _OVERSHOOT = 0.5826
 _MOST_IMPULSES = 50  # At one instant. A policy that asks for more is going round in a circle.
 
 
+def reflect(batch: Batch, t: float) -> None:
+    """Mirrors the paths that the noise has taken past a barrier, by pushing them twice as far.
+
+    That makes up for the pushes missed within the step, and leaves a bias of order δt (Bossy, Gobet
+    and Talay, "A symmetrized Euler scheme for an efficient approximation of reflected diffusions",
+    2004).
+    """
+    if batch.barriers.exist and not all(s.volatility.is_zero for s in batch.equation.states):
+        _push(batch, t, np.flatnonzero(batch.alive), times=2)
+
+
 def act_at_start_of(
     step: Step, batch: Batch, policy: Policy, controls: Mapping[str, Array]
 ) -> bool:
@@ -29,9 +39,11 @@ def act_at_start_of(
     # At t = 0 no boundary can have been crossed unseen.
     reach = _OVERSHOOT * math.sqrt(step.length) if step.start else 0.0
     margins = [reach * np.abs(state.volatility(env)) for state in batch.equation.states]
+    # On a line, the policy itself acts early at an edge that forces an impulse. A push from such an
+    # edge is paid by its length, so no path may be put there for free.
+    put_on_edge = policy.line is None and not batch.barriers.exist
     for edge in batch.equation.edges():
-        # On a line, the policy itself acts early at an edge that forces an impulse.
-        if edge.gives_value or (edge.forces_impulse and policy.line is None):
+        if edge.gives_value or (edge.forces_impulse and put_on_edge):
             x = batch.x[edge.axis]
             x[batch.alive & (edge.overshoot(x) >= -margins[edge.axis])] = edge.place
     # A right that lasts for an instant is used where the path is, not where it is heading.
@@ -53,8 +65,13 @@ def act(batch: Batch, policy: Policy, t: float, which: Which, margin: Array | fl
             _stop(batch, policy, equation.stopping, t, which[action == STOP], margin)
         if not (equation.impulse and (action == IMPULSE).any()):
             break
-        which = _take_impulse(batch, policy, equation.impulse, t, which[action == IMPULSE])
-        moved, margin = moved or len(which) > 0, 0.0
+        which = which[action == IMPULSE]
+        is_push = batch.barriers.push_at(t, batch.places(which))
+        pushed, which = which[is_push], _take_impulse(batch, policy, t, which[~is_push])
+        moved, margin = moved or len(which) + len(pushed) > 0, 0.0
+        which = np.union1d(which, _push(batch, t, pushed)) if len(pushed) else which
+        if not len(which):
+            break
     return moved
 
 
@@ -81,12 +98,49 @@ def _stop(
     batch.end(which[np.broadcast_to(allowed, which.shape)], t, reward)
 
 
-def _take_impulse(
-    batch: Batch, policy: Policy, impulse: Intervention, t: float, which: Array
-) -> Array:
+def _push(batch: Batch, t: float, which: Array, times: int = 1) -> Array:
+    """Moves the paths that lie beyond a barrier so many `times` their distance to it.
+
+    Returns those that have gone over a cell, as they may have met another acting region.
+    """
+    barriers = batch.barriers
+    which = which[barriers.policy.actions(t, batch.places(which), 0.0) == IMPULSE]
+    if not len(which := which[barriers.push_at(t, batch.places(which))]):
+        return which
+    x = batch.places(which)
+    choices = barriers.choices(t, x, times * barriers.move(t, x))
+    which, after, reward = _outcome(batch, t, which, choices)
+    if not len(which):
+        return which
+    x = batch.places(which)
+    made = barriers.difference(np.array(after), x)
+    batch.pay(which, np.fmax(reward, barriers.reward_in_slivers(t, x, made, is_short=times > 1)))
+    batch.pushed += np.abs(made).sum(axis=1)
+    batch.move(which, after)
+    return which[barriers.crosses_a_cell(made)]
+
+
+def _take_impulse(batch: Batch, policy: Policy, t: float, which: Array) -> Array:
     """Takes the impulses that are allowed from the paths' own states, and returns their paths."""
-    after = batch.places(which)
-    env = batch.env(t, after, policy.choices(t, after))
+    if not len(which):
+        return which
+    which, after, reward = _outcome(batch, t, which, policy.choices(t, batch.places(which)))
+    batch.pay(which, reward)
+    batch.log(which, after, batch.impulses)
+    batch.move(which, after)
+    waits = batch.now - batch.last_impulse[which]
+    batch.waits.append(waits[waits > 0])
+    batch.last_impulse[which] = batch.now
+    return which
+
+
+def _outcome(
+    batch: Batch, t: float, which: Array, choices: Mapping[str, Array]
+) -> tuple[Array, list[Array], Array]:
+    """The paths from which these choices are allowed, where they lead, and what they earn."""
+    after, impulse = batch.places(which), batch.equation.impulse
+    assert impulse
+    env = batch.env(t, after, choices)
     allowed = np.ones(len(which), bool) & (impulse.allowed(env) != 0)
     allowed &= impulse.reward.raw(env) != -np.inf
     for axis, to in impulse.to.items():
@@ -94,11 +148,4 @@ def _take_impulse(
         allowed &= batch.box[axis].admits(target)
         after[axis] = batch.box[axis].held(target)
     reward = np.broadcast_to(impulse.reward(env, allowed), which.shape)
-    which, after = which[allowed], [x[allowed] for x in after]
-    batch.pay(which, reward[allowed])
-    batch.log(which, after, batch.impulses)
-    batch.move(which, after)
-    waits = batch.now - batch.last_impulse[which]
-    batch.waits.append(waits[waits > 0])
-    batch.last_impulse[which] = batch.now
-    return which
+    return which[allowed], [x[allowed] for x in after], reward[allowed]

@@ -9,7 +9,7 @@ from ..._base.arrays import Array
 from ..._base.expression import equals
 from ..._problem.coefficient import Coefficient, Env
 from ..._problem.edges import Continuation, Edge, Given
-from ..._problem.equation import Equation
+from .barriers import Barriers
 from .box import Side
 
 Which = Array | slice  # The numbers of some paths, or ALL.
@@ -24,14 +24,17 @@ class Batch:
     """
 
     def __init__(
-        self, equation: Equation, box: list[Side], start: Sequence[float], size: int, shown: int
+        self, barriers: Barriers, box: list[Side], start: Sequence[float], size: int, shown: int
     ) -> None:
-        self.equation, self.box, self.size, self.shown = equation, box, size, shown
+        self.barriers, self.box, self.size, self.shown = barriers, box, size, shown
+        self.equation = barriers.policy.problem._equation
         self.now = 0.0
         self.x = [np.full(size, x) for x in start]
         self.alive = np.ones(size, bool)
         self.weight = np.ones(size)  # The discount factor.
         self.payoff = np.zeros(size)
+        self.pushed = np.zeros(len(start))  # The distance along each state, over all paths.
+        self.time_alive = 0.0  # Over all paths too.
         self.last_impulse = np.full(size, np.nan)
         self.waits = [np.empty(0)]
         self.track: list[Array] = []

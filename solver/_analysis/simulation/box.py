@@ -17,10 +17,14 @@ _JUST_OUTSIDE = 1e-3  # As a share of the range: where the formulas are tried be
 
 @dataclass(frozen=True)
 class Side:
-    """One state, with the `walls` among its edges: those past which paths do not run on."""
+    """One state, with the `walls` among its edges: those past which paths do not run on.
+
+    A step may end beyond one of the `soft` walls, as an impulse then pays for the whole way back.
+    """
 
     state: Coordinate
     walls: tuple[Edge, ...]
+    soft: tuple[Edge, ...]
 
     def held(self, x: Array) -> Array:
         """The nearest place that the state can have."""
@@ -28,6 +32,12 @@ class Side:
             return values[np.searchsorted((values[:-1] + values[1:]) / 2, x)]
         for edge in self.walls:
             x = edge.held(x)
+        return x
+
+    def stepped(self, x: Array) -> Array:
+        """Where a step to x ends."""
+        for edge in self.walls:
+            x = x if edge in self.soft else edge.held(x)
         return x
 
     def admits(self, target: Array) -> Array:
@@ -46,12 +56,10 @@ class Side:
         return self.held(target)
 
 
-def sides(equation: Equation, start: Mapping[str, Any]) -> list[Side]:
+def sides(equation: Equation, start: Mapping[str, Any], singular: bool) -> list[Side]:
     """Each state's room. `start` holds the time, states and controls at which paths begin."""
 
-    def is_wall(edge: Edge) -> bool:
-        if not edge.is_open:
-            return True
+    def ends_formulas(edge: Edge) -> bool:
         # A state such as a variance cannot pass 0, where its square root ends.
         step = edge.outward * _JUST_OUTSIDE * edge.width
         outside = {**start, edge.state: np.float64(edge.place + step)}
@@ -59,4 +67,9 @@ def sides(equation: Equation, start: Mapping[str, Any]) -> list[Side]:
         terms += [term for other in equation.states for term in (other.drift, other.volatility)]
         return any(np.isnan(term.raw(outside)).any() for term in terms)
 
-    return [Side(state, tuple(filter(is_wall, state.edges))) for state in equation.states]
+    def side(state: Coordinate) -> Side:
+        walls = tuple(e for e in state.edges if not e.is_open or ends_formulas(e))
+        soft = tuple(e for e in walls if singular and e.forces_impulse and not ends_formulas(e))
+        return Side(state, walls, soft)
+
+    return [side(state) for state in equation.states]

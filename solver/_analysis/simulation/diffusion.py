@@ -17,6 +17,7 @@ from ..._base.arrays import Array
 from ..._base.errors import InputError
 from ..._base.tolerances import SOLVE_ROUNDING
 from ..._problem.coefficient import Env
+from .acting import reflect
 from .batch import ALL, Batch
 from .box import Side
 from .times import Step
@@ -28,13 +29,16 @@ def diffuse(
     equation, dt = batch.equation, step.length
     before = batch.env(step.just_after_start, batch.x, controls)
     weight = batch.weight.copy()  # The edges may take some of it.
-    moved = _moved(batch, step, before, _noise(batch, before, dt, random))
-    after = before | batch.env(step.just_before_end, moved)
-    batch.weight *= np.exp((equation.discount(before) + equation.discount(after)) * -dt / 2)
+    batch.x = _moved(batch, step, before, _noise(batch, before, dt, random))
+    batch.weight *= np.exp(equation.discount(before) * -dt / 2)
+    # The barriers are those within which the paths began the step.
+    is_date = batch.barriers.policy.is_date(step.start)
+    reflect(batch, step.just_after_start if is_date else step.start)
+    after = before | batch.env(step.just_before_end, batch.x)
+    batch.weight *= np.exp(equation.discount(after) * -dt / 2)
     if not equation.running.is_zero:
         first, last = equation.running(before, weight > 0), equation.running(after, batch.alive)
         batch.payoff += (weight * first + batch.weight * last) * (dt / 2)
-    batch.x = moved
 
 
 def _noise(batch: Batch, env: Env, dt: float, random: np.random.Generator) -> dict[int, Array]:
@@ -93,4 +97,4 @@ def _confined(batch: Batch, side: Side, env: Env, drifted: Array, shock: Array) 
         beyond = edge.after_step(env[edge.state], drifted, x, batch.given(edge, env, outside))
         batch.cross(ALL, outside, beyond)
         x = beyond.x
-    return side.held(x)
+    return side.stepped(x)

@@ -31,12 +31,14 @@ def run(batch: Batch, policy: Policy, times: Array, seed: Sequence[int], tick: P
         inside = step.just_after_start
         controls = policy.controls(inside, batch.x)
         moved = act_at_start_of(step, batch, policy, controls)
-        if policy.is_date(start) and events.on_date(start):
+        # A barrier may leap on a date, and what it then takes in has not diffused past it.
+        if policy.is_date(start) and (events.on_date(start) or batch.barriers.exist):
             act(batch, policy, inside, ALL)
             moved = True
         events.at_random(inside, step.length / 2)
         if moved or events.causes:
             controls = policy.controls(inside, batch.x)
+        batch.time_alive += step.length * np.count_nonzero(batch.alive)
         diffuse(batch, step, controls, noise)
         batch.now = end
         events.at_random(step.just_before_end, step.length / 2)

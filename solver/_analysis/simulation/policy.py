@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise, product
 
 import numpy as np
@@ -35,10 +36,16 @@ class _Interval:
 
 @dataclass(frozen=True)
 class _Table:
-    """A control or a choice near each node: `intercept` + Σ slopes[axis] · x[axis]."""
+    """A decision or a target near each node: `intercept` + Σ slopes[axis] · x[axis]."""
 
     intercept: Array
     slopes: Mapping[int, Array]
+
+    def at(self, nodes: tuple[Array, ...], x: Sequence[Array]) -> Array:
+        value = self.intercept[nodes]
+        for axis, slope in self.slopes.items():
+            value = value + slope[nodes] * x[axis]
+        return value
 
 
 class Policy:
@@ -61,6 +68,7 @@ class Policy:
         apart = distance_to(self._dates, solution.times)
         ordinary = apart > SOLVE_ROUNDING * solution.times[-1]
         self._ordinary = np.flatnonzero(ordinary & (solution.times < solution.horizon))
+        self._slice = lru_cache(self._find_slice)  # Each step asks many times.
         self._intervals: dict[int, list[_Interval]] = {}
         self._tables: dict[tuple[str, int], _Table] = {}
 
@@ -78,7 +86,7 @@ class Policy:
     def is_date(self, t: float) -> bool:
         return t in self._dates
 
-    def _slice(self, t: float) -> int | None:
+    def _find_slice(self, t: float) -> int | None:
         """The kept slice to follow at time t.
 
         A date has its own. Any other time has the nearest slice that is not a date's, if possible
@@ -97,7 +105,14 @@ class Policy:
         distance = np.abs(kept - t) + (2 * across + too_early) * times[-1]
         return int(self._ordinary[distance.argmin()])
 
-    def _nodes(self, x: Sequence[Array], axes: Sequence[int]) -> tuple[Array, ...]:
+    def deciding_slice(self, t: float) -> int:
+        """As `_find_slice`, but a date's slice stands in if there is no other."""
+        kept = self._slice(t)
+        return int(np.abs(self.solution.times[:-1] - t).argmin()) if kept is None else kept
+
+    def nodes(self, x: Sequence[Array], axes: Sequence[int] | None = None) -> tuple[Array, ...]:
+        """The nearest ones, by default along all axes."""
+        axes = range(len(x)) if axes is None else axes
         return tuple(np.searchsorted(self._middles[axis], x[axis]) for axis in axes)
 
     def actions(self, t: float, x: Sequence[Array], margin: Array | float) -> Array:
@@ -111,11 +126,11 @@ class Policy:
         if (kept := self._slice(t)) is None:
             return action
         if line is None:
-            action = solution.actions[kept][self._nodes(x, range(len(x)))]
+            action = solution.actions[kept][self.nodes(x)]
             return np.where(action == GIVEN, WAIT, action)
         if kept not in self._intervals:
             self._intervals[kept] = self._acting_intervals(kept)
-        regime = self._nodes(x, self._regime_axes)
+        regime = self.nodes(x, self._regime_axes)
         for interval in self._intervals[kept]:
             low, high = interval.low[regime], interval.high[regime]
             inside = (x[line] + margin >= low) & (x[line] - margin <= high)
@@ -145,31 +160,35 @@ class Policy:
     def choices(self, t: float, x: Sequence[Array]) -> dict[str, Array]:
         return self._decided(self.problem._equation.choices, self.solution.choices, t, x)
 
+    def targets(self, t: float, x: Sequence[Array]) -> Array:
+        """Where the nearest impulse leads from each point, as (states, points)."""
+        index, nodes, found = self.deciding_slice(t), self.nodes(x), []
+        for name, kept in self.solution.targets.items():
+            if (name, index) not in self._tables:
+                self._tables[name, index] = self.table(kept[index], is_continuous=True)
+            found.append(self._tables[name, index].at(nodes, x))
+        return np.array(found)
+
     def _decided(
         self, decisions: Sequence[Decision], kept: Mapping[str, Array], t: float, x: Sequence[Array]
     ) -> dict[str, Array]:
         """The decisions at the paths' own states, held within their ranges there."""
         if not decisions:
             return {}
-        if (index := self._slice(t)) is None:
-            index = int(np.abs(self.solution.times[:-1] - t).argmin())
-        nodes, decided = self._nodes(x, range(len(x))), {}
+        index, nodes, decided = self.deciding_slice(t), self.nodes(x), {}
         env = {"t": t, **dict(zip(self.solution.states, x, strict=True))}
         for decision in decisions:
             if (decision.key, index) not in self._tables:
-                self._tables[decision.key, index] = self._table(
-                    decision, kept[decision.name][index]
+                self._tables[decision.key, index] = self.table(
+                    kept[decision.name][index], is_continuous=decision.count is None
                 )
-            table = self._tables[decision.key, index]
-            value = table.intercept[nodes]
-            for axis, slope in table.slopes.items():
-                value = value + slope[nodes] * x[axis]
+            value = self._tables[decision.key, index].at(nodes, x)
             if decision.ends:
                 value = np.clip(value, *(end.raw(env) for end in decision.ends))
             decided[decision.name] = value
         return decided
 
-    def _table(self, decision: Decision, values: Array) -> _Table:
+    def table(self, values: Array, is_continuous: bool) -> _Table:
         """One from a continuum is carried from the node to the path, along its gentler slope.
 
         The steeper slope may span a switch between two peaks of the Hamiltonian. A node that has
@@ -181,7 +200,7 @@ class Policy:
         if missing.all():  # No path uses it in this slice.
             return _Table(np.zeros(values.shape), {})
         slopes, intercept = {}, values
-        if decision.count is None:
+        if is_continuous:
             for axis in self.continuous:
                 nodes = self.solution.axes[axis].reshape(-1, *[1] * (values.ndim - 1 - axis))
                 slopes[axis] = _gentler_slope(values, nodes, axis)

@@ -18,6 +18,7 @@ from ..._problem.coefficient import Env
 from ..._problem.problem import Problem, point
 from ..._results.solution import Solution
 from ..._solve import placed, solve
+from .barriers import Barriers
 from .batch import Batch
 from .box import sides
 from .events import random_causes, rates
@@ -46,6 +47,8 @@ class Simulation:
 
     `waits` are times between a path's impulses. `paths` holds the first few paths at `times`.
     `impulses` and `events` hold those paths' moves, as rows of (path, t, *before, *after).
+    Pushes at a barrier count as no impulses. `moved` is how far they move each state, per unit of
+    time.
     """
 
     mean: float
@@ -60,6 +63,7 @@ class Simulation:
     warnings: tuple[str, ...]
     threshold: float | None
     solution: Solution = field(repr=False)
+    moved: Array
 
 
 def _arguments(policy: Policy, place: Sequence[float]) -> Env:
@@ -150,9 +154,10 @@ def simulate(
         times = path_times(problem.horizon, solution.dates, _pace(policy, start), paths)
         step_work = _PATH_STEP_WORK + _CAUSE_WORK * len(random_causes(equation))
         enforce(limits, "work", step_work * paths * len(times), "paths", "Use fewer paths.")
-        box = sides(equation, _arguments(policy, start))
+        box = sides(equation, _arguments(policy, start), solution.singular)
+        barriers = Barriers(policy)
         batches = [
-            Batch(equation, box, start, min(_BATCH, paths - first), 0 if first else shown)
+            Batch(barriers, box, start, min(_BATCH, paths - first), 0 if first else shown)
             for first in range(0, paths, _BATCH)
         ]
         runs = [partial(run, batch, policy, times, [seed, n]) for n, batch in enumerate(batches)]
@@ -172,7 +177,7 @@ def simulate(
     if times[-1] < problem.horizon and left > _NEGLIGIBLE_WEIGHT:
         text = f"Paths were cut off at t = {times[-1]:.3g}, with {left:.1%} of their weight left."
         warnings.append(Diagnostic("paths-cut-off", "horizon", text))
-    recorded = batches[0]
+    recorded, time_alive = batches[0], sum(batch.time_alive for batch in batches)
     return Simulation(
         mean=mean,
         standard_error=error,
@@ -188,4 +193,5 @@ def simulate(
         warnings=tuple(warnings),
         threshold=threshold,
         solution=solution,
+        moved=np.sum([b.pushed for b in batches], axis=0) / (time_alive or math.inf),
     )

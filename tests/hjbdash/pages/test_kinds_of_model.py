@@ -2,6 +2,7 @@
 
 import base64
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -286,3 +287,13 @@ def test_a_link_that_maps_across_a_regime_gets_the_continuous_states(link, plane
     text = model_file("14da64f/every-key").read_text("utf-8")
     page = find_page("/editor", {"model": pack_model(text)} | link)
     assert view_of(page.scenario, ["across", "up"]).plane == plane
+
+
+@pytest.mark.parametrize("tab", ["simulate", "distribution"])
+def test_pushes_at_a_barrier_are_measured_and_not_counted(client, tab):
+    text = (Path(__file__).parents[2] / "cases/singular/barrier.toml").read_text("utf-8")
+    reply = ask(client, text, tab, **{"simulate.paths": "100"})
+    said = words(client, reply, f"{tab}-text")
+    assert "Pushes at a barrier move x by " in said
+    assert "impulse" not in said
+    assert not reply["charts"].get("waits")
