@@ -106,3 +106,27 @@ def test_a_threshold_acts_on_the_side_where_the_policy_does():
     best, near, at_once = (solver.simulate(put, threshold=y).mean for y in (None, 91, 100))
     assert at_once == 0
     assert near == pytest.approx(best, abs=0.1)
+
+
+def test_a_right_that_pays_only_at_the_last_moment_is_used_whatever_is_kept():
+    """With no discount it is best to wait until the end, and then to stop if x is positive."""
+    states = {"x": State(range=(-6, 6), volatility=1)}
+    problem = Problem(states=states, horizon=1, running=0.1, stopping=lambda x: x, at=0)
+    run = solver.simulate(problem, solver.solve(problem, keep=3), paths=4000)
+    assert run.mean == pytest.approx(0.1 + (2 * math.pi) ** -0.5, abs=4 * run.standard_error)
+
+
+def test_a_stock_with_no_noise_does_not_rest_on_a_forcing_edge_for_free():
+    """The least cost is 10.336. The steps make each order a little early."""
+    problem = Problem(
+        states={"x": State(range=(0, 5), drift=-1, lower="intervene")},
+        running=lambda x: x,
+        impulse=solver.Impulse(
+            to={"x": lambda z: z}, cost=0.5, choices={"z": solver.Choice(range=(0, 5))}
+        ),
+        minimise=True,
+        horizon=math.inf,
+        discount=0.1,
+        at=0,
+    )
+    assert 10.336 <= solver.simulate(problem, paths=2).mean <= 10.336 * 1.02

@@ -7,13 +7,13 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._base.diagnostic import Diagnostic
 from ..._problem.edges import Edge
+from ..simulation.policy import missing_slices
 from .forward import ForwardSolution
 from .layout import Layout
 
 _NOTABLE = 1e-3  # A smaller share of the paths is not worth a warning.
 _EDGE_BAND = 0.05  # Mass is near an edge within this share of both the range and the nodes.
 _DEEP_IN_TAIL = 0.1  # With more than this share beyond a tail's last node, the state is fading.
-_FEWEST_SLICES = 10  # Fewer kept times do not follow a policy that changes.
 _SHOWN_CLASSES = 4
 
 
@@ -48,7 +48,7 @@ def diagnostics(layout: Layout, forward: ForwardSolution) -> Iterator[Diagnostic
     for edge in layout.policy.problem._equation.edges():
         if edge.axis in layout.policy.continuous:
             yield from _piling_up(layout, forward, edge)
-    yield from _missing_slices(layout)
+    yield from missing_slices(layout.policy)
 
 
 def _dying_out(layout: Layout, forward: ForwardSolution) -> Iterator[Diagnostic]:
@@ -135,18 +135,3 @@ def _near_cut_off(layout: Layout, edge: Edge, nodes: Array) -> Array:
     return (
         distance == 0 if event_driven or np.any(edge.outward * state.drift.raw(env) > 0) else none
     )
-
-
-def _missing_slices(layout: Layout) -> Iterator[Diagnostic]:
-    problem, solution = layout.policy.problem, layout.policy.solution
-    if not (problem.controls or problem.can_act):
-        return
-    too_few = len(solution.times) < min(_FEWEST_SLICES, len(solution.step_times))
-    if too_few or not np.isin(solution.dates, solution.times).all():
-        yield Diagnostic(
-            "policy-not-kept",
-            "keep",
-            f"The solution keeps its policy at only {len(solution.times) - 1} of its "
-            f"{len(solution.step_times)} steps, and the nearest stands in for the others. Solve "
-            "with a larger keep.",
-        )

@@ -43,6 +43,11 @@ def act_at_start_of(
     # edge is paid by its length, so no path may be put there for free.
     put_on_edge = policy.line is None and not batch.barriers.exist
     for edge in batch.equation.edges():
+        if edge.forces_impulse and edge.axis == policy.line:
+            # A path that the drift alone would carry there must not rest on the edge for free.
+            ahead = edge.outward * batch.equation.states[edge.axis].drift(env) * step.length
+            arrives = edge.overshoot(batch.x[edge.axis]) + ahead > 0
+            margins[edge.axis] = np.maximum(margins[edge.axis], ahead * arrives)
         if edge.gives_value or (edge.forces_impulse and put_on_edge):
             x = batch.x[edge.axis]
             x[batch.alive & (edge.overshoot(x) >= -margins[edge.axis])] = edge.place
@@ -73,6 +78,15 @@ def act(batch: Batch, policy: Policy, t: float, which: Which, margin: Array | fl
         if not len(which):
             break
     return moved
+
+
+def stop_if_better_than_ending(batch: Batch, policy: Policy, t: float) -> None:
+    """At the last moment the best choice needs no policy, whose last step may not be kept."""
+    equation = batch.equation
+    if equation.stopping and policy.threshold is None:
+        ending = equation.terminal.raw(batch.env(policy.problem.horizon, batch.x))
+        is_better = equation.stopping.raw(batch.env(t, batch.x)) > ending
+        batch.end(np.flatnonzero(batch.alive & is_better), t, equation.stopping)
 
 
 def end_at_given_edges(batch: Batch, t: float, which: Which) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.limits import Progress
-from .acting import act, act_at_start_of, end_at_given_edges
+from .acting import act, act_at_start_of, end_at_given_edges, stop_if_better_than_ending
 from .batch import ALL, Batch
 from .diffusion import diffuse
 from .events import Events
@@ -44,6 +44,8 @@ def run(batch: Batch, policy: Policy, times: Array, seed: Sequence[int], tick: P
         events.at_random(step.just_before_end, step.length / 2)
         if policy.is_date(end) or end == policy.problem.horizon:
             act(batch, policy, step.last_moment, ALL)
+        if end == policy.problem.horizon and not policy.is_date(end):
+            stop_if_better_than_ending(batch, policy, step.last_moment)
         tick(number / len(times))
     batch.record()
     if batch.now == policy.problem.horizon:

@@ -1,6 +1,6 @@
 """A solution's policy, or a fixed threshold, in the form that many paths can look up quickly."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise, product
@@ -8,6 +8,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from ..._base.arrays import Array, distance_to
+from ..._base.diagnostic import Diagnostic
 from ..._base.limits import look_at_clock
 from ..._base.tolerances import SOLVE_ROUNDING
 from ..._discretise.dates import dates
@@ -16,6 +17,7 @@ from ..._problem.equation import Decision
 from ..._problem.problem import Problem
 from ..._results.solution import Solution
 
+_FEWEST_SLICES = 10  # Fewer kept times do not follow a policy that changes.
 _OTHER_REGIME = 1e6  # In nodes: how far off another regime is, when a gap in a table is filled.
 
 
@@ -232,3 +234,18 @@ def _end_of_run(solution: Solution, kept: int, node: int, outward: int) -> float
         if own.any():
             return float(solution.switch_curves[step][own][0])
     return float(nodes[node] + nodes[node + outward]) / 2
+
+
+def missing_slices(policy: Policy) -> Iterator[Diagnostic]:
+    problem, solution = policy.problem, policy.solution
+    if not (problem.controls or problem.can_act):
+        return
+    too_few = len(solution.times) < min(_FEWEST_SLICES, len(solution.step_times))
+    if too_few or not np.isin(solution.dates, solution.times).all():
+        yield Diagnostic(
+            "policy-not-kept",
+            "keep",
+            f"The solution keeps its policy at only {len(solution.times) - 1} of its "
+            f"{len(solution.step_times)} steps, and the nearest stands in for the others. Solve "
+            "with a larger keep.",
+        )

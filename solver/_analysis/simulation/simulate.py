@@ -23,7 +23,7 @@ from .batch import Batch
 from .box import sides
 from .events import random_causes, rates
 from .paths import run
-from .policy import Policy, acting_side
+from .policy import Policy, acting_side, missing_slices
 from .times import Pace, path_times
 
 _BATCH = 25_000  # Paths. Their arrays stay in the processor's cache.
@@ -173,6 +173,7 @@ def simulate(
             "explains. The paths' time step, the grid or an edge that paths reach accounts for it."
         )
         warnings.append(Diagnostic("mean-differs", None, text))
+        warnings += missing_slices(policy)
     left = sum(batch.weight.sum() for batch in batches) / paths
     if times[-1] < problem.horizon and left > _NEGLIGIBLE_WEIGHT:
         text = f"Paths were cut off at t = {times[-1]:.3g}, with {left:.1%} of their weight left."
