@@ -7,9 +7,13 @@ import { all, showText } from "./dom.mjs";
 async function draw(picture) {
   // `live` is what a moving slider sends: a slow model answers on a coarse grid and starts no job.
   const body = { path: picture.dataset.path, settings: {}, panel: "answer", live: true };
-  const reply = await post("panel", body)
-    .then((response) => response.json())
-    .catch(() => ({}));
+  const ask = () =>
+    post("panel", body)
+      .then((response) => response.json())
+      .catch(() => ({}));
+  let reply = await ask();
+  // A solve that proved slower than forecast used up its request. The next one gets a coarse grid.
+  if (reply.job && !reply.charts) reply = await ask();
   if (!picture.isConnected) return;
   const figure = Object.values(reply.charts ?? {}).find((chart) => chart?.figure)?.figure;
   picture.dataset.shows = figure ? "figure" : "nothing";
