@@ -12,6 +12,7 @@ from .._base.limits import Limits
 from .._discretise.discontinuities import kinks
 from .._discretise.grid import Cluster, axis, own_clusters
 from .._discretise.placement import (
+    bounded_targets,
     clusters_near,
     firm_pins,
     fixed_targets,
@@ -168,8 +169,9 @@ def hierarchy_for(
     ]
     marks = at[np.linspace(0, len(at) - 1, min(len(at), _MOST_CLUSTERS)).astype(int)]
     clusters = clusters_near(problem, marks, only_if_wide=False)
+    targets = [fixed_targets(problem, n) + bounded_targets(problem, n) for n in range(len(states))]
     pins = [
-        [*fixed_targets(problem, n), *at[:, n], *kinks(problem, name), *resting_places(problem, n)]
+        [*targets[n], *at[:, n], *kinks(problem, name), *resting_places(problem, n)]
         for n, name in enumerate(problem.states)
     ]
     for n in fixed:

@@ -49,17 +49,23 @@ def impulse_row(context: Context, decisions: Decisions | None) -> Row:
         allowed = np.logical_and(allowed, ~given_nodes(mesh))
     targets = {axis: context(coefficient, allowed) for axis, coefficient in impulse.to.items()}
     inside: Quantity = allowed
+    continuous = [choice.name for choice in decisions.continua] if decisions else []
     for axis, target in targets.items():
         state, (low, high) = mesh.equation.states[axis], mesh.axes[axis][[0, -1]]
         if state.periodic:
             targets[axis] = state.lower.held(target)
             continue
-        within = abs(target - (low + high) / 2) <= (0.5 + SOLVE_ROUNDING) * (high - low)
+        # Rounding may carry a target past an edge. But from the edge itself, a search over a
+        # continuum would find that margin, and be paid for a move that goes nowhere.
+        x, margin = context.env[state.name], SOLVE_ROUNDING * (high - low)
+        searched = impulse.to[axis].depends_on(continuous)
+        least = low - margin * (x > low if searched else 1)
+        most = high + margin * (x < high if searched else 1)
+        within = np.logical_and(target >= least, target <= most)
         inside = within if inside is np.True_ else np.logical_and(inside, within)
     for axis, target in targets.items():
         check_is_a_value(context, axis, target, impulse.to[axis], inside)
 
-    continuous = bool(decisions and decisions.continua)
     cells = {axis: cell_of(mesh, axis, target) for axis, target in targets.items()}
     entries = corners(mesh, cells)
     # The check needs to know where the reward matters, but the result is masked once, below.

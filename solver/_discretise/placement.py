@@ -1,18 +1,22 @@
 """Where nodes should lie: what they must hit, where to crowd them, and in what order."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Array, distance_to
+from .._problem.coefficient import Coefficient
 from .._problem.problem import Problem
-from .discontinuities import kinks, landmarks
+from .discontinuities import kinks, landmarks, sample_points
 from .grid import ON_NODE, Cluster, axis, locate, own_clusters
 from .mesh import Mesh
 from .scales import controls_at, reach
 
 _MOST_REGIMES = 17  # Nodes of a state that is written with a range, but is meant to be discrete.
 _MOST_TARGETS = 32
+# A choice's bounds are tried from this many starts, and no farther out than this many ranges.
+_STARTS, _FAR, _BISECTIONS = 64, 1e3, 64
 _SPOTS = np.array([0.1, 0.5, 0.9])
 # A range is wide if it is this many times the distance that matters around the point of interest.
 _WIDE = 8
@@ -76,6 +80,46 @@ def fixed_targets(problem: Problem, n: int) -> list[float]:
             landed = target.raw(known)
             found += np.unique(landed[np.isfinite(landed)])[:_MOST_TARGETS].tolist()
     return found
+
+
+def bounded_targets(problem: Problem, n: int) -> list[float]:
+    """Where the bounds of a continuous choice put state n, if that is one place from several.
+
+    Such a place is a floor or a ceiling for impulses, whether the choice's range or `allowed` sets
+    it. There is no smooth fit at it, so between nodes it makes an error of no regular order.
+    """
+    impulse, (low, high) = problem._equation.impulse, list(problem.states.values())[n].range
+    if impulse is None or n not in impulse.to:
+        return []
+    starts = {name: x[:, None] for name, x in sample_points(problem, _STARTS).items()}
+    env, here = {**starts, "t": 0.0}, starts[problem._equation.states[n].name]
+    landed: list[float] = []
+    for choice in impulse.choices:
+        if choice.count or choice.name not in impulse.to[n].names:
+            continue
+        with np.errstate(all="ignore"):
+            far = _FAR * (high - low)
+            first, last = (np.clip(end.raw(env), -far, far) + 0 * here for end in choice.ends)
+            bounds = [first, last]
+            if choice.name in impulse.allowed.names:
+                bounds.append(_last_allowed(impulse.allowed, env, choice.name, first, last))
+            targets = impulse.to[n].raw({**env, choice.name: np.hstack(bounds)})
+        landed += targets[(low < targets) & (targets < high)].tolist()
+    places = np.sort(landed)
+    groups = np.split(places, 1 + np.flatnonzero(np.diff(places) > ON_NODE * (high - low)))
+    return [float(np.median(group)) for group in groups if len(group) > 2]
+
+
+def _last_allowed(
+    allowed: Coefficient, env: dict[str, Any], name: str, first: Array, last: Array
+) -> Array:
+    """By bisection, where `allowed` changes between two values of a choice; else NaN."""
+    at_first, at_last = (allowed.raw({**env, name: end}) != 0 for end in (first, last))
+    for _ in range(_BISECTIONS):
+        middle = (first + last) / 2
+        same = (allowed.raw({**env, name: middle}) != 0) == at_first
+        first, last = np.where(same, middle, first), np.where(same, last, middle)
+    return np.where(at_first == at_last, np.nan, np.where(at_first, first, last))
 
 
 def resting_places(problem: Problem, n: int) -> list[float]:
