@@ -1,4 +1,4 @@
-"""Time and peak memory of each reference case with controls, events or two states."""
+"""Time and peak memory of each reference case in tests/cases."""
 
 import tomllib
 from pathlib import Path

@@ -24,7 +24,7 @@ from .load import SLIDERS
 
 VALUE_ALONE = "af33179"  # The last revision whose page did not refine the rule.
 PANELS = ("answer", "slice", "estimate", "maps", "surface")
-WARM_UP, MOVES, MOST_ADDED = 5, 100, 0.2
+WARM_UP, MOVES = 5, 100
 
 
 def _seconds(pid: int) -> float:
@@ -57,7 +57,7 @@ def main(revision: str = VALUE_ALONE) -> None:
     print(f"Processor time of a move, over {MOVES} moves")
     print(f"V alone refined ({revision}): {before:.1f} ms")
     print(f"V and the rule refined: {after:.1f} ms")
-    print(f"Added: {after / before - 1:.0%} (target: at most {MOST_ADDED:.0%})")
+    print(f"Added: {after / before - 1:.0%}")
 
 
 if __name__ == "__main__":

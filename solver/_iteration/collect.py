@@ -131,8 +131,8 @@ def _policy(run: Run, action: Array, switches: Array | None) -> dict[str, Any]:
                     if axis in equation.impulse.to
                     else env[state.name]
                 )
-                if state.periodic:
-                    target = state.lower.held(target)
+                ends = mesh.axes[axis][[0, -1]]  # Rounding may carry a target past them.
+                target = state.lower.held(target) if state.periodic else np.clip(target, *ends)
                 put("targets", state.name, part, target, IMPULSE)
     if switches is not None:
         targets = [table.reshape(len(action), -1) for table in groups["targets"].values()]

@@ -3,7 +3,7 @@
 Marching squares link the cell edges on which waiting and acting meet. Along each such edge, V − MV
 touches zero quadratically, so the boundary is the vertex of the parabola through the acting node
 and the two waiting nodes before it. An edge that runs nearly along the boundary places it poorly,
-so each point is then averaged with its neighbours on the curve.
+so the curve is then smoothed (Whittaker 1923).
 """
 
 from collections.abc import Sequence
@@ -13,7 +13,10 @@ import numpy as np
 from .._base.arrays import Array
 from .smooth_fit import smooth_fit
 
-_SMOOTHING_PASSES = 3  # Of the filter ¼, ½, ¼. They reach about two cells along the curve.
+_THIRD = np.array([-1.0, 3, -3, 1])
+# The staircase makes waves of up to this many points, which lie up to this many cells off.
+_LONGEST_WAVE, _UNCERTAINTY = 24, 1.0
+_ROUNDS = 6
 
 
 def free_boundary(axes: Sequence[Array], gap: Array, acts: Array, given: Array) -> list[Array]:
@@ -47,8 +50,33 @@ def _crossing(axes: Sequence[Array], gap: Array, acts: Array, middle: Array) -> 
 
 
 def _smoothed(points: Array, closed: bool) -> Array:
-    for _ in range(_SMOOTHING_PASSES if len(points) > 4 else 0):
-        padded = np.r_[points[-2:-1], points, points[1:2]] if closed else points
-        inner = (padded[:-2] + 2 * padded[1:-1] + padded[2:]) / 4
-        points = inner if closed else np.r_[points[:1], inner, points[-1:]]
-    return points
+    """Whittaker's smoother: the least Σ w |curve − point|² + λ Σ |third difference|².
+
+    It keeps parabolas, and so does not shrink a bend. A corner is no wave, so a point that the
+    curve misses by more than its own uncertainty gets more weight.
+    """
+    from scipy.sparse import csr_array, diags_array
+    from scipy.sparse.linalg import spsolve
+
+    count = len(points) - closed
+    if count <= 4:
+        return points
+    rows = np.repeat(np.arange(count if closed else count - 3), 4)
+    offsets = np.arange(len(rows)) % 4
+    third = csr_array((_THIRD[offsets], (rows, (rows + offsets) % count)))
+    roughness = (min(_LONGEST_WAVE, count / 6) / (2 * np.pi)) ** 6 * (third.T @ third)
+    numbers = np.arange(len(points))
+    curve, places, weights = points, 1.0 * numbers, np.ones(count)
+    for _ in range(_ROUNDS):
+        # The points are spaced evenly along the latest curve, or bends would be distorted.
+        length = np.r_[0, np.hypot(*np.diff(curve, axis=0).T).cumsum()]
+        places = np.interp(np.linspace(0, length[-1], len(points)), length, places)
+        raw = np.column_stack([np.interp(places[:count], numbers, x) for x in points.T])
+        curve = spsolve((diags_array(weights) + roughness).tocsc(), weights[:, None] * raw)
+        weights *= np.where(np.abs(curve - raw).max(axis=1) > _UNCERTAINTY, 4, 1)
+        curve = curve[numbers % count]
+    if closed:
+        return curve
+    ends = [0, -1]  # Each stays on the grid line where the curve ends.
+    curve[ends] = np.where(points[ends] % 1, curve[ends], points[ends])
+    return curve

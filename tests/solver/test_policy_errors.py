@@ -241,3 +241,48 @@ def test_a_region_that_shrinks_with_the_grid_is_not_reported_as_a_fact():
     assert solution.switch_errors == [math.inf] * 2
     assert [warning.code for warning in solution.warnings] == ["switch-not-settled"]
     assert "not settled" in str(solution)
+
+
+@pytest.mark.parametrize("floor", [3.3, 5.3])
+@pytest.mark.parametrize("written_as", ["range", "allowed", "level"])
+def test_a_legal_floor_is_the_barrier_however_it_is_written(floor, written_as):
+    pay = {"to": {"x": lambda x, d: x - d}, "reward": lambda d: d}
+    impulse = {
+        "range": Impulse(**pay, choices={"d": Choice(range=(0, lambda x: np.fmax(x - floor, 0)))}),
+        "allowed": Impulse(
+            **pay, choices={"d": Choice(range=(0, 8))}, allowed=lambda x, d: x - d >= floor
+        ),
+        "level": Impulse(
+            to={"x": lambda z: z},
+            reward=lambda x, z: x - z,
+            choices={"z": Choice(range=(floor, 8))},
+            allowed=lambda x, z: z <= x,
+        ),
+    }[written_as]
+    solution = solver.solve(replace(dividends(0.3, 0.7, 0.08, 8), impulse=impulse), tol=1e-4, at=6)
+    roots = np.roots([0.7**2 / 2, 0.3, -0.08])
+    exact = np.diff(np.exp(roots * floor))[0] / np.diff(roots * np.exp(roots * floor))[0]
+    assert abs(solution.values_at[0] - (exact + 6 - floor)) <= 2 * solution.error_estimate <= 2e-4
+    assert solution.switch_points == pytest.approx([floor], abs=2 * solution.switch_errors[0])
+
+
+@pytest.mark.parametrize("most", [15, math.inf])
+def test_harvesting_more_than_there_is_earns_nothing(most):
+    """With no noise the best stock has a marginal growth of r. That is 4, and it is worth 12."""
+    impulse = Impulse(
+        to={"x": lambda x, d: x - d}, reward=lambda d: d, choices={"d": Choice(range=(0, most))}
+    )
+    states = {"x": State(range=(0, 15), drift=lambda x: 0.5 * x * (1 - x / 10))}
+    problem = Problem(states=states, impulse=impulse, horizon=math.inf, discount=0.1)
+    solution = solver.solve(problem, tol=1e-3, at=9)
+    assert solution.values_at[0] == pytest.approx(17, abs=2e-3)
+    assert solution.switch_points == pytest.approx([4], abs=0.01)
+    assert solution.value(0, 0) == pytest.approx(0, abs=1e-12)
+
+
+def test_the_map_of_gmwb_has_one_boundary_and_it_does_not_turn_back():
+    solution = solver.solve(solver.load_model("gmwb").problem(), check=False)
+    for t in (0, 4, 8):
+        (curve,) = solution.free_boundary(t)
+        w, a = curve[np.argsort(curve[:, 1])].T
+        assert (np.diff(w[a > 20]) > 0).all()
