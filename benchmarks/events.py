@@ -95,7 +95,7 @@ def main() -> None:
         for name in ("forest", "forest-fire")
     )
     print(f"forest, 1,000 × 3,000: {1e3 * plain:.1f} ms, and {1e3 * fires:.1f} ms with fires")
-    print(f"Fires take {fires / plain:.2f} times as long (the goal is at most 1.5)")
+    print(f"Fires take {fires / plain:.2f} times as long")
 
     def row(label: str, seconds: float, answer: Answer) -> None:
         value, wealth = answer.errors()
@@ -106,4 +106,4 @@ def main() -> None:
     intervals = cheapest_grid()
     theirs, answer = best(partial(usual, intervals))
     row(f"the usual method, {intervals:,} intervals", theirs, answer)
-    print(f"The usual method takes {theirs / own:.1f} times as long (the goal is at least 5)")
+    print(f"The usual method takes {theirs / own:.1f} times as long")
