@@ -1,15 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench lock
+.PHONY: run test tools kernels lint bench lock
 
 run: .venv/run.stamp
 	$(BIN)/hjbdash serve $(ARGS)
 
-test: lint
-	scripts/install-test-tools $(BIN)/python
-	$(BIN)/python -c "import solver; solver.warm_up()"
+test: .venv/test.stamp
+	$(MAKE) -j 3 lint tools kernels
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+tools: .venv/test.stamp
+	scripts/install-test-tools $(BIN)/python
+
+kernels: .venv/test.stamp
+	$(BIN)/python -c "import solver; solver.warm_up()"
 
 lint: .venv/test.stamp
 	$(BIN)/ruff check .
@@ -18,8 +23,7 @@ lint: .venv/test.stamp
 	$(BIN)/lint-imports --no-cache
 	cd assets && ../$(BIN)/biome check --error-on-warnings
 
-bench: .venv/test.stamp
-	scripts/install-test-tools $(BIN)/python
+bench: tools
 	$(BIN)/pip install -q -c requirements-test.txt QuantLib
 	$(BIN)/python -m benchmarks $(ARGS)
 

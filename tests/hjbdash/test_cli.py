@@ -155,7 +155,7 @@ def test_a_failed_solve_exits_1_and_leaves_the_old_file(run, tmp_path):
 
 
 def test_a_printed_model_is_a_model_file(run, tmp_path):
-    assert len(run("models")[1].splitlines()) == 12
+    assert len(run("models")[1].splitlines()) == 13
     (tmp_path / "mine.toml").write_text(run("models", "timber")[1], encoding="utf-8")
     assert run("solve", tmp_path / "mine.toml", "--out", tmp_path / "a.NPZ")[0] == 0
     with np.load(tmp_path / "a.NPZ") as file:
