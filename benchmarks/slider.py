@@ -15,7 +15,6 @@ from tests.support import launch_browser, running_server
 from .clock import unit_seconds
 
 MOVES = 15
-TARGET_UNITS = 1.5
 _REST_MS = 1000  # After a move, software WebGL is still drawing the surface for most of this.
 
 _ARM = """() => {
@@ -67,7 +66,7 @@ def measure(page: Page, address: str) -> list[float]:
 
 
 def main() -> None:
-    print(f"Slider to repainted figure, uncached (target: a median of {TARGET_UNITS} units)")
+    print("Slider to repainted figure, uncached")
     print(f"{'model':18}{'unit':>10}{'median':>10}{'slowest':>10}{'units':>8}")
     with running_server() as server, sync_playwright() as playwright:
         page = launch_browser(playwright).new_page(viewport={"width": 1440, "height": 900})
