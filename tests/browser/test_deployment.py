@@ -102,6 +102,8 @@ def test_everything_stays_under_the_prefix(tab, origin):
 def test_an_open_page_survives_a_restart(tab, origin, backend):
     tab.goto(f"{origin}{PREFIX}?v=1&nx.x=50000&nt=1000000")
     says(tab, "#answer-job", "Working")
+    # Dash fetches the graph's scripts once, for the first figure, and does not try again.
+    tab.wait_for_selector(".js-plotly-plot .main-svg")
     backend.kill()
     says(tab, "#connection", "not answering")
     expect(tab.locator("#answer-job")).not_to_have_attribute("data-job", "running", **PATIENT)
