@@ -6,9 +6,10 @@ BIN := .venv/bin
 run: .venv/run.stamp
 	$(BIN)/hjbdash serve $(ARGS)
 
+# Many tests wait for a server or a browser, so three workers keep two cores busy.
 test: .venv/test.stamp
 	$(MAKE) -j 3 lint tools kernels
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
 
 tools: .venv/test.stamp
 	scripts/install-test-tools $(BIN)/python
@@ -24,7 +25,7 @@ lint: .venv/test.stamp
 	cd assets && ../$(BIN)/biome check --error-on-warnings
 
 bench: tools
-	$(BIN)/pip install -q -c requirements-test.txt QuantLib
+	$(BIN)/pip install -q -c requirements-test.txt QuantLib scikit-fmm
 	$(BIN)/python -m benchmarks $(ARGS)
 
 # Regenerates the pins from pyproject.toml, and checks that they have wheels.

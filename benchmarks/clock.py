@@ -8,13 +8,15 @@ import numpy as np
 from scipy.linalg.lapack import dgtsv
 
 
-def best(work: Callable[[], Any], seconds: float = 1.5) -> tuple[float, Any]:
+def best(
+    work: Callable[[], Any], seconds: float = 1.5, clock: Callable[[], float] = time.perf_counter
+) -> tuple[float, Any]:
     """The shortest of as many runs as fit in `seconds` (at least two), and the result."""
     times: list[float] = []
     while len(times) < 2 or sum(times) < seconds:
-        start = time.perf_counter()
+        start = clock()
         result = work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times), result
 
 

@@ -21,11 +21,14 @@ from typing import Any
 import numpy as np
 import psutil
 
-from hjbdash.pages.addresses import find_page
+import solver
 from hjbdash.pages.blocks import Panel
+from hjbdash.pages.forest import ForestScenario
 from hjbdash.pages.tabs import tabs_of
 from tests.support import running_server
 from tests.support.visit import Visitor
+
+from .clock import unit_seconds
 
 SECONDS, PERIOD, SETTLE, POLL, GOAL = 60.0, 2.0, 0.25, 0.2, 0.3
 WHOLE = 0.95  # the share of moves that should give whole pages
@@ -42,9 +45,7 @@ class Tally:
 
 def _panels() -> list[Panel]:
     """What the forest's page asks for after the answer, in a browser that has WebGL."""
-    page = find_page("/", {})
-    assert page
-    first = next(iter(tabs_of(page.scenario)))
+    first = next(iter(tabs_of(ForestScenario(solver.load_model("forest"), {}))))
     return [panel for panel in first.panels if panel.name not in ("answer", "flat")]
 
 
@@ -97,7 +98,7 @@ def _worker_seconds(server: Any) -> list[float]:
 
 
 def _holds(clients: int, jobs: int = 0) -> bool:
-    tally, panels = Tally(), _panels()
+    tally, panels, unit = Tally(), _panels(), unit_seconds()
     with running_server() as server, ThreadPoolExecutor(clients) as room:
         for job in range(jobs):
             Visitor(server.url).panel(settings={"nx.x": str(50_000 + job), "nt": "1000000"})
@@ -116,7 +117,8 @@ def _holds(clients: int, jobs: int = 0) -> bool:
     whole = np.mean(np.array(tally.pages) < PERIOD)
     holds = not tally.errors and slow <= GOAL and whole >= WHOLE
     print(
-        f"{clients:7} {jobs:11} {len(tally.answers):6} {len(tally.errors):7} {median * 1e3:10.0f}"
+        f"{unit * 1e3:7.0f}",
+        f"{clients:8} {jobs:11} {len(tally.answers):6} {len(tally.errors):7} {median * 1e3:10.0f}"
         f" {slow * 1e3:7.0f} {whole:12.0%} {sum(seconds) / len(tally.answers) * 1e3:14.0f}"
         f" {max(seconds) / sum(seconds):15.0%}"
         f" {', '.join(memory):>19}  {'holds' if holds else 'breaks'}",
@@ -128,7 +130,7 @@ def _holds(clients: int, jobs: int = 0) -> bool:
 
 def main(counts: Sequence[int] = ()) -> None:
     print(
-        "clients  heavy jobs  moves  errors  median ms  95% ms  whole pages  CPU ms a move"
+        "unit ms  clients  heavy jobs  moves  errors  median ms  95% ms  whole pages  CPU ms a move"
         "  busiest worker  MB at 20, 40, 60 s"
     )
     for clients in counts:

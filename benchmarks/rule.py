@@ -8,11 +8,8 @@ page. The time is that of the server's processes. It needs a clone with its hist
 """
 
 import random
-import subprocess
 import sys
-import tempfile
 from contextlib import ExitStack
-from pathlib import Path
 
 import psutil
 
@@ -21,6 +18,7 @@ from tests.support.processes import ROOT
 from tests.support.visit import Visitor
 
 from .load import SLIDERS
+from .revision import checkout
 
 VALUE_ALONE = "af33179"  # The last revision whose page did not refine the rule.
 PANELS = ("answer", "slice", "estimate", "maps", "surface")
@@ -34,9 +32,7 @@ def _seconds(pid: int) -> float:
 
 def main(revision: str = VALUE_ALONE) -> None:
     with ExitStack() as stack:
-        earlier = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        files = subprocess.check_output(["git", "archive", revision], cwd=ROOT)
-        subprocess.run(["tar", "-x"], input=files, cwd=earlier, check=True)
+        earlier = stack.enter_context(checkout(revision))
         servers = [
             stack.enter_context(running_server({"PYTHONPATH": root}, workers=1, cwd=root))
             for root in (earlier, ROOT)

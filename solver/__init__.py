@@ -20,12 +20,14 @@ from ._discretise.plan import plan
 from ._modelfile.model import Model, builtin_models, load_model, parse_model
 from ._modelfile.schema import model_vocabulary
 from ._modelfile.toml import decode_text
-from ._problem.dates import every
+from ._problem.dates import every, on
 from ._problem.problem import Problem
 from ._problem.statement import Choice, Event, Impulse, State
+from ._problem.table import Table
 from ._results.solution import Solution
 from ._results.table import write_csv
-from ._solve import solve, warm_up
+from ._solve import solve
+from ._warm_up import warm_up
 
 __all__ = [
     "Choice",
@@ -40,6 +42,7 @@ __all__ = [
     "Solution",
     "SolveError",
     "State",
+    "Table",
     "builtin_models",
     "closed_form",
     "convergence",
@@ -51,6 +54,7 @@ __all__ = [
     "fingerprint",
     "load_model",
     "model_vocabulary",
+    "on",
     "parse_model",
     "plan",
     "policy_iterations",

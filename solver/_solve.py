@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache, partial
 from numbers import Real
 from typing import Any
 
@@ -14,12 +13,15 @@ from ._base.errors import InputError, shown, suggest
 from ._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch
 from ._discretise.placement import default_axes, mesh_on
 from ._discretise.plan import first_plan, remedy_for
+from ._discretise.slivers import with_slivers
 from ._problem.coefficient import Array
 from ._problem.problem import Problem, point, stationary
 from ._results.diagnostics import diagnostics
 from ._results.notebook import labels_of
 from ._results.solution import Solution
+from ._results.steps import without_slivers
 from ._results.table import strict
+from ._warm_up import warm_up_for
 
 _OPTIONS = {
     "scheme": ("euler", "bdf2"),
@@ -69,7 +71,7 @@ def solve(
     refining = tol is not None and nx is None and nt is None
     size = first_plan(problem, counts, nt, limits, watch.progress, refining)
     planned = watch.elapsed
-    warm_up()
+    warm_up_for(progress)
     # Imported late: numba takes longer to load than all else, and listing models needs none of it.
     from ._accuracy.grid_hierarchy import hierarchy_for
     from ._accuracy.one_grid import solve_on_one_grid
@@ -95,6 +97,7 @@ def solve(
             coarsest = (None if nx is None else size.nx), (None if nt is None else size.nt)
             hierarchy = hierarchy_for(problem, points, *coarsest, second_order, stencil)
             solution = refine(hierarchy, request, watch)
+        solution = without_slivers(problem, solution)
         warnings = [*solution.warnings, *diagnostics(problem, solution)]
     if watch.readings.cut_short:
         cheaper = "a coarser grid" if tol is None else "a looser tolerance"
@@ -182,17 +185,13 @@ def _axes_maker(
     problem: Problem, given: list[Array] | None, points: Array | None
 ) -> Callable[[Sequence[int]], list[Array]]:
     """The nodes for any numbers of intervals: the solver's own, or some of those given."""
-    if given is None:
-        return partial(default_axes, problem, points=points)
-    return lambda counts: [
-        x[np.rint(np.linspace(0, len(x) - 1, n + 1)).astype(int)]
-        for x, n in zip(given, counts, strict=True)
-    ]
 
+    def axes_for(counts: Sequence[int]) -> list[Array]:
+        if given is None:
+            return default_axes(problem, counts, points=points)
+        return [
+            x[np.rint(np.linspace(0, len(x) - 1, n + 1)).astype(int)]
+            for x, n in zip(given, counts, strict=True)
+        ]
 
-@cache
-def warm_up() -> None:
-    """Compiles every kernel, or loads it from the cache, so that no later solve waits for that."""
-    from ._iteration.warm_up import load_kernels
-
-    load_kernels()
+    return lambda counts: with_slivers(problem, axes_for(counts))

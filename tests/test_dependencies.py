@@ -12,7 +12,8 @@ from tests.support.processes import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
 OURS = {"hjbdash", "solver", "tests", "benchmarks"}
-PROVIDERS = packages_distributions()
+# The benchmarks' peers need not be installed, and this one's module has another name.
+PROVIDERS = {"skfmm": ["scikit-fmm"], **packages_distributions()}
 OPTIONAL = {"xarray"}  # imported only by the method that needs it
 
 

@@ -20,7 +20,9 @@ def doc(name):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda page: page.name
+    "page",  # The recipes have tests of their own.
+    [p for p in PAGES if BLOCK.search(p.read_text("utf-8")) and p.name != "recipes.md"],
+    ids=lambda page: page.name,
 )
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -28,6 +28,7 @@ function template(colour, size, family) {
     automargin: true,
     color: colour("muted"),
     exponentformat: "power",
+    minexponent: 4,
     gridcolor: colour("grid"),
     linecolor: colour("rule"),
     showline: true,

@@ -8,6 +8,7 @@ import { tokens } from "./syntax.mjs";
 
 const ANY = "NAME"; // stands for a name of the user's own in the vocabulary's tables
 const NAMING = ["parameters", "definitions", "states", "controls", "choices", "sizes"];
+const FLAG = /\b(once|first)[ \t]*=[ \t]*$/;
 const MOST_SHOWN = 8;
 
 let offers = [];
@@ -41,16 +42,25 @@ function keyOffers(found, path) {
 }
 
 function tableOffers() {
-  const words = Object.keys(page.vocabulary.tables).filter(Boolean);
+  const { tables } = page.vocabulary;
+  // A range is written in braces, and would only lengthen this list.
+  const words = Object.keys(tables).filter((name) => name && !tables[name].from);
   return words.map((word) => ({ word, help: "", insert: word.split(ANY)[0] }));
 }
 
 function formulaOffers(found, path) {
-  const { functions, constants, edges } = page.vocabulary;
+  const { functions, constants, edges, criteria, interpolations } = page.vocabulary;
   const listed = (words, help, after = "") =>
     words.map((word) => ({ word, help, insert: word + after }));
   if (["lower", "upper"].includes(path.at(-1))) return listed(edges, "edge");
+  if (`${path}` === "criterion") return listed(criteria, "criterion");
+  if (path[0] === "tables" && path[2] === "between")
+    return listed(interpolations, "between points");
+  const tables = new Set(
+    found.filter(({ path }) => path[0] === "tables").map(({ path }) => path[1]),
+  );
   return [
+    ...listed([...tables].filter(Boolean), "table", "("),
     ...Object.entries(declared(found)).map(([word, help]) => ({ word, help, insert: word })),
     ...listed(constants, "built in"),
     ...listed(functions, "function", "("),
@@ -70,6 +80,9 @@ function offersAt(text, caret) {
   if (token?.kind === "table") fitting = tableOffers();
   else if (token?.kind === "formula") fitting = formulaOffers(others, token.path);
   else if (token?.kind === "word" && startsEntry) fitting = keyOffers(others, token.path);
+  else if (token?.kind === "word" && FLAG.test(text.slice(0, token.start).slice(-40))) {
+    fitting = ["true", "false"].map((word) => ({ word, help: "", insert: word }));
+  }
   // A finished word needs no offer, and Enter must stay free to end its line.
   if (fitting.some(({ insert }) => insert === typed)) return [];
   const start = caret - typed.length;

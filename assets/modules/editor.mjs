@@ -1,5 +1,6 @@
 // The model editor: its text, errors, files and draft.
 
+import { addFile, holdsCells, showAddedTable } from "./cells.mjs";
 import { completeAfter, isCompleting } from "./completion.mjs";
 import { byId, element, onAction, save, showText } from "./dom.mjs";
 import { highlight } from "./highlight.mjs";
@@ -80,11 +81,18 @@ export function showEditor(reply) {
   // On a phone, the sheet of controls and the keyboard together would leave no room for the text.
   if (innerWidth < 800) byId("sidebar").querySelector("details")?.removeAttribute("open");
   if (reply.edited) storeDraft();
+  showAddedTable(reply.tables);
   highlight(text().value, shownFault);
+}
+
+/** Only a choice of cells restricts the kinds of file. */
+function chooseFile(accept) {
+  Object.assign(byId("upload"), { accept }).click();
 }
 
 async function upload(file) {
   if (!file) return;
+  if (byId("upload").accept || (await holdsCells(file))) return addFile(file);
   // Enough to pass the server's limit on a model file, which then says what that limit is.
   const bytes = new Uint8Array(await file.slice(0, 200000).arrayBuffer());
   edit({ upload: btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join("")) });
@@ -97,6 +105,7 @@ document.addEventListener("input", (event) => {
   completeAfter(event);
   solveAfterPause();
 });
+document.addEventListener("table", () => edit({ typed: text().value }));
 document.addEventListener("change", async ({ target }) => {
   if (target.id === "start-from") edit({ start: target.value });
   if (target.id !== "upload") return;
@@ -109,7 +118,8 @@ document.addEventListener("keydown", (event) => {
 });
 
 onAction("solve", () => edit({ typed: text().value }));
-onAction("upload", () => byId("upload").click());
+onAction("upload", () => chooseFile(""));
+onAction("add-table", () => chooseFile(".csv,.tsv,.txt"));
 onAction("download-model", () => save(new Blob([text().value]), `${page.name}.toml`));
 onAction("go-to-line", () => {
   const lines = text().value.split("\n").slice(0, shownFault.line);

@@ -5,6 +5,8 @@ import { byId, onAction, save, showText } from "./dom.mjs";
 import { jobOf } from "./panels.mjs";
 import { page } from "./state.mjs";
 
+const LONG_LINK = 4000; // characters, which only a model with much data or many words reaches
+
 async function download(body, name, report) {
   showText(report, "");
   try {
@@ -41,6 +43,11 @@ onAction("export", ({ dataset: { format } }) =>
 onAction("copy-link", async () => {
   try {
     await navigator.clipboard.writeText(location.href);
+    if (location.href.length > LONG_LINK) {
+      const length = location.href.length.toLocaleString("en");
+      const advice = "If a mail or chat program cuts it short, send the model file instead.";
+      return showText(byId("report"), `Link copied. It has ${length} characters. ${advice}`);
+    }
     showText(byId("report"), "Link copied.");
     setTimeout(() => byId("report") && showText(byId("report"), ""), 3000);
   } catch {

@@ -51,8 +51,8 @@ export class Panel {
   #lateTimer;
 
   /** `lead` is the panel that holds the answer. The others wait for it; it has none itself. */
-  constructor({ name, tab, ignores, eager, follows }, lead) {
-    Object.assign(this, { name, tab, ignores, eager, follows, lead });
+  constructor({ name, tab, ignores, eager, follows, solves }, lead) {
+    Object.assign(this, { name, tab, ignores, eager, follows, solves, lead });
   }
 
   /** Everything that this panel's content depends on. */
@@ -134,7 +134,7 @@ export class Panel {
     const { key } = this;
     const order = this.#order;
     this.#order = null;
-    const blocked = this.lead?.last.state === State.REFUSED;
+    const blocked = this.solves && this.lead?.last.state === State.REFUSED;
     if (blocked || (!this.inView && !this.answered)) {
       this.dropJob();
       return blocked ? this.#enter(key, State.BLOCKED) : this.#enter(null, State.NEW);

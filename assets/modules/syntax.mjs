@@ -9,8 +9,8 @@ const TOKEN = new RegExp(
     /(?<comment>#.*)/,
     /^[ \t]*(?<table>\[\[?[\p{L}\p{M}\d_. -]*\]{0,2})(?=[ \t]*(?:#|$))/u,
     /(?<key>[\p{L}\p{M}\d_.-]{1,200}|"[^"\n]*")(?=[ \t]*=)/u,
-    /(?<string>"""[\s\S]*?(?:"""|(?![\s\S]))|'''[\s\S]*?(?:'''|(?![\s\S]))|"(?:\\.|[^"\\\n])*"?|'[^'\n]*'?)/,
-    /(?<number>\d[\d_.]*(?:[eE][+-]?\d+)?|\binf\b)/,
+    /(?<string>"""(?:\\[\s\S]?|[^\\])*?(?:"{3,5}|(?![\s\S]))|'''[\s\S]*?(?:'{3,5}|(?![\s\S]))|"(?:\\.|[^"\\\n])*"?|'[^'\n]*'?)/,
+    /(?<number>\d[\d_.]*(?:[eE][+-]?\d+)?|\b(?:inf|true|false)\b)/,
     /(?<word>[\p{L}_][\p{L}\p{M}\d_]*)/u,
     /(?<bracket>[[\]{}])/,
   ]
@@ -19,10 +19,12 @@ const TOKEN = new RegExp(
   "gmu",
 );
 const IN_FORMULA = /(?<number>\d[\d.]*(?:[eE][+-]?\d+)?)|[\p{L}_][\p{L}\p{M}\d_]*/gu;
+const IN_CELLS = /(?<number>(?<![\p{L}\d])[-−]?\d[\d.,]*(?:[eE][+-]?\d+)?%?)|#N\/A|\p{L}+/gu;
 
 /**
- * The text's tokens in order, each as { kind, start, end, text, path }. The path lists the tables
- * and keys that lead to the token, such as ["states", "x", "drift"]. A key's path includes it.
+ * The text's tokens in order, each as { kind, start, end, text, path, depth }. The path lists the
+ * tables and keys that lead to the token, such as ["states", "x", "drift"]. A key's path includes
+ * it. The depth counts the brackets that are open after it.
  */
 export function tokens(text) {
   const found = [];
@@ -43,23 +45,25 @@ export function tokens(text) {
     } else if (kind === "key")
       path = [...(open.at(-1) ?? table), ...word.split(".")].slice(-DEEPEST);
     else if (kind === "word") path = open.at(-1) ?? table;
+    else if (kind === "string" && path[0] === "tables" && path[2] === "text") kind = "cells";
     else if (kind === "string" && !PROSE.test(path.at(-1))) kind = "formula";
     else if (kind === "bracket" && "[{".includes(word)) open.push(path);
     else if (kind === "bracket") path = open.pop() ?? table;
-    found.push({ kind, start: end - word.length, end, text: word, path });
+    found.push({ kind, start: end - word.length, end, text: word, path, depth: open.length });
   }
   return found;
 }
 
-/** The stretches to colour, as { kind, start, end }. A formula is split into its own parts. */
+/** The stretches to colour, as { kind, start, end }. Formulas and cells have parts of their own. */
 export function stretches(text) {
   return tokens(text).flatMap((token) => {
-    if (token.kind !== "formula") return token;
-    return [...token.text.matchAll(IN_FORMULA)].map((match) => {
+    const parts = { formula: IN_FORMULA, cells: IN_CELLS }[token.kind];
+    if (!parts) return token;
+    return [...token.text.matchAll(parts)].map((match) => {
       const start = token.start + match.index;
       const end = start + match[0].length;
-      const kind = match.groups.number ? "number" : text[end] === "(" ? "function" : "name";
-      return { kind, start, end };
+      const word = token.kind === "cells" ? "string" : text[end] === "(" ? "function" : "name";
+      return { kind: match.groups.number ? "number" : word, start, end };
     });
   });
 }

@@ -4,6 +4,7 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 
 from solver import InputError, SolveError
 
@@ -26,6 +27,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("hjbdash: Out of memory. Use a coarser grid.", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
+        if argv is None:  # An orderly exit would take LLVM apart under a compile that still runs.
+            with suppress(OSError):
+                sys.stdout.flush()
+            os._exit(130)
         return 130
     except BrokenPipeError:  # The reader has what it wanted, as with `| head`.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -69,17 +69,25 @@ def solve(arguments: Namespace) -> None:
         with progress_bar() as progress:
             options = {"at": arguments.at, "keep": keep, **_options(arguments)}
             solution = solver.solve(problem, progress=progress, **options)
-        spread = None
-        if arguments.distribution:
-            with progress_bar() as progress:
-                spread = solver.distribution(problem, solution, progress=progress)
+        spread, notes = None, list[str]()
+        if arguments.distribution or page:
+            try:
+                with progress_bar() as progress:
+                    spread = solver.distribution(problem, solution, progress=progress)
+                notes += spread.warnings
+            except (solver.InputError, solver.SolveError) as error:
+                if arguments.distribution:
+                    raise
+                notes.append(f"The distribution is left out. {error}")
         if out:
             solution.save(out)
         if page:
             from hjbdash.notebook.report import report_html
 
-            page.write_text(report_html(solution, *([spread] if spread else [])), "utf-8")
-    warnings = [*model.warnings, *solution.warnings, *(spread.warnings if spread else ())]
+            page.write_text(report_html(solution, spread, notes), "utf-8")
+    if not arguments.distribution:  # It was only for the page, which has its notes too.
+        spread, notes = None, []
+    warnings = [*model.warnings, *solution.warnings, *notes]
     if arguments.json:
         more = {"distribution": distribution_json(spread)} if spread else {}
         print_json(solution_json(solution) | {"warnings": warnings} | more)

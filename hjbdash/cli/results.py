@@ -34,6 +34,7 @@ def print_json(result: Mapping[str, Any]) -> None:
 def solution_json(solution: solver.Solution) -> dict[str, Any]:
     points, nowhere, errors = solution.at.T, [None] * len(solution.at), solution.target_errors
     return {
+        "average": solution.average,
         "values": solution.values_at,
         "switch_points": solution.switch_points,
         "error_estimate": solution.error_estimate,
@@ -85,7 +86,8 @@ def simulation_text(run: Any) -> str:
     figures = math.floor(math.log10(abs(run.mean) / half)) + 2 if run.mean and half else 6
     value, *_ = str(run.solution).splitlines()
     pushes = pushes_in_words(run.solution.states, run.moved)
+    kind = "Mean" if run.solution.average is None else "Long-run average"
     return (
-        f"Mean of {len(run.payoffs):,} paths: {run.mean:.{min(max(figures, 1), 6)}g} "
+        f"{kind} of {len(run.payoffs):,} paths: {run.mean:.{min(max(figures, 1), 6)}g} "
         f"± {half:.2g} (95%)\nSolver: {value}"
     ) + (pushes and f"\n{pushes}")

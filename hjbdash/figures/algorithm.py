@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from . import infinite
 from .chart import (
     ACTING_INK,
     ACTING_WASH,
     DECOR,
+    INFINITE,
     INK,
     MUTED,
     NUMERICAL,
@@ -31,6 +33,8 @@ from .view import View, cut
 
 Result = Mapping[str, Any]
 
+_RUINED = " From the grey, this policy misses the target or enters a forbidden region."
+_UNDERFLOW = 1e-50  # A smaller residual is as good as none, and would stretch a log axis.
 _BLOWN = 3.0  # An explicit value this many times the implicit one's size has blown up.
 
 
@@ -50,9 +54,23 @@ def _sliced(result: Result) -> str:
 
 
 def _span(values: Array, room: float = 0.06) -> tuple[float, float]:
-    low, high = values.min(), values.max()
+    values = values[np.isfinite(values)]
+    low, high = (values.min(), values.max()) if len(values) else (0.0, 0.0)
     margin = room * ((high - low) or 1.0)
     return low - margin, high + margin
+
+
+def _with_infinite(chart: Chart, x: Array, values: Array, note: str) -> Chart:
+    if not (stretches := runs(np.isinf(values))):
+        return chart
+    borders = _borders(x)
+    grey = [band(borders[run.start], borders[run.stop], INFINITE) for run in stretches]
+    layout = chart.layout | {"shapes": [*chart.layout.get("shapes", ()), *grey]}
+    return Chart(chart.caption + note, [*chart.traces, infinite.key()], layout)
+
+
+def _borders(x: Array) -> Array:
+    return np.r_[x[0], (x[1:] + x[:-1]) / 2, x[-1]]
 
 
 def iterate_chart(trace: Result, index: int, view: View) -> Chart:
@@ -69,17 +87,19 @@ def iterate_chart(trace: Result, index: int, view: View) -> Chart:
     if np.isfinite(obstacle).any():
         traces += [line(x, obstacle, "Obstacle MV", ACTING_INK, "dot"), swatch("Act", ACTING_WASH)]
         caption += " The next policy acts on the shaded nodes, where the obstacle beats waiting."
-    borders = np.r_[x[0], (x[1:] + x[:-1]) / 2, x[-1]]
+    borders = _borders(x)
     shapes = [band(borders[run.start], borders[run.stop], ACTING_WASH) for run in runs(acting)]
     y_axis = axis(view.value_title, _span(np.r_[values, final], 0.1))
-    return Chart(caption + _sliced(trace), traces, axes(x_axis, y_axis, shapes=shapes))
+    chart = Chart(caption + _sliced(trace), traces, axes(x_axis, y_axis, shapes=shapes))
+    return _with_infinite(chart, x, values, _RUINED)
 
 
 def residual_chart(trace: Result, index: int, view: View) -> Chart:
     (x, x_axis), residual = _nodes(trace, view), _along(trace, trace["residuals"][index], view)
     caption = "By how much this iterate misses the inequality at each node. It is solved at zero."
     traces = [dotted_line(x, residual, "Residual", OTHER)]
-    return Chart(caption + _sliced(trace), traces, axes(x_axis, axis("Residual")))
+    chart = Chart(caption + _sliced(trace), traces, axes(x_axis, axis("Residual")))
+    return _with_infinite(chart, x, _along(trace, trace["values"][index], view), _RUINED)
 
 
 def acting_chart(trace: Result, index: int, view: View) -> Chart | None:
@@ -105,11 +125,13 @@ def _iteration_axis(count: int) -> dict[str, Any]:
 
 def largest_residuals(trace: Result) -> Array:
     sizes = np.abs(trace["residuals"]).reshape(len(trace["residuals"]), -1)
-    return np.where(np.isfinite(sizes), sizes, 0).max(axis=1)
+    return np.where(np.isfinite(sizes) & (sizes > _UNDERFLOW), sizes, 0).max(axis=1)
 
 
 def descent_chart(trace: Result, index: int) -> Chart:
     sizes = largest_residuals(trace)
+    if np.isinf(trace["values"]).any() and not sizes.any():
+        return Chart("Each iterate is exact where it is finite. Only its infinite region shrinks.")
     traces = [
         dotted_line(np.arange(len(sizes)), sizes, "Largest residual", OTHER),
         dots([index], [sizes[index]], "This iteration", INK, "circle-open", size=16, **DECOR),
@@ -120,7 +142,14 @@ def descent_chart(trace: Result, index: int) -> Chart:
 
 
 def _sizes(table: Array) -> Array:
-    return np.abs(table).reshape(len(table), -1).max(axis=1)
+    """The largest finite one in each slice. A slice that has blown up is NaN."""
+    return np.where(np.isinf(table), 0.0, np.abs(table)).reshape(len(table), -1).max(axis=1)
+
+
+def largest_gap(run: Result) -> float:
+    """Between the two schemes at t = 0, where V is finite."""
+    known = np.isfinite(run["implicit"][0])
+    return float(np.abs(run["explicit"][0][known] - run["implicit"][0][known]).max(initial=0.0))
 
 
 def blow_up(run: Result) -> int | None:
@@ -147,7 +176,8 @@ def schemes_chart(run: Result, view: View) -> Chart:
         dotted_line(x, explicit, "Explicit", OTHER, "dot"),
     ]
     y_axis = axis(view.value_title, _span(implicit, 0.1 if kept is None else 1.5))
-    return Chart(caption + _sliced(run), traces, axes(x_axis, y_axis))
+    chart = Chart(caption + _sliced(run), traces, axes(x_axis, y_axis))
+    return _with_infinite(chart, x, implicit, infinite.NOTE)
 
 
 def growth_chart(run: Result) -> Chart:

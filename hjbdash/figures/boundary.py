@@ -7,6 +7,7 @@ import numpy as np
 
 from solver import Solution
 
+from . import infinite
 from .chart import (
     ACTING_WASH,
     ANALYTIC,
@@ -104,6 +105,18 @@ def acting_areas(solution: Solution, end: float = 1.0) -> list[Trace]:
     )
 
 
+def infinite_areas(solution: Solution, end: float = 1.0) -> list[Trace]:
+    """Where V is infinite, over time and the one state."""
+    if not (found := np.isinf(solution.values)).any():
+        return []
+    times = solution.times
+    if is_stationary(solution):
+        times, found = _over_time(solution, found, end)
+    else:  # At T there is only the terminal value. The slice before it stands in.
+        found[-1] = found[-2]
+    return infinite.region(times, solution.axes[0], found.T)
+
+
 def landing_lines(solution: Solution, name: str = "Lands at") -> list[Trace]:
     """Where an impulse from each switch curve ends."""
     if solution.states[0] not in solution.targets:
@@ -161,7 +174,11 @@ def boundary_chart(solution: Solution, view: View) -> Chart | None:
         "Where waiting and acting meet in each regime. Amber is where one acts"
         f"{where(solution, view, None, view.plane)}.{curves_note(solution, view, found)}"
     )
-    traces = acting_areas(own.solution) + traces
+    grey = infinite_areas(own.solution)
+    traces, caption = (
+        acting_areas(own.solution) + grey + traces,
+        caption + infinite.NOTE * bool(grey),
+    )
     layout = _over_horizon(own.solution, own.view, frame(own.solution, own.view))
     return Chart(caption, traces, layout) if traces else Chart(_NEVER)
 
@@ -176,7 +193,9 @@ def _one_boundary(solution: Solution, view: View) -> Chart:
     if max(view.exact_switches, default=-math.inf) >= solution.axes[0][-1]:
         span = (span[0], round_up(1.1 * max(view.exact_switches)))
     curves = switch_lines(solution, view.switch_name)
-    traces = [*acting_areas(solution), *curves, *exact_lines(view, end), *landing_lines(solution)]
+    grey = infinite_areas(solution)
+    traces = [*acting_areas(solution), *grey, *curves, *exact_lines(view, end)]
+    traces += landing_lines(solution)
     caption = f"{view.acting_name} in the amber region, and wait in the blue."
     if any(curve["mode"] == "markers" for curve in curves):
         caption = (
@@ -186,15 +205,15 @@ def _one_boundary(solution: Solution, view: View) -> Chart:
         caption += " At t = 0 they do not meet inside this domain."
     elif view.exact_switches:
         caption += " The dashed line is the limit far from T."
+    caption += infinite.NOTE * bool(grey)
     if edge and (stretches := runs(held_steps(solution))):
         times = np.r_[solution.step_times, end]
         ends = [(times[run.start], times[run.stop]) for run in stretches]
-        traces += _held_marks(
-            ends, (span[0], min(span[1], solution.axes[0][-1])), end, f"set by {edge}"
-        )
-        caption += f" From t = {brief(ends[-1][0])}, {edge} sets it, not the economics."
+        top = solution.axes[0][-1]
+        traces += _held_marks(ends, (span[0], min(span[1], top)), end, "switch point off the grid")
+        caption += f" From t = {brief(ends[-1][0])} the switch point is at or beyond {edge}."
         if ends[-1][0] == 0:
-            caption = f"The switch point is out of reach: {edge} sets it, not the economics."
+            caption = f"The switch point is off the grid, which ends at {edge} = {brief(top)}."
     return Chart(caption, traces, _over_horizon(solution, view, span)) if traces else Chart(_NEVER)
 
 

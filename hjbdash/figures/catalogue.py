@@ -28,9 +28,9 @@ def _gain_surface(solution: Solution, view: View) -> Chart | None:
     return surface.surface_chart(solution, replace(view, gain=True)) if can_act(solution) else None
 
 
-def solution_figures(controls: Iterable[str], minimise: bool) -> dict[str, Entry]:
+def solution_figures(controls: Iterable[str], value_word: str) -> dict[str, Entry]:
     """The most telling first."""
-    value = "Cost" if minimise else "Value"
+    value = value_word.capitalize()
     return {
         "boundary": Entry("Switch point", boundary.boundary_chart),
         "regions": Entry("Waiting and acting", regions.regions_chart),

@@ -30,6 +30,7 @@ INK = "var(--ink)"
 MUTED = "var(--muted)"
 VEIL = "var(--veil)"
 NO_DENSITY = "var(--no-density)"  # NUMERICAL, wholly transparent
+INFINITE = "var(--infinite)"
 
 # For lines that are all numerical. Dashes tell them apart where colour cannot.
 SERIES = [

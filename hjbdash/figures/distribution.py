@@ -7,9 +7,11 @@ import numpy as np
 
 from solver import Solution
 
-from .boundary import acting_areas, switch_lines
+from . import infinite
+from .boundary import acting_areas, infinite_areas, switch_lines
 from .chart import (
     ACTING_WASH,
+    INFINITE,
     INK,
     NO_DENSITY,
     NUMERICAL,
@@ -144,12 +146,15 @@ def _over_two_states(spread: Spread, view: View) -> Chart:
     x, y = spread.axes[across][columns], spread.axes[up][rows]
     caption = f"The density {spread.when(view.time)}. The deepest blue covers all higher values."
     traces = [_heat(x, y, density[rows, columns], mass[rows, columns])]
+    time = 0.0 if spread.long_run else spread.times[row]
+    plane = Plane(solution, replace(view, whole=True, time=time))
     if can_act(solution):
-        time = 0.0 if spread.long_run else spread.times[row]
-        plane = Plane(solution, replace(view, whole=True, time=time))
         regions, _, *key_and_line = region_traces(plane, NO_DENSITY)
         traces = [regions, *traces, *key_and_line]
         caption += f" Amber is where one acts{plane.place}."
+    else:
+        traces += plane.infinite_region()
+    caption += plane.infinite_note
     return Chart(caption, traces, axes(*(axis(view.label(n), s) for n, s in spans.items())))
 
 
@@ -164,7 +169,8 @@ def _over_time(spread: Spread, view: View) -> Chart:
         rows, found = covering(nodes, span), regimes(solution, view)
         density = mass / spread.widths(index)[:, None]
         traces = [_heat(times, nodes[rows], density[rows], mass[rows])]
-        traces += acting_areas(found[0].solution, times[-1]) if len(found) == 1 else []
+        for areas in (acting_areas, infinite_areas) if len(found) == 1 else ():
+            traces += areas(found[0].solution, times[-1])
         for regime in found:
             name = ", ".join(filter(None, [view.switch_name, regime.name]))
             traces += switch_lines(regime.solution, name, INK, regime.dash, times[-1])
@@ -201,6 +207,9 @@ def density_curves(spread: Spread, view: View) -> Chart:
         elif len(view.plane) == 1 and (stretches := policy.acting_stretches()):
             more["shapes"] = [band(*stretch, ACTING_WASH) for stretch in stretches]
             marks.append(swatch(view.acting_name, ACTING_WASH))
+        if len(found) == len(view.plane) == 1 and (stretches := policy.infinite_stretches()):
+            more["shapes"] = [*more.get("shapes", ()), *(band(*s, INFINITE) for s in stretches)]
+            marks.append(infinite.key())
     caption = f"Where {solution.states[index]} is {spread.when(view.time)}."
     caption += " The regimes' curves add up to the whole." * (len(found) > 1)
     heights = np.array([curve["y"] for curve in curves])

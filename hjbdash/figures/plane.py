@@ -8,8 +8,9 @@ import numpy as np
 
 from solver import Solution
 
+from . import infinite
 from .boundary import switch_lines
-from .chart import Array, axis
+from .chart import Array, Trace, axis
 from .regimes import own_regime, regimes
 from .view import (
     View,
@@ -66,7 +67,19 @@ class Plane:
 
     @property
     def values(self) -> Array:
-        return self.of(self.solution.values) * self._discounting
+        """NaN where V is infinite."""
+        return infinite.finite(self.of(self.solution.values)) * self._discounting
+
+    @cached_property
+    def is_infinite(self) -> Array:
+        return np.isinf(self.of(self.solution.values))
+
+    def infinite_region(self) -> list[Trace]:
+        return infinite.region(self.x, self.y, self.is_infinite)
+
+    @property
+    def infinite_note(self) -> str:
+        return infinite.NOTE if self.is_infinite.any() else ""
 
     @property
     def gains(self) -> Array:

@@ -4,23 +4,26 @@ import numpy as np
 
 from solver import Solution
 
+from . import infinite
 from .chart import (
     ACTING_WASH,
     DECOR,
     INK,
     LANDING,
+    MUTED,
     WAITING_WASH,
     Chart,
     Trace,
     acting_map,
     axes,
+    contours,
     heat,
     joined,
     line,
     swatch,
 )
 from .plane import Mesh, Plane
-from .view import IMPULSE, View, can_act, is_discrete, is_stationary
+from .view import IMPULSE, View, can_act, has_target, is_discrete, is_stationary, waiting_name
 from .wire import MOST_CELLS
 
 _ARROWS_A_SIDE = 9
@@ -29,14 +32,19 @@ _RAGGED = 0.01  # Lone waiting nodes, as a share of acting ones, from which a ma
 
 
 def boundary_line(
-    plane: Plane, name: str = "Free boundary", colour: str = INK, dash: str = "solid"
+    plane: Plane, name: str = "", colour: str = INK, dash: str = "solid"
 ) -> list[Trace]:
     x, y = plane.boundary
-    return [line(x, y, name, colour, dash, width=2)] if np.isfinite(x).any() else []
+    trace = line(x, y, name or "Free boundary", colour, dash, width=2)
+    if not name and has_target(plane.solution):  # It is given, not free, and needs no legend.
+        trace |= {"name": "Edge of the target", "showlegend": False}
+    return [trace] if np.isfinite(x).any() else []
 
 
 def region_traces(plane: Plane, waiting: str = WAITING_WASH) -> list[Trace]:
-    """The two regions, each filled up to the free boundary, and that as a line."""
+    """The regions, each filled up to the free boundary, and that as a line."""
+    if not can_act(plane.solution):
+        return plane.infinite_region()
     mesh = Mesh(plane, MOST_CELLS["contour"])
     style: Trace = {
         "type": "contour",
@@ -47,22 +55,32 @@ def region_traces(plane: Plane, waiting: str = WAITING_WASH) -> list[Trace]:
         "showscale": False,
     }
     fill = heat(mesh.x, mesh.y, mesh.signed_distance(_REACH_CELLS), "Regions", **style, **DECOR)
-    keys = [swatch("Wait", WAITING_WASH), swatch(plane.view.acting_name, ACTING_WASH)]
-    return [fill, *keys, *boundary_line(plane)]
+    keys = [swatch(waiting_name(plane.solution), WAITING_WASH)]
+    keys.append(swatch(plane.view.acting_name, ACTING_WASH))
+    return [fill, *keys, *plane.infinite_region(), *boundary_line(plane)]
 
 
 def regions_chart(solution: Solution, view: View) -> Chart | None:
     """For two continuous states, or for a discrete one over time."""
     in_cells = is_discrete(solution, view.plane[0]) and not is_stationary(solution)
-    if not can_act(solution) or not (len(view.plane) == 2 or in_cells):
+    if not (len(view.plane) == 2 or in_cells):
         return None
     plane = Plane(solution, view)
+    if plane.is_infinite.all():
+        return Chart(infinite.EVERYWHERE)
+    if not can_act(solution):
+        return None
     nodes = acting_map(plane.x, plane.y, plane.acting, view.acting_name)
     layout = axes(plane.x_axis, plane.y_axis)
     caption = f"Where to wait and where to act{plane.place}."
     if in_cells:
-        return Chart(caption, nodes, layout)
+        return Chart(caption + plane.infinite_note, nodes + plane.infinite_region(), layout)
     traces = region_traces(plane)
+    if has_target(solution):
+        name = view.value_title
+        traces.append(contours(plane.x, plane.y, plane.values, name, MUTED) | {"showlegend": False})
+        caption = f"The target{plane.place}, in amber. Thin lines join equal {view.value_word}s."
+    caption += plane.infinite_note
     if arrows := _impulse_arrows(plane):
         caption += " Each arrow is an impulse, from where it starts to where it lands."
     if _ragged(plane.acting):
@@ -111,9 +129,13 @@ def _impulse_arrows(plane: Plane) -> list[Trace]:
 def control_map(name: str, solution: Solution, view: View) -> Chart:
     plane = Plane(solution, view)
     table, caption = plane.of(solution.controls[name]), f"The best control{plane.place}."
+    if plane.is_infinite.all():
+        return Chart(infinite.EVERYWHERE)
     if plane.acting.any():
-        caption += " It is amber where one acts instead."
-    layout = axes(plane.x_axis, plane.y_axis, plot_bgcolor=ACTING_WASH, showlegend=False)
+        place = "on the target" if has_target(solution) else "where one acts instead"
+        caption += f" It is amber {place}."
+    grey = plane.infinite_region()
+    layout = axes(plane.x_axis, plane.y_axis, plot_bgcolor=ACTING_WASH, showlegend=bool(grey))
     layout["xaxis"]["showgrid"] = layout["yaxis"]["showgrid"] = False
-    traces = [heat(plane.x, plane.y, table, view.labels[name]), *boundary_line(plane)]
-    return Chart(caption, traces, layout)
+    traces = [heat(plane.x, plane.y, table, view.labels[name]), *grey, *boundary_line(plane)]
+    return Chart(caption + plane.infinite_note, traces, layout)

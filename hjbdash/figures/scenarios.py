@@ -7,8 +7,22 @@ import numpy as np
 
 from solver import Solution
 
+from . import infinite
 from .boundary import exact_lines, held_steps, switch_lines, upper_curve
-from .chart import SERIES, Chart, Trace, axes, axis, figures, line, log_axis, one_entry, styled
+from .chart import (
+    INFINITE,
+    SERIES,
+    Chart,
+    Trace,
+    axes,
+    axis,
+    band,
+    figures,
+    line,
+    log_axis,
+    one_entry,
+    styled,
+)
 from .plane import Plane
 from .regimes import Regime, own_regime, regimes
 from .regions import boundary_line
@@ -41,15 +55,22 @@ def _common_frame(found: Sequence[Regime], place: int = 0) -> tuple[float, float
 def values_chart(scenarios: Mapping[str, Scenario]) -> Chart:
     found = _own_regimes(scenarios)
     span, view = _common_frame(found), found[0].view
-    curves, marks = [], []
+    curves, marks, grey = [], [], []
     for regime in found:
         part = Slice(replace(regime, view=replace(regime.view, span=span)))
         curves.append(part.curve(part.values, regime.name))
+        grey += part.infinite_stretches() if regime is found[0] else []
         marks += part.switch_marks(part.values) if len(view.plane) == 1 else []
-    caption = f"The {view.value_word} at t = 0 in each scenario."
+    if all(np.isinf(curve["y"]).all() for curve in curves):
+        return Chart(infinite.EVERYWHERE)
+    caption = f"The {view.value_word}{' at t = 0' * (not view.averaged)} in each scenario."
     if any(len(solution.axes) > 1 for solution, _, _ in scenarios.values()):
         caption += " The other states stand at each scenario's point of interest."
     layout = axes(axis(view.label(view.plane[0]), span), axis(view.value_title))
+    if grey:
+        layout["shapes"] = [band(*stretch, INFINITE) for stretch in grey]
+        marks.append(infinite.key())
+        caption += f" In the grey, V is infinite in the scenario {found[0].name}."
     return Chart(caption, curves + one_entry(marks), layout)
 
 

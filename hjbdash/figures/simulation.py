@@ -8,7 +8,8 @@ import numpy as np
 
 from solver import Solution
 
-from .boundary import acting_areas, switch_lines
+from . import infinite
+from .boundary import acting_areas, infinite_areas, switch_lines
 from .chart import (
     INK,
     LANDING,
@@ -30,13 +31,14 @@ from .chart import (
 from .plane import Plane
 from .regimes import regimes
 from .regions import region_traces
-from .view import View, can_act, frame, is_discrete, is_stationary
+from .view import View, frame, is_discrete, is_stationary
 
 Run = Mapping[str, Any]
 
 Z95 = 1.96
 SHOWN_PATHS = 8
 _IMPULSES_IN_VIEW = 40
+_ROOM = 1.1  # The time axis is this much longer than the longest path.
 
 
 def titles(view: View) -> dict[str, str]:
@@ -44,7 +46,7 @@ def titles(view: View) -> dict[str, str]:
     return {
         "paths": "Sample paths",
         "check": "Monte Carlo against the solver",
-        "payoffs": f"Distribution of the {view.payoff_word}",
+        "payoffs": f"Distribution of the {'average' if view.averaged else view.payoff_word}",
         "waits": "Time between impulses",
     }
 
@@ -62,11 +64,13 @@ def _backdrop(solution: Solution, view: View, end: float) -> tuple[list[Trace], 
     """The regions that paths are drawn over, and words for the caption if they are a cut."""
     if len(view.plane) == 2:
         plane = Plane(solution, replace(view, whole=True))
-        return region_traces(plane) if can_act(solution) else [], plane.place
+        return region_traces(plane), plane.place
     if is_discrete(solution, view.plane[0]):
         return [], ""
     found = regimes(solution, view)
-    traces = acting_areas(found[0].solution, end) if len(found) == 1 else []
+    traces = []
+    if len(found) == 1:
+        traces = acting_areas(found[0].solution, end) + infinite_areas(found[0].solution, end)
     for r in found:
         name = f"{view.switch_name}, {r.name}" if r.name else view.switch_name
         traces += switch_lines(r.solution, name, r.colour, r.dash, end)
@@ -78,6 +82,9 @@ def paths_chart(run: Run, solution: Solution, view: View, threshold: float | Non
     if not (shown := min(len(run["paths"]), SHOWN_PATHS)):
         return Chart(f"This simulation kept no paths. Run it with shown={SHOWN_PATHS}.")
     impulses = impulses[impulses[:, 0] < shown]
+    if is_stationary(solution):  # Paths that end may do so long before the run does.
+        going = np.isfinite(run["paths"][:shown, :, 0]).any(axis=0)
+        end = min(end, _ROOM * run["times"][min(going.sum(), len(going) - 1)]) or end
     if is_stationary(solution) and len(impulses) > _IMPULSES_IN_VIEW:
         end = np.sort(impulses[:, 1])[_IMPULSES_IN_VIEW] or end
     impulses = impulses[impulses[:, 1] <= end]
@@ -100,6 +107,7 @@ def paths_chart(run: Run, solution: Solution, view: View, threshold: float | Non
     policy = "the computed policy" if run["threshold"] is None else "your threshold"
     caption = f"{len(tracks)} sample paths under {policy}, one of them bold."
     caption += f" The regions are those{place}." if place and traces else ""
+    caption += infinite.NOTE * any(trace["name"] == infinite.NAME for trace in traces)
     if threshold is not None:
         traces.append(line([0, end], [threshold] * 2, "Your threshold", OTHER, "longdash"))
     for n, track in reversed(list(enumerate(tracks))):
@@ -124,7 +132,13 @@ def paths_chart(run: Run, solution: Solution, view: View, threshold: float | Non
 def payoffs_chart(runs: Mapping[str, Run], view: View) -> Chart:
     what = "cost" if view.minimise else "earn"
     caption = f"What single paths {what}. V is the mean of this distribution."
-    return _histogram(runs, "payoffs", f"Discounted {view.payoff_word}", caption)
+    if view.averaged:
+        caption = f"What single paths {what} per unit of time. Longer paths would differ less."
+    return _histogram(runs, "payoffs", _payoff_name(view).capitalize(), caption)
+
+
+def _payoff_name(view: View) -> str:
+    return view.average_word if view.averaged else f"{view.sum_word} {view.payoff_word}"
 
 
 def waits_chart(runs: Mapping[str, Run]) -> Chart:
@@ -157,10 +171,11 @@ def check_chart(runs: Mapping[str, Run], view: View) -> Chart:
         traces.append(line(*outline, f"{name}, 95% interval", colour, width=0, **style))
         traces.append(line(counts, means, name, colour, dash))
     value = next(iter(runs.values()))["value"]
-    traces.append(line(counts[[0, -1]], [value] * 2, "Solver's value", INK, "dash"))
+    word = view.answer_word
+    traces.append(line(counts[[0, -1]], [value] * 2, f"Solver's {word}", INK, "dash"))
     caption = (
         "The 95% confidence band narrows as paths are added. "
-        "A gap to the solver's value that stays is the error of the grid or of the paths' steps."
+        f"A gap to the solver's {word} that stays is the error of the grid or of the paths' steps."
     )
-    layout = axes(log_axis("Paths", traces, "x"), axis(f"Mean discounted {view.payoff_word}"))
+    layout = axes(log_axis("Paths", traces, "x"), axis(f"Mean {_payoff_name(view)}"))
     return Chart(caption, traces, layout)

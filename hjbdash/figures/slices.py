@@ -7,12 +7,14 @@ import numpy as np
 
 from solver import Solution
 
+from . import infinite
 from .chart import (
     ACTING,
     ACTING_INK,
     ACTING_WASH,
     ANALYTIC,
     DECOR,
+    INFINITE,
     LANDING,
     MUTED,
     WAITING_WASH,
@@ -40,6 +42,7 @@ from .view import (
     discounting,
     frame,
     gain_from_waiting,
+    has_target,
     is_discrete,
     is_stationary,
     nearest,
@@ -49,6 +52,9 @@ from .view import (
 )
 
 _FULL_LEGEND = 3  # One more entry would take a second row.
+# A curve has a pole if it is so many times larger than elsewhere within this share of the axis.
+_POLE, _BESIDE_EDGE = 10, 0.02
+_FLAT = 1e-6  # of the gain from waiting
 _ONE_TARGET = 3  # Impulses that land within this many cells of each other have one target.
 
 
@@ -80,7 +86,7 @@ class Slice:
         if share:
             with np.errstate(invalid="ignore"):
                 late = self._of(table[int(place) + 1])
-                early = np.where(np.isfinite(late), early + share * (late - early), early)
+                early = np.where(np.isfinite(late - early), early + share * (late - early), early)
         return early * discounting(self.solution, self.view, self.time)
 
     @property
@@ -90,6 +96,10 @@ class Slice:
     @property
     def obstacle(self) -> Array:
         return self._between(self.solution.obstacle)
+
+    @property
+    def gains(self) -> Array:
+        return gain_from_waiting(self.values, self.obstacle, self.view)
 
     @property
     def acting(self) -> Array:
@@ -114,9 +124,19 @@ class Slice:
             found.append(float(np.median(targets[run])))
         return found
 
+    @property
+    def _cell_borders(self) -> Array:
+        return np.r_[self.span[0], (self.x[1:] + self.x[:-1]) / 2, self.span[1]]
+
+    def infinite_stretches(self) -> list[tuple[float, float]]:
+        if not (found := np.isinf(self.values)).any():
+            return []
+        borders = self._cell_borders
+        return [(borders[run.start], borders[run.stop]) for run in runs(found)]
+
     def acting_stretches(self) -> list[tuple[float, float]]:
         """They end on switch points or the free boundary if possible, and else between nodes."""
-        solution, x = self.solution, self.x
+        solution = self.solution
         step = nearest(solution.step_times, self.time)
         sides = solution.switch_sides[step]
         if len(solution.axes) == 1 and not self.discrete and sides.any():
@@ -124,7 +144,7 @@ class Slice:
             borders = np.r_[solution.axes[0][0], points, solution.axes[0][-1]]
             acting = np.r_[sides[0] < 0, sides[sides != 0] > 0] & (self.time < solution.horizon)
         else:
-            borders, acting = np.r_[self.span[0], (x[1:] + x[:-1]) / 2, self.span[1]], self.acting
+            borders, acting = self._cell_borders, self.acting
             changes = np.flatnonzero(acting[1:] != acting[:-1]) + 1
             if len(changes) and len(crossings := self._crossings()) == len(changes):
                 borders[changes] = crossings
@@ -149,9 +169,11 @@ class Slice:
         x, name = self.x[self.acting], self.view.acting_name
         if not self.discrete:
             ends = np.ravel(self.acting_stretches())
-            x, name = ends[(ends > self.span[0]) & (ends < self.span[1])], "Switch point"
-        marks = dots(x, np.interp(x, self.x, y), name, ACTING, "diamond", size=12)
-        return [marks] if len(x) else []
+            low, high = np.clip(self.span, self.x[0], self.x[-1])  # A shared span may be wider.
+            x, name = ends[(ends > low) & (ends < high)], "Switch point"
+        if not (len(x) and (known := np.isfinite(y)).any()):
+            return []
+        return [dots(x, np.interp(x, self.x[known], y[known]), name, ACTING, "diamond", size=12)]
 
 
 class _Slices:
@@ -179,12 +201,19 @@ class _Slices:
     def chart(self, caption: str, traces: list[Trace], y_axis: dict[str, Any]) -> Chart:
         """With one regime, the acting stretches are shaded. With more, each has its own."""
         own = self.own
+        if all(np.isinf(part.values).all() for part in self.all):
+            return Chart(infinite.EVERYWHERE)
         layout = axes(state_axis(own.solution, own.view, own.index), y_axis)
         if self.alone and can_act(self.solution):
             shapes = [band(*stretch, ACTING_WASH) for stretch in own.acting_stretches()]
             layout |= {"shapes": shapes, "plot_bgcolor": WAITING_WASH}
             if shapes and len(traces) < _FULL_LEGEND:
                 traces = [*traces, swatch(self.view.acting_name, ACTING_WASH)]
+        if stretches := own.infinite_stretches():
+            grey = [band(*stretch, INFINITE) for stretch in stretches]
+            layout["shapes"] = [*layout.get("shapes", ()), *grey]
+            traces, caption = [*traces, infinite.key()], caption + infinite.NOTE
+            caption += "" if self.alone else f" That is with {own.regime.name}."
         return Chart(caption + self.note, traces, layout)
 
 
@@ -205,7 +234,9 @@ def value_chart(solution: Solution, view: View) -> Chart:
     elif solution.singular:  # The obstacle is V itself, since an impulse of no size is free.
         caption += " One waits in the blue, and acts in the amber."
         traces += own.switch_marks(own.values)
-    elif np.isfinite(own.obstacle).any():
+    elif has_target(solution):
+        caption = f"The {view.value_word} of reaching the target (amber){slices.place(own.time)}."
+    elif can_act(solution) and np.isfinite(own.obstacle).any():
         draw = dotted_line if own.discrete else line
         traces.append(
             draw(own.x, own.obstacle, f"{word.capitalize()} of acting", ACTING_INK, "dot")
@@ -217,27 +248,33 @@ def value_chart(solution: Solution, view: View) -> Chart:
             traces.append(dots(x, np.interp(x, own.x, own.values), "Lands at", LANDING, size=11))
     elif view.exact:
         caption += " The closed form should lie on it, away from an edge that cuts the domain off."
-    return slices.chart(caption, traces, axis(view.value_title, _value_range(seen, view)))
+    if view.averaged:
+        more = "costs" if view.minimise else "earns"
+        caption += f" V is how much more a start here {more}, in all, than one where V is 0."
+    return slices.chart(caption, traces, axis(view.value_title, _value_range(seen, own)))
 
 
-def _value_range(curves: list[Array], view: View) -> tuple[float, float] | None:
+def _value_range(curves: list[Array], own: Slice) -> tuple[float, float] | None:
     """It fits V, not the obstacle, but leaves more room on the obstacle's side."""
     values = np.concatenate(curves)
     if not (values := values[np.isfinite(values)]).size:
         return None
     room = 0.08 * np.ptp(values) or 1.0
-    below, above = (1, 2) if view.minimise else (2, 1)
+    if own.view.averaged and room < _FLAT * (gap := np.nanmax(own.gains, initial=0.0)):
+        room = gap  # A relative value may be 0 throughout, and its rounding is nothing to see.
+    below, above = (1, 2) if own.view.minimise else (2, 1)
     return values.min() - below * room, values.max() + above * room
 
 
 def gain_chart(solution: Solution, view: View) -> Chart | None:
-    """None under singular control, where an impulse of no size is as good as waiting."""
-    if not can_act(solution) or solution.singular:
+    """None under singular control, where an impulse of no size is as good as waiting.
+
+    It is None with a target too, as one never has the choice between going on and stopping.
+    """
+    if not can_act(solution) or solution.singular or has_target(solution):
         return None
     slices = _Slices(solution, view)
-    traces = slices.curves(
-        lambda part: gain_from_waiting(part.values, part.obstacle, view), "Gain from waiting"
-    )
+    traces = slices.curves(lambda part: part.gains, "Gain from waiting")
     caption = (
         f"By how much waiting beats acting at once{slices.place(slices.own.time)}. "
         "One acts where it is 0."
@@ -251,12 +288,26 @@ def marginal_chart(solution: Solution, view: View) -> Chart | None:
         return None
     slices = _Slices(solution, view)
     name = f"Marginal {view.value_word}"
-    traces = slices.curves(lambda part: np.gradient(part.values, part.x), name)
+    traces = slices.curves(lambda part: np.gradient(infinite.finite(part.values), part.x), name)
     caption = (
         f"The slope of V{slices.place(slices.own.time)}. With no fixed cost, one acts where it "
         "meets the price of moving the state by one unit."
     )
-    return slices.chart(caption, traces, axis(f"∂V/∂{solution.states[view.plane[0]]}"))
+    title = f"∂V/∂{solution.states[view.plane[0]]}"
+    return slices.chart(caption, traces, axis(title, _without_poles(traces)))
+
+
+def _without_poles(traces: list[Trace]) -> tuple[float, float] | None:
+    """A range for curves that grow without bound at an edge, as the slope of √x does."""
+    x, y = (np.concatenate([trace[key] for trace in traces]) for key in "xy")
+    x, y = x[np.isfinite(y)], y[np.isfinite(y)]
+    if not x.size:
+        return None
+    inner = y[np.abs(x - (x.min() + x.max()) / 2) <= (0.5 - _BESIDE_EDGE) * np.ptp(x)]
+    if not inner.size or np.abs(y).max() <= _POLE * np.abs(inner).max():
+        return None
+    room = 0.08 * np.abs(inner).max()
+    return inner.min() - room, inner.max() + room
 
 
 def landing_chart(solution: Solution, view: View) -> Chart | None:

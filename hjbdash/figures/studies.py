@@ -55,19 +55,27 @@ def _log_log(x_title: str, y_title: str, traces: list[Trace]) -> dict[str, Any]:
 
 
 def _errors(traces: list[Trace], caption: str, x_title: str, y_title: str) -> Chart:
+    if all(np.isnan(trace["y"]).all() for trace in traces):
+        return Chart("V is infinite everywhere, so there is no error to measure.")
     if not any((trace["y"] > 0).any() for trace in traces):
         return Chart("The error is zero on every grid, so there is no order to fit.")
     return Chart(caption, traces, _log_log(x_title, y_title, traces))
 
 
 def space_chart(result: Result, point: str) -> Chart:
-    x = result["spacings"]
-    traces = _with_fit(x, result["errors"], "Maximum error", result["order"], NUMERICAL)
-    traces += _with_fit(
-        x, result["point_errors"], f"Error at {point}", result["point_order"], ACTING_INK
+    x, averaged = result["spacings"], result["criterion"] == "average"
+    largest, one = (
+        ("Relative value", "Average") if averaged else ("Maximum error", f"Error at {point}")
     )
-    caption = f"The error in V against {result['reference']}. On log axes, the slope is the order."
-    return _errors(traces, caption, _SPACING, "Error in V")
+    of_all = _with_fit(x, result["errors"], largest, result["order"], NUMERICAL)
+    of_one = _with_fit(x, result["point_errors"], one, result["point_order"], ACTING_INK)
+    what = "the average, and the largest in V," if averaged else "V"
+    caption = (
+        f"The error in {what} against {result['reference']}. On log axes, the slope is the order."
+    )
+    if averaged:
+        return _errors(of_one + of_all, caption, _SPACING, "Error")
+    return _errors(of_all + of_one, caption, _SPACING, "Error in V")
 
 
 def switch_error_chart(result: Result) -> Chart | None:

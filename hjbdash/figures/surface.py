@@ -6,10 +6,13 @@ import numpy as np
 
 from solver import Solution
 
+from . import infinite
 from .chart import (
     ACTING,
     ACTING_INK,
     ACTING_WASH,
+    DECOR,
+    INFINITE,
     INK,
     MUTED,
     NUMERICAL,
@@ -17,6 +20,7 @@ from .chart import (
     WAITING_WASH,
     Array,
     Chart,
+    Trace,
     axes,
     contours,
     heat,
@@ -24,7 +28,7 @@ from .chart import (
     round_up,
 )
 from .plane import Mesh, Plane
-from .view import View, can_act, is_discrete, is_stationary
+from .view import View, can_act, has_target, is_discrete, is_stationary
 from .wire import MOST_CELLS
 
 # From high to low where one waits, and then from low to high where one acts. A cell that the free
@@ -58,7 +62,7 @@ def _plane(solution: Solution, view: View) -> Plane | None:
 def _heights(plane: Plane) -> tuple[Array, str, str]:
     """The table to draw, its axis title, and the first words of a caption."""
     view = plane.view
-    if view.gain and can_act(plane.solution):
+    if view.gain and can_act(plane.solution) and not has_target(plane.solution):
         words = f"The gain from waiting{plane.place}."
         return plane.gains, view.gain_formula, words
     return plane.values, view.value_title, f"The {view.value_word}{plane.place}."
@@ -111,6 +115,19 @@ def _scene(plane: Plane, z: Array, title: str) -> dict[str, Any]:
     }
 
 
+def _infinite_floor(mesh: Mesh, level: float) -> list[Trace]:
+    """A flat patch under each hole that an infinite value leaves in the surface."""
+    from scipy.ndimage import binary_dilation
+
+    if not (holes := mesh.plane.is_infinite[mesh.cells]).any():
+        return []
+    z = np.where(binary_dilation(holes, np.ones((3, 3))), level, np.nan)
+    style: Trace = {"colorscale": [[0, INFINITE], [1, INFINITE]], "lighting": {"ambient": 1.0}}
+    patch = heat(mesh.x, mesh.y, z, infinite.NAME, type="surface", showscale=False, **style)
+    del patch["hoverongaps"]
+    return [patch | DECOR | {"showlegend": True}]
+
+
 def surface_chart(solution: Solution, view: View) -> Chart | None:
     from scipy.ndimage import map_coordinates  # It takes longer to load than the rest of a plot.
 
@@ -119,6 +136,8 @@ def surface_chart(solution: Solution, view: View) -> Chart | None:
     heights, title, caption = _heights(plane)
     mesh = Mesh(plane, MOST_CELLS["surface"])
     z = heights[mesh.cells]
+    if plane.is_infinite[mesh.cells].all():
+        return Chart(infinite.EVERYWHERE)
     if not np.isfinite(z).any():
         return Chart(f"One cannot act anywhere in view{plane.place}, so waiting has no rival.")
     low, height = np.nanmin(z), float(np.nanmax(z) - np.nanmin(z))
@@ -146,23 +165,28 @@ def surface_chart(solution: Solution, view: View) -> Chart | None:
             z, mesh.places(x[found], y[found]).T, order=1, mode="nearest"
         )
         lying[found] *= title != view.gain_formula  # The gain is 0 there, between nodes too.
-        caption += " Blue is waiting and amber is acting."
+        words = "Blue is waiting and amber is acting."
+        caption += " Amber is the target." if has_target(solution) else f" {words}"
     boundary = line(x, y, "Free boundary", INK, width=6, type="scatter3d", z=lying)
+    floor = _infinite_floor(mesh, float(low))
     layout = {
         "scene": _scene(plane, z, title),
         "uirevision": f"{title == view.value_title} {' '.join(view.labels)}",
-        "showlegend": False,
+        "showlegend": bool(floor),
+        "legend": {"yanchor": "top"},
         "margin": {"l": 0, "r": 0, "t": 0, "b": 0},
     }
-    lifted = boundary | {"z": lying + _LIFT * height}
-    caption += " Thin lines join equal heights. Drag to turn it."
-    return Chart(caption, [surface, lifted], layout, exported=[whole, boundary])
+    lifted = boundary | {"z": lying + _LIFT * height, "showlegend": False}
+    caption += f" Thin lines join equal heights.{plane.infinite_note} Drag to turn it."
+    return Chart(caption, [surface, lifted, *floor], layout, exported=[whole, boundary])
 
 
 def map_chart(solution: Solution, view: View) -> Chart | None:
     """What the surface shows, for a browser that cannot draw one."""
     if not (plane := _plane(solution, view)):
         return None
+    if plane.is_infinite.all():
+        return Chart(infinite.EVERYWHERE)
     heights, title, caption = _heights(plane)
     traces = [
         heat(plane.x, plane.y, heights, title, colorscale=[[0, WAITING_WASH], [1, WAITING]]),
@@ -171,4 +195,5 @@ def map_chart(solution: Solution, view: View) -> Chart | None:
     if np.isfinite(plane.boundary[0]).any():
         traces.append(line(*plane.boundary, "Free boundary", INK))
     layout = axes(plane.x_axis, plane.y_axis)
-    return Chart(f"{caption} Thin lines join equal heights.", traces, layout, exported=traces[::2])
+    caption += f" Thin lines join equal heights.{plane.infinite_note}"
+    return Chart(caption, traces + plane.infinite_region(), layout, exported=traces[::2])

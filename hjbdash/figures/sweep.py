@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from . import infinite
 from .chart import (
     ANALYTIC,
+    INFINITE,
     INK,
     MUTED,
     NUMERICAL,
@@ -49,7 +51,12 @@ def switch_chart(points: Points, steps: Steps, exact_name: str) -> Chart:
     if np.isnan(found).all():
         return Chart("No point of this sweep has a switch point inside its domain.")
     errors = _padded(points, "switch_errors", found.shape[1])
-    return _chart(points, steps, found, errors, exact, "Switch point at t = 0", exact_name)
+    title = "Switch point" + " at t = 0" * (not are_averages(points))
+    return _chart(points, steps, found, errors, exact, title, exact_name)
+
+
+def are_averages(points: Points) -> bool:
+    return any(point.get("criterion") == "average" for point in points)
 
 
 def _padded(points: Points, key: str, width: int = 1) -> Array:
@@ -69,7 +76,10 @@ def _chart(
     exact_name: str,
 ) -> Chart:
     faulty = np.array([point["fault"] is not None for point in points])
-    gaps = {"Ill posed": faulty, "None in the domain": np.isnan(found[:, 0]) & ~faulty}
+    endless = np.array([np.isinf(point["value"]) for point in points])
+    found, errors = (np.where(endless[:, None], np.nan, table) for table in (found, errors))
+    none = np.isnan(found[:, 0]) & ~faulty & ~endless
+    gaps = {"Ill posed": faulty, infinite.NAME: endless, "None in the domain": none}
     gaps = {name: mask for name, mask in gaps.items() if mask.any()}
     caption = "Each point is a solve of its own, with the grid and the other parameters held."
     if estimated := not np.isnan(errors).all():
@@ -78,6 +88,10 @@ def _chart(
         caption += " Dashes follow the closed form."
     if faulty.any():
         caption += " Ill-posed points leave a gap."
+    if endless.all():
+        return Chart("V is infinite at every point of this sweep, so there is nothing to draw.")
+    if endless.any():
+        caption += infinite.NOTE
     if len(steps) == 2:
         chart = _map(caption, steps, found[:, 0], exact[:, 0], gaps, title, exact_name)
         if not (estimated and chart.traces):
@@ -98,7 +112,7 @@ def _chart(
     stretches = [(n, borders[r.start], borders[r.stop]) for n in gaps for r in runs(gaps[n])]
     upright = {"yref": "paper", "y": 0.5, "showarrow": False, "textangle": -90}
     labels = [{"text": name, "x": (a + b) / 2, **upright} for name, a, b in stretches]
-    shapes = [band(start, end, VEIL) for _, start, end in stretches]
+    shapes = [band(a, b, INFINITE if name == infinite.NAME else VEIL) for name, a, b in stretches]
     layout = axes(axis(label, borders), axis(title), shapes=shapes, annotations=labels)
     return Chart(caption, one_entry(traces), layout)
 
@@ -140,6 +154,8 @@ def _map(
     columns, rows = (grid.ravel() for grid in np.meshgrid(x, y, indexing="ij"))
     for name, mask in gaps.items():
         colour, symbol = (INK, "x") if name == "Ill posed" else (MUTED, "circle-open")
-        traces.append(dots(columns[mask], rows[mask], name, colour, symbol))
+        marks = [dots(columns[mask], rows[mask], name, colour, symbol)]
+        grey = name == infinite.NAME
+        traces += infinite.region(x, y, mask.reshape(len(x), len(y)).T) if grey else marks
     layout = axes(axis(x_label, showgrid=False), axis(y_label, showgrid=False))
     return Chart(caption, traces, layout)

@@ -12,7 +12,7 @@ from solver import Problem, Solution
 
 from .chart import Array, axis, brief, labelled, round_up
 
-IMPULSE, STOP = 1, 2
+IMPULSE, STOP, _GIVEN = 1, 2, 3
 _VERBS = {IMPULSE: "Act", STOP: "Stop"}  # where the model gives none
 _MOST_TICKS = 12
 
@@ -28,6 +28,8 @@ class View:
     at: tuple[float, ...]
     plane: tuple[int, ...] = (0,)
     minimise: bool = False
+    averaged: bool = False  # whether the criterion is the long-run average, and V relative
+    discounted: bool = True
     time: float = 0.0
     present: bool = False  # whether values are discounted to t = 0
     whole: bool = False  # whether to show the whole domain
@@ -51,6 +53,8 @@ class View:
             tuple(at),
             _default_plane(list(problem.states), discrete),
             problem.minimise,
+            is_averaged(problem),
+            callable(problem.discount) or problem.discount != 0,
             acting_name=verbs[0] if len(verbs) == 1 else _VERBS[IMPULSE],
         )
 
@@ -68,6 +72,8 @@ class View:
             tuple(at),
             _default_plane(solution.states, solution.discrete),
             solution.minimise,
+            solution.average is not None,
+            solution.discount != 0,
             acting_name=verbs[0] if len(verbs) == 1 else _VERBS[IMPULSE],
         )
 
@@ -84,7 +90,7 @@ class View:
 
     @property
     def value_word(self) -> str:
-        return "cost" if self.minimise else "value"
+        return value_word(self.minimise, self.averaged)
 
     @property
     def payoff_word(self) -> str:
@@ -92,11 +98,35 @@ class View:
 
     @property
     def value_title(self) -> str:
-        return f"Present {self.value_word}" if self.present else f"{self.value_word.title()} V"
+        return f"Present {self.value_word}" if self.present else f"{self.value_word.capitalize()} V"
+
+    @property
+    def answer_word(self) -> str:
+        return "average" if self.averaged else "value"
+
+    @property
+    def sum_word(self) -> str:
+        return "discounted" if self.discounted else "total"
+
+    @property
+    def average_word(self) -> str:
+        return f"long-run average {'cost' if self.minimise else 'reward'}"
 
     @property
     def gain_formula(self) -> str:
-        return "MV − V" if self.minimise else "V − MV"
+        return gain_formula(self.minimise)
+
+
+def is_averaged(problem: Problem) -> bool:
+    return problem.criterion == "average"
+
+
+def value_word(minimise: bool, averaged: bool) -> str:
+    return "relative value" if averaged else "cost" if minimise else "value"
+
+
+def gain_formula(minimise: bool) -> str:
+    return "MV − V" if minimise else "V − MV"
 
 
 def verb(problem: Problem, action: int) -> str:
@@ -129,7 +159,22 @@ def acts(actions: Array) -> Array:
 
 
 def can_act(solution: Solution) -> bool:
-    return bool(solution.targets) or bool(np.isfinite(solution.obstacle).any())
+    """The value that an edge gives is in the obstacle too, but is no act."""
+    if solution.targets:
+        return True
+    return bool((np.isfinite(solution.obstacle) & (solution.actions != _GIVEN)).any())
+
+
+def has_target(solution: Solution) -> bool:
+    """Whether one stops wherever that is allowed, so that going on is no waiting."""
+    if solution.targets or not is_stationary(solution):
+        return False
+    allowed = np.isfinite(solution.obstacle)
+    return bool(allowed.any() and not allowed.all() and solution.actions[allowed].all())
+
+
+def waiting_name(solution: Solution) -> str:
+    return "Go on" if has_target(solution) else "Wait"
 
 
 def gain_from_waiting(values: Array, obstacle: Array, view: View) -> Array:
@@ -162,6 +207,8 @@ def frame(solution: Solution, view: View, index: int = 0) -> tuple[float, float]
         return low, high
     if view.span:
         return view.span
+    if has_target(solution) or np.isinf(solution.values[0]).any():  # Those may lie anywhere.
+        return low, high
     switches = _first_switch_points(solution)
     points = [view.at[index], *switches]
     first, last = min(points), max(points)

@@ -56,16 +56,17 @@ class _Server:
     def alive(self) -> bool:
         return self._keeper.poll() is None
 
-    def _answers(self) -> bool:
+    def _health(self) -> str:
         connection = HTTPConnection(_HOST, self.port, timeout=5)
         with suppress(OSError, HTTPException), closing(connection):
             connection.request("GET", "/healthz")
-            return connection.getresponse().read() == b"OK"
-        return False
+            return connection.getresponse().read().decode(errors="replace")
+        return ""
 
-    def wait_until_ready(self) -> None:
+    def wait_until(self, *states: str) -> None:
+        """Waits for the health check's text to begin with one of these."""
         deadline = time.monotonic() + _START_SECONDS
-        while not self._answers():
+        while not self._health().startswith(states):
             if not self.alive or time.monotonic() > deadline:
                 self._log.seek(0)
                 last = self._log.read().decode(errors="replace").strip().splitlines()[-1:]
@@ -92,7 +93,7 @@ _servers: list[_Server] = []  # at most one
 def _running_server() -> _Server:
     if not (_servers and _servers[0].alive):
         _servers[:] = [_Server()]
-    _servers[0].wait_until_ready()
+    _servers[0].wait_until("OK", "Compiling")  # Its page shows how far a compile has come.
     return _servers[0]
 
 
@@ -148,4 +149,5 @@ def open_page(source: Any, values: Mapping[str, float], height: int) -> str:
         sys.modules["IPython"].display.display({"text/html": frame}, raw=True)
     elif not webbrowser.open(address):
         print(f"The dashboard is at {address}", file=sys.stderr)
+    server.wait_until("OK")
     return address

@@ -34,6 +34,7 @@ def _template() -> dict[str, Any]:
     flat = {
         "automargin": True,
         "exponentformat": "power",
+        "minexponent": 4,
         "gridcolor": colours["grid"],
         "linecolor": colours["rule"],
         "showline": True,

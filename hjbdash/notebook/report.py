@@ -1,5 +1,6 @@
 """A solution's figures as one HTML page that needs no server and no network."""
 
+from collections.abc import Sequence
 from html import escape
 from typing import Any
 
@@ -20,13 +21,13 @@ main > div {{ min-width: 0; overflow: hidden; border: 1px solid {rule}; border-r
 """
 
 
-def report_html(solution: Solution, *more: Any) -> str:
-    """The solution is a model file's. `more` are further results, such as its distribution."""
+def report_html(solution: Solution, distribution: Any, notes: Sequence[str]) -> str:
+    """The solution is a model file's. `notes` are about its distribution, which may be None."""
     title = parse_model(solution.inputs["model"]).title
     charts = all_charts(solution)
     for kind in ("map", "gain-surface"):  # They repeat the surface and the gain.
         charts.pop(kind, None)
-    drawn = [*charts.values(), *(chart for result in more for chart in all_charts(result).values())]
+    drawn = [*charts.values(), *(all_charts(distribution).values() if distribution else ())]
     figures = [
         to_figure(*titled).to_html(full_html=False, include_plotlyjs=n == 0, config=_CONFIG)
         for n, titled in enumerate(drawn)
@@ -44,6 +45,7 @@ def report_html(solution: Solution, *more: Any) -> str:
 <h1>{escape(title)}</h1>
 {solution._repr_html_()}
 <main>{"".join(figures)}</main>
+{"".join(f"<p>{escape(note)}</p>" for note in notes)}
 </body>
 </html>
 """

@@ -65,7 +65,7 @@ def _view(solution: Solution, look: Look) -> View:
 
 def _of_solution(solution: Solution, look: Look) -> dict[str, Offer]:
     view = _view(solution, look)
-    entries = solution_figures(solution.controls, view.minimise)
+    entries = solution_figures(solution.controls, view.value_word)
     return {kind: Offer(e.title, partial(e.draw, solution, view)) for kind, e in entries.items()}
 
 
@@ -155,8 +155,11 @@ def _of_sweep(rows: Sequence[Any], look: Look) -> dict[str, Offer]:
     points = [found[key] for key in wanted]
     axes = [(name, np.array(values)) for name, values in steps.items()]
     exact = "Closed form"
+    title, name = (
+        ["Long-run average"] * 2 if sweep.are_averages(points) else ("Value", "V at t = 0")
+    )
     return {
-        "value": Offer("Value", partial(sweep.value_chart, points, axes, "V at t = 0", exact)),
+        "value": Offer(title, partial(sweep.value_chart, points, axes, name, exact)),
         "switch": Offer("Switch point", partial(sweep.switch_chart, points, axes, exact)),
     }
 

@@ -1,5 +1,6 @@
 """Which model each address shows."""
 
+from functools import lru_cache
 from typing import Any
 
 import solver
@@ -15,6 +16,7 @@ from .scenario import Scenario
 EDITOR = "/editor"
 BUILT_IN = "/models/"
 GROUP = "/group/"  # The files given to `hjbdash serve`. They may share names with built-in models.
+_FOREST = ("/", f"{BUILT_IN}forest")
 
 
 def group_entry(path: Any) -> Entry | None:
@@ -22,14 +24,32 @@ def group_entry(path: Any) -> Entry | None:
     return current().catalogue.get(path.removeprefix(GROUP)) if in_group else None
 
 
-def find_page(path: Any, settings: Settings) -> ModelPage | None:
-    """The model's page at this path, if there is one."""
+@lru_cache(maxsize=32)  # Each panel of a slider's move asks for the same page.
+def _page(
+    kind: type[Scenario],
+    model: solver.Model,
+    settings: tuple[tuple[str, str], ...],
+    limits: solver.Limits,
+) -> ModelPage:
+    """`limits` are only part of the key: a scenario remembers that its grid is within them."""
+    return ModelPage(kind(model, dict(settings)))
+
+
+def _model_at(path: Any, settings: Settings) -> solver.Model | None:
     if path == EDITOR:
-        return ModelPage(Scenario(solver.parse_model(linked_text(settings)), settings))
-    if path in ("/", f"{BUILT_IN}forest"):
-        return ModelPage(ForestScenario(solver.load_model("forest"), settings))
+        return solver.parse_model(linked_text(settings))
+    if path in _FOREST:
+        return solver.load_model("forest")
     for name in solver.builtin_models():
         if path == BUILT_IN + name:
-            return ModelPage(Scenario(solver.load_model(name), settings))
+            return solver.load_model(name)
     entry = group_entry(path)
-    return ModelPage(Scenario(entry.model, settings)) if entry and entry.model else None
+    return entry.model if entry else None
+
+
+def find_page(path: Any, settings: Settings) -> ModelPage | None:
+    """The model's page at this path, if there is one. Requests share it, so none may change it."""
+    if not (model := _model_at(path, settings)):
+        return None
+    kind = ForestScenario if path in _FOREST else Scenario
+    return _page(kind, model, tuple(settings.items()), current().limits)

@@ -10,7 +10,7 @@ from solver import Solution
 from ..figures.chart import figures
 from ..figures.view import is_discrete
 from ..service import Solved
-from .commentary import Commentary, value_at
+from .commentary import Commentary, answer_of
 from .widgets import Component, equation, number, warnings
 
 _LONG_SENTENCE = 48
@@ -31,14 +31,14 @@ def answer_parts(commentary: Commentary, solved: Solved, coarse: bool) -> dict[s
     unit = "" if len(grid) > 1 else " intervals" if scenario.stationary else " steps"
     size = " × ".join(f"{count:,}" for count in grid) + unit
     digits = 4 if coarse else 7 if len(scenario.view.plane) == 1 else 5
-    value = figures(value_at(scenario, solution), digits)
+    value = figures(answer_of(scenario, solution), digits)
     took = f"{figures(seconds)} s" if seconds >= 1 else f"{figures(seconds * 1000, 2)} ms"
     if scenario.exact and scenario.exact.stationary == scenario.stationary:
-        size = f"closed form {figures(float(scenario.exact.value(0, *scenario.at)), 7)}"
+        size = f"closed form {figures(answer_of(scenario, scenario.exact), 7)}"
     numbers = [number(*entry) for entry in commentary.numbers(solution)]
     if grid:  # The style sheet sets it after the refined value, and in lighter type.
         where = f"on {'a coarse' if coarse else 'this'} grid"
-        tiles = [number(f"V {where}", value, size)]
+        tiles = [number(f"{scenario.answer_symbol} {where}", value, size)]
         if points := commentary.grid_switches(solution):
             tiles.insert(0, number(f"{commentary.switch_symbol} {where}", points))
         numbers.append(html.Div(tiles, className="aside"))

@@ -10,7 +10,7 @@ from werkzeug.exceptions import HTTPException
 from solver import InputError, SolveError
 
 from ..figures.wire import to_browser
-from ..service import one_request
+from ..service import current, one_request
 from .addresses import find_page, group_entry
 from .export import export
 from .links import checked_settings
@@ -57,6 +57,8 @@ def draw_panel() -> Response:
     held = body.get("job")
     patient = body.get("panel") in PATIENT and not (isinstance(held, dict) and held.get("id"))
     with turns.take(patient) as granted, one_request():
+        if turns.crowded:
+            current().crowd.report()
         # The page takes this for a job that has yet to start, and asks again.
         return _json(_drawn(body) if granted else {"job": {"state": "queued"}})
 

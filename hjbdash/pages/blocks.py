@@ -29,7 +29,8 @@ class Panel:
     """What one request draws. It depends on the scenario and on the options that it `uses`.
 
     An `eager` panel follows a slider while it is dragged; others wait for its release. One that
-    `follows` is drawn again when the coarse answer gives way to the fine one.
+    `follows` is drawn again when the coarse answer gives way to the fine one. Unless it
+    `solves`, it is drawn even when the answer is refused.
     """
 
     name: str
@@ -37,6 +38,7 @@ class Panel:
     uses: Sequence[str] = ()
     eager: bool = False
     follows: bool = False
+    solves: bool = True
 
 
 @dataclass(frozen=True)

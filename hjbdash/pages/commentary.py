@@ -13,13 +13,14 @@ from ..figures.chart import brief, figures, rounded_to_error, runs
 from ..figures.plane import Plane
 from ..figures.regimes import Regime, own_regime, regimes
 from ..figures.slices import Slice
-from ..figures.view import IMPULSE, STOP, is_discrete, nearest, verb
+from ..figures.view import IMPULSE, STOP, acts, has_target, is_averaged, is_discrete, nearest, verb
 from .scenario import Scenario
 
 _MOST_SWITCHES = 2  # in a sentence
 _MOST_LISTED = 3
 _FIGURES = 3  # in a sentence, from any grid, so that refining a number does not change its length
 _FINEST = 1e-5  # No switch point is said to be known better, as a share of itself.
+_VARIES = "average-depends-on-start"
 
 Tile = tuple[str, str, str]  # a label, a value and a detail
 
@@ -61,8 +62,9 @@ class Commentary:
         )
 
 
-def value_at(scenario: Scenario, solution: Solution) -> float:
-    return float(solution.value(0, *scenario.at))
+def answer_of(scenario: Scenario, solution: Solution) -> float:
+    """The long-run average, or else V at the point of interest. A closed form will do too."""
+    return float(solution.value(0, *scenario.at) if solution.average is None else solution.average)
 
 
 def switches(solution: Solution) -> list[tuple[float, int, int]]:
@@ -125,7 +127,16 @@ def _holding(x: float, error: float | None) -> str:
 
 def _noun(name: str, label: str) -> str:
     """A state or a control as a sentence calls it: "the share price", or its bare name."""
-    return f"the {_lower(label)}" if label else name
+    return f"the {_bare_noun(name, label)}" if label else name
+
+
+def _bare_noun(name: str, label: str) -> str:
+    """The same with no article, even if the label has one."""
+    return _lower(label).removeprefix("the ") or name
+
+
+def _upper(words: str) -> str:
+    return words[0].upper() + words[1:]
 
 
 def _lower(label: str) -> str:
@@ -148,10 +159,38 @@ def _policy_sentence(scenario: Scenario, solution: Solution) -> str:
     told = found if len(found) == 2 else [own_regime(found)]
     rules = {regime.name: _regime_rule(scenario.problem, regime) for regime in told}
     clauses = [f"with {name}, {rule}" if name else rule for name, rule in rules.items() if rule]
-    if not rules[own_regime(found).name]:
-        clauses = [f"at {scenario.point_name}, {_advice(scenario, solution)}", *clauses]
-    sentence = " ".join(f"{clause[0].upper()}{clause[1:]}." for clause in clauses)
+    if math.isinf(answer := answer_of(scenario, solution)):
+        clauses = [f"from {scenario.point_name}, {_no_way(scenario.problem)}"]
+    elif not rules[own_regime(found).name]:
+        clauses = [*_at_the_point(scenario, solution), *clauses]
+    if scenario.averaged and math.isfinite(answer):
+        clauses.insert(0, _average(scenario, solution))
+    sentence = " ".join(f"{_upper(clause)}." for clause in clauses)
     return sentence.replace(" = ", "\u00a0=\u00a0")
+
+
+def _no_way(problem: Problem) -> str:
+    """Why the value is infinite. With a horizon or a discount, never ending would cost no more."""
+    if math.isfinite(problem.horizon) or problem.discount or is_averaged(problem):
+        return "no policy keeps out of the forbidden region"
+    return "no policy reaches the target by an allowed way"
+
+
+def _average(scenario: Scenario, solution: Solution) -> str:
+    """With several continuous states the sentence is never refined, so it says less."""
+    error = math.inf if len(scenario.refined) > 1 else solution.error_estimate
+    amount = _holding(answer_of(scenario, solution), error)
+    word = "cost" if solution.minimise else "reward"
+    start = f"from {scenario.point_name}, " * any(w.code == _VARIES for w in solution.warnings)
+    return f"{start}the long-run {word} is {amount} per unit of time"
+
+
+def _at_the_point(scenario: Scenario, solution: Solution) -> list[str]:
+    """What to do there, unless there is nothing to add to the average."""
+    problem = scenario.problem
+    if scenario.averaged and not problem.controls and not acts(solution.actions).any():
+        return [f"it never pays to {_verb(problem, IMPULSE)}"] if problem.can_act else []
+    return [f"at {scenario.point_name}, {_advice(scenario, solution)}"]
 
 
 def _regime_rule(problem: Problem, regime: Regime) -> str:
@@ -230,17 +269,17 @@ def _advice(scenario: Scenario, solution: Solution) -> str:
         return f"{_verb(problem, IMPULSE)} at once, taking {' and '.join(places)}"
     if action == STOP:
         return f"{_verb(problem, STOP)} at once"
-    settings = [
-        f"{_noun(c.name, problem.controls[c.name].label)} to {c.value}"
+    best = " and ".join(
+        f"the best {_bare_noun(c.name, problem.controls[c.name].label)} is {c.value}"
         + (f" (its {c.bound} bound)" if c.bound else "")
         for c in _chosen_controls(scenario, solution)
-    ]
-    if settings:
-        barriers = _until(scenario, solution) if solution.singular else ""
-        return f"{'wait and ' * problem.can_act}set {' and '.join(settings)}{barriers}"
+    )
     if not problem.can_act:
-        return "there is nothing to decide"
-    return f"wait{_until(scenario, solution)}"
+        return best or "there is nothing to decide"
+    meanwhile = best and f". {_upper(best)}"
+    if has_target(solution):
+        return f"go on to the target{meanwhile}"
+    return f"wait{meanwhile}{_until(scenario, solution) if solution.singular or not best else ''}"
 
 
 def _until(scenario: Scenario, solution: Solution) -> str:
@@ -252,7 +291,7 @@ def _until(scenario: Scenario, solution: Solution) -> str:
     x, level = (view.at[index] for index in view.plane)
     points = Plane(solution, replace(view, whole=True)).crossings(level)
     ends = {-1: points[points < x][-1:], 1: points[points > x][:1]}
-    limits = {side: figures(end[0], 2) for side, end in ends.items() if len(end)}
+    limits = {side: f"about {figures(end[0], 2)}" for side, end in ends.items() if len(end)}
     if not limits:
         return ""
     subject, other = (_noun(name, scenario.problem.states[name].label) for name in (first, second))
@@ -260,7 +299,7 @@ def _until(scenario: Scenario, solution: Solution) -> str:
         rule = _keeping(subject, limits)
     else:
         rule = f"when {subject} {' or '.join(_move(*limit) for limit in limits.items())}"
-    return f". If {other} holds, {_lower(view.acting_name)} {rule}"
+    return f". While {other} stays as it is, {_lower(view.acting_name)} {rule}"
 
 
 @dataclass(frozen=True)
@@ -303,6 +342,7 @@ def _switch_numbers(scenario: Scenario, solution: Solution) -> list[Tile]:
             detail += f"\n{kind} {_listed([figures(x, 5) for x in exact.switch_points])}"
         when = f", {regime.name}" if regime.name else " at t = 0" * (not scenario.stationary)
         noun = "Barrier" if all(switch.barrier for switch in found) else "Switch point"
+        noun = "Target edge" if has_target(solution) else noun
         tiles.append((f"{noun}{'s' * (len(found) > 1)}{when}", value, detail))
     return tiles
 

@@ -45,6 +45,11 @@ def editor() -> Component:
         html.P(id="editor-fault", className="fault", role="alert"),
         button("Go to the line", "go-to-line", id="go-to-line"),
     ]
+    reference = html.Details([html.Summary("What a model file can say"), html.Dl(id="reference")])
+    cells = [
+        "For a table, paste cells or ",
+        button("choose a CSV file", "add-table", className="quiet"),
+    ]
     return html.Section(
         [
             html.Div(tools, className="row"),
@@ -52,12 +57,8 @@ def editor() -> Component:
             html.Div(html.Div([coloured, text]), className="code"),
             completions,
             html.Div(trouble, className="trouble row"),
-            html.Details(
-                [
-                    html.Summary("What a model file can say"),
-                    html.Dl(id="reference"),
-                ]
-            ),
+            html.P(id="table-note", className="note", role="status"),
+            html.Div([reference, html.P(cells, id="table-hint")], className="help"),
         ],
         id="editor",
         **attributes("aria", label="Editor"),

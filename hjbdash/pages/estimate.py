@@ -19,7 +19,7 @@ from ..tasks import Call
 from ..tasks.study import solution_of
 from .answer import sentence_part
 from .blocks import Drawing
-from .commentary import Commentary, value_at
+from .commentary import Commentary, answer_of
 from .scenario import Scenario
 from .widgets import number, set_button, warnings
 from .work import Unfinished, Work, best_at_hand, quickly
@@ -49,10 +49,11 @@ class Best:
 
 
 def _tolerance(scenario: Scenario, solution: Solution) -> float:
-    typical = np.abs(solution.values[0][np.isfinite(solution.values[0])]).mean()
-    size = max(abs(value_at(scenario, solution)), _NEGLIGIBLE * typical) or 1.0
+    size, values = abs(answer_of(scenario, solution)), np.abs(solution.values[0])
+    if not scenario.averaged:  # An average has other units than V.
+        size = max(size, _NEGLIGIBLE * values[np.isfinite(values)].mean())
     share = _TOLERANCE_SEVERAL if len(scenario.view.plane) > 1 else TOLERANCE_ONE
-    return float(f"1e{round(math.log10(share * max(size, 1e-100)))}")
+    return float(f"1e{round(math.log10(share * max(size or 1.0, 1e-100)))}")
 
 
 def _refined(scenario: Scenario, tol: float, work: Work) -> Best:
@@ -62,7 +63,7 @@ def _refined(scenario: Scenario, tol: float, work: Work) -> Best:
     if scenario.at == scenario.problem.at and (solved := quickly(at_once)):
         fine = solved.solution
         line = fine if len(scenario.refined) == 1 else None
-        return Best(float(fine.values_at[0]), fine.error_estimate or 0.0, fine.warnings, line)
+        return Best(answer_of(scenario, fine), fine.error_estimate or 0.0, fine.warnings, line)
     result = work.study({"": Call("refine", request, {"tol": tol, "at": [list(scenario.at)]})})[""]
     if "fault" in result:
         raise SolveError(result["fault"])
@@ -83,7 +84,7 @@ def draw_estimate(commentary: Commentary, work: Work) -> Drawing:
         rule = commentary.switch_numbers(refined or solved.solution)
         parts = {
             "rule": [number(*((tile[0], value, detail) if coarse else tile)) for tile in rule],
-            "estimate": number(scenario.value_name, value, detail),
+            "estimate": number(scenario.answer_name, value, detail),
             "estimate-warnings": warnings(messages),
         }
         if refined:
@@ -97,7 +98,9 @@ def draw_estimate(commentary: Commentary, work: Work) -> Drawing:
     solved, coarse = best_at_hand(scenario.request)
     if coarse:
         return drawing("…", "awaits the fine grid")
-    on_grid = value_at(scenario, solved.solution)
+    on_grid = answer_of(scenario, solved.solution)
+    if math.isinf(on_grid):
+        return drawing(figures(on_grid), "unreachable or forbidden, on this grid")
     tol = _tolerance(scenario, solved.solution)
     try:
         best = _refined(scenario, tol, work)
@@ -128,7 +131,9 @@ def _grid_notes(scenario: Scenario, best: Best, on_grid: float) -> dict[str, Any
     miss = abs(on_grid - best.value)
     small = miss < abs(best.value)
     size = f"{figures(100 * miss / abs(best.value), 2)}%" if small else figures(miss, 2)
-    note: list[Any] = [f"On this grid V is off by {size}."]
+    note: list[Any] = [
+        f"On this grid {'the average' if scenario.averaged else 'V'} is off by {size}."
+    ]
     good = _good_grid(scenario, best, on_grid)
     if good == scenario.request:
         note[0] += " A finer one would be too slow here, so narrow the domain."
@@ -193,5 +198,5 @@ def _value_on(scenario: Scenario, request: Request) -> float:
     """NaN if the grid is too slow to try at once, or fails."""
     with suppress(InputError, SolveError):
         if solved := quickly(replace(request, keep=1)):
-            return value_at(scenario, solved.solution)
+            return answer_of(scenario, solved.solution)
     return math.nan

@@ -8,6 +8,7 @@ from dash import html
 import solver
 
 from ..catalogue import Entry
+from ..figures.view import is_averaged
 from ..service import current
 from .addresses import BUILT_IN, GROUP
 from .links import link
@@ -24,7 +25,7 @@ def _features(model: solver.Model) -> str:
         "regular control": problem.controls,
         "stopping": problem.stopping is not None,
         "events": problem.events,
-        "no horizon": math.isinf(problem.horizon),
+        "long-run average" if is_averaged(problem) else "no horizon": math.isinf(problem.horizon),
         "closed form": solver.closed_form(model),
     }
     present = [name.replace(" ", "\u00a0") for name, has in features.items() if has]

@@ -161,14 +161,14 @@ LESSONS = {
             Step(
                 "Let it burn",
                 {"set.T": "inf", "set.hazard": "1"},
-                "With one fire in each unit of time, the switch point is 4.21. Drag h to 0, and it "
-                "climbs back to the paper's 5.50.",
+                "With one fire in each unit of time, the switch point is 4.21. Drag the hazard to "
+                "0, and it climbs back to the paper's 5.50.",
             ),
             Step(
                 "Make each fire cost more",
                 {"set.T": "inf", "set.hazard": "1", "set.clearing": "5"},
                 "The value drops, by the same amount for every stand, but the rule is still 4.21. "
-                "Drag C, and watch the switch point stand still.",
+                "Drag the cost of a fire, and watch the switch point stand still.",
             ),
             Step(
                 "Trade the fires for impatience",

@@ -18,6 +18,7 @@ from .tabs import tabs_of
 class ModelPage:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
+        self._panels: dict[str, Panel] = {}
 
     @cached_property
     def tabs(self) -> dict[str, Tab]:
@@ -40,11 +41,12 @@ class ModelPage:
         return self.tabs[self.scenario.read(self.fields["tab"])]
 
     def panel(self, name: Any) -> Panel:
-        for tab in tabs_of(self.scenario):  # Lazily: the sliders' panels are in the first.
-            for panel in tab.panels:
-                if panel.name == name:
-                    return panel
-        raise InputError(f"This page has no panel called {name!r:.40}. Reload it.")
+        tabs = tabs_of(self.scenario)  # They are built lazily, and the sliders need only the first.
+        while str(name) not in self._panels:
+            if not (tab := next(tabs, None)):
+                raise InputError(f"This page has no panel called {name!r:.40}. Reload it.")
+            self._panels.update({panel.name: panel for panel in tab.panels})
+        return self._panels[str(name)]
 
     def read_link(self) -> Reading:
         """Keeps each setting that a control could have written, and names the others."""

@@ -21,6 +21,7 @@ from .links import checked_settings, pack_model
 from .model_page import ModelPage
 from .scenario import Scenario
 from .shell import SLOTS
+from .tables import table_arities
 from .typesetting import subscripted
 from .widgets import NO_CLICKS
 
@@ -103,6 +104,7 @@ def _editor_arrival(visit: Mapping[str, Any], settings: Settings, prefix: str) -
         facts |= {"settings": settings, "fault": fault_of(error), "kept": edited}
         return Arrival(None if edited else {"lead": unsolved()}, facts)
     facts |= arrival.facts | {"start": menu_value(page.scenario.model)}
+    facts["tables"] = list(table_arities(text).items())
     # A tab that an edit has done away with is no fault of a link.
     return Arrival(arrival.slots, facts, arrival.left_out if text == linked else ())
 

@@ -10,7 +10,7 @@ import solver
 from solver import InputError
 
 from ..figures.chart import brief
-from ..figures.view import View
+from ..figures.view import View, is_averaged, value_word
 from ..service import Request, current, digest
 from .fields import Field, Settings, counter
 
@@ -165,6 +165,14 @@ class Scenario:
     def stationary(self) -> bool:
         return math.isinf(self.problem.horizon)
 
+    @property
+    def averaged(self) -> bool:
+        return is_averaged(self.original)
+
+    @property
+    def value_word(self) -> str:
+        return value_word(self.original.minimise, self.averaged)
+
     @cached_property
     def intervals(self) -> tuple[int, ...]:
         """For each state. A discrete one has no control, and one fewer than it has values."""
@@ -190,6 +198,8 @@ class Scenario:
             nx=None if self._solver_picks_grid else self.intervals,
             nt=read.get("nt") if timed else None,
             scheme=read.get("scheme", "euler") if timed else "euler",
+            # V can be read anywhere, but the average is from one point, and may depend on it.
+            at=self.at if self.averaged and self.at != self.problem.at else None,
         )
         request.plan(current().limits)  # Refuses one that is too large.
         return request
@@ -220,7 +230,7 @@ class Scenario:
             point.append(field.read(self.settings) if field.key in self.fields else at)
         return tuple(point)
 
-    @property
+    @cached_property
     def subject(self) -> str:
         """Names the problem and the point of interest, whatever the grid."""
         return digest(self.varied({}).digest, self.at)
@@ -231,7 +241,14 @@ class Scenario:
         return ", ".join(f"{name} = {brief(x)}" for name, x in pairs)
 
     @property
-    def value_name(self) -> str:
+    def answer_symbol(self) -> str:
+        return "Average" if self.averaged else "V"
+
+    @property
+    def answer_name(self) -> str:
+        """Of the one number that sums up the solution."""
+        if self.averaged:
+            return self.view.average_word.capitalize()
         kind = "Cost " if self.problem.minimise else ""
         return f"{kind}V({'' if self.stationary else '0, '}{self.point_name})"
 

@@ -18,6 +18,7 @@ _PRINTED = {
     "policy_iterations": ("values[-1]", "residuals.shape"),
     "explicit_run": ("stable_steps", "explicit[0]", "implicit[0]"),
 }
+_PRINTED_FOR_AVERAGE = {"solve": ("average",), "convergence": ("point_errors", "point_order")}
 
 
 def _arguments(*first: str, **options: Any) -> str:
@@ -45,6 +46,10 @@ def _grid(request: Request) -> dict[str, Any]:
     return {"nx": request.nx, "nt": request.nt, "scheme": request.scheme}
 
 
+def _solving(request: Request) -> dict[str, Any]:
+    return _grid(request) | {"at": request.at}
+
+
 def _call(scenario: Scenario, name: str, call: Call) -> list[str]:
     request, options, function = call.request, dict(call.options), call.function
     first = [_problem(scenario, request)]
@@ -62,7 +67,7 @@ def _call(scenario: Scenario, name: str, call: Call) -> list[str]:
             options | {"edges": dict(request.edges)},
         )
     elif function == "solve":
-        options |= _grid(request)
+        options |= _solving(request)
     elif function == "simulate":
         if options["threshold"] is not None and name != "Your threshold":
             best = Call(function, request, options | {"threshold": None})
@@ -72,9 +77,12 @@ def _call(scenario: Scenario, name: str, call: Call) -> list[str]:
         first = ["problem", "solution"]
     elif "horizon" in options:
         first = [f"dataclasses.replace({first[0]}, horizon={options.pop('horizon')!r})"]
+    printed = _PRINTED[function]
+    if scenario.averaged:
+        printed = (*_PRINTED_FOR_AVERAGE.get(function, ()), *printed)
     return [
         f"result = solver.{function}({_arguments(*first, **options)})",
-        *(f"print({f'{name}: {part} ='!a}, result.{part})" for part in _PRINTED[function]),
+        *(f"print({f'{name}: {part} ='!a}, result.{part})" for part in printed),
     ]
 
 
@@ -88,7 +96,8 @@ def script(scenario: Scenario, calls: Mapping[str, Call]) -> str:
         f"model = solver.{source}",
         f"values = {scenario.values!r}",
         f"problem = {_problem(scenario, request)}",
-        f"solution = solver.solve({_arguments('problem', **_grid(request))})",
+        f"solution = solver.solve({_arguments('problem', **_solving(request))})",
+        *(['print("long-run average =", solution.average)'] if scenario.averaged else []),
         *(
             f'print("V({time:g}, {point}) =", solution.value({time!r}, {point}))'
             for time in dict.fromkeys([0, view_of(scenario, ["t"]).time])

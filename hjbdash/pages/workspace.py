@@ -56,11 +56,13 @@ def _lead(page: ModelPage, prefix: str, editing: bool) -> Component:
     scenario = page.scenario
     switching = scenario.original.can_act and len(scenario.refined) == 1
     rule = number("Switch point", "") if switching else None
+    estimate = number("Long-run average" if scenario.averaged else "Value V", "")
     numbers = [
         html.Div(rule, id="rule", **attributes("data", panel="estimate")),
         html.Div(id="numbers", **ours),
-        html.Div(number("Value V", ""), id="estimate", **attributes("data", panel="estimate")),
     ]
+    value = html.Div(estimate, id="estimate", **attributes("data", panel="estimate"))
+    numbers.insert(0 if scenario.averaged else len(numbers), value)
     answer = [
         html.Div([title, html.Div(share, className="share row")], className="heading row"),
         html.P(id="report", className="report warning", role="status"),
@@ -79,10 +81,7 @@ def _lead(page: ModelPage, prefix: str, editing: bool) -> Component:
 def _equation(page: ModelPage) -> Component:
     return html.Section(
         [
-            html.H2(
-                f"The {'cost' if page.scenario.original.minimise else 'value'} V solves",
-                id="equation-title",
-            ),
+            html.H2(f"The {page.scenario.value_word} V solves", id="equation-title"),
             html.Div(equation(page.scenario.model.latex()), id="formulas"),
         ],
         id="equation",
@@ -142,6 +141,7 @@ def panel_specs(page: ModelPage) -> list[dict[str, Any]]:
             "ignores": [key for key in options if key not in panel.uses],
             "eager": panel.eager,
             "follows": panel.follows,
+            "solves": panel.solves,
         }
         for name, tab in page.tabs.items()
         for panel in tab.panels

@@ -16,15 +16,20 @@ from flask import Flask
 
 from solver import InputError
 
+from ..logs import configure_logging
 from ..service import Service, start_service
 from ..service.local_queue import LocalQueue
 from ..settings import Settings, load_settings
 from ..tasks import TASKS
-from .wsgi import create_server, warm_up
+from .interim import answering
+from .waiting_page import WaitingPage
+from .wsgi import create_server, reuse_memory, warm_up
 
 log = logging.getLogger("hjbdash")
 
 _BACKLOG = 4  # requests under way in one worker; one move of a slider sends no more at a time
+_QUEUE = 2048  # connections that may wait to be accepted, as by default in gunicorn
+_QUICK_START = 2.0  # seconds; a start this short shows no waiting page, and is not slowed by one
 
 
 def _address(settings: Settings) -> str:
@@ -82,23 +87,42 @@ def gunicorn_options(settings: Settings) -> dict[str, Any]:
     }
 
 
-def _check_address(settings: Settings) -> None:
-    """Fail now and plainly, not after the warm-up and five retries."""
+def _listen(settings: Settings) -> socket.socket:
     family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    both = family == socket.AF_INET6 and socket.has_dualstack_ipv6()
     try:
-        socket.create_server((settings.host, settings.port), family=family).close()
+        address = settings.host, settings.port
+        return socket.create_server(address, family=family, backlog=_QUEUE, dualstack_ipv6=both)
     except (OSError, UnicodeError) as error:
         raise InputError(
             f"Cannot listen on {_address(settings)}: {error}. Choose another --host or --port."
         ) from error
 
 
-def _run_gunicorn(server: Flask, settings: Settings) -> None:
+def _start(settings: Settings, listener: socket.socket) -> Flask:
+    """Builds the dashboard, while the waiting page answers in its place."""
+    reuse_memory()
+    waiting = WaitingPage(settings)
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with answering(listener, waiting.server, after=_QUICK_START):
+            log.info("The dashboard is at http://%s%s", _address(settings), settings.prefix)
+            return create_server(settings, waiting.show)
+    except KeyboardInterrupt:
+        log.info("Stopped before the dashboard was ready.")
+        os._exit(0)  # An orderly exit would take LLVM apart under a compile that still runs.
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _run_gunicorn(server: Flask, settings: Settings, listener: socket.socket) -> None:
     from gunicorn.app.base import BaseApplication
+
+    options = gunicorn_options(settings) | {"bind": f"fd://{listener.detach()}"}
 
     class Application(BaseApplication):
         def load_config(self) -> None:
-            for name, value in gunicorn_options(settings).items():
+            for name, value in options.items():
                 self.cfg.set(name, value)
 
         def load(self) -> Flask:
@@ -124,16 +148,15 @@ def serve(host: str | None = None, port: int | None = None, models: Sequence[str
     )
     places = [Path(place).absolute() for place in models]
     settings = replace(settings, models_dir=(*places, *settings.models_dir))
-    _check_address(settings)
-    server = create_server(settings)
-    log.info("The dashboard is at http://%s%s", _address(settings), settings.prefix)
-    if _has_gunicorn():
-        _run_gunicorn(server, settings)
-    else:
-        import waitress
+    configure_logging()
+    with _listen(settings) as listener:
+        server = _start(settings, listener)
+        if _has_gunicorn():
+            _run_gunicorn(server, settings, listener)
+        else:
+            import waitress
 
-        threads = settings.workers * settings.threads
-        waitress.serve(server, listen=_address(settings), threads=threads)
+            waitress.serve(server, sockets=[listener], threads=settings.workers * settings.threads)
 
 
 def work() -> int:

@@ -19,6 +19,7 @@ from .store import Store
 from .task import Data
 
 LEASE_SECONDS = 10.0
+SHORT_SECONDS = 10.0  # of a job: a little more than the studies take on the built-in models
 LOST = (
     "The job was lost, because the server or the worker that ran it stopped or was restarted. "
     "Start it again."

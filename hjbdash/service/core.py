@@ -11,6 +11,7 @@ from ..settings import MB, Settings
 from .board import Board
 from .cache import Cache
 from .codec import digest
+from .crowd import Crowd
 from .disk_store import DiskStore
 from .jobs import Jobs, Queue
 from .local_queue import LocalQueue
@@ -56,6 +57,7 @@ class Service:
         salt = digest(self.version, vars(settings.limits))
         self.cache = Cache(store, settings.cache_mb * MB, salt)
         self.board = Board(store, settings, self.version)
+        self.crowd = Crowd(self.board)
         self.queue = _open_queue(self.board, tasks, in_job)
         self.limits = settings.job_limits if in_job else settings.limits
         solves = Solves(self.limits, self.cache, in_job)

@@ -11,7 +11,7 @@ from contextlib import suppress
 from solver import InputError, SolveError
 
 from ..logs import configure_logging
-from .board import LOST
+from .board import LOST, SHORT_SECONDS
 from .codec import encode
 from .core import Service, start_service
 from .store import StoreError, patiently
@@ -22,6 +22,7 @@ log = logging.getLogger("hjbdash")
 # Off Linux, fork is missing or unsafe, and each job imports the solver anew.
 START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 _PROGRESS_EVERY = 0.2  # seconds; as often as a page asks
+_PAUSE = 0.8  # seconds after each such stretch of work, for a long job beside a crowd
 
 
 def _die_with_parent() -> None:
@@ -32,7 +33,8 @@ def _die_with_parent() -> None:
 
 
 def _compute(service: Service, job: str, index: int) -> None:
-    board, cache, sent = service.board, service.cache, time.monotonic()
+    board, cache = service.board, service.cache
+    started = sent = time.monotonic()
     record, args = patiently(board.find, job), patiently(board.read, "args", job, index)
     if record is None or args is None:
         raise SolveError(LOST)
@@ -43,6 +45,8 @@ def _compute(service: Service, job: str, index: int) -> None:
         if time.monotonic() - sent > _PROGRESS_EVERY:
             with suppress(StoreError):
                 board.report(job, index, "running", min(1.0, max(0.0, float(fraction))))
+            if sent - started >= SHORT_SECONDS and service.crowd.is_present():
+                time.sleep(_PAUSE)
             sent = time.monotonic()
 
     def compute() -> bytes:

@@ -4,7 +4,7 @@ Nothing is checked here: pages check what a browser sends, and the solver checks
 """
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
@@ -36,6 +36,7 @@ class Request:
     scheme: str | None = None
     tol: float | None = None
     keep: int | None = None
+    at: Sequence[float] | None = None  # the one point to solve for, if it is not the file's
 
     def __post_init__(self) -> None:
         values = {name: float(value) for name, value in sorted(self.values.items())}
@@ -43,13 +44,15 @@ class Request:
         object.__setattr__(self, "values", values)
         object.__setattr__(self, "edges", dict(sorted(self.edges.items())))
         object.__setattr__(self, "nx", counts[0] if len(counts) == 1 else tuple(counts))
+        object.__setattr__(self, "at", self.at and tuple(map(float, self.at)))
 
     def problem(self) -> solver.Problem:
         return _problem(self.model, tuple(self.values.items()), tuple(self.edges.items()))
 
     def options(self) -> Data:
         """The keywords for `solver.solve`."""
-        return {name: getattr(self, name) for name in ("nx", "nt", "scheme", "tol", "keep")}
+        given = {name: getattr(self, name) for name in ("nx", "nt", "scheme", "tol", "keep")}
+        return given | ({"at": self.at} if self.at else {})
 
     @lru_cache(maxsize=128)  # noqa: B019 (it is bounded, and requests are small)
     def plan(self, limits: solver.Limits) -> Any:

@@ -29,7 +29,7 @@ import solver
 
 from ..logs import configure_logging
 from ..settings import MB
-from .board import LOST
+from .board import LOST, SHORT_SECONDS
 from .core import Service
 from .job_process import START_METHOD, work
 from .store import StoreError
@@ -37,7 +37,6 @@ from .task import Data
 
 log = logging.getLogger("hjbdash")
 
-SHORT_SECONDS = 10.0  # a little more than the studies take on the built-in models
 _TICK = 0.03
 _REPORT_EVERY = {"running": 0.2, "queued": 2.0}  # seconds; a cancel is noticed at each report
 _DIED = "The job's process died, perhaps for lack of memory. Try again, or use a coarser grid."

@@ -76,16 +76,19 @@ class Solves:
             and plan.megabytes <= _QUICK_MEGABYTES
             and (began is None or time.thread_time() - began < WEB_SECONDS)
             and plan.nodes * min(request.keep or 1, plan.nt + 1) <= _QUICK_CELLS
-            and (request.tol is None or len(plan.nx) == 1)
+            and (request.tol is None or len(plan.nx) - len(plan.discrete) <= 1)
         )
 
     def is_quick(self, request: Request) -> bool:
         """Whether `solve` will answer or refuse at once. If not, start the "solve" job first."""
+        key = self._key("solution", request)
+        if key in dict(self._recent):
+            return True
         try:
             quick = self._looks_quick(request) and not self._proved_slow(request)
         except InputError:
             return True
-        return quick or self.cache.get(self._key("solution", request)) is not None
+        return quick or self.cache.get(key) is not None
 
     def solve(self, request: Request, progress: Progress | None = None) -> Solved:
         started, plan = time.perf_counter(), request.plan(self.limits)

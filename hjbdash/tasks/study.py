@@ -55,8 +55,12 @@ def _solve(request: Request, **options: Any) -> Data:
 def _refine(request: Request, limits: solver.Limits, **options: Any) -> Data:
     brief = replace(limits, seconds=min(limits.seconds, REFINE_SECONDS))
     solution = solver.solve(request.problem(), keep=1, limits=brief, **options)
-    value, error = solution.values_at[0], solution.error_estimate
-    result = {"value": value, "error": error, "warnings": solution.warnings}
+    value = solution.values_at[0] if solution.average is None else solution.average
+    result = {
+        "value": value,
+        "error": solution.error_estimate or 0.0,
+        "warnings": solution.warnings,
+    }
     if len(solution.states) - len(solution.discrete) == 1:  # It is small, and has a rule to tell.
         result["solution"] = np.frombuffer(solution.to_bytes(), np.uint8)
     return result

@@ -9,10 +9,11 @@ rest for free, so the answer is also compared with that of an edge that forces t
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import Array, finite
 from .._base.diagnostic import Diagnostic
 from .._base.errors import InputError, SolveError
 from .._base.expression import evaluate
@@ -20,7 +21,6 @@ from .._base.limits import Watch
 from .._base.tolerances import SOLVE_ROUNDING
 from .._discretise.constraints import speed_limit, steered_edges
 from .._discretise.context import Context
-from .._discretise.dates import dates
 from .._discretise.obstacles import given_nodes
 from .._discretise.placement import regimes
 from .._discretise.quadrature import sizes_of
@@ -66,9 +66,10 @@ def _events_leave(run: Run, edge: Edge) -> bool:
     for event in run.mesh.equation.events:
         if edge.axis not in event.to:
             continue
-        for _, sizes in sizes_of(context, event):
-            target = context.with_values(sizes).unchecked(event.to[edge.axis])
-            if any(s.any() for s in run.tables.sampled(edge.overshoot(target) > 0)):
+        with np.errstate(all="ignore"):
+            sized = (context.with_values(sizes) for _, sizes in sizes_of(context, event))
+            passed = (edge.is_passed(there.unchecked(event.to[edge.axis])) for there in sized)
+            if any(s.any() for s in run.tables.sampled(reduce(np.logical_or, passed))):
                 return True
     return False
 
@@ -82,7 +83,7 @@ def edge_warnings(
     overstates their effect. Only if that matters is each edge measured alone on the finer one.
     """
     edges = cut_edges(cheap)
-    least = max(_SUSPECT * notable, SOLVE_ROUNDING * np.abs(cheap.value).max())
+    least = max(_SUSPECT * notable, SOLVE_ROUNDING * np.abs(finite(cheap.value)).max())
     for edge in [edge for edge in edges if _is_resting_place(cheap, edge)]:
         change = _change_if_forced(cheap, edge, request, watch)
         if finer is not cheap and np.abs(change).max() > least:
@@ -136,15 +137,10 @@ def _is_resting_place(run: Run, edge: Edge) -> bool:
 
 def _change_if_forced(run: Run, edge: Edge, request: Request, watch: Watch) -> Array:
     """The change in each answer if the edge forced the impulse; 0 if it cannot."""
-    problem, answers = run.mesh.problem, request.answers(run)
+    problem = run.mesh.problem
     state = replace(problem.states[edge.state], **{edge.side: Intervene.name})  # type: ignore[arg-type]
-    try:
-        forced = replace(problem, states={**problem.states, edge.state: state})
-        dates(forced)  # The copy's coefficients learn how each of them writes the dates.
-        scheme = replace(run.scheme.as_first_guess(), mesh=replace(run.mesh, problem=forced))
-        return request.answers(request.trial(scheme, watch)) - answers
-    except (InputError, SolveError):
-        return np.zeros_like(answers)
+    forced = replace(problem, states={**problem.states, edge.state: state})
+    return request.change_in(run, forced, watch)
 
 
 def _effect(run: Run, edge: Edge, request: Request, watch: Watch, least: float) -> float:

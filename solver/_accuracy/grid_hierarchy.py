@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.limits import Limits
-from .._discretise.discontinuities import kinks
+from .._discretise.discontinuities import kinks, table_corners
 from .._discretise.grid import Cluster, axis, own_clusters
 from .._discretise.placement import (
     bounded_targets,
@@ -24,6 +24,7 @@ from .._discretise.placement import (
 from .._discretise.plan import Plan, by_dimension, default_intervals, least_steps_for_dates, size
 from .._discretise.scales import controls_at
 from .._discretise.scheme import Scheme
+from .._discretise.slivers import brinks, stepped_edges, with_slivers
 from .._iteration.run import Run
 from .._iteration.switches import switches_at_start
 from .._kernels.layout import IMPULSE
@@ -31,15 +32,18 @@ from .._problem.problem import Problem, stationary
 
 # The coarsest level, by the number of continuous states.
 _INTERVALS, _STEPS = (32, 32, 8, 4, 3, 2, 2), (24, 24, 4, 3)
+_POINTS = (16, 16, 8)  # Of each random size, if there is no horizon.
 _STEPS_PER_STRETCH = 3  # At least this many lie between two dates, so that one is of second order.
+_MOST_CORNERS = (1000, 1000, 32, 8)  # A quarter as many, unless they are sharp.
 _MOST_CLUSTERS = 4  # At points of interest, and again at switch points.
+_BESIDE_EDGE = 1e-6  # As a share of the range. Interpolation loses as little of a cell's rise.
 _SWITCH_CELLS = 3  # The width of the cluster at a switch point, in cells of the run that found it.
 # With one continuous state, space and time are refined together if the fourth level should take
 # less than this many seconds. Telling their errors apart would cost more than it could save.
 _CHEAP = 0.05
 _NO_LIMITS = Limits(nodes=2**62, steps=2**62, controls=2**62, table=2**62, work=math.inf)
 
-TIME = -1  # As a direction, beside the axes' numbers.
+TIME, SIZES = -1, -2  # As directions, beside the axes' numbers.
 Group = tuple[int, ...]  # Directions that are refined together.
 Levels = Mapping[Group, int]
 
@@ -61,18 +65,21 @@ class GridHierarchy:
     def groups(self) -> list[Group]:
         """Directions whose errors depend on the ratio of their spacings are refined together.
 
-        Those are the time and an axis with no diffusion, and axes with a correlation near ±1.
+        Those are the time and the axes with no diffusion, and axes with a correlation near ±1.
+        With no horizon, the quadrature of random sizes is a direction of its own.
         """
         axes = [n for n in range(len(self.intervals)) if n not in self.fixed]
         groups = [{n} for n in axes]
-        bonds = _strongly_correlated(self.problem)
+        bonds, transported = _strongly_correlated(self.problem), set(_transported(self.problem))
         if not stationary(self.problem):
             everything = (*axes, TIME)
             if len(axes) < 2 and self.size({everything: 3}, _NO_LIMITS).seconds < _CHEAP:
                 return [everything]
             groups.append({TIME})
-            bonds.append({*_transported(self.problem), TIME})
-        for bond in bonds:
+            transported.add(TIME)
+        elif axes and self.problem._equation.has_continuous_sizes:
+            groups.append({SIZES})
+        for bond in filter(None, [*bonds, transported]):
             joined = set[int]().union(*(group for group in groups if group & bond))
             groups = [*(group for group in groups if not group & bond), joined]
         return [tuple(sorted(group, key=lambda n: (n == TIME, n))) for group in groups] or [()]
@@ -83,7 +90,10 @@ class GridHierarchy:
     def size(self, levels: Levels, limits: Limits) -> Plan:
         counts = [n * _split(levels, k) for k, n in enumerate(self.intervals)]
         steps = 1 if stationary(self.problem) else self.steps * _split(levels, TIME)
-        return size(self.problem, counts, steps, limits)
+        return size(self.problem, counts, steps, limits, points=self._points(levels))
+
+    def _points(self, levels: Levels) -> int:
+        return by_dimension(_POINTS, self.problem) * _split(levels, SIZES) * ((SIZES,) in levels)
 
     def scheme(self, levels: Levels, limits: Limits) -> Scheme:
         """The scheme at these levels, or a LimitError."""
@@ -93,23 +103,25 @@ class GridHierarchy:
                 state,
                 self.intervals[n],
                 clusters=self.clusters[n],
-                firm=firm_pins(problem, n),
+                firm=_nested_pins(problem, n),
                 pins=self.pins[n],
                 split=_split(levels, n),
             )
             for n, state in enumerate(problem.states.values())
         ]
-        mesh = mesh_on(problem, axes)
+        mesh = replace(mesh_on(problem, with_slivers(problem, axes)), points=self._points(levels))
         return Scheme(mesh, steps, self.second_order, self.stencil, _split(levels, TIME))
 
     def near_switches(self, pilot: Run) -> "GridHierarchy":
         """A free boundary between nodes makes an error of no regular order, so crowd them there.
 
         So does the target of a continuous choice. Most often each acting region has just one. At a
-        barrier V″ is continuous, and so neither matters.
+        barrier V″ is continuous, and so neither matters to the value. But with no diffusion the
+        barrier's own place is only as good as the cell that holds it.
         """
         nodes, switches = pilot.record.axis, switches_at_start(pilot)
-        points = switches["point"][~switches["barrier"]][:_MOST_CLUSTERS]
+        is_upwinded = pilot.mesh.order[-1] in _transported(self.problem)
+        points = switches["point"][~switches["barrier"] | is_upwinded][:_MOST_CLUSTERS]
         if pilot.tables.impulse.decisions.continua and not switches["barrier"].any():
             rows, acts = pilot.equations.impulse, pilot.equations.action == IMPULSE
             columns, weights = rows.column[:, acts] % len(nodes), rows.weight[:, acts]
@@ -137,12 +149,30 @@ def _split(levels: Levels, direction: int) -> int:
     return next((2**level for group, level in levels.items() if direction in group), 1)
 
 
+def _nested_pins(problem: Problem, n: int) -> list[float]:
+    """Where every grid has a node. Of a table's many corners, only the sharp ones get one."""
+    name, most = problem._equation.states[n].name, by_dimension(_MOST_CORNERS, problem)
+    corners = table_corners(problem, name)
+    if len(corners) > most // 4:
+        corners = table_corners(problem, name, only_sharp=True)
+    return firm_pins(problem, n) + corners * (len(corners) <= most)
+
+
 def _least_intervals(problem: Problem, n: int) -> int:
-    return 2 + 2 * len(firm_pins(problem, n))
+    return 2 + len(firm_pins(problem, n)) + len(_nested_pins(problem, n))
 
 
 def _least_steps(problem: Problem) -> int:
     return _STEPS_PER_STRETCH * least_steps_for_dates(problem)
+
+
+def _off_the_edges(problem: Problem, n: int, at: Array) -> Array:
+    """Where an edge has the limit from inside, a point beside it needs no cells of tiny width."""
+    x = at[:, n]
+    for edge in problem._equation.states[n].edges:
+        if (edge.absorbs and edge.waits) or edge in stepped_edges(problem):
+            x = x[-edge.overshoot(x) > _BESIDE_EDGE * edge.width]
+    return x
 
 
 def hierarchy_for(
@@ -171,7 +201,13 @@ def hierarchy_for(
     clusters = clusters_near(problem, marks, only_if_wide=False)
     targets = [fixed_targets(problem, n) + bounded_targets(problem, n) for n in range(len(states))]
     pins = [
-        [*targets[n], *at[:, n], *kinks(problem, name), *resting_places(problem, n)]
+        [
+            *targets[n],
+            *_off_the_edges(problem, n, at),
+            *kinks(problem, name),
+            *resting_places(problem, n),
+            *brinks(problem, n),
+        ]
         for n, name in enumerate(problem.states)
     ]
     for n in fixed:

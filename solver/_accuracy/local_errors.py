@@ -8,13 +8,14 @@ point itself, if that lies between nodes, and another if the grid has damped a w
 
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import Array, finite
 from .._base.tolerances import SOLVE_ROUNDING
 from .._discretise.discontinuities import discontinuities
 from .._discretise.grid import interpolate, locate
 from .._discretise.payoffs import terminal_value
 from .._discretise.placement import is_on_nodes, regimes
 from .._discretise.scales import scales
+from .._discretise.slivers import is_sliver
 from .._iteration.correction import with_rewards
 from .._iteration.linear import PolicySolver
 from .._iteration.run import Run
@@ -45,6 +46,7 @@ def local_errors(run: Run, at: Array) -> dict[int, float]:
     losses = _boundary_losses(run) if mesh.problem.can_act else {}
     for axis, loss in _landing_losses(run).items():
         losses[axis] = losses[axis] + loss
+    losses = {axis: loss * np.isfinite(run.record.value[0]) for axis, loss in losses.items()}
     lump = sum(losses.values(), np.zeros(mesh.nodes))
     if lump.any():
         carried = interpolate(mesh.axes, mesh.unflatten(_carried(run, lump))[0], at.T).max()
@@ -65,15 +67,24 @@ def _continuous(run: Run) -> list[int]:
     ]
 
 
+def _curvature(run: Run, axis: int) -> Array:
+    """V″, or 0 beside an infinite value. It is not taken across a step at an edge."""
+    nodes = run.mesh.axes[axis]
+    with np.errstate(invalid="ignore"):
+        table = np.nan_to_num(second_difference(run.value, nodes, axis), posinf=0, neginf=0)
+    low, high = is_sliver(run.mesh.problem, axis, nodes[[1, -2]])
+    return table.take(np.clip(np.arange(len(nodes)), 2 * low, len(nodes) - 1 - 2 * high), axis)
+
+
 def _interpolation(run: Run, at: Array) -> dict[int, float]:
     """What reading the value between nodes loses along each axis: θ(1 − θ) h² |V″| / 2."""
     axes, losses = run.mesh.axes, dict.fromkeys(range(len(run.mesh.axes)), 0.0)
     for n, nodes in enumerate(axes):
         index, share = locate(nodes, at[:, n])
-        if (share % 1).any():
+        if (share % 1).any() and run.average is None:
             # V″ may change its sign at a node, so the greater of the cell's two ends is taken.
             table, ends = (
-                np.abs(second_difference(run.value, nodes, n)),
+                np.abs(_curvature(run, n)),
                 (nodes[index], nodes[index + 1]),
             )
             curvature = np.max(
@@ -121,10 +132,13 @@ def _boundary_losses(run: Run) -> dict[int, Array]:
     boundary is then a staircase, and the loss is a share of the value's rise over one cell.
     """
     mesh, work = run.mesh, run.work
-    acts = mesh.unflatten((run.equations.action != WAIT) & ~run.record.given)[0]
+    acts = mesh.unflatten(
+        (run.equations.action != WAIT) & ~run.record.given & ~run.penalty.offered
+    )[0]
     obstacle = np.maximum(work.intervened, run.equations.stopping)
     gap = mesh.unflatten(run.equations.value - obstacle)[0]
-    rounding = SOLVE_ROUNDING * np.abs(run.value).max()  # With no fixed cost, that is all the gap.
+    value = finite(run.value)
+    rounding = SOLVE_ROUNDING * np.abs(value).max()  # With no fixed cost, that is all the gap.
     loss, squarest = np.zeros(acts.shape), np.zeros(acts.shape)
     winners: dict[int, Array] = {}
     for axis in _continuous(run):
@@ -139,15 +153,16 @@ def _boundary_losses(run: Run) -> dict[int, Array]:
             fit = smooth_fit(near, g[..., 1:-1], far, g[..., 2:])
             offset = np.clip(fit.vertex / near, -0.5, 0.5)
             meets = a[..., :-2] & ~a[..., 1:-1] & ~a[..., 2:]
+            meets &= ~is_sliver(mesh.problem, axis, x[1:-1])  # That is no free boundary.
             if places:  # A node on the model's own discontinuity is just where the boundary is.
-                on = is_on_nodes(np.r_[places, x[0], x[-1]], x)
+                on = is_on_nodes(np.array(places), x)
                 on[[0, -1]] = False
                 meets &= ~(on[:-2] | on[1:-1])
             size = np.where(meets & fit.is_convex, fit.curvature * near**2, 0.0)
             square = np.maximum(offset**2, 0 if stationary(mesh.problem) else _MEAN_SQUARE)
             sudden = meets & (g[..., 1:-1] >= _SUDDEN * g[..., 2:]) & (g[..., 1:-1] > rounding)
             sudden[..., 0] = False  # An edge that forces the impulse is where it is meant to be.
-            rise = np.abs(np.diff(np.moveaxis(run.value, axis, -1)[..., ::side]))[..., :-1]
+            rise = np.abs(np.diff(np.moveaxis(value, axis, -1)[..., ::side]))[..., :-1]
             rise = np.minimum(
                 rise, g[..., 1:-1] / _MEAN_STAIR
             )  # It may be just a small fixed cost.
@@ -172,7 +187,7 @@ def _landing_losses(run: Run) -> dict[int, Array]:
     for axis in _continuous(run):
         if axis in impulse.to and impulse.to[axis].depends_on(chosen):
             x = mesh.axes[axis]
-            concavity = mesh.flatten(np.maximum(-second_difference(run.value, x, axis), 0.0))
+            concavity = mesh.flatten(np.maximum(-_curvature(run, axis), 0.0))
             loss = _MEAN_SQUARE * mesh.flat(mesh.along(axis, np.gradient(x) ** 2)) * concavity / 2
             landed = (rows.weight * loss[rows.column]).sum(axis=0)
             losses[axis] = np.where(run.equations.action == IMPULSE, landed, 0.0)
@@ -182,7 +197,7 @@ def _landing_losses(run: Run) -> dict[int, Array]:
 def _carried(run: Run, lump: Array) -> Array:
     """The value of receiving `lump` on acting, in one implicit step over the whole horizon."""
     decay, shift = run.equations.waiting.decay, 1 / run.mesh.problem.horizon
-    row_sum = np.maximum(shift + decay, shift / 3) if shift else decay
+    row_sum = np.maximum(shift + decay, shift / 3) if shift else run.equations.row_sum
     losses = with_rewards(run.equations, np.zeros(len(lump)), lump, lump)._replace(row_sum=row_sum)
     PolicySolver(run).solve(losses, _ACCURACY * lump.max())
-    return np.abs(losses.value)
+    return run.persistence * np.abs(losses.value)

@@ -11,6 +11,9 @@ each round has three stages:
 
 The parts are added in squares, as independent errors are. So they cannot cancel by luck, as they do
 when all is doubled at once.
+
+Near a limit, a round explores and chooses only what it can afford to check. Whatever then stops the
+refinement, the answer is the best that has been checked, which need not be the last.
 """
 
 import math
@@ -19,12 +22,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import Array, finite
 from .._base.diagnostic import Diagnostic
-from .._base.errors import LimitError
-from .._base.limits import OutOfTime, Watch
+from .._base.errors import LimitError, SolveError
+from .._base.limits import Watch
 from .._base.tolerances import SOLVE_ROUNDING
 from .._discretise.grid import interpolate
+from .._discretise.placement import is_steered_to_rest
 from .._discretise.plan import continuous_states
 from .._iteration.collect import solution_of
 from .._iteration.diagnostics import diagnostics
@@ -36,8 +40,9 @@ from .._problem.problem import stationary
 from .._results.solution import Solution
 from .._results.switches import is_at_start
 from .cut_edges import edge_warnings
+from .date_order import warnings_on_dates
 from .estimate import Estimate, estimate_at, rescaled
-from .grid_hierarchy import GridHierarchy, Group, Levels
+from .grid_hierarchy import SIZES, GridHierarchy, Group, Levels
 from .limits_of_controls import warnings_on_controls
 from .local_errors import local_errors
 from .policy_errors import SwitchErrors, switch_errors, with_policy_errors
@@ -56,6 +61,7 @@ _DEEPEST = 3
 # With one continuous state, levels are cheap. Its axis goes at least to the first of these levels,
 # and to the second at most for the sake of the switch points alone.
 _LEAST_LINE_LEVEL, _MOST_SETTLING_LEVEL = 3, 7
+_MOST_SETTLING_SIZES = 4  # The same for the quadrature, whose cost multiplies that of the axis.
 
 
 @dataclass(frozen=True)
@@ -69,11 +75,20 @@ class Checked:
     local: dict[Group, float]
     iteration: float
     switches: SwitchErrors | None
+    answers: Array  # Extrapolated.
+    least_error: float = 0.0  # What later grids have shown.
 
     @property
     def error(self) -> float:
         grids = math.hypot(*(found.error for found in self.estimates.values()))
-        return grids + sum(self.local.values()) + self.iteration
+        return max(grids + sum(self.local.values()) + self.iteration, self.least_error)
+
+
+def _better(best: Checked, finer: Checked, tol: float) -> Checked:
+    """The earlier answer stands only as far as the finer one does not contradict it."""
+    apart = float(np.abs(best.answers - finer.answers).max())
+    best = replace(best, least_error=max(best.least_error, apart - finer.error))
+    return finer if finer.error <= max(best.error, tol) else best
 
 
 def refine(hierarchy: GridHierarchy, request: Request, watch: Watch) -> Solution:
@@ -117,17 +132,19 @@ class Refinement:
         self.base = self.first = self._check(first)
 
     def solution(self) -> Solution:
-        reason = "Rounding allows no better."
+        best, reason = self.base, "Rounding allows no better."
         try:
             while self.base.error > self.tol or self._unsettled_group():
                 self.base = self._check(self._next_levels())
-        except (LimitError, OutOfTime) as refusal:
+                best = _better(best, self.base, self.tol)
+        except (LimitError, SolveError) as refusal:
             reason = str(refusal)
-        best, request, watch = self.base, self.request, self.base.fine.watch
+        request, watch = self.request, self.base.fine.watch
         cheap = min([self.first.fine, *self.first.coarse.values()], key=lambda run: run.mesh.nodes)
         warnings = [
             *edge_warnings(cheap, self.first.fine, request, watch, request.tol / 2),
             *warnings_on_controls(cheap, request, watch, request.tol),
+            *warnings_on_dates(self.first.fine, best.fine, request, watch, request.tol),
         ]
         if best.error > request.tol:
             words = (
@@ -135,7 +152,7 @@ class Refinement:
                 f"{best.error:.2g}. Refinement stopped here. {reason}"
             )
             warnings.append(Diagnostic("tolerance-not-reached", "tol", words))
-        warnings += diagnostics(best.fine)
+        warnings += diagnostics(best.fine, request.at)
         solution = _extrapolated(best, request.at)
         solution = replace(solution, error_estimate=best.error, warnings=tuple(warnings))
         return with_policy_errors(solution, self._coarser_solutions(best))
@@ -160,9 +177,16 @@ class Refinement:
             total, worst = math.hypot(*errors.values()), max(errors, key=errors.__getitem__)
             if total <= aim and any(depths.values()):
                 return self._choose(_CHOSEN * self.tol)
-            if depths[worst] >= deepest:
+            finer = {**self.base.levels, worst: len(self.changes[worst]) + 1}
+            is_far = any(depths.values()) and not self.trials.can_afford(finer)
+            if depths[worst] >= deepest or is_far:
                 return self._choose(total / _CHOSEN)
-            self._extend(worst)
+            try:
+                self._extend(worst)
+            except SolveError:  # What has been explored is still worth checking.
+                if not any(depths.values()):
+                    raise
+                return self._choose(total / _CHOSEN)
 
     def _extend(self, group: Group) -> None:
         known = len(self.changes[group])
@@ -172,18 +196,23 @@ class Refinement:
         self.changes[group] = np.vstack([self.changes[group], finer - last])
 
     def _choose(self, aim: float) -> Levels:
-        """Raises the group with most to gain, until the forecast meets the aim."""
+        """Raises the group with most to gain, until the forecast meets the aim or a limit."""
         levels = dict(self.base.levels)
         while True:
             errors = {group: self._forecast(group, level) for group, level in levels.items()}
             gains = {
                 group: errors[group] - self._forecast(group, len(changes))
                 for group, changes in self.changes.items()
-                if levels[group] < len(changes)
+                if levels[group] < len(changes) and self._may_raise(levels, group)
             }
             if not gains or (math.hypot(*errors.values()) <= aim and levels != self.base.levels):
                 return levels
             levels[max(gains, key=gains.__getitem__)] += 1
+
+    def _may_raise(self, levels: Levels, group: Group) -> bool:
+        """The first step is always tried, since there is nothing else to do with the time."""
+        finer = {**levels, group: levels[group] + 1}
+        return levels == self.base.levels or self.trials.can_afford(finer)
 
     def _check(self, levels: Levels) -> Checked:
         """Solves on this grid, and brings each group's changes up to date there."""
@@ -194,8 +223,13 @@ class Refinement:
             estimates[group] = estimate_at(level, changes[group], self.orders, self.size)
         by_axis, self.changes = local_errors(fine, self.request.at), changes
         local = {group: sum(by_axis.get(n, 0.0) for n in group) for group in self.groups}
+        if is_steered_to_rest(fine.mesh.problem):
+            line = next(group for group in self.groups if fine.mesh.order[-1] in group)
+            local[line] += self.trials.change_if_shifted(levels)
         left, switches = self.request.left_by_iteration(fine), self._switch_errors(levels, fine)
-        return Checked(levels, fine, coarse, estimates, local, left, switches)
+        own = self.request.answers(fine)
+        shifts = (e.weight * (own - self.request.answers(coarse[g])) for g, e in estimates.items())
+        return Checked(levels, fine, coarse, estimates, local, left, switches, own + sum(shifts))
 
     def _measured_again(self, group: Group, levels: Levels) -> Array:
         """If the last change is not what exploring found, the two before it are measured too."""
@@ -240,7 +274,8 @@ class Refinement:
             return None
         parts = {g: part + (g == line) * found.unseen for g, part in found.parts.items()}
         worst = max(parts, key=lambda group: parts[group][excess.argmax()])
-        return worst if base.levels[worst] < _MOST_SETTLING_LEVEL else None
+        most = _MOST_SETTLING_SIZES if worst == (SIZES,) else _MOST_SETTLING_LEVEL
+        return worst if base.levels[worst] < most else None
 
     def _coarser_solutions(self, checked: Checked) -> list[list[Solution]]:
         """Each group's, at t = 0. The second grid back is left out if a limit forbids it."""
@@ -248,7 +283,7 @@ class Refinement:
         for group, run in checked.coarse.items():
             runs = [run] if equation.controls or equation.impulse else []
             if runs:
-                with suppress(LimitError, OutOfTime):
+                with suppress(LimitError, SolveError):
                     runs.insert(0, self.trials.run(self._below(checked.levels, group, 2)[0]))
             found.append([solution_of(run, self.request.at, slices=1) for run in runs])
         return found
@@ -270,10 +305,17 @@ def _extrapolated(checked: Checked, at: Array) -> Solution:
         values += sign * sum(w * _change(fine, checked.coarse[g]) for g, w in weights.items())
         worse = sign * np.minimum(sign * obstacle, sign * values)
         obstacle[:] = np.where(solution.actions[0] == WAIT, worse, values)
+    if solution.average is not None:
+        changes = (
+            finite(fine.answers(at)) - finite(checked.coarse[g].answers(at)) for g in weights
+        )
+        rest = sum(w * change[0] for w, change in zip(weights.values(), changes, strict=True))
+        solution = replace(solution, average=float(solution.average + sign * rest))
     return solution
 
 
 def _change(fine: Run, coarse: Run) -> Array:
     """The difference at the nodes that both grids share, interpolated to the fine one."""
     shared = interpolate(fine.mesh.axes, fine.value, np.ix_(*coarse.mesh.axes))
-    return interpolate(coarse.mesh.axes, shared - coarse.value, np.ix_(*fine.mesh.axes))
+    change = (finite(shared) - finite(coarse.value)) * np.isfinite(shared + coarse.value)
+    return interpolate(coarse.mesh.axes, change, np.ix_(*fine.mesh.axes))

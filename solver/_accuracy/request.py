@@ -1,15 +1,19 @@
 """What is wanted of every solve on the way to one answer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from .._base.arrays import Array
+import numpy as np
+
+from .._base.arrays import Array, finite
+from .._base.errors import InputError, SolveError
 from .._base.limits import Watch
-from .._discretise.grid import interpolate
+from .._discretise.dates import dates
 from .._discretise.plan import megabytes_for
 from .._discretise.scheme import Scheme
 from .._iteration.discrete import solve_scheme
 from .._iteration.howard import accuracy_for
 from .._iteration.run import Keep, Run
+from .._problem.problem import Problem
 
 _ITERATION_SHARE = 1 / 25  # Of the tolerance, for what policy iteration leaves on each grid.
 _USED_SHARE = 1 / 4  # That is a bound on every node and step at once. Seldom is more of it used.
@@ -31,6 +35,15 @@ class Request:
         """A solve of which only the answers are wanted."""
         return self._solve(scheme, "fast", 1, watch)
 
+    def change_in(self, run: Run, variant: Problem, watch: Watch) -> Array:
+        """In each answer, if this problem is solved on the run's grid; 0 if it cannot be."""
+        try:
+            dates(variant)  # The copy's coefficients learn how each of them writes the dates.
+            scheme = replace(run.scheme.as_first_guess(), mesh=replace(run.mesh, problem=variant))
+            return self.answers(self.trial(scheme, watch)) - self.answers(run)
+        except (InputError, SolveError):
+            return np.zeros(len(self.at))
+
     def _solve(self, scheme: Scheme, method: str, keep: Keep, watch: Watch) -> Run:
         watch.look(megabytes_for(scheme.mesh.problem, [len(x) - 1 for x in scheme.mesh.axes]))
         with watch.in_force():
@@ -38,11 +51,8 @@ class Request:
 
     def left_by_iteration(self, run: Run) -> float:
         """About what policy iteration has left. It is alike on all grids, and so never shows."""
-        return (
-            _USED_SHARE
-            * accuracy_for(run, _ITERATION_SHARE * self.tol).absolute
-            * len(run.timeline)
-        )
+        return _USED_SHARE * accuracy_for(run).absolute * len(run.timeline)
 
     def answers(self, run: Run) -> Array:
-        return interpolate(run.mesh.axes, run.value, self.at.T)
+        """An infinite one counts as 0. So it is exact if all grids agree, and else far off."""
+        return finite(run.answers(self.at))

@@ -1,18 +1,22 @@
 """The grids of a hierarchy that have been solved, with the time and progress that they took."""
 
 import time
+from dataclasses import replace
+
+import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import LimitError
 from .._base.limits import Watch
 from .._iteration.run import Run
 from .._iteration.switches import switches_at_start
-from .grid_hierarchy import GridHierarchy, Levels
+from .grid_hierarchy import SIZES, GridHierarchy, Levels
 from .request import Request
 
 # No grid is begun that should take longer than this, or than this share of a longer time limit.
 _GRID_SECONDS, _GRID_SHARE = 60.0, 0.1
 _COST_EXPONENT = 1.2  # Time grows like this power of nodes × steps: linear solves grow harder too.
+_MARGIN = 2  # On a forecast of time, where too low a one would lose a whole round.
 _KEPT_NODES = 200_000  # Older runs are dropped once they have more in all; the last two never.
 # The work is not known in advance, so the progress bar fills like w / (w + this), for w node-steps.
 _HALF_WAY = 3e6
@@ -48,16 +52,39 @@ class Trials:
             del self._runs[next(iter(self._runs))]
         return run
 
+    def change_if_shifted(self, levels: Levels) -> float:
+        """Twice that on a grid with one more coarsest cell. Nested ones may all miss one place."""
+        hierarchy, watch = self._hierarchy, self._watch
+        counts = (n + (k not in hierarchy.fixed) for k, n in enumerate(hierarchy.intervals))
+        scheme = replace(hierarchy, intervals=tuple(counts)).scheme(levels, watch.limits)
+        shifted = self._request.trial(scheme, self.run(levels).watch)
+        return 2 * float(np.abs(self._request.answers(shifted) - self.answers(levels)).max())
+
     def _key(self, levels: Levels) -> tuple[int, ...]:
         return tuple(levels[group] for group in self._hierarchy.groups)
 
-    def _solve(self, levels: Levels) -> Run:
-        """Its time is forecast from that of the largest grid so far."""
-        watch, scheme = self._watch, self._hierarchy.scheme(levels, self._watch.limits)
-        work = scheme.mesh.nodes * scheme.steps
-        patience = max(_GRID_SECONDS, _GRID_SHARE * watch.limits.seconds)
-        if self._seconds_of_largest * (work / max(self._largest, 1)) ** _COST_EXPONENT > patience:
+    def can_afford(self, levels: Levels) -> bool:
+        """Whether the grid is within all limits, and should leave time to check its answer."""
+        try:
+            _, seconds = self._cost(levels)
+        except LimitError:
+            return False
+        # Its coarser grids take as long again in each direction.
+        return _MARGIN * seconds * (1 + len(levels)) <= self._watch.seconds_left
+
+    def _cost(self, levels: Levels) -> tuple[float, float]:
+        """Its work, and its time as forecast from the largest grid so far; or a LimitError."""
+        limits = self._watch.limits
+        plan = self._hierarchy.size(levels, limits)
+        work = plan.nodes * plan.nt * max(plan.landings * ((SIZES,) in levels), 1)
+        seconds = self._seconds_of_largest * (work / max(self._largest, 1)) ** _COST_EXPONENT
+        if seconds > (patience := max(_GRID_SECONDS, _GRID_SHARE * limits.seconds)):
             raise LimitError(f"A finer grid would take over {patience:g} s.", "tol")
+        return work, seconds
+
+    def _solve(self, levels: Levels) -> Run:
+        work, _ = self._cost(levels)
+        watch, scheme = self._watch, self._hierarchy.scheme(levels, self._watch.limits)
         start, end = (done / (done + _HALF_WAY) for done in (self._work, self._work + work))
         started = time.perf_counter()
         run = self._request.run(scheme, watch.part(start, end))

@@ -1,4 +1,4 @@
-"""Which built-in models have an exact solution, and what it is. None of them feels an edge."""
+"""Which built-in models have an exact solution, and what it is."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -10,7 +10,7 @@ import numpy as np
 from .._modelfile.likeness import same_problem
 from .._modelfile.model import NOTHING, Model, load_model
 from .._problem.problem import Problem, point
-from .exact_solutions import Band, Dividends, EntryExit, willassen
+from .exact_solutions import AgeReplacement, Band, Dividends, EntryExit, willassen
 
 Parameters = Mapping[str, float]
 Point = tuple[float, ...]
@@ -19,12 +19,16 @@ _LARGEST_EXPONENT = 500  # The band's formula holds cosh θx, which overflows pa
 
 @dataclass(frozen=True)
 class ClosedForm:
-    """`value(t, *x)` and the switch points. If `stationary`, it is the answer with no horizon."""
+    """`value(t, *x)` and the switch points. If `stationary`, it is the answer with no horizon.
+
+    If there is an `average`, the value is the relative one.
+    """
 
     name: str
     value: Callable[..., Any]
     switch_points: list[float]
     stationary: bool
+    average: float | None = None
 
 
 def _forest(p: Parameters, problem: Problem, at: Point) -> ClosedForm | None:
@@ -103,6 +107,19 @@ def _entry_exit(p: Parameters, problem: Problem, at: Point) -> ClosedForm | None
     )
 
 
+def _replacement(p: Parameters, problem: Problem, at: Point) -> ClosedForm | None:
+    named = {name: p[name] for name in ("shape", "scale", "planned", "failure")}
+    exact = AgeReplacement(oldest=problem.states["age"].range[1], **named)
+    origin = exact.value(*problem.at)
+    return ClosedForm(
+        "the renewal-reward formula",
+        lambda t, age: exact.value(age) - origin,
+        [exact.age] if math.isfinite(exact.age) else [],
+        stationary=True,
+        average=exact.average,
+    )
+
+
 _KNOWN = {
     "forest": _forest,
     "forest-fire": _forest,
@@ -110,6 +127,7 @@ _KNOWN = {
     "cash": _cash,
     "dividends": _dividends,
     "merton": _merton,
+    "replacement": _replacement,
 }
 
 

@@ -256,3 +256,60 @@ class Dividends:
     def value(self, x: Any) -> Any:
         kept = np.minimum(x, self.end)
         return self._waiting(kept, self.end) + (x - kept)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AgeReplacement:
+    """A part that survives to the age a with the chance S(a) = exp(−(a / scale)^shape).
+
+    By the renewal-reward theorem, replacing it at the age T costs, per unit of time,
+
+        g(T) = (planned · S(T) + failure · (1 − S(T))) / ∫₀ᵀ S.
+
+    That is least where it equals (failure − planned) h(T), with h the hazard. If there is no such
+    age, one waits for every failure. A part stops ageing at `oldest`, as it does on the grid.
+    """
+
+    shape: float
+    scale: float
+    planned: float
+    failure: float
+    oldest: float
+
+    def _survival(self, age: Any) -> Any:
+        return np.exp(-((age / self.scale) ** self.shape))
+
+    def _hazard(self, age: float) -> float:
+        return self.shape / self.scale * (age / self.scale) ** (self.shape - 1)
+
+    def _cycle(self, start: Any, end: float) -> tuple[Any, Any]:
+        """What a new part is expected to cost, and to last, between two ages."""
+        from scipy.special import gammaincc
+
+        last, power = min(end, self.oldest), 1 / self.shape
+        ahead, beyond = (gammaincc(power, (a / self.scale) ** self.shape) for a in (start, last))
+        length, left = self.scale * math.gamma(1 + power) * (ahead - beyond), self._survival(last)
+        if math.isinf(end):
+            return self.failure * self._survival(start), length + left / self._hazard(last)
+        return self.failure * (self._survival(start) - left) + self.planned * left, length
+
+    @cached_property
+    def age(self) -> float:
+        """The best age at which to replace, which is infinite if that never pays."""
+
+        def excess(age: float) -> float:
+            cost, length = self._cycle(0.0, age)
+            return float((self.failure - self.planned) * self._hazard(age) * length - cost)
+
+        return _root(excess, 0.0, self.oldest) if excess(self.oldest) > 0 else math.inf
+
+    @cached_property
+    def average(self) -> float:
+        cost, length = self._cycle(0.0, self.age)
+        return float(cost / length)
+
+    def value(self, age: Any) -> Any:
+        """How much more a part of this age costs in the long run than a new one."""
+        age = np.minimum(age, self.age)
+        cost, length = self._cycle(age, self.age)
+        return (cost - self.average * length) / self._survival(age)

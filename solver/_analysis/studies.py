@@ -19,6 +19,7 @@ from .._problem.coefficient import Array
 from .._problem.problem import Problem, stationary
 from .._results.solution import Solution
 from .._solve import solve
+from .._warm_up import warm_up_for
 from .closed_forms import closed_form
 
 _SECONDS = 4.0  # Default sizes stop near this cost for one solve.
@@ -28,7 +29,11 @@ _SMALLEST_GRID = 4
 
 @dataclass(frozen=True)
 class Convergence:
-    """Errors at t = 0 for each size, and the orders fitted to them (NaN if there are too few)."""
+    """Errors at t = 0 for each size, and the orders fitted to them (NaN if there are too few).
+
+    Under the `criterion` "average", `errors` are those of the relative value and `point_errors`
+    those of the average. Nodes at which either run has an infinite value are left out.
+    """
 
     sizes: Array
     spacings: Array
@@ -43,6 +48,7 @@ class Convergence:
     switch_order: float
     reference: str
     vary: str
+    criterion: str = "total"
 
 
 @dataclass(frozen=True)
@@ -64,15 +70,16 @@ def _begin(
     progress: Progress | bool | None,
 ) -> tuple[Problem, Watch]:
     """Counting the dates finds them under the time limit, and every later plan reuses them."""
-    watch = Watch.start(limits, progress, "Give the study fewer or smaller sizes, or more time.")
     problem = model.problem(values, edges=edges)
+    warm_up_for(progress)
+    watch = Watch.start(limits, progress, "Give the study fewer or smaller sizes, or more time.")
     with watch.in_force():
         least_steps_for_dates(problem)
     return problem, watch
 
 
 def _slope(x: Array, y: Array, floor: float = 0.0) -> float:
-    usable = y > floor
+    usable = (y > floor) & np.isfinite(y)
     if len(set(x[usable])) < 2:
         return math.nan
     return float(np.polyfit(np.log(x[usable]), np.log(y[usable]), 1)[0])
@@ -151,6 +158,13 @@ def _last_switch(solution: Solution) -> tuple[float, float]:
     return point, solution.switch_nodes[0, np.nanargmin(np.abs(solution.switch_curves[0] - point))]
 
 
+def _largest_gap(one: Any, other: Any) -> float:
+    """Over the places at which both are finite. It is NaN if there are none."""
+    with np.errstate(invalid="ignore"):
+        gaps = np.ravel(np.abs(one - other))
+    return float(gaps[finite].max()) if (finite := np.isfinite(gaps)).any() else math.nan
+
+
 def convergence(
     model: Model,
     values: Mapping[str, float] = NOTHING,
@@ -193,18 +207,22 @@ def convergence(
         for run, part in zip(runs, _shares(costs, watch), strict=True)
     ]
     if exact:
-        truth, switch, reference = exact.value, exact.switch_points[-1], exact.name
+        truth, average, reference = exact.value, exact.average, exact.name
+        switch = max(exact.switch_points, default=math.nan)
     else:
         finest = solutions.pop()
-        truth, switch = finest.value, _last_switch(finest)[0]
+        truth, average, switch = finest.value, finest.average, _last_switch(finest)[0]
         unit = "steps" if vary == "nt" else "intervals"
         reference = f"a run with {finer * chosen[-1]:,} {unit}"
 
     spacings = (problem.horizon if vary == "nt" else high - low) / np.array(chosen)
-    errors = np.array([np.abs(s.values[0] - truth(0, *np.ix_(*s.axes))).max() for s in solutions])
-    point_errors = np.array([abs(s.values_at[0] - truth(0, *problem.at)) for s in solutions])
+    errors = np.array([_largest_gap(s.values[0], truth(0, *np.ix_(*s.axes))) for s in solutions])
+    answers = [s.values_at[0] if average is None else s.average for s in solutions]
+    answer = truth(0, *problem.at) if average is None else average
+    point_errors = np.array([_largest_gap(found, answer) for found in answers])
     points, nodes = np.array([_last_switch(solution) for solution in solutions]).T
-    rounding = SOLVE_ROUNDING * np.abs(solutions[-1].values[0]).max()
+    rounding = SOLVE_ROUNDING * _largest_gap(solutions[-1].values[0], 0.0)
+    point_rounding = rounding if average is None else SOLVE_ROUNDING * abs(average)
     return Convergence(
         sizes=np.array(chosen),
         spacings=spacings,
@@ -213,12 +231,13 @@ def convergence(
         switch_points=points,
         switch_nodes=nodes,
         switch_errors=np.abs(points - switch),
-        exact_switch=switch if exact else None,
+        exact_switch=switch if exact and exact.switch_points else None,
         order=_slope(spacings, errors, rounding),
-        point_order=_slope(spacings, point_errors, rounding),
+        point_order=_slope(spacings, point_errors, point_rounding),
         switch_order=_slope(spacings, np.abs(points - switch), SOLVE_ROUNDING * (high - low)),
         reference=reference,
         vary=vary,
+        criterion=problem.criterion,
     )
 
 

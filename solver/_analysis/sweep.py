@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.arrays import Array
 from .._base.errors import InputError, SolveError
 from .._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, enforce
 from .._base.threads import for_one_piece, side_by_side
@@ -17,7 +18,8 @@ from .._modelfile.model import NOTHING, Model
 from .._problem.problem import Problem
 from .._results.solution import Solution
 from .._solve import solve
-from .closed_forms import closed_form
+from .._warm_up import warm_up_for
+from .closed_forms import ClosedForm, closed_form
 
 _NEGLIGIBLE = 1e-4  # A V below this share of its mean size is not worth more figures than that.
 _REFINING_SECONDS = 5.0  # for each point, so that a hard one leaves time for the others
@@ -27,6 +29,7 @@ _REFINING_SECONDS = 5.0  # for each point, so that a hard one leaves time for th
 class SweepPoint:
     """V and the switch points at t = 0, or NaN and the `fault` that leaves a gap.
 
+    Under the `criterion` "average", the long-run average stands in place of V.
     The exact values are those of the model's closed form, which for the forest has no horizon.
     The errors are None unless the point was solved to a tolerance.
     """
@@ -39,16 +42,28 @@ class SweepPoint:
     fault: str | None = None
     warnings: tuple[str, ...] = ()
     switch_errors: list[float] | None = None
+    criterion: str = "total"
+
+
+def _answer(solution: Solution) -> float:
+    return float(solution.values_at[0]) if solution.average is None else solution.average
+
+
+def _exact_answer(exact: ClosedForm, at: Array) -> float:
+    return float(exact.value(0, *at)) if exact.average is None else exact.average
 
 
 def _refined(problem: Problem, first: Solution, rtol: float, options: dict[str, Any]) -> Solution:
-    """Solves again, to a share of the first solution's V. If that fails, the first one stands."""
-    values = np.abs(first.values[0])
-    size = max(abs(first.values_at[0]), _NEGLIGIBLE * values[np.isfinite(values)].mean()) or 1.0
+    """Solves again, to a share of the first answer. If that fails, the first one stands."""
+    size, values = abs(_answer(first)), np.abs(first.values[0])
+    if math.isinf(size):
+        return first
+    if first.average is None:  # An average has other units than V.
+        size = max(size, _NEGLIGIBLE * values[np.isfinite(values)].mean())
     limits = options.get("limits", DEFAULT_LIMITS)
     brief = replace(limits, seconds=min(limits.seconds or math.inf, _REFINING_SECONDS))
     kept = {name: value for name, value in options.items() if name not in ("nx", "nt", "scheme")}
-    kept |= {"tol": rtol * size, "limits": brief}
+    kept |= {"tol": rtol * (size or 1.0), "limits": brief}
     with suppress(InputError, SolveError):
         return solve(problem, at=first.at, keep=1, **kept)
     return first
@@ -79,13 +94,14 @@ def sweep_point(
         solution = _refined(problem, solution, rtol, options)
     exact = closed_form(model, values, at=solution.at[0])
     return SweepPoint(
-        value=float(solution.values_at[0]),
+        value=_answer(solution),
         switch_points=solution.switch_points,
-        exact_value=float(exact.value(0, *solution.at[0])) if exact else None,
+        exact_value=_exact_answer(exact, solution.at[0]) if exact else None,
         exact_switch_points=exact.switch_points if exact else [],
         error_estimate=solution.error_estimate,
         warnings=solution.warnings,
         switch_errors=solution.switch_errors,
+        criterion=problem.criterion,
     )
 
 
@@ -110,6 +126,7 @@ def sweep(
         return sweep_point(model, {**values, **varied}, limits=own, progress=report, **options)
 
     remedy = f"The sweep has {total:,} points. Use fewer, or a higher limit."
+    warm_up_for(progress)
     watch = Watch.start(limits, progress, remedy)
     points = side_by_side([partial(point, varied) for varied in grid], watch)
     return list(zip(grid, points, strict=True))

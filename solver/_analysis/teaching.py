@@ -10,12 +10,15 @@ import numpy as np
 
 from .._base.errors import InputError
 from .._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, count, enforce
+from .._discretise.grid import interpolate
+from .._discretise.mesh import Mesh
 from .._discretise.placement import default_axes, mesh_on
 from .._discretise.plan import plan
 from .._kernels.layout import WAIT
 from .._problem.coefficient import Array
-from .._problem.problem import Problem, stationary
+from .._problem.problem import Problem, averaged, stationary
 from .._solve import placed, solve
+from .._warm_up import warm_up_for
 
 if TYPE_CHECKING:
     from .._discretise.scheme import Scheme
@@ -26,7 +29,10 @@ _BLOWN_UP = 1e100  # An explicit run stops once its value passes this.
 
 @dataclass(frozen=True)
 class PolicyTrace:
-    """Each iterate of one time step, with the obstacle, acting set and residual that it implies."""
+    """Each iterate of one time step, with the obstacle, acting set and residual that it implies.
+
+    An iterate is infinite where its policy enters a forbidden region, and has no residual there.
+    """
 
     axes: tuple[Array, ...]
     time: float
@@ -56,6 +62,11 @@ def _small_scheme(problem: Problem, nx: int | Sequence[int], nt: int, watch: Wat
         return Scheme(mesh_on(problem, default_axes(problem, size.nx)), size.nt, stencil="monotone")
 
 
+def _origin(mesh: Mesh, value: Array) -> float:
+    """The value at the problem's own point, at which a relative value is 0."""
+    return float(interpolate(mesh.axes, mesh.unflatten(value)[0], mesh.problem.at))
+
+
 def policy_iterations(
     problem: Problem,
     *,
@@ -67,8 +78,10 @@ def policy_iterations(
 ) -> PolicyTrace:
     """The iterates of the paper's algorithm in the given step back from T, from its first guess."""
     from .._iteration.paper import paper_steps
+    from .._iteration.penalty import SURE, gives_up
     from .._iteration.run import Run
 
+    warm_up_for(progress)
     watch = Watch.start(limits, progress)
     scheme = _small_scheme(problem, nx, nt, watch)
     shown = np.flatnonzero(scheme.timeline.shown)
@@ -81,10 +94,19 @@ def policy_iterations(
         run = Run(scheme, 1, watch)
         for iterate in takewhile(lambda iterate: iterate.step <= wanted, paper_steps(run)):
             if iterate.step == wanted:
-                values.append(sign * run.equations.value)
-                obstacles.append(sign * np.maximum(run.work.intervened, run.equations.stopping))
-                acting.append(run.equations.action != WAIT)
-                residuals.append(iterate.residual)
+                value, ruin = run.equations.value, -SURE * run.penalty.size or -np.inf
+                obstacle = np.maximum(run.work.intervened, run.equations.stopping)
+                origin = _origin(scheme.mesh, value) if averaged(problem) else 0.0
+                values.append(sign * np.where(value > ruin, value - origin, -np.inf))
+                obstacles.append(sign * np.where(obstacle > ruin, obstacle - origin, -np.inf))
+                acting.append((run.equations.action != WAIT) & ~gives_up(run))
+                residuals.append(
+                    np.where(
+                        np.abs([value, iterate.residual]).max(axis=0) < -ruin,
+                        iterate.residual,
+                        np.nan,
+                    )
+                )
     # The last solve only confirms the one before.
     frames = len(values) - (len(values) > 1 and np.array_equal(values[-1], values[-2]))
     parts = (values, obstacles, acting, residuals)
@@ -101,12 +123,14 @@ def explicit_run(
     progress: Progress | bool | None = None,
 ) -> ExplicitRun:
     """Steps back with the generator applied to the known value, and then takes the best impulse."""
+    from .._iteration.dated import undo_events
     from .._iteration.run import Run
     from .._iteration.start import enter_step, first_policy
     from .._kernels.layout import THOROUGH
 
     if stationary(problem):
         raise InputError("With no horizon there are no time steps. Give a finite one.", "horizon")
+    warm_up_for(progress)
     watch = Watch.start(limits, progress)
     scheme = _small_scheme(problem, nx, nt, watch)
     options = {"nx": nx, "nt": nt, "stencil": scheme.stencil, "limits": limits}
@@ -131,6 +155,8 @@ def explicit_run(
                 run.improve_decisions(THOROUGH, step, 0.0, rewrite=False)
                 run.refresh_gains()
                 equations.value[:] = np.maximum(waited, work.intervened)
+                if line.instant[step]:
+                    undo_events(run, step, first=True)
             if t in kept and line.shown[step]:
                 whole = np.abs(equations.value).max() < _BLOWN_UP
                 slices.append(
@@ -138,5 +164,6 @@ def explicit_run(
                 )
             watch.tick(0.2 + 0.8 * step / len(line))
     explicit = problem._equation.sign * scheme.mesh.unflatten(np.array(slices[::-1]))
+    explicit = np.where(np.isinf(implicit.values), implicit.values, explicit)
     least = max(1, math.ceil(problem.horizon * fastest * (1 - 1e-12)))
     return ExplicitRun(implicit.axes, implicit.times, explicit, implicit.values, least)

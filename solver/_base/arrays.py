@@ -14,3 +14,8 @@ def distance_to(ascending: Sequence[float] | Array, points: Sequence[float] | Ar
     marks = np.r_[-np.inf, ascending, np.inf]
     above = np.searchsorted(marks, points)
     return np.minimum(marks[above] - points, points - marks[above - 1])
+
+
+def finite(values: Array) -> Array:
+    """With 0 in place of each infinity."""
+    return np.where(np.isinf(values), 0.0, values)

@@ -146,22 +146,40 @@ def where(condition: Quantity, then: Quantity, otherwise: Quantity) -> Quantity:
 
 
 def steps_of(
-    results: Iterable[Quantity], is_leaf: Callable[[Expression], bool] = lambda _: False
+    results: Iterable[Quantity], is_leaf: Callable[[Expression], bool] | None = None
 ) -> list[Expression]:
     """Every expression that the results need, each after its arguments."""
     ordered: dict[int, Expression] = {}
-    stack = [(result, False) for result in reversed(list(results))]
-    while stack:
-        look_at_clock()
-        step, expanded = stack.pop()
-        if not isinstance(step, Expression) or id(step) in ordered:
-            continue
-        if expanded or is_leaf(step):
-            ordered[id(step)] = step
+    path: list[Expression] = []  # From a result to the step whose arguments are being visited.
+    unvisited = [iter(results)]
+    while unvisited:
+        for step in unvisited[-1]:
+            if isinstance(step, Expression) and id(step) not in ordered:
+                look_at_clock()
+                path.append(step)
+                unvisited.append(iter(() if is_leaf and is_leaf(step) else step.arguments))
+                break
         else:
-            stack.append((step, True))
-            stack += [(argument, False) for argument in reversed(step.arguments)]
+            unvisited.pop()
+            if path:
+                step = path.pop()
+                ordered[id(step)] = step
     return list(ordered.values())
+
+
+def substituted(quantity: Quantity, symbols: Mapping[str, Quantity]) -> Quantity:
+    """The quantity with other ones, which may be expressions too, in place of these symbols."""
+    known: dict[int, Quantity] = {}
+    for step in steps_of([quantity]):
+        arguments = [known.get(id(argument), argument) for argument in step.arguments]
+        if step.operation is None:
+            (name,) = step.symbols
+            known[id(step)] = symbols.get(name, step)
+        elif any(isinstance(argument, Expression) for argument in arguments):
+            known[id(step)] = Expression(step.operation, arguments)
+        else:
+            known[id(step)] = np.asarray(step.operation(*arguments), dtype=float)
+    return known.get(id(quantity), quantity)
 
 
 class Evaluator:

@@ -7,10 +7,11 @@ then change in a few steps, and the compiled loop can run through all the others
 import math
 from collections.abc import Iterable
 
+import numpy as np
+
 from .._base.arrays import Array
 from .._base.expression import Evaluator, Expression, Quantity, steps_of
-
-_LOOK_AHEAD = 1000  # Steps. This keeps the wait between two reports of progress short.
+from .context import Unrecorded
 
 
 def _is_of_time_alone(step: Expression) -> bool:
@@ -18,20 +19,30 @@ def _is_of_time_alone(step: Expression) -> bool:
 
 
 class Clock:
-    """Watches the numbers through which the time enters some quantities."""
+    """Watches the numbers through which the time enters some quantities.
+
+    Steps in which they are all the same have the same `state`, and there are so many `states`.
+    """
 
     def __init__(self, quantities: Iterable[Quantity], times: Array) -> None:
-        self._parts = list(filter(_is_of_time_alone, steps_of(quantities, _is_of_time_alone)))
-        self._evaluate, self._times = Evaluator(self._parts), times
+        parts = list(filter(_is_of_time_alone, steps_of(quantities, _is_of_time_alone)))
+        if not parts or any(part.operation is None for part in parts):  # One is t itself.
+            self.state = np.arange(len(times)) * bool(parts)
+        else:
+            readings = _readings(parts, times)
+            whole = readings.view(f"V{readings[0].nbytes}").ravel()
+            self.state = np.unique(whole, return_inverse=True)[1]
+        self.states = int(self.state.max()) + 1
+        self._changes = 1 + np.flatnonzero(np.diff(self.state, append=-1))
 
     def next_change(self, step: int) -> int:
         """A later step, before which every quantity is exactly as it is in this one."""
-        if not self._parts:
-            return len(self._times)
-        if any(part.operation is None for part in self._parts):  # One of them is t itself.
-            return step + 1
-        now, end = self._reading(step), min(step + _LOOK_AHEAD, len(self._times))
-        return next((later for later in range(step + 1, end) if self._reading(later) != now), end)
+        return int(self._changes[self._changes.searchsorted(step, "right")])
 
-    def _reading(self, step: int) -> list[bytes]:
-        return [value.tobytes() for value in self._evaluate({"t": float(self._times[step])})]
+
+def _readings(parts: list[Expression], times: Array) -> Array:
+    """A row for each time. A Python function need not be vectorised in it."""
+    evaluate = Evaluator(parts)
+    if any(isinstance(step.operation, Unrecorded) for step in steps_of(parts)):
+        return np.array([[x.item() for x in evaluate({"t": t})] for t in times.tolist()])
+    return np.stack([np.ravel(reading) for reading in evaluate({"t": times})], axis=1)

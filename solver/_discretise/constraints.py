@@ -25,10 +25,10 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.expression import Evaluator, Expression, Quantity, symbols_of, where
+from .._base.lookups import OPTION
 from .._base.tolerances import SAME, SOLVE_ROUNDING
 from .._problem.edges import Edge
 from .decisions import Decisions, Extent, scan_points
-from .lookups import OPTION
 from .mesh import Mesh
 from .scales import time_scale
 from .terms.dynamics import Dynamics

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.arrays import Array
 from .._base.errors import InputError
 from .._base.expression import Expression, Quantity, equals, evaluate, symbol, symbols_of, where
 from .._base.tolerances import SAME
@@ -36,15 +37,17 @@ class Context:
     """`env` gives the time, the states and any decisions, each as an array or an expression.
 
     A check on arrays is made at once. One on expressions is added to `checks`, which all contexts
-    made from this one share.
+    made from this one share. They also share `tried`, the functions whose recorded form has been
+    compared with the real one, each with the names that were then expressions.
     """
 
     mesh: Mesh
     env: Mapping[str, Quantity]
     checks: list[Check] = field(default_factory=list)
+    tried: set[tuple[Coefficient, frozenset[str]]] = field(default_factory=set)
 
     def with_values(self, values: Mapping[str, Quantity]) -> "Context":
-        return Context(self.mesh, {**self.env, **values}, self.checks)
+        return Context(self.mesh, {**self.env, **values}, self.checks, self.tried)
 
     def forbid(
         self, fails: Quantity, complaint: Complaint, names: Sequence[str] | None = None
@@ -87,25 +90,35 @@ class Context:
 
     def unchecked(self, coefficient: Coefficient) -> Quantity:
         arguments = {name: self.env[name] for name in coefficient.names}
-        if not any(isinstance(value, Expression) for value in arguments.values()):
+        unknown = frozenset(n for n, value in arguments.items() if isinstance(value, Expression))
+        if not unknown:
             return coefficient.raw(arguments)
-        recorded = record(coefficient, arguments)
+        recorded = record(coefficient, arguments, is_tried=(coefficient, unknown) in self.tried)
         if recorded is not None:
+            self.tried.add((coefficient, unknown))
             return recorded
-
-        def call(*values: Any) -> Any:
-            scalars = (value if np.ndim(value) else float(value) for value in values)
-            return coefficient.raw(dict(zip(arguments, scalars, strict=True)))
-
-        return Expression(call, arguments.values())
+        return Expression(Unrecorded(coefficient), arguments.values())
 
 
-def record(coefficient: Coefficient, arguments: Mapping[str, Quantity]) -> Quantity | None:
+@dataclass(frozen=True)
+class Unrecorded:
+    """A function that does more than arithmetic, as one step of an expression."""
+
+    coefficient: Coefficient
+
+    def __call__(self, *values: Any) -> Array:
+        scalars = (value if np.ndim(value) else float(value) for value in values)
+        return self.coefficient.raw(dict(zip(self.coefficient.names, scalars, strict=True)))
+
+
+def record(
+    coefficient: Coefficient, arguments: Mapping[str, Quantity], is_tried: bool = False
+) -> Quantity | None:
     """The coefficient as an expression, or None if it does more than arithmetic on its symbols."""
     try:
         with np.errstate(all="ignore"):
             recorded = coefficient.apply(arguments)
-            if not coefficient.is_formula:
+            if not (coefficient.is_formula or is_tried):
                 symbols = frozenset().union(*map(symbols_of, arguments.values()))
                 trial = {name: 0.0 if name.startswith("#") else _TRIAL for name in symbols}
                 real = coefficient.raw({n: evaluate(a, trial) for n, a in arguments.items()})

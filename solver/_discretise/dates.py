@@ -23,14 +23,16 @@ from .._base.expression import Evaluator, Expression, elementwise, steps_of, sym
 from .._base.limits import look_at_clock
 from .._base.tolerances import SAME
 from .._problem.coefficient import Coefficient
-from .._problem.dates import every
+from .._problem.dates import On, every
 from .._problem.equation import Shock
 from .._problem.problem import Problem
+from .._problem.table import knots_of
 from .discontinuities import (
     COMPARISONS,
     Probe,
     bounded,
     changes,
+    crossings,
     places_in,
     probe_of,
     recorded_form,
@@ -46,6 +48,7 @@ _APART = 4 * INSTANT  # Two dates must leave room for an instant and a step betw
 # time out. np.isclose allows a tenth as much; MOST_DATES even dates lie five times as far apart.
 _NARROW = 1e-4
 _SCAN = 4096  # Intervals in which discontinuities are looked for: two for each of MOST_DATES.
+_MOST_MILD_CORNERS = 32  # With more, a table is nearly a curve, and only its sharp ones are dates.
 _PARTS_OF_A_YEAR = (1, 12, 52, 100, 252, 360, 365)
 
 _LOGIC = (*COMPARISONS, np.logical_and, np.logical_or, np.logical_not, every)
@@ -117,9 +120,13 @@ def time_conditions(problem: Problem) -> Iterator[tuple[Coefficient, Expression]
         yield from ((coefficient, c) for c in _conditions(problem, coefficient))
 
 
+def _is_condition(step: Expression) -> bool:
+    return step.operation in _LOGIC or isinstance(step.operation, On)
+
+
 def _conditions(problem: Problem, coefficient: Coefficient) -> list[Expression]:
     steps = steps_of([recorded_form(problem, coefficient)])
-    conditions = [s for s in steps if s.operation in _LOGIC and s.symbols == {"t"}]
+    conditions = [s for s in steps if _is_condition(s) and s.symbols == {"t"}]
     # A formula turns each truth value into a number, by a step that the recording drops.
     parts = {id(part) for condition in conditions for part in condition.arguments}
     return [condition for condition in conditions if id(condition) not in parts]
@@ -213,12 +220,9 @@ def _of_expression(problem: Problem, coefficient: Coefficient) -> _Own:
     horizon, steps = problem.horizon, list[float]()
     scan = np.linspace(0, horizon, _SCAN + 1)
     for step in steps_of([recorded_form(problem, coefficient)]):
-        if step.symbols == {"t"}:
-            periodic = step.operation is every
-            found = _multiples(step, scan, coefficient) if periodic else places_in(step, "t", scan)
-            if found:
-                steps = np.union1d(steps, found).tolist()
-                _check_count(problem, steps, coefficient)
+        if step.symbols == {"t"} and (found := _proposed(step, scan, coefficient)):
+            steps = np.union1d(steps, found).tolist()
+            _check_count(problem, steps, coefficient)
     if not (conditions := _conditions(problem, coefficient)):
         return _Own([], steps)
     evaluator = Evaluator(conditions)
@@ -231,6 +235,18 @@ def _of_expression(problem: Problem, coefficient: Coefficient) -> _Own:
     middles = [float(f"{t:.12g}") for t in pairs.mean(axis=0)]
     instants, _ = _examined(probe, horizon, {*steps, *middles})
     return _settled(problem, coefficient, instants, steps)
+
+
+def _proposed(step: Expression, scan: Array, coefficient: Coefficient) -> list[float]:
+    if step.operation is every:
+        return _multiples(step, scan, coefficient)
+    if isinstance(step.operation, On):
+        return crossings(step.arguments[0], step.operation.dates, "t", scan)
+    if (knots := knots_of(step)) and not knots.steps:
+        found = crossings(step.arguments[0], knots.places, "t", scan)
+        are_few = len(found) <= _MOST_MILD_CORNERS
+        return found if are_few else crossings(step.arguments[0], knots.sharp, "t", scan)
+    return places_in(step, "t", scan)
 
 
 def _multiples(condition: Expression, scan: Array, coefficient: Coefficient) -> list[float]:

@@ -10,14 +10,25 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import InputError
-from .._base.expression import Evaluator, Expression, Quantity, symbol, where
+from .._base.expression import (
+    Evaluator,
+    Expression,
+    Quantity,
+    equals,
+    steps_of,
+    substituted,
+    symbol,
+    where,
+)
+from .._base.lookups import OPTION, Take, look_up
+from .._base.tolerances import SAME, SOLVE_ROUNDING
 from .._problem.equation import Decision
+from .._problem.table import knots_of
 from .context import Context
-from .lookups import OPTION, Take, look_up
 
 # The kinds of trial point that `_kernels.scan` reads. They are repeated here, and a test compares
 # them, as planning a solve must not wait for numba to load.
-EVEN, UPWARD, DOWNWARD, KEEP = range(4)
+EVEN, UPWARD, DOWNWARD, KEEP, KNOT = range(5)
 _FINEST_DECADES = 6  # Trial points come within 1e-6 of the anchor, or that share of a narrow range.
 # They are densest within this many powers of ten of 1, where a model's units put most answers.
 _DENSE_DECADES = 1.5
@@ -46,22 +57,33 @@ class Continuum:
 class Decisions:
     """`values` gives each name as an expression of its own symbol, or of the option's number.
 
-    An option is one combination of the listed values, the last name changing fastest.
+    An option is one combination of the listed values, the last name changing fastest. If deciding
+    is `optional`, a range may be empty in places, and deciding is then not `possible`.
     """
 
-    def __init__(self, decisions: Sequence[Decision], context: Context, infinity: float) -> None:
+    def __init__(
+        self,
+        decisions: Sequence[Decision],
+        context: Context,
+        infinity: float,
+        optional: bool = False,
+    ) -> None:
         counts = [decision.count or 1 for decision in decisions]
         self.options = math.prod(counts)
         option = symbol(OPTION, (self.options, *[1] * len(context.mesh.axes)))
         self.continua: list[Continuum] = []
         self.values: dict[str, Quantity] = {}
+        self.possible: Quantity = True
         for n, decision in enumerate(decisions):
             number = np.arange(self.options) // math.prod(counts[n + 1 :]) % counts[n]
             if decision.values:
                 listed = [context(value) for value in decision.values]
                 self.values[decision.name] = _pick(listed, number, option)
                 continue
-            continuum = _continuum(decision, context, infinity)
+            may_be_empty = optional and any(end.names for end in decision.ends)
+            continuum, is_empty = _continuum(decision, context, infinity, may_be_empty)
+            if may_be_empty and not equals(is_empty, 0):
+                self.possible = np.logical_and(self.possible, np.logical_not(is_empty))
             if decision.points:
                 share = look_up(Take(np.linspace(0, 1, decision.points)[number]), option)
                 self.values[decision.name] = (1 - share) * continuum.low + share * continuum.high
@@ -73,6 +95,30 @@ class Decisions:
 
     def sample(self, share: float) -> dict[str, Quantity]:
         return {continuum.name: continuum.at(share) for continuum in self.continua}
+
+    def knots_in(self, objective: Quantity) -> tuple[list[Quantity], Array]:
+        """Trial points at the points of each table of a continuous decision, and their maps.
+
+        A map is the a and b for which the decision a + b · point meets that point. It is exact if
+        the table's argument is linear in the decision. A step is tried on both sides.
+        """
+        names, maps = [continuum.name for continuum in self.continua], list[Quantity]()
+        trials = [np.zeros((0, len(names), 2))]
+        for step in steps_of([objective]) if names else ():
+            knots, own = knots_of(step), step.symbols & self.symbols
+            if not knots or len(own) != 1 or OPTION in own:
+                continue
+            (name,), points = own, knots.places
+            with np.errstate(all="ignore"):
+                at_0, at_1 = (substituted(step.arguments[0], {name: np.float64(u)}) for u in (0, 1))
+                scale = 1 / (at_1 - at_0)
+                kind, maps = KNOT + len(maps) // 2, [*maps, -at_0 * scale, scale]
+            if knots.steps:
+                points = np.r_[points, points - SAME * np.abs(knots.nodes).max()]
+            rows = np.tile([KEEP, 0.0], (len(points), len(names), 1))
+            rows[:, names.index(name)] = np.c_[np.full(len(points), kind), points]
+            trials.append(rows)
+        return maps, np.concatenate(trials)
 
     def tried(
         self, trial_points: Array, ends: Mapping[str, tuple[Array, Array]]
@@ -102,21 +148,25 @@ def _pick(listed: list[Quantity], number: Array, option: Expression) -> Quantity
     return picked
 
 
-def _continuum(decision: Decision, context: Context, infinity: float) -> Continuum:
+def _continuum(
+    decision: Decision, context: Context, infinity: float, may_be_empty: bool
+) -> tuple[Continuum, Quantity]:
     key, finite = f"{decision.key}.range", decision.points is not None
     low = context(decision.ends[0], may_be=None if finite else -np.inf)
     high = context(decision.ends[1], may_be=None if finite else np.inf)
     context.forbid(
-        low > high,
+        False if may_be_empty else low > high,
         lambda place: InputError(
             f"{key} is empty at {place or 'every node'}. Put the lower end first.", key
         ),
         [name for end in decision.ends for name in end.names],
     )
+    is_empty = low > high + SOLVE_ROUNDING * np.abs(high)
+    high = np.maximum(low, high) if may_be_empty else high
     below, above = low == -np.inf, high == np.inf
     distant_low = where(below, np.minimum(-infinity, 2 * high), low)
     distant_high = where(above, np.maximum(infinity, 2 * low), high)
-    return Continuum(decision.name, distant_low, distant_high, below, above)
+    return Continuum(decision.name, distant_low, distant_high, below, above), is_empty
 
 
 @dataclass(frozen=True)

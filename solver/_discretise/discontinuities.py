@@ -16,11 +16,12 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Array, distance_to
-from .._base.expression import Evaluator, Expression, Quantity, steps_of, symbol
+from .._base.expression import Evaluator, Expression, Quantity, steps_of, substituted, symbol
 from .._base.tolerances import SAME
 from .._problem.coefficient import Coefficient
 from .._problem.equation import Shock
 from .._problem.problem import Problem
+from .._problem.table import knots_of
 from .context import record
 from .grid import ON_NODE, axis
 
@@ -28,6 +29,7 @@ _MOST_PLACES = 32  # Along a state, for each coefficient. More would take over t
 _SCAN = 1024  # Intervals in which discontinuities are looked for.
 _ZOOM = np.linspace(0, 1, 65)
 _ZOOMS = 10  # They narrow an interval of the scan down to neighbouring floats.
+_BISECTIONS = 60  # So do these.
 _NO_WIDTH = 1e-8  # A window narrower than this share of the range is a single point.
 _NARROW = 1 / 32  # A window narrower than this share of the range gets a node inside it too.
 
@@ -62,12 +64,22 @@ def _stairs(step: Expression) -> Quantity | None:
 
 
 def _is_step(step: Expression) -> bool:
-    return _gap(step) is not None or _stairs(step) is not None
+    knots = knots_of(step)
+    return bool(knots and knots.steps) or _gap(step) is not None or _stairs(step) is not None
 
 
 def may_be_discontinuous(problem: Problem, coefficient: Coefficient) -> bool:
     recorded = recorded_form(problem, coefficient)
     return recorded is None or any(map(_is_step, steps_of([recorded])))
+
+
+def may_be_infinite(problem: Problem, coefficient: Coefficient) -> bool:
+    """Whether it names an infinity, as it must to forbid a region."""
+    recorded = recorded_form(problem, coefficient)
+    parts = (part for step in steps_of([recorded]) for part in step.arguments)
+    return recorded is None or any(
+        np.isinf(p).any() for p in parts if not isinstance(p, Expression)
+    )
 
 
 def discontinuities(problem: Problem, name: str, only: Coefficient | None = None) -> list[float]:
@@ -98,19 +110,58 @@ def kinks(problem: Problem, name: str) -> list[float]:
     return _distinct(problem, name, found)[:_MOST_PLACES]
 
 
-def breaks_in_size(problem: Problem, event: Shock, name: str, scan: Array) -> list[float]:
-    """Where the event's targets or reward have a discontinuity or a corner in one random size."""
+def _steps_in_size(problem: Problem, event: Shock, name: str) -> list[Expression]:
+    recorded = (recorded_form(problem, c) for c in (*event.to.values(), event.reward))
+    return [step for step in steps_of(recorded) if name in step.symbols]
+
+
+def table_corners(problem: Problem, name: str, only_sharp: bool = False) -> list[float]:
+    """Those of all tables along this state. A best place to act often lies on one."""
+    key = ("table corners", name, only_sharp)
+    if key not in problem._memo:
+        used = [c for c in problem._equation.coefficients if name in c.names]
+        found: list[float] = []
+        for step in steps_of(recorded_form(problem, coefficient) for coefficient in used):
+            if (knots := knots_of(step)) and step.symbols == {name}:
+                levels = knots.sharp if only_sharp else knots.places
+                found += crossings(step.arguments[0], levels, name, _scanned(problem, name))
+        is_listed = problem.states[name].discrete
+        problem._memo[key] = _distinct(problem, name, found) if found and not is_listed else []
+    return problem._memo[key]
+
+
+def breaks_in_size(
+    problem: Problem, event: Shock, name: str, size: Quantity, scan: Array
+) -> list[float]:
+    """Where the event's targets or reward have a discontinuity or a corner in one size alone.
+
+    The places are those of another variable of the same name, of which `size` is an expression.
+    """
     found: list[float] = []
     with np.errstate(all="ignore"):
-        for step in steps_of(recorded_form(problem, c) for c in (*event.to.values(), event.reward)):
-            if step.symbols == {name}:
-                found += _corners_in(step, name, scan) + places_in(step, name, scan)
+        for step in _steps_in_size(problem, event, name):
+            if step.symbols == {name} and (
+                _is_step(step) or step.operation in _KINKS or knots_of(step)
+            ):
+                mapped = substituted(step, {name: size})
+                found += _corners_in(mapped, name, scan) + places_in(mapped, name, scan)
     return found
+
+
+def moving_breaks(problem: Problem, event: Shock, name: str, is_fixed: bool) -> list[Quantity]:
+    """What changes sign at the event's other steps and corners in a size, as in j > x.
+
+    If the size's law `is_fixed`, those in the size alone are left to `breaks_in_size`.
+    """
+    steps = _steps_in_size(problem, event, name)
+    moving = [step for step in steps if len(step.symbols) > 1 or not is_fixed]
+    gaps = [_gap(step) for step in moving if _gap(step) is not None]
+    return gaps + [_corner(step) for step in moving if step.operation in _KINKS]
 
 
 def has_moving_step(problem: Problem, event: Shock) -> bool:
     """Whether the event may be discontinuous in a size, where `breaks_in_size` cannot tell."""
-    for size in (size for size in event.sizes if size.law != "values"):
+    for size in (size for size in event.sizes if size.continuous):
         fixed = not any(parameter.names for parameter in size.parameters)
         for coefficient in (*event.to.values(), event.reward):
             if size.name not in coefficient.names:
@@ -148,13 +199,39 @@ def places_in(step: Expression, name: str, scan: Array) -> list[float]:
         return _roots(probe_of(gap, name), scan)
     if (stairs := _stairs(step)) is not None:
         return changes(probe_of(stairs, name), scan)
+    if (knots := knots_of(step)) and knots.steps:
+        return crossings(step.arguments[0], knots.places, name, scan)
     return []
 
 
+def crossings(quantity: Expression, levels: Array, name: str, scan: Array) -> list[float]:
+    """Where a quantity that depends on that name alone passes one of the ascending levels."""
+    if quantity.operation is None:
+        return levels[(levels >= scan[0]) & (levels <= scan[-1])].tolist()
+    probe = probe_of(quantity, name)
+    passed = np.searchsorted(levels, probe(scan), side="right")
+    counts = np.abs(np.diff(passed))
+    cells = np.repeat(np.arange(len(counts)), counts)[: len(levels) + _SCAN]
+    within = np.arange(len(cells)) - (np.cumsum(counts) - counts)[cells]
+    level = levels[np.minimum(passed[cells], passed[cells + 1]) + within]
+    low, high, starts_above = scan[cells], scan[cells + 1], passed[cells] > passed[cells + 1]
+    for _ in range(_BISECTIONS if len(cells) else 0):
+        middle = (low + high) / 2
+        same = (probe(middle) >= level) == starts_above
+        low, high = np.where(same, middle, low), np.where(same, high, middle)
+    return np.where(starts_above, low, high).tolist()
+
+
 def _corners_in(step: Expression, name: str, scan: Array) -> list[float]:
+    if knots := knots_of(step):
+        return crossings(step.arguments[0], knots.places, name, scan)
     if step.operation not in _KINKS:
         return []
-    return _roots(probe_of(step.arguments[0] - sum(step.arguments[1:]), name), scan)
+    return _roots(probe_of(_corner(step), name), scan)
+
+
+def _corner(step: Expression) -> Quantity:
+    return step.arguments[0] - sum(step.arguments[1:])
 
 
 def _places(problem: Problem, coefficient: Coefficient, name: str) -> list[float]:
@@ -202,7 +279,8 @@ def changes(stairs: Probe, nodes: Array) -> list[float]:
         x[:, -1] = high
         first = np.argmax(stairs(x) != values[cells, None], axis=1)
         low, high = x[rows, first - 1], x[rows, first]
-    return np.where(stairs(low) == 0, low, high).tolist()
+    found = np.where(stairs(low) == 0, low, high)
+    return np.where(low * high <= 0, 0.0, found).tolist()  # Floats near 0 are too dense to zoom to.
 
 
 def sample_points(problem: Problem, count: int = 64) -> dict[str, Array]:

@@ -104,11 +104,23 @@ def locate(nodes: Array, x: Any) -> tuple[Array, Array]:
 
 
 def interpolate(axes: Sequence[Array], values: Array, point: Iterable[Any]) -> Array:
-    """Multilinear interpolation at coordinates that broadcast together."""
+    """Multilinear interpolation at coordinates that broadcast together.
+
+    The result is infinite if the infinite corners have most of the weight, and else ignores them.
+    """
     located = [locate(nodes, x) for nodes, x in zip(axes, point, strict=True)]
     total: Any = 0.0
+    above: Any = 0.0
+    below: Any = 0.0
     for corner in np.ndindex(*(2,) * len(axes)):
         sides = list(zip(located, corner, strict=True))
         weight = math.prod(share if up else 1 - share for (_, share), up in sides)
-        total = total + weight * values[tuple(index + up for (index, _), up in sides)]
-    return total
+        value = values[tuple(index + up for (index, _), up in sides)]
+        if np.isinf(value).any():
+            above, below = above + weight * (value == np.inf), below + weight * (value == -np.inf)
+            value = np.where(np.isinf(value), 0.0, value)
+        total = total + weight * value
+    if not (np.any(above) or np.any(below)):
+        return total
+    infinite = np.where(above > below, np.inf, -np.inf)
+    return np.where(above + below > 0.5, infinite, total / np.maximum(1 - above - below, 0.5))

@@ -9,10 +9,10 @@ import numpy as np
 
 from .._base.errors import InputError
 from .._base.expression import Expression, Quantity, equals
+from .._base.lookups import Locate, Take, look_up
 from .._problem.coefficient import Coefficient
 from .context import Context
 from .grid import ON_NODE
-from .lookups import Locate, Take, look_up
 from .mesh import Mesh
 from .row import Entry
 
@@ -81,8 +81,8 @@ def check_is_a_value(
         np.logical_and(np.abs(target - nearest) > ON_NODE * np.ptp(values), needed),
         lambda place: InputError(
             f"{coefficient.key} is not one of that state's values ({listed})"
-            f"{f' at {place}' if place else ''}. Make it one of them, add the value, or rule the "
-            "move out there.",
+            f"{f' at {place}' if place else ''}. Make it one of them, as by a cap with min or "
+            "max, add the value, or rule the move out there.",
             coefficient.key,
         ),
         coefficient.names,

@@ -23,12 +23,14 @@ class Mesh:
     states'. An array over the mesh broadcasts to (options, *shape): its first index is kept free
     for the listed values of controls or choices. `resolution` is the number of intervals by which
     events' sizes are sampled; it stays as it is when an edge is moved, to test that alone.
+    `points` gives each size a number of points of its own instead, unless it is 0.
     """
 
     problem: Problem
     axes: tuple[Array, ...]
     order: tuple[int, ...]
     resolution: tuple[int, ...]
+    points: int = 0
 
     @property
     def equation(self) -> Equation:
@@ -89,7 +91,9 @@ class Mesh:
 
     def unflatten(self, rows: Array) -> Array:
         """(k, N) in memory order, as (k, *shape) in the states' order."""
-        return rows.reshape(-1, *self.shape).transpose(0, *(1 + np.argsort(self.order)))
+        return rows.reshape(rows.size // self.nodes, *self.shape).transpose(
+            0, *(1 + np.argsort(self.order))
+        )
 
     def flatten(self, values: Array) -> Array:
         """An array in the states' order, with one entry for each node in memory."""

@@ -7,11 +7,12 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.expression import Quantity, symbols_of, where
+from .._base.lookups import Take, look_up
 from .._base.tolerances import SAME, SOLVE_ROUNDING
+from .._problem.coefficient import Coefficient
 from .context import Context
 from .decisions import Decisions
 from .landing import Cell, cell_of, check_is_a_value, corners
-from .lookups import Take, look_up
 from .mesh import Mesh
 from .payoffs import best_across_discontinuities
 from .row import Row
@@ -24,10 +25,27 @@ def given_nodes(mesh: Mesh) -> Array:
     return mesh.on_any(lambda edge: edge.gives_value)
 
 
+def _across_seams(context: Context, coefficient: Coefficient) -> list[Context]:
+    """`context`, and its copies in which the two ends of a periodic state have changed places.
+
+    The ends are one point, so an act that is open at either must be open at both.
+    """
+    mesh, contexts = context.mesh, [context]
+    for axis, state in enumerate(mesh.equation.states):
+        if state.periodic and state.name in coefficient.names:
+            x = mesh.axes[axis]
+            swapped = {state.name: mesh.along(axis, np.r_[x[-1], x[1:-1], x[0]])}
+            contexts += [each.with_values(swapped) for each in contexts]
+    return contexts
+
+
 def stopping_value(context: Context) -> Quantity:
     """The reward for stopping, or an edge's given value, or −∞ where one may not stop."""
     mesh, stopping = context.mesh, context.mesh.equation.stopping
-    value = best_across_discontinuities(context, stopping) if stopping else -np.inf
+    value: Quantity = -np.inf
+    if stopping:
+        seams = _across_seams(context, stopping)
+        value = reduce(np.maximum, (best_across_discontinuities(at, stopping) for at in seams))
     value = where(mesh.on_any(lambda edge: edge.forces_impulse), -np.inf, value)
     for edge in mesh.equation.edges():
         if edge.given and edge.gives_value:
@@ -44,7 +62,10 @@ def impulse_row(context: Context, decisions: Decisions | None) -> Row:
     mesh, impulse = context.mesh, context.mesh.equation.impulse
     if impulse is None:
         return Row(reward=-np.inf)
-    allowed = context(impulse.allowed) != 0
+    seams = _across_seams(context, impulse.allowed)
+    allowed = reduce(np.logical_or, (at(impulse.allowed) != 0 for at in seams))
+    if decisions and decisions.possible is not True:
+        allowed = np.logical_and(allowed, decisions.possible)
     if given_nodes(mesh).any():
         allowed = np.logical_and(allowed, ~given_nodes(mesh))
     targets = {axis: context(coefficient, allowed) for axis, coefficient in impulse.to.items()}

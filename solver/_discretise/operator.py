@@ -7,11 +7,11 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.expression import Evaluator, Expression, Quantity, symbols_of
+from .._base.lookups import OPTION, value_at, value_near
 from .._kernels.layout import Rows, Search
 from .._problem.coefficient import describe
 from .context import INTERIOR, Check
 from .decisions import Decisions, Extent, scan_points
-from .lookups import OPTION, value_at, value_near
 from .mesh import Mesh
 from .plan import continuous_states
 from .program import NOTHING, Call, compiled, is_tabulated
@@ -22,6 +22,8 @@ _SCANNED_CELLS, _LEAST_TRIALS, _MOST_TRIALS = 400_000, 32, 160
 # The shares of a continuous range at which a model is checked. The inner ones avoid round numbers.
 _CHECKED_SHARES = (0.0, 0.137, 0.618, 1.0)
 _CHECKED_CELLS = 1 << 20  # Listed values are checked in batches of about this many cells.
+# The first results of an operator's one program. The parts of its rows follow.
+_OBJECTIVE, _SHARPENED, _KINKS = range(1), range(1, 2), range(2, 4)
 
 
 class Operator:
@@ -54,14 +56,17 @@ class Operator:
         objective = _objective(row, decisions, per_time)
         sharpened = _corrected(objective, mesh, row, decisions, corrected, per_time)
         objectives = [objective, sharpened, *(row.kinks or (None, None))]
-        self._programs = [compiled(r, mesh, decisions, calls) for r in (objectives, computed)]
-        self.registers = max(program.registers for program in self._programs)
+        self._compiled = compiled([*objectives, *computed], mesh, decisions, calls)
+        self.registers = self._compiled.registers
 
         shape = (len(decisions.continua), mesh.nodes)
         low, high = np.empty(shape), np.empty(shape)
         filled = [(p, target) for p, target in zip(parts, targets, strict=True) if is_tabulated(p)]
         for n, continuum in enumerate(decisions.continua):
             filled += [(continuum.low, low[n]), (continuum.high, high[n])]
+        parts_of_maps, self._knots = decisions.knots_in(objective)
+        maps = np.empty((len(parts_of_maps) // 2, 2, mesh.nodes))
+        filled += zip(parts_of_maps, maps.reshape(-1, mesh.nodes), strict=True)
         self._timed = [(part, target) for part, target in filled if isinstance(part, Expression)]
         self._evaluate_timed = Evaluator(part for part, _ in self._timed)
         self._fill([(part, target) for part, target in filled if not isinstance(part, Expression)])
@@ -72,9 +77,9 @@ class Operator:
         self.sources = [source for source in sources if "t" in symbols_of(source)]
         self._begun = False
         self.search = Search(
-            objective=self._programs[0].only(0),
-            kinks=self._programs[0].only(2, 3),
-            rows=self._programs[1].program,
+            objective=self._compiled.only(_OBJECTIVE, preparing=_KINKS),
+            kinks=self._compiled.only(_KINKS),
+            rows=self._compiled.only(range(_KINKS.stop, _KINKS.stop + len(computed))),
             low=low,
             high=high,
             best=np.zeros((decisions.options, *shape)),
@@ -83,6 +88,7 @@ class Operator:
             option=np.zeros(mesh.nodes, np.int32),
             worth=np.empty(0),
             trial_points=np.zeros((0, 0, 2)),
+            maps=maps,
             strides=np.array([mesh.stride(axis) for axis in mesh.order], np.int64),
             per_time=per_time,
             exact=not per_time and continuous_states(mesh.problem) == 1,
@@ -90,7 +96,7 @@ class Operator:
 
     @property
     def timed(self) -> bool:
-        return bool(self._timed) or any(program.timed for program in self._programs)
+        return bool(self._timed) or self._compiled.timed
 
     def sharpening(self) -> Search:
         """A search of the corrected objective that writes no rows. With no continuum it is idle."""
@@ -98,7 +104,7 @@ class Operator:
         if not self.decisions.continua:
             return search
         own = {name: getattr(search, name).copy() for name in ("best", "radius", "option")}
-        return search._replace(objective=self._programs[0].only(1), **own)
+        return search._replace(objective=self._compiled.only(_SHARPENED), **own)
 
     def tabulate(self, t: float) -> None:
         """Checks the model at time t, and writes whatever depends on t alone into the tables."""
@@ -106,15 +112,22 @@ class Operator:
         if self._timed:
             values = self._evaluate_timed({"t": t})
             self._fill([(v, target) for v, (_, target) in zip(values, self._timed, strict=True)])
-        for program in self._programs:
-            program.tabulate(t)
+        self._compiled.tabulate(t)
         search = self.search
-        if search.best.size:
-            np.clip(search.best, search.low, search.high, out=search.best)
-            if not self._begun:
-                search.radius[...] = np.minimum(search.high - search.low, 1.0) / 64 + 1e-14
-                self.search = search._replace(trial_points=self._trial_points(t))
+        if search.best.size and not self._begun:
+            search.radius[...] = np.minimum(search.high - search.low, 1.0) / 64 + 1e-14
+            self.search = search._replace(trial_points=self._trial_points(t))
         self._begun = True
+
+    @property
+    def timed_tables(self) -> list[Array]:
+        """The arrays that `tabulate` writes."""
+        read = [self._compiled.program.tables] if self._compiled.timed else []
+        return [*(target for _, target in self._timed), *read]
+
+    def keep_in_range(self) -> None:
+        if (search := self.search).best.size:
+            np.clip(search.best, search.low, search.high, out=search.best)
 
     def _trial_points(self, t: float) -> Array:
         extents, search = [], self.search
@@ -125,7 +138,7 @@ class Operator:
             reach = (float((anchor - low).max()), float((high - anchor).max()))
             extents.append(Extent(*reach, bounded=not continuum.is_open(t)))
         count = np.clip(_SCANNED_CELLS // self.mesh.nodes, _LEAST_TRIALS, _MOST_TRIALS)
-        return scan_points(tuple(extents), int(count))
+        return np.concatenate([scan_points(tuple(extents), int(count)), self._knots])
 
     def _fill(self, pairs: list[tuple[Any, Array]]) -> None:
         for values, target in pairs:

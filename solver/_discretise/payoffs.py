@@ -5,15 +5,16 @@ on a digital option. Its cell's mean restores second order (Pooley, Vetzal and F
 """
 
 import math
+from functools import reduce
 from itertools import product
 
 import numpy as np
 
 from .._base.arrays import Array, distance_to
-from .._base.expression import Quantity
+from .._base.expression import Quantity, where
 from .._problem.coefficient import Coefficient
 from .context import Context
-from .discontinuities import discontinuities, may_be_discontinuous
+from .discontinuities import discontinuities, may_be_discontinuous, may_be_infinite, sample_points
 from .grid import ON_NODE
 from .mesh import Mesh
 
@@ -108,10 +109,41 @@ def either_side(context: Context, *coefficients: Coefficient) -> list[tuple[Quan
 
 
 def mean_across_discontinuities(
-    context: Context, coefficient: Coefficient, needed: Quantity, may_be: float | None
+    context: Context, coefficient: Coefficient, needed: Quantity
 ) -> Quantity:
-    sides = either_side(context, coefficient) or [(1.0, context)]
-    return sum(weight * side(coefficient, needed, may_be) for weight, side in sides)
+    """On the rim of a region where it is −∞, a node keeps its own value."""
+    if not (sides := either_side(context, coefficient)):
+        return context(coefficient, needed, -np.inf)
+    mean = sum(weight * side(coefficient, needed, -np.inf) for weight, side in sides)
+    own = context.unchecked(coefficient)
+    return where(np.logical_and(mean == -np.inf, own < np.inf), own, mean)
+
+
+def beside_a_thin_wall(context: Context, running: Coefficient) -> Quantity:
+    """The nodes nearest to a forbidden region that passes between two allowed ones.
+
+    The chain would step over it. One that lies along an axis has nodes of its own.
+    """
+    mesh, found = context.mesh, np.False_
+    axes = [n for n, s in enumerate(mesh.equation.states) if s.moves and s.name in running.names]
+    if len(axes) < 2 or not may_be_infinite(mesh.problem, running):
+        return found
+    tried = sample_points(mesh.problem, 1)
+    context = context.with_values({name: tried[name][0] for name in mesh.problem.controls})
+
+    def is_allowed(axis: int, x: Array) -> Quantity:
+        moved = context.with_values({mesh.equation.states[axis].name: mesh.along(axis, x)})
+        return moved.unchecked(running) > -np.inf
+
+    for axis in axes:
+        x = mesh.axes[axis]
+        for other in (np.r_[x[0], x[:-1]], np.r_[x[1:], x[-1]]):
+            shares = np.arange(1, _SAMPLES[2] + 1) / (2 * _SAMPLES[2])
+            between = reduce(
+                np.logical_and, (is_allowed(axis, x + s * (other - x)) for s in shares)
+            )
+            found = found | (is_allowed(axis, x) & is_allowed(axis, other) & ~between)
+    return found
 
 
 def best_across_discontinuities(context: Context, coefficient: Coefficient) -> Quantity:

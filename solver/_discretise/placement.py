@@ -1,5 +1,6 @@
 """Where nodes should lie: what they must hit, where to crowd them, and in what order."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,16 +8,18 @@ import numpy as np
 
 from .._base.arrays import Array, distance_to
 from .._problem.coefficient import Coefficient
-from .._problem.problem import Problem
-from .discontinuities import kinks, landmarks, sample_points
+from .._problem.problem import Problem, stationary
+from .discontinuities import bounded, kinks, landmarks, sample_points, table_corners
 from .grid import ON_NODE, Cluster, axis, locate, own_clusters
 from .mesh import Mesh
-from .scales import controls_at, reach
+from .powers import small_powers
+from .scales import controls_at, is_undiscounted, reach, scales, time_that_matters
 
 _MOST_REGIMES = 17  # Nodes of a state that is written with a range, but is meant to be discrete.
 _MOST_TARGETS = 32
 # A choice's bounds are tried from this many starts, and no farther out than this many ranges.
 _STARTS, _FAR, _BISECTIONS = 64, 1e3, 64
+_ZOOMS, _SWEEPS = 9, 20  # A place to rest is found to 10⁻¹³ of the range, so many times over.
 _SPOTS = np.array([0.1, 0.5, 0.9])
 # A range is wide if it is this many times the distance that matters around the point of interest.
 _WIDE = 8
@@ -25,6 +28,7 @@ _WIDE = 8
 _AT_CONSTRAINT, _NEAR_CONSTRAINT = 1e-4, 0.25
 # The same towards a kink of the pay-off. With no diffusion to smooth it, its error is of order ½.
 _AT_KINK = 0.05
+_TARGET_SCAN = 250_000  # Points, in all, at which to look for where stopping is allowed.
 
 
 def regimes(problem: Problem) -> tuple[int, ...]:
@@ -135,11 +139,45 @@ def _is_only_steered(problem: Problem, n: int) -> bool:
     return state.volatility.is_zero and state.drift.depends_on(problem.controls)
 
 
+def is_steered_to_rest(problem: Problem) -> bool:
+    """Whether the one continuous state may settle for good at a place that no pin foresees."""
+    continuous = [n for n in range(len(problem.states)) if n not in regimes(problem)]
+    is_calm = not (problem.events or any(state.rates for state in problem._equation.states))
+    if not (is_calm and stationary(problem) and len(continuous) == 1):
+        return False
+    return _is_only_steered(problem, *continuous)
+
+
 def firm_pins(problem: Problem, n: int) -> list[float]:
     """Where any grid needs a node. With no drift or noise, a state stays on its targets."""
     state = problem._equation.states[n]
     targets = [] if state.moves else fixed_targets(problem, n)
-    return [*targets, *landmarks(problem, state.name)]
+    return [*targets, *landmarks(problem, state.name), *_free_rest(problem).get(state.name, [])]
+
+
+def _free_rest(problem: Problem) -> dict[str, list[float]]:
+    """With no discount: the place nearest to costing nothing, for states that do not diffuse.
+
+    To rest a little beside it would cost something for ever. It is found one state at a time.
+    """
+    equation = problem._equation
+    names = [s.name for s in equation.states if s.moves and s.volatility.is_zero]
+    names = [name for name in names if name in equation.running.names]
+    if not (names and is_undiscounted(problem)):
+        return {}
+    if "free rest" not in problem._memo:
+        env = {name: np.abs(x).min() for name, x in controls_at(problem, problem.at).items()}
+        env |= dict(zip(problem.states, problem.at, strict=True))
+        for name in names * (_SWEEPS if names[1:] else 1):
+            low, high = problem.states[name].range
+            for _ in range(_ZOOMS):
+                x = np.linspace(low, high, _STARTS + 1)
+                best = int(bounded(np.abs(equation.running.raw(env | {name: x}))).argmin())
+                low, high = x[max(best - 1, 0)], x[min(best + 1, _STARTS)]
+            env[name] = x[best]
+        sizes = {name: math.floor(math.log10(np.ptp(problem.states[name].range))) for name in names}
+        problem._memo["free rest"] = {n: [round(float(env[n]), 10 - sizes[n])] for n in names}
+    return problem._memo["free rest"]
 
 
 def clusters_near(problem: Problem, points: Array, only_if_wide: bool) -> list[list[Cluster]]:
@@ -158,14 +196,55 @@ def clusters_near(problem: Problem, points: Array, only_if_wide: bool) -> list[l
             width = min(width, max(2 * aside, (high - low) / 1e3)) if aside else width
             if not only_if_wide or _WIDE * width < high - low:
                 clusters.append(Cluster(x, width))
+        clusters += _at_the_target(problem, n)
         if _is_only_steered(problem, n):
             clusters += _where_controls_hold_the_state(problem, n, points[0], only_if_wide)
-        # A control that can turn the noise down near an end of the process makes V a power there.
         own = problem._equation.states[n]
+        if own.name in own.volatility.names:
+            clusters += _where_noise_vanishes(problem, n, points[0])
+        # A control that can turn the noise down near an end of the process makes V a power there.
         if own.volatility.depends_on(problem.controls) and not only_if_wide:
-            ends = [edge.place for edge in own.edges if edge.gives_value]
+            ends = [edge.place for edge in own.edges if edge.absorbs]
             clusters += [Cluster(end, _AT_CONSTRAINT * (high - low)) for end in ends]
     return found
+
+
+def _where_noise_vanishes(problem: Problem, n: int, point: Array) -> list[Cluster]:
+    """In the long run, the density is a power of the distance from such an edge."""
+    state, clusters = problem._equation.states[n], []
+    for edge in state.edges:
+        if is_undiscounted(problem) or small_powers(problem, edge):
+            env = controls_at(problem, [*point[:n], edge.place, *point[n + 1 :]])
+            if not state.volatility.raw(env).any():
+                clusters.append(Cluster(edge.place, _AT_CONSTRAINT * edge.width))
+    return clusters
+
+
+def _at_the_target(problem: Problem, n: int) -> list[Cluster]:
+    """Where stopping is allowed in a small part of the box alone, V is steepest around that."""
+    if "target" not in problem._memo:
+        problem._memo["target"] = _target(problem)
+    if problem._memo["target"] is None:
+        return []
+    (first, last), (low, high) = problem._memo["target"][n], list(problem.states.values())[n].range
+    is_small = _WIDE * (last - first) / 2 < high - low
+    return [Cluster((first + last) / 2, last - first)] if is_small else []
+
+
+def _target(problem: Problem) -> list[tuple[float, float]] | None:
+    """With no horizon, the box around the places where one may stop, from a scan."""
+    stopping = problem._equation.stopping
+    if not (stopping and stationary(problem) and len(stopping.names) > 1):
+        return None
+    count = round(_TARGET_SCAN ** (1 / len(stopping.names)))
+    scans = {name: axis(problem.states[name], count) for name in stopping.names}
+    allowed = stopping.raw(dict(zip(scans, np.ix_(*scans.values()), strict=True))) > -np.inf
+    if not allowed.any():
+        return None
+    box = {name: state.range for name, state in problem.states.items()}
+    for (name, x), inside in zip(scans.items(), np.nonzero(allowed), strict=True):
+        box[name] = x[max(inside.min() - 1, 0)], x[min(inside.max() + 1, len(x) - 1)]
+    return list(box.values())
 
 
 def _where_controls_hold_the_state(
@@ -173,12 +252,14 @@ def _where_controls_hold_the_state(
 ) -> list[Cluster]:
     """A controlled state that does not diffuse can come to rest where V is least smooth.
 
-    That is at an edge that constrains the controls, and at a kink of the pay-off.
+    That is at an edge that constrains the controls, and at a kink of the pay-off. With no horizon
+    and no discount it must rather go on to a target.
     """
     state, clusters = problem._equation.states[n], []
     span = state.lower.width
+    may_rest = time_that_matters(problem, scales(problem, [*point]).discount) < np.inf
     for edge in state.edges:
-        if edge.constrains and abs(point[n] - edge.place) < _NEAR_CONSTRAINT * span:
+        if edge.constrains and may_rest and abs(point[n] - edge.place) < _NEAR_CONSTRAINT * span:
             env = controls_at(problem, [*point[:n], edge.place, *point[n + 1 :]])
             if (edge.outward * state.drift.raw(env) > 0).any():
                 clusters.append(Cluster(edge.place, _AT_CONSTRAINT * span))
@@ -188,17 +269,17 @@ def _where_controls_hold_the_state(
 
 def default_axes(problem: Problem, nx: Sequence[int], points: Array | None = None) -> list[Array]:
     """The nodes of a solve on one grid. With `points`, the solver is free to crowd nodes there."""
-    states = list(problem.states.values())
-    if points is None:
-        return [axis(state, nx[n], firm=firm_pins(problem, n)) for n, state in enumerate(states)]
-    axes = []
-    for n, clusters in enumerate(clusters_near(problem, points, only_if_wide=True)):
+    axes, crowded = [], None if points is None else clusters_near(problem, points, True)
+    for n, (name, state) in enumerate(problem.states.items()):
+        firm, pins = firm_pins(problem, n), table_corners(problem, name)
+        if pins:  # The sharp corners come first, and may take a further node if they are few.
+            sharp = table_corners(problem, name, only_sharp=True)
+            firm, pins = firm + sharp * (len(sharp) <= nx[n] / 2), sharp + pins
+        clusters = crowded[n] if crowded else own_clusters(state)
         # An even grid stays as it is. One that is stretched anyway may as well hit the points.
-        stretched = clusters != own_clusters(states[n])
-        pins = [*fixed_targets(problem, n), *points[:, n]] if stretched else []
-        axes.append(
-            axis(states[n], nx[n], clusters=clusters, firm=firm_pins(problem, n), pins=pins)
-        )
+        if points is not None and clusters != own_clusters(state):
+            pins = [*fixed_targets(problem, n), *points[:, n], *pins]
+        axes.append(axis(state, nx[n], clusters=clusters, firm=firm, pins=pins))
     return axes
 
 

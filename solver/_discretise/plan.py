@@ -9,8 +9,9 @@ from .._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, count, enfor
 from .._problem.equation import Decision, Shock
 from .._problem.problem import Problem, intervals, stationary
 from .dates import dates, is_timed
+from .discontinuities import table_corners
 from .placement import regimes
-from .quadrature import points_for
+from .quadrature import combinations
 from .timeline import stretches
 
 # Defaults by the number of continuous states; the last entry serves all that have more.
@@ -53,7 +54,12 @@ def by_dimension(table: Sequence[int], problem: Problem) -> int:
 
 
 def default_intervals(problem: Problem) -> tuple[int, ...]:
-    return problem.nx or (by_dimension(_INTERVALS, problem),) * len(problem.states)
+    if problem.nx:
+        return problem.nx
+    usual = by_dimension(_INTERVALS, problem)
+    if continuous_states(problem) > 1:
+        return (usual,) * len(problem.states)
+    return tuple(max(usual, 2 * len(table_corners(problem, name))) for name in problem.states)
 
 
 def _options(decisions: Sequence[Decision]) -> int:
@@ -75,15 +81,15 @@ def _check_options(problem: Problem, limits: Limits) -> None:
     enforce(limits, "controls", _options(equation.choices), "impulse.choices", remedy)
 
 
-def landings_of(problem: Problem, event: Shock, nx: Sequence[int]) -> int:
+def landings_of(problem: Problem, event: Shock, nx: Sequence[int], points: int = 0) -> int:
     """Each combination of the sizes lands in a cell, and so on each of that cell's corners."""
     between_nodes = sum(problem._equation.states[axis].values is None for axis in event.to)
-    return math.prod(points_for(problem, event, nx)) * 2**between_nodes
+    return combinations(problem, event, nx, points) * 2**between_nodes
 
 
-def _landings(problem: Problem, nx: Sequence[int]) -> int:
+def _landings(problem: Problem, nx: Sequence[int], points: int) -> int:
     equation = problem._equation
-    by_event = {event.key: landings_of(problem, event, nx) for event in equation.events}
+    by_event = {event.key: landings_of(problem, event, nx, points) for event in equation.events}
     if (total := sum(by_event.values())) > _MOST_LANDINGS:
         key = max(by_event, key=by_event.__getitem__)
         raise LimitError(
@@ -97,9 +103,17 @@ def _landings(problem: Problem, nx: Sequence[int]) -> int:
 
 
 def size(
-    problem: Problem, nx: Sequence[int], nt: int, limits: Limits, refining: bool = True
+    problem: Problem,
+    nx: Sequence[int],
+    nt: int,
+    limits: Limits,
+    refining: bool = True,
+    points: int = 0,
 ) -> Plan:
-    """The plan for these counts, or a LimitError. If `refining`, the user did not choose them."""
+    """The plan for these counts, or a LimitError. If `refining`, the user did not choose them.
+
+    `points` are those of a `Mesh`.
+    """
     equation = problem._equation
     pairs = zip(nx, equation.states, strict=True)
     nx = [n if state.values is None else len(state.values) - 1 for n, state in pairs]
@@ -113,12 +127,12 @@ def size(
     check("steps", nt, "nt", "Use fewer steps (nt).")
     _check_options(problem, limits)
     controls, choices = _tried(equation.controls), _tried(equation.choices) * bool(equation.impulse)
-    landings = _landings(problem, nx)
+    landings = _landings(problem, nx, points)
     work = float(nt + len(dates(problem))) * nodes * (controls + choices + landings)
     seconds = _seconds(problem, nodes, nt, controls + choices, landings)
     seconds += _seconds_in_python(problem, nx, nt)
     discrete = tuple(equation.states[n].name for n in regimes(problem))
-    memory = megabytes_for(problem, nx)
+    memory = megabytes_for(problem, nx, points)
     found = Plan(tuple(nx), nt, nodes, controls, choices, work, seconds, discrete, landings, memory)
     table = nodes * len(nx) * max(_most_options(problem), landings)
     remedy = remedy_for(problem, found, refining)
@@ -151,14 +165,14 @@ def remedy_for(problem: Problem, size: Plan, refining: bool) -> str:
     return f"The problem has {', '.join(facts)}. Use {', '.join(remedies)}, or a higher limit."
 
 
-def megabytes_for(problem: Problem, nx: Sequence[int]) -> float:
+def megabytes_for(problem: Problem, nx: Sequence[int], points: int = 0) -> float:
     """The memory of a solve on one grid, from bytes for each node that were fitted by eye."""
     equation, nodes = problem._equation, math.prod(n + 1 for n in nx)
     neighbours = 2 * continuous_states(problem) + 4 * len(equation.correlations)
     corners = 2 ** len(equation.impulse.to) if equation.impulse else 0
     linked = len({axis for pair in equation.correlations for axis in pair})
     skewed = 2 * max(linked - 1, 0) * 2**linked  # The corners of `terms.correlation`'s differences.
-    node = 300 + 40 * (neighbours + corners) + 32 * (skewed + _landings(problem, nx))
+    node = 300 + 40 * (neighbours + corners) + 32 * (skewed + _landings(problem, nx, points))
     if stationary(problem) and continuous_states(problem) > 1:
         node += 600  # For multigrid.
     kept = nodes if stationary(problem) else max(3 * nodes, min(101 * nodes, 1_000_000))

@@ -1,139 +1,256 @@
-"""An event's random sizes as a quadrature with positive weights, which is refined with the grid.
+"""An event's random sizes as a quadrature with positive weights.
 
-The value may have kinks, on which Gauss's rules of high degree gain nothing. So the rules here
-spread their points evenly, and are still of high order where the value is smooth. Where the event's
-own formulas have a discontinuity or a corner at a fixed size, as in j > 0.3, a panel ends there.
+The rule is Gauss's, in panels of even width. It is of high order only if the integrand is smooth in
+each panel, so a panel also ends at each *cut*: where the event's formulas have a step or a corner,
+and where its target meets an edge. Most cuts move with the node, and some with the control, so each
+node has a rule of its own. That takes far fewer points than one rule that is fine everywhere.
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import product
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise, product
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss
 
 from .._base.arrays import Array
-from .._base.errors import InputError
-from .._base.expression import Quantity
-from .._base.tolerances import SAME
-from .._problem.equation import Shock, Size
+from .._base.expression import Quantity, equals, substituted, symbol, symbols_of, where
+from .._base.tolerances import SAME, TINY
+from .._problem.coefficient import Coefficient
+from .._problem.edges import Edge
+from .._problem.equation import Shock
+from .._problem.laws import LAWS, Continuous
 from .._problem.problem import Problem, stationary
 from .context import Context
-from .discontinuities import breaks_in_size
+from .countable import count_of, forbid, values_of
+from .discontinuities import breaks_in_size, discontinuities, kinks, moving_breaks
 from .placement import regimes
+from .sums import sum_in
 
-_WIDEST = 7.0  # Standard deviations. Beyond them lies a probability of 3e-12.
-# An exponential size is −3 × mean × log(1 − u), with u of density 3(1 − u)². That falls quickly
-# enough at u = 1 to tame the logarithm.
-_TAIL_POWER = 3
-_POINTS_PER_ROOT = 3  # A size gets this many points for each √(intervals): 60 on the default grid.
+_GAUSS = leggauss(4)
+_PANEL = len(_GAUSS[0])
+_POINTS_PER_ROOT = 3  # With a horizon, for each √(intervals): 60 on the default grid.
+_POINTS_PER_DOUBLING = 8  # With none, for each doubling of the intervals: 72 on the default grid.
 _POINTS_WITHOUT_GRID = 400  # With discrete states alone, nothing refines the rule.
-_SCAN = np.linspace(0, 1 - 1e-6, 1025)  # Shares of a size's range at which breaks are looked for.
+# Beside a long list or a large count it has fewer, which keeps the event within its limit.
+_COMBINATIONS_WITHOUT_GRID, _LEAST_WITHOUT_GRID = 50_000, 40
+# A wide law has at least so many panels, and one more for each doubling of the intervals past 32.
+_WIDE_PANELS, _WIDE_INTERVALS = 3, 32
+_SCAN = np.linspace(0, 1, 1025)  # Shares of a size's range at which fixed cuts are looked for.
+# They narrow a cut down to 1e-5 of the range, and the secant then squares that.
+_BISECTIONS = 16
+_SCAN_FOR_ROOTS = 17
+_MOST_CLOSE_CUTS = 64
+_MOST_MOVING_BREAKS = 4  # Each costs as much as a few panels.
+
+Values = dict[str, Quantity]  # Of an event's sizes, by name.
+Gap = Callable[[Context], Quantity]  # What changes its sign at a cut.
+Probe = Callable[[Quantity], Quantity]  # A gap as a function of u.
 
 
-def points_for(problem: Problem, event: Shock, intervals: Sequence[int]) -> list[int]:
-    """How many values are taken of each size.
+@dataclass(frozen=True)
+class _Variable:
+    """A continuous size, or a sum of several. A sum's other `names` are 0."""
 
-    With no horizon there are no time steps to pay for, and the points keep up with the nodes.
-    """
+    names: tuple[str, ...]
+    law: Continuous
+    parameters: tuple[Coefficient, ...]
+    given: tuple[Quantity, ...] = ()  # What the law has prepared from them, once `at` is called.
+
+    def at(self, context: Context) -> "_Variable":
+        return replace(self, given=self.law.prepared(*map(context.unchecked, self.parameters)))
+
+    def values(self, u: Quantity) -> Values:
+        size = self.law.size(u, *self.given)
+        return dict.fromkeys(self.names, np.float64(0)) | {self.names[0]: size}
+
+
+def _variables(problem: Problem, event: Shock) -> list[_Variable]:
+    if total := sum_in(problem, event):
+        return [_Variable(tuple(size.name for size in total.parts), total, ())]
+    return [_Variable((s.name,), s.continuous, s.parameters) for s in event.sizes if s.continuous]
+
+
+def _countable(problem: Problem, event: Shock) -> int:
+    """The combinations of the sizes that need no quadrature."""
+    return math.prod(count_of(problem, size) for size in event.sizes if not size.continuous)
+
+
+def _panels(
+    problem: Problem, event: Shock, law: Continuous, intervals: Sequence[int], points: int
+) -> int:
+    """Along one variable, before any cut. A number of `points` other than 0 is the caller's."""
     refined = [n for n in range(len(intervals)) if n not in regimes(problem)]
-    total: float = _POINTS_WITHOUT_GRID
-    if refined:
+    afforded = _COMBINATIONS_WITHOUT_GRID / _countable(problem, event)
+    total: float = points or min(_POINTS_WITHOUT_GRID, max(afforded, _LEAST_WITHOUT_GRID))
+    finest = 4 * _POINTS_WITHOUT_GRID
+    if refined and not points:
         finest = max(intervals[n] for n in [n for n in refined if n in event.to] or refined)
-        total = max(_POINTS_PER_ROOT * math.sqrt(finest), finest / 2 if stationary(problem) else 0)
-    continuous = sum(size.law != "values" for size in event.sizes)
-    each = total if continuous < 2 else (_POINTS_PER_ROOT * total) ** (1 / continuous)
-    return [
-        len(size.parameters) // 2 if size.law == "values" else 2 * math.ceil(each / 2)
-        for size in event.sizes
-    ]
+        total = _POINTS_PER_ROOT * math.sqrt(finest)
+        if stationary(problem):
+            total = min(max(total, finest / 2), _POINTS_PER_DOUBLING * math.log2(finest + 1))
+    count = len(_variables(problem, event))
+    each = total if count < 2 else (_POINTS_PER_ROOT * total) ** (1 / count)
+    # Twice the points must give each variable another panel, or the error would not show.
+    least = (points // (2 * _PANEL)).bit_length()
+    if law.is_wide and not points:
+        # Three variables cannot afford a panel more for each doubling, and get one for every other.
+        least = _WIDE_PANELS + (finest // (2 * _WIDE_INTERVALS)).bit_length() // max(count - 1, 1)
+    return max(math.ceil(each / _PANEL), least)
 
 
-def sizes_of(context: Context, event: Shock) -> Iterator[tuple[Quantity, dict[str, Quantity]]]:
+def combinations(problem: Problem, event: Shock, intervals: Sequence[int], points: int = 0) -> int:
+    """About how many combinations of the sizes' values are taken at each node."""
+    total = _countable(problem, event)
+    for variable in _variables(problem, event):
+        panels = _panels(problem, event, variable.law, intervals, points)
+        total *= _PANEL * (panels + len(_fixed_cuts(problem, event, variable, panels)) + 1)
+    return total
+
+
+def sizes_of(context: Context, event: Shock) -> Iterator[tuple[Quantity, Values]]:
     """Each combination of the sizes' values, after its probability."""
-    counts = points_for(context.mesh.problem, event, context.mesh.resolution)
-    rules = [_rule(context, event, size, n) for size, n in zip(event.sizes, counts, strict=True)]
-    for combination in product(*rules):
-        values = {
-            size.name: value for size, (_, value) in zip(event.sizes, combination, strict=True)
-        }
-        yield math.prod((weight for weight, _ in combination), start=1.0), values
+    for size in (size for size in event.sizes if size.law in LAWS):
+        for fault in LAWS[size.law].faults(*map(context, size.parameters)):
+            forbid(context, size, fault)
+    mesh = context.mesh
+    variables = [variable.at(context) for variable in _variables(mesh.problem, event)]
+
+    def extended(weight: Quantity, known: Values, done: int) -> Iterator[tuple[Quantity, Values]]:
+        if done == len(variables):
+            yield weight, known
+            return
+        there, own = context.with_values(known), variables[done]
+        panels = _panels(mesh.problem, event, own.law, mesh.resolution, mesh.points)
+        for share, u in _rule(there, event, variables[done:], panels):
+            yield from extended(weight * share, known | own.values(u), done + 1)
+
+    countable = [size for size in event.sizes if not size.continuous]
+    for chosen in product(*(values_of(context, size) for size in countable)):
+        values = {size.name: value for size, (_, value) in zip(countable, chosen, strict=True)}
+        yield from extended(math.prod((weight for weight, _ in chosen), start=1.0), values, 0)
 
 
 def _rule(
-    context: Context, event: Shock, size: Size, count: int
+    context: Context, event: Shock, variables: Sequence[_Variable], panels: int
 ) -> list[tuple[Quantity, Quantity]]:
-    given = [context(parameter) for parameter in size.parameters]
-
-    def forbid(fails: Quantity, cause: str) -> None:
-        key = size.parameters[0].key
-        context.forbid(
-            fails,
-            lambda place: InputError(f"{key}: {cause}{f' at {place}' if place else ''}.", key),
-            [name for parameter in size.parameters for name in parameter.names],
-        )
-
-    if size.law == "values":
-        values, weights = given[:count], given[count:]
-        for weight in weights:
-            forbid(weight < 0, "give weights of at least 0; one is negative")
-        forbid(abs(sum(weights) - 1) > SAME, "make the weights add up to 1; they do not")
-        return list(zip(weights, values, strict=True))
-    u, widths = _gauss_panels(count, cuts := _cuts(context.mesh.problem, event, size))
-    if size.law == "normal":
-        forbid(given[1] < 0, "give a standard deviation of at least 0; it is negative")
-        # Few points cannot cover the whole width. This balances aliasing against the tails.
-        reach = min(math.sqrt(math.pi * count / 2), _WIDEST)
-        if cuts:
-            u, widths = _gauss_panels(count, [0.5 + (c - 0.5) * _WIDEST / reach for c in cuts])
-        else:  # The trapezoidal rule, which converges faster than any power.
-            u = (np.arange(count) + 0.5) / count
-        z = reach * (2 * u - 1)
-        density, points = widths * np.exp(-z * z / 2), [given[0] + given[1] * value for value in z]
-    elif size.law == "exponential":
-        forbid(given[0] < 0, "give a mean of at least 0; it is negative")
-        density, z = widths * (1 - u) ** (_TAIL_POWER - 1), -np.log1p(-u)
-        # Scaling makes the mean exact, but would move the points across the cuts.
-        z = _TAIL_POWER * z if cuts else z / np.average(z, weights=density)
-        points = [given[0] * value for value in z]
-    else:
-        low, high = given
-        forbid(low > high, "put the lower end first; it is the greater")
-        density, points = widths, [low + (high - low) * share for share in u]
-    return list(zip(density / density.sum(), points, strict=True))
+    """The probabilities and the places u of the first variable's points."""
+    law, count = variables[0].law, _PANEL * panels
+    low, high = law.span(count)
+    fixed = _fixed_cuts(context.mesh.problem, event, variables[0], panels)
+    moving = list(_moving_cuts(context, event, variables, low, high))
+    if not law.fades or fixed or moving:
+        ends: list[Quantity] = sorted([*np.linspace(low, high, panels + 1), *fixed])
+        for cut in moving:  # This inserts it in order, wherever it lies.
+            ends = [low, *(np.minimum(np.maximum(cut, a), b) for a, b in pairwise(ends)), high]
+        widths = [(a, b - a) for a, b in pairwise(ends)]
+        points = [
+            (width * weight, start + width * ((1 + place) / 2))
+            for start, width in widths
+            for place, weight in zip(*_GAUSS, strict=True)
+        ]
+    else:  # The trapezoidal rule then converges faster than any power.
+        points = [(1.0, low + (high - low) * (n + 0.5) / count) for n in range(count)]
+    weights = [width * law.density(u, *variables[0].given) for width, u in points]
+    scale = 1 / sum(weights)
+    return [(weight * scale, u) for weight, (_, u) in zip(weights, points, strict=True)]
 
 
-def _cuts(problem: Problem, event: Shock, size: Size) -> list[float]:
-    """The event's breaks along a size of fixed distribution, in the rule's variable u in (0, 1)."""
-    key = ("cuts", event.key, size.name)
-    if any(parameter.names for parameter in size.parameters):
+def _fixed_cuts(problem: Problem, event: Shock, variable: _Variable, panels: int) -> list[float]:
+    """Those that are the same at all nodes. Of very many, one is kept between two points."""
+    key, law = ("cuts", event.key, variable.names), variable.law
+    if len(variable.names) > 1 or any(parameter.names for parameter in variable.parameters):
         return []
     if key not in problem._memo:
-        first, *rest = (float(parameter.raw({})) for parameter in size.parameters)
-
-        def size_at(u: Array) -> Array:
-            if size.law == "normal":
-                return first + rest[0] * _WIDEST * (2 * u - 1)
-            if size.law == "exponential":
-                return -_TAIL_POWER * first * np.log1p(-u)
-            return first + (rest[0] - first) * u
-
-        breaks = np.array(breaks_in_size(problem, event, size.name, size_at(_SCAN)))
-        if size.law == "exponential":
-            cuts = -np.expm1(-breaks / (_TAIL_POWER * first))
-        else:
-            cuts = np.interp(breaks, size_at(_SCAN), _SCAN)
-        problem._memo[key] = np.unique(cuts).tolist()
-    return problem._memo[key]
+        u = np.interp(_SCAN, [0, 1], law.span(len(_SCAN)))
+        given = law.prepared(*(parameter.raw({}) for parameter in variable.parameters))
+        size = law.size(symbol(variable.names[0]), *given)
+        problem._memo[key] = sorted(breaks_in_size(problem, event, variable.names[0], size, u))
+    low, high = law.span(_PANEL * panels)
+    are_few = len(problem._memo[key]) <= _MOST_CLOSE_CUTS and len(event.sizes) == 1
+    places = 1 / SAME if are_few else _PANEL * panels
+    kept = {round(cut * places): cut for cut in reversed(problem._memo[key])}
+    return [cut for cut in kept.values() if low < cut < high]
 
 
-def _gauss_panels(count: int, cuts: Sequence[float]) -> tuple[Array, Array]:
-    """Gauss's two points in each of count / 2 panels of (0, 1), and their panels' widths.
+def _moving_cuts(
+    context: Context, event: Shock, variables: Sequence[_Variable], low: float, high: float
+) -> Iterator[Quantity]:
+    """Along the first variable. Integrating over the later ones leaves a corner at their ends."""
+    own, later = variables[0], variables[1:]
+    corners = product(*(other.law.sharp_ends for other in later))
+    for corner, gap in product(corners, _gaps(context, event, own)):
+        fixed: Values = {}
+        for other, end in zip(later, corner, strict=True):
+            fixed |= other.values(np.clip(end, *other.law.span(len(_SCAN))))
 
-    Each cut takes the nearest end of a panel, if that is free.
+        def gap_at(u: Quantity, gap: Gap = gap, fixed: Values = fixed) -> Quantity:
+            return gap(context.with_values(fixed | own.values(u)))
+
+        ends = [np.float64(low), *_between_roots(context, gap_at, low, high), np.float64(high)]
+        for bracket in pairwise(ends):
+            if not equals(cut := _root(gap_at, *bracket), low):
+                yield cut
+
+
+def _gaps(context: Context, event: Shock, variable: _Variable) -> Iterator[Gap]:
+    """V has a step at an absorbing edge, and at most a corner at others.
+
+    With a horizon those are left uncut, as the rule is then paid for in every step. Along a state
+    that only events and impulses move, V also keeps the steps and corners of the pay-off at T.
     """
-    panels = count // 2
-    knots = {round(cut * panels): cut for cut in reversed(cuts) if 0 < round(cut * panels) < panels}
-    knots |= {0: 0.0, panels: 1.0}
-    ends = np.interp(np.arange(panels + 1), sorted(knots), sorted(knots.values()))
-    pair, widths = 0.5 + np.array([-0.5, 0.5]) / math.sqrt(3), np.diff(ends)
-    return (ends[:-1, None] + widths[:, None] * pair).ravel(), np.repeat(widths, 2)
+    problem = context.mesh.problem
+    for axis, target in event.to.items():
+        for edge in context.mesh.edges(axis) if target.depends_on(variable.names) else ():
+            if edge.absorbs or (stationary(problem) and not (edge.is_open or edge.wraps)):
+                yield partial(_overshoot, edge, target)
+        state = problem._equation.states[axis]
+        if target.depends_on(variable.names) and state.values is None and not state.moves:
+            steps = discontinuities(problem, state.name, problem._equation.terminal)
+            for place in [*steps, *kinks(problem, state.name)][:_MOST_MOVING_BREAKS]:
+                yield partial(_distance, place, target)
+    is_fixed = len(variable.names) == 1 and not any(p.names for p in variable.parameters)
+    for gap in moving_breaks(problem, event, variable.names[0], is_fixed)[:_MOST_MOVING_BREAKS]:
+        yield partial(_recorded_gap, gap)
+
+
+def _overshoot(edge: Edge, target: Coefficient, context: Context) -> Quantity:
+    return edge.overshoot(context.unchecked(target))
+
+
+def _distance(place: float, target: Coefficient, context: Context) -> Quantity:
+    return context.unchecked(target) - place
+
+
+def _recorded_gap(gap: Quantity, context: Context) -> Quantity:
+    return substituted(gap, context.env)
+
+
+def _between_roots(context: Context, gap: Probe, low: float, high: float) -> list[Array]:
+    """At each node, a place past the first root, if at any there are two, as in x − j².
+
+    A gap that depends on the time or on a control is taken to be monotone.
+    """
+    if symbols_of(gap(np.float64(low))):
+        return []
+    u = np.linspace(low, high, _SCAN_FOR_ROOTS)
+    scan = u.reshape(-1, *[1] * len(context.mesh.axes))
+    crossings = np.diff(gap(scan) + 0 * scan >= 0, axis=0)
+    return [u[1 + crossings.argmax(axis=0)][None]] if crossings.sum(axis=0).max() > 1 else []
+
+
+def _root(gap: Probe, low: Quantity, high: Quantity) -> Quantity:
+    """Where the gap reaches 0, at each node; or `low`, if it has one sign at both ends."""
+    starts_out = gap(low) >= 0
+    crosses = starts_out != (gap(high) >= 0)
+    if equals(crosses, 0):
+        return low
+    start, width = low, high - low
+    for _ in range(_BISECTIONS):
+        width = width / 2
+        start = start + width * ((gap(start + width) >= 0) == starts_out)
+    before, after = np.abs(gap(start)), np.abs(gap(start + width))
+    share = before / (before + after + TINY)
+    return where(crosses, start + width * where(share <= 1, share, 0.5), low)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._problem.coefficient import Coefficient
-from .._problem.problem import Problem
+from .._problem.problem import Problem, stationary
 
 _INSIDE = np.array([0.2, 0.5, 0.8])  # Shares of each range at which scales are read by default.
 _ORDINARY = 2.0  # Here an infinite end counts as lying this far beyond the value nearest to 0.
@@ -17,6 +17,7 @@ _SAMPLES = 16  # Combinations of the controls at which they are read.
 # An infinite end of a range lies this many times further out than any scale of the problem. Much
 # more, and rounding in the rows of such a control would hide the gain from giving it up.
 _DISTANT = 1e6
+LONG_STEP = 1e3  # Crossing times. See `_iteration.long_run`.
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Scales:
     volatility: Array
     drift: Array
     discount: float
+    rate: float  # Of the events and the Markov chains together.
 
 
 def controls_at(problem: Problem, point: Sequence[Any]) -> dict[str, Any]:
@@ -63,10 +65,13 @@ def scales(problem: Problem, point: Sequence[Any] | None = None) -> Scales:
         values = np.where(np.isfinite(values), values, 0.0)
         return float(values.max(axis=0).mean() if values.ndim else values)
 
+    chains = [state.rates for state in equation.states]
+    switching = sum(size(rate) / len(rates) for rates in chains for rate in rates.values())
     return Scales(
         np.array([size(state.volatility) for state in equation.states]),
         np.array([size(state.drift) for state in equation.states]),
         size(equation.discount),
+        sum(size(event.rate) for event in equation.events if event.rate) + switching,
     )
 
 
@@ -80,6 +85,33 @@ def time_scale(problem: Problem) -> float:
         time = time_that_matters(problem, scales(problem, problem.at).discount)
         problem._memo["time scale"] = time if time < math.inf else 1.0
     return float(problem._memo["time scale"])
+
+
+def crossing_time(problem: Problem) -> float:
+    """About how long the state takes to cross the box, by motion or else by events."""
+    if "crossing time" not in problem._memo:
+        typical, states = scales(problem), problem.states.values()
+        spans = np.array([np.ptp(state.range) for state in states], dtype=float)
+        rates = typical.drift / spans + (typical.volatility / spans) ** 2
+        most_values = max(len(state.values) if state.values is not None else 1 for state in states)
+        # A state may seem to stand still only because of the few controls that were tried.
+        rate = (
+            rates[_DISTANT * rates > rates.max()].min()
+            if rates.any()
+            else typical.rate / most_values
+        )
+        problem._memo["crossing time"] = 1 / rate if rate else 1.0
+    return float(problem._memo["crossing time"])
+
+
+def is_undiscounted(problem: Problem) -> bool:
+    """Whether there is no horizon, and no discount that shows within a long step."""
+    if not stationary(problem):
+        return False
+    if "undiscounted" not in problem._memo:
+        damping = scales(problem).discount * crossing_time(problem)
+        problem._memo["undiscounted"] = damping * LONG_STEP < 1
+    return bool(problem._memo["undiscounted"])
 
 
 def distant_end(problem: Problem) -> float:

@@ -10,6 +10,7 @@ from .._base.arrays import Array
 from .._base.expression import Evaluator, Quantity, equals, evaluate, symbol, symbols_of, where
 from .._kernels.callback import Callbacks
 from .._kernels.layout import LOCAL, SCAN, THOROUGH, Steps, System
+from .._problem.equation import Shock
 from .._problem.problem import stationary
 from .clock import Clock
 from .constraints import constrained
@@ -21,7 +22,7 @@ from .obstacles import impulse_row, stopping_value
 from .operator import Operator
 from .program import Call
 from .row import Row
-from .scales import distant_end
+from .scales import LONG_STEP, crossing_time, distant_end
 from .terms import TERMS
 from .terms.dynamics import Dynamics
 from .terms.events import Outcome, expected_outcome
@@ -33,15 +34,15 @@ from .workspace import Requests, WorkspaceOwner
 # which is of second order in δt.
 _LEAST_SCANS, _SCAN_EVERY = 32, 8
 _SCANS_AFTER_RESTART = 3
+_KEPT_STATES = 4  # If the tables only alternate between so few, as on and off a date, all are kept.
 
 
 @dataclass(frozen=True)
 class Scheme:
     """What defines a discrete problem.
 
-    `least_decay` stands in for a discount of 0 when there is no horizon, which would leave waiting
-    for ever with no value at all. `strict_edges` is described in `constraints`. An infinite end of
-    a range lies at `reach` times its usual distance.
+    `strict_edges` is described in `constraints`. An infinite end of a range lies at `reach` times
+    its usual distance.
     """
 
     mesh: Mesh
@@ -49,7 +50,6 @@ class Scheme:
     second_order: bool = False
     stencil: str = "auto"
     split: int = 1  # Into how many each of a coarser scheme's steps is cut.
-    least_decay: float = 1e-10
     strict_edges: bool = False
     reach: float = 1.0
 
@@ -100,15 +100,13 @@ class Tables:
         self.dynamics = Dynamics(context.with_values(controls.values), scheme.stencil)
         row = generator_row(self.dynamics)
         self.decay: Quantity = row.decay
-        if stationary(mesh.problem):
-            row = replace(row, decay=where(row.decay == 0, scheme.least_decay, row.decay))
         row = replace(
             row, reward=constrained(self.dynamics, controls, row.reward, scheme.strict_edges)
         )
         checks, context = context.checks, Context(mesh, env)
         with np.errstate(all="ignore"):
             stopping = stopping_value(context)
-            choices = Decisions(equation.choices, context, infinity)
+            choices = Decisions(equation.choices, context, infinity, optional=True)
             lump = impulse_row(context.with_values(choices.values), choices)
         self.corrected = _corrected_axes(scheme, row, lump)
         axes = self.corrected
@@ -123,6 +121,7 @@ class Tables:
         self._times = scheme.timeline.times
         sources = [*self.waiting.sources, *self.impulse.sources, stopping]
         self._clock = Clock(sources if self.timed else [], self._times)
+        self._seen: dict[int, list[tuple[Array, Array]]] = {}
         self.tabulate(0)
         self.system = System(self.waiting.search, self.impulse.search, False)
         self.steps = self._steps(scheme)
@@ -130,9 +129,19 @@ class Tables:
     def tabulate(self, step: int) -> None:
         """The tables then serve all the steps in `valid`."""
         t, self.valid = float(self._times[step]), range(step, self._clock.next_change(step))
-        self.waiting.tabulate(t)
-        self.impulse.tabulate(t)
-        self.stopping.reshape(1, *self.mesh.shape)[...] = self._stopping({"t": t})[0]
+        operators, state = (self.waiting, self.impulse), int(self._clock.state[step])
+        if state in self._seen:
+            for table, kept in self._seen[state]:
+                table[...] = kept
+        else:
+            for operator in operators:
+                operator.tabulate(t)
+            self.stopping.reshape(1, *self.mesh.shape)[...] = self._stopping({"t": t})[0]
+            if 1 < self._clock.states <= _KEPT_STATES:
+                timed = [self.stopping, *self.waiting.timed_tables, *self.impulse.timed_tables]
+                self._seen[state] = [(table, table.copy()) for table in timed]
+        for operator in operators:
+            operator.keep_in_range()
 
     def workspace(self, callbacks: Callbacks, requests: Requests) -> WorkspaceOwner:
         operators = (self.waiting, self.impulse)
@@ -154,13 +163,28 @@ class Tables:
         # V may jump in the first step after a restart, so only the third can compare two changes.
         smooth = (since_restart > 1) & ~line.instant
         ratios = np.append(0.0, line.sizes[1:] / line.sizes[:-1]) * smooth
-        return Steps(line.sizes, ratios, effort)
+        sizes = np.array([self._first_long_step()]) if stationary(self.mesh.problem) else line.sizes
+        return Steps(sizes, ratios, effort)
 
-    def dated_events(self, t: float) -> list[Outcome]:
-        """What the events of date t do, in the order in which they happen."""
-        context = Context(self.mesh, self.mesh.env(t))
-        due = (e for e in self.mesh.equation.events if e.when and context(e.when) != 0)
-        return [expected_outcome(context, event, self.dynamics.free) for event in due]
+    def _first_long_step(self) -> float:
+        """One infinite step will do, unless the discount is too small to damp that long a time."""
+        length = LONG_STEP * crossing_time(self.mesh.problem)
+        weak = (np.abs(decay) * length < 1 for decay in self.sampled(self.decay))
+        return length if any((found & self.dynamics.free).any() for found in weak) else np.inf
+
+    @property
+    def has_fixed_discount(self) -> bool:
+        """Whether it is positive, and no control changes what is discounted or lost."""
+        discount = self.dynamics.context.unchecked(self.mesh.equation.discount)
+        if symbols_of(self.decay) or symbols_of(discount):
+            return False
+        return bool(np.all((discount > 0) & (self.decay > 0) | ~self.dynamics.free))
+
+    def dated_events(self, t: float, first: bool) -> list[tuple[Shock, Outcome]]:
+        """What the events before, or else after, the decisions of date t do, in their order."""
+        context, events = Context(self.mesh, self.mesh.env(t)), self.mesh.equation.events
+        due = (e for e in events if e.when and e.first == first and context(e.when) != 0)
+        return [(event, expected_outcome(context, event, self.dynamics.free)) for event in due]
 
     def sampled(self, quantity: Quantity, t: float = 0.0) -> list[Array]:
         """The quantity under a few of the controls."""

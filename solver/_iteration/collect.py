@@ -7,10 +7,10 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.expression import Evaluator
+from .._base.lookups import OPTION
 from .._base.tolerances import SAME
 from .._discretise.context import Context
 from .._discretise.dates import dates
-from .._discretise.lookups import OPTION
 from .._discretise.operator import Operator
 from .._discretise.placement import regimes
 from .._kernels.layout import GIVEN, IMPULSE, WAIT, Decided
@@ -18,6 +18,7 @@ from .._problem.equation import Decision
 from .._problem.problem import stationary
 from .._results.solution import Solution
 from .._results.switches import line_of, switch_fields
+from .dated import is_taken_once
 from .run import Run
 from .singular import follow_chains, has_no_fixed_cost
 from .switches import switches_of
@@ -43,8 +44,13 @@ def solution_of(
     record.action[:kept, record.given] = GIVEN
     names, discrete = tuple(problem.states), regimes(problem)
     switches = switches_of(run) if switches is None else switches
-    singular = has_no_fixed_cost(run) or bool(switches["barrier"].any())
+    singular = has_no_fixed_cost(run) and not is_taken_once(run, len(line) - 1)
+    singular |= bool(switches["barrier"].any())
     value, obstacle, action = (t[:slices] for t in (record.value, record.obstacle, record.action))
+    once = bool(problem.impulse and problem.impulse.once)
+    stops_after = np.zeros((len(record.action) * once, mesh.nodes), bool)
+    for slot, stops in run.date.stops_after.items():
+        stops_after[slot] = stops
     own_line = line_of([mesh.axes[n] for n in discrete], at[0, list(discrete)])
     return Solution(
         states=names,
@@ -62,10 +68,13 @@ def solution_of(
         **switch_fields(switches, own_line, int(line.shown.sum()), record.axis, estimated),
         residual=float(record.residual.max()),
         at=at,
+        average=None if run.average is None else 0.0 + sign * float(run.answers(at)[0]),
         minimise=problem.minimise,
         dates=tuple(dates(problem)),
         discrete=tuple(names[n] for n in discrete),
         _listed=tuple(name for name in names if problem.states[name].discrete),
+        _once=once,
+        _stops_after=mesh.unflatten(stops_after),
         _switches=switches,
     )
 

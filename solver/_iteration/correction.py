@@ -52,6 +52,7 @@ def with_rewards(solved: Equations, running: Array, lump: Array, stopping: Array
         last=last,
         older=older,
         rhs=rhs,
+        source=np.zeros(min(len(running), len(solved.source))),
     )
 
 

@@ -5,17 +5,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._base.arrays import Array
 from .._base.diagnostic import Diagnostic
 from .._discretise.discontinuities import discontinuities
+from .._discretise.powers import closest_powers
+from .._kernels.layout import WAIT
 from .._problem.problem import stationary
+from .long_run_diagnostics import long_run_diagnostics
 from .run import Run
 
 _NOTABLE_GROWTH = 0.01  # The share by which Euler steps may overstate growth without a warning.
+_SLOW_ORDER = 0.75  # Beside errors of second order, one of a lower order than this goes unseen.
 
 
-def diagnostics(run: Run) -> Iterator[Diagnostic]:
-    for check in (_rights_that_never_apply, _smeared_discontinuities, _overstated_growth):
+def diagnostics(run: Run, at: Array) -> Iterator[Diagnostic]:
+    checks = _rights_that_never_apply, _smeared_discontinuities, _overstated_growth, _slow_edges
+    for check in checks:
         yield from check(run)
+    yield from long_run_diagnostics(run, at)
 
 
 def _rights_that_never_apply(run: Run) -> Iterator[Diagnostic]:
@@ -67,3 +74,29 @@ def _overstated_growth(run: Run) -> Iterator[Diagnostic]:
             f"by up to {math.expm1(min(exponent, 10)):.0%}. Use more steps, or the second-order "
             "scheme.",
         )
+
+
+def _slow_edges(run: Run) -> Iterator[Diagnostic]:
+    """Fitted differences know only of the state's own drift and noise. See `_discretise.powers`."""
+    mesh, equation = run.mesh, run.mesh.equation
+    for edge in equation.edges() if stationary(mesh.problem) else ():
+        state, others = equation.states[edge.axis], [*set(mesh.problem.states) - {edge.state}]
+        is_coupled = state.drift.depends_on(others) or state.volatility.depends_on(others)
+        moved_with = (*equation.correlations, *(event.to for event in equation.events))
+        if not (is_coupled or any(edge.axis in axes for axes in moved_with)):
+            continue
+        powers = closest_powers(mesh.problem, edge, [x[:: 1 + len(x) // 8] for x in mesh.axes])
+        if not powers or powers.upper - powers.lower >= _SLOW_ORDER:
+            continue
+        beside = mesh.unflatten(run.equations.action)[0].take(
+            -2 if edge.outward > 0 else 1, edge.axis
+        )
+        if (beside == WAIT).any():
+            yield Diagnostic(
+                "slow-near-edge",
+                edge.key,
+                f"Near its {edge.side} edge, at {edge.place:g}, {edge.state} wanders over more "
+                "powers of ten than any grid holds. The error may then fall very slowly, and be "
+                "many times its estimate. Use the logarithm of that distance as the state, on a "
+                "wide range.",
+            )

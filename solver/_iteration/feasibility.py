@@ -6,10 +6,12 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import InputError
+from .._discretise.discontinuities import may_be_discontinuous
 from .._discretise.mesh import Mesh
 from .._kernels.layout import IMPULSE, STOP, THOROUGH, WAIT, Rows
 from .._kernels.sparse import find_trapped
 from .direct import lu_solve
+from .penalty import allow_giving_up
 from .run import Run
 
 # With this faint discount on each impulse, a cycle's total is its mean reward over the discount.
@@ -21,27 +23,47 @@ _PAYS, _ROUNDING = 1e-9, 1e-12
 def make_policy_feasible(run: Run) -> None:
     """What the tables forbid gives way to something that they allow."""
     equations, action = run.equations, run.equations.action
-    rewards = (equations.waiting.reward, equations.impulse.reward, equations.stopping)
-    allowed = np.array([reward > -np.inf for reward in rewards])
-    run.impulse_was_possible |= bool(allowed[IMPULSE].any())
-    run.stopping_was_possible |= bool((allowed[STOP] & ~run.record.given).any())
-    nodes = np.flatnonzero(((action == np.c_[[WAIT, IMPULSE, STOP]]) & ~allowed).any(axis=0))
-    if not allowed[:, nodes].any(axis=0).all():
-        raise _nothing_allowed(run, ~allowed.max(axis=0))
-    action[nodes] = np.where(
-        allowed[WAIT, nodes], WAIT, np.where(allowed[STOP, nodes], STOP, IMPULSE)
-    )
+    waits, acts = equations.waiting.reward > -np.inf, equations.impulse.reward > -np.inf
+    stops = equations.stopping > -np.inf
+    run.impulse_was_possible = run.impulse_was_possible or bool(acts.any())
+    if run.mesh.equation.stopping and not run.stopping_was_possible:
+        run.stopping_was_possible = bool((stops & ~run.record.given & ~run.penalty.offered).any())
+    if run.penalty.size or not (waits | acts | stops).all():
+        _let_forbidden_nodes_give_up(run, ~(waits | acts | stops))
+        stops = equations.stopping > -np.inf
+    nodes = np.flatnonzero(~np.where(action == WAIT, waits, np.where(action == STOP, stops, acts)))
+    action[nodes] = np.where(waits[nodes], WAIT, np.where(stops[nodes], STOP, IMPULSE))
 
 
-def _nothing_allowed(run: Run, stuck: Array) -> InputError:
-    mesh = run.mesh
-    free = stuck & mesh.flat(run.tables.dynamics.free)
-    if not free.any():
-        return no_way_out(mesh, stuck)
-    key = mesh.equation.running.key
+def forbidden_nodes(run: Run) -> Array:
+    return run.mesh.flat(run.tables.dynamics.free) & (run.equations.waiting.reward == -np.inf)
+
+
+def _let_forbidden_nodes_give_up(run: Run, stuck: Array) -> None:
+    """A region is forbidden by a condition. Without one, the formula is only singular."""
+    mesh, forbidden = run.mesh, forbidden_nodes(run)
+    if (stuck & ~forbidden).any():
+        raise no_way_out(mesh, stuck & ~forbidden)
+    if stuck.any() and not may_be_discontinuous(mesh.problem, mesh.equation.running):
+        raise infinite_at_a_point(run, stuck)
+    allow_giving_up(run, forbidden)
+
+
+def spreads_from_an_edge(run: Run) -> bool:
+    """Whether values are infinite for a region with no width, which only the grid may reach."""
+    forbidden, on_edge = forbidden_nodes(run), run.mesh.flat(run.mesh.on_any(lambda _: True))
+    if not forbidden.any() or (forbidden & ~on_edge).any() or run.penalty.for_not_ending:
+        return False
+    return bool((np.isinf(run.record.value[0]) & ~forbidden).any())
+
+
+def infinite_at_a_point(run: Run, nodes: Array) -> InputError:
+    key, steered = run.mesh.equation.running.key, bool(run.mesh.equation.controls)
     return InputError(
-        f"{key} is infinite at {mesh.where(free)} under every control that was tried, and there "
-        "is no way to act there. Narrow the range, or guard the expression with max or where.",
+        f"{key} is infinite at {run.mesh.where(nodes)}"
+        f"{' under every control that was tried' * steered}, and there is no way to act there. "
+        "Narrow the range, or guard the expression with max or where. To forbid a region, write "
+        "where(condition, inf, …) for a cost, and let the range reach into it.",
         key,
     )
 
@@ -79,7 +101,9 @@ def break_impulse_cycles(run: Run) -> bool:
         stops = ~waits & (equations.stopping[nodes] > -np.inf)
         action[nodes[waits]], action[nodes[stops]] = WAIT, STOP
         if not (waits | stops).any() and not _lead_out(run, trapped):
-            raise no_way_out(run.mesh, trapped)
+            if not (forbidden := trapped & forbidden_nodes(run)).any():
+                raise no_way_out(run.mesh, trapped)
+            _let_forbidden_nodes_give_up(run, forbidden)
     return found
 
 
@@ -91,7 +115,7 @@ def _refuse_if_paying(run: Run, nodes: Array) -> None:
 
     moves = impulse_matrix(run.equations.impulse)[nodes][:, nodes]
     mean = _FAINT * lu_solve(eye_array(len(nodes)) - (1 - _FAINT) * moves, reward, run.watch)
-    rounding = _ROUNDING * np.abs(run.equations.value[nodes]).max()
+    rounding = _ROUNDING * np.abs(run.equations.value).max()
     if mean.max() > max(_PAYS * np.abs(reward).max(), rounding):
         visited = np.zeros(run.mesh.nodes, bool)
         visited[nodes[moves[[mean.argmax()]].indices]] = True

@@ -35,9 +35,23 @@ class Unbounded(InputError):
 
 
 def unbounded(run: Run, where: Array) -> InputError:
+    place, stopping = run.mesh.where(where), run.mesh.equation.stopping
+    if stopping and not run.stopping_was_possible:
+        return Unbounded(
+            f"The value is unbounded, as {stopping.key} allows stopping at no node of this grid. "
+            "Check its condition, or use more intervals if the target is small.",
+            stopping.key,
+        )
+    if (run.equations.waiting.decay[where] == 0).all():
+        return Unbounded(
+            f"With no horizon and no discount the value is unbounded: from {place} the process "
+            "never ends, and its payments add up for ever. For the best amount per unit of time, "
+            'set criterion = "average". Otherwise give a discount or a finite horizon.',
+            "discount",
+        )
     return Unbounded(
-        f"With no horizon the value is unbounded: at {run.mesh.where(where)} it grows at least as "
-        "fast as it is discounted. Raise the discount or give a finite horizon.",
+        f"With no horizon the value is unbounded: at {place} it grows at least as fast as it is "
+        "discounted. Raise the discount or give a finite horizon.",
         "discount",
     )
 

@@ -10,16 +10,18 @@ from dataclasses import replace
 
 from .._base.threads import thread_count
 from .._kernels.callback import EVALUATE, POLL, PREPARE, REPORT
+from .._kernels.correction import Correction
 from .._kernels.layout import Workspace
 from .._kernels.march import CORRECTION, SWEEPS, Accuracy, march, slack_at
 from .._kernels.maximise import ROUNDING
 from .._kernels.policy import largest
 from .._kernels.threads import ThreadGroup
+from .dated import is_taken_once, take_once
 from .feasibility import break_impulse_cycles
 from .growth import check_step_size, growing_nodes, has_finite_value, may_be_unbounded, unbounded
 from .linear import NODES_PER_THREAD, PolicySolver
 from .regions import report_regions
-from .run import Run
+from .run import RELATIVE_ACCURACY, Run
 from .start import (
     enter_step,
     first_policy,
@@ -27,32 +29,29 @@ from .start import (
     stable_first_policy,
     start_from_coarser,
 )
+from .steps import finish_step, solve_steps
 from .thread_group import thread_group
 
-# The error that inexact searches and linear solves may leave in one step, relative to
-# the largest value, if no tolerance is asked for.
-_RELATIVE_ACCURACY = 1e-8
 
-
-def accuracy_for(run: Run, absolute: float) -> Accuracy:
+def accuracy_for(run: Run) -> Accuracy:
     """Each step's share of the error that may be left.
 
     With one continuous state, an action that gains at all is taken. Otherwise stray acting nodes
     would be left, and each would show as two switch points.
     """
-    system, most = run.system, run.most_iterations
+    system, most, absolute = run.system, run.most_iterations, run.accuracy
     one_state = bool(run.record.axis.size)
     if one_state and not (system.controls.best.size or system.choices.best.size):
-        return Accuracy(0.0, 0.0, True, most)
-    relative = 0.0 if absolute else _RELATIVE_ACCURACY
-    return Accuracy(absolute / len(run.timeline), relative, one_state, most)
+        return Accuracy(0.0, 0.0, run.ceiling, True, most)
+    relative = 0.0 if absolute else RELATIVE_ACCURACY
+    return Accuracy(absolute / len(run.timeline), relative, run.ceiling, one_state, most)
 
 
 class Howard:
-    """Fills a run's record. Gains that add up to less than `accuracy` may be left untaken."""
+    """Fills a run's record."""
 
-    def __init__(self, run: Run, accuracy: float = 0.0) -> None:
-        self.run, self.asked, self.accuracy = run, accuracy, accuracy_for(run, accuracy)
+    def __init__(self, run: Run) -> None:
+        self.run, self.accuracy = run, accuracy_for(run)
         self.may_be_unbounded = may_be_unbounded(run)
         self.solver = PolicySolver(run)
         self.compiled = self.solver.compiled(allowed=not self.may_be_unbounded)
@@ -62,13 +61,18 @@ class Howard:
         requests = {PREPARE: self._prepare, EVALUATE: self._evaluate, REPORT: self._report}
         with self._helpers(), run.answering(requests):
             self._start()
-            self._march(run.owner.workspace, run.threads)
-            run.callbacks.reraise()
-        self._check()
+            solve_steps(run, self.solver, self._lead)
 
-    def _march(self, workspace: Workspace, threads: ThreadGroup) -> None:
+    def _lead(self, keep: bool) -> None:
         run = self.run
-        unknowns = run.system, run.work, run.correction
+        self._march(run.owner.workspace, run.threads, run.correction if keep else run.uncorrected)
+        run.callbacks.reraise()
+        self._check()
+        finish_step(run, self.solver)
+
+    def _march(self, workspace: Workspace, threads: ThreadGroup, correction: Correction) -> None:
+        run = self.run
+        unknowns = run.system, run.work, correction
         march(
             *unknowns,
             self.compiled,
@@ -95,7 +99,7 @@ class Howard:
         workspaces = [owner.workspace for owner in (run.owner, *helpers)]
 
         def help_out(threads: ThreadGroup) -> None:
-            self._march(workspaces[threads.member], threads)
+            self._march(workspaces[threads.member], threads, run.correction)
 
         try:
             with thread_group([own.caller for own in workspaces], help_out) as run.threads:
@@ -105,24 +109,27 @@ class Howard:
 
     def _start(self) -> None:
         run = self.run
-        if needs_coarse_start(run):
-            start_from_coarser(run, self._solve_coarser)
-        else:
+        if not (needs_coarse_start(run) and start_from_coarser(run, self._solve_coarser)):
             first_policy(run, slack_at(self.accuracy, largest(run.equations.value))[1])
         if self.may_be_unbounded:
             stable_first_policy(run, self.solver)
 
     def _solve_coarser(self, coarse: Run) -> None:
-        method = Howard(coarse, self.asked)
+        method = Howard(coarse)
         method.solve()
         self.solver.usable[SWEEPS] = method.solver.usable[SWEEPS]  # A finer grid is harder still.
 
     def _prepare(self, step: int) -> int:
-        """Returns the next step that needs Python: for new tables, or for the events of a date."""
+        """Returns the next step that needs Python: for new tables, a date's events or a penalty."""
         run = self.run
         if step:
             self._check()
+            finish_step(run, self.solver)
         enter_step(run, step)
+        if is_taken_once(run, step):
+            take_once(run, step)
+        if run.penalty.size or run.timeline.instant[step]:
+            return step + 1
         later_dates = run.timeline.instant[step + 1 : run.tables.valid.stop]
         return step + 1 + (int(later_dates.argmax()) if later_dates.any() else len(later_dates))
 

@@ -11,11 +11,13 @@ from .._base.errors import SolveError
 from .._kernels import sparse, tridiagonal
 from .._kernels.callback import CYCLE
 from .._kernels.krylov import VECTORS, Sweeps, solve_by_bicgstab
-from .._kernels.layout import FAR, Equations
+from .._kernels.layout import FAR, WAIT, Equations
 from .._kernels.march import Solvers
+from .._problem.problem import stationary
 from .direct import band_solve, far_entries, lu_solve, may_be_banded
 from .multigrid import Multigrid, has_multigrid
 from .run import Run
+from .thinned import Thinned
 
 # Up to the first number of nodes, LU is quicker than multigrid. With three states or more it fills
 # in so badly that it is not tried past the second.
@@ -81,6 +83,15 @@ class PolicySolver:
         across_lines = any(abs(offset) > 1 for offset in waiting.row.near)
         return not across_lines and len(waiting.rows.weight) - FAR <= tridiagonal.MOST_RANK
 
+    def _suits_thinning(self) -> bool:
+        waiting, mesh = self.run.tables.waiting, self.run.mesh
+        few_lines = mesh.nodes == self.matrix.length or may_be_banded(self.matrix)
+        return bool(self.run.record.axis.size and few_lines and waiting.row.far)
+
+    def _suits_sweeps(self) -> bool:
+        """A sweep follows a path through one event, and with no horizon a path meets very many."""
+        return not (stationary(self.run.mesh.problem) and self._suits_thinning())
+
     def _suits_multigrid(self) -> bool:
         return self.run.mesh.nodes > _FEW_NODES and has_multigrid()
 
@@ -98,6 +109,15 @@ class PolicySolver:
         solved = solve_by_bicgstab(equations, sweeps, self.run.alone, accuracy)
         self.run.callbacks.reraise()
         return solved
+
+    @cached_property
+    def _thinned(self) -> Thinned:
+        return Thinned()
+
+    def _by_thinning(self, equations: Equations, _: float) -> bool:
+        sparse.assemble(equations, self.matrix, 0, self.run.mesh.nodes)
+        with np.errstate(all="ignore"):
+            return self._thinned.solve(self.matrix, equations.action == WAIT, equations.value)
 
     @cached_property
     def _multigrid(self) -> Multigrid:
@@ -141,7 +161,9 @@ METHODS = (
     # A narrow band: one continuous state, with a few regimes between which it switches in place.
     Method(lambda solver: may_be_banded(solver.matrix), PolicySolver._by_band),
     # Any matrix, by BiCGSTAB with sweeps over whole lines. It stalls on fine stationary problems.
-    Method(lambda _: True, PolicySolver._by_sweeps),
+    Method(PolicySolver._suits_sweeps, PolicySolver._by_sweeps),
+    # One continuous state with events, by conjugate residuals with the LU of a thinned matrix.
+    Method(PolicySolver._suits_thinning, PolicySolver._by_thinning, tried_again=True),
     # Any large matrix, by BiCGSTAB with algebraic multigrid, if PyAMG is installed.
     Method(PolicySolver._suits_multigrid, PolicySolver._by_multigrid, tried_again=True),
     # Any matrix whose factors do not fill in too badly, by sparse LU.

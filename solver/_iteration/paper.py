@@ -15,13 +15,15 @@ import numpy as np
 from scipy import sparse
 
 from .._base.arrays import Array
-from .._kernels.correction import begin_correction, finish_correction
+from .._base.tolerances import SAME
+from .._kernels.correction import Correction, begin_correction, finish_correction
 from .._kernels.layout import IMPULSE, SCAN, STOP, THOROUGH, WAIT
 from .._kernels.march import slack_at
 from .._kernels.maximise import ROUNDING
 from .._kernels.policy import largest
 from .._kernels.record import keep_step
 from .._kernels.time_step import begin_step
+from .dated import is_taken_once, take_once
 from .direct import lu_solve
 from .feasibility import break_impulse_cycles, impulse_matrix
 from .growth import check_step_size, growing_nodes, has_finite_value, may_be_unbounded, unbounded
@@ -29,6 +31,7 @@ from .howard import accuracy_for
 from .linear import PolicySolver
 from .run import Run
 from .start import enter_step, first_policy, stable_first_policy
+from .steps import finish_step, solve_steps
 
 _ADMISSIBLE_ERROR = 1e-13  # Relative to the value or the rewards: the paper's test in step 5.
 
@@ -53,9 +56,12 @@ def _branches(run: Run, solver: PolicySolver) -> tuple[Any, Array]:
     )  # The rate is 1/δt.
     identity = sparse.eye_array(nodes, format="csr")
     L = rate * identity - implicit_matrix(run, solver)
-    h = 1 / max(abs(L).max(), 1.0)
-    L_bar = (identity + h * L) / (1 + h * rate)
-    f_bar = h * (equations.waiting.reward + rate * run.equations.last) / (1 + h * rate)
+    # The rows beside a sliver of a cell get an h of their own, or all others would lose digits.
+    stiffness = np.maximum(abs(L).max(axis=1).toarray().ravel(), 1.0)
+    ordinary = stiffness[stiffness * SAME**0.5 <= np.median(stiffness)].max()
+    h = 1 / np.maximum(stiffness, ordinary)
+    L_bar = sparse.diags_array(1 / (1 + h * rate)) @ (identity + sparse.diags_array(h) @ L)
+    f_bar = h * (equations.waiting.reward + equations.rhs) / (1 + h * rate)
     matrices = [L_bar, impulse_matrix(equations.impulse), sparse.csr_array((nodes, nodes))]
     return sparse.vstack(matrices, "csr"), np.array(
         [f_bar, equations.impulse.reward, equations.stopping]
@@ -67,7 +73,7 @@ def _iterates(run: Run, solver: PolicySolver, step: int) -> Iterator[Array]:
     equations, work, steps = run.equations, run.work, run.tables.steps
     node = np.arange(run.mesh.nodes)
     phi = equations.value  # Step 1: φᵏ starts as φᵏ⁺¹.
-    error, accuracy, guarded = np.inf, accuracy_for(run, 0.0), may_be_unbounded(run)
+    error, accuracy, guarded = np.inf, accuracy_for(run), may_be_unbounded(run)
     changed, branches = True, None
     while True:
         iteration = int(run.record.iterations[step])
@@ -108,25 +114,53 @@ def _iterates(run: Run, solver: PolicySolver, step: int) -> Iterator[Array]:
         run.checkpoint()
 
 
-def paper_steps(run: Run) -> Iterator[Iterate]:
-    """Step 6: back in time to k = 0. Yields every iterate."""
-    equations, correction, steps = run.equations, run.correction, run.tables.steps
+def _start(run: Run) -> PolicySolver:
     solver = PolicySolver(run)
-    correction = correction._replace(reported=run.system)  # The decisions are not sharpened.
     first_policy(run, 0.0)
     if may_be_unbounded(run):
         stable_first_policy(run, solver)
+    return solver
+
+
+def _step(run: Run, solver: PolicySolver, correction: Correction, step: int) -> Iterator[Iterate]:
+    equations, steps = run.equations, run.tables.steps
+    begin_step(equations, steps.size[step])
+    for residual in _iterates(run, solver, step):
+        yield Iterate(step, residual)
+    run.refresh_gains()  # They locate the switch points.
+    run.record.residual[step] = np.abs(residual).max() / max(largest(equations.value), 1.0)
+    if correction.equations.value.size:
+        begin_correction(equations, correction, steps, step)
+        solver.solve(correction.equations, ROUNDING * largest(equations.value))
+        finish_correction(equations, correction)
+    keep_step(run.work, correction, run.record)
+
+
+def _steps(run: Run, solver: PolicySolver, keep: bool) -> Iterator[Iterate]:
+    """Step 6: back in time to k = 0. Yields every iterate."""
+    # The decisions are not sharpened.
+    correction = run.correction._replace(reported=run.system) if keep else run.uncorrected
     for step in range(len(run.timeline)):
         enter_step(run, step)
-        begin_step(equations, steps.size[step])
-        for residual in _iterates(run, solver, step):
-            yield Iterate(step, residual)
-        run.refresh_gains()  # They locate the switch points.
-        run.record.residual[step] = np.abs(residual).max() / max(largest(equations.value), 1.0)
-        if correction.equations.value.size:
-            begin_correction(equations, correction, steps, step)
-            solver.solve(correction.equations, ROUNDING * largest(equations.value))
-            finish_correction(equations, correction)
-        keep_step(run.work, correction, run.record)
+        if is_taken_once(run, step):
+            take_once(run, step)
+            yield Iterate(step, np.zeros(run.mesh.nodes))
+        else:
+            yield from _step(run, solver, correction, step)
         check_step_size(run)
         run.checkpoint()
+        finish_step(run, solver)
+
+
+def paper_steps(run: Run) -> Iterator[Iterate]:
+    return _steps(run, _start(run), True)
+
+
+def solve_as_printed(run: Run) -> None:
+    solver = _start(run)
+
+    def march(keep: bool) -> None:
+        for _ in _steps(run, solver, keep):
+            pass
+
+    solve_steps(run, solver, march)

@@ -3,6 +3,8 @@
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
 from numbers import Real
 
 import numpy as np
@@ -10,29 +12,66 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import InputError, SolveError, shown
 from .._base.limits import Watch, count, enforce
+from .._discretise.grid import interpolate
 from .._discretise.obstacles import given_nodes
 from .._discretise.payoffs import terminal_value
 from .._discretise.placement import regimes
 from .._discretise.scheme import Scheme, Tables
 from .._discretise.workspace import Requests
 from .._kernels.callback import POLL, Callbacks
+from .._kernels.correction import Correction
 from .._kernels.layout import Decided, Equations, Record, Search, Switches, Work
 from .._kernels.march import OVERFLOW
 from .._kernels.policy import NO_SEARCH, bellman_residual, improve_decisions, largest
-from .correction import allocate_correction
+from .._problem.problem import stationary
+from .correction import allocate_correction, with_rewards
 from .thread_group import leader_of
 
 Keep = int | Sequence[float] | None
+# The error that inexact searches and linear solves may leave in one step, relative to the largest
+# value, if no tolerance is asked for.
+RELATIVE_ACCURACY = 1e-8
 _KEPT_SLICES, _KEPT_CELLS = 101, 1_000_000  # By default; fewer slices where they are large.
 _KEPT_DATE_CELLS = 4_000_000  # Each date's slice is kept too, if they all fit in this many cells.
 _SPARE_ITERATIONS = 150  # Beyond the two for each node along the axes that a boundary may need.
 
 
-class Run:
-    """`equations` holds the latest step's value and actions, and `tables` its decisions."""
+@dataclass
+class Penalty:
+    """It stands for an infinite loss. `penalty` and `infinite` explain its use."""
 
-    def __init__(self, scheme: Scheme, keep: Keep, watch: Watch) -> None:
-        self.scheme, self.mesh, self.watch = scheme, scheme.mesh, watch
+    offered: Array  # Where one may give up.
+    condemned: Array  # Where one may not wait instead.
+    doubtful: Array  # Where the policy fails by so small a chance that a safe one may exist.
+    failure: Array  # The policy's chance of giving up.
+    earned: Array  # What it earns on the paths that do not.
+    size: float = 0.0  # While it is 0, all values are finite.
+    for_not_ending: bool = False  # Whether some nodes give up since they would lose for ever.
+
+
+@dataclass
+class Date:
+    """What is noted of the order of things on a date. See `dated`."""
+
+    could_act_later: Array  # Where a right also holds just after the present date.
+    could_stop_later: Array
+    payments: list[str] = field(default_factory=list)  # Its events that pay after the decisions.
+    dodged: set[str] = field(
+        default_factory=set
+    )  # Those before which one has stopped, on any date.
+    # For each kept slice with one impulse at most: where one stops, once that is used.
+    stops_after: dict[int, Array] = field(default_factory=dict)
+    acts_twice: bool = False  # On any date.
+
+
+class Run:
+    """`equations` holds the latest step's value and actions, and `tables` its decisions.
+
+    Gains that add up to less than `accuracy` may be left untaken.
+    """
+
+    def __init__(self, scheme: Scheme, keep: Keep, watch: Watch, accuracy: float = 0.0) -> None:
+        self.scheme, self.mesh, self.watch, self.accuracy = scheme, scheme.mesh, watch, accuracy
         self.timeline, nodes = scheme.timeline, scheme.mesh.nodes
         self.kept = _kept_steps(scheme, keep)
         # T has a slice of its own, which is already among them if T is a kept date.
@@ -48,6 +87,14 @@ class Run:
         self.record = _allocate_record(self, slices)
         self.switches: list[Switches] = []
         self.growth = 0.0  # The fastest rate at which the value has been seen to grow by itself.
+        self.ceiling = np.full(1, np.inf)  # Of the gains that may be left untaken.
+        self.penalty = Penalty(*np.zeros((3, nodes), bool), *np.zeros((2, nodes)))
+        self.date = Date(*np.zeros((2, 1), bool))
+        self.splits = False  # Whether the average depends on the node.
+        self.level = 0.0  # The constant that has been taken out of the equations' value.
+        self.average: Array | None = None  # From each node, under that criterion.
+        # A policy's matrix takes a lasting reward to its effect on the answer, but for this factor.
+        self.persistence = 1.0
         self.impulse_was_possible = self.stopping_was_possible = False
         # Only a weak reference, or a finished run would hold its arrays until the next collection.
         me = weakref.proxy(self)
@@ -61,6 +108,19 @@ class Run:
     def value(self) -> Array:
         """The answer at t = 0, with its correction, in the states' order."""
         return self.mesh.unflatten(self.record.value[0])[0]
+
+    def answers(self, at: Array) -> Array:
+        """What is asked at these points: the value, or under that criterion the average."""
+        table = self.record.value[0]
+        if self.average is not None:
+            table = np.where(np.isinf(table), table, self.average)
+        return interpolate(self.mesh.axes, self.mesh.unflatten(table)[0], at.T)
+
+    @cached_property
+    def uncorrected(self) -> Correction:
+        """For a step that is only a means to the next one."""
+        nothing = with_rewards(self.equations, *np.zeros((3, 0)))
+        return self.correction._replace(equations=nothing, reported=self.system)
 
     @contextmanager
     def answering(self, requests: Requests) -> Iterator[None]:
@@ -98,7 +158,7 @@ class Run:
             return "A control that gains without limit is the likely cause. Narrow its range."
         if self.mesh.equation.impulse:
             return "A round trip of impulses that is free is the likely cause. Give it a cost."
-        return "Rounding is the likely cause. Rescale the model, or raise the discount."
+        return "Rounding is the likely cause. Rescale the model."
 
     def tick(self) -> None:
         self.watch.tick(self.record.step[0] / len(self.timeline))
@@ -137,6 +197,8 @@ def _allocate_work(tables: Tables) -> Work:
         stopping=tables.stopping,
         action=np.zeros(nodes, np.int8),
         shift=np.zeros(1),
+        source=np.zeros(nodes * stationary(tables.mesh.problem)),
+        least_rate=np.zeros(1),
         value=padded[1 : 1 + nodes],
         **{name: np.zeros(nodes) for name in plain},
     )

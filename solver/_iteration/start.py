@@ -5,18 +5,30 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._base.arrays import Array
 from .._discretise.grid import interpolate, locate
-from .._discretise.placement import regimes
+from .._discretise.mesh import Mesh
+from .._discretise.placement import firm_pins, regimes
+from .._discretise.plan import continuous_states
 from .._kernels.layout import IMPULSE, SCAN, STOP, THOROUGH, WAIT
 from .._problem.problem import stationary
+from .dated import undo_events
 from .feasibility import break_impulse_cycles, make_policy_feasible
-from .growth import check_linear_edges, check_step_size, growing_nodes, has_finite_value, unbounded
+from .growth import (
+    Unbounded,
+    check_linear_edges,
+    check_step_size,
+    growing_nodes,
+    has_finite_value,
+    unbounded,
+)
 from .linear import PolicySolver
 from .run import Run
 
 # A stationary solve starts from a grid half as fine while an axis has more than twice this many
-# nodes; or, with one continuous state, more than the second number.
-_COARSEST, _COARSEST_LINE = 12, 500
+# nodes. With one continuous state, a new grid's tables cost as much as many iterations. So the
+# line must be longer than the second number, and it is thinned by the third.
+_COARSEST, _COARSEST_LINE, _LINE_THINNING = 12, 1_100, 4
 _ONLY_IF_FORBIDDEN = 1e100  # As a search's slack: keep every decision that is allowed at all.
 # The lower a constant value, the more the best reply to it favours a large discount.
 _PESSIMISM = (0.0, -1.0, -1e3, -1e6, -1e9)
@@ -24,7 +36,7 @@ _PESSIMISM = (0.0, -1.0, -1e3, -1e6, -1e9)
 
 def first_policy(run: Run, slack: float) -> None:
     """Waiting, under the best reply to the terminal value."""
-    run.equations.shift[:] = 1 / run.timeline.sizes[0]
+    run.equations.shift[:] = 1 / run.tables.steps.size[0]
     run.write_rows()
     run.improve_decisions(THOROUGH, 0, slack, rewrite=False)
     _settle_in(run)
@@ -32,28 +44,19 @@ def first_policy(run: Run, slack: float) -> None:
 
 def enter_step(run: Run, step: int) -> None:
     """Applies a date's events, and fits the last step's policy to this step's tables."""
-    t = float(run.timeline.times[step])
     if run.timeline.instant[step]:
-        _undo_dated_events(run, t)
+        undo_events(run, step, first=False)
+        run.date.could_act_later = (run.equations.impulse.reward > -np.inf) & (step > 0)
+        run.date.could_stop_later = (run.equations.stopping > -np.inf) & (step > 0)
     if step not in run.tables.valid:
         rewards = (run.equations.waiting.reward, run.equations.impulse.reward)
         allowed = [reward > -np.inf for reward in rewards]
         run.tables.tabulate(step)
+        run.penalty.offered[:] = False
         run.write_rows()
         if any(((now == -np.inf) & was).any() for now, was in zip(rewards, allowed, strict=True)):
             run.improve_decisions(THOROUGH, step, _ONLY_IF_FORBIDDEN, rewrite=False)
         _settle_in(run)
-
-
-def _undo_dated_events(run: Run, t: float) -> None:
-    """Turns the value just after the events of date t into the value just before them."""
-    mesh, value, error = run.mesh, run.equations.value, run.correction.equations.value
-    free = mesh.flat(run.tables.dynamics.free)
-    for mean in reversed(run.tables.dated_events(t)):
-        for table, reward in ((value, mean.reward), (error, 0.0)):
-            if table.size:
-                landed = sum(e.weight * table[np.asarray(e.column, int)] for e in mean.entries)
-                np.copyto(table, mesh.flat(landed + reward), where=free)
 
 
 def _settle_in(run: Run) -> None:
@@ -91,18 +94,37 @@ def needs_coarse_start(run: Run) -> bool:
     return max(lengths) > 2 * _COARSEST
 
 
-def start_from_coarser(run: Run, solve: Callable[[Run], None]) -> None:
-    """Takes the value and the policy from the nearest nodes of a grid half as fine."""
+def _thinned(mesh: Mesh, axis: int) -> Array:
+    """A single node may be a target or a place to rest, so a few such stay."""
+    x, pins = mesh.axes[axis], firm_pins(mesh.problem, axis)
+    kept = pins if len(pins) <= _COARSEST // 2 else []
+    every = _LINE_THINNING if continuous_states(mesh.problem) == 1 else 2
+    return np.union1d(x[:-1:every], x[np.isin(x, [*kept, x[-1]])])
+
+
+def start_from_coarser(run: Run, solve: Callable[[Run], None]) -> bool:
+    """Takes the value and the policy from the nearest nodes of a coarser grid.
+
+    Returns False if the value there is unbounded, as when that grid misses a small target.
+    """
     mesh, equations = run.mesh, run.equations
     axes = [
-        np.append(x[:-1:2], x[-1]) if len(x) > _COARSEST and n not in regimes(mesh.problem) else x
+        _thinned(mesh, n) if len(x) > _COARSEST and n not in regimes(mesh.problem) else x
         for n, x in enumerate(mesh.axes)
     ]
     stencil = "one-sided" if run.scheme.stencil == "one-sided" else "monotone"
-    coarse = Run(replace(run.scheme, stencil=stencil).on(axes), 1, run.watch.part(0, 0))
-    solve(coarse)
-    point = np.ix_(*mesh.axes)
-    equations.value[:] = mesh.flatten(interpolate(axes, coarse.value, point))
+    scheme = replace(run.scheme, stencil=stencil).on(axes)
+    coarse = Run(scheme, 1, run.watch.part(0, 0), run.accuracy)
+    try:
+        solve(coarse)
+    except Unbounded:
+        return False
+    point, known = np.ix_(*mesh.axes), coarse.mesh.unflatten(coarse.equations.value)[0]
+    if coarse.penalty:  # It must not pass for a value.
+        known = np.where(np.isinf(coarse.value), np.nan, coarse.value - coarse.level)
+        known = np.nan_to_num(known, nan=np.nan_to_num(known, nan=0.0).min())
+    equations.value[:] = mesh.flatten(interpolate(axes, known, point))
+    equations.shift[:] = 1 / run.tables.steps.size[0]
     nearest = tuple(index + (share > 0.5) for index, share in map(locate, axes, point))
     source = mesh.flatten(coarse.mesh.unflatten(np.arange(coarse.mesh.nodes))[0][nearest])
     equations.action[:] = coarse.equations.action[source]
@@ -120,3 +142,4 @@ def start_from_coarser(run: Run, solve: Callable[[Run], None]) -> None:
         ).any():
             run.improve_decisions(effort, 0, _ONLY_IF_FORBIDDEN, rewrite=False)
     _settle_in(run)
+    return True

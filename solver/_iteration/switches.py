@@ -5,6 +5,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.tolerances import SOLVE_ROUNDING, TINY
 from .._discretise.discontinuities import discontinuities
+from .._discretise.slivers import is_sliver
 from .._kernels.layout import FAR, Switches
 from .._results.smooth_fit import smooth_fit
 from .._results.switches import SWITCH, is_at_start
@@ -40,11 +41,13 @@ def switches_of(run: Run) -> Array:
     rounding = SOLVE_ROUNDING * np.abs(run.equations.value).max()
     is_free = (found.near_gap <= rounding) & ~np.isnan(found.landing)
     if run.tables.impulse.decisions.continua:
+        is_chain = ~(on_date & bool(mesh.equation.impulse and mesh.equation.impulse.once))
         reach = np.where(is_free, reach_of_a_link(len(x)), reach_of_a_link(0))
-        rows["barrier"] = (-side * found.landing > 0) & (-side * found.landing < reach)
+        rows["barrier"] = is_chain & (-side * found.landing > 0) & (-side * found.landing < reach)
     else:
         rows["barrier"] = False
     diffuses = not mesh.equation.states[mesh.order[-1]].volatility.is_zero
+    is_left = (found.weight == 0) & (not diffuses) & ~rows["barrier"]  # The drift leads away.
     with np.errstate(all="ignore"):
         # Where some other impulse is free, this one's obstacle is carried over from the acting
         # side.
@@ -52,7 +55,7 @@ def switches_of(run: Run) -> Array:
         offset = np.where(
             rows["barrier"],
             _to_barrier(found, far, diffuses & ~on_date),
-            _to_smooth_fit(found._replace(near_gap=gap), near, far, on_date),
+            _to_smooth_fit(found._replace(near_gap=gap), near, far, on_date | is_left),
         )
         known = np.abs(offset / near - 0.5) <= 1
     rows["point"] = x[node] + np.where(far == 0, 0.0, np.where(known, offset, near / 2))
@@ -60,27 +63,30 @@ def switches_of(run: Run) -> Array:
     is_sharp = known & (is_free | ~rows["barrier"])
     below, above = run.equations.waiting.weight[:FAR, found.node.astype(int)]
     share = _SHARP + _UPWINDED * (np.abs(above - below) + TINY) / (above + below + TINY)
+    share = np.where(is_left, _SHARP, share)
     rows["error"] = np.abs(near) * np.where(is_sharp, share, np.where(known, 1.0, 0.5))
     # Beside a discontinuity of the model's own there is no smooth fit: it is the switch point.
     if places := discontinuities(mesh.problem, mesh.equation.states[mesh.order[-1]].name):
         for end in (waiting, x[node]):
             on = np.isin(end, places)
             rows["point"][on], rows["error"][on] = end[on], 0.0
-    return rows[timeline.shown[steps]]
+    # A node a sliver inside an edge stands for that edge, where there is no switch point.
+    at_edge = is_sliver(mesh.problem, mesh.order[-1], np.array([waiting, x[node]])).any(axis=0)
+    return rows[timeline.shown[steps] & ~at_edge]
 
 
-def _to_smooth_fit(found: Switches, near: Array, far: Array, on_date: Array) -> Array:
+def _to_smooth_fit(found: Switches, near: Array, far: Array, crosses: Array) -> Array:
     """From the first acting node to where waiting ends. `near` and `far` lead to its neighbours.
 
     The parabola passes through the waiting neighbour, the node, and the value on the far side with
     which waiting would hold at the node. Unlike a parabola through waiting nodes alone, its vertex
-    moves on continuously when a node changes sides. On a date there is no smooth fit, and the
-    values of waiting and of acting simply cross.
+    moves on continuously when a node changes sides. On a date there is no smooth fit, nor where
+    waiting never leads into the acting region. The values of waiting and of acting simply cross.
     """
     beyond = np.maximum(found.far_gap + found.loss / found.weight, 0.0)
     loss = found.loss / found.diagonal
     crossing = near * loss / (found.near_gap + loss)
-    offset = np.where(on_date, crossing, smooth_fit(near, found.near_gap, far, beyond).vertex)
+    offset = np.where(crosses, crossing, smooth_fit(near, found.near_gap, far, beyond).vertex)
     return np.where((found.near_gap > 0) & (found.near_gap < np.inf), offset, np.nan)
 
 

@@ -27,6 +27,7 @@ import numpy as np
 from .jit import inner, kernel, unsigned
 from .layout import LOCAL, WAIT, Array, Equations, Steps, System, Work, Workspace
 from .policy import copy_decisions, improve_decisions, larger, largest
+from .reference import by_reference
 from .threads import ThreadGroup
 from .time_step import begin_step
 
@@ -34,6 +35,7 @@ from .time_step import begin_step
 _SHARPER = 1e-4
 
 
+@by_reference
 class Correction(NamedTuple):
     """Its arrays are empty if there is nothing to correct."""
 

@@ -21,6 +21,8 @@ from numba.core.compiler import Compiler
 from numba.core.errors import NumbaError
 from platformdirs import user_cache_path
 
+from . import reference  # noqa: F401  It tells numba how to pass the tuples of `layout`.
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # As an index, it spares the check for a negative one.

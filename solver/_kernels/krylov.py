@@ -17,6 +17,7 @@ from .jit import inner, kernel
 from .layout import Array, Equations
 from .maximise import ROUNDING
 from .policy import largest
+from .reference import by_reference
 from .sparse import PolicyMatrix, assemble, sweep
 from .threads import ThreadGroup, gather, meet, pool
 
@@ -30,6 +31,7 @@ _R, _SHADOW, _P, _V, _T, _START, _MIDDLE, _SCRATCH, _COPY = range(9)
 VECTORS = _COPY + 2
 
 
+@by_reference
 class Sweeps(NamedTuple):
     matrix: PolicyMatrix
     ends: Array  # The first node of each half, or of the one whole, and then N.

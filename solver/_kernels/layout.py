@@ -63,6 +63,7 @@ class Search(NamedTuple):
     option: Array  # (N,)
     worth: Array  # (N,): the objective's maximum, or empty if that is not wanted
     trial_points: Array  # (trial points, D, 2): points to scan, as `scan` reads them
+    maps: Array  # (maps, 2, N): a + b · point is the decision that meets a table's point
     strides: Array  # From a node to its neighbour along each axis.
     per_time: bool  # Whether the objective is a rate, as for controls, or a lump sum.
     exact: bool  # Whether any gain above rounding is taken, whatever the slack.
@@ -114,7 +115,9 @@ class Equations(NamedTuple):
     shift: Array  # (1,): 1 / δt
     row_sum: Array  # shift + decay
     diagonal: Array  # |row_sum| + Σ |weight|, which is the diagonal wherever the row is monotone
-    rhs: Array
+    rhs: Array  # shift · last + source
+    source: Array  # Empty if there is a horizon.
+    least_rate: Array  # (1,): a gain is taken to last for 1 / max(|row_sum|, this)
     value: Array
     last: Array  # The value one step nearer to T...
     older: Array  # ...and two.

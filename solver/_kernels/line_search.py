@@ -81,10 +81,10 @@ def evaluate(
 
 
 @inner
-def step_to(workspace: Workspace, count: int, steps: int, target: Array) -> None:
+def step_to(search: Search, workspace: Workspace, count: int, steps: int, target: Array) -> None:
     """target = point + step × direction. Rounding must not carry it past an end, such as c = 0."""
     step = workspace.lanes[steps:]
-    for d in range(len(workspace.point)):
+    for d in range(len(search.low)):
         out, point, direction = target[d], workspace.point[d], workspace.direction[d]
         low, high = workspace.low[d], workspace.high[d]
         for i in range(count):
@@ -228,12 +228,12 @@ def search_line(
     _place_probes(lanes, count)
     for steps, values in ((LEFT, AT_LEFT), (RIGHT, AT_RIGHT), (VERTEX, AT_VERTEX)):
         if steps != VERTEX or _propose(lanes, count):
-            step_to(workspace, count, steps, workspace.registers)
+            step_to(search, workspace, count, steps, workspace.registers)
             evaluate(search, workspace, count, padded, option, values)
     if not _take_best(lanes, count, turn < _GROWING_ROUNDS):
         return False
-    step_to(workspace, count, VERTEX, workspace.registers)
-    for d in range(len(workspace.point)):
+    step_to(search, workspace, count, VERTEX, workspace.registers)
+    for d in range(len(search.low)):
         point, register = workspace.point[d], workspace.registers[d]
         for i in range(count):
             point[i] = register[i]

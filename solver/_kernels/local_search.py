@@ -45,7 +45,7 @@ def _search_along_axis(
     search: Search, workspace: Workspace, count: int, padded: Array, option: int, d: int, turn: int
 ) -> bool:
     lanes, point, radius = workspace.lanes, workspace.point[d], workspace.radius[d]
-    for other in range(len(workspace.point)):
+    for other in range(len(search.low)):
         workspace.direction[other, :count].fill(other == d)
     lows, highs = workspace.low[d], workspace.high[d]
     for i in range(count):
@@ -71,7 +71,7 @@ def _search_along_valley(
     lanes = workspace.lanes
     for i in range(count):
         least, most = -np.inf, np.inf
-        for d in range(len(workspace.point)):
+        for d in range(len(search.low)):
             point = workspace.point[d, i]
             along = point - workspace.anchor[d, i]
             workspace.direction[d, i], workspace.anchor[d, i] = along, point
@@ -99,7 +99,7 @@ def _aim_along_wall(
     """
     lanes, size, point, direction = (
         workspace.lanes,
-        len(workspace.point),
+        len(search.low),
         workspace.point,
         workspace.direction,
     )
@@ -114,7 +114,7 @@ def _aim_along_wall(
                 workspace.high[d, i] - workspace.low[d, i],
                 abs(point[d, i]) + 1.0,
             )
-        step_to(workspace, count, LEFT, workspace.registers)
+        step_to(search, workspace, count, LEFT, workspace.registers)
         evaluate(search, workspace, count, padded, option, AT_LEFT)
         for i in range(count):
             towards = direction[d, i] * (1.0 if lanes[AT_LEFT + i] == -np.inf else -1.0)
@@ -152,7 +152,7 @@ def _scatter(values: Array, nodes: Array, count: int, table: Array, shift: int) 
 
 
 @inner
-def _drop_finished(workspace: Workspace, count: int) -> int:
+def _drop_finished(search: Search, workspace: Workspace, count: int) -> int:
     lanes, nodes, unfinished, kept = workspace.lanes, workspace.nodes, 0, 0
     for i in range(count):
         unfinished += lanes[OPEN + i] > 0.0
@@ -164,7 +164,7 @@ def _drop_finished(workspace: Workspace, count: int) -> int:
                     lanes[WORTH + i],
                     lanes[TOLERANCE + i],
                 )
-                for d in range(len(workspace.point)):
+                for d in range(len(search.low)):
                     workspace.point[d, kept], workspace.anchor[d, kept] = (
                         workspace.point[d, i],
                         workspace.anchor[d, i],
@@ -185,7 +185,7 @@ def local_search(
     lanes, nodes, size, first = (
         workspace.lanes,
         workspace.nodes,
-        len(workspace.point),
+        len(search.low),
         workspace.nodes[0],
     )
     program, moved = search.objective, False
@@ -216,7 +216,7 @@ def local_search(
             _scatter(workspace.point[d], nodes, count, search.best[option, d], 0)
             _scatter(workspace.radius[d], nodes, count, search.radius[option, d], 0)
         _scatter(lanes[WORTH:], nodes, count, lanes[FINAL:], first)
-        left = _drop_finished(workspace, count)
+        left = _drop_finished(search, workspace, count)
         if left == 0 or halted(workspace.caller):
             break
         if left < count:

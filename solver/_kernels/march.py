@@ -14,6 +14,7 @@ from .layout import LOCAL, SCAN, THOROUGH, Array, Equations, Record, Steps, Syst
 from .maximise import ROUNDING
 from .policy import bellman_residual, has_moved, improve_actions, improve_decisions, largest
 from .record import is_full, keep_step
+from .reference import by_reference
 from .sparse import find_trapped
 from .threads import LEAVE, SEARCH, SHARPEN, SOLVE, TEST, ThreadGroup, listen, tell
 from .time_step import begin_step, predict_value
@@ -33,10 +34,12 @@ class Accuracy(NamedTuple):
 
     absolute: float
     relative: float
+    ceiling: Array  # (1,): but no more than this, since a penalty may be that largest value
     exact_actions: bool  # Whether any gain above rounding changes a node's action.
     most_iterations: int
 
 
+@by_reference
 class Solvers(NamedTuple):
     """The two compiled linear solvers. `_iteration.linear` has the whole list."""
 
@@ -67,9 +70,12 @@ def march(
         return
     caller, factorised = threads.caller, solvers.factors.current
     prepared = 0  # Python has nothing to do before this step.
-    for step in range(steps.size.size):
+    while record.step[0] < steps.size.size:
+        step = record.step[0]
         if step == prepared or is_full(record):
             prepared, factorised[0] = ask(caller, PREPARE, step), False
+            if record.step[0] > step:  # Python has taken this step itself.
+                continue
         factorised[0] &= not begin_step(work.equations, steps.size[step])
         while True:
             if not _evaluate(work, solvers, threads, record, steps, accuracy):
@@ -90,7 +96,7 @@ def march(
 @kernel
 def slack_at(accuracy: Accuracy, scale: float) -> tuple[float, float]:
     """The gains that may be left untaken: by another action, and by another control or choice."""
-    slack = accuracy.absolute + accuracy.relative * scale
+    slack = min(accuracy.absolute + accuracy.relative * scale, accuracy.ceiling[0])
     return 0.0 if accuracy.exact_actions else slack, slack
 
 
@@ -200,7 +206,7 @@ def _correct(
     scale = largest(solved.value)
     slack = slack_at(accuracy, scale)[1] + ROUNDING * scale
     begin_correction(solved, correction, steps, step)
-    own = Accuracy(slack, 0.0, False, 0)
+    own = Accuracy(slack, 0.0, accuracy.ceiling, False, 0)
     _solve(correction.equations, CORRECTION, solvers, threads, own, steps.ratio[step])
     finish_correction(solved, correction)
     return slack

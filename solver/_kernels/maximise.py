@@ -13,6 +13,7 @@ from .layout import IMPULSE, LOCAL, NEGLIGIBLE, THOROUGH, Array, Rows, Search, W
 from .line_search import BEST, FINAL, FLOOR, HELD, MARGIN, TOLERANCE, WINNER, WORTH, evaluate
 from .local_search import local_search
 from .scan import scan
+from .time_step import fading
 
 ROUNDING = 4e-15  # The relative error of a computed value: some twenty units in the last place.
 _SMALL_VALUES = 1e-3  # A value near 0 has the rounding of this share of the largest one.
@@ -42,9 +43,10 @@ def _begin_block(
     for i in range(count):
         nodes[i] = first + i
     if search.per_time:
+        least_rate = equations.least_rate[0]
         for i in range(count):
             rounding = noise(value[i], scale) * diagonal[i] + NEGLIGIBLE
-            tolerance[i] = rounding + share * abs(row_sum[i])
+            tolerance[i] = rounding + share * fading(row_sum[i], least_rate)
     else:
         for i in range(count):
             tolerance[i] = noise(value[i], scale) + share
@@ -67,7 +69,7 @@ def _search_continuum(
     turn: int,
 ) -> bool:
     lanes, first = workspace.lanes, workspace.nodes[0]
-    for d in range(len(workspace.point)):
+    for d in range(len(search.low)):
         values, radius = search.best[option, d, first:], search.radius[option, d, first:]
         register, point, reach = workspace.registers[d], workspace.point[d], workspace.radius[d]
         for i in range(count):
@@ -101,28 +103,18 @@ def maximise(
     """Improves the decisions of one block of nodes. Returns whether any changed."""
     options, size, _ = search.best.shape
     lanes, chosen, changed = workspace.lanes, search.option[first:], False
-    own = Workspace(
-        workspace.registers,
-        workspace.nodes,
-        workspace.caller,
-        workspace.point[:size],
-        workspace.low,
-        workspace.high,
-        workspace.radius,
-        workspace.direction,
-        workspace.anchor,
-        lanes,
-    )
     lanes[BEST : BEST + count].fill(-np.inf)
     for option in range(options):
         if halted(workspace.caller):
             return False
         if size or option == 0:
-            _begin_block(search, own, work, first, count, slack, scale)
+            _begin_block(search, workspace, work, first, count, slack, scale)
         if size:
-            changed |= _search_continuum(search, own, count, work.padded, option, effort, turn)
+            changed |= _search_continuum(
+                search, workspace, count, work.padded, option, effort, turn
+            )
         else:
-            evaluate(search, own, count, work.padded, option, FINAL)
+            evaluate(search, workspace, count, work.padded, option, FINAL)
         if options > 1:
             for i in range(count):
                 worth, best, held, winner = (
@@ -141,7 +133,7 @@ def maximise(
             search.worth[first + i] = lanes[(BEST if options > 1 else FINAL) + i]
     if options > 1:
         if size:
-            _begin_block(search, own, work, first, count, slack, scale)
+            _begin_block(search, workspace, work, first, count, slack, scale)
         for i in range(count):  # A tie keeps the option that is held.
             if lanes[BEST + i] > lanes[HELD + i] + lanes[TOLERANCE + i]:
                 chosen[i], changed = lanes[WINNER + i], True

@@ -24,7 +24,7 @@ from .layout import (
 )
 from .maximise import maximise, noise, write_rows
 from .threads import SEARCH, SHARPEN, TEST, ThreadGroup, gather, own_span, tell
-from .time_step import refresh_diagonal
+from .time_step import fading, refresh_diagonal
 
 NO_SEARCH = -1  # As an effort: keep the decisions, and only write their rows again.
 _STALL = 8.0  # A value that moves by less than this many times its rounding has not moved.
@@ -169,22 +169,22 @@ def bellman_residual(
         equations.scratch[first:end],
     )
     intervened, stopping = work.intervened[first:], equations.stopping[first:]
-    gains = 0
+    gains, least_rate = 0, equations.least_rate[0]
     for i in range(value.size):
         acting, rounding = larger(intervened[i], stopping[i]) - value[i], noise(value[i], scale)
-        gains += (gain[i] > rounding * diagonal[i] + for_actions * row_sum[i]) | (
-            acting > rounding + for_actions
-        )
+        worth_taking = rounding * diagonal[i] + for_actions * fading(row_sum[i], least_rate)
+        gains += (gain[i] > worth_taking) | (acting > rounding + for_actions)
         residual[i] = larger(gain[i] / diagonal[i], acting)
     switches, improvable = 0, 0
     if gains:
         for i in range(value.size):
             rounding, waits = noise(value[i], scale), action[i] == WAIT
             waiting, impulse = gain[i] - rounding * diagonal[i], intervened[i] - value[i] - rounding
-            switches += ~waits & (waiting > for_actions * row_sum[i])
+            rate = fading(row_sum[i], least_rate)
+            switches += ~waits & (waiting > for_actions * rate)
             switches += (action[i] != IMPULSE) & (impulse > for_actions)
             switches += (action[i] != STOP) & (stopping[i] - value[i] > rounding + for_actions)
-            improvable += waits & (waiting > for_decisions * abs(row_sum[i]))
+            improvable += waits & (waiting > for_decisions * rate)
             improvable += (action[i] == IMPULSE) & (impulse > for_actions)
     worst, all_switches, all_improvable = gather(
         threads, largest(residual), float(switches), float(improvable)
@@ -222,7 +222,8 @@ def _brennan_schwartz_sweep(work: Work, scale: float, slack: float, direction: i
             acting, beyond = larger(intervened[i], stopping[i]) - value[i], 0.0
             if step + 1 < nodes and action[j] != WAIT:
                 beyond = larger(intervened[j], stopping[j]) - value[j]
-            margin = noise(value[i], scale) + slack * row_sum[i] * inverse
+            rate = fading(row_sum[i], equations.least_rate[0])
+            margin = noise(value[i], scale) + slack * rate * inverse
             if lift + share * beyond > acting + margin:
                 action[i] = WAIT
             else:
@@ -235,10 +236,11 @@ def improve_actions(work: Work, slack: float, scale: float) -> bool:
     equations = work.equations
     value, gain, action = equations.value, work.gain, equations.action
     diagonal, row_sum, intervened = equations.diagonal, equations.row_sum, work.intervened
-    stopping, changes, boundary_moves = equations.stopping, 0, 0
+    stopping, least_rate = equations.stopping, equations.least_rate[0]
+    changes, boundary_moves = 0, 0
     for i in range(value.size):
         rounding, held = noise(value[i], scale), action[i]
-        waits = gain[i] > rounding * diagonal[i] + slack * row_sum[i]
+        waits = gain[i] > rounding * diagonal[i] + slack * fading(row_sum[i], least_rate)
         acting = larger(intervened[i], stopping[i]) - value[i]
         acts = (acting > rounding + slack) & ~(waits & (gain[i] > acting * diagonal[i]))
         best = IMPULSE if intervened[i] > stopping[i] else STOP

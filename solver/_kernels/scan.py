@@ -2,7 +2,8 @@
 
 A scan tries points that are spread over the range, both evenly and by powers of ten, so the range's
 width hardly matters. It also tries other nodes' best values: where two peaks trade places, a
-neighbour already stands on the other one.
+neighbour already stands on the other one. A table of a decision may make a peak at each of its
+points, so those are tried as well.
 """
 
 from .callback import halted
@@ -14,6 +15,7 @@ from .line_search import AT_VERTEX, TOLERANCE, WORTH, evaluate
 EVEN = 0  # low + s (high − low)
 UPWARD, DOWNWARD = 1, 2  # anchor + s (high − anchor), and anchor + s (low − anchor)
 KEEP = 3  # The node's own value.
+KNOT = 4  # This and the next kinds are the search's `maps`, and s is a point of a table.
 
 # Every scan tries each decision's first trial points, which are its ends and its anchor. A light
 # scan adds a few of the others, in turn.
@@ -33,7 +35,7 @@ def _keep_better(
         for i in range(count):
             if lanes[AT_VERTEX + i] > lanes[WORTH + i] + lanes[TOLERANCE + i]:
                 lanes[WORTH + i] = lanes[AT_VERTEX + i]
-                for d in range(len(workspace.point)):
+                for d in range(len(search.low)):
                     new, old = workspace.registers[d, i], workspace.point[d, i]
                     if new != old:  # The peak is likely nearer than any of these three lengths.
                         width = search.high[d, first + i] - search.low[d, first + i]
@@ -53,6 +55,14 @@ def _trial_point(
         anchor = highest if highest < 0.0 else lowest if lowest > 0.0 else 0.0
         start, end = lowest if kind == EVEN else anchor, lowest if kind == DOWNWARD else highest
         out[i] = held if kind == KEEP else (1.0 - share) * start + share * end
+
+
+@inner
+def _knot(point: float, origin: Array, scale: Array, low: Array, high: Array, out: Array) -> None:
+    for i in range(out.size):
+        value = origin[i] + scale[i] * point
+        value = value if value < high[i] else high[i]
+        out[i] = value if value > low[i] else low[i]
 
 
 @inner
@@ -80,25 +90,23 @@ def scan(
         search.strides,
         False,
     )
-    fixed = _FIRST_TRIALS * len(workspace.point)
+    fixed = _FIRST_TRIALS * len(search.low)
     tried = len(trial_points) if effort == THOROUGH else fixed + _LIGHT_TRIALS
     # Two neighbours along each axis, and two nodes further off, so that a find spreads quickly.
     leap = strides[turn % strides.size] * 4 ** (1 + turn % 3)
     for n in range(tried + 2 * strides.size + 2):
-        for d in range(len(workspace.point)):
+        for d in range(len(search.low)):
             register = workspace.registers[d, :count]
             low, high = search.low[d, first:], search.high[d, first:]
             if n < tried:
                 in_turn = fixed + (n + turn * _LIGHT_TRIALS) % (len(trial_points) - fixed)
                 row = n if n < fixed or effort == THOROUGH else in_turn
-                _trial_point(
-                    trial_points[row, d, 0],
-                    trial_points[row, d, 1],
-                    low,
-                    high,
-                    workspace.point[d],
-                    register,
-                )
+                kind, share = trial_points[row, d, 0], trial_points[row, d, 1]
+                if kind < KNOT:
+                    _trial_point(kind, share, low, high, workspace.point[d], register)
+                else:
+                    own = search.maps[int(kind) - KNOT]
+                    _knot(share, own[0, first:], own[1, first:], low, high, register)
             else:
                 axis = (n - tried) // 2
                 offset = (strides[axis] if axis < strides.size else leap) * (1 if n % 2 else -1)

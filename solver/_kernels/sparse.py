@@ -12,8 +12,11 @@ import numpy as np
 
 from .jit import inner, kernel, unsigned
 from .layout import ABOVE, BELOW, FAR, IMPULSE, STOP, WAIT, Array, Equations, Rows
+from .reference import by_reference
+from .time_step import fading
 
 
+@by_reference
 class PolicyMatrix(NamedTuple):
     """A v = constant, for the current actions and decisions. Row i of A v is
 
@@ -89,7 +92,7 @@ def assemble(
         equations.row_sum,
     )
     columns, weights, stiffness = matrix.column, matrix.weight, 1.0
-    lowest, highest = first, end - 1
+    lowest, highest, least_rate = first, end - 1, equations.least_rate[0]
     for start in range(first, end, matrix.length):
         entry, last, upper = unsigned(start * matrix.slots), start + matrix.length - 1, 0.0
         for node in range(start, last + 1):
@@ -104,8 +107,9 @@ def assemble(
                         entry, across = entry + unsigned(1), across + weight
                 diagonal = row_sum[i] + across + below + above
                 constant = equations.rhs[i] + waiting.reward[i]
-                if abs(across) > (stiffness - 1.0) * abs(row_sum[i]):
-                    stiffness = 1.0 + abs(across / row_sum[i])
+                rate = fading(row_sum[i], least_rate)
+                if abs(across) > (stiffness - 1.0) * rate:
+                    stiffness = 1.0 + abs(across) / rate
             elif action[i] != STOP:
                 constant = impulse.reward[i]
                 for slot in range(len(impulse.weight)):

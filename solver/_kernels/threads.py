@@ -14,6 +14,7 @@ from numba import types
 
 from .jit import inner, kernel
 from .layout import Array, Caller
+from .reference import by_reference
 
 # The leader's orders.
 SEARCH, SHARPEN, TEST, SOLVE, LEAVE = 0.0, 1.0, 2.0, 3.0, 4.0
@@ -30,6 +31,7 @@ _acquire: Any = types.ExternalFunction("PyThread_acquire_lock", types.intc(types
 _release: Any = types.ExternalFunction("PyThread_release_lock", types.void(types.intp))
 
 
+@by_reference
 class ThreadGroup(NamedTuple):
     """One member's view. A solve on one thread has a thread group of size 1."""
 

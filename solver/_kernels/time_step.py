@@ -18,6 +18,12 @@ def refresh_diagonal(equations: Equations, first: int, end: int) -> None:
             diagonal[i] += abs(weight[i])
 
 
+@inner
+def fading(row_sum: float, least_rate: float) -> float:
+    """A gain at some rate moves the value by about that rate over this one."""
+    return abs(row_sum) if abs(row_sum) > least_rate else least_rate
+
+
 @kernel
 def begin_step(equations: Equations, size: float) -> bool:
     """Turns the value into history. Returns whether the matrix changed."""
@@ -27,6 +33,8 @@ def begin_step(equations: Equations, size: float) -> bool:
         older[i] = last[i]
     for i in range(value.size):
         last[i], rhs[i] = value[i], shift * value[i] + TINY
+    for i in range(equations.source.size):
+        rhs[i] += equations.source[i]
     if shift == equations.shift[0]:
         return False
     equations.shift[0] = shift

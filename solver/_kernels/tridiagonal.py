@@ -16,12 +16,14 @@ import numpy as np
 from .jit import inner, unsigned
 from .layout import ABOVE, BELOW, FAR, IMPULSE, STOP, TINY, WAIT, Array, Equations, Rows
 from .policy import apply_impulse, has_one_target
+from .reference import by_reference
 
 # Each target costs a tridiagonal solve. Past this many, the iterative solver is quicker.
 MOST_RANK = 24
 _SINGULAR = 1e-13  # A smaller pivot among the targets means a cycle of impulses.
 
 
+@by_reference
 class Factors(NamedTuple):
     current: Array  # (1,): whether the rest are those of the present matrix
     runs: Array  # Where each run of one action starts, and then N.

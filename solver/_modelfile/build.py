@@ -5,19 +5,23 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from .._base.errors import InputError, shown, suggest
+from .._base.errors import InputError, LimitError, shown, suggest
+from .._base.tolerances import SAME
 from .._problem.edges import SIDES
 from .._problem.statement import Choice, Event, Impulse, State
-from .formula import Bound, Node, bind
+from .formula import DATED, Bound, Node, bind
 from .names import map_formulas
 from .readers import Document
 from .schema import minimises
 
-Numbers = Mapping[str, float]
+Numbers = Mapping[str, Any]  # The parameters' values, the constants and the tables.
+_DIGITS = 14  # To which a range's values are rounded, so that the third step of 0.1 is 0.3.
+_MOST_IN_A_RANGE = 100_000  # Each use has a lower limit of its own, or one that can be set.
 
 
 def number(tree: Node, numbers: Numbers, key: str) -> float:
     """The value of a formula that may use parameters only."""
+    _check_calls(tree, numbers, key)
     value = bind(tree, numbers)
     if isinstance(value, Bound):
         name = value.formula_names[0]
@@ -25,6 +29,30 @@ def number(tree: Node, numbers: Numbers, key: str) -> float:
     if math.isnan(value):
         raise InputError(f"{key} is NaN for these parameters. Check its formula.", key)
     return value
+
+
+def listed(trees: list[Node] | Node, numbers: Numbers, key: str) -> tuple[float, ...]:
+    """The numbers in a list, or in a range. With no step, those are the whole ones."""
+    if isinstance(trees, list):
+        return tuple(number(tree, numbers, key) for tree in trees)
+    first, last, *given = listed([*trees.args], numbers, key)
+    step = given[0] if given else 1.0
+    if not 0 < step < math.inf:
+        raise InputError(f"{key}: the step is {step:g}. Make it a positive number.", key)
+    if not (last - first) / step < _MOST_IN_A_RANGE:
+        raise LimitError(
+            f"{key}: from {first:g} to {last:g} there are more than {_MOST_IN_A_RANGE:,} values. "
+            "Bring the ends nearer, or give a larger step.",
+            key,
+        )
+    start = first if given or first > last else math.ceil(first - SAME)
+    if start > last + SAME * step:
+        raise InputError(
+            f"{key}: there is no value from {first:g} to {last:g}. Put the lower end first.", key
+        )
+    count = math.floor((last - start) / step + SAME) + 1
+    digits = _DIGITS - math.ceil(math.log10(max(abs(start), abs(last), step)))
+    return tuple(round(start + n * step, digits) + 0.0 for n in range(count))
 
 
 def problem_parts(document: Document, numbers: Numbers, edges: Mapping[str, str]) -> dict[str, Any]:
@@ -46,11 +74,12 @@ def problem_parts(document: Document, numbers: Numbers, edges: Mapping[str, str]
         "correlations": {tuple(p.split(",")): term for p, term in table("correlations").items()},
         "events": {name: Event(**entry) for name, entry in table("events").items()},
         "minimise": minimise,
+        "criterion": document.get("criterion", "total"),
         "stopping_label": document.get("stopping_label", ""),
         **table(payments),
     }
     for name, entry in document.get("grid", {}).items():
-        read = number if name == "nt" else _fixed
+        read = number if name == "nt" else listed
         parts[name] = read(entry, numbers, f"grid.{name}")
     if impulse := table("impulse"):
         impulse["choices"] = _choices(impulse.get("choices", {}))
@@ -58,30 +87,32 @@ def problem_parts(document: Document, numbers: Numbers, edges: Mapping[str, str]
     return parts
 
 
-def _fixed(trees: list[Node], numbers: Numbers, key: str) -> tuple[float, ...]:
-    return tuple(number(tree, numbers, key) for tree in trees)
-
-
 def _terms(part: Any, numbers: Numbers, key: str) -> Any:
     """A part of the document, with each formula as a number or a function."""
 
-    def term(tree: Node, where: str) -> float | Bound:
-        for node in tree.nodes():
-            if node.op == "every":
-                _check_period(node, numbers, where)
+    def term(tree: Node, where: str) -> Any:
+        if tree.op == "range":
+            return list(listed(tree, numbers, where))
+        _check_calls(tree, numbers, where)
         return bind(tree, numbers)
 
     return map_formulas(term, part, key)
 
 
-def _check_period(every: Node, numbers: Numbers, key: str) -> None:
-    _, written = every.args
-    period = bind(written, numbers)
-    if isinstance(period, Bound):
-        name = period.formula_names[0]
-        raise InputError(f"{key}: the period in every cannot depend on {name!r}.", key)
-    if not period > 0:
-        raise InputError(f"{key}: the period in every is {period:g}. Make it positive.", key)
+def _check_calls(tree: Node, numbers: Numbers, key: str) -> None:
+    """Tables must get their arguments, and dates must be plain numbers."""
+    for node in tree.nodes():
+        if node.op == "table":
+            name, given = node.args[0].value, len(node.args) - 1
+            if given != (wanted := len(numbers[name].at)):
+                message = f"the table {name[:-2]} has {given} argument(s) here. Give it {wanted}."
+                raise InputError(f"{key}: {message}", key)
+        for value in (bind(part, numbers) for part in node.args[1:] if node.op in DATED):
+            what = "the period in every" if node.op == "every" else "a date in on"
+            if isinstance(value, Bound):
+                raise InputError(f"{key}: {what} cannot depend on {value.formula_names[0]!r}.", key)
+            if node.op == "every" and not value > 0:
+                raise InputError(f"{key}: {what} is {value:g}. Make it positive.", key)
 
 
 def _choices(entries: Document) -> dict[str, Choice]:
@@ -95,9 +126,9 @@ def _state(entry: Document, numbers: Numbers, key: str) -> State:
     fields = _terms(entry, numbers, key)
     for name in ("range", "values"):
         if name in entry:
-            fields[name] = _fixed(entry[name], numbers, f"{key}.{name}")
+            fields[name] = listed(entry[name], numbers, f"{key}.{name}")
     if cluster := entry.get("cluster"):
-        fields["cluster"] = _fixed([cluster["at"], cluster["width"]], numbers, f"{key}.cluster")
+        fields["cluster"] = listed([cluster["at"], cluster["width"]], numbers, f"{key}.cluster")
     return State(**fields)
 
 

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._base.limits import look_at_clock
-from .._problem.dates import every
+from .._problem.dates import every, on
 
 CONSTANTS = {"pi": math.pi, "inf": math.inf}
 # The constants under every spelling that is understood.
@@ -56,8 +56,10 @@ FUNCTIONS = {
     "min": Function(lambda *args: reduce(np.minimum, args), 2, or_more=True),
     "max": Function(lambda *args: reduce(np.maximum, args), 2, or_more=True),
     "where": Function(np.where, 3),
-    "every": Function(_truth(every)),  # The parser puts the time before its argument.
+    "every": Function(_truth(every)),
+    "on": Function(_truth(on), or_more=True),
 }
+DATED = ("every", "on")  # The parser puts the time before their arguments.
 COMPARISONS = {
     "<": np.less,
     "<=": np.less_equal,
@@ -74,6 +76,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "%": np.mod,
     "^": np.power,
     "neg": np.negative,
+    "table": lambda table, *arguments: table(*arguments),
     "and": _truth(np.logical_and),
     "or": _truth(np.logical_or),
     "not": _truth(np.logical_not),
@@ -160,7 +163,7 @@ def _tree(flat: list[tuple[str, int, Any, int]]) -> Node:
 class Bound:
     """A formula with its parameters filled in: a function of the names that remain."""
 
-    def __init__(self, tree: Node, numbers: Mapping[str, float]) -> None:
+    def __init__(self, tree: Node, numbers: Mapping[str, Any]) -> None:
         self._tree, self._numbers = tree, numbers
         self.formula_names = [name for name in tree.names() if name not in numbers]
 
@@ -173,7 +176,7 @@ class Bound:
         return [Bound(Node("-", node.args), self._numbers) for node in compared]
 
 
-def bind(tree: Node, numbers: Mapping[str, float]) -> float | Bound:
+def bind(tree: Node, numbers: Mapping[str, Any]) -> float | Bound:
     """The formula as a number if `numbers` hold all its names, else as a function."""
     function = Bound(tree, numbers)
     if function.formula_names:

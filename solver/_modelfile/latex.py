@@ -1,15 +1,17 @@
 """A model's inequality and its parts, as lines of TeX."""
 
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 from .._problem.edges import KINDS, SIDES, Symbols, kind_names
+from .._problem.laws import LAWS
 from .formula import BINDING, Node
 from .readers import Document
 from .schema import minimises
-from .tex import ATOM, name_tex, tex
+from .tex import ATOM, name_tex, shortened, tex
 
-_ZERO = Node("number", value=0.0)
-_MOST_LISTED = 6  # Longer lists, and matrices with more rows, are cut short with dots.
+_ZERO, _ONE, _MINUS_ONE = (Node("number", value=value) for value in (0.0, 1.0, -1.0))
+_AVERAGE = r"\mathsf{g}"  # No name of a user's is set in this type.
 _TERM, _FACTOR = BINDING["+"], BINDING["*"]
 
 
@@ -18,9 +20,10 @@ def _sum(terms: list[str]) -> str:
 
 
 def _times(factor: Node, rest: str) -> str:
-    if factor.op == "neg":
-        return rf"-{tex(factor.args[0], _FACTOR)}\, {rest}"
-    return rf"{tex(factor, _FACTOR)}\, {rest}"
+    if factor == _MINUS_ONE:
+        return f"-{rest}"
+    sign, size = ("-", factor.args[0]) if factor.op == "neg" else ("", factor)
+    return sign + (rest if size == _ONE else rf"{tex(size, _FACTOR)}\, {rest}")
 
 
 def _given(table: Document, key: str) -> Node | None:
@@ -28,12 +31,16 @@ def _given(table: Document, key: str) -> Node | None:
     return table.get(key) if table.get(key, _ZERO) != _ZERO else None
 
 
-def _shortened(items: list[str], dots: str = r"\dots") -> list[str]:
-    return items if len(items) <= _MOST_LISTED else [*items[:3], dots, items[-1]]
+def _listed(formulas: list[Node] | Node) -> str:
+    """A list, or a range."""
+    if isinstance(formulas, Node):
+        return tex(formulas)
+    return ", ".join(shortened([tex(formula) for formula in formulas]))
 
 
-def _listed(formulas: list[Node]) -> str:
-    return ", ".join(_shortened([tex(formula) for formula in formulas]))
+def _dates(when: list[Node] | Node) -> str:
+    is_condition = isinstance(when, Node) and when.op != "range"
+    return _listed(when) if is_condition else rf"t \in \{{{_listed(when)}\}}"
 
 
 def _is_infinite(end: Node) -> bool:
@@ -51,19 +58,31 @@ def _set(choice: Document) -> str:
 def _law(name: str, size: Document) -> str:
     """A random size's distribution."""
     start = name_tex(name)
-    if "normal" in size:
-        mean, deviation = size["normal"]
-        return rf"{start} \sim \mathcal{{N}}\left({tex(mean)}, {{{tex(deviation, ATOM)}}}^2\right)"
-    if "exponential" in size:
-        return (
-            rf"{start} \sim \mathrm{{Exp}}\left(\mathrm{{mean}}\ {tex(size['exponential'])}\right)"
-        )
-    if "uniform" in size:
-        return rf"{start} \sim \mathcal{{U}}\left({_listed(size['uniform'])}\right)"
+    for key in size.keys() & LAWS.keys():
+        line, given = LAWS[key].tex, size[key]
+        for n, part in enumerate(given if isinstance(given, list) else [given]):
+            line = line.replace(f"{{#{n}}}", f"{{{tex(part, ATOM)}}}").replace(f"#{n}", tex(part))
+        return rf"{start} \sim {line}"
     line = rf"{start} \in {_set(size)}"
     if "weights" in size:
         return rf"{line}\ \mathrm{{with\ probabilities}}\ {_listed(size['weights'])}"
     return rf"{line}\ \mathrm{{with\ equal\ probabilities}}"
+
+
+class _Running(NamedTuple):
+    """The running reward where it is finite, and the conditions under which it is not."""
+
+    finite: Node
+    forbidden: tuple[Node, ...] = ()
+
+    @classmethod
+    def of(cls, formula: Node) -> "_Running":
+        forbidden = []
+        while formula.op == "where" and any(map(_is_infinite, formula.args[1:])):
+            condition, then, otherwise = formula.args
+            forbidden.append(condition if _is_infinite(then) else Node("not", (condition,)))
+            formula = otherwise if _is_infinite(then) else then
+        return cls(formula, tuple(forbidden))
 
 
 class _Writer:
@@ -74,6 +93,8 @@ class _Writer:
         self.minimise = minimises(document)
         self.payment = "cost" if self.minimise else "reward"
         self.payments: Document = document.get(f"{self.payment}s", {})
+        self.averaged = document.get("criterion") == "average"
+        self.running = _Running.of(self.payments.get("running", _ZERO))
 
     def value_at(self, places: Mapping[str, str], time: str = "t") -> str:
         """V, with `places` in place of those states."""
@@ -94,6 +115,8 @@ class _Writer:
 
     def inequality(self) -> str:
         branches = [r"\mathcal{H}V" if self.stationary else r"\partial_t V + \mathcal{H}V"]
+        if self.averaged:
+            branches[0] += f" - {_AVERAGE}"
         if "impulse" in self.document:
             branches.append(r"\mathcal{M}V - V")
         if "stopping" in self.payments:
@@ -111,8 +134,8 @@ class _Writer:
                 terms.append(_times(rate, rf"\left({self.after(event)} - V\right)"))
         if discount := _given(self.document, "discount"):
             terms.append(rf"-{tex(discount, _FACTOR)}\, V")
-        if running := _given(self.payments, "running"):
-            terms.append(tex(running, _TERM))
+        if self.running.finite != _ZERO:
+            terms.append(tex(self.running.finite, _TERM))
         return rf"\mathcal{{H}}V = {self.best(self.document.get('controls', {}), _sum(terms))}"
 
     def _diffusion(self) -> Iterator[str]:
@@ -120,8 +143,9 @@ class _Writer:
             if drift := _given(state, "drift"):
                 yield _times(drift, rf"\partial_{{{name_tex(name)}}} V")
             if volatility := _given(state, "volatility"):
-                squared = rf"\tfrac{{1}}{{2}} {{{tex(volatility, ATOM)}}}^2"
-                yield rf"{squared}\, \partial^2_{{{name_tex(name)}}} V"
+                dot = r"\cdot " * (volatility.op == "number")
+                squared = f" {dot}{{{tex(volatility, ATOM)}}}^2" * (volatility != _ONE)
+                yield rf"\tfrac{{1}}{{2}}{squared}\, \partial^2_{{{name_tex(name)}}} V"
         for pair, correlation in self.document.get("correlations", {}).items():
             names = pair.split(",")
             volatilities = (self.states.get(name, {}).get("volatility", _ZERO) for name in names)
@@ -142,18 +166,29 @@ class _Writer:
             line = rf"\mathcal{{M}}V = {self.best(impulse.get('choices', {}), self.after(impulse))}"
             if "allowed" in impulse:
                 line += rf"\quad \mathrm{{where}}\ {tex(impulse['allowed'])}"
-            yield line
+            yield line + (r",\ \mathrm{at\ most\ once\ on\ a\ date}" if impulse.get("once") else "")
+
+    def average(self) -> Iterator[str]:
+        if self.averaged:
+            best = r"\inf" if self.minimise else r"\sup"
+            total = rf"\mathbb{{E}}\left[\mathrm{{{self.payment}\ up\ to}}\ T\right]"
+            yield rf"{_AVERAGE} = {best}\, \lim_{{T \to \infty}} \tfrac{{1}}{{T}}\, {total}"
+
+    def forbidden(self) -> Iterator[str]:
+        for condition in self.running.forbidden:
+            yield rf"\mathrm{{forbidden{{:}}}}\quad {tex(condition)}"
 
     def terminal(self) -> Iterator[str]:
         if not self.stationary:
             at_horizon = self.value_at({}, tex(self.document["horizon"]))
-            yield f"{at_horizon} = {tex(self.payments.get('terminal', _ZERO))}"
+            yield f"{at_horizon} = {tex(self.payments.get('terminal', _ZERO), _TERM)}"
 
     def dates_and_sizes(self) -> Iterator[str]:
         for event in self.events.values():
             if "when" in event:
                 step = f"{self.value_at({}, 't^-')} = {self.after(event, 't^+')}"
-                yield rf"{step}\quad \mathrm{{when}}\ {tex(event['when'])}"
+                order = r",\ \mathrm{before\ any\ decision}" if event.get("first") else ""
+                yield rf"{step}\quad \mathrm{{when}}\ {_dates(event['when'])}{order}"
             yield from (_law(name, size) for name, size in event.get("sizes", {}).items())
 
     def discrete_states(self) -> Iterator[str]:
@@ -163,8 +198,8 @@ class _Writer:
             own = name_tex(name)
             line = rf"{own} \in {_set(state)}"
             if "rates" in state:
-                rows = [" & ".join(_shortened([tex(q) for q in row])) for row in state["rates"]]
-                matrix = r" \\ ".join(_shortened(rows, r"\vdots"))
+                rows = [" & ".join(shortened([tex(q) for q in row])) for row in state["rates"]]
+                matrix = r" \\ ".join(shortened(rows, r"\vdots"))
                 line += rf",\quad \left(\Lambda_{{{own}\, {{{own}}}'}}\right) = "
                 line += rf"\begin{{pmatrix}} {matrix} \end{{pmatrix}}"
             yield line
@@ -176,11 +211,15 @@ class _Writer:
                 continue
             along = f"_{{{name_tex(name)}}}"
             values = [self.value_at({name: tex(end)}) for end in state["range"]]
-            for side, value, opposite in zip(SIDES, values, reversed(values), strict=True):
+            ends = zip("<>", state["range"], strict=False)
+            past = [rf"{self.value_at({})}\big|_{{{name_tex(name)} {s} {tex(x)}}}" for s, x in ends]
+            for side, value, opposite, beyond in zip(
+                SIDES, values, values[::-1], past, strict=True
+            ):
                 edge = state.get(side, {})
                 for word, given in ({edge: None} if isinstance(edge, str) else edge).items():
                     if word in kind_names(with_formula=given is not None):
-                        symbols = Symbols(value, opposite, along, tex(given or _ZERO))
+                        symbols = Symbols(value, opposite, beyond, along, tex(given or _ZERO))
                         if line := KINDS[word].tex(side, symbols):
                             yield line
 
@@ -192,6 +231,8 @@ def equations(document: Document, stationary: bool) -> list[str]:
         writer.inequality(),
         writer.generator(),
         *writer.impulse(),
+        *writer.average(),
+        *writer.forbidden(),
         *writer.terminal(),
         *writer.dates_and_sizes(),
         *writer.discrete_states(),

@@ -14,7 +14,9 @@ from types import MappingProxyType
 from typing import Any
 
 from .._base.errors import InputError, shown, suggest
+from .._problem.cells import CellError
 from .._problem.problem import Problem
+from .._problem.table import Table
 from . import toml as _toml
 from .build import number, problem_parts
 from .formula import NUMBERS
@@ -23,6 +25,7 @@ from .names import check_names, expand_definitions, in_order, variables
 from .parser import canonical
 from .readers import Document, is_number
 from .schema import read_document
+from .tables import formulas_in, table_of
 from .tex import symbol
 
 NOTHING: Mapping[str, Any] = MappingProxyType({})
@@ -93,6 +96,12 @@ class Model:
         object.__setattr__(problem, "_origin", origin)
         object.__setattr__(problem, "_place", place)
         return problem
+
+    def tables(self, values: Mapping[str, float] = NOTHING) -> dict[str, Table]:
+        """The file's tables by name, with parameters set to `values`."""
+        names = self._document.get("tables", {})
+        numbers = _numbers(self._document, values) if names else {}
+        return {name: numbers[f"{name}()"] for name in names}
 
     def latex(self, values: Mapping[str, float] = NOTHING) -> list[str]:
         """The inequality and its parts as lines of TeX, built from the parsed formulas alone."""
@@ -186,6 +195,8 @@ def _parse(text: str) -> Model:
 def _placed(text: str, error: InputError) -> InputError:
     """The error, with the line of its key if the file has it."""
     line = _toml.line_of(text, error.key) if error.key and not error.line else None
+    if line and isinstance(error, CellError):
+        line = _toml.line_of_row(text, line, error.row)
     return type(error)(f"Line {line}: {error}", error.key, line) if line else error
 
 
@@ -193,9 +204,11 @@ def _parameters(document: Document) -> dict[str, Parameter]:
     numbers = _numbers(document, {})
     parameters = {}
     for name, entry in document["parameters"].items():
-        derived = any(used in document["parameters"] for used in entry["value"].names())
+        derived = any(
+            n in document["parameters"] or n not in NUMBERS for n in entry["value"].names()
+        )
         if derived and len(entry) == 1:
-            continue  # It follows other parameters; a slider would freeze it.
+            continue  # It follows other parameters or a table; a slider would freeze it.
         key = f"parameters.{name}"
         low, high, step = (
             number(entry[end], numbers, f"{key}.{end}") if end in entry else None
@@ -231,18 +244,22 @@ def _parameter_name(document: Document, written: str) -> str:
     return matches[0]
 
 
-def _numbers(document: Document, values: Mapping[str, float]) -> dict[str, float]:
-    """Every name that stands for a number: the parameters, and constants that no name hides."""
+def _numbers(document: Document, values: Mapping[str, float]) -> dict[str, Any]:
+    """Every name that does not vary: the parameters, the tables, and constants that none hides."""
     entries = document["parameters"]
     taken = {*entries, *variables(document)}
-    numbers = {name: value for name, value in NUMBERS.items() if name not in taken}
+    numbers: dict[str, Any] = {name: value for name, value in NUMBERS.items() if name not in taken}
     for written, value in values.items():
         name = _parameter_name(document, written)
         if not isinstance(value, Real) or not is_number(value):
             raise InputError(f"{name} is {shown(value)}, but it must be a number.", name)
         numbers[name] = float(value)
     defaults = {name: entry["value"] for name, entry in entries.items()}
+    tables = {f"{name}()": entry for name, entry in document.get("tables", {}).items()}
+    defaults |= {name: formulas_in(entry) for name, entry in tables.items()}
     for name in in_order(defaults, "parameters", "Give it a number."):
-        if name not in numbers:
+        if name in tables:
+            numbers[name] = table_of(name[:-2], tables[name], numbers)
+        elif name not in numbers:
             numbers[name] = number(entries[name]["value"], numbers, f"parameters.{name}")
     return numbers

@@ -5,7 +5,8 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from .._base.errors import InputError, shown, suggest
-from .formula import FUNCTIONS, NUMBERS, Node
+from .._problem.out_of_scope import on_names
+from .formula import DATED, FUNCTIONS, NUMBERS, Node
 from .readers import Document, join
 
 # Each definition may use the one before it twice, so their size can double with every line.
@@ -57,14 +58,16 @@ def check_names(document: Document) -> None:
             message = f"{name!r} is also a parameter, a state, a choice, a size or the time."
             raise InputError(f"{key}: {message} Rename one.", key)
     own = [*parameters, *definitions, *varying, "t"]
+    tables = document.get("tables", {})
+    known = {*own, *NUMBERS, *(f"{name}()" for name in tables)}
 
     def check(tree: Node, key: str) -> None:
         for node in tree.nodes():
-            if node.op == "every" and "t" in parameters:
-                raise InputError(f"{key}: every needs the time. Rename the parameter t.", key)
-            if node.op == "name" and node.value not in own and node.value not in NUMBERS:
-                advice = suggest(node.value, [*own, "pi", "inf"])
-                if node.value in FUNCTIONS:
+            if node.op in DATED and "t" in parameters:
+                raise InputError(f"{key}: {node.op} needs the time. Rename the parameter t.", key)
+            if node.op == "name" and node.value not in known:
+                advice = suggest(node.value, [*own, "pi", "inf"]) + on_names(node.value)
+                if node.value in FUNCTIONS or node.value in tables:
                     advice = f"To use the function, write {node.value}(...)."
                 raise InputError(
                     f"{key}: the name {shown(node.value)} at character {node.column} is unknown. "

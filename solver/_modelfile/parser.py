@@ -7,15 +7,20 @@ a formula may hold.
 import math
 import re
 import unicodedata
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NamedTuple, NoReturn
 
 from .._base.errors import InputError, shown, suggest
-from .formula import BINDING, COMPARISONS, FUNCTIONS, Node, bind
+from .._problem.out_of_scope import on_names
+from .formula import BINDING, COMPARISONS, DATED, FUNCTIONS, Node, bind
 
 MOST_CHARACTERS = 2_000
 MOST_NESTING = 40
 MOST_TOKENS = 500
 KEYWORDS = ("and", "or", "not")
+_OWN_FUNCTIONS: ContextVar[tuple[str, ...]] = ContextVar("own functions", default=())
 
 # What other languages call the functions. These are suggested, not accepted.
 _OTHER_NAMES = {
@@ -54,6 +59,16 @@ _TOKEN = re.compile(
 def canonical(name: str) -> str:
     """One spelling for names that look alike, such as the micro sign and the letter μ."""
     return unicodedata.normalize("NFKC", name.strip())
+
+
+@contextmanager
+def own_functions(names: Iterable[str]) -> Iterator[None]:
+    """Lets formulas call a file's tables, which hide any function of the same name."""
+    token = _OWN_FUNCTIONS.set(tuple(names))
+    try:
+        yield
+    finally:
+        _OWN_FUNCTIONS.reset(token)
 
 
 def parse(text: str, key: str) -> Node:
@@ -122,6 +137,8 @@ class _Parser:
             remedy += " Compare with ==."
         elif word == "?":
             remedy += " If a Greek letter or a sign stood here, save the file as UTF-8."
+        elif word in ("'", "′", "[", "∂", "∇"):
+            remedy += on_names(*(token.word for token in self.tokens))
         elif kind in ("name", "number") or word == "(":
             remedy += " Write a product with *."
         found = "the formula ends early" if kind == "end" else f"{shown(word)} is unexpected"
@@ -183,18 +200,24 @@ class _Parser:
         return self.unexpected("a number, a name or '('")
 
     def call(self, name: str, column: int, depth: int) -> Node:
-        if name not in FUNCTIONS:
+        own = _OWN_FUNCTIONS.get()
+        if name not in FUNCTIONS and name not in own:
             meant = "" if name in _LACKING else _OTHER_NAMES.get(name, name)
-            self.fail(f"{shown(name)} is not a function", column, suggest(meant, FUNCTIONS))
+            remedy = suggest(meant, [*own, *FUNCTIONS]) + on_names(name)
+            if name in ("d", "D", "diff", "grad", "derivative", "E"):
+                remedy += on_names(self.next.word)
+            self.fail(f"{shown(name)} is not a function", column, remedy)
         args = [self.expression(0, depth + 1)]
         while self.take(","):
             args.append(self.expression(0, depth + 1))
         self.close()
+        if name in own:
+            return Node("table", (Node("name", value=f"{name}()", column=column), *args))
         function = FUNCTIONS[name]
         if len(args) != function.arguments and not (function.or_more and len(args) > 1):
             wanted = f"Give it {function.arguments}{' or more' * function.or_more}."
             self.fail(f"{name} has {len(args)} argument(s)", column, wanted)
-        if name == "every":
+        if name in DATED:
             args.insert(0, Node("name", value="t", column=column))
         return self.node("^" if name == "pow" else name, tuple(args), column)
 

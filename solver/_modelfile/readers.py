@@ -4,9 +4,11 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from datetime import date
 from typing import Any, NoReturn
 
 from .._base.errors import InputError, shown, suggest
+from .._problem.out_of_scope import on_key
 from .formula import Node
 from .parser import KEYWORDS, NAME, canonical, parse
 
@@ -33,11 +35,20 @@ def text(value: Any, key: str) -> str:
     return value.strip() if isinstance(value, str) else _wrong(key, value, "text in quotes")
 
 
+def flag(value: Any, key: str) -> bool:
+    return value if isinstance(value, bool) else _wrong(key, value, "true or false, with no quotes")
+
+
 def formula(value: Any, key: str) -> Node:
     if isinstance(value, str):
         return parse(value, key)
     if not isinstance(value, int | float) or not is_number(value):
-        _wrong(key, value, "a number, or a formula in quotes")
+        is_day = isinstance(value, date)
+        _wrong(
+            key,
+            value,
+            "the time from now, as a number" if is_day else "a number, or a formula in quotes",
+        )
     return Node("number", value=float(value))
 
 
@@ -81,12 +92,22 @@ class Table:
         for name in value:
             if name not in self.keys:
                 where = join(key, name)
-                advice = self.misplaced(name) or suggest(name, self.keys)
+                advice = self.misplaced(name) or suggest(name, self.keys) + on_key(name)
                 raise InputError(f"{shown(where)} is not a known key. {advice}", where)
         for name, wanted in self.keys.items():
             if wanted.required and name not in value:
                 raise InputError(f"{join(key, name)} is missing. Add it.", join(key, name))
         return {name: self.keys[name].read(entry, join(key, name)) for name, entry in value.items()}
+
+
+class Values(Table):
+    """A list, or { from, to, step }. That becomes one formula, as its ends may be parameters."""
+
+    def __call__(self, value: Any, key: str) -> Any:
+        read = super().__call__(value, key)
+        if not isinstance(value, dict):
+            return read
+        return Node("range", tuple(read[name] for name in self.keys if name in read))
 
 
 @dataclass(frozen=True)

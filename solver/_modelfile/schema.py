@@ -7,10 +7,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from .._base.errors import InputError, shown
+from .._problem.checks import CRITERIA
 from .._problem.edges import KINDS, kind_names
+from .._problem.laws import LAWS
+from .._problem.out_of_scope import ONE_PLAYER, ONE_STOPPING
+from .._problem.table import KINDS as INTERPOLATIONS
 from .formula import CONSTANTS, FUNCTIONS, Node
-from .parser import NAME
-from .readers import Document, Key, ListOf, Named, Reader, Table, formula, join, text
+from .parser import NAME, canonical, own_functions
+from .readers import Document, Key, ListOf, Named, Reader, Table, Values, flag, formula, join, text
 
 FORMAT = 1
 
@@ -31,6 +35,37 @@ def _table(short: Reader | None = None, /, **keys: Key) -> Table:
 
 _LIST = ListOf(formula)
 _PAIR = ListOf(formula, pair=True)
+_RANGE = {
+    "from": Key(formula, "The first of the whole numbers", required=True),
+    "to": Key(formula, "The last", required=True),
+    "step": Key(formula, "From one to the next, if not 1"),
+}
+_VALUES = Values(_RANGE, _LIST)
+
+
+def _data(value: Any, key: str) -> Any:
+    """Nested lists. A table may be large, so its plain numbers stay plain."""
+    if isinstance(value, list | dict) and key.count(".") < 4:
+        return Values(_RANGE, ListOf(_data))(value, key)
+    tree = formula(value, key)
+    return tree.value if tree.op == "number" else tree
+
+
+def _dates(value: Any, key: str) -> Any:
+    return (_VALUES if isinstance(value, list | dict) else formula)(value, key)
+
+
+def _stopping(value: Any, key: str) -> Node:
+    if isinstance(value, list | dict):
+        raise InputError(f"{key} is {shown(value)}, but it must be one formula.{ONE_STOPPING}", key)
+    return formula(value, key)
+
+
+def _cells(value: Any, key: str) -> str:
+    """Blanks at the start may be an empty cell, so they are kept."""
+    return value if isinstance(value, str) else text(value, key)
+
+
 _HEADER = {
     "format": Key(lambda value, _: value, "The version of this file format: 1", required=True),
     "title": Key(text, "The model's name on the page"),
@@ -39,6 +74,7 @@ _HEADER = {
     "field": Key(text, "The heading under which the gallery lists it"),
     "horizon": Key(formula, 'The final time T, or "inf"', required=True),
     "discount": Key(formula, "The discount rate"),
+    "criterion": Key(text, '"total", or "average" for the long-run amount per unit of time'),
     "stopping_label": Key(text, 'The verb for stopping, such as "Exercise"'),
 }
 _PARAMETER = _table(
@@ -66,44 +102,53 @@ _STATE = _table(
     upper=Key(_EDGE, "What holds at the upper edge"),
     spacing=Key(text, '"uniform" or "log"'),
     cluster=Key(_CLUSTER, "{ at, width }: denser nodes around a point"),
-    values=Key(_LIST, "The values of a discrete state"),
+    values=Key(_VALUES, "The values of a discrete state: a list, or { from, to }"),
     rates=Key(ListOf(_LIST), "Row i, column j: the rate from the i-th value to the j-th"),
     label=Key(text, "Its meaning in words"),
 )
 _CHOICE = _table(
     range=Key(_PAIR, "[low, high]: any number between. An end may be infinite."),
-    values=Key(_LIST, "A list of the values to choose from"),
+    values=Key(_VALUES, "The values to choose from: a list, or { from, to }"),
     points=Key(formula, "Try only this many evenly spaced values of the range"),
     label=Key(text, "Its meaning in words"),
 )
 _PAYMENTS = _table(
     running=Key(formula, "Per unit of time"),
     terminal=Key(formula, "At the horizon"),
-    stopping=Key(formula, "For stopping, which is possible only if this is given"),
+    stopping=Key(_stopping, "For stopping, which is possible only if this is given"),
 )
 _IMPULSE = _table(
     to=Key(Named(formula), "{ state = formula }: where it lands", required=True),
     reward=Key(formula, "What it earns"),
     cost=Key(formula, "What it costs, in a model with costs"),
     allowed=Key(formula, "The condition under which it may be taken"),
+    once=Key(flag, "true for at most one impulse on a date"),
     choices=Key(Named(_CHOICE), "What is chosen with it, such as its size"),
     label=Key(text, 'Its verb, such as "Harvest"'),
 )
 _SIZE = _table(
-    normal=Key(_PAIR, "[mean, standard deviation]"),
-    exponential=Key(formula, "The mean"),
-    uniform=Key(_PAIR, "[low, high]"),
-    values=Key(_LIST, "The values that it can take"),
+    **{
+        n: Key(_PAIR if len(law.parameters) > 1 else formula, law.meaning)
+        for n, law in LAWS.items()
+    },
+    values=Key(_VALUES, "The values that it can take"),
     weights=Key(_LIST, "The probability of each value"),
 )
 _EVENT = _table(
     rate=Key(formula, "How often it comes, per unit of time"),
-    when=Key(formula, "Its dates, as a condition on t"),
+    when=Key(_dates, "Its dates, as a list or as a condition on t"),
+    first=Key(flag, "true if it comes before any decision on its date"),
     to=Key(Named(formula), "{ state = formula }: where it lands"),
     reward=Key(formula, "What it earns"),
     cost=Key(formula, "What it costs, in a model with costs"),
     sizes=Key(Named(_SIZE), "Random numbers that to and reward may use"),
     label=Key(text, 'Its name in words, such as "Fire"'),
+)
+_TABLE = _table(
+    at=Key(_data, "The points: a list, or two lists for two arguments"),
+    values=Key(_data, "A value for each point, or a row for each point of the first list"),
+    text=Key(_cells, "In place of at and values: cells pasted from a spreadsheet or a CSV file"),
+    between=Key(text, '"linear", "steps" or "smooth"'),
 )
 _GRID = _table(
     nx=Key(_per_state, "Intervals: a number, or one for each state"),
@@ -121,6 +166,7 @@ _FILE = Table(
         **_HEADER,
         "parameters": Key(Named(_PARAMETER), "Numbers that can be set"),
         "definitions": Key(Named(formula), "Named formulas"),
+        "tables": Key(Named(_TABLE), "Data, used as functions"),
         "states": Key(Named(_STATE), "What the value depends on", required=True),
         "correlations": Key(_CORRELATIONS, '"x,y" = the correlation of two states\' noise'),
         "controls": Key(Named(_CHOICE), "What is chosen at every moment"),
@@ -142,7 +188,9 @@ def read_document(raw: dict[str, Any]) -> Document:
             f"Write format = {FORMAT}, or upgrade hjbdash if the file is newer.",
             "format",
         )
-    document: Document = {"parameters": {}, **_FILE(raw, "")}
+    tables = raw.get("tables")
+    with own_functions(map(canonical, tables if isinstance(tables, dict) else ())):
+        document: Document = {"parameters": {}, **_FILE(raw, "")}
     _check_alternatives(document)
     return document
 
@@ -166,7 +214,7 @@ def _check_alternatives(document: Document) -> None:
         odd, usual = (rewards[0], costs[0]) if "costs" in document else (costs[0], rewards[0])
         raise InputError(
             f"{odd}: the file also has {usual}, and a model cannot mix rewards and costs. "
-            "Write them all as one kind: a cost is a negative reward.",
+            f"Write them all as one kind: a cost is a negative reward.{ONE_PLAYER}",
             odd,
         )
     payment = "cost" if costs else "reward"
@@ -188,13 +236,16 @@ def model_vocabulary() -> dict[str, Any]:
     """The words of a model file, for an editor's completion.
 
     "tables" maps each table's dotted name ("" for the top level, NAME for a name of the user's)
-    to its keys and their meanings. "functions", "constants" and "edges" are lists of words.
+    to its keys and their meanings. "functions", "constants", "edges", "criteria" and
+    "interpolations" are lists of words.
     """
     return {
         "tables": dict(_tables(_FILE, "")),
         "functions": list(FUNCTIONS),
         "constants": list(CONSTANTS),
         "edges": kind_names(with_formula=False),
+        "criteria": list(CRITERIA),
+        "interpolations": list(INTERPOLATIONS),
     }
 
 

@@ -39,6 +39,7 @@ _FUNCTION_FORMS = {
     "normcdf": r"\Phi\left(%s\right)",
     "normpdf": r"\varphi\left(%s\right)",
 }
+_MOST_LISTED = 6  # Longer lists, and matrices with more rows, are cut short with dots.
 ATOM = max(BINDING.values()) + 1
 
 
@@ -92,6 +93,10 @@ def _bracketed(part: _Typeset, binding: int) -> str:
     return rf"\left({part.tex}\right)" if part.binding < binding or signed else part.tex
 
 
+def shortened(items: list[str], dots: str = r"\dots") -> list[str]:
+    return items if len(items) <= _MOST_LISTED else [*items[:3], dots, items[-1]]
+
+
 def tex(formula: Node, binding: int = 0) -> str:
     """The formula, in brackets if it binds more loosely than `binding`."""
     return _bracketed(formula.fold(_typeset), binding)
@@ -102,7 +107,17 @@ def _typeset(node: Node, args: list[_Typeset]) -> _Typeset:
     if op == "number":
         return _number(node.value)
     if op == "name":
-        return _Typeset(name_tex(node.value), ATOM)
+        return _Typeset(name_tex(node.value.removesuffix("()")), ATOM)
+    if op == "table":
+        name, *arguments = (arg.tex for arg in args)
+        return _Typeset(rf"{name}\left({', '.join(arguments)}\right)", ATOM)
+    if op == "on":
+        t, *dates = (arg.tex for arg in args)
+        return _Typeset(rf"{t} \in \{{{', '.join(shortened(dates))}\}}", BINDING["=="])
+    if op == "range":
+        first, last, *step = (arg.tex for arg in args)
+        steps = rf"\ \mathrm{{in\ steps\ of}}\ {step[0]}" if step else ""
+        return _Typeset(rf"{first}, \dots, {last}{steps}", 0)
     if op in ("neg", "not"):
         (operand,) = args
         if op == "neg":

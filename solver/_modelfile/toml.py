@@ -8,6 +8,7 @@ from typing import Any
 
 from .._base.diagnostic import Diagnostic
 from .._base.errors import InputError, shown
+from .._problem.out_of_scope import ONE_STOPPING
 from .parser import NAME, canonical
 
 MOST_BYTES = 64_000
@@ -18,8 +19,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_QUOTED = r'"""[\s\S]*?"""|\'\'\'[\s\S]*?\'\'\'|"(?:[^"\\\n]|\\.)*"|\'[^\'\n]*\'|#.*'
+_LONG_STRING = r'"""(?:[^\\]|\\[\s\S])*?"{3,5}' + r"|'''[\s\S]*?'{3,5}"
+_STRING = rf'{_LONG_STRING}|"(?:[^"\\\n]|\\.)*"|\'[^\'\n]*\''
+_QUOTED = rf"{_STRING}|#.*"
+_CELLS = re.compile(rf"\btext[\"']?[ \t]*=[ \t]*(?P<string>{_STRING})")
+# Cells that a program wrote have escapes such as these. In any others, a backslash is itself.
+_MEANT_ESCAPE = re.compile(r'\\(?:[\\"]|[tnr](?![^\W\d])|u[\da-fA-F]{4}|U[\da-fA-F]{8}|\n)')
 _REPAIRABLE = re.compile(
+    rf'(?P<cells>\btext[ \t]*=[ \t]*(?="""(?!""))(?:{_LONG_STRING}))|'
     rf"(?P<kept>{_QUOTED})|[“„\"](?P<curly>[^“”\"\n]*)[”“\"]|‘(?P<single>[^’\n]*)’"
     r"|(?<![\w.])(?P<infinity>Inf|INF|[Ii]nfinity|∞)(?=\s*(?:[,\]}#\n]|$))"
     rf"|(?P<word>{NAME})|(?P<minus>[−–])|(?P<space>[^\S\n\t ]|[\u200b\ufeff])"
@@ -102,6 +109,8 @@ def _repair(match: re.Match[str]) -> str:
     """Outside strings, TOML takes only ASCII: quote Greek keys, and straighten pasted signs."""
     kind = str(match.lastgroup)
     text = match.group(kind)
+    if kind == "cells" and not _MEANT_ESCAPE.search(text):
+        return text.replace("\\", "\\\\")
     if kind in ("curly", "single") or (kind == "word" and not text.isascii()):
         return f'"{text}"'
     return {"minus": "-", "space": " ", "infinity": "inf"}.get(kind, text)
@@ -119,12 +128,17 @@ def read(text: str) -> dict[str, Any]:
         line = min(int(found.group(1)), len(lines)) if found else len(lines)
         cause = re.sub(r" \(at .*\)$", "", str(error))[:200]
         hint = 'Put text and formulas in straight quotes, as in drift = "mu * x".'
-        if re.search(r"=\s*-?\d+,\d", lines[line - 1]):
+        if re.search(r'text\s*=\s*"""(?:(?!""")[\s\S])*\Z', "\n".join(lines[: line - 1])):
+            hint = "Put ''' before and after pasted cells, so that their signs stay as they are."
+        elif re.fullmatch(r"[-+\d.,%]+([\s;,]+[-+\d.,%]+)+", lines[line - 1].strip()[:40]):
+            hint = "If these are cells, put them under [tables.NAME], between text = ''' and '''."
+        elif re.search(r"=\s*-?\d+,\d", lines[line - 1]):
             hint = "Write decimals with a point, as in 0.5."
         elif "?" in lines[line - 1]:
             hint = "If a Greek letter or a sign stood at the '?', save the file as UTF-8."
         elif "overwrite" in cause or "twice" in cause:
             hint = "Give each key and table once."
+            hint += ONE_STOPPING if re.match(r"\s*stopping\s*=", lines[line - 1]) else ""
         raise InputError(
             f"Line {line}: {shown(lines[line - 1].strip())} is not valid TOML ({cause}). {hint}",
             line=line,
@@ -137,7 +151,7 @@ def line_of(text: str, key: str) -> int | None:
     table: list[str] = []
     best, depth = None, 0
     repeats: dict[str, int] = {}
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in enumerate(re.sub(_QUOTED, _first_line, text).split("\n"), 1):
         if header := re.match(rf"\s*(\[\[?)\s*({_KEY})\s*\]", line):
             path = table = _parts(header.group(2))
             if header.group(1) == "[[":
@@ -151,6 +165,31 @@ def line_of(text: str, key: str) -> int | None:
         if path[:shared] == wanted[:shared] and shared > depth:
             best, depth = number, shared
     return best
+
+
+def _first_line(string: re.Match[str]) -> str:
+    """What follows it may look like a key or a header, as a row of units such as [years] does."""
+    return string[0].partition("\n")[0] + "\n" * string[0].count("\n")
+
+
+def line_of_row(text: str, line: int, row: int) -> int:
+    """The line that holds a row of the cells whose key is on `line`, or is the first after it."""
+    start = sum(len(earlier) + 1 for earlier in text.split("\n")[: line - 1])
+    if not (found := _CELLS.search(text, start)):
+        return line
+    string = found["string"]
+    has_escapes = string[0] == '"' and _MEANT_ESCAPE.search(string)
+    # TOML drops a line end after the opening quotes, and any after a backslash.
+    pieces = r"(?<=^...)\n|(?P<end>\n)"
+    if has_escapes:
+        pieces += r"|(?P<escaped>\\r\\n|\\[nr]|\\u000[aAdD])|\\\s+|\\."
+    place = 0
+    for piece in re.finditer(pieces, string):
+        is_dropped = not piece.lastgroup and "\n" in piece[0]
+        if row == 1 and not (is_dropped and piece.start() <= max(place, 3)):
+            break
+        row, place = row - bool(piece.lastgroup), piece.end()
+    return text.count("\n", 0, found.start("string") + place) + 1
 
 
 def _parts(key: str) -> list[str]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
+from itertools import product
 from numbers import Real
 from typing import Any
 
@@ -9,10 +10,12 @@ from .._base.errors import InputError, shown, suggest
 from .._base.limits import count
 from .._base.tolerances import SAME
 from .edges import KINDS, SIDES, kind_names
+from .laws import LAWS
+from .out_of_scope import ONE_PLAYER
 from .statement import Choice, Event, Impulse, State, Statement, length
 
 SPACINGS = ("uniform", "log")
-LAWS = ("normal", "exponential", "uniform", "values")
+CRITERIA = ("total", "average")
 
 MOST_STATES = 6
 MOST_VALUES = 1_000  # Of a discrete state, or of a random size.
@@ -48,6 +51,8 @@ def check_structure(problem: Statement) -> None:
         "horizon",
         f"{shown(problem.horizon)} is not a positive time. Give a positive number, or inf.",
     )
+    one_aim = f"{shown(problem.minimise)} is neither True nor False. Give one.{ONE_PLAYER}"
+    need(not isinstance(problem.minimise, Collection), "minimise", one_aim)
     _check_names(problem)
     for name, state in problem.states.items():
         if state.discrete:
@@ -56,11 +61,13 @@ def check_structure(problem: Statement) -> None:
             _check_continuous_state(f"states.{name}", state)
             _check_edges(f"states.{name}", state, problem)
     _check_correlations(problem)
+    _check_criterion(problem)
     for name, control in problem.controls.items():
         _check_choice(f"controls.{name}", control)
     if problem.impulse:
         need(problem.impulse.to, "impulse.to", "no state moves. Say where at least one lands.")
         _check_move("impulse", problem.impulse, problem)
+        _check_flag("impulse.once", problem.impulse.once)
         for name, choice in problem.impulse.choices.items():
             _check_choice(f"impulse.choices.{name}", choice)
     need(
@@ -71,6 +78,29 @@ def check_structure(problem: Statement) -> None:
     )
     for name, event in problem.events.items():
         _check_event(f"events.{name}", event, problem)
+
+
+def _check_criterion(problem: Statement) -> None:
+    """Under the average, the process must go on for ever, and V must admit any added constant."""
+    _need_known(problem.criterion, CRITERIA, "criterion", "a criterion")
+    if problem.criterion != "average":
+        return
+    table, instead = "costs" if problem.minimise else "rewards", 'or remove criterion = "average".'
+    endless = f'an average is over all time, but this is {problem.horizon:g}. Make it "inf", '
+    need(problem.horizon == math.inf, "horizon", endless + instead)
+    need(_is_zero(problem.discount), "discount", f"an average has none. Make it 0, {instead}")
+    ends = "the process could end here, and would then have no long-run average."
+    restart = "Write a restart as an impulse"
+    need(problem.stopping is None, f"{table}.stopping", f"{ends} {restart}, {instead}")
+    for (name, state), side in product(problem.states.items(), SIDES):
+        edge = getattr(state, side)
+        (kind,) = edge if isinstance(edge, Mapping) else [edge]
+        need(
+            KINDS[kind].admits_constants,
+            f"states.{name}.{side}",
+            f"a {kind!r} edge fixes the level of V, but under the average only its differences "
+            f'have a meaning. Use "reflect", "linear" or "intervene", {instead}',
+        )
 
 
 def _check_names(problem: Statement) -> None:
@@ -233,6 +263,26 @@ def _check_move(key: str, move: Impulse | Event, problem: Statement) -> None:
         need(move.cost is None, f"{key}.cost", message)
 
 
+def _check_flag(key: str, flag: Any) -> None:
+    need(flag is None or flag in (False, True), key, f"{shown(flag)} is neither True nor False.")
+
+
+def _check_dates(key: str, when: Any) -> None:
+    if length(when) is None:
+        need(
+            callable(when) or _is_zero(when),
+            key,
+            f"{shown(when)} holds at every time. Give a list of dates, as in [0.5, 1], or a "
+            "condition on t that holds on dates, such as every(0.25).",
+        )
+        return
+    need(length(when), key, "the list is empty. Give at least one date, or remove the event.")
+    for date in when:
+        message = "a listed date must be a time from now, and may use parameters only."
+        need(_is_place(date), key, message)
+        need(date >= 0, key, f"the date {date:g} is past. Count the time from now, which is 0.")
+
+
 def _check_event(key: str, event: Event, problem: Statement) -> None:
     need(
         (event.rate is None) != (event.when is None),
@@ -245,12 +295,10 @@ def _check_event(key: str, event: Event, problem: Statement) -> None:
             f"{key}.when",
             "dates need a finite horizon. Give one, or give the event a rate.",
         )
-        need(
-            callable(event.when) or _is_zero(event.when),
-            f"{key}.when",
-            f"{shown(event.when)} holds at every time. Give a condition on t that holds on "
-            "dates, such as t == 0.5 or every(0.25).",
-        )
+        _check_dates(f"{key}.when", event.when)
+    _check_flag(f"{key}.first", event.first)
+    at_random = "only an event on dates can come first. Remove it, or give when in place of rate."
+    need(event.rate is None or not event.first, f"{key}.first", at_random)
     _check_move(key, event, problem)
     need(
         len(event.sizes) <= MOST_SIZES,
@@ -262,15 +310,13 @@ def _check_event(key: str, event: Event, problem: Statement) -> None:
 
 
 def _check_size(key: str, size: Mapping[str, Any]) -> None:
-    one_law = (
-        "give one of { normal = [mean, sd] }, { exponential = mean }, { uniform = [low, high] } "
-        "and { values = [...], weights = [...] }."
-    )
+    forms = ", ".join(law.form for law in LAWS.values())
+    one_law = f"give one of {forms} and {{ values = [...], weights = [...] }}."
     need(isinstance(size, Mapping), key, one_law)
     laws = [name for name in size if name != "weights" or "values" not in size]
     need(len(laws) == 1, key, one_law)
     (law,) = laws
-    _need_known(law, LAWS, key, "a distribution")
+    _need_known(law, [*LAWS, "values"], key, "a distribution")
     given = length(size[law])
     if law == "values":
         need(
@@ -284,4 +330,5 @@ def _check_size(key: str, size: Mapping[str, Any]) -> None:
             f"there are {given} values, so give a list of {given} weights, one for each.",
         )
     else:
-        need(given == (None if law == "exponential" else 2), f"{key}.{law}", one_law)
+        wanted = len(LAWS[law].parameters)
+        need(given == (wanted if wanted > 1 else None), f"{key}.{law}", one_law)

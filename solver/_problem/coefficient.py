@@ -10,6 +10,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import InputError, shown, suggest
 from .._base.limits import look_at_clock
+from .out_of_scope import ONE_STOPPING, on_names
 
 Term = float | Callable[..., Any]
 Env = Mapping[str, Any]
@@ -33,7 +34,8 @@ class Coefficient:
         if callable(term):
             self._read_signature(term, known)
         elif not isinstance(term, Real | np.bool_):
-            raise InputError(f"{key} is {shown(term)}. Give a number or a function.", key)
+            advice = ONE_STOPPING if key.endswith(".stopping") and np.iterable(term) else ""
+            raise InputError(f"{key} is {shown(term)}. Give a number or a function.{advice}", key)
 
     def _read_signature(self, function: Callable[..., Any], known: Sequence[str]) -> None:
         # A parsed formula lists its names, which need not be Python identifiers.
@@ -57,7 +59,7 @@ class Coefficient:
                         self._positional.append(name)
         for name in wanted:
             if name not in known:
-                advice = suggest(name, known)
+                advice = suggest(name, known) + on_names(name)
                 if name == "t":
                     advice = "With no horizon nothing may depend on time: give a finite horizon."
                 raise InputError(f"{self.key} cannot depend on {name!r}. {advice}", self.key)
@@ -120,11 +122,15 @@ class Coefficient:
         return np.where(finite, values, 0.0)
 
     def not_finite(self, word: str, place: str) -> InputError:
-        return InputError(
-            f"{self.key} is {word}{f' at {place}' if place else ''}. Narrow the range, or guard "
-            "the expression with max or where.",
-            self.key,
-        )
+        remedy = "Narrow the range, or guard the expression with max or where."
+        if word == "infinite" and self.key.endswith(".terminal"):
+            remedy += (
+                " To demand that the state ends on a target, give a finite penalty on the distance "
+                f'from it, as in terminal = "{-1000 * self.sign:g} * abs(x - 1)", and raise that '
+                "number until the answer stops changing."
+            )
+        place = f" at {place}" if place else ""
+        return InputError(f"{self.key} is {word}{place}. {remedy}", self.key)
 
 
 def describe(env: Env, mask: Array, names: Sequence[str] | None = None) -> str:

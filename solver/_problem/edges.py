@@ -12,6 +12,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.expression import Quantity
+from .._base.tolerances import SAME
 from .coefficient import Coefficient
 
 SIDES = ("lower", "upper")
@@ -39,10 +40,11 @@ class Continuation(NamedTuple):
 
 
 class Symbols(NamedTuple):
-    """In TeX: V on this edge and on the other, the state as a subscript, and the edge's formula."""
+    """In TeX: V on this edge, on the other and past this one, a subscript, and the formula."""
 
     value: str
     opposite: str
+    beyond: str
     along: str
     given: str
 
@@ -65,11 +67,13 @@ class Edge:
     # A kind with a `meaning` is written { name = formula }, and the formula is an amount of money.
     meaning: ClassVar[str] = ""
     gives_value: ClassVar[bool] = False  # V is the formula, and paths and mass end on arrival.
+    absorbs: ClassVar[bool] = False  # Whatever passes it ends, and is paid the formula.
     forces_impulse: ClassVar[bool] = False
     constrains: ClassVar[bool] = False  # Controls must keep the state inside if they can.
     is_open: ClassVar[bool] = False  # The domain goes on. Paths run on, and mass is reflected.
     wraps: ClassVar[bool] = False  # The two ends are one point, which has an ordinary row.
     is_monotone: ClassVar[bool] = True  # Its row has no negative weight.
+    admits_constants: ClassVar[bool] = True  # If V meets its condition, so does V + 1.
 
     @property
     def key(self) -> str:
@@ -90,9 +94,22 @@ class Edge:
         """Whether it may be there only to cut off an unbounded domain."""
         return self.constrains or self.is_open
 
+    @property
+    def sliver(self) -> float:
+        """A distance that is nothing to the model, but well above the rounding of a place."""
+        return SAME * max(self.width, abs(self.place))
+
+    @property
+    def just_inside(self) -> float:
+        return self.place - self.outward * self.sliver
+
     def overshoot(self, x: Quantity) -> Quantity:
         """How far x lies beyond the edge. It is negative inside."""
         return self.outward * (x - self.place)
+
+    def is_passed(self, x: Quantity) -> Quantity:
+        """Whether an event's target x lies beyond the edge."""
+        return self.overshoot(x) > 0
 
     def held(self, x: Quantity) -> Quantity:
         """The place on this side of the edge that stands for x."""
@@ -150,6 +167,7 @@ class Proportional(Edge):
     """V ∝ x, so V′ = V / x and V″ = 0."""
 
     name = "proportional"
+    admits_constants = False
     is_open = True
 
     def slope_entering(self, cell: float, given: Given) -> Difference:
@@ -227,7 +245,8 @@ class Value(Edge):
 
     name = "value"
     meaning = "V on this edge"
-    gives_value = True
+    admits_constants = False
+    gives_value = absorbs = True
 
     def continued(self, x: Quantity, given: Given) -> Continuation:
         return Continuation(self.held(x), factor=0.0, constant=given(x))
@@ -235,6 +254,35 @@ class Value(Edge):
     @classmethod
     def tex(cls, side: str, symbols: Symbols) -> str | None:
         return f"{symbols.value} = {symbols.given}"
+
+
+class Beyond(Edge):
+    """The process ends with a given value only when it passes the edge.
+
+    The row is an ordinary one whose outer neighbour lies a sliver away and has that value. So noise
+    across the edge, or an outward drift, ends the process at once, and nothing else does.
+    """
+
+    name = "beyond"
+    meaning = "V once the state has passed this edge. On the edge itself the equation holds."
+    absorbs = True
+    admits_constants = False
+
+    def is_passed(self, x: Quantity) -> Quantity:
+        return self.overshoot(x) > self.sliver  # 0.3 − 3 × 0.1 has not passed 0.
+
+    def slope_leaving(self, cell: float, given: Given) -> Difference:
+        return Difference(own=-1 / self.sliver, constant=given(self.place) / self.sliver)
+
+    def curvature(self, cell: float, given: Given) -> Difference:
+        outer = 2 / (cell * self.sliver)
+        return Difference(inner=2 / cell**2, own=-outer, constant=outer * given(self.place))
+
+    continued = Value.continued
+
+    @classmethod
+    def tex(cls, side: str, symbols: Symbols) -> str | None:
+        return f"{symbols.beyond} = {symbols.given}"
 
 
 class Intervene(Edge):
@@ -272,7 +320,7 @@ class Periodic(Edge):
 
 KINDS: dict[str, type[Edge]] = {
     kind.name: kind
-    for kind in (Natural, Proportional, Reflect, Intervene, Linear, Periodic, Value, Slope)
+    for kind in (Natural, Proportional, Reflect, Intervene, Linear, Periodic, Value, Beyond, Slope)
 }
 
 

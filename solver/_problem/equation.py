@@ -6,13 +6,16 @@ turned here on the way in, and in the `Solution` on the way out, and nowhere els
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Array
 from .coefficient import Coefficient, Term
+from .dates import on
 from .edges import KINDS, SIDES, Edge
-from .statement import Choice, Event, Impulse, Statement
+from .laws import LAWS, Continuous
+from .statement import Choice, Event, Impulse, Statement, length
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,7 @@ class Intervention:
     reward: Coefficient
     allowed: Coefficient
     choices: tuple[Decision, ...]
+    once: bool
 
 
 @dataclass(frozen=True)
@@ -77,6 +81,12 @@ class Size:
     name: str
     law: str
     parameters: tuple[Coefficient, ...]
+
+    @property
+    def continuous(self) -> Continuous | None:
+        """Its law, if that has a density."""
+        law = LAWS.get(self.law)
+        return law if isinstance(law, Continuous) else None
 
 
 @dataclass(frozen=True)
@@ -89,6 +99,11 @@ class Shock:
     to: Mapping[int, Coefficient]
     reward: Coefficient
     sizes: tuple[Size, ...]
+    first: bool
+
+
+def _condition(when: Any) -> Term | None:
+    return when if length(when) is None else lambda t: on(t, when)
 
 
 class Equation:
@@ -130,6 +145,10 @@ class Equation:
     def moves(self) -> list[Intervention | Shock]:
         """The impulse and the events."""
         return [*([self.impulse] if self.impulse else []), *self.events]
+
+    @property
+    def has_continuous_sizes(self) -> bool:
+        return any(size.continuous for event in self.events for size in event.sizes)
 
     def edges(self) -> Iterator[Edge]:
         for state in self.states:
@@ -200,6 +219,7 @@ class Equation:
             reward=self._payment("impulse", impulse, names),
             allowed=self._add("impulse.allowed", impulse.allowed, names),
             to=self._targets("impulse", impulse.to, names),
+            once=bool(impulse.once),
         )
 
     def _shock(self, key: str, event: Event) -> Shock:
@@ -212,11 +232,12 @@ class Equation:
                 terms += list(given.get("weights", [1 / len(terms)] * len(terms)))
             parameters = (self._add(f"{key}.sizes.{name}", term, self._place) for term in terms)
             sizes.append(Size(name, law, tuple(parameters)))
-        names = [*known, *event.sizes]
+        names, when = [*known, *event.sizes], _condition(event.when)
         return Shock(
             key=key,
             rate=None if event.rate is None else self._add(f"{key}.rate", event.rate, known),
-            when=None if event.when is None else self._add(f"{key}.when", event.when, ["t"]),
+            when=None if when is None else self._add(f"{key}.when", when, ["t"]),
+            first=bool(event.first),
             to=self._targets(key, event.to, names),
             reward=self._payment(key, event, names),
             sizes=tuple(sizes),

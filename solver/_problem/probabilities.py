@@ -12,6 +12,7 @@ import numpy as np
 
 from .checks import need
 from .coefficient import Coefficient, Term
+from .laws import LAWS
 from .statement import Statement
 
 _SUM_ROUNDING = 1e-6  # Relative. It lets a third be written to seven digits.
@@ -61,31 +62,14 @@ def _check_row(key: str, row: Sequence[Term], diagonal: int, env: Mapping[str, f
 
 def _check_size(key: str, size: Mapping[str, Any], env: Mapping[str, float]) -> None:
     for name, given in size.items():
-        for term in given if np.iterable(given) else [given]:
+        terms = list(given) if np.iterable(given) else [given]
+        for term in terms:
             finite = callable(term) or math.isfinite(term)
             need(finite, f"{key}.{name}", f"it holds {term}. Give finite numbers.")
-    if "normal" in size:
-        _, deviation = size["normal"]
-        need(
-            callable(deviation) or deviation >= 0,
-            f"{key}.normal",
-            f"the standard deviation {deviation} is negative. Give [mean, sd] with sd ≥ 0.",
-        )
-    elif "exponential" in size:
-        mean = size["exponential"]
-        need(
-            callable(mean) or mean >= 0,
-            f"{key}.exponential",
-            f"the mean {mean} is negative. Give a positive mean, and subtract the size.",
-        )
-    elif "uniform" in size:
-        low, high = size["uniform"]
-        need(
-            callable(low) or callable(high) or low <= high,
-            f"{key}.uniform",
-            f"{low} is above {high}. Give the lower end first.",
-        )
-    elif "weights" in size:
+        numbers = [math.nan if callable(term) else term for term in terms]
+        for fault in LAWS[name].faults(*numbers) if name in LAWS else ():
+            need(not fault.holds, f"{key}.{name}", fault.words(numbers))
+    if "weights" in size:
         where = f"{key}.weights"
         for weight in size["weights"]:
             need(callable(weight) or weight >= 0, where, f"{weight} is negative. Use 0 or more.")

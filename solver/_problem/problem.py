@@ -69,6 +69,10 @@ def stationary(problem: Problem) -> bool:
     return math.isinf(problem.horizon)
 
 
+def averaged(problem: Problem) -> bool:
+    return problem.criterion == "average"
+
+
 def _is_real(value: Any) -> bool:
     return isinstance(value, Real)
 

@@ -8,6 +8,9 @@ The impulse gives MV(x) = sup_z [ K(x, z) + V(Γ(x, z)) ]. Each event that comes
 h E[ k(x, j) + V(γ(x, j)) − V(x) ] to JV, where j is its random size. In the classes below, μ is
 `drift`, σ `volatility` with `correlations`, r `discount`, f `running`, g `terminal`, S `stopping`,
 Γ and γ are `to`, and K and k are `reward`. With costs, min and inf replace max and sup.
+
+With the `criterion` "average", there is no horizon and no discount, and minus the best long-run
+reward per unit of time stands in place of ∂ₜV. V is then the relative value, 0 at the point `at`.
 """
 
 import math
@@ -17,6 +20,7 @@ from numbers import Real
 from typing import Any
 
 from .coefficient import Term
+from .out_of_scope import Keywords
 
 Edge = str | Mapping[str, Term]
 
@@ -63,7 +67,7 @@ class State:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Choice:
+class Choice(Keywords):
     """A control or an impulse choice: any number in `range`, or one of a list of `values`.
 
     Either end of a range may be infinite. With `points`, only that many evenly spaced values of it
@@ -77,10 +81,11 @@ class Choice:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Impulse:
+class Impulse(Keywords):
     """A move of the states in `to` (the others stay), which one may choose where it is `allowed`.
 
-    It earns `reward`, or costs `cost` in a problem that minimises. `label` is its verb.
+    It earns `reward`, or costs `cost` in a problem that minimises. `label` is its verb. With
+    `once`, there is at most one on a date. None means False, with a warning if that matters.
     """
 
     to: Mapping[str, Term]
@@ -89,27 +94,34 @@ class Impulse:
     choices: Mapping[str, Choice] = field(default_factory=dict)
     cost: Term | None = None
     label: str = ""
+    once: bool | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Event:
     """A move of the states in `to` that cannot be declined: at a `rate`, or on dates (`when`).
 
+    `when` is a list of dates, or a condition on t. With `first`, the event comes before any
+    decision on its date. None means False, with a warning if that matters.
+
     `to`, `reward` and `cost` may use the random `sizes`. Each is {"normal": (mean, sd)},
-    {"exponential": mean}, {"uniform": (low, high)} or {"values": [...], "weights": [...]}.
+    {"exponential": mean}, {"uniform": (low, high)}, {"gamma": (shape, scale)}, {"poisson": mean},
+    {"lognormal": (mean, sd)} with the numbers of its logarithm, or
+    {"values": [...], "weights": [...]}.
     """
 
     to: Mapping[str, Term] = field(default_factory=dict)
     rate: Term | None = None
-    when: Term | None = None
+    when: Term | Sequence[float] | None = None
     reward: Term = 0.0
     cost: Term | None = None
     sizes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     label: str = ""
+    first: bool | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
-class Statement:
+class Statement(Keywords):
     """The fields of a `Problem` as they were given, before any check."""
 
     states: Mapping[str, State]
@@ -127,3 +139,4 @@ class Statement:
     at: tuple[float, ...] = ()
     nx: tuple[int, ...] | None = None
     nt: int | None = None
+    criterion: str = "total"

@@ -17,7 +17,7 @@ from .derivatives import differentiate
 from .free_boundary import free_boundary
 from .switches import SWITCH, line_of, switch_fields
 
-TABLES = ("controls", "choices", "targets", "_bounds")
+TABLES = ("controls", "choices", "targets", "_bounds", "_limits")
 _MOST_IMPULSES = 1_000  # At one instant: as many as a discrete state has values.
 
 
@@ -45,6 +45,7 @@ class SolutionData:
     residual: float
     at: Array
     error_estimate: float | None = None
+    average: float | None = None
     switch_errors: list[float] | None = None
     target_errors: Mapping[str, Array] | None = None
     control_errors: Mapping[str, Array] | None = None
@@ -59,20 +60,25 @@ class SolutionData:
     grid_error: float | None = None
     minimise: bool = False
     _listed: tuple[str, ...] = ()  # The discrete states that have no meaning between their values.
+    _once: bool = False  # Whether there is at most one impulse on a date.
+    _stops_after: Array = field(default_factory=lambda: np.empty(0, bool))  # After that one.
     _bounds: Mapping[str, Array] = field(default_factory=dict)  # −1, 0 or 1, by control.
+    # If V has a step at an edge with a given value: "values", with the limits from inside there.
+    _limits: Mapping[str, Array] = field(default_factory=dict)
     _switches: Array = field(default_factory=lambda: np.empty(0, SWITCH))  # Of all regimes.
 
     def __repr__(self) -> str:
         grid = " × ".join(str(len(nodes) - 1) for nodes in self.axes)
+        answer = f"V = {self.values_at}" if self.average is None else f"average {self.average}"
         return (
-            f"<Solution on {grid} intervals, {len(self.step_times)} steps: V = {self.values_at} "
+            f"<Solution on {grid} intervals, {len(self.step_times)} steps: {answer} "
             f"at {self.at.tolist()}, estimated error {self.error_estimate}>"
         )
 
     @property
     def values_at(self) -> Array:
         """V at t = 0 and each of the points `at`."""
-        return interpolate(self.axes, self.values[0], self.at.T)
+        return self._value(slice(1), [np.zeros(len(self.at)), *self.at.T])
 
     def _checked(self, t: Any, x: tuple[Any, ...]) -> list[Array]:
         if len(x) != len(self.states):
@@ -98,7 +104,18 @@ class SolutionData:
 
     def value(self, t: Any, *x: Any) -> Any:
         """V(t, x), interpolated between nodes and between kept times."""
-        return self._read(self.values, slice(None), self._checked(t, x))
+        return self._value(slice(None), self._checked(t, x))
+
+    def _value(self, kept: slice, point: list[Array]) -> Any:
+        found = self._read(self.values[kept], kept, point)
+        if not self._limits:
+            return found
+        inside = self._read(self._limits["values"][kept], kept, point)
+        return np.where(self._is_given(point[1:]), found, inside)[()]
+
+    def _is_given(self, x: Sequence[Array]) -> Array:
+        """Whether each point lies on an edge with a given value, and not merely near it."""
+        return interpolate(self.axes, self.actions[0] != GIVEN, x) == 0
 
     def _read(self, table: Array, kept: slice, point: list[Array]) -> Any:
         if len(table) == 1:
@@ -106,7 +123,10 @@ class SolutionData:
         return interpolate((self.times[kept], *self.axes), table, point)[()]
 
     def gradient(self, t: Any, *x: Any) -> dict[str, Any]:
-        """∂V/∂x for each state at (t, x), from second-order differences; NaN for a discrete one."""
+        """∂V/∂x for each state at (t, x), from second-order differences.
+
+        It is NaN for a discrete state, and where V is infinite.
+        """
         point = self._checked(t, x)
         return {name: self._derivative(point, name) for name in self.states}
 
@@ -121,12 +141,16 @@ class SolutionData:
         first = max(np.searchsorted(self.times, point[0].min(initial=np.inf), "right") - 1, 0)
         needed = slice(first, np.searchsorted(self.times, point[0].max(initial=0.0)) + 1)
         axes = sorted(map(self.states.index, names))
-        return self._read(differentiate(self.values[needed], self.axes, axes), needed, point)
+        table = differentiate(self._limits.get("values", self.values)[needed], self.axes, axes)
+        # A node with no derivative must not spoil a point that gives it no weight.
+        unknown = self._read(1.0 * np.isnan(table), needed, point) > 0
+        return np.where(unknown, np.nan, self._read(np.nan_to_num(table), needed, point))[()]
 
     def _slice(self, t: Array) -> Array:
-        """The nearest kept time that has a policy, which T has not."""
+        """The nearest kept time that has a policy. T has one only if it is a date."""
         solved = self.times[: max(1, len(self.times) - 1)]
-        return np.searchsorted((solved[:-1] + solved[1:]) / 2, t)
+        on_last_date = np.equal(t, self.horizon) & (self.horizon in self.dates)
+        return np.searchsorted((solved[:-1] + solved[1:]) / 2, t) + on_last_date
 
     @property
     def _continuous(self) -> list[int]:
@@ -145,6 +169,10 @@ class SolutionData:
         kept = self._slice(t)
         located = [locate(nodes, value) for nodes, value in zip(self.axes, x, strict=True)]
         node = [index + (share > 0.5) for index, share in located]
+        if self._limits:  # An edge at which V has a step says nothing of the points beside it.
+            misled = (self.actions[(0, *node)] == GIVEN) & ~self._is_given(x)
+            for n in self._continuous:
+                node[n] = np.where(misled, np.clip(node[n], 1, len(self.axes[n]) - 2), node[n])
         step, line = np.searchsorted(self.step_times, self.times[kept]), self._line(x)
         met = np.isin(self._switches["step"], step) & np.isin(self._switches["line"], line)
         for switch in self._switches[met]:
@@ -162,7 +190,7 @@ class SolutionData:
         return kept, *node
 
     def action(self, t: Any, *x: Any) -> Any:
-        """What to do at (t, x): 0 wait, 1 impulse, 2 stop, 3 nothing (the value is given)."""
+        """What to do at (t, x): 0 wait, 1 impulse, 2 stop, 3 nothing (V is given or infinite)."""
         t, *point = self._checked(t, x)
         return self.actions[self._deciding_node(t, point)][()]
 
@@ -204,12 +232,13 @@ class SolutionData:
         final = self.impulse(t, *x)
         if not final or (self.singular and len(self._continuous) > 1):  # Its targets are final.
             return final
+        may_go_on = ~(np.isin(self.times[self._slice(t)], self.dates) & self._once)
         for _ in range(_MOST_IMPULSES):
             ends = zip(final.values(), x, self.axes, strict=True)
             here = [np.clip(np.where(a == a, a, b), *nodes[[0, -1]]) for a, b, nodes in ends]
             further = self.impulse(t, *here)
             moves = [abs(further[n] - final[n]) > SAME * abs(final[n]) for n in final]
-            if not (moving := np.any(moves, axis=0)).any():
+            if not (moving := np.any(moves, axis=0) & may_go_on).any():
                 break
             final = {name: np.where(moving, further[name], final[name])[()] for name in final}
         return final
@@ -288,5 +317,6 @@ class SolutionData:
             )
         plane = self.regime()
         kept = self._slice(self._checked(t, tuple(self.at[0]))[0])
-        gap, actions = np.abs(plane.values[kept] - plane.obstacle[kept]), plane.actions[kept]
+        with np.errstate(invalid="ignore"):  # Both may be infinite.
+            gap, actions = np.abs(plane.values[kept] - plane.obstacle[kept]), plane.actions[kept]
         return free_boundary(plane.axes, gap, actions != WAIT, actions == GIVEN)

@@ -7,7 +7,7 @@ import numpy as np
 from .._base.diagnostic import Diagnostic
 from .._base.expression import evaluate
 from .._discretise.dates import date_diagnostics, happens, time_conditions
-from .._discretise.discontinuities import discontinuities, has_moving_step
+from .._discretise.discontinuities import discontinuities, has_moving_step, table_corners
 from .._discretise.placement import is_on_nodes
 from .._problem.problem import Problem, stationary
 from .solution import Solution
@@ -20,18 +20,24 @@ def diagnostics(problem: Problem, solution: Solution) -> Iterator[Diagnostic]:
         _edge_acts,
         _islands,
         _missed_discontinuities,
+        _missed_corners,
         _events_that_never_happen,
         _conditions_never_met,
         _steps_in_sizes,
     ):
         yield from check(problem, solution)
-    yield from date_diagnostics(problem)
+    # An infinite cost has its effect however short the time.
+    for found in date_diagnostics(problem):
+        if found.key != problem._equation.running.key or np.isfinite(solution.values).all():
+            yield found
 
 
 def _edge_acts(problem: Problem, solution: Solution) -> Iterator[Diagnostic]:
     """At t = 0 an edge node acts of its own accord or by force, and its neighbour waits."""
     only = "Only" if stationary(problem) else "At t = 0 only"
     for edge in problem._equation.edges():
+        if edge.absorbs:  # To act at the last moment before the end is a rule like any other.
+            continue
         if edge.state not in solution.discrete and edge.place in solution.switch_nodes[0]:
             remedy = "or the grid cannot resolve it. Use more intervals, or a wider range."
             if edge.forces_impulse:
@@ -73,6 +79,24 @@ def _missed_discontinuities(problem: Problem, solution: Solution) -> Iterator[Di
             f"The model has a discontinuity between nodes, at {', '.join(missed[:3])}, which makes "
             "an error that refining may not reveal. Use more intervals, or put a node there.",
         )
+
+
+def _missed_corners(problem: Problem, solution: Solution) -> Iterator[Diagnostic]:
+    """A sharp one between nodes matters if another is within a cell, as a peak can hide there."""
+    for name, nodes in zip(solution.states, solution.axes, strict=True):
+        if not (corners := table_corners(problem, name)):
+            continue
+        sharp, gaps = table_corners(problem, name, only_sharp=True), np.diff(corners)
+        apart = np.minimum(np.r_[np.inf, gaps], np.r_[gaps, np.inf])
+        crowded = apart < np.diff(nodes)[nodes.searchsorted(corners) - 1]
+        hidden = crowded & np.isin(corners, sharp) & ~is_on_nodes(nodes, corners)
+        if len(missed := np.array(corners)[hidden]):
+            yield Diagnostic(
+                "table-finer-than-grid",
+                "nx",
+                f"A table turns sharply between two nodes, at {name} = {missed[0]:.6g}, and the "
+                "answer does not see that. Use more intervals, or a cluster there.",
+            )
 
 
 def _events_that_never_happen(problem: Problem, solution: Solution) -> Iterator[Diagnostic]:

@@ -24,7 +24,7 @@ _ARRAYS = (
 def about(solution: SolutionData) -> dict[str, Any]:
     names = (
         *("states", "horizon", "discount", "error_estimate", "residual", "warnings", "inputs"),
-        *("grid_error", "minimise", "discrete", "dates", "singular", "switch_errors"),
+        *("grid_error", "minimise", "discrete", "dates", "singular", "switch_errors", "average"),
     )
     return {"format": FORMAT} | {name: getattr(solution, name) for name in names}
 
@@ -41,15 +41,18 @@ def tables(solution: SolutionData) -> dict[str, Any]:
 
 def _write_npz(solution: SolutionData, file: IO[bytes]) -> None:
     arrays = {name: getattr(solution, name) for name in _ARRAYS} | _policy(solution)
+    arrays |= {} if solution.average is None else {"average": solution.average}
     arrays |= {f"axis_{n}": x for n, x in zip(solution.states, solution.axes, strict=True)}
     np.savez_compressed(file, format=FORMAT, about=json.dumps(strict(about(solution))), **arrays)
 
 
 def _rows(solution: SolutionData) -> Iterator[tuple[Any, ...]]:
     nodes = [x.ravel().tolist() for x in np.meshgrid(*solution.axes, indexing="ij")]
-    arrays = tables(solution).values()
+    values, *others = tables(solution).values()
     for k, t in enumerate(solution.times.tolist()):
-        cells = [np.where(np.isfinite(a[k]), a[k], np.nan).ravel().tolist() for a in arrays]
+        # An infinite value is an answer, but an infinite obstacle only says that one cannot act.
+        arrays = [values[k], *(np.where(np.isfinite(a[k]), a[k], np.nan) for a in others)]
+        cells = [array.ravel().tolist() for array in arrays]
         actions = ACTIONS[solution.actions[k].ravel()].tolist()
         yield from zip([t] * len(actions), *nodes, actions, *cells, strict=True)
 

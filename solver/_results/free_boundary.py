@@ -44,6 +44,8 @@ def _crossing(axes: Sequence[Array], gap: Array, acts: Array, middle: Array) -> 
     first, second, x = node + unit, node + 2 * unit, axes[axis]
     if not 0 <= second[axis] < len(x) or acts[tuple(second)] or (middle % 1).all():
         return middle
+    if not np.isfinite([gap[tuple(first)], gap[tuple(second)]]).all():
+        return middle  # Acting is no option there, as outside a target, so no fit is smooth.
     near, far = abs(x[first[axis]] - x[node[axis]]), abs(x[second[axis]] - x[node[axis]])
     fit = smooth_fit(near, gap[tuple(first)], far, gap[tuple(second)])
     return node + unit * max(fit.vertex / near, -0.5) if fit.is_convex else middle

@@ -68,7 +68,7 @@ class Dataset(xarray.Dataset):
 
 
 def dataset(
-    variables: dict[str, Any], coordinates: dict[str, Any], attributes: dict[str, str]
+    variables: dict[str, Any], coordinates: dict[str, Any], attributes: dict[str, Any]
 ) -> xarray.Dataset:
     """It is of xarray's own class if every writer can take its names."""
     names = [*variables, *coordinates]

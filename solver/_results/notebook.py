@@ -24,7 +24,10 @@ def labels_of(problem: Problem) -> dict[str, str]:
 def summary_html(solution: SolutionData) -> str:
     rows = [*summary(solution, _MOST_POINTS), *(Row("Warning", w) for w in solution.warnings)]
     left = 'style="text-align: left"'
-    cells = (f"<tr><th {left}>{escape(k)}</th><td {left}>{escape(v)}</td></tr>" for k, v in rows)
+    cells = (
+        f"<tr><th {left}>{escape(row.heading)}</th><td {left}>{escape(row.words)}</td></tr>"
+        for row in rows
+    )
     return f"<table>{''.join(cells)}</table>"
 
 
@@ -47,6 +50,7 @@ def to_xarray(solution: SolutionData) -> Any:
     for name, nodes in zip(solution.states, solution.axes, strict=True):
         label = solution.labels.get(f"states.{name}") or name
         coordinates[name] = (name, nodes, {"long_name": label.encode(errors="replace").decode()})
-    # Texts alone, so that the dataset can be saved as NetCDF.
-    attributes = {"actions": " ".join(ACTIONS), "about": json.dumps(strict(about(solution)))}
+    # Texts and numbers alone, so that the dataset can be saved as NetCDF.
+    attributes: dict[str, Any] = {} if solution.average is None else {"average": solution.average}
+    attributes |= {"actions": " ".join(ACTIONS), "about": json.dumps(strict(about(solution)))}
     return dataset(data, coordinates, attributes)

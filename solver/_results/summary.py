@@ -19,6 +19,7 @@ _MOST_ZEROS = 4  # More, before or after the point, call for an exponent.
 class Row(NamedTuple):
     heading: str
     words: str
+    joint: str = ":"  # what stands between them in plain text
 
 
 def with_error(value: float, error: float | None) -> str:
@@ -63,9 +64,12 @@ def _best_action(solution: SolutionData, n: int) -> str:
         )
         moved = {name: x for name, x in landing.items() if not math.isclose(x, here[name])}
         where = _listed(moved or landing, solution.target_errors, n)
-        return f"{labels.get('impulse') or 'Act'}, to {where}"
+        is_coarse = len(solution._continuous) > 1 and not solution.target_errors
+        return f"{labels.get('impulse') or 'Act'}, to {where}" + " on this grid" * is_coarse
     if action == "stop":
         return labels.get("stopping") or "Stop"
+    if math.isinf(solution.values_at[n]):
+        return "Nothing: every policy misses the target or enters a forbidden region"
     if action == "given":
         return "Nothing: the value on this edge is given"
     bounds = solution.at_bound(0, *point)
@@ -75,7 +79,29 @@ def _best_action(solution: SolutionData, n: int) -> str:
         for name, x in solution.control(0, *point).items()
         if not np.isnan(x)
     )
-    return ", with ".join(filter(None, ["Wait" if _can_act(solution) else "", controls]))
+    waiting = "Go on" if _has_target(solution) else "Wait" if _can_act(solution) else ""
+    return ", with ".join(filter(None, [waiting, controls]))
+
+
+def _has_target(solution: SolutionData) -> bool:
+    """Whether one stops wherever that is allowed, so that going on is no waiting."""
+    if solution.targets or math.isfinite(solution.horizon):
+        return False
+    allowed = np.isfinite(solution.obstacle)
+    return bool(allowed.any() and not allowed.all() and solution.actions[allowed].all())
+
+
+def _value(solution: SolutionData, value: float) -> str:
+    if math.isinf(value):
+        return "infinite" if value > 0 else "minus infinity"
+    return with_error(value, _error(solution) if solution.average is None else None)
+
+
+def _average(solution: SolutionData, average: float) -> Row:
+    heading = f"Long-run average {'cost' if solution.minimise else 'reward'}"
+    if math.isinf(average):
+        return Row(heading, _value(solution, average), " =")
+    return Row(heading, f"{with_error(average, _error(solution))} per unit of time", " =")
 
 
 def _switch_points(solution: SolutionData) -> str:
@@ -107,28 +133,32 @@ def _grid(solution: SolutionData) -> str:
 
 
 def summary(solution: SolutionData, most_points: int | None = None) -> Iterator[Row]:
-    timed = math.isfinite(solution.horizon)
+    timed, name = math.isfinite(solution.horizon), "V"
+    if solution.average is not None:
+        name = "Relative value V"
+        yield _average(solution, solution.average)
     for n, (point, value) in enumerate(
         zip(solution.at[:most_points], solution.values_at, strict=False)
     ):
-        pairs = [f"{name} = {x:g}" for name, x in zip(solution.states, point, strict=True)]
+        pairs = [f"{state} = {x:g}" for state, x in zip(solution.states, point, strict=True)]
         place = ", ".join(["t = 0"] * timed + pairs)
-        yield Row(f"V({place})", with_error(value, _error(solution)))
+        yield Row(f"{name}({place})", _value(solution, value), " =")
         if best := _best_action(solution, n):
             yield Row("Best there", best)
-    if len(solution.states) - len(solution.discrete) == 1 and _can_act(solution):
+    if len(solution._continuous) == 1 and _can_act(solution):
         first = dict(zip(solution.states, solution.at[0], strict=True))
         regime = _listed({name: first[name] for name in solution.discrete})
         heading = "Switch points" + " at t = 0" * timed + (f" with {regime}" if regime else "")
         yield Row(heading, _switch_points(solution))
+    if share := np.isinf(solution.values[0]).mean():
+        nodes = "every node" if share == 1 else f"{min(100 * share, 99):.2g}% of the nodes"
+        yield Row("Unreachable or forbidden", f"V is infinite at {nodes}" + ", at t = 0" * timed)
     yield Row("Grid", _grid(solution))
-    if solution.error_estimate is None and solution.grid_error != 0:
+    has_number = np.isfinite(solution.values_at).any()
+    if has_number and solution.error_estimate is None and solution.grid_error != 0:
         known = "Unknown" if solution.grid_error is None else "A rough guess, from a coarser grid"
         yield Row("Error", f"{known}. For an estimate, give a tolerance (--tol, or tol in Python).")
 
 
 def summary_text(solution: SolutionData) -> str:
-    return "\n".join(
-        f"{row.heading}{' =' if row.heading.startswith('V(') else ':'} {row.words}"
-        for row in summary(solution)
-    )
+    return "\n".join(f"{row.heading}{row.joint} {row.words}" for row in summary(solution))

@@ -58,8 +58,12 @@ def test_completion_offers_what_fits(app):
         ('volatility = "sigma"', "d", []),  # The state has a drift already.
         ('"sigma"', '"2 * si', ["sigma", "sin", "sinh", "sign"]),
         ('volatility = "sigma"', 'upper = "ref', ["reflect"]),
+        ("discount = ", 'criterion = "av', ["average"]),
         ("max = 4", "la", ["label"]),
         ("[costs]", "[eve", ["events.NAME", "events.NAME.sizes.NAME"]),
+        ("[costs]", "[ta", ["tables.NAME"]),
+        ('"x < full"', '"o', ["on"]),
+        ('cost = "fee"', "once = t", ["true"]),
         ("When to restock", "si", []),
         ("Each of these", "si", []),
     ]:
@@ -88,3 +92,68 @@ def test_an_error_is_marked_at_its_word(app):
     assert app.text("#coloured .wrong") == "sgima"
     assert re.search("sgima.*Did you mean 'sigma'", app.text("#editor-fault"))
     app.retype("sgima", "sigma ").press("Solve").expect("#coloured .faulty").to_have_count(0)
+
+
+def paste(app, text, after=""):
+    """With the real clipboard, and the caret just past `after`."""
+    app.page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    place = """(area, [text, after]) => {
+      area.focus();
+      area.selectionStart = area.selectionEnd = area.value.indexOf(after) + after.length;
+      return navigator.clipboard.writeText(text);
+    }"""
+    app.box("Model file").evaluate(place, [text, after])
+    app.page.keyboard.press("Control+v")
+    return app.box("Model file").input_value()
+
+
+def test_pasted_cells_become_a_table_and_other_pastes_stay_as_they_are(app):
+    cells = "Age\t<i>Volume</i>\n0\t0\n10\t12,5\n"
+    table = f"[tables.data]\ntext = '''\n{cells}'''\n\n"
+    text = paste(app.go(SHORT), cells.replace("\n", "\r\n"), "range = [-4, 4]")
+    assert text == STARTER.replace("[costs]", table + "[costs]")
+    app.drawn().expect("#table-note").to_contain_text("call it as data(x).")
+    app.expect("#table-0 .ytitle").to_have_text("<i>Volume</i>")
+    app.expect("#table-0").to_be_in_viewport(ratio=1)
+    assert offered(app.retype('"sigma"', '"da')) == ["data"]
+    app.page.keyboard.press("Escape")
+    app.box("Model file").fill(STARTER)
+
+    assert "[tables.data]" in paste(app, "1\t5\n2\t#N/A\n", "[-4, 4]")
+    app.expect("#coloured .faulty").to_have_text("2\t#N/A")
+    app.page.keyboard.press("Control+z")
+    assert app.box("Model file").input_value() == STARTER
+
+    for pasted, after in [
+        ("1, 2,\n3, 4,", "range = ["),
+        ("1 2\n3 4", 'title = "'),
+        ("a = 1\nb = 2\n", "0.05\n"),
+        ("Table 3\nPage 4", "# Each"),
+        ("[1, 2],\n[3, 4],", "0.05\n"),
+    ]:
+        assert paste(app, pasted, after) == STARTER.replace(after, after + pasted)
+        app.page.keyboard.press("Control+z")
+    app.box("Model file").fill(STARTER + "[tables.f]")
+    cells = "a &amp;  b\tc\u00a0d\n0\t1\n1\t2\n"
+    assert paste(app, cells, "[tables.f]") == f"{STARTER}[tables.f]\ntext = '''\n{cells}'''"
+    app.box("Model file").fill(STARTER)
+    assert paste(app, "1\t2\n" * 20_000) == STARTER
+    app.expect("#table-note").to_contain_text("limit is 64,000")
+    app.press("Solve")
+
+
+def test_a_csv_file_becomes_a_table_with_a_fresh_name(app):
+    grid = "Größe;1;2\r\n0;1,5;2\r\n1;3;4\r\n".encode("cp1252")
+    with app.go(SHORT).page.expect_file_chooser() as chooser:
+        app.page.get_by_role("button", name="choose a CSV file").click()
+    chooser.value.set_files({"name": "Demand.csv", "mimeType": "text/csv", "buffer": grid})
+    app.expect("#table-note").to_contain_text("call it as demand2(x, y), with")
+    assert app.box("Model file").input_value().startswith(STARTER)
+    app.expect("#table-0 .legendtitletext").to_have_text("Größe")
+    app.drawn()
+
+
+def test_every_tab_is_in_view(app):
+    for tab in app.go(SHORT).page.get_by_role("tab").all():
+        box = tab.bounding_box()
+        assert box["x"] + box["width"] <= 1440

@@ -6,6 +6,7 @@ from tests.support import running_server
 from tests.support.processes import ROOT
 
 BAND = (ROOT / "tests/cases/band.toml").read_text(encoding="utf-8")
+_SIGN = "(picture) => getComputedStyle(picture, '::before').content"
 
 
 @pytest.fixture
@@ -22,10 +23,16 @@ def group(browser, tmp_path):
 
 
 def test_every_model_has_a_picture_and_a_groups_files_follow_the_disk(group, tmp_path):
-    page, names = group.load("/models").page, solver.builtin_models()
+    page, names, held = group.page, solver.builtin_models(), []
+    page.route("**/api/panel", lambda route: held.append(route), times=1)
+    with page.expect_request("**/api/panel"):
+        group.load("/models")
+    assert page.locator(".picture").first.evaluate(_SIGN) == '"Solving…"'
+    held[0].continue_()
     fields = dict.fromkeys(solver.load_model(name).field for name in names)
     assert page.get_by_role("heading", level=2).all_inner_texts() == ["Our own models", *fields]
     group.expect(".picture:has(.trace)").to_have_count(1 + len(names))
+    assert page.locator(".picture").first.evaluate(_SIGN) == "none"
     assert group.text(".tile.broken").startswith("torn.toml\n\nLine 3")
 
     page.locator("a[href='/group/cash']").click()

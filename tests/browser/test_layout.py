@@ -46,6 +46,15 @@ def test_a_figure_is_in_view_whichever_slider_moves(app, resized, address, width
         assert any(plot.evaluate(_UNCOVERED) for plot in plots)
 
 
+@pytest.mark.parametrize(("model", "card"), [("entry-exit", "slice"), ("forest-fire", "boundary")])
+def test_on_a_phone_a_long_answer_leaves_its_figure_above_the_controls(app, resized, model, card):
+    resized(390, 844)
+    page = app.go(f"/models/{model}").page
+    page.evaluate("scrollTo(0, 0)")
+    plot, sheet = (page.locator(name).bounding_box() for name in (f"#{card} .plot", "#sidebar"))
+    assert plot["y"] + plot["height"] <= sheet["y"]
+
+
 def test_the_tabs_stay_in_one_row_with_the_open_one_in_view(app, resized):
     resized(390, 844)
     tabs = app.go("/?tab=compare").page.get_by_role("tab").all()

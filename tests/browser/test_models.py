@@ -8,6 +8,7 @@ from hjbdash.pages.editor import STARTER
 from hjbdash.pages.links import link, pack_model
 from tests.browser.dashboard import opened
 from tests.support.processes import HJBDASH, ROOT
+from tests.support.undiscounted import OBSTACLE
 
 BAND = (ROOT / "tests/cases/band.toml").read_text(encoding="utf-8")
 HOSTILE = r"""format = 1
@@ -119,3 +120,12 @@ def test_exports_agree_with_the_page(app):
     assert "Stand size x" in app.download("SVG of Switch point").read_text(encoding="utf-8")
     rows = app.download("CSV of Switch point").read_text(encoding="utf-8-sig").splitlines()
     assert sum(row.startswith("ỹₜ,") for row in rows) == 3000
+
+
+def test_an_obstacle_is_painted_grey_over_the_map_of_regions(app):
+    app.go(link("/", "/editor", {"model": pack_model(OBSTACLE), "theme": "dark"}), wait=False)
+    app.expect("#regions-title").to_have_text("The way to the target")
+    app.expect("#regions .legend").to_contain_text("Unreachable or forbidden")
+    app.expect("#regions .scatterlayer .js-fill").to_have_css("fill", "rgb(95, 102, 112)")
+    app.expect("#equation p:has(mjx-container)").to_have_count(3)
+    assert app.page.locator("#equation [data-mjx-error]").count() == 0

@@ -14,9 +14,9 @@ def test_the_page_draws_offline_and_a_users_text_stays_text(browser, tmp_path):
         page, requests = context.new_page(), []
         page.on("request", lambda request: requests.append(request.url))
         page.goto((tmp_path / "own.html").as_uri())
-        page.wait_for_function("document.querySelectorAll('.xtitle').length == 2")
+        page.wait_for_function("document.querySelectorAll('.xtitle').length == 3")
         assert page.inner_text("h1") == title
-        assert page.locator(".xtitle").all_text_contents() == [f"{label} s"] * 2
+        assert page.locator(".xtitle").all_text_contents() == [f"{label} s"] * 3
         widths = page.eval_on_selector_all(".main-svg", "all => all.map((e) => e.clientWidth)")
         assert max(widths) < 720
         assert requests == [page.url]

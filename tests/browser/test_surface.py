@@ -54,16 +54,29 @@ def test_the_camera_survives_an_update(app):
     assert turned != pytest.approx(start, abs=0.05)
 
 
-@pytest.mark.parametrize("name", solver.builtin_models())
-def test_each_built_in_model_draws_and_reacts_to_a_slider(app, name):
+def test_the_equation_of_each_built_in_model_can_be_typeset(app):
+    app.go("/").expect("#equation p:has(mjx-container)").to_have_count(4)
+    lines = [line for name in solver.builtin_models() for line in solver.load_model(name).latex()]
+    wrong = "(all) => all.filter((tex) => MathJax.tex2svg(tex).querySelector('[data-mjx-error]'))"
+    assert app.page.evaluate(wrong, [*lines, "x^"]) == ["x^"]
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["american-option", "merton", "gmwb", "forest-price", "entry-exit"],
+    ids=["stopping", "no boundary", "two states at a time", "two states for ever", "no surface"],
+)
+def test_each_kind_of_surface_draws_and_reacts_to_a_slider(app, name):
+    """The forest, above, is the kind with one state and impulses."""
     model = solver.load_model(name)
-    states = list(model.problem().states)
+    states = [name for name, state in model.problem().states.items() if not state.discrete]
     small = {f"nx.{state}": "20" for state in states} if states[1:] else {}
     app.go(link("/", f"/models/{name}", small))
     assert app.page.get_by_role("heading", level=1).inner_text() == model.title
     app.expect("#equation p:has(mjx-container)").to_have_count(len(model.latex()))
     assert app.page.locator("#equation [data-mjx-error]").count() == 0
     assert app.page.locator(".card:visible .js-plotly-plot").count() >= 2
+    assert app.page.locator("#surface canvas").first.is_visible() == (name != "entry-exit")
     before = app.picture()
     app.page.locator("#sidebar").get_by_role("slider").first.press("PageUp")
     after = app.drawn().picture()

@@ -11,6 +11,7 @@ import pytest
 
 import solver
 from hjbdash.cli import main
+from tests.support.undiscounted import CORRIDOR
 
 COMMAND = [sys.executable, "-c", "import sys; from hjbdash.cli import main; sys.exit(main())"]
 
@@ -85,9 +86,8 @@ def test_the_distribution_in_words_and_on_the_page(run, tmp_path):
     assert status == 0
     assert "In the long run:\n  x has mean 1.3" in out
     assert "  0.29" in out.splitlines()[-1]
-    charts = page.read_text("utf-8").count("Plotly.newPlot")
-    run("solve", "forest", "--set=T=inf", "--plot", page)
-    assert charts > page.read_text("utf-8").count("Plotly.newPlot")
+    assert "In the long run" not in run("solve", "forest", "--set=T=inf", "--plot", page)[1]
+    assert "Density" in page.read_text("utf-8").rsplit("Plotly.newPlot")[-1]
 
 
 def test_the_distribution_of_a_process_that_has_stopped_is_null(run):
@@ -155,7 +155,7 @@ def test_a_failed_solve_exits_1_and_leaves_the_old_file(run, tmp_path):
 
 
 def test_a_printed_model_is_a_model_file(run, tmp_path):
-    assert len(run("models")[1].splitlines()) == 13
+    assert len(run("models")[1].splitlines()) == 15
     (tmp_path / "mine.toml").write_text(run("models", "timber")[1], encoding="utf-8")
     assert run("solve", tmp_path / "mine.toml", "--out", tmp_path / "a.NPZ")[0] == 0
     with np.load(tmp_path / "a.NPZ") as file:
@@ -250,3 +250,13 @@ def test_singular_control_is_reported_by_the_amount_moved(run):
         assert "Pushes at a barrier move x by 2." in out
         assert "impulses per unit of time" not in out
         assert "cross only a cell" not in err
+
+
+def test_json_has_the_average_and_null_for_an_infinite_value(run, tmp_path):
+    answer = json.loads(run("solve", "replacement", "--tol", "1e-7", "--json")[1])
+    assert answer["average"] == pytest.approx(0.00346204, abs=1e-7)
+    (file := tmp_path / "corridor.toml").write_text(CORRIDOR, "utf-8")
+    answer = json.loads(run("solve", file, "--at", "-1", "--at", "1.2", "--json")[1])
+    assert (answer["average"], answer["actions"]) == (None, ["given", "wait"])
+    assert answer["values"] == [None, pytest.approx(1.8)]
+    assert answer["gradients"] == [[None], [pytest.approx(-1)]]

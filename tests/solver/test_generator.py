@@ -117,5 +117,5 @@ def test_the_papers_corners_are_used_where_they_are_monotone():
 
 
 def test_python_and_the_kernel_number_the_draws_alike():
-    names = ("EVEN", "UPWARD", "DOWNWARD", "KEEP")
+    names = ("EVEN", "UPWARD", "DOWNWARD", "KEEP", "KNOT")
     assert [getattr(decisions, n) for n in names] == [getattr(scan, n) for n in names]

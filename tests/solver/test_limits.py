@@ -88,7 +88,8 @@ def test_many_controls_act_as_one_that_is_cheaper(name, count):
 
 
 def test_the_forecast_counts_the_set_up_of_landings():
-    assert solver.plan(heavy("20-events").problem(), nx=4, nt=1).seconds > 0.1
+    text = (HEAVY / "20-events.toml").read_text().replace("x+a+b+c", "x+a*b+c")  # No mere sum.
+    assert solver.plan(problem_of(text), nx=4, nt=1).seconds > 0.1
 
 
 def test_definitions_cannot_multiply_a_file_without_end():

@@ -110,7 +110,7 @@ DOUBLING = "\n".join(f'd{n + 1} = "d{n} + d{n}"' for n in range(90))
         ("normal = [0, 0.3]", "uniform = [1, 0]", "lower end first", 39),
         ("normal = [0, 0.3]", "exponential = -1", "mean -1.0 is negative", 39),
         ("normal = [0, 0.3]", "normal = [0, 1], exponential = 1", "give one of", 39),
-        ("normal = [0, 0.3]", "gamma = 1", "Use one of: normal", 39),
+        ("normal = [0, 0.3]", "pareto = 1", "Use one of: normal", 39),
         ("[0.25, 0.75]", "[0.25, 0.7]", "add up to 0.95", 40),
         ("[0.25, 0.75]", '["x / 9", 0.75]', "not 1", 40),
         ("[0.25, 0.75]", "[-1, 2]", "negative", 40),

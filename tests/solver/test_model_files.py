@@ -266,3 +266,12 @@ def test_tex_comes_from_the_formulas_alone():
     assert "partial_t" not in solver.load_model("forest").latex({"T": math.inf})[0]
     with pytest.raises(solver.InputError, match="not a name"):
         solver.parse_model(FILE.replace("low = -2", "low = -2\n'\\href' = 1"))
+
+
+def test_tex_leaves_out_factors_of_one_and_keeps_numbers_apart():
+    text = """format = 1\nhorizon = 1\n[states.x]\nrange = [0, 1]\ndrift = -1\nvolatility = 1
+[states.y]\nrange = [0, 1]\nvolatility = 2\n[rewards]\nterminal = "x >= 1" """
+    _, generator, terminal = solver.parse_model(text).latex()
+    assert r"= -\partial_{x} V + \tfrac{1}{2}\, \partial^2_{x} V" in generator
+    assert r"\tfrac{1}{2} \cdot {2}^2" in generator
+    assert not terminal.endswith("1")

@@ -10,6 +10,7 @@ import solver
 from solver import Choice, Problem, State
 from solver._base.expression import Evaluator
 from solver._discretise import program
+from solver._discretise.assembly import assembled
 from solver._discretise.context import Context
 from solver._discretise.decisions import Decisions
 from solver._discretise.placement import default_axes, mesh_on
@@ -17,7 +18,7 @@ from solver._discretise.workspace import WorkspaceOwner
 from solver._kernels import interpreter
 from solver._kernels.callback import Callbacks
 from solver._kernels.jit import _compile
-from solver._modelfile.formula import FUNCTIONS, bind
+from solver._modelfile.formula import DATED, FUNCTIONS, bind
 from solver._modelfile.parser import parse
 
 SPECIAL = [-np.inf, -7.5, -2, -1, -0.3, 0, 1e-9, 0.5, 1, 2, 3.7, 40, np.inf]
@@ -26,7 +27,7 @@ FORMULAS = [
     *(
         f"{name}({', '.join('aba'[: f.arguments])})"
         for name, f in FUNCTIONS.items()
-        if name != "every"
+        if name not in DATED
     ),
     *(f"a {sign} b" for sign in ["+", "-", "*", "/", "%", "^", "and", "or"]),
     *(f"a {sign} b" for sign in ["<", "<=", ">", ">=", "==", "!="]),
@@ -105,3 +106,18 @@ def test_the_search_follows_a_narrow_valley_and_a_slanting_constraint():
             limit = {"type": "ineq", "fun": lambda p, room=room: room - p[0] - 2 * p[1]}
             peer = minimize(lambda p, x=x: -valley(x, *p), [0, 0], constraints=limit, tol=1e-12)
             assert found == pytest.approx(-peer.fun, abs=2e-4)
+
+
+def test_one_assembly_serves_other_parameters_and_grids_with_their_own_numbers():
+    cash = solver.load_model("cash")
+
+    def values():
+        return solver.solve(cash.problem({"fixed": 0.37, "sigma": 0.83}), nx=77).values
+
+    assembled.cache_clear()
+    afresh = values()
+    assembled.cache_clear()
+    solver.solve(cash.problem(), nx=50)
+    made = assembled.cache_info().misses
+    assert np.array_equal(values(), afresh)
+    assert assembled.cache_info().misses == made > 0

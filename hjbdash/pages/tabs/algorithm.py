@@ -1,5 +1,7 @@
 """Policy iteration on a small grid, one iterate at a time."""
 
+import numpy as np
+
 from ...figures import algorithm as charts
 from ...figures.chart import brief, figures
 from ...tasks import Call
@@ -50,10 +52,15 @@ def tab(scenario: Scenario) -> Tab:
         what = "the stationary problem"
         if "step" in call.options:
             what = f"the step to t = {brief(trace['time'])}, one of {_STEPS}"
+        elif not (scenario.view.discounted or scenario.has_time):
+            what = "the first of the long time steps whose limit is the stationary problem"
+        ruined = np.isinf(trace["values"][index]).sum()
         text = finding(
             f"Iteration {index} of {last}{stage}: the largest residual is "
             f"{figures(charts.largest_residuals(trace)[index], 2)}, and {acting[index].sum():,} of "
-            f"{acting[index].size:,} nodes act.",
+            f"{acting[index].size:,} nodes act."
+            + f" That leaves out {ruined:,} with an infinite value."
+            * bool(ruined),
             "Each iteration solves one linear system for the value of the current policy, and then "
             f"takes the best action at every node. This is {what}.",
         )

@@ -10,7 +10,7 @@ from ...figures.chart import SERIES, figures
 from ...figures.scenarios import boundaries_chart, values_chart
 from ...tasks import Call, solution_of
 from ..blocks import Drawing, Tab, study_tab
-from ..commentary import value_at
+from ..commentary import answer_of
 from ..fields import as_text
 from ..links import PINS, unpack_scenario
 from ..scenario import Scenario
@@ -60,10 +60,13 @@ def _table(scenarios: dict[str, Scenario], solved: dict[str, Solution]) -> Any:
         ]
 
     rows: dict[str, list[Any]] = dict(_differences(scenarios))
-    word = "Cost" if scenarios[_CURRENT].original.minimise else "Value"
-    rows[f"{word} at the point of interest"] = each(lambda p, s: figures(value_at(p, s), 6))
+    own = scenarios[_CURRENT]
+    answer = f"{own.value_word.capitalize()} at the point of interest"
+    rows["Long-run average" if own.averaged else answer] = each(
+        lambda p, s: figures(answer_of(p, s), 6)
+    )
     if any(solution.switch_points for solution in solved.values()):
-        rows["Switch points at t = 0"] = each(
+        rows["Switch points" + " at t = 0" * (not own.averaged)] = each(
             lambda _, s: ", ".join(figures(x, 4) for x in s.switch_points) or "none"
         )
     rows["Pinned scenario"] = [_buttons(name, scenario) for name, scenario in scenarios.items()]
@@ -108,6 +111,6 @@ def tab(scenario: Scenario) -> Tab:
 
     cards = {
         "boundaries": "Free boundaries",
-        "values": "Costs" if scenario.original.minimise else "Values",
+        "values": f"{scenario.value_word.capitalize()}s",
     }
     return study_tab("compare", "Compare", cards, draw, lambda: sorted_out()[0], also_uses=[*PINS])

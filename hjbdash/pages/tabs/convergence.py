@@ -62,8 +62,11 @@ def tab(scenario: Scenario, commentary: Commentary) -> Tab | None:
         symbols = scenario.model.parameters
         changed = [f"{symbols[n].symbol} = {brief(value)}" for n, value in space_values().items()]
         setting = f" The study in δx uses {' and '.join(changed)}." if changed else ""
-        headline = f"The maximum error falls with the fitted order {space['order']:.2f} in δx."
-        if math.isnan(space["order"]):
+        error, order = "maximum error", space["order"]
+        if scenario.averaged:
+            error, order = "error in the average", space["point_order"]
+        headline = f"The {error} falls with the fitted order {order:.2f} in δx."
+        if math.isnan(order):
             headline = "The error in δx is too small to fit an order to."
         return Drawing(
             drawn, {"convergence-text": finding(headline, commentary.order_note() + setting)}

@@ -1,7 +1,5 @@
 """Why the paper's scheme is implicit: an explicit one beside it, on the same grid."""
 
-import numpy as np
-
 from ...figures import algorithm as charts
 from ...figures.chart import figures
 from ...tasks import Call
@@ -16,7 +14,9 @@ _NAME = "Explicit and implicit"
 _STEPS = counter("explicit.nt", "Time steps", 100, (2, 30_000), least=1, most=200_000)
 
 
-def tab(scenario: Scenario) -> Tab:
+def tab(scenario: Scenario) -> Tab | None:
+    if scenario.averaged:  # It has no time steps, and no discount to suggest a horizon.
+        return None
     intervals = intervals_field(scenario, "explicit.nx", scenario.unstable_intervals)
 
     def calls() -> dict[str, Call]:
@@ -33,7 +33,7 @@ def tab(scenario: Scenario) -> Tab:
         keys = {"nx": intervals.key, "nt": _STEPS.key}
         run = accepted(work.study(calls())[_NAME], keys)
         steps, least = scenario.read(_STEPS), run["stable_steps"]
-        gap = figures(np.abs(run["explicit"][0] - run["implicit"][0]).max(), 2)
+        gap = figures(charts.largest_gap(run), 2)
         headline = f"With {steps:,} steps both schemes hold, and differ by at most {gap}."
         if charts.blow_up(run) is not None:
             headline = f"With {steps:,} steps the explicit scheme blows up. The implicit does not."

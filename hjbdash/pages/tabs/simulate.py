@@ -34,11 +34,13 @@ def _interval(mean: float, error: float) -> str:
     return f"{to_error(mean, Z95 * error)} ± {figures(Z95 * error, 2)}"
 
 
-def _verdict(mean: float, error: float, value: float, warned: bool, earns: str) -> list[Any]:
-    solvers = f"The solver's value, {figures(value, 5)},"
+def _verdict(run: dict[str, Any], view: View, earns: str) -> list[Any]:
+    mean, error, value = run["mean"], run["standard_error"], run["value"]
+    solvers = f"The solver's {view.answer_word}, {figures(value, 5)},"
     if error <= 1e-12 * abs(mean):
         return finding(
-            f"Every path {earns} {figures(mean, 5)}. {solvers} differs from that by "
+            f"Every path {earns} {figures(mean, 5)}{' per unit of time' * view.averaged}. "
+            f"{solvers} differs from that by "
             f"{figures(abs(mean - value), 2) if abs(mean - value) > 1e-9 * abs(value) else 0}."
         )
     inside = abs(mean - value) <= Z95 * error
@@ -47,30 +49,30 @@ def _verdict(mean: float, error: float, value: float, warned: bool, earns: str) 
         "Try another seed, or more paths."
     )
     return finding(
-        f"The Monte Carlo mean is {_interval(mean, error)}, a 95% confidence interval. "
+        f"The Monte Carlo {view.average_word if view.averaged else 'mean'} is "
+        f"{_interval(mean, error)}, a 95% confidence interval. "
         f"{solvers} lies {'inside' if inside else 'outside'} it.",
-        "" if inside or warned else chance,
+        "" if inside or run["warnings"] else chance,
     )
 
 
-def _text(
-    result: dict[str, Any], threshold: float | None, minimise: bool, pushes: str
-) -> list[Any]:
+def _text(result: dict[str, Any], threshold: float | None, view: View, pushes: str) -> list[Any]:
     best, own = result["runs"][0], result["runs"][-1]
-    earns, warned = "costs" if minimise else "earns", bool(best["warnings"])
-    text = _verdict(best["mean"], best["standard_error"], best["value"], warned, earns)
+    earns = "costs" if view.minimise else "earns"
+    text = _verdict(best, view, earns)
     if pushes:
         text += finding(f"{pushes}.", "They have no fixed cost, so their number means nothing.")
     if threshold is not None:
-        loss = -result["loss"] if minimise else result["loss"]
-        share = f", or {loss / best['mean']:.1%} of V" if best["mean"] > 0 else ""
+        loss = -result["loss"] if view.minimise else result["loss"]
+        whole = "the average" if view.averaged else "V"
+        share = f", or {loss / best['mean']:.1%} of {whole}" if best["mean"] > 0 else ""
         text += finding(
             f"Acting at {brief(threshold)} instead loses "
             f"{_interval(loss, result['loss_error'])}{share}.",
             f"It {earns} {_interval(own['mean'], own['standard_error'])}. Both policies meet the "
             "same random numbers, so the loss is measured path by path.",
         )
-    return text + warnings(best["warnings"])
+    return text + warnings(list(dict.fromkeys([*best["warnings"], *own["warnings"]])))
 
 
 def tab(scenario: Scenario) -> Tab:
@@ -104,7 +106,7 @@ def tab(scenario: Scenario) -> Tab:
         }
         framed = [_threshold(frame(solution, scenario.view))] if "threshold" in keys else []
         return Drawing(
-            drawn, {"simulate-text": _text(result, threshold, view.minimise, pushes)}, fields=framed
+            drawn, {"simulate-text": _text(result, threshold, view, pushes)}, fields=framed
         )
 
     cards = titles(View.of(problem, problem.at))

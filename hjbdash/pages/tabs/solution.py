@@ -11,13 +11,14 @@ import solver
 from solver import InputError
 
 from ...figures.catalogue import Entry, solution_figures
-from ...figures.view import View
+from ...figures.view import View, gain_formula, has_target
 from ..answer import answer_parts
 from ..blocks import Block, Card, Drawing, Panel, Tab, Toolbar
 from ..commentary import Commentary
 from ..estimate import draw_estimate
 from ..fields import Field
 from ..scenario import Scenario
+from ..tables import table_cards, table_panel
 from ..work import Work, best_at_hand
 
 SURFACE = Card("surface", "Value surface", "surface")
@@ -25,6 +26,7 @@ SURFACE = Card("surface", "Value surface", "surface")
 PATIENT = ("estimate", "maps", "surface", "flat")
 # The panel of each card but the first. The browser asks for "flat" only if it has no WebGL.
 _PANELS = {"surface": "surface", "map": "flat", "gap": "maps"}
+_TO_TARGET = "The way to the target"
 
 _MONEY = Field(
     "value", "Show", "current", options={"current": "Current value", "present": "Present value"}
@@ -59,7 +61,7 @@ def _options(scenario: Scenario) -> dict[str, Field]:
     fields = [_MONEY] if scenario.has_time and not callable(scenario.original.discount) else []
     fields.append(_FRAME)
     if problem.can_act and _has_surface(scenario):
-        gain = View.of(problem, problem.at).gain_formula
+        gain = gain_formula(problem.minimise)
         fields.append(Field("height", "Surface", "value", options={"value": "V", "gain": gain}))
     if len(names) > 1 and len(problem.states) > 2:
         fields += _plane_fields(scenario, names)
@@ -98,7 +100,7 @@ def _cards(scenario: Scenario) -> dict[str, Entry]:
         len(scenario.refined),
         scenario.has_time,
     )
-    every = solution_figures(problem.controls, problem.minimise)
+    every = solution_figures(problem.controls, scenario.value_word)
     cards = {}
     gain, marginal = every["gain"].draw, every["marginal"].draw
     every["gain"] = replace(every["gain"], draw=lambda s, v: gain(s, v) or marginal(s, v))
@@ -150,6 +152,8 @@ def tab(scenario: Scenario, commentary: Commentary) -> Tab:
         if first == "boundary":  # The style sheet hides the options about time beside this title.
             timeless = html.Span(gain, className="timeless")
             parts["boundary-title"] = timeless if scenario.stationary else scenario.switch_name
+        if first == "regions":
+            parts["regions-title"] = _TO_TARGET if has_target(solution) else cards[first].title
         moving = [*scenario.fields.values(), *options.values()]
         return Drawing(drawn, parts, notes, moving, coarse, scenario.subject)
 
@@ -168,4 +172,7 @@ def tab(scenario: Scenario, commentary: Commentary) -> Tab:
         for name in dict.fromkeys(panel_of.values())
     ]
     panels.insert(1, Panel("estimate", partial(draw_estimate, commentary), follows=True))
+    if tables := table_cards(scenario):
+        blocks += tables
+        panels.append(table_panel(scenario))
     return Tab("solution", "Solution", [Toolbar([options[k] for k in shared]), *blocks], panels)

@@ -21,6 +21,7 @@ from ..work import Work
 
 _NONE = "-"
 _MOST_REASONS = 3
+_DRAWN = ("tolerance-not-reached", "infinite-value")  # as an error bar, and as a grey stretch
 _ANSWERS = Field(
     "sweep.answers", "Answers", "refined", options={"refined": "Refined", "grid": "On this grid"}
 )
@@ -52,7 +53,7 @@ def _reasons(scenario: Scenario, points: list[dict[str, Any]]) -> list[str]:
             kinds[re.sub(r"-?\d[\d.,e+-]*", "", fault)].append(("No answer", fault, point))
     for point in points:
         for warning in point["warnings"]:
-            if warning.code != "tolerance-not-reached":  # The point's error says how far it got.
+            if warning.code not in _DRAWN:
                 kinds[warning.code, warning.key].append(("Doubtful", warning, point))
     reasons = []
     for alike in sorted(kinds.values(), key=len, reverse=True)[:_MOST_REASONS]:
@@ -109,7 +110,7 @@ def tab(scenario: Scenario) -> Tab | None:
             "sweep-switch": charts.switch_chart(points, steps, exact)
             if scenario.problem.can_act and len(scenario.refined) == 1
             else None,
-            "sweep-value": charts.value_chart(points, steps, scenario.value_name, exact),
+            "sweep-value": charts.value_chart(points, steps, scenario.answer_name, exact),
         }
         solved = sum(not point["fault"] for point in points)
         text = finding(f"{solved:,} of {len(points):,} points solved.")
@@ -117,7 +118,9 @@ def tab(scenario: Scenario) -> Tab | None:
 
     cards = {
         "sweep-switch": "Switch point",
-        "sweep-value": "Cost" if scenario.original.minimise else "Value",
+        "sweep-value": "Long-run average"
+        if scenario.averaged
+        else scenario.value_word.capitalize(),
     }
     keys = [field.key for field in (*first, *answers)]
     built = study_tab("sweep", "Sweep", cards, draw, calls, Toolbar(second), also_uses=keys)

@@ -94,9 +94,24 @@ class Chains:
         waiting = ~impulse & ~np.append(stops, False)
         stopping = from_entries(mesh, [], stops.reshape(mesh.shape))
         impulse &= ~is_push
-        rates, short = self._kept_rates.leaving(waiting), impulse & self._are_short(impulses)
+        rates = self._kept_out(self._kept_rates.leaving(waiting), t, waiting)
+        short = impulse & self._are_short(impulses)
         pushed = self._distances(impulses.leaving(is_push))
         return Chain(rates, impulses + stopping, waiting, impulse, short, pushed)
+
+    def _kept_out(self, rates: Transitions, t: float, waiting: Array) -> Transitions:
+        """Drops the rates into an infinite value, from each node that has another way to go.
+
+        The solution's own chain has none. These come of reading its policy on other nodes.
+        """
+        policy = self._policy
+        infinite = np.isinf(policy.solution.values[policy.deciding_slice(t)])
+        if not infinite.any():
+            return rates
+        barred = np.append(infinite[policy.nodes(self._x)], False) & waiting
+        enters = barred[rates.target] & ~barred[rates.source]
+        has_way = rates.only(~enters).totals(len(waiting)) > 0
+        return rates.only(~(enters & has_way[rates.source]))
 
     def _distances(self, moves: Transitions) -> Array:
         """The size of the mean move from each node, as (states, nodes)."""
@@ -116,12 +131,12 @@ class Chains:
             crossed = np.maximum(crossed, unit * np.abs(end - start))
         return impulses.scaled(crossed).totals(self.mesh.nodes + 1) <= _SHORT_CELLS
 
-    def dated_events(self, t: float) -> list[Transitions]:
-        """The probabilities of each event of date t, in the order in which they happen."""
+    def dated_events(self, t: float, first: bool) -> list[Transitions]:
+        """The probabilities of each event before, or else after, the decisions of date t."""
         mesh, found = self.mesh, []
         context = Context(mesh, mesh.env(t))
         for event in mesh.equation.events:
-            if event.when and context(event.when) != 0:
+            if event.when and event.first == first and context(event.when) != 0:
                 outcome = expected_outcome(context, event, Dynamics(context).free)
                 moves = from_entries(mesh, outcome.entries, outcome.lost).leaving(self._free)
                 staying = np.flatnonzero(np.append(~self._free, True))
@@ -129,6 +144,10 @@ class Chains:
                     moves = short_of_edge(mesh, tail, moves, tail.steps_from_edge(mesh) > 0)
                 found.append(moves + Transitions(staying, staying, np.ones(len(staying))))
         return found
+
+    def stops_after_impulse(self, t: float) -> Array:
+        """On a date that allows only one."""
+        return self._given | (self._policy.actions_after_impulse(t, self._x) == STOP)
 
     def _actions(self, t: float) -> Array:
         policy, x = self._policy, self._x
@@ -188,9 +207,11 @@ class Chains:
         move = self._barriers.move(t, x)
         # A barrier may lie on an edge where no mass can wait. It is then held a cell further in.
         for edge in mesh.equation.edges():
-            if edge.forces_impulse:
+            if edge.forces_impulse or (edge.absorbs and edge.waits):
                 inner = edge.place - edge.outward * mesh.last_cell(edge) - x[edge.axis]
                 too_far = edge.overshoot(x[edge.axis] + move[edge.axis]) > -SAME * edge.width
+                if edge.waits:  # Only a push from the edge itself shows that none waits there.
+                    too_far &= edge.overshoot(x[edge.axis]) >= 0
                 move[edge.axis] = np.where(too_far, inner, move[edge.axis])
         moves = self._barriers.is_a_move(move)
         return nodes[moves], self._barriers.choices(t, [a[moves] for a in x], move[:, moves])

@@ -29,7 +29,7 @@ def diagnostics(layout: Layout, forward: ForwardSolution) -> Iterator[Diagnostic
         if not forward.mass[-1].any():
             rest = (
                 "No distribution is left."
-                + " Use until to follow it over time." * layout.is_long_run
+                + " Python and the page can follow it up to a time (until)." * layout.is_long_run
             )
         yield Diagnostic(
             "paths-stopped", None, f"{when}, {_percent(stopped)} of the paths have stopped. {rest}"
@@ -43,7 +43,7 @@ def diagnostics(layout: Layout, forward: ForwardSolution) -> Iterator[Diagnostic
             None,
             f"The long run is too far off to compute: {_percent(forward.unsettled)} of the mass "
             "depends on passages that are extremely rare, as over a high barrier. These numbers "
-            "may be far out. Use until to follow the state over a time that matters.",
+            "may be far out. Python and the page can follow the state up to a time (until).",
         )
     for edge in layout.policy.problem._equation.edges():
         if edge.axis in layout.policy.continuous:
@@ -131,7 +131,9 @@ def _near_cut_off(layout: Layout, edge: Edge, nodes: Array) -> Array:
             layout.start[edge.axis] == edge.place and not layout.is_long_run
         )
         return none if meant else distance == 0
-    event_driven = any(edge.axis in event.to for event in equation.events)
+    # An event that sets the state to the edge itself, as a restart does, is not held in by it.
+    targets = (event.to[edge.axis] for event in equation.events if edge.axis in event.to)
+    event_driven = any(to.names or to.raw(env) != edge.place for to in targets)
     return (
         distance == 0 if event_driven or np.any(edge.outward * state.drift.raw(env) > 0) else none
     )

@@ -18,7 +18,7 @@ from ..._discretise.plan import landings_of
 from ..._problem.problem import Problem, point
 from ..._results.solution import Solution
 from ..._solve import placed
-from ..simulation.policy import Policy
+from ..simulation.policy import Policy, check_start
 from .accuracy import accuracy_diagnostics, extrapolated
 from .diagnostics import diagnostics
 from .forward import ForwardSolution
@@ -70,6 +70,7 @@ def distribution(
 
     _check_request(problem, solution, until)
     start = point(problem, solution.at[0] if at is None else at)
+    check_start(solution, start)
     end = float(problem.horizon if until is None else until)
     watch = Watch.start(limits, progress, _REMEDY)
 
@@ -124,7 +125,7 @@ def _check_request(problem: Problem, solution: Solution, until: float | None) ->
             f"{problem.horizon:g}.",
             "until",
         )
-    if (continuous := len(solution.states) - len(solution.discrete)) > _MOST_CONTINUOUS_STATES:
+    if (continuous := len(solution._continuous)) > _MOST_CONTINUOUS_STATES:
         raise LimitError(
             f"{continuous} continuous states are past the limit of {_MOST_CONTINUOUS_STATES} for "
             "a distribution. Simulate paths instead.",

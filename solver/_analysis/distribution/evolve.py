@@ -109,6 +109,21 @@ def over_time(layout: Layout, chains: Chains, split: int, watch: Watch) -> Forwa
             mass, through = passed * chain.waiting, through + passed
         return mass, _counts(chain, through)
 
+    def once(mass: Array, t: float) -> tuple[Array, Array]:
+        """As `advance` over an instant, if one may still stop after an impulse but take no more."""
+        chain = chains.at(t)
+        landed = mass * chain.waiting + chain.instant.carry(mass)
+        stops = chains.stops_after_impulse(t)
+        return np.append(landed[:-1] * ~stops, landed[-1] + landed[:-1] @ stops), _counts(
+            chain, mass
+        )
+
+    def strike(mass: Array, t: float, first: bool) -> Array:
+        for event in chains.dated_events(t, first):
+            mass = event.carry(mass)
+        return mass
+
+    takes_once = layout.problem.impulse and layout.problem.impulse.once
     masses = np.empty((len(times), chains.mesh.nodes + 1))
     counts = np.zeros((len(times), 2 + len(layout.start)))
     mass, ends = chains.start, times.tolist()
@@ -119,14 +134,12 @@ def over_time(layout: Layout, chains: Chains, split: int, watch: Watch) -> Forwa
         stages = [((start + end) / 2, end - start)] if n else []
         if n and (is_date or end == layout.problem.horizon):
             stages.append((Step(start, end).last_moment, 0.0))
-        if is_date:
-            stages.append((end, 0.0))
         for t, length in stages:
             mass, counted = advance(mass, t, length)
             counts[n] += counted
         if is_date:
-            for event in chains.dated_events(end):
-                mass = event.carry(mass)
+            mass, counted = (once if takes_once else advance)(strike(mass, end, True), end)
+            mass, counts[n] = strike(mass, end, False), counts[n] + counted
         masses[n] = mass
         watch.tick(n / len(times))
     impulses, short, *pushed = np.cumsum(counts, axis=0).T

@@ -13,6 +13,7 @@ from ..._discretise.dates import dates
 from ..._discretise.grid import Cluster, axis
 from ..._discretise.mesh import Mesh
 from ..._discretise.placement import clusters_near, firm_pins, fixed_targets
+from ..._discretise.slivers import with_slivers
 from ..._problem.edges import Edge, Reflect
 from ..._problem.problem import Problem
 from ..simulation.policy import Policy
@@ -70,10 +71,9 @@ class Layout:
             dates(problem)  # The copy's coefficients learn how each of them writes the dates.
         return problem
 
-    @cached_property
+    @property
     def has_continuous_sizes(self) -> bool:
-        events = self.problem._equation.events
-        return any(size.law != "values" for event in events for size in event.sizes)
+        return self.problem._equation.has_continuous_sizes
 
     @cached_property
     def _effort(self) -> Effort:
@@ -148,6 +148,7 @@ class Layout:
 
     def mesh(self, split: int) -> Mesh:
         axes = tuple(self._axis(n, split) for n in range(len(self.start)))
+        axes = tuple(with_slivers(self.problem, axes))
         return Mesh(self.problem, axes, tuple(range(len(axes))), tuple(len(x) - 1 for x in axes))
 
     def times(self, split: int) -> Array:

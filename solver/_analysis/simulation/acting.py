@@ -10,6 +10,7 @@ from ..._base.tolerances import SOLVE_ROUNDING
 from ..._discretise.discontinuities import discontinuities
 from ..._kernels.layout import IMPULSE, STOP, WAIT
 from ..._problem.coefficient import Coefficient
+from ..._problem.edges import Edge
 from .batch import ALL, Batch, Which
 from .policy import Policy
 from .times import Step
@@ -17,6 +18,7 @@ from .times import Step
 # A path seen every δt crosses a level by 0.5826 σ√δt on average before it is caught
 # (Broadie, Glasserman and Kou). Acting that much early removes the √δt term of the bias.
 _OVERSHOOT = 0.5826
+_BISECTIONS = 30
 _MOST_IMPULSES = 50  # At one instant. A policy that asks for more is going round in a circle.
 
 
@@ -48,22 +50,40 @@ def act_at_start_of(
             ahead = edge.outward * batch.equation.states[edge.axis].drift(env) * step.length
             arrives = edge.overshoot(batch.x[edge.axis]) + ahead > 0
             margins[edge.axis] = np.maximum(margins[edge.axis], ahead * arrives)
-        if edge.gives_value or (edge.forces_impulse and put_on_edge):
-            x = batch.x[edge.axis]
-            x[batch.alive & (edge.overshoot(x) >= -margins[edge.axis])] = edge.place
+        if edge.absorbs or (edge.forces_impulse and put_on_edge):
+            x, margin = batch.x[edge.axis], margins[edge.axis]
+            near = np.flatnonzero(batch.alive & (edge.overshoot(x) >= -margin))
+            if edge.waits and len(near):
+                near = _would_cross(batch, policy, step.start, edge, near)
+            x[near] = edge.place
     # A right that lasts for an instant is used where the path is, not where it is heading.
     early = policy.line is not None and not policy.is_date(step.start)
     return act(batch, policy, step.start, ALL, margins[policy.line or 0] if early else 0.0)
 
 
+def _would_cross(batch: Batch, policy: Policy, t: float, edge: Edge, near: Array) -> Array:
+    """Those of the paths that would have noise on the edge, and no push to keep them from it."""
+    x = batch.places(near)
+    x[edge.axis] = np.full(len(near), edge.place)
+    sigma = batch.equation.states[edge.axis].volatility(batch.env(t, x, policy.controls(t, x)))
+    return near[(sigma != 0) & ~_is_pushed(batch, policy, t, x)]
+
+
+def _is_pushed(batch: Batch, policy: Policy, t: float, x: list[Array]) -> Array:
+    return batch.barriers.push_at(t, x) & (policy.actions(t, x, 0.0) == IMPULSE)
+
+
 def act(batch: Batch, policy: Policy, t: float, which: Which, margin: Array | float = 0.0) -> bool:
     """Follows the policy until these paths wait or have ended. Returns whether any has moved."""
-    equation, moved = batch.equation, False
-    for _ in range(_MOST_IMPULSES):
+    equation, moved, everyone = batch.equation, False, which
+    once = equation.impulse and equation.impulse.once and policy.is_date(t)
+    for taken in range(_MOST_IMPULSES):
         end_at_given_edges(batch, t, which)
         if not (equation.impulse or equation.stopping):
             break
-        action = policy.actions(t, batch.places(which), margin)
+        x = batch.places(which)
+        is_spent = once and taken
+        action = policy.actions_after_impulse(t, x) if is_spent else policy.actions(t, x, margin)
         acts = np.flatnonzero((action != WAIT) & batch.alive[which])
         which, action = acts if isinstance(which, slice) else which[acts], action[acts]
         if equation.stopping and (action == STOP).any():
@@ -77,7 +97,30 @@ def act(batch: Batch, policy: Policy, t: float, which: Which, margin: Array | fl
         which = np.union1d(which, _push(batch, t, pushed)) if len(pushed) else which
         if not len(which):
             break
+    _end_those_that_leave(batch, policy, t, everyone)
     return moved
+
+
+def act_on_absorbing_edges(batch: Batch, policy: Policy, t: float) -> None:
+    """A path that has come to such an edge acts or passes it, before an event can turn it back."""
+    for edge in batch.equation.edges():
+        if edge.absorbs and edge.waits:
+            arrived = batch.alive & (edge.overshoot(batch.x[edge.axis]) >= 0)
+            if arrived.any():
+                act(batch, policy, t, np.flatnonzero(arrived))
+
+
+def _end_those_that_leave(batch: Batch, policy: Policy, t: float, which: Which) -> None:
+    """A path that waits on an absorbing edge passes it at once, if noise or drift leads across."""
+    for edge in batch.equation.edges():
+        if edge.absorbs and edge.waits and edge.given:
+            on = batch.alive[which] & (edge.overshoot(batch.x[edge.axis][which]) >= 0)
+            if len(paths := np.arange(batch.size)[which][on]):
+                batch.x[edge.axis][paths] = edge.place
+                x, state = batch.places(paths), batch.equation.states[edge.axis]
+                env = batch.env(t, x, policy.controls(t, x))
+                leaves = (state.volatility(env) != 0) | (edge.outward * state.drift(env) > 0)
+                batch.end(paths[leaves & ~_is_pushed(batch, policy, t, x)], t, edge.given)
 
 
 def stop_if_better_than_ending(batch: Batch, policy: Policy, t: float) -> None:
@@ -138,7 +181,10 @@ def _take_impulse(batch: Batch, policy: Policy, t: float, which: Array) -> Array
     """Takes the impulses that are allowed from the paths' own states, and returns their paths."""
     if not len(which):
         return which
-    which, after, reward = _outcome(batch, t, which, policy.choices(t, batch.places(which)))
+    # A path that overshot into a forbidden region acts from the border, where it still could.
+    batch.move(which, policy.brought_back(t, batch.places(which)))
+    choices = _kept_in_box(batch, t, which, policy.choices(t, batch.places(which)))
+    which, after, reward = _outcome(batch, t, which, choices)
     batch.pay(which, reward)
     batch.log(which, after, batch.impulses)
     batch.move(which, after)
@@ -146,6 +192,32 @@ def _take_impulse(batch: Batch, policy: Policy, t: float, which: Array) -> Array
     batch.waits.append(waits[waits > 0])
     batch.last_impulse[which] = batch.now
     return which
+
+
+def _kept_in_box(
+    batch: Batch, t: float, which: Array, choices: Mapping[str, Array]
+) -> Mapping[str, Array]:
+    """A node's choice may lead out of the box from a path beside it. It is then cut short."""
+    impulse, x = batch.equation.impulse, batch.places(which)
+    if not impulse or len(impulse.choices) != 1 or impulse.choices[0].count:
+        return choices
+    (choice,), env = impulse.choices, batch.env(t, x)
+
+    def is_inside(z: Array) -> Array:
+        found = np.ones(len(which), bool)
+        for axis, to in impulse.to.items():
+            found &= batch.box[axis].admits(to.raw({**env, choice.name: z}))
+        return found
+
+    far = choices[choice.name]
+    if (inside := is_inside(far)).all():
+        return choices
+    near = np.where(inside, far, np.clip(0.0, *(end.raw(env) for end in choice.ends)))
+    for _ in range(_BISECTIONS):
+        middle = (near + far) / 2
+        inside = is_inside(middle)
+        near, far = np.where(inside, middle, near), np.where(inside, far, middle)
+    return {choice.name: near}
 
 
 def _outcome(

@@ -33,6 +33,8 @@ class Batch:
         self.alive = np.ones(size, bool)
         self.weight = np.ones(size)  # The discount factor.
         self.payoff = np.zeros(size)
+        self.strayed = np.zeros(size, bool)  # Over a cell into a forbidden region.
+        self._running: Array = np.zeros(())  # The last finite running reward.
         self.pushed = np.zeros(len(start))  # The distance along each state, over all paths.
         self.time_alive = 0.0  # Over all paths too.
         self.last_impulse = np.full(size, np.nan)
@@ -53,6 +55,23 @@ class Batch:
 
     def pay(self, which: Which, reward: Array) -> None:
         self.payoff[which] += self.weight[which] * reward
+
+    def running(self, env: Env, needed: Array, has_acted: bool = False) -> Array:
+        """The running reward. In a forbidden region, a path keeps the last one that it had.
+
+        A path that skirts such a region cuts into it, since the policy is known only at nodes.
+        """
+        reward = self.equation.running.raw(env)
+        if not np.isfinite(reward).all():
+            forbidden = np.broadcast_to(reward == -np.inf, self.size)
+            # Noise may overshoot far in one step. What counts is to be there still after acting.
+            if len(inside := np.flatnonzero(forbidden & needed & has_acted)):
+                policy = self.barriers.policy
+                self.strayed[inside] |= policy.is_deep_in_infinite(env["t"], self.places(inside))
+            allowed = self.equation.running(env, needed & ~forbidden)
+            reward = np.where(forbidden, self._running, allowed)
+        self._running = reward.copy()  # It may be a state's own array, which impulses change.
+        return reward
 
     def end(self, which: Array, t: float, reward: Coefficient) -> None:
         self.pay(which, reward(self.env(t, self.places(which))))

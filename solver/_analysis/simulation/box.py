@@ -69,7 +69,8 @@ def sides(equation: Equation, start: Mapping[str, Any], singular: bool) -> list[
 
     def side(state: Coordinate) -> Side:
         walls = tuple(e for e in state.edges if not e.is_open or ends_formulas(e))
-        soft = tuple(e for e in walls if singular and e.forces_impulse and not ends_formulas(e))
+        pushing = (e for e in walls if e.forces_impulse or (e.absorbs and e.waits))
+        soft = tuple(e for e in pushing if singular and not ends_formulas(e))
         return Side(state, walls, soft)
 
     return [side(state) for state in equation.states]

@@ -29,6 +29,7 @@ def diffuse(
     equation, dt = batch.equation, step.length
     before = batch.env(step.just_after_start, batch.x, controls)
     weight = batch.weight.copy()  # The edges may take some of it.
+    first = batch.running(before, weight > 0, has_acted=True)
     batch.x = _moved(batch, step, before, _noise(batch, before, dt, random))
     batch.weight *= np.exp(equation.discount(before) * -dt / 2)
     # The barriers are those within which the paths began the step.
@@ -37,7 +38,7 @@ def diffuse(
     after = before | batch.env(step.just_before_end, batch.x)
     batch.weight *= np.exp(equation.discount(after) * -dt / 2)
     if not equation.running.is_zero:
-        first, last = equation.running(before, weight > 0), equation.running(after, batch.alive)
+        last = batch.running(after, batch.alive)
         batch.payoff += (weight * first + batch.weight * last) * (dt / 2)
 
 

@@ -14,6 +14,7 @@ from ..._base.arrays import Array
 from ..._base.errors import InputError, LimitError
 from ..._problem.coefficient import Coefficient, Env, describe
 from ..._problem.equation import Equation, Shock, Size
+from ..._problem.laws import LAWS, Poisson
 from .acting import act, end_at_given_edges
 from .batch import Batch
 from .policy import Policy
@@ -64,10 +65,11 @@ class Events:
         self.causes = random_causes(batch.equation)
         self.budget = random.standard_exponential(batch.size if self.causes else 0)
 
-    def on_date(self, t: float) -> bool:
-        """Returns whether any event is dated t."""
+    def on_date(self, t: float, first: bool) -> bool:
+        """Those before, or else after, the decisions of date t. Returns whether there are any."""
         batch, everyone = self.batch, np.arange(self.batch.size)
-        due = [e for e in batch.equation.events if e.when and e.when({"t": np.float64(t)})]
+        own = (event for event in batch.equation.events if event.first == first)
+        due = [e for e in own if e.when and e.when({"t": np.float64(t)})]
         for event in due:
             self._strike(event, everyone, batch.env(t, batch.places(everyone)))
             end_at_given_edges(batch, t, everyone)
@@ -120,12 +122,17 @@ class Events:
         targets, after = batch.places(which), batch.places(which)
         for axis, to in event.to.items():
             targets[axis] = np.broadcast_to(to(env), which.shape)
-            after[axis] = batch.box[axis].landing(targets[axis], to.key)
+            side = batch.box[axis]
+            # The solver has refused any count that leaves a state's values with more than a tail.
+            is_counted = any(s.law == Poisson.name and s.name in to.names for s in event.sizes)
+            after[axis] = (
+                side.held(targets[axis]) if is_counted else side.landing(targets[axis], to.key)
+            )
         batch.pay(which, event.reward(env))
         there, crossings, recorded = batch.env(env["t"], targets), [], list(after)
         for edge in batch.equation.edges():
             x = targets[edge.axis]
-            if not edge.is_open and (outside := edge.overshoot(x) > 0).any():
+            if not edge.is_open and (outside := edge.is_passed(x)).any():
                 beyond = edge.continued(x, batch.given(edge, there, outside))
                 crossings.append((outside, beyond))
                 ends = outside & (beyond.factor == 0)  # The record shows where these landed.
@@ -138,15 +145,8 @@ class Events:
     def _draw(self, size: Size, env: Env, count: int) -> Array:
         if size.law == "values":
             return self._draw_listed(size, env, count)
-        given = [np.broadcast_to(parameter(env), count) for parameter in size.parameters]
-        if size.law == "normal":
-            mean, deviation = given
-            return mean + deviation * self.random.standard_normal(count)
-        if size.law == "exponential":
-            (mean,) = given
-            return mean * self.random.standard_exponential(count)
-        low, high = given
-        return low + (high - low) * self.random.random(count)
+        given = (parameter(env) for parameter in size.parameters)
+        return LAWS[size.law].draw(self.random, count, *given)
 
     def _draw_listed(self, size: Size, env: Env, count: int) -> Array:
         """One value at a time, since a table of all values for all paths can take gigabytes."""

@@ -9,9 +9,11 @@ import numpy as np
 
 from ..._base.arrays import Array, distance_to
 from ..._base.diagnostic import Diagnostic
+from ..._base.errors import InputError
 from ..._base.limits import look_at_clock
 from ..._base.tolerances import SOLVE_ROUNDING
 from ..._discretise.dates import dates
+from ..._discretise.grid import interpolate
 from ..._kernels.layout import GIVEN, IMPULSE, STOP, WAIT
 from ..._problem.equation import Decision
 from ..._problem.problem import Problem
@@ -71,6 +73,9 @@ class Policy:
         ordinary = apart > SOLVE_ROUNDING * solution.times[-1]
         self._ordinary = np.flatnonzero(ordinary & (solution.times < solution.horizon))
         self._slice = lru_cache(self._find_slice)  # Each step asks many times.
+        self._actions: dict[int, Array] = {}
+        self._finite_nodes: dict[int, tuple[Array, ...]] = {}
+        self._deep: dict[int, Array] = {}
         self._intervals: dict[int, list[_Interval]] = {}
         self._tables: dict[tuple[str, int], _Table] = {}
 
@@ -84,6 +89,49 @@ class Policy:
             look_at_clock()
             found.append(solution.regime(**dict(zip(names, values, strict=True))))
         return found
+
+    def extended(self, tables: Array, kept: int) -> Array:
+        """A kept slice, in which a node with an infinite value copies the nearest that has none.
+
+        A path that a step has taken a little way into such a region then goes on as it should.
+        """
+        infinite = np.isinf(self.solution.values[kept])
+        if infinite.all() or not infinite.any():
+            return tables[kept]
+        return tables[kept][self._nearest_outside(infinite)]
+
+    def is_deep_in_infinite(self, t: float, x: Sequence[Array]) -> Array:
+        """Whether V is infinite at each point's nearest node, and at all that node's neighbours."""
+        from scipy.ndimage import minimum_filter
+
+        if (kept := self.deciding_slice(t)) not in self._deep:
+            reach = [3 if axis in self.continuous else 1 for axis in range(len(x))]
+            self._deep[kept] = minimum_filter(np.isinf(self.solution.values[kept]), reach)
+        return self._deep[kept][self.nodes(x)]
+
+    def brought_back(self, t: float, x: Sequence[Array]) -> Sequence[Array]:
+        """The points, with any beside an infinite value moved to the nearest finite node."""
+        kept, axes = self.deciding_slice(t), self.solution.axes
+        if not (infinite := np.isinf(self.solution.values[kept])).any():
+            return x
+        if kept not in self._finite_nodes:
+            self._finite_nodes[kept] = self._nearest_outside(infinite)
+        inside = [np.clip(place, *nodes[[0, -1]]) for place, nodes in zip(x, axes, strict=True)]
+        is_out, own = interpolate(axes, 1.0 * infinite, inside) > 0, self.nodes(x)
+        parts = zip(axes, self._finite_nodes[kept], x, strict=True)
+        return [np.where(is_out, nodes[nearest[own]], place) for nodes, nearest, place in parts]
+
+    def _nearest_outside(self, marked: Array) -> tuple[Array, ...]:
+        """For each node, the nearest that is not marked, if possible in its own regime."""
+        from scipy.ndimage import distance_transform_edt
+
+        spacing = [1 if axis in self.continuous else _OTHER_REGIME for axis in range(marked.ndim)]
+        return tuple(distance_transform_edt(marked, spacing, False, return_indices=True))
+
+    def _actions_of(self, kept: int) -> Array:
+        if kept not in self._actions:
+            self._actions[kept] = self.extended(self.solution.actions, kept)
+        return self._actions[kept]
 
     def is_date(self, t: float) -> bool:
         return t in self._dates
@@ -128,7 +176,7 @@ class Policy:
         if (kept := self._slice(t)) is None:
             return action
         if line is None:
-            action = solution.actions[kept][self.nodes(x)]
+            action = self._actions_of(kept)[self.nodes(x)]
             return np.where(action == GIVEN, WAIT, action)
         if kept not in self._intervals:
             self._intervals[kept] = self._acting_intervals(kept)
@@ -139,12 +187,20 @@ class Policy:
             action = np.where(inside, interval.action[regime], action)
         return action
 
+    def actions_after_impulse(self, t: float, x: Sequence[Array]) -> Array:
+        """On a date that allows only one, what is left is to stop or to wait."""
+        kept, stops = self._slice(t), self.solution._stops_after
+        if kept is None or not len(stops):
+            return np.full(len(x[0]), WAIT, np.int8)
+        return np.where(stops[kept][self.nodes(x)], STOP, WAIT)
+
     def _acting_intervals(self, kept: int) -> list[_Interval]:
         shape = tuple(len(self.solution.axes[axis]) for axis in self._regime_axes)
         found: list[_Interval] = []
+        lines = np.moveaxis(self._actions_of(kept), self.continuous, [-1])
         for regime, solution in zip(np.ndindex(shape), self.regimes, strict=True):
             look_at_clock()
-            actions = solution.actions[kept]
+            actions = lines[regime]
             changes = [*np.flatnonzero(np.diff(actions, prepend=-1)).tolist(), len(actions)]
             runs = [(a, b - 1) for a, b in pairwise(changes) if actions[a] in (IMPULSE, STOP)]
             for number, (first, last) in enumerate(runs):
@@ -196,8 +252,6 @@ class Policy:
         The steeper slope may span a switch between two peaks of the Hamiltonian. A node that has
         no value takes the table of the nearest one that has.
         """
-        from scipy.ndimage import distance_transform_edt
-
         missing = np.isnan(values)
         if missing.all():  # No path uses it in this slice.
             return _Table(np.zeros(values.shape), {})
@@ -209,8 +263,7 @@ class Policy:
                 intercept = intercept - slopes[axis] * nodes
         if not missing.any():
             return _Table(intercept, slopes)
-        spacing = [1 if axis in self.continuous else _OTHER_REGIME for axis in range(values.ndim)]
-        nearest = tuple(distance_transform_edt(missing, spacing, False, return_indices=True))
+        nearest = self._nearest_outside(missing)
         return _Table(intercept[nearest], {axis: slope[nearest] for axis, slope in slopes.items()})
 
 
@@ -234,6 +287,18 @@ def _end_of_run(solution: Solution, kept: int, node: int, outward: int) -> float
         if own.any():
             return float(solution.switch_curves[step][own][0])
     return float(nodes[node] + nodes[node + outward]) / 2
+
+
+def check_start(solution: Solution, start: Sequence[float]) -> None:
+    """Refuses a start from which there is no policy to follow."""
+    if np.isinf(solution.value(0, *start)):
+        place = ", ".join(f"{n} = {x:g}" for n, x in zip(solution.states, start, strict=True))
+        raise InputError(
+            f"The value at {place} is infinite: from there every policy misses the target or "
+            "enters a forbidden region, so there is none to follow. Start where the value is "
+            "finite.",
+            "at",
+        )
 
 
 def missing_slices(policy: Policy) -> Iterator[Diagnostic]:

@@ -1,7 +1,7 @@
 """The entry point: it checks the request, runs batches of paths, and judges their mean."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from numbers import Real
@@ -15,16 +15,18 @@ from ..._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, count, enfo
 from ..._base.threads import side_by_side
 from ..._base.tolerances import SOLVE_ROUNDING
 from ..._problem.coefficient import Env
-from ..._problem.problem import Problem, point
+from ..._problem.problem import Problem, averaged, point
 from ..._results.solution import Solution
 from ..._solve import placed, solve
+from ..._warm_up import warm_up_for
 from .barriers import Barriers
 from .batch import Batch
 from .box import sides
 from .events import random_causes, rates
 from .paths import run
-from .policy import Policy, acting_side, missing_slices
-from .times import Pace, path_times
+from .policy import Policy, acting_side, check_start, missing_slices
+from .times import Pace, path_times, times_for_average
+from .window import Window, start_up_bias
 
 _BATCH = 25_000  # Paths. Their arrays stay in the processor's cache.
 _MOST_SHOWN = 1_000
@@ -45,6 +47,7 @@ _STILL_SOLVING = "The problem was still being solved. Pass a solution from a coa
 class Simulation:
     """Discounted pay-offs and their mean, beside the solver's `value`.
 
+    Under the average criterion, a pay-off is a path's long-run average, and `value` the solver's.
     `waits` are times between a path's impulses. `paths` holds the first few paths at `times`.
     `impulses` and `events` hold those paths' moves, as rows of (path, t, *before, *after).
     Pushes at a barrier count as no impulses. `moved` is how far they move each state, per unit of
@@ -91,11 +94,16 @@ def _pace(policy: Policy, start: Sequence[float]) -> Pace:
         gaps = np.diff(switches) / 4 if switches[1:] else [switches[0] - solution.axes[line][0]]
         lengths[line] = min(gaps)
     paces = [SOLVE_ROUNDING]  # Where nothing moves, steps must still have a finite length.
-    for env in (_arguments(policy, place) for place in places):
-        for state, length in zip(equation.states, lengths, strict=True):
+    for place in places:
+        env = _arguments(policy, place)
+        for axis, (state, length) in enumerate(zip(equation.states, lengths, strict=True)):
             paces.append((state.volatility(env, False).item() / length) ** 2)
             drift, shift = state.drift(env, False).item(), _NEARBY * length
-            nearby = state.drift({**env, state.name: env[state.name] + shift}, False).item()
+            there: Env = {**env, state.name: env[state.name] + shift}
+            if averaged(policy.problem) and state.moves:
+                # With no discount or horizon, the policy's feedback may be the only time scale.
+                there = _arguments(policy, [x + shift * (n == axis) for n, x in enumerate(place)])
+            nearby = state.drift(there, False).item()
             paces += [abs(drift) / length, abs(nearby - drift) / shift]
         total = sum(rate.item() for rate in rates(random_causes(equation), env, False))
         paces.append(total / _EVENTS_PER_CROSSING)
@@ -121,6 +129,38 @@ def _check_threshold(problem: Problem, threshold: float, side: int) -> None:
         )
 
 
+def _promised(solution: Solution, start: Sequence[float]) -> float:
+    """What the solver says that paths from here are worth."""
+    if solution.average is None:
+        return float(solution.value(0, *start))
+    varies = any(warning.code == "average-depends-on-start" for warning in solution.warnings)
+    if varies and tuple(start) != tuple(solution.at[0]):
+        raise InputError(
+            f"The paths start at {shown(list(start))}, but the solution's average is that from "
+            f"{shown(solution.at[0].tolist())}, and it depends on the start. Solve with the same "
+            "at.",
+            "at",
+        )
+    return solution.average
+
+
+def _unfinished(batches: Sequence[Batch], end: float) -> Iterator[Diagnostic]:
+    if (left := np.concatenate([batch.weight for batch in batches]).mean()) > _NEGLIGIBLE_WEIGHT:
+        text = f"Paths were cut off at t = {end:.3g}, with {left:.1%} of their weight left."
+        yield Diagnostic("paths-cut-off", "horizon", text)
+
+
+def _strayed(batches: Sequence[Batch]) -> Iterator[Diagnostic]:
+    if share := np.concatenate([batch.strayed for batch in batches]).mean():
+        yield Diagnostic(
+            "paths-forbidden",
+            None,
+            f"{100 * share:.3g}% of the paths went more than a cell into a forbidden region. They "
+            "were charged as if they had stayed outside, so the mean is too favourable. A long "
+            "time step, a coarse grid or a threshold in that region can cause this.",
+        )
+
+
 def simulate(
     problem: Problem,
     solution: Solution | None = None,
@@ -142,16 +182,25 @@ def simulate(
     enforce(limits, "paths", paths, "paths", "Use fewer.")
     shown = min(count(shown, "shown", 0), paths, _MOST_SHOWN)
     start = problem.at if at is None else point(problem, at)
+    if solution is None:
+        warm_up_for(progress)
     watch = Watch.start(limits, progress, f"It has {paths:,} paths. Use fewer, or a higher limit.")
     if solution is None:
         solving = replace(watch, remedy=_STILL_SOLVING).part(0, _SOLVE_SHARE)
         solution = solve(problem, at=[start], limits=limits, progress=solving.tick)
         watch = watch.part(_SOLVE_SHARE, 1)
+    check_start(solution, start)
+    value = _promised(solution, start)
     if threshold is not None:
         _check_threshold(problem, threshold, acting_side(solution))
     with placed(problem), watch.in_force():
         equation, policy = problem._equation, Policy(problem, solution, threshold)
-        times = path_times(problem.horizon, solution.dates, _pace(policy, start), paths)
+        pace = _pace(policy, start)
+        if averaged(problem):
+            diffuses = not all(state.volatility.is_zero for state in equation.states)
+            times = times_for_average(pace, paths, diffuses or bool(random_causes(equation)))
+        else:
+            times = path_times(problem.horizon, solution.dates, pace, paths)
         step_work = _PATH_STEP_WORK + _CAUSE_WORK * len(random_causes(equation))
         enforce(limits, "work", step_work * paths * len(times), "paths", "Use fewer paths.")
         box = sides(equation, _arguments(policy, start), solution.singular)
@@ -160,11 +209,25 @@ def simulate(
             Batch(barriers, box, start, min(_BATCH, paths - first), 0 if first else shown)
             for first in range(0, paths, _BATCH)
         ]
-        runs = [partial(run, batch, policy, times, [seed, n]) for n, batch in enumerate(batches)]
+        windows = {
+            n: Window(times, len(start), batch.size, [seed, n])
+            for n, batch in enumerate(batches)
+            if averaged(problem)
+        }
+        runs = [
+            partial(run, batch, policy, times, [seed, n], windows.get(n))
+            for n, batch in enumerate(batches)
+        ]
         side_by_side(runs, watch)
-    payoffs = equation.sign * np.concatenate([batch.payoff for batch in batches])
+    warnings = list(_strayed(batches))
+    if windows:
+        changes = np.concatenate([window.change_in_value(policy) for window in windows.values()])
+        payoffs = equation.sign * np.concatenate([w.earned() for w in windows.values()]) + changes
+        warnings += start_up_bias(changes, float(payoffs.mean()), times[-1])
+    else:
+        payoffs = equation.sign * np.concatenate([batch.payoff for batch in batches])
+        warnings += _unfinished(batches, times[-1]) if times[-1] < problem.horizon else ()
     mean, error = float(payoffs.mean()), float(payoffs.std(ddof=1) / math.sqrt(paths))
-    value, warnings = float(solution.value(0, *start)), []
     known = solution.error_estimate or solution.grid_error or 0.0
     explained = _SUSPICIOUS_ERRORS * error + known + _NEGLIGIBLE_GAP * abs(value)
     if threshold is None and abs(mean - value) > explained:
@@ -174,10 +237,6 @@ def simulate(
         )
         warnings.append(Diagnostic("mean-differs", None, text))
         warnings += missing_slices(policy)
-    left = sum(batch.weight.sum() for batch in batches) / paths
-    if times[-1] < problem.horizon and left > _NEGLIGIBLE_WEIGHT:
-        text = f"Paths were cut off at t = {times[-1]:.3g}, with {left:.1%} of their weight left."
-        warnings.append(Diagnostic("paths-cut-off", "horizon", text))
     recorded, time_alive = batches[0], sum(batch.time_alive for batch in batches)
     return Simulation(
         mean=mean,

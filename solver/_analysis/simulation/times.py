@@ -17,12 +17,14 @@ _MOST_STEPS_OFF_A_LINE = 500
 _MOST_ENDLESS_STEPS_OFF_A_LINE = 2_000
 _STEPS_PER_CROSSING = 100  # With these, the built-in models' bias is below the sampling error
 _REFERENCE_PATHS = 100_000  # of so many paths.
+_REFERENCE_PATHS_FOR_AVERAGE = 10_000  # Each of these averages over many crossings.
 _ENDLESS = 100  # A horizon of this many times 1 / discount is as good as none.
 _CROSSINGS_WITHOUT_DISCOUNT = 100  # How long paths run with neither a horizon nor a discount.
 # With no horizon, steps lengthen as the discount factor to the power −1/4, in the end tenfold. By
 # then the discount factor is 1e-4.
 _SLOWING_POWER = 0.25
 _LONGEST_STEP = 10
+_LONGEST_STEP_WITHOUT_DISCOUNT = 1_000
 _INSTANT = 1e-7  # Relative. No kept slice lies nearer to a date than this.
 _INSIDE = 1e-3  # As a share of a step. It is far more than the rounding within which dates match.
 
@@ -60,6 +62,16 @@ class Pace:
     continuous_states: int
 
 
+def times_for_average(pace: Pace, paths: int, is_random: bool) -> Array:
+    """Even steps. With few paths they lengthen as the standard error grows, at most fourfold."""
+    fineness = (
+        min(max(math.sqrt(paths / _REFERENCE_PATHS_FOR_AVERAGE), 1 / 4), 1) if is_random else 1
+    )
+    most = _MOST_STEPS if pace.continuous_states <= 1 else _MOST_ENDLESS_STEPS_OFF_A_LINE
+    steps = min(round(fineness * _MOST_STEPS), most)
+    return np.arange(steps + 1) / (fineness * _STEPS_PER_CROSSING * pace.crossings)
+
+
 def path_times(horizon: float, dates: Sequence[float], pace: Pace, paths: int) -> Array:
     """Steps that are a small share of a crossing, with one on each date.
 
@@ -71,6 +83,9 @@ def path_times(horizon: float, dates: Sequence[float], pace: Pace, paths: int) -
         span = (1 - 1 / _LONGEST_STEP) / slowing
     elif math.isinf(horizon):
         span = _CROSSINGS_WITHOUT_DISCOUNT / pace.crossings
+        if pace.continuous_states > 1:  # Steps are few, and most paths end in the first crossings.
+            slowing = math.log(_LONGEST_STEP_WITHOUT_DISCOUNT) / span
+            span = (1 - 1 / _LONGEST_STEP_WITHOUT_DISCOUNT) / slowing
 
     def clock(t: float) -> float:
         return -math.expm1(-slowing * t) / slowing if slowing else t

@@ -24,10 +24,11 @@ import numpy as np
 
 from ..._base.errors import InputError
 from ..._base.expression import Quantity, equals, times, where
+from ..._base.lookups import Locate, Take, look_up
 from ..._base.tolerances import SAME, TINY
 from ..landing import cell_of, corners
-from ..lookups import Locate, Take, look_up
 from ..row import Entry, Row
+from ..slivers import is_sliver
 from .dynamics import Dynamics
 from .spacing import SIGNS, Pair, Spacing
 
@@ -215,6 +216,11 @@ def _reach(
     for n, slope in direction.items():
         mesh = spacings[n].mesh
         x, (low, high) = mesh.coordinate(n), mesh.axes[n][[0, -1]]
+        first, last = mesh.axes[n][[1, -2]]
+        if is_sliver(mesh.problem, n, first):  # No difference may leap the step at such an edge.
+            low = np.where(x > first, first, low)
+        if is_sliver(mesh.problem, n, last):
+            high = np.where(x < last, last, high)
         room = where(sign * slope > 0, high - x, x - low)
         reach = where(abs(slope) * reach > room, room / (abs(slope) + TINY), reach)
     return reach

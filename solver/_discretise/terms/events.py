@@ -6,19 +6,24 @@ outside the box, the edge's own rule is continued there.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import product
+from itertools import islice
 
 import numpy as np
 
-from ..._base.expression import Quantity, equals, times, where
+from ..._base.expression import Quantity, equals, symbols_of, times, where
+from ..._base.tolerances import SAME
 from ..._problem.equation import Shock
 from ..context import Context
 from ..landing import cell_of, check_is_a_value, corners
 from ..payoffs import either_side
-from ..quadrature import sizes_of
+from ..quadrature import Values, sizes_of
 from ..row import Entry, Row
 from .chain import checked_rate
 from .dynamics import Dynamics
+
+_BATCH_CELLS = (
+    30_000  # Nodes × combinations of sizes at a time. Their arrays then stay in the cache.
+)
 
 
 @dataclass(frozen=True)
@@ -49,10 +54,48 @@ def expected_outcome(context: Context, event: Shock, happens: Quantity) -> Outco
     reward: Quantity = 0.0
     lost: Quantity = 0.0
     for probability, outcome in _outcomes(context, event, happens):
-        entries += [entry.scaled(probability) for entry in outcome.entries]
-        reward = reward + times(probability, outcome.reward)
-        lost = lost + times(probability, outcome.lost)
+        for entry in outcome.entries:
+            entries += _unstacked(entry.scaled(probability))
+        reward = reward + _total(times(probability, outcome.reward))
+        lost = lost + _total(times(probability, outcome.lost))
     return Outcome(tuple(entries), reward, lost)
+
+
+def _batches(
+    context: Context, event: Shock, happens: Quantity
+) -> Iterator[tuple[Quantity, Values]]:
+    """The quadrature's points. Those of plain arrays are stacked, along the mesh's free index."""
+    mesh, points = context.mesh, sizes_of(context, event)
+    formulas = [*event.to.values(), event.reward, *(p for s in event.sizes for p in s.parameters)]
+    formulas += [edge.given for axis in event.to for edge in mesh.edges(axis) if edge.given]
+    known = [context.env.get(name) for formula in formulas for name in formula.names]
+    if not event.sizes or any(map(symbols_of, [happens, *known])):
+        yield from points
+        return
+
+    def stacked(parts: list[Quantity]) -> Quantity:
+        least = np.empty([1] * (1 + len(mesh.axes)))
+        return np.concatenate(np.broadcast_arrays(least, *parts)[1:])
+
+    while batch := list(islice(points, max(_BATCH_CELLS // mesh.nodes, 1))):
+        values = {size.name: stacked([own[size.name] for _, own in batch]) for size in event.sizes}
+        yield stacked([probability for probability, _ in batch]), values
+
+
+def _is_stacked(quantity: Quantity) -> bool:
+    return isinstance(quantity, np.ndarray) and quantity.ndim > 0 and len(quantity) > 1
+
+
+def _total(quantity: Quantity) -> Quantity:
+    return quantity.sum(axis=0, keepdims=True) if _is_stacked(quantity) else quantity
+
+
+def _unstacked(entry: Entry) -> list[Entry]:
+    if equals(entry.weight, 0):
+        return []
+    if not _is_stacked(entry.column):
+        return [Entry(entry.column, _total(entry.weight))]
+    return list(map(Entry, entry.column[:, None], entry.weight[:, None]))
 
 
 def _outcomes(
@@ -60,11 +103,15 @@ def _outcomes(
 ) -> Iterator[tuple[Quantity, Outcome]]:
     """A node on a discontinuity of the event stands for both sides of it, as with any pay-off."""
     sides = either_side(context, *event.to.values(), event.reward) or [(1.0, context)]
-    for (share, side), (probability, sizes) in product(sides, sizes_of(context, event)):
+    points = ((s, side, *p) for s, side in sides for p in _batches(side, event, happens))
+    for share, side, probability, sizes in points:
         sized, targets = side.with_values(sizes), {}
         for axis, coefficient in event.to.items():
             targets[axis] = sized(coefficient, happens)
-            check_is_a_value(sized, axis, targets[axis], coefficient, happens)
+            if context.mesh.equation.states[axis].values is not None:
+                # Some tail of a count leaves any list. A negligible one gets the nearest value.
+                matters = np.logical_and(happens, probability > SAME)
+                check_is_a_value(sized, axis, targets[axis], coefficient, matters)
         landed = _value_at(context, targets, happens)
         reward = sized(event.reward, happens) + landed.reward
         yield share * probability, Outcome(landed.entries, reward, landed.lost)
@@ -80,7 +127,7 @@ def _value_at(context: Context, targets: dict[int, Quantity], happens: Quantity)
     for axis, x in targets.items():
         place, edges = x, mesh.edges(axis)
         for edge in edges:
-            outside = np.logical_and(edge.overshoot(x) > 0, happens)
+            outside = np.logical_and(edge.is_passed(x), happens)
             if equals(outside, 0):
                 place = edge.held(place)
                 continue

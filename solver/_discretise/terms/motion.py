@@ -17,6 +17,7 @@ from ..._base.tolerances import SAME
 from ..row import Row
 from .correlation import cross_derivatives
 from .dynamics import Dynamics
+from .fitting import fit_first_node
 from .spacing import SIGNS, OnEdges, Pair, Spacing
 
 
@@ -27,15 +28,14 @@ def drift_and_diffusion(dynamics: Dynamics) -> Row:
     crossed = cross_derivatives(dynamics, spacings, variances)
     row = crossed.row
     for axis, spacing in spacings.items():
-        drift = dynamics.drifts[axis] + crossed.drifts[axis]
+        drift = dynamics.drifts[axis] + crossed.drifts[axis] + times(spacing.pull, variances[axis])
         row += _along(dynamics, spacing, drift, crossed.diffusion[axis])
         row += _off_the_grid(spacing.curvature, variances[axis] / 2)
     return row
 
 
 def _along(dynamics: Dynamics, spacing: Spacing, drift: Quantity, diffusion: Pair) -> Row:
-    step, weights = spacing.step, dict(diffusion)
-    central_weight = {s: s * step[-s] / (step[s] * spacing.span) for s in SIGNS}
+    step, central_weight, weights = spacing.step, spacing.first, dict(diffusion)
     central: Quantity = 0.0
     if dynamics.stencil != "one-sided" and not (
         equals(drift, 0) or equals(sum(diffusion.values()), 0)
@@ -61,6 +61,8 @@ def _along(dynamics: Dynamics, spacing: Spacing, drift: Quantity, diffusion: Pai
         weights[s] = plus(weights[s], times(towards[-s], spacing.slope[-s].weights[s]))
         row += Row(artificial={spacing.axis: times(towards[s], (upwind > 0) * step[s] / 2)})
         row += _off_the_grid(spacing.slope[s], towards[s])
+    for edge in () if spacing.periodic else dynamics.mesh.edges(spacing.axis):
+        fit_first_node(dynamics, edge, weights)
     return spacing.row(weights) + row
 
 

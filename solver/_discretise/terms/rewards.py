@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..payoffs import mean_across_discontinuities
+from ..._base.expression import where
+from ..payoffs import beside_a_thin_wall, mean_across_discontinuities
 from ..row import Row
 from .dynamics import Dynamics
 
@@ -12,10 +13,7 @@ def discount(dynamics: Dynamics) -> Row:
 
 
 def running_reward(dynamics: Dynamics) -> Row:
-    """A control at which the reward is −∞ is not chosen. With no control, that is an error."""
-    running = dynamics.equation.running
-    steered = running.depends_on(dynamics.mesh.problem.controls)
-    forbidden = -np.inf if steered else None
-    return Row(
-        reward=mean_across_discontinuities(dynamics.context, running, dynamics.free, forbidden)
-    )
+    """Where it is −∞, one may not wait under that control."""
+    context, running = dynamics.context, dynamics.equation.running
+    reward = mean_across_discontinuities(context, running, dynamics.free)
+    return Row(reward=where(beside_a_thin_wall(context, running), -np.inf, reward))

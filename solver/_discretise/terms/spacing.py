@@ -8,6 +8,7 @@ from ..._base.expression import Quantity, plus, times
 from ..._problem.edges import Difference, Edge, Given
 from ..row import Entry, Row
 from .dynamics import Dynamics
+from .fitting import Fitted, fitted_differences
 
 SIGNS = (-1, 1)
 Pair = dict[int, Quantity]  # One quantity for each of the two neighbours, by their sign.
@@ -24,6 +25,7 @@ class OnEdges(NamedTuple):
 class Spacing:
     """`step[s]` is the distance to the neighbour on side s, and `has[s]` whether there is one.
 
+    Inside, central differences put the weight σ² second[s] + (μ + σ² pull) first[s] on side s.
     On the edges, `slope[s]` is the derivative along a drift towards side s, and `curvature` is V″.
     """
 
@@ -41,6 +43,9 @@ class Spacing:
         self.in_box = {-1: index > 0, 1: index < len(widths)}
         self.has = {sign: self.in_box[sign] | self.periodic for sign in SIGNS}
         self.inside = self.has[-1] & self.has[1]
+        self.second = {s: self.inside / (self.step[s] * self.span) for s in SIGNS}
+        self.first = {s: s * self.step[-s] / (self.step[s] * self.span) for s in SIGNS}
+        self.pull: Quantity = 0.0
 
         nothing = OnEdges({-1: 0.0, 1: 0.0}, 0.0, 0.0)
         self.slope, self.curvature = dict.fromkeys(SIGNS, nothing), nothing
@@ -48,6 +53,14 @@ class Spacing:
         if not self.periodic:
             for edge in mesh.edges(axis):
                 self._add(edge, dynamics.context.given(edge, mesh.on(edge)))
+                if fitted := fitted_differences(dynamics, edge):
+                    self._fit(fitted)
+
+    def _fit(self, fitted: Fitted) -> None:
+        self.pull = self.pull + fitted.pull
+        for s in SIGNS:
+            self.second[s] = np.where(fitted.used, fitted.second[s], self.second[s])
+            self.first[s] = np.where(fitted.used, fitted.first[s], self.first[s])
 
     def _add(self, edge: Edge, given: Given) -> None:
         on, cell, out = 1.0 * self.mesh.on(edge), self.mesh.last_cell(edge), edge.outward
@@ -67,8 +80,7 @@ class Spacing:
 
     def diffusion(self, variance: Quantity) -> Pair:
         """The weights of ½ σ² V″."""
-        inside = {s: self.inside / (self.step[s] * self.span) for s in SIGNS}
-        return {s: times(variance, inside[s] + self.curvature.weights[s] / 2) for s in SIGNS}
+        return {s: times(variance, self.second[s] + self.curvature.weights[s] / 2) for s in SIGNS}
 
     def offset(self, sign: int) -> Quantity:
         """From a node to its neighbour in memory. A periodic axis's two ends are one point."""

@@ -117,7 +117,8 @@ def test_with_no_horizon_the_bold_value_holds_and_no_poor_grid_goes_unnamed(clie
 @pytest.mark.parametrize(
     ("change", "sentence"),
     [
-        ({}, r"At x = 2, set the steering to −1.*\."),
+        ({}, r"At x = 2, the best steering is −1.*\."),
+        ({'"Steering"': '"The push"'}, r"At x = 2, the best push is −1.*\."),
         (
             {"[grid]": '[impulse]\nlabel = "Reset"\nto = { x = 0 }\nreward = -1\n[grid]'},
             r"Reset when the R&D stock falls to −(1\.\d\d) or rises to \1\.",
@@ -134,7 +135,7 @@ def test_with_no_horizon_the_bold_value_holds_and_no_poor_grid_goes_unnamed(clie
             r"Stop when the R&D stock lies between −0\.4\d+ and 0\.4\d+\.",
         ),
     ],
-    ids=["control", "impulse", "stopping", "stopping inside"],
+    ids=["control", "label with an article", "impulse", "stopping", "stopping inside"],
 )
 def test_the_sentence_uses_the_models_words(client, change, sentence):
     text = STEERING

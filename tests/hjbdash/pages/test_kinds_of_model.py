@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import hjbdash
 import solver
 from hjbdash.pages.addresses import find_page
 from hjbdash.pages.links import pack_model
@@ -199,7 +200,7 @@ def test_a_control_at_a_bound_is_said_to_be(client, at, bound):
     )
     alone = re.sub(r"\[impulse\].*(?=\[grid)", "", STOCK, flags=re.S)
     assert words(client, ask(client, alone, **{"at.x": "-2"}), "sentence").endswith(
-        "set the production to 0.5 (its upper bound)."
+        "the best production is 0.5 (its upper bound)."
     )
 
 
@@ -210,7 +211,8 @@ def test_a_free_boundary_in_two_states_is_a_line_between_the_nodes(client):
     assert line["mode"] == "lines"
     assert np.nanmax(radii) - np.nanmin(radii) < 0.06  # A cell is 0.15 by 0.2.
     said = re.fullmatch(
-        r"At x = 0, y = 0.9, wait\. If y holds, stop when x falls to −(\S+) or rises to \1\.",
+        r"At x = 0, y = 0.9, wait\. While y stays as it is, "
+        r"stop when x falls to about −(\S+) or rises to about \1\.",
         words(client, reply, "sentence"),
     )
     assert np.hypot(float(said[1]), 0.9) == pytest.approx(np.nanmean(radii), abs=0.07)
@@ -297,3 +299,18 @@ def test_pushes_at_a_barrier_are_measured_and_not_counted(client, tab):
     assert "Pushes at a barrier move x by " in said
     assert "impulse" not in said
     assert not reply["charts"].get("waits")
+
+
+def test_an_edge_that_gives_the_value_is_not_drawn_as_acting(client):
+    text = """format = 1\nhorizon = 1\n[states.w]\nrange = [0, 1]\nvolatility = 0.3
+lower = { value = 0 }\nupper = { value = 1 }\n[grid]\nnx = 50\nnt = 20"""
+    assert list(traces(ask(client, text), "slice")) == ["Numerical"]
+
+
+def test_a_pole_of_the_slope_at_an_edge_does_not_flatten_its_figure():
+    text = """format = 1\nhorizon = "inf"\ndiscount = 0.02\n[states.x]\nrange = [0, 4]
+drift = "x * (1 - x)"\nvolatility = "1.4 * x"\n[impulse]\nto = { x = "x - z" }\nreward = "z"
+[impulse.choices.z]\nrange = [0, "x"]"""
+    figure = hjbdash.plot(solver.solve(solver.parse_model(text).problem()), "marginal")
+    low, high = figure.layout.yaxis.range
+    assert low < 1 < high < 30 < np.nanmax(figure.data[0].y)

@@ -5,6 +5,7 @@ import io
 import random
 import re
 import runpy
+from contextlib import ExitStack
 
 import plotly.graph_objects as go
 import pytest
@@ -131,8 +132,8 @@ def test_present_value_is_the_discounted_current_value(client):
 
 def test_the_stretch_that_x_max_sets_is_marked(client):
     chart = client.ask("answer", {"set.x_max": "10", "nx.x": "100", "edge": "intervene"})["charts"]
-    assert "set by x<sub>max</sub>" in names(chart["boundary"]["figure"])
-    start = float(re.search(r"From t = ([\d.]+),", chart["boundary"]["caption"])[1])
+    assert "switch point off the grid" in names(chart["boundary"]["figure"])
+    start = float(re.search(r"From t = ([\d.]+) the", chart["boundary"]["caption"])[1])
     assert start == pytest.approx(2.9, abs=0.002)
 
 
@@ -225,6 +226,15 @@ def test_a_busy_worker_answers_the_slider_and_puts_off_the_rest(client):
         put_off = client.ask("maps")
     assert put_off == {"job": {"state": "queued"}}
     assert "gap" in client.finish("maps", job=put_off["job"])["charts"]
+
+
+@pytest.mark.parametrize(("others", "crowded"), [(4, False), (5, True)])
+def test_more_panels_than_one_page_asks_for_are_a_crowd(client, others, crowded):
+    with ExitStack() as drawing:
+        for _ in range(others):
+            drawing.enter_context(turns.take(patient=False))
+        client.ask("answer")
+    assert current().crowd.is_present() == crowded
 
 
 def test_a_job_that_is_no_longer_wanted_is_cancelled(client):

@@ -81,8 +81,8 @@ def test_with_two_states_the_sentence_gives_the_barriers_along_the_first(client)
     text = TANK.replace("[costs]", "[states.y]\nrange = [-1, 1]\nvolatility = 0.2\n[costs]")
     text = text.replace("nx = 300\nat = 0", "nx = [120, 12]\nat = [0, 0]")
     found = said(client, "sentence", {"model": pack_model(text)}, "/editor", "answer")
-    words = r"At x = 0, y = 0, wait\. If y holds, pump just enough to keep the level between "
-    ends = re.fullmatch(words + r"−(\S+) and (\S+)\.", found).groups()
+    words = r"At x = 0, y = 0, wait\. While y stays as it is, pump just enough to keep the level "
+    ends = re.fullmatch(words + r"between about −(\S+) and about (\S+)\.", found).groups()
     # The barriers ±b solve 2b − tanh 2b = 1/2.
     assert list(map(float, ends)) == pytest.approx([0.691, 0.691], abs=0.05)
 

@@ -51,6 +51,7 @@ def test_every_field_of_a_request_is_in_its_key(local):
         "scheme": "bdf2",
         "tol": 1e-2,
         "keep": 3,
+        "at": [2.0],
     }
     assert changes.keys() == vars(first).keys()
     service.solve(first)

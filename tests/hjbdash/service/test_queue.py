@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pytest
 
-from hjbdash.service import board, runner
+from hjbdash.service import Task, board, job_process, runner
 from hjbdash.service.board import Part, Record
 from hjbdash.service.disk_store import DiskStore
 from tests.support import wait_for
@@ -19,6 +19,7 @@ class Bench:
 
     def __init__(self, settings):
         self.service = open_service(settings, in_job=True)
+        self.service.queue.width = lambda: 1  # Or a poll would start a real runner, in seconds.
         self.runner, self.jobs = runner.Runner({"settings": settings, "tasks": STAND_INS}), []
 
     def _flag(self, number):
@@ -66,6 +67,23 @@ def test_jobs_take_the_slots_in_order_and_the_rest_wait(bench):
 def test_a_job_has_the_priority_of_an_ordinary_process(bench):
     bench.add()
     assert bench.finish(0) == {"policy": os.sched_getscheduler(0), "nice": os.nice(0)}
+
+
+@pytest.mark.parametrize(
+    ("short_seconds", "crowd_age", "pauses"), [(0, 0, True), (0, 11, False), (300, 0, False)]
+)
+def test_only_a_long_job_pauses_and_only_for_a_crowd(
+    local, monkeypatch, short_seconds, crowd_age, pauses
+):
+    service, slept = open_service(local, in_job=True), []
+    service.tasks["once"] = Task(lambda args, progress: progress(0.5) or {})
+    job = service.board.post(Record("once", [Part(service.cache.key("once"))]), [{"a": 1}])
+    service.board.write("crowd", data=service.board.store.now() - crowd_age)
+    monkeypatch.setattr(job_process, "SHORT_SECONDS", short_seconds)
+    monkeypatch.setattr(job_process, "_PROGRESS_EVERY", -1)
+    monkeypatch.setattr(job_process.time, "sleep", slept.append)
+    job_process._compute(service, job, 0)
+    assert bool(slept) == pauses
 
 
 def test_long_jobs_leave_a_slot_to_short_ones_and_still_get_their_turn(bench):

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.expression import Expression, Quantity
+from .arrays import Array
+from .expression import Expression, Quantity
 
 # Symbols that no model can name.
 OPTION = "#option"  # The number of a combination of listed values.

@@ -1,0 +1,177 @@
+// Turns pasted cells or a CSV file into a table of the model file. It only finds them a name and a
+// place, and keeps them as they are. The server reads them, and marks any that is wrong.
+
+import { all, byId, element } from "./dom.mjs";
+import { page } from "./state.mjs";
+import { stretches, tokens } from "./syntax.mjs";
+
+const MOST_BYTES = 64000; // of a model file, as in solver/_modelfile/toml.py
+const MODEL_LINE = /^ *(?:(?!"?sep=)[\p{L}\d_."-]+ *=|\[\[?[\p{L}\d_. ]+\]\]? *(?:#.*)?$)/u;
+const RESERVED = ["t", "V", "e", "and", "or", "not"];
+
+let added; // the name of the table that the note is about
+
+const area = () => byId("model-text");
+
+/** Whether it has two rows of mostly numbers, and is not a piece of a model file. */
+export function looksLikeCells(text) {
+  const lines = text.slice(0, MOST_BYTES).split(/\r\n?|\n/, 500);
+  const isRow = (line) => {
+    const parts = line.split(/[\s;,|]+/).filter((part) => /[\p{L}\d]/u.test(part));
+    const numbers = parts.filter((part) => /^(?:[^\p{L}\d]*\d|"?[A-Z]{1,2}\$\d)/u.test(part));
+    const isCode = /^\s*[#[\]]|[*^=]/.test(line.replaceAll("**", ""));
+    // With tabs or semicolons, a row of dates is a row too, and the server says what is wrong.
+    const least = /\S[\t;]\S/.test(line) ? 1 : 2;
+    return !isCode && numbers.length >= Math.max(least, parts.length / 3);
+  };
+  return !lines.some((line) => MODEL_LINE.test(line)) && lines.filter(isRow).length > 1;
+}
+
+/** A TOML string of exactly these cells, but for control characters, which no string may hold. */
+function quoted(cells) {
+  const lines = cells.replace(/\r\n?|[\f\v]/g, "\n").replace(/[^\P{Cc}\t\n]|\ufeff/gu, "");
+  const body = lines.replace(/^\n+/, "").replace(/\n*$/, "\n");
+  return body.includes("'''") ? `"""\n${body.replace(/["\\]/g, "\\$&")}"""` : `'''\n${body}'''`;
+}
+
+function freshName(text, wanted) {
+  const { functions, constants } = page.vocabulary;
+  const words = stretches(text)
+    .filter(({ kind }) => !["comment", "string"].includes(kind))
+    .flatMap(({ start, end }) => text.slice(start, end).split(/[^\p{L}\d_]+/u));
+  const taken = new Set([...words, ...functions, ...constants, ...RESERVED]);
+  const plain = wanted.toLowerCase().normalize("NFKD").replace(/\p{M}/gu, "");
+  const stem = plain.match(/[a-z][a-z\d]*(?:[ _-]+[a-z\d]+){0,2}/)?.[0].replace(/[ _-]+/g, "_");
+  const base = stem?.slice(0, 24) ?? "data";
+  let name = base;
+  for (let count = 2; taken.has(name); count++) name = `${base}${count}`;
+  return name;
+}
+
+/** Where a new table cuts no other in two: before the next header and its comments, or last. */
+function placeAfter(text, caret) {
+  const next = tokens(text).find(({ kind, start }) => kind === "table" && start >= caret);
+  if (!next) return text.length;
+  const lines = text.slice(0, next.start).split("\n").slice(0, -1);
+  while (lines.at(-1)?.startsWith("#")) lines.pop();
+  return lines.reduce((length, line) => length + line.length + 1, 0);
+}
+
+function say(kind, ...words) {
+  byId("table-note").className = `note ${kind}`;
+  byId("table-note").replaceChildren(...words);
+}
+
+function refuse(message) {
+  added = null;
+  say("fault", message);
+}
+
+function refuseSize(bytes) {
+  const [size, most] = [bytes, MOST_BYTES].map((count) => count.toLocaleString("en"));
+  refuse(
+    `With these cells the model file would have ${size} bytes, and the limit is ${most}. ` +
+      "Nothing was changed. Keep fewer rows or fewer digits.",
+  );
+}
+
+/** Only execCommand makes an edit that Ctrl+Z can undo. */
+function type(letters) {
+  // Chromium's insertText goes line by line, and takes minutes over some thousands of rows.
+  const before = area().value;
+  document.execCommand("insertHTML", false, element("div", {}, letters).innerHTML);
+  if (area().value === before) document.execCommand("insertText", false, letters);
+}
+
+function insert(name, at, addition) {
+  const bytes = new Blob([area().value, addition]).size;
+  if (bytes > MOST_BYTES) return refuseSize(bytes);
+  area().focus({ preventScroll: true });
+  area().setSelectionRange(at, at);
+  type(addition);
+  const start = at + addition.search(/\S/);
+  const line = area().value.slice(0, start).split("\n").length - 1;
+  area().setSelectionRange(start, start);
+  area().closest(".code").scrollTop = byId("coloured").children[line].offsetTop - 40;
+  added = name;
+  showAddedTable();
+  area().dispatchEvent(new Event("table", { bubbles: true }));
+}
+
+function addTable(cells, wanted, caret) {
+  const text = area().value;
+  const [name, at] = [freshName(text, wanted), placeAfter(text, caret)];
+  const gap = at ? "\n\n".slice(text.slice(0, at).slice(-2).match(/\n*$/)[0].length) : "";
+  const end = at < text.length ? "\n\n" : "\n";
+  insert(name, at, `${gap}[tables.${name}]\ntext = ${quoted(cells)}${end}`);
+}
+
+/** Returns whether it took the cells. In a string or a list, they go in as they are. */
+function pasteCells(cells) {
+  const { value: text, selectionStart: caret } = area();
+  const last = tokens(text.slice(0, caret)).findLast(({ kind }) => kind !== "comment");
+  // An open string takes in a further sign, and nothing else does.
+  const isOpen = ({ kind, end }) => end > caret && kind !== "comment";
+  if (tokens(`${text.slice(0, caret)}\0`).some(isOpen) || last?.depth > 0) return false;
+  const line = text.slice(text.lastIndexOf("\n", caret - 1) + 1, caret);
+  const endsLine = /^[ \t]*(\n|$)/.test(text.slice(caret));
+  const [section, name, key] = last?.path ?? [];
+  const next = tokens(text).find(({ kind, start }) => start >= caret && kind !== "comment");
+  const isBare = last?.kind === "table" && next?.kind !== "key";
+  if (section === "tables" && key === "text" && /=\s*$/.test(line) && endsLine) {
+    insert(name, caret, quoted(cells));
+  } else if (section === "tables" && name && isBare && endsLine) {
+    insert(name, caret, `${line.trim() ? "\n" : ""}text = ${quoted(cells)}`);
+  } else if (/=\s*$/.test(line)) return false;
+  else addTable(cells, "data", caret);
+  return true;
+}
+
+/** The text of a file as spreadsheets save it, or null if it is not text. */
+async function textOf(file) {
+  const bytes = new Uint8Array(await file.slice(0, 4 * MOST_BYTES).arrayBuffer());
+  const marked = { "255,254": "utf-16le", "254,255": "utf-16be" }[bytes.slice(0, 2)];
+  let text;
+  try {
+    text = new TextDecoder(marked ?? "utf-8", { fatal: true }).decode(bytes);
+  } catch {
+    text = new TextDecoder("windows-1252").decode(bytes);
+  }
+  return text.includes("\0") ? null : text;
+}
+
+/** Whether a file that was offered as a model is a table instead. */
+export async function holdsCells(file) {
+  if (/\.(csv|tsv|xlsx?|ods)$/i.test(file.name)) return true;
+  return !/\.toml$/i.test(file.name) && looksLikeCells((await textOf(file)) ?? "");
+}
+
+export async function addFile(file) {
+  const cells = await textOf(file);
+  if (!cells?.trim()) {
+    const cause = cells === null ? "is not plain text" : "is empty";
+    refuse(`The file ${file.name} ${cause}. Save the cells as CSV, or copy and paste them here.`);
+  } else if (file.size > 4 * MOST_BYTES) refuseSize(new Blob([area().value, file]).size);
+  else addTable(cells, file.name.replace(/\.\w+$/, ""), area().value.length);
+}
+
+/** Says how to call the new table, and puts its figure first. Each of `tables` is [name, arity]. */
+export function showAddedTable(tables = []) {
+  const text = area().value;
+  const isThere = added && tokens(text).some(({ path }) => `${path}` === `tables,${added}`);
+  if (!isThere) added = null;
+  if (!added) return say("");
+  const call = (list) => element("code", {}, `${added}(${list})`);
+  const calls = { 1: [call("x")], 2: [call("x, y"), ", with x down its side and y along its top"] };
+  const place = tables.findIndex(([own]) => own === added);
+  const how = calls[tables[place]?.[1]] ?? [call("x"), ", or ", call("x, y"), " if it is a grid"];
+  const name = element("code", {}, added);
+  say("added", "The cells are now the table ", name, ". In a formula, call it as ", ...how, ".");
+  all('.card[data-panel="tables"]')[place]?.classList.add("new");
+}
+
+document.addEventListener("paste", (event) => {
+  if (event.target !== area()) return;
+  const pasted = event.clipboardData.getData("text/plain");
+  if (looksLikeCells(pasted) && pasteCells(pasted)) event.preventDefault();
+});

@@ -1,0 +1,127 @@
+"""Warnings about infinite values, and about what a policy does in the long run."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.diagnostic import Diagnostic
+from .._discretise.grid import interpolate, locate
+from .._discretise.scales import crossing_time, is_undiscounted
+from .._problem.coefficient import describe
+from .._problem.problem import stationary
+from .feasibility import forbidden_nodes
+from .graph import Links, closed_classes, leading_to, links_of
+from .infinite import is_smeared
+from .penalty import is_deterministic
+from .run import RELATIVE_ACCURACY, Run
+
+_NOTABLE = 0.01  # A smaller share of the paths gets no warning.
+
+
+def long_run_diagnostics(run: Run, at: Array) -> Iterator[Diagnostic]:
+    for check in (_infinite_values, _several_averages, _doubtful_long_runs):
+        yield from check(run, at)
+
+
+def _in_words(run: Run, point: Array) -> str:
+    return describe(dict(zip(run.mesh.problem.states, point, strict=True)), np.ones((), bool))
+
+
+def _infinite_values(run: Run, at: Array) -> Iterator[Diagnostic]:
+    if not run.penalty.size:
+        return
+    mesh, infinite = run.mesh, np.isinf(run.answers(at))
+    key, causes = mesh.equation.running.key, []
+    if forbidden_nodes(run).any() or not stationary(mesh.problem):
+        causes.append(f"stay out of the region where {key} is infinite")
+    if run.penalty.for_not_ending:
+        causes.append("bring the process to an end")
+    if infinite.any():
+        advice = ""
+        if run.penalty.for_not_ending and not mesh.equation.stopping:
+            advice = ' For the amount per unit of time, set criterion = "average".'
+        elif interpolate(mesh.axes, mesh.unflatten(run.penalty.doubtful)[0], at[infinite][0]) > 0:
+            advice = (
+                " The best policy that was found fails only by a small chance, so a safe one may "
+                "have been missed. A large finite cost in place of inf weighs that chance."
+            )
+        yield Diagnostic(
+            "infinite-value",
+            key,
+            f"The value at {_in_words(run, at[infinite][0])} is infinite: on this grid, no policy "
+            f"is sure to {' and '.join(causes)} from there.{advice}",
+        )
+    risk = interpolate(mesh.axes, mesh.unflatten(run.penalty.failure)[0], at.T) * ~infinite
+    if risk.max() > _NOTABLE and is_smeared(run):
+        yield Diagnostic(
+            "near-infinite",
+            "nx",
+            f"From {_in_words(run, at[risk.argmax()])}, {risk.max():.0%} of this grid's paths "
+            f"fail to {' and '.join(causes)}, and the value given is that of the others. If that "
+            "share does not fall on finer grids, the true value is infinite.",
+        )
+
+
+def _several_averages(run: Run, at: Array) -> Iterator[Diagnostic]:
+    """Not if only an edge differs, as where a stock is extinct, and nobody asks about it."""
+    if run.average is None or not run.splits:
+        return
+    mesh, average = run.mesh, 0.0 + run.mesh.equation.sign * run.average
+    counts = ~mesh.flat(mesh.on_any(lambda _: True)) | _nearest(run, at)
+    counts &= np.isfinite(run.record.value[0])
+    low, high = average[counts].min(initial=np.inf), average[counts].max(initial=-np.inf)
+    if high - low > RELATIVE_ACCURACY**0.5 * np.ptp(average):
+        yield Diagnostic(
+            "average-depends-on-start",
+            "criterion",
+            f"The average depends on where one starts: it is {low:.4g} from "
+            f"{mesh.where(average == low)}, and {high:.4g} from {mesh.where(average == high)}. "
+            "The one given is from the first point asked for. Relative values can be compared "
+            "only between starts that have the same average.",
+        )
+
+
+def _nearest(run: Run, at: Array) -> Array:
+    mesh, marked = run.mesh, np.zeros([len(x) for x in run.mesh.axes], bool)
+    marked[tuple(index + (share > 0.5) for index, share in map(locate, mesh.axes, at.T))] = True
+    return mesh.flatten(marked)
+
+
+def _doubtful_long_runs(run: Run, at: Array) -> Iterator[Diagnostic]:
+    """From the classes of nodes in which the chain ends up for ever, if it starts at the points."""
+    mesh, equation = run.mesh, run.mesh.equation
+    if not is_undiscounted(mesh.problem):
+        return
+    links = links_of(run.equations, 0.0)
+    final = leading_to(Links(links.end, links.start), _nearest(run, at))
+    final &= closed_classes(run.equations, crossing_time(mesh.problem)) >= 0
+    if equation.stopping and (final & (run.equations.stopping == -np.inf)).any():
+        yield Diagnostic(
+            "never-stops",
+            equation.stopping.key,
+            f"The best policy may never reach a place to stop: it can stay at {mesh.where(final)} "
+            "for ever, which costs nothing. If it must arrive, add a small cost per unit of time.",
+        )
+    if run.average is None:
+        return
+    for edge in equation.edges():
+        targets = (event.to[edge.axis] for event in equation.events if edge.axis in event.to)
+        is_drawn = mesh.flat(mesh.on(edge))[final].all() and not _nearest(run, at)[final].any()
+        if is_drawn and final.any() and any(edge.state in target.names for target in targets):
+            yield Diagnostic(
+                "ends-on-edge",
+                edge.key,
+                f"In the long run {edge.state} stays on its {edge.side} edge, at {edge.place:g}. "
+                "If events can only bring it near to that, the grid has rounded it there. Then "
+                'start the range just inside, with spacing = "log".',
+            )
+    moving = sum(state.moves for state in equation.states)
+    if moving > 1 and is_deterministic(run) and not equation.controls and final.mean() > 0.5:
+        yield Diagnostic(
+            "orbits-mix",
+            "criterion",
+            "The model has no noise, but the grid's own noise carries the state from one orbit to "
+            "another. Unless all starts tend to the same orbit, the average given is a mixture "
+            "that no finer grid corrects. Use a long finite horizon.",
+        )
