@@ -26,7 +26,7 @@ import numpy as np
 
 from .jit import inner, kernel, unsigned
 from .layout import LOCAL, WAIT, Array, Equations, Steps, System, Work, Workspace
-from .policy import copy_decisions, improve_decisions, larger, largest
+from .policy import copy_decisions, improve_decisions, largest
 from .reference import by_reference
 from .threads import ThreadGroup
 from .time_step import begin_step
@@ -97,6 +97,19 @@ def _error_in_time(solved: Equations, correction: Correction, ratio: float) -> N
         source[i], last_rate[i] = weight * change if change == change else 0.0, rate
 
 
+@inner
+def has_errors(solved: Equations, correction: Correction) -> bool:
+    """Whether E can be other than 0. Drift is often upwinded only where one does not wait."""
+    if correction.rate.size or correction.reported.corrected:
+        return True
+    action, upwinded = solved.action, False
+    for axis in range(correction.stride.size):
+        artificial = solved.waiting.artificial[axis]
+        for i in range(action.size):
+            upwinded |= (artificial[i] != 0.0) & (action[i] == WAIT)
+    return upwinded or largest(correction.equations.value) > 0.0
+
+
 @kernel
 def begin_correction(solved: Equations, correction: Correction, steps: Steps, step: int) -> None:
     """Sets up the correction's equations, once `solved` holds the step's value and policy."""
@@ -134,8 +147,8 @@ def finish_correction(solved: Equations, correction: Correction) -> None:
             error[i] = min(max(error[i], -most), most)
     low, high, size = correction.extremes[0], correction.extremes[1], correction.extremes[2]
     for i in range(low.size):
-        low[i], high[i] = -larger(-low[i], -value[i]), larger(high[i], value[i])
-        size[i] = larger(size[i], abs(error[i]))
+        low[i], high[i] = np.fmin(low[i], value[i]), np.fmax(high[i], value[i])
+        size[i] = np.fmax(size[i], abs(error[i]))
 
 
 @inner

@@ -7,7 +7,13 @@ compiled. It calls back into Python for new tables, and for the linear solvers t
 from typing import NamedTuple
 
 from .callback import EVALUATE, PREPARE, REPORT, ask, halted, spend
-from .correction import Correction, begin_correction, finish_correction, sharpen_decisions
+from .correction import (
+    Correction,
+    begin_correction,
+    finish_correction,
+    has_errors,
+    sharpen_decisions,
+)
 from .jit import inner, kernel
 from .krylov import Sweeps, solve_by_bicgstab
 from .layout import LOCAL, SCAN, THOROUGH, Array, Equations, Record, Steps, System, Work, Workspace
@@ -205,9 +211,10 @@ def _correct(
     """Finds the correction, and returns its slack. It needs no more digits than the value has."""
     scale = largest(solved.value)
     slack = slack_at(accuracy, scale)[1] + ROUNDING * scale
-    begin_correction(solved, correction, steps, step)
-    own = Accuracy(slack, 0.0, accuracy.ceiling, False, 0)
-    _solve(correction.equations, CORRECTION, solvers, threads, own, steps.ratio[step])
+    if has_errors(solved, correction):
+        begin_correction(solved, correction, steps, step)
+        own = Accuracy(slack, 0.0, accuracy.ceiling, False, 0)
+        _solve(correction.equations, CORRECTION, solvers, threads, own, steps.ratio[step])
     finish_correction(solved, correction)
     return slack
 

@@ -103,7 +103,9 @@ def maximise(
     """Improves the decisions of one block of nodes. Returns whether any changed."""
     options, size, _ = search.best.shape
     lanes, chosen, changed = workspace.lanes, search.option[first:], False
-    lanes[BEST : BEST + count].fill(-np.inf)
+    if options > 1:
+        for start, number in ((BEST, -np.inf), (HELD, -np.inf), (WINNER, 0.0)):
+            lanes[start : start + count].fill(number)
     for option in range(options):
         if halted(workspace.caller):
             return False
@@ -116,18 +118,14 @@ def maximise(
         else:
             evaluate(search, workspace, count, work.padded, option, FINAL)
         if options > 1:
+            # No line chooses between a new number and the one that it overwrites. That compiles to
+            # a masked store, which is slow on AMD's processors.
             for i in range(count):
-                worth, best, held, winner = (
-                    lanes[FINAL + i],
-                    lanes[BEST + i],
-                    lanes[HELD + i],
-                    lanes[WINNER + i],
-                )
-                lanes[HELD + i] = worth if chosen[i] == option else held
-                lanes[WINNER + i], lanes[BEST + i] = (
-                    option if worth > best else winner,
-                    worth if worth > best else best,
-                )
+                worth, best = lanes[FINAL + i], lanes[BEST + i]
+                held = worth if chosen[i] == option else -np.inf
+                lanes[HELD + i] = np.fmax(held, lanes[HELD + i])
+                lanes[WINNER + i] += (worth > best) * (option - lanes[WINNER + i])
+                lanes[BEST + i] = np.fmax(worth, best)
     if search.worth.size:
         for i in range(count):
             search.worth[first + i] = lanes[(BEST if options > 1 else FINAL) + i]

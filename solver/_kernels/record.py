@@ -113,6 +113,11 @@ def is_full(record: Record) -> bool:
 
 
 @inner
+def _cleaned(number: float) -> float:
+    return number if abs(number) > NEGLIGIBLE else 0.0
+
+
+@inner
 def _keep_values(work: Work, correction: Equations, value: Array, obstacle: Array) -> None:
     """V and the best of MV and stopping. Where there is a correction E, they are those of V + E."""
     own, error = work.equations.value, correction.value
@@ -120,14 +125,11 @@ def _keep_values(work: Work, correction: Equations, value: Array, obstacle: Arra
     if error.size:
         apply_impulse(correction.impulse, error, 0, obstacle)
         for i in range(value.size):
-            obstacle[i] = larger(intervened[i] + obstacle[i], stopping[i])
-            value[i] = larger(own[i] + error[i], obstacle[i])
+            acting = larger(intervened[i] + obstacle[i], stopping[i])
+            value[i], obstacle[i] = _cleaned(larger(own[i] + error[i], acting)), _cleaned(acting)
     else:
         for i in range(value.size):
-            value[i], obstacle[i] = own[i], larger(intervened[i], stopping[i])
-    for table in (value, obstacle):
-        for i in range(table.size):
-            table[i] = table[i] if abs(table[i]) > NEGLIGIBLE else 0.0
+            value[i], obstacle[i] = _cleaned(own[i]), _cleaned(larger(intervened[i], stopping[i]))
 
 
 @kernel

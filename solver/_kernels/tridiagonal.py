@@ -124,18 +124,30 @@ def _factorise(equations: Equations, factors: Factors, start: int, end: int) -> 
 
 
 @inner
+def _recur(factor: Array, x: Array, first: int, step: int) -> None:
+    """x[i] += factor[i] · x[i − step], for each i in turn from `first` on.
+
+    The time goes on waiting for the last result, so each pass spans two nodes with one such wait.
+    """
+    carried = 0.0
+    for pair in range(x.size // 2):
+        i, j = unsigned(first + 2 * pair * step), unsigned(first + (2 * pair + 1) * step)
+        own, together, rest = x[i], factor[j] * factor[i], factor[j] * x[i] + x[j]
+        x[i] = factor[i] * carried + own
+        x[j] = carried = together * carried + rest
+    if x.size % 2:
+        last = first + (x.size - 1) * step
+        x[last] += factor[last] * carried
+
+
+@inner
 def _substitute(factors: Factors, start: int, x: Array) -> None:
     """Replaces x by T⁻¹ x, on the stretch that begins at `start`."""
-    inverse, lower, upper = factors.inverse[start:], factors.lower[start:], factors.upper[start:]
-    carried = 0.0
+    inverse = factors.inverse[start:]
     for i in range(x.size):
-        carried = lower[i] * carried + (x[i] * inverse[i] + TINY)
-        x[i] = carried
-    carried = 0.0
-    for back in range(x.size):
-        i = unsigned(x.size - 1 - back)
-        carried = upper[i] * carried + x[i]
-        x[i] = carried
+        x[i] = x[i] * inverse[i] + TINY
+    _recur(factors.lower[start:], x, 0, 1)
+    _recur(factors.upper[start:], x, x.size - 1, -1)
 
 
 @inner
