@@ -45,8 +45,9 @@ class Trials:
         """Raises LimitError or OutOfTime if the grid is too large."""
         key = self._key(levels)
         run = self._runs.pop(key, None) or self._solve(levels)
-        self._runs[key], self._answers[key] = run, self._request.answers(run)
-        if key not in self._switches:
+        self._runs[key] = run
+        if key not in self._answers:
+            self._answers[key] = self._request.answers(run)
             self._switches[key] = switches_at_start(run)
         while len(self._runs) > 2 and sum(r.mesh.nodes for r in self._runs.values()) > _KEPT_NODES:
             del self._runs[next(iter(self._runs))]

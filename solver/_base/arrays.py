@@ -1,6 +1,6 @@
 """The array type that every layer shares."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,19 @@ Array = NDArray[Any]
 
 def distance_to(ascending: Sequence[float] | Array, points: Sequence[float] | Array) -> Array:
     """From each point to the nearest of the ascending numbers, with no table of all pairs."""
-    marks = np.r_[-np.inf, ascending, np.inf]
+    marks = np.concatenate([[-np.inf], ascending, [np.inf]])
     above = np.searchsorted(marks, points)
     return np.minimum(marks[above] - points, points - marks[above - 1])
+
+
+def groups_of(numbers: Iterable[float], apart: float) -> list[list[float]]:
+    """The numbers in ascending order. A gap of more than `apart` begins a new group."""
+    groups: list[list[float]] = []
+    for number in sorted(map(float, numbers)):
+        if not groups or number - groups[-1][-1] > apart:
+            groups.append([])
+        groups[-1].append(number)
+    return groups
 
 
 def finite(values: Array) -> Array:

@@ -34,17 +34,17 @@ class Expression(NDArrayOperatorsMixin):
     ) -> None:
         look_at_clock()
         self.operation, self.arguments = operation, tuple(arguments)
-        self.symbols, self.shape = frozenset(symbols), shape
+        names = frozenset(symbols)
         for argument in self.arguments:
             if isinstance(argument, Expression):
-                self.symbols |= argument.symbols
+                names = names | argument.symbols if names else argument.symbols
             other = getattr(argument, "shape", ())
-            if other and other != self.shape:
-                self.shape = (
-                    tuple(map(max, self.shape, other))
-                    if len(other) == len(self.shape)
-                    else np.broadcast_shapes(self.shape, other)
-                )
+            if other and other != shape:
+                if len(other) == len(shape):
+                    shape = tuple(map(max, shape, other))
+                else:
+                    shape = np.broadcast_shapes(shape, other) if shape else other
+        self.symbols, self.shape = names, shape
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options or ufunc.nout != 1 or ufunc.signature:
@@ -106,8 +106,8 @@ def symbols_of(quantity: Quantity) -> frozenset[str]:
 
 def equals(quantity: Quantity, number: float) -> bool:
     """Whether the quantity is already known to be this number everywhere."""
-    look_at_clock()  # The terms of the generator ask this of every array that they make.
     if isinstance(quantity, np.ndarray):
+        look_at_clock()  # The terms of the generator ask this of every array that they make.
         if quantity.size and quantity.item(-1) != number:
             return False
         return not np.count_nonzero(quantity != number if number else quantity)
@@ -138,8 +138,10 @@ def elementwise(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def where(condition: Quantity, then: Quantity, otherwise: Quantity) -> Quantity:
     if not isinstance(condition, Expression):
-        if equals(condition, 0) or equals(condition, 1):
-            return otherwise if equals(condition, 0) else then
+        if equals(condition, 0):
+            return otherwise
+        if equals(condition, 1):
+            return then
         if not any(isinstance(branch, Expression) for branch in (then, otherwise)):
             return np.where(condition, then, otherwise)
     return Expression(np.where, (condition, then, otherwise))

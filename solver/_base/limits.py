@@ -12,7 +12,6 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from numbers import Integral
-from pathlib import Path
 
 from .errors import InputError, LimitError, SolveError, shown
 from .progress_bar import progress_bar
@@ -93,7 +92,8 @@ class OutOfTime(SolveError):
 def _resident_megabytes() -> float | None:
     """The memory that the process holds, where the system tells."""
     try:
-        return int(Path("/proc/self/statm").read_bytes().split()[1]) * mmap.PAGESIZE / 1e6
+        with open("/proc/self/statm", "rb", buffering=0) as counts:
+            return int(counts.read(256).split()[1]) * mmap.PAGESIZE / 1e6
     except OSError:
         return None
 

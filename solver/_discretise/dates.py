@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import Array, groups_of
 from .._base.diagnostic import Diagnostic
 from .._base.errors import InputError, LimitError
 from .._base.expression import Evaluator, Expression, elementwise, steps_of, symbol
@@ -97,11 +97,11 @@ def happens(problem: Problem, event: Shock) -> bool:
 
 def check_dated_events(problem: Problem) -> None:
     """An event's `when` must not hold between two dates."""
-    ends = np.union1d(dates(problem), [0, problem.horizon])
-    between = ends[:-1] + UNREMARKABLE * np.diff(ends)
     for when in (event.when for event in problem._equation.events if event.when):
         if (when.key, "checked") in problem._memo:
             continue
+        ends = np.union1d(dates(problem), [0, problem.horizon])
+        between = ends[:-1] + UNREMARKABLE * np.diff(ends)
         holds = [bool(when.raw({"t": t})) for t in between.tolist()]
         if any(holds):
             n = holds.index(True)
@@ -145,7 +145,7 @@ def _calendar(problem: Problem) -> tuple[list[float], list[Diagnostic]]:
             times.update(singled, own.steps)
             _check_count(problem, times, coefficient)
     found = []
-    for group in _groups(horizon, times):
+    for group in groups_of(times, _APART * horizon):
         if group[0] > _APART * horizon and group[-1] < (1 - _APART) * horizon:
             found.append(min(group, key=lambda t: (t not in singled, len(repr(t)))))
         elif singled.intersection(group):
@@ -156,13 +156,6 @@ def _calendar(problem: Problem) -> tuple[list[float], list[Diagnostic]]:
             coefficient.own_time = own_time
     problem._memo["calendar"] = found, [own.diagnostic for own in owns.values() if own.diagnostic]
     return problem._memo["calendar"]
-
-
-def _groups(horizon: float, times: Collection[float]) -> list[list[float]]:
-    """The times in ascending order, with those that nearly coincide together."""
-    ordered = np.unique(list(times))
-    groups = np.split(ordered, 1 + np.flatnonzero(np.diff(ordered) > _APART * horizon))
-    return [group.tolist() for group in groups if len(group)]
 
 
 def _check_count(problem: Problem, times: Collection[float], latest: Coefficient) -> None:
@@ -373,7 +366,8 @@ def _examined(
             group = np.array(group)[asked].tolist() or group
         return min(group, key=rank)
 
-    times = np.array([best_of(g) for g in _groups(horizon, [0.0, horizon, *exact, *scanned])])
+    groups = groups_of({0.0, horizon, *exact, *scanned}, _APART * horizon)
+    times = np.array([best_of(group) for group in groups])
     values = probe(times)
     back, on = _reach(probe, times, values, -horizon), _reach(probe, times, values, horizon)
     # Nothing lies beyond the ends of the horizon, so one side is enough there.
@@ -409,7 +403,7 @@ def _settled(
     idle = [
         instant
         for instant, ends in zip(instants, inside, strict=True)
-        if 0 < instant.time < horizon and len(_groups(horizon, ends)) < 2
+        if 0 < instant.time < horizon and len(groups_of(ends, _APART * horizon)) < 2
     ]
     if not idle:
         return _Own(brief, steps)

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array, distance_to
+from .._base.arrays import Array, distance_to, groups_of
 from .._base.expression import Evaluator, Expression, Quantity, steps_of, substituted, symbol
 from .._base.tolerances import SAME
 from .._problem.coefficient import Coefficient
@@ -176,16 +176,17 @@ def has_moving_step(problem: Problem, event: Shock) -> bool:
 
 
 def _scanned(problem: Problem, name: str) -> Array:
-    return axis(problem.states[name], _SCAN)
+    if (key := ("scan", name)) not in problem._memo:
+        problem._memo[key] = axis(problem.states[name], _SCAN)
+    return problem._memo[key]
 
 
 def _distinct(problem: Problem, name: str, found: list[float]) -> list[float]:
     """Those inside the range, ascending. Of several that nearly coincide, the middle one stands."""
     low, high = problem.states[name].range
     apart = ON_NODE * (high - low)
-    inside = np.sort([x for x in found if low + apart < x < high - apart])
-    groups = np.split(inside, 1 + np.flatnonzero(np.diff(inside) > apart))
-    return [float(group[len(group) // 2]) for group in groups if len(group)]
+    inside = (x for x in found if low + apart < x < high - apart)
+    return [group[len(group) // 2] for group in groups_of(inside, apart)]
 
 
 def probe_of(quantity: Quantity, name: str) -> Probe:
@@ -236,14 +237,13 @@ def _corner(step: Expression) -> Quantity:
 
 def _places(problem: Problem, coefficient: Coefficient, name: str) -> list[float]:
     recorded, found = recorded_form(problem, coefficient), list[float]()
-    scan = _scanned(problem, name)
     if recorded is None:
         env = {other: float(x[0]) for other, x in sample_points(problem, 1).items()}
         env["t"] = problem.horizon if coefficient is problem._equation.terminal else 0.0
-        return scan_for_steps(lambda x: coefficient.raw({**env, name: x}), scan)
+        return scan_for_steps(lambda x: coefficient.raw({**env, name: x}), _scanned(problem, name))
     for step in steps_of([recorded]):
-        if step.symbols == {name} and len(found) < 3 * _MOST_PLACES:
-            found += places_in(step, name, scan)
+        if step.symbols == {name} and len(found) < 3 * _MOST_PLACES and _is_step(step):
+            found += places_in(step, name, _scanned(problem, name))
     return found[: 3 * _MOST_PLACES]
 
 

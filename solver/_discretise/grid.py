@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -108,19 +109,22 @@ def interpolate(axes: Sequence[Array], values: Array, point: Iterable[Any]) -> A
 
     The result is infinite if the infinite corners have most of the weight, and else ignores them.
     """
-    located = [locate(nodes, x) for nodes, x in zip(axes, point, strict=True)]
+    sides = []
+    for nodes, x in zip(axes, point, strict=True):
+        index, share = locate(nodes, x)
+        sides.append(((index, 1 - share), (index + 1, share)))
+    corners = [tuple(zip(*corner, strict=True)) for corner in product(*sides)]
     total: Any = 0.0
     above: Any = 0.0
     below: Any = 0.0
-    for corner in np.ndindex(*(2,) * len(axes)):
-        sides = list(zip(located, corner, strict=True))
-        weight = math.prod(share if up else 1 - share for (_, share), up in sides)
-        value = values[tuple(index + up for (index, _), up in sides)]
-        if np.isinf(value).any():
+    has_infinities = False
+    for indices, shares in corners:
+        weight, value = math.prod(shares), values[indices]
+        if np.count_nonzero(np.isinf(value)):
             above, below = above + weight * (value == np.inf), below + weight * (value == -np.inf)
-            value = np.where(np.isinf(value), 0.0, value)
+            value, has_infinities = np.where(np.isinf(value), 0.0, value), True
         total = total + weight * value
-    if not (np.any(above) or np.any(below)):
+    if not (has_infinities and np.any(above + below)):
         return total
     infinite = np.where(above > below, np.inf, -np.inf)
     return np.where(above + below > 0.5, infinite, total / np.maximum(1 - above - below, 0.5))

@@ -87,13 +87,12 @@ class Mesh:
 
     def flat(self, values: Any) -> Array:
         """An array over the mesh, with one entry for each node in memory."""
-        return np.broadcast_to(values, (1, *self.shape)).reshape(self.nodes)
+        return np.full((1, *self.shape), values).reshape(self.nodes)
 
     def unflatten(self, rows: Array) -> Array:
         """(k, N) in memory order, as (k, *shape) in the states' order."""
-        return rows.reshape(rows.size // self.nodes, *self.shape).transpose(
-            0, *(1 + np.argsort(self.order))
-        )
+        places = (1 + self.order.index(axis) for axis in range(len(self.order)))
+        return rows.reshape(rows.size // self.nodes, *self.shape).transpose(0, *places)
 
     def flatten(self, values: Array) -> Array:
         """An array in the states' order, with one entry for each node in memory."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array, distance_to
+from .._base.arrays import Array, distance_to, groups_of
 from .._problem.coefficient import Coefficient
 from .._problem.problem import Problem, stationary
 from .discontinuities import bounded, kinks, landmarks, sample_points, table_corners
@@ -109,8 +109,7 @@ def bounded_targets(problem: Problem, n: int) -> list[float]:
                 bounds.append(_last_allowed(impulse.allowed, env, choice.name, first, last))
             targets = impulse.to[n].raw({**env, choice.name: np.hstack(bounds)})
         landed += targets[(low < targets) & (targets < high)].tolist()
-    places = np.sort(landed)
-    groups = np.split(places, 1 + np.flatnonzero(np.diff(places) > ON_NODE * (high - low)))
+    groups = groups_of(landed, ON_NODE * (high - low))
     return [float(np.median(group)) for group in groups if len(group) > 2]
 
 

@@ -54,12 +54,13 @@ def closest_powers(problem: Problem, edge: Edge, point: list[Any]) -> Powers | N
     state = equation.states[edge.axis]
     if not stationary(problem) or state.periodic or state.name not in state.volatility.names:
         return None
-    on, near = (
-        controls_at(problem, [*point[: edge.axis], x, *point[edge.axis + 1 :]])
-        for x in (edge.place, edge.just_inside)
-    )
+    before, after = point[: edge.axis], point[edge.axis + 1 :]
+    on = controls_at(problem, [*before, edge.place, *after])
+    stands = (state.drift.raw(on) == 0) & (state.volatility.raw(on) == 0)
+    if not stands.any():
+        return None
+    near = controls_at(problem, [*before, edge.just_inside, *after])
     with np.errstate(all="ignore"):
-        stands = (state.drift.raw(on) == 0) & (state.volatility.raw(on) == 0)
         growth, spread = motion_of_log(edge, state.drift.raw(near), state.volatility.raw(near))
         discount = 0.0 if averaged(problem) else np.maximum(equation.discount.raw(near), 0.0)
         upper = upper_power(growth, spread, discount)

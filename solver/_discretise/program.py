@@ -88,7 +88,8 @@ class Compiled:
         self._mesh, self._decisions = mesh, decisions
         self._steps: list[Step] = []
         self._numbers: list[tuple[int, int, int]] = []  # To be added to each step's last words.
-        self._made: dict[Any, int] = {}  # By an expression's or an array's id, or by a number.
+        # Each step's place, by an expression's or an array's id, by a number, or by what it does.
+        self._made: dict[Any, int] = {}
         self._called: dict[int, Expression] = {}
         self._tables: list[_Table] = []
         self._starts: dict[Any, int] = {}
@@ -209,7 +210,12 @@ class Compiled:
         if operation == op.CALL:
             self._called[len(self._steps)] = step
         in_body = not self._decisions.symbols.isdisjoint(step.symbols)
-        self._add(id(step), (operation, operands, in_body), numbers)
+        outline = (operation, operands, in_body)
+        # Terms record the same formula again, and it need run only once.
+        key = id(step) if operation == op.CALL else (outline, numbers)
+        if key not in self._made:
+            self._add(key, outline, numbers)
+        self._made[id(step)] = self._made[key]
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ there at once, and the two nodes agree.
 """
 
 from collections.abc import Sequence
-from functools import partial
+from functools import partial, reduce
 from itertools import islice, product
 
 import numpy as np
@@ -38,7 +38,8 @@ def with_slivers(problem: Problem, axes: Sequence[Array]) -> list[Array]:
 
 
 def is_sliver(problem: Problem, axis: int, x: Array) -> Array:
-    return np.isin(x, [edge.just_inside for edge in stepped_edges(problem) if edge.axis == axis])
+    on_each = (x == edge.just_inside for edge in stepped_edges(problem) if edge.axis == axis)
+    return reduce(np.logical_or, on_each, np.zeros(np.shape(x), bool))
 
 
 def brinks(problem: Problem, n: int) -> list[float]:

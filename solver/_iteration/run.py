@@ -228,7 +228,7 @@ def _allocate_record(run: Run, slices: int) -> Record:
         iterations=np.zeros(steps, np.int64),
         residual=np.zeros(steps),
         axis=mesh.axes[mesh.order[-1]] if one_continuous else np.empty(0),
-        given=mesh.flat(given_nodes(mesh)).copy(),
+        given=mesh.flat(given_nodes(mesh)),
         switches=Switches(*np.empty((len(Switches._fields), room))),
         filled=np.zeros(1, np.int64),
     )

@@ -72,7 +72,7 @@ def switches_of(run: Run) -> Array:
             rows["point"][on], rows["error"][on] = end[on], 0.0
     # A node a sliver inside an edge stands for that edge, where there is no switch point.
     at_edge = is_sliver(mesh.problem, mesh.order[-1], np.array([waiting, x[node]])).any(axis=0)
-    return rows[timeline.shown[steps] & ~at_edge]
+    return rows.compress(timeline.shown[steps] & ~at_edge)
 
 
 def _to_smooth_fit(found: Switches, near: Array, far: Array, crosses: Array) -> Array:

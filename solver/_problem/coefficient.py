@@ -92,7 +92,8 @@ class Coefficient:
         look_at_clock()
         if not callable(self.source):
             return np.asarray(self.apply(env), dtype=float)
-        shape = np.broadcast_shapes(*(np.shape(env[name]) for name in self.names))
+        shapes = {np.shape(env[name]) for name in self.names}
+        shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
         try:
             with np.errstate(all="ignore"):
                 result = np.asarray(self.apply(env))

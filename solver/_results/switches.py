@@ -33,15 +33,16 @@ def line_of(axes: Sequence[Array], values: Sequence[Any] | Array) -> Any:
 
 def is_at_start(switches: Array, nodes: Array) -> Array:
     """Which are interior ones at t = 0."""
-    return (switches["step"] == 0) & ~np.isin(switches["node"], [*nodes[:1], *nodes[-1:]])
+    low, high = (nodes[0], nodes[-1]) if len(nodes) else (-np.inf, np.inf)
+    return (switches["step"] == 0) & (switches["node"] > low) & (switches["node"] < high)
 
 
 def switch_fields(
     switches: Array, line: int, steps: int, nodes: Array, estimated: bool
 ) -> dict[str, Any]:
     """A solution's fields of switch points, for one regime."""
-    rows = switches[switches["line"] == line]
-    rows = rows[np.argsort(rows["step"], kind="stable")]
+    own = np.flatnonzero(switches["line"] == line)
+    rows = switches.take(own[np.argsort(switches["step"][own], kind="stable")])
     counts = np.bincount(rows["step"], minlength=steps)
     column = np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows["step"]]
     width = min(counts.max(), max(4, _CURVE_CELLS // steps))

@@ -63,9 +63,11 @@ def fit_first_node(dynamics: Dynamics, edge: Edge, weights: dict[int, Quantity])
     an average, a state that tends to the edge may as well stay a node short of it.
     """
     mesh, state = dynamics.mesh, dynamics.equation.states[edge.axis]
-    undiscounted, average = is_undiscounted(mesh.problem), averaged(mesh.problem)
-    if not (undiscounted or _powers(dynamics, edge)):
+    if state.name not in (*state.drift.names, *state.volatility.names):
         return
+    if not (is_undiscounted(mesh.problem) or _powers(dynamics, edge)):
+        return
+    average = averaged(mesh.problem)
     on, near = (
         dynamics.context.with_values({state.name: np.float64(x)})
         for x in (edge.place, edge.just_inside)
