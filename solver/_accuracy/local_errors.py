@@ -17,7 +17,9 @@ from .._discretise.placement import is_on_nodes, regimes
 from .._discretise.scales import scales
 from .._discretise.slivers import is_sliver
 from .._iteration.correction import with_rewards
+from .._iteration.infinite import transported
 from .._iteration.linear import PolicySolver
+from .._iteration.penalty import MILD
 from .._iteration.run import Run
 from .._kernels.layout import IMPULSE, WAIT
 from .._problem.problem import stationary
@@ -43,6 +45,8 @@ def local_errors(run: Run, at: Array) -> dict[int, float]:
     mesh, errors = run.mesh, _interpolation(run, at) | {TIME: 0.0}
     if run.correction.extremes.size and (lost := _damped_waves(run, at)):
         errors[_most_damping(run, at[0])] += lost
+    if run.penalty.size and (axes := transported(run)):
+        errors[axes[0]] += _detours(run, at)
     losses = _boundary_losses(run) if mesh.problem.can_act else {}
     for axis, loss in _landing_losses(run).items():
         losses[axis] = losses[axis] + loss
@@ -108,6 +112,15 @@ def _damped_waves(run: Run, at: Array) -> float:
     faded = np.abs(run.correction.equations.value) < largest / 2
     lost = np.where(turned & faded & (largest > _DAMPED * swing), swing, 0.0)
     return float(interpolate(run.mesh.axes, run.mesh.unflatten(lost)[0], at.T).max())
+
+
+def _detours(run: Run, at: Array) -> float:
+    """What a policy gives up to keep the grid's own noise from carrying it to an infinite value.
+
+    That falls as slowly as the chance of failing does, so coarse grids can agree on it.
+    """
+    risk = interpolate(run.mesh.axes, run.mesh.unflatten(run.penalty.failure)[0], at.T)
+    return float(MILD * (risk * np.abs(finite(run.answers(at)))).max())
 
 
 def _most_damping(run: Run, point: Array) -> int:

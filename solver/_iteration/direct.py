@@ -27,7 +27,8 @@ def lu_solve(matrix: Any, constant: Array, watch: Watch) -> Array:
 
     def solve(_: Any = None) -> Array:
         try:
-            return splu(matrix.tocsc()).solve(constant)
+            # An M-matrix needs no pivoting, which would leak rounding into a closed class.
+            return splu(matrix.tocsc(), diag_pivot_thresh=0.0).solve(constant)
         except RuntimeError:
             raise Singular(
                 "A policy's equations are singular to rounding, most likely because the "

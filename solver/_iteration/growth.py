@@ -56,6 +56,25 @@ def unbounded(run: Run, where: Array) -> InputError:
     )
 
 
+def too_seldom_ending(run: Run, where: Array) -> InputError:
+    return Unbounded(
+        f"The value is unbounded, or too large to compute: from {run.mesh.where(where)} the "
+        "process ends so seldom, if at all, that rounding hides the payments. Give a discount or a "
+        'finite horizon. For the amount per unit of time, set criterion = "average" and take the '
+        "end away.",
+        "discount",
+    )
+
+
+def outweighed_noise(run: Run, where: Array) -> InputError:
+    return Unbounded(
+        f"The value is infinite on this grid, but may be finite and very large: at "
+        f"{run.mesh.where(where)} the drift outweighs the noise over one cell, so no path can move "
+        "against it and come to an end. Use more intervals.",
+        "nx",
+    )
+
+
 def check_step_size(run: Run) -> None:
     """Notes the growth under the current controls, and refuses steps that are too long for it."""
     problem, line = run.mesh.problem, run.timeline

@@ -13,9 +13,10 @@ paths that succeed (Doob's h-transform).
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.expression import equals
+from .._base.expression import equals, symbols_of
+from .._base.tolerances import SAME
 from .._discretise.scales import crossing_time
-from .._kernels.layout import GIVEN, STOP, WAIT, Switches
+from .._kernels.layout import FAR, GIVEN, STOP, WAIT, Switches
 from .._problem.problem import stationary
 from .correction import with_rewards
 from .graph import Links, leading_to, links_of
@@ -36,7 +37,8 @@ _UNSEEN = 1e-4  # A share of the value that is small beside the error of upwindi
 _OUTGROWN = 10.0  # The penalty is raised once the finite values are this much nearer to it.
 
 
-def _transported(run: Run) -> list[int]:
+def transported(run: Run) -> list[int]:
+    """The axes along which the state drifts with no noise."""
     dynamics = run.tables.dynamics
     pairs = enumerate(zip(dynamics.drifts, dynamics.volatilities, strict=True))
     return [n for n, (drift, sigma) in pairs if equals(sigma, 0) and not equals(drift, 0)]
@@ -44,12 +46,12 @@ def _transported(run: Run) -> list[int]:
 
 def is_smeared(run: Run) -> bool:
     """Whether the grid adds noise to a state that has none."""
-    return bool(_transported(run))
+    return bool(transported(run))
 
 
 def _lost_by_noise(run: Run) -> Array:
     """The nodes that give up, and those that the model's own noise can take to one."""
-    mesh, equations, axes = run.mesh, run.equations, _transported(run)
+    mesh, equations, axes = run.mesh, run.equations, transported(run)
     links, lost = links_of(equations, 0.0), gives_up(run)
     if axes:
         steps = [mesh.stride(n) * k for n in axes for k in (1, len(mesh.axes[n]) - 2)]
@@ -59,6 +61,19 @@ def _lost_by_noise(run: Run) -> Array:
     elif not stationary(mesh.problem):
         lost |= (equations.action == WAIT) & (run.penalty.failure > 0)
     return leading_to(links, lost)
+
+
+def held_by_the_grid(run: Run) -> Array:
+    """In one state: where upwinding alone closes a class, and so makes the answer infinite.
+
+    Noise that no control changes moves the state both ways, however strong the drift.
+    """
+    mesh, (sigma, *others) = run.mesh, run.tables.dynamics.volatilities
+    if others or symbols_of(sigma) or np.isfinite(run.answers(np.array([mesh.problem.at]))):
+        return np.zeros(mesh.nodes, bool)
+    weights, inside = run.equations.waiting.weight[:FAR], ~mesh.flat(mesh.on_any(lambda _: True))
+    is_one_way = weights.min(axis=0) <= SAME * weights.sum(axis=0)
+    return run.penalty.endless & inside & is_one_way & (mesh.flat(sigma) != 0)
 
 
 def _decides(run: Run) -> bool:

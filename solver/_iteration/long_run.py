@@ -13,6 +13,10 @@ average reward (Odoni 1969).
 For a total reward, g = 0. For the average, g is moved until V stands still, which is relative value
 iteration (White 1963). With a small discount r, g is r times a constant that is taken out of V, so
 that the differences of V keep their digits.
+
+A chain that very seldom ends, or seldom passes between two regions, has a V so large that rounding
+hides the rewards in its rows. Only the tridiagonal solver, which never subtracts, can follow it
+there, and only if nothing is decided from the differences of V.
 """
 
 from collections.abc import Callable
@@ -27,9 +31,9 @@ from .._kernels.correction import begin_correction
 from .._kernels.layout import FAR, LOCAL, NEGLIGIBLE, STOP, WAIT, Equations
 from .._problem.problem import averaged
 from .correction import with_rewards
-from .direct import lu_solve
+from .direct import Singular, lu_solve
 from .graph import closed_classes, leading_to, links_of
-from .growth import unbounded
+from .growth import too_seldom_ending, unbounded
 from .linear import PolicySolver
 from .penalty import (
     DETERRENT,
@@ -44,7 +48,10 @@ from .penalty import (
 from .run import RELATIVE_ACCURACY, Run
 
 _LONGER = 1e3  # The factor by which a step grows, if the last one left too much.
-_LONGEST = 1e18  # Crossing times. What has not settled by then never does.
+# Crossing times. Past the first, rounding hides all rewards. The second is for a solve that keeps
+# its digits, and stays clear of overflow.
+_LONGEST, _LONGEST_IF_EXACT = 1e18, 1e60
+_BLURRED = RELATIVE_ACCURACY**0.5  # The share of the rewards that rounding may hide in an average.
 _MOST_STEPS = 40
 _CORRECTING_STEPS = 3  # Of a linear problem whose solution is itself a small correction.
 
@@ -59,6 +66,8 @@ class LongRun:
         self.time, self.length = crossing_time(run.mesh.problem), run.tables.steps.size
         self.rewards = size_of_rewards(run)
         self._effort = run.tables.steps.effort[0]
+        equation, rows = run.mesh.equation, run.equations.waiting
+        self._is_exact = len(rows.weight) == FAR and not (equation.controls or equation.impulse)
         self.level = 0.0  # The average, or the constant that is taken out of V.
         if self.length[0] < np.inf:
             run.equations.least_rate[0] = 1 / self.time
@@ -71,7 +80,11 @@ class LongRun:
         elif averaged(self.run.mesh.problem) or self.run.tables.has_fixed_discount:
             self._relative_value()
         else:
-            self._total_reward()
+            try:
+                self._total_reward()
+            except Singular:
+                value = np.abs(self.run.equations.value)
+                raise too_seldom_ending(self.run, value == value.max()) from None
 
     def _step(self, source: Array | float, keep: bool = False, is_calm: bool = False) -> Array:
         """Returns the change in the value. If little should change, searches stay local."""
@@ -98,7 +111,7 @@ class LongRun:
         run, value = self.run, self.run.equations.value
         long, remembers, is_calm = self.time / RELATIVE_ACCURACY, False, False
         self.length[0] = max(self.length[0], long / _LONGER)
-        while self.length[0] < _LONGEST * self.time:
+        while self.length[0] < (_LONGEST_IF_EXACT if self._is_exact else _LONGEST) * self.time:
             history = value * remembers
             self._step((history - value) / self.length[0], remembers, is_calm)
             self._polish()
@@ -107,9 +120,10 @@ class LongRun:
             is_calm = not losing.any()
             if (hopeless := losing & (value < -DETERRENT * self.rewards)).any():
                 spared = ~leading_to(links_of(run.equations, 0.0), losing | gives_up(run))
-                condemn(run, np.isin(classes, classes[hopeless]))
+                run.penalty.endless |= np.isin(classes, classes[hopeless])
+                condemn(run, run.penalty.endless)
                 raise_penalty(run, max(self.rewards, largest_finite(value[spared])))
-                remembers, run.penalty.for_not_ending = False, True
+                remembers = False
                 continue
             size, change = largest_finite(value[self._safe()]), np.abs(value - history)
             limit_slack(run, min(size, self.rewards), size)
@@ -123,7 +137,7 @@ class LongRun:
                 self.length[0], remembers = _LONGER * self.length[0], False
             else:
                 remembers = True
-        raise unbounded(run, unsettled)
+        raise too_seldom_ending(run, unsettled)
 
     def _polish(self) -> None:
         """Iterative refinement, if the process lasts so long that a linear solve loses its digits.
@@ -182,10 +196,15 @@ class LongRun:
             limit_slack(run, size, size / self.time if is_average else max(size, abs(self.level)))
             enough = min(run.ceiling[0], RELATIVE_ACCURACY * size) / self.time
             rounding = ROUNDING * np.median((equations.diagonal * np.abs(equations.value))[safe])
+            has_drifted = np.ptp(rate[safe]) * elapsed > _LONGER * self.rewards
+            is_blurred = is_average and rounding > _BLURRED * self.rewards / self.time
+            rounding *= not (self._is_exact and is_blurred)
             rounding += SOLVE_ROUNDING * size / self.time + NEGLIGIBLE
             # Classes with different averages drift apart. Once no move from one to another could
             # still be too costly, each keeps its own average.
-            splits = is_average and np.ptp(rate[safe]) * elapsed > _LONGER * self.rewards
+            splits = is_average and has_drifted
+            if splits and is_blurred and not self._is_exact:
+                break
             splits = splits and len(set(closed_classes(run.equations, self.time)[safe]) - {-1}) > 1
             last_error, error = error, np.abs(gain - last_gain if splits else rate)[safe].max()
             is_slow = error * _LONGER**0.5 > last_error

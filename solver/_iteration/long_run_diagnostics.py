@@ -58,7 +58,8 @@ def _infinite_values(run: Run, at: Array) -> Iterator[Diagnostic]:
             "near-infinite",
             "nx",
             f"From {_in_words(run, at[risk.argmax()])}, {risk.max():.0%} of this grid's paths "
-            f"fail to {' and '.join(causes)}, and the value given is that of the others. If that "
+            f"fail to {' and '.join(causes)}, and the value given is that of the others. The "
+            "policy takes a detour to spare them, so both it and the value are rough. If that "
             "share does not fall on finer grids, the true value is infinite.",
         )
 
@@ -72,13 +73,20 @@ def _several_averages(run: Run, at: Array) -> Iterator[Diagnostic]:
     counts &= np.isfinite(run.record.value[0])
     low, high = average[counts].min(initial=np.inf), average[counts].max(initial=-np.inf)
     if high - low > RELATIVE_ACCURACY**0.5 * np.ptp(average):
+        classes = closed_classes(run.equations, crossing_time(mesh.problem))
+        caution = ""
+        if len(set(classes[classes >= 0])) < 2:
+            caution = (
+                " The state does pass between these regions, but too seldom to compute. So the one "
+                "average of an endless time is not known, and the error estimate does not cover it."
+            )
         yield Diagnostic(
             "average-depends-on-start",
             "criterion",
             f"The average depends on where one starts: it is {low:.4g} from "
             f"{mesh.where(average == low)}, and {high:.4g} from {mesh.where(average == high)}. "
             "The one given is from the first point asked for. Relative values can be compared "
-            "only between starts that have the same average.",
+            f"only between starts that have the same average.{caution}",
         )
 
 

@@ -42,11 +42,15 @@ class Penalty:
 
     offered: Array  # Where one may give up.
     condemned: Array  # Where one may not wait instead.
+    endless: Array  # The closed classes in which waiting would lose for ever.
     doubtful: Array  # Where the policy fails by so small a chance that a safe one may exist.
     failure: Array  # The policy's chance of giving up.
     earned: Array  # What it earns on the paths that do not.
     size: float = 0.0  # While it is 0, all values are finite.
-    for_not_ending: bool = False  # Whether some nodes give up since they would lose for ever.
+
+    @property
+    def for_not_ending(self) -> bool:
+        return bool(self.endless.any())
 
 
 @dataclass
@@ -88,7 +92,7 @@ class Run:
         self.switches: list[Switches] = []
         self.growth = 0.0  # The fastest rate at which the value has been seen to grow by itself.
         self.ceiling = np.full(1, np.inf)  # Of the gains that may be left untaken.
-        self.penalty = Penalty(*np.zeros((3, nodes), bool), *np.zeros((2, nodes)))
+        self.penalty = Penalty(*np.zeros((4, nodes), bool), *np.zeros((2, nodes)))
         self.date = Date(*np.zeros((2, 1), bool))
         self.splits = False  # Whether the average depends on the node.
         self.level = 0.0  # The constant that has been taken out of the equations' value.

@@ -5,8 +5,8 @@ import numpy as np
 from .._discretise.grid import interpolate
 from .._problem.problem import stationary
 from .dated import finish_date
-from .growth import unbounded
-from .infinite import ease_penalty, mark_infinite, tighten_penalty
+from .growth import outweighed_noise, unbounded
+from .infinite import ease_penalty, held_by_the_grid, mark_infinite, tighten_penalty
 from .linear import PolicySolver
 from .long_run import LongRun, March
 from .run import Run
@@ -27,6 +27,8 @@ def solve_steps(run: Run, solver: PolicySolver, march: March) -> None:
         mark_infinite(run, solver)
     if run.penalty.for_not_ending and np.isinf(run.value).all():
         raise unbounded(run, run.penalty.condemned)
+    if run.penalty.for_not_ending and (held := held_by_the_grid(run)).any():
+        raise outweighed_noise(run, held)
     if run.average is not None:
         origin = interpolate(run.mesh.axes, run.value, run.mesh.problem.at)
         for table in (run.record.value, run.record.obstacle):

@@ -215,3 +215,21 @@ def test_a_risk_that_is_chosen_is_not_taken_for_the_grids_noise():
     solution = solver.solve(problem, at=1)
     assert solution.values_at[0] == pytest.approx(np.sqrt(5), rel=0.02)
     assert not solution.warnings
+
+
+def test_the_estimate_covers_a_detour_from_the_grids_noise():
+    boat = Problem(
+        states={
+            "x": State(range=(-5, 5), drift=lambda a: 1.5 + np.cos(a)),
+            "y": State(range=(-5, 5), drift=lambda a: np.sin(a)),
+        },
+        controls={"a": Choice(range=(0, 2 * np.pi))},
+        running=1,
+        stopping=lambda x, y: np.where(x**2 + y**2 <= 0.25, 0, np.inf),
+        horizon=np.inf,
+        minimise=True,
+        at=[-4, 3],
+    )
+    solution = solver.solve(boat, tol=0.3, limits=solver.Limits(nodes=5_000))
+    # The exact time is the lesser root of (1.5 t − 4)² + 9 = (t + 0.5)².
+    assert abs(solution.values_at[0] - 2.50928) < solution.error_estimate < 1.5
