@@ -14,6 +14,7 @@ from .._discretise.grid import Cluster, axis, own_clusters
 from .._discretise.placement import (
     bounded_targets,
     clusters_near,
+    extreme_targets,
     firm_pins,
     fixed_targets,
     is_on_nodes,
@@ -204,6 +205,7 @@ def hierarchy_for(
         [
             *targets[n],
             *_off_the_edges(problem, n, at),
+            *extreme_targets(problem, n, at[0]),
             *kinks(problem, name),
             *resting_places(problem, n),
             *brinks(problem, n),

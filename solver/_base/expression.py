@@ -44,7 +44,8 @@ class Expression(NDArrayOperatorsMixin):
                     shape = tuple(map(max, shape, other))
                 else:
                     shape = np.broadcast_shapes(shape, other) if shape else other
-        self.symbols, self.shape = names, shape
+        self.symbols: frozenset[str] = names
+        self.shape: tuple[int, ...] = shape
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options or ufunc.nout != 1 or ufunc.signature:

@@ -5,13 +5,15 @@ and what a scan finds. Each is tried by comparing the values there with those on
 discontinuity on one side makes it a step, and one on both sides an instant that is singled out.
 
 Dates that differ only by rounding then become one. A coefficient that wrote that date in another
-way gets an `own_time`, through which it still sees the number that it wrote.
+way gets an `own_time`, through which it still sees the number that it wrote. And where rounding
+puts a date on the wrong side of a recorded comparison, `ties` decides it.
 """
 
 from bisect import bisect
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from copy import copy
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,11 +21,11 @@ import numpy as np
 from .._base.arrays import Array, groups_of
 from .._base.diagnostic import Diagnostic
 from .._base.errors import InputError, LimitError
-from .._base.expression import Evaluator, Expression, elementwise, steps_of, symbol
+from .._base.expression import Evaluator, Expression, elementwise, steps_of, substituted, symbol
 from .._base.limits import look_at_clock
 from .._base.tolerances import SAME
 from .._problem.coefficient import Coefficient
-from .._problem.dates import On, every
+from .._problem.dates import On, every, multiples
 from .._problem.equation import Shock
 from .._problem.problem import Problem
 from .._problem.table import knots_of
@@ -40,6 +42,7 @@ from .discontinuities import (
     scan_for_steps,
 )
 from .suspects import UNREMARKABLE, suspects_of
+from .ties import Ties
 
 MOST_DATES = 2_000  # Enough for every day of five years.
 INSTANT = 1e-8  # Times closer than this share of the horizon are one date.
@@ -117,7 +120,8 @@ def check_dated_events(problem: Problem) -> None:
 def time_conditions(problem: Problem) -> Iterator[tuple[Coefficient, Expression]]:
     """Each whole condition on t alone, with the coefficient that holds it."""
     for coefficient in _timed(problem):
-        yield from ((coefficient, c) for c in _conditions(problem, coefficient))
+        conditions = Ties(_conditions(problem, coefficient), problem.horizon).exact
+        yield from ((coefficient, condition) for condition in conditions)
 
 
 def _is_condition(step: Expression) -> bool:
@@ -154,8 +158,15 @@ def _calendar(problem: Problem) -> tuple[list[float], list[Diagnostic]]:
     for coefficient, own in owns.items():
         if own_time := _own_time(own, np.array(found), horizon):
             coefficient.own_time = own_time
+        _decide_ties(problem, coefficient, np.array([0.0, *found, horizon]))
     problem._memo["calendar"] = found, [own.diagnostic for own in owns.values() if own.diagnostic]
     return problem._memo["calendar"]
+
+
+def _decide_ties(problem: Problem, coefficient: Coefficient, times: Array) -> None:
+    ties = Ties([recorded_form(problem, coefficient)], problem.horizon)
+    if ties.matter_at(coefficient.own_time(times) if coefficient.own_time else times):
+        coefficient.exact = partial(substituted, *ties.exact)
 
 
 def _check_count(problem: Problem, times: Collection[float], latest: Coefficient) -> None:
@@ -218,7 +229,7 @@ def _of_expression(problem: Problem, coefficient: Coefficient) -> _Own:
             _check_count(problem, steps, coefficient)
     if not (conditions := _conditions(problem, coefficient)):
         return _Own([], steps)
-    evaluator = Evaluator(conditions)
+    evaluator = Evaluator(Ties(conditions, horizon).exact)
 
     def probe(times: Array) -> Array:
         return np.stack([np.broadcast_to(c, times.shape) for c in evaluator({"t": times})], axis=1)
@@ -250,7 +261,7 @@ def _multiples(condition: Expression, scan: Array, coefficient: Coefficient) -> 
         return []
     count = scan[-1] / period
     _enforce_count(count - 1, coefficient)
-    return (period * np.arange(1, int(count) + 1)).tolist()
+    return multiples(0.0, period, int(count + SAME) + 1)[1:]
 
 
 def _of_function(problem: Problem, coefficient: Coefficient) -> _Own:

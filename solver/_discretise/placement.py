@@ -86,6 +86,27 @@ def fixed_targets(problem: Problem, n: int) -> list[float]:
     return found
 
 
+def extreme_targets(problem: Problem, n: int, start: Array) -> list[float]:
+    """Where a state with no motion of its own lands, if one end of each choice is taken each time.
+
+    The best choice is often at an end, as for a swing option's volume. V then has a kink at each of
+    these places, which between nodes makes an error of first order.
+    """
+    impulse, state = problem._equation.impulse, problem._equation.states[n]
+    if state.moves or not (impulse and impulse.once and n in impulse.to):
+        return []
+    found: list[float] = []
+    for end in (0, -1):
+        env = {"t": 0.0, **dict(zip(problem.states, start, strict=True))}
+        for _ in range(_MOST_TARGETS):
+            chosen = {z.name: (z.values or z.ends)[end].raw(env) for z in impulse.choices}
+            env[state.name] = impulse.to[n].raw(env | chosen)[()]
+            if not state.lower.place < env[state.name] < state.upper.place:
+                break
+            found.append(float(env[state.name]))
+    return list(dict.fromkeys(found))
+
+
 def bounded_targets(problem: Problem, n: int) -> list[float]:
     """Where the bounds of a continuous choice put state n, if that is one place from several.
 

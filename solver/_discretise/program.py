@@ -212,10 +212,10 @@ class Compiled:
         in_body = not self._decisions.symbols.isdisjoint(step.symbols)
         outline = (operation, operands, in_body)
         # Terms record the same formula again, and it need run only once.
-        key = id(step) if operation == op.CALL else (outline, numbers)
-        if key not in self._made:
-            self._add(key, outline, numbers)
-        self._made[id(step)] = self._made[key]
+        work = id(step) if operation == op.CALL else (outline, numbers)
+        if work not in self._made:
+            self._add(work, outline, numbers)
+        self._made[id(step)] = self._made[work]
 
 
 @dataclass(frozen=True)

@@ -60,10 +60,9 @@ def timeline(
     for start, end, count in zip(ends, ends[1:], counts, strict=False):
         done = np.arange(1, count + 1)
         own_times = end + (start - end) * (1 - (done / count) ** power)
+        length = start - end - instant * ((end in dates) + (start == horizon and start in dates))
         # Equal steps must be equal to the last bit, for a factorisation to be reused.
-        own_sizes = (
-            (start - end) * (2 * done - 1.0 if second_order else np.ones(count)) / count**power
-        )
+        own_sizes = length * (2 * done - 1.0 if second_order else np.ones(count)) / count**power
         if end in dates:
             own_times = np.r_[own_times[:-1], end + instant, end]
             own_sizes = np.r_[own_sizes, instant]

@@ -7,6 +7,7 @@ from typing import Any
 
 from .._base.errors import InputError, LimitError, shown, suggest
 from .._base.tolerances import SAME
+from .._problem.dates import multiples
 from .._problem.edges import SIDES
 from .._problem.statement import Choice, Event, Impulse, State
 from .formula import DATED, Bound, Node, bind
@@ -15,7 +16,6 @@ from .readers import Document
 from .schema import minimises
 
 Numbers = Mapping[str, Any]  # The parameters' values, the constants and the tables.
-_DIGITS = 14  # To which a range's values are rounded, so that the third step of 0.1 is 0.3.
 _MOST_IN_A_RANGE = 100_000  # Each use has a lower limit of its own, or one that can be set.
 
 
@@ -51,8 +51,7 @@ def listed(trees: list[Node] | Node, numbers: Numbers, key: str) -> tuple[float,
             f"{key}: there is no value from {first:g} to {last:g}. Put the lower end first.", key
         )
     count = math.floor((last - start) / step + SAME) + 1
-    digits = _DIGITS - math.ceil(math.log10(max(abs(start), abs(last), step)))
-    return tuple(round(start + n * step, digits) + 0.0 for n in range(count))
+    return tuple(multiples(start, step, count))
 
 
 def problem_parts(document: Document, numbers: Numbers, edges: Mapping[str, str]) -> dict[str, Any]:

@@ -21,7 +21,8 @@ class Coefficient:
 
     Its values are the term's times `sign`, which turns a cost into a reward. Where the
     term writes a date otherwise than the solver does, `_discretise.dates` sets `own_time`, which
-    turns the solver's time into the term's.
+    turns the solver's time into the term's. Where rounding would mislead the term on a date, it
+    sets `exact`, which stands in for the term and its sign.
     """
 
     def __init__(self, key: str, term: Term, known: Sequence[str], sign: float = 1.0) -> None:
@@ -29,6 +30,7 @@ class Coefficient:
         self.sign = sign
         self.source = term
         self.own_time: Callable[[Any], Any] | None = None
+        self.exact: Callable[[Env], Any] | None = None
         self._positional: list[str] = []
         self.names: list[str] = []
         if callable(term):
@@ -53,6 +55,12 @@ class Coefficient:
             for name, parameter in parameters.items():
                 if parameter.kind is parameter.VAR_KEYWORD:
                     wanted += [other for other in known if other not in wanted]
+                elif parameter.kind is parameter.VAR_POSITIONAL:
+                    raise InputError(
+                        f"{self.key}: this function does not name its arguments. Wrap it, as in "
+                        "lambda x: f(x), with the names of the states or t.",
+                        self.key,
+                    )
                 elif name in known or parameter.default is parameter.empty:
                     wanted.append(name)
                     if parameter.kind is parameter.POSITIONAL_ONLY:
@@ -83,6 +91,8 @@ class Coefficient:
             named = {name: env[name] for name in self.names}
             if self.own_time:
                 named["t"] = self.own_time(named["t"])
+            if self.exact:
+                return self.exact(named)
             positional = [named.pop(name) for name in self._positional]
             result = result(*positional, **named)
         return result if self.sign == 1 else self.sign * result

@@ -1,13 +1,17 @@
 """Conditions that hold on dates."""
 
+import math
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Array, distance_to
 from .._base.expression import Expression, elementwise
-from .._base.tolerances import SAME, SOLVE_ROUNDING
+from .._base.tolerances import ROUNDING, SAME, SOLVE_ROUNDING
+
+_LARGEST_DENOMINATOR = 100_000  # Enough for the hours of ten years.
 
 
 @elementwise
@@ -15,6 +19,24 @@ def every(t: Any, period: Any) -> Any:
     """A condition that holds at t = period, 2 period, and so on."""
     count = np.divide(t, period)
     return (np.abs(count - np.rint(count)) < SAME) & (count > 0.5)
+
+
+def multiples(start: float, step: float, count: int) -> list[float]:
+    """start + n × step, with no rounding but the last if both are simple fractions.
+
+    So the third multiple of 0.1 is 0.3, and the fifth of 1/12 is 5/12, as a user would write them.
+    """
+    first, apart = _as_fraction(start), _as_fraction(step)
+    below = math.lcm(first.denominator, apart.denominator)
+    above, rise = int(first * below), int(apart * below)
+    return [(above + n * rise) / below for n in range(count)]
+
+
+def _as_fraction(number: float) -> Fraction:
+    """The simple one that the number stands for, or else its shortest decimal."""
+    written = Fraction(repr(float(number)))
+    simple = written.limit_denominator(_LARGEST_DENOMINATOR)
+    return simple if abs(simple - written) <= ROUNDING * abs(written) else written
 
 
 @dataclass(frozen=True, eq=False)

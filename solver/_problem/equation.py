@@ -103,7 +103,7 @@ class Shock:
 
 
 def _condition(when: Any) -> Term | None:
-    return when if length(when) is None else lambda t: on(t, when)
+    return when if length(when) is None else lambda t: on(t, list(when))
 
 
 class Equation:

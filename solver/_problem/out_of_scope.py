@@ -26,7 +26,8 @@ _VALUE = re.compile(
 )
 _KEYS = {
     r".*(player|opponent|adversar|rival).*|games?|agents?|nature|leader|follower|issuer|owner"
-    r"|(min|max)imi[sz]er|(rewards|costs)_?\d|minimax|maximin|zero_sum": ONE_PLAYER,
+    r"|holder|buyer|seller|(min|max)imi[sz]er|(rewards|costs)_?\d"
+    r"|minimax|maximin|zero_sum": ONE_PLAYER,
     r"(min|max)(imi[sz]e)|sense|direction|objective|goal": _ONE_AIM,
     r"stopping(?!_label).+|.+_stopping|(upper|lower|second)_obstacle": ONE_STOPPING,
     r"aggregator|recursive.*|epstein.*": _NOT_OF_VALUE,

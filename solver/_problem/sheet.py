@@ -76,6 +76,9 @@ def read_sheet(text: str) -> Sheet:
     separator = _best_separator(readings)
     rows = [row for line in lines if (row := _row(*line, separator)).filled]
     first = next((row for row in rows if row.is_numeric), None)
+    if first and all(cell.text == f"({n})" for n, cell in enumerate(first.filled, 1)):
+        rows.remove(first)  # Printed tables number their columns so. It is not −1 and −2.
+        first = next((row for row in rows if row.is_numeric), None)
     data = [
         n for n, row in enumerate(rows) if row.is_numeric or _may_be_data(row, separator, first)
     ]

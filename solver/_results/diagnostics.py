@@ -1,18 +1,23 @@
 """Signs, in a finished solution, that the grid or the model is not what was meant."""
 
 from collections.abc import Iterator
+from decimal import Decimal
+from itertools import pairwise
 
 import numpy as np
 
 from .._base.diagnostic import Diagnostic
-from .._base.expression import evaluate
+from .._base.expression import evaluate, steps_of, symbols_of
+from .._base.tolerances import SAME
 from .._discretise.dates import date_diagnostics, happens, time_conditions
 from .._discretise.discontinuities import discontinuities, has_moving_step, table_corners
 from .._discretise.placement import is_on_nodes
+from .._problem.dates import every
 from .._problem.problem import Problem, stationary
 from .solution import Solution
 
 _ISLAND_NODES = 4  # Switch points this few nodes apart bound an island, and not a region.
+_ROUNDED_DECIMALS = 4  # A time with fewer may lie that near another by chance.
 
 
 def diagnostics(problem: Problem, solution: Solution) -> Iterator[Diagnostic]:
@@ -23,6 +28,7 @@ def diagnostics(problem: Problem, solution: Solution) -> Iterator[Diagnostic]:
         _missed_corners,
         _events_that_never_happen,
         _conditions_never_met,
+        _rounded_dates,
         _steps_in_sizes,
     ):
         yield from check(problem, solution)
@@ -106,8 +112,8 @@ def _events_that_never_happen(problem: Problem, solution: Solution) -> Iterator[
                 "event-never-happens",
                 event.when.key,
                 f"{event.key} never happens: {event.when.key} is never true at any time that was "
-                f"tried from 0 to {problem.horizon:g}. Write its dates as t == 0.5 or every(0.25), "
-                "or in Python as np.isin(t, days).",
+                f"tried from 0 to {problem.horizon:g}. Count its dates from t = 0, and write them "
+                "as [0.5, 1] or every(0.25), or in Python as np.isin(t, days).",
             )
 
 
@@ -128,6 +134,27 @@ def _conditions_never_met(problem: Problem, solution: Solution) -> Iterator[Diag
             f"A condition on t in {key} is never true at any time step from 0 to "
             f"{problem.horizon:g}, so it has no effect. Write dates as t == 0.5 or every(0.25).",
         )
+
+
+def _rounded_dates(problem: Problem, solution: Solution) -> Iterator[Diagnostic]:
+    """A date typed as 0.166667 comes after 1/6, so what holds from then on misses that date."""
+    pairs = [*pairwise(solution.dates)]
+    for step in steps_of(condition for _, condition in time_conditions(problem)):
+        if step.operation is every and not symbols_of(period := step.arguments[1]):
+            pairs.append((problem.horizon / max(round(problem.horizon / period), 1), float(period)))
+    for meant, typed in pairs:
+        decimals = -Decimal(repr(typed)).as_tuple().exponent  # type: ignore[operator]
+        is_late = typed > meant * (1 + SAME)
+        if is_late and decimals >= _ROUNDED_DECIMALS and round(meant, decimals) == typed:
+            yield Diagnostic(
+                "rounded-date",
+                "horizon",
+                f"The time {typed!r} looks like {meant:.12g} rounded up, but it counts as a later "
+                "one. So a payment may be lost, or a table read one step too early. If they are "
+                "meant to agree, write a fraction such as 1/6, or give the table in whole periods "
+                "and read it as f(12 * t).",
+            )
+            return
 
 
 def _steps_in_sizes(problem: Problem, solution: Solution) -> Iterator[Diagnostic]:

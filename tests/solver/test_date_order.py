@@ -204,3 +204,23 @@ def test_paths_sell_a_last_amount_that_is_just_under_the_limit():
 def test_there_is_no_impulse_where_its_range_is_empty():
     solution = solver.solve(amounts(0.5, 1.1), nx=40, nt=4, at=[0.4, 0.9, 1.1])
     assert solution.values_at == pytest.approx([0, 8, 10.5])
+
+
+def test_a_volume_that_may_be_split_is_worth_as_much_as_whole_lots():
+    def swing(left, choice):
+        price = State(range=(0, 400), drift=lambda s: 0.05 * s, volatility=lambda s: 0.25 * s)
+        impulse = Impulse(
+            to={"left": lambda left, q: left - q},
+            reward=lambda s, q: q * (s - 100),
+            allowed=lambda t: solver.every(t, 0.25),
+            choices={"q": choice},
+            once=True,
+        )
+        states = {"s": price, "left": left}
+        return Problem(states=states, impulse=impulse, horizon=1, discount=0.05, at=[100, 5])
+
+    lots = solver.solve(swing(State(values=range(6)), Choice(values=[1, 2])), tol=1e-2)
+    split = swing(State(range=(0, 5)), Choice(range=(0, lambda left: np.minimum(2, left))))
+    solution = solver.solve(split, tol=2e-2, limits=solver.Limits(nodes=10_000))
+    assert solution.values_at[0] == pytest.approx(lots.values_at[0], abs=3e-2)
+    assert not solution.warnings
