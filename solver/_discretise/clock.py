@@ -6,6 +6,7 @@ then change in a few steps, and the compiled loop can run through all the others
 
 import math
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 
@@ -18,6 +19,14 @@ def _is_of_time_alone(step: Expression) -> bool:
     return step.symbols == {"t"} and math.prod(step.shape) == 1
 
 
+class Derived(partial[Array]):
+    """A function of t that changes only when other quantities do, and so needs no watching."""
+
+
+def _is_leaf(step: Expression) -> bool:
+    return _is_of_time_alone(step) or isinstance(step.operation, Derived)
+
+
 class Clock:
     """Watches the numbers through which the time enters some quantities.
 
@@ -25,7 +34,7 @@ class Clock:
     """
 
     def __init__(self, quantities: Iterable[Quantity], times: Array) -> None:
-        parts = list(filter(_is_of_time_alone, steps_of(quantities, _is_of_time_alone)))
+        parts = list(filter(_is_of_time_alone, steps_of(quantities, _is_leaf)))
         if not parts or any(part.operation is None for part in parts):  # One is t itself.
             self.state = np.arange(len(times)) * bool(parts)
         else:

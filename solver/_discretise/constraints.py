@@ -17,7 +17,7 @@ such controls are allowed: any other would earn its risk premium with no risk.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 from operator import attrgetter
 from typing import Any
 
@@ -28,6 +28,7 @@ from .._base.expression import Evaluator, Expression, Quantity, symbols_of, wher
 from .._base.lookups import OPTION
 from .._base.tolerances import SAME, SOLVE_ROUNDING
 from .._problem.edges import Edge
+from .clock import Derived
 from .decisions import Decisions, Extent, scan_points
 from .mesh import Mesh
 from .scales import time_scale
@@ -80,7 +81,7 @@ def constrained(
             (sigma * sigma, attrgetter("variance")),
         ):
             if symbols_of(limited) & decisions.symbols:
-                limits = partial(table, kind, own)
+                limits = Derived(table, kind, own)  # From the motion, the reward and the ranges.
                 time = dynamics.context.env["t"]
                 limit = Expression(limits, [time], shape=(1, *mesh.shape)) if timed else limits(0.0)
                 reward = where(limited > limit, -np.inf, reward)

@@ -10,8 +10,8 @@ from solver._discretise.clock import Clock
 from solver._discretise.scheme import Tables
 
 
-def problem(upper=1.0, **more):
-    edges = {"lower": "reflect", "upper": "reflect"}
+def problem(upper=1.0, edge="reflect", **more):
+    edges = {"lower": edge, "upper": edge}
     return solver.Problem(
         states={"x": solver.State(range=(-2, 2), drift=lambda u: u, volatility=0.5, **edges)},
         controls={"u": solver.Choice(range=(-1, upper))},
@@ -27,6 +27,8 @@ CONDITIONS = {
     "reward": problem(running=lambda t, x, u: -((x - late(t)) ** 2) - u**2),
     "discount": problem(discount=late),
     "range": problem(upper=late),
+    "constraint": problem(upper=lambda t: late(t) - 0.5, edge="natural"),
+    "price": problem(running=lambda t, u: u * (1 - 2 * late(t)) - u**2, edge="natural"),
     "stopping": problem(stopping=lambda t, x: np.where(t > 0.437, -0.3 - 0.1 * x, -np.inf)),
     "opaque": problem(discount=lambda t: math.floor(3 * t) / 3),
 }
