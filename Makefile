@@ -1,20 +1,24 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test tools kernels lint bench lock
+.PHONY: run test tools packages kernels lint bench lock
 
 run: .venv/run.stamp
 	$(BIN)/hjbdash serve $(ARGS)
 
 # Many tests wait for a server or a browser, so three workers keep two cores busy.
-test: .venv/test.stamp
-	$(MAKE) -j 3 lint tools kernels
+test:
+	$(MAKE) -j 3 tools kernels lint
 	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
 
-tools: .venv/test.stamp
-	scripts/install-test-tools $(BIN)/python
+# The system's packages and the kernels do not wait for pip to install the test tools.
+tools: packages .venv/test.stamp
+	scripts/install-test-tools browser $(BIN)/python
 
-kernels: .venv/test.stamp
+packages:
+	scripts/install-test-tools packages
+
+kernels: .venv/run.stamp
 	$(BIN)/python -c "import solver; solver.warm_up()"
 
 lint: .venv/test.stamp
