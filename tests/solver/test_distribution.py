@@ -371,3 +371,14 @@ def test_progress_rises_to_one():
     solver.distribution(problem, solver.solve(problem), progress=seen.append)
     assert seen == sorted(seen)
     assert seen[-1] == pytest.approx(1)
+
+
+def test_a_wage_that_is_drawn_afresh_has_the_density_of_the_offers():
+    offer = solver.Event(rate=1, to={"w": lambda y: y}, sizes={"y": {"lognormal": [0, 0.5]}})
+    states = {"w": solver.State(range=(0, 12))}
+    problem = solver.Problem(states=states, events={"offer": offer}, horizon=np.inf, discount=0.1)
+    found = solver.distribution(problem, solver.solve(problem))
+    w = found.axes[0]
+    usual = (w > 0.5) & (w < 3)
+    exact = np.exp(-2 * np.log(w[usual]) ** 2) / (w[usual] * 0.5 * np.sqrt(2 * np.pi))
+    assert found.density[-1, usual] == pytest.approx(exact, rel=0.15)

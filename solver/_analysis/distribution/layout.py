@@ -41,6 +41,7 @@ EFFORTS = (
 )
 _LONG_RUN_FACTOR = 2.5  # The long run is one solve, so it can afford this many times the nodes.
 _DENSE_INTERVALS = 100  # With a continuum of sizes, the matrix and its factors are nearly full.
+_POINTS_PER_CELL = 4  # Of all sizes together. They leave a ripple of about 5% in the density.
 _FEW_REGIMES = 4  # With more, the intervals are thinned to keep the number of nodes,
 _THINNEST = 0.25  # but not to below this share.
 _TAIL_INTERVALS = 4  # A tail is judged from the rates at its second and third nodes.
@@ -149,7 +150,22 @@ class Layout:
     def mesh(self, split: int) -> Mesh:
         axes = tuple(self._axis(n, split) for n in range(len(self.start)))
         axes = tuple(with_slivers(self.problem, axes))
-        return Mesh(self.problem, axes, tuple(range(len(axes))), tuple(len(x) - 1 for x in axes))
+        counts = tuple(len(x) - 1 for x in axes)
+        return Mesh(self.problem, axes, tuple(range(len(axes))), counts, self._points(split))
+
+    def _points(self, split: int) -> int:
+        """Of each random size, or 0 for as many as a solve takes.
+
+        Those few integrate a smooth value well. But with no diffusion the mass stays where they
+        put it, and the density would be a comb. Only the long run can afford more.
+        """
+        equation, continuous = self.problem._equation, self.policy.continuous
+        sized = [event.sizes for event in equation.events if any(s.continuous for s in event.sizes)]
+        if not (self.is_long_run and len(continuous) == 1 and {*map(len, sized)} == {1}):
+            return 0
+        is_smoothed = not equation.states[continuous[0]].volatility.is_zero
+        per_cell = 0 if is_smoothed else _POINTS_PER_CELL // len(sized)
+        return per_cell * split * self._intervals
 
     def times(self, split: int) -> Array:
         """The ends of the periods, in each of which the coefficients and the policy are held.
