@@ -35,6 +35,7 @@ from .regimes import curves_note, own_regime, regimes
 from .view import View, acts, can_act, frame, is_discrete, is_stationary, where
 
 _NEVER = "Waiting is best everywhere and at all times, so there is no switch point."
+_VISIBLE = 0.02  # A stretch of time, as a share of the horizon.
 
 
 def _over_time(solution: Solution, table: Array, end: float = 1.0) -> tuple[Array, Array]:
@@ -143,12 +144,17 @@ def held_steps(solution: Solution) -> Array:
 def _held_marks(
     stretches: list[tuple[float, float]], span: tuple[float, float], end: float, words: str
 ) -> list[Trace]:
-    """Drawn as traces: a shape or an annotation that moves doubles the time of a repaint."""
+    """Drawn as traces: a shape or an annotation that moves doubles the time of a repaint.
+
+    A stretch too brief to see gets no words, which would only puzzle. The caption has it.
+    """
     x = joined([np.repeat(stretch, 2) for stretch in stretches])
     y = joined([[*span, *span[::-1]]] * len(stretches))
     style: Trace = {"showlegend": False, **DECOR}
     veil = line(x, y, words, MUTED, width=1, fill="toself", fillcolor=VEIL, **style)
-    start = stretches[-1][0]
+    start, stop = stretches[-1]
+    if stop - start < _VISIBLE * end:
+        return [veil]
     text, side = (f"{words} → ", "left") if start > end / 3 else (f" {words}", "right")
     style |= {"mode": "text", "textposition": f"middle {side}", "textfont": {"color": INK}}
     height = span[0] + 0.17 * (span[1] - span[0])

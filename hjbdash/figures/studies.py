@@ -87,7 +87,7 @@ def switch_error_chart(result: Result) -> Chart | None:
     if result["exact_switch"] is not None:
         on_grid = np.abs(result["switch_nodes"] - result["exact_switch"])
         traces += _with_fit(x, on_grid, "First acting node", fitted_order(x, on_grid), ACTING_INK)
-        caption += " A node can miss it by up to a cell; a parabola between nodes does better."
+        caption += " A node can miss it by up to a cell, or hit it by luck."
     return _errors(traces, caption, _SPACING, "Error in the switch point")
 
 
@@ -149,6 +149,8 @@ def iterations_chart(runs: Sequence[Timed]) -> Chart:
         "The most policy iterations that any one step needed. In the legend's order, "
         f"they grow with the nodes to the fitted power {', '.join(powers)}."
     )
+    if set(powers) == {"0.00"}:
+        caption = "The most policy iterations that any one step needed. They do not grow here."
     title, few = "Policy iterations", max(trace["y"].max() for trace in traces) < _FEW_ITERATIONS
     counts = axis(title, rangemode="tozero") if few else log_axis(title, traces, "y")
     return Chart(caption, traces, axes(log_axis("Grid nodes", traces, "x"), counts))

@@ -170,7 +170,8 @@ def has_target(solution: Solution) -> bool:
     if solution.targets or not is_stationary(solution):
         return False
     allowed = np.isfinite(solution.obstacle)
-    return bool(allowed.any() and not allowed.all() and solution.actions[allowed].all())
+    actions = solution.actions[allowed]
+    return bool((actions == STOP).any() and actions.all() and not allowed.all())
 
 
 def waiting_name(solution: Solution) -> str:

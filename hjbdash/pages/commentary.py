@@ -274,6 +274,8 @@ def _advice(scenario: Scenario, solution: Solution) -> str:
         + (f" (its {c.bound} bound)" if c.bound else "")
         for c in _chosen_controls(scenario, solution)
     )
+    if best and len(scenario.refined) > 1:  # The sentence is never refined.
+        best += " on this grid"
     if not problem.can_act:
         return best or "there is nothing to decide"
     meanwhile = best and f". {_upper(best)}"
@@ -358,8 +360,8 @@ def _policy_numbers(scenario: Scenario, solution: Solution) -> list[Tile]:
         pairs = zip(switches(own), own.barriers, strict=True)
         nodes = [node for (_, _, node), barrier in pairs if not barrier]
         lands = own.targets[own.states[0]][0, nodes]
-        if places := [_on_axis(own.axes[0], x) for x in lands if np.isfinite(x)]:
-            tiles.append(("Lands at", _listed(places), ""))
+        if places := dict.fromkeys(_on_axis(own.axes[0], x) for x in lands if np.isfinite(x)):
+            tiles.append(("Lands at", _listed([*places]), ""))
     for chosen in _chosen_controls(scenario, solution):
         detail = f"at its {chosen.bound} bound" if chosen.bound else f"at {scenario.point_name}"
         tiles.append((problem.controls[chosen.name].label or chosen.name, chosen.value, detail))

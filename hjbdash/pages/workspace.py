@@ -55,8 +55,8 @@ def _lead(page: ModelPage, prefix: str, editing: bool) -> Component:
     title = html.Div([html.H1(model.title), html.Span(className="badge")], className="row", **ours)
     scenario = page.scenario
     switching = scenario.original.can_act and len(scenario.refined) == 1
-    rule = number("Switch point", "") if switching else None
-    estimate = number("Long-run average" if scenario.averaged else "Value V", "")
+    rule = number("Switch point", "…") if switching else None
+    estimate = number("Long-run average" if scenario.averaged else "Value V", "…")
     numbers = [
         html.Div(rule, id="rule", **attributes("data", panel="estimate")),
         html.Div(id="numbers", **ours),

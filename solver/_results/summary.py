@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.tolerances import SAME
+from .._kernels.layout import STOP
 from .data import SolutionData
 from .export import ACTIONS
 
@@ -88,7 +89,8 @@ def _has_target(solution: SolutionData) -> bool:
     if solution.targets or math.isfinite(solution.horizon):
         return False
     allowed = np.isfinite(solution.obstacle)
-    return bool(allowed.any() and not allowed.all() and solution.actions[allowed].all())
+    actions = solution.actions[allowed]
+    return bool((actions == STOP).any() and actions.all() and not allowed.all())
 
 
 def _value(solution: SolutionData, value: float) -> str:

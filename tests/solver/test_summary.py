@@ -2,6 +2,7 @@
 
 import pytest
 
+import solver
 from solver._results.summary import with_error
 
 
@@ -22,3 +23,9 @@ from solver._results.summary import with_error
 )
 def test_digits_that_hold(value, error, text):
     assert with_error(value, error) == text
+
+
+def test_edges_with_given_values_are_no_target():
+    x = solver.State(range=(0, 1), volatility=1, lower={"value": 1}, upper={"value": 0})
+    problem = solver.Problem(states={"x": x}, horizon=float("inf"), at=[0.5])
+    assert "Go on" not in str(solver.solve(problem))

@@ -32,6 +32,8 @@ def _impulses(result: dict[str, Any]) -> str:
     if not (count > 0 and math.isfinite(between)):
         span = "in the long run" if math.isinf(end) else f"up to t = {brief(end)}"
         return f"No impulse is expected {span}."
+    if math.isinf(end) and count < 1:
+        return f"Expect one impulse in every {figures(between)} units of time."
     span = "in each unit of time" if math.isinf(end) else f"up to t = {brief(end)}"
     return (
         f"Expect {figures(count)} impulses {span}: one in every {figures(between)} units of time."

@@ -18,8 +18,8 @@ _METHOD = Field(
 # With more, the fixed cost of building each step's sparse matrix hides how the time grows.
 _PAPER_STEPS = 50
 _REMARKS = {
-    "paper": "The paper's policy iteration moves a free boundary by about a node an iteration, so "
-    "its iterations grow with the grid: as a power of the nodes, not exponentially.",
+    "paper": "Where the state diffuses, the paper's policy iteration moves a free boundary by "
+    "a node an iteration. Its iterations then grow as a power of the nodes, not exponentially.",
     "fast": "This solver's first guess at the policy keeps its iterations few.",
 }
 

@@ -254,7 +254,7 @@ def test_the_bands_long_run_density_is_its_trapezium_with_the_time_between_trans
     curve = traces(reply, "density")["Density"]
     exact = np.interp(np.abs(curve["x"]), [target, end], [1 / (end + target), 0])
     assert curve["y"] == pytest.approx(exact, abs=0.02)
-    between = re.search(r"one in every (\S+)", words(client, reply, "distribution-text"))[1]
+    between = re.search(r"one impulse in every (\S+)", words(client, reply, "distribution-text"))[1]
     assert float(between) == pytest.approx((end**2 - target**2) / 0.5**2, rel=0.02)
 
 

@@ -137,6 +137,12 @@ def test_the_stretch_that_x_max_sets_is_marked(client):
     assert start == pytest.approx(2.9, abs=0.002)
 
 
+def test_a_stretch_too_brief_to_see_puts_no_words_in_the_figure(client):
+    chart = client.ask("answer", {})["charts"]["boundary"]
+    assert not any("text" in trace for trace in chart["figure"]["data"])
+    assert "From t = 2.988" in chart["caption"]
+
+
 def test_the_papers_comparison_of_domains(client):
     reply = client.finish("domain")
     curves = {t["name"]: t["line"]["color"] for t in figures_of(reply)["domains"]["data"]}

@@ -46,7 +46,7 @@ def test_the_script_prints_the_average(client, capsys):
         (TWO_WELLS, "-0.5", "From x = −0.5, the long-run cost is 1.00 per unit of time."),
         (CORRIDOR, "-1", "From x = −1, no policy reaches the target by an allowed way."),
         (CEILING, "1.5", "From x = 1.5, no policy keeps out of the forbidden region."),
-        (OBSTACLE, "-2", ", go on to the target. The best a is …."),
+        (OBSTACLE, "-2", ", go on to the target. The best a is … on this grid."),
     ],
     ids=["two wells", "corridor", "ceiling", "obstacle"],
 )
