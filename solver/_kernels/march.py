@@ -89,7 +89,7 @@ def march(
             if not _improve(system, work, workspace, threads, record, steps, accuracy, factorised):
                 break
         if correction.equations.value.size and not halted(caller):
-            slack = _correct(work.equations, correction, solvers, threads, steps, step, accuracy)
+            slack = _correct(work, correction, solvers, threads, steps, step, accuracy)
             if record.slot[step] >= 0:
                 sharpen_decisions(system, work, correction, workspace, threads, slack)
         if halted(caller):
@@ -200,7 +200,7 @@ def _improve(
 
 @inner
 def _correct(
-    solved: Equations,
+    work: Work,
     correction: Correction,
     solvers: Solvers,
     threads: ThreadGroup,
@@ -209,13 +209,14 @@ def _correct(
     accuracy: Accuracy,
 ) -> float:
     """Finds the correction, and returns its slack. It needs no more digits than the value has."""
-    scale = largest(solved.value)
+    solved, scale = work.equations, work.scale[0]
     slack = slack_at(accuracy, scale)[1] + ROUNDING * scale
+    correction.peak[0] = max(correction.peak[0], scale)
     if has_errors(solved, correction):
         begin_correction(solved, correction, steps, step)
         own = Accuracy(slack, 0.0, accuracy.ceiling, False, 0)
         _solve(correction.equations, CORRECTION, solvers, threads, own, steps.ratio[step])
-    finish_correction(solved, correction)
+        finish_correction(solved, correction)
     return slack
 
 
