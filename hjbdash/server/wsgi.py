@@ -22,7 +22,7 @@ log = logging.getLogger("hjbdash")
 
 def warm_up(progress: Callable[[float], None] | None = None) -> None:
     configure_logging()
-    log.info("Loading the solver. The first start on a machine compiles it, in about 30 s.")
+    log.info("Loading the solver. The first start on a machine compiles it, in about a minute.")
     solver.warm_up(progress=progress or True)
 
 

@@ -21,7 +21,7 @@ MILESTONES = {
 }
 # Until this machine's pace is known, the compile is taken to last this many seconds. The guess
 # counts for as much as this share of the work does when it has been timed.
-_USUAL_SECONDS, _WEIGHT_OF_GUESS = 30.0, 0.1
+_USUAL_SECONDS, _WEIGHT_OF_GUESS = 45.0, 0.1
 
 
 class CompileProgress(Listener):
