@@ -212,7 +212,7 @@ def crossings(quantity: Expression, levels: Array, name: str, scan: Array) -> li
     probe = probe_of(quantity, name)
     passed = np.searchsorted(levels, probe(scan), side="right")
     counts = np.abs(np.diff(passed))
-    cells = np.repeat(np.arange(len(counts)), counts)[: len(levels) + _SCAN]
+    cells = np.repeat(np.arange(len(counts)), counts)[: len(levels) + len(scan)]
     within = np.arange(len(cells)) - (np.cumsum(counts) - counts)[cells]
     level = levels[np.minimum(passed[cells], passed[cells + 1]) + within]
     low, high, starts_above = scan[cells], scan[cells + 1], passed[cells] > passed[cells + 1]

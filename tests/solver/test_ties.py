@@ -61,11 +61,12 @@ def test_python_finds_the_month_of_a_date(month):
     assert solver.solve(problem).values_at[0] == pytest.approx(78)
 
 
-def test_dates_add_no_time():
+@pytest.mark.parametrize("days", [30, 200])
+def test_a_daily_tariff_is_paid_for_just_its_hours(days):
     tariff = '[tables.p]\nat = [0, 0.3, 0.7, 0.75]\nvalues = [1, 2, 20, 1]\nbetween = "steps"\n'
-    text = f'format = 1\nhorizon = 30\n{STILL}{tariff}[costs]\nrunning = "p(t % 1)"'
+    text = f'format = 1\nhorizon = {days}\n{STILL}{tariff}[costs]\nrunning = "p(t % 1)"'
     solution = solver.solve(solver.parse_model(text).problem())
-    assert solution.values_at[0] == pytest.approx(30 * 2.35, abs=1e-8)
+    assert solution.values_at[0] == pytest.approx(days * 2.35, abs=1e-8)
 
 
 def steps_at(point):
