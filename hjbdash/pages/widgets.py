@@ -43,9 +43,9 @@ def control(field: Field) -> Component:
     docs/architecture.md says why the slider is a `dcc.Input` and not a `dcc.Slider`.
     """
     name = f"field-{field.key.replace('.', '-')}"
-    symbol: list[Component] = []
-    if field.symbol and field.symbol.lower() != field.label.lower():
-        symbol = [html.Span(field.symbol, className="symbol"), " "]
+    symbol: list[Component] = (
+        [html.Span(field.symbol, className="symbol"), " "] if field.symbol else []
+    )
     parts: list[Component] = [html.Label([*symbol, field.label], htmlFor=name)]
     if field.options:
         options = [html.Option(text, value=value) for value, text in field.options.items()]
