@@ -10,6 +10,7 @@ const MODEL_LINE = /^ *(?:(?!"?sep=)[\p{L}\d_."-]+ *=|\[\[?[\p{L}\d_. ]+\]\]? *(
 const RESERVED = ["t", "V", "e", "and", "or", "not"];
 
 let added; // the name of the table that the note is about
+let refusedAt; // the file's text when cells were refused
 
 const area = () => byId("model-text");
 
@@ -64,6 +65,7 @@ function say(kind, ...words) {
 
 function refuse(message) {
   added = null;
+  refusedAt = area().value;
   say("fault", message);
 }
 
@@ -160,6 +162,9 @@ export function showAddedTable(tables = []) {
   const text = area().value;
   const isThere = added && tokens(text).some(({ path }) => `${path}` === `tables,${added}`);
   if (!isThere) added = null;
+  // The server's reply about an earlier edit must not wipe a refusal that came since.
+  if (!added && text === refusedAt) return;
+  refusedAt = null;
   if (!added) return say("");
   const call = (list) => element("code", {}, `${added}(${list})`);
   const calls = { 1: [call("x")], 2: [call("x, y"), ", with x down its side and y along its top"] };
