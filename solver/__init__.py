@@ -17,7 +17,7 @@ from ._base.limits import Limits
 from ._base.threads import cores
 from ._base.version import __version__ as __version__
 from ._discretise.plan import plan
-from ._modelfile.model import Model, builtin_models, load_model, parse_model
+from ._modelfile.model import Model, builtin_model, builtin_models, load_model, parse_model
 from ._modelfile.schema import model_vocabulary
 from ._modelfile.toml import decode_text
 from ._problem.dates import every, on
@@ -43,6 +43,7 @@ __all__ = [
     "SolveError",
     "State",
     "Table",
+    "builtin_model",
     "builtin_models",
     "closed_form",
     "convergence",

@@ -34,12 +34,14 @@ def worker(arguments: Namespace) -> int:
 def models(arguments: Namespace) -> None:
     """List the built-in models, or print one's file."""
     if arguments.name:
-        model = solver.load_model(arguments.name)
+        # In `hjbdash models forest > forest`, the shell has already made an empty file.
+        built_in = arguments.name in solver.builtin_models()
+        model = (solver.builtin_model if built_in else solver.load_model)(arguments.name)
         print(model.text, end="")
         warn(model.warnings)
         return
     for name in solver.builtin_models():
-        print(f"{name:17} {solver.load_model(name).title}")
+        print(f"{name:17} {solver.builtin_model(name).title}")
 
 
 def _options(arguments: Namespace) -> dict[str, Any]:

@@ -76,7 +76,7 @@ class _Server:
 
     def path_of(self, model: solver.Model) -> str:
         """The model's page. One that is not built in is first handed to the server as a file."""
-        if model.name and model.text == solver.load_model(model.name).text:
+        if model.name and model.text == solver.builtin_model(model.name).text:
             return "/" if model.name == "forest" else f"/models/{model.name}"
         name = f"model-{hashlib.sha256(model.text.encode()).hexdigest()[:12]}"
         (self.folder / f"{name}.toml").write_bytes(model.text.encode())

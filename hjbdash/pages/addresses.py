@@ -39,10 +39,10 @@ def _model_at(path: Any, settings: Settings) -> solver.Model | None:
     if path == EDITOR:
         return solver.parse_model(linked_text(settings))
     if path in _FOREST:
-        return solver.load_model("forest")
+        return solver.builtin_model("forest")
     for name in solver.builtin_models():
         if path == BUILT_IN + name:
-            return solver.load_model(name)
+            return solver.builtin_model(name)
     entry = group_entry(path)
     return entry.model if entry else None
 

@@ -18,7 +18,7 @@ _SHORT = "-"  # the starter's value in the menu, which no built-in model has for
 
 
 def editor() -> Component:
-    models = [html.Option(solver.load_model(n).title, value=n) for n in solver.builtin_models()]
+    models = [html.Option(solver.builtin_model(n).title, value=n) for n in solver.builtin_models()]
     own = [
         html.Option("Your own", value="", hidden=True),
         html.Option("A short example", value=_SHORT),
@@ -74,7 +74,7 @@ def unsolved() -> Component:
 def _builtin_text(name: Any) -> str:
     if name not in solver.builtin_models():
         raise InputError(f"There is no built-in model called {name!r:.40}.")
-    return solver.load_model(name).text
+    return solver.builtin_model(name).text
 
 
 def menu_value(model: solver.Model) -> str:

@@ -64,7 +64,7 @@ def gallery(prefix: str) -> Component:
     for entry in current().catalogue.entries():
         fields["Our own models"].append(_group_tile(entry, prefix))
     for name in solver.builtin_models():
-        model = solver.load_model(name)
+        model = solver.builtin_model(name)
         fields[model.field].append(_tile(model, BUILT_IN + name, prefix))
     opening: list[Component] = [
         "Each picture is the model's solution: act in the amber, and wait in the blue. "

@@ -89,7 +89,9 @@ def _call(scenario: Scenario, name: str, call: Call) -> list[str]:
 def script(scenario: Scenario, calls: Mapping[str, Call]) -> str:
     model, request = scenario.model, scenario.request
     source = (
-        f"load_model({model.name!r})" if model.name else f"parse_model{_text_literal(model.text)}"
+        f"builtin_model({model.name!r})"
+        if model.name
+        else f"parse_model{_text_literal(model.text)}"
     )
     point = ", ".join(map(repr, scenario.at))
     lines = [

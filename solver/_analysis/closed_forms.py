@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._modelfile.likeness import same_problem
-from .._modelfile.model import NOTHING, Model, load_model
+from .._modelfile.model import NOTHING, Model, builtin_model
 from .._problem.problem import Problem, point
 from .exact_solutions import AgeReplacement, Band, Dividends, EntryExit, willassen
 
@@ -143,7 +143,7 @@ def closed_form(
     switch points are those in the regime of the point `at`, which is the model's own by default.
     """
     for name, exact in _KNOWN.items():
-        if same_problem(model, load_model(name)):
+        if same_problem(model, builtin_model(name)):
             problem = model.problem(values)
             start = problem.at if at is None else point(problem, at)
             return exact(problem._origin["parameters"], problem, start)

@@ -140,23 +140,32 @@ def _builtin_name(text: str) -> str | None:
     return current.get(text) or _EARLIER_TEXTS.get(sha256(text.encode()).hexdigest()[:16])
 
 
+def builtin_model(name: str) -> Model:
+    """The built-in model of this name, whatever files there are."""
+    if name not in _builtin_texts():
+        raise InputError(f"{name!r} is not a built-in model. {suggest(name, builtin_models())}")
+    return parse_model(_builtin_texts()[name])
+
+
 def load_model(source: str | os.PathLike[str]) -> Model:
-    """A built-in model by name, or the model in a file."""
-    if source in _builtin_texts():
-        return parse_model(_builtin_texts()[str(source)])
+    """The model in a file or, if there is no such file, the built-in model of that name."""
+    path = os.fspath(source)
+    name = re.sub("[ _]", "-", path.strip().lower())
+    if name in _builtin_texts() and not os.path.isfile(path):
+        return builtin_model(name)
     try:
-        with open(source, "rb") as file:
+        with open(path, "rb") as file:
             return parse_model(file.read(_toml.MOST_BYTES + 1))
     except FileNotFoundError:
-        loosely = re.sub("[ _]", "-", os.fspath(source).strip().lower())
-        if loosely in _builtin_texts():
-            return load_model(loosely)
-        raise InputError(
-            f"{os.fspath(source)!r} is neither a file nor a built-in model. "
-            f"{suggest(Path(source).stem, builtin_models())}"
-        ) from None
+        advice = suggest(Path(path).stem, builtin_models())
+        raise InputError(f"{path!r} is neither a file nor a built-in model. {advice}") from None
     except OSError as error:
-        raise InputError(f"{os.fspath(source)!r} cannot be read: {error.strerror}.") from None
+        raise InputError(f"{path!r} cannot be read: {error.strerror}.") from None
+    except InputError as error:
+        if name not in _builtin_texts():
+            raise
+        advice = f"This is the file {path!r}. Rename it to use the built-in model of that name."
+        raise type(error)(f"{error} {advice}", error.key, error.line) from None
 
 
 def parse_model(text: str | bytes) -> Model:

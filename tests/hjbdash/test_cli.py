@@ -162,6 +162,22 @@ def test_a_printed_model_is_a_model_file(run, tmp_path):
         assert file["values_at"] == pytest.approx([1.8166], abs=1e-3)
 
 
+def test_a_file_comes_before_a_built_in_model_of_its_name(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "cash").mkdir()
+    (tmp_path / "forest").touch()  # as by the shell, for `hjbdash models forest > forest`
+    assert "Forest harvesting" in run("models", "forest")[1]
+    status, _, err = run("solve", "forest")
+    assert (status, "This is the file 'forest'. Rename it" in err) == (2, True)
+    (tmp_path / "forest").write_text(run("models", "cash")[1], encoding="utf-8")
+    in_the_file, built_in = (json.loads(run("solve", n, "--json")[1]) for n in ("forest", "cash"))
+    assert in_the_file["values"] == built_in["values"]
+    assert run("models")[1].split()[:3] == ["forest", "Forest", "harvesting"]
+    assert solver.closed_form(solver.builtin_model("forest")).switch_points == pytest.approx(
+        [5.4955], abs=1e-4
+    )
+
+
 def test_an_export_of_costs_regimes_and_dates_says_what_it_holds(run, tmp_path):
     model, out = tmp_path / "rent.toml", tmp_path / "rent.csv"
     model.write_text(

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+import solver
 from tests.support import find_tool, running_server
 from tests.support.processes import ROOT
 from tests.support.visit import check_dashboard
@@ -63,6 +64,8 @@ def test_the_installed_command_serves_the_styled_dashboard(package, checkout, tm
     assert Path(found.strip()).is_relative_to(site)
 
     (elsewhere / "solver.py").write_text("raise SystemExit('a file of the user was imported')")
+    for name in solver.builtin_models():  # The dashboard must not take these for its own.
+        (elsewhere / name).write_text("A file of the user")
     with running_server({}, 1, [home / "bin/hjbdash"], cwd=elsewhere) as server:
         assert server.fetch("/healthz").headers["Server"] == "gunicorn"
         check_dashboard(server.url)
