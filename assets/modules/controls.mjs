@@ -62,7 +62,8 @@ function commit(control) {
   beingTyped.delete(control);
   // What the user has just set is not set again, so a slider never moves under their hand.
   told.set(control, sliding ? position(field, text) : text);
-  const resets = Object.fromEntries(field.resets.map((other) => [other, null]));
+  const followers = Object.keys(page.fields).filter((other) => page.fields[other].follows === key);
+  const resets = Object.fromEntries(followers.map((other) => [other, null]));
   change({ ...resets, [key]: text.trim() }, sliding ? key : undefined);
 }
 

@@ -13,7 +13,11 @@ export const motion = { dragging: false, movedAt: 0 };
 
 let written = { cause: null, at: 0 };
 
-export const setting = (key) => page.settings[key] ?? page.fields[key]?.default ?? "";
+/** A field that `follows` a menu has a default for each of its options. */
+const defaultOf = (field) =>
+  field?.follows ? field.defaults[setting(field.follows)] : field?.default;
+
+export const setting = (key) => page.settings[key] ?? defaultOf(page.fields[key]) ?? "";
 
 /** The path's segments below the prefix, which an address may spell with @ or with %40. */
 function pathBelowPrefix() {
@@ -57,7 +61,9 @@ export function writeAddress(cause) {
 export function change(texts, cause = Symbol()) {
   const settings = { ...page.settings };
   for (const [key, text] of Object.entries(texts)) {
-    if (text === null || text === page.fields[key]?.default) delete settings[key];
+    // A derived default may move with the next change, or have moved already. A typed value stays.
+    const field = page.fields[key];
+    if (text === null || (text === field?.default && !field.derived)) delete settings[key];
     else settings[key] = text;
   }
   page.settings = settings;

@@ -24,6 +24,9 @@ class Field:
     `slider` only bounds the slider, which stretches to hold a typed value if it is `elastic`.
     `least` and `most` bound the value. If there are `levels`, it is moved to the nearest of them.
     `former` maps options that only older links hold to today's.
+
+    A default is `derived` if it depends on other settings. If it `follows` a menu, `defaults` has
+    one for each option, and choosing an option restores it.
     """
 
     key: str
@@ -42,7 +45,9 @@ class Field:
     most: float = 1e100
     levels: Sequence[float] = ()
     blank: str = ""
-    resets: Sequence[str] = ()
+    derived: bool = False
+    follows: str = ""
+    defaults: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def title(self) -> str:
@@ -93,7 +98,10 @@ class Field:
         return int(value) if self.whole else value
 
     def to_browser(self, settings: Settings) -> dict[str, Any]:
-        spec: dict[str, Any] = {"default": as_text(self.default), "resets": self.resets}
+        spec: dict[str, Any] = {"default": as_text(self.default), "derived": self.derived}
+        if self.follows:
+            defaults = {option: as_text(value) for option, value in self.defaults.items()}
+            spec |= {"follows": self.follows, "defaults": defaults}
         try:
             if self.key in settings:
                 spec["reading"] = [settings[self.key], as_text(self.read(settings))]

@@ -117,6 +117,7 @@ class Scenario:
                 slider=_around(at, *state.range),
                 elastic=True,
                 levels=_levels(state),
+                derived=True,
             )
             for (name, state), at in zip(problem.states.items(), problem.at, strict=True)
         ]

@@ -100,6 +100,24 @@ def test_a_study_shows_progress_leaves_the_sliders_free_and_can_be_cancelled(app
     assert "3 of 3 points" in app.enter("Points", "3").text("#sweep-text")
 
 
+def test_a_default_that_depends_on_another_field_follows_it_and_drops_no_typed_value(app):
+    def shown():
+        return [app.box(name).input_value() for name in ("^From", "^To")]
+
+    def solved():
+        return app.graph("sweep-value", "(graph) => [...graph._fullData[0].x]")
+
+    app.go("/?tab=sweep&sweep.x.count=2&sweep.answers=grid&nt=20")
+    app.page.select_option("#field-sweep-x", "Q")
+    assert app.drawn() and shown() == ["0.1", "10"]
+    assert app.enter("^From", "1").enter("^To", "2") and solved() == [1, 2]  # σ ends at 2.
+    app.page.select_option("#field-sweep-x", "mu")
+    assert app.drawn() and (shown(), solved()) == (["0", "3"], [0, 3])
+    # The pinned point equals the default of the moment, which loading the pin then moves.
+    app.go("/models/forest-fire?tab=compare&nt=20&pin.a=nt%3D20%26set.x_tilde%3D2%26at.x%3D1")
+    assert "x = 1)" in app.press("Load A").text("#estimate")
+
+
 def test_a_failed_request_and_a_lost_job_are_reported_and_mended(app):
     app.go("/").page.route("**/api/panel", lambda route: route.abort())
     app.box("Q ").fill("5")

@@ -24,7 +24,7 @@ def _time(scenario: Scenario) -> Field:
     """It starts half way, as there is no free boundary left to see at T."""
     horizon = scenario.nearest_problem.horizon
     end = horizon if math.isfinite(horizon) else 1.0
-    return Field("distribution.t", "Time", end / 2, "t", slider=(0, end), least=0)
+    return Field("distribution.t", "Time", end / 2, "t", slider=(0, end), least=0, derived=True)
 
 
 def _impulses(result: dict[str, Any]) -> str:

@@ -32,15 +32,19 @@ def _axis_fields(scenario: Scenario, axis: str, label: str, default: str) -> lis
     key, second = f"sweep.{axis}", axis == "y"
     options = {name: field.axis_title for name, field in scenario.parameter_fields.items()}
     options = {_NONE: "None", **options} if second else options
-    chosen = scenario.parameter_fields.get(scenario.settings.get(key, default))
-    low, high = chosen.slider if chosen and chosen.slider else (None, None)
-    ends = [f"{key}.from", f"{key}.to"]
+    sliders = {name: f.slider for name, f in scenario.parameter_fields.items() if f.slider}
     count = (11 if second else 21) if len(scenario.refined) < 2 else (3 if second else 5)
     words = ("Second from", "Second to", "Second points") if second else ("From", "To", "Points")
+
+    def end(name: str, place: int) -> Field:
+        ends = {parameter: slider[place] for parameter, slider in sliders.items()}
+        now = ends.get(scenario.settings.get(key, default).strip())
+        return Field(f"{key}.{name}", words[place], now, derived=True, follows=key, defaults=ends)
+
     return [
-        Field(key, label, default, options=options, resets=ends),
-        Field(ends[0], words[0], low),
-        Field(ends[1], words[1], high),
+        Field(key, label, default, options=options),
+        end("from", 0),
+        end("to", 1),
         Field(f"{key}.count", words[2], count, whole=True, least=2, most=10_000),
     ]
 

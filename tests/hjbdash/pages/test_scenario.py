@@ -1,6 +1,7 @@
 import pytest
 
 import solver
+from hjbdash.pages.addresses import find_page
 from hjbdash.pages.scenario import Scenario
 from hjbdash.service import current
 
@@ -64,3 +65,17 @@ def test_the_points_slider_keeps_near_it_on_a_wide_range_and_any_point_can_be_ty
     slider = scenario.fields["at.S"].to_browser(scenario.settings)
     assert (slider["min"], slider["max"]) == ends
     assert scenario.at == (1500,)
+
+
+@pytest.mark.parametrize("name", solver.builtin_models())
+def test_every_default_that_another_setting_moves_is_marked_as_derived(name):
+    """The browser drops a typed value that equals a default, unless that is derived."""
+    usual = find_page(f"/models/{name}", {}).fields
+    numbers = {k: f.default for k, f in usual.items() if k.startswith(("set.", "at.", "n"))}
+    moved = {key: repr(1.01 * x) for key, x in numbers.items() if key.startswith("set.")}
+    moved |= {key: str(x + 1) for key, x in numbers.items() if key.startswith("n")}
+    moved |= {key: [*field.options][-1] for key, field in usual.items() if field.options}
+    for key, field in find_page(f"/models/{name}", moved).fields.items():
+        assert field.derived or field.default == usual[key].default, key
+        if field.follows:
+            assert usual[key].defaults[moved[field.follows]] == field.default
