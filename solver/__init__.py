@@ -14,6 +14,7 @@ from ._base.diagnostic import Diagnostic
 from ._base.errors import InputError, LimitError, SolveError
 from ._base.fingerprint import fingerprint
 from ._base.limits import Limits
+from ._base.notation import Notation
 from ._base.threads import cores
 from ._base.version import __version__ as __version__
 from ._discretise.plan import plan
@@ -38,6 +39,7 @@ __all__ = [
     "LimitError",
     "Limits",
     "Model",
+    "Notation",
     "Problem",
     "Solution",
     "SolveError",

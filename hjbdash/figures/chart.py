@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from solver import Notation
+
 Array = np.ndarray
 Trace = dict[str, Any]
 
@@ -41,7 +43,11 @@ SERIES = [
     (ACTING, "longdashdot"),
 ]
 
-_FINEST = 1e-8  # of a value: a smaller error would only add figures that nobody reads
+_TYPESET = Notation(minus="−", infinity="∞")
+figures, brief, in_full = _TYPESET.figures, _TYPESET.brief, _TYPESET.in_full
+rounded, with_error, holding = _TYPESET.rounded, _TYPESET.with_error, _TYPESET.holding
+percent = _TYPESET.percent
+
 _MOST_DECADES = 8  # labelled on one axis
 
 # Marks a trace that guides the eye and is no result, so that exports leave it out.
@@ -67,50 +73,6 @@ def labelled(label: str, symbol: str) -> str:
         return label
     wordy = label and len(symbol.partition("_")[0]) > 2
     return f"{label} ({symbol})" if wordy else f"{label} {symbol}".strip()
-
-
-def figures(value: float, count: int = 3) -> str:
-    """`value` to `count` significant figures, trailing zeros kept: 5.50."""
-    if math.isinf(value):
-        return "∞" if value > 0 else "−∞"
-    text = f"{value + 0.0:#.{count}g}"
-    if "e+" in text and abs(value) < 1e9:
-        text = f"{value:,.0f}"
-    digits, _, power = text.partition("e")
-    return (digits.rstrip(".") + (f"e{int(power)}" if power else "")).replace("-", "−")
-
-
-def brief(value: float) -> str:
-    """`value` with no more figures than it needs, and at most four."""
-    return f"{float(f'{value + 0.0:.4g}'):g}".replace("-", "−").replace("inf", "∞")
-
-
-def to_error(value: float, error: float) -> str:
-    """`value` to the place of the error's second figure."""
-    if not (value and 1e-12 * abs(value) < error < math.inf):
-        return figures(value, 7)
-    count = 2 + math.floor(math.log10(abs(value))) - math.floor(math.log10(error))
-    return figures(value, max(count, 1))
-
-
-@dataclass(frozen=True)
-class Rounded:
-    value: str
-    error: str
-
-
-def rounded_to_error(value: float, error: float) -> Rounded:
-    """An error of one figure that covers the rounding too, and the value to that place."""
-    error = max(error, _FINEST * abs(value))
-    if not error:
-        return Rounded("0", "0")
-    place = math.floor(math.log10(error))
-    units = math.ceil((error + abs(round(value, -place) - value)) / 10.0**place - 1e-9)
-    if units >= 10:
-        return rounded_to_error(value, 10.0 ** (place + 1) * (1 + 1e-12))
-    shown = round(value, -place)
-    count = math.floor(math.log10(abs(shown))) - place + 1 if shown else 0
-    return Rounded(figures(shown, count) if shown else "0", figures(units * 10.0**place, 1))
 
 
 def round_up(value: float) -> float:

@@ -24,10 +24,10 @@ from .chart import (
     band,
     brief,
     dotted_line,
-    figures,
     heat,
     line,
     one_entry,
+    percent,
     swatch,
 )
 from .plane import Plane
@@ -126,7 +126,8 @@ def _no_density(spread: Spread, view: View) -> Chart | None:
     ):
         nodes = spread.axes[index]
         at_zero = abs(nodes[node]) < _NEAR_ZERO * np.ptp(nodes)
-        place.append(f"{solution.states[index]} = {brief(0 if at_zero else nodes[node])}")
+        x = 0 if at_zero else nodes[node]
+        place.append(f"{solution.states[index]} = {brief(x, 4, np.ptp(nodes))}")
     return Chart(f"There is no density to draw {when}: the mass is all at {', '.join(place)}.")
 
 
@@ -219,6 +220,6 @@ def density_curves(spread: Spread, view: View) -> Chart:
         bulk = _HEADROOM * _bulk_density(inner, inner * widths[1:-1])
         if 0 < bulk < top:
             top, beyond = bulk, (heights * widths)[heights > bulk].sum()
-            caption += f" {figures(100 * beyond, 2)}% of the mass lies where the axis cuts it off."
+            caption += f" {percent(beyond, 2)} of the mass lies where the axis cuts it off."
     layout = axes(axis(view.label(index), span), axis(title, (0, 1.05 * top or 1)), **more)
     return Chart(caption + curves_note(solution, view, found), curves + one_entry(marks), layout)

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from solver import Notation
+
 Data = dict[str, Any]
 
 _BINS = 50
@@ -30,7 +32,9 @@ def summarise(runs: Sequence[Any]) -> Data:
 def pushes_in_words(states: Iterable[str], moved: Sequence[float]) -> str:
     """What barriers do to the states, with no full stop. It is empty if they move none."""
     amounts = zip(states, moved, strict=True)
-    parts = [f"{name} by {rate:.3g}" for name, rate in amounts if rate > _ROUNDING * max(moved)]
+    parts = [
+        f"{name} by {Notation().brief(x, 3)}" for name, x in amounts if x > _ROUNDING * max(moved)
+    ]
     return f"Pushes at a barrier move {' and '.join(parts)} per unit of time" if parts else ""
 
 

@@ -22,10 +22,10 @@ from .chart import (
     axes,
     axis,
     dots,
-    figures,
     joined,
     line,
     log_axis,
+    percent,
     styled,
 )
 from .plane import Plane
@@ -155,7 +155,7 @@ def _histogram(runs: Mapping[str, Run], kind: str, title: str, caption: str) -> 
         bars = {"x": (edges[1:] + edges[:-1]) / 2, "y": shares * 100, "name": name}
         traces.append({"type": "bar", **bars, "marker": {"color": colour}, "opacity": 0.7})
     if beyond := max(run[kind]["beyond"] for run in runs.values()):
-        caption += f" {figures(100 * beyond, 1)}% lie outside the range shown."
+        caption += f" {percent(beyond, 1)} lie outside the range shown."
     layout = axes(axis(title), axis("Share (%)"), barmode="overlay", bargap=0.05)
     return Chart(caption, traces, layout)
 

@@ -255,7 +255,7 @@ def where(solution: Solution, view: View, time: float | None, free: Sequence[int
     """Words for a cut's place, such as " at t = 1, y = 0"."""
     parts = [] if time is None or is_stationary(solution) else [f"t = {brief(time)}"]
     parts += [
-        f"{name} = {brief(nodes[nearest(nodes, view.at[n])])}"
+        f"{name} = {brief(nodes[nearest(nodes, view.at[n])], 4, np.ptp(nodes))}"
         for n, (name, nodes) in enumerate(zip(solution.states, solution.axes, strict=True))
         if n not in free
     ]

@@ -9,7 +9,7 @@ import numpy as np
 
 from solver import Problem, Solution, closed_form
 
-from ..figures.chart import brief, figures, rounded_to_error, runs
+from ..figures.chart import brief, figures, holding, in_full, rounded, runs
 from ..figures.plane import Plane
 from ..figures.regimes import Regime, own_regime, regimes
 from ..figures.slices import Slice
@@ -19,7 +19,7 @@ from .scenario import Scenario
 _MOST_SWITCHES = 2  # in a sentence
 _MOST_LISTED = 3
 _FIGURES = 3  # in a sentence, from any grid, so that refining a number does not change its length
-_FINEST = 1e-5  # No switch point is said to be known better, as a share of itself.
+_FINEST = 1e-5  # No switch point is said to be known better, as a share of itself or its axis.
 _VARIES = "average-depends-on-start"
 
 Tile = tuple[str, str, str]  # a label, a value and a detail
@@ -42,8 +42,8 @@ class Commentary:
 
     def grid_switches(self, solution: Solution) -> str:
         """The switch points in the point's regime, as the page's grid has them."""
-        points = own_regime(regimes(solution, self.scenario.view)).solution.switch_points
-        return _listed([figures(x, 4) for x in points])
+        line = own_regime(regimes(solution, self.scenario.view)).solution
+        return _listed([figures(x, 4, np.ptp(line.axes[0])) for x in line.switch_points])
 
     def numbers(self, solution: Solution) -> list[Tile]:
         """What else there is to say from the page's grid."""
@@ -87,15 +87,16 @@ class Switch:
     barrier: bool
     error: float | None
     words: str  # the point, as a sentence gives it
+    span: float  # the length of its axis
 
 
 def described_switches(solution: Solution) -> list[Switch]:
-    found = []
+    found, span = [], float(np.ptp(solution.axes[0]))
     for n, (point, side, node) in enumerate(switches(solution)):
         error = solution.switch_errors[n] if solution.switch_errors else None
         words = _on_axis(solution.axes[0], point, error)
         action = int(solution.actions[0, node])
-        found.append(Switch(point, side, action, solution.barriers[n], error, words))
+        found.append(Switch(point, side, action, solution.barriers[n], error, words, span))
     return found
 
 
@@ -104,25 +105,19 @@ def with_errors(found: Sequence[Switch]) -> tuple[str, str]:
     values, errors = [], []
     for switch in found:
         if switch.error is None or not math.isfinite(switch.error):
-            values.append(figures(switch.point, 4) if switch.error is None else switch.words)
+            on_grid = figures(switch.point, 4, switch.span)
+            values.append(on_grid if switch.error is None else switch.words)
             errors.append("unknown")
         else:
-            shown = rounded_to_error(switch.point, max(switch.error, _FINEST * abs(switch.point)))
+            least = _FINEST * min(abs(switch.point) or switch.span, switch.span)
+            shown = rounded(switch.point, max(switch.error, least))
             values.append(shown.value)
             errors.append(f"± {shown.error}")
     return _listed(values), f"error {_listed(errors[:1] if len(set(errors)) == 1 else errors)}"
 
 
-def _holding(x: float, error: float | None) -> str:
-    """Three figures, or as many of them as are right to one unit of the last."""
-    if error is None or math.isnan(error) or not x:
-        return figures(x, _FIGURES)
-    first = math.floor(math.log10(abs(x)))
-    for count in range(_FIGURES, 0, -1):
-        place = first - count + 1
-        if error + abs(round(x, -place) - x) <= 10.0**place:
-            return figures(round(x, -place), count)
-    return f"about {figures(x, 2) if math.isinf(error) else rounded_to_error(x, error).value}"
+def _holding(x: float, error: float | None, span: float = 0.0) -> str:
+    return figures(x, _FIGURES, span) if error is None else holding(x, error, _FIGURES, span)
 
 
 def _noun(name: str, label: str) -> str:
@@ -149,8 +144,7 @@ def _verb(problem: Problem, action: int) -> str:
 
 
 def _on_axis(nodes: np.ndarray, x: float, error: float | None = None) -> str:
-    """A point, without the rounding that would show 0 as 1e−17."""
-    return _holding(x, error) if abs(x) > 1e-12 * np.ptp(nodes) else "0"
+    return _holding(x, error, np.ptp(nodes))
 
 
 def _policy_sentence(scenario: Scenario, solution: Solution) -> str:
@@ -201,11 +195,11 @@ def _regime_rule(problem: Problem, regime: Regime) -> str:
     if len(stretches) != 1 or len(actions) != 1 or along.acting.all():
         return ""
     low, high = along.x[stretches[0]][[0, -1]]
-    values = f"from {brief(low)} to {brief(high)}"
+    values = f"from {in_full(low)} to {in_full(high)}"
     if low == high:
-        values = brief(low)
+        values = in_full(low)
     elif along.acting[0] or along.acting[-1]:
-        values = f"{brief(high)} or less" if along.acting[0] else f"{brief(low)} or more"
+        values = f"{in_full(high)} or less" if along.acting[0] else f"{in_full(low)} or more"
     subject = _noun(name, problem.states[name].label)
     return f"{_verb(problem, actions.pop())} when {subject} is {values}"
 
@@ -264,7 +258,7 @@ def _advice(scenario: Scenario, solution: Solution) -> str:
         for name, x in solution.destination(0, *scenario.at).items():
             index = solution.states.index(name)
             shown = _on_axis(solution.axes[index], x, _error_of(solution.target_errors, name))
-            shown = brief(x) if is_discrete(solution, index) else shown
+            shown = in_full(x) if is_discrete(solution, index) else shown
             places.append(f"{_noun(name, problem.states[name].label)} to {shown}")
         return f"{_verb(problem, IMPULSE)} at once, taking {' and '.join(places)}"
     if action == STOP:
@@ -293,7 +287,8 @@ def _until(scenario: Scenario, solution: Solution) -> str:
     x, level = (view.at[index] for index in view.plane)
     points = Plane(solution, replace(view, whole=True)).crossings(level)
     ends = {-1: points[points < x][-1:], 1: points[points > x][:1]}
-    limits = {side: f"about {figures(end[0], 2)}" for side, end in ends.items() if len(end)}
+    span = np.ptp(solution.axes[view.plane[0]])
+    limits = {side: f"about {figures(end[0], 2, span)}" for side, end in ends.items() if len(end)}
     if not limits:
         return ""
     subject, other = (_noun(name, scenario.problem.states[name].label) for name in (first, second))
@@ -341,7 +336,8 @@ def _switch_numbers(scenario: Scenario, solution: Solution) -> list[Tile]:
             exact = closed_form(scenario.model, scenario.moved_values, at=regime.place)
         if exact and exact.switch_points:
             kind = "closed form" if exact.stationary == scenario.stationary else "with no horizon"
-            detail += f"\n{kind} {_listed([figures(x, 5) for x in exact.switch_points])}"
+            points = [figures(x, 5, found[0].span) for x in exact.switch_points]
+            detail += f"\n{kind} {_listed(points)}"
         when = f", {regime.name}" if regime.name else " at t = 0" * (not scenario.stationary)
         noun = "Barrier" if all(switch.barrier for switch in found) else "Switch point"
         noun = "Target edge" if has_target(solution) else noun

@@ -13,7 +13,7 @@ import numpy as np
 
 from solver import Diagnostic, InputError, LimitError, Solution, SolveError
 
-from ..figures.chart import figures, rounded_to_error
+from ..figures.chart import figures, percent, rounded
 from ..service import Request, current
 from ..tasks import Call
 from ..tasks.study import solution_of
@@ -119,7 +119,7 @@ def draw_estimate(commentary: Commentary, work: Work) -> Drawing:
         if warning not in solved.solution.warnings and warning.code != "tolerance-not-reached"
     ]
     # An estimate far below the tolerance is more often luck than knowledge.
-    shown = rounded_to_error(best.value, max(best.error, tol / 10))
+    shown = rounded(best.value, max(best.error, tol / 10))
     notes = _grid_notes(scenario, best, on_grid)
     return drawing(shown.value, f"error ± {shown.error}", remarks, notes, best.solution)
 
@@ -130,7 +130,7 @@ def _grid_notes(scenario: Scenario, best: Best, on_grid: float) -> dict[str, Any
     sliders = _sliders(scenario)
     miss = abs(on_grid - best.value)
     small = miss < abs(best.value)
-    size = f"{figures(100 * miss / abs(best.value), 2)}%" if small else figures(miss, 2)
+    size = percent(miss / abs(best.value), 2) if small else figures(miss, 2)
     note: list[Any] = [
         f"On this grid {'the average' if scenario.averaged else 'V'} is off by {size}."
     ]

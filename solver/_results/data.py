@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.diagnostic import Diagnostic
 from .._base.errors import InputError, shown, suggest
+from .._base.notation import in_full
 from .._base.tolerances import SAME
 from .._discretise.grid import interpolate, locate
 from .._kernels.layout import GIVEN, WAIT
@@ -89,15 +90,15 @@ class SolutionData:
             outside = ~((value >= low) & (value <= high))
             if outside.any():
                 raise InputError(
-                    f"{name} = {value[outside][0]:g} lies outside the solved range "
-                    f"[{low:g}, {high:g}]. Ask inside it, or solve on a wider one.",
+                    f"{name} = {in_full(value[outside][0])} lies outside the solved range "
+                    f"[{in_full(low)}, {in_full(high)}]. Ask inside it, or solve on a wider one.",
                     name,
                 )
         for name, nodes, value in zip(self.states, self.axes, point[1:], strict=True):
             if name in self._listed and (between := locate(nodes, value)[1] % 1 != 0).any():
                 raise InputError(
-                    f"{name} = {value[between][0]:g} is not one of this discrete state's values, "
-                    f"{shown(nodes.tolist())}. Choose one of them.",
+                    f"{name} = {in_full(value[between][0])} is not one of this discrete state's "
+                    f"values, {shown(nodes.tolist())}. Choose one of them.",
                     name,
                 )
         return list(point)

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.diagnostic import Diagnostic
 from .._base.expression import evaluate, steps_of, symbols_of
+from .._base.notation import brief, in_full
 from .._base.tolerances import SAME
 from .._discretise.dates import date_diagnostics, happens, time_conditions
 from .._discretise.discontinuities import discontinuities, has_moving_step, table_corners
@@ -53,8 +54,8 @@ def _edge_acts(problem: Problem, solution: Solution) -> Iterator[Diagnostic]:
             yield Diagnostic(
                 "edge-acts",
                 f"states.{edge.state}.range",
-                f"{only} the edge {edge.state} = {edge.place:g} acts, so the edge sets the switch "
-                f"point, {remedy}",
+                f"{only} the edge {edge.state} = {in_full(edge.place)} acts, so the edge sets the "
+                f"switch point, {remedy}",
             )
 
 
@@ -77,7 +78,8 @@ def _missed_discontinuities(problem: Problem, solution: Solution) -> Iterator[Di
     missed = []
     for name, nodes in zip(solution.states, solution.axes, strict=True):
         places = np.array(discontinuities(problem, name))
-        missed += [f"{name} = {x:.6g}" for x in places[~is_on_nodes(nodes, places)]]
+        between = places[~is_on_nodes(nodes, places)]
+        missed += [f"{name} = {brief(x, 6, np.ptp(nodes))}" for x in between]
     if missed:
         yield Diagnostic(
             "discontinuity-between-nodes",
@@ -97,10 +99,11 @@ def _missed_corners(problem: Problem, solution: Solution) -> Iterator[Diagnostic
         crowded = apart < np.diff(nodes)[nodes.searchsorted(corners) - 1]
         hidden = crowded & np.isin(corners, sharp) & ~is_on_nodes(nodes, corners)
         if len(missed := np.array(corners)[hidden]):
+            place = brief(missed[0], 6, np.ptp(nodes))
             yield Diagnostic(
                 "table-finer-than-grid",
                 "nx",
-                f"A table turns sharply between two nodes, at {name} = {missed[0]:.6g}, and the "
+                f"A table turns sharply between two nodes, at {name} = {place}, and the "
                 "answer does not see that. Use more intervals, or a cluster there.",
             )
 
@@ -112,8 +115,8 @@ def _events_that_never_happen(problem: Problem, solution: Solution) -> Iterator[
                 "event-never-happens",
                 event.when.key,
                 f"{event.key} never happens: {event.when.key} is never true at any time that was "
-                f"tried from 0 to {problem.horizon:g}. Count its dates from t = 0, and write them "
-                "as [0.5, 1] or every(0.25), or in Python as np.isin(t, days).",
+                f"tried from 0 to {in_full(problem.horizon)}. Count its dates from t = 0, and "
+                "write them as [0.5, 1] or every(0.25), or in Python as np.isin(t, days).",
             )
 
 
@@ -132,7 +135,8 @@ def _conditions_never_met(problem: Problem, solution: Solution) -> Iterator[Diag
             "condition-never-met",
             key,
             f"A condition on t in {key} is never true at any time step from 0 to "
-            f"{problem.horizon:g}, so it has no effect. Write dates as t == 0.5 or every(0.25).",
+            f"{in_full(problem.horizon)}, so it has no effect. Write dates as t == 0.5 or "
+            "every(0.25).",
         )
 
 

@@ -7,14 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Array
+from .._base.notation import brief, in_full, percent, with_error
 from .._base.tolerances import SAME
 from .._kernels.layout import STOP
 from .data import SolutionData
 from .export import ACTIONS
 
 _PLAIN_FIGURES = 5  # Of a value whose error is not known.
-_MOST_FIGURES = 10  # Past these, rounding in the linear solves may show.
-_MOST_ZEROS = 4  # More, before or after the point, call for an exponent.
 
 
 class Row(NamedTuple):
@@ -23,33 +22,29 @@ class Row(NamedTuple):
     joint: str = ":"  # what stands between them in plain text
 
 
-def with_error(value: float, error: float | None) -> str:
-    """The value, rounded at the place of the error's first digit, and the error."""
-    if error is None or not math.isfinite(value + error):
-        return f"{value:.{_PLAIN_FIGURES}g}"
-    if error <= abs(value) * 10.0**-_MOST_FIGURES:
-        return f"{value:.{_MOST_FIGURES}g}"
-    place = math.floor(math.log10(error))
-    rounded = round(float(value), -place) + 0.0
-    if -_MOST_ZEROS <= place <= _MOST_ZEROS:
-        return f"{rounded:.{max(-place, 0)}f} ± {float(f'{error:.2g}'):g}"
-    decimals = max(math.floor(math.log10(abs(rounded) or error)) - place, 0)
-    return f"{rounded:#.{decimals + 1}g}".replace(".e", "e").rstrip(".") + f" ± {error:.2g}"
-
-
-def _rounded(value: float, error: float | None, figures: int) -> str:
+def _rounded(value: float, error: float | None, figures: int, span: float = 0.0) -> str:
     """To the digits that hold, or to so many figures if the error is not known."""
     if error is None or error <= abs(value) * 2 * SAME:
-        return f"{value:.{figures}g}"
-    return f"{value:.2g} (not settled)" if error == math.inf else with_error(value, error)
+        return brief(value, figures, span)
+    if error == math.inf:
+        return f"{brief(value, 2, span)} (not settled)"
+    return with_error(value, error)
+
+
+def _span(solution: SolutionData, name: str) -> float:
+    """The length of a state's axis. A control has none."""
+    return float(np.ptp(dict(zip(solution.states, solution.axes, strict=True)).get(name, 0.0)))
 
 
 def _listed(
-    values: Mapping[str, float], errors: Mapping[str, Array] | None = None, n: int = 0
+    solution: SolutionData,
+    values: Mapping[str, float],
+    errors: Mapping[str, Array] | None = None,
+    n: int = 0,
 ) -> str:
     """`errors` are those at all the points, of which this is the n-th."""
     return ", ".join(
-        f"{name} = {_rounded(x, errors[name][n] if errors else None, 4)}"
+        f"{name} = {_rounded(x, errors[name][n] if errors else None, 4, _span(solution, name))}"
         for name, x in values.items()
         if np.isfinite(x)
     )
@@ -64,7 +59,7 @@ def _best_action(solution: SolutionData, n: int) -> str:
             dict(zip(solution.states, point, strict=True)),
         )
         moved = {name: x for name, x in landing.items() if not math.isclose(x, here[name])}
-        where = _listed(moved or landing, solution.target_errors, n)
+        where = _listed(solution, moved or landing, solution.target_errors, n)
         is_coarse = len(solution._continuous) > 1 and not solution.target_errors
         return f"{labels.get('impulse') or 'Act'}, to {where}" + " on this grid" * is_coarse
     if action == "stop":
@@ -75,7 +70,7 @@ def _best_action(solution: SolutionData, n: int) -> str:
         return "Nothing: the value on this edge is given"
     bounds = solution.at_bound(0, *point)
     controls = ", ".join(
-        _listed({name: x}, solution.control_errors, n)
+        _listed(solution, {name: x}, solution.control_errors, n)
         + (f" (at its {bounds[name]} bound)" if bounds[name] else "")
         for name, x in solution.control(0, *point).items()
         if not np.isnan(x)
@@ -93,23 +88,30 @@ def _has_target(solution: SolutionData) -> bool:
     return bool((actions == STOP).any() and actions.all() and not allowed.all())
 
 
+def _estimated(value: float, error: float | None) -> str:
+    if error is None or not math.isfinite(error):
+        return brief(value, _PLAIN_FIGURES)
+    return with_error(value, error)
+
+
 def _value(solution: SolutionData, value: float) -> str:
     if math.isinf(value):
         return "infinite" if value > 0 else "minus infinity"
-    return with_error(value, _error(solution) if solution.average is None else None)
+    return _estimated(value, _error(solution) if solution.average is None else None)
 
 
 def _average(solution: SolutionData, average: float) -> Row:
     heading = f"Long-run average {'cost' if solution.minimise else 'reward'}"
     if math.isinf(average):
         return Row(heading, _value(solution, average), " =")
-    return Row(heading, f"{with_error(average, _error(solution))} per unit of time", " =")
+    return Row(heading, f"{_estimated(average, _error(solution))} per unit of time", " =")
 
 
 def _switch_points(solution: SolutionData) -> str:
     errors: Sequence[float | None] = solution.switch_errors or [None] * len(solution.switch_points)
     switches = zip(solution.switch_points, errors, solution.barriers, strict=True)
-    texts = [_rounded(x, error, 5) + " (a barrier)" * barrier for x, error, barrier in switches]
+    span = float(np.ptp(solution.axes[solution._continuous[0]]))
+    texts = [_rounded(x, e, 5, span) + " (a barrier)" * barrier for x, e, barrier in switches]
     return ", ".join(texts) or "none"
 
 
@@ -129,7 +131,7 @@ def _grid(solution: SolutionData) -> str:
         f"{intervals} intervals" if sizes else "",
         f"{regimes:,} regimes" if solution.discrete else "",
         f"{len(solution.step_times):,} steps" if math.isfinite(solution.horizon) else "no horizon",
-        f"residual {solution.residual:.0e}, {solution.seconds:.2g} s",
+        f"residual {brief(solution.residual, 1)}, {brief(solution.seconds, 2)} s",
     ]
     return ", ".join(filter(None, parts))
 
@@ -142,18 +144,18 @@ def summary(solution: SolutionData, most_points: int | None = None) -> Iterator[
     for n, (point, value) in enumerate(
         zip(solution.at[:most_points], solution.values_at, strict=False)
     ):
-        pairs = [f"{state} = {x:g}" for state, x in zip(solution.states, point, strict=True)]
+        pairs = [f"{state} = {in_full(x)}" for state, x in zip(solution.states, point, strict=True)]
         place = ", ".join(["t = 0"] * timed + pairs)
         yield Row(f"{name}({place})", _value(solution, value), " =")
         if best := _best_action(solution, n):
             yield Row("Best there", best)
     if len(solution._continuous) == 1 and _can_act(solution):
         first = dict(zip(solution.states, solution.at[0], strict=True))
-        regime = _listed({name: first[name] for name in solution.discrete})
+        regime = _listed(solution, {name: first[name] for name in solution.discrete})
         heading = "Switch points" + " at t = 0" * timed + (f" with {regime}" if regime else "")
         yield Row(heading, _switch_points(solution))
     if share := np.isinf(solution.values[0]).mean():
-        nodes = "every node" if share == 1 else f"{min(100 * share, 99):.2g}% of the nodes"
+        nodes = "every node" if share == 1 else f"{percent(share, 2)} of the nodes"
         yield Row("Unreachable or forbidden", f"V is infinite at {nodes}" + ", at t = 0" * timed)
     yield Row("Grid", _grid(solution))
     has_number = np.isfinite(solution.values_at).any()

@@ -31,7 +31,7 @@ def run(capsys):
 def test_the_default_forest_is_the_papers_grid(run):
     status, out, err = run("solve", "forest")
     assert (status, err) == (0, "")
-    assert out.startswith("V(t = 0, x = 1) = 0.2235 ± 0.0001")
+    assert out.startswith("V(t = 0, x = 1) = 0.2235 ± 0.0002\n")
     assert "1,000 intervals, 3,000 steps" in out
     (value,) = json.loads(run("solve", "Forest", "--json")[1])["values"]
     assert value == pytest.approx(0.2235293167, abs=1e-10)

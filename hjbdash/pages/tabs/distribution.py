@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from ...figures.chart import brief, figures, rounded_to_error
+from ...figures.chart import brief, figures, rounded
 from ...figures.distribution import Spread, density_curves, density_map
 from ...figures.samples import pushes_in_words
 from ...tasks import Call, solution_of
@@ -44,7 +44,7 @@ def _moments(states: Iterable[str], result: dict[str, Any]) -> str:
     parts = []
     for name, mean, deviation in zip(states, result["means"], result["deviations"], strict=True):
         if math.isfinite(mean) and deviation > 0:
-            shown = rounded_to_error(mean, deviation / 100).value
+            shown = rounded(mean, deviation / 100).value
             parts.append(f"{name} has mean {shown} and standard deviation {figures(deviation)}")
     end = result["times"][-1]
     when = "In the long run" if math.isinf(end) else f"At t = {brief(end)}"

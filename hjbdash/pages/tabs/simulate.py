@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...figures.chart import brief, figures, to_error
+from ...figures.chart import figures, in_full, percent, with_error
 from ...figures.samples import pushes_in_words
 from ...figures.simulation import (
     SHOWN_PATHS,
@@ -31,7 +31,7 @@ def _threshold(span: tuple[float, float]) -> Field:
 
 
 def _interval(mean: float, error: float) -> str:
-    return f"{to_error(mean, Z95 * error)} ± {figures(Z95 * error, 2)}"
+    return with_error(mean, Z95 * error, 2)
 
 
 def _verdict(run: dict[str, Any], view: View, earns: str) -> list[Any]:
@@ -65,9 +65,9 @@ def _text(result: dict[str, Any], threshold: float | None, view: View, pushes: s
     if threshold is not None:
         loss = -result["loss"] if view.minimise else result["loss"]
         whole = "the average" if view.averaged else "V"
-        share = f", or {loss / best['mean']:.1%} of {whole}" if best["mean"] > 0 else ""
+        share = f", or {percent(loss / best['mean'], 2)} of {whole}" if best["mean"] > 0 else ""
         text += finding(
-            f"Acting at {brief(threshold)} instead loses "
+            f"Acting at {in_full(threshold)} instead loses "
             f"{_interval(loss, result['loss_error'])}{share}.",
             f"It {earns} {_interval(own['mean'], own['standard_error'])}. Both policies meet the "
             "same random numbers, so the loss is measured path by path.",

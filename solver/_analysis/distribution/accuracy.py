@@ -10,6 +10,7 @@ import numpy as np
 from ..._accuracy.estimate import estimate
 from ..._base.arrays import Array
 from ..._base.diagnostic import Diagnostic
+from ..._base.notation import brief, percent
 from ..._base.tolerances import SOLVE_ROUNDING
 from .forward import ForwardSolution
 
@@ -49,13 +50,13 @@ def accuracy_diagnostics(
     """`late` is on the middle grid, with the free boundary moved by half of the solution's cell."""
     _, middle, fine = forwards
     if fine.short_impulses > _POOR * max(fine.impulses[-1], 1):
+        share = percent(fine.short_impulses / fine.impulses[-1], 2)
         yield Diagnostic(
             "short-impulses",
             "impulse",
-            f"{fine.short_impulses / fine.impulses[-1]:.0%} of the impulses cross only a cell or "
-            "two of the solution's grid, so their number and the time between them depend on that "
-            "grid. Impulses with no fixed cost may be infinitely many; otherwise solve on a finer "
-            "grid.",
+            f"{share} of the impulses cross only a cell or two of the solution's grid, so their "
+            "number and the time between them depend on that grid. Impulses with no fixed cost may "
+            "be infinitely many; otherwise solve on a finer grid.",
         )
 
     def of_the_grid(read: Reading) -> float:
@@ -94,7 +95,7 @@ def _poor_numbers(
 
     def if_poor(name: str, error: float, scale: float) -> Iterator[str]:
         if error > _POOR * scale:
-            yield f"{error:.2g} in {name}"
+            yield f"{brief(error, 2)} in {name}"
 
     for n, name in enumerate(fine.mesh.problem.states):
         variance = partial(ForwardSolution.variance, axis=n)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.diagnostic import Diagnostic
+from ..._base.notation import brief, in_full, percent
 from ..._problem.edges import Edge
 from ..simulation.policy import missing_slices
 from .forward import ForwardSolution
@@ -17,14 +18,10 @@ _DEEP_IN_TAIL = 0.1  # With more than this share beyond a tail's last node, the 
 _SHOWN_CLASSES = 4
 
 
-def _percent(share: float) -> str:
-    return f"{100 * share:.3g}%"
-
-
 def diagnostics(layout: Layout, forward: ForwardSolution) -> Iterator[Diagnostic]:
     stopped = forward.stopped[-1]
     if stopped >= _NOTABLE:
-        when = "In the long run" if layout.is_long_run else f"By t = {layout.until:g}"
+        when = "In the long run" if layout.is_long_run else f"By t = {in_full(layout.until)}"
         rest = "The means and deviations are those of the rest."
         if not forward.mass[-1].any():
             rest = (
@@ -32,7 +29,7 @@ def diagnostics(layout: Layout, forward: ForwardSolution) -> Iterator[Diagnostic
                 + " Python and the page can follow it up to a time (until)." * layout.is_long_run
             )
         yield Diagnostic(
-            "paths-stopped", None, f"{when}, {_percent(stopped)} of the paths have stopped. {rest}"
+            "paths-stopped", None, f"{when}, {percent(stopped)} of the paths have stopped. {rest}"
         )
     if layout.is_long_run:
         yield from _dying_out(layout, forward)
@@ -41,7 +38,7 @@ def diagnostics(layout: Layout, forward: ForwardSolution) -> Iterator[Diagnostic
         yield Diagnostic(
             "long-run-too-far",
             None,
-            f"The long run is too far off to compute: {_percent(forward.unsettled)} of the mass "
+            f"The long run is too far off to compute: {percent(forward.unsettled)} of the mass "
             "depends on passages that are extremely rare, as over a high barrier. These numbers "
             "may be far out. Python and the page can follow the state up to a time (until).",
         )
@@ -60,16 +57,17 @@ def _dying_out(layout: Layout, forward: ForwardSolution) -> Iterator[Diagnostic]
             yield Diagnostic(
                 "dies-out",
                 edge.key,
-                f"In the long run {edge.state} dies out on {_percent(gone)} of the paths: it tends "
-                f"to {edge.place:g} and does not come back. They have no long-run distribution but "
-                "that point.",
+                f"In the long run {edge.state} dies out on {percent(gone)} of the paths: it tends "
+                f"to {in_full(edge.place)} and does not come back. They have no long-run "
+                "distribution but that point.",
             )
         elif (deep := mass[beyond].sum()) >= _DEEP_IN_TAIL:
             yield Diagnostic(
                 "dies-out",
                 edge.key,
-                f"In the long run {edge.state} dies out, or nearly so: {_percent(deep)} of the "
-                f"mass lies within {tail.gap:.1g} of {edge.place:g}, where the grid ends.",
+                f"In the long run {edge.state} dies out, or nearly so: {percent(deep)} of the "
+                f"mass lies within {brief(tail.gap, 1)} of {in_full(edge.place)}, where the grid "
+                "ends.",
             )
 
 
@@ -85,7 +83,7 @@ def _several_classes(layout: Layout, forward: ForwardSolution) -> Iterator[Diagn
     if len(np.union1d(reached, classes[closed & inner])) < 2 or not shares.any():
         return
     largest = np.sort(shares[shares > 0])[::-1]
-    listed = ", ".join(map(_percent, largest[:_SHOWN_CLASSES]))
+    listed = ", ".join(map(percent, largest[:_SHOWN_CLASSES]))
     ending = ". This start reaches one of them."
     if len(largest) > 1:
         more = ", ..." * (len(largest) > _SHOWN_CLASSES)
@@ -108,10 +106,10 @@ def _piling_up(layout: Layout, forward: ForwardSolution, edge: Edge) -> Iterator
         yield Diagnostic(
             "mass-at-edge",
             edge.key,
-            f"{'' if layout.is_long_run else 'Up to '}{_percent(share)} of the mass lies at or "
-            f"near the {edge.side} edge of {edge.state}, at {edge.place:.4g}, which holds it in. "
-            f"If that edge only cuts off an unbounded domain, the numbers depend on it"
-            f"{unbounded}: widen the range.",
+            f"{'' if layout.is_long_run else 'Up to '}{percent(share)} of the mass lies at or "
+            f"near the {edge.side} edge of {edge.state}, at {brief(edge.place, 4, edge.width)}, "
+            "which holds it in. If that edge only cuts off an unbounded domain, the numbers depend "
+            f"on it{unbounded}: widen the range.",
         )
 
 

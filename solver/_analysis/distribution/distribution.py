@@ -12,6 +12,7 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._base.errors import InputError, LimitError, shown
 from ..._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, enforce
+from ..._base.notation import in_full
 from ..._base.threads import side_by_side
 from ..._discretise.mesh import Mesh
 from ..._discretise.plan import landings_of
@@ -122,7 +123,7 @@ def _check_request(problem: Problem, solution: Solution, until: float | None) ->
     if until is not None and not (isinstance(until, Real) and 0 < until <= problem.horizon):
         raise InputError(
             f"until is {shown(until)}. Give a time above 0, and at most the horizon of "
-            f"{problem.horizon:g}.",
+            f"{in_full(problem.horizon)}.",
             "until",
         )
     if (continuous := len(solution._continuous)) > _MOST_CONTINUOUS_STATES:

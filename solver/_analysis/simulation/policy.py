@@ -11,6 +11,7 @@ from ..._base.arrays import Array, distance_to
 from ..._base.diagnostic import Diagnostic
 from ..._base.errors import InputError
 from ..._base.limits import look_at_clock
+from ..._base.notation import in_full
 from ..._base.tolerances import SOLVE_ROUNDING
 from ..._discretise.dates import dates
 from ..._discretise.grid import interpolate
@@ -292,7 +293,8 @@ def _end_of_run(solution: Solution, kept: int, node: int, outward: int) -> float
 def check_start(solution: Solution, start: Sequence[float]) -> None:
     """Refuses a start from which there is no policy to follow."""
     if np.isinf(solution.value(0, *start)):
-        place = ", ".join(f"{n} = {x:g}" for n, x in zip(solution.states, start, strict=True))
+        pairs = zip(solution.states, start, strict=True)
+        place = ", ".join(f"{name} = {in_full(x)}" for name, x in pairs)
         raise InputError(
             f"The value at {place} is infinite: from there every policy misses the target or "
             "enters a forbidden region, so there is none to follow. Start where the value is "

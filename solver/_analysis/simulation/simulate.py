@@ -12,6 +12,7 @@ from ..._base.arrays import Array
 from ..._base.diagnostic import Diagnostic
 from ..._base.errors import InputError, shown
 from ..._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, count, enforce
+from ..._base.notation import brief, in_full, percent
 from ..._base.threads import side_by_side
 from ..._base.tolerances import SOLVE_ROUNDING
 from ..._problem.coefficient import Env
@@ -123,8 +124,8 @@ def _check_threshold(problem: Problem, threshold: float, side: int) -> None:
     if isinstance(target, Real) and side * (float(threshold) - float(target)) <= 0:
         where, remedy = ("above", "Raise") if side > 0 else ("below", "Lower")
         raise InputError(
-            f"The threshold is {shown(threshold)}, but it must lie {where} {target:g}, where the "
-            f"impulse lands. {remedy} it.",
+            f"The threshold is {shown(threshold)}, but it must lie {where} {in_full(target)}, "
+            f"where the impulse lands. {remedy} it.",
             "threshold",
         )
 
@@ -146,7 +147,8 @@ def _promised(solution: Solution, start: Sequence[float]) -> float:
 
 def _unfinished(batches: Sequence[Batch], end: float) -> Iterator[Diagnostic]:
     if (left := np.concatenate([batch.weight for batch in batches]).mean()) > _NEGLIGIBLE_WEIGHT:
-        text = f"Paths were cut off at t = {end:.3g}, with {left:.1%} of their weight left."
+        when, weight = brief(end, 3), percent(left)
+        text = f"Paths were cut off at t = {when}, with {weight} of their weight left."
         yield Diagnostic("paths-cut-off", "horizon", text)
 
 
@@ -155,7 +157,7 @@ def _strayed(batches: Sequence[Batch]) -> Iterator[Diagnostic]:
         yield Diagnostic(
             "paths-forbidden",
             None,
-            f"{100 * share:.3g}% of the paths went more than a cell into a forbidden region. They "
+            f"{percent(share)} of the paths went more than a cell into a forbidden region. They "
             "were charged as if they had stayed outside, so the mean is too favourable. A long "
             "time step, a coarse grid or a threshold in that region can cause this.",
         )
@@ -232,8 +234,9 @@ def simulate(
     explained = _SUSPICIOUS_ERRORS * error + known + _NEGLIGIBLE_GAP * abs(value)
     if threshold is None and abs(mean - value) > explained:
         text = (
-            f"The mean differs from the solver's value by {mean - value:.2g}, more than sampling "
-            "explains. The paths' time step, the grid or an edge that paths reach accounts for it."
+            f"The mean differs from the solver's value by {brief(mean - value, 2)}, more than "
+            "sampling explains. The paths' time step, the grid or an edge that paths reach "
+            "accounts for it."
         )
         warnings.append(Diagnostic("mean-differs", None, text))
         warnings += missing_slices(policy)

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.diagnostic import Diagnostic
+from ..._base.notation import brief
 from ..._discretise.grid import interpolate
 from .policy import Policy
 
@@ -58,7 +59,7 @@ def start_up_bias(changes: Array, mean: float, end: float) -> Iterator[Diagnosti
         yield Diagnostic(
             "start-not-forgotten",
             None,
-            f"By t = {end:.3g} the paths have not forgotten their start. Their own average is "
-            f"{mean - bias:.3g}, and the solver's relative value makes up the rest, so the mean is "
-            "only partly a check of the solver. Start where the state usually is.",
+            f"By t = {brief(end, 3)} the paths have not forgotten their start. Their own average "
+            f"is {brief(mean - bias, 3)}, and the solver's relative value makes up the rest, so "
+            "the mean is only partly a check of the solver. Start where the state usually is.",
         )

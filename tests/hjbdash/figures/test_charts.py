@@ -1,7 +1,6 @@
 import base64
 import csv
 import io
-import random
 
 import numpy as np
 import pytest
@@ -13,12 +12,9 @@ from hjbdash.figures.chart import (
     Chart,
     axes,
     axis,
-    figures,
     heat,
     line,
     log_axis,
-    rounded_to_error,
-    to_error,
 )
 from hjbdash.figures.plane import Mesh, Plane
 from hjbdash.figures.surface import surface_chart
@@ -33,18 +29,6 @@ def chart_of(*traces, title="x"):
 
 def unpacked(packed):
     return np.frombuffer(base64.b64decode(packed["bdata"]), packed["dtype"])
-
-
-@pytest.mark.parametrize(
-    ("value", "text"),
-    [(5.4955, "5.50"), (100, "100"), (12345.6, "12,346"), (-2.7e-5, "−2.70e−5"), (-0.0, "0.00")],
-)
-def test_significant_figures(value, text):
-    assert figures(value) == text
-
-
-def test_a_value_is_given_to_the_place_of_its_error():
-    assert to_error(0.222083, 0.007) == "0.2221"
 
 
 def test_thinning_keeps_a_lines_ends_gaps_and_spike():
@@ -95,20 +79,6 @@ def test_a_band_has_two_curves_two_areas_and_two_targets():
     )
     outline = acting_areas(solution)[0]["y"]
     assert np.unique(outline[~np.isnan(outline)]) == pytest.approx([-3, *curves, 3])
-
-
-def test_a_rounded_value_lies_within_its_rounded_error():
-    def number(text):
-        return float(text.replace("−", "-").replace(",", ""))
-
-    draw = random.Random(2)
-    for _ in range(3_000):
-        value = draw.uniform(-1, 1) * 10 ** draw.uniform(-8, 12)
-        error = abs(value) * 10 ** draw.uniform(-7, 1)
-        shown = rounded_to_error(value, error)
-        covered = abs(number(shown.value) - value) + error
-        assert covered * (1 - 1e-6) <= number(shown.error) <= 3 * error, (value, error, shown)
-    assert vars(rounded_to_error(0.22355526, 6e-6)) == {"value": "0.223555", "error": "7e−6"}
 
 
 @pytest.mark.parametrize(

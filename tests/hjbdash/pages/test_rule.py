@@ -8,7 +8,7 @@ import re
 import pytest
 
 import solver
-from hjbdash.pages.commentary import Switch, _holding, with_errors
+from hjbdash.pages.commentary import Switch, with_errors
 from hjbdash.pages.lessons import LESSONS
 from hjbdash.pages.links import pack_model
 
@@ -127,8 +127,7 @@ def test_the_digits_of_random_forests_are_right(client):
     ],
 )
 def test_digits_that_do_not_hold_are_left_out(error, words, tile):
-    assert _holding(26.8239, error) == words
-    assert with_errors([Switch(26.8239, 1, 1, True, error, words)]) == tile
+    assert with_errors([Switch(26.8239, 1, 1, True, error, words, 120)]) == tile
 
 
 def test_the_lesson_on_the_barrier_says_what_its_pages_show(client):
