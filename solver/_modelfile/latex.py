@@ -6,9 +6,10 @@ from typing import NamedTuple
 from .._problem.edges import KINDS, SIDES, Symbols, kind_names
 from .._problem.laws import LAWS
 from .formula import BINDING, Node
+from .names import map_formulas
 from .readers import Document
 from .schema import minimises
-from .tex import ATOM, name_tex, shortened, tex
+from .tex import ATOM, name_tex, shortened, symbol_tex, tex
 
 _ZERO, _ONE, _MINUS_ONE = (Node("number", value=value) for value in (0.0, 1.0, -1.0))
 _AVERAGE = r"\mathsf{g}"  # No name of a user's is set in this type.
@@ -224,7 +225,21 @@ class _Writer:
                             yield line
 
 
+def _with_symbols(document: Document) -> Document:
+    """The document with each parameter's own symbol in place of its name."""
+    symbols = {
+        name: Node("symbol", value=sign)
+        for name, entry in document["parameters"].items()
+        if (sign := symbol_tex(entry.get("symbol", "")))
+    }
+    if not symbols:
+        return document
+    changed: Document = map_formulas(lambda tree, _: tree.substituted(symbols), document)
+    return changed
+
+
 def equations(document: Document, stationary: bool) -> list[str]:
+    document = _with_symbols(document)
     writer = _Writer(document, stationary)
     definitions = document.get("definitions", {})
     return [

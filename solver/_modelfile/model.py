@@ -13,6 +13,7 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
+from .._base.diagnostic import Diagnostic
 from .._base.errors import InputError, shown, suggest
 from .._problem.cells import CellError
 from .._problem.problem import Problem
@@ -21,12 +22,13 @@ from . import toml as _toml
 from .build import number, problem_parts
 from .formula import NUMBERS
 from .latex import equations
-from .names import check_names, expand_definitions, in_order, variables
+from .names import check_names, expand_definitions, formulas_in, in_order, variables
 from .parser import canonical
 from .readers import Document, is_number
-from .schema import read_document
-from .tables import formulas_in, table_of
+from .schema import on_misplaced_key, read_document
+from .tables import table_of
 from .tex import symbol
+from .unused import NEVER_USED, misplaced_keys, unused_names
 
 NOTHING: Mapping[str, Any] = MappingProxyType({})
 _FOLDER = Path(__file__).parents[1] / "models"
@@ -55,7 +57,7 @@ class Parameter:
 class Model:
     """A parsed model file. `name` is set if the text is that of a built-in model.
 
-    `warnings` says what had to be guessed to read it.
+    `warnings` says what had to be guessed to read it, and which of its names are never used.
     """
 
     name: str | None
@@ -68,7 +70,9 @@ class Model:
     _written: Document = dataclasses.field(repr=False, compare=False)
     _document: Document = dataclasses.field(repr=False, compare=False)
     field: str = dataclasses.field(default="", repr=False)
-    warnings: tuple[str, ...] = dataclasses.field(default=(), repr=False, compare=False)
+    warnings: tuple[Diagnostic, ...] = dataclasses.field(default=(), repr=False, compare=False)
+    # What to add to any refusal of the problem, since it may be the cause.
+    _advice: str = dataclasses.field(default="", repr=False, compare=False)
 
     def __getstate__(self) -> dict[str, Any]:
         """For pickle, which cannot take a read-only mapping."""
@@ -81,7 +85,7 @@ class Model:
         self, values: Mapping[str, float] = NOTHING, *, edges: Mapping[str, str] = NOTHING
     ) -> Problem:
         """The problem with parameters set to `values`, and edges as in {"x.upper": "reflect"}."""
-        place = partial(_placed, self.text)
+        place = partial(_placed, self.text, advice=self._advice)
         try:
             numbers = _numbers(self._document, values)
             self._check(numbers)
@@ -95,6 +99,8 @@ class Model:
             raise place(error) from None
         object.__setattr__(problem, "_origin", origin)
         object.__setattr__(problem, "_place", place)
+        unused = tuple(warning for warning in self.warnings if warning.code == NEVER_USED)
+        object.__setattr__(problem, "_warnings", unused)
         return problem
 
     def tables(self, values: Mapping[str, float] = NOTHING) -> dict[str, Table]:
@@ -176,18 +182,19 @@ def parse_model(text: str | bytes) -> Model:
         model = _parse(decoded)
     except InputError as error:
         raise type(error)(" ".join([str(error), *warnings]), error.key, error.line) from None
-    return dataclasses.replace(model, warnings=warnings) if warnings else model
+    return dataclasses.replace(model, warnings=warnings + model.warnings) if warnings else model
 
 
 @lru_cache(maxsize=64)
 def _parse(text: str) -> Model:
+    raw = _toml.read(text)
     try:
-        written = read_document(_toml.read(text))
+        written = read_document(raw)
         check_names(written)
         document = expand_definitions(written)
         parameters = _parameters(document)
     except InputError as error:
-        raise _placed(text, error) from None
+        raise _placed(text, error, on_misplaced_key(raw, error.key)) from None
     return Model(
         name=_builtin_name(text),
         text=text,
@@ -198,15 +205,19 @@ def _parse(text: str) -> Model:
         field=document.get("field", ""),
         _written=written,
         _document=document,
+        warnings=tuple(unused_names(written)),
+        _advice="".join(f" {warning}" for warning in misplaced_keys(written)),
     )
 
 
-def _placed(text: str, error: InputError) -> InputError:
-    """The error, with the line of its key if the file has it."""
+def _placed(text: str, error: InputError, advice: str = "") -> InputError:
+    """The error, with the line of its key if the file has it, and with the advice."""
     line = _toml.line_of(text, error.key) if error.key and not error.line else None
     if line and isinstance(error, CellError):
         line = _toml.line_of_row(text, line, error.row)
-    return type(error)(f"Line {line}: {error}", error.key, line) if line else error
+    message = f"Line {line}: {error}" if line else str(error)
+    message += "" if advice in message else advice
+    return error if message == str(error) else type(error)(message, error.key, line or error.line)
 
 
 def _parameters(document: Document) -> dict[str, Parameter]:

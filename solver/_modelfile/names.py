@@ -33,6 +33,13 @@ def map_formulas(change: Callable[[Node, str], Any], part: Any, key: str = "") -
     return part
 
 
+def formulas_in(part: Any) -> Node:
+    """All the formulas in a part of a document, as the arguments of one."""
+    found: list[Node] = []
+    map_formulas(lambda tree, _: found.append(tree), part)
+    return Node("max", tuple(found))
+
+
 def in_order(formulas: Mapping[str, Node], table: str, remedy: str) -> Iterable[str]:
     """The names of the formulas, each after those that it uses."""
     needs = {name: [n for n in tree.names() if n in formulas] for name, tree in formulas.items()}

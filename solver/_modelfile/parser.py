@@ -10,6 +10,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from decimal import Decimal
 from typing import Any, NamedTuple, NoReturn
 
 from .._base.errors import InputError, shown, suggest
@@ -54,6 +55,20 @@ _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)"
     rf"|(?P<name>{NAME})|(?P<raised>[{_RAISED}]+)|(?P<sign>\*\*|[<>=!]=|[^\s\u200b\ufeff])"
 )
+# A number and a % with no divisor after it. "4% + x" is a sum, and not the remainder of 4 by +x.
+_PERCENTAGE = re.compile(
+    r"(?<![\w.])([0-9]+(?:[.,][0-9]+)?|\.[0-9]+)(?:%(?!\s*[\w.(]|-\d)|\s+%(?!\s*[\w.(+−-]))"
+)
+
+
+def on_percentage(text: str) -> str:
+    """What to write for the first percentage in the text, if it has one."""
+    if not (found := _PERCENTAGE.search(text)):
+        return ""
+    # In brackets, as in [0,50%], a comma parts two numbers. Elsewhere it is a decimal mark.
+    is_lone = not re.search(r"[\[(]", text[: found.start()])
+    digits = found[1].replace(",", ".") if is_lone else found[1].rpartition(",")[2]
+    return f"Write {digits:.20}% as {Decimal(digits[:20]).scaleb(-2).normalize():f}."
 
 
 def canonical(name: str) -> str:
@@ -78,6 +93,8 @@ def parse(text: str, key: str) -> Node:
             f"{MOST_CHARACTERS:,}. Move parts of it into [definitions].",
             key,
         )
+    if remedy := on_percentage(text):
+        raise InputError(f"{key}: in {shown(text)}, % is the sign for a remainder. {remedy}", key)
     return _Parser(text, key).whole()
 
 

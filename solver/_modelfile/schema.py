@@ -17,6 +17,7 @@ from .parser import NAME, canonical, own_functions
 from .readers import Document, Key, ListOf, Named, Reader, Table, Values, flag, formula, join, text
 
 FORMAT = 1
+AT_THE_TOP = "at the top of the file, above the first [table]"
 
 
 def _per_state(value: Any, key: str) -> list[Node]:
@@ -24,9 +25,7 @@ def _per_state(value: Any, key: str) -> list[Node]:
 
 
 def _at_the_top(name: str) -> str | None:
-    if name in _HEADER:
-        return "It belongs at the top of the file, above the first [table]."
-    return None
+    return f"It belongs {AT_THE_TOP}." if name in _HEADER else None
 
 
 def _table(short: Reader | None = None, /, **keys: Key) -> Table:
@@ -77,6 +76,7 @@ _HEADER = {
     "criterion": Key(text, '"total", or "average" for the long-run amount per unit of time'),
     "stopping_label": Key(text, 'The verb for stopping, such as "Exercise"'),
 }
+FORMULAS_AT_THE_TOP = [name for name, key in _HEADER.items() if key.read is formula]
 _PARAMETER = _table(
     lambda value, key: {"value": formula(value, key)},
     value=Key(formula, "Its default", required=True),
@@ -193,6 +193,17 @@ def read_document(raw: dict[str, Any]) -> Document:
         document: Document = {"parameters": {}, **_FILE(raw, "")}
     _check_alternatives(document)
     return document
+
+
+def on_misplaced_key(raw: dict[str, Any], key: str | None) -> str:
+    """Advice for an error at `key`, if a line that belongs at the top stands among the names."""
+    path = str(key).split(".")
+    for part in ("parameters", "definitions"):
+        names = raw[part] if isinstance(raw.get(part), dict) else {}
+        for name in (names.keys() & _HEADER.keys()) - raw.keys():
+            if path == [name] or path[:2] == [part, name]:
+                return f" If {name!r} under [{part}] is the model's own, it belongs {AT_THE_TOP}."
+    return ""
 
 
 def minimises(document: Document) -> bool:

@@ -7,15 +7,7 @@ from .._base.errors import InputError
 from .._problem.table import Table
 from .build import Numbers, listed, number
 from .formula import Node
-from .names import map_formulas
 from .readers import Document, join
-
-
-def formulas_in(entry: Document) -> Node:
-    """All the formulas among a table's numbers, as the arguments of one."""
-    found: list[Node] = []
-    map_formulas(lambda tree, _: found.append(tree), entry)
-    return Node("max", tuple(found))
 
 
 def table_of(name: str, entry: Document, numbers: Numbers) -> Table:

@@ -1,4 +1,4 @@
-"""Names and formulas in TeX. Only parsed trees and checked names reach it, never free text."""
+"""Names and formulas in TeX. Only parsed trees and checked signs reach it, never free text."""
 
 import math
 import re
@@ -39,6 +39,10 @@ _FUNCTION_FORMS = {
     "normcdf": r"\Phi\left(%s\right)",
     "normpdf": r"\varphi\left(%s\right)",
 }
+_SYMBOL = re.compile(
+    r"(?P<name>[^\W\d_][\w\u0302-\u0304]*)(?P<primes>['′]*)(?:\^(?P<raised>[*+-]|[^\W_]+))?"
+)
+_WORDS = re.compile(r"(?:[a-zA-Z\d ()/+.,'-]|[^\0-\x9f])+")
 _MOST_LISTED = 6  # Longer lists, and matrices with more rows, are cut short with dots.
 ATOM = max(BINDING.values()) + 1
 
@@ -77,6 +81,21 @@ def name_tex(name: str) -> str:
     return f"{{{base}_{{{','.join(map(_word, rest))}}}}}" if rest else base
 
 
+def symbol_tex(sign: str) -> str | None:
+    """A parameter's own symbol, or None if it has a character that TeX or Markdown would act on."""
+    sign = re.sub(r"\\(?=([a-zA-Z]+))", lambda match: "\\" * (match[1] not in _GREEK), sign)
+    sign = re.sub(r"([_^])\{(\w+)\}", r"\1\2", sign)
+    sign = re.sub("[₀-ₜᵢ-ᵪⱼ]+", lambda match: f"_{match[0]}", sign)
+    sign = re.sub(r"(?<=[^^])[⁰-ⁿ¹²³*]+$", lambda match: f"^{match[0]}", sign)
+    parts = _SYMBOL.fullmatch(unicodedata.normalize("NFKD", sign).replace("−", "-"))
+    if not parts:
+        return rf"\text{{{sign}}}" if _WORDS.fullmatch(sign) else None
+    above = r"\prime " * len(parts["primes"])
+    if raised := parts["raised"]:
+        above += {"*": r"\ast ", "+": "+", "-": "-"}.get(raised) or _word(raised)
+    return f"{{{{{name_tex(parts['name'])}}}^{{{above}}}}}" if above else name_tex(parts["name"])
+
+
 def _number(value: float) -> _Typeset:
     if value < 0:
         return _Typeset("-" + _number(-value).tex, BINDING["neg"])
@@ -108,6 +127,8 @@ def _typeset(node: Node, args: list[_Typeset]) -> _Typeset:
         return _number(node.value)
     if op == "name":
         return _Typeset(name_tex(node.value.removesuffix("()")), ATOM)
+    if op == "symbol":
+        return _Typeset(node.value, ATOM)
     if op == "table":
         name, *arguments = (arg.tex for arg in args)
         return _Typeset(rf"{name}\left({', '.join(arguments)}\right)", ATOM)

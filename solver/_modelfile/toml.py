@@ -9,7 +9,7 @@ from typing import Any
 from .._base.diagnostic import Diagnostic
 from .._base.errors import InputError, shown
 from .._problem.out_of_scope import ONE_STOPPING
-from .parser import NAME, canonical
+from .parser import NAME, canonical, on_percentage
 
 MOST_BYTES = 64_000
 
@@ -132,6 +132,8 @@ def read(text: str) -> dict[str, Any]:
             hint = "Put ''' before and after pasted cells, so that their signs stay as they are."
         elif re.fullmatch(r"[-+\d.,%]+([\s;,]+[-+\d.,%]+)+", lines[line - 1].strip()[:40]):
             hint = "If these are cells, put them under [tables.NAME], between text = ''' and '''."
+        elif remedy := on_percentage(re.sub(_QUOTED, "", lines[line - 1])):
+            hint = remedy
         elif re.search(r"=\s*-?\d+,\d", lines[line - 1]):
             hint = "Write decimals with a point, as in 0.5."
         elif "?" in lines[line - 1]:

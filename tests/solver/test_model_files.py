@@ -275,3 +275,48 @@ def test_tex_leaves_out_factors_of_one_and_keeps_numbers_apart():
     assert r"= -\partial_{x} V + \tfrac{1}{2}\, \partial^2_{x} V" in generator
     assert r"\tfrac{1}{2} \cdot {2}^2" in generator
     assert not terminal.endswith("1")
+
+
+@pytest.mark.parametrize(
+    ("symbol", "typeset"),
+    [
+        ("ρ", r"{\rho}"),
+        (r"\rho_{max}", r"{{\rho}_{\mathrm{max}}}"),
+        ("σ₀", r"{{\sigma}_{0}}"),
+        ("K*", r"{{K}^{\ast }}"),
+        ("r'", r"{{r}^{\prime }}"),
+        ("c²", "{{c}^{2}}"),
+        ("P̄", r"\bar{P}"),
+        ("€/t", r"\text{€/t}"),
+        *((other, r"{\lambda}") for other in ["", "<i>", r"\href{a}{b}", "$x$", "a}"]),
+    ],
+)
+def test_a_parameters_symbol_stands_in_the_equation(symbol, typeset):
+    text = FILE.replace("lambda = 0.3", f"lambda = {{ value = 1, symbol = '''{symbol}''' }}")
+    assert rf"- {typeset}\, V" in solver.parse_model(text).latex()[1]
+
+
+@pytest.mark.parametrize(
+    ("written", "remedy"),
+    [
+        ("4%", "4% as 0.04"),
+        ("4,5 %  # a year", "4.5% as 0.045"),
+        ("{ value = 0.1, max = 100% }", "100% as 1"),
+        ('"4%"', "4% as 0.04"),
+        ('"max(0,50%)"', "50% as 0.5"),
+        ('"4% + sigma"', "4% as 0.04"),
+    ],
+)
+def test_a_percentage_is_told_its_decimal(written, remedy):
+    with pytest.raises(solver.InputError, match=rf"^Line 7: .* Write {remedy}\.$"):
+        solver.parse_model(FILE.replace("0.3", written))
+
+
+def test_a_remainder_is_no_percentage():
+    assert [number(text) for text in ("7%4", "7% 4", "7 % -4", "7%-4", "7%(4)")] == [
+        3,
+        3,
+        -1,
+        -1,
+        3,
+    ]
