@@ -98,7 +98,7 @@ def solve(
             hierarchy = hierarchy_for(problem, points, *coarsest, second_order, stencil)
             solution = refine(hierarchy, request, watch)
         solution = without_slivers(problem, solution)
-        warnings = [*solution.warnings, *diagnostics(problem, solution)]
+        warnings = [*problem._warnings, *solution.warnings, *diagnostics(problem, solution)]
     if watch.readings.cut_short:
         cheaper = "a coarser grid" if tol is None else "a looser tolerance"
         text = (

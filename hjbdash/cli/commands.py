@@ -89,7 +89,7 @@ def solve(arguments: Namespace) -> None:
             page.write_text(report_html(solution, spread, notes), "utf-8")
     if not arguments.distribution:  # It was only for the page, which has its notes too.
         spread, notes = None, []
-    warnings = [*model.warnings, *solution.warnings, *notes]
+    warnings = list(dict.fromkeys([*model.warnings, *solution.warnings, *notes]))
     if arguments.json:
         more = {"distribution": distribution_json(spread)} if spread else {}
         print_json(solution_json(solution) | {"warnings": warnings} | more)
@@ -114,7 +114,7 @@ def simulate(arguments: Namespace) -> None:
         print_json({name: getattr(run, name) for name in names})
     else:
         print(simulation_text(run))
-    warn([*model.warnings, *solution.warnings, *run.warnings])
+    warn(dict.fromkeys([*model.warnings, *solution.warnings, *run.warnings]))
 
 
 def sweep(arguments: Namespace) -> None:

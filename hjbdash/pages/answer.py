@@ -46,6 +46,6 @@ def answer_parts(commentary: Commentary, solved: Solved, coarse: bool) -> dict[s
         "sentence": sentence_part(commentary, solution),
         "numbers": numbers,
         "cost": number("Solve time", took, "from the cache" if solved.cached else "not cached"),
-        "warnings": warnings(solution.warnings),
+        "warnings": warnings([w for w in solution.warnings if w not in scenario.model.warnings]),
         "formulas": equation(scenario.model.latex(scenario.moved_values)),
     }

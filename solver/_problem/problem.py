@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
+from .._base.diagnostic import Diagnostic
 from .._base.errors import InputError, shown
 from .._base.limits import count
 from .._base.tolerances import SAME
@@ -26,12 +27,13 @@ class Problem(Statement):
     `t`, the states, and the controls, impulse choices or random sizes.
     """
 
-    # The file that the problem came from, for exports, and how to find a key's line there. A copy
-    # made with `dataclasses.replace` has neither, since the file may no longer describe it.
+    # The file that the problem came from, for exports, how to find a key's line there, and its
+    # warnings. A copy made with `dataclasses.replace` has none: the file may no longer describe it.
     _origin: Mapping[str, Any] = field(init=False, default_factory=dict, repr=False, compare=False)
     _place: Callable[[InputError], InputError] | None = field(
         init=False, default=None, repr=False, compare=False
     )
+    _warnings: tuple[Diagnostic, ...] = field(init=False, default=(), repr=False, compare=False)
     _equation: Equation = field(init=False, repr=False, compare=False)
     _memo: dict[Any, Any] = field(init=False, default_factory=dict, repr=False, compare=False)
 

@@ -139,7 +139,7 @@ def test_dates_may_be_listed(when):
     model = payments(when)
     solution = solver.solve(model.problem(), tol=1e-7)
     assert solution.values_at[0] == pytest.approx(np.exp([-0.1, -0.2, -0.3]).sum(), abs=1e-6)
-    assert not solution.warnings
+    assert {warning.code for warning in solution.warnings} <= {"never-used"}
     assert any(r"t \in \{" in line for line in model.latex())
 
 
