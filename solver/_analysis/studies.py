@@ -33,6 +33,9 @@ class Convergence:
 
     Under the `criterion` "average", `errors` are those of the relative value and `point_errors`
     those of the average. Nodes at which either run has an infinite value are left out.
+
+    `worst` is the node with the largest error in the last run. The switch point is the highest in
+    the regime of the point of interest. If there are others, `switch_name` tells it from them.
     """
 
     sizes: Array
@@ -49,6 +52,8 @@ class Convergence:
     reference: str
     vary: str
     criterion: str = "total"
+    worst: tuple[float, ...] = ()
+    switch_name: str = ""
 
 
 @dataclass(frozen=True)
@@ -158,6 +163,18 @@ def _last_switch(solution: Solution) -> tuple[float, float]:
     return point, solution.switch_nodes[0, np.nanargmin(np.abs(solution.switch_curves[0] - point))]
 
 
+def _last_switch_name(solution: Solution) -> str:
+    found, last = solution.thresholds, solution.switch_points[-1:]
+    return next((each.name for each in found if each.point in last and len(found) > 1), "")
+
+
+def _worst_node(solution: Solution, truth: Array) -> tuple[float, ...]:
+    with np.errstate(invalid="ignore"):
+        gaps = np.nan_to_num(np.abs(solution.values[0] - truth), posinf=0.0)
+    node = np.unravel_index(gaps.argmax(), gaps.shape)
+    return tuple(float(nodes[n]) for nodes, n in zip(solution.axes, node, strict=True))
+
+
 def _largest_gap(one: Any, other: Any) -> float:
     """Over the places at which both are finite. It is NaN if there are none."""
     with np.errstate(invalid="ignore"):
@@ -238,6 +255,8 @@ def convergence(
         reference=reference,
         vary=vary,
         criterion=problem.criterion,
+        worst=_worst_node(solutions[-1], truth(0, *np.ix_(*solutions[-1].axes))),
+        switch_name=_last_switch_name(solutions[-1]),
     )
 
 

@@ -15,8 +15,9 @@ from .._base.errors import InputError, SolveError
 from .._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, enforce
 from .._base.threads import for_one_piece, side_by_side
 from .._modelfile.model import NOTHING, Model
-from .._problem.problem import Problem
+from .._problem.problem import Problem, stationary
 from .._results.solution import Solution
+from .._results.thresholds import Threshold, regime_points
 from .._solve import solve
 from .._warm_up import warm_up_for
 from .closed_forms import ClosedForm, closed_form
@@ -32,6 +33,9 @@ class SweepPoint:
     Under the `criterion` "average", the long-run average stands in place of V.
     The exact values are those of the model's closed form, which for the forest has no horizon.
     The errors are None unless the point was solved to a tolerance.
+
+    The switch points are those in the regime of the point `at`. The `thresholds` are those of all
+    regimes, and `exact_thresholds` has the closed form's, by the regime's name.
     """
 
     value: float = math.nan
@@ -43,6 +47,11 @@ class SweepPoint:
     warnings: tuple[str, ...] = ()
     switch_errors: list[float] | None = None
     criterion: str = "total"
+    thresholds: list[Threshold] = field(default_factory=list)
+    exact_thresholds: dict[str, list[float]] = field(default_factory=dict)
+    at: list[float] = field(default_factory=list)
+    stationary: bool | None = None
+    exact_stationary: bool | None = None
 
 
 def _answer(solution: Solution) -> float:
@@ -51,6 +60,20 @@ def _answer(solution: Solution) -> float:
 
 def _exact_answer(exact: ClosedForm, at: Array) -> float:
     return float(exact.value(0, *at)) if exact.average is None else exact.average
+
+
+def _exact_thresholds(
+    model: Model, values: Mapping[str, float], solution: Solution
+) -> dict[str, list[float]]:
+    forms = {name: closed_form(model, values, at=at) for name, at in regime_points(solution)}
+    return {name: exact.switch_points for name, exact in forms.items() if exact}
+
+
+def _point(problem: Problem, at: Sequence[float | None] | float) -> list[Any]:
+    given = np.ravel(np.array(at, dtype=object)).tolist()
+    if len(given) != len(problem.at):
+        return given  # `solve` says what is wrong with it.
+    return [own if x is None else x for x, own in zip(given, problem.at, strict=True)]
 
 
 def _refined(problem: Problem, first: Solution, rtol: float, options: dict[str, Any]) -> Solution:
@@ -74,19 +97,20 @@ def sweep_point(
     values: Mapping[str, float],
     *,
     edges: Mapping[str, str] = NOTHING,
-    at: Sequence[float] | float | None = None,
+    at: Sequence[float | None] | float | None = None,
     rtol: float | None = None,
     **options: Any,
 ) -> SweepPoint:
     """One point of a sweep, with `solve`'s options. It does not raise if the point is ill posed.
 
     `rtol` is a tolerance as a share of V, whose size can differ widely from point to point.
+    A coordinate of `at` that is None is the model's own, which may move with the parameters.
     """
     if rtol is not None and not (0 < rtol < 1 and options.get("tol") is None):
         raise InputError(f"rtol is {rtol}. Give a share between 0 and 1, and no tol.", "rtol")
     try:
         problem = model.problem(values, edges=edges)
-        where = None if at is None else [np.ravel(at).tolist()]
+        where = None if at is None else [_point(problem, at)]
         solution = solve(problem, at=where, keep=1, **options)
     except (InputError, SolveError) as error:
         return SweepPoint(fault=str(error))
@@ -102,6 +126,11 @@ def sweep_point(
         warnings=solution.warnings,
         switch_errors=solution.switch_errors,
         criterion=problem.criterion,
+        thresholds=solution.thresholds,
+        exact_thresholds=_exact_thresholds(model, values, solution) if exact else {},
+        at=solution.at[0].tolist(),
+        stationary=stationary(problem),
+        exact_stationary=exact.stationary if exact else None,
     )
 
 

@@ -96,10 +96,11 @@ def policy_iterations(
             if iterate.step == wanted:
                 value, ruin = run.equations.value, -SURE * run.penalty.size or -np.inf
                 obstacle = np.maximum(run.work.intervened, run.equations.stopping)
+                obstacle[run.record.given] = -np.inf  # A given value is no act.
                 origin = _origin(scheme.mesh, value) if averaged(problem) else 0.0
                 values.append(sign * np.where(value > ruin, value - origin, -np.inf))
                 obstacles.append(sign * np.where(obstacle > ruin, obstacle - origin, -np.inf))
-                acting.append((run.equations.action != WAIT) & ~gives_up(run))
+                acting.append((run.equations.action != WAIT) & ~run.record.given & ~gives_up(run))
                 residuals.append(
                     np.where(
                         np.abs([value, iterate.residual]).max(axis=0) < -ruin,

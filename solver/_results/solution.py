@@ -14,6 +14,7 @@ from .export import save
 from .notebook import summary_html, to_xarray
 from .summary import summary_text
 from .switches import SWITCH
+from .thresholds import Threshold, thresholds
 
 _TUPLES = ("axes", "states", "warnings", "dates", "discrete", "_listed")
 _ERRORS = ("target_errors", "control_errors")
@@ -22,6 +23,11 @@ _ERRORS = ("target_errors", "control_errors")
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Solution(SolutionData):
     """The value and the policy. docs/python-api.md describes each member."""
+
+    @property
+    def thresholds(self) -> list[Threshold]:
+        """The switch points at t = 0 in every regime, named."""
+        return thresholds(self)
 
     def save(self, file: str | os.PathLike[str] | IO[Any], format: str | None = None) -> None:
         """Writes "csv" or "npz", by default as the file's name ends, with the inputs recorded."""
