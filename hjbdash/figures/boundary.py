@@ -24,6 +24,8 @@ from .chart import (
     axes,
     axis,
     brief,
+    figures,
+    in_full,
     joined,
     line,
     log_axis,
@@ -88,8 +90,7 @@ def acting_areas(solution: Solution, end: float = 1.0) -> list[Trace]:
     padding = ((0, 0), (0, 1))
     points = np.pad(solution.switch_curves, padding, constant_values=np.nan)
     sides = np.pad(solution.switch_sides, padding)
-    kept = np.searchsorted(solution.times, solution.step_times, "right") - 1
-    everywhere = np.take(acts(solution.actions[:, 1:-1]).all(axis=1), kept) & (sides[:, 0] == 0)
+    everywhere = _acts_throughout(solution)
     tops = np.where(np.isnan(points), high, points)
     strips = [((sides[:, 0] == -1) | everywhere, np.full(len(tops), low), tops[:, 0])]
     strips += [(sides[:, n] == 1, tops[:, n], tops[:, n + 1]) for n in range(sides.shape[1] - 1)]
@@ -135,10 +136,17 @@ def landing_lines(solution: Solution, name: str = "Lands at") -> list[Trace]:
     return one_entry(traces)
 
 
+def _acts_throughout(solution: Solution) -> Array:
+    """The steps that act at every node between the edges, and so have no switch point."""
+    kept = np.searchsorted(solution.times, solution.step_times, "right") - 1
+    everywhere = np.take(acts(solution.actions[:, 1:-1]).all(axis=1), kept)
+    return everywhere & ~solution.switch_sides.any(axis=1)
+
+
 def held_steps(solution: Solution) -> Array:
     """The steps at which acting starts at the upper edge, or would start beyond it."""
     inside = (solution.switch_sides == 1) & (solution.switch_nodes < solution.axes[0][-1])
-    return ~inside.any(axis=1)
+    return ~inside.any(axis=1) & ~_acts_throughout(solution)
 
 
 def _held_marks(
@@ -155,7 +163,8 @@ def _held_marks(
     start, stop = stretches[-1]
     if stop - start < _VISIBLE * end:
         return [veil]
-    text, side = (f"{words} → ", "left") if start > end / 3 else (f" {words}", "right")
+    label = f"{words}, or at its edge"
+    text, side = (f"{label} → ", "left") if start > end / 2 else (f" {label}", "right")
     style |= {"mode": "text", "textposition": f"middle {side}", "textfont": {"color": INK}}
     height = span[0] + 0.17 * (span[1] - span[0])
     return [veil, line([start], [height], words, INK, text=[text], **style)]
@@ -176,15 +185,12 @@ def boundary_chart(solution: Solution, view: View) -> Chart | None:
     own, traces = own_regime(found), []
     for regime in found:
         traces += switch_lines(regime.solution, regime.name, regime.colour, regime.dash)
-    caption = (
-        "Where waiting and acting meet in each regime. Amber is where one acts"
-        f"{where(solution, view, None, view.plane)}.{curves_note(solution, view, found)}"
-    )
+    amber, place = acting_areas(own.solution), where(solution, view, None, view.plane)
+    shading = f"Amber is where one acts{place}" if amber else f"One never acts{place}"
+    caption = f"Where waiting and acting meet in each regime. {shading}."
+    caption += curves_note(solution, view, found)
     grey = infinite_areas(own.solution)
-    traces, caption = (
-        acting_areas(own.solution) + grey + traces,
-        caption + infinite.NOTE * bool(grey),
-    )
+    traces, caption = amber + grey + traces, caption + infinite.NOTE * bool(grey)
     layout = _over_horizon(own.solution, own.view, frame(own.solution, own.view))
     return Chart(caption, traces, layout) if traces else Chart(_NEVER)
 
@@ -199,15 +205,19 @@ def _one_boundary(solution: Solution, view: View) -> Chart:
     if max(view.exact_switches, default=-math.inf) >= solution.axes[0][-1]:
         span = (span[0], round_up(1.1 * max(view.exact_switches)))
     curves = switch_lines(solution, view.switch_name)
-    grey = infinite_areas(solution)
-    traces = [*acting_areas(solution), *grey, *curves, *exact_lines(view, end)]
+    amber, grey = acting_areas(solution), infinite_areas(solution)
+    traces = [*amber, *grey, *curves, *exact_lines(view, end)]
     traces += landing_lines(solution)
     caption = f"{view.acting_name} in the amber region, and wait in the blue."
     if any(curve["mode"] == "markers" for curve in curves):
         caption = (
             f"{view.acting_name} on the dates and in the states that are amber, and else wait."
         )
-    elif not curves or not solution.switch_points:
+    elif not (amber or curves):
+        caption = _NEVER
+    elif _acts_throughout(solution)[0]:
+        caption += " At t = 0 this grid acts at every node between the edges."
+    elif not solution.switch_points:
         caption += " At t = 0 they do not meet inside this domain."
     elif view.exact_switches:
         caption += " The dashed line is the limit far from T."
@@ -217,9 +227,12 @@ def _one_boundary(solution: Solution, view: View) -> Chart:
         ends = [(times[run.start], times[run.stop]) for run in stretches]
         top = solution.axes[0][-1]
         traces += _held_marks(ends, (span[0], min(span[1], top)), end, "switch point off the grid")
-        caption += f" From t = {brief(ends[-1][0])} the switch point is at or beyond {edge}."
-        if ends[-1][0] == 0:
-            caption = f"The switch point is off the grid, which ends at {edge} = {brief(top)}."
+        place = f"in the grid's last cell, or beyond its end at {edge} = {in_full(top)}"
+        if ends[-1] == (0, end):
+            caption = f"At all times the switch point is {place}."
+        else:
+            until = f" to {brief(ends[-1][1])}" * bool(ends[-1][1] < end)
+            caption += f" From t = {brief(ends[-1][0])}{until} the switch point is {place}."
     return Chart(caption, traces, _over_horizon(solution, view, span)) if traces else Chart(_NEVER)
 
 
@@ -234,17 +247,23 @@ def gap_chart(solution: Solution, view: View) -> Chart | None:
     traces = [line(t, np.where(gaps > 0, gaps, np.nan), "Above the limit y", NUMERICAL)]
     if (gaps < 0).any():
         traces.append(line(t, np.where(gaps < 0, -gaps, np.nan), "Below it", MUTED, "dot"))
+    first, last = np.flatnonzero(np.isfinite(gaps))[[0, -1]]
     caption = (
-        "The further off T is, the closer the switch point comes to y, that with no horizon. "
-        "On this log axis a straight stretch is an exponential approach, until the grid's own "
-        "error is all that is left."
+        "How far the switch point is from y, that with no horizon: "
+        f"{figures(abs(gaps[first]), 2)} at t = {brief(t[first])}."
     )
+    if abs(gaps[first]) < abs(gaps[last]):
+        caption += (
+            " On this log axis a straight stretch is an exponential approach as T recedes, and a "
+            "level one is the grid's own error."
+        )
     title = f"|{view.switch_name} − y|"
     layout = axes(axis("Time t", (0, solution.horizon)), log_axis(title, traces, "y"))
     return Chart(caption, traces, layout | {"showlegend": len(traces) > 1})
 
 
 def upper_curve(solution: Solution) -> Array:
-    """The switch point with acting above it, or the upper edge where there is none."""
+    """The switch point with acting above it, or else the upper edge. NaN if all nodes act."""
     above = np.where(solution.switch_sides == 1, solution.switch_curves, np.inf)
-    return above.min(axis=1, initial=solution.axes[0][-1])
+    lowest = above.min(axis=1, initial=solution.axes[0][-1])
+    return np.where(_acts_throughout(solution), np.nan, lowest)

@@ -12,7 +12,7 @@ import numpy as np
 
 from solver import Solution
 
-from .chart import NUMERICAL, brief, styled
+from .chart import NUMERICAL, in_full, styled
 from .view import View, frame, is_discrete, nearest
 
 _MOST_CURVES = 10  # Beyond this, neither colours nor dashes tell curves apart.
@@ -42,7 +42,7 @@ def _fixed_states(solution: Solution, view: View) -> list[int]:
 
 def _regime(solution: Solution, view: View, values: dict[int, float]) -> Regime:
     named = {solution.states[n]: value for n, value in values.items()}
-    name = ", ".join(f"{state} = {brief(value)}" for state, value in named.items())
+    name = ", ".join(f"{state} = {in_full(value)}" for state, value in named.items())
     along = view.plane[0]
     place = tuple(values.get(n, x) for n, x in enumerate(view.at))
     if is_discrete(solution, along):

@@ -12,6 +12,7 @@ from .boundary import exact_lines, held_steps, switch_lines, upper_curve
 from .chart import (
     INFINITE,
     SERIES,
+    Array,
     Chart,
     Trace,
     axes,
@@ -33,17 +34,35 @@ from .view import View, frame, is_discrete, is_stationary
 Scenario = tuple[Solution, View, int]
 
 _DISTORTED = 0.02
+_MOST_REGIMES = 3  # that are all drawn
 
 
-def _own_regimes(scenarios: Mapping[str, Scenario]) -> list[Regime]:
-    """Each scenario in the regime of its point of interest, under its own name and colour."""
-    found = []
+def _curves(scenarios: Mapping[str, Scenario]) -> tuple[list[Regime], str]:
+    """Each scenario in its own colour, and a sentence on what is drawn of its regimes.
+
+    A few regimes are all drawn, each with its own dashes. Of more, one stands for the rest.
+    """
+    found, note = [], ""
     for name, (solution, view, style) in scenarios.items():
-        colour, dash = SERIES[style]
-        found.append(
-            replace(own_regime(regimes(solution, view)), name=name, colour=colour, dash=dash)
-        )
-    return found
+        (colour, dash), every = SERIES[style], regimes(solution, view)
+        if 1 < len(every) <= _MOST_REGIMES:
+            found += [replace(r, name=f"{name}, {r.name}", colour=colour) for r in every]
+            continue
+        own = own_regime(every)
+        title = f"{name}, {own.name}" if own.name else name
+        found.append(replace(own, name=title, colour=colour, dash=dash))
+        note = " Only the regime of the point of interest is drawn." * (len(every) > 1)
+    return found, note
+
+
+def _when(found: Sequence[Regime]) -> str:
+    return " at t = 0" * any(not is_stationary(regime.solution) for regime in found)
+
+
+def _others(found: Sequence[Regime], drawn: int) -> str:
+    """A sentence, if the figure is a cut through more states than the `drawn` ones."""
+    cut = any(len(regime.solution.axes) > drawn and not regime.place for regime in found)
+    return " The other states stand at each scenario's point of interest." * cut
 
 
 def _common_frame(found: Sequence[Regime], place: int = 0) -> tuple[float, float]:
@@ -53,7 +72,7 @@ def _common_frame(found: Sequence[Regime], place: int = 0) -> tuple[float, float
 
 
 def values_chart(scenarios: Mapping[str, Scenario]) -> Chart:
-    found = _own_regimes(scenarios)
+    found, note = _curves(scenarios)
     span, view = _common_frame(found), found[0].view
     curves, marks, grey = [], [], []
     for regime in found:
@@ -63,9 +82,7 @@ def values_chart(scenarios: Mapping[str, Scenario]) -> Chart:
         marks += part.switch_marks(part.values) if len(view.plane) == 1 else []
     if all(np.isinf(curve["y"]).all() for curve in curves):
         return Chart(infinite.EVERYWHERE)
-    caption = f"The {view.value_word}{' at t = 0' * (not view.averaged)} in each scenario."
-    if any(len(solution.axes) > 1 for solution, _, _ in scenarios.values()):
-        caption += " The other states stand at each scenario's point of interest."
+    caption = f"The {view.value_word}{_when(found)} in each scenario.{note}{_others(found, 1)}"
     layout = axes(axis(view.label(view.plane[0]), span), axis(view.value_title))
     if grey:
         layout["shapes"] = [band(*stretch, INFINITE) for stretch in grey]
@@ -76,7 +93,7 @@ def values_chart(scenarios: Mapping[str, Scenario]) -> Chart:
 
 def boundaries_chart(scenarios: Mapping[str, Scenario]) -> Chart | None:
     """None where they are mere points, which `values_chart` marks."""
-    found = _own_regimes(scenarios)
+    found, note = _curves(scenarios)
     view, traces = found[0].view, list[Trace]()
     first = axis(view.label(view.plane[0]), _common_frame(found))
     if len(view.plane) == 2:
@@ -91,20 +108,29 @@ def boundaries_chart(scenarios: Mapping[str, Scenario]) -> Chart | None:
         for r in found:
             traces += switch_lines(r.solution, r.name, r.colour, r.dash, max(horizons))
         layout = axes(axis("Time t", (0, max(horizons))), first)
-    when = " at t = 0" if len(view.plane) == 2 else ""
-    caption = f"Where waiting and acting meet{when} in each scenario."
+    when = _when(found) if len(view.plane) == 2 else ""
+    caption = f"Where waiting and acting meet{when} in each scenario.{note}{_others(found, 2)}"
+    drawn = {trace["name"] for trace in traces}
+    if missing := [regime.name for regime in found if regime.name not in drawn]:
+        caption += f" They do not meet in {'; '.join(missing)}."
     return Chart(caption, traces, layout) if traces else None
+
+
+def distorted_steps(solution: Solution, reference: Solution) -> Array:
+    """Those at which the edge sets the switch point, by comparison with a far wider domain."""
+    curve, truth = upper_curve(solution), upper_curve(reference)
+    return held_steps(solution) | (np.abs(curve - truth) > _DISTORTED * truth)
 
 
 def domains_chart(
     solutions: Mapping[str, Solution], reference: Solution, view: View, start: float
 ) -> Chart:
     """Switch curves from time `start` on, dotted where they leave that of a far wider domain."""
-    truth, traces, spans = upper_curve(reference), list[Trace](), []
+    traces, spans = list[Trace](), []
     for rank, (name, colour, _) in enumerate(styled(list(solutions))):
         solution = solutions[name]
         t, curve, held = solution.step_times, upper_curve(solution), held_steps(solution)
-        bent = held | (np.abs(curve - truth) > _DISTORTED * truth)
+        bent = distorted_steps(solution, reference)
         style: Trace = {"legendgroup": name, "legendrank": rank, "width": 3}
         free = line(t, np.where(bent, np.nan, curve), name, colour, **style)
         bent |= np.r_[bent[1:], False]

@@ -26,6 +26,7 @@ from .chart import (
     band,
     dots,
     dotted_line,
+    figures,
     line,
     one_entry,
     runs,
@@ -51,6 +52,7 @@ from .view import (
     where,
 )
 
+_AT_HORIZON = " That is the horizon, from which the solver works back."
 _FULL_LEGEND = 3  # One more entry would take a second row.
 # A curve has a pole if it is so many times larger than elsewhere within this share of the axis.
 _POLE, _BESIDE_EDGE = 10, 0.02
@@ -223,16 +225,20 @@ def value_chart(solution: Solution, view: View) -> Chart:
     traces = slices.curves(lambda part: part.values, "Numerical")
     caption = f"The {view.value_word}{slices.place(own.time)}."
     seen = [trace["y"] for trace in traces]
+    gap = ""
     if view.exact and len(solution.axes) == 1:
         exact = view.exact(own.time, own.x) * discounting(solution, view, own.time)
         traces.append(line(own.x, exact, view.exact_name, ANALYTIC, "dash"))
         seen.append(exact)
+        miss = np.nanmax(infinite.finite(np.abs(own.values - exact)), initial=0.0)
+        gap = f" V differs from the dashed curve by up to {figures(miss, 2)} in view."
+        gap = gap if miss else " The dashed curve lies on V."
     if not slices.alone:
         marks = [mark for part in slices.all for mark in part.switch_marks(part.values)]
         traces += one_entry(marks)
         caption = f"The {view.value_word} in each regime{slices.place(own.time)}."
     elif solution.singular:  # The obstacle is V itself, since an impulse of no size is free.
-        caption += " One waits in the blue, and acts in the amber."
+        caption += _by_shading(own, " One waits in the blue, and acts in the amber.")
         traces += own.switch_marks(own.values)
     elif has_target(solution):
         caption = f"The {view.value_word} of reaching the target (amber){slices.place(own.time)}."
@@ -242,16 +248,32 @@ def value_chart(solution: Solution, view: View) -> Chart:
             draw(own.x, own.obstacle, f"{word.capitalize()} of acting", ACTING_INK, "dot")
         )
         side = "below" if view.minimise else "above"
-        caption += f" It lies {side} the {word} of acting where one waits (blue), "
-        caption += "and on it where one acts (amber)."
+        caption += _by_shading(
+            own,
+            f" It lies {side} the {word} of acting where one waits (blue), and on it where one "
+            "acts (amber).",
+        )
         if is_stationary(solution) and len(solution.axes) == 1 and (x := own.common_targets()):
             traces.append(dots(x, np.interp(x, own.x, own.values), "Lands at", LANDING, size=11))
-    elif view.exact:
-        caption += " The closed form should lie on it, away from an edge that cuts the domain off."
+    else:
+        caption += _AT_HORIZON * (own.time == solution.horizon) + gap
     if view.averaged:
         more = "costs" if view.minimise else "earns"
         caption += f" V is how much more a start here {more}, in all, than one where V is 0."
     return slices.chart(caption, traces, axis(view.value_title, _value_range(seen, own)))
+
+
+def _by_shading(part: Slice, both: str) -> str:
+    """Words for the colours that are in view. `both` is for blue beside amber."""
+    if part.time == part.solution.horizon:
+        return _AT_HORIZON
+    low, high = np.clip(part.span, part.x[0], part.x[-1])
+    stretches = [(a, b) for a, b in part.acting_stretches() if a < high and b > low]
+    if any(a <= low and b >= high for a, b in stretches):
+        return " One acts throughout."
+    if stretches:
+        return both
+    return " One acts only on the edge." if part.acting[[0, -1]].any() else " One waits throughout."
 
 
 def _value_range(curves: list[Array], own: Slice) -> tuple[float, float] | None:

@@ -1,7 +1,8 @@
 """The answer against one parameter, or against two as a map."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,18 +10,20 @@ import numpy as np
 from . import infinite
 from .chart import (
     ANALYTIC,
+    DECOR,
     INFINITE,
     INK,
     MUTED,
-    NUMERICAL,
     VEIL,
     WAITING,
     WAITING_WASH,
     Array,
     Chart,
+    Trace,
     axes,
     axis,
     band,
+    brief,
     contours,
     dots,
     dotted_line,
@@ -30,132 +33,247 @@ from .chart import (
     one_entry,
     round_up,
     runs,
+    styled,
 )
 
 Points = Sequence[Mapping[str, Any]]
 Steps = Sequence[tuple[str, Array]]  # each varied parameter's label and values
+Exact = Sequence[tuple[str, Array]]  # each curve of the closed form, with its name
+Gaps = Mapping[str, Array]  # by the reason, the points that have no answer
 
+_PLAIN = "Numerical"  # the name of a series that is alone
+_NO_ANSWER = "No point of this sweep has an answer."
+_DASHES = " Dashes follow the closed form."
+_MOST_SERIES = 10
 _SCALE = [[0, WAITING_WASH], [1, WAITING]]
+
+
+@dataclass(frozen=True)
+class _Series:
+    """One quantity at each point of the sweep, and NaN where it has none."""
+
+    name: str
+    values: Array
+    errors: Array
+
+
+def have_horizon(points: Points) -> bool:
+    return any(point["stationary"] is False for point in points)
+
+
+def when(points: Points) -> str:
+    return " at t = 0" * have_horizon(points)
+
+
+def exact_name(points: Points) -> str:
+    other = any(point["exact_stationary"] and not point["stationary"] for point in points)
+    return "Closed form" + ", no horizon" * other
 
 
 def value_chart(points: Points, steps: Steps, title: str, exact_name: str) -> Chart:
     values, errors, exact = (
-        np.array([[point[key]] for point in points], dtype=float)
+        np.array([point[key] for point in points], dtype=float)
         for key in ("value", "error_estimate", "exact_value")
     )
-    return _chart(points, steps, values, errors, exact, title, exact_name)
+    return _chart(points, steps, [_Series(_PLAIN, values, errors)], [(exact_name, exact)], title)
 
 
-def switch_chart(points: Points, steps: Steps, exact_name: str) -> Chart:
-    found, exact = (_padded(points, key) for key in ("switch_points", "exact_switch_points"))
-    if np.isnan(found).all():
-        return Chart("No point of this sweep has a switch point inside its domain.")
-    errors = _padded(points, "switch_errors", found.shape[1])
-    title = "Switch point" + " at t = 0" * (not are_averages(points))
-    return _chart(points, steps, found, errors, exact, title, exact_name)
+def switch_chart(
+    points: Points, steps: Steps, exact_name: str, rule_names: Mapping[str, str] | None = None
+) -> Chart:
+    """`rule_names` has better words for the rules that it lists."""
+    found = _thresholds(points, rule_names or {})
+    if all(point["fault"] for point in points):
+        return Chart(_NO_ANSWER)
+    if not found:
+        return Chart(f"No point of this sweep has a switch point inside its domain{when(points)}.")
+    note = "Each name says on which side one acts. "
+    if len(found) == 1:
+        note, found = f"The rule is “{found[0].name}”. ", [replace(found[0], name=_PLAIN)]
+    elif len(found) > _MOST_SERIES:
+        note += f"Of {len(found):,} switch points, {_MOST_SERIES} are drawn. "
+        own = [x for point in points for x in point["switch_points"]]
+        found.sort(key=lambda series: not np.isin(series.values, own).any())
+    exact = _exact_thresholds(points, exact_name)
+    return _chart(points, steps, found, exact, f"Switch point{when(points)}", note)
 
 
-def are_averages(points: Points) -> bool:
-    return any(point.get("criterion") == "average" for point in points)
+def _thresholds(points: Points, rule_names: Mapping[str, str]) -> list[_Series]:
+    """A series for each rule in each regime, so that none passes from one kind to another."""
+    tables: dict[tuple[int, str], Array] = defaultdict(lambda: np.full((2, len(points)), np.nan))
+    regimes: dict[int, set[str]] = defaultdict(set)
+    for place, point in enumerate(points):
+        for found in point["thresholds"] if np.isfinite(point["value"]) else ():
+            index, error = found["regime_index"], found["error"]
+            tables[index, found["rule"]][:, place] = (
+                found["point"],
+                np.nan if error is None else error,
+            )
+            regimes[index].add(found["regime"])
+    series = []
+    for (index, rule), table in sorted(tables.items()):
+        # A regime whose values are swept has another name at each point.
+        regime = min(regimes[index]) if len(regimes[index]) == 1 else f"regime {index + 1}"
+        series.append(
+            _Series(", ".join(filter(None, [rule_names.get(rule, rule), regime])), *table)
+        )
+    return series
 
 
-def _padded(points: Points, key: str, width: int = 1) -> Array:
-    """A row for each point, with its highest switch point first."""
-    rows = [point.get(key) or [] for point in points]
-    width = max(width, *map(len, rows))
-    return np.array([[*row[::-1], *[np.nan] * (width - len(row))] for row in rows])
+def _exact_thresholds(points: Points, name: str) -> list[tuple[str, Array]]:
+    """In each regime, a curve for the highest, one for the next, and so on."""
+    curves: dict[tuple[str, int], Array] = defaultdict(lambda: np.full(len(points), np.nan))
+    for place, point in enumerate(points):
+        for regime, exact in point["exact_thresholds"].items():
+            for rank, x in enumerate(reversed(exact)):
+                curves[regime, rank][place] = x
+    return [(f"{name}, {regime}" if regime else name, y) for (regime, _), y in curves.items()]
 
 
 def _chart(
     points: Points,
     steps: Steps,
-    found: Array,
-    errors: Array,
-    exact: Array,
+    found: Sequence[_Series],
+    exact: Exact,
     title: str,
-    exact_name: str,
+    note: str = "",
 ) -> Chart:
     faulty = np.array([point["fault"] is not None for point in points])
     endless = np.array([np.isinf(point["value"]) for point in points])
-    found, errors = (np.where(endless[:, None], np.nan, table) for table in (found, errors))
-    none = np.isnan(found[:, 0]) & ~faulty & ~endless
-    gaps = {"Ill posed": faulty, infinite.NAME: endless, "None in the domain": none}
-    gaps = {name: mask for name, mask in gaps.items() if mask.any()}
-    caption = "Each point is a solve of its own, with the grid and the other parameters held."
-    if estimated := not np.isnan(errors).all():
-        caption = f"Each point is a refined solve of its own. {_largest(errors)}"
-    if np.isfinite(exact).any():
-        caption += " Dashes follow the closed form."
-    if faulty.any():
-        caption += " Ill-posed points leave a gap."
     if endless.all():
         return Chart("V is infinite at every point of this sweep, so there is nothing to draw.")
-    if endless.any():
-        caption += infinite.NOTE
-    if len(steps) == 2:
-        chart = _map(caption, steps, found[:, 0], exact[:, 0], gaps, title, exact_name)
-        if not (estimated and chart.traces):
-            return chart
-        (_, x), (_, y) = steps
-        table = heat(x, y, errors[:, 0].reshape(len(x), len(y)).T, "Error")
-        return replace(chart, exported=[*chart.traces, table])
+    none = np.isnan([series.values for series in found]).all(axis=0) & ~faulty & ~endless
+    gaps = {"Ill posed": faulty, infinite.NAME: endless, "None in the domain": none}
+    gaps = {name: mask for name, mask in gaps.items() if mask.any()}
+    found = [
+        _Series(series.name, *np.where(endless, np.nan, [series.values, series.errors]))
+        for series in found[:_MOST_SERIES]
+    ]
+    exact = [(name, y) for name, y in exact if np.isfinite(y).any()]
+    caption = note + _solves(found)
+    caption += " Ill-posed points leave a gap." * bool(faulty.any())
+    caption += infinite.NOTE * bool(endless.any())
+    return (_curves if len(steps) == 1 else _map)(caption, steps, found, exact, gaps, title)
+
+
+def _solves(found: Sequence[_Series]) -> str:
+    """How the points were solved, and how well."""
+    values, errors = np.array([[s.values for s in found], [s.errors for s in found]])
+    if np.isnan(errors).all():
+        return "Each point is a solve of its own, with the grid and the other parameters held."
+    words = "Each point is a refined solve of its own"
+    if coarse := (np.isfinite(values) & np.isnan(errors)).any(axis=0).sum():
+        words += f", but for {coarse:,} with no estimate of the error"
+    words += "."
+    if len(known := errors[np.isfinite(errors)]):
+        words += f" The largest estimated error is {figures(known.max(), 1)}."
+    return words + " Some points have not settled." * bool(np.isinf(errors).any())
+
+
+def _estimated(found: Sequence[_Series]) -> bool:
+    return not np.isnan([series.errors for series in found]).all()
+
+
+def _curves(
+    caption: str, steps: Steps, found: Sequence[_Series], exact: Exact, gaps: Gaps, title: str
+) -> Chart:
     ((label, x),) = steps
-    traces = [dotted_line(x, column, "Numerical", NUMERICAL) for column in found.T]
-    if estimated:
-        for trace, column in zip(traces, errors.T, strict=True):
-            trace["error_y"] = {"array": column, "color": NUMERICAL, "thickness": 1.5, "width": 0}
-        if (unsettled := np.isinf(errors)).any():
-            places = np.broadcast_to(x[:, None], found.shape)[unsettled], found[unsettled]
-            traces.append(dots(*places, "Not settled", INK, "circle-open", size=14))
-    traces += [line(x, y, exact_name, ANALYTIC, "dash") for y in exact.T if np.isfinite(y).any()]
+    traces, marks = [], []
+    for series, colour, dash in _styled(found):
+        traces.append(dotted_line(x, series.values, series.name, colour, dash))
+        if _estimated(found):
+            bars = {"array": series.errors, "color": colour, "thickness": 1.5, "width": 0}
+            traces[-1]["error_y"] = bars
+        if (unsettled := np.isinf(series.errors)).any():
+            places = x[unsettled], series.values[unsettled]
+            marks.append(dots(*places, "Not settled", INK, "circle-open", size=14))
+    traces += marks + [line(x, y, name, ANALYTIC, "dash") for name, y in exact]
     borders = np.r_[1.5 * x[0] - x[1] / 2, (x[1:] + x[:-1]) / 2, 1.5 * x[-1] - x[-2] / 2]
     stretches = [(n, borders[r.start], borders[r.stop]) for n in gaps for r in runs(gaps[n])]
     upright = {"yref": "paper", "y": 0.5, "showarrow": False, "textangle": -90}
     labels = [{"text": name, "x": (a + b) / 2, **upright} for name, a, b in stretches]
     shapes = [band(a, b, INFINITE if name == infinite.NAME else VEIL) for name, a, b in stretches]
     layout = axes(axis(label, borders), axis(title), shapes=shapes, annotations=labels)
-    return Chart(caption, one_entry(traces), layout)
+    return Chart(caption + _DASHES * bool(exact), one_entry(traces), layout)
 
 
-def _largest(errors: Array) -> str:
-    known = errors[np.isfinite(errors)]
-    words = f"The largest estimated error is {figures(known.max(), 1)}." if len(known) else ""
-    return (words + " Some points have not settled." * bool(np.isinf(errors).any())).strip()
+def _styled(found: Sequence[_Series]) -> list[tuple[_Series, str, str]]:
+    """Dashes are the closed form's, so the second line is dotted."""
+    return [(s, colour, "dot" if dash == "dash" else dash) for s, colour, dash in styled(found)]
+
+
+def _levels(table: Array) -> tuple[dict[str, float], bool]:
+    """Of the contours, and whether they leave out the highest values.
+
+    Next to an ill-posed region the answer can be huge, and would leave the rest one colour.
+    """
+    low, high = np.nanmin(table), np.nanquantile(table, 0.85)
+    clipped = bool(np.nanmax(table) - low > 3 * (high - low) > 0)
+    high = high if clipped else np.nanmax(table)
+    size = round_up((high - low) / 7) if high > low else 1.0
+    return {"start": np.ceil(low / size) * size, "end": high, "size": size}, clipped
+
+
+def _has_contours(table: Array, like: Array) -> bool:
+    """Whether a level of `like` crosses a cell whose four corners all have a value."""
+    levels = _levels(like)[0]
+    corners = np.array([table[1:, 1:], table[1:, :-1], table[:-1, 1:], table[:-1, :-1]])
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    heights = np.arange(levels["start"], levels["end"], levels["size"])
+    return any(((low < height) & (height < high)).any() for height in heights)
 
 
 def _map(
-    caption: str,
-    steps: Steps,
-    found: Array,
-    exact: Array,
-    gaps: Mapping[str, Array],
-    title: str,
-    exact_name: str,
+    caption: str, steps: Steps, found: Sequence[_Series], exact: Exact, gaps: Gaps, title: str
 ) -> Chart:
+    """One quantity is shaded. Several have only their contours, each in a colour of its own."""
     (x_label, x), (y_label, y) = steps
-    if np.isnan(found).all():
-        return Chart("No point of this sweep has an answer.")
-    found, exact = (table.reshape(len(x), len(y)).T for table in (found, exact))
-    # Next to an ill-posed region the answer can be huge, and would leave the rest one colour.
-    low, high = np.nanmin(found), np.nanquantile(found, 0.85)
-    clipped = np.nanmax(found) - low > 3 * (high - low) > 0
-    high = high if clipped else np.nanmax(found)
-    scale = {"colorscale": _SCALE} | ({"zmin": low, "zmax": high} if clipped else {})
-    traces = [heat(x, y, found, title, **scale)]
-    caption += " The deepest colour covers all higher values." * bool(clipped)
-    size = round_up((high - low) / 7) if high > low else 1.0
-    levels = {"start": np.ceil(low / size) * size, "end": high, "size": size}
-    for table, *style in ((found, "Numerical", NUMERICAL), (exact, exact_name, ANALYTIC, "dash")):
-        if np.isfinite(table).sum() > 3:
-            lines = contours(x, y, table, *style)
-            lines["line"]["width"] = 2
-            lines["contours"] |= levels | {"showlabels": table is found}
-            traces.append(lines)
+    if np.isnan([series.values for series in found]).all():
+        return Chart(_NO_ANSWER)
     columns, rows = (grid.ravel() for grid in np.meshgrid(x, y, indexing="ij"))
+
+    def table(values: Array) -> Array:
+        return values.reshape(len(x), len(y)).T
+
+    def level_lines(values: Array, like: Array, *style: str) -> Trace:
+        lines = contours(x, y, table(values), *style)
+        lines["line"]["width"] = 2
+        lines["contours"] |= _levels(like)[0] | {"showlabels": values is like}
+        return lines
+
+    traces, data = list[Trace](), list[Trace]()
+    if alone := len(found) == 1:
+        levels, clipped = _levels(values := found[0].values)
+        ends = {"zmin": np.nanmin(values), "zmax": levels["end"]} if clipped else {}
+        traces.append(heat(x, y, table(values), title, colorscale=_SCALE, **ends))
+        caption += " The deepest colour covers all higher values." * clipped
+    else:
+        caption += " Lines of one colour join equal values of one switch point."
+    for series, colour, dash in _styled(found):
+        if _has_contours(table(series.values), series.values):
+            traces.append(level_lines(series.values, series.values, series.name, colour, dash))
+        elif not alone:  # Its values are written out instead.
+            shown = series.values[known := np.isfinite(series.values)]
+            style: Trace = {"mode": "markers+text", "textposition": "top center", **DECOR}
+            style |= {"text": [brief(v) for v in shown], "cliponaxis": False}
+            traces.append(dots(columns[known], rows[known], series.name, colour, **style))
+            data.append(heat(x, y, table(series.values), series.name))
+        if _estimated(found):
+            name = "Error" if alone else f"Error, {series.name}"
+            data.append(heat(x, y, table(series.errors), name))
+    for name, values in exact:
+        like = min(found, key=lambda series: _distance(series.values, values)).values
+        seen = _has_contours(table(values), like)
+        (traces if seen else data).append(level_lines(values, like, name, ANALYTIC, "dash"))
+    caption += _DASHES * any(trace["name"] in dict(exact) for trace in traces)
     for name, mask in gaps.items():
         colour, symbol = (INK, "x") if name == "Ill posed" else (MUTED, "circle-open")
         marks = [dots(columns[mask], rows[mask], name, colour, symbol)]
-        grey = name == infinite.NAME
-        traces += infinite.region(x, y, mask.reshape(len(x), len(y)).T) if grey else marks
+        traces += infinite.region(x, y, table(mask)) if name == infinite.NAME else marks
     layout = axes(axis(x_label, showgrid=False), axis(y_label, showgrid=False))
-    return Chart(caption, traces, layout)
+    return Chart(caption, traces, layout, exported=[*traces, *data])
+
+
+def _distance(one: Array, other: Array) -> float:
+    gaps = np.abs(one - other)
+    return float(np.nanmedian(gaps)) if np.isfinite(gaps).any() else np.inf

@@ -1,7 +1,7 @@
 """How a solution is looked at: its labels, the point, the time and the part of the domain."""
 
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -249,6 +249,12 @@ def cut(nodes: Sequence[Array], table: Array, at: Sequence[float], free: Sequenc
     """`table` along the `free` states, in that order, at the others' nodes nearest to `at`."""
     place = [slice(None) if n in free else nearest(x, at[n]) for n, x in enumerate(nodes)]
     return table[tuple(place)].transpose(np.argsort(np.argsort(free)))
+
+
+def named_node(names: Iterable[str], point: Iterable[float], spans: Iterable[float]) -> str:
+    """`spans` are the lengths of the states' ranges."""
+    places = zip(names, point, spans, strict=True)
+    return ", ".join(f"{name} = {brief(x, 4, span)}" for name, x, span in places)
 
 
 def where(solution: Solution, view: View, time: float | None, free: Sequence[int]) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from itertools import product
 from typing import Any
@@ -145,7 +145,7 @@ def _of_explicit_run(run: Any, look: Look) -> dict[str, Offer]:
 def _of_sweep(rows: Sequence[Any], look: Look) -> dict[str, Offer]:
     steps = {name: sorted({varied[name] for varied, _ in rows}) for name in rows[0][0]}
     steps = {name: values for name, values in steps.items() if len(values) > 1}
-    found = {tuple(varied[name] for name in steps): vars(point) for varied, point in rows}
+    found = {tuple(varied[name] for name in steps): asdict(point) for varied, point in rows}
     wanted = list(product(*steps.values()))
     if not 1 <= len(steps) <= 2 or len(found) != len(wanted) or not np.isfinite(wanted).all():
         raise InputError(
@@ -154,10 +154,9 @@ def _of_sweep(rows: Sequence[Any], look: Look) -> dict[str, Offer]:
         )
     points = [found[key] for key in wanted]
     axes = [(name, np.array(values)) for name, values in steps.items()]
-    exact = "Closed form"
-    title, name = (
-        ["Long-run average"] * 2 if sweep.are_averages(points) else ("Value", "V at t = 0")
-    )
+    exact, title, name = sweep.exact_name(points), "Value", f"V{sweep.when(points)}"
+    if any(point["criterion"] == "average" for point in points):
+        title = name = "Long-run average"
     return {
         "value": Offer(title, partial(sweep.value_chart, points, axes, name, exact)),
         "switch": Offer("Switch point", partial(sweep.switch_chart, points, axes, exact)),

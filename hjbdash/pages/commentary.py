@@ -53,14 +53,6 @@ class Commentary:
         """Warnings, by the field that causes them."""
         return {}
 
-    def order_note(self) -> str:
-        """Why the order of convergence in space is what it is."""
-        return (
-            "The scheme is of second order where the value is smooth. The maximum is over the "
-            "whole box, so a kink or a steep edge anywhere lowers its order, often without harm "
-            "at the point of interest."
-        )
-
 
 def answer_of(scenario: Scenario, solution: Solution) -> float:
     """The long-run average, or else V at the point of interest. A closed form will do too."""

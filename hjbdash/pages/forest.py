@@ -1,17 +1,19 @@
 """The forest's scenario: that of any model, with the paper's names, presets and closed form."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
 import solver
-from solver import InputError
+from solver import InputError, SolveError
 
-from ..figures.chart import round_up
+from ..figures.chart import figures, round_up
+from ..figures.studies import power
 from ..figures.view import View
 from .fields import Field, Settings, as_text
-from .scenario import Scenario
+from .scenario import SECOND_ORDER, Scenario
 
 EDGE = Field(
     "edge",
@@ -20,6 +22,7 @@ EDGE = Field(
     group="Horizon and domain",
     options={"proportional": "V ∝ x", "intervene": "Forced harvest (paper)"},
 )
+_ALIKE = 0.15  # Orders that differ by less are the same, as far as a fit can tell.
 
 
 def _set(**values: float) -> Settings:
@@ -33,6 +36,8 @@ class ForestScenario(Scenario):
         "Growth beats discounting": _set(lambda_=0.5, x_max=10),
     }
     switch_name = "Switch point ỹₜ"
+    exact_name = "Analytic (T = ∞)"
+    rule_names: ClassVar = {"Harvest below": "Replant below"}
     unstable_intervals = 50
     point_name = "x̃"
 
@@ -56,12 +61,33 @@ class ForestScenario(Scenario):
         except InputError as error:
             return error
 
+    @property
+    def least_discount(self) -> str:
+        """What λ must exceed for there to be a closed form."""
+        return "μ" if self.values["mu"] >= self.values["lambda"] else "0"
+
+    @cached_property
+    def uncut_switch(self) -> float:
+        """The harvest size at t = 0 if x_max is out of the way. Past x_max, it is any size there.
+
+        Where a grid harvests only at x_max, this tells whether the grid or the edge is the cause.
+        """
+        y = self.willassen.y
+        if self.stationary or y >= self.values["x_max"]:
+            return float(y)
+        wide = self.varied({"x_max": 2 * self.values["x_max"]}).problem()
+        nodes = replace(wide.states["x"], cluster=(y, y))
+        problem = replace(wide, states={"x": nodes})
+        try:
+            solution = solver.solve(problem, nx=1000, nt=200, scheme="bdf2", keep=1)
+        except (InputError, SolveError):
+            return math.inf
+        return min((each.point for each in solution.thresholds if each.side > 0), default=math.inf)
+
     @cached_property
     def view(self) -> View:
         edge = "x_max" if self.exact or self.edges() else ""
-        return replace(
-            super().view, edge_name=edge, switch_name="ỹₜ", exact_name="Analytic (T = ∞)"
-        )
+        return replace(super().view, edge_name=edge, switch_name="ỹₜ", exact_name=self.exact_name)
 
     def stationary_values(self) -> dict[str, float] | None:
         return {"T": math.inf}
@@ -79,3 +105,19 @@ class ForestScenario(Scenario):
         """With a node on x̃, as in the paper. Interpolating there would blur the fitted order."""
         coarsest = min(10 * self._close_up_stands, 2_000)
         return [coarsest * 2**k for k in range(7)] if self.exact else None
+
+    def order_note(self, order: float, worst: Sequence[float]) -> str:
+        gamma = self.willassen.gamma if self.exact else math.nan
+        near_zero = f"Near x = 0 the value grows as x to the power γ = {figures(gamma)}"
+        if gamma >= 2 and order >= SECOND_ORDER:
+            return (
+                f"{near_zero}. Since γ ≥ 2 it is smooth enough there for the scheme to reach its "
+                "order of 2. The fit wavers, as the switch point falls nearer to a node or "
+                "further off."
+            )
+        if gamma < 2 and abs(order - gamma) < _ALIKE and worst[0] < self.values["x_tilde"] / 10:
+            return (
+                f"Why {power(order)} and not 2? {near_zero}, so its second derivative is "
+                "unbounded, and the error at the first nodes falls only as δx to that power."
+            )
+        return super().order_note(order, worst)

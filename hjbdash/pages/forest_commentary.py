@@ -1,15 +1,24 @@
 """What the forest's page says about a solution, in the paper's words."""
 
+import math
 from typing import Any
+
+import numpy as np
 
 import solver
 
-from ..figures.chart import brief, figures, round_up
+from ..figures.chart import brief, figures, in_full, round_up
 from ..figures.view import acts
 from .commentary import Commentary, Switch, Tile, described_switches, with_errors
 from .fields import as_text
 from .forest import ForestScenario
-from .widgets import set_button
+from .widgets import Component, set_button
+
+# Where a harvest starts that the grid cannot place: below its first node, at its last although the
+# best harvest lies inside the domain, or beyond that.
+_FIRST_CELL, _EDGE, _BEYOND = "first cell", "edge", "beyond"
+_CELLS_TO_REPLANTED = 4  # A grid that is proposed has at least so many below x̃,
+_MOST_INTERVALS = 20_000  # if it takes no more than these.
 
 
 class ForestCommentary(Commentary):
@@ -24,6 +33,16 @@ class ForestCommentary(Commentary):
         found = self._thresholds(solution)
         return found.get(1, found.get(-1))
 
+    def _unplaced(self, solution: solver.Solution) -> str:
+        """Where the harvest starts, if a harvest pays but the grid has no switch point for it."""
+        if 1 in self._thresholds(solution):
+            return ""
+        if acts(solution.actions[0, 1:-1]).all():
+            return _FIRST_CELL
+        if not self.scenario.exact:
+            return ""
+        return _BEYOND if self.scenario.uncut_switch >= self.scenario.values["x_max"] else _EDGE
+
     def sentence(self, solution: solver.Solution) -> str:
         found = {side: switch.words for side, switch in self._thresholds(solution).items()}
         if 1 in found and not self.scenario.exact and self.scenario.edges():
@@ -31,66 +50,78 @@ class ForestCommentary(Commentary):
         if 1 in found:
             replant = f", and replant if it falls to {found[-1]}" if -1 in found else ""
             return f"Harvest when the stand reaches {found[1]}{replant}."
+        if (place := self._unplaced(solution)) == _FIRST_CELL:
+            first = brief(solution.axes[0][1])
+            return f"This grid is too coarse: it harvests from its first node, {first}, on."
+        if place == _EDGE:
+            return f"Harvest when the stand reaches {figures(self.scenario.uncut_switch)}."
+        if place == _BEYOND:
+            return "The best harvest lies beyond x_max."
         if -1 in found and self.scenario.edges():
             return f"Harvest only at x_max, where it is forced, and replant at {found[-1]}."
         if -1 in found:
             return f"Never harvest a large stand, but replant one that falls to {found[-1]}."
-        if self.scenario.edges() and not self.scenario.exact:
+        if self.scenario.edges():
             return "Harvest only at x_max, where it is forced."
-        if self.scenario.exact:
-            return "The best harvest lies beyond x_max."
         if acts(solution.actions[0, :1]).any():
             return "Never harvest before the horizon, but replant bare land."
         return "Never harvest before the horizon."
 
-    @property
-    def _no_switch(self) -> str:
-        return "> x_max" if self.scenario.exact else "none"
+    def _no_switch(self, solution: solver.Solution) -> str:
+        first = brief(solution.axes[0][1])
+        words = {_FIRST_CELL: f"≤ {first}", _EDGE: "x_max", _BEYOND: "> x_max"}
+        return words.get(self._unplaced(solution), "none")
 
     def switch_numbers(self, solution: solver.Solution) -> list[Tile]:
         switch = self._leading(solution)
         when = "no horizon" if self.scenario.stationary else "at t = 0"
-        value, detail = with_errors([switch]) if switch else (self._no_switch, when)
+        value, detail = with_errors([switch]) if switch else (self._no_switch(solution), when)
+        if self._unplaced(solution) == _EDGE:
+            value, detail = figures(self.scenario.uncut_switch), "with x_max out of the way"
         return [("Switch point ỹ₀", value, detail)]
 
     def grid_switches(self, solution: solver.Solution) -> str:
         switch = self._leading(solution)
-        return figures(switch.point, 4) if switch else self._no_switch
+        return figures(switch.point, 4) if switch else self._no_switch(solution)
 
     def numbers(self, solution: solver.Solution) -> list[Tile]:
         if not self.scenario.exact:
-            return [("Analytic y", "none", "as λ ≤ μ")]
+            return [("Analytic y", "none", f"as λ ≤ {self.scenario.least_discount}")]
         return [("Analytic y", figures(self.scenario.willassen.y, 5), "no horizon")]
 
     def notes(self, solution: solver.Solution) -> dict[str, Any]:
-        if not self.scenario.exact:
-            notes: dict[str, Any] = {"set.lambda": str(self.scenario.willassen)}
-            if self.scenario.edges():
+        scenario, place = self.scenario, self._unplaced(solution)
+        top, cell = scenario.values["x_max"], float(np.diff(solution.axes[0]).max())
+        notes: dict[str, Any] = {}
+        if place == _FIRST_CELL or (place == _EDGE and self._intervals(top) > round(top / cell)):
+            finer = max(self._intervals(top), 2 * round(top / cell))
+            words = f"Cells {brief(cell)} wide are too coarse to place the switch point."
+            notes["nx.x"] = [words, set_button(f"Use {finer:,} intervals", {"nx.x": str(finer)})]
+        if not scenario.exact:
+            notes["set.lambda"] = str(scenario.willassen)
+            if scenario.edges() and scenario.least_discount == "μ":
                 words = "With λ ≤ μ a large stand should never be cut, so forcing it is an error."
                 notes["edge"] = [words, set_button("Use V ∝ x", {"edge": None})]
-            return notes
-        y, top = self.scenario.willassen.y, self.scenario.values["x_max"]
-        if y < top and 1 in self._thresholds(solution):
-            return {}
-        what = f"y = {figures(y)}" if y >= top else "The switch point at t = 0"
-        wide = round_up(4 * max(y, top))
-        words = f"{what} lies beyond x_max = {brief(top)}, so the edge decides the answer."
-        remedy = set_button(f"Raise x_max to {wide:g}", {"set.x_max": as_text(wide)})
-        return {"set.x_max": [words, remedy]}
-
-    def order_note(self) -> str:
-        if not self.scenario.exact:
-            return super().order_note()
-        gamma = self.scenario.willassen.gamma
-        if gamma >= 2:
-            return (
-                f"Near x = 0 the value grows as x to the power γ = {figures(gamma)}. Since γ ≥ 2 "
-                "it is smooth enough there for the scheme to reach its order of 2. The "
-                "fit wavers about 2, as the switch point falls nearer to a node or further off."
+        elif (y := scenario.willassen.y) >= top or place == _BEYOND:
+            what = f"y = {figures(y)}" if y >= top else "The switch point at t = 0"
+            words = f"{what} lies beyond x_max = {in_full(top)}, so the edge decides the answer."
+            notes["set.x_max"] = [words, self._wider(max(y, top))]
+        elif place == _EDGE and not notes:
+            words = (
+                f"The switch point is so close to x_max = {in_full(top)} that only the edge acts."
             )
-        return (
-            f"Why {figures(gamma)} and not 2? Near x = 0 the value grows as x to the power "
-            f"γ = {figures(gamma)}, so its second derivative is unbounded, and the error at the "
-            "first node falls only as δx to that power. Away from 0 the order is about 2, "
-            "unevenly, as the switch point falls nearer to a node or further from one."
-        )
+            notes["set.x_max"] = [words, self._wider(top)]
+        return notes
+
+    def _intervals(self, top: float) -> int:
+        """Enough for a domain that ends at `top`."""
+        wanted = round_up(_CELLS_TO_REPLANTED * top / self.scenario.values["x_tilde"])
+        return min(math.ceil(wanted), _MOST_INTERVALS)
+
+    def _wider(self, size: float) -> Component:
+        """A button for a domain well past `size`, with more intervals if it would need them."""
+        wide = round_up(4 * size)
+        settings = {"set.x_max": as_text(wide)}
+        if (count := self._intervals(wide)) > self.scenario.intervals[0]:
+            settings["nx.x"] = str(count)
+        return set_button(f"Raise x_max to {wide:g}", settings)

@@ -1,7 +1,7 @@
 """A scenario is one model with the settings of the sidebar. It knows nothing of tabs."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any, ClassVar, Self
@@ -14,6 +14,7 @@ from ..figures.view import View, is_averaged, value_word
 from ..service import Request, current, digest
 from .fields import Field, Settings, counter
 
+SECOND_ORDER = 1.75  # A fitted order from here on is as good as 2.
 SCHEMES = {"euler": "Euler (the paper's)", "bdf2": "BDF2 (second order)"}
 
 
@@ -25,6 +26,9 @@ class Scenario:
 
     presets: ClassVar[Mapping[str, Settings]] = {}
     switch_name = "Switch point"
+    exact_name = ""  # of the closed form, if it has a better one than the figures give it
+    # Better words for the rules of the solver's thresholds.
+    rule_names: ClassVar[Mapping[str, str]] = {}
     # Enough intervals for an explicit scheme of a hundred steps to blow up.
     unstable_intervals = 200
 
@@ -209,6 +213,10 @@ class Scenario:
         """A request for a study that chooses its own grid, with some parameters changed."""
         return Request(self.model.text, {**self.moved_values, **values}, self.edges(), **changes)
 
+    def steps_taken(self, asked: int) -> int:
+        """By a study that asks for so many. Each stretch between dates needs at least one."""
+        return max(asked, self.varied({}, nt=1).plan(solver.Limits()).nt)
+
     def stationary_values(self) -> dict[str, float] | None:
         """What removes the horizon, if the problem without one is worth studying too."""
         return None
@@ -220,6 +228,15 @@ class Scenario:
     def study_intervals(self) -> list[int] | None:
         """The grids of the convergence study in space, or None for the solver's choice."""
         return None
+
+    def order_note(self, order: float, worst: Sequence[float]) -> str:
+        """Why the maximum error in space has this order, if it is largest at the node `worst`."""
+        if order >= SECOND_ORDER:
+            return "The scheme is of second order where the value is smooth."
+        return (
+            "The scheme is at best of second order. The maximum is over the whole box, so a kink "
+            "or a steep edge anywhere lowers its order."
+        )
 
     @cached_property
     def at(self) -> tuple[float, ...]:
@@ -248,10 +265,13 @@ class Scenario:
     @property
     def answer_name(self) -> str:
         """Of the one number that sums up the solution."""
+        return self.answer_name_at(self.point_name, self.stationary)
+
+    def answer_name_at(self, point: str, stationary: bool) -> str:
         if self.averaged:
             return self.view.average_word.capitalize()
         kind = "Cost " if self.problem.minimise else ""
-        return f"{kind}V({'' if self.stationary else '0, '}{self.point_name})"
+        return f"{kind}V({'' if stationary else '0, '}{point})"
 
     @cached_property
     def exact(self) -> Any:

@@ -10,7 +10,7 @@ from .tabs.solution import view_of
 
 # What to print of each kind of result.
 _PRINTED = {
-    "solve": ("values_at", "switch_points"),
+    "solve": ("values_at", "switch_points", "thresholds"),
     "convergence": ("spacings", "errors", "order", "switch_errors"),
     "timing": ("nodes", "seconds", "iterations", "exponent"),
     "simulate": ("mean", "standard_error", "value"),
@@ -60,6 +60,7 @@ def _call(scenario: Scenario, name: str, call: Call) -> list[str]:
             f"for varied, point in solver.sweep({arguments}):",
             "    print(varied, point.fault or point.value, point.switch_points)",
             '    print("  errors:", point.error_estimate, point.switch_errors)',
+            '    print("  thresholds:", {each.name: each.point for each in point.thresholds})',
         ]
     if function in ("convergence", "timing"):
         first, options = (

@@ -29,7 +29,7 @@ def _commentary(scenario: Scenario) -> Commentary:
 TABS: list[Callable[[Scenario], Tab | None]] = [
     lambda scenario: solution.tab(scenario, _commentary(scenario)),
     lambda scenario: domain.tab(scenario) if isinstance(scenario, ForestScenario) else None,
-    lambda scenario: convergence.tab(scenario, _commentary(scenario)),
+    convergence.tab,
     timing.tab,
     simulate.tab,
     distribution.tab,

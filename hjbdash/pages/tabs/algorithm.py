@@ -51,16 +51,19 @@ def tab(scenario: Scenario) -> Tab:
         stage = {0: " (the first guess)", last: " (converged)"}.get(index, "")
         what = "the stationary problem"
         if "step" in call.options:
-            what = f"the step to t = {brief(trace['time'])}, one of {_STEPS}"
+            what = (
+                f"the step to t = {brief(trace['time'])}, one of {scenario.steps_taken(_STEPS):,}"
+            )
         elif not (scenario.view.discounted or scenario.has_time):
             what = "the first of the long time steps whose limit is the stationary problem"
         ruined = np.isinf(trace["values"][index]).sum()
         text = finding(
             f"Iteration {index} of {last}{stage}: the largest residual is "
-            f"{figures(charts.largest_residuals(trace)[index], 2)}, and {acting[index].sum():,} of "
-            f"{acting[index].size:,} nodes act."
-            + f" That leaves out {ruined:,} with an infinite value."
-            * bool(ruined),
+            f"{figures(charts.largest_residuals(trace)[index], 2)}"
+            + f", and {acting[index].sum():,} of {acting[index].size:,} nodes act"
+            * scenario.problem.can_act
+            + "."
+            + f" That leaves out {ruined:,} with an infinite value." * bool(ruined),
             "Each iteration solves one linear system for the value of the current policy, and then "
             f"takes the best action at every node. This is {what}.",
         )

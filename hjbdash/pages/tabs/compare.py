@@ -2,12 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 from dash import html
 
 from solver import InputError, Solution
 
 from ...figures.chart import SERIES, figures
 from ...figures.scenarios import boundaries_chart, values_chart
+from ...figures.view import is_stationary
 from ...tasks import Call, solution_of
 from ..blocks import Drawing, Tab, study_tab
 from ..commentary import answer_of
@@ -18,6 +20,7 @@ from ..widgets import attributes, button, scenario_button, set_button, warnings
 from ..work import Work
 
 _CURRENT = "Current"
+_MOST_THRESHOLDS = 12
 _ORDER = [_CURRENT, *PINS.values()]
 
 
@@ -53,6 +56,25 @@ def _buttons(name: str, scenario: Scenario) -> list[Any]:
     ]
 
 
+def _threshold_rows(
+    scenarios: dict[str, Scenario], solved: dict[str, Solution]
+) -> dict[str, list[str]]:
+    """A row for each switch point that any scenario has, in any regime."""
+    better = scenarios[_CURRENT].rule_names
+    when = " at t = 0" * any(not is_stationary(solution) for solution in solved.values())
+    rows: dict[str, list[str]] = {}
+    for column, name in enumerate(scenarios):
+        for found in solved[name].thresholds if name in solved else ():
+            nodes = solved[name].axes[scenarios[name].view.plane[0]]
+            title = f"Switch point{when}: {better.get(found.name, found.name)}"
+            row = rows.setdefault(title, ["none" if n in solved else "–" for n in scenarios])
+            row[column] = figures(found.point, 4, np.ptp(nodes))
+    if len(rows) <= _MOST_THRESHOLDS:
+        return rows
+    rest = f"{len(rows) - _MOST_THRESHOLDS:,} more switch points"
+    return dict([*rows.items()][:_MOST_THRESHOLDS]) | {rest: ["…"] * len(scenarios)}
+
+
 def _table(scenarios: dict[str, Scenario], solved: dict[str, Solution]) -> Any:
     def each(describe: Any) -> list[str]:
         return [
@@ -65,10 +87,7 @@ def _table(scenarios: dict[str, Scenario], solved: dict[str, Solution]) -> Any:
     rows["Long-run average" if own.averaged else answer] = each(
         lambda p, s: figures(answer_of(p, s), 6)
     )
-    if any(solution.switch_points for solution in solved.values()):
-        rows["Switch points" + " at t = 0" * (not own.averaged)] = each(
-            lambda _, s: ", ".join(figures(x, 4) for x in s.switch_points) or "none"
-        )
+    rows |= _threshold_rows(scenarios, solved)
     rows["Pinned scenario"] = [_buttons(name, scenario) for name, scenario in scenarios.items()]
     head = html.Tr([html.Th("What differs", scope="col"), *map(_heading, scenarios)])
     body = [html.Tr([html.Th(k, scope="row"), *map(html.Td, cells)]) for k, cells in rows.items()]

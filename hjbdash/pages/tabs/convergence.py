@@ -1,13 +1,16 @@
 """How the error falls as the grid is refined, in space and in time."""
 
-import math
 from typing import Any
+
+import numpy as np
+
+from solver import Problem
 
 from ...figures import studies
 from ...figures.chart import Chart, brief
+from ...figures.view import named_node
 from ...tasks import Call
 from ..blocks import Drawing, Tab, study_tab
-from ..commentary import Commentary
 from ..scenario import Scenario
 from ..widgets import finding
 from ..work import Work, accepted
@@ -17,7 +20,7 @@ _SCHEMES = {"Euler (paper)": "euler", "BDF2": "bdf2"}
 _STEPS_IN_SPACE_STUDY = 200
 
 
-def tab(scenario: Scenario, commentary: Commentary) -> Tab | None:
+def tab(scenario: Scenario) -> Tab | None:
     refined = scenario.refined
     if not refined and not scenario.has_time:
         return None
@@ -62,15 +65,8 @@ def tab(scenario: Scenario, commentary: Commentary) -> Tab | None:
         symbols = scenario.model.parameters
         changed = [f"{symbols[n].symbol} = {brief(value)}" for n, value in space_values().items()]
         setting = f" The study in δx uses {' and '.join(changed)}." if changed else ""
-        error, order = "maximum error", space["order"]
-        if scenario.averaged:
-            error, order = "error in the average", space["point_order"]
-        headline = f"The {error} falls with the fitted order {order:.2f} in δx."
-        if math.isnan(order):
-            headline = "The error in δx is too small to fit an order to."
-        return Drawing(
-            drawn, {"convergence-text": finding(headline, commentary.order_note() + setting)}
-        )
+        headline, reasons = _verdict(scenario, calls()[_SPACE].request.problem(), space)
+        return Drawing(drawn, {"convergence-text": finding(headline, reasons + setting)})
 
     cards = {
         "space-error": "Error against δx",
@@ -80,6 +76,35 @@ def tab(scenario: Scenario, commentary: Commentary) -> Tab | None:
     }
     cards = cards if refined else {"time-error": cards["time-error"]}
     return study_tab("convergence", "Convergence", cards, draw, calls)
+
+
+def _verdict(scenario: Scenario, problem: Problem, study: dict[str, Any]) -> tuple[str, str]:
+    """What the study in space found, and why."""
+    x, errors, order = study["spacings"], study["errors"], study["order"]
+    if np.isnan(errors).all():
+        return "V is infinite everywhere, so there is no error to measure.", ""
+    of_all = studies.trend(x, errors, order, "δx")
+    of_one = studies.trend(x, study["point_errors"], study["point_order"], "δx")
+    if scenario.averaged:
+        return f"The error in the average {of_one}.", f"The maximum error in V {of_all}."
+    headline = f"The maximum error {of_all}."
+    if np.isnan(order):
+        return headline, ""
+    worst = dict(zip(scenario.original.states, study["worst"], strict=True))
+    spans = [np.ptp(state.range) for state in problem.states.values()]
+    reasons = [f"On the finest grid it is largest at {named_node(worst, worst.values(), spans)}."]
+    # An edge at 0 is a floor, and cuts nothing off.
+    on_edge = any(worst[n] and worst[n] in problem.states[n].range for n in scenario.refined)
+    if not studies.levels_off(x, errors):
+        reasons.append(scenario.order_note(order, study["worst"]))
+    elif on_edge and scenario.exact and study["reference"] == scenario.exact.name:
+        reasons.append(
+            f"That edge cuts the domain off, and {study['reference']} is for an endless one. Only "
+            "a wider range would close the gap between the two."
+        )
+    if not np.isnan(study["point_errors"]).all():
+        reasons.append(f"The error at {_point(scenario)} {of_one}.")
+    return headline, " ".join(reasons)
 
 
 def _point(scenario: Scenario) -> str:

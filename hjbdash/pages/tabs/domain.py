@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 
+from solver import InputError, Solution
+
 from ...figures.boundary import held_steps
 from ...figures.chart import Chart, brief, figures
-from ...figures.scenarios import domains_chart
+from ...figures.scenarios import distorted_steps, domains_chart
 from ...tasks import Call, solution_of
 from ..blocks import Drawing, Tab, Toolbar, study_tab
-from ..commentary import switches
 from ..fields import Field
 from ..forest import ForestScenario
 from ..widgets import finding, warnings
@@ -23,6 +24,18 @@ _EDGE = Field(
     "intervene",
     options={"intervene": "Forced harvest (paper)", "proportional": "V ∝ x"},
 )
+
+
+def _start(solution: Solution) -> str:
+    if harvests := [each.point for each in solution.thresholds if each.side > 0]:
+        return figures(harvests[0], 4)
+    return "the edge" if held_steps(solution)[0] else f"at most {brief(solution.axes[0][1])}"
+
+
+def _at_start(solved: dict[str, Solution], wide: Solution) -> str:
+    if off := [name.split()[-1] for name, s in solved.items() if distorted_steps(s, wide)[0]]:
+        return f"For x_max = {', '.join(off)}, the edge still moves it at t = 0."
+    return "By t = 0 that error has faded in all of them."
 
 
 def tab(scenario: ForestScenario) -> Tab:
@@ -44,26 +57,28 @@ def tab(scenario: ForestScenario) -> Tab:
         if scenario.stationary or not scenario.exact:
             why = "With no horizon the switch point does not move. Give a finite T."
             if not scenario.exact:
-                why = "With λ ≤ μ a large stand is never harvested, whatever x_max is. Raise λ."
+                why = (
+                    f"With λ ≤ {scenario.least_discount} the switch point has no limit y. Raise λ."
+                )
             return Drawing({"domains": Chart(why), "domains-end": None}, {"domain-text": None})
         results = work.study(calls() | {_REFERENCE: call(_WIDE, "proportional")})
         wide = solution_of(accepted(results.pop(_REFERENCE)))
         solved = {name: solution_of(r) for name, r in results.items() if "fault" not in r}
         refused = [f"{name}: {r['fault']}" for name, r in results.items() if "fault" in r]
-        harvests = [[x for x, side, _ in switches(s) if side > 0] for s in solved.values()]
-        starts = [figures(found[0], 4) if found else "the edge" for found in harvests]
+        if not solved:
+            raise InputError(refused[0])
         tops = ", ".join(name.split()[-1] for name in solved)
+        starts = ", ".join(map(_start, solved.values()))
         text = finding(
-            f"For x_max = {tops}, the switch point at t = 0 is {', '.join(starts)}.",
-            "Near T the best harvest size climbs past any x_max. A small domain cuts it off there, "
-            "and the error fades as one moves back from the horizon. All four use "
-            f"δx = {brief(spacing())}.",
+            f"For x_max = {tops}, the switch point at t = 0 is {starts}.",
+            "Near T the best harvest size climbs past any x_max, and a small domain cuts it off "
+            f"there. {_at_start(solved, wide)} All use δx = {brief(spacing())}.",
         )
-        held = max((held_steps(s).mean() for s in solved.values()), default=1.0)
+        held = max(held_steps(s).mean() for s in solved.values())
         start = wide.horizon * max(0.0, 1 - max(5 * held, 0.1))
         drawn = {
             "domains": domains_chart(solved, wide, scenario.view, 0.0),
-            "domains-end": domains_chart(solved, wide, scenario.view, start),
+            "domains-end": domains_chart(solved, wide, scenario.view, start) if start else None,
         }
         return Drawing(drawn, {"domain-text": text + warnings(refused)})
 

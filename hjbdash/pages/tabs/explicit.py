@@ -32,14 +32,15 @@ def tab(scenario: Scenario) -> Tab | None:
     def draw(work: Work) -> Drawing:
         keys = {"nx": intervals.key, "nt": _STEPS.key}
         run = accepted(work.study(calls())[_NAME], keys)
-        steps, least = scenario.read(_STEPS), run["stable_steps"]
+        steps, least = scenario.steps_taken(scenario.read(_STEPS)), run["stable_steps"]
         gap = figures(charts.largest_gap(run), 2)
         headline = f"With {steps:,} steps both schemes hold, and differ by at most {gap}."
         if charts.blow_up(run) is not None:
             headline = f"With {steps:,} steps the explicit scheme blows up. The implicit does not."
         elif steps < least:
             headline = (
-                f"With {steps:,} steps the explicit scheme is past its limit, and off by {gap}."
+                f"With {steps:,} steps the explicit scheme is past its limit, but has not blown "
+                f"up. The two differ by at most {gap}."
             )
         limit = (
             f"On this grid it is sure to be stable from {least:,} steps on. Where there is "

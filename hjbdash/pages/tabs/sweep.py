@@ -10,7 +10,7 @@ import numpy as np
 from solver import InputError
 
 from ...figures import sweep as charts
-from ...figures.chart import brief
+from ...figures.chart import brief, in_full
 from ...tasks import Call
 from ..blocks import Drawing, Tab, Toolbar, study_tab
 from ..estimate import TOLERANCE_ONE
@@ -63,10 +63,24 @@ def _reasons(scenario: Scenario, points: list[dict[str, Any]]) -> list[str]:
     for alike in sorted(kinds.values(), key=len, reverse=True)[:_MOST_REASONS]:
         (verdict, text, point), count = alike[0], len(alike)
         symbols = scenario.model.parameters
-        place = ", ".join(f"{symbols[n].symbol} = {brief(v)}" for n, v in point["values"].items())
+        place = ", ".join(
+            f"{symbols[n].symbol} = {brief(v, 7)}" for n, v in point["values"].items()
+        )
         others = f" and {count - 1:,} more" if count > 1 else ""
         reasons.append(f"{verdict} at {place}{others}: {text}")
     return reasons
+
+
+def _point(scenario: Scenario, points: list[dict[str, Any]]) -> tuple[str, str]:
+    """The name of the point of interest, and a sentence if the sweep moves it."""
+    places = np.array([scenario.at, *(point["at"] for point in points if point["at"])])
+    moves = dict(zip(scenario.problem.states, np.ptp(places, axis=0) > 0, strict=True))
+    if not (any(moves.values()) and scenario.point_fields()):
+        return scenario.point_name, ""
+    pairs = zip(moves, scenario.at, strict=True)
+    name = ", ".join(state if moves[state] else f"{state} = {in_full(x)}" for state, x in pairs)
+    moved = " and ".join(state for state in moves if moves[state])
+    return name, f"The point of interest moves with the sweep, in {moved}, as the model defines it."
 
 
 def tab(scenario: Scenario) -> Tab | None:
@@ -87,13 +101,14 @@ def tab(scenario: Scenario) -> Tab | None:
             if name in vary:
                 raise InputError("Both parameters are the same. Choose another.", fields[0].key)
             if not low < high:
-                words = (
-                    f"The sweep runs from {brief(low)} to {brief(high)}. Make its end the larger."
-                )
-                raise InputError(words, fields[2].key)
+                words = f"The sweep runs from {in_full(low)} to {in_full(high)}."
+                raise InputError(f"{words} Make its end the larger.", fields[2].key)
             vary[name] = [float(f"{x:.14g}") for x in np.linspace(low, high, count)]
-        # The file's point of interest may move with a parameter, as the forest's x̃ does.
-        at = None if scenario.at == scenario.problem.at else list(scenario.at)
+        # The file's point of interest may move with a parameter. What the user has set is held.
+        given = scenario.settings.keys() & scenario.fields.keys()
+        pairs = zip(scenario.problem.states, scenario.at, strict=True)
+        held = [x if f"at.{name}" in given else None for name, x in pairs]
+        at = held if set(held) != {None} else None
         rtol = TOLERANCE_ONE if answers and scenario.read(_ANSWERS) == "refined" else None
         return {"Sweep": Call("sweep", scenario.request, {"vary": vary, "at": at, "rtol": rtol})}
 
@@ -105,19 +120,21 @@ def tab(scenario: Scenario) -> Tab | None:
             ]
         except InputError as error:
             raise InputError(str(error), first[3].key if error.key == "vary" else None) from None
-        vary, exact = call.options["vary"], scenario.view.exact_name
+        vary, exact = call.options["vary"], scenario.exact_name or charts.exact_name(points)
+        point, moving = _point(scenario, points)
+        answer = scenario.answer_name_at(point, not charts.have_horizon(points))
         steps = [
             (scenario.parameter_fields[n].axis_title, np.array(values))
             for n, values in vary.items()
         ]
         drawn = {
-            "sweep-switch": charts.switch_chart(points, steps, exact)
+            "sweep-switch": charts.switch_chart(points, steps, exact, scenario.rule_names)
             if scenario.problem.can_act and len(scenario.refined) == 1
             else None,
-            "sweep-value": charts.value_chart(points, steps, scenario.answer_name, exact),
+            "sweep-value": charts.value_chart(points, steps, answer, exact),
         }
         solved = sum(not point["fault"] for point in points)
-        text = finding(f"{solved:,} of {len(points):,} points solved.")
+        text = finding(f"{solved:,} of {len(points):,} points solved.", moving)
         return Drawing(drawn, {"sweep-text": text + warnings(_reasons(scenario, points))})
 
     cards = {

@@ -17,11 +17,6 @@ _METHOD = Field(
 )
 # With more, the fixed cost of building each step's sparse matrix hides how the time grows.
 _PAPER_STEPS = 50
-_REMARKS = {
-    "paper": "Where the state diffuses, the paper's policy iteration moves a free boundary by "
-    "a node an iteration. Its iterations then grow as a power of the nodes, not exponentially.",
-    "fast": "This solver's first guess at the policy keeps its iterations few.",
-}
 
 
 def tab(scenario: Scenario) -> Tab | None:
@@ -56,24 +51,31 @@ def tab(scenario: Scenario) -> Tab | None:
     def draw(work: Work) -> Drawing:
         results = work.study(calls(), cache=False)
         accepted(next(iter(results.values())))
-        timed, powers = [], []
+        timed, powers, counts = list[studies.Timed](), [], []
         for method in methods():
             named = {horizon: f"{_NAMES[method]}, {horizon}" for horizon in horizons(method)}
-            found = [
-                studies.Timed(name, results[name], method == "paper", place > 0)
-                for place, name in enumerate(named.values())
+            found = {
+                horizon: studies.Timed(name, results[name], method == "paper", place > 0)
+                for place, (horizon, name) in enumerate(named.items())
                 if "fault" not in results[name]
-            ]
-            if exponents := " and ".join(f"{run.result['exponent']:.2f}" for run in found):
-                powers.append(f"{exponents} for {_NAMES[method].lower()}")
-            timed += found
-        headline = f"Time grows with the nodes to the fitted power {', and '.join(powers)}."
-        remarks = [remark for method, remark in _REMARKS.items() if method in methods()]
-        if len(horizons("fast")) > 1:
-            remarks.append(
-                "Of each two powers, the first is with a horizon and the second without."
+            }
+            if not found:
+                continue
+            exponents = (
+                studies.power(run.result["exponent"]) + f" ({horizon})" * (len(named) > 1)
+                for horizon, run in found.items()
             )
-        remarks += [] if scenario.stationary else [f"The finite horizon takes {steps():,} steps."]
+            powers.append(f"{' and '.join(exponents)} for {_NAMES[method].lower()}")
+            most = max(run.result["iterations"].max() for run in found.values())
+            counts.append(f"{most:,} for {_NAMES[method].lower()}")
+            timed += found.values()
+        headline = f"Time grows with the nodes to the fitted power {', and '.join(powers)}."
+        remarks = [
+            "The fit is to the larger half of the grids, as a fixed cost hides the growth on "
+            f"small ones. The most policy iterations in a step are {', and '.join(counts)}."
+        ]
+        if not scenario.stationary:
+            remarks.append(f"The finite horizon takes {scenario.steps_taken(steps()):,} steps.")
         refused = [f"{name}: {r['fault']}" for name, r in results.items() if "fault" in r]
         text = finding(headline, " ".join(remarks)) + warnings(refused)
         drawn = {"seconds": studies.seconds_chart(timed), "counts": studies.iterations_chart(timed)}
