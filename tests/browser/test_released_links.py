@@ -75,6 +75,9 @@ SHOWN = {
     "4cbe10a/until": ("Distribution", {"Follow it up to": "2.5"}),
     "4cbe10a/regime": ("Solution", {"^P Price": "1.5", "^open": "1", "Intervals in P": "400"}),
     "4cbe10a/fire": ("Solution", {"Fires per unit": "0.5"}),
+    "ea329a6/yield": ("Solution", {"Price per": "65", "Intervals in age": "300"}),
+    "ea329a6/average": ("Sweep", {"^Points": "3", "^Answers": "On this grid"}),
+    "ea329a6/every-table": ("Solution", {"Peak growth": "1.4"}),
 }
 
 
@@ -101,11 +104,18 @@ def test_a_link_sets_its_controls_and_solves_the_same_problem(user, name):
     expect(page.get_by_role("alert").filter(has_text=re.compile(r"\w"))).to_have_count(0)
 
 
-def test_a_linked_model_arrives_unchanged(user):
-    user.open(LINKS["14da64f/editor"]["address"])
-    expect(user.heading("Every key")).to_be_visible()
-    written = model_file("14da64f/every-key")
-    assert user.download("Download the file").read_text("utf-8") == written.read_text("utf-8")
+@pytest.mark.parametrize(
+    ("link", "file", "title"),
+    [
+        ("14da64f/editor", "14da64f/every-key", "Every key"),
+        ("ea329a6/every-paste", "ea329a6/every-paste", "Every paste"),
+    ],
+)
+def test_a_linked_model_arrives_unchanged(user, link, file, title):
+    user.open(LINKS[link]["address"])
+    expect(user.heading(title)).to_be_visible()
+    written = model_file(file).read_text("utf-8")
+    assert user.download("Download the file").read_text("utf-8") == written
 
 
 def test_all_four_pinned_scenarios_are_compared(user):
@@ -132,7 +142,7 @@ def test_a_lessons_step_brings_its_text(user, name, text):
 def test_a_figures_csv_keeps_its_heading_series_and_points(user, name):
     figure = FIGURES[name]
     user.open(figure["address"])
-    user.expect_control("Intervals in x", str(figure["inputs"]["nx"][0]))
+    user.expect_control("Intervals in ", str(figure["inputs"]["nx"][0]))
     heading, series = read_figure(user.download(f"CSV of {figure['title']}"))
     old_heading, old_series = read_figure(released_file("figures", name))
     assert heading == old_heading

@@ -1,8 +1,6 @@
 """Writes the newest release's fixtures by running it. README.md says how, and when not to."""
 
-import inspect
 import json
-import re
 import shlex
 import shutil
 import subprocess
@@ -14,9 +12,18 @@ from urllib.parse import urlencode
 import numpy as np
 from playwright.sync_api import sync_playwright
 
-# `tests` is the released package here, so these two are imported from beside this file.
-from recorded import FIXTURES, RELEASES, printed_values, read_csv, read_npz, recorded, short
-from surface import describe, results
+# `tests` is the released package here, so this is imported from beside this file.
+from recorded import (
+    FIXTURES,
+    RELEASES,
+    headline,
+    printed_values,
+    read_csv,
+    read_npz,
+    recorded,
+    short,
+    table_contents,
+)
 
 import solver
 from tests.browser.dashboard import opened
@@ -26,30 +33,26 @@ RELEASE = RELEASES[-1]
 FOLDER = FIXTURES / RELEASE
 CHECKOUT = Path(solver.__file__).parents[1]
 
-# These three tables hold what the release adds to the earlier ones.
+# These tables hold what the release adds to the earlier ones.
 EXPORTS = {
-    "costs.csv": "solve every-event.toml --nx 8 --nt 4",
-    "regimes.npz": "solve saver --at 0,0.2 --nx 60",
-    "sweep-regimes.csv": "sweep entry-exit --vary entry=4:6:2 --at 1,1",
+    "tables.csv": "solve every-table.toml --nx 12 --nt 4",
+    "average.npz": "solve replacement --nx 200",
+    "sweep-table.csv": "sweep forest-table --vary price=40:60:2 --tol 0.1",
 }
 
-SMALL = {"set.x_max": "20", "nx.x": "100", "nt": "40"}
-ENDLESS = {"set.x_max": "20", "nx.x": "100", "set.T": "inf"}
 LINKS = {
-    "gain": ("/", SMALL | {"height": "gain"}),
-    "distribution": ("/", SMALL | {"tab": "distribution", "distribution.t": "0.75"}),
-    "until": ("/models/cash", {"nx.x": "100", "tab": "distribution", "distribution.until": "2.5"}),
-    "regime": ("/models/entry-exit", {"at.P": "1.5", "at.open": "1", "nx.P": "400"}),
-    "fire": ("/models/forest-fire", ENDLESS | {"set.hazard": "0.5", "lesson": "fire.1"}),
+    "yield": ("/models/forest-table", {"set.price": "65", "nx.age": "300"}),
+    "average": (
+        "/models/replacement",
+        {"nx.age": "200", "tab": "sweep", "sweep.x.count": "3", "sweep.answers": "grid"},
+    ),
 }
-SCRIPTS = {"distribution", "until", "regime"}
+# Files of `models/` that are typed into the editor, and what is then typed into the sidebar.
+EDITED = {"every-table": {"Peak growth": "1.4"}, "every-paste": {}}
+SCRIPTS = {"yield", "average", "every-table", "every-paste"}
 
 # A page, and the title of the figure whose CSV file is kept.
-TINY = {"set.x_max": "10", "nx.x": "20", "nt": "6"}
-FIGURES = {
-    "curves.csv": ("/", TINY | {"t": "1.5", "frame": "whole"}, "Slice of the value"),
-    "map.csv": ("/", TINY | {"frame": "whole"}, "Map"),
-}
+FIGURES = {"table.csv": ("/models/forest-table", {"nx.age": "300"}, "Table “volume”")}
 
 
 def write(name, content):
@@ -75,7 +78,7 @@ def hjbdash(command):
 
 
 def answer(inputs):
-    """V and the switch points for a solution's inputs, each with the error of that grid.
+    """V or the average, and the switch points, for a solution's inputs, with that grid's errors.
 
     A later release may use any sound scheme, so this is the error of the monotone one, which is of
     first order. That is twice the change from halving its step. The changes in space and time are
@@ -93,15 +96,15 @@ def answer(inputs):
     halved = [{"nx": [2 * n for n in inputs["nx"]]}, {"nt": 2 * inputs["nt"]}]
     finer = [solve(stencil="monotone", **change) for change in halved]
 
-    def error(field):
-        first, *others = (np.array(getattr(s, field)) for s in (monotone, solution, *finer))
+    def error(read):
+        first, *others = (np.array(read(s)) for s in (monotone, solution, *finer))
         distance, *changes = (np.abs(other - first) for other in others)
         return distance + 2 * sum(changes)
 
-    value, value_error = solution.values_at[0], error("values_at")[0]
+    value, value_error = headline(solution), error(headline)
     if len(solution.regime().states) == 1:
         refined = solve(nx=None, nt=None, scheme=None, tol=1e-5 * abs(value))
-        value_error = max(value_error, abs(refined.values_at[0] - value) + refined.error_estimate)
+        value_error = max(value_error, abs(headline(refined) - value) + refined.error_estimate)
     points, nodes = solution.switch_points, solution.regime().axes[0]
     cells = np.diff(nodes)[np.searchsorted(nodes, points) - 1]
     return {
@@ -109,21 +112,27 @@ def answer(inputs):
         "value": value,
         "error": value_error,
         "switch_points": points,
-        "switch_error": float(np.max([0, *cells, *error("switch_points")])),
+        "switch_error": float(np.max([0, *cells, *error(lambda s: s.switch_points)])),
     }
 
 
 def record_models():
+    earlier = {path.read_text("utf-8") for path in FIXTURES.glob("*/models/*.toml")}
     for name in solver.builtin_models():
-        write(f"models/{name}.toml", hjbdash(f"models {name}"))
-    answers = {}
+        if (text := hjbdash(f"models {name}")) not in earlier:
+            write(f"models/{name}.toml", text)
+    answers, tables = {}, {}
     for path in sorted(FOLDER.glob("models/*.toml")):
         model = solver.load_model(path)
         answers[path.stem] = answer(solver.solve(model.problem()).inputs) | {
             "built_in": model.name is not None,
             "parameters": {name: p.value for name, p in model.parameters.items()},
         }
+        for name, table in model.tables().items():
+            tables[f"{path.stem}.{name}"] = table_contents(table)
     write("models.json", answers)
+    lines = [f" {json.dumps(name)}: {json.dumps(table)}" for name, table in tables.items()]
+    write("tables.json", "{\n" + ",\n".join(lines) + "\n}\n")
 
 
 def record_exports():
@@ -138,61 +147,6 @@ def record_exports():
         elif command.startswith("solve"):
             exports[name] |= answer(read_csv(path).header["inputs"])
     write("exports.json", exports)
-
-
-def record_examples():
-    """The blocks of each page of the docs, in order."""
-    examples = {}
-    for page in [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))]:
-        text = page.read_text("utf-8")
-        blocks = [
-            {"language": language, "lines": code.splitlines()}
-            for language, code in re.findall(r"^```(toml|python|sh)\n(.*?)^```", text, re.M | re.S)
-            if language != "sh" or re.match("hjbdash (solve|simulate|sweep)", code)
-        ]
-        if blocks:
-            examples[page.name] = blocks
-    write("examples.json", new_in("examples", examples))
-
-
-def record_surface():
-    pages = ("python-api.md", "distribution.md", "notebook.md")
-    documented = set(re.findall(r"\w+", "".join(word for page in pages for word in quoted(page))))
-    documented |= {"exact_value", "exact_switch_points"}  # "their `exact_` twins"
-    members, signatures = {}, {}
-    for kind, result in results().items():
-        names = [name for name in dir(result) if name[0] != "_"]
-        names = getattr(result, "__all__", names)
-        members[kind] = [name for name in names if name in documented]
-        for name in members[kind]:
-            if inspect.isroutine(getattr(result, name)):
-                signatures[f"{kind}.{name}"] = describe(getattr(result, name))
-    # Models and solutions are only ever handed out, and SolveError has Exception's signature.
-    for name in sorted(set(solver.__all__) - {"Model", "Solution", "SolveError"}):
-        signatures[name] = describe(getattr(solver, name))
-    write_lines("signatures.json", new_in("signatures", signatures))
-    deployment = (CHECKOUT / "docs" / "deployment.md").read_text("utf-8")
-    defaults = dict(re.findall(r"^\| `(HJBDASH_\w+)` \| `?(.*?)`? \|", deployment, re.M))
-    vocabulary = solver.model_vocabulary()
-    words = {kind: list(vocabulary[kind]) for kind in ("functions", "constants", "edges")}
-    names = {
-        "solver": solver.__all__,
-        "members": members,
-        "settings": sorted(defaults),
-        "defaults": defaults,
-        "tables": {table: list(keys) for table, keys in vocabulary["tables"].items()},
-        "words": words,
-    }
-    write("names.json", names)
-
-
-def write_lines(name, entries):
-    lines = [f" {json.dumps(key)}: {json.dumps(entry)}" for key, entry in entries.items()]
-    write(name, "{\n" + ",\n".join(lines) + "\n}\n")
-
-
-def quoted(page):
-    return re.findall(r"`[^`\n]+`", (CHECKOUT / "docs" / page).read_text("utf-8"))
 
 
 def record_view(app, name, address, at=None):
@@ -217,6 +171,14 @@ def record_links(app):
         assert not (notice := app.go(address).text("#notice")), notice
         at = [float(text) for key, text in settings.items() if key.startswith("at.")]
         links[name] = record_view(app, name, address, at)
+    for name, typed in EDITED.items():
+        app.load("/editor").box("Model file").fill(
+            (FOLDER / f"models/{name}.toml").read_text("utf-8")
+        )
+        app.press("Solve")
+        for label, text in typed.items():
+            app.enter(label, text)
+        links[name] = record_view(app, name, app.page.url.removeprefix(app.origin))
     write("links.json", links)
 
 
@@ -251,8 +213,6 @@ if __name__ == "__main__":
             sys.exit(f"solver comes from {found}. Put a clean checkout of {RELEASE} on PYTHONPATH.")
         record_models()
         record_exports()
-        record_examples()
-        record_surface()
         with (
             running_server() as server,
             sync_playwright() as playwright,

@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 
 FIXTURES = Path(__file__).resolve().with_name("fixtures")
-RELEASES = ["14da64f", "4cbe10a"]
+RELEASES = ["14da64f", "4cbe10a", "ea329a6"]
+# Of these, the public names, signatures and settings were recorded too.
+WITH_NAMES = RELEASES[:2]
 
 # A better scheme may remove the whole of a grid's error, and the recorded error is only an
 # estimate of it. So an answer may move by this many times that estimate.
@@ -39,6 +41,21 @@ def released_file(folder, name, suffix=""):
 
 def model_file(name):
     return released_file("models", name, ".toml")
+
+
+def headline(solution):
+    """V at the first point, or the long-run average if there is one."""
+    return solution.values_at[0] if solution.average is None else solution.average
+
+
+def table_contents(table):
+    """Its labels, its points, and its values at and between them."""
+    places = [np.union1d(at, 0.7 * at[:-1] + 0.3 * at[1:]) for at in table.at]
+    return {
+        "labels": list(table.labels),
+        "at": [at.tolist() for at in table.at],
+        "values": table(*np.meshgrid(*places, indexing="ij")).ravel().tolist(),
+    }
 
 
 def released_value(answer):
@@ -84,6 +101,6 @@ def read_npz(path):
 
 
 def printed_values(output):
-    """The values of V that an exported script printed, by the words before each."""
-    line = r"^(V\(.*\) =|.*: values_at =|.*: value =|\{.*\}) \[?(-?\d[\d.e+-]*)"
+    """The values and averages that an exported script printed, by the words before each."""
+    line = r"^(long-run average =|V\(.*\) =|.*: values_at =|.*: value =|\{.*\}) \[?(-?\d[\d.e+-]*)"
     return {words: float(number) for words, number in re.findall(line, output, re.M)}

@@ -8,6 +8,7 @@ import pytest
 
 import solver
 from tests.released.recorded import (
+    headline,
     model_file,
     printed_values,
     read_csv,
@@ -111,7 +112,7 @@ def test_an_npz_keeps_its_header_and_arrays(name, todays):
     assert set(np.unique(new.data["actions"])) == set(np.unique(old.data["actions"]))
     answer, tol = EXPORTS[name], old.header["inputs"]["tol"]
     expected = pytest.approx(answer["value"], abs=2 * tol) if tol else released_value(answer)
-    assert new.data["values_at"][0] == expected
+    assert new.data.get("average", new.data["values_at"][0]) == expected
 
 
 @pytest.mark.parametrize("name", SOLUTIONS)
@@ -120,12 +121,12 @@ def test_the_inputs_in_a_released_solution_solve_again(name):
     model, edges = solver.parse_model(inputs.pop("model")), inputs.pop("edges")
     values = {key: float(value) for key, value in inputs.pop("parameters").items()}
     solution = solver.solve(model.problem(values, edges=edges), **inputs)
-    assert solution.values_at[0] == released_value(EXPORTS[name])
+    assert headline(solution) == released_value(EXPORTS[name])
     assert solution.switch_points == released_switch_points(EXPORTS[name])
 
 
 def sweep_error(sweep):
-    """These sweeps have closed forms. A value may move by its tolerance, or to the exact one."""
+    """A value may move by its sweep's tolerance or, if that has none, to the closed form."""
     errors = np.abs(numbers(sweep.data["value"]) - numbers(sweep.data["exact_value"]))
     return 2 * (sweep.header["inputs"]["tol"] or np.nanmax(errors))
 
@@ -138,7 +139,7 @@ def test_a_sweep_keeps_its_header_columns_and_cells(name, todays):
     assert list(map(bool, new.data["fault"])) == list(map(bool, old.data["fault"]))
     # The widest cell of any sweep's grid bounds the move of a switch point.
     moves = {"value": sweep_error(old), "switch_point": 0.05, "switch_point_2": 0.05}
-    for column in old.data.keys() - {"fault", "warnings", "error_estimate"}:
+    for column in old.data.keys() - {"fault", "warnings", "error_estimate", "switch_error"}:
         expected = pytest.approx(
             numbers(old.data[column]), abs=moves.get(column, 1e-8), nan_ok=True
         )

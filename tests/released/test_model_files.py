@@ -7,16 +7,18 @@ import pytest
 
 import solver
 from tests.released.recorded import (
+    headline,
     model_file,
     recorded,
     released_switch_points,
     released_value,
     short,
+    table_contents,
 )
 
-MODELS = recorded("models")
+MODELS, TABLES = recorded("models"), recorded("tables")
 BUILT_IN = [name for name, answer in MODELS.items() if answer["built_in"]]
-CLOSED_FORMS = {"forest", "forest-fire", "cash", "merton", "entry-exit"}
+CLOSED_FORMS = {"forest", "forest-fire", "cash", "merton", "entry-exit", "dividends", "replacement"}
 FORESTS = [name for name in MODELS if short(name) == "forest"]
 
 
@@ -31,13 +33,20 @@ def check_answer(model, answer):
     assert defaults == answer["parameters"]
     solution = solved(model)
     assert solution.at.tolist() == [answer["at"]]
-    assert solution.values_at[0] == released_value(answer)
+    assert headline(solution) == released_value(answer)
     assert solution.switch_points == released_switch_points(answer)
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_a_released_file_gives_its_released_answer(name):
     check_answer(solver.load_model(model_file(name)), MODELS[name])
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_a_released_table_keeps_its_labels_points_and_what_lies_between(name):
+    file, table = name.split(".")
+    today = table_contents(solver.load_model(model_file(file)).tables()[table])
+    assert today == TABLES[name] | {"values": pytest.approx(TABLES[name]["values"], rel=1e-12)}
 
 
 @pytest.mark.parametrize("name", BUILT_IN)

@@ -9,12 +9,12 @@ from platformdirs import user_cache_path
 
 import solver
 from hjbdash.settings import load_settings
-from tests.released.recorded import RELEASES, recorded
+from tests.released.recorded import WITH_NAMES, recorded
 from tests.support.processes import HJBDASH, free_port
 from tests.support.servers import Server
 
 NAMES = recorded("names")
-SETTINGS = {name for release in RELEASES for name in NAMES[f"{release}/settings"]}
+SETTINGS = {name for release in WITH_NAMES for name in NAMES[f"{release}/settings"]}
 NUMBERS = {
     "HJBDASH_WORKERS": 1,
     "HJBDASH_THREADS": 4,

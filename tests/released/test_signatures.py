@@ -4,12 +4,12 @@ import pytest
 
 import solver
 from tests.released import surface
-from tests.released.recorded import RELEASES, recorded, short
+from tests.released.recorded import WITH_NAMES, recorded, short
 
 NAMES, SIGNATURES = recorded("names"), recorded("signatures")
 MEMBERS = {
     f"{release}/{kind}": members
-    for release in RELEASES
+    for release in WITH_NAMES
     for kind, members in NAMES[f"{release}/members"].items()
 }
 
@@ -19,7 +19,7 @@ def results():
     return surface.results()
 
 
-@pytest.mark.parametrize("release", RELEASES)
+@pytest.mark.parametrize("release", WITH_NAMES)
 def test_every_public_name_is_still_exported(release):
     assert set(NAMES[f"{release}/solver"]) <= set(solver.__all__) & set(dir(solver))
 
