@@ -12,6 +12,7 @@ from ._analysis.sweep import sweep, sweep_point
 from ._analysis.teaching import explicit_run, policy_iterations
 from ._base.diagnostic import Diagnostic
 from ._base.errors import InputError, LimitError, SolveError
+from ._base.files import whole_file
 from ._base.fingerprint import fingerprint
 from ._base.limits import Limits
 from ._base.notation import Notation
@@ -67,6 +68,7 @@ __all__ = [
     "sweep_point",
     "timing",
     "warm_up",
+    "whole_file",
     "willassen",
     "write_csv",
 ]

@@ -1,5 +1,6 @@
 """What each command does. The web stack is imported only by the commands that serve."""
 
+import io
 import math
 import sys
 from argparse import Namespace
@@ -7,7 +8,7 @@ from typing import Any
 
 import solver
 
-from .output import output_file, progress_bar, warn, write_sweep
+from .output import file_format, output_file, progress_bar, warn, write_sweep
 from .results import (
     distribution_json,
     distribution_text,
@@ -15,6 +16,8 @@ from .results import (
     simulation_text,
     solution_json,
 )
+
+_SOLUTION_FORMATS = ("csv", "npz")
 
 
 def serve(arguments: Namespace) -> None:
@@ -64,7 +67,7 @@ def solve(arguments: Namespace) -> None:
     model = solver.load_model(arguments.model)
     problem = _problem(model, arguments)
     with (
-        output_file(arguments.out, ("csv", "npz")) as out,
+        output_file(arguments.out, _SOLUTION_FORMATS) as out,
         output_file(arguments.plot, ("html",), "--plot") as page,
     ):
         keep = None if out or page or arguments.distribution else 1
@@ -82,11 +85,11 @@ def solve(arguments: Namespace) -> None:
                     raise
                 notes.append(f"The distribution is left out. {error}")
         if out:
-            solution.save(out)
+            solution.save(out, file_format(arguments.out, _SOLUTION_FORMATS))
         if page:
             from hjbdash.notebook.report import report_html
 
-            page.write_text(report_html(solution, spread, notes), "utf-8")
+            page.write(report_html(solution, spread, notes).encode())
     if not arguments.distribution:  # It was only for the page, which has its notes too.
         spread, notes = None, []
     warnings = list(dict.fromkeys([*model.warnings, *solution.warnings, *notes]))
@@ -139,11 +142,10 @@ def sweep(arguments: Namespace) -> None:
         faults = [point.fault for _, point in points if point.fault]
         if len(faults) == len(points):
             raise solver.InputError(f"No point of the sweep could be solved. {faults[0]}")
+        table = io.StringIO(newline="")
+        write_sweep(table if out else sys.stdout, points, {"model": model.text, **inputs})
         if out:
-            with open(out, "w", encoding="utf-8", newline="") as file:
-                write_sweep(file, points, {"model": model.text, **inputs})
-        else:
-            write_sweep(sys.stdout, points, {"model": model.text, **inputs})
+            out.write(table.getvalue().encode())
     warn(model.warnings)
     if faults:
         warn([f"{len(faults)} of {len(points)} points have no answer. The fault column says why."])

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from solver import InputError, write_csv
+from solver import InputError, whole_file, write_csv
 
 SWEEP_FORMAT = 1
 _BAR_DELAY = 0.3  # Seconds.
@@ -36,26 +36,26 @@ def progress_bar() -> Iterator[Callable[[float], None] | None]:
         yield show
 
 
+def file_format(name: str, formats: Sequence[str]) -> str | None:
+    """The one in which the name ends or, failing that, the file to which it links."""
+    endings = (Path(path).suffix[1:].lower() for path in (name, os.path.realpath(name)))
+    return next((ending for ending in endings if ending in formats), None)
+
+
 @contextmanager
 def output_file(
     name: str | None, formats: Sequence[str], flag: str = "--out"
-) -> Iterator[Path | None]:
-    """A draft that replaces the file only once it is whole. A bad name fails before any work."""
+) -> Iterator[IO[bytes] | None]:
+    """A draft that becomes the file only once it is whole. A bad name fails before any work."""
     if name is None:
         yield None
         return
-    path = Path(name).resolve()
-    if path.suffix[1:].lower() not in formats or path.is_dir():
+    if file_format(name, formats) is None:
         endings = " or ".join(f".{ending}" for ending in formats)
         raise InputError(f"{flag} is {name!r}, but it must name a file that ends in {endings}.")
-    draft = path.with_name(f".{os.getpid()}-{path.name}")
     try:
-        draft.touch()
-        try:
-            yield draft
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        with whole_file(name) as file:
+            yield file
     except OSError as error:
         raise InputError(
             f"{flag} {name!r} cannot be written: {error.strerror}. Choose another place."

@@ -10,6 +10,7 @@ from typing import IO, Any
 import numpy as np
 
 from .._base.errors import InputError
+from .._base.files import whole_file
 from .data import SolutionData
 from .table import strict, write_csv
 
@@ -70,7 +71,7 @@ def save(solution: SolutionData, file: Any, format: str | None) -> None:
             f"{format!r} is not a format that can be written. Use csv or npz.", "format"
         )
     if named:
-        with open(file, "wb") as opened:
+        with whole_file(file) as opened:
             save(solution, opened, format)
     elif format == "npz":
         _write_npz(solution, file)

@@ -154,6 +154,23 @@ def test_a_failed_solve_exits_1_and_leaves_the_old_file(run, tmp_path):
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 
+@pytest.mark.parametrize(
+    ("words", "start"),
+    [
+        ("solve --out a.csv", b"# {"),
+        ("solve --out a.npz", b"PK"),
+        ("solve --plot a.html", b"<!DOCTYPE"),
+        ("sweep --vary=Q=2:3:2 --out a.csv", b"# {"),
+    ],
+)
+def test_an_output_keeps_its_mode_and_its_link(words, start, run, tmp_path):
+    command, *options, name = words.split()
+    (private := tmp_path / "private").touch(0o600)
+    (tmp_path / name).symlink_to(private)
+    assert run(command, "forest", "--nx=20", "--nt=4", *options, tmp_path / name)[0] == 0
+    assert (private.stat().st_mode & 0o777, private.read_bytes()[: len(start)]) == (0o600, start)
+
+
 def test_a_printed_model_is_a_model_file(run, tmp_path):
     assert len(run("models")[1].splitlines()) == 15
     (tmp_path / "mine.toml").write_text(run("models", "timber")[1], encoding="utf-8")
