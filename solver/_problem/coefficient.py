@@ -1,7 +1,9 @@
 """Numbers and users' functions behind one interface that knows which names they depend on."""
 
 import inspect
+import sys
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -14,6 +16,15 @@ from .out_of_scope import ONE_STOPPING, on_names
 
 Term = float | Callable[..., Any]
 Env = Mapping[str, Any]
+
+# From Python 3.14 on, reading a signature evaluates its annotations unless they are asked for as
+# text. They may hold names that only a type checker imports.
+if sys.version_info >= (3, 14):
+    from annotationlib import Format
+
+    _signature = partial(inspect.signature, annotation_format=Format.STRING)
+else:
+    _signature = inspect.signature
 
 
 class Coefficient:
@@ -45,7 +56,7 @@ class Coefficient:
         if wanted is None:
             wanted = []
             try:
-                parameters = inspect.signature(function).parameters
+                parameters = _signature(function).parameters
             except ValueError:
                 raise InputError(
                     f"{self.key}: the names of this function's arguments cannot be read. "
