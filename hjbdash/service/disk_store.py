@@ -6,9 +6,10 @@ import os
 import re
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import TypeVar
 
 from filelock import FileLock
 from flask_caching.backends import FileSystemCache
@@ -20,8 +21,11 @@ from .store import RECORD_SECONDS, Change, StoreError, Verbatim
 _OURS = re.compile(r"[0-9a-f]{64}(\.new)?|tmp\w+\.__wz_cache")
 _BLOCK = 4096
 _RECORD_WAIT = 10.0
+_RETRY_EVERY = 0.005
 _TIDY_EVERY = 600.0
 _KEPT = 0.9  # of the capacity, after an eviction: the next one is then many writes away
+
+T = TypeVar("T")
 
 
 class _Files(FileSystemCache):
@@ -72,6 +76,15 @@ class DiskStore:
                 f"The server cannot use its cache folder ({error.strerror or 'it is busy'}). "
                 "Free some space there, or set HJBDASH_CACHE_DIR to a writable folder."
             ) from error
+
+    def _retrying(self, action: Callable[[], T]) -> T:
+        """Windows refuses to replace or delete a file while it is read, and the other way round."""
+        deadline = time.monotonic() + self._timeout
+        while time.monotonic() < deadline:
+            with suppress(PermissionError):
+                return action()
+            time.sleep(_RETRY_EVERY)
+        return action()
 
     def get(self, key: str) -> bytes | None:
         path = self._folder / "entries" / hashlib.sha256(key.encode()).hexdigest()
@@ -135,7 +148,7 @@ class DiskStore:
     def read(self, name: str) -> bytes | None:
         with self._reporting():
             try:
-                return (self._folder / "records" / name).read_bytes()
+                return self._retrying((self._folder / "records" / name).read_bytes)
             except FileNotFoundError:
                 return None
 
@@ -145,12 +158,12 @@ class DiskStore:
             with self._file_lock(name, _RECORD_WAIT).acquire(poll_interval=0.005):
                 blob = change(self.read(name))
                 if blob is None:
-                    path.unlink(missing_ok=True)
+                    self._retrying(lambda: path.unlink(missing_ok=True))
                 else:
                     # Readers take no lock, so they must never see half a record.
                     draft = path.with_suffix(".new")
                     draft.write_bytes(blob)
-                    draft.replace(path)
+                    self._retrying(lambda: draft.replace(path))
             self._tidy()
 
     def _tidy(self) -> None:

@@ -140,19 +140,26 @@ class Runner:
 
 
 class _Input:
-    """Reads standard input with a time-out. Windows cannot select on a pipe, so where jobs are
-    spawned a thread waits for it. Where they are forked there must be no second thread."""
+    """Takes over standard input, and reads it with a time-out.
+
+    Windows cannot select on a pipe, so where jobs are spawned a thread waits for it. Where they are
+    forked there must be no second thread.
+    """
 
     def __init__(self) -> None:
         self._pool = None if START_METHOD == "fork" else ThreadPoolExecutor(1)
-        self._pipe = io.FileIO(0, closefd=False)  # unbuffered, or select would miss a line
+        self._pipe = io.FileIO(os.dup(0))  # unbuffered, or select would miss a line
         self._reading: Any = None
+        # On Windows, a new Python hangs as it starts if its standard input is a pipe that another
+        # process is reading (https://github.com/python/cpython/issues/78961).
+        with open(os.devnull, "rb") as nothing:
+            os.dup2(nothing.fileno(), 0)
 
     def line(self, timeout: float | None) -> bytes | None:
         """The next line, which is empty at the end of the input; or None if none came in time."""
         readline = self._pipe.readline
         if self._pool is None:
-            return readline() if select.select([0], [], [], timeout)[0] else None
+            return readline() if select.select([self._pipe], [], [], timeout)[0] else None
         self._reading = self._reading or self._pool.submit(readline)
         if not wait([self._reading], timeout).done:
             return None

@@ -1,14 +1,19 @@
 """Jobs on the local backend, with a real runner."""
 
+import errno
+import itertools
 import os
 import sys
 from dataclasses import asdict, replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import solver
 from hjbdash.service import Request, board
+from hjbdash.service.disk_store import DiskStore
+from hjbdash.service.store import StoreError
 from hjbdash.settings import Settings
 from solver import InputError, LimitError
 from tests.support import wait_for
@@ -199,6 +204,37 @@ sys.exit(4)
 def test_an_unusable_folder_leaves_sliders_right_and_jobs_with_a_message(local, fault):
     with Program([sys.executable, "-c", UNUSABLE_FOLDER, fault], environ(local)) as script:
         assert script.process.wait(120) == 0
+
+
+def test_a_job_does_not_inherit_the_pipe_that_its_runner_reads(service):
+    """On Windows, it would hang as it starts."""
+    job = under_way(service)
+    [process] = job_processes()
+    assert os.readlink(f"/proc/{process.ppid()}/fd/0") == os.devnull
+    service.cancel(job)
+
+
+def test_records_are_tried_again_while_another_process_has_them_open(local, monkeypatch):
+    """Windows raises PermissionError for that."""
+
+    def refuse_twice(name):
+        real, calls = getattr(Path, name), itertools.count(1)
+
+        def method(*arguments, **options):
+            if next(calls) % 3:
+                raise PermissionError(errno.EACCES, "Access is denied")
+            return real(*arguments, **options)
+
+        monkeypatch.setattr(Path, name, method)
+
+    store = DiskStore(local, timeout=60)
+    for name in "replace", "read_bytes", "unlink":
+        refuse_twice(name)
+    for blob in b"first", b"second", None:
+        store.update("record", lambda _, blob=blob: blob)
+        assert store.read("record") == blob
+    with pytest.raises(StoreError, match="Access is denied"):
+        DiskStore(local, timeout=0).read("record")
 
 
 def test_old_records_are_tidied_away(local):
