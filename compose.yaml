@@ -12,6 +12,7 @@ x-hjbdash: &hjbdash
     # Inside the container these are fixed. A port in .env is the one that is published.
     HJBDASH_HOST: 0.0.0.0
     HJBDASH_PORT: "8050"
+    # From the shell or .env, and unset if neither has it. In .env, put it in single quotes.
     HJBDASH_PASSWORD:
   depends_on:
     redis:

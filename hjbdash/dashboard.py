@@ -20,7 +20,7 @@ def build_dashboard(server: Flask, settings: Settings) -> dash.Dash:
         __name__,
         server=server,  # type: ignore[arg-type]
         routes_pathname_prefix="/",  # The server has taken the prefix off by then.
-        requests_pathname_prefix=settings.prefix,
+        requests_pathname_prefix=settings.root,
         assets_folder=str(ASSETS),
         assets_path_ignore=["modules"],  # main.mjs imports them
         index_string=index_page((ASSETS / "icon.svg").read_bytes()),
@@ -32,6 +32,6 @@ def build_dashboard(server: Flask, settings: Settings) -> dash.Dash:
         add_log_handler=False,
         compress=True,
     )
-    app.layout = shell(settings.prefix)
-    install_routing(app, settings.prefix)
+    app.layout = shell(settings.root)
+    install_routing(app, settings.root)
     return app

@@ -42,6 +42,31 @@ def _host(text: str) -> str:
     return text.strip("[]")
 
 
+def _names(text: str) -> tuple[str, ...]:
+    names = tuple(name.rstrip(".") for name in text.lower().replace(",", " ").split())
+    if not all(re.fullmatch(r"\.?[\w-]+(\.[\w-]+)*", name, re.ASCII) for name in names):
+        raise ValueError(
+            "host names in ASCII with no scheme, port or *, such as hjb.example.org,lab-pc. "
+            "Write .example.org for a domain and all names under it"
+        )
+    return names
+
+
+def _password(text: str) -> str:
+    if not text:
+        raise ValueError(
+            "a password, but is empty. A shell or Compose reads $word as a variable, so put a "
+            "password with a $ in single quotes. To serve with no password, unset the variable"
+        )
+    return text
+
+
+def _token(text: str) -> str:
+    if not re.fullmatch(r"[\w-]{16,}", text, re.ASCII):
+        raise ValueError("at least 16 letters, digits, - or _. To serve with no token, unset it")
+    return text
+
+
 def _prefix(text: str) -> str:
     """Kept as it is spelt, since a proxy's cookies may depend on that."""
     parts = text.strip("/").split("/") if text.strip("/") else []
@@ -84,8 +109,9 @@ def _redis_url(text: str) -> str:
     return text
 
 
-def _setting(default: Any, parse: Parser, *, secret: bool = False) -> Any:
-    return field(default=default, repr=not secret, metadata={"parse": parse})
+def _setting(default: Any, parse: Parser, *, secret: bool = False, guard: bool = False) -> Any:
+    """An empty variable counts as unset, unless it is a `guard`: the server would then be open."""
+    return field(default=default, repr=not secret, metadata={"parse": parse, "guard": guard})
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,7 +121,9 @@ class Settings:
     host: str = _setting("127.0.0.1", _host)
     port: int = _setting(8050, _number(1, 65535))
     prefix: str = _setting("/", _prefix)
-    password: str | None = _setting(None, str, secret=True)
+    allowed_hosts: tuple[str, ...] = _setting((), _names)
+    password: str | None = _setting(None, _password, secret=True, guard=True)
+    token: str | None = _setting(None, _token, secret=True, guard=True)
     workers: int = _setting(min(cores(), 4), _number(1, 256))
     threads: int = _setting(16, _number(1, 256))
     models_dir: tuple[Path, ...] = _setting((), _paths)
@@ -118,6 +146,19 @@ class Settings:
     max_jobs: int = _setting(64, _number(1))
     job_seconds: float = _setting(_LIMITS.seconds, _number(1, 1e6, whole=False))
     job_memory_mb: int = _setting(2000, _number(200))
+
+    @property
+    def address(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    @property
+    def root(self) -> str:
+        """The path of the front page, as browsers see it."""
+        return f"{self.prefix}{self.token}/" if self.token else self.prefix
+
+    @property
+    def has_secret(self) -> bool:
+        return bool(self.password or self.token)
 
     @property
     def limits(self) -> Limits:
@@ -158,7 +199,7 @@ def _is_injected(name: str, text: str) -> bool:
 
 
 def load_settings(environ: Mapping[str, str] = os.environ) -> Settings:
-    """Raises one InputError that lists every fault. An empty variable counts as unset."""
+    """Raises one InputError that lists every fault."""
     values, faults = {}, []
     prefix = next((name for name in ("HJBDASH_PREFIX", *DASH_PREFIXES) if environ.get(name)), None)
     for name, text in sorted(environ.items()):
@@ -170,7 +211,7 @@ def load_settings(environ: Mapping[str, str] = os.environ) -> Settings:
             near = get_close_matches(name, VARIABLES, n=1, cutoff=0.8)
             remedy = f"Did you mean {near[0]}?" if near else f"Use one of: {', '.join(VARIABLES)}."
             faults.append(f"{name} is not a setting. {remedy}")
-        elif text:
+        elif text or spec.metadata["guard"]:
             try:
                 values[spec.name] = spec.metadata["parse"](text)
             except ValueError as expected:

@@ -45,7 +45,8 @@ def explore(
     values: where the sliders start.
     height: of the inline page, in pixels.
 
-    The first call starts a server on this machine, which ends with this Python process.
+    The first call starts a server on this machine, which ends with this Python process. It admits
+    only those who have the address, which holds a secret.
     """
     from .explorer import open_page
 

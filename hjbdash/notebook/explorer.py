@@ -7,6 +7,7 @@ with a kernel's threads, and a busy cell would stall every slider.
 import atexit
 import hashlib
 import os
+import secrets
 import socket
 import subprocess
 import sys
@@ -37,10 +38,15 @@ class _Server:
             self.port: int = probe.getsockname()[1]
         # Under JupyterHub the browser is on another machine, and comes through the hub's proxy.
         hub = os.environ.get("JUPYTERHUB_SERVICE_PREFIX")
-        self.prefix = f"{hub.rstrip('/')}/proxy/{self.port}/" if hub else "/"
+        proxy = f"{hub.rstrip('/')}/proxy/{self.port}/" if hub else "/"
+        # Every user of this machine can reach the port. A cookie could not keep them out: browsers
+        # send it to every other port too, and withhold it from a notebook's frame.
+        token = secrets.token_hex(16)
+        self.prefix = f"{proxy}{token}/"
         self.origin = "" if hub else f"http://{_HOST}:{self.port}"
         self.folder = Path(tempfile.mkdtemp(prefix="hjbdash-"))
-        own = {"HOST": _HOST, "PORT": self.port, "PREFIX": self.prefix, "MODELS_DIR": self.folder}
+        own = {"HOST": _HOST, "PORT": self.port, "PREFIX": proxy, "MODELS_DIR": self.folder}
+        own |= {"TOKEN": token, "ALLOWED_HOSTS": ""}
         own |= {"WORKERS": 1, "REDIS_URL": "", "REDIS_CA_FILE": ""}
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
         self._keeper = subprocess.Popen(
@@ -79,7 +85,8 @@ class _Server:
         if model.name and model.text == solver.builtin_model(model.name).text:
             return "/" if model.name == "forest" else f"/models/{model.name}"
         name = f"model-{hashlib.sha256(model.text.encode()).hexdigest()[:12]}"
-        (self.folder / f"{name}.toml").write_bytes(model.text.encode())
+        with solver.whole_file(self.folder / f"{name}.toml") as file:  # An open page may read it.
+            file.write(model.text.encode())
         return f"/group/{name}"
 
     def stop(self) -> None:

@@ -48,7 +48,7 @@ class WaitingPage:
     """`server` is the WSGI application, and `show` takes the fraction compiled."""
 
     def __init__(self, settings: Settings) -> None:
-        self._prefix = settings.prefix
+        self._prefix = settings.root
         self._compiled: float | None = None
         self.server: Flask = guarded_server(settings, self._health)
         self.server.before_request(self._answer)

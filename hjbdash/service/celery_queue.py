@@ -1,6 +1,7 @@
 """Carries the parts of jobs to other machines. Each Celery worker feeds a runner of its own."""
 
 import os
+import signal
 import socket
 import time
 import uuid
@@ -115,9 +116,16 @@ def run_worker(board: Board, runner: Queue) -> int:
     def keep_awake(sender: Any, **_: Any) -> None:
         sender.timer.call_repeatedly(_TICK, lambda: None)
 
+    class Worker(app.Worker):  # type: ignore[name-defined]
+        def install_platform_tweaks(self, worker: Any) -> None:
+            """With its output redirected, Celery would restart when its terminal is closed."""
+            at_hang_up = signal.getsignal(signal.SIGHUP)
+            super().install_platform_tweaks(worker)
+            signal.signal(signal.SIGHUP, at_hang_up)
+
     # A task only waits for the runner, so threads will do, and they work alike on every platform.
     quiet = {"without_gossip": True, "without_mingle": True, "quiet": True}
-    worker = app.Worker(hostname=name, pool="threads", concurrency=slots, **quiet)
+    worker = Worker(hostname=name, pool="threads", concurrency=slots, **quiet)
     worker.start()
     with suppress(StoreError):
         board.announce(name, 0)

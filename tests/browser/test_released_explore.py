@@ -32,6 +32,9 @@ def test_explore_returns_the_address_of_the_models_page(browser, tmp_path):
         user.open("")
         expect(user.heading("Every function")).to_be_visible()
         user.expect_control("^floor", "0.75")
+        user.page.get_by_role("link", name="Lessons").click()
+        user.page.reload()  # Its links keep the address's token.
+        expect(user.page.locator('a[href$="/lessons/why-wait"]').first).to_be_visible()
 
 
 def test_a_groups_file_is_served_under_its_name(browser):

@@ -6,6 +6,7 @@ import re
 import pytest
 
 from hjbdash.settings import load_settings
+from solver import InputError
 from tests.support.processes import ROOT
 
 
@@ -26,6 +27,13 @@ def test_the_redis_in_dot_env_wins(url):
 def test_the_port_in_dot_env_is_published_and_leads_to_the_server():
     settings, published, inside = compose({"HJBDASH_PORT": "9000", "HJBDASH_HOST": "127.0.0.1"})
     assert (published, inside, settings.host) == (9000, settings.port, "0.0.0.0")
+
+
+def test_no_password_is_none_and_one_that_compose_has_emptied_is_refused():
+    assert compose({})[0].password is None
+    assert compose({"HJBDASH_PASSWORD": "$ecret"})[0].password == "$ecret"  # in single quotes
+    with pytest.raises(InputError, match="single quotes"):
+        compose({"HJBDASH_PASSWORD": ""})
 
 
 def test_git_ignores_dot_env():

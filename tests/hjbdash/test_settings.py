@@ -11,7 +11,7 @@ from tests.support.processes import ROOT
 
 
 def test_defaults_are_local_and_private():
-    settings = load_settings({"PATH": "/bin", "HJBDASH_PASSWORD": ""})
+    settings = load_settings({"PATH": "/bin", "HJBDASH_REDIS_URL": ""})
     assert (settings.host, settings.port, settings.prefix) == ("127.0.0.1", 8050, "/")
     assert settings.password is None
     assert settings.redis_url is None
@@ -51,6 +51,7 @@ def test_the_slots_share_the_cores(monkeypatch, slots, threads):
         ("max_nodes", "1e6", 1_000_000),
         ("host", "[::1]", "::1"),
         ("job_seconds", "2.5", 2.5),
+        ("allowed_hosts", "Lab-PC, .example.org.,my_web", ("lab-pc", ".example.org", "my_web")),
     ],
 )
 def test_accepted_spellings(name, text, value):
@@ -76,6 +77,10 @@ def test_accepted_spellings(name, text, value):
         ("PREFIX", "https://example.org/hjb"),
         ("HOST", "0.0.0.0:80"),
         ("CACHE_DIR", __file__),
+        ("ALLOWED_HOSTS", "https://example.org"),
+        ("ALLOWED_HOSTS", "example.org:8050"),
+        ("ALLOWED_HOSTS", "*"),
+        ("ALLOWED_HOSTS", "example.org,."),
     ],
 )
 def test_a_bad_value_is_named_with_its_variable(name, text):
@@ -86,6 +91,13 @@ def test_a_bad_value_is_named_with_its_variable(name, text):
 def test_all_faults_are_listed_and_a_misspelt_password_is_one():
     with pytest.raises(InputError, match=r"Did you mean HJBDASH_PASSWORD\?\nHJBDASH_PORT"):
         load_settings({"HJBDASH_PASWORD": "x", "HJBDASH_PORT": "0"})
+
+
+@pytest.mark.parametrize(("name", "text"), [("PASSWORD", ""), ("TOKEN", ""), ("TOKEN", "hush")])
+def test_a_secret_that_would_guard_nothing_is_refused(name, text):
+    with pytest.raises(InputError, match=f"^HJBDASH_{name} must be .* unset") as refusal:
+        load_settings({f"HJBDASH_{name}": text})
+    assert "hush" not in str(refusal.value)
 
 
 @pytest.mark.parametrize("url", ["http://:hush@a", "redis://:hush@a:b", "redis://:hush@a/b"])

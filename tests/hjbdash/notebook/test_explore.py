@@ -43,7 +43,8 @@ def test_the_example_notebook_runs_and_its_page_lives_as_long_as_its_kernel(tmp_
         shown = [out.get("data", {}) for cell in book.cells for out in cell.get("outputs", [])]
         page = urlsplit(unescape(re.search(r'<iframe src="(.*?)"', shown[-1]["text/html"])[1]))
         assert "embed=1" in page.query
-        answer = Visitor(f"http://{page.netloc}").finished("answer", path=page.path)
+        token, path = re.fullmatch(r"/(\w+)(/.*)", page.path).groups()
+        answer = Visitor(f"http://{page.netloc}/{token}").finished("answer", path=path)
     assert sentence(answer).startswith("Replace when wear rises to")
     assert sum("application/vnd.plotly.v1+json" in data for data in shown) >= 7
     assert sum("text/latex" in data for data in shown) == 2
@@ -59,6 +60,8 @@ def test_a_script_opens_a_browser_on_one_server_which_ends_even_if_the_script_is
             origin = cash.removesuffix("/models/cash")
             assert forest == f"{origin}/?v=1&set.sigma=0.5"
             assert "5.50" in sentence(Visitor(origin).panel())
+            stranger = Visitor(origin.rpartition("/")[0])
+            assert stranger.get(f"{stranger.url}/models").status == 403
         finally:
             script.kill()
     wait_for(lambda: is_closed(origin))

@@ -74,7 +74,7 @@ def test_a_worker_with_a_backlog_lets_connections_go_to_another(server):
     with ExitStack() as stack:
         for _ in range(8):  # Each stays under way, as its body never comes.
             link = stack.enter_context(socket.create_connection(("127.0.0.1", server.port)))
-            link.sendall(b"POST /api/panel HTTP/1.1\r\nHost: a\r\nContent-Length: 9\r\n\r\n")
+            link.sendall(b"POST /api/panel HTTP/1.1\r\nHost: [::1]\r\nContent-Length: 9\r\n\r\n")
         wait_for(lambda: server.fetch("/healthz").will_close)
     wait_for(lambda: not any(server.fetch("/healthz").will_close for _ in range(10)))
 

@@ -1,12 +1,18 @@
+import os
+import signal
 import socket
 import sys
+from types import SimpleNamespace
 
 import pytest
 
 from hjbdash.server import serve, work
+from hjbdash.server.under_gunicorn import gunicorn_options
+from hjbdash.settings import Settings
 from solver import InputError
-from tests.support import running_server
-from tests.support.processes import Program
+from tests.support import running_server, wait_for
+from tests.support.processes import Program, is_gone
+from tests.support.servers import GUNICORN
 from tests.support.visit import check_dashboard
 
 # What Windows lacks, as far as Python on this system can do without it.
@@ -52,11 +58,52 @@ def test_it_serves_a_groups_models_with_a_read_only_root_and_a_platforms_variabl
     with running_server(env, 1, command) as server:
         check_dashboard(f"{server.url}/user/ada%40lab.org/")
         assert "for the gallery: 2" in server.log()
+        assert server.fetch("/", headers={"Host": "other.example"}).status == 403
+        server.process.send_signal(signal.SIGHUP)
+        assert server.process.wait(60) == 0
 
 
-def test_a_bad_setting_stops_the_start_with_a_plain_message():
-    program = Program([sys.executable, "app.py"], {"HJBDASH_CACHE_MB": "lots"})
-    with program:
+# A new session takes the first terminal that it opens, and only a fork can begin a session.
+IN_A_TERMINAL = """
+import os, sys
+if child := os.fork():
+    sys.exit(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+os.login_tty(os.open(sys.argv[1], os.O_RDWR))
+os.execv(sys.argv[2], sys.argv[2:])
+"""
+
+
+def test_gunicorn_ends_when_its_terminal_is_closed():
+    window, terminal = (open(end, "rb", buffering=0) for end in os.openpty())  # noqa: SIM115
+    command = [sys.executable, "-c", IN_A_TERMINAL, os.ttyname(terminal.fileno()), *GUNICORN]
+    with window, terminal, running_server({}, 1, command) as server:
+        family = server.descendants()
+        try:
+            window.close()
+            assert server.process.wait(60) == 0
+            wait_for(lambda: all(map(is_gone, family)))
+        finally:
+            for process in family:  # They are outside the group that `running_server` kills.
+                if not is_gone(process):
+                    process.kill()
+
+
+def test_gunicorn_keeps_to_nohup_and_warns_of_the_address_that_it_really_has(caplog):
+    before = signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    try:
+        options = gunicorn_options(Settings(), may_reload=False)
+        signal.signal(signal.SIGHUP, signal.SIG_DFL)  # gunicorn sets a handler of its own
+        listener = SimpleNamespace(getsockname=lambda: ("0.0.0.0", 80))
+        options["when_ready"](SimpleNamespace(LISTENERS=[listener]))
+        assert signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+    finally:
+        signal.signal(signal.SIGHUP, before)
+    assert "Listening on 0.0.0.0 with no password" in caplog.text
+
+
+@pytest.mark.parametrize("command", [[sys.executable, "app.py"], GUNICORN], ids=["app", "gunicorn"])
+def test_a_bad_setting_stops_the_start_with_a_plain_message(command):
+    with Program(command, {"HJBDASH_CACHE_MB": "lots"}) as program:
         assert program.process.wait(60) == 2
         assert program.log().startswith("HJBDASH_CACHE_MB is 'lots'")
 

@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 
 import numpy as np
+import psutil
 import pytest
 
 import solver
@@ -215,6 +216,9 @@ def test_a_worker_killed_mid_job_fails_that_job_and_the_other_goes_on(service, w
 
 def test_a_queued_job_fails_when_the_last_worker_has_gone(service, workers, monkeypatch):
     for worker in workers:
+        family = [psutil.Process(worker.process.pid), *worker.descendants()]
+        worker.process.send_signal(signal.SIGHUP)  # as when its terminal is closed
+        wait_for(lambda family=family: all(map(is_gone, family)))
         worker.kill()
     service.board.announce("about to die", 1)
     job = service.start("solve", forest(mu=0.6).to_json())
