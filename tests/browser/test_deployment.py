@@ -9,6 +9,7 @@ import solver
 from tests.support import find_tool, free_port, running_server, wait_for
 from tests.support.processes import ROOT
 from tests.support.servers import Listener
+from tests.support.visit import Visitor
 from tests.support.work import FOREST, job_processes
 
 PREFIX = "/user/ada@lab.org/hjb/"
@@ -29,7 +30,8 @@ http {
 
 @pytest.fixture(scope="module")
 def backend():
-    with running_server({"HJBDASH_PREFIX": PREFIX, "HJBDASH_PASSWORD": PASSWORD}) as server:
+    guards = {"HJBDASH_PASSWORD": PASSWORD, "HJBDASH_ALLOWED_HOSTS": "hjb.example"}
+    with running_server({"HJBDASH_PREFIX": PREFIX} | guards) as server:
         yield server
 
 
@@ -72,6 +74,8 @@ def says(tab, selector, text):
 
 @pytest.mark.parametrize("proxy", ["passes", "strips"])
 def test_everything_stays_under_the_prefix(tab, origin):
+    for name, status in ("hjb.example", 401), ("other.example", 403):  # The proxy hands it on.
+        assert Visitor(origin, {"Host": name}).get(origin + PREFIX).status == status
     addresses, failures = [], []
     tab.on("request", lambda request: addresses.append(request.url))
     tab.on("response", lambda reply: reply.status > 401 and failures.append(reply.url))
