@@ -89,7 +89,10 @@ def symbol_tex(sign: str) -> str | None:
     sign = re.sub(r"(?<=[^^])[⁰-ⁿ¹²³*]+$", lambda match: f"^{match[0]}", sign)
     parts = _SYMBOL.fullmatch(unicodedata.normalize("NFKD", sign).replace("−", "-"))
     if not parts:
-        return rf"\text{{{sign}}}" if _WORDS.fullmatch(sign) else None
+        # Without brackets, a+b times x would read as another formula.
+        is_compound = re.search(r"\w\s*[-−+/ ]|/", sign) and not re.fullmatch(r"\([^()]*\)", sign)
+        words = f"({sign})" if is_compound else sign
+        return rf"\text{{{words}}}" if _WORDS.fullmatch(sign) else None
     above = r"\prime " * len(parts["primes"])
     if raised := parts["raised"]:
         above += {"*": r"\ast ", "+": "+", "-": "-"}.get(raised) or _word(raised)

@@ -287,7 +287,8 @@ def test_tex_leaves_out_factors_of_one_and_keeps_numbers_apart():
         ("r'", r"{{r}^{\prime }}"),
         ("c²", "{{c}^{2}}"),
         ("P̄", r"\bar{P}"),
-        ("€/t", r"\text{€/t}"),
+        ("€", r"\text{€}"),
+        ("a+b", r"\text{(a+b)}"),
         *((other, r"{\lambda}") for other in ["", "<i>", r"\href{a}{b}", "$x$", "a}"]),
     ],
 )
