@@ -4,7 +4,8 @@ import { showConnection } from "./modules/connection.mjs";
 import { showControls } from "./modules/controls.mjs";
 import { showDisplay } from "./modules/display.mjs";
 import { byId, setProps, showText, until } from "./modules/dom.mjs";
-import { draftFor, showEditor } from "./modules/editor.mjs";
+import { draftFor } from "./modules/draft.mjs";
+import { showEditor } from "./modules/editor.mjs";
 import "./modules/export.mjs";
 import { drawGallery } from "./modules/gallery.mjs";
 import { closePanels, openPanels, refreshPanels } from "./modules/panels.mjs";
@@ -13,22 +14,48 @@ import { showTabs } from "./modules/tabs.mjs";
 import { enlarge } from "./modules/viewing.mjs";
 
 const PATIENCE_MS = 4000;
+// Enough to pass the limit on a model file, and too few to pass the limit on a request.
+const MOST_LETTERS = 70000;
 const CARRIED = ["theme", "projector", "embed"];
 
 let serial = 0;
 let watchdog;
+let pending;
 
-/** Ask for the page at an address. `edit` is a new text for the editor's model. */
-function visit(address, edit = draftFor(address), attempt = 1) {
+/**
+ * Ask for the page at an address. `edit` is a text for the editor in place of the address's own.
+ * With a `cause`, the page is a new step of the history. If it is the open page, built anew,
+ * `before` holds that page's settings.
+ */
+function visit({ address = readAddress(), edit = draftFor(address), cause, before } = {}) {
+  pending = { address, edit, cause, before };
+  events.dispatchEvent(new Event("departure"));
   closePanels();
   enlarge(null);
+  ask(1);
+}
+
+function ask(attempt) {
   clearTimeout(watchdog);
-  setProps("visit", { data: { ...address, ...edit, serial: ++serial } });
+  const { address, edit } = pending;
+  const [typed, draft] = [edit.typed, edit.draft].map((text) => text?.slice(0, MOST_LETTERS));
+  setProps("visit", { data: { ...address, ...edit, typed, draft, serial: ++serial } });
   // Dash does not report a callback that failed, so silence is taken for failure.
   watchdog = setTimeout(() => {
     showConnection(false);
-    visit(address, edit, attempt + 1);
+    ask(attempt + 1);
   }, PATIENCE_MS * Math.min(attempt, 3));
+}
+
+/** The reply's settings, with whatever the user has set while it was on its way. */
+function settingsOnArrival(reply) {
+  const [settings, before] = [{ ...reply.settings }, pending.before ?? page.settings];
+  for (const key of Object.keys(reply.fields)) {
+    if (page.settings[key] === before[key]) continue;
+    if (key in page.settings) settings[key] = page.settings[key];
+    else delete settings[key];
+  }
+  return settings;
 }
 
 async function arrived(reply) {
@@ -37,12 +64,14 @@ async function arrived(reply) {
   if (!reply.kept) await until(() => byId(`article-${reply.serial}`) || reply.serial !== serial);
   if (reply.serial !== serial) return;
   showConnection(true);
-  Object.assign(page, reply.kept ? { settings: reply.settings, fault: reply.fault } : reply);
-  writeAddress(reply.edited ? "model" : null);
+  const settings = settingsOnArrival(reply);
+  Object.assign(page, reply.kept ? { fault: reply.fault } : reply, { settings });
+  writeAddress(pending.cause);
   document.title = `${page.title} · hjbdash`;
   document.body.dataset.page = page.kind;
   showText(byId("notice"), reply.notice);
-  showEditor(reply);
+  showEditor(reply, pending.edit);
+  events.dispatchEvent(new Event("arrival"));
   openPanels(reply.kept);
   show();
   drawGallery();
@@ -68,7 +97,7 @@ function follow(link) {
   history.pushState(null, "", url);
   byId("main").focus({ preventScroll: true });
   scrollTo(0, 0);
-  visit(readAddress());
+  visit();
 }
 
 document.addEventListener("click", (event) => {
@@ -83,14 +112,22 @@ document.addEventListener("click", (event) => {
   }
 });
 
-addEventListener("popstate", () => visit(readAddress()));
-events.addEventListener("revised", () => visit(readAddress()));
+addEventListener("popstate", () => visit());
+events.addEventListener("revised", () => {
+  // During a drag, the address lags behind the settings.
+  const { path, settings } = page;
+  visit({ address: { path, settings }, before: settings });
+});
 events.addEventListener("change", show);
-events.addEventListener("edit", ({ detail }) => visit(readAddress(), detail));
+events.addEventListener("edit", ({ detail: edit }) => {
+  const { path, settings } = page;
+  const step = "typed" in edit ? { cause: "model", before: settings } : { cause: Symbol() };
+  visit({ address: { path, settings }, edit, ...step });
+});
 
 window.dash_clientside.hjbdash = { arrived: (reply) => void arrived(reply) };
 
 page.settings = readAddress().settings;
 await until(() => window.dashIsReady);
 showDisplay();
-visit(readAddress());
+visit();

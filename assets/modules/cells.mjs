@@ -3,13 +3,16 @@
 
 import { all, byId, element } from "./dom.mjs";
 import { page } from "./state.mjs";
-import { stretches, tokens } from "./syntax.mjs";
+import { entries, stretches, tokens } from "./syntax.mjs";
 
 const MOST_BYTES = 64000; // of a model file, as in solver/_modelfile/toml.py
 const MODEL_LINE = /^ *(?:(?!"?sep=)[\p{L}\d_."-]+ *=|\[\[?[\p{L}\d_. ]+\]\]? *(?:#.*)?$)/u;
+const CALLED = /(?<![\p{L}\p{M}\d_.])[\p{L}_][\p{L}\p{M}\d_]*(?=\s*\()/gu;
 const RESERVED = ["t", "V", "e", "and", "or", "not"];
+const DATA_KEYS = ["at", "values", "text"];
 
 let added; // the name of the table that the note is about
+let isReplacement; // whether that table had other data before
 let refusedAt; // the file's text when cells were refused
 
 const area = () => byId("model-text");
@@ -49,6 +52,37 @@ function freshName(text, wanted) {
   return name;
 }
 
+const tableOf = ({ path }) => (path[0] === "tables" ? path[1] : undefined);
+const holdsData = (entry) =>
+  tableOf(entry) && entry.path.length === 3 && DATA_KEYS.includes(entry.path[2]);
+
+/** The name of a table that the file calls for and has no data for, if it is clear which is meant. */
+function awaitedName(text, wanted) {
+  const found = tokens(text);
+  const called = found
+    .filter(({ kind }) => kind === "formula")
+    .flatMap((token) => token.text.normalize("NFKC").match(CALLED) ?? [])
+    .filter((name) => ![...page.vocabulary.functions, ...RESERVED].includes(name));
+  const headed = found.filter(({ kind }) => kind === "table").map(tableOf);
+  const filled = entries(text).filter(holdsData).map(tableOf);
+  const awaited = [...new Set([...called, ...headed])].filter(
+    (name) => name && !filled.includes(name),
+  );
+  const words = (name) =>
+    `_${name
+      .normalize("NFKC")
+      .toLowerCase()
+      .replace(/[^\p{L}\d]+/gu, "_")}_`;
+  const named = awaited.filter((name) => words(wanted).includes(words(name)));
+  // With no likeness of names, fee(1 + x) is more likely a product that lacks its *.
+  const own = found
+    .filter(({ path }) => path[0] !== "tables")
+    .flatMap(({ path }) => path.slice(1, 2));
+  const strange = awaited.filter((name) => !own.includes(name));
+  const [longest] = named.sort((one, other) => other.length - one.length);
+  return longest ?? (strange.length === 1 ? strange[0] : undefined);
+}
+
 /** Where a new table cuts no other in two: before the next header and its comments, or last. */
 function placeAfter(text, caret) {
   const next = tokens(text).find(({ kind, start }) => kind === "table" && start >= caret);
@@ -85,32 +119,76 @@ function type(letters) {
   if (area().value === before) document.execCommand("insertText", false, letters);
 }
 
-function insert(name, at, addition) {
-  const bytes = new Blob([area().value, addition]).size;
+/** Puts `addition` in place of the text from `at` to `end`. */
+function insert(name, at, addition, end = at) {
+  const bytes = new Blob([area().value.slice(0, at), addition, area().value.slice(end)]).size;
   if (bytes > MOST_BYTES) return refuseSize(bytes);
   area().focus({ preventScroll: true });
-  area().setSelectionRange(at, at);
+  area().setSelectionRange(at, end);
   type(addition);
   const start = at + addition.search(/\S/);
   const line = area().value.slice(0, start).split("\n").length - 1;
   area().setSelectionRange(start, start);
   area().closest(".code").scrollTop = byId("coloured").children[line].offsetTop - 40;
-  added = name;
+  [added, isReplacement] = [name, end > at];
   showAddedTable();
   area().dispatchEvent(new Event("table", { bubbles: true }));
 }
 
+/** Makes the cells the data of a table that the file has. Its name and its other keys stay. */
+function fillTable(name, cells) {
+  const text = area().value;
+  const data = entries(text).filter((entry) => tableOf(entry) === name && holdsData(entry));
+  if (!data.length) {
+    const header = tokens(text).find((token) => token.kind === "table" && tableOf(token) === name);
+    const lineEnd = header.end + text.slice(header.end).search(/\n|$/);
+    return insert(name, lineEnd, `\ntext = ${quoted(cells)}`);
+  }
+  const [first] = data;
+  const key = text.slice(first.start, first.valueStart).replace(/"?\w+"?\s*=\s*$/, "text = ");
+  // Each later entry goes with the line end or the comma that stands before it.
+  const between = data.slice(1).map(({ start }, index) => text.slice(data[index].end, start));
+  const rest = between.map((part) => part.replace(/(\n|,)[ \t]*$/, "")).join("");
+  insert(name, first.start, key + quoted(cells) + rest, data.at(-1).end);
+}
+
 function addTable(cells, wanted, caret) {
   const text = area().value;
-  const [name, at] = [freshName(text, wanted), placeAfter(text, caret)];
+  const name = awaitedName(text, wanted) ?? freshName(text, wanted);
+  const hasHeader = (token) => token.kind === "table" && tableOf(token) === name;
+  if (tokens(text).some(hasHeader)) return fillTable(name, cells);
+  const at = placeAfter(text, caret);
   const gap = at ? "\n\n".slice(text.slice(0, at).slice(-2).match(/\n*$/)[0].length) : "";
   const end = at < text.length ? "\n\n" : "\n";
   insert(name, at, `${gap}[tables.${name}]\ntext = ${quoted(cells)}${end}`);
 }
 
+/** The tables whose header or data are selected, unless that is only within a string or a list. */
+function selectedTables() {
+  const { value: text, selectionStart: from, selectionEnd: to } = area();
+  const data = entries(text).filter(holdsData);
+  const isWithin = ({ valueStart, end }) => {
+    const mark = /^('{3}|""")/.test(text.slice(valueStart)) ? 3 : 1;
+    return valueStart + mark <= from && to <= end - mark;
+  };
+  if (from === to || data.some(isWithin)) return [];
+  const headers = tokens(text).filter(({ kind }) => kind === "table");
+  const selected = [...headers, ...data].filter(({ start, end }) => start < to && from < end);
+  return [...new Set(selected.map(tableOf).filter(Boolean))];
+}
+
 /** Returns whether it took the cells. In a string or a list, they go in as they are. */
 function pasteCells(cells) {
   const { value: text, selectionStart: caret } = area();
+  const selected = selectedTables();
+  if (selected.length === 1) fillTable(selected[0], cells);
+  if (selected.length > 1) {
+    const names = selected.join(", ");
+    refuse(
+      `Several tables are selected: ${names}. Nothing was changed. Select the one to replace.`,
+    );
+  }
+  if (selected.length) return true;
   const last = tokens(text.slice(0, caret)).findLast(({ kind }) => kind !== "comment");
   // An open string takes in a further sign, and nothing else does.
   const isOpen = ({ kind, end }) => end > caret && kind !== "comment";
@@ -171,7 +249,10 @@ export function showAddedTable(tables = []) {
   const place = tables.findIndex(([own]) => own === added);
   const how = calls[tables[place]?.[1]] ?? [call("x"), ", or ", call("x, y"), " if it is a grid"];
   const name = element("code", {}, added);
-  say("added", "The cells are now the table ", name, ". In a formula, call it as ", ...how, ".");
+  const done = isReplacement
+    ? "The cells have replaced the table "
+    : "The cells are now the table ";
+  say("added", done, name, ". In a formula, call it as ", ...how, ".");
   all('.card[data-panel="tables"]')[place]?.classList.add("new");
 }
 

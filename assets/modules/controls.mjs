@@ -1,14 +1,15 @@
 // Sliders, boxes, menus and buttons: from the user to the settings, and back.
 
-import { all, isShown, onAction, setProps, showText, sleep, until } from "./dom.mjs";
+import { all, byId, element, isShown, onAction, setProps, showText, sleep, until } from "./dom.mjs";
 import { change, motion, page, setting } from "./state.mjs";
 
 const PLAY_MS = 700;
+const THUMB_PIXELS = 16;
 
 const scenarioKeys = () => Object.keys(page.fields).filter((key) => page.fields[key].scenario);
 
 /** A setting as the server read it: "0.45" for "0,45". */
-function reading(key) {
+export function reading(key) {
   const [typed, read] = page.fields[key]?.reading ?? [];
   return typed === setting(key) ? read : setting(key);
 }
@@ -20,6 +21,7 @@ const position = (field, text) => `${text} ${field.stops ?? [field.min, field.ma
 /** The text that each box holds and the position of each slider, as far as Dash has been told. */
 const told = new WeakMap();
 const beingTyped = new WeakSet();
+let grabbed; // the control on which the pointer last went down
 
 function showSlider(slider, field, text) {
   const value = text === "inf" ? Infinity : Number(text || NaN);
@@ -82,6 +84,19 @@ onControl("change", (control) => control.type !== "range" && commit(control));
 onControl("focusout", (control) => beingTyped.delete(control));
 onControl("pointerdown", (control) => {
   motion.dragging = control.type === "range";
+  grabbed = control;
+});
+// A new version of the model rebuilds the sliders, and the browser then forgets a drag.
+addEventListener("pointermove", ({ clientX }) => {
+  const slider = motion.dragging && !grabbed.isConnected && byId(grabbed.id);
+  const field = slider && page.fields[keyOf(slider)];
+  if (!field) return;
+  const { left, width } = slider.getBoundingClientRect();
+  const share = (clientX - left - THUMB_PIXELS / 2) / (width - THUMB_PIXELS);
+  const { min = 0, max = field.stops.length - 1, step = 1 } = field;
+  const value = min + share * (max - min);
+  const rounded = element("input", { type: "range", min, max, step, value }).value;
+  change({ [keyOf(slider)]: String(field.stops?.[rounded] ?? rounded) }, keyOf(slider));
 });
 for (const release of ["pointerup", "pointercancel", "blur"]) {
   addEventListener(release, () => {

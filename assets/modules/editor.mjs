@@ -1,50 +1,54 @@
-// The model editor: its text, errors, files and draft.
+// The model editor: its text, errors and uploads.
 
 import { addFile, holdsCells, showAddedTable } from "./cells.mjs";
 import { completeAfter, isCompleting } from "./completion.mjs";
-import { byId, element, onAction, save, showText } from "./dom.mjs";
+import { byId, element, onAction, showText, until } from "./dom.mjs";
+import { addressWritten, keepUpload, textEdited, textOpened } from "./draft.mjs";
+import { showDrafts } from "./draft_list.mjs";
 import { highlight } from "./highlight.mjs";
+import "./model_download.mjs";
 import { events, page } from "./state.mjs";
+import { tokens } from "./syntax.mjs";
 
-const DRAFT = "hjbdash.draft";
-const DRAFT_FORMAT = 1;
 const PAUSE_MS = 900;
 
 let timer;
 let shownFault;
+let lastText; // before the edit that is under way
+let replacesWhole = false; // whether that edit does
+let addressedText; // the text that the server has read, and that the address is about
 
 const text = () => byId("model-text");
-
-function storeDraft() {
-  const draft = { format: DRAFT_FORMAT, text: text().value, link: page.settings.model };
-  try {
-    localStorage.setItem(DRAFT, JSON.stringify(draft));
-  } catch {
-    // Storage may be off, as in a sandboxed frame. The address still holds the model.
-  }
-}
-
-/** The draft, if the address names no other model. It may be a few keystrokes ahead of it. */
-export function draftFor({ path, settings }) {
-  try {
-    const draft = JSON.parse(localStorage.getItem(DRAFT));
-    const ours = !settings.from && [undefined, draft.link].includes(settings.model);
-    return path === "/editor" && draft.format === DRAFT_FORMAT && ours ? { draft: draft.text } : {};
-  } catch {
-    return {};
-  }
-}
-
-function edit(detail) {
-  clearTimeout(timer);
-  events.dispatchEvent(new CustomEvent("edit", { detail }));
-}
+const edit = (detail) => events.dispatchEvent(new CustomEvent("edit", { detail }));
+const solve = () => edit({ typed: text().value });
 
 /** A word that is still being chosen from the list is not an error yet. */
 function solveAfterPause() {
   clearTimeout(timer);
-  const solve = () => (isCompleting() ? solveAfterPause() : edit({ typed: text().value }));
-  timer = setTimeout(solve, PAUSE_MS);
+  timer = setTimeout(() => (isCompleting() ? solveAfterPause() : solve()), PAUSE_MS);
+}
+
+export const isAheadOfAddress = () => page.kind === "editor" && text().value !== addressedText;
+
+/** Resolves once the address and the settings are about the text as it stands. */
+export async function catchUp() {
+  if (isAheadOfAddress()) solve();
+  await until(() => !isAheadOfAddress());
+}
+
+/** Each model gets a new text area. In the old one, Ctrl+Z would bring back the last model's text. */
+function showInNewArea(value) {
+  const area = element("textarea", { id: "model-text", spellcheck: false, value });
+  area.setAttribute("aria-describedby", "editor-fault");
+  area.setAttribute("aria-autocomplete", "list");
+  area.setAttribute("aria-controls", "completions");
+  const hadFocus = document.activeElement === text();
+  text()?.remove();
+  byId("coloured").after(area);
+  if (hadFocus) area.focus({ preventScroll: true });
+  area.setSelectionRange(0, 0);
+  area.closest(".code").scrollTop = 0;
+  lastText = area.value;
 }
 
 /** Returns whether the editor is there to show it. */
@@ -73,14 +77,21 @@ function showReference({ tables, edges, functions, constants }) {
   );
 }
 
-export function showEditor(reply) {
+/** `request` is what the server was asked to open: { typed }, { start }, { upload } or a draft. */
+export function showEditor(reply, request) {
   if (page.kind !== "editor") return clearTimeout(timer);
-  if (typeof reply.text === "string") text().value = reply.text;
+  const opened = reply.text ?? request.draft;
+  if (opened !== undefined) {
+    if (!textOpened(opened, request.id) || opened !== lastText) showInNewArea(opened);
+    if (request.upload && !reply.fault) keepUpload(opened);
+    addressedText = text().value;
+  } else addressedText = request.typed ?? addressedText;
+  addressWritten();
+  showDrafts();
   byId("start-from").value = reply.start;
   showReference(reply.vocabulary);
   // On a phone, the sheet of controls and the keyboard together would leave no room for the text.
   if (innerWidth < 800) byId("sidebar").querySelector("details")?.removeAttribute("open");
-  if (reply.edited) storeDraft();
   showAddedTable(reply.tables);
   highlight(text().value, shownFault);
 }
@@ -98,14 +109,30 @@ async function upload(file) {
   edit({ upload: btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join("")) });
 }
 
+/** A selection may miss comments and the line `format = 1`, which say nothing of the model. */
+function isWholeModelSelected() {
+  const { value, selectionStart: from, selectionEnd: to } = text();
+  if (from === to) return !value.trim();
+  const keys = tokens(value).filter(({ kind, path }) => kind === "key" && `${path}` !== "format");
+  return keys.every(({ start, end }) => from < end && start < to);
+}
+
+document.addEventListener("beforeinput", ({ target, inputType }) => {
+  if (target !== text()) return;
+  replacesWhole = !inputType.startsWith("history") && isWholeModelSelected();
+});
 document.addEventListener("input", (event) => {
   if (event.target !== text()) return;
-  storeDraft();
+  const undoing = event.inputType?.startsWith("history");
+  textEdited(lastText, text().value, { whole: replacesWhole, undoing });
+  [lastText, replacesWhole] = [text().value, false];
+  showDrafts();
   highlight(text().value, shownFault);
   completeAfter(event);
   solveAfterPause();
 });
-document.addEventListener("table", () => edit({ typed: text().value }));
+document.addEventListener("table", solve);
+events.addEventListener("departure", () => clearTimeout(timer));
 document.addEventListener("change", async ({ target }) => {
   if (target.id === "start-from") edit({ start: target.value });
   if (target.id !== "upload") return;
@@ -114,13 +141,12 @@ document.addEventListener("change", async ({ target }) => {
 });
 document.addEventListener("keydown", (event) => {
   const run = event.target === text() && event.key === "Enter" && (event.ctrlKey || event.metaKey);
-  if (run) edit({ typed: text().value });
+  if (run) solve();
 });
 
-onAction("solve", () => edit({ typed: text().value }));
+onAction("solve", solve);
 onAction("upload", () => chooseFile(""));
 onAction("add-table", () => chooseFile(".csv,.tsv,.txt"));
-onAction("download-model", () => save(new Blob([text().value]), `${page.name}.toml`));
 onAction("go-to-line", () => {
   const lines = text().value.split("\n").slice(0, shownFault.line);
   const end = lines.join("\n").length;

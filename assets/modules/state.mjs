@@ -8,6 +8,10 @@ const BURST_MS = 800;
 export const prefix = new URL("../../", import.meta.url).pathname;
 
 export const page = { path: "/", settings: {}, fields: {}, panels: [], unmounted: {}, fault: null };
+/**
+ * "change": the settings have. "panel": a panel's state has. "revised": a group's file has.
+ * "edit": the editor has a text to solve. "departure" and "arrival": a page is asked for, and shown.
+ */
 export const events = new EventTarget();
 export const motion = { dragging: false, movedAt: 0 };
 
@@ -50,7 +54,7 @@ export function writeAddress(cause) {
   if (address === location.pathname + location.search + location.hash) return;
   const burst = cause === written.cause && performance.now() - written.at < BURST_MS;
   try {
-    history[cause && !burst ? "pushState" : "replaceState"](null, "", address);
+    history[cause && !burst ? "pushState" : "replaceState"](history.state, "", address);
   } catch {
     setTimeout(writeAddress, 1000); // Safari rations writes to the history
   }

@@ -20,6 +20,10 @@ const TOKEN = new RegExp(
 );
 const IN_FORMULA = /(?<number>\d[\d.]*(?:[eE][+-]?\d+)?)|[\p{L}_][\p{L}\p{M}\d_]*/gu;
 const IN_CELLS = /(?<number>(?<![\p{L}\d])[-−]?\d[\d.,]*(?:[eE][+-]?\d+)?%?)|#N\/A|\p{L}+/gu;
+const LONGEST_TITLE = 200;
+
+/** The names in a dotted key, spelt as the server spells them. */
+const partsOf = (key) => key.replaceAll('"', "").normalize("NFKC").split(".");
 
 /**
  * The text's tokens in order, each as { kind, start, end, text, path, depth }. The path lists the
@@ -40,10 +44,9 @@ export function tokens(text) {
       if (word.endsWith("]]")) open.pop();
     } else if (kind === "table") {
       open.length = 0;
-      table = word.replace(/[[\] ]/g, "").split(".");
+      table = partsOf(word.replace(/[[\] ]/g, ""));
       path = table;
-    } else if (kind === "key")
-      path = [...(open.at(-1) ?? table), ...word.split(".")].slice(-DEEPEST);
+    } else if (kind === "key") path = [...(open.at(-1) ?? table), ...partsOf(word)].slice(-DEEPEST);
     else if (kind === "word") path = open.at(-1) ?? table;
     else if (kind === "string" && path[0] === "tables" && path[2] === "text") kind = "cells";
     else if (kind === "string" && !PROSE.test(path.at(-1))) kind = "formula";
@@ -67,3 +70,34 @@ export function stretches(text) {
     });
   });
 }
+
+/** Each `key = value` as { path, start, valueStart, end }, with those inside braces too. */
+export function entries(text) {
+  const found = tokens(text);
+  return found.flatMap(({ kind, path, start, end, depth }, index) => {
+    if (kind !== "key") return [];
+    const valueStart = end + text.slice(end).match(/^[ \t]*=[ \t]*/)[0].length;
+    let last = index + 1;
+    const isWhole = found[last]?.start === valueStart && /^["'[{]/.test(found[last].text);
+    while (isWhole && found[last].depth > depth && found[last + 1]) last++;
+    const bare = text
+      .slice(valueStart)
+      .match(/^[^,}#\n]*/)[0]
+      .trimEnd();
+    return { path, start, valueStart, end: isWhole ? found[last].end : valueStart + bare.length };
+  });
+}
+
+/** The model's title, even if the rest of the text is unsound. */
+export function titleOf(text) {
+  const written = text.match(/^[ \t]*title[ \t]*=[ \t]*(["'“„‘][\s\S]{0,1000})/m)?.[1] ?? "";
+  const string = /^["']/.test(written)
+    ? tokens(written)[0].text
+    : written.match(/^.[^“”’\n]*/)?.[0];
+  let title = (string ?? "").replace(/^("""|'{3}|.)([\s\S]*?)\1?$/, "$2");
+  if (written.startsWith('"'))
+    title = title.replace(/\\(?:u[\da-fA-F]{4}|["\\nt]|\s+)/g, unescaped);
+  return title.trim().slice(0, LONGEST_TITLE) || "Untitled model";
+}
+
+const unescaped = (sequence) => (/\s/.test(sequence) ? "" : JSON.parse(`"${sequence}"`));

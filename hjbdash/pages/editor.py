@@ -30,13 +30,16 @@ def editor() -> Component:
         button("Download the file", "download-model"),
         button("Solve", "solve", className="primary", title="Ctrl+Enter, or just stop typing"),
     ]
-    text = html.Textarea(
-        id="model-text",
-        spellCheck="false",
-        **attributes(
-            "aria", describedby="editor-fault", autocomplete="list", controls="completions"
+    kept = [
+        button(
+            "Your models",
+            "show-drafts",
+            id="show-drafts",
+            className="quiet",
+            **attributes("aria", expanded="false", controls="drafts"),
         ),
-    )
+        html.P(id="draft-status", className="muted", role="status"),
+    ]
     coloured = html.Div(id="coloured", **attributes("aria", hidden="true"))
     completions = html.Div(
         id="completions", role="listbox", hidden=True, **attributes("aria", label="Completions")
@@ -53,8 +56,13 @@ def editor() -> Component:
     return html.Section(
         [
             html.Div(tools, className="row"),
+            html.Div(kept, className="kept row"),
+            html.Ul(id="drafts", hidden=True, **attributes("aria", label="Your models")),
+            html.P(id="storage-fault", className="fault", role="alert"),
+            html.P(id="download-note", className="warning", role="status"),
             html.Label("Model file", htmlFor="model-text", className="unseen"),
-            html.Div(html.Div([coloured, text]), className="code"),
+            # assets/modules/editor.mjs adds the text area, since each model gets a new one.
+            html.Div(html.Div(coloured), className="code"),
             completions,
             html.Div(trouble, className="trouble row"),
             html.P(id="table-note", className="note", role="status"),
@@ -82,14 +90,14 @@ def menu_value(model: solver.Model) -> str:
     return _SHORT if model.text == STARTER else model.name or ""
 
 
-def edited_file(visit: Mapping[str, Any]) -> str | bytes:
-    """The text that the user has just typed or picked, or the bytes that they have uploaded."""
-    if "typed" in visit:
-        return str(visit["typed"])
+def given_file(visit: Mapping[str, Any]) -> str | bytes | None:
+    """What the user has typed, kept, picked or uploaded, in place of the link's text."""
+    if (text := visit.get("typed", visit.get("draft"))) is not None:
+        return str(text)
     if "start" in visit:
         return _builtin_text(visit["start"]) if visit["start"] != _SHORT else STARTER
     try:
-        return base64.b64decode(visit["upload"])
+        return base64.b64decode(visit["upload"]) if "upload" in visit else None
     except (TypeError, ValueError):
         raise InputError("The upload arrived damaged. Choose the file again.") from None
 

@@ -15,7 +15,7 @@ from solver import InputError
 from . import workspace
 from .addresses import EDITOR, find_page, group_entry
 from .articles import article
-from .editor import edited_file, linked_text, menu_value, unsolved
+from .editor import given_file, linked_text, menu_value, unsolved
 from .fields import DISPLAY, Settings
 from .links import checked_settings, pack_model
 from .model_page import ModelPage
@@ -81,28 +81,37 @@ def _for_any_model(settings: Settings) -> dict[str, str]:
 
 
 def _editor_arrival(visit: Mapping[str, Any], settings: Settings, prefix: str) -> Arrival:
-    edited = not visit.keys().isdisjoint(("typed", "start", "upload"))
-    facts = {"kind": "editor", "title": "Editor", "name": "model", "start": "", "edited": edited}
+    facts: dict[str, Any] = {"kind": "editor", "title": "Editor", "name": "model", "start": ""}
     facts["vocabulary"] = solver.model_vocabulary()
     try:
-        linked = None if edited else linked_text(settings)
+        linked = linked_text(settings)
     except InputError as error:
-        return replace(_editor_arrival({}, _for_any_model(settings), prefix), left_out=[str(error)])
+        arrival = _editor_arrival(visit, _for_any_model(settings), prefix)
+        return replace(arrival, left_out=[str(error)])
     settings = {key: text for key, text in settings.items() if key != "from"}
     try:
-        file = edited_file(visit) if edited else str(visit.get("draft", linked))
-        if "typed" not in visit:
-            facts["text"] = file if isinstance(file, str) else solver.decode_text(file)
-        text = solver.decode_text(file)
-        if text != linked:
-            # The new file's values are the ones to show, so no slider may override them.
-            settings = _for_any_model(settings)
+        given = given_file(visit)
+        file = linked if given is None else given
+        shown = file if isinstance(file, str) else solver.decode_text(file)
+    except InputError as error:
+        fault = {"message": f"Nothing was opened, and the text above is unchanged. {error}"}
+        return Arrival(None, facts | {"settings": settings, "fault": fault, "kept": True})
+    typed = "typed" in visit
+    if not typed and "draft" not in visit:  # The browser has those texts already.
+        facts["text"] = shown
+    # A new file's values are the ones to show, so no slider may override them.
+    with_sliders, settings = settings, _for_any_model(settings)
+    try:
+        text = solver.decode_text(shown)
+        if text == linked and "upload" not in visit:
+            settings = with_sliders
         settings["model"] = pack_model(text)
         page = ModelPage(Scenario(solver.parse_model(file), settings))
         arrival = _model_arrival(page, prefix, "editor")
     except InputError as error:
-        facts |= {"settings": settings, "fault": fault_of(error), "kept": edited}
-        return Arrival(None if edited else {"lead": unsolved()}, facts)
+        # The last good figures stay beside a slip in typing, but not beside another model.
+        facts |= {"settings": settings, "fault": fault_of(error), "kept": typed}
+        return Arrival(None if typed else {"lead": unsolved()}, facts)
     facts |= arrival.facts | {"start": menu_value(page.scenario.model)}
     facts["tables"] = list(table_arities(text).items())
     # A tab that an edit has done away with is no fault of a link.

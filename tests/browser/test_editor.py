@@ -1,7 +1,9 @@
 import re
 
 import pytest
+from playwright.sync_api import expect
 
+import solver
 from hjbdash.pages.editor import STARTER
 from hjbdash.pages.links import link, pack_model
 
@@ -94,15 +96,16 @@ def test_an_error_is_marked_at_its_word(app):
     app.retype("sgima", "sigma ").press("Solve").expect("#coloured .faulty").to_have_count(0)
 
 
-def paste(app, text, after=""):
-    """With the real clipboard, and the caret just past `after`."""
+def paste(app, text, after="", over=""):
+    """With the real clipboard, just past `after`, or with `over` selected."""
     app.page.context.grant_permissions(["clipboard-read", "clipboard-write"])
-    place = """(area, [text, after]) => {
+    place = """(area, [text, after, over]) => {
+      const start = area.value.indexOf(after + over) + after.length;
       area.focus();
-      area.selectionStart = area.selectionEnd = area.value.indexOf(after) + after.length;
+      area.setSelectionRange(start, start + over.length);
       return navigator.clipboard.writeText(text);
     }"""
-    app.box("Model file").evaluate(place, [text, after])
+    app.box("Model file").evaluate(place, [text, after, over])
     app.page.keyboard.press("Control+v")
     return app.box("Model file").input_value()
 
@@ -142,15 +145,92 @@ def test_pasted_cells_become_a_table_and_other_pastes_stay_as_they_are(app):
     app.press("Solve")
 
 
-def test_a_csv_file_becomes_a_table_with_a_fresh_name(app):
-    grid = "Größe;1;2\r\n0;1,5;2\r\n1;3;4\r\n".encode("cp1252")
-    with app.go(SHORT).page.expect_file_chooser() as chooser:
+def test_cells_pasted_over_a_table_replace_it(app):
+    cells, listed = "0\t5\n1\t7\n", 'at = [0, 1]\nbetween = "steps"\nvalues = [\n  1, 2,\n]'
+    new, old = f"text = '''\n{cells}'''", "text = '''\n0 1\n1 2\n'''"
+    head, other = f"{STARTER}[tables.f]\n", "\n[tables.g]\nat = [2, 3]\nvalues = [4, 5]\n"
+    app.go(SHORT)
+    for before, over, after in [
+        (head + old + other, "[tables.f]\n" + old, head + new + other),
+        (head + old, "1 2\n'''", head + new),
+        (head + old, "0 1\n1 2\n", head + new),
+        (head + listed + other, listed, f'{head}{new}\nbetween = "steps"{other}'),
+        (head + old + other, old + other, head + old + other),
+        (
+            STARTER + "[tables]\nf = { at = [0, 1], values = [1, 2] }",
+            "[1, 2]",
+            f"{STARTER}[tables]\nf = {{ {new} }}",
+        ),
+    ]:
+        app.box("Model file").fill(before)
+        assert paste(app, cells, over=over) == after
+    app.drawn().expect("#table-note").to_contain_text("have replaced the table f.")
+    app.expect("#editor-fault").to_be_empty()
+    app.expect(".lead .warning:has-text(\"table 'f' is never used\")").to_have_count(1)
+    app.page.keyboard.press("Control+z")
+    assert app.box("Model file").input_value() == before
+    app.press("Solve")
+
+
+def choose_cells(app, name, cells):
+    with app.page.expect_file_chooser() as chooser:
         app.page.get_by_role("button", name="choose a CSV file").click()
-    chooser.value.set_files({"name": "Demand.csv", "mimeType": "text/csv", "buffer": grid})
+    chooser.value.set_files({"name": name, "mimeType": "text/csv", "buffer": cells})
+
+
+def test_a_csv_file_takes_the_name_that_a_formula_awaits_or_else_a_fresh_one(app):
+    app.go(SHORT).box("Model file").fill(STARTER.replace('"sigma"', '"rain(t) * volume (x)"'))
+    for file, name in ("Volume 2024.csv", "volume"), ("export.csv", "rain"):
+        choose_cells(app, file, b"0,1\n4,2\n")
+        app.expect("#table-note").to_contain_text(f"now the table {name}.")
+    app.drawn().expect("#editor-fault").to_be_empty()
+
+    grid = "Größe;1;2\r\n0;1,5;2\r\n1;3;4\r\n".encode("cp1252")
+    choose_cells(app.go(SHORT), "Demand.csv", grid)
     app.expect("#table-note").to_contain_text("call it as demand2(x, y), with")
     assert app.box("Model file").input_value().startswith(STARTER)
     app.expect("#table-0 .legendtitletext").to_have_text("Größe")
     app.drawn()
+
+
+def test_what_is_shared_is_what_is_shown(app):
+    app.page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    app.go(SHORT + "&set.fee=2.5&at.x=0.5&nx.x=50&scheme=bdf2").press("Solve")
+    assert app.download("Download the file").read_text("utf-8") == STARTER
+    app.expect("#download-note").to_contain_text("fee = 2.5, the point's x = 0.5, intervals in x")
+    moved = solver.load_model(app.download("Download with these values"))
+    problem = moved.problem()
+    assert (moved.parameters["fee"].value, problem.at, problem.nx) == (2.5, (0.5,), (50,))
+    app.expect("#download-note").to_contain_text("cannot hold scheme = bdf2")
+
+    app.retype("0.05", "0.07").press("Copy link").expect("#report").to_have_text("Link copied.")
+    copied = app.page.evaluate("navigator.clipboard.readText()")
+    assert copied.endswith(pack_model(STARTER.replace("0.05", "0.07")))
+
+
+def test_a_refused_downloads_message_goes_with_its_cause(app):
+    app.go(SHORT).enter("^fee", "much").press("Solution (NPZ)")
+    app.expect("#report").to_contain_text("not a number")
+    assert app.enter("^fee", "2").text("#report") == ""
+    app.page.context.set_offline(True)
+    with app.page.expect_event("requestfailed", lambda request: "healthz" in request.url):
+        app.press("Solution (NPZ)").expect("#report").to_contain_text("not answering")
+    app.page.context.set_offline(False)
+    app.expect("#report").to_be_empty()
+    app.complaints[:] = [text for text in app.complaints if "Failed to load" not in text]
+
+
+def test_a_drag_goes_on_when_the_models_file_turns_out_to_be_new(app):
+    box, mouse = app.go("/models/timber").slider("price").bounding_box(), app.page.mouse
+    app.page.route("**/api/panel", lambda route: route.fulfill(json={"revision": "new"}), times=1)
+    old = app.slider("price").element_handle()
+    mouse.move(box["x"] + box["width"] - 1, box["y"] + box["height"] / 2)
+    mouse.down()
+    app.page.wait_for_function("(slider) => !slider.isConnected", arg=old)
+    expect(app.box("price")).to_have_value("6")
+    mouse.move(box["x"], box["y"])
+    mouse.up()
+    assert app.drawn().page.url.endswith("set.price=1")
 
 
 def test_every_tab_is_in_view(app):

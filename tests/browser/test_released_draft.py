@@ -30,6 +30,15 @@ def test_a_draft_opens_and_is_solved(returning_user):
         == DRAFTS["14da64f/sound"]["text"]
     )
 
+    page = returning_user.page
+    page.get_by_role("combobox", name="Start from").select_option(label="A short example")
+    expect(returning_user.heading("When to restock")).to_be_visible()
+    page.get_by_role("textbox", name="Model file").press("#")
+    page.get_by_role("button", name="Your models (2)").click()
+    page.get_by_role("button", name="Björk stand From an earlier release").click()
+    text = page.get_by_role("textbox", name="Model file")
+    expect(text).to_have_value(DRAFTS["14da64f/sound"]["text"])
+
 
 @pytest.mark.parametrize("returning_user", ["14da64f/broken"], indirect=True)
 def test_a_draft_with_an_error_keeps_its_text(returning_user):

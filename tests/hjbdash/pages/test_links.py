@@ -111,7 +111,19 @@ def test_an_edit_drops_the_sliders_that_would_hide_it():
     text = visit("/editor?from=cash")["text"]
     address = link("/", "/editor", {"model": pack_model(text), "set.r": "0.3", "theme": "dark"})
     assert "set.r" in visit(address, draft=text)["settings"]
+    assert "set.r" in visit(address, typed=text)["settings"]
     assert visit(address, typed=text + "\n")["settings"].keys() == {"model", "theme"}
+
+
+def test_an_address_never_holds_an_older_text_than_the_editor():
+    assert "model" not in visit(MODEL_LINK, typed="#" * 70_000)["settings"]
+
+
+def test_an_upload_that_is_no_text_changes_nothing():
+    facts = visit(MODEL_LINK, upload=base64.b64encode(bytes(5)))
+    assert "text" not in facts
+    assert facts["settings"] == visit(MODEL_LINK)["settings"]
+    assert facts["fault"]["message"].startswith("Nothing was opened")
 
 
 def test_every_lessons_link_is_sound():
