@@ -28,7 +28,7 @@ let pending;
  * `before` holds that page's settings.
  */
 function visit({ address = readAddress(), edit = draftFor(address), cause, before } = {}) {
-  pending = { address, edit, cause, before };
+  pending = { address, edit, cause, before, focused: before && document.activeElement.id };
   events.dispatchEvent(new Event("departure"));
   closePanels();
   enlarge(null);
@@ -74,6 +74,10 @@ async function arrived(reply) {
   events.dispatchEvent(new Event("arrival"));
   openPanels(reply.kept);
   show();
+  // A control that was built anew has lost the focus, and would miss the next key.
+  if (pending.focused && document.activeElement === document.body) {
+    byId(pending.focused)?.focus({ preventScroll: true });
+  }
   drawGallery();
 }
 

@@ -25,7 +25,7 @@ export function showFaults(panels) {
 
 /** Above the answer, say that it is out of date and where the reason stands. */
 function showAnswerFault(fault) {
-  const label = fieldOf(fault)?.querySelector("label").textContent;
+  const label = fieldOf(fault)?.querySelector("label").textContent.trim();
   const placed = showEditorFault(label ? null : fault) ? "the model file" : label && `“${label}”`;
   const cause = placed ? `See the message under ${placed}.` : fault?.message;
   const solved = byId("sentence")?.textContent;

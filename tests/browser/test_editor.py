@@ -228,6 +228,7 @@ def test_a_drag_goes_on_when_the_models_file_turns_out_to_be_new(app):
     mouse.down()
     app.page.wait_for_function("(slider) => !slider.isConnected", arg=old)
     expect(app.box("price")).to_have_value("6")
+    expect(app.slider("price")).to_be_focused()
     mouse.move(box["x"], box["y"])
     mouse.up()
     assert app.drawn().page.url.endswith("set.price=1")
