@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..percentages import on_percentage
 from . import commands
 
 
@@ -25,7 +26,8 @@ def number(text: str) -> float:
     except ValueError:
         value = math.nan
     if math.isnan(value):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number. Write it as in 0.5 or 1e-4.")
+        remedy = on_percentage(clean) or "Write it as in 0.5 or 1e-4."
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number. {remedy}")
     return value
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from solver import InputError
 
 from ..figures.chart import labelled
+from ..percentages import on_percentage
 
 Settings = Mapping[str, str]
 
@@ -83,7 +84,8 @@ class Field:
                 options = f"{plain.replace(',', '')} or {plain.replace(',', '.')}"
                 raise self._fault(f"is {text!r}, which could mean two things. Type {options}.")
         if not _DECIMAL.fullmatch(plain) and plain not in ("inf", "infinity"):
-            raise self._fault(f"is {text!r:.40}, which is not a number. {example}")
+            remedy = on_percentage(plain) or example
+            raise self._fault(f"is {text!r:.40}, which is not a number. {remedy}")
         value = float(plain.replace(",", "."))
         if math.isinf(value) and math.isfinite(self.most):
             raise self._fault(f"is {text:.40}, but it must be finite. {example}")

@@ -223,6 +223,8 @@ class _Parser:
             remedy = suggest(meant, [*own, *FUNCTIONS]) + on_names(name)
             if name in ("d", "D", "diff", "grad", "derivative", "E"):
                 remedy += on_names(self.next.word)
+            if name not in _LACKING and name not in _OTHER_NAMES:
+                remedy += f" If it stands for data, add a [tables.{name:.40}]."
             self.fail(f"{shown(name)} is not a function", column, remedy)
         args = [self.expression(0, depth + 1)]
         while self.take(","):

@@ -124,6 +124,7 @@ def test_options_as_people_type_them(run):
         ("solve .", "cannot be read"),
         ("solve forest --set lamda=1", "Did you mean 'lambda'"),
         ("solve forest --set mu", "NAME=VALUE"),
+        ("solve forest --set mu=4%", "Write 4% as 0.04"),
         ("solve forest --set mu=nan", "mu: 'nan' is not a number"),
         ("solve forest --set mu=inf", "drift is"),
         ("solve forest --set x_max=1,000", "ambiguous"),

@@ -92,6 +92,7 @@ def test_formulas(formula, value):
         ("sqr(2)", "Did you mean 'sqrt'"),
         ("ln(2)", "Did you mean 'log'"),
         ("cot(2)", "function.*Use one of"),
+        ("volume(2)", r"add a \[tables.volume\]"),
         ("asin(1)", "function.*Use one of"),
         ("atanh(0)", "function.*Use one of"),
         ("lo", "Use one of"),

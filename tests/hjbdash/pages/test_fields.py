@@ -38,6 +38,7 @@ def test_numbers_are_read_as_people_type_them(field, text, value):
         (RATE, "", "r is empty"),
         (RATE, "nan", "not a number"),
         (RATE, "1,2,3", "not a number"),
+        (RATE, "−4,5 %", "Write -4,5% as -0.045"),
         (RATE, "1,500", "Type 1500 or 1.500"),
         (RATE, "inf", "must be finite"),
         (RATE, "1e999", "must be finite"),
