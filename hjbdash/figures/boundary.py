@@ -150,12 +150,14 @@ def held_steps(solution: Solution) -> Array:
 
 
 def _held_marks(
-    stretches: list[tuple[float, float]], span: tuple[float, float], end: float, words: str
+    stretches: list[tuple[float, float]], span: tuple[float, float], end: float, lines: list[Trace]
 ) -> list[Trace]:
     """Drawn as traces: a shape or an annotation that moves doubles the time of a repaint.
 
     A stretch too brief to see gets no words, which would only puzzle. The caption has it.
+    The words go in the widest gap between the level `lines`.
     """
+    words = "switch point off the grid"
     x = joined([np.repeat(stretch, 2) for stretch in stretches])
     y = joined([[*span, *span[::-1]]] * len(stretches))
     style: Trace = {"showlegend": False, **DECOR}
@@ -166,7 +168,9 @@ def _held_marks(
     label = f"{words}, or at its edge"
     text, side = (f"{label} → ", "left") if start > end / 2 else (f" {label}", "right")
     style |= {"mode": "text", "textposition": f"middle {side}", "textfont": {"color": INK}}
-    height = span[0] + 0.17 * (span[1] - span[0])
+    levels = np.concatenate([span, *(trace["y"] for trace in lines)])
+    levels = np.unique(np.clip(levels[np.isfinite(levels)], *span))
+    height = levels[np.diff(levels).argmax() :][:2].mean()
     return [veil, line([start], [height], words, INK, text=[text], **style)]
 
 
@@ -206,8 +210,8 @@ def _one_boundary(solution: Solution, view: View) -> Chart:
         span = (span[0], round_up(1.1 * max(view.exact_switches)))
     curves = switch_lines(solution, view.switch_name)
     amber, grey = acting_areas(solution), infinite_areas(solution)
-    traces = [*amber, *grey, *curves, *exact_lines(view, end)]
-    traces += landing_lines(solution)
+    levels = [*exact_lines(view, end), *landing_lines(solution)]
+    traces = [*amber, *grey, *curves, *levels]
     caption = f"{view.acting_name} in the amber region, and wait in the blue."
     if any(curve["mode"] == "markers" for curve in curves):
         caption = (
@@ -226,7 +230,7 @@ def _one_boundary(solution: Solution, view: View) -> Chart:
         times = np.r_[solution.step_times, end]
         ends = [(times[run.start], times[run.stop]) for run in stretches]
         top = solution.axes[0][-1]
-        traces += _held_marks(ends, (span[0], min(span[1], top)), end, "switch point off the grid")
+        traces += _held_marks(ends, (span[0], min(span[1], top)), end, levels)
         place = f"in the grid's last cell, or beyond its end at {edge} = {in_full(top)}"
         if ends[-1] == (0, end):
             caption = f"At all times the switch point is {place}."

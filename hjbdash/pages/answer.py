@@ -39,8 +39,9 @@ def answer_parts(commentary: Commentary, solved: Solved, coarse: bool) -> dict[s
     if grid:  # The style sheet sets it after the refined value, and in lighter type.
         where = f"on {'a coarse' if coarse else 'this'} grid"
         tiles = [number(f"{scenario.answer_symbol} {where}", value, size)]
-        if points := commentary.grid_switches(solution):
-            tiles.insert(0, number(f"{commentary.switch_symbol} {where}", points))
+        points, regimes = commentary.grid_switches(solution)
+        if points:
+            tiles.insert(0, number(f"{commentary.switch_symbol} {where}", points, regimes))
         numbers.append(html.Div(tiles, className="aside"))
     return {
         "sentence": sentence_part(commentary, solution),

@@ -40,10 +40,14 @@ class Commentary:
         """The switch points in each regime, with their errors."""
         return _switch_numbers(self.scenario, solution)
 
-    def grid_switches(self, solution: Solution) -> str:
-        """The switch points in the point's regime, as the page's grid has them."""
-        line = own_regime(regimes(solution, self.scenario.view)).solution
-        return _listed([figures(x, 4, np.ptp(line.axes[0])) for x in line.switch_points])
+    def grid_switches(self, solution: Solution) -> tuple[str, str]:
+        """The switch points as the page's grid has them, and the regimes that they are in."""
+        found = _switching(self.scenario, solution)
+        points = (
+            _listed([figures(x, 4, np.ptp(line.axes[0])) for x in line.switch_points])
+            for line in (regime.solution for regime in found)
+        )
+        return "; ".join(points), "; ".join(regime.name for regime in found)
 
     def numbers(self, solution: Solution) -> list[Tile]:
         """What else there is to say from the page's grid."""
@@ -315,12 +319,17 @@ def _listed(texts: list[str]) -> str:
     return ", ".join(texts[:_MOST_LISTED]) + ", …" * (len(texts) > _MOST_LISTED)
 
 
-def _switch_numbers(scenario: Scenario, solution: Solution) -> list[Tile]:
+def _switching(scenario: Scenario, solution: Solution) -> list[Regime]:
+    """The regimes with a switch point. Of too many to list, the point's own comes first."""
     switching = [r for r in regimes(solution, scenario.view) if r.solution.switch_points]
     if len(switching) > _MOST_LISTED:
         switching.sort(key=lambda regime: not regime.own)
+    return switching[:_MOST_LISTED]
+
+
+def _switch_numbers(scenario: Scenario, solution: Solution) -> list[Tile]:
     tiles = []
-    for regime in switching[:_MOST_LISTED]:
+    for regime in _switching(scenario, solution):
         found = described_switches(regime.solution)
         value, detail = with_errors(found)
         exact = scenario.exact

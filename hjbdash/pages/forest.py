@@ -86,8 +86,12 @@ class ForestScenario(Scenario):
 
     @cached_property
     def view(self) -> View:
-        edge = "x_max" if self.exact or self.edges() else ""
-        return replace(super().view, edge_name=edge, switch_name="ỹₜ", exact_name=self.exact_name)
+        edge = "x_max" if self.exact else ""
+        view = replace(super().view, edge_name=edge, switch_name="ỹₜ", exact_name=self.exact_name)
+        if self.values["mu"] < self.values["lambda"]:
+            return view
+        # No large stand is cut unless the edge forces it, but a small one may be replaced.
+        return replace(view, acting_name="Harvest or replant" if self.edges() else "Replant")
 
     def stationary_values(self) -> dict[str, float] | None:
         return {"T": math.inf}

@@ -80,9 +80,9 @@ class ForestCommentary(Commentary):
             value, detail = figures(self.scenario.uncut_switch), "with x_max out of the way"
         return [("Switch point ỹ₀", value, detail)]
 
-    def grid_switches(self, solution: solver.Solution) -> str:
+    def grid_switches(self, solution: solver.Solution) -> tuple[str, str]:
         switch = self._leading(solution)
-        return figures(switch.point, 4) if switch else self._no_switch(solution)
+        return figures(switch.point, 4) if switch else self._no_switch(solution), ""
 
     def numbers(self, solution: solver.Solution) -> list[Tile]:
         if not self.scenario.exact:

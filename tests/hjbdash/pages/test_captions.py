@@ -3,7 +3,7 @@
 import base64
 import json
 import re
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -12,6 +12,7 @@ import solver
 from hjbdash.figures import algorithm, studies, sweep
 from hjbdash.figures.table import to_csv
 from hjbdash.figures.view import View
+from hjbdash.pages.estimate import _sees_more
 from hjbdash.pages.links import pack_model
 
 ENTRY_EXIT = "/models/entry-exit"
@@ -68,6 +69,34 @@ def test_a_switch_point_just_inside_x_max_is_not_said_to_lie_beyond_it(client, h
     parts = client.finish("estimate", {"set.x_max": "5.5", "set.T": horizon})["parts"]
     assert client.text(parts["sentence"]) == "Harvest when the stand reaches 5.50."
     assert ">" not in client.text(parts["rule"])
+
+
+def test_refining_loses_no_switch_point_that_the_pages_grid_has_beside_an_edge(client):
+    path, settings = "/models/forest-fire", {"set.T": "inf", "set.x_max": "4.925", "nx.x": "10000"}
+    parts = client.finish("estimate", settings, path)["parts"]
+    assert client.text(parts["sentence"]) == "Harvest when the stand size rises to 4.92."
+    assert "only the edge" not in client.text(parts["estimate-warnings"]).lower()
+
+
+def test_only_a_finer_cell_overrules_the_refined_rule_at_an_edge():
+    problem = solver.load_model("forest").problem({"T": np.inf, "x_max": 5.4})
+    coarse, refined, fine = (solver.solve(problem, nx=count) for count in (10, 100, 1000))
+    assert _sees_more(replace(fine, warnings=()), refined, 0)
+    assert not _sees_more(replace(coarse, warnings=()), refined, 0)
+    assert not _sees_more(fine, refined, 0)  # Only its edge acts, too.
+
+
+def test_the_grids_switch_points_are_those_of_every_regime(client):
+    numbers = client.text(client.ask("answer", path=ENTRY_EXIT)["parts"]["numbers"])
+    assert "2.083; 0.5687 open = 0; open = 1" in numbers
+
+
+def test_a_forest_that_is_never_harvested_has_no_harvest_in_its_figure(client):
+    reply = client.ask("answer", {"set.mu": "3", "nt": "100"})
+    assert client.text(reply["parts"]["sentence"]).startswith("Never harvest")
+    assert reply["charts"]["boundary"]["caption"].startswith("Replant in the amber")
+    forced = client.ask("answer", {"set.mu": "3", "nt": "100", "edge": "intervene"})
+    assert forced["charts"]["boundary"]["caption"].startswith("Harvest or replant in the amber")
 
 
 @pytest.mark.parametrize(
