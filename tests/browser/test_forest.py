@@ -185,6 +185,7 @@ def test_without_webgl_the_map_stands_in_for_the_surface(app):
     app.page.evaluate("scrollTo(0, 0)")
     assert app.page.locator("#map-plot").bounding_box()["y"] < 500
     assert "Value V" in app.traces("map")
+    app.enter("T Horizon", "inf").expect("#flat").to_be_hidden()  # There is no map to speak of.
 
 
 def test_with_no_horizon_nothing_is_drawn_or_offered_against_time(app):
