@@ -93,10 +93,10 @@ def edge_warnings(
             yield Diagnostic(
                 "edge-could-intervene",
                 edge.key,
-                f"At the {edge.side} edge of {edge.state}, at {edge.place:.4g}, the motion outward "
-                "is dropped, so the state rests there for free. If an impulse must keep it in "
-                f'range, set {edge.side} = "intervene": the answer is then about {other:.4g}, a '
-                f"change of {abs(change[worst]):.2g}.",
+                f"At the {edge.side} edge of {edge.state}, at {edge.place_in_words}, the motion "
+                "outward is dropped, so the state rests there for free. If an impulse must keep "
+                f'it in range, set {edge.side} = "intervene": the answer is then about '
+                f"{other:.4g}, a change of {abs(change[worst]):.2g}.",
             )
             if edge.place == 0:  # A stock that ends at 0 is constrained there, and not cut off.
                 edges.remove(edge)
@@ -114,9 +114,9 @@ def edge_warnings(
             yield Diagnostic(
                 "edge-matters",
                 edge.key,
-                f"The {edge.side} edge of {edge.state}, at {edge.place:.4g}, changes the answer by "
-                f"about {effect:.2g}. No error estimate includes that. If the edge only cuts "
-                "off an unbounded domain, widen the range.",
+                f"The {edge.side} edge of {edge.state}, at {edge.place_in_words}, changes the "
+                f"answer by about {effect:.2g}. No error estimate includes that. If the edge only "
+                "cuts off an unbounded domain, widen the range.",
             )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.diagnostic import Diagnostic
+from .._base.notation import brief
 from .._base.tolerances import SAME
 from .._results.solution import Solution
 from .estimate import Estimate, estimate
@@ -99,7 +100,8 @@ def with_policy_errors(solution: Solution, coarser: Sequence[Sequence[Solution]]
             targets[name][ends == switch["point"]] = switch["error"]
     warnings = solution.warnings
     pairs = zip(solution.switch_points, solution.switch_errors or (), strict=False)
-    if doubtful := [f"{point:.4g}" for point, error in pairs if error == np.inf]:
+    span = float(np.ptp(solution.axes[solution._continuous[0]])) if solution.switch_points else 0.0
+    if doubtful := [brief(point, 4, span) for point, error in pairs if error == np.inf]:
         words = (
             f"Waiting and acting meet at {', '.join(doubtful[:4])} on the finest grid, but that "
             "region does not persist from one grid to the next, so it may not be real. The two "

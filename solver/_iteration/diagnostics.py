@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.diagnostic import Diagnostic
+from .._base.notation import brief
 from .._discretise.discontinuities import discontinuities
 from .._discretise.powers import closest_powers
 from .._kernels.layout import WAIT
@@ -52,10 +53,11 @@ def _smeared_discontinuities(run: Run) -> Iterator[Diagnostic]:
             cell = np.interp(x, nodes, np.gradient(nodes))
             upwinded = abs(dynamics.drifts[axis]) * cell > dynamics.volatilities[axis] ** 2
             if any((there * sample).any() for sample in run.tables.sampled(upwinded)):
+                place = brief(x, 6, np.ptp(nodes))
                 yield Diagnostic(
                     "smeared-discontinuity",
                     mesh.equation.terminal.key,
-                    f"The pay-off at T has a discontinuity at {state.name} = {x:.6g}, where drift "
+                    f"The pay-off at T has a discontinuity at {state.name} = {place}, where drift "
                     "outweighs diffusion on this grid. That smears it, and near its path the error "
                     "can far exceed any estimate. Check it on a finer grid.",
                 )
@@ -95,8 +97,8 @@ def _slow_edges(run: Run) -> Iterator[Diagnostic]:
             yield Diagnostic(
                 "slow-near-edge",
                 edge.key,
-                f"Near its {edge.side} edge, at {edge.place:g}, {edge.state} wanders over more "
-                "powers of ten than any grid holds. The error may then fall very slowly, and be "
-                "many times its estimate. Use the logarithm of that distance as the state, on a "
-                "wide range.",
+                f"Near its {edge.side} edge, at {edge.place_in_words}, {edge.state} wanders over "
+                "more powers of ten than any grid holds. The error may then fall very slowly, and "
+                "be many times its estimate. Use the logarithm of that distance as the state, on "
+                "a wide range.",
             )

@@ -120,9 +120,9 @@ def _doubtful_long_runs(run: Run, at: Array) -> Iterator[Diagnostic]:
             yield Diagnostic(
                 "ends-on-edge",
                 edge.key,
-                f"In the long run {edge.state} stays on its {edge.side} edge, at {edge.place:g}. "
-                "If events can only bring it near to that, the grid has rounded it there. Then "
-                'start the range just inside, with spacing = "log".',
+                f"In the long run {edge.state} stays on its {edge.side} edge, at "
+                f"{edge.place_in_words}. If events can only bring it near to that, the grid has "
+                'rounded it there. Then start the range just inside, with spacing = "log".',
             )
     moving = sum(state.moves for state in equation.states)
     if moving > 1 and is_deterministic(run) and not equation.controls and final.mean() > 0.5:

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.expression import Quantity
+from .._base.notation import brief
 from .._base.tolerances import SAME
 from .coefficient import Coefficient
 
@@ -98,6 +99,10 @@ class Edge:
     def sliver(self) -> float:
         """A distance that is nothing to the model, but well above the rounding of a place."""
         return SAME * max(self.width, abs(self.place))
+
+    @property
+    def place_in_words(self) -> str:
+        return brief(self.place, 4, self.width)
 
     @property
     def just_inside(self) -> float:

@@ -9,6 +9,7 @@ from typing import Any
 from .._base.diagnostic import Diagnostic
 from .._base.errors import InputError, shown
 from .._base.limits import count
+from .._base.notation import in_full
 from .._base.tolerances import SAME
 from .checks import check_structure
 from .equation import Equation
@@ -115,7 +116,7 @@ def _coordinate(x: Any, name: str, state: State, key: str) -> float:
         )
     if not _is_real(x) or not low <= x <= high:
         raise InputError(
-            f"{key}: {name} = {x} lies outside the range [{low:g}, {high:g}]. "
+            f"{key}: {name} = {x} lies outside the range [{in_full(low)}, {in_full(high)}]. "
             "Choose a point inside, or widen the range.",
             key,
         )

@@ -54,7 +54,7 @@ def _edge_acts(problem: Problem, solution: Solution) -> Iterator[Diagnostic]:
             yield Diagnostic(
                 "edge-acts",
                 f"states.{edge.state}.range",
-                f"{only} the edge {edge.state} = {in_full(edge.place)} acts, so the edge sets the "
+                f"{only} the edge {edge.state} = {edge.place_in_words} acts, so the edge sets the "
                 f"switch point, {remedy}",
             )
 
