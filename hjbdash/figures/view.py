@@ -121,6 +121,11 @@ def is_averaged(problem: Problem) -> bool:
     return problem.criterion == "average"
 
 
+def gives_value(edge: object) -> bool:
+    """Whether a state's `lower` or `upper` is an edge at which paths end."""
+    return isinstance(edge, Mapping) and "value" in edge
+
+
 def value_word(minimise: bool, averaged: bool) -> str:
     return "relative value" if averaged else "cost" if minimise else "value"
 

@@ -9,16 +9,27 @@ import numpy as np
 
 from solver import Problem, Solution, closed_form
 
-from ..figures.chart import brief, figures, holding, in_full, rounded, runs
+from ..figures.chart import brief, figures, in_full, rounded, runs
 from ..figures.plane import Plane
 from ..figures.regimes import Regime, own_regime, regimes
 from ..figures.slices import Slice
-from ..figures.view import IMPULSE, STOP, acts, has_target, is_averaged, is_discrete, nearest, verb
+from ..figures.view import (
+    IMPULSE,
+    STOP,
+    View,
+    acts,
+    has_target,
+    is_averaged,
+    is_discrete,
+    nearest,
+    verb,
+)
+from .edge_rule import acting_edges, outcome
+from .phrases import amount, bare_noun, errors_at, landings, lower, noun, upper
 from .scenario import Scenario
 
 _MOST_SWITCHES = 2  # in a sentence
 _MOST_LISTED = 3
-_FIGURES = 3  # in a sentence, from any grid, so that refining a number does not change its length
 _FINEST = 1e-5  # No switch point is said to be known better, as a share of itself or its axis.
 _VARIES = "average-depends-on-start"
 
@@ -84,15 +95,27 @@ class Switch:
     error: float | None
     words: str  # the point, as a sentence gives it
     span: float  # the length of its axis
+    result: str = ""  # what the impulse does, where no other number on the page says so
 
 
 def described_switches(solution: Solution) -> list[Switch]:
     found, span = [], float(np.ptp(solution.axes[0]))
     for n, (point, side, node) in enumerate(switches(solution)):
         error = solution.switch_errors[n] if solution.switch_errors else None
-        words = _on_axis(solution.axes[0], point, error)
+        words = amount(point, error, span)
         action = int(solution.actions[0, node])
         found.append(Switch(point, side, action, solution.barriers[n], error, words, span))
+    return found
+
+
+def _edge_switches(
+    problem: Problem, solution: Solution, through: Sequence[float], index: int
+) -> list[Switch]:
+    found, span = [], float(np.ptp(solution.axes[index]))
+    for edge in acting_edges(problem, solution, through, index):
+        x, result = edge.point[index], outcome(problem, solution, edge, index)
+        words = brief(x, 4, span)
+        found.append(Switch(x, edge.side, IMPULSE, edge.is_push, 0.0, words, span, result))
     return found
 
 
@@ -112,50 +135,27 @@ def with_errors(found: Sequence[Switch]) -> tuple[str, str]:
     return _listed(values), f"error {_listed(errors[:1] if len(set(errors)) == 1 else errors)}"
 
 
-def _holding(x: float, error: float | None, span: float = 0.0) -> str:
-    return figures(x, _FIGURES, span) if error is None else holding(x, error, _FIGURES, span)
-
-
-def _noun(name: str, label: str) -> str:
-    """A state or a control as a sentence calls it: "the share price", or its bare name."""
-    return f"the {_bare_noun(name, label)}" if label else name
-
-
-def _bare_noun(name: str, label: str) -> str:
-    """The same with no article, even if the label has one."""
-    return _lower(label).removeprefix("the ") or name
-
-
-def _upper(words: str) -> str:
-    return words[0].upper() + words[1:]
-
-
-def _lower(label: str) -> str:
-    """For the middle of a sentence. "R&D" and "GDP" keep their capitals."""
-    return label[0].lower() + label[1:] if label[1:2].islower() else label
-
-
 def _verb(problem: Problem, action: int) -> str:
-    return _lower(verb(problem, action))
+    return lower(verb(problem, action))
 
 
-def _on_axis(nodes: np.ndarray, x: float, error: float | None = None) -> str:
-    return _holding(x, error, np.ptp(nodes))
+def told_regimes(solution: Solution, view: View) -> list[Regime]:
+    """Those whose rule the sentence gives: the point's, and the other if there are just two."""
+    found = regimes(solution, view)
+    return found if len(found) == 2 else [own_regime(found)]
 
 
 def _policy_sentence(scenario: Scenario, solution: Solution) -> str:
-    """The rule in the point's regime, and in the other if there are just two."""
-    found = regimes(solution, scenario.view)
-    told = found if len(found) == 2 else [own_regime(found)]
-    rules = {regime.name: _regime_rule(scenario.problem, regime) for regime in told}
+    told = told_regimes(solution, scenario.view)
+    rules = {regime.name: _regime_rule(scenario, solution, regime) for regime in told}
     clauses = [f"with {name}, {rule}" if name else rule for name, rule in rules.items() if rule]
     if math.isinf(answer := answer_of(scenario, solution)):
         clauses = [f"from {scenario.point_name}, {_no_way(scenario.problem)}"]
-    elif not rules[own_regime(found).name]:
+    elif not rules[own_regime(told).name]:
         clauses = [*_at_the_point(scenario, solution), *clauses]
     if scenario.averaged and math.isfinite(answer):
         clauses.insert(0, _average(scenario, solution))
-    sentence = " ".join(f"{_upper(clause)}." for clause in clauses)
+    sentence = " ".join(f"{upper(clause)}." for clause in clauses)
     return sentence.replace(" = ", "\u00a0=\u00a0")
 
 
@@ -169,10 +169,10 @@ def _no_way(problem: Problem) -> str:
 def _average(scenario: Scenario, solution: Solution) -> str:
     """With several continuous states the sentence is never refined, so it says less."""
     error = math.inf if len(scenario.refined) > 1 else solution.error_estimate
-    amount = _holding(answer_of(scenario, solution), error)
+    shown = amount(answer_of(scenario, solution), error)
     word = "cost" if solution.minimise else "reward"
     start = f"from {scenario.point_name}, " * any(w.code == _VARIES for w in solution.warnings)
-    return f"{start}the long-run {word} is {amount} per unit of time"
+    return f"{start}the long-run {word} is {shown} per unit of time"
 
 
 def _at_the_point(scenario: Scenario, solution: Solution) -> list[str]:
@@ -183,9 +183,13 @@ def _at_the_point(scenario: Scenario, solution: Solution) -> list[str]:
     return [f"at {scenario.point_name}, {_advice(scenario, solution)}"]
 
 
-def _regime_rule(problem: Problem, regime: Regime) -> str:
-    if not is_discrete(regime.solution, regime.view.plane[0]):
-        return _rule(problem, regime.solution)
+def _regime_rule(scenario: Scenario, solution: Solution, regime: Regime) -> str:
+    problem, (index, *others) = scenario.problem, scenario.view.plane
+    if others:
+        return ""
+    if not is_discrete(solution, index):
+        edges = _edge_switches(problem, solution, regime.place or scenario.at, index)
+        return _rule(problem, regime.solution, edges)
     along, name = Slice(regime), regime.solution.states[regime.view.plane[0]]
     stretches, actions = runs(along.acting), set(along.policy(along.solution.actions)[along.acting])
     if len(stretches) != 1 or len(actions) != 1 or along.acting.all():
@@ -196,7 +200,7 @@ def _regime_rule(problem: Problem, regime: Regime) -> str:
         values = in_full(low)
     elif along.acting[0] or along.acting[-1]:
         values = f"{in_full(high)} or less" if along.acting[0] else f"{in_full(low)} or more"
-    subject = _noun(name, problem.states[name].label)
+    subject = noun(name, problem.states[name].label)
     return f"{_verb(problem, actions.pop())} when {subject} is {values}"
 
 
@@ -215,16 +219,17 @@ def _keeping(subject: str, limits: Mapping[int, str]) -> str:
 def _clause(problem: Problem, switch: Switch, subject: str) -> str:
     deed = _verb(problem, switch.action)
     if not switch.barrier:
-        return f"{deed} when {subject} {_move(switch.side, switch.words)}"
+        return f"{deed} when {subject} {_move(switch.side, switch.words)}{switch.result}"
     if switch.side > 0 and problem.impulse and problem.impulse.label:
         return f"{deed} whatever exceeds {switch.words}"
     return f"{deed} {_keeping(subject, {switch.side: switch.words})}"
 
 
-def _rule(problem: Problem, solution: Solution) -> str:
+def _rule(problem: Problem, solution: Solution, edges: Sequence[Switch]) -> str:
     """When to act, for one state. It is empty if waiting and acting do not meet at t = 0."""
-    found, name = described_switches(solution), solution.states[0]
-    subject = _noun(name, problem.states[name].label)
+    found = sorted([*described_switches(solution), *edges], key=lambda switch: switch.point)
+    name = solution.states[0]
+    subject = noun(name, problem.states[name].label)
     if len(found) > _MOST_SWITCHES:
         return f"waiting and acting change places at {len(found)} points"
     if len(found) < 2:
@@ -236,31 +241,22 @@ def _rule(problem: Problem, solution: Solution) -> str:
             return f"{deed} when {subject} lies between {low.words} and {high.words}"
         if low.barrier and high.barrier and low.side < 0:
             return f"{deed} {_keeping(subject, {-1: low.words, 1: high.words})}"
-        if not (low.barrier or high.barrier):
+        if not (low.barrier or high.barrier or low.result or high.result):
             return f"{first} or {_move(high.side, high.words)}"
     return f"{first}, and {_clause(problem, high, 'it' if subject in first else subject)}"
-
-
-def _error_of(errors: Mapping[str, np.ndarray] | None, name: str) -> float | None:
-    """At the point of interest, which is the one point of a refined solution."""
-    return float(errors[name][0]) if errors and name in errors else None
 
 
 def _advice(scenario: Scenario, solution: Solution) -> str:
     """What to do at the point of interest."""
     problem, action = scenario.problem, solution.action(0, *scenario.at)
     if action == IMPULSE:
-        places = []
-        for name, x in solution.destination(0, *scenario.at).items():
-            index = solution.states.index(name)
-            shown = _on_axis(solution.axes[index], x, _error_of(solution.target_errors, name))
-            shown = in_full(x) if is_discrete(solution, index) else shown
-            places.append(f"{_noun(name, problem.states[name].label)} to {shown}")
+        ends = landings(solution, scenario.at).items()
+        places = [f"{noun(name, problem.states[name].label)} to {x}" for name, x in ends]
         return f"{_verb(problem, IMPULSE)} at once, taking {' and '.join(places)}"
     if action == STOP:
         return f"{_verb(problem, STOP)} at once"
     best = " and ".join(
-        f"the best {_bare_noun(c.name, problem.controls[c.name].label)} is {c.value}"
+        f"the best {bare_noun(c.name, problem.controls[c.name].label)} is {c.value}"
         + (f" (its {c.bound} bound)" if c.bound else "")
         for c in _chosen_controls(scenario, solution)
     )
@@ -268,7 +264,7 @@ def _advice(scenario: Scenario, solution: Solution) -> str:
         best += " on this grid"
     if not problem.can_act:
         return best or "there is nothing to decide"
-    meanwhile = best and f". {_upper(best)}"
+    meanwhile = best and f". {upper(best)}"
     if has_target(solution):
         return f"go on to the target{meanwhile}"
     return f"wait{meanwhile}{_until(scenario, solution) if solution.singular or not best else ''}"
@@ -285,14 +281,18 @@ def _until(scenario: Scenario, solution: Solution) -> str:
     ends = {-1: points[points < x][-1:], 1: points[points > x][:1]}
     span = np.ptp(solution.axes[view.plane[0]])
     limits = {side: f"about {figures(end[0], 2, span)}" for side, end in ends.items() if len(end)}
+    for edge in _edge_switches(scenario.problem, solution, view.at, view.plane[0]):
+        # It is the nearest only if there is no other crossing on the way.
+        if np.count_nonzero(edge.side * (points - x) > 0) <= 1:
+            limits[edge.side] = edge.words + edge.result
     if not limits:
         return ""
-    subject, other = (_noun(name, scenario.problem.states[name].label) for name in (first, second))
+    subject, other = (noun(name, scenario.problem.states[name].label) for name in (first, second))
     if solution.singular and scenario.problem.stopping is None:
         rule = _keeping(subject, limits)
     else:
         rule = f"when {subject} {' or '.join(_move(*limit) for limit in limits.items())}"
-    return f". While {other} stays as it is, {_lower(view.acting_name)} {rule}"
+    return f". While {other} stays as it is, {lower(view.acting_name)} {rule}"
 
 
 @dataclass(frozen=True)
@@ -305,12 +305,12 @@ class _Chosen:
 def _chosen_controls(scenario: Scenario, solution: Solution) -> list[_Chosen]:
     """At the point of interest. There are none where one acts."""
     bounds = solution.at_bound(0, *scenario.at)
-    chosen = []
+    errors, chosen = errors_at(solution, solution.control_errors, scenario.at), []
     for name, value in solution.control(0, *scenario.at).items():
         if np.isfinite(value):
             bound = str(bounds[name])
             exact = bound or scenario.problem.controls[name].values is not None
-            shown = _holding(value, _error_of(solution.control_errors, name))
+            shown = amount(value, errors.get(name))
             chosen.append(_Chosen(name, brief(value) if exact or not value else shown, bound))
     return chosen
 
@@ -340,9 +340,9 @@ def _switch_numbers(scenario: Scenario, solution: Solution) -> list[Tile]:
             points = [figures(x, 5, found[0].span) for x in exact.switch_points]
             detail += f"\n{kind} {_listed(points)}"
         when = f", {regime.name}" if regime.name else " at t = 0" * (not scenario.stationary)
-        noun = "Barrier" if all(switch.barrier for switch in found) else "Switch point"
-        noun = "Target edge" if has_target(solution) else noun
-        tiles.append((f"{noun}{'s' * (len(found) > 1)}{when}", value, detail))
+        what = "Barrier" if all(switch.barrier for switch in found) else "Switch point"
+        what = "Target edge" if has_target(solution) else what
+        tiles.append((f"{what}{'s' * (len(found) > 1)}{when}", value, detail))
     return tiles
 
 
@@ -353,12 +353,14 @@ def _policy_numbers(scenario: Scenario, solution: Solution) -> list[Tile]:
     tiles: list[Tile] = []
     if not own.switch_points:
         return tiles
-    if len(found) == 1 and own.states[0] in own.targets:
+    if own.states[0] in own.targets:
         pairs = zip(switches(own), own.barriers, strict=True)
         nodes = [node for (_, _, node), barrier in pairs if not barrier]
         lands = own.targets[own.states[0]][0, nodes]
-        if places := dict.fromkeys(_on_axis(own.axes[0], x) for x in lands if np.isfinite(x)):
-            tiles.append(("Lands at", _listed([*places]), ""))
+        span = np.ptp(own.axes[0])
+        moved = lands[np.isfinite(lands) & (lands != own.axes[0][nodes])]
+        if places := dict.fromkeys(amount(x, None, span) for x in moved):
+            tiles.append(("Lands at", _listed([*places]), own_regime(found).name))
     for chosen in _chosen_controls(scenario, solution):
         detail = f"at its {chosen.bound} bound" if chosen.bound else f"at {scenario.point_name}"
         tiles.append((problem.controls[chosen.name].label or chosen.name, chosen.value, detail))

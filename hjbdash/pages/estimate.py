@@ -19,7 +19,8 @@ from ..tasks import Call
 from ..tasks.study import solution_of
 from .answer import sentence_part
 from .blocks import Drawing
-from .commentary import Commentary, answer_of
+from .commentary import Commentary, answer_of, told_regimes
+from .edge_rule import acting_edges
 from .scenario import Scenario
 from .widgets import number, set_button, warnings
 from .work import Unfinished, Work, best_at_hand, quickly
@@ -57,15 +58,26 @@ def _tolerance(scenario: Scenario, solution: Solution) -> float:
     return float(f"1e{round(math.log10(share * max(size or 1.0, 1e-100)))}")
 
 
-def _refined(scenario: Scenario, tol: float, work: Work) -> Best:
+def _points(scenario: Scenario, solution: Solution) -> list[list[float]]:
+    """The point of interest, and the edges at which the sentence gives an impulse's size."""
+    problem, (index, *others) = scenario.problem, scenario.view.plane
+    points = [scenario.at]
+    if problem.impulse and problem.impulse.choices and not others:
+        for regime in told_regimes(solution, scenario.view):
+            edges = acting_edges(problem, solution, regime.place or scenario.at, index)
+            points += [edge.point for edge in edges]
+    return [list(point) for point in dict.fromkeys(points)]
+
+
+def _refined(scenario: Scenario, tol: float, points: list[list[float]], work: Work) -> Best:
     request = scenario.varied({})
     at_once = replace(request, tol=tol, keep=1)
     # A request to the cache has no point of its own, so it serves only the file's.
-    if scenario.at == scenario.problem.at and (solved := quickly(at_once)):
+    if points == [list(scenario.problem.at)] and (solved := quickly(at_once)):
         fine = solved.solution
         line = fine if len(scenario.refined) == 1 else None
         return Best(answer_of(scenario, fine), fine.error_estimate or 0.0, fine.warnings, line)
-    result = work.study({"": Call("refine", request, {"tol": tol, "at": [list(scenario.at)]})})[""]
+    result = work.study({"": Call("refine", request, {"tol": tol, "at": points})})[""]
     if "fault" in result:
         raise SolveError(result["fault"])
     line = solution_of(result) if "solution" in result else None
@@ -104,7 +116,7 @@ def draw_estimate(commentary: Commentary, work: Work) -> Drawing:
         return drawing(figures(on_grid), "unreachable or forbidden, on this grid")
     tol = _tolerance(scenario, solved.solution)
     try:
-        best = _refined(scenario, tol, work)
+        best = _refined(scenario, tol, _points(scenario, solved.solution), work)
     except Unfinished:
         if not work.job or work.job["state"] != "failed":
             raise

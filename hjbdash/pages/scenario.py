@@ -9,8 +9,7 @@ from typing import Any, ClassVar, Self
 import solver
 from solver import InputError
 
-from ..figures.chart import brief
-from ..figures.view import View, is_averaged, value_word
+from ..figures.view import View, is_averaged, named_node, value_word
 from ..service import Request, current, digest
 from .fields import Field, Settings, counter
 
@@ -255,8 +254,8 @@ class Scenario:
 
     @property
     def point_name(self) -> str:
-        pairs = zip(self.problem.states, self.at, strict=True)
-        return ", ".join(f"{name} = {brief(x)}" for name, x in pairs)
+        spans = (state.range[1] - state.range[0] for state in self.problem.states.values())
+        return named_node(self.problem.states, self.at, spans)
 
     @property
     def answer_symbol(self) -> str:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.notation import brief, in_full, percent, with_error
+from .._base.notation import brief, percent, with_error
 from .._base.tolerances import SAME
-from .._kernels.layout import STOP
+from .._kernels.layout import IMPULSE, STOP
 from .data import SolutionData
 from .export import ACTIONS
 
@@ -50,18 +50,36 @@ def _listed(
     )
 
 
+def _impulse(solution: SolutionData, point: Array, n: int | None = None) -> str:
+    """`n` is the point's number, if it is one of the solution's own."""
+    landing, here = solution.destination(0, *point), dict(zip(solution.states, point, strict=True))
+    moved = {name: x for name, x in landing.items() if not math.isclose(x, here[name])}
+    errors = None if n is None else solution.target_errors
+    where = _listed(solution, moved or landing, errors, n or 0)
+    is_coarse = len(solution._continuous) > 1 and not errors
+    return f"{solution.labels.get('impulse') or 'Act'}, to {where}" + " on this grid" * is_coarse
+
+
+def _acting_edges(solution: SolutionData) -> Iterator[Row]:
+    """An edge that acts alone is no switch point, but it may be the whole rule."""
+    (axis,), point = solution._continuous, solution.at[0].copy()
+    name = solution.states[axis]
+    for end in np.intersect1d(solution.axes[axis][[0, -1]], solution.switch_nodes[0]):
+        point[axis] = end
+        if solution.action(0, *point) == IMPULSE:
+            node = (0, *(np.abs(x - p).argmin() for x, p in zip(solution.axes, point, strict=True)))
+            choices = _listed(solution, {key: x[node] for key, x in solution.choices.items()})
+            words = _impulse(solution, point) + f", with {choices}" * bool(choices)
+            if solution.singular and solution.destination(0, *point).get(name) == end:
+                words = f"{solution.labels.get('impulse') or 'Act'} just enough (a barrier)"
+            yield Row(f"At the edge {_listed(solution, {name: end})}", words)
+
+
 def _best_action(solution: SolutionData, n: int) -> str:
     point, labels = solution.at[n], solution.labels
     action = ACTIONS[solution.action(0, *point)]
     if action == "jump":
-        landing, here = (
-            solution.destination(0, *point),
-            dict(zip(solution.states, point, strict=True)),
-        )
-        moved = {name: x for name, x in landing.items() if not math.isclose(x, here[name])}
-        where = _listed(solution, moved or landing, solution.target_errors, n)
-        is_coarse = len(solution._continuous) > 1 and not solution.target_errors
-        return f"{labels.get('impulse') or 'Act'}, to {where}" + " on this grid" * is_coarse
+        return _impulse(solution, point, n)
     if action == "stop":
         return labels.get("stopping") or "Stop"
     if math.isinf(solution.values_at[n]):
@@ -97,7 +115,11 @@ def _estimated(value: float, error: float | None) -> str:
 def _value(solution: SolutionData, value: float) -> str:
     if math.isinf(value):
         return "infinite" if value > 0 else "minus infinity"
-    return _estimated(value, _error(solution) if solution.average is None else None)
+    if solution.average is None:
+        return _estimated(value, _error(solution))
+    # The relative value is 0 at one point, but for rounding.
+    size = np.abs(solution.values[np.isfinite(solution.values)]).max()
+    return _estimated(value if abs(value) > SAME * size else 0.0, None)
 
 
 def _average(solution: SolutionData, average: float) -> Row:
@@ -144,7 +166,10 @@ def summary(solution: SolutionData, most_points: int | None = None) -> Iterator[
     for n, (point, value) in enumerate(
         zip(solution.at[:most_points], solution.values_at, strict=False)
     ):
-        pairs = [f"{state} = {in_full(x)}" for state, x in zip(solution.states, point, strict=True)]
+        pairs = [
+            f"{state} = {brief(x, 6, _span(solution, state))}"
+            for state, x in zip(solution.states, point, strict=True)
+        ]
         place = ", ".join(["t = 0"] * timed + pairs)
         yield Row(f"{name}({place})", _value(solution, value), " =")
         if best := _best_action(solution, n):
@@ -154,6 +179,7 @@ def summary(solution: SolutionData, most_points: int | None = None) -> Iterator[
         regime = _listed(solution, {name: first[name] for name in solution.discrete})
         heading = "Switch points" + " at t = 0" * timed + (f" with {regime}" if regime else "")
         yield Row(heading, _switch_points(solution))
+        yield from _acting_edges(solution)
     if share := np.isinf(solution.values[0]).mean():
         nodes = "every node" if share == 1 else f"{percent(share, 2)} of the nodes"
         yield Row("Unreachable or forbidden", f"V is infinite at {nodes}" + ", at t = 0" * timed)

@@ -36,6 +36,25 @@ NO_LABELS = {'label = "Level"\n': "", 'label = "Pump"\n': ""}
 DOWN = {"range = [-3, 3]\n[grid]": 'range = [-3, "x"]\n[grid]'}
 UP = {"range = [-3, 3]\n[grid]": 'range = ["x", 3]\n[grid]'}
 REGIMES = {"[costs]": "[states.n]\nvalues = [1, 2]\n[costs]", '"x^2"': '"n * x^2"'}
+ORDERS = """format = 1
+horizon = "inf"
+criterion = "average"
+[states.x]
+label = "Stock"
+range = [0, 300]
+drift = -500
+lower = "intervene"
+[costs]
+running = "2 * x"
+[impulse]
+label = "Order"
+to = { x = "x + q" }
+cost = 10
+[impulse.choices.q]
+range = [0, 300]
+[grid]
+at = 30
+"""
 
 
 def said(client, part, settings=None, path="/", panel="estimate"):
@@ -75,6 +94,35 @@ def test_a_barrier_has_the_same_words_on_the_grid_and_refined(client, change, se
     for panel in ("answer", "estimate"):
         found = said(client, "sentence", {"model": pack_model(text)}, "/editor", panel)
         assert re.sub(r"0\.\d{3}|[1-9]\.\d\d", "#", found) == sentence
+
+
+@pytest.mark.parametrize(
+    ("change", "rule"),
+    [
+        ({}, "Order when the stock falls to 0, taking it to 70.7."),
+        (
+            {"[0, 300]\ndrift": "[5, 300]\ndrift", "choices.q]": 'choices.q]\nlabel = "Batch"'},
+            "Order when the stock falls to 5, taking it to 75.7 (batch 70.7).",
+        ),
+        (
+            {"-500\nlower": "500\nupper", "x + q": "x - q", "2 * x": "2 * (300 - x)"},
+            "Order when the stock rises to 300, taking it to 229 (q = 70.7).",
+        ),
+        (
+            {"cost = 10": 'cost = "q"', "-500": "-5\nvolatility = 20"},
+            "Order just enough to keep the stock at or above 0.",
+        ),
+    ],
+    ids=["lower", "labelled", "upper", "no fixed cost"],
+)
+def test_an_edge_that_forces_an_impulse_has_its_size_in_the_sentence(client, change, rule):
+    """The economic order quantity is √(2 × 500 × 10 / 2) = 70.7."""
+    text = ORDERS
+    for old, new in change.items():
+        text = text.replace(old, new, 1)
+    for panel in ("answer", "estimate"):
+        found = said(client, "sentence", {"model": pack_model(text)}, "/editor", panel)
+        assert found.endswith(f"per unit of time. {rule}")
 
 
 def test_with_two_states_the_sentence_gives_the_barriers_along_the_first(client):
