@@ -9,9 +9,9 @@ import numpy as np
 
 import solver
 
-from ..figures.samples import pushes_in_words
+from ..figures.samples import FEW_PATHS, moments_in_words, pushes_in_words
 
-_NOTICEABLE_SHARE = 5e-4  # A smaller one would be printed as 0.0%.
+_WRITE = solver.Notation()
 _ACTIONS = ("wait", "jump", "stop", "given")
 _Z95 = 1.96  # Standard errors in half of a 95% confidence interval.
 
@@ -60,34 +60,31 @@ def distribution_json(distribution: Any) -> dict[str, Any]:
 
 def distribution_text(distribution: Any, has_impulse: bool) -> str:
     end, stopped = distribution.times[-1], distribution.stopped[-1]
-    lines = ["In the long run:" if math.isinf(end) else f"At t = {end:g}:"]
-    if stopped >= _NOTICEABLE_SHARE:
+    lines = ["In the long run:" if math.isinf(end) else f"At t = {_WRITE.in_full(end)}:"]
+    if stops := stopped >= FEW_PATHS:
         rest = "." if np.isnan(distribution.means[-1]).all() else ". Among the others:"
-        lines.append(f"{stopped:.1%} of the paths have stopped{rest}")
+        lines.append(f"{_WRITE.percent(stopped)} of the paths have stopped{rest}")
     moments = zip(
         distribution.states, distribution.means[-1], distribution.deviations[-1], strict=True
     )
     lines += [
-        f"{name} has mean {mean:.4g} and standard deviation {deviation:.3g}"
+        f"{name} has {moments_in_words(mean, deviation, _WRITE)}"
         for name, mean, deviation in moments
         if not np.isnan(mean)
     ]
-    pushes = pushes_in_words(distribution.states, distribution.moved)
+    pushes = pushes_in_words(distribution.states, distribution.moved, stops)
     lines += [pushes] if pushes else []
     if distribution.impulses[-1] > 0 or (has_impulse and not pushes):
         unit = "per unit of time" if math.isinf(end) else "are expected on the way"
-        lines.append(f"{distribution.impulses[-1]:.3g} impulses {unit}")
+        lines.append(f"{_WRITE.brief(distribution.impulses[-1], 3)} impulses {unit}")
     return "\n  ".join(lines)
 
 
 def simulation_text(run: Any) -> str:
     """The mean, to the digits that sampling leaves, above the first line of the solver's answer."""
-    half = _Z95 * run.standard_error
-    figures = math.floor(math.log10(abs(run.mean) / half)) + 2 if run.mean and half else 6
+    mean = _WRITE.with_error(run.mean, _Z95 * run.standard_error, 2)
     value, *_ = str(run.solution).splitlines()
-    pushes = pushes_in_words(run.solution.states, run.moved)
+    pushes = pushes_in_words(run.solution.states, run.moved, run.stopped > 0)
     kind = "Mean" if run.solution.average is None else "Long-run average"
-    return (
-        f"{kind} of {len(run.payoffs):,} paths: {run.mean:.{min(max(figures, 1), 6)}g} "
-        f"± {half:.2g} (95%)\nSolver: {value}"
-    ) + (pushes and f"\n{pushes}")
+    lines = [f"{kind} of {len(run.payoffs):,} paths: {mean}" + " (95%)" * ("±" in mean)]
+    return "\n".join(filter(None, [*lines, f"Solver: {value}", pushes]))

@@ -43,10 +43,10 @@ SERIES = [
     (ACTING, "longdashdot"),
 ]
 
-_TYPESET = Notation(minus="−", infinity="∞")
-figures, brief, in_full = _TYPESET.figures, _TYPESET.brief, _TYPESET.in_full
-rounded, with_error, holding = _TYPESET.rounded, _TYPESET.with_error, _TYPESET.holding
-percent = _TYPESET.percent
+TYPESET = Notation(minus="−", infinity="∞")
+figures, brief, in_full = TYPESET.figures, TYPESET.brief, TYPESET.in_full
+rounded, with_error, holding = TYPESET.rounded, TYPESET.with_error, TYPESET.holding
+percent = TYPESET.percent
 
 _MOST_DECADES = 8  # labelled on one axis
 

@@ -1,6 +1,7 @@
 """Where the state is under the best policy: its density, drawn over the free boundary."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ from .chart import (
 from .plane import Plane
 from .regimes import curves_note, regimes
 from .regions import region_traces
+from .samples import FEW_PATHS
 from .slices import Slice
 from .view import View, can_act, covering, cut, frame, is_discrete, nearest
 
@@ -48,7 +50,7 @@ _SHADES = [[0, NO_DENSITY], [1, NUMERICAL]]
 
 @dataclass(frozen=True)
 class Spread:
-    """`mass` is the probability of each node of `axes` at each of `times`.
+    """The `density` on the nodes of `axes` at each of `times`.
 
     The nodes are the distribution's own, not the solution's. The long run is the one time inf.
     """
@@ -56,7 +58,12 @@ class Spread:
     solution: Solution
     axes: tuple[Array, ...]
     times: Array
-    mass: Array
+    density: Array
+
+    @cached_property
+    def mass(self) -> Array:
+        """Of each node's cell, so that a sum over one state is the integral."""
+        return self.density * reduce(np.multiply.outer, map(self.widths, range(len(self.axes))))
 
     @property
     def long_run(self) -> bool:
@@ -109,7 +116,7 @@ def _heat(x: Array, y: Array, density: Array, mass: Array) -> Trace:
 
 
 def _no_density(spread: Spread, view: View) -> Chart | None:
-    """Words in place of a figure, if nothing is left or all of it is at one point."""
+    """Words in place of a figure, if nothing is left or all of it lies within one cell."""
     solution, mass, when = (
         spread.solution,
         spread.mass[spread.row(view.time)],
@@ -117,16 +124,15 @@ def _no_density(spread: Spread, view: View) -> Chart | None:
     )
     if mass.sum() < _NOTHING:
         return Chart(f"Nothing is left to show {when}: the process has stopped.")
-    shares = _marginal(mass, *view.plane)
-    if shares.max() < (1 - _TAIL) * shares.sum() or is_discrete(solution, view.plane[0]):
-        return None
     place = []
-    for index, node in zip(
-        view.plane, np.unravel_index(shares.argmax(), shares.shape), strict=True
-    ):
-        nodes = spread.axes[index]
-        at_zero = abs(nodes[node]) < _NEAR_ZERO * np.ptp(nodes)
-        x = 0 if at_zero else nodes[node]
+    for index in view.plane:
+        nodes, shares = spread.axes[index], _marginal(mass, index) / mass.sum()
+        in_cells = shares[:-1] + shares[1:]
+        if is_discrete(solution, index) or in_cells.max() < 1 - _TAIL:
+            return None
+        ends = slice(in_cells.argmax(), in_cells.argmax() + 2)
+        x = np.average(nodes[ends], weights=shares[ends])
+        x = 0 if abs(x) < _NEAR_ZERO * np.ptp(nodes) else x
         place.append(f"{solution.states[index]} = {brief(x, 4, np.ptp(nodes))}")
     return Chart(f"There is no density to draw {when}: the mass is all at {', '.join(place)}.")
 
@@ -170,14 +176,17 @@ def _over_time(spread: Spread, view: View) -> Chart:
         rows, found = covering(nodes, span), regimes(solution, view)
         density = mass / spread.widths(index)[:, None]
         traces = [_heat(times, nodes[rows], density[rows], mass[rows])]
-        for areas in (acting_areas, infinite_areas) if len(found) == 1 else ():
-            traces += areas(found[0].solution, times[-1])
+        amber = acting_areas(found[0].solution, times[-1]) if len(found) == 1 else []
+        traces += amber + (infinite_areas(found[0].solution, times[-1]) if len(found) == 1 else [])
         for regime in found:
             name = ", ".join(filter(None, [view.switch_name, regime.name]))
             traces += switch_lines(regime.solution, name, INK, regime.dash, times[-1])
         caption = "The density from the point of interest on"
         caption += ", of all regimes together" * (len(found) > 1)
         caption += ". The deepest blue covers all higher values."
+        caption += " Amber is where one acts." * bool(amber)
+    if mass[:, -1].sum() < 1 - FEW_PATHS:
+        caption += " It fades as paths stop, and the mean is that of the rest."
     with np.errstate(invalid="ignore"):
         traces.append(line(times, nodes @ mass / mass.sum(axis=0), "Mean", OTHER, "dash"))
     return Chart(
@@ -213,6 +222,9 @@ def density_curves(spread: Spread, view: View) -> Chart:
             marks.append(infinite.key())
     caption = f"Where {solution.states[index]} is {spread.when(view.time)}."
     caption += " The regimes' curves add up to the whole." * (len(found) > 1)
+    if (going := mass.sum()) < 1 - FEW_PATHS:
+        whole = "These add up to" if discrete else "The area is"
+        caption += f" {whole} the {percent(going)} of paths that have not stopped."
     heights = np.array([curve["y"] for curve in curves])
     top = heights.max()
     if not discrete:
@@ -220,6 +232,7 @@ def density_curves(spread: Spread, view: View) -> Chart:
         bulk = _HEADROOM * _bulk_density(inner, inner * widths[1:-1])
         if 0 < bulk < top:
             top, beyond = bulk, (heights * widths)[heights > bulk].sum()
-            caption += f" {percent(beyond, 2)} of the mass lies where the axis cuts it off."
+            share = percent(beyond, 2) if beyond >= FEW_PATHS else f"under {percent(FEW_PATHS)}"
+            caption += f" The axis cuts off a spike that holds {share} of the paths."
     layout = axes(axis(view.label(index), span), axis(title, (0, 1.05 * top or 1)), **more)
     return Chart(caption + curves_note(solution, view, found), curves + one_entry(marks), layout)

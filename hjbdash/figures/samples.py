@@ -9,6 +9,7 @@ from solver import Notation
 
 Data = dict[str, Any]
 
+FEW_PATHS = 1e-3  # A smaller share of the paths is not worth a number.
 _BINS = 50
 _ROUNDING = 1e-9
 _TAIL = 0.005  # A few enormous pay-offs would squeeze all the others into one bar.
@@ -29,13 +30,20 @@ def summarise(runs: Sequence[Any]) -> Data:
     }
 
 
-def pushes_in_words(states: Iterable[str], moved: Sequence[float]) -> str:
+def pushes_in_words(states: Iterable[str], moved: Sequence[float], stops: bool) -> str:
     """What barriers do to the states, with no full stop. It is empty if they move none."""
     amounts = zip(states, moved, strict=True)
     parts = [
         f"{name} by {Notation().brief(x, 3)}" for name, x in amounts if x > _ROUNDING * max(moved)
     ]
-    return f"Pushes at a barrier move {' and '.join(parts)} per unit of time" if parts else ""
+    unit = "per unit of time" + (" until a path stops" if stops else "")
+    return f"Pushes at a barrier move {' and '.join(parts)} {unit}" if parts else ""
+
+
+def moments_in_words(mean: float, deviation: float, write: Notation) -> str:
+    """The mean is given to a hundredth of the deviation, however far from 0 it lies."""
+    shown = write.rounded(mean, deviation / 100).value if deviation else write.brief(mean, 6)
+    return f"mean {shown} and standard deviation {write.figures(deviation) if deviation else 0}"
 
 
 def _plain(run: Any) -> Data:

@@ -38,7 +38,13 @@ Run = Mapping[str, Any]
 Z95 = 1.96
 SHOWN_PATHS = 8
 _IMPULSES_IN_VIEW = 40
+_ROUNDING = 1e-12
 _ROOM = 1.1  # The time axis is this much longer than the longest path.
+
+
+def is_certain(run: Run) -> bool:
+    """Whether all paths earn the same, but for rounding."""
+    return bool(run["standard_error"] <= _ROUNDING * abs(run["mean"]))
 
 
 def titles(view: View) -> dict[str, str]:
@@ -60,21 +66,30 @@ def _track(run: Run, path: int) -> Array:
     return rows[np.argsort(rows[:, 0], kind="stable")]
 
 
+def _shows_a_move(moves: Array, view: View) -> bool:
+    """Whether any of these rows of (path, t, *before, *after) changes a state that is drawn."""
+    before, after = np.hsplit(moves[:, 2:], 2)
+    return bool((before != after)[:, view.plane].any())
+
+
 def _backdrop(solution: Solution, view: View, end: float) -> tuple[list[Trace], str]:
-    """The regions that paths are drawn over, and words for the caption if they are a cut."""
+    """The regions that paths are drawn over, and words on them for the caption."""
     if len(view.plane) == 2:
         plane = Plane(solution, replace(view, whole=True))
-        return region_traces(plane), plane.place
+        regions = region_traces(plane)
+        return regions, f" The regions are those{plane.place}." * bool(plane.place and regions)
     if is_discrete(solution, view.plane[0]):
         return [], ""
     found = regimes(solution, view)
-    traces = []
+    traces, words = [], ""
     if len(found) == 1:
-        traces = acting_areas(found[0].solution, end) + infinite_areas(found[0].solution, end)
+        amber = acting_areas(found[0].solution, end)
+        traces = amber + infinite_areas(found[0].solution, end)
+        words = " Amber is where one acts." * bool(amber)
     for r in found:
         name = f"{view.switch_name}, {r.name}" if r.name else view.switch_name
         traces += switch_lines(r.solution, name, r.colour, r.dash, end)
-    return traces, ""
+    return traces, words
 
 
 def paths_chart(run: Run, solution: Solution, view: View, threshold: float | None) -> Chart:
@@ -103,10 +118,9 @@ def paths_chart(run: Run, solution: Solution, view: View, threshold: float | Non
         seen = np.concatenate([frame(solution, view, column - 1), *(t[:, column] for t in tracks)])
         return axis(view.label(column - 1), (np.nanmin(seen), np.nanmax(seen)))
 
-    traces, place = _backdrop(solution, view, end)
+    traces, words = _backdrop(solution, view, end)
     policy = "the computed policy" if run["threshold"] is None else "your threshold"
-    caption = f"{len(tracks)} sample paths under {policy}, one of them bold."
-    caption += f" The regions are those{place}." if place and traces else ""
+    caption = f"{len(tracks)} sample paths under {policy}, one of them bold.{words}"
     caption += infinite.NOTE * any(trace["name"] == infinite.NAME for trace in traces)
     if threshold is not None:
         traces.append(line([0, end], [threshold] * 2, "Your threshold", OTHER, "longdash"))
@@ -116,8 +130,14 @@ def paths_chart(run: Run, solution: Solution, view: View, threshold: float | Non
         traces.append(line(*path, f"Path {n + 1}", MUTED if n else INK, **style))
     if len(impulses):
         traces.append(dots(before[:, across], before[:, up], "Impulse", OTHER, "diamond", size=9))
-        traces.append(dots(after[:, across], after[:, up], "Lands at", LANDING, size=7))
-        caption += " A diamond marks each impulse, and a dot where it lands."
+        if _shows_a_move(impulses, view):
+            traces.append(dots(after[:, across], after[:, up], "Lands at", LANDING, size=7))
+            caption += " A diamond marks each impulse, and a dot where it lands."
+        else:
+            caption += " A diamond marks each impulse, which moves no state that is drawn."
+    events = run["events"]
+    if _shows_a_move(events[(events[:, 0] < shown) & (events[:, 1] <= end)], view):
+        caption += " A jump with no diamond is an event." if len(impulses) else " Jumps are events."
     if np.any(run["moved"]):
         caption += " At a barrier the paths are reflected."
     stops = np.array(
@@ -131,7 +151,9 @@ def paths_chart(run: Run, solution: Solution, view: View, threshold: float | Non
 
 def payoffs_chart(runs: Mapping[str, Run], view: View) -> Chart:
     what = "cost" if view.minimise else "earn"
-    caption = f"What single paths {what}. V is the mean of this distribution."
+    whose = "of this distribution" if len(runs) == 1 else "under the computed policy"
+    is_best = next(iter(runs.values()))["threshold"] is None
+    caption = f"What single paths {what}." + f" V is the mean {whose}." * is_best
     if view.averaged:
         caption = f"What single paths {what} per unit of time. Longer paths would differ less."
     return _histogram(runs, "payoffs", _payoff_name(view).capitalize(), caption)
@@ -144,7 +166,7 @@ def _payoff_name(view: View) -> str:
 def waits_chart(runs: Mapping[str, Run]) -> Chart:
     if not next(iter(runs.values()))["waits"]:
         return Chart("No path has two impulses, so there is no time between them to show.")
-    caption = "How long a path waits from one impulse to the next."
+    caption = "How long a path waits for its next impulse, if that comes before the path ends."
     return _histogram(runs, "waits", "Time between impulses", caption)
 
 
@@ -170,12 +192,19 @@ def check_chart(runs: Mapping[str, Run], view: View) -> Chart:
         style: Trace = {"fill": "toself", "fillcolor": colour, "opacity": 0.2, "showlegend": False}
         traces.append(line(*outline, f"{name}, 95% interval", colour, width=0, **style))
         traces.append(line(counts, means, name, colour, dash))
-    value = next(iter(runs.values()))["value"]
-    word = view.answer_word
+    first, last = (list(runs.values())[n] for n in (0, -1))
+    value, word = first["value"], view.answer_word
     traces.append(line(counts[[0, -1]], [value] * 2, f"Solver's {word}", INK, "dash"))
-    caption = (
-        "The 95% confidence band narrows as paths are added. "
-        f"A gap to the solver's {word} that stays is the error of the grid or of the paths' steps."
-    )
+    caption = "The 95% confidence band narrows as paths are added."
+    if all(map(is_certain, runs.values())):
+        caption = "All paths are alike, so there is no confidence band."
+    if first["threshold"] is None:
+        whose = "A gap" if len(runs) == 1 else "The computed policy's gap"
+        caption += (
+            f" {whose} to the solver's {word}, if it stays, is the error of the grid or of the "
+            "paths' steps."
+        )
+    if last["threshold"] is not None:
+        caption += f" Your threshold's gap to the solver's {word} is what it loses."
     layout = axes(log_axis("Paths", traces, "x"), axis(f"Mean {_payoff_name(view)}"))
     return Chart(caption, traces, layout)

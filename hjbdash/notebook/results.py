@@ -83,7 +83,7 @@ def _of_simulation(run: Any, look: Look) -> dict[str, Offer]:
 
 
 def _of_distribution(result: Any, look: Look) -> dict[str, Offer]:
-    spread = distribution.Spread(result.solution, result.axes, result.times, result.mass)
+    spread = distribution.Spread(result.solution, result.axes, result.times, result.density)
     view = _view(result.solution, replace(look, at=result.at if look.at is None else look.at))
     view = replace(view, time=math.inf) if look.t is None else view
     return {

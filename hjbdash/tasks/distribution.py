@@ -7,22 +7,21 @@ import numpy as np
 from ..service import Data
 
 _MOST_TIMES = 101
-_MOST_CELLS = (
-    1_500_000  # of times × nodes: the result is read again at each move of the time slider
-)
+# Of times × nodes. The result is read again at each move of the time slider.
+_MOST_CELLS = 1_500_000
 _LEAST_TIMES = 3
 
 
 def reduced(distribution: Any) -> Data:
-    """The mass at some of the times, and the numbers at the last."""
-    times, mass = distribution.times, distribution.mass
-    count = int(np.clip(_MOST_CELLS // mass[0].size, _LEAST_TIMES, _MOST_TIMES))
+    """The density at some of the times, and the numbers at the last."""
+    times, density = distribution.times, distribution.density
+    count = int(np.clip(_MOST_CELLS // density[0].size, _LEAST_TIMES, _MOST_TIMES))
     kept = [0] if len(times) == 1 else nearest_rows(times, np.linspace(0, times[-1], count))
     last = ("means", "deviations", "impulses", "stopped")
     return {name: getattr(distribution, name)[-1].tolist() for name in last} | {
         "axes": list(distribution.axes),
         "times": times[kept],
-        "mass": mass[kept],
+        "density": density[kept],
         "time_between": distribution.time_between,
         "moved": distribution.moved.tolist(),
         "warnings": distribution.warnings,

@@ -64,7 +64,45 @@ def test_the_forests_density():
     found = followed(forest())
     (x,), (y,) = found.axes, found.solution.switch_points
     exact = np.maximum(1 / np.maximum(x, 1) - 1 / y, 0) / math.log(y)
-    assert found.density[0, x > 1e-5] == pytest.approx(exact[x > 1e-5], abs=1e-3)
+    assert found.density[0] == pytest.approx(exact, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("name", "survival"),
+    [
+        ("forest-table", lambda age: np.exp(-0.01 * age)),
+        ("replacement", lambda age: np.exp(-((age / 1000) ** 2.5))),
+    ],
+)
+def test_the_density_of_an_age_is_its_chance_of_survival_from_0_on(name, survival):
+    found = followed(solver.load_model(name).problem())
+    (age,), (end,) = found.axes, found.solution.switch_points
+    young = age < 0.99 * end
+    exact = survival(age[young]) / quad(survival, 0, end)[0]
+    assert found.density[0, young] == pytest.approx(exact, rel=2e-3)
+    assert np.trapezoid(found.density[0], age) == pytest.approx(1)
+
+
+def test_a_stock_that_runs_down_is_uniform_up_to_both_edges():
+    x = State(range=(0, 4), drift=-1, lower="intervene")
+    refill = Impulse(to={"x": 4}, reward=-1)
+    found = followed(Problem(states={"x": x}, impulse=refill, horizon=math.inf, discount=1), at=2)
+    assert found.density[0] == pytest.approx(0.25, rel=1e-6)
+
+
+def test_an_edge_where_the_noise_fades_has_the_density_of_its_neighbours():
+    x = State(range=(0, 10), drift=lambda x: 0.5 - x, volatility=lambda x: np.sqrt(x))
+    assert followed(free(x=x), at=1).density[0, :4] == pytest.approx(2, rel=1e-3)
+
+
+def test_auto_is_the_long_run_unless_that_leaves_no_density():
+    assert followed(forest(), until="auto").times.tolist() == [math.inf]
+    # From 1, a Brownian motion leaves (0, 4) after a mean time of 3.
+    x = State(range=(0, 4), volatility=1, lower={"value": 0}, upper={"value": 0})
+    found = followed(replace(free(x=x), discount=0.01), at=1, until="auto")
+    assert found.times[-1] == 6
+    assert 0.5 < found.stopped[-1] < 0.95
+    assert says(found, "In the long run all paths stop, so the state is followed up to t = 6")
 
 
 def test_a_stand_that_grows_too_slowly_dies_out():

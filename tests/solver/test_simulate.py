@@ -130,3 +130,10 @@ def test_a_stock_with_no_noise_does_not_rest_on_a_forcing_edge_for_free():
         at=0,
     )
     assert 10.336 <= solver.simulate(problem, paths=2).mean <= 10.336 * 1.02
+
+
+def test_the_share_of_paths_that_stop():
+    """A Brownian motion from 1 reaches 0 by t = 1 with the chance 2 Φ(−1) = 0.317."""
+    x = solver.State(range=(0, 8), volatility=1, lower={"value": 0})
+    problem = solver.Problem(states={"x": x}, horizon=1, at=[1], nx=40, nt=20)
+    assert solver.simulate(problem, paths=4000, seed=1).stopped == pytest.approx(0.317, abs=0.025)

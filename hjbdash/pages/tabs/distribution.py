@@ -1,13 +1,17 @@
 """Where the state ends up under the best policy, and how often one acts on the way."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from ...figures.chart import brief, figures, rounded
+from dash import html
+
+from solver import Problem
+
+from ...figures.chart import TYPESET, brief, figures, in_full, percent
 from ...figures.distribution import Spread, density_curves, density_map
-from ...figures.samples import pushes_in_words
+from ...figures.samples import FEW_PATHS, moments_in_words, pushes_in_words
+from ...figures.view import gives_value
 from ...tasks import Call, solution_of
 from ..blocks import Drawing, Tab, Toolbar, study_tab
 from ..fields import Field
@@ -16,8 +20,15 @@ from ..widgets import finding, warnings
 from ..work import Work, accepted
 
 _NAME = "Distribution"
-_NONE_STOPPED = 5e-4  # A smaller share of stopped paths is not worth a clause.
-_UNTIL = Field("distribution.until", "Follow it up to the time", None, least=1e-9, blank="long run")
+_UNTIL = Field(
+    "distribution.until",
+    "Follow it up to the time",
+    None,
+    least=1e-9,
+    blank="long run",
+    derived=True,
+)
+_NO_LONG_RUN, _STOPPED = "no-long-run-density", "paths-stopped"  # warnings that the text takes in
 
 
 def _time(scenario: Scenario) -> Field:
@@ -27,56 +38,97 @@ def _time(scenario: Scenario) -> Field:
     return Field("distribution.t", "Time", end / 2, "t", slider=(0, end), least=0, derived=True)
 
 
+def _when(result: dict[str, Any], preposition: str) -> str:
+    end = result["times"][-1]
+    return "in the long run" if math.isinf(end) else f"{preposition} t = {in_full(end)}"
+
+
 def _impulses(result: dict[str, Any]) -> str:
-    count, between, end = result["impulses"], result["time_between"], result["times"][-1]
+    count, between = result["impulses"], result["time_between"]
+    stops = result["stopped"] >= FEW_PATHS
     if not (count > 0 and math.isfinite(between)):
-        span = "in the long run" if math.isinf(end) else f"up to t = {brief(end)}"
-        return f"No impulse is expected {span}."
-    if math.isinf(end) and count < 1:
-        return f"Expect one impulse in every {figures(between)} units of time."
-    span = "in each unit of time" if math.isinf(end) else f"up to t = {brief(end)}"
+        return f"No impulse is expected {_when(result, 'up to')}."
+    if math.isinf(result["times"][-1]):
+        rate = f"one impulse in every {figures(between)} units of time"
+        if between <= 1:
+            rate = f"{figures(1 / between)} impulses in each unit of time"
+        return f"Expect {rate}{', on the paths that never stop' * stops}."
+    expected = f"Expect {figures(count)} impulses {_when(result, 'up to')}"
+    pace = f"one in every {figures(between)} units of time"
+    if not stops:
+        return f"{expected}: {pace}."
     return (
-        f"Expect {figures(count)} impulses {span}: one in every {figures(between)} units of time."
+        f"{expected}: {pace} before a path stops. Only that time counts, and it is "
+        f"{figures(count * between)} on average."
     )
 
 
-def _moments(states: Iterable[str], result: dict[str, Any]) -> str:
+def _stopped(problem: Problem, result: dict[str, Any]) -> str:
+    if result["stopped"] < FEW_PATHS:
+        return ""
+    ends = [
+        f"{name} = {brief(place, 4, state.range[1] - state.range[0])}"
+        for name, state in problem.states.items()
+        if not state.discrete
+        for place, edge in zip(state.range, (state.lower, state.upper), strict=True)
+        if gives_value(edge)
+    ]
+    where = f" on reaching {' or '.join(ends)}" if ends and problem.stopping is None else ""
+    when = _when(result, "by").capitalize()
+    return f"{when}, {percent(result['stopped'])} of the paths have stopped{where}."
+
+
+def _moments(problem: Problem, result: dict[str, Any]) -> str:
     parts = []
-    for name, mean, deviation in zip(states, result["means"], result["deviations"], strict=True):
+    for name, mean, deviation in zip(
+        problem.states, result["means"], result["deviations"], strict=True
+    ):
         if math.isfinite(mean) and deviation > 0:
-            shown = rounded(mean, deviation / 100).value
-            parts.append(f"{name} has mean {shown} and standard deviation {figures(deviation)}")
-    end = result["times"][-1]
-    when = "In the long run" if math.isinf(end) else f"At t = {brief(end)}"
-    when += " and if it has not stopped" * (result["stopped"] >= _NONE_STOPPED)
+            parts.append(f"{name} has {moments_in_words(mean, deviation, TYPESET)}")
+    stops = result["stopped"] >= FEW_PATHS
+    when = "Among the rest" if stops else _when(result, "at").capitalize()
     return f"{when}, {'; '.join(parts)}." if parts else ""
 
 
+def _text(scenario: Scenario, result: dict[str, Any]) -> list[Any]:
+    problem, found = scenario.problem, result["warnings"]
+    pushes = pushes_in_words(problem.states, result["moved"], result["stopped"] >= FEW_PATHS)
+    counted = result["impulses"] > 0 or (problem.impulse and not pushes)
+    lines = [
+        pushes and f"{pushes}.",
+        _impulses(result) if counted else "",
+        _stopped(problem, result),
+        _moments(problem, result),
+        *(warning for warning in found if warning.code == _NO_LONG_RUN),
+        f"This is from the forward equation, starting at {scenario.point_name}.",
+    ]
+    first, *rest = filter(None, lines)
+    doubts = [warning for warning in found if warning.code not in (_NO_LONG_RUN, _STOPPED)]
+    return finding(first, " ".join(rest)) + warnings(doubts)
+
+
 def tab(scenario: Scenario) -> Tab:
-    option = _time(scenario) if scenario.has_time else _UNTIL
+    time = _time(scenario)
+    options = [time] * scenario.has_time + [_UNTIL]
 
     def calls() -> dict[str, Call]:
-        options = {
-            "at": list(scenario.at),
-            "until": None if scenario.has_time else scenario.read(option),
-        }
-        return {_NAME: Call("distribution", scenario.request, options)}
+        until = (scenario.read(_UNTIL) or "auto") if scenario.stationary else None
+        more = {"at": list(scenario.at), "until": until}
+        return {_NAME: Call("distribution", scenario.request, more)}
 
     def draw(work: Work) -> Drawing:
-        time = scenario.read(option) if scenario.has_time else math.inf
+        view = replace(scenario.view, time=math.inf if scenario.stationary else scenario.read(time))
         result = accepted(work.study(calls())[_NAME], {"until": _UNTIL.key})
-        spread = Spread(solution_of(result), tuple(result["axes"]), result["times"], result["mass"])
-        view, problem = replace(scenario.view, time=time), scenario.problem
+        axes, times = tuple(result["axes"]), result["times"]
+        spread = Spread(solution_of(result), axes, times, result["density"])
         drawn = {"density-map": density_map(spread, view), "density": density_curves(spread, view)}
-        pushes = pushes_in_words(problem.states, result["moved"])
-        counted = result["impulses"] > 0 or (problem.impulse and not pushes)
-        lines = [pushes and f"{pushes}.", _impulses(result) if counted else ""]
-        lines.append(_moments(problem.states, result))
-        start = f"This is from the forward equation, starting at {scenario.point_name}."
-        first, *rest = filter(None, [*lines, start])
-        text = finding(first, " ".join(rest)) + warnings(result["warnings"])
-        return Drawing(drawn, {"distribution-text": text}, fields=[option])
+        chosen = any(warning.code == _NO_LONG_RUN for warning in result["warnings"])
+        until = replace(_UNTIL, default=float(times[-1]) if chosen else None)
+        # A slider can take the horizon away. This tells the style sheet which option to show.
+        kind = html.Span(className="endless", hidden=True) if scenario.stationary else None
+        text = {"distribution-text": [*_text(scenario, result), kind]}
+        return Drawing(drawn, text, fields=[until if scenario.stationary else time])
 
     over = "Density over the free boundary" if scenario.original.can_act else "Map of the density"
     cards = {"density-map": over, "density": "Density"}
-    return study_tab("distribution", "Distribution", cards, draw, calls, Toolbar([option]))
+    return study_tab("distribution", "Distribution", cards, draw, calls, Toolbar(options))

@@ -8,6 +8,7 @@ from ...figures.simulation import (
     SHOWN_PATHS,
     Z95,
     check_chart,
+    is_certain,
     paths_chart,
     payoffs_chart,
     titles,
@@ -31,13 +32,14 @@ def _threshold(span: tuple[float, float]) -> Field:
 
 
 def _interval(mean: float, error: float) -> str:
-    return with_error(mean, Z95 * error, 2)
+    words = with_error(mean, Z95 * error, 2)
+    return words if "±" in words else figures(mean, 5)
 
 
 def _verdict(run: dict[str, Any], view: View, earns: str) -> list[Any]:
     mean, error, value = run["mean"], run["standard_error"], run["value"]
     solvers = f"The solver's {view.answer_word}, {figures(value, 5)},"
-    if error <= 1e-12 * abs(mean):
+    if is_certain(run):
         return finding(
             f"Every path {earns} {figures(mean, 5)}{' per unit of time' * view.averaged}. "
             f"{solvers} differs from that by "
@@ -56,6 +58,17 @@ def _verdict(run: dict[str, Any], view: View, earns: str) -> list[Any]:
     )
 
 
+def _loss(result: dict[str, Any], view: View) -> str:
+    loss, error = result["loss"] * (-1 if view.minimise else 1), result["loss_error"]
+    if not (loss or error):
+        return "changes nothing on these paths"
+    if abs(loss) <= Z95 * error:
+        return f"makes no difference that these paths can show: it loses {_interval(loss, error)}"
+    mean, whole = result["runs"][0]["mean"], "the average" if view.averaged else "V"
+    share = f", or {percent(abs(loss) / mean, 2)} of {whole}" if mean > 0 else ""
+    return f"{'loses' if loss > 0 else 'gains'} {_interval(abs(loss), error)}{share}"
+
+
 def _text(result: dict[str, Any], threshold: float | None, view: View, pushes: str) -> list[Any]:
     best, own = result["runs"][0], result["runs"][-1]
     earns = "costs" if view.minimise else "earns"
@@ -63,12 +76,8 @@ def _text(result: dict[str, Any], threshold: float | None, view: View, pushes: s
     if pushes:
         text += finding(f"{pushes}.", "They have no fixed cost, so their number means nothing.")
     if threshold is not None:
-        loss = -result["loss"] if view.minimise else result["loss"]
-        whole = "the average" if view.averaged else "V"
-        share = f", or {percent(loss / best['mean'], 2)} of {whole}" if best["mean"] > 0 else ""
         text += finding(
-            f"Acting at {in_full(threshold)} instead loses "
-            f"{_interval(loss, result['loss_error'])}{share}.",
+            f"Acting at {in_full(threshold)} instead {_loss(result, view)}.",
             f"It {earns} {_interval(own['mean'], own['standard_error'])}. Both policies meet the "
             "same random numbers, so the loss is measured path by path.",
         )
@@ -96,7 +105,7 @@ def tab(scenario: Scenario) -> Tab:
         solution = solution_of(result)
         runs = dict(zip(("Computed policy", "Your threshold"), result["runs"], strict=False))
         best, view = result["runs"][0], scenario.view
-        pushes = pushes_in_words(solution.states, best["moved"])
+        pushes = pushes_in_words(solution.states, best["moved"], best["stopped"] > 0)
         has_waits = best["waits"] or (problem.impulse and not pushes)
         drawn = {
             "paths": paths_chart(best, solution, view, threshold),

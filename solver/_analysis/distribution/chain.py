@@ -22,6 +22,7 @@ from ..._discretise.terms.events import expected_outcome
 from ..._discretise.terms.motion import drift_and_diffusion
 from ..._kernels.layout import IMPULSE, STOP, WAIT
 from ..simulation.barriers import Barriers
+from .density import centring
 from .layout import Layout
 from .tails import closed_off, short_of_edge
 from .transitions import Transitions, from_entries, from_row
@@ -38,7 +39,8 @@ class Chain:
 
     `impulse` marks those whose move is an impulse, and `short` those whose impulse is too short for
     the solution's grid to resolve. A push at a barrier is neither: `pushed` is how far it moves
-    each state, as (states, nodes). The last node, for having stopped, waits.
+    each state, as (states, nodes). The last node, for having stopped, waits. `centring` has the
+    shares of mass that the density counts at a neighbour.
     """
 
     rates: Transitions
@@ -47,6 +49,7 @@ class Chain:
     impulse: Array
     short: Array
     pushed: Array
+    centring: Transitions
 
 
 class Chains:
@@ -69,7 +72,7 @@ class Chains:
             narrower = np.minimum(np.r_[cells[0], cells], np.r_[cells, cells[-1]])
             self._margin = _HALF_CELL * mesh.flat(mesh.along(line, narrower))
         self._rates_vary = not layout.is_long_run and _rates_vary(layout.mesh(1))
-        self._kept_rates: Transitions | None = None
+        self._kept: tuple[Transitions, Transitions] | None = None
         self.start = self._point_mass(layout.start)
 
     def _point_mass(self, point: tuple[float, ...]) -> Array:
@@ -88,16 +91,17 @@ class Chains:
                 stops |= (action == STOP) & mesh.flat(stopping_value(context) > -np.inf)
             wanted = ((action == IMPULSE) | ~self._free) & ~stops
             impulses, is_push = self._impulses(context, t, wanted)
-            if self._rates_vary or self._kept_rates is None:
-                self._kept_rates = self._rates(context, t)
+            if self._rates_vary or self._kept is None:
+                self._kept = self._rates(context, t)
+        rates, ahead = self._kept
         impulse = impulses.totals(mesh.nodes + 1) > 0
         waiting = ~impulse & ~np.append(stops, False)
         stopping = from_entries(mesh, [], stops.reshape(mesh.shape))
         impulse &= ~is_push
-        rates = self._kept_out(self._kept_rates.leaving(waiting), t, waiting)
+        rates = self._kept_out(rates.leaving(waiting), t, waiting)
         short = impulse & self._are_short(impulses)
         pushed = self._distances(impulses.leaving(is_push))
-        return Chain(rates, impulses + stopping, waiting, impulse, short, pushed)
+        return Chain(rates, impulses + stopping, waiting, impulse, short, pushed, ahead)
 
     def _kept_out(self, rates: Transitions, t: float, waiting: Array) -> Transitions:
         """Drops the rates into an infinite value, from each node that has another way to go.
@@ -166,14 +170,16 @@ class Chains:
         shape = (1, *self.mesh.shape)
         return context.with_values({name: x.reshape(shape) for name, x in decisions.items()})
 
-    def _rates(self, context: Context, t: float) -> Transitions:
+    def _rates(self, context: Context, t: float) -> tuple[Transitions, Transitions]:
+        """And the `centring` that goes with them."""
         mesh = self.mesh
         dynamics = Dynamics(self._deciding(context, self._policy.controls(t, self._x)))
         rates, events = (from_row(mesh, row) for row in _rows(dynamics))
         for tail in self._tails:
             rates, events = closed_off(mesh, tail, rates, events)
+        ahead = centring(dynamics, rates)
         rates += events
-        return rates.only(rates.source != rates.target)
+        return rates.only(rates.source != rates.target), ahead
 
     def _impulses(self, context: Context, t: float, wanted: Array) -> tuple[Transitions, Array]:
         """The moves, and the nodes at which they are pushes.

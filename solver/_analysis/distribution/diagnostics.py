@@ -16,6 +16,7 @@ _NOTABLE = 1e-3  # A smaller share of the paths is not worth a warning.
 _EDGE_BAND = 0.05  # Mass is near an edge within this share of both the range and the nodes.
 _DEEP_IN_TAIL = 0.1  # With more than this share beyond a tail's last node, the state is fading.
 _SHOWN_CLASSES = 4
+_EARLIER = "To see an earlier time, give it on the Distribution tab, or as until in Python."
 
 
 def diagnostics(layout: Layout, forward: ForwardSolution) -> Iterator[Diagnostic]:
@@ -24,10 +25,7 @@ def diagnostics(layout: Layout, forward: ForwardSolution) -> Iterator[Diagnostic
         when = "In the long run" if layout.is_long_run else f"By t = {in_full(layout.until)}"
         rest = "The means and deviations are those of the rest."
         if not forward.mass[-1].any():
-            rest = (
-                "No distribution is left."
-                + " Python and the page can follow it up to a time (until)." * layout.is_long_run
-            )
+            rest = "No distribution is left." + f" {_EARLIER}" * layout.is_long_run
         yield Diagnostic(
             "paths-stopped", None, f"{when}, {percent(stopped)} of the paths have stopped. {rest}"
         )
@@ -40,7 +38,7 @@ def diagnostics(layout: Layout, forward: ForwardSolution) -> Iterator[Diagnostic
             None,
             f"The long run is too far off to compute: {percent(forward.unsettled)} of the mass "
             "depends on passages that are extremely rare, as over a high barrier. These numbers "
-            "may be far out. Python and the page can follow the state up to a time (until).",
+            f"may be far out. {_EARLIER}",
         )
     for edge in layout.policy.problem._equation.edges():
         if edge.axis in layout.policy.continuous:

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import partial, reduce
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import pairwise
 from numbers import Real
+from typing import Literal
 
 import numpy as np
 
@@ -21,7 +22,9 @@ from ..._results.solution import Solution
 from ..._solve import placed
 from ..simulation.policy import Policy, check_start
 from .accuracy import accuracy_diagnostics, extrapolated
+from .density import density
 from .diagnostics import diagnostics
+from .fading import on_the_way
 from .forward import ForwardSolution
 from .layout import EFFORTS, SPLITS, Layout
 
@@ -56,23 +59,27 @@ def distribution(
     solution: Solution,
     at: Sequence[float] | float | None = None,
     *,
-    until: float | None = None,
+    until: float | Literal["auto"] | None = None,
     limits: Limits = DEFAULT_LIMITS,
     progress: Progress | bool | None = None,
 ) -> Distribution:
     """The distribution of the state under the solution's policy, starting from the point `at`.
 
     It is followed up to the time `until`. By default that is the horizon, and with no horizon the
-    result is the long run. `at` is by default the solution's first point.
+    result is the long run. "auto" is the same, unless the long run leaves no density: then the
+    state is followed for a time that shows how that comes about. `at` is by default the
+    solution's first point.
     """
     # Imported late: SciPy's sparse matrices are slow to load.
     from .chain import Chains
     from .evolve import long_run, over_time
 
-    _check_request(problem, solution, until)
+    is_auto = isinstance(until, str) and until == "auto"
+    given = None if is_auto else until
+    _check_request(problem, solution, given)
     start = point(problem, solution.at[0] if at is None else at)
     check_start(solution, start)
-    end = float(problem.horizon if until is None else until)
+    end = float(problem.horizon if given is None else given)
     watch = Watch.start(limits, progress, _REMEDY)
 
     def follow(report: Progress) -> Distribution:
@@ -88,13 +95,17 @@ def distribution(
         _check_size(layout, layout.mesh(SPLITS[-1]), limits)
         own = Watch.start(limits, report, _REMEDY)
         parts = [own.part(*span) for span in pairwise(_PROGRESS)]
+        notes = []
+        if is_auto and layout.is_long_run and (way := on_the_way(layout, solved(1, parts[0]))):
+            layout, notes = replace(layout, until=way.until), [way.note]
+            _check_size(layout, layout.mesh(SPLITS[-1]), limits)
         forwards = list(map(solved, SPLITS, parts))
         on_nodes_only = problem.can_act and len(layout.policy.continuous) > 1
         late = solved(SPLITS[1], parts[-1], late=True) if on_nodes_only else None
         return _summed_up(
             layout,
             forwards,
-            [*diagnostics(layout, forwards[-1]), *accuracy_diagnostics(forwards, late)],
+            [*notes, *diagnostics(layout, forwards[-1]), *accuracy_diagnostics(forwards, late)],
         )
 
     # On a thread, since a factorisation can neither look at the clock nor be interrupted.
@@ -102,7 +113,7 @@ def distribution(
         return side_by_side([follow], watch)[0]
 
 
-def _check_request(problem: Problem, solution: Solution, until: float | None) -> None:
+def _check_request(problem: Problem, solution: Solution, until: object) -> None:
     fits = (
         isinstance(solution, Solution)
         and solution.states == tuple(problem.states)
@@ -120,10 +131,10 @@ def _check_request(problem: Problem, solution: Solution, until: float | None) ->
             "differ. Pass what solve(problem) returns.",
             "solution",
         )
-    if until is not None and not (isinstance(until, Real) and 0 < until <= problem.horizon):
+    if until is not None and not (isinstance(until, Real) and 0 < float(until) <= problem.horizon):
         raise InputError(
             f"until is {shown(until)}. Give a time above 0, and at most the horizon of "
-            f"{in_full(problem.horizon)}.",
+            f'{in_full(problem.horizon)}, or "auto".',
             "until",
         )
     if (continuous := len(solution._continuous)) > _MOST_CONTINUOUS_STATES:
@@ -163,7 +174,7 @@ def _summed_up(
         axes=fine.mesh.axes,
         times=fine.times,
         mass=fine.mass,
-        density=fine.mass / _volumes(fine.mesh, layout.policy.continuous),
+        density=density(layout, fine),
         means=np.stack(means, axis=1),
         deviations=np.stack(deviations, axis=1),
         impulses=impulses,
@@ -173,9 +184,3 @@ def _summed_up(
         warnings=tuple(warnings),
         solution=solution,
     )
-
-
-def _volumes(mesh: Mesh, continuous: Sequence[int]) -> Array:
-    """Each node stands for half of the cell on either side of it."""
-    halves = (mesh.along(n, np.convolve(np.diff(mesh.axes[n]), [0.5, 0.5])) for n in continuous)
-    return reduce(np.multiply, halves, np.ones(()))

@@ -23,6 +23,7 @@ from ..._base.limits import Watch
 from ..._base.tolerances import SOLVE_ROUNDING, TINY
 from ..simulation.times import Step
 from .chain import Chain, Chains, closed_classes, matrix_of
+from .density import centred
 from .forward import ForwardSolution
 from .layout import Layout
 from .transitions import Transitions, diagonal
@@ -98,9 +99,9 @@ def over_time(layout: Layout, chains: Chains, split: int, watch: Watch) -> Forwa
     fills_in = dimensions + layout.has_continuous_sizes > 2
     solver_for, steps = _iterative if fills_in else _direct, _STEPS_PER_PERIOD * split
 
-    def advance(mass: Array, t: float, length: float = 0.0) -> tuple[Array, Array]:
-        """The mass after a period or an instant under the chain of time t, and its counts."""
-        chain, through = chains.at(t), np.zeros(len(mass))
+    def advance(mass: Array, chain: Chain, length: float = 0.0) -> tuple[Array, Array]:
+        """The mass after a period or an instant under this chain, and its counts."""
+        through = np.zeros(len(mass))
         if not (length or mass[~chain.waiting].any()):
             return mass, _counts(chain, through)
         solve = solver_for(_policy_matrix(chain, np.ones(len(mass)), length / steps))
@@ -124,28 +125,29 @@ def over_time(layout: Layout, chains: Chains, split: int, watch: Watch) -> Forwa
         return mass
 
     takes_once = layout.problem.impulse and layout.problem.impulse.once
-    masses = np.empty((len(times), chains.mesh.nodes + 1))
+    masses, for_density = np.empty((2, len(times), chains.mesh.nodes + 1))
     counts = np.zeros((len(times), 2 + len(layout.start)))
     mass, ends = chains.start, times.tolist()
     for n, (start, end) in enumerate(pairwise([0.0, *ends])):
         is_date = layout.policy.is_date(end)
         # The period, and then the instants in which one may act: some rights are worth using only
         # just before they end, and some hold on a date alone.
-        stages = [((start + end) / 2, end - start)] if n else []
+        stages = [(chains.at((start + end) / 2), end - start)] if n else []
         if n and (is_date or end == layout.problem.horizon):
-            stages.append((Step(start, end).last_moment, 0.0))
-        for t, length in stages:
-            mass, counted = advance(mass, t, length)
+            stages.append((chains.at(Step(start, end).last_moment), 0.0))
+        for chain, length in stages:
+            mass, counted = advance(mass, chain, length)
             counts[n] += counted
         if is_date:
-            mass, counted = (once if takes_once else advance)(strike(mass, end, True), end)
+            mass = strike(mass, end, True)
+            mass, counted = once(mass, end) if takes_once else advance(mass, chains.at(end))
             mass, counts[n] = strike(mass, end, False), counts[n] + counted
-        masses[n] = mass
+        masses[n], for_density[n] = mass, centred(mass, stages[0][0].centring) if n else mass
         watch.tick(n / len(times))
     impulses, short, *pushed = np.cumsum(counts, axis=0).T
     going = np.trapezoid(masses[:, :-1].sum(axis=1), times)
     moved = np.array(pushed)[:, -1] / (going or np.inf)
-    return ForwardSolution(chains.mesh, times, masses, impulses, short[-1], moved)
+    return ForwardSolution(chains.mesh, times, masses, for_density, impulses, short[-1], moved)
 
 
 def long_run(chains: Chains) -> ForwardSolution:
@@ -185,11 +187,13 @@ def long_run(chains: Chains) -> ForwardSolution:
         chains.mesh,
         np.array([np.inf]),
         mass[None],
+        centred(mass, chain.centring)[None],
         np.array([impulses]),
         short,
         moved,
         classes,
         unsettled,
+        float(visits @ chain.waiting),
     )
 
 

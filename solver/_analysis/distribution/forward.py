@@ -14,20 +14,24 @@ from ..._discretise.mesh import Mesh
 class ForwardSolution:
     """`shares` has a row for each of the `times`: each node's mass, and then the share stopped.
 
+    `centred` is the same for the density, with upwinded mass counted where it lies.
     `short_impulses` of the last count of `impulses` are too short for the solution's grid.
     `moved` is how far barriers push each state, per unit of time.
     In the long run, `classes` numbers each node's closed class, or is −1 if it is transient, and
-    the share `unsettled` takes longer to find its place than rounding lets one follow it.
+    the share `unsettled` takes longer to find its place than rounding lets one follow it. A path
+    takes the mean time `transient` to stop, or to enter its class.
     """
 
     mesh: Mesh
     times: Array
     shares: Array
+    centred: Array
     impulses: Array
     short_impulses: float
     moved: Array
     classes: Array = field(default_factory=lambda: np.empty(0, int))
     unsettled: float = 0.0
+    transient: float = 0.0
 
     @property
     def stopped(self) -> Array:
@@ -35,8 +39,15 @@ class ForwardSolution:
 
     @cached_property
     def mass(self) -> Array:
+        return self._on_nodes(self.shares)
+
+    @property
+    def centred_mass(self) -> Array:
+        return self._on_nodes(self.centred)
+
+    def _on_nodes(self, shares: Array) -> Array:
         """As (times, *nodes). A periodic state's two ends share theirs, each for its half cell."""
-        mass = self.shares[:, :-1].reshape(-1, *self.mesh.shape).copy()
+        mass = shares[:, :-1].reshape(-1, *self.mesh.shape).copy()
         for n, state in enumerate(self.mesh.equation.states):
             if state.periodic:
                 along, cells = np.moveaxis(mass, n + 1, 0), np.diff(self.mesh.axes[n])

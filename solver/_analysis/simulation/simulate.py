@@ -52,7 +52,7 @@ class Simulation:
     `waits` are times between a path's impulses. `paths` holds the first few paths at `times`.
     `impulses` and `events` hold those paths' moves, as rows of (path, t, *before, *after).
     Pushes at a barrier count as no impulses. `moved` is how far they move each state, per unit of
-    time.
+    time. The share `stopped` of the paths have stopped by the last of the `times`.
     """
 
     mean: float
@@ -68,6 +68,7 @@ class Simulation:
     threshold: float | None
     solution: Solution = field(repr=False)
     moved: Array
+    stopped: float
 
 
 def _arguments(policy: Policy, place: Sequence[float]) -> Env:
@@ -257,4 +258,5 @@ def simulate(
         threshold=threshold,
         solution=solution,
         moved=np.sum([b.pushed for b in batches], axis=0) / (time_alive or math.inf),
+        stopped=sum(int(np.count_nonzero(~batch.alive)) for batch in batches) / paths,
     )

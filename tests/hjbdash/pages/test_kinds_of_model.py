@@ -2,6 +2,7 @@
 
 import base64
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 
 import hjbdash
 import solver
+from hjbdash.figures.distribution import Spread, density_curves
 from hjbdash.pages.addresses import find_page
 from hjbdash.pages.links import pack_model
 from hjbdash.pages.tabs.solution import view_of
@@ -105,6 +107,10 @@ stopping = 0
 [grid]
 nx = [40, 30]
 """
+_PACE = (
+    r"Expect (\S+) impulses up to t = 20: one in every (\S+) units of time before a path stops\. "
+    r"Only that time counts, and it is (\S+) on average\."
+)
 
 
 def ask(client, text, panel="answer", **settings):
@@ -268,12 +274,32 @@ def test_the_densities_of_the_regimes_hold_their_shares_of_the_mass(client):
 
 def test_a_state_that_dies_out_has_words_for_the_long_run_and_a_density_on_the_way(client):
     reply = ask(client, ENTRY, "distribution")
-    assert reply["charts"]["density"] == {
-        "caption": "There is no density to draw in the long run: the mass is all at P = 0."
-    }
+    assert "In the long run paths tend to P = 0" in words(client, reply, "distribution-text")
+    assert reply["charts"]["density"]["caption"].startswith("Where P is at t = 20.")
+    problem = solver.parse_model(ENTRY).problem()
+    found = solver.distribution(problem, solver.solve(problem))
+    spread = Spread(found.solution, found.axes, found.times, found.density)
+    view = replace(find_page("/editor", {"model": pack_model(ENTRY)}).scenario.view, time=np.inf)
+    assert density_curves(spread, view).caption.endswith("the mass is all at P = 0.")
     reply = ask(client, ENTRY, "distribution", **{"distribution.until": "5"})
     assert re.search(r"At t = 5, .*P has mean 1\.00", words(client, reply, "distribution-text"))
     assert {"Density", "Switch point, open = 0", "Mean"} <= traces(reply, "density-map").keys()
+
+
+def test_dividends_open_on_a_density_and_count_only_the_time_before_ruin(client):
+    reply = client.finish("distribution", {"set.K": "1"}, "/models/dividends")
+    said = words(client, reply, "distribution-text")
+    count, between, alive = map(float, re.match(_PACE, said).groups())
+    assert count * between == pytest.approx(alive, rel=0.01)
+    assert alive < 20
+    stopped = float(re.search(r"(\S+)% of the paths have stopped on reaching x = 0", said)[1])
+    curve = traces(reply, "density")["Density"]
+    assert 100 * np.trapezoid(curve["y"], curve["x"]) == pytest.approx(100 - stopped, abs=0.5)
+    assert f"The area is the {100 - stopped:.1f}%" in reply["charts"]["density"]["caption"]
+
+
+def test_a_switch_of_regime_that_moves_nothing_else_has_no_landing_point(client):
+    assert "Lands at" not in words(client, ask(client, ENTRY), "numbers")
 
 
 @pytest.mark.parametrize(
@@ -299,6 +325,16 @@ def test_pushes_at_a_barrier_are_measured_and_not_counted(client, tab):
     assert "Pushes at a barrier move x by " in said
     assert "impulse" not in said
     assert not reply["charts"].get("waits")
+
+
+def test_paths_that_are_all_alike_have_no_interval(client):
+    settings = {"set.hazard": "0", "simulate.paths": "20", "simulate.threshold": "55"}
+    reply = client.finish("simulate", settings, "/models/forest-table")
+    said = words(client, reply, "simulate-text")
+    assert said.startswith("Every path earns ")
+    assert "±" not in said
+    assert re.search(r"loses \d+\.\d{1,3}, or \S+% of V\.", said)
+    assert any("no confidence band" in c["caption"] for c in reply["charts"].values() if c)
 
 
 def test_an_edge_that_gives_the_value_is_not_drawn_as_acting(client):
