@@ -4,6 +4,7 @@ import { byId, showText } from "./dom.mjs";
 import { page, prefix } from "./state.mjs";
 
 const TIMEOUT_MS = 20000;
+export const RETRY_MS = 1000;
 
 export function showConnection(works) {
   const message =
@@ -23,6 +24,16 @@ export async function post(route, body, options = {}) {
   });
   if (response.status > 500) throw new Error(`HTTP ${response.status}`);
   return response;
+}
+
+/** What a panel is to show, or its fault. It is null if no whole reply came. */
+export async function askPanel(body) {
+  try {
+    const response = await post("panel", body);
+    return response.ok ? await response.json() : { fault: await faultOf(response) };
+  } catch {
+    return null;
+  }
 }
 
 /** The reason for a refusal, whether we wrote it or a proxy did. */

@@ -3,7 +3,7 @@
 // neither that nor report a failure, which is why panels go by fetch.
 
 import { showChart } from "./charts.mjs";
-import { faultOf, post, showConnection } from "./connection.mjs";
+import { askPanel, post, RETRY_MS, showConnection } from "./connection.mjs";
 import { showControls } from "./controls.mjs";
 import { all, byId, painted, put, showText, sleep, until } from "./dom.mjs";
 import { fieldOf } from "./faults.mjs";
@@ -13,7 +13,6 @@ import { events, motion, page, setting } from "./state.mjs";
 const SETTLE_MS = 250; // a slider that has been still for this long is at rest
 const LATE_MS = 700; // a quicker update is not marked, so that it never flickers
 const POLL_MS = 200;
-const RETRY_MS = 1000;
 const BADGES = { updating: "Updating…", stale: "Out of date", coarse: "Coarse grid" };
 
 /** What came of a panel's last request. New settings lead from any state to a new request. */
@@ -135,11 +134,13 @@ export class Panel {
     const order = this.#order;
     this.#order = null;
     const blocked = this.solves && this.lead?.last.state === State.REFUSED;
-    if (blocked || (!this.inView && !this.answered)) {
+    // A job that nobody can see would keep others waiting. It starts again with its tab.
+    if (blocked || !this.inView) {
       this.dropJob();
       return blocked ? this.#enter(key, State.BLOCKED) : this.#enter(null, State.NEW);
     }
-    const reply = await this.#ask({ order, waiting: this.answered, live: !settled() });
+    const options = { order, waiting: this.answered, live: !settled() };
+    const reply = await askPanel({ panel: this.name, job: this.job, ...options });
     if (this.#closed) return cancel(reply?.job);
     showConnection(Boolean(reply));
     if (reply) await this.#receive(key, reply);
@@ -151,15 +152,6 @@ export class Panel {
     const pause = { [State.WORKING]: POLL_MS, [State.OFFLINE]: RETRY_MS }[this.last.state] ?? 0;
     const end = performance.now() + pause;
     await until(() => performance.now() >= end || this.key !== key || (reply && this.#order));
-  }
-
-  async #ask(options) {
-    try {
-      const response = await post("panel", { panel: this.name, job: this.job, ...options });
-      return response.ok ? await response.json() : { fault: await faultOf(response) };
-    } catch {
-      return null;
-    }
   }
 
   async #receive(key, reply) {

@@ -6,7 +6,7 @@ from .addresses import group_entry
 from .gallery import gallery
 from .lessons import LESSONS, lesson_article
 from .links import link
-from .widgets import Component
+from .widgets import Component, tile_rows
 
 
 def _lessons(prefix: str) -> Component:
@@ -22,7 +22,7 @@ def _lessons(prefix: str) -> Component:
     parts = [
         html.H1("Lessons"),
         html.P(opening, className="opening"),
-        html.Div(tiles, className="tiles"),
+        tile_rows(tiles),
     ]
     return html.Div(parts, className="article")
 

@@ -12,7 +12,7 @@ from ..figures.view import is_averaged
 from ..service import current
 from .addresses import BUILT_IN, GROUP
 from .links import link
-from .widgets import Component, attributes
+from .widgets import Component, attributes, tile_rows
 
 
 def _features(model: solver.Model) -> str:
@@ -74,5 +74,5 @@ def gallery(prefix: str) -> Component:
     ]
     parts: list[Component] = [html.H1("Models"), html.P(opening, className="opening")]
     for field, tiles in fields.items():
-        parts += [html.H2(field), html.Div(tiles, className="tiles")]
+        parts += [html.H2(field), tile_rows(tiles)]
     return html.Div(parts, className="article gallery")

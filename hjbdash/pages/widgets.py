@@ -1,6 +1,7 @@
 """The components that pages are built from. assets/modules gives them their behaviour."""
 
 import json
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,6 +12,8 @@ from .fields import Field, Settings
 from .typesetting import pieces
 
 Component = Any
+
+_TILES_IN_A_ROW = (3, 4, 5)  # at most, as assets/site.css chooses by the window's width
 
 # Dash counts the clicks in every element that has an id. Around a slider, that delays the repaint.
 NO_CLICKS: dict[str, Any] = {"disable_n_clicks": True}
@@ -131,6 +134,21 @@ def block(item: Block, tab: str) -> Component:
 
 def number(label: str, value: str, detail: str = "") -> Component:
     return html.Div([html.Span(label), html.B(value), html.Small(detail)], className="number")
+
+
+def tile_rows(tiles: Sequence[Component]) -> Component:
+    """Tiles in rows that are full and about equally long, so that none is left alone.
+
+    Each is told how many share its row, for every limit that the window's width may set.
+    """
+    for tile in tiles:
+        tile.style = {}
+    for most in _TILES_IN_A_ROW:
+        rows = math.ceil(len(tiles) / most)
+        lengths = [len(range(row, len(tiles), rows)) for row in range(rows)]
+        for tile, length in zip(tiles, (n for n in lengths for _ in range(n)), strict=True):
+            tile.style[f"--of-{most}"] = str(max(length, 2))
+    return html.Div(tiles, className="tiles")
 
 
 def finding(headline: str, *details: Any) -> list[Component]:

@@ -96,6 +96,10 @@ def test_a_study_shows_progress_leaves_the_sliders_free_and_can_be_cancelled(app
     app.box("Q ").press("Enter")
     app.expect("#numbers").to_contain_text(value_for(Q=4))
     app.expect("#sweep-job").to_have_attribute("data-job", "running")
+    with app.page.expect_request("**/api/cancel"):
+        app.press("Solution", "tab")
+    app.page.get_by_role("tab", name="Sweep").click()
+    app.expect("#sweep-job").to_contain_text("Working…")
     assert "Cancelled." in app.press("Cancel").text("#sweep-job")
     assert "3 of 3 points" in app.enter("Points", "3").text("#sweep-text")
 

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 import solver
@@ -7,6 +9,9 @@ from tests.support.processes import ROOT
 
 BAND = (ROOT / "tests/cases/band.toml").read_text(encoding="utf-8")
 _SIGN = "(picture) => getComputedStyle(picture, '::before').content"
+_ROWS = """() => Object.values(
+  Object.groupBy(document.querySelectorAll(".tile"), (tile) => tile.getBoundingClientRect().top),
+).map((row) => row.length)"""
 
 
 @pytest.fixture
@@ -18,8 +23,9 @@ def group(browser, tmp_path):
         opened(browser, server.url) as app,
     ):
         yield app
-    # A request for a broken file is refused with this status, which the browser logs.
-    assert [text for text in app.complaints if "status of 422" not in text] == []
+    # The browser logs the refusal of a broken file, and the two failures that the test causes.
+    expected = re.compile("status of (422|502)|ERR_FAILED")
+    assert [text for text in app.complaints if not expected.search(text)] == []
 
 
 def test_every_model_has_a_picture_and_a_groups_files_follow_the_disk(group, tmp_path):
@@ -28,11 +34,17 @@ def test_every_model_has_a_picture_and_a_groups_files_follow_the_disk(group, tmp
     with page.expect_request("**/api/panel"):
         group.load("/models")
     assert page.locator(".picture").first.evaluate(_SIGN) == '"Solving…"'
-    held[0].continue_()
+    page.route("**/api/panel", lambda route: route.fulfill(status=502), times=1)
+    held[0].abort()
+    group.expect("#connection").to_contain_text("not answering")
     fields = dict.fromkeys(solver.load_model(name).field for name in names)
     assert page.get_by_role("heading", level=2).all_inner_texts() == ["Our own models", *fields]
     group.expect(".picture:has(.trace)").to_have_count(1 + len(names))
     assert page.locator(".picture").first.evaluate(_SIGN) == "none"
+    group.expect("#connection").to_be_hidden()
+    for width in 768, 1100, 1920, 1440:
+        page.set_viewport_size({"width": width, "height": 900})
+        assert min(page.evaluate(_ROWS)) > 1
     assert group.text(".tile.broken").startswith("torn.toml\n\nLine 3")
 
     page.locator("a[href='/group/cash']").click()
