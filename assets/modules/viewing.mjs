@@ -1,7 +1,8 @@
 // Keeps figures where they can be seen: one in view while a slider moves, or one filling the window.
 
 import { repaintCharts } from "./charts.mjs";
-import { all, byId, onAction } from "./dom.mjs";
+import { all, byId, isShown, onAction, until } from "./dom.mjs";
+import { events } from "./state.mjs";
 
 const ENOUGH = 0.75; // of a figure's height, for it to count as in view
 
@@ -14,10 +15,21 @@ function freeBand() {
   };
 }
 
+const plotBoxes = () =>
+  all('.card[data-shows="figure"]:not([hidden]) .plot')
+    .filter(isShown)
+    .map((plot) => plot.getBoundingClientRect());
+
+/** Tell the style sheet how much of the window is left below the top of the first figure. */
+function measureRoom() {
+  if (document.documentElement.dataset.projector !== "true" || enlarged()) return;
+  const top = Math.min(...plotBoxes().map((box) => box.top + scrollY));
+  if (top < Infinity) byId("blocks").style.setProperty("--room", `${innerHeight - top - 1}px`);
+}
+
 function keepFigureInView() {
   const { top, bottom } = freeBand();
-  const plots = all('.card[data-shows="figure"]:not([hidden]) .plot');
-  const boxes = plots.map((plot) => plot.getBoundingClientRect());
+  const boxes = plotBoxes();
   const seen = (box) => Math.min(box.bottom, bottom) - Math.max(box.top, top);
   if (boxes.some((box) => seen(box) >= ENOUGH * Math.min(box.height, bottom - top))) return;
   const [nearest] = boxes.sort((one, other) => seen(other) - seen(one));
@@ -40,6 +52,14 @@ export function enlarge(card) {
 }
 
 const enlarged = () => document.querySelector(".card.enlarged");
+
+// Whatever moves a figure also changes the size of the views, or of the page about them.
+const sizes = new ResizeObserver(() => requestAnimationFrame(measureRoom));
+until(() => byId("views")).then(() => {
+  for (const id of ["workspace", "views", "blocks"]) sizes.observe(byId(id));
+});
+addEventListener("resize", measureRoom);
+events.addEventListener("panel", measureRoom);
 
 onAction("enlarge", (button) => enlarge(enlarged() ? null : button.closest(".card")));
 document.addEventListener("keydown", ({ key }) => {

@@ -55,6 +55,16 @@ def test_on_a_phone_a_long_answer_leaves_its_figure_above_the_controls(app, resi
     assert plot["y"] + plot["height"] <= sheet["y"]
 
 
+@pytest.mark.parametrize(
+    "address", ["/?lesson=horizon.2", "/?tab=algorithm", "/models/entry-exit?v=1"]
+)
+def test_a_small_projector_shows_the_whole_first_figure(app, resized, address):
+    resized(1280, 720)
+    plot = app.go(f"{address}&projector=1").page.locator(".card:visible .plot").first
+    fits = "(plot) => plot.getBoundingClientRect().bottom + scrollY <= innerHeight"
+    app.page.wait_for_function(fits, arg=plot.element_handle(), timeout=10_000)
+
+
 def test_the_tabs_stay_in_one_row_with_the_open_one_in_view(app, resized):
     resized(390, 844)
     tabs = app.go("/?tab=compare").page.get_by_role("tab").all()
