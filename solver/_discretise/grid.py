@@ -1,6 +1,7 @@
 """The nodes along one axis, and interpolation between them."""
 
 import math
+from bisect import bisect
 from collections.abc import Iterable, Sequence
 from itertools import product
 from typing import Any, NamedTuple
@@ -73,17 +74,22 @@ def axis(
     low, high = map(float, state.range)
     start, end = _stretch(low, clusters), _stretch(high, clusters)
     knots = {0: low, intervals: high}
-    for pin in (*firm, *pins):
-        is_taken = min(abs(pin - x) for x in knots.values()) < ON_NODE * (high - low)
-        if is_taken or not low < pin < high:
+    taken, free = [low, high], list(range(1, intervals if len(firm) + len(pins) else 0))
+    for number, pin in enumerate((*firm, *pins)):
+        if not (free and low < pin < high):
+            continue
+        above = bisect(taken, pin)
+        if min(pin - taken[above - 1], taken[above] - pin) < ON_NODE * (high - low):
             continue
         place = intervals * (_stretch(pin, clusters) - start) / (end - start)
-        reach = len(knots) if pin in firm else 0
-        nearest = min(max(round(place), 1), intervals - 1)
-        near = range(max(1, nearest - reach), min(intervals, nearest + reach + 1))
-        free = [(abs(index - place), index) for index in near if index not in knots]
-        if free:
-            knots[min(free)[1]] = pin
+        beside = bisect(free, place)
+        nearest = min(free[max(beside - 1, 0) : beside + 1], key=lambda index: abs(index - place))
+        own = min(max(round(place), 1), intervals - 1)
+        if number < len(firm) or own not in knots:
+            index = nearest if number < len(firm) else own
+            knots[index] = pin
+            taken.insert(above, pin)
+            del free[bisect(free, index) - 1]
     index, exact = np.array(sorted(knots)) * split, np.array(sorted(knots.values()))
     xi = np.interp(np.arange(intervals * split + 1), index, _stretch(exact, clusters))
     nodes = _unstretch(xi, clusters, low, high)

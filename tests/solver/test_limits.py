@@ -1,7 +1,9 @@
 """A small file can ask for endless work. It is counted first, or stopped by the clock."""
 
+import cProfile
 import itertools
 import mmap
+import pstats
 import sys
 from pathlib import Path
 from types import SimpleNamespace
@@ -13,6 +15,7 @@ import solver
 from solver import LimitError, Limits, SolveError
 from solver._base import limits
 from solver._discretise.decisions import Extent, scan_points
+from solver._discretise.grid import axis
 from solver._iteration.howard import Howard
 
 HEAVY = Path(__file__).parents[1] / "cases" / "heavy"
@@ -64,6 +67,21 @@ def no_iteration(monkeypatch, clock):
 def test_what_can_be_counted_is_refused_by_the_plan(name, words):
     with pytest.raises(LimitError, match=words):
         solver.plan(heavy(name).problem())
+
+
+def test_the_landings_of_a_large_poisson_size_are_refused_before_they_are_made():
+    with pytest.raises(LimitError, match=r"memory|MB"):
+        solver.plan(heavy("large-poisson").problem(), limits=BRIEF)
+
+
+def test_an_axis_with_many_pins_is_built_with_work_in_proportion():
+    def calls(count):
+        pins, profile = np.random.default_rng(0).uniform(0, 1, count).tolist(), cProfile.Profile()
+        nodes = profile.runcall(axis, solver.State(range=(0, 1)), 4 * count, firm=pins)
+        assert np.isin(pins, nodes).mean() > 0.99
+        return pstats.Stats(profile).total_calls
+
+    assert calls(2000) < 5 * calls(500)
 
 
 def test_a_scan_does_not_list_every_corner():
