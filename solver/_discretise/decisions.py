@@ -1,10 +1,11 @@
 """The controls, or the impulse choices, as symbols; and the values at which a search starts."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice, product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,7 @@ from .context import Context
 # The kinds of trial point that `_kernels.scan` reads. They are repeated here, and a test compares
 # them, as planning a solve must not wait for numba to load.
 EVEN, UPWARD, DOWNWARD, KEEP, KNOT = range(5)
+FIRST_TRIALS = 3  # For each decision: the two ends of its range, and its anchor.
 _FINEST_DECADES = 6  # Trial points come within 1e-6 of the anchor, or that share of a narrow range.
 # They are densest within this many powers of ten of 1, where a model's units put most answers.
 _DENSE_DECADES = 1.5
@@ -54,6 +56,15 @@ class Continuum:
         return (1 - share) * low + share * where(self.open_above, anchor + 2, self.high)
 
 
+class Aim(NamedTuple):
+    """A scan gives the decision the value origin + scale · place, for each of these places."""
+
+    decision: str
+    origin: Quantity
+    scale: Quantity
+    places: Array
+
+
 class Decisions:
     """`values` gives each name as an expression of its own symbol, or of the option's number.
 
@@ -70,7 +81,8 @@ class Decisions:
     ) -> None:
         counts = [decision.count or 1 for decision in decisions]
         self.options = math.prod(counts)
-        option = symbol(OPTION, (self.options, *[1] * len(context.mesh.axes)))
+        self.numbers = np.arange(self.options).reshape(-1, *[1] * len(context.mesh.axes))
+        option = symbol(OPTION, self.numbers.shape)
         self.continua: list[Continuum] = []
         self.values: dict[str, Quantity] = {}
         self.possible: Quantity = True
@@ -96,15 +108,13 @@ class Decisions:
     def sample(self, share: float) -> dict[str, Quantity]:
         return {continuum.name: continuum.at(share) for continuum in self.continua}
 
-    def knots_in(self, objective: Quantity) -> tuple[list[Quantity], Array]:
-        """Trial points at the points of each table of a continuous decision, and their maps.
+    def knots_in(self, objective: Quantity) -> Iterator[Aim]:
+        """An aim at the points of each table of a continuous decision.
 
-        A map is the a and b for which the decision a + b · point meets that point. It is exact if
-        the table's argument is linear in the decision. A step is tried on both sides.
+        It is exact if the table's argument is linear in the decision. A step is tried on both
+        sides.
         """
-        names, maps = [continuum.name for continuum in self.continua], list[Quantity]()
-        trials = [np.zeros((0, len(names), 2))]
-        for step in steps_of([objective]) if names else ():
+        for step in steps_of([objective]) if self.continua else ():
             knots, own = knots_of(step), step.symbols & self.symbols
             if not knots or len(own) != 1 or OPTION in own:
                 continue
@@ -112,13 +122,20 @@ class Decisions:
             with np.errstate(all="ignore"):
                 at_0, at_1 = (substituted(step.arguments[0], {name: np.float64(u)}) for u in (0, 1))
                 scale = 1 / (at_1 - at_0)
-                kind, maps = KNOT + len(maps) // 2, [*maps, -at_0 * scale, scale]
+                origin = -at_0 * scale
             if knots.steps:
                 points = np.r_[points, points - SAME * np.abs(knots.nodes).max()]
-            rows = np.tile([KEEP, 0.0], (len(points), len(names), 1))
-            rows[:, names.index(name)] = np.c_[np.full(len(points), kind), points]
+            yield Aim(name, origin, scale, points)
+
+    def points_at(self, aims: Sequence[Aim]) -> Array:
+        """The trial points of these aims, whose numbers are those of the search's maps."""
+        names = [continuum.name for continuum in self.continua]
+        trials = [np.zeros((0, len(names), 2))]
+        for kind, aim in enumerate(aims, KNOT):
+            rows = np.tile([KEEP, 0.0], (len(aim.places), len(names), 1))
+            rows[:, names.index(aim.decision)] = np.c_[np.full(len(aim.places), kind), aim.places]
             trials.append(rows)
-        return maps, np.concatenate(trials)
+        return np.concatenate(trials)
 
     def tried(
         self, trial_points: Array, ends: Mapping[str, tuple[Array, Array]]

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from .._base.errors import InputError
-from .._base.expression import Expression, Quantity, equals
+from .._base.expression import Expression, Quantity, equals, where
 from .._base.lookups import Locate, Take, look_up
 from .._problem.coefficient import Coefficient
 from .context import Context
@@ -49,6 +49,13 @@ def cell_of(mesh: Mesh, axis: int, x: Quantity, extrapolate: bool = False) -> Ce
         if np.all((share == 0) | (share == 1)):
             return Cell(index + share, 0.0, 0.0)
     return Cell(index, share, look_up(Take(widths), index))
+
+
+def snapped(cell: Cell, distance: Quantity) -> Cell:
+    """A point that lies within this distance of a node is put on that node."""
+    near = distance / cell.width
+    share = where(cell.share < near, 0.0, where(cell.share > 1 - near, 1.0, cell.share))
+    return Cell(cell.index, share, cell.width)
 
 
 def corners(mesh: Mesh, cells: Mapping[int, Cell]) -> list[Entry]:

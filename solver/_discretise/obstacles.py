@@ -1,23 +1,21 @@
 """What acting gives: the impulse operator MV = K + V(Γ), and the value of stopping."""
 
-from collections.abc import Mapping
 from functools import reduce
 
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.expression import Quantity, symbols_of, where
-from .._base.lookups import Take, look_up
-from .._base.tolerances import SAME, SOLVE_ROUNDING
+from .._base.expression import Quantity, where
+from .._base.tolerances import ROUNDING, SAME, SOLVE_ROUNDING
 from .._problem.coefficient import Coefficient
 from .context import Context
 from .decisions import Decisions
-from .landing import Cell, cell_of, check_is_a_value, corners
+from .guide import Guide, general_guide, linear_choice
+from .landing import cell_of, check_is_a_value, corners, snapped
 from .mesh import Mesh
 from .payoffs import best_across_discontinuities
 from .row import Row
-
-_ON_LINE = 1e-6  # A target within this share of a cell from a grid line counts as on it.
+from .targets import TargetTables
 
 
 def given_nodes(mesh: Mesh) -> Array:
@@ -53,15 +51,17 @@ def stopping_value(context: Context) -> Quantity:
     return value
 
 
-def impulse_row(context: Context, decisions: Decisions | None) -> Row:
+def impulse_row(context: Context, decisions: Decisions | None, times: Array) -> tuple[Row, Guide]:
     """`context` must hold the choices. An impulse that would leave the box is no option.
+
+    The guide is for a search over the `decisions` at these `times`.
 
     Linear interpolation at the target errs by θ(1 − θ) h² V″ / 2. A continuous choice may make many
     small impulses, whose errors add up to one of first order, so its row notes them.
     """
     mesh, impulse = context.mesh, context.mesh.equation.impulse
     if impulse is None:
-        return Row(reward=-np.inf)
+        return Row(reward=-np.inf), Guide()
     seams = _across_seams(context, impulse.allowed)
     allowed = reduce(np.logical_or, (at(impulse.allowed) != 0 for at in seams))
     if decisions and decisions.possible is not True:
@@ -78,7 +78,8 @@ def impulse_row(context: Context, decisions: Decisions | None) -> Row:
             continue
         # Rounding may carry a target past an edge. But from the edge itself, a search over a
         # continuum would find that margin, and be paid for a move that goes nowhere.
-        x, margin = context.env[state.name], SOLVE_ROUNDING * (high - low)
+        x = context.env[state.name]
+        margin = SOLVE_ROUNDING * (high - low) + ROUNDING * max(abs(low), abs(high))
         searched = impulse.to[axis].depends_on(continuous)
         least = low - margin * (x > low if searched else 1)
         most = high + margin * (x < high if searched else 1)
@@ -88,6 +89,12 @@ def impulse_row(context: Context, decisions: Decisions | None) -> Row:
         check_is_a_value(context, axis, target, impulse.to[axis], inside)
 
     cells = {axis: cell_of(mesh, axis, target) for axis, target in targets.items()}
+    linear = linear_choice(context, decisions, cells, allowed, times) if decisions else None
+    if linear:
+        # That search means a node, and only rounding can make its target miss one.
+        axis = linear.axis
+        rounding = ROUNDING * (np.abs(targets[axis]) + np.abs(mesh.coordinate(axis)))
+        cells[axis] = snapped(cells[axis], rounding)
     entries = corners(mesh, cells)
     # The check needs to know where the reward matters, but the result is masked once, below.
     context(impulse.reward, inside, -np.inf)
@@ -96,35 +103,8 @@ def impulse_row(context: Context, decisions: Decisions | None) -> Row:
         stays = sum(entry.weight * (entry.column == mesh.numbers) for entry in entries) > 1 - SAME
         inside = np.logical_and(inside, np.logical_not(stays & (abs(reward) < SOLVE_ROUNDING)))
     artificial = {axis: cell.variance / 2 for axis, cell in cells.items()} if continuous else {}
-    kinks = _kinks(context, decisions, targets, cells) if decisions else None
-    reward = where(inside, reward, -np.inf)
-    return Row(far=tuple(entries), reward=reward, artificial=artificial, kinks=kinks)
-
-
-def _kinks(
-    context: Context,
-    decisions: Decisions,
-    targets: Mapping[int, Quantity],
-    cells: Mapping[int, Cell],
-) -> tuple[Quantity, Quantity] | None:
-    """The steps down and up in the one continuous choice that put the target on a grid line.
-
-    They are exact if the target is linear in the choice. From a node, they lead to its neighbours.
-    """
-    mesh, impulse = context.mesh, context.mesh.equation.impulse
-    if len(decisions.continua) != 1 or impulse is None:
-        return None
-    (choice,), steps = decisions.continua, {-1: list[Quantity](), 1: list[Quantity]()}
-    for axis, cell in cells.items():
-        if choice.name not in symbols_of(cell.share):
-            continue
-        nodes, x, to = mesh.axes[axis], targets[axis], impulse.to[axis]
-        lines = Take(np.pad(nodes, 1, "reflect", reflect_type="odd"))
-        below = look_up(lines, cell.index + (cell.share >= _ON_LINE)) - x
-        above = look_up(lines, cell.index + (cell.share > 1 - _ON_LINE) + 2) - x
-        nudge = np.minimum(choice.high - choice.low, np.ptp(nodes)) / len(nodes)
-        for sign, farther in ((-1, np.minimum), (1, np.maximum)):
-            moved = context.with_values({choice.name: context.env[choice.name] + sign * nudge})
-            inverse_slope = sign * nudge / (moved.unchecked(to) - context.unchecked(to))
-            steps[sign].append(farther(below * inverse_slope, above * inverse_slope))
-    return (reduce(np.maximum, steps[-1]), reduce(np.minimum, steps[1])) if steps[1] else None
+    row = Row(far=tuple(entries), reward=where(inside, reward, -np.inf), artificial=artificial)
+    if linear:
+        tables = TargetTables(linear, row.reward, entries[0].column, cells[linear.axis].share)
+        return row, Guide((linear.axis,), tables)
+    return row, general_guide(context, decisions, targets, cells, allowed) if decisions else Guide()

@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.expression import Evaluator, Expression, Quantity, symbols_of
+from .._base.expression import Evaluator, Quantity, symbols_of
 from .._base.lookups import OPTION, value_at, value_near
 from .._kernels.layout import Rows, Search
 from .._problem.coefficient import describe
 from .context import INTERIOR, Check
-from .decisions import Decisions, Extent, scan_points
+from .decisions import FIRST_TRIALS, Decisions, Extent, scan_points
+from .guide import Guide
 from .mesh import Mesh
 from .plan import continuous_states
 from .program import NOTHING, Call, compiled, is_tabulated
 from .row import Entry, Row
+from .targets import NO_TARGETS
 
 # A thorough scan tries about this many values over all nodes, but within these bounds at each.
 _SCANNED_CELLS, _LEAST_TRIALS, _MOST_TRIALS = 400_000, 32, 160
@@ -29,9 +31,9 @@ _OBJECTIVE, _SHARPENED, _KINKS = range(1), range(1, 2), range(2, 4)
 class Operator:
     """Holds `rows` and `search`, and keeps their tables up to date with the time.
 
-    If `per_time`, the row is a generator, and its first two slots are the neighbours along a line.
-    Otherwise it is a lump sum plus an interpolated value. The rows keep the artificial diffusion
-    along the `corrected` axes.
+    An impulse's row is a lump sum plus an interpolated value, and comes with a `guide`. Any other
+    is a generator, and its first two slots are the neighbours along a line. The rows keep the
+    artificial diffusion along the `corrected` axes.
     """
 
     def __init__(
@@ -42,9 +44,10 @@ class Operator:
         checks: Sequence[Check],
         calls: list[Call],
         corrected: Sequence[int],
-        per_time: bool,
+        guide: Guide | None = None,
     ) -> None:
-        self.mesh, self.row, self.decisions = mesh, row, decisions
+        per_time, guide = guide is None, guide or Guide()
+        self.mesh, self.row, self.decisions, self._targets = mesh, row, decisions, guide.targets
         near = {-1: 0.0, 1: 0.0, **row.near} if per_time else {}
         entries = [*map(Entry, map(mesh.neighbours, near), near.values()), *row.far]
         self.rows = _allocate(mesh.nodes, entries, len(corrected), per_time)
@@ -55,7 +58,7 @@ class Operator:
         computed = [None if is_tabulated(part) else part for part in parts]
         objective = _objective(row, decisions, per_time)
         sharpened = _corrected(objective, mesh, row, decisions, corrected, per_time)
-        objectives = [objective, sharpened, *(row.kinks or (None, None))]
+        objectives = [objective, sharpened, *(guide.kinks or (None, None))]
         self._compiled = compiled([*objectives, *computed], mesh, decisions, calls)
         self.registers = self._compiled.registers
 
@@ -64,17 +67,22 @@ class Operator:
         filled = [(p, target) for p, target in zip(parts, targets, strict=True) if is_tabulated(p)]
         for n, continuum in enumerate(decisions.continua):
             filled += [(continuum.low, low[n]), (continuum.high, high[n])]
-        parts_of_maps, self._knots = decisions.knots_in(objective)
-        maps = np.empty((len(parts_of_maps) // 2, 2, mesh.nodes))
-        filled += zip(parts_of_maps, maps.reshape(-1, mesh.nodes), strict=True)
-        self._timed = [(part, target) for part, target in filled if isinstance(part, Expression)]
+        aims = [*guide.steps, *guide.aims, *decisions.knots_in(objective)]
+        self._knots = decisions.points_at(aims)
+        parts_of_maps = [part for aim in aims for part in (aim.origin, aim.scale)]
+        by_option = any(OPTION in symbols_of(part) for part in parts_of_maps)
+        maps = np.empty((len(aims), 2, decisions.options if by_option else 1, mesh.nodes))
+        filled += zip(parts_of_maps, maps.reshape(-1, *maps.shape[2:]), strict=True)
+        self._timed = [(part, target) for part, target in filled if "t" in symbols_of(part)]
         self._evaluate_timed = Evaluator(part for part, _ in self._timed)
-        self._fill([(part, target) for part, target in filled if not isinstance(part, Expression)])
+        fixed = [(part, target) for part, target in filled if "t" not in symbols_of(part)]
+        self._fill(fixed, Evaluator(part for part, _ in fixed), 0.0)
         self._checks = _Checks(self, checks)
         self._timed_checks = _Checks(self, [c for c in checks if "t" in c.fails.symbols])
         # Everything from which `tabulate` computes a table or a check anew for each time.
         sources = [*parts, *(part for part, _ in self._timed), *(c.fails for c in checks)]
         self.sources = [source for source in sources if "t" in symbols_of(source)]
+        self._timed_targets = guide.targets if guide.targets and guide.targets.timed else None
         self._begun = False
         self.search = Search(
             objective=self._compiled.only(_OBJECTIVE, preparing=_KINKS),
@@ -88,8 +96,12 @@ class Operator:
             option=np.zeros(mesh.nodes, np.int32),
             worth=np.empty(0),
             trial_points=np.zeros((0, 0, 2)),
+            always=FIRST_TRIALS * len(decisions.continua) + sum(len(s.places) for s in guide.steps),
             maps=maps,
+            aims=np.array([_only_aim(guide, each.name) for each in decisions.continua], np.int64),
+            targets=guide.targets.targets if guide.targets else NO_TARGETS,
             strides=np.array([mesh.stride(axis) for axis in mesh.order], np.int64),
+            cells=_cells_from_zero(mesh, guide.axes),
             per_time=per_time,
             exact=not per_time and continuous_states(mesh.problem) == 1,
         )
@@ -100,7 +112,9 @@ class Operator:
 
     def sharpening(self) -> Search:
         """A search of the corrected objective that writes no rows. With no continuum it is idle."""
-        search = self.search._replace(objective=NOTHING, kinks=NOTHING, rows=NOTHING, exact=False)
+        search = self.search._replace(
+            objective=NOTHING, kinks=NOTHING, rows=NOTHING, targets=NO_TARGETS, exact=False
+        )
         if not self.decisions.continua:
             return search
         own = {name: getattr(search, name).copy() for name in ("best", "radius", "option")}
@@ -110,9 +124,10 @@ class Operator:
         """Checks the model at time t, and writes whatever depends on t alone into the tables."""
         (self._timed_checks if self._begun else self._checks).run(t)
         if self._timed:
-            values = self._evaluate_timed({"t": t})
-            self._fill([(v, target) for v, (_, target) in zip(values, self._timed, strict=True)])
+            self._fill(self._timed, self._evaluate_timed, t)
         self._compiled.tabulate(t)
+        if targets := (self._timed_targets if self._begun else self._targets):
+            targets.tabulate(t)
         search = self.search
         if search.best.size and not self._begun:
             search.radius[...] = np.minimum(search.high - search.low, 1.0) / 64 + 1e-14
@@ -123,6 +138,7 @@ class Operator:
     def timed_tables(self) -> list[Array]:
         """The arrays that `tabulate` writes."""
         read = [self._compiled.program.tables] if self._compiled.timed else []
+        read += self._timed_targets.tables if self._timed_targets else []
         return [*(target for _, target in self._timed), *read]
 
     def keep_in_range(self) -> None:
@@ -138,23 +154,25 @@ class Operator:
             reach = (float((anchor - low).max()), float((high - anchor).max()))
             extents.append(Extent(*reach, bounded=not continuum.is_open(t)))
         count = np.clip(_SCANNED_CELLS // self.mesh.nodes, _LEAST_TRIALS, _MOST_TRIALS)
-        return np.concatenate([scan_points(tuple(extents), int(count)), self._knots])
+        spread, first = scan_points(tuple(extents), int(count)), FIRST_TRIALS * len(extents)
+        steps, others = np.split(self._knots, [search.always - first])
+        return np.concatenate([spread[:first], steps, spread[first:], others])
 
-    def _fill(self, pairs: list[tuple[Any, Array]]) -> None:
-        for values, target in pairs:
-            target.reshape(1, *self.mesh.shape)[...] = values
+    def _fill(self, pairs: list[tuple[Quantity, Array]], evaluator: Evaluator, t: float) -> None:
+        found = evaluator({"t": t, OPTION: self.decisions.numbers})
+        for values, (_, target) in zip(found, pairs, strict=True):
+            target.reshape(-1, *self.mesh.shape)[...] = values
 
     def samples(self, t: float) -> Iterator[dict[str, Any]]:
         """Values for the symbols: every option, with a few values of the continuous decisions."""
         decisions, size = self.decisions, max(1, _CHECKED_CELLS // self.mesh.nodes)
-        options = np.arange(decisions.options).reshape(-1, *[1] * len(self.mesh.axes))
         for share in _CHECKED_SHARES if decisions.continua else (0.5,):
             sample = decisions.sample(share)
             values = dict(zip(sample, Evaluator(sample.values())({"t": t}), strict=True))
             for start in range(0, decisions.options, size):
                 yield {
                     "t": t,
-                    OPTION: options[start : start + size],
+                    OPTION: decisions.numbers[start : start + size],
                     INTERIOR: 0 < share < 1,
                 } | values
 
@@ -172,6 +190,23 @@ class _Checks:
                         values = Evaluator(check.named.values())(symbols)
                         named = dict(zip(check.named, values, strict=True))
                         raise check.complaint(describe(named, fails != 0))
+
+
+def _only_aim(guide: Guide, choice: str) -> int:
+    """The number of the choice's aim, or −1 if it has none or moves several states."""
+    numbers = [n for n, aim in enumerate(guide.aims, len(guide.steps)) if aim.decision == choice]
+    return numbers[0] if len(numbers) == 1 else -1
+
+
+def _cells_from_zero(mesh: Mesh, axes: Sequence[int]) -> Array:
+    """|x| / h on these axes and 0 on the others, in memory order. With none, it has no rows."""
+    table = np.zeros((len(mesh.axes) * bool(axes), mesh.nodes))
+    for axis in axes:
+        x = mesh.axes[axis]
+        cells = np.pad(np.diff(x), 1, "reflect")
+        wider = np.maximum(cells[:-1], cells[1:])
+        table[mesh.order.index(axis)] = mesh.flat(mesh.along(axis, np.abs(x) / wider))
+    return table
 
 
 def _allocate(nodes: int, entries: Sequence[Entry], axes: int, per_time: bool) -> Rows:

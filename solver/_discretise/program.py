@@ -145,8 +145,8 @@ class Compiled:
             self._fill(self._timed, self._evaluate_timed, t)
 
     def _fill(self, tables: list[_Table], evaluator: Evaluator, t: float) -> None:
-        options = np.arange(self._decisions.options).reshape(-1, *[1] * len(self._mesh.axes))
-        for table, values in zip(tables, evaluator({"t": t, OPTION: options}), strict=True):
+        found = evaluator({"t": t, OPTION: self._decisions.numbers})
+        for table, values in zip(tables, found, strict=True):
             look_at_clock()
             cells = self.program.tables[table.start : table.start + math.prod(table.shape)]
             cells.reshape(table.shape)[...] = values

@@ -32,7 +32,6 @@ class Row:
     decay: Quantity = 0.0
     reward: Quantity = 0.0
     artificial: Mapping[int, Quantity] = field(default_factory=dict)
-    kinks: tuple[Quantity, Quantity] | None = None  # See `obstacles`. A sum of rows has none.
 
     def __add__(self, other: "Row") -> "Row":
         return Row(

@@ -93,7 +93,7 @@ class Tables:
         mesh, equation = scheme.mesh, scheme.mesh.equation
         self.mesh, self._calls = mesh, list[Call]()
         infinity = scheme.reach * distant_end(mesh.problem)
-        env = mesh.env(symbol("t"))
+        env, self._times = mesh.env(symbol("t")), scheme.timeline.times
 
         context = Context(mesh, env)
         controls = Decisions(equation.controls, context, infinity)
@@ -107,18 +107,15 @@ class Tables:
         with np.errstate(all="ignore"):
             stopping = stopping_value(context)
             choices = Decisions(equation.choices, context, infinity, optional=True)
-            lump = impulse_row(context.with_values(choices.values), choices)
+            lump, guide = impulse_row(context.with_values(choices.values), choices, self._times)
         self.corrected = _corrected_axes(scheme, row, lump)
         axes = self.corrected
-        self.waiting = Operator(mesh, row, controls, checks, self._calls, axes, per_time=True)
+        self.waiting = Operator(mesh, row, controls, checks, self._calls, axes)
         axes = axes if lump.artificial else []
-        self.impulse = Operator(
-            mesh, lump, choices, context.checks, self._calls, axes, per_time=False
-        )
+        self.impulse = Operator(mesh, lump, choices, context.checks, self._calls, axes, guide)
         self._stopping = Evaluator([stopping])
         self.stopping = np.empty(mesh.nodes)
         self.timed = self.impulse.timed or self.waiting.timed or "t" in symbols_of(stopping)
-        self._times = scheme.timeline.times
         sources = [*self.waiting.sources, *self.impulse.sources, stopping]
         self._clock = Clock(sources if self.timed else [], self._times)
         self._seen: dict[int, list[tuple[Array, Array]]] = {}

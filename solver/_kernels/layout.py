@@ -45,6 +45,33 @@ class Program(NamedTuple):
     tables: Array
 
 
+class Targets(NamedTuple):
+    """The pieces of a choice's range on which its reward and its target are linear. See `targets`.
+
+    The choice moves the state along one `axis`, which is empty if there is no such search.
+    """
+
+    axis: Array
+    stride: int
+    choice: Array  # (options, ends, N): at each end of a piece
+    reward: Array
+    column: Array  # The node below that end's target...
+    share: Array  # ...and the weight of the one above.
+    first: Array  # (options, pieces, N): along the axis, the first node that a piece reaches
+    last: Array
+    restarts: Array  # Whether this window, or its slope, does not follow from the last node's.
+    intercept: Array  # At the target y, the reward is intercept + slope · (y − axis[0])...
+    slope: Array
+    origin: Array  # ...and the choice is origin + scale · y.
+    scale: Array
+    line: Array  # (options, N): the first node of the line on which the targets lie
+    bar: Array  # (N,): what another choice must be worth to be taken
+    tolerance: Array
+    moved: Array  # (N,): whether the latest search changed the choice
+    queue: Array  # Scratch space for one line.
+    keys: Array
+
+
 class Search(NamedTuple):
     """The maximisation over the controls, or over the impulse choices.
 
@@ -63,8 +90,12 @@ class Search(NamedTuple):
     option: Array  # (N,)
     worth: Array  # (N,): the objective's maximum, or empty if that is not wanted
     trial_points: Array  # (trial points, D, 2): points to scan, as `scan` reads them
-    maps: Array  # (maps, 2, N): a + b · point is the decision that meets a table's point
+    always: int  # Every scan tries so many of the first of them.
+    maps: Array  # (maps, 2, options or 1, N): a + b · point is the decision that meets a point
+    aims: Array  # (D,): the map from a choice's target to that choice, or −1
+    targets: Targets
     strides: Array  # From a node to its neighbour along each axis.
+    cells: Array  # (axes, N): how many cells a node lies from 0, or 0 if no choice moves it there
     per_time: bool  # Whether the objective is a rate, as for controls, or a lump sum.
     exact: bool  # Whether any gain above rounding is taken, whatever the slack.
 

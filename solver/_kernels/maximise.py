@@ -8,16 +8,16 @@ import numpy as np
 
 from .callback import halted
 from .interpreter import OWN_OPTION, execute
-from .jit import inner
-from .layout import IMPULSE, LOCAL, NEGLIGIBLE, THOROUGH, Array, Rows, Search, Work, Workspace
+from .jit import inner, unsigned
+from .layout import IMPULSE, NEGLIGIBLE, THOROUGH, Array, Rows, Search, Work, Workspace
 from .line_search import BEST, FINAL, FLOOR, HELD, MARGIN, TOLERANCE, WINNER, WORTH, evaluate
 from .local_search import local_search
-from .scan import scan
+from .scan import scan, scans
 from .time_step import fading
 
 ROUNDING = 4e-15  # The relative error of a computed value: some twenty units in the last place.
 _SMALL_VALUES = 1e-3  # A value near 0 has the rounding of this share of the largest one.
-_SOLVE_ROUNDING = 1e3  # A linear solve may magnify rounding by this much.
+SOLVE_ROUNDING = 1e3  # A linear solve may magnify rounding by this much.
 _SEARCH_SHARE = 0.25  # Of the tolerance of policy iteration, so that a search is never its limit.
 
 
@@ -25,6 +25,30 @@ _SEARCH_SHARE = 0.25  # Of the tolerance of policy iteration, so that a search i
 def noise(value: float, scale: float) -> float:
     """How much of a value may be rounding, if the largest value is `scale`."""
     return ROUNDING * (abs(value) + _SMALL_VALUES * scale) + NEGLIGIBLE
+
+
+@inner
+def tolerated(search: Search, slack: float) -> float:
+    """The gain, beyond rounding, that a search may leave."""
+    return 0.0 if search.exact else _SEARCH_SHARE * slack
+
+
+@inner
+def rounding_of_move(search: Search, value: Array, first: int, out: Array) -> None:
+    """What an impulse from each node may seem to gain only because its target is rounded.
+
+    x + d is rounded in the last place of x, so a tiny d can move further than it pays for. With no
+    fixed cost, a policy could repeat that move and push the state at a discount.
+    """
+    out.fill(0.0)
+    for axis in range(len(search.cells)):
+        cells, stride = search.cells[axis, first:], search.strides[axis]
+        for i in range(out.size):
+            node = first + i
+            here = value[unsigned(node)]
+            below = value[unsigned(max(node - stride, 0))]
+            above = value[unsigned(min(node + stride, value.size - 1))]
+            out[i] += ROUNDING * cells[i] * max(abs(above - here), abs(here - below))
 
 
 @inner
@@ -38,7 +62,7 @@ def _begin_block(
     scale: float,
 ) -> None:
     nodes, tolerance, equations = workspace.nodes, workspace.lanes[TOLERANCE:], work.equations
-    value, share = equations.value[first:], 0.0 if search.exact else _SEARCH_SHARE * slack
+    value, share = equations.value[first:], tolerated(search, slack)
     diagonal, row_sum = equations.diagonal[first:], equations.row_sum[first:]
     for i in range(count):
         nodes[i] = first + i
@@ -48,12 +72,13 @@ def _begin_block(
             rounding = noise(value[i], scale) * diagonal[i] + NEGLIGIBLE
             tolerance[i] = rounding + share * fading(row_sum[i], least_rate)
     else:
-        for i in range(count):
-            tolerance[i] = noise(value[i], scale) + share
+        rounding_of_move(search, equations.value, first, tolerance[:count])
+        for i in range(count):  # A line search takes gains that are a small part of its tolerance.
+            tolerance[i] = 10 * tolerance[i] + noise(value[i], scale) + share
     action, lanes = equations.action[first:], workspace.lanes
     for i in range(count):
         lanes[FLOOR + i] = value[i] if action[i] == IMPULSE and not search.per_time else -np.inf
-        lanes[MARGIN + i] = slack + _SOLVE_ROUNDING * noise(value[i], scale)
+        lanes[MARGIN + i] = slack + SOLVE_ROUNDING * noise(value[i], scale)
     program = search.objective
     execute(program, 0, program.body, workspace, count, work.padded, 0, search.option)
 
@@ -84,7 +109,7 @@ def _search_continuum(
         # look worse, an impulse with no fixed cost would give way to one that goes nowhere.
         short = lanes[FLOOR + i] - worth
         lanes[WORTH + i] = lanes[FLOOR + i] if 0.0 < short < lanes[MARGIN + i] else worth
-    moved = effort != LOCAL and scan(search, workspace, count, padded, option, effort, turn)
+    moved = scans(search, effort) and scan(search, workspace, count, padded, option, effort, turn)
     return local_search(search, workspace, count, padded, option, effort != THOROUGH) or moved
 
 

@@ -13,7 +13,6 @@ from .layout import (
     BELOW,
     FAR,
     IMPULSE,
-    SCAN,
     STOP,
     WAIT,
     Array,
@@ -23,6 +22,8 @@ from .layout import (
     Workspace,
 )
 from .maximise import maximise, noise, write_rows
+from .scan import scans
+from .targets import search_targets
 from .threads import SEARCH, SHARPEN, TEST, ThreadGroup, gather, own_span, tell
 from .time_step import fading, refresh_diagonal
 
@@ -42,6 +43,14 @@ def largest(values: Array) -> float:
 @inner
 def larger(a: float, b: float) -> float:
     return a if a > b else b
+
+
+@inner
+def _any(flags: Array) -> bool:
+    found = False
+    for flag in flags:
+        found |= flag
+    return found
 
 
 @inner
@@ -72,10 +81,19 @@ def improve_decisions(
     Searches cost more in some regions than in others, so the members take the blocks in turn. With
     no search, each takes one stretch, so that rows stay in the cache of the core that uses them.
     """
-    if effort >= SCAN and threads.member == 0:
-        # A scan reads other nodes' decisions from a copy, so that their order does not matter.
+    if effort != NO_SEARCH and threads.member == 0:
         for search in (system.controls, system.choices):
-            copy_decisions(search.best, search.earlier)
+            if search.targets.axis.size:  # This search takes whole lines, and is quick.
+                if rewrite:  # The rows do not show what the present choices are worth.
+                    search.targets.bar.fill(-np.inf)
+                else:
+                    apply_impulse(
+                        work.equations.impulse, work.equations.value, 0, search.targets.bar
+                    )
+                search_targets(search, work, slack, scale)
+            elif scans(search, effort):
+                # A scan reads other nodes' decisions from a copy, so their order does not matter.
+                copy_decisions(search.best, search.earlier)
     order = SHARPEN if system.corrected else SEARCH
     tell(threads, (order, float(effort), float(turn), slack, scale, 1.0 * rewrite))
     equations, changed = work.equations, False
@@ -90,9 +108,10 @@ def improve_decisions(
         count, written = min(lanes, end - first), False
         for search, rows in searches:
             moved = effort != NO_SEARCH and len(search.objective.code) > 0
-            moved = moved and maximise(
-                search, workspace, work, first, count, effort, turn, slack, scale
-            )
+            if moved and search.targets.axis.size:
+                moved = _any(search.targets.moved[first : first + count])
+            elif moved:
+                moved = maximise(search, workspace, work, first, count, effort, turn, slack, scale)
             if moved or (rewrite and len(search.rows.code) > 0):
                 write_rows(search, rows, workspace, work.padded, first, count)
                 written = True

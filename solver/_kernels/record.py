@@ -45,10 +45,10 @@ def _end_of_ties(work: Work, node: int, side: int, first: int, end: int) -> int:
 
 @inner
 def _is_switch(work: Work, node: int, side: int, first: int, end: int) -> bool:
-    """Not if only an edge node waits, nor if rounding drew the line between two equal actions."""
+    """Not if rounding drew the line between two equal actions."""
     action, value = work.equations.action, work.equations.value
     near, beyond = node - side, _end_of_ties(work, node, side, first, end)
-    if near in (first, end - 1) or not first <= beyond < end or action[beyond] == WAIT:
+    if not first <= beyond < end or action[beyond] == WAIT:
         return False
     few = abs(beyond - node) < _MOST_TIES + _TIED_SHARE * (end - first)
     return few or _obstacle_gap(work, near) > _TIE * abs(value[near])

@@ -2,24 +2,23 @@
 
 A scan tries points that are spread over the range, both evenly and by powers of ten, so the range's
 width hardly matters. It also tries other nodes' best values: where two peaks trade places, a
-neighbour already stands on the other one. A table of a decision may make a peak at each of its
-points, so those are tried as well.
+neighbour already stands on the other one. A peak of V stays where it is while the node changes, so
+an impulse borrows its neighbour's target. A table of a decision may make a peak at each of its
+points, as may the edges and the breakpoints on which an impulse can land, so those are tried too.
 """
 
 from .callback import halted
 from .jit import inner, unsigned
-from .layout import THOROUGH, Array, Search, Workspace
+from .layout import LOCAL, THOROUGH, Array, Search, Workspace
 from .line_search import AT_VERTEX, TOLERANCE, WORTH, evaluate
 
 # The kinds of draw, each with a share s. The anchor is the point of the range that is nearest to 0.
 EVEN = 0  # low + s (high − low)
 UPWARD, DOWNWARD = 1, 2  # anchor + s (high − anchor), and anchor + s (low − anchor)
 KEEP = 3  # The node's own value.
-KNOT = 4  # This and the next kinds are the search's `maps`, and s is a point of a table.
+KNOT = 4  # This and the next kinds are the search's `maps`, and s is a point to meet.
 
-# Every scan tries each decision's first trial points, which are its ends and its anchor. A light
-# scan adds a few of the others, in turn.
-_FIRST_TRIALS, _LIGHT_TRIALS = 3, 4
+_LIGHT_TRIALS = 4  # A light scan adds so many others, in turn, to the points that are always tried.
 
 
 @inner
@@ -66,11 +65,34 @@ def _knot(point: float, origin: Array, scale: Array, low: Array, high: Array, ou
 
 
 @inner
-def _borrow(theirs: Array, start: int, low: Array, high: Array, out: Array) -> None:
+def _borrow(search: Search, option: int, d: int, first: int, offset: int, out: Array) -> None:
+    theirs, low, high = search.earlier[option, d], search.low[d, first:], search.high[d, first:]
     for i in range(out.size):
-        value = theirs[unsigned(min(max(start + i, 0), theirs.size - 1))]
-        value = value if value < high[i] else high[i]
+        out[i] = theirs[unsigned(min(max(first + offset + i, 0), theirs.size - 1))]
+    if search.aims[d] >= 0:
+        origin, scale = _map(search, search.aims[d], option)
+        for i in range(out.size):
+            other = unsigned(min(max(first + offset + i, 0), theirs.size - 1))
+            target = (out[i] - origin[other]) / scale[other]
+            out[i] = origin[first + i] + scale[first + i] * target
+    for i in range(out.size):
+        value = out[i] if out[i] < high[i] else high[i]
         out[i] = value if value > low[i] else low[i]
+
+
+@inner
+def _map(search: Search, number: int, option: int) -> tuple[Array, Array]:
+    own = min(option, search.maps.shape[2] - 1)
+    return search.maps[number, 0, own], search.maps[number, 1, own]
+
+
+@inner
+def scans(search: Search, effort: int) -> bool:
+    """Along a line, even a local search for an impulse tries the two neighbours' targets.
+
+    A node would otherwise wait among acting ones, merely because it has not found their peak yet.
+    """
+    return effort != LOCAL or search.exact
 
 
 @inner
@@ -90,11 +112,11 @@ def scan(
         search.strides,
         False,
     )
-    fixed = _FIRST_TRIALS * len(search.low)
-    tried = len(trial_points) if effort == THOROUGH else fixed + _LIGHT_TRIALS
+    fixed = search.always
+    tried = len(trial_points) if effort == THOROUGH else (fixed + _LIGHT_TRIALS) * (effort != LOCAL)
     # Two neighbours along each axis, and two nodes further off, so that a find spreads quickly.
     leap = strides[turn % strides.size] * 4 ** (1 + turn % 3)
-    for n in range(tried + 2 * strides.size + 2):
+    for n in range(tried + 2 * strides.size + 2 * (effort != LOCAL)):
         for d in range(len(search.low)):
             register = workspace.registers[d, :count]
             low, high = search.low[d, first:], search.high[d, first:]
@@ -105,12 +127,12 @@ def scan(
                 if kind < KNOT:
                     _trial_point(kind, share, low, high, workspace.point[d], register)
                 else:
-                    own = search.maps[int(kind) - KNOT]
-                    _knot(share, own[0, first:], own[1, first:], low, high, register)
+                    origin, scale = _map(search, int(kind) - KNOT, option)
+                    _knot(share, origin[first:], scale[first:], low, high, register)
             else:
                 axis = (n - tried) // 2
                 offset = (strides[axis] if axis < strides.size else leap) * (1 if n % 2 else -1)
-                _borrow(search.earlier[option, d], first + offset, low, high, register)
+                _borrow(search, option, d, first, offset, register)
         moved |= _keep_better(search, workspace, count, padded, option)
         if halted(workspace.caller):
             break

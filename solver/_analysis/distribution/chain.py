@@ -197,7 +197,7 @@ class Chains:
             wanted[nodes] = True
             for name, values in aimed.items():
                 choices[name][nodes] = values
-        row = impulse_row(self._deciding(context, choices), None)
+        row, _ = impulse_row(self._deciding(context, choices), None, np.empty(0))
         moves = from_entries(mesh, row.far).leaving(wanted & mesh.flat(row.reward > -np.inf))
         acts = moves.totals(mesh.nodes + 1) > 0
         if not acts[moves.target].any():
