@@ -32,7 +32,6 @@ _NEGLIGIBLE = 1e-4  # A V below this share of its mean size is not worth more fi
 _POOR, _GOOD = 0.01, 0.003  # A grid's error as a share of V. The gap is room for a slider to move.
 _SEARCH_SECONDS = 0.4  # of processor time, in looking for a good grid
 _PROPOSED_SECONDS = 20.0  # No grid is proposed that is forecast to take longer.
-_EDGE_ACTS = "edge-acts"
 
 
 @dataclass(frozen=True)
@@ -126,29 +125,15 @@ def draw_estimate(commentary: Commentary, work: Work) -> Drawing:
     if not math.isfinite(best.value + best.error):
         return unknown("Finer grids do not settle on a value.")
     # That the page's own tolerance was missed is no news: the error shown says how far it got.
-    line, unsaid = best.solution, {"tolerance-not-reached"}
-    if line and _sees_more(solved.solution, line, scenario.view.plane[0]):
-        line, unsaid = solved.solution, unsaid | {_EDGE_ACTS}
     remarks = [
         warning
         for warning in best.warnings
-        if warning not in solved.solution.warnings and warning.code not in unsaid
+        if warning not in solved.solution.warnings and warning.code != "tolerance-not-reached"
     ]
     # An estimate far below the tolerance is more often luck than knowledge.
     shown = rounded(best.value, max(best.error, tol / 10))
     notes = _grid_notes(scenario, best, on_grid)
-    return drawing(shown.value, f"error ± {shown.error}", remarks, notes, line)
-
-
-def _sees_more(own: Solution, refined: Solution, along: int) -> bool:
-    """Whether the page's grid looks into an edge's cell that hides the refined switch point.
-
-    V can meet its tolerance while a narrow acting region still holds no node but the edge.
-    """
-    own_codes, codes = ({warning.code for warning in s.warnings} for s in (own, refined))
-    acting = np.isin(refined.axes[along][[0, -1]], refined.switch_nodes[0])
-    own_cells, cells = (np.diff(s.axes[along])[[0, -1]] for s in (own, refined))
-    return _EDGE_ACTS in codes - own_codes and bool((own_cells < cells)[acting].all())
+    return drawing(shown.value, f"error ± {shown.error}", remarks, notes, best.solution)
 
 
 def _grid_notes(scenario: Scenario, best: Best, on_grid: float) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .._base.arrays import Array
+from .._base.errors import LimitError
 from .._base.limits import Limits
 from .._discretise.discontinuities import kinks, table_corners
 from .._discretise.grid import Cluster, axis, own_clusters
@@ -27,7 +28,7 @@ from .._discretise.scales import controls_at
 from .._discretise.scheme import Scheme
 from .._discretise.slivers import brinks, stepped_edges, with_slivers
 from .._iteration.run import Run
-from .._iteration.switches import switches_at_start
+from .._iteration.switches import switches_of
 from .._kernels.layout import IMPULSE
 from .._problem.problem import Problem, stationary
 
@@ -38,7 +39,8 @@ _STEPS_PER_STRETCH = 3  # At least this many lie between two dates, so that one 
 _MOST_CORNERS = (1000, 1000, 32, 8)  # A quarter as many, unless they are sharp.
 _MOST_CLUSTERS = 4  # At points of interest, and again at switch points.
 _BESIDE_EDGE = 1e-6  # As a share of the range. Interpolation loses as little of a cell's rise.
-_SWITCH_CELLS = 3  # The width of the cluster at a switch point, in cells of the run that found it.
+_SWITCH_CELLS = 1.5  # The width of the cluster at a switch point, in cells of the coarsest grid.
+_PILOT_INTERVALS = 1024
 # With one continuous state, space and time are refined together if the fourth level should take
 # less than this many seconds. Telling their errors apart would cost more than it could save.
 _CHEAP = 0.05
@@ -113,26 +115,65 @@ class GridHierarchy:
         mesh = replace(mesh_on(problem, with_slivers(problem, axes)), points=self._points(levels))
         return Scheme(mesh, steps, self.second_order, self.stencil, _split(levels, TIME))
 
+    def pilot(self, limits: Limits) -> Scheme:
+        """With one continuous state: many nodes and few steps, to see where the regions lie.
+
+        The value settles on grids that are still too coarse to hold a node of a narrow region.
+        """
+        counts = [
+            n if k in self.fixed else n * max(_PILOT_INTERVALS // (2 * n), 1)
+            for k, n in enumerate(self.intervals)
+        ]
+        levels = self.uniform(1)
+        try:
+            return replace(self, intervals=tuple(counts)).scheme(levels, limits)
+        except LimitError:
+            return self.scheme(levels, limits)
+
     def near_switches(self, pilot: Run) -> "GridHierarchy":
         """A free boundary between nodes makes an error of no regular order, so crowd them there.
 
         So does the target of a continuous choice. Most often each acting region has just one. At a
         barrier V″ is continuous, and so neither matters to the value. But with no diffusion the
-        barrier's own place is only as good as the cell that holds it.
+        barrier's own place is only as good as the cell that holds it. A narrow region hardly
+        matters to the value either, but it belongs to the rule. Its cluster is as narrow as itself.
+        An edge node that acts alone and unforced stands for a region within its cell.
         """
-        nodes, switches = pilot.record.axis, switches_at_start(pilot)
+        nodes, switches = pilot.record.axis, switches_of(pilot)
+        forced = [
+            edge.place
+            for edge in pilot.mesh.edges(pilot.mesh.order[-1])
+            if edge.forces_impulse or edge.absorbs
+        ]
+        switches = switches[(switches["step"] == 0) & ~np.isin(switches["node"], forced)]
         is_upwinded = pilot.mesh.order[-1] in _transported(self.problem)
-        points = switches["point"][~switches["barrier"] | is_upwinded][:_MOST_CLUSTERS]
+        pilot_cells = np.gradient(nodes)
+        usual = (
+            _SWITCH_CELLS * pilot_cells * (len(nodes) - 1) / self.intervals[pilot.mesh.order[-1]]
+        )
+        points, widths = switches["point"], np.interp(switches["point"], nodes, usual)
+        room = np.maximum(_room(switches, nodes), np.interp(points, nodes, pilot_cells))
+        wanted = np.flatnonzero(~switches["barrier"] | is_upwinded | (room < widths))
+        wanted = wanted[np.argsort(room[wanted], kind="stable")][: 2 * _MOST_CLUSTERS]
+        found = [*map(Cluster, points[wanted], np.minimum(widths, room)[wanted])]
         if pilot.tables.impulse.decisions.continua and not switches["barrier"].any():
             rows, acts = pilot.equations.impulse, pilot.equations.action == IMPULSE
             columns, weights = rows.column[:, acts] % len(nodes), rows.weight[:, acts]
             landed = np.bincount(columns.ravel(), weights.ravel(), len(nodes))
             shared = np.flatnonzero(landed > 2)
-            points = np.append(points, nodes[shared[np.argsort(-landed[shared])][:_MOST_CLUSTERS]])
-        widths = _SWITCH_CELLS * np.interp(points, nodes, np.gradient(nodes))
+            targets = shared[np.argsort(-landed[shared])][:_MOST_CLUSTERS]
+            found += map(Cluster, nodes[targets], usual[targets])
         clusters, line = list(self.clusters), pilot.mesh.order[-1]
-        clusters[line] = [*clusters[line], *map(Cluster, points, widths)]
+        clusters[line] = [*clusters[line], *found]
         return replace(self, clusters=tuple(clusters))
+
+
+def _room(switches: Array, nodes: Array) -> Array:
+    """From each switch point to the nearest other one of its regime, or to the nearer edge."""
+    points, lines = switches["point"], switches["line"]
+    gaps = np.where(np.diff(lines) == 0, np.abs(np.diff(points)), np.inf)
+    to_others = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))[: len(points)]
+    return np.minimum(to_others, np.minimum(points - nodes[0], nodes[-1] - points))
 
 
 def _transported(problem: Problem) -> list[int]:

@@ -191,7 +191,9 @@ def _landing_losses(run: Run) -> dict[int, Array]:
     """At each node that makes an impulse: what its target loses by being drawn to a node.
 
     Between nodes, linear interpolation undervalues a concave V. So the best target is a node, which
-    lies some d from the true one and loses d² |V″| / 2.
+    lies some d from the true one and loses d² |V″| / 2. A kink or a step on that node is itself the
+    best target, and loses nothing. It shows in that node's second difference alone, so V″ is taken
+    as at most twice that at one of the neighbours.
     """
     mesh, rows, impulse, losses = run.mesh, run.equations.impulse, run.mesh.equation.impulse, {}
     if not (impulse and run.tables.impulse.decisions.continua):
@@ -200,7 +202,9 @@ def _landing_losses(run: Run) -> dict[int, Array]:
     for axis in _continuous(run):
         if axis in impulse.to and impulse.to[axis].depends_on(chosen):
             x = mesh.axes[axis]
-            concavity = mesh.flatten(np.maximum(-_curvature(run, axis), 0.0))
+            own, index = np.maximum(-_curvature(run, axis), 0.0), np.arange(len(x))
+            beside = (own.take(index + side, axis, mode="clip") for side in (-1, 1))
+            concavity = mesh.flatten(np.minimum(own, 2 * np.maximum(*beside)))
             loss = _MEAN_SQUARE * mesh.flat(mesh.along(axis, np.gradient(x) ** 2)) * concavity / 2
             landed = (rows.weight * loss[rows.column]).sum(axis=0)
             losses[axis] = np.where(run.equations.action == IMPULSE, landed, 0.0)

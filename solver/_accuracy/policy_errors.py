@@ -18,8 +18,6 @@ from .._results.solution import Solution
 from .estimate import Estimate, estimate
 from .grid_hierarchy import Group
 
-_NARROW = 3  # Cells. A region no wider than this, which halves with them, is the grid's own.
-
 
 class SwitchErrors(NamedTuple):
     """For the switches at t = 0: each one's extrapolation, and its error by direction."""
@@ -59,8 +57,8 @@ def _counterparts(fine: Array, coarse: Array) -> Array:
     return np.where(mutual, coarse["point"][nearest], np.nan)
 
 
-def switch_errors(series: Mapping[Group, Sequence[Array]], x: Array) -> SwitchErrors:
-    """`series` has each group's switches on ever finer grids, the last of which has the nodes x."""
+def switch_errors(series: Mapping[Group, Sequence[Array]]) -> SwitchErrors:
+    """`series` has each group's switches on ever finer grids."""
     fine = next(iter(series.values()))[-1]
     shift, parts, unseen = np.zeros(len(fine)), {}, fine["error"].copy()
     for group, grids in series.items():
@@ -69,9 +67,9 @@ def switch_errors(series: Mapping[Group, Sequence[Array]], x: Array) -> SwitchEr
         last = np.nan_to_num(points[-1] - points[-2])
         shift += np.array([one.weight for one in found]) * last
         parts[group] = np.array([one.error for one in found])
-        cells = np.diff(np.searchsorted(x, fine["node"]))
+        # A region that loses a third of its width when the cells halve may be the grid's own.
         widths, before = np.diff(points[-2:])[::-1]
-        fades = (np.diff(fine["line"]) == 0) & (cells <= _NARROW) & (widths < before * 2 / 3)
+        fades = (np.diff(fine["line"]) == 0) & (widths < before * 2 / 3)
         unseen[:-1][fades] = unseen[1:][fades] = np.inf
     return SwitchErrors(shift, parts, unseen)
 

@@ -110,7 +110,7 @@ def refine(hierarchy: GridHierarchy, request: Request, watch: Watch) -> Solution
 def _near_switches(hierarchy: GridHierarchy, request: Request, watch: Watch) -> GridHierarchy:
     if continuous_states(hierarchy.problem) != 1 or not hierarchy.problem.can_act:
         return hierarchy
-    pilot = request.trial(hierarchy.scheme(hierarchy.uniform(1), watch.limits), watch.part(0, 0))
+    pilot = request.trial(hierarchy.pilot(watch.limits), watch.part(0, 0))
     return hierarchy.near_switches(pilot)
 
 
@@ -255,7 +255,7 @@ class Refinement:
         if not fine.record.axis.size or not fine.mesh.problem.can_act:
             return None
         series = {g: [*map(self.trials.switches, self._below(levels, g, 3))] for g in self.groups}
-        return switch_errors(series, fine.record.axis)
+        return switch_errors(series)
 
     def _unsettled_group(self) -> Group | None:
         """Moving a switch point by d costs about d², so √tol is the accuracy that goes with tol."""

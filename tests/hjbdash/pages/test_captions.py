@@ -3,7 +3,7 @@
 import base64
 import json
 import re
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 import numpy as np
 import pytest
@@ -12,7 +12,6 @@ import solver
 from hjbdash.figures import algorithm, studies, sweep
 from hjbdash.figures.table import to_csv
 from hjbdash.figures.view import View
-from hjbdash.pages.estimate import _sees_more
 from hjbdash.pages.links import pack_model
 
 ENTRY_EXIT = "/models/entry-exit"
@@ -76,14 +75,6 @@ def test_refining_loses_no_switch_point_that_the_pages_grid_has_beside_an_edge(c
     parts = client.finish("estimate", settings, path)["parts"]
     assert client.text(parts["sentence"]) == "Harvest when the stand size rises to 4.92."
     assert "only the edge" not in client.text(parts["estimate-warnings"]).lower()
-
-
-def test_only_a_finer_cell_overrules_the_refined_rule_at_an_edge():
-    problem = solver.load_model("forest").problem({"T": np.inf, "x_max": 5.4})
-    coarse, refined, fine = (solver.solve(problem, nx=count) for count in (10, 100, 1000))
-    assert _sees_more(replace(fine, warnings=()), refined, 0)
-    assert not _sees_more(replace(coarse, warnings=()), refined, 0)
-    assert not _sees_more(fine, refined, 0)  # Only its edge acts, too.
 
 
 def test_the_grids_switch_points_are_those_of_every_regime(client):
