@@ -25,10 +25,10 @@ from ._modelfile.toml import decode_text
 from ._problem.dates import every, on
 from ._problem.problem import Problem
 from ._problem.statement import Choice, Event, Impulse, State
-from ._problem.table import Table
 from ._results.solution import Solution
 from ._results.table import write_csv
 from ._solve import solve
+from ._tables.table import Table
 from ._warm_up import warm_up
 
 __all__ = [

@@ -1,12 +1,20 @@
 """The array type that every layer shares."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+
+
+def length(value: Any) -> int | None:
+    """How many items a list, tuple or array has; None for anything else."""
+    try:
+        return None if isinstance(value, str | Mapping) else len(value)
+    except TypeError:
+        return None
 
 
 def distance_to(ascending: Sequence[float] | Array, points: Sequence[float] | Array) -> Array:

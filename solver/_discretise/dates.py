@@ -28,7 +28,7 @@ from .._problem.coefficient import Coefficient
 from .._problem.dates import On, every, multiples
 from .._problem.equation import Shock
 from .._problem.problem import Problem
-from .._problem.table import knots_of
+from .._tables.table import knots_of
 from .discontinuities import (
     COMPARISONS,
     Probe,

@@ -21,7 +21,7 @@ from .._base.tolerances import SAME
 from .._problem.coefficient import Coefficient
 from .._problem.equation import Shock
 from .._problem.problem import Problem
-from .._problem.table import knots_of
+from .._tables.table import knots_of
 from .context import record
 from .grid import ON_NODE, axis
 

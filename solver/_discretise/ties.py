@@ -14,7 +14,7 @@ from .._base.arrays import Array
 from .._base.expression import Evaluator, Expression, Quantity, steps_of, where
 from .._base.tolerances import SOLVE_ROUNDING
 from .._problem.dates import On, every
-from .._problem.table import knots_of
+from .._tables.table import knots_of
 from .discontinuities import COMPARISONS
 
 _TO_WHOLE = (np.floor, np.ceil, np.trunc)

@@ -15,9 +15,9 @@ from typing import Any
 
 from .._base.diagnostic import Diagnostic
 from .._base.errors import InputError, shown, suggest
-from .._problem.cells import CellError
 from .._problem.problem import Problem
-from .._problem.table import Table
+from .._tables.cells import CellError
+from .._tables.table import Table
 from . import toml as _toml
 from .build import number, problem_parts
 from .formula import NUMBERS

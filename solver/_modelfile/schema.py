@@ -11,7 +11,7 @@ from .._problem.checks import CRITERIA
 from .._problem.edges import KINDS, kind_names
 from .._problem.laws import LAWS
 from .._problem.out_of_scope import ONE_PLAYER, ONE_STOPPING
-from .._problem.table import KINDS as INTERPOLATIONS
+from .._tables.table import KINDS as INTERPOLATIONS
 from .formula import CONSTANTS, FUNCTIONS, Node
 from .parser import NAME, canonical, own_functions
 from .readers import Document, Key, ListOf, Named, Reader, Table, Values, flag, formula, join, text

@@ -4,7 +4,7 @@ from functools import lru_cache
 from typing import Any
 
 from .._base.errors import InputError
-from .._problem.table import Table
+from .._tables.table import Table
 from .build import Numbers, listed, number
 from .formula import Node
 from .readers import Document, join

@@ -6,13 +6,14 @@ from itertools import product
 from numbers import Real
 from typing import Any
 
+from .._base.arrays import length
 from .._base.errors import InputError, shown, suggest
 from .._base.limits import count
 from .._base.tolerances import SAME
 from .edges import KINDS, SIDES, kind_names
 from .laws import LAWS
 from .out_of_scope import ONE_PLAYER
-from .statement import Choice, Event, Impulse, State, Statement, length
+from .statement import Choice, Event, Impulse, State, Statement
 
 SPACINGS = ("uniform", "log")
 CRITERIA = ("total", "average")

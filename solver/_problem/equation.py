@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import Array, length
 from .coefficient import Coefficient, Term
 from .dates import on
 from .edges import KINDS, SIDES, Edge
 from .laws import LAWS, Continuous
-from .statement import Choice, Event, Impulse, Statement, length
+from .statement import Choice, Event, Impulse, Statement
 
 
 @dataclass(frozen=True)

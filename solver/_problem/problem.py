@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
+from .._base.arrays import length
 from .._base.diagnostic import Diagnostic
 from .._base.errors import InputError, shown
 from .._base.limits import count
@@ -14,7 +15,7 @@ from .._base.tolerances import SAME
 from .checks import check_structure
 from .equation import Equation
 from .probabilities import check_probabilities
-from .statement import Choice, Event, Impulse, State, Statement, length
+from .statement import Choice, Event, Impulse, State, Statement
 
 # Pickles may look for the parts of a problem here.
 __all__ = ["Choice", "Event", "Impulse", "Problem", "State", "intervals", "point", "stationary"]

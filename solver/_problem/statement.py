@@ -19,18 +19,11 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
+from .._base.arrays import length
 from .coefficient import Term
 from .out_of_scope import Keywords
 
 Edge = str | Mapping[str, Term]
-
-
-def length(value: Any) -> int | None:
-    """How many items a list, tuple or array has; None for anything else."""
-    try:
-        return None if isinstance(value, str | Mapping) else len(value)
-    except TypeError:
-        return None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,7 @@ import re
 import pytest
 
 import solver
-from solver._problem.cells import CellError, read_cells
+from solver._tables.cells import CellError, read_cells
 
 CLEAN = [[0, 10, 20]], [0, 12.5, 1250]
 GRID = [[1, 2], [50, 80, 90]], [[0.5, 0.4, 0.3], [0.6, 0.5, 0.25]]

@@ -11,13 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import Array, length
 from .._base.errors import InputError, shown, suggest
 from .._base.expression import Expression, Quantity, symbols_of, where
 from .._base.lookups import Locate, Take, look_up
 from .._base.tolerances import SOLVE_ROUNDING
 from .cells import read_cells
-from .statement import length
 
 MOST_NUMBERS = 10_000
 _MOST_KEPT = 250_000  # Values that may be worked out in advance, for all times at all nodes.

@@ -1,0 +1,1 @@
+"""Data as a function, and the reading of cells that are pasted from a spreadsheet."""
