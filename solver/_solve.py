@@ -11,9 +11,9 @@ import numpy as np
 from ._base.diagnostic import Diagnostic
 from ._base.errors import InputError, shown, suggest
 from ._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch
-from ._discretise.placement import default_axes, mesh_on
+from ._discretise.nodes.placement import default_axes, mesh_on
+from ._discretise.nodes.slivers import with_slivers
 from ._discretise.plan import first_plan, remedy_for
-from ._discretise.slivers import with_slivers
 from ._problem.coefficient import Array
 from ._problem.problem import Problem, point, stationary
 from ._results.diagnostics import diagnostics

@@ -19,11 +19,11 @@ from .._base.errors import InputError, SolveError
 from .._base.expression import evaluate
 from .._base.limits import Watch
 from .._base.tolerances import SOLVE_ROUNDING
-from .._discretise.constraints import speed_limit, steered_edges
 from .._discretise.context import Context
-from .._discretise.obstacles import given_nodes
-from .._discretise.placement import regimes
-from .._discretise.quadrature import sizes_of
+from .._discretise.nodes.placement import regimes
+from .._discretise.sizes.quadrature import sizes_of
+from .._discretise.terms.constraints import speed_limit, steered_edges
+from .._discretise.terms.obstacles import given_nodes
 from .._iteration.run import Run
 from .._kernels.layout import WAIT
 from .._problem.edges import Edge, Intervene

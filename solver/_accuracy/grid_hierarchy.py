@@ -10,9 +10,8 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import LimitError
 from .._base.limits import Limits
-from .._discretise.discontinuities import kinks, table_corners
-from .._discretise.grid import Cluster, axis, own_clusters
-from .._discretise.placement import (
+from .._discretise.nodes.grid import Cluster, axis, own_clusters
+from .._discretise.nodes.placement import (
     bounded_targets,
     clusters_near,
     extreme_targets,
@@ -23,14 +22,16 @@ from .._discretise.placement import (
     regimes,
     resting_places,
 )
+from .._discretise.nodes.slivers import stepped_edges, with_slivers
 from .._discretise.plan import Plan, by_dimension, default_intervals, least_steps_for_dates, size
-from .._discretise.scales import controls_at
 from .._discretise.scheme import Scheme
-from .._discretise.slivers import brinks, stepped_edges, with_slivers
+from .._discretise.sizes.brinks import brinks
 from .._iteration.run import Run
 from .._iteration.switches import switches_of
 from .._kernels.layout import IMPULSE
 from .._problem.problem import Problem, stationary
+from .._structure.discontinuities import kinks, table_corners
+from .._structure.scales import controls_at
 
 # The coarsest level, by the number of continuous states.
 _INTERVALS, _STEPS = (32, 32, 8, 4, 3, 2, 2), (24, 24, 4, 3)

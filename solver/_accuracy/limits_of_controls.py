@@ -9,14 +9,14 @@ from .._base.arrays import Array
 from .._base.diagnostic import Diagnostic
 from .._base.errors import InputError, SolveError
 from .._base.limits import Watch
-from .._discretise.constraints import speed_limit, steered_edges
-from .._discretise.grid import interpolate
-from .._discretise.scales import distant_end
+from .._discretise.nodes.grid import interpolate
 from .._discretise.scheme import Scheme
+from .._discretise.terms.constraints import speed_limit, steered_edges
 from .._iteration.run import Run
 from .._kernels.layout import IMPULSE, WAIT
 from .._problem.edges import Edge
 from .._problem.equation import Decision
+from .._structure.scales import distant_end
 from .request import Request
 
 _NEARER = 0.1  # An infinite end is moved in to this share of its distance, to see if it matters.

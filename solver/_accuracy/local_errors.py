@@ -10,12 +10,10 @@ import numpy as np
 
 from .._base.arrays import Array, finite
 from .._base.tolerances import SOLVE_ROUNDING
-from .._discretise.discontinuities import discontinuities
-from .._discretise.grid import interpolate, locate
-from .._discretise.payoffs import terminal_value
-from .._discretise.placement import is_on_nodes, regimes
-from .._discretise.scales import scales
-from .._discretise.slivers import is_sliver
+from .._discretise.nodes.grid import interpolate, locate
+from .._discretise.nodes.placement import is_on_nodes, regimes
+from .._discretise.nodes.slivers import is_sliver
+from .._discretise.terms.payoffs import terminal_value
 from .._iteration.correction import with_rewards
 from .._iteration.infinite import transported
 from .._iteration.linear import PolicySolver
@@ -25,6 +23,8 @@ from .._kernels.layout import IMPULSE, WAIT
 from .._problem.problem import stationary
 from .._results.derivatives import second_difference
 from .._results.smooth_fit import smooth_fit
+from .._structure.discontinuities import discontinuities
+from .._structure.scales import scales
 from .grid_hierarchy import TIME
 
 _ACCURACY = 1e-2  # Of the largest loss. An estimate needs no more.

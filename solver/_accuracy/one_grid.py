@@ -9,7 +9,7 @@ from .._base.arrays import Array, finite
 from .._base.diagnostic import Diagnostic
 from .._base.errors import InputError, SolveError
 from .._base.limits import Watch
-from .._discretise.placement import regimes
+from .._discretise.nodes.placement import regimes
 from .._discretise.plan import least_steps_for_dates
 from .._discretise.scheme import Scheme
 from .._iteration.collect import solution_of

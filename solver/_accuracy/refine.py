@@ -27,8 +27,8 @@ from .._base.diagnostic import Diagnostic
 from .._base.errors import LimitError, SolveError
 from .._base.limits import Watch
 from .._base.tolerances import SOLVE_ROUNDING
-from .._discretise.grid import interpolate
-from .._discretise.placement import is_steered_to_rest
+from .._discretise.nodes.grid import interpolate
+from .._discretise.nodes.placement import is_steered_to_rest
 from .._discretise.plan import continuous_states
 from .._iteration.collect import solution_of
 from .._iteration.diagnostics import diagnostics

@@ -7,13 +7,13 @@ import numpy as np
 from .._base.arrays import Array, finite
 from .._base.errors import InputError, SolveError
 from .._base.limits import Watch
-from .._discretise.dates import dates
 from .._discretise.plan import megabytes_for
 from .._discretise.scheme import Scheme
 from .._iteration.discrete import solve_scheme
 from .._iteration.howard import accuracy_for
 from .._iteration.run import Keep, Run
 from .._problem.problem import Problem
+from .._structure.dates import dates
 
 _ITERATION_SHARE = 1 / 25  # Of the tolerance, for what policy iteration leaves on each grid.
 _USED_SHARE = 1 / 4  # That is a bound on every node and step at once. Seldom is more of it used.

@@ -10,9 +10,9 @@ import numpy as np
 
 from .._base.errors import InputError
 from .._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, count, enforce
-from .._discretise.grid import interpolate
-from .._discretise.mesh import Mesh
-from .._discretise.placement import default_axes, mesh_on
+from .._discretise.nodes.grid import interpolate
+from .._discretise.nodes.mesh import Mesh
+from .._discretise.nodes.placement import default_axes, mesh_on
 from .._discretise.plan import plan
 from .._kernels.layout import WAIT
 from .._problem.coefficient import Array

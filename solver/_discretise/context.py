@@ -9,16 +9,15 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import InputError
-from .._base.expression import Expression, Quantity, equals, evaluate, symbol, symbols_of, where
-from .._base.tolerances import SAME
+from .._base.expression import Expression, Quantity, equals, symbol, symbols_of, where
 from .._problem.coefficient import Coefficient, describe
 from .._problem.edges import Edge, Given
-from .mesh import Mesh
+from .._structure.recording import record
+from .nodes.mesh import Mesh
 
 # A symbol for checks: 1 unless a continuous decision is at an end of its range. There a formula
 # such as c log c may be NaN, and the value is simply not chosen.
 INTERIOR = "#interior"
-_TRIAL = 0.37  # The value of every symbol when a recorded function is compared with the real one.
 
 Complaint = Callable[[str], InputError]  # Makes the error, given the place in words.
 
@@ -109,21 +108,3 @@ class Unrecorded:
     def __call__(self, *values: Any) -> Array:
         scalars = (value if np.ndim(value) else float(value) for value in values)
         return self.coefficient.raw(dict(zip(self.coefficient.names, scalars, strict=True)))
-
-
-def record(
-    coefficient: Coefficient, arguments: Mapping[str, Quantity], is_tried: bool = False
-) -> Quantity | None:
-    """The coefficient as an expression, or None if it does more than arithmetic on its symbols."""
-    try:
-        with np.errstate(all="ignore"):
-            recorded = coefficient.apply(arguments)
-            if not (coefficient.is_formula or is_tried):
-                symbols = frozenset().union(*map(symbols_of, arguments.values()))
-                trial = {name: 0.0 if name.startswith("#") else _TRIAL for name in symbols}
-                real = coefficient.raw({n: evaluate(a, trial) for n, a in arguments.items()})
-                if not np.allclose(evaluate(recorded, trial), real, SAME, 0, equal_nan=True):
-                    return None
-    except Exception:  # Whatever the function raises on real arrays is reported when it gets them.
-        return None
-    return recorded if isinstance(recorded, Expression) else np.asarray(recorded, dtype=float)

@@ -12,8 +12,8 @@ from .._base.expression import Expression, Quantity, equals, where
 from .._base.lookups import Locate, Take, look_up
 from .._problem.coefficient import Coefficient
 from .context import Context
-from .grid import ON_NODE
-from .mesh import Mesh
+from .nodes.grid import ON_NODE
+from .nodes.mesh import Mesh
 from .row import Entry
 
 

@@ -8,11 +8,11 @@ from .._base.errors import LimitError
 from .._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, count, enforce
 from .._problem.equation import Decision, Shock
 from .._problem.problem import Problem, intervals, stationary
-from .dates import dates, is_timed
-from .discontinuities import table_corners
-from .placement import regimes
-from .quadrature import combinations
-from .timeline import stretches
+from .._structure.dates import dates, is_timed
+from .._structure.discontinuities import table_corners
+from .nodes.placement import regimes
+from .nodes.timeline import stretches
+from .sizes.quadrature import combinations
 
 # Defaults by the number of continuous states; the last entry serves all that have more.
 _INTERVALS = (400, 400, 64, 20, 10, 6, 4)

@@ -12,22 +12,22 @@ from .._kernels.callback import Callbacks
 from .._kernels.layout import LOCAL, SCAN, THOROUGH, Steps, System
 from .._problem.equation import Shock
 from .._problem.problem import stationary
+from .._structure.dates import check_dated_events, dates
+from .._structure.scales import LONG_STEP, crossing_time, distant_end
 from .clock import Clock
-from .constraints import constrained
 from .context import Context
-from .dates import check_dated_events, dates
-from .decisions import Decisions
-from .mesh import Mesh
-from .obstacles import impulse_row, stopping_value
-from .operator import Operator
-from .program import Call
+from .nodes.mesh import Mesh
+from .nodes.timeline import Timeline, endless, timeline
+from .programs.operator import Operator
+from .programs.program import Call
+from .programs.workspace import Requests, WorkspaceOwner
 from .row import Row
-from .scales import LONG_STEP, crossing_time, distant_end
+from .search.decisions import Decisions
 from .terms import TERMS
+from .terms.constraints import constrained
 from .terms.dynamics import Dynamics
 from .terms.events import Outcome, expected_outcome
-from .timeline import Timeline, endless, timeline
-from .workspace import Requests, WorkspaceOwner
+from .terms.obstacles import impulse_row, stopping_value
 
 # Searches scan for other peaks in the first steps after a restart, and then at least 32 times over
 # the horizon and in every eighth step. A peak that is found late costs its gain over that delay,

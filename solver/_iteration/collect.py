@@ -10,14 +10,14 @@ from .._base.expression import Evaluator
 from .._base.lookups import OPTION
 from .._base.tolerances import SAME
 from .._discretise.context import Context
-from .._discretise.dates import dates
-from .._discretise.operator import Operator
-from .._discretise.placement import regimes
+from .._discretise.nodes.placement import regimes
+from .._discretise.programs.operator import Operator
 from .._kernels.layout import GIVEN, IMPULSE, WAIT, Decided
 from .._problem.equation import Decision
 from .._problem.problem import stationary
 from .._results.solution import Solution
 from .._results.switches import line_of, switch_fields
+from .._structure.dates import dates
 from .dated import is_taken_once
 from .run import Run
 from .singular import follow_chains, has_no_fixed_cost

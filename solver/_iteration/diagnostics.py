@@ -8,10 +8,10 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.diagnostic import Diagnostic
 from .._base.notation import brief
-from .._discretise.discontinuities import discontinuities
-from .._discretise.powers import closest_powers
 from .._kernels.layout import WAIT
 from .._problem.problem import stationary
+from .._structure.discontinuities import discontinuities
+from .._structure.powers import closest_powers
 from .long_run_diagnostics import long_run_diagnostics
 from .run import Run
 
@@ -79,7 +79,7 @@ def _overstated_growth(run: Run) -> Iterator[Diagnostic]:
 
 
 def _slow_edges(run: Run) -> Iterator[Diagnostic]:
-    """Fitted differences know only of the state's own drift and noise. See `_discretise.powers`."""
+    """Fitted differences know only of the state's own drift and noise. See `_structure.powers`."""
     mesh, equation = run.mesh, run.mesh.equation
     for edge in equation.edges() if stationary(mesh.problem) else ():
         state, others = equation.states[edge.axis], [*set(mesh.problem.states) - {edge.state}]

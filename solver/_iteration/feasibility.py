@@ -6,10 +6,10 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import InputError
-from .._discretise.discontinuities import may_be_discontinuous
-from .._discretise.mesh import Mesh
+from .._discretise.nodes.mesh import Mesh
 from .._kernels.layout import IMPULSE, STOP, THOROUGH, WAIT, Rows
 from .._kernels.sparse import find_trapped
+from .._structure.discontinuities import may_be_discontinuous
 from .direct import lu_solve
 from .penalty import allow_giving_up
 from .run import Run

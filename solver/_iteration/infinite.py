@@ -15,9 +15,9 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.expression import equals, symbols_of
 from .._base.tolerances import SAME
-from .._discretise.scales import crossing_time
 from .._kernels.layout import FAR, GIVEN, STOP, WAIT, Switches
 from .._problem.problem import stationary
+from .._structure.scales import crossing_time
 from .correction import with_rewards
 from .graph import Links, leading_to, links_of
 from .linear import PolicySolver

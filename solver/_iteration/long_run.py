@@ -26,10 +26,10 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import SolveError
 from .._base.tolerances import ROUNDING, SAME, SOLVE_ROUNDING
-from .._discretise.scales import crossing_time
 from .._kernels.correction import begin_correction
 from .._kernels.layout import FAR, LOCAL, NEGLIGIBLE, STOP, WAIT, Equations
 from .._problem.problem import averaged
+from .._structure.scales import crossing_time
 from .correction import with_rewards
 from .direct import Singular, lu_solve
 from .graph import closed_classes, leading_to, links_of

@@ -6,10 +6,10 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.diagnostic import Diagnostic
-from .._discretise.grid import interpolate, locate
-from .._discretise.scales import crossing_time, is_undiscounted
+from .._discretise.nodes.grid import interpolate, locate
 from .._problem.coefficient import describe
 from .._problem.problem import stationary
+from .._structure.scales import crossing_time, is_undiscounted
 from .feasibility import forbidden_nodes
 from .graph import Links, closed_classes, leading_to, links_of
 from .infinite import is_smeared

@@ -8,9 +8,9 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.expression import equals, evaluate
-from .._discretise.scales import crossing_time
 from .._kernels.layout import NEGLIGIBLE, STOP
 from .._problem.problem import stationary
+from .._structure.scales import crossing_time
 from .run import RELATIVE_ACCURACY, Run
 
 # The penalty over the finite values. A larger one would take their digits in the linear solves.

@@ -12,7 +12,7 @@ would touch the value everywhere, so the holes are simply closed. Nothing goes b
 import numpy as np
 
 from .._base.arrays import Array
-from .._discretise.placement import regimes
+from .._discretise.nodes.placement import regimes
 from .._kernels.layout import GIVEN, IMPULSE, STOP, WAIT, Work
 from .._kernels.policy import bellman_residual
 from .correction import with_rewards

@@ -12,12 +12,12 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import InputError, SolveError, shown
 from .._base.limits import Watch, count, enforce
-from .._discretise.grid import interpolate
-from .._discretise.obstacles import given_nodes
-from .._discretise.payoffs import terminal_value
-from .._discretise.placement import regimes
+from .._discretise.nodes.grid import interpolate
+from .._discretise.nodes.placement import regimes
+from .._discretise.programs.workspace import Requests
 from .._discretise.scheme import Scheme, Tables
-from .._discretise.workspace import Requests
+from .._discretise.terms.obstacles import given_nodes
+from .._discretise.terms.payoffs import terminal_value
 from .._kernels.callback import POLL, Callbacks
 from .._kernels.correction import Correction
 from .._kernels.layout import Decided, Equations, Record, Search, Switches, Work

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.tolerances import SAME, SOLVE_ROUNDING
-from .._discretise.grid import locate
+from .._discretise.nodes.grid import locate
 from .._kernels.layout import IMPULSE, WAIT
 from .run import Run
 

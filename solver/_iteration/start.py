@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from .._base.arrays import Array
-from .._discretise.grid import interpolate, locate
-from .._discretise.mesh import Mesh
-from .._discretise.placement import firm_pins, regimes
+from .._discretise.nodes.grid import interpolate, locate
+from .._discretise.nodes.mesh import Mesh
+from .._discretise.nodes.placement import firm_pins, regimes
 from .._discretise.plan import continuous_states
 from .._kernels.layout import IMPULSE, SCAN, STOP, THOROUGH, WAIT
 from .._problem.problem import stationary

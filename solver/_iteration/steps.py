@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._discretise.grid import interpolate
+from .._discretise.nodes.grid import interpolate
 from .._problem.problem import stationary
 from .dated import finish_date
 from .growth import outweighed_noise, unbounded

@@ -1,7 +1,7 @@
 """A tiny solve that calls every kernel, so that each is compiled or loaded from the cache."""
 
 from .._base.limits import DEFAULT_LIMITS, Watch
-from .._discretise.placement import default_axes, mesh_on
+from .._discretise.nodes.placement import default_axes, mesh_on
 from .._discretise.scheme import Scheme
 from .._kernels.correction import begin_correction, finish_correction
 from .._kernels.record import keep_step

@@ -31,7 +31,7 @@ class Coefficient:
     """A term, called with an environment that maps names to arrays that broadcast together.
 
     Its values are the term's times `sign`, which turns a cost into a reward. Where the
-    term writes a date otherwise than the solver does, `_discretise.dates` sets `own_time`, which
+    term writes a date otherwise than the solver does, `_structure.dates` sets `own_time`, which
     turns the solver's time into the term's. Where rounding would mislead the term on a date, it
     sets `exact`, which stands in for the term and its sign.
     """

@@ -11,7 +11,7 @@ from .._base.diagnostic import Diagnostic
 from .._base.errors import InputError, shown, suggest
 from .._base.notation import in_full
 from .._base.tolerances import SAME
-from .._discretise.grid import interpolate, locate
+from .._discretise.nodes.grid import interpolate, locate
 from .._kernels.layout import GIVEN, WAIT
 from .._problem.coefficient import Array
 from .derivatives import differentiate

@@ -10,11 +10,11 @@ from .._base.diagnostic import Diagnostic
 from .._base.expression import evaluate, steps_of, symbols_of
 from .._base.notation import brief, in_full
 from .._base.tolerances import SAME
-from .._discretise.dates import date_diagnostics, happens, time_conditions
-from .._discretise.discontinuities import discontinuities, has_moving_step, table_corners
-from .._discretise.placement import is_on_nodes
+from .._discretise.nodes.placement import is_on_nodes
 from .._problem.dates import every
 from .._problem.problem import Problem, stationary
+from .._structure.dates import date_diagnostics, happens, time_conditions
+from .._structure.discontinuities import discontinuities, has_moving_step, table_corners
 from .solution import Solution
 
 _ISLAND_NODES = 4  # Switch points this few nodes apart bound an island, and not a region.

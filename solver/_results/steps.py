@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Array
-from .._discretise.slivers import is_sliver
+from .._discretise.nodes.slivers import is_sliver
 from .._kernels.layout import IMPULSE, STOP, WAIT
 from .._problem.problem import Problem
 from .data import TABLES

@@ -8,9 +8,9 @@ import pytest
 import solver
 from solver import Choice, Event, Problem, State
 from solver._base.limits import Limits, Watch
-from solver._discretise import decisions
-from solver._discretise.placement import mesh_on
+from solver._discretise.nodes.placement import mesh_on
 from solver._discretise.scheme import Scheme
+from solver._discretise.search import decisions
 from solver._iteration.discrete import solve_scheme
 from solver._iteration.linear import PolicySolver
 from solver._iteration.paper import implicit_matrix

@@ -14,8 +14,8 @@ import pytest
 import solver
 from solver import LimitError, Limits, SolveError
 from solver._base import limits
-from solver._discretise.decisions import Extent, scan_points
-from solver._discretise.grid import axis
+from solver._discretise.nodes.grid import axis
+from solver._discretise.search.decisions import Extent, scan_points
 from solver._iteration.howard import Howard
 
 HEAVY = Path(__file__).parents[1] / "cases" / "heavy"

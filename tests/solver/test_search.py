@@ -9,12 +9,12 @@ from scipy.optimize import minimize, minimize_scalar
 import solver
 from solver import Choice, Problem, State
 from solver._base.expression import Evaluator
-from solver._discretise import program
-from solver._discretise.assembly import assembled
 from solver._discretise.context import Context
-from solver._discretise.decisions import Decisions
-from solver._discretise.placement import default_axes, mesh_on
-from solver._discretise.workspace import WorkspaceOwner
+from solver._discretise.nodes.placement import default_axes, mesh_on
+from solver._discretise.programs import program
+from solver._discretise.programs.assembly import assembled
+from solver._discretise.programs.workspace import WorkspaceOwner
+from solver._discretise.search.decisions import Decisions
 from solver._kernels import interpreter
 from solver._kernels.callback import Callbacks
 from solver._kernels.jit import _compile

@@ -8,7 +8,7 @@ from scipy.interpolate import PchipInterpolator, RegularGridInterpolator
 
 import solver
 from solver import Choice, Problem, State, Table
-from solver._discretise.placement import default_axes, mesh_on
+from solver._discretise.nodes.placement import default_axes, mesh_on
 from solver._discretise.scheme import Scheme, Tables
 
 KINDS = ["linear", "steps", "smooth"]

@@ -11,15 +11,15 @@ from ..._base.arrays import Array
 from ..._base.expression import symbol, symbols_of
 from ..._base.tolerances import SAME
 from ..._discretise.context import Context
-from ..._discretise.grid import locate
 from ..._discretise.landing import cell_of, corners
-from ..._discretise.mesh import Mesh
-from ..._discretise.obstacles import given_nodes, impulse_row, stopping_value
+from ..._discretise.nodes.grid import locate
+from ..._discretise.nodes.mesh import Mesh
 from ..._discretise.row import Row
 from ..._discretise.terms import TERMS, VALUING
 from ..._discretise.terms.dynamics import Dynamics
 from ..._discretise.terms.events import expected_outcome
 from ..._discretise.terms.motion import drift_and_diffusion
+from ..._discretise.terms.obstacles import given_nodes, impulse_row, stopping_value
 from ..._kernels.layout import IMPULSE, STOP, WAIT
 from ..simulation.barriers import Barriers
 from .density import centring

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.tolerances import SOLVE_ROUNDING
-from ..._discretise.mesh import Mesh
+from ..._discretise.nodes.mesh import Mesh
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._discretise.dates import dates
-from ..._discretise.grid import Cluster, axis
-from ..._discretise.mesh import Mesh
-from ..._discretise.placement import clusters_near, firm_pins, fixed_targets
-from ..._discretise.slivers import with_slivers
+from ..._discretise.nodes.grid import Cluster, axis
+from ..._discretise.nodes.mesh import Mesh
+from ..._discretise.nodes.placement import clusters_near, firm_pins, fixed_targets
+from ..._discretise.nodes.slivers import with_slivers
 from ..._problem.edges import Edge, Reflect
 from ..._problem.problem import Problem
+from ..._structure.dates import dates
 from ..simulation.policy import Policy
 from .tails import Tail
 

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._discretise.mesh import Mesh
+from ..._discretise.nodes.mesh import Mesh
 from ..._problem.edges import Edge
 from .transitions import Transitions
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.expression import Quantity
-from ..._discretise.mesh import Mesh
+from ..._discretise.nodes.mesh import Mesh
 from ..._discretise.row import Entry, Row
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.tolerances import SOLVE_ROUNDING
-from ..._discretise.discontinuities import discontinuities
 from ..._kernels.layout import IMPULSE, STOP, WAIT
 from ..._problem.coefficient import Coefficient
 from ..._problem.edges import Edge
+from ..._structure.discontinuities import discontinuities
 from .batch import ALL, Batch, Which
 from .policy import Policy
 from .times import Step

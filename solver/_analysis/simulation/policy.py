@@ -13,12 +13,12 @@ from ..._base.errors import InputError
 from ..._base.limits import look_at_clock
 from ..._base.notation import in_full
 from ..._base.tolerances import SOLVE_ROUNDING
-from ..._discretise.dates import dates
-from ..._discretise.grid import interpolate
+from ..._discretise.nodes.grid import interpolate
 from ..._kernels.layout import GIVEN, IMPULSE, STOP, WAIT
 from ..._problem.equation import Decision
 from ..._problem.problem import Problem
 from ..._results.solution import Solution
+from ..._structure.dates import dates
 
 _FEWEST_SLICES = 10  # Fewer kept times do not follow a policy that changes.
 _OTHER_REGIME = 1e6  # In nodes: how far off another regime is, when a gap in a table is filled.

@@ -15,7 +15,7 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._base.diagnostic import Diagnostic
 from ..._base.notation import brief
-from ..._discretise.grid import interpolate
+from ..._discretise.nodes.grid import interpolate
 from .policy import Policy
 
 _WARM_UP, _LENGTH = 0.1, 0.7  # As shares of the run. The rest is the room for the random opening.

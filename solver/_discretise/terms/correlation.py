@@ -27,8 +27,8 @@ from ..._base.expression import Quantity, equals, times, where
 from ..._base.lookups import Locate, Take, look_up
 from ..._base.tolerances import SAME, TINY
 from ..landing import cell_of, corners
+from ..nodes.slivers import is_sliver
 from ..row import Entry, Row
-from ..slivers import is_sliver
 from .dynamics import Dynamics
 from .spacing import SIGNS, Pair, Spacing
 

@@ -7,7 +7,7 @@ from ..._base.arrays import Array
 from ..._base.expression import Quantity
 from ..._problem.equation import Equation
 from ..context import Context
-from ..mesh import Mesh
+from ..nodes.mesh import Mesh
 
 
 @dataclass(frozen=True)

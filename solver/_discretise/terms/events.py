@@ -15,11 +15,11 @@ from ..._base.tolerances import SAME
 from ..._problem.equation import Shock
 from ..context import Context
 from ..landing import cell_of, check_is_a_value, corners
-from ..payoffs import either_side
-from ..quadrature import Values, sizes_of
 from ..row import Entry, Row
+from ..sizes.quadrature import Values, sizes_of
 from .chain import checked_rate
 from .dynamics import Dynamics
+from .payoffs import either_side
 
 _BATCH_CELLS = (
     30_000  # Nodes × combinations of sizes at a time. Their arrays then stay in the cache.

@@ -13,9 +13,17 @@ from ..._base.arrays import Array
 from ..._base.expression import Quantity, equals, where
 from ..._problem.edges import Edge
 from ..._problem.problem import averaged
-from ..mesh import Mesh
-from ..powers import BELOW_ONE, LEAST_POWER, Powers, motion_of_log, rise, small_powers, upper_power
-from ..scales import is_undiscounted
+from ..._structure.powers import (
+    BELOW_ONE,
+    LEAST_POWER,
+    Powers,
+    motion_of_log,
+    rise,
+    small_powers,
+    upper_power,
+)
+from ..._structure.scales import is_undiscounted
+from ..nodes.mesh import Mesh
 from .dynamics import Dynamics
 
 

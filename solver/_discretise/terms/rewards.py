@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..._base.expression import where
-from ..payoffs import beside_a_thin_wall, mean_across_discontinuities
 from ..row import Row
 from .dynamics import Dynamics
+from .payoffs import beside_a_thin_wall, mean_across_discontinuities
 
 
 def discount(dynamics: Dynamics) -> Row:

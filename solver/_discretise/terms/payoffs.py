@@ -10,13 +10,18 @@ from itertools import product
 
 import numpy as np
 
-from .._base.arrays import Array, distance_to
-from .._base.expression import Quantity, where
-from .._problem.coefficient import Coefficient
-from .context import Context
-from .discontinuities import discontinuities, may_be_discontinuous, may_be_infinite, sample_points
-from .grid import ON_NODE
-from .mesh import Mesh
+from ..._base.arrays import Array, distance_to
+from ..._base.expression import Quantity, where
+from ..._problem.coefficient import Coefficient
+from ..._structure.discontinuities import (
+    discontinuities,
+    may_be_discontinuous,
+    may_be_infinite,
+    sample_points,
+)
+from ..context import Context
+from ..nodes.grid import ON_NODE
+from ..nodes.mesh import Mesh
 
 # Points at which each half of a cell is sampled along each axis, by the number of axes averaged.
 _SAMPLES = (16, 8, 4, 2, 2, 2)

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.errors import InputError
-from .._base.tolerances import SAME
-from .._problem.statement import State
+from ..._base.arrays import Array
+from ..._base.errors import InputError
+from ..._base.tolerances import SAME
+from ..._problem.statement import State
 
 ON_NODE = SAME  # A point within this share of a cell, or of the range, from a node lies on it.
 # So many points give a first guess at the stretched nodes, which Newton's method then sharpens.

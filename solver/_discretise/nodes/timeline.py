@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.tolerances import SOLVE_ROUNDING
-from .dates import INSTANT
+from ..._base.arrays import Array
+from ..._base.tolerances import SOLVE_ROUNDING
+from ..._structure.dates import INSTANT
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._problem.coefficient import describe
-from .._problem.edges import Edge
-from .._problem.equation import Equation
-from .._problem.problem import Problem
+from ..._base.arrays import Array
+from ..._problem.coefficient import describe
+from ..._problem.edges import Edge
+from ..._problem.equation import Equation
+from ..._problem.problem import Problem
 
 
 @dataclass(frozen=True)

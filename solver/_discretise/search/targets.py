@@ -8,15 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.expression import Evaluator, Quantity, symbols_of
-from .._base.lookups import OPTION
-from .._base.tolerances import ROUNDING, SAME, SOLVE_ROUNDING
-from .._kernels.layout import Targets
-from .clock import Clock
+from ..._base.arrays import Array
+from ..._base.expression import Evaluator, Quantity, symbols_of
+from ..._base.lookups import OPTION
+from ..._base.tolerances import ROUNDING, SAME, SOLVE_ROUNDING
+from ..._kernels.layout import Targets
+from ..._structure.piecewise import Break, Line
+from ..clock import Clock
+from ..nodes.mesh import Mesh
 from .decisions import Decisions
-from .mesh import Mesh
-from .piecewise import Break, Line
 
 # Past any of these limits, the general search is the quicker one.
 _MOST_PIECES = 32  # Of all options together.

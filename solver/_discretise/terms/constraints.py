@@ -23,16 +23,16 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.expression import Evaluator, Expression, Quantity, symbols_of, where
-from .._base.lookups import OPTION
-from .._base.tolerances import SAME, SOLVE_ROUNDING
-from .._problem.edges import Edge
-from .clock import Derived
-from .decisions import Decisions, Extent, scan_points
-from .mesh import Mesh
-from .scales import time_scale
-from .terms.dynamics import Dynamics
+from ..._base.arrays import Array
+from ..._base.expression import Evaluator, Expression, Quantity, symbols_of, where
+from ..._base.lookups import OPTION
+from ..._base.tolerances import SAME, SOLVE_ROUNDING
+from ..._problem.edges import Edge
+from ..._structure.scales import time_scale
+from ..clock import Derived
+from ..nodes.mesh import Mesh
+from ..search.decisions import Decisions, Extent, scan_points
+from .dynamics import Dynamics
 
 _TRIAL_POINTS = 32  # Values of continuous controls that are tried. Every scan includes these.
 

@@ -12,15 +12,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.expression import Evaluator, Expression, Quantity, steps_of, symbols_of
-from .._base.limits import look_at_clock
-from .._base.lookups import OPTION, Locate, Take, Value
-from .._kernels import interpreter as op
-from .._kernels.layout import Program
+from ..._base.arrays import Array
+from ..._base.expression import Evaluator, Expression, Quantity, steps_of, symbols_of
+from ..._base.limits import look_at_clock
+from ..._base.lookups import OPTION, Locate, Take, Value
+from ..._kernels import interpreter as op
+from ..._kernels.layout import Program
+from ..nodes.mesh import Mesh
+from ..search.decisions import Decisions
 from .assembly import INPUT, WORDS, Step, assembled
-from .decisions import Decisions
-from .mesh import Mesh
 
 # The largest table over nodes and listed values together. A larger one would outgrow the caches,
 # and reading it would take longer than computing its entries again.

@@ -8,16 +8,16 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.errors import InputError
-from .._base.expression import Quantity, evaluate, symbols_of
-from .._base.tolerances import SAME
-from .._problem.equation import Size
-from .._problem.laws import LAWS, Fault, Poisson
-from .._problem.problem import Problem
-from .context import Context
-from .dates import dates
-from .discontinuities import sample_points
+from ..._base.arrays import Array
+from ..._base.errors import InputError
+from ..._base.expression import Quantity, evaluate, symbols_of
+from ..._base.tolerances import SAME
+from ..._problem.equation import Size
+from ..._problem.laws import LAWS, Fault, Poisson
+from ..._problem.problem import Problem
+from ..._structure.dates import dates
+from ..._structure.discontinuities import sample_points
+from ..context import Context
 
 _TIMES = 257  # At so many times, and on and between the dates, a mean's extremes are looked for.
 _PLACES = 256  # At so many points of the box, the plan tries the length of a window.

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.errors import InputError
-from .._base.expression import (
+from ..._base.arrays import Array
+from ..._base.errors import InputError
+from ..._base.expression import (
     Evaluator,
     Expression,
     Quantity,
@@ -21,11 +21,11 @@ from .._base.expression import (
     symbol,
     where,
 )
-from .._base.lookups import OPTION, Take, look_up
-from .._base.tolerances import SAME, SOLVE_ROUNDING
-from .._problem.equation import Decision
-from .._tables.table import knots_of
-from .context import Context
+from ..._base.lookups import OPTION, Take, look_up
+from ..._base.tolerances import SAME, SOLVE_ROUNDING
+from ..._problem.equation import Decision
+from ..._tables.table import knots_of
+from ..context import Context
 
 # The kinds of trial point that `_kernels.scan` reads. They are repeated here, and a test compares
 # them, as planning a solve must not wait for numba to load.

@@ -4,18 +4,18 @@ from functools import reduce
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.expression import Quantity, where
-from .._base.tolerances import ROUNDING, SAME, SOLVE_ROUNDING
-from .._problem.coefficient import Coefficient
-from .context import Context
-from .decisions import Decisions
-from .guide import Guide, general_guide, linear_choice
-from .landing import cell_of, check_is_a_value, corners, snapped
-from .mesh import Mesh
+from ..._base.arrays import Array
+from ..._base.expression import Quantity, where
+from ..._base.tolerances import ROUNDING, SAME, SOLVE_ROUNDING
+from ..._problem.coefficient import Coefficient
+from ..context import Context
+from ..landing import cell_of, check_is_a_value, corners, snapped
+from ..nodes.mesh import Mesh
+from ..row import Row
+from ..search.decisions import Decisions
+from ..search.guide import Guide, general_guide, linear_choice
+from ..search.targets import TargetTables
 from .payoffs import best_across_discontinuities
-from .row import Row
-from .targets import TargetTables
 
 
 def given_nodes(mesh: Mesh) -> Array:

@@ -7,24 +7,20 @@ there at once, and the two nodes agree.
 """
 
 from collections.abc import Sequence
-from functools import partial, reduce
-from itertools import islice, product
+from functools import reduce
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.tolerances import SAME
-from .._problem.coefficient import Coefficient, Env
-from .._problem.edges import Edge
-from .._problem.problem import Problem, stationary
-from .countable import fixed_values
-from .discontinuities import changes, sample_points
+from ..._base.arrays import Array
+from ..._base.tolerances import SAME
+from ..._problem.edges import Edge
+from ..._problem.problem import Problem, stationary
+from ..._structure.discontinuities import sample_points
+from ..._structure.scales import controls_at
 from .placement import regimes
-from .scales import controls_at
 
 _PLACES, _TIMES = 17, 9  # Along each other state and over the horizon, to try the coefficients at.
 _MOST_PLACES = 20_000  # On one edge. With many states, each gets fewer.
-_SCAN, _MOST_BRINKS = 257, 16  # More of them would take over the coarsest grid.
 
 
 def with_slivers(problem: Problem, axes: Sequence[Array]) -> list[Array]:
@@ -40,28 +36,6 @@ def with_slivers(problem: Problem, axes: Sequence[Array]) -> list[Array]:
 def is_sliver(problem: Problem, axis: int, x: Array) -> Array:
     on_each = (x == edge.just_inside for edge in stepped_edges(problem) if edge.axis == axis)
     return reduce(np.logical_or, on_each, np.zeros(np.shape(x), bool))
-
-
-def brinks(problem: Problem, n: int) -> list[float]:
-    """Where an event of a fixed or countable size just takes state n to an absorbing edge.
-
-    The equation is discontinuous there, so between nodes it makes an error of no regular order.
-    """
-    state, found = problem._equation.states[n], list[float]()
-    scan = np.linspace(state.lower.place, state.upper.place, _SCAN)
-    for event, edge in product(problem._equation.events, state.edges):
-        if not (edge.absorbs and n in event.to and state.name in event.to[n].names):
-            continue
-        listed = {s.name: own for s in event.sizes if (own := fixed_values(problem, s))}
-        if set(event.to[n].names) <= {state.name, *listed}:
-            for values in islice(product(*listed.values()), _MOST_BRINKS):
-                env = dict(zip(listed, values, strict=True))
-                found += changes(partial(_side_of, edge, event.to[n], env), scan)
-    return found[:_MOST_BRINKS]
-
-
-def _side_of(edge: Edge, target: Coefficient, env: Env, x: Array) -> Array:
-    return np.sign(edge.overshoot(target.raw({**env, edge.state: x})))
 
 
 def stepped_edges(problem: Problem) -> list[Edge]:

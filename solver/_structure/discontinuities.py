@@ -16,14 +16,13 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Array, distance_to, groups_of
-from .._base.expression import Evaluator, Expression, Quantity, steps_of, substituted, symbol
+from .._base.expression import Evaluator, Expression, Quantity, steps_of, substituted
 from .._base.tolerances import SAME
 from .._problem.coefficient import Coefficient
 from .._problem.equation import Shock
 from .._problem.problem import Problem
 from .._tables.table import knots_of
-from .context import record
-from .grid import ON_NODE, axis
+from .recording import recorded_form
 
 _MOST_PLACES = 32  # Along a state, for each coefficient. More would take over the grid.
 _SCAN = 1024  # Intervals in which discontinuities are looked for.
@@ -38,15 +37,6 @@ _ROUNDINGS = (np.floor, np.ceil, np.rint, np.trunc, np.floor_divide)
 _KINKS = (np.maximum, np.minimum, np.absolute)
 
 Probe = Callable[[Array], Array]
-
-
-def recorded_form(problem: Problem, coefficient: Coefficient) -> Quantity | None:
-    """The coefficient as an expression of its names, or None if it cannot be recorded."""
-    key = ("recorded", id(coefficient))
-    if key not in problem._memo:
-        symbols = {name: symbol(name) for name in coefficient.names}
-        problem._memo.setdefault(key, record(coefficient, symbols) if symbols else 0.0)
-    return problem._memo[key]
 
 
 def _gap(step: Expression) -> Quantity | None:
@@ -177,14 +167,16 @@ def has_moving_step(problem: Problem, event: Shock) -> bool:
 
 def _scanned(problem: Problem, name: str) -> Array:
     if (key := ("scan", name)) not in problem._memo:
-        problem._memo[key] = axis(problem.states[name], _SCAN)
+        problem._memo[key] = (
+            np.geomspace if problem.states[name].spacing == "log" else np.linspace
+        )(*problem.states[name].range, _SCAN + 1)
     return problem._memo[key]
 
 
 def _distinct(problem: Problem, name: str, found: list[float]) -> list[float]:
     """Those inside the range, ascending. Of several that nearly coincide, the middle one stands."""
     low, high = problem.states[name].range
-    apart = ON_NODE * (high - low)
+    apart = SAME * (high - low)
     inside = (x for x in found if low + apart < x < high - apart)
     return [group[len(group) // 2] for group in groups_of(inside, apart)]
 

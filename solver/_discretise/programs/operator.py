@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.expression import Evaluator, Quantity, symbols_of
-from .._base.lookups import OPTION, value_at, value_near
-from .._kernels.layout import Rows, Search
-from .._problem.coefficient import describe
-from .context import INTERIOR, Check
-from .decisions import FIRST_TRIALS, Decisions, Extent, scan_points
-from .guide import Guide
-from .mesh import Mesh
-from .plan import continuous_states
+from ..._base.arrays import Array
+from ..._base.expression import Evaluator, Quantity, symbols_of
+from ..._base.lookups import OPTION, value_at, value_near
+from ..._kernels.layout import Rows, Search
+from ..._problem.coefficient import describe
+from ..context import INTERIOR, Check
+from ..nodes.mesh import Mesh
+from ..plan import continuous_states
+from ..row import Entry, Row
+from ..search.decisions import FIRST_TRIALS, Decisions, Extent, scan_points
+from ..search.guide import Guide
+from ..search.targets import NO_TARGETS
 from .program import NOTHING, Call, compiled, is_tabulated
-from .row import Entry, Row
-from .targets import NO_TARGETS
 
 # A thorough scan tries about this many values over all nodes, but within these bounds at each.
 _SCANNED_CELLS, _LEAST_TRIALS, _MOST_TRIALS = 400_000, 32, 160

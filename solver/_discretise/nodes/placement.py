@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array, distance_to, groups_of
-from .._problem.coefficient import Coefficient
-from .._problem.problem import Problem, stationary
-from .discontinuities import bounded, kinks, landmarks, sample_points, table_corners
+from ..._base.arrays import Array, distance_to, groups_of
+from ..._problem.coefficient import Coefficient
+from ..._problem.problem import Problem, stationary
+from ..._structure.discontinuities import bounded, kinks, landmarks, sample_points, table_corners
+from ..._structure.powers import small_powers
+from ..._structure.scales import controls_at, is_undiscounted, reach, scales, time_that_matters
 from .grid import ON_NODE, Cluster, axis, locate, own_clusters
 from .mesh import Mesh
-from .powers import small_powers
-from .scales import controls_at, is_undiscounted, reach, scales, time_that_matters
 
 _MOST_REGIMES = 17  # Nodes of a state that is written with a range, but is meant to be discrete.
 _MOST_TARGETS = 32

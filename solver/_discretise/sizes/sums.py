@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.expression import Expression, Quantity, steps_of
-from .._base.lookups import Take, look_up
-from .._base.tolerances import SAME
-from .._problem.equation import Shock, Size
-from .._problem.laws import Continuous
-from .._problem.problem import Problem
-from .discontinuities import recorded_form
+from ..._base.arrays import Array
+from ..._base.expression import Expression, Quantity, steps_of
+from ..._base.lookups import Take, look_up
+from ..._base.tolerances import SAME
+from ..._problem.equation import Shock, Size
+from ..._problem.laws import Continuous
+from ..._problem.problem import Problem
+from ..._structure.recording import recorded_form
 
 # Points of the lattice, and of the table of quantiles. Each leaves an error of about 1e-8 in the
 # mean, in proportion to the square of its spacing.

@@ -6,15 +6,15 @@ from functools import reduce
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.expression import Quantity, equals, symbols_of
-from .._base.lookups import Take, look_up
-from .._base.tolerances import SAME, SOLVE_ROUNDING
-from .context import Context
+from ..._base.arrays import Array
+from ..._base.expression import Quantity, equals, symbols_of
+from ..._base.lookups import Take, look_up
+from ..._base.tolerances import SAME, SOLVE_ROUNDING
+from ..._structure.discontinuities import landmarks
+from ..._structure.piecewise import linear_pieces
+from ..context import Context
+from ..landing import Cell, corners
 from .decisions import Aim, Decisions
-from .discontinuities import landmarks
-from .landing import Cell, corners
-from .piecewise import linear_pieces
 from .targets import LinearChoice, TargetTables
 
 _ON_LINE = 1e-6  # A target within this share of a cell from a grid line counts as on it.

@@ -37,10 +37,10 @@ from .discontinuities import (
     crossings,
     places_in,
     probe_of,
-    recorded_form,
     sample_points,
     scan_for_steps,
 )
+from .recording import recorded_form
 from .suspects import UNREMARKABLE, suspects_of
 from .ties import Ties
 

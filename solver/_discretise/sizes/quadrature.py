@@ -15,18 +15,18 @@ from itertools import pairwise, product
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from .._base.arrays import Array
-from .._base.expression import Quantity, equals, substituted, symbol, symbols_of, where
-from .._base.tolerances import SAME, TINY
-from .._problem.coefficient import Coefficient
-from .._problem.edges import Edge
-from .._problem.equation import Shock
-from .._problem.laws import LAWS, Continuous
-from .._problem.problem import Problem, stationary
-from .context import Context
+from ..._base.arrays import Array
+from ..._base.expression import Quantity, equals, substituted, symbol, symbols_of, where
+from ..._base.tolerances import SAME, TINY
+from ..._problem.coefficient import Coefficient
+from ..._problem.edges import Edge
+from ..._problem.equation import Shock
+from ..._problem.laws import LAWS, Continuous
+from ..._problem.problem import Problem, stationary
+from ..._structure.discontinuities import breaks_in_size, discontinuities, kinks, moving_breaks
+from ..context import Context
+from ..nodes.placement import regimes
 from .countable import count_of, forbid, values_of
-from .discontinuities import breaks_in_size, discontinuities, kinks, moving_breaks
-from .placement import regimes
 from .sums import sum_in
 
 _GAUSS = leggauss(4)

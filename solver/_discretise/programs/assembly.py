@@ -9,9 +9,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.limits import look_at_clock
-from .._kernels import interpreter as op
+from ..._base.arrays import Array
+from ..._base.limits import look_at_clock
+from ..._kernels import interpreter as op
 
 INPUT = -1  # As an operation: a continuous decision. These come first, in the first registers.
 WORDS = 5  # Of an instruction: its operation, its register, and three for operands or numbers.

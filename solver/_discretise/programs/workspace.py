@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from .._kernels.callback import Callbacks
-from .._kernels.layout import Workspace
-from .._kernels.line_search import LANES_SIZE, MOST_LANES
+from ..._kernels.callback import Callbacks
+from ..._kernels.layout import Workspace
+from ..._kernels.line_search import LANES_SIZE, MOST_LANES
 from .program import Call
 
 # Nodes searched together. The dozen registers in use at a time then stay in the first cache. A call

@@ -1,0 +1,1 @@
+"""The nodes in space and in time."""

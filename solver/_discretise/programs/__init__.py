@@ -1,0 +1,1 @@
+"""Rows and obstacles as programs and tables for the kernels."""

@@ -1,0 +1,1 @@
+"""What the searches over controls and choices are given."""

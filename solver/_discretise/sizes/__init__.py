@@ -1,0 +1,1 @@
+"""The random sizes of events, as values with weights."""
