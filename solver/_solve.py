@@ -11,12 +11,12 @@ import numpy as np
 from ._base.diagnostic import Diagnostic
 from ._base.errors import InputError, shown, suggest
 from ._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch
+from ._checks.dates import diagnostics
 from ._discretise.nodes.placement import default_axes, mesh_on
 from ._discretise.nodes.slivers import with_slivers
 from ._discretise.plan import first_plan, remedy_for
 from ._problem.coefficient import Array
 from ._problem.problem import Problem, point, stationary
-from ._results.diagnostics import diagnostics
 from ._results.notebook import labels_of
 from ._results.solution import Solution
 from ._results.steps import without_slivers

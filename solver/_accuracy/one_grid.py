@@ -9,11 +9,11 @@ from .._base.arrays import Array, finite
 from .._base.diagnostic import Diagnostic
 from .._base.errors import InputError, SolveError
 from .._base.limits import Watch
+from .._checks.grid import diagnostics
 from .._discretise.nodes.placement import regimes
 from .._discretise.plan import least_steps_for_dates
 from .._discretise.scheme import Scheme
 from .._iteration.collect import solution_of
-from .._iteration.diagnostics import diagnostics
 from .._iteration.run import Run
 from .._results.solution import Solution
 from .cut_edges import edge_warnings

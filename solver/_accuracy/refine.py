@@ -27,11 +27,11 @@ from .._base.diagnostic import Diagnostic
 from .._base.errors import LimitError, SolveError
 from .._base.limits import Watch
 from .._base.tolerances import SOLVE_ROUNDING
+from .._checks.grid import diagnostics
 from .._discretise.nodes.grid import interpolate
 from .._discretise.nodes.placement import is_steered_to_rest
 from .._discretise.plan import continuous_states
 from .._iteration.collect import solution_of
-from .._iteration.diagnostics import diagnostics
 from .._iteration.growth import TooFewSteps, Unbounded
 from .._iteration.run import Run
 from .._iteration.switches import switches_of

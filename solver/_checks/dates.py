@@ -13,9 +13,9 @@ from .._base.tolerances import SAME
 from .._discretise.nodes.placement import is_on_nodes
 from .._problem.dates import every
 from .._problem.problem import Problem, stationary
+from .._results.solution import Solution
 from .._structure.dates import date_diagnostics, happens, time_conditions
 from .._structure.discontinuities import discontinuities, has_moving_step, table_corners
-from .solution import Solution
 
 _ISLAND_NODES = 4  # Switch points this few nodes apart bound an island, and not a region.
 _ROUNDED_DECIMALS = 4  # A time with fewer may lie that near another by chance.

@@ -8,12 +8,12 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.diagnostic import Diagnostic
 from .._base.notation import brief
+from .._iteration.run import Run
 from .._kernels.layout import WAIT
 from .._problem.problem import stationary
 from .._structure.discontinuities import discontinuities
 from .._structure.powers import closest_powers
-from .long_run_diagnostics import long_run_diagnostics
-from .run import Run
+from .long_run import long_run_diagnostics
 
 _NOTABLE_GROWTH = 0.01  # The share by which Euler steps may overstate growth without a warning.
 _SLOW_ORDER = 0.75  # Beside errors of second order, one of a lower order than this goes unseen.
