@@ -26,8 +26,8 @@ from .._discretise.nodes.slivers import stepped_edges, with_slivers
 from .._discretise.plan import Plan, by_dimension, default_intervals, least_steps_for_dates, size
 from .._discretise.scheme import Scheme
 from .._discretise.sizes.brinks import brinks
+from .._iteration.reading.switches import switches_of
 from .._iteration.run import Run
-from .._iteration.switches import switches_of
 from .._kernels.layout import IMPULSE
 from .._problem.problem import Problem, stationary
 from .._structure.discontinuities import kinks, table_corners

@@ -15,8 +15,8 @@ from .._discretise.nodes.placement import is_on_nodes, regimes
 from .._discretise.nodes.slivers import is_sliver
 from .._discretise.terms.payoffs import terminal_value
 from .._iteration.correction import with_rewards
-from .._iteration.infinite import transported
-from .._iteration.linear import PolicySolver
+from .._iteration.drivers.infinite import transported
+from .._iteration.linear.solvers import PolicySolver
 from .._iteration.penalty import MILD
 from .._iteration.run import Run
 from .._kernels.layout import IMPULSE, WAIT

@@ -13,7 +13,7 @@ from .._checks.grid import diagnostics
 from .._discretise.nodes.placement import regimes
 from .._discretise.plan import least_steps_for_dates
 from .._discretise.scheme import Scheme
-from .._iteration.collect import solution_of
+from .._iteration.reading.collect import solution_of
 from .._iteration.run import Run
 from .._results.solution import Solution
 from .cut_edges import edge_warnings

@@ -31,10 +31,10 @@ from .._checks.grid import diagnostics
 from .._discretise.nodes.grid import interpolate
 from .._discretise.nodes.placement import is_steered_to_rest
 from .._discretise.plan import continuous_states
-from .._iteration.collect import solution_of
-from .._iteration.growth import TooFewSteps, Unbounded
+from .._iteration.reading.collect import solution_of
+from .._iteration.reading.switches import switches_of
 from .._iteration.run import Run
-from .._iteration.switches import switches_of
+from .._iteration.step.growth import TooFewSteps, Unbounded
 from .._kernels.layout import WAIT
 from .._problem.problem import stationary
 from .._results.solution import Solution

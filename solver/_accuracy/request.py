@@ -9,8 +9,8 @@ from .._base.errors import InputError, SolveError
 from .._base.limits import Watch
 from .._discretise.plan import megabytes_for
 from .._discretise.scheme import Scheme
-from .._iteration.discrete import solve_scheme
-from .._iteration.howard import accuracy_for
+from .._iteration.iterate import solve_scheme
+from .._iteration.methods.howard import accuracy_for
 from .._iteration.run import Keep, Run
 from .._problem.problem import Problem
 from .._structure.dates import dates

@@ -8,8 +8,8 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import LimitError
 from .._base.limits import Watch
+from .._iteration.reading.switches import switches_at_start
 from .._iteration.run import Run
-from .._iteration.switches import switches_at_start
 from .grid_hierarchy import SIZES, GridHierarchy, Levels
 from .request import Request
 

@@ -108,7 +108,7 @@ def _scaled(problem: Problem, first: int) -> list[int]:
 
 def _stable_steps(problem: Problem, least: int, watch: Watch) -> int:
     """At least that many steps, and enough to follow a value that grows by itself."""
-    from .._iteration.growth import TooFewSteps
+    from .._iteration.step.growth import TooFewSteps
 
     steps = plan(problem, nt=least).nt
     while True:

@@ -77,7 +77,7 @@ def policy_iterations(
     progress: Progress | bool | None = None,
 ) -> PolicyTrace:
     """The iterates of the paper's algorithm in the given step back from T, from its first guess."""
-    from .._iteration.paper import paper_steps
+    from .._iteration.methods.paper import paper_steps
     from .._iteration.penalty import SURE, gives_up
     from .._iteration.run import Run
 
@@ -124,9 +124,9 @@ def explicit_run(
     progress: Progress | bool | None = None,
 ) -> ExplicitRun:
     """Steps back with the generator applied to the known value, and then takes the best impulse."""
-    from .._iteration.dated import undo_events
     from .._iteration.run import Run
-    from .._iteration.start import enter_step, first_policy
+    from .._iteration.step.dated import undo_events
+    from .._iteration.step.start import enter_step, first_policy
     from .._kernels.layout import THOROUGH
 
     if stationary(problem):

@@ -7,11 +7,11 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.diagnostic import Diagnostic
 from .._discretise.nodes.grid import interpolate, locate
-from .._iteration.feasibility import forbidden_nodes
+from .._iteration.drivers.infinite import is_smeared
 from .._iteration.graph import Links, closed_classes, leading_to, links_of
-from .._iteration.infinite import is_smeared
 from .._iteration.penalty import is_deterministic
 from .._iteration.run import RELATIVE_ACCURACY, Run
+from .._iteration.step.feasibility import forbidden_nodes
 from .._problem.coefficient import describe
 from .._problem.problem import stationary
 from .._structure.scales import crossing_time, is_undiscounted

@@ -9,7 +9,7 @@ from .._kernels.sparse import assemble, find_trapped
 from .._kernels.threads import LEAVE, tell
 from .._kernels.time_step import begin_step
 from .._problem.problem import Problem, State
-from .howard import Howard
+from .methods.howard import Howard
 from .run import Run
 
 

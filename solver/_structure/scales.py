@@ -17,7 +17,7 @@ _SAMPLES = 16  # Combinations of the controls at which they are read.
 # An infinite end of a range lies this many times further out than any scale of the problem. Much
 # more, and rounding in the rows of such a control would hide the gain from giving it up.
 _DISTANT = 1e6
-LONG_STEP = 1e3  # Crossing times. See `_iteration.long_run`.
+LONG_STEP = 1e3  # Crossing times. See `_iteration.drivers.long_run`.
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 import pytest
 
-from solver._iteration.howard import Howard
+from solver._iteration.methods.howard import Howard
 
 
 @pytest.fixture(autouse=True)

@@ -11,9 +11,9 @@ from solver._base.limits import Limits, Watch
 from solver._discretise.nodes.placement import mesh_on
 from solver._discretise.scheme import Scheme
 from solver._discretise.search import decisions
-from solver._iteration.discrete import solve_scheme
-from solver._iteration.linear import PolicySolver
-from solver._iteration.paper import implicit_matrix
+from solver._iteration.iterate import solve_scheme
+from solver._iteration.linear.solvers import PolicySolver
+from solver._iteration.methods.paper import implicit_matrix
 from solver._kernels import scan
 
 EDGES = ["natural", "reflect", {"slope": 0.3}]

@@ -16,7 +16,7 @@ from solver import LimitError, Limits, SolveError
 from solver._base import limits
 from solver._discretise.nodes.grid import axis
 from solver._discretise.search.decisions import Extent, scan_points
-from solver._iteration.howard import Howard
+from solver._iteration.methods.howard import Howard
 
 HEAVY = Path(__file__).parents[1] / "cases" / "heavy"
 BRIEF = Limits(seconds=5)

@@ -7,7 +7,7 @@ import pytest
 
 import solver
 from solver import Choice, Impulse, Problem, State
-from solver._iteration import linear
+from solver._iteration.linear import solvers
 
 EDGES = ["natural", "reflect", "intervene", {"value": -1.0}]
 
@@ -88,5 +88,5 @@ def test_random_models_with_two_states(seed):
 
 
 def test_the_direct_solver_takes_over_when_the_iterative_one_stalls(monkeypatch):
-    monkeypatch.setattr(linear, "_MOST_ITERATIONS", 0)
+    monkeypatch.setattr(solvers, "_MOST_ITERATIONS", 0)
     assert_same(solver.load_model("gmwb").problem(), 1e-6, nx=10, nt=4)

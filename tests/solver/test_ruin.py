@@ -173,7 +173,7 @@ def test_the_table_grows_little_faster_than_the_nodes():
 
 def test_a_fine_grid_with_a_thin_loading_needs_no_full_factorisation(monkeypatch):
     """Paths meet thousands of claims, which stalls the sweeps, and LU would fill in."""
-    monkeypatch.delattr("solver._iteration.linear.lu_solve")
+    monkeypatch.delattr("solver._iteration.linear.solvers.lu_solve")
     solution = solver.solve(insurer(drift=1.05, range=(0, 300)), nx=4000, at=5)
     assert solution.values_at == pytest.approx(math.exp(-5 / 21) / 1.05, abs=5e-4)
 

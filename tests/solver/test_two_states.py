@@ -9,7 +9,8 @@ import pytest
 
 import solver
 from solver import Choice, Impulse, Limits, Problem, State
-from solver._iteration import howard, linear
+from solver._iteration.linear import solvers
+from solver._iteration.methods import howard
 from tests.support.known import store
 
 
@@ -119,14 +120,14 @@ def test_multigrid_gives_what_sweeps_do(monkeypatch):
     assert swept.values_at == pytest.approx([exact], abs=1e-3)
     built = []
 
-    class Counted(linear.Multigrid):
+    class Counted(solvers.Multigrid):
         def build(self):
             super().build()
             built.append(len(self._levels))
 
-    monkeypatch.setattr(linear, "Multigrid", Counted)
-    monkeypatch.setattr(linear, "_FEW_NODES", 3000)
-    monkeypatch.setattr(linear, "_MOST_ITERATIONS", 0)
+    monkeypatch.setattr(solvers, "Multigrid", Counted)
+    monkeypatch.setattr(solvers, "_FEW_NODES", 3000)
+    monkeypatch.setattr(solvers, "_MOST_ITERATIONS", 0)
     cycled = solver.solve(problem, nx=70)
     assert cycled.values == pytest.approx(swept.values, abs=1e-6)
     assert max(built) > 1

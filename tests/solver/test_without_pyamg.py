@@ -9,7 +9,7 @@ from scipy.sparse import diags_array, random_array
 
 import solver
 from solver._analysis.distribution import evolve
-from solver._iteration import linear
+from solver._iteration.linear import solvers
 
 
 @pytest.fixture(autouse=True)
@@ -28,9 +28,9 @@ def test_a_large_grid_on_which_sweeps_are_slow_is_solved(states, nx, monkeypatch
         horizon=math.inf,
     )
     expected = solver.solve(problem, nx=nx).values
-    monkeypatch.setattr(linear, "_FEW_NODES", 100)
-    monkeypatch.setattr(linear, "_MOST_DIRECT_NODES", 100)
-    monkeypatch.setattr(linear, "_MOST_ITERATIONS", 2)
+    monkeypatch.setattr(solvers, "_FEW_NODES", 100)
+    monkeypatch.setattr(solvers, "_MOST_DIRECT_NODES", 100)
+    monkeypatch.setattr(solvers, "_MOST_ITERATIONS", 2)
     assert solver.solve(problem, nx=nx).values == pytest.approx(expected, abs=1e-6)
 
 

@@ -23,19 +23,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.errors import SolveError
-from .._base.tolerances import ROUNDING, SAME, SOLVE_ROUNDING
-from .._kernels.correction import begin_correction
-from .._kernels.layout import FAR, LOCAL, NEGLIGIBLE, STOP, WAIT, Equations
-from .._problem.problem import averaged
-from .._structure.scales import crossing_time
-from .correction import with_rewards
-from .direct import Singular, lu_solve
-from .graph import closed_classes, leading_to, links_of
-from .growth import too_seldom_ending, unbounded
-from .linear import PolicySolver
-from .penalty import (
+from ..._base.arrays import Array
+from ..._base.errors import SolveError
+from ..._base.tolerances import ROUNDING, SAME, SOLVE_ROUNDING
+from ..._kernels.correction import begin_correction
+from ..._kernels.layout import FAR, LOCAL, NEGLIGIBLE, STOP, WAIT, Equations
+from ..._problem.problem import averaged
+from ..._structure.scales import crossing_time
+from ..correction import with_rewards
+from ..graph import closed_classes, leading_to, links_of
+from ..linear.direct import Singular, lu_solve
+from ..linear.solvers import PolicySolver
+from ..penalty import (
     DETERRENT,
     SURE,
     condemn,
@@ -45,7 +44,8 @@ from .penalty import (
     raise_penalty,
     size_of_rewards,
 )
-from .run import RELATIVE_ACCURACY, Run
+from ..run import RELATIVE_ACCURACY, Run
+from ..step.growth import too_seldom_ending, unbounded
 
 _LONGER = 1e3  # The factor by which a step grows, if the last one left too much.
 # Crossing times. Past the first, rounding hides all rewards. The second is for a solve that keeps

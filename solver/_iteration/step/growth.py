@@ -11,14 +11,14 @@ import math
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.errors import InputError
-from .._base.expression import symbols_of
-from .._kernels.layout import WAIT
-from .._problem.problem import stationary
-from .direct import Singular, lu_solve
-from .linear import PolicySolver
-from .run import Run
+from ..._base.arrays import Array
+from ..._base.errors import InputError
+from ..._base.expression import symbols_of
+from ..._kernels.layout import WAIT
+from ..._problem.problem import stationary
+from ..linear.direct import Singular, lu_solve
+from ..linear.solvers import PolicySolver
+from ..run import Run
 
 _STABLE = 0.999  # The largest growth in one step, as a share of the value, that is accepted.
 _STEPS_PER_GROWTH = 4  # Steps that are advised for each factor of e in the value.

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .._base.errors import SolveError
-from .._kernels import sparse, tridiagonal
-from .._kernels.callback import CYCLE
-from .._kernels.krylov import VECTORS, Sweeps, solve_by_bicgstab
-from .._kernels.layout import FAR, WAIT, Equations
-from .._kernels.march import Solvers
-from .._problem.problem import stationary
+from ..._base.errors import SolveError
+from ..._kernels import sparse, tridiagonal
+from ..._kernels.callback import CYCLE
+from ..._kernels.krylov import VECTORS, Sweeps, solve_by_bicgstab
+from ..._kernels.layout import FAR, WAIT, Equations
+from ..._kernels.march import Solvers
+from ..._problem.problem import stationary
+from ..run import Run
 from .direct import band_solve, far_entries, lu_solve, may_be_banded
 from .multigrid import Multigrid, has_multigrid
-from .run import Run
 from .thinned import Thinned
 
 # Up to the first number of nodes, LU is quicker than multigrid. With three states or more it fills

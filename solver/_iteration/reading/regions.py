@@ -11,13 +11,13 @@ would touch the value everywhere, so the holes are simply closed. Nothing goes b
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._discretise.nodes.placement import regimes
-from .._kernels.layout import GIVEN, IMPULSE, STOP, WAIT, Work
-from .._kernels.policy import bellman_residual
-from .correction import with_rewards
-from .linear import PolicySolver
-from .run import Run
+from ..._base.arrays import Array
+from ..._discretise.nodes.placement import regimes
+from ..._kernels.layout import GIVEN, IMPULSE, STOP, WAIT, Work
+from ..._kernels.policy import bellman_residual
+from ..correction import with_rewards
+from ..linear.solvers import PolicySolver
+from ..run import Run
 from .singular import has_no_fixed_cost
 
 _WIDEST_HOLE = 3  # Nodes.

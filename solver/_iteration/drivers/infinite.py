@@ -12,16 +12,16 @@ paths that succeed (Doob's h-transform).
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.expression import equals, symbols_of
-from .._base.tolerances import SAME
-from .._kernels.layout import FAR, GIVEN, STOP, WAIT, Switches
-from .._problem.problem import stationary
-from .._structure.scales import crossing_time
-from .correction import with_rewards
-from .graph import Links, leading_to, links_of
-from .linear import PolicySolver
-from .penalty import (
+from ..._base.arrays import Array
+from ..._base.expression import equals, symbols_of
+from ..._base.tolerances import SAME
+from ..._kernels.layout import FAR, GIVEN, STOP, WAIT, Switches
+from ..._problem.problem import stationary
+from ..._structure.scales import crossing_time
+from ..correction import with_rewards
+from ..graph import Links, leading_to, links_of
+from ..linear.solvers import PolicySolver
+from ..penalty import (
     DETERRENT,
     MILD,
     SURE,
@@ -31,7 +31,7 @@ from .penalty import (
     largest_finite,
     raise_penalty,
 )
-from .run import Run
+from ..run import Run
 
 _UNSEEN = 1e-4  # A share of the value that is small beside the error of upwinding.
 _OUTGROWN = 10.0  # The penalty is raised once the finite values are this much nearer to it.

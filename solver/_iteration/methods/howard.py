@@ -8,29 +8,35 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from .._base.threads import thread_count
-from .._kernels.callback import EVALUATE, POLL, PREPARE, REPORT
-from .._kernels.correction import Correction
-from .._kernels.layout import Workspace
-from .._kernels.march import CORRECTION, SWEEPS, Accuracy, march, slack_at
-from .._kernels.maximise import ROUNDING
-from .._kernels.policy import largest
-from .._kernels.threads import ThreadGroup
-from .dated import is_taken_once, take_once
-from .feasibility import break_impulse_cycles
-from .growth import check_step_size, growing_nodes, has_finite_value, may_be_unbounded, unbounded
-from .linear import NODES_PER_THREAD, PolicySolver
-from .regions import report_regions
-from .run import RELATIVE_ACCURACY, Run
-from .start import (
+from ..._base.threads import thread_count
+from ..._kernels.callback import EVALUATE, POLL, PREPARE, REPORT
+from ..._kernels.correction import Correction
+from ..._kernels.layout import Workspace
+from ..._kernels.march import CORRECTION, SWEEPS, Accuracy, march, slack_at
+from ..._kernels.maximise import ROUNDING
+from ..._kernels.policy import largest
+from ..._kernels.threads import ThreadGroup
+from ..drivers.steps import finish_step, solve_steps
+from ..linear.solvers import NODES_PER_THREAD, PolicySolver
+from ..reading.regions import report_regions
+from ..run import RELATIVE_ACCURACY, Run
+from ..step.dated import is_taken_once, take_once
+from ..step.feasibility import break_impulse_cycles
+from ..step.growth import (
+    check_step_size,
+    growing_nodes,
+    has_finite_value,
+    may_be_unbounded,
+    unbounded,
+)
+from ..step.start import (
     enter_step,
     first_policy,
     needs_coarse_start,
     stable_first_policy,
     start_from_coarser,
 )
-from .steps import finish_step, solve_steps
-from .thread_group import thread_group
+from ..thread_group import thread_group
 
 
 def accuracy_for(run: Run) -> Accuracy:

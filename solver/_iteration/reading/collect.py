@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.expression import Evaluator
-from .._base.lookups import OPTION
-from .._base.tolerances import SAME
-from .._discretise.context import Context
-from .._discretise.nodes.placement import regimes
-from .._discretise.programs.operator import Operator
-from .._kernels.layout import GIVEN, IMPULSE, WAIT, Decided
-from .._problem.equation import Decision
-from .._problem.problem import stationary
-from .._results.solution import Solution
-from .._results.switches import line_of, switch_fields
-from .._structure.dates import dates
-from .dated import is_taken_once
-from .run import Run
+from ..._base.arrays import Array
+from ..._base.expression import Evaluator
+from ..._base.lookups import OPTION
+from ..._base.tolerances import SAME
+from ..._discretise.context import Context
+from ..._discretise.nodes.placement import regimes
+from ..._discretise.programs.operator import Operator
+from ..._kernels.layout import GIVEN, IMPULSE, WAIT, Decided
+from ..._problem.equation import Decision
+from ..._problem.problem import stationary
+from ..._results.solution import Solution
+from ..._results.switches import line_of, switch_fields
+from ..._structure.dates import dates
+from ..run import Run
+from ..step.dated import is_taken_once
 from .singular import follow_chains, has_no_fixed_cost
 from .switches import switches_of
 

@@ -16,9 +16,9 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.limits import look_at_clock
-from .._kernels.sparse import PolicyMatrix
+from ..._base.arrays import Array
+from ..._base.limits import look_at_clock
+from ..._kernels.sparse import PolicyMatrix
 from .direct import far_entries
 
 # A weight moves by at most its reach over this, which adds about 1% to an event's variance.

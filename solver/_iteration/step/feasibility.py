@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.errors import InputError
-from .._discretise.nodes.mesh import Mesh
-from .._kernels.layout import IMPULSE, STOP, THOROUGH, WAIT, Rows
-from .._kernels.sparse import find_trapped
-from .._structure.discontinuities import may_be_discontinuous
-from .direct import lu_solve
-from .penalty import allow_giving_up
-from .run import Run
+from ..._base.arrays import Array
+from ..._base.errors import InputError
+from ..._discretise.nodes.mesh import Mesh
+from ..._kernels.layout import IMPULSE, STOP, THOROUGH, WAIT, Rows
+from ..._kernels.sparse import find_trapped
+from ..._structure.discontinuities import may_be_discontinuous
+from ..linear.direct import lu_solve
+from ..penalty import allow_giving_up
+from ..run import Run
 
 # With this faint discount on each impulse, a cycle's total is its mean reward over the discount.
 _FAINT = 1e-12

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array
+from ..._base.arrays import Array
 
 _COARSEST_NODES = (
     2_000  # An LU solve of this size costs about as much as one sweep of a large grid.

@@ -3,9 +3,9 @@
 from .._base.errors import SolveError
 from .._base.limits import Watch
 from .._discretise.scheme import Scheme
-from .feasibility import infinite_at_a_point, spreads_from_an_edge
-from .howard import Howard
+from .methods.howard import Howard
 from .run import Keep, Run
+from .step.feasibility import infinite_at_a_point, spreads_from_an_edge
 
 _LARGEST_RESIDUAL = 1e-6  # Relative to the value. Past it, the solve has failed.
 
@@ -14,7 +14,9 @@ def solve_scheme(
     scheme: Scheme, method: str, keep: Keep, watch: Watch, accuracy: float = 0.0
 ) -> Run:
     if method == "paper":
-        from .paper import solve_as_printed  # Brings in scipy.sparse, which is slow to import.
+        from .methods.paper import (
+            solve_as_printed,  # Brings in scipy.sparse, which is slow to import.
+        )
 
         solve_as_printed(run := Run(scheme, keep, watch))
     else:

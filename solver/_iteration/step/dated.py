@@ -5,15 +5,15 @@ Going back in time, the solver meets them in the opposite order.
 
 import numpy as np
 
-from .._base.arrays import Array, finite
-from .._base.expression import equals
-from .._base.tolerances import SOLVE_ROUNDING
-from .._discretise.terms.events import Outcome
-from .._kernels.correction import begin_correction, finish_correction
-from .._kernels.layout import IMPULSE, STOP, THOROUGH, WAIT, Rows
-from .._kernels.record import keep_step
-from .._kernels.time_step import begin_step
-from .run import Run
+from ..._base.arrays import Array, finite
+from ..._base.expression import equals
+from ..._base.tolerances import SOLVE_ROUNDING
+from ..._discretise.terms.events import Outcome
+from ..._kernels.correction import begin_correction, finish_correction
+from ..._kernels.layout import IMPULSE, STOP, THOROUGH, WAIT, Rows
+from ..._kernels.record import keep_step
+from ..._kernels.time_step import begin_step
+from ..run import Run
 
 
 def undo_events(run: Run, step: int, first: bool) -> None:

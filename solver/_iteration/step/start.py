@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._discretise.nodes.grid import interpolate, locate
-from .._discretise.nodes.mesh import Mesh
-from .._discretise.nodes.placement import firm_pins, regimes
-from .._discretise.plan import continuous_states
-from .._kernels.layout import IMPULSE, SCAN, STOP, THOROUGH, WAIT
-from .._problem.problem import stationary
+from ..._base.arrays import Array
+from ..._discretise.nodes.grid import interpolate, locate
+from ..._discretise.nodes.mesh import Mesh
+from ..._discretise.nodes.placement import firm_pins, regimes
+from ..._discretise.plan import continuous_states
+from ..._kernels.layout import IMPULSE, SCAN, STOP, THOROUGH, WAIT
+from ..._problem.problem import stationary
+from ..linear.solvers import PolicySolver
+from ..run import Run
 from .dated import undo_events
 from .feasibility import break_impulse_cycles, make_policy_feasible
 from .growth import (
@@ -22,8 +24,6 @@ from .growth import (
     has_finite_value,
     unbounded,
 )
-from .linear import PolicySolver
-from .run import Run
 
 # A stationary solve starts from a grid half as fine while an axis has more than twice this many
 # nodes. With one continuous state, a new grid's tables cost as much as many iterations. So the

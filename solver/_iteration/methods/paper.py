@@ -14,24 +14,30 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._base.arrays import Array
-from .._base.tolerances import SAME
-from .._kernels.correction import Correction, begin_correction, finish_correction
-from .._kernels.layout import IMPULSE, SCAN, STOP, THOROUGH, WAIT
-from .._kernels.march import slack_at
-from .._kernels.maximise import ROUNDING
-from .._kernels.policy import largest
-from .._kernels.record import keep_step
-from .._kernels.time_step import begin_step
-from .dated import is_taken_once, take_once
-from .direct import lu_solve
-from .feasibility import break_impulse_cycles, impulse_matrix
-from .growth import check_step_size, growing_nodes, has_finite_value, may_be_unbounded, unbounded
+from ..._base.arrays import Array
+from ..._base.tolerances import SAME
+from ..._kernels.correction import Correction, begin_correction, finish_correction
+from ..._kernels.layout import IMPULSE, SCAN, STOP, THOROUGH, WAIT
+from ..._kernels.march import slack_at
+from ..._kernels.maximise import ROUNDING
+from ..._kernels.policy import largest
+from ..._kernels.record import keep_step
+from ..._kernels.time_step import begin_step
+from ..drivers.steps import finish_step, solve_steps
+from ..linear.direct import lu_solve
+from ..linear.solvers import PolicySolver
+from ..run import Run
+from ..step.dated import is_taken_once, take_once
+from ..step.feasibility import break_impulse_cycles, impulse_matrix
+from ..step.growth import (
+    check_step_size,
+    growing_nodes,
+    has_finite_value,
+    may_be_unbounded,
+    unbounded,
+)
+from ..step.start import enter_step, first_policy, stable_first_policy
 from .howard import accuracy_for
-from .linear import PolicySolver
-from .run import Run
-from .start import enter_step, first_policy, stable_first_policy
-from .steps import finish_step, solve_steps
 
 _ADMISSIBLE_ERROR = 1e-13  # Relative to the value or the rewards: the paper's test in step 5.
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.errors import SolveError
-from .._base.limits import Watch
-from .._base.threads import side_by_side
-from .._kernels.sparse import PolicyMatrix
+from ..._base.arrays import Array
+from ..._base.errors import SolveError
+from ..._base.limits import Watch
+from ..._base.threads import side_by_side
+from ..._kernels.sparse import PolicyMatrix
 
 # Past this distance from the diagonal, a band solver's cost, which grows like its square, exceeds
 # that of sweeps.

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from .._discretise.nodes.grid import interpolate
-from .._problem.problem import stationary
-from .dated import finish_date
-from .growth import outweighed_noise, unbounded
+from ..._discretise.nodes.grid import interpolate
+from ..._problem.problem import stationary
+from ..linear.solvers import PolicySolver
+from ..run import Run
+from ..step.dated import finish_date
+from ..step.growth import outweighed_noise, unbounded
 from .infinite import ease_penalty, held_by_the_grid, mark_infinite, tighten_penalty
-from .linear import PolicySolver
 from .long_run import LongRun, March
-from .run import Run
 
 
 def solve_steps(run: Run, solver: PolicySolver, march: March) -> None:

@@ -9,11 +9,11 @@ from itertools import product
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._base.tolerances import SAME, SOLVE_ROUNDING
-from .._discretise.nodes.grid import locate
-from .._kernels.layout import IMPULSE, WAIT
-from .run import Run
+from ..._base.arrays import Array
+from ..._base.tolerances import SAME, SOLVE_ROUNDING
+from ..._discretise.nodes.grid import locate
+from ..._kernels.layout import IMPULSE, WAIT
+from ..run import Run
 
 
 def has_no_fixed_cost(run: Run, slack: float = 0.0) -> bool:

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from .._base.arrays import Array, distance_to
-from .._base.tolerances import SAME, SOLVE_ROUNDING, TINY
-from .._discretise.nodes.slivers import is_sliver
-from .._kernels.layout import FAR, Switches
-from .._problem.edges import Edge
-from .._results.smooth_fit import smooth_fit
-from .._results.switches import SWITCH, is_at_start
-from .._structure.discontinuities import discontinuities
-from .._structure.scales import controls_at
-from .run import Run
+from ..._base.arrays import Array, distance_to
+from ..._base.tolerances import SAME, SOLVE_ROUNDING, TINY
+from ..._discretise.nodes.slivers import is_sliver
+from ..._kernels.layout import FAR, Switches
+from ..._problem.edges import Edge
+from ..._results.smooth_fit import smooth_fit
+from ..._results.switches import SWITCH, is_at_start
+from ..._structure.discontinuities import discontinuities
+from ..._structure.scales import controls_at
+from ..run import Run
 from .singular import reach_of_a_link
 
 # A fitted point may be off by a share of a cell that is alike on several nested grids: the first

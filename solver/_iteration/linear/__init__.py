@@ -1,0 +1,1 @@
+"""The linear solvers that evaluate a policy. `solvers` lists them."""

@@ -1,0 +1,1 @@
+"""What is read from a run: its policy, its switch points and its `Solution`."""

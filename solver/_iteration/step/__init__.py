@@ -1,0 +1,1 @@
+"""What an implicit step needs around policy iteration, whatever the method."""
