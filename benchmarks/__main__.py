@@ -9,7 +9,6 @@ NAMES = (
     "cases",
     "compile",
     "speed",
-    "small",
     "scaling",
     "put",
     "heston",
@@ -17,7 +16,6 @@ NAMES = (
     "contracts",
     "events",
     "claims",
-    "rule",
     "slider",
     "load",
 )
