@@ -21,7 +21,7 @@ from ._base.version import __version__ as __version__
 from ._discretise.plan import plan
 from ._modelfile.model import Model, builtin_model, builtin_models, load_model, parse_model
 from ._modelfile.schema import model_vocabulary
-from ._modelfile.toml import decode_text
+from ._modelfile.text import decode_text
 from ._problem.dates import every, on
 from ._problem.problem import Problem
 from ._problem.statement import Choice, Event, Impulse, State

@@ -5,11 +5,12 @@ import { all, byId, element } from "./dom.mjs";
 import { page } from "./state.mjs";
 import { entries, stretches, tokens } from "./syntax.mjs";
 
-const MOST_BYTES = 64000; // of a model file, as in solver/_modelfile/toml.py
+const MOST_BYTES = 64000; // of a model file, as in solver/_modelfile/text.py
 const MODEL_LINE = /^ *(?:(?!"?sep=)[\p{L}\d_."-]+ *=|\[\[?[\p{L}\d_. ]+\]\]? *(?:#.*)?$)/u;
 const CALLED = /(?<![\p{L}\p{M}\d_.])[\p{L}_][\p{L}\p{M}\d_]*(?=\s*\()/gu;
 const RESERVED = ["t", "V", "e", "and", "or", "not"];
 const DATA_KEYS = ["at", "values", "text"];
+const UNREADABLE = "\ufffd";
 
 let added; // the name of the table that the note is about
 let isReplacement; // whether that table had other data before
@@ -207,32 +208,35 @@ function pasteCells(cells) {
   return true;
 }
 
-/** The text of a file as spreadsheets save it, or null if it is not text. */
-async function textOf(file) {
-  const bytes = new Uint8Array(await file.slice(0, 4 * MOST_BYTES).arrayBuffer());
-  const marked = { "255,254": "utf-16le", "254,255": "utf-16be" }[bytes.slice(0, 2)];
-  let text;
-  try {
-    text = new TextDecoder(marked ?? "utf-8", { fatal: true }).decode(bytes);
-  } catch {
-    text = new TextDecoder("windows-1252").decode(bytes);
-  }
-  return text.includes("\0") ? null : text;
-}
+/** As UTF-8, or as UTF-16 after a byte-order mark. What cannot be read becomes UNREADABLE. */
+const textOf = (file) =>
+  new Promise((resolve, reject) => {
+    const reader = new FileReader();
+    reader.onload = () => resolve(reader.result);
+    reader.onerror = () => reject(reader.error);
+    reader.readAsText(file.slice(0, 4 * MOST_BYTES));
+  });
 
 /** Whether a file that was offered as a model is a table instead. */
 export async function holdsCells(file) {
   if (/\.(csv|tsv|xlsx?|ods)$/i.test(file.name)) return true;
-  return !/\.toml$/i.test(file.name) && looksLikeCells((await textOf(file)) ?? "");
+  return !/\.toml$/i.test(file.name) && looksLikeCells(await textOf(file));
 }
 
 export async function addFile(file) {
   const cells = await textOf(file);
-  if (!cells?.trim()) {
-    const cause = cells === null ? "is not plain text" : "is empty";
-    refuse(`The file ${file.name} ${cause}. Save the cells as CSV, or copy and paste them here.`);
-  } else if (file.size > 4 * MOST_BYTES) refuseSize(new Blob([area().value, file]).size);
-  else addTable(cells, file.name.replace(/\.\w+$/, ""), area().value.length);
+  const refuseFile = (cause) =>
+    refuse(
+      `The file ${file.name} ${cause}. Save the cells as CSV UTF-8, or copy and paste them here.`,
+    );
+  if (cells.includes("\0")) refuseFile("is not plain text");
+  else if (!cells.trim()) refuseFile("is empty");
+  else if (file.size > 4 * MOST_BYTES) refuseSize(new Blob([area().value, file]).size);
+  else if (cells.includes(UNREADABLE)) {
+    const lines = cells.slice(0, cells.indexOf(UNREADABLE) + 1).split(/\r\n?|\n/);
+    const place = `'${lines.at(-1).slice(-30)}' on line ${lines.length}`;
+    refuseFile(`is not in UTF-8, so the sign at the end of ${place} cannot be read`);
+  } else addTable(cells, file.name.replace(/\.\w+$/, ""), area().value.length);
 }
 
 /** Says how to call the new table, and puts its figure first. Each of `tables` is [name, arity]. */

@@ -106,7 +106,7 @@ def _editor_arrival(visit: Mapping[str, Any], settings: Settings, prefix: str) -
         if text == linked and "upload" not in visit:
             settings = with_sliders
         settings["model"] = pack_model(text)
-        page = ModelPage(Scenario(solver.parse_model(file), settings))
+        page = ModelPage(Scenario(solver.parse_model(text), settings))
         arrival = _model_arrival(page, prefix, "editor")
     except InputError as error:
         # The last good figures stay beside a slip in typing, but not beside another model.

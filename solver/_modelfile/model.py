@@ -18,17 +18,19 @@ from .._base.errors import InputError, shown, suggest
 from .._problem.problem import Problem
 from .._tables.cells import CellError
 from .._tables.table import Table
-from . import toml as _toml
 from .build import number, problem_parts
 from .formula import NUMBERS
 from .latex import equations
+from .lines import line_of, line_of_row
 from .names import check_names, expand_definitions, formulas_in, in_order, variables
 from .parser import canonical
 from .readers import Document, is_number
 from .schema import on_misplaced_key, read_document
 from .tables import table_of
 from .tex import symbol
-from .unused import NEVER_USED, misplaced_keys, unused_names
+from .text import MOST_BYTES, decode_text
+from .toml import read_toml
+from .unused import misplaced_keys, unused_names
 
 NOTHING: Mapping[str, Any] = MappingProxyType({})
 _FOLDER = Path(__file__).parents[1] / "models"
@@ -57,7 +59,7 @@ class Parameter:
 class Model:
     """A parsed model file. `name` is set if the text is that of a built-in model.
 
-    `warnings` says what had to be guessed to read it, and which of its names are never used.
+    `warnings` says which of its names are never used.
     """
 
     name: str | None
@@ -99,8 +101,7 @@ class Model:
             raise place(error) from None
         object.__setattr__(problem, "_origin", origin)
         object.__setattr__(problem, "_place", place)
-        unused = tuple(warning for warning in self.warnings if warning.code == NEVER_USED)
-        object.__setattr__(problem, "_warnings", unused)
+        object.__setattr__(problem, "_warnings", self.warnings)
         return problem
 
     def tables(self, values: Mapping[str, float] = NOTHING) -> dict[str, Table]:
@@ -138,7 +139,7 @@ def builtin_models() -> list[str]:
 @cache
 def _builtin_texts() -> dict[str, str]:
     paths = sorted(_FOLDER.glob("*.toml"), key=lambda path: (path.stem != "forest", path.stem))
-    return {path.stem: _toml.decode_text(path.read_bytes()) for path in paths}
+    return {path.stem: decode_text(path.read_bytes()) for path in paths}
 
 
 def _builtin_name(text: str) -> str | None:
@@ -161,7 +162,7 @@ def load_model(source: str | os.PathLike[str]) -> Model:
         return builtin_model(name)
     try:
         with open(path, "rb") as file:
-            return parse_model(file.read(_toml.MOST_BYTES + 1))
+            return parse_model(file.read(MOST_BYTES + 1))
     except FileNotFoundError:
         advice = suggest(Path(path).stem, builtin_models())
         raise InputError(f"{path!r} is neither a file nor a built-in model. {advice}") from None
@@ -175,19 +176,13 @@ def load_model(source: str | os.PathLike[str]) -> Model:
 
 
 def parse_model(text: str | bytes) -> Model:
-    """The model in a file's text, or in its bytes in any common encoding."""
-    decoded = _toml.decode_text(text)
-    warnings = _toml.encoding_warnings(text)
-    try:
-        model = _parse(decoded)
-    except InputError as error:
-        raise type(error)(" ".join([str(error), *warnings]), error.key, error.line) from None
-    return dataclasses.replace(model, warnings=warnings + model.warnings) if warnings else model
+    """The model in a file's text, or in its bytes in UTF-8, UTF-16 or UTF-32."""
+    return _parse(decode_text(text))
 
 
 @lru_cache(maxsize=64)
 def _parse(text: str) -> Model:
-    raw = _toml.read(text)
+    raw = read_toml(text)
     try:
         written = read_document(raw)
         check_names(written)
@@ -212,9 +207,9 @@ def _parse(text: str) -> Model:
 
 def _placed(text: str, error: InputError, advice: str = "") -> InputError:
     """The error, with the line of its key if the file has it, and with the advice."""
-    line = _toml.line_of(text, error.key) if error.key and not error.line else None
+    line = line_of(text, error.key) if error.key and not error.line else None
     if line and isinstance(error, CellError):
-        line = _toml.line_of_row(text, line, error.row)
+        line = line_of_row(text, line, error.row)
     message = f"Line {line}: {error}" if line else str(error)
     message += "" if advice in message else advice
     return error if message == str(error) else type(error)(message, error.key, line or error.line)

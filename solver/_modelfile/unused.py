@@ -8,7 +8,7 @@ from .names import formulas_in
 from .readers import Document
 from .schema import AT_THE_TOP, FORMULAS_AT_THE_TOP
 
-NEVER_USED = "never-used"
+_NEVER_USED = "never-used"
 # The parts of a file that only give names, each with the ending by which a formula knows them.
 _NAMING = {"parameters": "", "tables": "()", "definitions": ""}
 
@@ -42,7 +42,7 @@ def misplaced_keys(document: Document) -> Iterator[Diagnostic]:
         for name in FORMULAS_AT_THE_TOP:
             if name in document.get(part, {}) and name not in _used(document):
                 yield Diagnostic(
-                    NEVER_USED,
+                    _NEVER_USED,
                     f"{part}.{name}",
                     f"The {part[:-1]} {name!r} is never used, and does not set the model's {name}. "
                     f'To set it, write {name} = "{name}" {AT_THE_TOP}.',
@@ -69,7 +69,7 @@ def unused_names(document: Document) -> Iterator[Diagnostic]:
         they_have, them = ("they have", "them") if others else ("it has", "it")
         how = f", as in {idle[0]}(...)" if ending else ""
         yield Diagnostic(
-            NEVER_USED,
+            _NEVER_USED,
             f"{part}.{idle[0]}",
             f"The {subject} never used, so {they_have} no effect on the answer. "
             f"Use {them} in one of the model's formulas{how}, or remove {them}.",

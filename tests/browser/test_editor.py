@@ -185,8 +185,11 @@ def test_a_csv_file_takes_the_name_that_a_formula_awaits_or_else_a_fresh_one(app
         app.expect("#table-note").to_contain_text(f"now the table {name}.")
     app.drawn().expect("#editor-fault").to_be_empty()
 
-    grid = "Größe;1;2\r\n0;1,5;2\r\n1;3;4\r\n".encode("cp1252")
-    choose_cells(app.go(SHORT), "Demand.csv", grid)
+    grid = "Größe;1;2\r\n0;1,5;2\r\n1;3;4\r\n"
+    choose_cells(app.go(SHORT), "Demand.csv", grid.encode("cp1252"))
+    app.expect("#table-note").to_contain_text("on line 1 cannot be read. Save the cells as CSV UTF")
+    assert app.box("Model file").input_value() == STARTER
+    choose_cells(app, "Demand.csv", grid.encode("utf-16"))
     app.expect("#table-note").to_contain_text("call it as demand2(x, y), with")
     assert app.box("Model file").input_value().startswith(STARTER)
     app.expect("#table-0 .legendtitletext").to_have_text("Größe")

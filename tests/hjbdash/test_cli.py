@@ -101,13 +101,6 @@ def test_the_distribution_of_a_process_that_has_stopped_is_null(run):
     }
 
 
-def test_a_guessed_encoding_is_among_the_warnings(run, tmp_path):
-    path = tmp_path / "a.toml"
-    path.write_bytes(run("models", "cash")[1].replace("Cash", "Касса").encode("cp1251"))
-    (warning,) = json.loads(run("solve", path, "--json")[1])["warnings"]
-    assert "UTF-8" in warning
-
-
 def test_options_as_people_type_them(run):
     def values(*words):
         return json.loads(run("solve", "cash", "--json", *words)[1])["values"]

@@ -82,7 +82,7 @@ def test_a_released_file_keeps_its_words_and_sliders(name):
     assert any(r"\max" in line or r"\partial" in line for line in model.latex())
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"], ids=["LF", "CRLF", "CR"])
 def test_every_documented_encoding_opens(encoding, line_end):
     text = model_file("14da64f/timber").read_text("utf-8").replace("timber stand", "forêt")

@@ -148,7 +148,7 @@ def test_errors_name_the_place(old, new, text, line):
             FILE.encode(name)
             for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
         ),
-        FILE.replace("*", "×").encode("cp1252"),
+        FILE.replace("*", "×").encode(),
         FILE.replace("\n", "\r\n"),
         FILE.replace("\n", "\r"),
         f"```toml\n{FILE}```\n",
@@ -181,14 +181,19 @@ def test_lines_keep_their_numbers_inside_a_fence():
     assert caught.value.line == 15
 
 
-def test_a_guessed_encoding_is_owned_up_to():
-    russian = FILE.replace("Forêt", "Лес")
-    (warning,) = solver.parse_model(russian.encode("cp1251")).warnings
-    assert re.search("'Ëåñ' on line 2.*UTF-8", warning)
-    with pytest.raises(solver.InputError, match=r"Line 13.*guessed.*UTF-8"):
-        solver.parse_model(FILE.replace("ê", "e").replace('"sigma"', '"σ"').encode("cp1253"))
-    for encoding in ("utf-8", "utf-16"):
-        assert solver.parse_model(russian.encode(encoding)).warnings == ()
+@pytest.mark.parametrize(
+    ("saved", "place"),
+    [
+        (FILE.encode("cp1252"), "For\ufffd' on line 2"),
+        (FILE.replace("\n", "\r").encode("mac-roman"), "For\ufffd' on line 2"),
+        (b'format = 1\r\n\r\nstopping = "x \xb3 -1"', "x \ufffd' on line 3"),  # ≥, or else ³
+        ("format = 1\n# odd".encode("utf-16")[:-1], "# od\ufffd' on line 2"),
+    ],
+    ids=["Windows", "Mac", "Symbol font", "cut short"],
+)
+def test_a_file_that_is_not_in_unicode_is_refused(saved, place):
+    with pytest.raises(solver.InputError, match=f"{place} cannot be read. Save the file as UTF-8"):
+        solver.parse_model(saved)
 
 
 def test_a_parameter_is_set_by_its_name_or_sign_unless_that_is_ambiguous():

@@ -31,8 +31,8 @@ def test_a_model_its_problem_and_its_solution_survive(name):
 
 
 def test_a_copied_model_keeps_its_warnings_and_its_parameters_stay_read_only():
-    text = solver.load_model("timber").text.replace("timber stand", "forêt")
-    model = copied(solver.parse_model(text.encode("cp1252")))
+    text = solver.load_model("timber").text.replace("[parameters]", "[parameters]\nspare = 1")
+    model = copied(solver.parse_model(text))
     assert model.warnings
     with pytest.raises(TypeError):
         model.parameters["price"] = None

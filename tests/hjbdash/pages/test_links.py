@@ -99,12 +99,11 @@ def test_a_linked_model_with_an_error_opens_as_text():
     assert (facts["text"], facts["fault"]["line"], facts["panels"]) == (text, 5, [])
 
 
-def test_an_upload_whose_encoding_was_guessed_says_so():
+def test_an_upload_that_is_not_in_unicode_leaves_the_text_as_it_is():
     data = visit("/editor")["text"].replace("When to restock", "Björk").encode("cp1252")
-    [warning] = solver.parse_model(data).warnings
-    arrival = arrive({"path": "/editor", "settings": {}, "upload": base64.b64encode(data)}, "/")
-    assert arrival.facts["title"] == "Björk"
-    assert warning in [part.children for part in arrival.slots["lead"].children]
+    facts = visit("/editor", upload=base64.b64encode(data))
+    assert facts["kept"] and "text" not in facts
+    assert "Save the file as UTF-8" in facts["fault"]["message"]
 
 
 def test_an_edit_drops_the_sliders_that_would_hide_it():
