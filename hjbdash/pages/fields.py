@@ -24,7 +24,6 @@ class Field:
 
     `slider` only bounds the slider, which stretches to hold a typed value if it is `elastic`.
     `least` and `most` bound the value. If there are `levels`, it is moved to the nearest of them.
-    `former` maps options that only older links hold to today's.
 
     A default is `derived` if it depends on other settings. If it `follows` a menu, `defaults` has
     one for each option, and choosing an option restores it.
@@ -36,7 +35,6 @@ class Field:
     symbol: str = ""
     group: str = ""
     options: Mapping[str, str] = field(default_factory=dict)
-    former: Mapping[str, str] = field(default_factory=dict)
     slider: tuple[float, float] | None = None
     step: float | None = None
     logarithmic: bool = False
@@ -64,7 +62,6 @@ class Field:
         text = settings[self.key].strip()
         if not self.options:
             return None if self.blank and not text else self._number(text)
-        text = self.former.get(text, text)
         if text not in self.options:
             raise self._fault(f"is {text!r:.40}. Choose one of: {', '.join(self.options)}.")
         return text

@@ -11,13 +11,14 @@ from .blocks import Panel, Tab
 from .fields import DISPLAY, Field, Settings
 from .lessons import LESSON
 from .links import PINS, Reading, pack_scenario, unpack_scenario
+from .migrations import migrated
 from .scenario import Scenario
 from .tabs import tabs_of
 
 
 class ModelPage:
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
+        self.scenario = migrated(scenario)
         self._panels: dict[str, Panel] = {}
 
     @cached_property

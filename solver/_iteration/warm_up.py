@@ -8,7 +8,8 @@ from .._kernels.record import keep_step
 from .._kernels.sparse import assemble, find_trapped
 from .._kernels.threads import LEAVE, tell
 from .._kernels.time_step import begin_step
-from .._problem.problem import Problem, State
+from .._problem.problem import Problem
+from .._problem.statement import State
 from .methods.howard import Howard
 from .run import Run
 

@@ -1,6 +1,5 @@
 """Whether two model files state the same problem, whatever their words, defaults and grids."""
 
-from .formula import Node
 from .model import Model
 from .readers import Document
 
@@ -9,7 +8,6 @@ _PRESENTATION = {
     *("parameters", "grid", "cluster", "spacing"),
 }
 _OWN_NAMES = ("states", "controls", "events", "choices")
-_MANY_POINTS = 100  # So many points of a range are there to stand for all of it.
 
 
 def same_problem(model: Model, other: Model) -> bool:
@@ -24,10 +22,6 @@ def _mathematics(table: Document) -> Document:
             kept[key] = {name: _mathematics(own) for name, own in entry.items()}
         elif key == "impulse":
             kept[key] = _mathematics(entry)
-        elif key not in _PRESENTATION and not (key == "points" and _are_many(entry)):
+        elif key not in _PRESENTATION:
             kept[key] = entry
     return kept
-
-
-def _are_many(points: Node) -> bool:
-    return points.op == "number" and points.value >= _MANY_POINTS

@@ -7,7 +7,6 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
-from hashlib import sha256
 from numbers import Real
 from pathlib import Path
 from types import MappingProxyType
@@ -34,12 +33,6 @@ from .unused import misplaced_keys, unused_names
 
 NOTHING: Mapping[str, Any] = MappingProxyType({})
 _FOLDER = Path(__file__).parents[1] / "models"
-# Digests of built-in models as an earlier release wrote them. Saved copies keep their names.
-_EARLIER_TEXTS = {
-    "4d4a8ed9440c41d7": "forest",
-    "e77ee8a2b5d8cd29": "cash",
-    "faafc32d826f12e2": "merton",
-}
 
 
 @dataclass(frozen=True)
@@ -143,8 +136,7 @@ def _builtin_texts() -> dict[str, str]:
 
 
 def _builtin_name(text: str) -> str | None:
-    current = {known: name for name, known in _builtin_texts().items()}
-    return current.get(text) or _EARLIER_TEXTS.get(sha256(text.encode()).hexdigest()[:16])
+    return next((name for name, known in _builtin_texts().items() if known == text), None)
 
 
 def builtin_model(name: str) -> Model:

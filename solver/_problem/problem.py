@@ -15,10 +15,7 @@ from .._base.tolerances import SAME
 from .checks import check_structure
 from .equation import Equation
 from .probabilities import check_probabilities
-from .statement import Choice, Event, Impulse, State, Statement
-
-# Pickles may look for the parts of a problem here.
-__all__ = ["Choice", "Event", "Impulse", "Problem", "State", "intervals", "point", "stationary"]
+from .statement import State, Statement
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,8 +11,6 @@ import pytest
 
 FIXTURES = Path(__file__).resolve().with_name("fixtures")
 RELEASES = ["14da64f", "4cbe10a", "ea329a6"]
-# Of these, the public names, signatures and settings were recorded too.
-WITH_NAMES = RELEASES[:2]
 
 # A better scheme may remove the whole of a grid's error, and the recorded error is only an
 # estimate of it. So an answer may move by this many times that estimate.

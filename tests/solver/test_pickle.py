@@ -1,5 +1,6 @@
 """Models, problems, results and errors can be pickled, and so can go to another process."""
 
+import math
 import multiprocessing
 import pickle
 from concurrent.futures import ProcessPoolExecutor
@@ -9,7 +10,6 @@ import numpy as np
 import pytest
 
 import solver
-from tests.released import surface
 from tests.released.recorded import model_file, recorded
 
 
@@ -48,10 +48,23 @@ def test_a_formula_that_is_deeper_than_the_stack_survives():
 
 
 def test_every_other_result_survives():
-    results = surface.results()
-    del results["hjbdash"], results["closed_form()"]
-    for kind, result in results.items():
-        assert type(copied(result)) is type(result), kind
+    model, values = solver.load_model("forest"), {"x_max": 10, "T": math.inf}
+    problem, stationary = model.problem({"x_max": 10}), model.problem(values)
+    results = [
+        solver.Event(rate=1, reward=1),
+        solver.Limits(),
+        solver.simulate(problem, solver.solve(problem, nx=20, nt=10), paths=10),
+        solver.distribution(stationary, solver.solve(stationary, nx=20)),
+        solver.sweep_point(model, values, nx=20),
+        solver.convergence(model, values, sizes=[20, 40]),
+        solver.timing(model, values, sizes=[20, 40]),
+        solver.policy_iterations(problem, nx=10, nt=2),
+        solver.explicit_run(problem, nx=10, nt=2),
+        solver.willassen(mu=1, sigma=1, discount=2, beta=0.1, Q=2, x_tilde=1),
+        solver.plan(problem),
+    ]
+    for result in results:
+        assert type(copied(result)) is type(result)
 
 
 @pytest.mark.parametrize("method", multiprocessing.get_all_start_methods())

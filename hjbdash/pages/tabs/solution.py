@@ -1,7 +1,6 @@
 """The first tab: the value and the policy. Its first card is drawn with the answer itself."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 
@@ -40,22 +39,6 @@ def _has_surface(scenario: Scenario) -> bool:
     return len(scenario.refined) + scenario.has_time >= 2
 
 
-def _plane_fields(scenario: Scenario, names: Sequence[str]) -> list[Field]:
-    """The two states of a map. An older link may name a regime, and gets a free state for it."""
-    states = {name: name for name in names}
-    regimes = [name for name in scenario.original.states if name not in states]
-
-    def beside(taken: str) -> dict[str, str]:
-        return dict.fromkeys(regimes, next(name for name in names if name != taken))
-
-    for_across = beside(scenario.settings.get("up", names[1]))
-    across = scenario.settings.get("across", names[0])
-    return [
-        Field("across", "Across", names[0], options=states, former=for_across),
-        Field("up", "Up", names[1], options=states, former=beside(for_across.get(across, across))),
-    ]
-
-
 def _options(scenario: Scenario) -> dict[str, Field]:
     problem, names = scenario.nearest_problem, scenario.refined
     fields = [_MONEY] if scenario.has_time and not callable(scenario.original.discount) else []
@@ -64,7 +47,9 @@ def _options(scenario: Scenario) -> dict[str, Field]:
         gain = gain_formula(problem.minimise)
         fields.append(Field("height", "Surface", "value", options={"value": "V", "gain": gain}))
     if len(names) > 1 and len(problem.states) > 2:
-        fields += _plane_fields(scenario, names)
+        states = {name: name for name in names}
+        fields.append(Field("across", "Across", names[0], options=states))
+        fields.append(Field("up", "Up", names[1], options=states))
     if scenario.has_time:
         end = problem.horizon if math.isfinite(problem.horizon) else 1.0
         fields.append(Field("t", "Time", 0.0, "t", slider=(0, end), least=0))

@@ -309,9 +309,10 @@ def test_a_switch_of_regime_that_moves_nothing_else_has_no_landing_point(client)
         ({"across": "i"}, (0, 1)),
         ({"across": "i", "up": "x"}, (1, 0)),
         ({"across": "y", "up": "i"}, (1, 0)),
+        ({"across": "i", "up": "i"}, (0, 1)),
     ],
 )
-def test_a_link_that_maps_across_a_regime_gets_the_continuous_states(link, plane):
+def test_a_link_that_maps_across_a_regime_gets_the_continuous_states(client, link, plane):
     text = model_file("14da64f/every-key").read_text("utf-8")
     page = find_page("/editor", {"model": pack_model(text)} | link)
     assert view_of(page.scenario, ["across", "up"]).plane == plane
