@@ -18,7 +18,7 @@ from ._base.limits import Limits
 from ._base.notation import Notation
 from ._base.threads import cores
 from ._base.version import __version__ as __version__
-from ._discretise.plan import plan
+from ._discretise.planning.plan import plan
 from ._modelfile.model import Model, builtin_model, builtin_models, load_model, parse_model
 from ._modelfile.schema import model_vocabulary
 from ._modelfile.text import decode_text

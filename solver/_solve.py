@@ -14,7 +14,8 @@ from ._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch
 from ._checks.dates import diagnostics
 from ._discretise.nodes.placement import default_axes, mesh_on
 from ._discretise.nodes.slivers import with_slivers
-from ._discretise.plan import first_plan, remedy_for
+from ._discretise.planning.limits import remedy_for
+from ._discretise.planning.plan import first_counts
 from ._problem.coefficient import Array
 from ._problem.problem import Problem, point, stationary
 from ._results.notebook import labels_of
@@ -69,7 +70,7 @@ def solve(
     nodes = None if axes is None else _given_axes(problem, axes)
     watch, counts = Watch.start(limits, progress), [len(x) - 1 for x in nodes] if nodes else nx
     refining = tol is not None and nx is None and nt is None
-    size = first_plan(problem, counts, nt, limits, watch.progress, refining)
+    size = first_counts(problem, counts, nt, limits, watch.progress, refining)
     planned = watch.elapsed
     warm_up_for(progress)
     # Imported late: numba takes longer to load than all else, and listing models needs none of it.

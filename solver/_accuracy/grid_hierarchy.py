@@ -23,7 +23,9 @@ from .._discretise.nodes.placement import (
     resting_places,
 )
 from .._discretise.nodes.slivers import stepped_edges, with_slivers
-from .._discretise.plan import Plan, by_dimension, default_intervals, least_steps_for_dates, size
+from .._discretise.planning.counts import Counts
+from .._discretise.planning.defaults import by_dimension, default_intervals, least_steps_for_dates
+from .._discretise.planning.limits import counts_within
 from .._discretise.scheme import Scheme
 from .._discretise.sizes.brinks import brinks
 from .._iteration.reading.switches import switches_of
@@ -42,9 +44,9 @@ _MOST_CLUSTERS = 4  # At points of interest, and again at switch points.
 _BESIDE_EDGE = 1e-6  # As a share of the range. Interpolation loses as little of a cell's rise.
 _SWITCH_CELLS = 1.5  # The width of the cluster at a switch point, in cells of the coarsest grid.
 _PILOT_INTERVALS = 1024
-# With one continuous state, space and time are refined together if the fourth level should take
-# less than this many seconds. Telling their errors apart would cost more than it could save.
-_CHEAP = 0.05
+# With one continuous state, space and time are refined together if the fourth level is less work
+# than this. Telling their errors apart would cost more than it could save.
+_CHEAP = 3e6
 _NO_LIMITS = Limits(nodes=2**62, steps=2**62, controls=2**62, table=2**62, work=math.inf)
 
 TIME, SIZES = -1, -2  # As directions, beside the axes' numbers.
@@ -77,7 +79,7 @@ class GridHierarchy:
         bonds, transported = _strongly_correlated(self.problem), set(_transported(self.problem))
         if not stationary(self.problem):
             everything = (*axes, TIME)
-            if len(axes) < 2 and self.size({everything: 3}, _NO_LIMITS).seconds < _CHEAP:
+            if len(axes) < 2 and self.size({everything: 3}, _NO_LIMITS).work < _CHEAP:
                 return [everything]
             groups.append({TIME})
             transported.add(TIME)
@@ -91,10 +93,10 @@ class GridHierarchy:
     def uniform(self, level: int) -> Levels:
         return dict.fromkeys(self.groups, level)
 
-    def size(self, levels: Levels, limits: Limits) -> Plan:
+    def size(self, levels: Levels, limits: Limits) -> Counts:
         counts = [n * _split(levels, k) for k, n in enumerate(self.intervals)]
         steps = 1 if stationary(self.problem) else self.steps * _split(levels, TIME)
-        return size(self.problem, counts, steps, limits, points=self._points(levels))
+        return counts_within(self.problem, counts, steps, limits, points=self._points(levels))
 
     def _points(self, levels: Levels) -> int:
         return by_dimension(_POINTS, self.problem) * _split(levels, SIZES) * ((SIZES,) in levels)

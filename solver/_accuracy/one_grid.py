@@ -11,7 +11,7 @@ from .._base.errors import InputError, SolveError
 from .._base.limits import Watch
 from .._checks.grid import diagnostics
 from .._discretise.nodes.placement import regimes
-from .._discretise.plan import least_steps_for_dates
+from .._discretise.planning.defaults import least_steps_for_dates
 from .._discretise.scheme import Scheme
 from .._iteration.reading.collect import solution_of
 from .._iteration.run import Run

@@ -30,7 +30,7 @@ from .._base.tolerances import SOLVE_ROUNDING
 from .._checks.grid import diagnostics
 from .._discretise.nodes.grid import interpolate
 from .._discretise.nodes.placement import is_steered_to_rest
-from .._discretise.plan import continuous_states
+from .._discretise.planning.defaults import continuous_states
 from .._iteration.reading.collect import solution_of
 from .._iteration.reading.switches import switches_of
 from .._iteration.run import Run

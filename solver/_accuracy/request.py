@@ -7,7 +7,7 @@ import numpy as np
 from .._base.arrays import Array, finite
 from .._base.errors import InputError, SolveError
 from .._base.limits import Watch
-from .._discretise.plan import megabytes_for
+from .._discretise.planning.memory import megabytes_for
 from .._discretise.scheme import Scheme
 from .._iteration.iterate import solve_scheme
 from .._iteration.methods.howard import accuracy_for

@@ -13,7 +13,8 @@ from .._base.errors import InputError, LimitError, shown
 from .._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, count
 from .._base.tolerances import SOLVE_ROUNDING
 from .._discretise.nodes.placement import regimes
-from .._discretise.plan import continuous_states, least_steps_for_dates, plan
+from .._discretise.planning.defaults import continuous_states, least_steps_for_dates
+from .._discretise.planning.plan import plan
 from .._modelfile.model import NOTHING, Model
 from .._problem.coefficient import Array
 from .._problem.problem import Problem, stationary

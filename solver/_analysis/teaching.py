@@ -13,7 +13,7 @@ from .._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, count, enfor
 from .._discretise.nodes.grid import interpolate
 from .._discretise.nodes.mesh import Mesh
 from .._discretise.nodes.placement import default_axes, mesh_on
-from .._discretise.plan import plan
+from .._discretise.planning.plan import plan
 from .._kernels.layout import WAIT
 from .._problem.coefficient import Array
 from .._problem.problem import Problem, averaged, stationary

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._base.arrays import Array
-from .._discretise.plan import continuous_states
+from .._discretise.planning.defaults import continuous_states
 from .._discretise.scheme import Scheme, Tables
 from .._kernels.correction import Correction
 from .._kernels.layout import Equations, System, Work

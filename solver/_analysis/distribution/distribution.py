@@ -16,7 +16,7 @@ from ..._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, enforce
 from ..._base.notation import in_full
 from ..._base.threads import side_by_side
 from ..._discretise.nodes.mesh import Mesh
-from ..._discretise.plan import landings_of
+from ..._discretise.planning.counts import landings_of
 from ..._problem.problem import Problem, point
 from ..._results.solution import Solution
 from ..._solve import placed

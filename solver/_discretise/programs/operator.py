@@ -12,7 +12,7 @@ from ..._kernels.layout import Rows, Search
 from ..._problem.coefficient import describe
 from ..context import INTERIOR, Check
 from ..nodes.mesh import Mesh
-from ..plan import continuous_states
+from ..planning.defaults import continuous_states
 from ..row import Entry, Row
 from ..search.decisions import FIRST_TRIALS, Decisions, Extent, scan_points
 from ..search.guide import Guide

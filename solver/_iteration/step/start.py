@@ -9,7 +9,7 @@ from ..._base.arrays import Array
 from ..._discretise.nodes.grid import interpolate, locate
 from ..._discretise.nodes.mesh import Mesh
 from ..._discretise.nodes.placement import firm_pins, regimes
-from ..._discretise.plan import continuous_states
+from ..._discretise.planning.defaults import continuous_states
 from ..._kernels.layout import IMPULSE, SCAN, STOP, THOROUGH, WAIT
 from ..._problem.problem import stationary
 from ..linear.solvers import PolicySolver

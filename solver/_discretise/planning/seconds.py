@@ -1,0 +1,50 @@
+"""A rough forecast of a solve's time on one core, for users and for the queue of jobs.
+
+Refinement does not read it: it chooses its grids by the work that is counted.
+"""
+
+import math
+from collections.abc import Sequence
+
+from ..._problem.problem import Problem, stationary
+from ..._structure.dates import dates, is_timed
+from .counts import Counts, landings_of
+from .defaults import continuous_states
+
+
+def seconds_for(problem: Problem, counts: Counts) -> float:
+    return _seconds_in_kernels(problem, counts) + _seconds_in_python(problem, counts.nx, counts.nt)
+
+
+def _seconds_in_kernels(problem: Problem, counts: Counts) -> float:
+    """From nanoseconds for each node and step, fitted by eye to the built-in models."""
+    nodes, nt, landings = counts.nodes, counts.nt, counts.landings
+    tried = counts.controls + counts.choices
+    equation, lines = problem._equation, nodes if len(problem.states) > 1 else 0
+    timed = is_timed(problem)
+    if continuous_states(problem) <= 1:
+        node_step = 7.0 + 6 * max(tried - 2, 0) + 8 * landings + (60 if lines else 0)
+        overhead, iterations = (2e5 if lines or landings > 2 else 0) + 1e5 * timed, 20
+    else:
+        # The linear solver's iterations grow with the cells that diffusion crosses in one step.
+        coupling = math.sqrt(nodes ** (2 / continuous_states(problem)) / nt) / 16
+        searches = (40 if equation.correlations else 20) * max(tried - 2, 0)
+        node_step = 100 + 100 * min(coupling, 3) * (1 + bool(equation.correlations))
+        node_step += 100 * problem.can_act + searches + 8 * landings
+        node_step *= 2  # The correction takes one more solve, and its report one more search.
+        overhead, iterations = 2e5, 25
+    steps = iterations if stationary(problem) else nt
+    return 1e-9 * (1e6 + nodes * (60 + 40 * landings) + steps * (nodes * node_step + overhead))
+
+
+def _seconds_in_python(problem: Problem, nx: Sequence[int], nt: int) -> float:
+    """Landings and rates are set up one by one, and again whenever the time changes them."""
+    equation, date_count = problem._equation, len(dates(problem))
+    tables = nt if is_timed(problem) and not date_count else 1 + date_count
+    seconds = 3e-5 * len(equation.coefficients)
+    for event in equation.events:
+        parts = [event.rate, event.reward, *event.to.values()]
+        timed = any(part and "t" in part.names for part in parts)
+        repeats = date_count if event.when else tables if timed else 1
+        seconds += 5e-5 * landings_of(problem, event, nx) * repeats
+    return seconds
