@@ -12,7 +12,8 @@ from ._base.diagnostic import Diagnostic
 from ._base.errors import InputError, shown, suggest
 from ._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch
 from ._checks.dates import diagnostics
-from ._discretise.nodes.placement import default_axes, mesh_on
+from ._discretise.nodes.mesh import mesh_on
+from ._discretise.nodes.placement import default_axes
 from ._discretise.nodes.slivers import with_slivers
 from ._discretise.planning.limits import remedy_for
 from ._discretise.planning.plan import first_counts
@@ -22,6 +23,7 @@ from ._results.notebook import labels_of
 from ._results.solution import Solution
 from ._results.steps import without_slivers
 from ._results.table import strict
+from ._structure.structure import analyse
 from ._warm_up import warm_up_for
 
 _OPTIONS = {
@@ -91,7 +93,9 @@ def solve(
     with placed(problem), watch.unhurried().unhurried().in_force():
         if tol is None:
             axes_for = _axes_maker(problem, nodes, points if chosen_here else None)
-            discrete = Scheme(mesh_on(problem, axes_for(size.nx)), size.nt, second_order, stencil)
+            discrete = Scheme(
+                mesh_on(analyse(problem), axes_for(size.nx)), size.nt, second_order, stencil
+            )
             checked = chosen_here if check is None else check
             solution = solve_on_one_grid(discrete, request, watch, axes_for if checked else None)
         else:
@@ -189,10 +193,10 @@ def _axes_maker(
 
     def axes_for(counts: Sequence[int]) -> list[Array]:
         if given is None:
-            return default_axes(problem, counts, points=points)
+            return default_axes(analyse(problem), counts, points=points)
         return [
             x[np.rint(np.linspace(0, len(x) - 1, n + 1)).astype(int)]
             for x, n in zip(given, counts, strict=True)
         ]
 
-    return lambda counts: with_slivers(problem, axes_for(counts))
+    return lambda counts: with_slivers(analyse(problem), axes_for(counts))

@@ -20,7 +20,6 @@ from .._base.expression import evaluate
 from .._base.limits import Watch
 from .._base.tolerances import SOLVE_ROUNDING
 from .._discretise.context import Context
-from .._discretise.nodes.placement import regimes
 from .._discretise.sizes.quadrature import sizes_of
 from .._discretise.terms.constraints import speed_limit, steered_edges
 from .._discretise.terms.obstacles import given_nodes
@@ -41,7 +40,7 @@ def cut_edges(run: Run) -> list[Edge]:
     steered, found = steered_edges(dynamics, tables.waiting.decisions), []
     times = run.timeline.times[[0, len(run.timeline) // 2, -1]] if tables.waiting.timed else [0.0]
     for edge in mesh.equation.edges():
-        if edge.axis in regimes(mesh.problem) or not edge.may_cut:
+        if edge.axis in mesh.structure.regimes or not edge.may_cut:
             continue
         on, dropped = mesh.on(edge), dynamics.volatilities[edge.axis] != 0
         if edge in steered and edge.place == 0:  # A real constraint, if controls can keep to it.

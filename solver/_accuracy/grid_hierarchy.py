@@ -11,29 +11,24 @@ from .._base.arrays import Array
 from .._base.errors import LimitError
 from .._base.limits import Limits
 from .._discretise.nodes.grid import Cluster, axis, own_clusters
+from .._discretise.nodes.mesh import mesh_on
 from .._discretise.nodes.placement import (
-    bounded_targets,
     clusters_near,
-    extreme_targets,
     firm_pins,
-    fixed_targets,
     is_on_nodes,
-    mesh_on,
-    regimes,
-    resting_places,
 )
-from .._discretise.nodes.slivers import stepped_edges, with_slivers
+from .._discretise.nodes.slivers import with_slivers
 from .._discretise.planning.counts import Counts
 from .._discretise.planning.defaults import by_dimension, default_intervals, least_steps_for_dates
 from .._discretise.planning.limits import counts_within
 from .._discretise.scheme import Scheme
-from .._discretise.sizes.brinks import brinks
 from .._iteration.reading.switches import switches_of
 from .._iteration.run import Run
 from .._kernels.layout import IMPULSE
 from .._problem.problem import Problem, stationary
-from .._structure.discontinuities import kinks, table_corners
-from .._structure.scales import controls_at
+from .._structure.samples import controls_at
+from .._structure.structure import analyse
+from .._structure.targets import extreme_targets
 
 # The coarsest level, by the number of continuous states.
 _INTERVALS, _STEPS = (32, 32, 8, 4, 3, 2, 2), (24, 24, 4, 3)
@@ -76,7 +71,10 @@ class GridHierarchy:
         """
         axes = [n for n in range(len(self.intervals)) if n not in self.fixed]
         groups = [{n} for n in axes]
-        bonds, transported = _strongly_correlated(self.problem), set(_transported(self.problem))
+        bonds, transported = (
+            _strongly_correlated(self.problem),
+            set(analyse(self.problem).transported),
+        )
         if not stationary(self.problem):
             everything = (*axes, TIME)
             if len(axes) < 2 and self.size({everything: 3}, _NO_LIMITS).work < _CHEAP:
@@ -115,7 +113,10 @@ class GridHierarchy:
             )
             for n, state in enumerate(problem.states.values())
         ]
-        mesh = replace(mesh_on(problem, with_slivers(problem, axes)), points=self._points(levels))
+        mesh = replace(
+            mesh_on(analyse(problem), with_slivers(analyse(problem), axes)),
+            points=self._points(levels),
+        )
         return Scheme(mesh, steps, self.second_order, self.stencil, _split(levels, TIME))
 
     def pilot(self, limits: Limits) -> Scheme:
@@ -149,7 +150,7 @@ class GridHierarchy:
             if edge.forces_impulse or edge.absorbs
         ]
         switches = switches[(switches["step"] == 0) & ~np.isin(switches["node"], forced)]
-        is_upwinded = pilot.mesh.order[-1] in _transported(self.problem)
+        is_upwinded = pilot.mesh.order[-1] in analyse(self.problem).transported
         pilot_cells = np.gradient(nodes)
         usual = (
             _SWITCH_CELLS * pilot_cells * (len(nodes) - 1) / self.intervals[pilot.mesh.order[-1]]
@@ -179,11 +180,6 @@ def _room(switches: Array, nodes: Array) -> Array:
     return np.minimum(to_others, np.minimum(points - nodes[0], nodes[-1] - points))
 
 
-def _transported(problem: Problem) -> list[int]:
-    states = enumerate(problem._equation.states)
-    return [n for n, state in states if state.moves and state.volatility.is_zero]
-
-
 def _strongly_correlated(problem: Problem) -> list[set[int]]:
     env = controls_at(problem, problem.at)
     pairs = problem._equation.correlations.items()
@@ -196,15 +192,13 @@ def _split(levels: Levels, direction: int) -> int:
 
 def _nested_pins(problem: Problem, n: int) -> list[float]:
     """Where every grid has a node. Of a table's many corners, only the sharp ones get one."""
-    name, most = problem._equation.states[n].name, by_dimension(_MOST_CORNERS, problem)
-    corners = table_corners(problem, name)
-    if len(corners) > most // 4:
-        corners = table_corners(problem, name, only_sharp=True)
-    return firm_pins(problem, n) + corners * (len(corners) <= most)
+    breaks, most = analyse(problem).axes[n].breakpoints, by_dimension(_MOST_CORNERS, problem)
+    corners = breaks.corners if len(breaks.corners) <= most // 4 else breaks.sharp
+    return [*firm_pins(analyse(problem), n), *corners * (len(corners) <= most)]
 
 
 def _least_intervals(problem: Problem, n: int) -> int:
-    return 2 + len(firm_pins(problem, n)) + len(_nested_pins(problem, n))
+    return 2 + len(firm_pins(analyse(problem), n)) + len(_nested_pins(problem, n))
 
 
 def _least_steps(problem: Problem) -> int:
@@ -215,7 +209,7 @@ def _off_the_edges(problem: Problem, n: int, at: Array) -> Array:
     """Where an edge has the limit from inside, a point beside it needs no cells of tiny width."""
     x = at[:, n]
     for edge in problem._equation.states[n].edges:
-        if (edge.absorbs and edge.waits) or edge in stepped_edges(problem):
+        if (edge.absorbs and edge.waits) or edge in analyse(problem).stepped_edges:
             x = x[-edge.overshoot(x) > _BESIDE_EDGE * edge.width]
     return x
 
@@ -232,8 +226,10 @@ def hierarchy_for(
     defaults, states = default_intervals(problem), list(problem.states.values())
     fixed = tuple(
         n
-        for n in regimes(problem)
-        if is_on_nodes(axis(states[n], defaults[n], firm=firm_pins(problem, n)), at[:, n]).all()
+        for n in analyse(problem).regimes
+        if is_on_nodes(
+            axis(states[n], defaults[n], firm=firm_pins(analyse(problem), n)), at[:, n]
+        ).all()
     )
     refined = [n for n in range(len(states)) if n not in fixed]
     typical = math.prod(defaults[n] for n in refined) ** (1 / max(len(refined), 1))
@@ -243,22 +239,20 @@ def hierarchy_for(
         for k, n in enumerate(defaults)
     ]
     marks = at[np.linspace(0, len(at) - 1, min(len(at), _MOST_CLUSTERS)).astype(int)]
-    clusters = clusters_near(problem, marks, only_if_wide=False)
-    targets = [fixed_targets(problem, n) + bounded_targets(problem, n) for n in range(len(states))]
+    clusters = clusters_near(analyse(problem), marks, only_if_wide=False)
     pins = [
         [
-            *targets[n],
+            *own.targets,
             *_off_the_edges(problem, n, at),
             *extreme_targets(problem, n, at[0]),
-            *kinks(problem, name),
-            *resting_places(problem, n),
-            *brinks(problem, n),
+            *own.rests,
+            *own.brinks,
         ]
-        for n, name in enumerate(problem.states)
+        for n, own in enumerate(analyse(problem).axes)
     ]
     for n in fixed:
         clusters[n], pins[n] = own_clusters(states[n]), []
-    steps = max([by_dimension(_STEPS, problem), *(counts[n] for n in _transported(problem))])
+    steps = max([by_dimension(_STEPS, problem), *(counts[n] for n in analyse(problem).transported)])
     steps = max(nt or steps, _least_steps(problem))
     return GridHierarchy(
         problem,

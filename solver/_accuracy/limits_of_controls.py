@@ -16,7 +16,6 @@ from .._iteration.run import Run
 from .._kernels.layout import IMPULSE, WAIT
 from .._problem.edges import Edge
 from .._problem.equation import Decision
-from .._structure.scales import distant_end
 from .request import Request
 
 _NEARER = 0.1  # An infinite end is moved in to this share of its distance, to see if it matters.
@@ -93,7 +92,7 @@ def _edges_that_all_controls_leave(run: Run) -> list[Edge]:
 
 def _decisions_at_infinity(run: Run) -> list[Decision]:
     """Those that are, at some node at t = 0, at what stands in for an infinite end."""
-    far, names = run.scheme.reach * distant_end(run.mesh.problem) / 2, []
+    far, names = run.scheme.reach * run.mesh.structure.durations.distant_end / 2, []
     for operator, action in ((run.tables.waiting, WAIT), (run.tables.impulse, IMPULSE)):
         for n, continuum in enumerate(operator.decisions.continua):
             nodes = np.flatnonzero(run.equations.action == action)

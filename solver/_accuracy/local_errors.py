@@ -11,7 +11,7 @@ import numpy as np
 from .._base.arrays import Array, finite
 from .._base.tolerances import SOLVE_ROUNDING
 from .._discretise.nodes.grid import interpolate, locate
-from .._discretise.nodes.placement import is_on_nodes, regimes
+from .._discretise.nodes.placement import is_on_nodes
 from .._discretise.nodes.slivers import is_sliver
 from .._discretise.terms.payoffs import terminal_value
 from .._iteration.correction import with_rewards
@@ -23,7 +23,6 @@ from .._kernels.layout import IMPULSE, WAIT
 from .._problem.problem import stationary
 from .._results.derivatives import second_difference
 from .._results.smooth_fit import smooth_fit
-from .._structure.discontinuities import discontinuities
 from .._structure.scales import scales
 from .grid_hierarchy import TIME
 
@@ -67,7 +66,7 @@ def local_errors(run: Run, at: Array) -> dict[int, float]:
 
 def _continuous(run: Run) -> list[int]:
     return [
-        n for n, x in enumerate(run.mesh.axes) if n not in regimes(run.mesh.problem) and len(x) > 2
+        n for n, x in enumerate(run.mesh.axes) if n not in run.mesh.structure.regimes and len(x) > 2
     ]
 
 
@@ -76,7 +75,7 @@ def _curvature(run: Run, axis: int) -> Array:
     nodes = run.mesh.axes[axis]
     with np.errstate(invalid="ignore"):
         table = np.nan_to_num(second_difference(run.value, nodes, axis), posinf=0, neginf=0)
-    low, high = is_sliver(run.mesh.problem, axis, nodes[[1, -2]])
+    low, high = is_sliver(run.mesh.structure, axis, nodes[[1, -2]])
     return table.take(np.clip(np.arange(len(nodes)), 2 * low, len(nodes) - 1 - 2 * high), axis)
 
 
@@ -156,7 +155,7 @@ def _boundary_losses(run: Run) -> dict[int, Array]:
     winners: dict[int, Array] = {}
     for axis in _continuous(run):
         before = squarest.copy()
-        places = discontinuities(mesh.problem, mesh.equation.states[axis].name)
+        places = mesh.structure.axes[axis].breakpoints.steps
         for side in (1, -1):
             x = mesh.axes[axis][::side]
             a, g, own, best = (
@@ -166,7 +165,7 @@ def _boundary_losses(run: Run) -> dict[int, Array]:
             fit = smooth_fit(near, g[..., 1:-1], far, g[..., 2:])
             offset = np.clip(fit.vertex / near, -0.5, 0.5)
             meets = a[..., :-2] & ~a[..., 1:-1] & ~a[..., 2:]
-            meets &= ~is_sliver(mesh.problem, axis, x[1:-1])  # That is no free boundary.
+            meets &= ~is_sliver(mesh.structure, axis, x[1:-1])  # That is no free boundary.
             if places:  # A node on the model's own discontinuity is just where the boundary is.
                 on = is_on_nodes(np.array(places), x)
                 on[[0, -1]] = False

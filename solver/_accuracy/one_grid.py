@@ -10,7 +10,6 @@ from .._base.diagnostic import Diagnostic
 from .._base.errors import InputError, SolveError
 from .._base.limits import Watch
 from .._checks.grid import diagnostics
-from .._discretise.nodes.placement import regimes
 from .._discretise.planning.defaults import least_steps_for_dates
 from .._discretise.scheme import Scheme
 from .._iteration.reading.collect import solution_of
@@ -78,7 +77,7 @@ def solve_on_one_grid(
 def _coarser_run(run: Run, request: Request, watch: Watch, axes_for: AxesFor) -> Run | None:
     """None if the model cannot be solved on so coarse a grid."""
     mesh, scheme = run.mesh, run.scheme.as_first_guess()
-    fixed = regimes(mesh.problem)
+    fixed = mesh.structure.regimes
     halved = [
         n if axis in fixed or n < _LEAST_INTERVALS else n // 2
         for axis, n in enumerate(mesh.resolution)

@@ -29,7 +29,6 @@ from .._base.limits import Watch
 from .._base.tolerances import SOLVE_ROUNDING
 from .._checks.grid import diagnostics
 from .._discretise.nodes.grid import interpolate
-from .._discretise.nodes.placement import is_steered_to_rest
 from .._discretise.planning.defaults import continuous_states
 from .._iteration.reading.collect import solution_of
 from .._iteration.reading.switches import switches_of
@@ -223,7 +222,7 @@ class Refinement:
             estimates[group] = estimate_at(level, changes[group], self.orders, self.size)
         by_axis, self.changes = local_errors(fine, self.request.at), changes
         local = {group: sum(by_axis.get(n, 0.0) for n in group) for group in self.groups}
-        if is_steered_to_rest(fine.mesh.problem):
+        if fine.mesh.structure.is_steered_to_rest:
             line = next(group for group in self.groups if fine.mesh.order[-1] in group)
             local[line] += self.trials.change_if_shifted(levels)
         left, switches = self.request.left_by_iteration(fine), self._switch_errors(levels, fine)

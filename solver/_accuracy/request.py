@@ -13,7 +13,7 @@ from .._iteration.iterate import solve_scheme
 from .._iteration.methods.howard import accuracy_for
 from .._iteration.run import Keep, Run
 from .._problem.problem import Problem
-from .._structure.dates import dates
+from .._structure.structure import analyse
 
 _ITERATION_SHARE = 1 / 25  # Of the tolerance, for what policy iteration leaves on each grid.
 _USED_SHARE = 1 / 4  # That is a bound on every node and step at once. Seldom is more of it used.
@@ -38,8 +38,9 @@ class Request:
     def change_in(self, run: Run, variant: Problem, watch: Watch) -> Array:
         """In each answer, if this problem is solved on the run's grid; 0 if it cannot be."""
         try:
-            dates(variant)  # The copy's coefficients learn how each of them writes the dates.
-            scheme = replace(run.scheme.as_first_guess(), mesh=replace(run.mesh, problem=variant))
+            scheme = replace(
+                run.scheme.as_first_guess(), mesh=replace(run.mesh, structure=analyse(variant))
+            )
             return self.answers(self.trial(scheme, watch)) - self.answers(run)
         except (InputError, SolveError):
             return np.zeros(len(self.at))

@@ -12,7 +12,6 @@ import numpy as np
 from .._base.errors import InputError, LimitError, shown
 from .._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, count
 from .._base.tolerances import SOLVE_ROUNDING
-from .._discretise.nodes.placement import regimes
 from .._discretise.planning.defaults import continuous_states, least_steps_for_dates
 from .._discretise.planning.plan import plan
 from .._modelfile.model import NOTHING, Model
@@ -20,6 +19,7 @@ from .._problem.coefficient import Array
 from .._problem.problem import Problem, stationary
 from .._results.solution import Solution
 from .._solve import solve
+from .._structure.structure import analyse
 from .._warm_up import warm_up_for
 from .closed_forms import closed_form
 
@@ -93,7 +93,7 @@ def _slope(x: Array, y: Array, floor: float = 0.0) -> float:
 
 def _first_continuous(problem: Problem) -> int:
     for axis in range(len(problem.states)):
-        if axis not in regimes(problem):
+        if axis not in analyse(problem).regimes:
             return axis
     raise InputError("Every state is discrete, so there is no grid in space to refine.", "vary")
 
@@ -103,7 +103,8 @@ def _scaled(problem: Problem, first: int) -> list[int]:
     default = plan(problem).nx
     factor = first / default[_first_continuous(problem)]
     return [
-        n if k in regimes(problem) else max(2, round(n * factor)) for k, n in enumerate(default)
+        n if k in analyse(problem).regimes else max(2, round(n * factor))
+        for k, n in enumerate(default)
     ]
 
 

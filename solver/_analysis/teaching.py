@@ -11,13 +11,14 @@ import numpy as np
 from .._base.errors import InputError
 from .._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, count, enforce
 from .._discretise.nodes.grid import interpolate
-from .._discretise.nodes.mesh import Mesh
-from .._discretise.nodes.placement import default_axes, mesh_on
+from .._discretise.nodes.mesh import Mesh, mesh_on
+from .._discretise.nodes.placement import default_axes
 from .._discretise.planning.plan import plan
 from .._kernels.layout import WAIT
 from .._problem.coefficient import Array
 from .._problem.problem import Problem, averaged, stationary
 from .._solve import placed, solve
+from .._structure.structure import analyse
 from .._warm_up import warm_up_for
 
 if TYPE_CHECKING:
@@ -59,7 +60,11 @@ def _small_scheme(problem: Problem, nx: int | Sequence[int], nt: int, watch: Wat
     size = plan(problem, nx=nx, nt=nt, limits=watch.limits, progress=watch.progress)
     enforce(Limits(nodes=_MOST_NODES), "nodes", size.nodes, "nx", "Use a small grid to watch.")
     with watch.in_force():
-        return Scheme(mesh_on(problem, default_axes(problem, size.nx)), size.nt, stencil="monotone")
+        return Scheme(
+            mesh_on(analyse(problem), default_axes(analyse(problem), size.nx)),
+            size.nt,
+            stencil="monotone",
+        )
 
 
 def _origin(mesh: Mesh, value: Array) -> float:

@@ -15,7 +15,7 @@ from .._problem.dates import every
 from .._problem.problem import Problem, stationary
 from .._results.solution import Solution
 from .._structure.dates import date_diagnostics, happens, time_conditions
-from .._structure.discontinuities import discontinuities, has_moving_step, table_corners
+from .._structure.structure import analyse
 
 _ISLAND_NODES = 4  # Switch points this few nodes apart bound an island, and not a region.
 _ROUNDED_DECIMALS = 4  # A time with fewer may lie that near another by chance.
@@ -76,8 +76,8 @@ def _islands(problem: Problem, solution: Solution) -> Iterator[Diagnostic]:
 
 def _missed_discontinuities(problem: Problem, solution: Solution) -> Iterator[Diagnostic]:
     missed = []
-    for name, nodes in zip(solution.states, solution.axes, strict=True):
-        places = np.array(discontinuities(problem, name))
+    for axis, nodes in zip(analyse(problem).axes, solution.axes, strict=True):
+        name, places = axis.name, np.array(axis.breakpoints.steps)
         between = places[~is_on_nodes(nodes, places)]
         missed += [f"{name} = {brief(x, 6, np.ptp(nodes))}" for x in between]
     if missed:
@@ -91,10 +91,10 @@ def _missed_discontinuities(problem: Problem, solution: Solution) -> Iterator[Di
 
 def _missed_corners(problem: Problem, solution: Solution) -> Iterator[Diagnostic]:
     """A sharp one between nodes matters if another is within a cell, as a peak can hide there."""
-    for name, nodes in zip(solution.states, solution.axes, strict=True):
-        if not (corners := table_corners(problem, name)):
+    for axis, nodes in zip(analyse(problem).axes, solution.axes, strict=True):
+        if not (corners := axis.breakpoints.corners):
             continue
-        sharp, gaps = table_corners(problem, name, only_sharp=True), np.diff(corners)
+        name, sharp, gaps = axis.name, axis.breakpoints.sharp, np.diff(corners)
         apart = np.minimum(np.r_[np.inf, gaps], np.r_[gaps, np.inf])
         crowded = apart < np.diff(nodes)[nodes.searchsorted(corners) - 1]
         hidden = crowded & np.isin(corners, sharp) & ~is_on_nodes(nodes, corners)
@@ -163,7 +163,7 @@ def _rounded_dates(problem: Problem, solution: Solution) -> Iterator[Diagnostic]
 
 def _steps_in_sizes(problem: Problem, solution: Solution) -> Iterator[Diagnostic]:
     for event in problem._equation.events:
-        if has_moving_step(problem, event):
+        if analyse(problem).sizes[event.key].has_moving_step:
             yield Diagnostic(
                 "discontinuity-in-size",
                 event.key,

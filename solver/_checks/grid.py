@@ -11,7 +11,6 @@ from .._base.notation import brief
 from .._iteration.run import Run
 from .._kernels.layout import WAIT
 from .._problem.problem import stationary
-from .._structure.discontinuities import discontinuities
 from .._structure.powers import closest_powers
 from .long_run import long_run_diagnostics
 
@@ -48,7 +47,7 @@ def _smeared_discontinuities(run: Run) -> Iterator[Diagnostic]:
     mesh, dynamics = run.mesh, run.tables.dynamics
     for axis, state in enumerate(mesh.equation.states):
         nodes = mesh.axes[axis]
-        for x in discontinuities(mesh.problem, state.name, mesh.equation.terminal):
+        for x in mesh.structure.axes[axis].breakpoints.of(mesh.equation.terminal).steps:
             there = mesh.index(axis) == np.abs(nodes - x).argmin()
             cell = np.interp(x, nodes, np.gradient(nodes))
             upwinded = abs(dynamics.drifts[axis]) * cell > dynamics.volatilities[axis] ** 2

@@ -14,7 +14,6 @@ from .._iteration.run import RELATIVE_ACCURACY, Run
 from .._iteration.step.feasibility import forbidden_nodes
 from .._problem.coefficient import describe
 from .._problem.problem import stationary
-from .._structure.scales import crossing_time, is_undiscounted
 
 _NOTABLE = 0.01  # A smaller share of the paths gets no warning.
 
@@ -73,7 +72,7 @@ def _several_averages(run: Run, at: Array) -> Iterator[Diagnostic]:
     counts &= np.isfinite(run.record.value[0])
     low, high = average[counts].min(initial=np.inf), average[counts].max(initial=-np.inf)
     if high - low > RELATIVE_ACCURACY**0.5 * np.ptp(average):
-        classes = closed_classes(run.equations, crossing_time(mesh.problem))
+        classes = closed_classes(run.equations, mesh.structure.durations.crossing)
         caution = ""
         if len(set(classes[classes >= 0])) < 2:
             caution = (
@@ -99,11 +98,11 @@ def _nearest(run: Run, at: Array) -> Array:
 def _doubtful_long_runs(run: Run, at: Array) -> Iterator[Diagnostic]:
     """From the classes of nodes in which the chain ends up for ever, if it starts at the points."""
     mesh, equation = run.mesh, run.mesh.equation
-    if not is_undiscounted(mesh.problem):
+    if not mesh.structure.durations.is_undiscounted:
         return
     links = links_of(run.equations, 0.0)
     final = leading_to(Links(links.end, links.start), _nearest(run, at))
-    final &= closed_classes(run.equations, crossing_time(mesh.problem)) >= 0
+    final &= closed_classes(run.equations, mesh.structure.durations.crossing) >= 0
     if equation.stopping and (final & (run.equations.stopping == -np.inf)).any():
         yield Diagnostic(
             "never-stops",

@@ -13,7 +13,7 @@ from .._kernels.layout import LOCAL, SCAN, THOROUGH, Steps, System
 from .._problem.equation import Shock
 from .._problem.problem import stationary
 from .._structure.dates import check_dated_events, dates
-from .._structure.scales import LONG_STEP, crossing_time, distant_end
+from .._structure.scales import LONG_STEP
 from .clock import Clock
 from .context import Context
 from .nodes.mesh import Mesh
@@ -92,7 +92,7 @@ class Tables:
     def __init__(self, scheme: Scheme) -> None:
         mesh, equation = scheme.mesh, scheme.mesh.equation
         self.mesh, self._calls = mesh, list[Call]()
-        infinity = scheme.reach * distant_end(mesh.problem)
+        infinity = scheme.reach * mesh.structure.durations.distant_end
         env, self._times = mesh.env(symbol("t")), scheme.timeline.times
 
         context = Context(mesh, env)
@@ -165,7 +165,7 @@ class Tables:
 
     def _first_long_step(self) -> float:
         """One infinite step will do, unless the discount is too small to damp that long a time."""
-        length = LONG_STEP * crossing_time(self.mesh.problem)
+        length = LONG_STEP * self.mesh.structure.durations.crossing
         weak = (np.abs(decay) * length < 1 for decay in self.sampled(self.decay))
         return length if any((found & self.dynamics.free).any() for found in weak) else np.inf
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from .._base.arrays import Array
-from .._discretise.planning.defaults import continuous_states
 from .._discretise.scheme import Scheme, Tables
 from .._kernels.correction import Correction
 from .._kernels.layout import Equations, System, Work
@@ -36,7 +35,7 @@ def allocate_correction(scheme: Scheme, tables: Tables, work: Work) -> Correctio
 def _reported(tables: Tables) -> System:
     """With several continuous states, `regions` needs what the sharpened choices are worth."""
     controls, choices = tables.waiting.sharpening(), tables.impulse.sharpening()
-    if len(choices.objective.code) and continuous_states(tables.mesh.problem) > 1:
+    if len(choices.objective.code) and len(tables.mesh.structure.continuous) > 1:
         choices = choices._replace(worth=np.empty(tables.mesh.nodes))
     return System(controls, choices, len(controls.objective.code) + len(choices.objective.code) > 0)
 

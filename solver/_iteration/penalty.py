@@ -10,7 +10,7 @@ from .._base.arrays import Array
 from .._base.expression import equals, evaluate
 from .._kernels.layout import NEGLIGIBLE, STOP
 from .._problem.problem import stationary
-from .._structure.scales import crossing_time
+from .._structure.structure import analyse
 from .run import RELATIVE_ACCURACY, Run
 
 # The penalty over the finite values. A larger one would take their digits in the linear solves.
@@ -36,7 +36,7 @@ def is_deterministic(run: Run) -> bool:
 def size_of_rewards(run: Run) -> float:
     """The most that is earned or lost at once, or while the state crosses the box."""
     equations, problem = run.equations, run.mesh.problem
-    time = min(problem.horizon, crossing_time(problem))
+    time = min(problem.horizon, analyse(problem).durations.crossing)
     lumps = (equations.impulse.reward, equations.stopping[~run.penalty.offered])
     return max(time * largest_finite(equations.waiting.reward), *map(largest_finite, lumps))
 
@@ -59,7 +59,7 @@ def raise_penalty(run: Run, size: float) -> None:
 def _most_to_pay(run: Run) -> float:
     """As `size_of_rewards`, but under any decision, since a safe one may be costly."""
     problem, step = run.mesh.problem, run.tables.valid.start
-    t, time = run.timeline.times[step], min(problem.horizon, crossing_time(problem))
+    t, time = run.timeline.times[step], min(problem.horizon, analyse(problem).durations.crossing)
     sizes = [size_of_rewards(run)]
     for operator, factor in ((run.tables.waiting, time), (run.tables.impulse, 1.0)):
         samples = (evaluate(operator.row.reward, symbols) for symbols in operator.samples(t))

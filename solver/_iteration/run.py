@@ -13,7 +13,6 @@ from .._base.arrays import Array
 from .._base.errors import InputError, SolveError, shown
 from .._base.limits import Watch, count, enforce
 from .._discretise.nodes.grid import interpolate
-from .._discretise.nodes.placement import regimes
 from .._discretise.programs.workspace import Requests
 from .._discretise.scheme import Scheme, Tables
 from .._discretise.terms.obstacles import given_nodes
@@ -213,7 +212,7 @@ def _allocate_record(run: Run, slices: int) -> Record:
     mesh, steps = run.mesh, len(run.timeline)
     slot = np.full(steps, -1)
     slot[run.kept] = np.arange(len(run.kept))
-    one_continuous = len(mesh.axes) - len(regimes(mesh.problem)) == 1
+    one_continuous = len(mesh.axes) - len(mesh.structure.regimes) == 1
     room = (mesh.nodes + 2 * steps) * one_continuous
 
     def decided(search: Search) -> Decided:

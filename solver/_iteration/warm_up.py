@@ -1,7 +1,8 @@
 """A tiny solve that calls every kernel, so that each is compiled or loaded from the cache."""
 
 from .._base.limits import DEFAULT_LIMITS, Watch
-from .._discretise.nodes.placement import default_axes, mesh_on
+from .._discretise.nodes.mesh import mesh_on
+from .._discretise.nodes.placement import default_axes
 from .._discretise.scheme import Scheme
 from .._kernels.correction import begin_correction, finish_correction
 from .._kernels.record import keep_step
@@ -10,13 +11,16 @@ from .._kernels.threads import LEAVE, tell
 from .._kernels.time_step import begin_step
 from .._problem.problem import Problem
 from .._problem.statement import State
+from .._structure.structure import analyse
 from .methods.howard import Howard
 from .run import Run
 
 
 def load_kernels() -> None:
     problem = Problem(states={"x": State(range=(0, 1), volatility=1)}, horizon=1, terminal=1)
-    scheme = Scheme(mesh_on(problem, default_axes(problem, [4])), 1, second_order=True)
+    scheme = Scheme(
+        mesh_on(analyse(problem), default_axes(analyse(problem), [4])), 1, second_order=True
+    )
     run = Run(scheme, 1, Watch.start(DEFAULT_LIMITS, None))
     method = Howard(run)
     method.solve()

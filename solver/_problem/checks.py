@@ -147,6 +147,11 @@ def _check_continuous_state(key: str, state: State) -> None:
         f"{key}.spacing",
         f"log spacing cannot start at {low:g}. Start the range above 0.",
     )
+    need(
+        length(state.breaks) is not None and all(map(_is_place, state.breaks)),
+        f"{key}.breaks",
+        f"{shown(state.breaks)} is not a list of finite numbers. Give one, as in [1.5].",
+    )
     if state.cluster is not None:
         no_cluster = f"{shown(state.cluster)} needs a finite centre and a positive width."
         need(length(state.cluster) == 2, f"{key}.cluster", no_cluster)
@@ -195,6 +200,7 @@ def _check_discrete_state(key: str, state: State) -> None:
         "upper": state.upper != State.upper,
         "spacing": state.spacing != "uniform",
         "cluster": state.cluster is not None,
+        "breaks": length(state.breaks) != 0,
     }
     for name, given in continuous_only.items():
         need(

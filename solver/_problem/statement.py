@@ -32,6 +32,7 @@ class State:
 
     A continuous state follows dx = drift dt + volatility dW on `range`, and `lower` and `upper` say
     what holds at its edges. `spacing` and `cluster`, a (centre, width), shape its grid.
+    `breaks` are the places at which a function that cannot be recorded has a step or a kink.
 
     A discrete state has `values`, from which its `range` is filled in. It moves from the i-th value
     to the j-th at the rate `rates[i][j]`.
@@ -46,6 +47,7 @@ class State:
     upper: Edge = "natural"
     spacing: str = "uniform"
     cluster: tuple[float, float] | None = None
+    breaks: Sequence[float] = ()
     label: str = ""
 
     def __post_init__(self) -> None:

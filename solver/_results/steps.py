@@ -9,13 +9,14 @@ from .._base.arrays import Array
 from .._discretise.nodes.slivers import is_sliver
 from .._kernels.layout import IMPULSE, STOP, WAIT
 from .._problem.problem import Problem
+from .._structure.structure import analyse
 from .data import TABLES
 from .solution import Solution
 
 
 def without_slivers(problem: Problem, solution: Solution) -> Solution:
     """The solution on the nodes that were asked for. The limits from inside go to `_limits`."""
-    slivers = [is_sliver(problem, n, nodes) for n, nodes in enumerate(solution.axes)]
+    slivers = [is_sliver(analyse(problem), n, nodes) for n, nodes in enumerate(solution.axes)]
     if not any(found.any() for found in slivers):
         return solution
     own = [np.flatnonzero(~found) for found in slivers]

@@ -15,7 +15,8 @@ from .._base.expression import (
     times,
     where,
 )
-from .discontinuities import COMPARISONS
+
+COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
 
 
 class Line(NamedTuple):

@@ -14,7 +14,7 @@ from .._base.expression import Quantity, where
 from .._base.tolerances import TINY
 from .._problem.edges import Edge
 from .._problem.problem import Problem, averaged, stationary
-from .scales import controls_at
+from .samples import controls_at
 
 BELOW_ONE = 0.999  # A volatility such as √d gives β₊ = 1 but for rounding, and needs no fit.
 _ORDER = 2  # Of ordinary differences. Roots that are further apart need no fit either.
@@ -38,14 +38,6 @@ def upper_power(growth: Quantity, spread: Quantity, discount: Quantity) -> Quant
     total = np.abs(growth) + np.sqrt(growth * growth + 4 * spread * discount)
     power = where(growth > 0, 2 * discount / (total + TINY), total / (2 * spread + TINY))
     return np.maximum(power, LEAST_POWER)
-
-
-def small_powers(problem: Problem, edge: Edge) -> Powers | None:
-    """The roots to which differences are fitted, with the other states at the point of interest."""
-    if (key := f"powers at {edge.key}") not in problem._memo:
-        problem._memo[key] = closest_powers(problem, edge, list(problem.at))
-    found: Powers | None = problem._memo[key]
-    return found
 
 
 def closest_powers(problem: Problem, edge: Edge, point: list[Any]) -> Powers | None:

@@ -10,10 +10,9 @@ import numpy as np
 from .._base.arrays import Array
 from .._problem.coefficient import Coefficient
 from .._problem.problem import Problem, stationary
+from .samples import controls_at
 
 _INSIDE = np.array([0.2, 0.5, 0.8])  # Shares of each range at which scales are read by default.
-_ORDINARY = 2.0  # Here an infinite end counts as lying this far beyond the value nearest to 0.
-_SAMPLES = 16  # Combinations of the controls at which they are read.
 # An infinite end of a range lies this many times further out than any scale of the problem. Much
 # more, and rounding in the rows of such a control would hide the gain from giving it up.
 _DISTANT = 1e6
@@ -30,24 +29,20 @@ class Scales:
     rate: float  # Of the events and the Markov chains together.
 
 
-def controls_at(problem: Problem, point: Sequence[Any]) -> dict[str, Any]:
-    """t = 0 and the states, with the controls' ends and middles along a first index."""
-    coordinates = (x[None] for x in np.ix_(*map(np.atleast_1d, point)))
-    env: dict[str, Any] = {"t": 0.0, **dict(zip(problem.states, coordinates, strict=True))}
-    number = np.arange(_SAMPLES).reshape(-1, *[1] * len(point))
-    for n, control in enumerate(problem._equation.controls):
-        if control.values:
-            listed = [value.raw(env) for value in control.values]
-            chosen = np.rint(np.roll(number, n * 5) * (len(listed) - 1) / (_SAMPLES - 1))
-            env[control.name] = sum(np.where(chosen == k, x, 0.0) for k, x in enumerate(listed))
-        else:
-            low, high = (end.raw(env) for end in control.ends)
-            anchor = np.clip(0.0, low, high)
-            low = np.where(np.isfinite(low), low, anchor - _ORDINARY)
-            high = np.where(np.isfinite(high), high, anchor + _ORDINARY)
-            digit = number // min(3**n, _SAMPLES) % 3  # The n-th digit in base 3.
-            env[control.name] = low + (high - low) * (digit / 2)
-    return env
+@dataclass(frozen=True)
+class Durations:
+    """A problem's own times.
+
+    that_matters:    the horizon, or the time over which rewards are discounted; or else 1.
+    crossing:        about how long the state takes to cross the box, by motion or else by events.
+    is_undiscounted: there is no horizon, and no discount that shows within a long step.
+    distant_end:     what stands in for an infinite end of a control's or a choice's range.
+    """
+
+    that_matters: float
+    crossing: float
+    is_undiscounted: bool
+    distant_end: float
 
 
 def scales(problem: Problem, point: Sequence[Any] | None = None) -> Scales:
@@ -79,48 +74,20 @@ def time_that_matters(problem: Problem, discount: float) -> float:
     return min(problem.horizon, 1 / discount if discount else math.inf)
 
 
-def time_scale(problem: Problem) -> float:
-    """The horizon, or the time over which rewards are discounted; or 1 if there is neither."""
-    if "time scale" not in problem._memo:
-        time = time_that_matters(problem, scales(problem, problem.at).discount)
-        problem._memo["time scale"] = time if time < math.inf else 1.0
-    return float(problem._memo["time scale"])
-
-
-def crossing_time(problem: Problem) -> float:
-    """About how long the state takes to cross the box, by motion or else by events."""
-    if "crossing time" not in problem._memo:
-        typical, states = scales(problem), problem.states.values()
-        spans = np.array([np.ptp(state.range) for state in states], dtype=float)
-        rates = typical.drift / spans + (typical.volatility / spans) ** 2
-        most_values = max(len(state.values) if state.values is not None else 1 for state in states)
-        # A state may seem to stand still only because of the few controls that were tried.
-        rate = (
-            rates[_DISTANT * rates > rates.max()].min()
-            if rates.any()
-            else typical.rate / most_values
-        )
-        problem._memo["crossing time"] = 1 / rate if rate else 1.0
-    return float(problem._memo["crossing time"])
-
-
-def is_undiscounted(problem: Problem) -> bool:
-    """Whether there is no horizon, and no discount that shows within a long step."""
-    if not stationary(problem):
-        return False
-    if "undiscounted" not in problem._memo:
-        damping = scales(problem).discount * crossing_time(problem)
-        problem._memo["undiscounted"] = damping * LONG_STEP < 1
-    return bool(problem._memo["undiscounted"])
-
-
-def distant_end(problem: Problem) -> float:
-    """What stands in for an infinite end of a control's or a choice's range."""
-    equation = problem._equation
-    if not any(decision.ends for decision in (*equation.controls, *equation.choices)):
-        return _DISTANT
-    span = max(state.range[1] - state.range[0] for state in problem.states.values())
-    return _DISTANT * max(1.0, span / time_scale(problem))
+def durations(problem: Problem) -> Durations:
+    typical, states = scales(problem), problem.states.values()
+    spans = np.array([np.ptp(state.range) for state in states], dtype=float)
+    rates = typical.drift / spans + (typical.volatility / spans) ** 2
+    most_values = max(len(state.values) if state.values is not None else 1 for state in states)
+    # A state may seem to stand still only because of the few controls that were tried.
+    rate = (
+        rates[_DISTANT * rates > rates.max()].min() if rates.any() else typical.rate / most_values
+    )
+    crossing = float(1 / rate) if rate else 1.0
+    time = time_that_matters(problem, scales(problem, problem.at).discount)
+    time = time if time < math.inf else 1.0
+    is_undiscounted = stationary(problem) and typical.discount * crossing * LONG_STEP < 1
+    return Durations(time, crossing, is_undiscounted, _DISTANT * max(1.0, spans.max() / time))
 
 
 def reach(problem: Problem, point: Sequence[float]) -> Array:

@@ -10,7 +10,8 @@ import solver
 from solver import Choice, Problem, State
 from solver._base.expression import Evaluator
 from solver._discretise.context import Context
-from solver._discretise.nodes.placement import default_axes, mesh_on
+from solver._discretise.nodes.mesh import mesh_on
+from solver._discretise.nodes.placement import default_axes
 from solver._discretise.programs import program
 from solver._discretise.programs.assembly import assembled
 from solver._discretise.programs.workspace import WorkspaceOwner
@@ -20,6 +21,7 @@ from solver._kernels.callback import Callbacks
 from solver._kernels.jit import _compile
 from solver._modelfile.formula import DATED, FUNCTIONS, bind
 from solver._modelfile.parser import parse
+from solver._structure.structure import analyse
 
 SPECIAL = [-np.inf, -7.5, -2, -1, -0.3, 0, 1e-9, 0.5, 1, 2, 3.7, 40, np.inf]
 A, B = (grid.ravel() for grid in np.meshgrid(SPECIAL, SPECIAL))
@@ -44,7 +46,7 @@ def execute(code, workspace, count, nothing, options):
 def test_the_interpreter_computes_every_operation_as_numpy_does(formula):
     controls = dict.fromkeys("ab", Choice(range=(0, 1)))
     problem = Problem(states={"x": State(range=(0, 1))}, controls=controls, horizon=1)
-    mesh, calls = mesh_on(problem, default_axes(problem, [len(A) - 1])), []
+    mesh, calls = mesh_on(analyse(problem), default_axes(analyse(problem), [len(A) - 1])), []
     decisions = Decisions(problem._equation.controls, Context(mesh, mesh.env(0.0)), 1e6)
     function = bind(parse(formula, "test"), {})
     recorded = function(**mesh.env(0.0), **decisions.values)

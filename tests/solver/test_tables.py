@@ -8,8 +8,10 @@ from scipy.interpolate import PchipInterpolator, RegularGridInterpolator
 
 import solver
 from solver import Choice, Problem, State, Table
-from solver._discretise.nodes.placement import default_axes, mesh_on
+from solver._discretise.nodes.mesh import mesh_on
+from solver._discretise.nodes.placement import default_axes
 from solver._discretise.scheme import Scheme, Tables
+from solver._structure.structure import analyse
 
 KINDS = ["linear", "steps", "smooth"]
 HEAD = "format = 1\nhorizon = 1\n"
@@ -69,7 +71,9 @@ def test_a_table_of_a_control_is_maximised_without_python(between, arguments):
     assert solver.solve(problem, nx=4, nt=2, at=[0, 1]).values_at == pytest.approx(
         [3, 3 * arguments], abs=1e-6
     )
-    assert not Tables(Scheme(mesh_on(problem, default_axes(problem, [4])), 1))._calls
+    assert not Tables(
+        Scheme(mesh_on(analyse(problem), default_axes(analyse(problem), [4])), 1)
+    )._calls
 
 
 def test_steps_and_corners_get_nodes_and_dates():

@@ -11,11 +11,12 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._discretise.nodes.grid import Cluster, axis
 from ..._discretise.nodes.mesh import Mesh
-from ..._discretise.nodes.placement import clusters_near, firm_pins, fixed_targets
+from ..._discretise.nodes.placement import clusters_near, firm_pins
 from ..._discretise.nodes.slivers import with_slivers
 from ..._problem.edges import Edge, Reflect
 from ..._problem.problem import Problem
 from ..._structure.dates import dates
+from ..._structure.structure import analyse
 from ..simulation.policy import Policy
 from .tails import Tail
 
@@ -127,11 +128,13 @@ class Layout:
         """Where state n should have a node, in order of importance."""
         lines = self.policy.regimes if n == self.policy.line else []
         switches = [point for line in lines for point in line.switch_points]
-        return [self.start[n], *fixed_targets(self.policy.problem, n), *switches]
+        return [self.start[n], *analyse(self.policy.problem).axes[n].targets, *switches]
 
     @cached_property
     def _clusters(self) -> list[list[Cluster]]:
-        clusters = clusters_near(self.policy.problem, np.array([self.start]), only_if_wide=False)
+        clusters = clusters_near(
+            analyse(self.policy.problem), np.array([self.start]), only_if_wide=False
+        )
         for tail in self.tails:
             clusters[tail.edge.axis].append(Cluster(tail.edge.place, _SHARP * tail.gap))
         return clusters
@@ -143,15 +146,17 @@ class Layout:
         low, high = state.range
         gaps = {tail.edge.side: tail.gap for tail in self.tails if tail.edge.axis == n}
         inner = replace(state, range=(low + gaps.get("lower", 0), high - gaps.get("upper", 0)))
-        firm = [*self._pins(n), *firm_pins(self.policy.problem, n)][: self._intervals // 2]
+        firm = [*self._pins(n), *firm_pins(analyse(self.policy.problem), n)][: self._intervals // 2]
         nodes = axis(inner, self._intervals, clusters=self._clusters[n], firm=firm, split=split)
         return np.union1d(nodes, [low, high])
 
     def mesh(self, split: int) -> Mesh:
         axes = tuple(self._axis(n, split) for n in range(len(self.start)))
-        axes = tuple(with_slivers(self.problem, axes))
+        axes = tuple(with_slivers(analyse(self.problem), axes))
         counts = tuple(len(x) - 1 for x in axes)
-        return Mesh(self.problem, axes, tuple(range(len(axes))), counts, self._points(split))
+        return Mesh(
+            analyse(self.problem), axes, tuple(range(len(axes))), counts, self._points(split)
+        )
 
     def _points(self, split: int) -> int:
         """Of each random size, or 0 for as many as a solve takes.

@@ -10,7 +10,7 @@ from ..._base.tolerances import SOLVE_ROUNDING
 from ..._kernels.layout import IMPULSE, STOP, WAIT
 from ..._problem.coefficient import Coefficient
 from ..._problem.edges import Edge
-from ..._structure.discontinuities import discontinuities
+from ..._structure.structure import analyse
 from .batch import ALL, Batch, Which
 from .policy import Policy
 from .times import Step
@@ -146,7 +146,7 @@ def _stop(
     """A path that stops just short of a discontinuity in the reward is paid as if it got there."""
     if policy.line is not None and np.any(margin):
         x, name = batch.x[policy.line], batch.equation.states[policy.line].name
-        for place in discontinuities(policy.problem, name, reward):
+        for place in analyse(policy.problem).axes[policy.line].breakpoints.of(reward).steps:
             near = which[(np.abs(x - place) <= margin)[which]]
             tried = place + np.array([0, -1, 1]) * SOLVE_ROUNDING * (abs(place) or 1)
             paid = reward.raw(batch.env(t, batch.places(near), {name: tried[:, None]}))

@@ -1,7 +1,7 @@
 """All the nodes of a problem, and how they lie in memory."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any
@@ -13,6 +13,10 @@ from ..._problem.coefficient import describe
 from ..._problem.edges import Edge
 from ..._problem.equation import Equation
 from ..._problem.problem import Problem
+from ..._structure.samples import controls_at
+from ..._structure.structure import Structure
+
+_SPOTS = np.array([0.1, 0.5, 0.9])
 
 
 @dataclass(frozen=True)
@@ -26,11 +30,15 @@ class Mesh:
     `points` gives each size a number of points of its own instead, unless it is 0.
     """
 
-    problem: Problem
+    structure: Structure
     axes: tuple[Array, ...]
     order: tuple[int, ...]
     resolution: tuple[int, ...]
     points: int = 0
+
+    @property
+    def problem(self) -> Problem:
+        return self.structure.problem
 
     @property
     def equation(self) -> Equation:
@@ -106,3 +114,21 @@ class Mesh:
     def where(self, mask: Array) -> str:
         """The first of the flat nodes in `mask`, in words."""
         return describe(self.env(0.0), mask.reshape(1, *self.shape), list(self.problem.states))
+
+
+def mesh_on(structure: Structure, axes: Sequence[Array]) -> Mesh:
+    """Lines, which are solved exactly, run along the continuous axis that couples most strongly."""
+    problem, order = structure.problem, list(range(len(axes)))
+    if len(axes) > 1:
+        # A few nodes from all over each axis, and the cells beside them.
+        spots = [np.unique((_SPOTS * (len(nodes) - 2)).astype(int)) for nodes in axes]
+        env = controls_at(problem, [nodes[k] for nodes, k in zip(axes, spots, strict=True)])
+        cells = np.ix_(*(np.diff(nodes)[k] for nodes, k in zip(axes, spots, strict=True)))
+
+        def coupling(n: int) -> tuple[float, ...]:
+            state = problem._equation.states[n]
+            speeds = (np.abs(c.raw(env)) / cells[n] for c in (state.volatility, state.drift))
+            return (n in structure.continuous, *(np.nan_to_num(s, posinf=0).mean() for s in speeds))
+
+        order.sort(key=coupling)
+    return Mesh(structure, tuple(axes), tuple(order), tuple(len(x) - 1 for x in axes))

@@ -8,6 +8,7 @@ from ..._base.errors import LimitError
 from ..._problem.equation import Decision, Shock
 from ..._problem.problem import Problem
 from ..._structure.dates import dates
+from ..._structure.structure import analyse
 from ..sizes.quadrature import combinations
 
 _SEARCH_WORK = 12  # A search over a continuum costs about as much as this many listed values.
@@ -63,7 +64,7 @@ def _tried(decisions: Sequence[Decision]) -> int:
 def landings_of(problem: Problem, event: Shock, nx: Sequence[int], points: int = 0) -> int:
     """Each combination of the sizes lands in a cell, and so on each of that cell's corners."""
     between_nodes = sum(problem._equation.states[axis].values is None for axis in event.to)
-    return combinations(problem, event, nx, points) * 2**between_nodes
+    return combinations(analyse(problem), event, nx, points) * 2**between_nodes
 
 
 def all_landings(problem: Problem, nx: Sequence[int], points: int) -> int:

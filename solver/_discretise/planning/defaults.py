@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 from ..._problem.problem import Problem
 from ..._structure.dates import dates
-from ..._structure.discontinuities import table_corners
-from ..nodes.placement import regimes
+from ..._structure.structure import analyse
 from ..nodes.timeline import stretches
 
 # By the number of continuous states; the last entry serves all that have more.
@@ -15,7 +14,7 @@ _STEPS_PER_STRETCH = 4  # At least this many lie between two dates.
 
 
 def continuous_states(problem: Problem) -> int:
-    return len(problem.states) - len(regimes(problem))
+    return len(analyse(problem).continuous)
 
 
 def by_dimension(table: Sequence[int], problem: Problem) -> int:
@@ -28,7 +27,7 @@ def default_intervals(problem: Problem) -> tuple[int, ...]:
     usual = by_dimension(_INTERVALS, problem)
     if continuous_states(problem) > 1:
         return (usual,) * len(problem.states)
-    return tuple(max(usual, 2 * len(table_corners(problem, name))) for name in problem.states)
+    return tuple(max(usual, 2 * len(own.breakpoints.corners)) for own in analyse(problem).axes)
 
 
 def least_steps_for_dates(problem: Problem) -> int:

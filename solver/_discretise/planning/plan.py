@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 
 from ..._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, count
 from ..._problem.problem import Problem, intervals, stationary
-from ..nodes.placement import regimes
+from ..._structure.structure import analyse
 from .counts import Counts
 from .defaults import default_intervals, default_steps, least_steps_for_dates
 from .limits import counts_within, enforce_options
@@ -42,7 +42,7 @@ def plan(
         **asdict(counts),
         seconds=seconds_for(problem, counts),
         megabytes=megabytes_for(problem, counts.nx),
-        discrete=tuple(problem._equation.states[n].name for n in regimes(problem)),
+        discrete=tuple(problem._equation.states[n].name for n in analyse(problem).regimes),
     )
 
 

@@ -12,7 +12,6 @@ from ..._kernels.layout import Rows, Search
 from ..._problem.coefficient import describe
 from ..context import INTERIOR, Check
 from ..nodes.mesh import Mesh
-from ..planning.defaults import continuous_states
 from ..row import Entry, Row
 from ..search.decisions import FIRST_TRIALS, Decisions, Extent, scan_points
 from ..search.guide import Guide
@@ -103,7 +102,7 @@ class Operator:
             strides=np.array([mesh.stride(axis) for axis in mesh.order], np.int64),
             cells=_cells_from_zero(mesh, guide.axes),
             per_time=per_time,
-            exact=not per_time and continuous_states(mesh.problem) == 1,
+            exact=not per_time and len(mesh.structure.continuous) == 1,
         )
 
     @property

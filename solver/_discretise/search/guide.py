@@ -10,7 +10,6 @@ from ..._base.arrays import Array
 from ..._base.expression import Quantity, equals, symbols_of
 from ..._base.lookups import Take, look_up
 from ..._base.tolerances import SAME, SOLVE_ROUNDING
-from ..._structure.discontinuities import landmarks
 from ..._structure.piecewise import linear_pieces
 from ..context import Context
 from ..landing import Cell, corners
@@ -107,7 +106,7 @@ def _aim(context: Context, decisions: Decisions, axis: int) -> Aim | None:
         return None
     intercept, slope = line
     spread = nodes[np.linspace(0, len(nodes) - 1, _SPREAD).astype(int)]
-    breaks = landmarks(mesh.problem, mesh.equation.states[axis].name)[:_SPREAD]
+    breaks = mesh.structure.axes[axis].breakpoints.landmarks[:_SPREAD]
     scale = np.divide(1.0, slope)
     return Aim(names[0], -intercept * scale, scale, np.unique([*spread, *nodes[[1, -2]], *breaks]))
 

@@ -8,7 +8,7 @@ node has a rule of its own. That takes far fewer points than one rule that is fi
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise, product
 
@@ -16,18 +16,17 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from ..._base.arrays import Array
-from ..._base.expression import Quantity, equals, substituted, symbol, symbols_of, where
+from ..._base.expression import Quantity, equals, substituted, symbols_of, where
 from ..._base.tolerances import SAME, TINY
 from ..._problem.coefficient import Coefficient
 from ..._problem.edges import Edge
 from ..._problem.equation import Shock
 from ..._problem.laws import LAWS, Continuous
-from ..._problem.problem import Problem, stationary
-from ..._structure.discontinuities import breaks_in_size, discontinuities, kinks, moving_breaks
+from ..._problem.problem import stationary
+from ..._structure.random_sizes import Variable
+from ..._structure.structure import Structure
 from ..context import Context
-from ..nodes.placement import regimes
-from .countable import count_of, forbid, values_of
-from .sums import sum_in
+from .countable import forbid, values_of
 
 _GAUSS = leggauss(4)
 _PANEL = len(_GAUSS[0])
@@ -38,7 +37,7 @@ _POINTS_WITHOUT_GRID = 400  # With discrete states alone, nothing refines the ru
 _COMBINATIONS_WITHOUT_GRID, _LEAST_WITHOUT_GRID = 50_000, 40
 # A wide law has at least so many panels, and one more for each doubling of the intervals past 32.
 _WIDE_PANELS, _WIDE_INTERVALS = 3, 32
-_SCAN = np.linspace(0, 1, 1025)  # Shares of a size's range at which fixed cuts are looked for.
+_WHOLE_SPAN = 1025  # With so many points, a rule spans all of a law that matters.
 # They narrow a cut down to 1e-5 of the range, and the secant then squares that.
 _BISECTIONS = 16
 _SCAN_FOR_ROOTS = 17
@@ -51,47 +50,28 @@ Probe = Callable[[Quantity], Quantity]  # A gap as a function of u.
 
 
 @dataclass(frozen=True)
-class _Variable:
-    """A continuous size, or a sum of several. A sum's other `names` are 0."""
-
-    names: tuple[str, ...]
-    law: Continuous
-    parameters: tuple[Coefficient, ...]
-    given: tuple[Quantity, ...] = ()  # What the law has prepared from them, once `at` is called.
-
-    def at(self, context: Context) -> "_Variable":
-        return replace(self, given=self.law.prepared(*map(context.unchecked, self.parameters)))
+class _Variable(Variable):
+    given: tuple[Quantity, ...] = ()  # What the law has prepared from its parameters, at the nodes.
 
     def values(self, u: Quantity) -> Values:
         size = self.law.size(u, *self.given)
         return dict.fromkeys(self.names, np.float64(0)) | {self.names[0]: size}
 
 
-def _variables(problem: Problem, event: Shock) -> list[_Variable]:
-    if total := sum_in(problem, event):
-        return [_Variable(tuple(size.name for size in total.parts), total, ())]
-    return [_Variable((s.name,), s.continuous, s.parameters) for s in event.sizes if s.continuous]
-
-
-def _countable(problem: Problem, event: Shock) -> int:
-    """The combinations of the sizes that need no quadrature."""
-    return math.prod(count_of(problem, size) for size in event.sizes if not size.continuous)
-
-
 def _panels(
-    problem: Problem, event: Shock, law: Continuous, intervals: Sequence[int], points: int
+    structure: Structure, event: Shock, law: Continuous, intervals: Sequence[int], points: int
 ) -> int:
     """Along one variable, before any cut. A number of `points` other than 0 is the caller's."""
-    refined = [n for n in range(len(intervals)) if n not in regimes(problem)]
-    afforded = _COMBINATIONS_WITHOUT_GRID / _countable(problem, event)
+    refined, sizes = structure.continuous, structure.sizes[event.key]
+    afforded = _COMBINATIONS_WITHOUT_GRID / sizes.combinations
     total: float = points or min(_POINTS_WITHOUT_GRID, max(afforded, _LEAST_WITHOUT_GRID))
     finest = 4 * _POINTS_WITHOUT_GRID
     if refined and not points:
         finest = max(intervals[n] for n in [n for n in refined if n in event.to] or refined)
         total = _POINTS_PER_ROOT * math.sqrt(finest)
-        if stationary(problem):
+        if stationary(structure.problem):
             total = min(max(total, finest / 2), _POINTS_PER_DOUBLING * math.log2(finest + 1))
-    count = len(_variables(problem, event))
+    count = len(sizes.variables)
     each = total if count < 2 else (_POINTS_PER_ROOT * total) ** (1 / count)
     # Twice the points must give each variable another panel, or the error would not show.
     least = (points // (2 * _PANEL)).bit_length()
@@ -101,12 +81,15 @@ def _panels(
     return max(math.ceil(each / _PANEL), least)
 
 
-def combinations(problem: Problem, event: Shock, intervals: Sequence[int], points: int = 0) -> int:
+def combinations(
+    structure: Structure, event: Shock, intervals: Sequence[int], points: int = 0
+) -> int:
     """About how many combinations of the sizes' values are taken at each node."""
-    total = _countable(problem, event)
-    for variable in _variables(problem, event):
-        panels = _panels(problem, event, variable.law, intervals, points)
-        total *= _PANEL * (panels + len(_fixed_cuts(problem, event, variable, panels)) + 1)
+    sizes = structure.sizes[event.key]
+    total = sizes.combinations
+    for variable in sizes.variables:
+        panels = _panels(structure, event, variable.law, intervals, points)
+        total *= _PANEL * (panels + len(_fixed_cuts(event, variable, panels)) + 1)
     return total
 
 
@@ -116,14 +99,17 @@ def sizes_of(context: Context, event: Shock) -> Iterator[tuple[Quantity, Values]
         for fault in LAWS[size.law].faults(*map(context, size.parameters)):
             forbid(context, size, fault)
     mesh = context.mesh
-    variables = [variable.at(context) for variable in _variables(mesh.problem, event)]
+    variables = [
+        _Variable(**vars(own), given=own.law.prepared(*map(context.unchecked, own.parameters)))
+        for own in mesh.structure.sizes[event.key].variables
+    ]
 
     def extended(weight: Quantity, known: Values, done: int) -> Iterator[tuple[Quantity, Values]]:
         if done == len(variables):
             yield weight, known
             return
         there, own = context.with_values(known), variables[done]
-        panels = _panels(mesh.problem, event, own.law, mesh.resolution, mesh.points)
+        panels = _panels(mesh.structure, event, own.law, mesh.resolution, mesh.points)
         for share, u in _rule(there, event, variables[done:], panels):
             yield from extended(weight * share, known | own.values(u), done + 1)
 
@@ -139,7 +125,7 @@ def _rule(
     """The probabilities and the places u of the first variable's points."""
     law, count = variables[0].law, _PANEL * panels
     low, high = law.span(count)
-    fixed = _fixed_cuts(context.mesh.problem, event, variables[0], panels)
+    fixed = _fixed_cuts(event, variables[0], panels)
     moving = list(_moving_cuts(context, event, variables, low, high))
     if not law.fades or fixed or moving:
         ends: list[Quantity] = sorted([*np.linspace(low, high, panels + 1), *fixed])
@@ -158,20 +144,12 @@ def _rule(
     return [(weight * scale, u) for weight, (_, u) in zip(weights, points, strict=True)]
 
 
-def _fixed_cuts(problem: Problem, event: Shock, variable: _Variable, panels: int) -> list[float]:
+def _fixed_cuts(event: Shock, variable: Variable, panels: int) -> list[float]:
     """Those that are the same at all nodes. Of very many, one is kept between two points."""
-    key, law = ("cuts", event.key, variable.names), variable.law
-    if len(variable.names) > 1 or any(parameter.names for parameter in variable.parameters):
-        return []
-    if key not in problem._memo:
-        u = np.interp(_SCAN, [0, 1], law.span(len(_SCAN)))
-        given = law.prepared(*(parameter.raw({}) for parameter in variable.parameters))
-        size = law.size(symbol(variable.names[0]), *given)
-        problem._memo[key] = sorted(breaks_in_size(problem, event, variable.names[0], size, u))
-    low, high = law.span(_PANEL * panels)
-    are_few = len(problem._memo[key]) <= _MOST_CLOSE_CUTS and len(event.sizes) == 1
+    low, high = variable.law.span(_PANEL * panels)
+    are_few = len(variable.cuts) <= _MOST_CLOSE_CUTS and len(event.sizes) == 1
     places = 1 / SAME if are_few else _PANEL * panels
-    kept = {round(cut * places): cut for cut in reversed(problem._memo[key])}
+    kept = {round(cut * places): cut for cut in reversed(variable.cuts)}
     return [cut for cut in kept.values() if low < cut < high]
 
 
@@ -184,7 +162,7 @@ def _moving_cuts(
     for corner, gap in product(corners, _gaps(context, event, own)):
         fixed: Values = {}
         for other, end in zip(later, corner, strict=True):
-            fixed |= other.values(np.clip(end, *other.law.span(len(_SCAN))))
+            fixed |= other.values(np.clip(end, *other.law.span(_WHOLE_SPAN)))
 
         def gap_at(u: Quantity, gap: Gap = gap, fixed: Values = fixed) -> Quantity:
             return gap(context.with_values(fixed | own.values(u)))
@@ -208,11 +186,10 @@ def _gaps(context: Context, event: Shock, variable: _Variable) -> Iterator[Gap]:
                 yield partial(_overshoot, edge, target)
         state = problem._equation.states[axis]
         if target.depends_on(variable.names) and state.values is None and not state.moves:
-            steps = discontinuities(problem, state.name, problem._equation.terminal)
-            for place in [*steps, *kinks(problem, state.name)][:_MOST_MOVING_BREAKS]:
+            breaks = context.mesh.structure.axes[axis].breakpoints.of(problem._equation.terminal)
+            for place in (*breaks.steps, *breaks.kinks)[:_MOST_MOVING_BREAKS]:
                 yield partial(_distance, place, target)
-    is_fixed = len(variable.names) == 1 and not any(p.names for p in variable.parameters)
-    for gap in moving_breaks(problem, event, variable.names[0], is_fixed)[:_MOST_MOVING_BREAKS]:
+    for gap in variable.gaps[:_MOST_MOVING_BREAKS]:
         yield partial(_recorded_gap, gap)
 
 

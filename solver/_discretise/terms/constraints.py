@@ -28,7 +28,6 @@ from ..._base.expression import Evaluator, Expression, Quantity, symbols_of, whe
 from ..._base.lookups import OPTION
 from ..._base.tolerances import SAME, SOLVE_ROUNDING
 from ..._problem.edges import Edge
-from ..._structure.scales import time_scale
 from ..clock import Derived
 from ..nodes.mesh import Mesh
 from ..search.decisions import Decisions, Extent, scan_points
@@ -92,7 +91,7 @@ def speed_limit(mesh: Mesh, decisions: Decisions, edge: Edge, t: float, strict: 
     """Tries the controls at the edge's nodes. Where two edges meet, the first one binds."""
     env = _controls_on(mesh, decisions, edge, t)
     equation, nodes = mesh.equation, mesh.axes[edge.axis]
-    time = time_scale(mesh.problem)
+    time = mesh.structure.durations.that_matters
     rounding = SOLVE_ROUNDING * np.ptp(nodes) / time
     with np.errstate(invalid="ignore"):
         speed = edge.outward * equation.states[edge.axis].drift.raw(env)

@@ -217,9 +217,9 @@ def _reach(
         mesh = spacings[n].mesh
         x, (low, high) = mesh.coordinate(n), mesh.axes[n][[0, -1]]
         first, last = mesh.axes[n][[1, -2]]
-        if is_sliver(mesh.problem, n, first):  # No difference may leap the step at such an edge.
+        if is_sliver(mesh.structure, n, first):  # No difference may leap the step at such an edge.
             low = np.where(x > first, first, low)
-        if is_sliver(mesh.problem, n, last):
+        if is_sliver(mesh.structure, n, last):
             high = np.where(x < last, last, high)
         room = where(sign * slope > 0, high - x, x - low)
         reach = where(abs(slope) * reach > room, room / (abs(slope) + TINY), reach)

@@ -19,10 +19,8 @@ from ..._structure.powers import (
     Powers,
     motion_of_log,
     rise,
-    small_powers,
     upper_power,
 )
-from ..._structure.scales import is_undiscounted
 from ..nodes.mesh import Mesh
 from .dynamics import Dynamics
 
@@ -73,7 +71,7 @@ def fit_first_node(dynamics: Dynamics, edge: Edge, weights: dict[int, Quantity])
     mesh, state = dynamics.mesh, dynamics.equation.states[edge.axis]
     if state.name not in (*state.drift.names, *state.volatility.names):
         return
-    if not (is_undiscounted(mesh.problem) or _powers(dynamics, edge)):
+    if not (mesh.structure.durations.is_undiscounted or _powers(dynamics, edge)):
         return
     average = averaged(mesh.problem)
     on, near = (
@@ -97,7 +95,9 @@ def fit_first_node(dynamics: Dynamics, edge: Edge, weights: dict[int, Quantity])
 
 
 def _powers(dynamics: Dynamics, edge: Edge) -> Powers | None:
-    return None if dynamics.stencil == "one-sided" else small_powers(dynamics.mesh.problem, edge)
+    return (
+        None if dynamics.stencil == "one-sided" else dynamics.mesh.structure.edges[edge.key].powers
+    )
 
 
 def _distances(mesh: Mesh, edge: Edge) -> Array:

@@ -13,12 +13,8 @@ import numpy as np
 from ..._base.arrays import Array, distance_to
 from ..._base.expression import Quantity, where
 from ..._problem.coefficient import Coefficient
-from ..._structure.discontinuities import (
-    discontinuities,
-    may_be_discontinuous,
-    may_be_infinite,
-    sample_points,
-)
+from ..._structure.breakpoints import may_be_discontinuous, may_be_infinite
+from ..._structure.samples import sample_points
 from ..context import Context
 from ..nodes.grid import ON_NODE
 from ..nodes.mesh import Mesh
@@ -93,7 +89,8 @@ def either_side(context: Context, *coefficients: Coefficient) -> list[tuple[Quan
     above: dict[str, Array] = {}
     lower_weight: Quantity = 0.5
     for axis, state in enumerate(mesh.equation.states):
-        places = [x for c in coefficients for x in discontinuities(mesh.problem, state.name, c)]
+        breaks = mesh.structure.axes[axis].breakpoints
+        places = sorted(x for c in coefficients for x in breaks.of(c).steps)
         if state.volatility.is_zero or not places:
             continue
         x = mesh.axes[axis]

@@ -17,7 +17,7 @@ from ..._base.expression import equals, symbols_of
 from ..._base.tolerances import SAME
 from ..._kernels.layout import FAR, GIVEN, STOP, WAIT, Switches
 from ..._problem.problem import stationary
-from ..._structure.scales import crossing_time
+from ..._structure.structure import analyse
 from ..correction import with_rewards
 from ..graph import Links, leading_to, links_of
 from ..linear.solvers import PolicySolver
@@ -162,7 +162,11 @@ def _weigh_failure(run: Run, solver: PolicySolver, lost: Array) -> Array:
     """Finds the chance of failure, and returns the value of the other paths."""
     equations, problem, nothing = run.equations, run.mesh.problem, np.zeros(run.mesh.nodes)
     action = np.where(lost, STOP, equations.action).astype(np.int8)
-    rate = 1 / (DETERRENT * crossing_time(problem)) if stationary(problem) else equations.shift[0]
+    rate = (
+        1 / (DETERRENT * analyse(problem).durations.crossing)
+        if stationary(problem)
+        else equations.shift[0]
+    )
     failure = with_rewards(equations, nothing, nothing, 1.0 * lost)
     failure = failure._replace(action=action, row_sum=nothing + rate)
     if not stationary(problem):

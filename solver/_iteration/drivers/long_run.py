@@ -29,7 +29,6 @@ from ..._base.tolerances import ROUNDING, SAME, SOLVE_ROUNDING
 from ..._kernels.correction import begin_correction
 from ..._kernels.layout import FAR, LOCAL, NEGLIGIBLE, STOP, WAIT, Equations
 from ..._problem.problem import averaged
-from ..._structure.scales import crossing_time
 from ..correction import with_rewards
 from ..graph import closed_classes, leading_to, links_of
 from ..linear.direct import Singular, lu_solve
@@ -63,7 +62,7 @@ class LongRun:
 
     def __init__(self, run: Run, solver: PolicySolver, march: March) -> None:
         self.run, self.solver, self._march = run, solver, march
-        self.time, self.length = crossing_time(run.mesh.problem), run.tables.steps.size
+        self.time, self.length = run.mesh.structure.durations.crossing, run.tables.steps.size
         self.rewards = size_of_rewards(run)
         self._effort = run.tables.steps.effort[0]
         equation, rows = run.mesh.equation, run.equations.waiting

@@ -10,7 +10,6 @@ from ..._base.expression import Evaluator
 from ..._base.lookups import OPTION
 from ..._base.tolerances import SAME
 from ..._discretise.context import Context
-from ..._discretise.nodes.placement import regimes
 from ..._discretise.programs.operator import Operator
 from ..._kernels.layout import GIVEN, IMPULSE, WAIT, Decided
 from ..._problem.equation import Decision
@@ -18,9 +17,10 @@ from ..._problem.problem import stationary
 from ..._results.solution import Solution
 from ..._results.switches import line_of, switch_fields
 from ..._structure.dates import dates
+from ..._structure.structure import analyse
 from ..run import Run
 from ..step.dated import is_taken_once
-from .singular import follow_chains, has_no_fixed_cost
+from .singular import follow_chains
 from .switches import switches_of
 
 _NEWTON_STEPS = 4
@@ -42,9 +42,9 @@ def solution_of(
         )
         record.obstacle[-1] = -np.inf
     record.action[:kept, record.given] = GIVEN
-    names, discrete = tuple(problem.states), regimes(problem)
+    names, discrete = tuple(problem.states), analyse(problem).regimes
     switches = switches_of(run) if switches is None else switches
-    singular = has_no_fixed_cost(run) and not is_taken_once(run, len(line) - 1)
+    singular = mesh.structure.is_singular and not is_taken_once(run, len(line) - 1)
     singular |= bool(switches["barrier"].any())
     value, obstacle, action = (t[:slices] for t in (record.value, record.obstacle, record.action))
     once = bool(problem.impulse and problem.impulse.once)

@@ -12,13 +12,11 @@ would touch the value everywhere, so the holes are simply closed. Nothing goes b
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._discretise.nodes.placement import regimes
 from ..._kernels.layout import GIVEN, IMPULSE, STOP, WAIT, Work
 from ..._kernels.policy import bellman_residual
 from ..correction import with_rewards
 from ..linear.solvers import PolicySolver
 from ..run import Run
-from .singular import has_no_fixed_cost
 
 _WIDEST_HOLE = 3  # Nodes.
 _MOST_ITERATIONS = 12  # The boundary moves by a node in each, and starts within a few.
@@ -28,7 +26,7 @@ def report_regions(run: Run, solver: PolicySolver, slack: float) -> None:
     """Rewrites the actions, the obstacle and the choices of the step that was just kept."""
     equations, record = run.equations, run.record
     slot, intervened = record.slot[record.step[0] - 1], run.correction.reported.choices.worth
-    if has_no_fixed_cost(run, slack):
+    if run.mesh.structure.is_singular:
         _close_holes(run, slot)
         return
     obstacle = np.maximum(intervened, equations.stopping) - equations.value
@@ -45,7 +43,7 @@ def _close_holes(run: Run, slot: int) -> None:
     places = np.array(np.unravel_index(nodes, mesh.shape))
     moves = (rows.weight * places[:, rows.column]).sum(axis=1) - places
     action, source = run.record.action[slot], nodes.copy()
-    for axis in sorted(set(mesh.order) - set(regimes(mesh.problem))):
+    for axis in sorted(set(mesh.order) - set(mesh.structure.regimes)):
         stride, index = mesh.stride(axis), mesh.flat(mesh.index(axis))
         for width in range(1, _WIDEST_HOLE + 1):
             one = np.flatnonzero((action == IMPULSE) & (index + width < index.max()))

@@ -10,20 +10,10 @@ from itertools import product
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._base.tolerances import SAME, SOLVE_ROUNDING
+from ..._base.tolerances import SAME
 from ..._discretise.nodes.grid import locate
-from ..._kernels.layout import IMPULSE, WAIT
+from ..._kernels.layout import IMPULSE
 from ..run import Run
-
-
-def has_no_fixed_cost(run: Run, slack: float = 0.0) -> bool:
-    """If so, an impulse that goes nowhere is free, and MV = V even where one waits."""
-    if not run.tables.impulse.decisions.continua:
-        return False
-    value = run.equations.value
-    gaps = (value - run.work.intervened)[run.equations.action == WAIT]
-    free = gaps <= slack + SOLVE_ROUNDING * np.abs(value).max()
-    return bool(2 * free.sum() > np.isfinite(gaps).sum())
 
 
 def reach_of_a_link(nodes: int) -> float:

@@ -6,11 +6,8 @@ from ..._base.arrays import Array, distance_to
 from ..._base.tolerances import SAME, SOLVE_ROUNDING, TINY
 from ..._discretise.nodes.slivers import is_sliver
 from ..._kernels.layout import FAR, Switches
-from ..._problem.edges import Edge
 from ..._results.smooth_fit import smooth_fit
 from ..._results.switches import SWITCH, is_at_start
-from ..._structure.discontinuities import discontinuities
-from ..._structure.scales import controls_at
 from ..run import Run
 from .singular import reach_of_a_link
 
@@ -68,44 +65,30 @@ def switches_of(run: Run) -> Array:
     share = np.where(is_left, _SHARP, share)
     rows["error"] = np.abs(near) * np.where(is_sharp, share, np.where(known, 1.0, 0.5))
     # Beside a discontinuity of the model's own there is no smooth fit: it is the switch point.
-    if places := discontinuities(mesh.problem, mesh.equation.states[mesh.order[-1]].name):
-        smoothed = _smoothed_by_noise(run, places)
-        for end in (waiting, x[node]):
-            on = np.isin(end, places) & (rows["barrier"] | ~np.isin(end, smoothed))
-            rows["point"][on], rows["error"][on] = end[on], 0.0
+    steps_of_all, sharp = mesh.structure.axes[mesh.order[-1]].breakpoints.steps, _unsmoothed(run)
+    for end in (waiting, x[node]) if steps_of_all else ():
+        on = np.isin(end, sharp) | (np.isin(end, steps_of_all) & rows["barrier"])
+        rows["point"][on], rows["error"][on] = end[on], 0.0
     # A node a sliver inside an edge stands for that edge, where there is no switch point.
-    at_edge = is_sliver(mesh.problem, mesh.order[-1], np.array([waiting, x[node]])).any(axis=0)
+    at_edge = is_sliver(mesh.structure, mesh.order[-1], np.array([waiting, x[node]])).any(axis=0)
     for edge in mesh.edges(mesh.order[-1]):
-        if (waiting == edge.place).any() and not _spreads_noise(run, edge):
+        # Where noise is reflected, an edge node that waits alone lies in a narrow region of
+        # waiting. On any other edge it may wait only because of its own row.
+        is_mirror = not (edge.may_cut or edge.absorbs or edge.wraps)
+        if not (is_mirror and mesh.structure.edges[edge.key].has_noise):
             at_edge |= waiting == edge.place
     return rows.compress(timeline.shown[steps] & ~at_edge)
 
 
-def _smoothed_by_noise(run: Run, places: list[float]) -> Array:
-    """The discontinuities of the running reward and the drift alone, if the state diffuses.
-
-    V′ is continuous at those, so the smooth fit holds.
-    """
-    problem, equation = run.mesh.problem, run.mesh.equation
-    state = equation.states[run.mesh.order[-1]]
+def _unsmoothed(run: Run) -> Array:
+    """The steps at which V′ may jump. Noise smooths those of the running reward and the drift."""
+    equation, line = run.mesh.equation, run.mesh.order[-1]
+    state, breaks = equation.states[line], run.mesh.structure.axes[line].breakpoints
     mild = () if state.volatility.is_zero else (equation.running, state.drift)
-    others = (c for c in equation.coefficients if not any(c is one for one in mild))
-    sharp = sorted(x for c in others for x in discontinuities(problem, state.name, c))
-    return np.array(places)[distance_to(sharp, places) > SAME * state.lower.width]
-
-
-def _spreads_noise(run: Run, edge: Edge) -> bool:
-    """Whether the edge's row is a diffusion's like any other, as where noise is reflected.
-
-    If that node waits alone, it lies in a narrow region of waiting. On any other edge it may wait
-    only because of its own row.
-    """
-    if edge.may_cut or edge.absorbs or edge.wraps:
-        return False
-    problem = run.mesh.problem
-    point = [*problem.at[: edge.axis], edge.place, *problem.at[edge.axis + 1 :]]
-    volatility = problem._equation.states[edge.axis].volatility
-    return bool(volatility.raw(controls_at(problem, point)).any())
+    sharp = sorted(
+        x for c, own in breaks.by_coefficient.items() if c not in mild for x in own.steps
+    )
+    return np.array(breaks.steps)[distance_to(sharp, breaks.steps) <= SAME * state.lower.width]
 
 
 def _to_smooth_fit(found: Switches, near: Array, far: Array, crosses: Array) -> Array:

@@ -9,7 +9,7 @@ from ..._base.errors import InputError
 from ..._discretise.nodes.mesh import Mesh
 from ..._kernels.layout import IMPULSE, STOP, THOROUGH, WAIT, Rows
 from ..._kernels.sparse import find_trapped
-from ..._structure.discontinuities import may_be_discontinuous
+from ..._structure.breakpoints import may_be_discontinuous
 from ..linear.direct import lu_solve
 from ..penalty import allow_giving_up
 from ..run import Run

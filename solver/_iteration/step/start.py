@@ -8,8 +8,7 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._discretise.nodes.grid import interpolate, locate
 from ..._discretise.nodes.mesh import Mesh
-from ..._discretise.nodes.placement import firm_pins, regimes
-from ..._discretise.planning.defaults import continuous_states
+from ..._discretise.nodes.placement import firm_pins
 from ..._kernels.layout import IMPULSE, SCAN, STOP, THOROUGH, WAIT
 from ..._problem.problem import stationary
 from ..linear.solvers import PolicySolver
@@ -85,7 +84,7 @@ def stable_first_policy(run: Run, solver: PolicySolver) -> None:
 def needs_coarse_start(run: Run) -> bool:
     """A change of control, or a free boundary across lines, moves one cell an iteration."""
     mesh, equation = run.mesh, run.mesh.equation
-    lengths = [len(x) for n, x in enumerate(mesh.axes) if n not in regimes(mesh.problem)]
+    lengths = [len(x) for n, x in enumerate(mesh.axes) if n not in mesh.structure.regimes]
     decides = bool(equation.controls or equation.choices)
     if not stationary(mesh.problem) or not lengths:
         return False
@@ -96,9 +95,9 @@ def needs_coarse_start(run: Run) -> bool:
 
 def _thinned(mesh: Mesh, axis: int) -> Array:
     """A single node may be a target or a place to rest, so a few such stay."""
-    x, pins = mesh.axes[axis], firm_pins(mesh.problem, axis)
+    x, pins = mesh.axes[axis], firm_pins(mesh.structure, axis)
     kept = pins if len(pins) <= _COARSEST // 2 else []
-    every = _LINE_THINNING if continuous_states(mesh.problem) == 1 else 2
+    every = _LINE_THINNING if len(mesh.structure.continuous) == 1 else 2
     return np.union1d(x[:-1:every], x[np.isin(x, [*kept, x[-1]])])
 
 
@@ -109,7 +108,7 @@ def start_from_coarser(run: Run, solve: Callable[[Run], None]) -> bool:
     """
     mesh, equations = run.mesh, run.equations
     axes = [
-        _thinned(mesh, n) if len(x) > _COARSEST and n not in regimes(mesh.problem) else x
+        _thinned(mesh, n) if len(x) > _COARSEST and n not in mesh.structure.regimes else x
         for n, x in enumerate(mesh.axes)
     ]
     stencil = "one-sided" if run.scheme.stencil == "one-sided" else "monotone"

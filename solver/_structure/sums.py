@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._base.arrays import Array
-from ..._base.expression import Expression, Quantity, steps_of
-from ..._base.lookups import Take, look_up
-from ..._base.tolerances import SAME
-from ..._problem.equation import Shock, Size
-from ..._problem.laws import Continuous
-from ..._problem.problem import Problem
-from ..._structure.recording import recorded_form
+from .._base.arrays import Array
+from .._base.expression import Expression, Quantity, steps_of
+from .._base.lookups import Take, look_up
+from .._base.tolerances import SAME
+from .._problem.equation import Shock, Size
+from .._problem.laws import Continuous
+from .._problem.problem import Problem
+from .recording import recorded_form
 
 # Points of the lattice, and of the table of quantiles. Each leaves an error of about 1e-8 in the
 # mean, in proportion to the square of its spacing.
@@ -47,13 +47,10 @@ class Sum(Continuous):
 
 def sum_in(problem: Problem, event: Shock) -> Sum | None:
     """The event's continuous sizes as one, if their laws are fixed and only one sum is used."""
-    key = ("sum", event.key)
-    if key not in problem._memo:
-        parts = tuple(size for size in event.sizes if size.continuous)
-        fixed = not any(parameter.names for size in parts for parameter in size.parameters)
-        factors = _factors(problem, event, parts) if fixed and len(parts) > 1 else None
-        problem._memo[key] = None if factors is None else _convolved(parts, factors)
-    return problem._memo[key]
+    parts = tuple(size for size in event.sizes if size.continuous)
+    fixed = not any(parameter.names for size in parts for parameter in size.parameters)
+    factors = _factors(problem, event, parts) if fixed and len(parts) > 1 else None
+    return None if factors is None else _convolved(parts, factors)
 
 
 def _factors(problem: Problem, event: Shock, parts: Sequence[Size]) -> Array | None:
