@@ -33,10 +33,10 @@ def summary_html(solution: SolutionData) -> str:
 
 def to_xarray(solution: SolutionData) -> Any:
     try:
-        from .netcdf import dataset, unused
+        import xarray
     except ImportError as error:
         raise ImportError(
-            "to_xarray needs xarray. Install it with `pip install xarray`."
+            "to_xarray needs xarray. Install it with `pip install xarray netCDF4`."
         ) from error
 
     dimensions = ("t", *solution.states)
@@ -44,7 +44,9 @@ def to_xarray(solution: SolutionData) -> Any:
     # A state may itself be called "value", and a variable cannot share a dimension's name.
     data: dict[str, Any] = {}
     for name, array in variables.items():
-        own = unused(name, {*dimensions, *variables, *data}) if name in dimensions else name
+        own = name
+        while name in dimensions and own in {*dimensions, *variables, *data}:
+            own += "_"
         data[own] = (dimensions, array)
     coordinates: dict[str, Any] = {"t": solution.times}
     for name, nodes in zip(solution.states, solution.axes, strict=True):
@@ -53,4 +55,4 @@ def to_xarray(solution: SolutionData) -> Any:
     # Texts and numbers alone, so that the dataset can be saved as NetCDF.
     attributes: dict[str, Any] = {} if solution.average is None else {"average": solution.average}
     attributes |= {"actions": " ".join(ACTIONS), "about": json.dumps(strict(about(solution)))}
-    return dataset(data, coordinates, attributes)
+    return xarray.Dataset(data, coordinates, attributes)

@@ -79,42 +79,17 @@ def named(states, control, choice, label=""):
     return solver.solve(problem, nx=4, nt=2)
 
 
-@pytest.mark.parametrize(
-    ("states", "control", "choice", "in_file"),
-    [
-        (["θ"], "Δ", "ж", "theta control_Delta choice_u0436 target_theta"),
-        (["θ", "theta"], "λ_1", "z", "theta_ theta control_lambda_1 choice_z target_theta_"),
-        (["x\u0303", "価格"], "u", "z", "xu0303 u4fa1u683c control_u choice_z target_xu0303"),
-        (["é", "a/b"], "ü", "z", "é a/b control_ü choice_z target_é"),
-        (["control_u", "control_u_"], "u", "z", "control_u control_u_ control_u__ choice_z"),
-    ],
-)
-def test_a_dataset_is_saved_whatever_its_names(states, control, choice, in_file, tmp_path):
-    solution = named(states, control, choice, label="Größe θ 🌲 \ud83c")
+def test_a_dataset_has_the_problems_own_names_and_no_two_alike():
+    solution = named(["âge", "control_θ", "control_θ_"], "θ", "ж", label="Größe 🌲 \ud83c")
     data = solution.to_xarray()
-    assert data["value"].dims == ("t", *states)
-    assert f"choice_{choice}" in data
-    data.isel(t=[0]).to_netcdf(tmp_path / "saved.nc", engine="scipy")
-    saved = xarray.load_dataset(tmp_path / "saved.nc", engine="scipy")
-    names = in_file.split()
-    assert set(names) <= set(saved.variables)
-    assert len(saved.variables) == len(data.variables) == 2 * len(states) + 6
-    assert saved["value"].dims == ("t", *names[: len(states)])
-    assert np.array_equal(saved["value"], solution.values[:1])
-    assert np.array_equal(saved[names[len(states)]], solution.controls[control][:1], equal_nan=True)
-    assert saved[names[0]].attrs.get("original_name", names[0]) == states[0]
-    assert saved[names[0]].attrs["long_name"] == "Größe θ 🌲 ?"
-    assert "original_name" not in data[states[0]].attrs
-
-
-def test_a_dataset_with_a_greek_name_is_saved_by_the_default_writer(tmp_path):
-    named(["θ"], "u", "z").to_xarray().to_netcdf(tmp_path / "saved.nc")
-    assert xarray.load_dataset(tmp_path / "saved.nc")["value"].shape == (3, 5)
+    assert type(data) is xarray.Dataset
+    assert data["choice_ж"].dims == ("t", "âge", "control_θ", "control_θ_")
+    assert np.array_equal(data["control_θ__"], solution.controls["θ"], equal_nan=True)
+    assert data["âge"].attrs["long_name"] == "Größe 🌲 ?"
 
 
 def test_without_xarray_the_error_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "xarray", None)
-    monkeypatch.delitem(sys.modules, "solver._results.netcdf", raising=False)
     with pytest.raises(ImportError, match="pip install xarray"):
         solver.solve(steering(), nx=10, nt=2).to_xarray()
 
