@@ -1,5 +1,6 @@
 """The one CSV writer. Solutions, sweeps and the dashboard's figures all go through it."""
 
+import csv
 import json
 import math
 import re
@@ -10,7 +11,6 @@ from typing import IO, Any
 # A spreadsheet runs a cell that starts with = + - or @. Where its separator is ; or a tab, a cell
 # also starts after those in our text, since quotes that open in mid-cell count for nothing.
 _FORMULA = re.compile(r'(^|[;\t\r\n])(?=[\s"]*[=+\-@])')
-_NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]')
 
 
 def strict(value: Any) -> Any:
@@ -34,16 +34,14 @@ def write_csv(
     """
     if about is not None:
         file.write(_comment(about))
-    file.writelines(",".join(map(_cell, row)) + "\n" for row in chain([header], rows))
+    csv.writer(file, lineterminator="\n").writerows(map(_cell, r) for r in chain([header], rows))
 
 
-def _cell(value: float | str | None) -> str:
+def _cell(value: float | str | None) -> float | str | None:
     if not isinstance(value, str):
-        return "" if value is None or value != value else str(value)
-    if value.isalnum():
-        return value
-    text = _FORMULA.sub(r"\1'", value)
-    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+        return None if value != value else value
+    # Early versions of Python 3.11 quote only the line end that the writer itself uses.
+    return value if value.isalnum() else _FORMULA.sub(r"\1'", re.sub("\r(?!\n)", "\n", value))
 
 
 def _comment(about: Mapping[str, Any]) -> str:

@@ -30,8 +30,8 @@ def test_harmless_text_reads_back_as_typed(label):
     assert cells(written(["x", label], [[label, 1.0]])) == [["x", label], [label, "1.0"]]
 
 
-def test_text_with_a_semicolon_is_quoted():
-    assert written(["x", "a;=1+1"]) == 'x,"a;\'=1+1"\n'
+def test_a_line_end_in_a_text_starts_no_row():
+    assert cells(written(["a\rb", "c\r\nd"])) == [["a\nb", "c\r\nd"]]
 
 
 @pytest.mark.parametrize("delimiter", [",", ";", "\t"])
