@@ -56,8 +56,8 @@ _ready = False
 def warm_up(*, progress: Progress | bool | None = None) -> None:
     """Compiles every kernel, or loads it from the cache, so that no later solve waits for that.
 
-    progress: True for a bar on a terminal, or a function of the fraction compiled, which is called
-              as well. A notebook gets the bar unless this is False. Loading alone shows nothing.
+    progress: False to show no bar, or a function of the fraction compiled. With a function, only
+              a terminal gets the bar as well. Loading alone shows nothing.
 
     If the call is interrupted, the compile goes on, and the next call waits for the rest of it.
     """
@@ -83,11 +83,10 @@ def warm_up(*, progress: Progress | bool | None = None) -> None:
 
 def warm_up_for(progress: Progress | bool | None) -> None:
     """For a call whose `progress` follows its own work, and so must not be told of the compile."""
-    warm_up(progress=True if callable(progress) else progress)
+    warm_up(progress=progress is not False)
 
 
 def _wants_bar(progress: Progress | bool | None) -> bool:
-    ipython = sys.modules.get("IPython")
-    if ipython and hasattr(ipython.get_ipython(), "kernel"):
-        return progress is not False
-    return bool(progress and sys.stderr and sys.stderr.isatty())
+    if not sys.stderr:
+        return False
+    return sys.stderr.isatty() if callable(progress) else progress is not False

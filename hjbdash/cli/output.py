@@ -19,10 +19,10 @@ def warn(warnings: Iterable[str]) -> None:
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[float], None] | None]:
+def progress_bar() -> Iterator[Callable[[float], None] | bool]:
     """A bar on a terminal, for work that lasts."""
     if not sys.stderr.isatty():
-        yield None
+        yield False
         return
     from tqdm import tqdm
 

@@ -4,6 +4,7 @@ import ctypes
 import logging
 import os
 import platform
+import sys
 from collections.abc import Callable
 
 from flask import Flask
@@ -23,7 +24,7 @@ log = logging.getLogger("hjbdash")
 def warm_up(progress: Callable[[float], None] | None = None) -> None:
     configure_logging()
     log.info("Loading the solver. The first start on a machine compiles it, in about a minute.")
-    solver.warm_up(progress=progress or True)
+    solver.warm_up(progress=progress or sys.stderr.isatty())
 
 
 def reuse_memory() -> None:

@@ -24,37 +24,27 @@ CALLS = {
 }
 
 
-def in_a_notebook(monkeypatch):
-    shell = SimpleNamespace(kernel=None)
-    monkeypatch.setitem(sys.modules, "IPython", SimpleNamespace(get_ipython=lambda: shell))
-
-
 @pytest.mark.parametrize("call", CALLS)
-@pytest.mark.parametrize(
-    ("place", "progress", "shown"),
-    [
-        ("terminal", True, True),
-        ("terminal", lambda _: None, True),
-        ("terminal", None, False),
-        ("log", True, False),
-        ("notebook", None, True),
-        ("notebook", False, False),
-    ],
-)
-def test_the_bar_shows_only_where_it_is_wanted(monkeypatch, capsys, call, place, progress, shown):
+@pytest.mark.parametrize(("progress", "shown"), [(None, True), (True, True), (False, False)])
+def test_a_compile_shows_a_bar_unless_none_is_wanted(monkeypatch, capsys, call, progress, shown):
     start_afresh(monkeypatch.setattr, lambda: compiled("maximise"))
-    monkeypatch.setattr(sys.stderr, "isatty", lambda: place == "terminal")
-    if place == "notebook":
-        in_a_notebook(monkeypatch)
     CALLS[call](progress=progress)
     out, err = capsys.readouterr()
     assert (out, "Compiling the solver" in err) == ("", shown)
 
 
+@pytest.mark.parametrize("terminal", [True, False])
+def test_whoever_follows_the_compile_gets_a_bar_only_on_a_terminal(monkeypatch, capsys, terminal):
+    start_afresh(monkeypatch.setattr, lambda: compiled("maximise"))
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    solver.warm_up(progress=lambda _: None)
+    assert ("Compiling the solver" in capsys.readouterr().err) == terminal
+
+
 def test_loading_from_disk_shows_nothing(monkeypatch, capsys):
     solver.warm_up()
     start_afresh(monkeypatch.setattr, lambda: None)
-    in_a_notebook(monkeypatch)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     solver.warm_up(progress=pytest.fail)
     assert capsys.readouterr().err == ""
 
