@@ -22,7 +22,9 @@ FROM ${BASE}
 COPY --from=build /opt/hjbdash /opt/hjbdash
 COPY --from=build --chown=10001:10001 /var/cache/hjbdash /var/cache/hjbdash
 RUN useradd --uid 10001 --no-create-home --home-dir /var/cache/hjbdash hjbdash
+# /dev/shm can be written even if the root is read-only.
 ENV PATH=/opt/hjbdash/bin:$PATH \
+    TMPDIR=/dev/shm \
     NUMBA_CACHE_DIR=/var/cache/hjbdash/kernels \
     HJBDASH_CACHE_DIR=/var/cache/hjbdash/store \
     HJBDASH_HOST=0.0.0.0 \

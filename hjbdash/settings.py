@@ -1,16 +1,18 @@
 """Settings, read from HJBDASH_* environment variables and checked once, at start."""
 
-import math
 import os
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Mapping
+from dataclasses import replace
+from decimal import Decimal
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
-from urllib.parse import unquote, urlsplit
+from typing import Annotated, Any
+from urllib.parse import unquote
 
+import pydantic
 from platformdirs import user_cache_path
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from solver import InputError, Limits, cores
 
@@ -18,62 +20,16 @@ MB = 1_000_000
 _LIMITS = Limits()
 _CACHE_DIR = user_cache_path("hjbdash", appauthor=False) / "store"
 
-Parser = Callable[[str], Any]
 
-
-def _number(least: float, most: float = math.inf, *, whole: bool = True) -> Parser:
-    span = f"from {least:g} to {most:g}" if most < math.inf else f"of at least {least:g}"
-
-    def parse(text: str) -> float:
-        try:
-            value = float(text)
-        except ValueError:
-            value = math.nan
-        if not (math.isfinite(value) and least <= value <= most) or (whole and value % 1):
-            raise ValueError(f"a {'whole ' if whole else ''}number {span}")
-        return int(value) if whole else value
-
-    return parse
-
-
-def _host(text: str) -> str:
-    if not re.fullmatch(r"[\w.-]+|\[?[\da-fA-F.]*:[\da-fA-F.]*:[\da-fA-F:.]*\]?", text, re.ASCII):
-        raise ValueError("a host name or address with no port, such as 127.0.0.1 or 0.0.0.0")
-    return text.strip("[]")
-
-
-def _names(text: str) -> tuple[str, ...]:
-    names = tuple(name.rstrip(".") for name in text.lower().replace(",", " ").split())
-    if not all(re.fullmatch(r"\.?[\w-]+(\.[\w-]+)*", name, re.ASCII) for name in names):
-        raise ValueError(
-            "host names in ASCII with no scheme, port or *, such as hjb.example.org,lab-pc. "
-            "Write .example.org for a domain and all names under it"
-        )
-    return names
-
-
-def _password(text: str) -> str:
-    if not text:
-        raise ValueError(
-            "a password, but is empty. A shell or Compose reads $word as a variable, so put a "
-            "password with a $ in single quotes. To serve with no password, unset the variable"
-        )
-    return text
-
-
-def _token(text: str) -> str:
-    if not re.fullmatch(r"[\w-]{16,}", text, re.ASCII):
-        raise ValueError("at least 16 letters, digits, - or _. To serve with no token, unset it")
-    return text
+def _names(text: str) -> list[str]:
+    return [name.rstrip(".") for name in text.lower().replace(",", " ").split()]
 
 
 def _prefix(text: str) -> str:
     """Kept as it is spelt, since a proxy's cookies may depend on that."""
     parts = text.strip("/").split("/") if text.strip("/") else []
-    for part in parts:
-        spelt = re.fullmatch(r"([\w.~@+=,-]|%[\da-fA-F]{2})+", part, re.ASCII)
-        if not spelt or unquote(part) in (".", "..") or "/" in unquote(part):
-            raise ValueError("a path such as /hjb/, with spaces and the like written as in %20")
+    if any(part in ("", ".", "..") or "/" in part for part in map(unquote, parts)):
+        raise ValueError
     return "/".join(["", *parts, ""])
 
 
@@ -81,71 +37,107 @@ def _path(text: str) -> Path:
     return Path(os.path.abspath(os.path.expanduser(text)))
 
 
-def _paths(text: str) -> tuple[Path, ...]:
-    return tuple(_path(part) for part in text.split(os.pathsep) if part)
-
-
-def _file(text: str) -> Path:
-    if not os.path.isfile(_path(text)):
-        raise ValueError("a file that exists")
-    return _path(text)
+def _paths(text: str) -> list[Path]:
+    return [_path(part) for part in text.split(os.pathsep) if part]
 
 
 def _folder(text: str) -> Path:
-    path = _path(text)
-    if os.path.exists(path) and not os.path.isdir(path):
-        raise ValueError("a folder, and this is a file")
+    """It need not exist yet."""
+    if os.path.exists(path := _path(text)) and not os.path.isdir(path):
+        raise ValueError
     return path
 
 
 def _redis_url(text: str) -> str:
-    try:
-        url = urlsplit(text)
-        good = url.scheme in ("redis", "rediss") and url.hostname and url.port != 0
-    except ValueError:
-        good = False
-    if not good or not re.fullmatch(r"/?\d*", url.path):
-        raise ValueError("an address of the form redis://[:password@]host[:port][/database]")
+    """Kept as it is spelt, since Redis's client reads it again."""
+    url = pydantic.AnyUrl(text)
+    is_redis = url.scheme in ("redis", "rediss") and re.fullmatch(r"/?\d*", url.path or "")
+    if not (is_redis and url.host and url.port != 0):
+        raise ValueError
     return text
 
 
-def _setting(default: Any, parse: Parser, *, secret: bool = False, guard: bool = False) -> Any:
-    """An empty variable counts as unset, unless it is a `guard`: the server would then be open."""
-    return field(default=default, repr=not secret, metadata={"parse": parse, "guard": guard})
+_WHOLE = "a whole number"
+_Number = Annotated[pydantic.FiniteFloat, Field(description="a number")]
+# It may be written as 1e6. pydantic takes a large Decimal for an integer, but no large float.
+_Whole = Annotated[
+    int, Field(description=_WHOLE), BeforeValidator(lambda text: Decimal(float(text)))
+]
+_Count = Annotated[_Whole, Field(ge=1)]
+_Host = Annotated[
+    str,
+    Field(pattern=r"^(?-u:[\w.-]+|\[?[\da-fA-F.]*:[\da-fA-F.]*:[\da-fA-F:.]*\]?)$"),
+    AfterValidator(lambda text: text.strip("[]")),
+]
+_Name = Annotated[str, Field(pattern=r"^(?-u:\.?[\w-]+(\.[\w-]+)*)$")]
+_Prefix = Annotated[
+    str, Field(pattern=r"^(?-u:[\w.~@+=,/-]|%[\da-fA-F]{2})*$"), AfterValidator(_prefix)
+]
+_Password = Annotated[str, pydantic.PlainValidator(str)]  # It need not be Unicode.
 
 
-@dataclass(frozen=True, kw_only=True)
-class Settings:
-    """The field `name` is set by HJBDASH_NAME. docs/deployment.md explains each."""
+class Settings(pydantic.BaseModel, frozen=True):
+    """The field `name` is set by HJBDASH_NAME. docs/deployment.md explains each.
 
-    host: str = _setting("127.0.0.1", _host)
-    port: int = _setting(8050, _number(1, 65535))
-    prefix: str = _setting("/", _prefix)
-    allowed_hosts: tuple[str, ...] = _setting((), _names)
-    password: str | None = _setting(None, _password, secret=True, guard=True)
-    token: str | None = _setting(None, _token, secret=True, guard=True)
-    workers: int = _setting(min(cores(), 4), _number(1, 256))
-    threads: int = _setting(16, _number(1, 256))
-    models_dir: tuple[Path, ...] = _setting((), _paths)
+    A description ends the sentence "It must be". A field with no `repr` is a secret.
+    """
 
-    cache_dir: Path = _setting(_CACHE_DIR, _folder)  # noqa: RUF009
-    cache_mb: int = _setting(1000, _number(1))
-    redis_url: str | None = _setting(None, _redis_url, secret=True)
-    redis_ca_file: Path | None = _setting(None, _file)  # noqa: RUF009
-    worker_slots: int = _setting(cores(), _number(1, 1024))
+    host: _Host = Field(
+        default="127.0.0.1",
+        description="a host name or address with no port, such as 127.0.0.1 or 0.0.0.0",
+    )
+    port: _Count = Field(default=8050, le=65535)
+    prefix: _Prefix = Field(
+        default="/", description="a path such as /hjb/, with spaces and the like written as in %20"
+    )
+    allowed_hosts: Annotated[tuple[_Name, ...], BeforeValidator(_names)] = Field(
+        default=(),
+        description="host names in ASCII with no scheme, port or *, such as "
+        "hjb.example.org,lab-pc. Write .example.org for a domain and all names under it",
+    )
+    password: _Password | None = Field(
+        default=None,
+        min_length=1,
+        repr=False,
+        description="a password, but is empty. A shell or Compose reads $word as a variable, so "
+        "put a password with a $ in single quotes. To serve with no password, unset the variable",
+    )
+    token: str | None = Field(
+        default=None,
+        pattern=r"^[A-Za-z0-9_-]{16,}$",
+        repr=False,
+        description="at least 16 letters, digits, - or _. To serve with no token, unset it",
+    )
+    workers: _Count = Field(default=min(cores(), 4), le=256)
+    threads: _Count = Field(default=16, le=256)
+    models_dir: Annotated[tuple[Path, ...], BeforeValidator(_paths)] = ()
 
-    max_nodes: int = _setting(_LIMITS.nodes, _number(1))
-    max_steps: int = _setting(_LIMITS.steps, _number(1))
-    max_controls: int = _setting(_LIMITS.controls, _number(1))
-    max_table: int = _setting(_LIMITS.table, _number(1))
-    max_work: float = _setting(_LIMITS.work, _number(1, whole=False))
-    max_paths: int = _setting(_LIMITS.paths, _number(1))
-    max_megabytes: float | None = _setting(None, _number(1))
-    max_sweep_points: int = _setting(_LIMITS.sweep_points, _number(1))
-    max_request_mb: float = _setting(4.0, _number(0.1, 1000, whole=False))
-    max_jobs: int = _setting(64, _number(1))
-    job_seconds: float = _setting(_LIMITS.seconds, _number(1, 1e6, whole=False))
-    job_memory_mb: int = _setting(2000, _number(200))
+    cache_dir: Annotated[Path, BeforeValidator(_folder)] = Field(
+        default=_CACHE_DIR, description="a folder, and this is a file"
+    )
+    cache_mb: _Count = 1000
+    redis_url: Annotated[str, AfterValidator(_redis_url)] | None = Field(
+        default=None,
+        repr=False,
+        description="an address of the form redis://[:password@]host[:port][/database]",
+    )
+    redis_ca_file: Annotated[pydantic.FilePath, BeforeValidator(_path)] | None = Field(
+        default=None, description="a file that exists"
+    )
+    worker_slots: _Count = Field(default=cores(), le=1024)
+
+    max_nodes: _Count = _LIMITS.nodes
+    max_steps: _Count = _LIMITS.steps
+    max_controls: _Count = _LIMITS.controls
+    max_table: _Count = _LIMITS.table
+    max_work: _Number = Field(default=_LIMITS.work, ge=1)
+    max_paths: _Count = _LIMITS.paths
+    max_megabytes: _Count | None = Field(default=None, description=_WHOLE)
+    max_sweep_points: _Count = _LIMITS.sweep_points
+    max_request_mb: _Number = Field(default=4.0, ge=0.1, le=1000)
+    max_jobs: _Count = 64
+    job_seconds: _Number = Field(default=_LIMITS.seconds, ge=1, le=1e6)
+    job_memory_mb: _Whole = Field(default=2000, ge=200)
 
     @property
     def address(self) -> str:
@@ -182,7 +174,9 @@ class Settings:
         return replace(self.limits, threads=max(1, cores() // self.worker_slots))
 
 
-VARIABLES = {f"HJBDASH_{spec.name.upper()}": spec for spec in fields(Settings)}
+VARIABLES = {f"HJBDASH_{name.upper()}": name for name in Settings.model_fields}
+# Any other variable counts as unset if it is empty. With these, the server would then be open.
+_GUARDS = ("HJBDASH_PASSWORD", "HJBDASH_TOKEN")
 # Dash's own names for the prefix, which some platforms set. Ours wins, and then the first of these.
 DASH_PREFIXES = (
     "DASH_REQUESTS_PATHNAME_PREFIX",
@@ -198,29 +192,41 @@ def _is_injected(name: str, text: str) -> bool:
     return name.endswith("_PORT") and text.startswith(("tcp://", "udp://", "sctp://"))
 
 
+def _fault(name: str, text: str, error: Mapping[str, Any]) -> str:
+    field = Settings.model_fields[error["loc"][0]]
+    is_bound = error["type"] in ("greater_than_equal", "less_than_equal")
+    expected = error["msg"].removeprefix("Input should be ") if is_bound else field.description
+    given = f" is {text!r}, but it" if field.repr else ""
+    return f"{name}{given} must be {expected}."
+
+
 def load_settings(environ: Mapping[str, str] = os.environ) -> Settings:
     """Raises one InputError that lists every fault."""
-    values, faults = {}, []
+    names, faults = {}, set()
     prefix = next((name for name in ("HJBDASH_PREFIX", *DASH_PREFIXES) if environ.get(name)), None)
-    for name, text in sorted(environ.items()):
-        if name != prefix and (not name.startswith("HJBDASH_") or _is_injected(name, text)):
+    for name, text in environ.items():
+        if name == prefix:
+            names["prefix"] = name
+        elif not name.startswith("HJBDASH_") or _is_injected(name, text):
             continue
-        spec = VARIABLES.get("HJBDASH_PREFIX" if name == prefix else name)
-        if spec is None:
+        elif name not in VARIABLES:
             # Ignoring it would let a misspelt HJBDASH_PASSWORD start an open server.
             near = get_close_matches(name, VARIABLES, n=1, cutoff=0.8)
             remedy = f"Did you mean {near[0]}?" if near else f"Use one of: {', '.join(VARIABLES)}."
-            faults.append(f"{name} is not a setting. {remedy}")
-        elif text or spec.metadata["guard"]:
-            try:
-                values[spec.name] = spec.metadata["parse"](text)
-            except ValueError as expected:
-                given = f" is {text!r}, but it" if spec.repr else ""
-                faults.append(f"{name}{given} must be {expected}.")
-    if "redis_ca_file" in values and values.get("redis_url", "").startswith("redis:"):
-        faults.append(
+            faults.add(f"{name} is not a setting. {remedy}")
+        elif text or name in _GUARDS:
+            names[VARIABLES[name]] = name
+    texts = {field: environ[name] for field, name in names.items()}
+    if "redis_ca_file" in texts and texts.get("redis_url", "").startswith("redis:"):
+        faults.add(
             "HJBDASH_REDIS_CA_FILE is set, but HJBDASH_REDIS_URL is not encrypted. Use rediss://."
         )
+    try:
+        settings = Settings.model_validate(texts)
+    except pydantic.ValidationError as invalid:
+        for error in invalid.errors():
+            name = names[str(error["loc"][0])]
+            faults.add(_fault(name, environ[name], error))
     if faults:
-        raise InputError("\n".join(faults))
-    return Settings(**values)
+        raise InputError("\n".join(sorted(faults)))
+    return settings

@@ -5,7 +5,6 @@ import os
 import signal
 import socket
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 from flask import Flask
@@ -65,7 +64,7 @@ def serve(host: str | None = None, port: int | None = None, models: Sequence[str
         {**os.environ, **{k: str(v) for k, v in given.items() if v is not None}}
     )
     places = [Path(place).absolute() for place in models]
-    settings = replace(settings, models_dir=(*places, *settings.models_dir))
+    settings = settings.model_copy(update={"models_dir": (*places, *settings.models_dir)})
     configure_logging()
     with _listen(settings) as listener:
         server = _start(settings, listener)

@@ -5,7 +5,6 @@ import os
 import signal
 import socket
 import tempfile
-from contextlib import suppress
 from typing import Any
 
 from flask import Flask
@@ -18,15 +17,15 @@ from .guards import warn_if_open
 _BACKLOG = 4  # requests under way in one worker; one move of a slider sends no more at a time
 
 
-def _temporary_folder(settings: Settings) -> str:
-    """For gunicorn's heartbeat files. A read-only root has no /tmp that can be written."""
-    for folder in None, "/dev/shm", settings.cache_dir:
-        with suppress(OSError):
-            if folder == settings.cache_dir:
-                settings.cache_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return str(folder or tempfile.gettempdir())
-    raise InputError("The server needs a folder to write in. Set HJBDASH_CACHE_DIR to one.")
+def _temporary_folder() -> str:
+    """For gunicorn's heartbeat files."""
+    try:
+        return tempfile.gettempdir()
+    except FileNotFoundError as error:
+        raise InputError(
+            f"{error.strerror}. The server needs one that it can write in, so set TMPDIR to such "
+            "a folder, for example /dev/shm."
+        ) from None
 
 
 class _Balance:
@@ -89,7 +88,7 @@ def gunicorn_options(settings: Settings, *, may_reload: bool = True) -> dict[str
         "keepalive": 15,  # longer than the pause between two moves of a slider
         "graceful_timeout": 5,  # long work is in jobs, and a container is given 10 s to stop
         "limit_request_line": 0,  # a link can hold a whole model
-        "worker_tmp_dir": _temporary_folder(settings),
+        "worker_tmp_dir": _temporary_folder(),
         "control_socket_disable": True,  # it needs a writable home
     }
 

@@ -5,13 +5,14 @@ how far they have come call its `tick`. All others call `look_at_clock`, which f
 is in force for the current call.
 """
 
-import mmap
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from numbers import Integral
+
+import psutil
 
 from .errors import InputError, LimitError, SolveError, shown
 from .progress_bar import progress_bar
@@ -89,13 +90,9 @@ class OutOfTime(SolveError):
     """The time limit passed."""
 
 
-def _resident_megabytes() -> float | None:
-    """The memory that the process holds, where the system tells."""
-    try:
-        with open("/proc/self/statm", "rb", buffering=0) as counts:
-            return int(counts.read(256).split()[1]) * mmap.PAGESIZE / 1e6
-    except OSError:
-        return None
+def _resident_megabytes() -> float:
+    """The memory that the process holds."""
+    return psutil.Process().memory_info().rss / 1e6
 
 
 @dataclass
@@ -180,7 +177,7 @@ class Watch:
                 )
             if readings.resident is not None and (wanted or now >= readings.next_weighing):
                 readings.next_weighing = now + PAUSE
-                taken = (_resident_megabytes() or 0.0) - readings.resident
+                taken = _resident_megabytes() - readings.resident
                 enforce(self.limits, "megabytes", taken + wanted, "nx", self.remedy)
         except (OutOfTime, LimitError):
             readings.cut_short |= self.grace > 0

@@ -1,12 +1,10 @@
 """Independent pieces of work on threads. Kernels and NumPy release the GIL."""
 
 import math
-import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, Future, wait
 from contextvars import copy_context
 from dataclasses import replace
-from pathlib import Path
 from threading import Thread
 from typing import TypeVar
 
@@ -22,37 +20,13 @@ _MOST_PIECES = 2
 # Seconds for which a cancelled piece is waited for. One that is inside a library's long call is
 # then left to end by itself when that returns, so that Ctrl-C takes less than a second.
 _PATIENCE = 0.25
-_CGROUPS = Path("/sys/fs/cgroup")
 
 
 def cores() -> int:
-    """How many cores this process may keep busy, by its CPU affinity and its cgroup's quota."""
-    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return max(1, min([allowed or 1, *map(math.ceil, _quotas())]))
+    """How many cores this process may keep busy, by its CPU affinity and its container's quota."""
+    from joblib import cpu_count  # It is slow to import, and listing models does not need it.
 
-
-def _quotas() -> Iterator[float]:
-    """The CPU quotas, in cores, of this process's control group and of those above it."""
-    groups = [line.split(":", 2) for line in _read(Path("/proc/self/cgroup")).splitlines()]
-    for _, controllers, name in groups:
-        own = Path(name.lstrip("/"))
-        for folder in (own, *own.parents):
-            if not controllers:  # Version 2
-                words = _read(_CGROUPS / folder / "cpu.max").split()
-            elif "cpu" in controllers.split(","):
-                files = ("cpu.cfs_quota_us", "cpu.cfs_period_us")
-                words = [_read(_CGROUPS / "cpu" / folder / file).strip() for file in files]
-            else:
-                break
-            if len(words) == 2 and all(word.isdigit() for word in words):
-                yield int(words[0]) / int(words[1])
-
-
-def _read(path: Path) -> str:
-    try:
-        return path.read_text()
-    except OSError:
-        return ""
+    return int(cpu_count())
 
 
 def thread_count(limits: Limits) -> int:

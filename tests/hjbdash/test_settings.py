@@ -49,6 +49,8 @@ def test_the_slots_share_the_cores(monkeypatch, slots, threads):
         ("prefix", "/user/ada@lab.org/proxy/8050", "/user/ada@lab.org/proxy/8050/"),
         ("prefix", "/user/ada%40lab.org/", "/user/ada%40lab.org/"),
         ("max_nodes", "1e6", 1_000_000),
+        ("max_table", "1e20", 10**20),
+        ("password", "caf\udce9", "caf\udce9"),
         ("host", "[::1]", "::1"),
         ("job_seconds", "2.5", 2.5),
         ("allowed_hosts", "Lab-PC, .example.org.,my_web", ("lab-pc", ".example.org", "my_web")),
@@ -66,6 +68,7 @@ def test_accepted_spellings(name, text, value):
         ("WORKERS", "0"),
         ("WORKERS", "1.5"),
         ("CACHE_MB", "2GB"),
+        ("JOB_MEMORY_MB", "2"),
         ("JOB_SECONDS", "nan"),
         ("MAX_NODES", "inf"),
         ("PREFIX", "/a b/"),
@@ -104,7 +107,8 @@ def test_a_secret_that_would_guard_nothing_is_refused(name, text):
 def test_secrets_stay_out_of_messages(url):
     with pytest.raises(InputError, match="HJBDASH_REDIS_URL must be") as refusal:
         load_settings({"HJBDASH_REDIS_URL": url})
-    assert "hush" not in str(refusal.value) + repr(Settings(password="hush", redis_url=url))
+    settings = Settings(password="hush", redis_url="redis://:hush@a")
+    assert "hush" not in str(refusal.value) + repr(settings)
 
 
 KUBERNETES = {

@@ -4,7 +4,6 @@ import cProfile
 import itertools
 import mmap
 import pstats
-import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -197,7 +196,6 @@ def test_memory_that_no_forecast_saw_stops_the_work(clock, monkeypatch):
         solver.solve(heavy("20-events").problem(), nx=4, limits=BRIEF)
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux tells the resident memory.")
 def test_resident_memory_is_read_in_megabytes():
     before = limits._resident_megabytes()
     held = np.frombuffer(mmap.mmap(-1, 80_000_000))  # malloc might reuse what is resident.

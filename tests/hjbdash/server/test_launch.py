@@ -2,6 +2,7 @@ import os
 import signal
 import socket
 import sys
+import tempfile
 from types import SimpleNamespace
 
 import pytest
@@ -35,7 +36,8 @@ READ_ONLY_ROOT = """
 import errno, os, sys
 def refuse(event, arguments):
     if event == "open" and isinstance(arguments[0], str) and arguments[2] & os.O_RDWR:
-        if not arguments[0].startswith((os.environ["HJBDASH_CACHE_DIR"], os.devnull)):
+        writable = os.environ["HJBDASH_CACHE_DIR"], os.environ["TMPDIR"], os.devnull
+        if not arguments[0].startswith(writable):
             raise OSError(errno.EROFS, "Read-only file system")
 sys.addaudithook(refuse)
 from hjbdash.cli import main
@@ -51,6 +53,7 @@ def test_it_serves_a_groups_models_with_a_read_only_root_and_a_platforms_variabl
     command = [sys.executable, "-c", READ_ONLY_ROOT, "serve", tmp_path / "given/given.toml"]
     env = {
         "HJBDASH_MODELS_DIR": tmp_path / "mounted",
+        "TMPDIR": tmp_path,
         "HJBDASH_SERVICE_HOST": "192.0.2.7",
         "DASH_URL_BASE_PATHNAME": "/lab/",
         "DASH_REQUESTS_PATHNAME_PREFIX": "/user/ada@lab.org/",
@@ -61,6 +64,13 @@ def test_it_serves_a_groups_models_with_a_read_only_root_and_a_platforms_variabl
         assert server.fetch("/", headers={"Host": "other.example"}).status == 403
         server.process.send_signal(signal.SIGHUP)
         assert server.process.wait(60) == 0
+
+
+def test_with_no_temporary_folder_the_error_says_how_to_give_one(monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", None)
+    monkeypatch.setattr(tempfile, "_candidate_tempdir_list", lambda: ["/no/such/folder"])
+    with pytest.raises(InputError, match=r"/no/such/folder.*set TMPDIR"):
+        gunicorn_options(Settings())
 
 
 # A new session takes the first terminal that it opens, and only a fork can begin a session.

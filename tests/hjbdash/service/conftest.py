@@ -1,5 +1,4 @@
 from contextlib import ExitStack
-from dataclasses import replace
 
 import pytest
 
@@ -29,7 +28,7 @@ def local(tmp_path):
 def settings(request, local):
     if request.param == "disk":
         return local
-    return replace(local, redis_url=request.getfixturevalue("redis").url)
+    return local.model_copy(update={"redis_url": request.getfixturevalue("redis").url})
 
 
 @pytest.fixture
@@ -38,7 +37,7 @@ def closing_service():
     with ExitStack() as stack:
 
         def make(settings, **changes):
-            service = open_service(replace(settings, **changes))
+            service = open_service(settings.model_copy(update=changes))
             stack.callback(service.queue.close)
             return service
 

@@ -89,7 +89,7 @@ def test_a_corrupt_entry_is_a_miss_and_is_replaced(settings, damage):
 
 
 def test_bytes_are_bounded_and_the_least_recently_used_go_first(settings):
-    caches = [open_service(replace(settings, cache_mb=1)).cache for _ in range(2)]
+    caches = [open_service(settings.model_copy(update={"cache_mb": 1})).cache for _ in range(2)]
     caches[0].put("favourite", b"f" * 100_000)
     for index in range(40):
         caches[index % 2].put(f"{index}", bytes(30_000 + 5_000 * index))
@@ -100,7 +100,7 @@ def test_bytes_are_bounded_and_the_least_recently_used_go_first(settings):
 
 
 def test_a_slow_eviction_holds_up_no_other_write(local, monkeypatch):
-    cache = open_service(replace(local, cache_mb=1)).cache
+    cache = open_service(local.model_copy(update={"cache_mb": 1})).cache
     for key in "ab":
         cache.put(key, bytes(400_000))
     deleting, may_go_on, remove = threading.Event(), threading.Event(), os.remove
@@ -124,12 +124,14 @@ def test_a_slow_eviction_holds_up_no_other_write(local, monkeypatch):
 
 def test_a_result_too_large_for_the_cache_is_still_answered(local):
     request = forest(nx=1000, nt=100)
-    assert is_right(open_service(replace(local, cache_mb=1)).solve(request).solution, request)
+    assert is_right(
+        open_service(local.model_copy(update={"cache_mb": 1})).solve(request).solution, request
+    )
     assert stored(local) == []
 
 
 def test_the_folder_is_private_and_other_files_in_it_are_safe(local):
-    cache = open_service(replace(local, cache_mb=1)).cache
+    cache = open_service(local.model_copy(update={"cache_mb": 1})).cache
     cache.put("first", b"x")
     assert stat.S_IMODE(local.cache_dir.stat().st_mode) == 0o700
     thesis = local.cache_dir / "entries" / "thesis.tex"
@@ -312,7 +314,7 @@ def test_a_solve_that_only_looked_quick_is_stopped_and_remembered(local, monkeyp
 def test_a_refusal_names_the_limit_even_if_the_answer_is_cached(local, limit, named):
     open_service(local).solve(forest())
     with pytest.raises(LimitError, match=named):
-        open_service(replace(local, **limit)).solve(forest())
+        open_service(local.model_copy(update=limit)).solve(forest())
 
 
 def test_bad_input_is_refused_at_once_with_its_key(local):

@@ -5,7 +5,7 @@ import re
 import signal
 import subprocess
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 import numpy as np
 import psutil
@@ -147,7 +147,7 @@ def test_a_worker_that_spawns_finishes_its_job_through_a_stall_and_a_sigterm(
     redis, service, tmp_path
 ):
     """It has a Redis database to itself, so that the other workers leave it the job."""
-    service = open_service(replace(service.settings, redis_url=redis.url[:-1] + "1"))
+    service = open_service(service.settings.model_copy(update={"redis_url": redis.url[:-1] + "1"}))
     (tmp_path / "sitecustomize.py").write_text(AS_ON_MACOS)
     foreign = {"PYTHONPATH": tmp_path, "CELERY_BROKER_READ_URL": "memory://"}
     with Program(WORKER, environ(service.settings) | foreign) as worker:

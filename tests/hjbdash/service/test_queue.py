@@ -3,7 +3,6 @@
 import errno
 import multiprocessing
 import os
-from dataclasses import replace
 
 import pytest
 
@@ -51,7 +50,7 @@ class Bench:
 def bench(local, monkeypatch):
     monkeypatch.setattr(runner, "SHORT_SECONDS", 300)  # Only `age` makes a job long.
     monkeypatch.setattr(runner, "_REPORT_EVERY", {"running": 0, "queued": 0})
-    bench = Bench(replace(local, worker_slots=2))
+    bench = Bench(local.model_copy(update={"worker_slots": 2}))
     yield bench
     bench.runner.abandon()
 

@@ -1,7 +1,6 @@
 """Redis as it is found in the field: behind TLS, short of memory, and stalling."""
 
 import subprocess
-from dataclasses import replace
 
 import pytest
 from redis import Redis
@@ -42,9 +41,11 @@ def logins(server):
 
 @pytest.mark.parametrize("in_the_address", [False, True])
 def test_both_connections_trust_a_private_authority(encrypted, local, in_the_address):
-    settings = replace(local, redis_url=encrypted.url, redis_ca_file=encrypted.own)
+    settings = local.model_copy(update={"redis_url": encrypted.url, "redis_ca_file": encrypted.own})
     if in_the_address:
-        settings = replace(local, redis_url=f"{encrypted.url}?ssl_ca_certs={encrypted.own}")
+        settings = local.model_copy(
+            update={"redis_url": f"{encrypted.url}?ssl_ca_certs={encrypted.own}"}
+        )
     service = open_service(settings)
     service.cache.put("key", b"value")
     assert service.cache.fetch("key") == b"value"
@@ -55,7 +56,7 @@ def test_both_connections_trust_a_private_authority(encrypted, local, in_the_add
 def test_neither_connection_sends_the_password_to_an_unverified_server(encrypted, local, fault):
     authority = {"another authority": encrypted.other, "another name": encrypted.own}.get(fault)
     url = encrypted.url.replace("127.0.0.1", "localhost") if "name" in fault else encrypted.url
-    service = open_service(replace(local, redis_url=url, redis_ca_file=authority))
+    service = open_service(local.model_copy(update={"redis_url": url, "redis_ca_file": authority}))
     first, before = logins(encrypted), logins(encrypted)
     with pytest.raises(StoreError, match="HJBDASH_REDIS_CA_FILE"):
         service.cache.put("key", b"value")
@@ -66,7 +67,7 @@ def test_neither_connection_sends_the_password_to_an_unverified_server(encrypted
 
 @pytest.fixture
 def service(redis, local):
-    return open_service(replace(local, redis_url=redis.url))
+    return open_service(local.model_copy(update={"redis_url": redis.url}))
 
 
 @pytest.fixture
@@ -127,6 +128,6 @@ def test_no_lease_runs_out_during_a_stall(service, client):
 @pytest.mark.parametrize("name", ["BROKER_URL", "BROKER_WRITE_URL", "RESULT_BACKEND", "LOADER"])
 def test_celerys_own_variables_do_no_harm(redis, client, local, monkeypatch, name):
     monkeypatch.setenv(f"CELERY_{name}", "memory://")
-    service = open_service(replace(local, redis_url=redis.url))
+    service = open_service(local.model_copy(update={"redis_url": redis.url}))
     service.queue.submit("job", 0)
     assert client.llen(f"hjbdash-{service.version}") == 1
