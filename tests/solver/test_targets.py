@@ -127,6 +127,31 @@ def test_a_tolerance_finds_a_switch_point_just_inside_an_edge(edge):
     assert not solution.warnings
 
 
+@pytest.mark.parametrize("load", [3, 37, 210])
+@pytest.mark.parametrize("options", [{}, {"tol": 0.01}])
+@pytest.mark.parametrize("move", ["amount", "place"])
+def test_an_order_fills_its_lorries(load, options, move):
+    """The order quantity q = n · load has the average cost 1000 (50 n + 20) / q + q."""
+    size = (lambda x, z: z) if move == "amount" else (lambda x, z: abs(z - x))
+    order = Impulse(
+        to={"x": (lambda x, z: x + z) if move == "amount" else (lambda z: z)},
+        cost=lambda x, z: 50 * np.ceil(size(x, z) / load) + 20,
+        choices={"z": Choice(range=(0, math.inf))},
+    )
+    problem = Problem(
+        states={"x": State(range=(0, 1000), drift=-1000, lower="intervene")},
+        horizon=math.inf,
+        criterion="average",
+        minimise=True,
+        running=lambda x: 2 * x,
+        impulse=order,
+    )
+    solution, n = solver.solve(problem, **options), np.arange(1, 100)
+    least = (1000 * (50 * n + 20) / (n * load) + n * load).min()
+    assert solution.average == pytest.approx(least, abs=0.02)
+    assert all(x > 500 for x in solution.switch_points)  # So large a stock may be thrown away.
+
+
 def test_a_step_in_the_running_cost_does_not_draw_the_switch_point_of_a_diffusion():
     def point(step):
         problem = Problem(
