@@ -1,7 +1,6 @@
 """The one entry point that joins a problem, a method and a solution."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -18,7 +17,7 @@ from ._discretise.nodes.slivers import with_slivers
 from ._discretise.planning.limits import remedy_for
 from ._discretise.planning.plan import first_counts
 from ._problem.coefficient import Array
-from ._problem.problem import Problem, point, stationary
+from ._problem.problem import Problem, placed, point, stationary
 from ._results.notebook import labels_of
 from ._results.solution import Solution
 from ._results.steps import without_slivers
@@ -126,17 +125,6 @@ def solve(
         watch.progress(1.0)
     solution = replace(solution, labels=labels_of(problem))
     return replace(solution, inputs=strict(inputs), warnings=tuple(warnings), seconds=watch.elapsed)
-
-
-@contextmanager
-def placed(problem: Problem) -> Iterator[None]:
-    """Gives errors the line of their key, if the problem came from a file."""
-    try:
-        yield
-    except InputError as error:
-        if problem._place is None or (better := problem._place(error)) is error:
-            raise
-        raise better from None
 
 
 def _check_options(tol: Any, axes: Any, nx: Any, **options: str) -> None:

@@ -16,8 +16,8 @@ from .._discretise.nodes.placement import default_axes
 from .._discretise.planning.plan import plan
 from .._kernels.layout import WAIT
 from .._problem.coefficient import Array
-from .._problem.problem import Problem, averaged, stationary
-from .._solve import placed, solve
+from .._problem.problem import Problem, averaged, placed, stationary
+from .._solve import solve
 from .._structure.structure import analyse
 from .._warm_up import warm_up_for
 

@@ -6,9 +6,11 @@ arrays, it gives an array. Called with a symbol in place of the time or of a con
 depend on no control, and lets a kernel interpret the rest, so a new model compiles nothing.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import wraps
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
@@ -17,13 +19,38 @@ from .limits import look_at_clock
 
 Quantity = Any  # A number, an array or an Expression.
 
+COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
+# For each of NumPy's functions that can be recorded though it is no ufunc, what records it.
+RECORDERS: dict[Any, Callable[..., Quantity]] = {}
+
+_VALUE_WAS_WANTED: ContextVar[bool] = ContextVar("value was wanted", default=False)
+
+
+def no_value(*_: Any, **__: Any) -> NoReturn:
+    """The answer to whatever needs the value of an expression."""
+    _VALUE_WAS_WANTED.set(True)
+    raise TypeError("an expression has no values yet")
+
+
+@contextmanager
+def only_arithmetic() -> Iterator[None]:
+    """Raises if the block wanted an expression's value, even if it caught the error and went on."""
+    token = _VALUE_WAS_WANTED.set(False)
+    try:
+        yield
+        if _VALUE_WAS_WANTED.get():
+            no_value()
+    finally:
+        _VALUE_WAS_WANTED.reset(token)
+
 
 class Expression(NDArrayOperatorsMixin):
     """`operation` applied to `arguments`, element by element. A symbol has no operation."""
 
     __slots__ = ("arguments", "operation", "shape", "symbols")
-    # With a hash, `t in {0.25, 0.5}` would be recorded as false at all times.
-    __hash__ = None  # type: ignore[assignment]
+    # With a hash or a text, `t in {0.5}` or `f"{t}" in {"0.5"}` would be recorded as always false.
+    __hash__ = __format__ = no_value
+    __array__ = __bool__ = __float__ = __int__ = __round__ = __trunc__ = no_value
 
     def __init__(
         self,
@@ -49,24 +76,19 @@ class Expression(NDArrayOperatorsMixin):
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options or ufunc.nout != 1 or ufunc.signature:
-            return NotImplemented
+            no_value()
         simpler = _simplified(ufunc, inputs)
         return Expression(_LOGICAL.get(ufunc, ufunc), inputs) if simpler is None else simpler
 
     def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Any:
-        if function is np.where and len(inputs) == 3:
-            return where(*inputs)
-        if function is np.clip and len(inputs) == 3 and not options:
-            value, low, high = inputs
-            value = value if low is None else np.maximum(value, low)
-            return value if high is None else np.minimum(value, high)
-        return NotImplemented
+        return RECORDERS.get(function, no_value)(*inputs, **options)
 
-    def __array__(self, *_: Any, **__: Any) -> Any:
-        raise TypeError("an expression has no values yet")
+    def __repr__(self) -> str:
+        _VALUE_WAS_WANTED.set(True)
+        return f"<Expression of {', '.join(sorted(self.symbols))}>"
 
-    def __bool__(self) -> bool:
-        raise TypeError("an expression has no truth value yet")
+    def any(self) -> Quantity:
+        return RECORDERS[np.any](self)
 
 
 # In an expression a truth value is the number 0 or 1, so `&`, `|` and `~` are the logical ones.
@@ -170,19 +192,26 @@ def steps_of(
     return list(ordered.values())
 
 
-def substituted(quantity: Quantity, symbols: Mapping[str, Quantity]) -> Quantity:
-    """The quantity with other ones, which may be expressions too, in place of these symbols."""
+def rebuilt(quantity: Quantity, rule: Callable[[Expression, list[Quantity]], Quantity]) -> Quantity:
+    """The quantity with rule(step, its arguments as already rebuilt) in place of each step."""
     known: dict[int, Quantity] = {}
     for step in steps_of([quantity]):
-        arguments = [known.get(id(argument), argument) for argument in step.arguments]
+        known[id(step)] = rule(step, [known.get(id(a), a) for a in step.arguments])
+    return known.get(id(quantity), quantity)
+
+
+def substituted(quantity: Quantity, symbols: Mapping[str, Quantity]) -> Quantity:
+    """The quantity with other ones, which may be expressions too, in place of these symbols."""
+
+    def rule(step: Expression, arguments: list[Quantity]) -> Quantity:
         if step.operation is None:
             (name,) = step.symbols
-            known[id(step)] = symbols.get(name, step)
-        elif any(isinstance(argument, Expression) for argument in arguments):
-            known[id(step)] = Expression(step.operation, arguments)
-        else:
-            known[id(step)] = np.asarray(step.operation(*arguments), dtype=float)
-    return known.get(id(quantity), quantity)
+            return symbols.get(name, step)
+        if any(isinstance(argument, Expression) for argument in arguments):
+            return Expression(step.operation, arguments)
+        return np.asarray(step.operation(*arguments), dtype=float)
+
+    return rebuilt(quantity, rule)
 
 
 class Evaluator:

@@ -14,7 +14,7 @@ from .._discretise.nodes.placement import is_on_nodes
 from .._problem.dates import every
 from .._problem.problem import Problem, stationary
 from .._results.solution import Solution
-from .._structure.dates import date_diagnostics, happens, time_conditions
+from .._structure.dates import time_conditions
 from .._structure.structure import analyse
 
 _ISLAND_NODES = 4  # Switch points this few nodes apart bound an island, and not a region.
@@ -34,7 +34,7 @@ def diagnostics(problem: Problem, solution: Solution) -> Iterator[Diagnostic]:
     ):
         yield from check(problem, solution)
     # An infinite cost has its effect however short the time.
-    for found in date_diagnostics(problem):
+    for found in analyse(problem).calendar.warnings:
         if found.key != problem._equation.running.key or np.isfinite(solution.values).all():
             yield found
 
@@ -110,7 +110,7 @@ def _missed_corners(problem: Problem, solution: Solution) -> Iterator[Diagnostic
 
 def _events_that_never_happen(problem: Problem, solution: Solution) -> Iterator[Diagnostic]:
     for event in problem._equation.events:
-        if event.when and not happens(problem, event):
+        if event.when and not analyse(problem).calendar.of_events[event.key]:
             yield Diagnostic(
                 "event-never-happens",
                 event.when.key,
@@ -123,12 +123,11 @@ def _events_that_never_happen(problem: Problem, solution: Solution) -> Iterator[
 def _conditions_never_met(problem: Problem, solution: Solution) -> Iterator[Diagnostic]:
     times = np.append(solution.step_times, problem.horizon)
     # An event that never happens has a warning of its own.
-    told = [e.when for e in problem._equation.events if e.when and not happens(problem, e)]
+    told = [event.when for event in problem._equation.events]
     unmet = (
         c.key
         for c, condition in time_conditions(problem)
-        if c not in told
-        and not evaluate(condition, {"t": c.own_time(times) if c.own_time else times}).any()
+        if c not in told and not evaluate(condition, {"t": times}).any()
     )
     for key in dict.fromkeys(unmet):
         yield Diagnostic(

@@ -12,7 +12,6 @@ from .._base.errors import InputError
 from .._base.expression import Expression, Quantity, equals, symbol, symbols_of, where
 from .._problem.coefficient import Coefficient, describe
 from .._problem.edges import Edge, Given
-from .._structure.recording import record
 from .nodes.mesh import Mesh
 
 # A symbol for checks: 1 unless a continuous decision is at an end of its range. There a formula
@@ -92,7 +91,7 @@ class Context:
         unknown = frozenset(n for n, value in arguments.items() if isinstance(value, Expression))
         if not unknown:
             return coefficient.raw(arguments)
-        recorded = record(coefficient, arguments, is_tried=(coefficient, unknown) in self.tried)
+        recorded = coefficient.record(arguments, is_tried=(coefficient, unknown) in self.tried)
         if recorded is not None:
             self.tried.add((coefficient, unknown))
             return recorded

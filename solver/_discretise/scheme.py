@@ -12,7 +12,6 @@ from .._kernels.callback import Callbacks
 from .._kernels.layout import LOCAL, SCAN, THOROUGH, Steps, System
 from .._problem.equation import Shock
 from .._problem.problem import stationary
-from .._structure.dates import check_dated_events, dates
 from .._structure.scales import LONG_STEP
 from .clock import Clock
 from .context import Context
@@ -58,8 +57,8 @@ class Scheme:
         problem = self.mesh.problem
         if stationary(problem):
             return endless()
-        check_dated_events(problem)
-        return timeline(problem.horizon, self.steps, self.second_order, dates(problem), self.split)
+        dates = self.mesh.structure.dates
+        return timeline(problem.horizon, self.steps, self.second_order, dates, self.split)
 
     def as_first_guess(self) -> "Scheme":
         """With a stencil that no coarser grid can make unfit."""
@@ -179,8 +178,8 @@ class Tables:
 
     def dated_events(self, t: float, first: bool) -> list[tuple[Shock, Outcome]]:
         """What the events before, or else after, the decisions of date t do, in their order."""
-        context, events = Context(self.mesh, self.mesh.env(t)), self.mesh.equation.events
-        due = (e for e in events if e.when and e.first == first and context(e.when) != 0)
+        context = Context(self.mesh, self.mesh.env(t))
+        due = self.mesh.structure.calendar.due(self.mesh.equation.events, t, first)
         return [(event, expected_outcome(context, event, self.dynamics.free)) for event in due]
 
     def sampled(self, quantity: Quantity, t: float = 0.0) -> list[Array]:

@@ -1,7 +1,7 @@
 """The faults in a problem that show without a grid. Each error carries the key of a model file."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from itertools import product
 from numbers import Real
 from typing import Any
@@ -63,6 +63,12 @@ def check_structure(problem: Statement) -> None:
             _check_edges(f"states.{name}", state, problem)
     _check_correlations(problem)
     _check_criterion(problem)
+    if problem.dates is not None:
+        one_list = f"{shown(problem.dates)} is not a list. Give one, as in [0.25, 0.5], or []."
+        need(length(problem.dates) is not None, "dates", one_list)
+        _check_listed_dates("dates", problem.dates)
+        endless = "they need a finite horizon. Give one, or remove them."
+        need(problem.horizon < math.inf or not length(problem.dates), "dates", endless)
     for name, control in problem.controls.items():
         _check_choice(f"controls.{name}", control)
     if problem.impulse:
@@ -284,7 +290,11 @@ def _check_dates(key: str, when: Any) -> None:
         )
         return
     need(length(when), key, "the list is empty. Give at least one date, or remove the event.")
-    for date in when:
+    _check_listed_dates(key, when)
+
+
+def _check_listed_dates(key: str, dates: Iterable[Any]) -> None:
+    for date in dates:
         message = "a listed date must be a time from now, and may use parameters only."
         need(_is_place(date), key, message)
         need(date >= 0, key, f"the date {date:g} is past. Count the time from now, which is 0.")

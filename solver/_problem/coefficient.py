@@ -3,7 +3,7 @@
 import inspect
 import sys
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any
 
@@ -11,8 +11,11 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import InputError, shown, suggest
+from .._base.expression import Quantity, substituted, symbol
 from .._base.limits import look_at_clock
 from .out_of_scope import ONE_STOPPING, on_names
+from .recording import recording
+from .ties import Timing, may_tie, with_ties_decided, without_tolerances
 
 Term = float | Callable[..., Any]
 Env = Mapping[str, Any]
@@ -30,18 +33,22 @@ else:
 class Coefficient:
     """A term, called with an environment that maps names to arrays that broadcast together.
 
-    Its values are the term's times `sign`, which turns a cost into a reward. Where the
-    term writes a date otherwise than the solver does, `_structure.dates` sets `own_time`, which
-    turns the solver's time into the term's. Where rounding would mislead the term on a date, it
-    sets `exact`, which stands in for the term and its sign.
+    Its values are the term's times `sign`, which turns a cost into a reward. With a `timing`, it
+    is not misled by the rounding of a date: a recorded term has its `ties` decided, and any other
+    gets the date as the user wrote it.
     """
 
-    def __init__(self, key: str, term: Term, known: Sequence[str], sign: float = 1.0) -> None:
+    def __init__(
+        self,
+        key: str,
+        term: Term,
+        known: Sequence[str],
+        sign: float = 1.0,
+        timing: Timing | None = None,
+    ) -> None:
         self.key = key
         self.sign = sign
         self.source = term
-        self.own_time: Callable[[Any], Any] | None = None
-        self.exact: Callable[[Env], Any] | None = None
         self._positional: list[str] = []
         self.names: list[str] = []
         if callable(term):
@@ -49,6 +56,7 @@ class Coefficient:
         elif not isinstance(term, Real | np.bool_):
             advice = ONE_STOPPING if key.endswith(".stopping") and np.iterable(term) else ""
             raise InputError(f"{key} is {shown(term)}. Give a number or a function.{advice}", key)
+        self.timing = timing if "t" in self.names else None
 
     def _read_signature(self, function: Callable[..., Any], known: Sequence[str]) -> None:
         # A parsed formula lists its names, which need not be Python identifiers.
@@ -95,15 +103,43 @@ class Coefficient:
     def is_zero(self) -> bool:
         return not callable(self.source) and self.source == 0
 
+    def form(self) -> Quantity | None:
+        """It as an expression of its names, or None if it does more than arithmetic on them.
+
+        In a right, a narrow tolerance around a date has become that date.
+        """
+        symbols = {name: symbol(name) for name in self.names}
+        form = recording(self._as_given, symbols, is_sure=self.is_formula)
+        if self.timing and self.timing.kind == "right":
+            return without_tolerances(form, self.timing.horizon)
+        return form
+
+    def record(self, arguments: Env, is_tried: bool = False) -> Quantity | None:
+        """What `apply` gives for arguments that hold expressions, or None if it cannot tell."""
+        return recording(self.apply, arguments, is_sure=self.is_formula or is_tried)
+
     def apply(self, env: Env) -> Any:
-        """The term as it is, with no check. The environment may hold expressions."""
+        """The values, with no check. The environment may hold expressions."""
+        return self._on_dates(env) if self.timing else self._as_given(env)
+
+    @cached_property
+    def _on_dates(self) -> Callable[[Env], Any]:
+        timing, form = self.timing, self.form()
+        assert timing
+        if form is None:
+            seen = partial(timing.as_written, is_condition=self.key == "impulse.allowed")
+            return lambda env: self._as_given({**env, "t": seen(env["t"])})
+        if not may_tie(form):
+            return self._as_given
+        if self.is_formula:
+            return partial(substituted, with_ties_decided(form, timing.horizon))
+        # A function may read a variable that has changed since, so it is recorded afresh.
+        return lambda env: substituted(with_ties_decided(self.form(), timing.horizon), env)
+
+    def _as_given(self, env: Env) -> Any:
         result = self.source
         if callable(result):
             named = {name: env[name] for name in self.names}
-            if self.own_time:
-                named["t"] = self.own_time(named["t"])
-            if self.exact:
-                return self.exact(named)
             positional = [named.pop(name) for name in self._positional]
             result = result(*positional, **named)
         return result if self.sign == 1 else self.sign * result

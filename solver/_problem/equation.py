@@ -16,6 +16,7 @@ from .dates import on
 from .edges import KINDS, SIDES, Edge
 from .laws import LAWS, Continuous
 from .statement import Choice, Event, Impulse, Statement
+from .ties import Timing
 
 
 @dataclass(frozen=True)
@@ -106,13 +107,25 @@ def _condition(when: Any) -> Term | None:
     return when if length(when) is None else lambda t: on(t, list(when))
 
 
+def _timing(problem: Statement, key: str) -> Timing:
+    def ascending(dates: Any) -> Array:
+        return np.unique(np.array([] if dates is None else list(dates), dtype=float))
+
+    for name, event in problem.events.items():
+        if event.when is not None and key.startswith(f"events.{name}."):
+            listed: Any = event.when if length(event.when) else problem.dates
+            return Timing(problem.horizon, "event", ascending(listed))
+    is_right = key.startswith("impulse.") or key in ("rewards.stopping", "costs.stopping")
+    return Timing(problem.horizon, "right" if is_right else "flow", ascending(problem.dates))
+
+
 class Equation:
     """Every coefficient of the inequality. `sign` is −1 if the problem is stated in costs."""
 
     def __init__(self, problem: Statement) -> None:
         self.sign = -1.0 if problem.minimise else 1.0
         self.coefficients: list[Coefficient] = []
-        self._names = list(problem.states)
+        self._problem, self._names = problem, list(problem.states)
         has_horizon = bool(problem.horizon < np.inf)
         self._place = [*self._names, *["t"] * has_horizon]
         self._steered = [*self._place, *problem.controls]
@@ -155,7 +168,8 @@ class Equation:
             yield from state.edges
 
     def _add(self, key: str, term: Term, names: Sequence[str], sign: float = 1.0) -> Coefficient:
-        self.coefficients.append(Coefficient(key, term, names, sign))
+        timing = _timing(self._problem, key) if callable(term) else None
+        self.coefficients.append(Coefficient(key, term, names, sign, timing))
         return self.coefficients[-1]
 
     def _money(self, key: str, term: Term, names: Sequence[str]) -> Coefficient:

@@ -1,7 +1,8 @@
 """A problem that has passed its checks, and the points and grids that fit it."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -23,7 +24,8 @@ class Problem(Statement):
     """Rewards to maximise, or with `minimise` costs. `at`, `nx` and `nt` are defaults for `solve`.
 
     A coefficient is a number or a vectorised function. Its parameters are matched by name with
-    `t`, the states, and the controls, impulse choices or random sizes.
+    `t`, the states, and the controls, impulse choices or random sizes. `dates` lists the times
+    that a function singles out or jumps at, if the solver cannot record that function.
     """
 
     # The file that the problem came from, for exports, how to find a key's line there, and its
@@ -65,6 +67,17 @@ class Problem(Statement):
     def can_act(self) -> bool:
         """Whether there is an impulse or a way to stop."""
         return self.impulse is not None or self.stopping is not None
+
+
+@contextmanager
+def placed(problem: Problem) -> Iterator[None]:
+    """Gives errors the line of their key, if the problem came from a file."""
+    try:
+        yield
+    except InputError as error:
+        if problem._place is None or (better := problem._place(error)) is error:
+            raise
+        raise better from None
 
 
 def stationary(problem: Problem) -> bool:

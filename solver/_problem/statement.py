@@ -135,3 +135,4 @@ class Statement(Keywords):
     nx: tuple[int, ...] | None = None
     nt: int | None = None
     criterion: str = "total"
+    dates: Sequence[float] | None = None

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.expression import (
+    COMPARISONS,
     Expression,
     Quantity,
     equals,
@@ -15,8 +16,6 @@ from .._base.expression import (
     times,
     where,
 )
-
-COMPARISONS = (np.less, np.less_equal, np.greater, np.greater_equal, np.equal, np.not_equal)
 
 
 class Line(NamedTuple):

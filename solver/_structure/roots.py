@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.expression import Evaluator, Expression, Quantity
+from .._base.expression import COMPARISONS, Evaluator, Expression, Quantity
 from .._tables.table import knots_of
-from .piecewise import COMPARISONS, linear_pieces
+from .piecewise import linear_pieces
 
 _KINKS = (np.maximum, np.minimum, np.fmax, np.fmin, np.absolute, np.fabs)
 _BISECTIONS = 60  # They narrow a cell of the scan down to neighbouring floats.

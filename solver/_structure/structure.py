@@ -7,9 +7,9 @@ import numpy as np
 
 from .._base.notation import in_full
 from .._problem.edges import Edge
-from .._problem.problem import Problem, stationary
+from .._problem.problem import Problem, placed, stationary
 from .breakpoints import Breakpoints, Places, breakpoints
-from .dates import dates
+from .dates import Calendar, calendar_of
 from .edges import EdgeClass, classify
 from .random_sizes import RandomSizes, random_sizes
 from .rest import goal_of, resting_places
@@ -51,12 +51,16 @@ class Structure:
     """
 
     problem: Problem
-    dates: tuple[float, ...]
+    calendar: Calendar
     axes: tuple[Axis, ...]
     edges: Mapping[str, EdgeClass]
     sizes: Mapping[str, RandomSizes]
     durations: Durations
     is_singular: bool
+
+    @property
+    def dates(self) -> tuple[float, ...]:
+        return self.calendar.dates
 
     @property
     def regimes(self) -> tuple[int, ...]:
@@ -109,14 +113,14 @@ class Structure:
 def analyse(problem: Problem) -> Structure:
     """The problem keeps its structure, so that only the first call does any work."""
     if problem._structure is None:
-        with np.errstate(all="ignore"):
+        with placed(problem), np.errstate(all="ignore"):
             object.__setattr__(problem, "_structure", _analysed(problem))
     found: Structure = problem._structure
     return found
 
 
 def _analysed(problem: Problem) -> Structure:
-    equation, calendar, times = problem._equation, tuple(dates(problem)), durations(problem)
+    equation, calendar, times = problem._equation, calendar_of(problem), durations(problem)
     goal, rests = goal_of(problem), resting_places(problem, times.is_undiscounted)
     axes = []
     for n, state in enumerate(equation.states):
@@ -135,10 +139,12 @@ def _analysed(problem: Problem) -> Structure:
         axes.append(axis)
     return Structure(
         problem=problem,
-        dates=calendar,
+        calendar=calendar,
         axes=tuple(axes),
         edges={e.key: classify(problem, e, axes[e.axis].is_regime) for e in equation.edges()},
-        sizes={event.key: random_sizes(problem, event, calendar) for event in equation.events},
+        sizes={
+            event.key: random_sizes(problem, event, calendar.dates) for event in equation.events
+        },
         durations=times,
         is_singular=is_singular(problem),
     )

@@ -57,7 +57,7 @@ def test_a_narrow_window_is_no_tie():
 )
 def test_python_finds_the_month_of_a_date(month):
     event = Event(when=lambda t: solver.every(t, 1 / 12), reward=month)
-    problem = Problem(states={"x": State(range=(0, 1))}, horizon=1, events={"pay": event})
+    problem = Problem(states={"x": State(range=(0, 1))}, horizon=1, events={"pay": event}, dates=[])
     assert solver.solve(problem).values_at[0] == pytest.approx(78)
 
 

@@ -139,14 +139,13 @@ class Chains:
         """The probabilities of each event before, or else after, the decisions of date t."""
         mesh, found = self.mesh, []
         context = Context(mesh, mesh.env(t))
-        for event in mesh.equation.events:
-            if event.when and event.first == first and context(event.when) != 0:
-                outcome = expected_outcome(context, event, Dynamics(context).free)
-                moves = from_entries(mesh, outcome.entries, outcome.lost).leaving(self._free)
-                staying = np.flatnonzero(np.append(~self._free, True))
-                for tail in self._tails:
-                    moves = short_of_edge(mesh, tail, moves, tail.steps_from_edge(mesh) > 0)
-                found.append(moves + Transitions(staying, staying, np.ones(len(staying))))
+        for event in mesh.structure.calendar.due(mesh.equation.events, t, first):
+            outcome = expected_outcome(context, event, Dynamics(context).free)
+            moves = from_entries(mesh, outcome.entries, outcome.lost).leaving(self._free)
+            staying = np.flatnonzero(np.append(~self._free, True))
+            for tail in self._tails:
+                moves = short_of_edge(mesh, tail, moves, tail.steps_from_edge(mesh) > 0)
+            found.append(moves + Transitions(staying, staying, np.ones(len(staying))))
         return found
 
     def stops_after_impulse(self, t: float) -> Array:

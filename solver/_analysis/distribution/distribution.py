@@ -17,9 +17,8 @@ from ..._base.notation import in_full
 from ..._base.threads import side_by_side
 from ..._discretise.nodes.mesh import Mesh
 from ..._discretise.planning.counts import landings_of
-from ..._problem.problem import Problem, point
+from ..._problem.problem import Problem, placed, point
 from ..._results.solution import Solution
-from ..._solve import placed
 from ..simulation.policy import Policy, check_start
 from .accuracy import accuracy_diagnostics, extrapolated
 from .density import density

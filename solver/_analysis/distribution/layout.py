@@ -15,7 +15,6 @@ from ..._discretise.nodes.placement import clusters_near, firm_pins
 from ..._discretise.nodes.slivers import with_slivers
 from ..._problem.edges import Edge, Reflect
 from ..._problem.problem import Problem
-from ..._structure.dates import dates
 from ..._structure.structure import analyse
 from ..simulation.policy import Policy
 from .tails import Tail
@@ -70,7 +69,6 @@ class Layout:
                 states[edge.state] = replace(states[edge.state], **{edge.side: Reflect.name})  # type: ignore[arg-type]
         if any(states[name] is not state for name, state in problem.states.items()):
             problem = replace(problem, states=states)
-            dates(problem)  # The copy's coefficients learn how each of them writes the dates.
         return problem
 
     @property

@@ -15,6 +15,7 @@ from ..._base.errors import InputError, LimitError
 from ..._problem.coefficient import Coefficient, Env, describe
 from ..._problem.equation import Equation, Shock, Size
 from ..._problem.laws import LAWS, Poisson
+from ..._structure.structure import analyse
 from .acting import act, end_at_given_edges
 from .batch import Batch
 from .policy import Policy
@@ -68,8 +69,8 @@ class Events:
     def on_date(self, t: float, first: bool) -> bool:
         """Those before, or else after, the decisions of date t. Returns whether there are any."""
         batch, everyone = self.batch, np.arange(self.batch.size)
-        own = (event for event in batch.equation.events if event.first == first)
-        due = [e for e in own if e.when and e.when({"t": np.float64(t)})]
+        calendar = analyse(batch.barriers.policy.problem).calendar
+        due = calendar.due(batch.equation.events, t, first)
         for event in due:
             self._strike(event, everyone, batch.env(t, batch.places(everyone)))
             end_at_given_edges(batch, t, everyone)

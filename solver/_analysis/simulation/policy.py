@@ -18,7 +18,6 @@ from ..._kernels.layout import GIVEN, IMPULSE, STOP, WAIT
 from ..._problem.equation import Decision
 from ..._problem.problem import Problem
 from ..._results.solution import Solution
-from ..._structure.dates import dates
 
 _FEWEST_SLICES = 10  # Fewer kept times do not follow a policy that changes.
 _OTHER_REGIME = 1e6  # In nodes: how far off another regime is, when a gap in a table is filled.
@@ -61,8 +60,6 @@ class Policy:
 
     def __init__(self, problem: Problem, solution: Solution, threshold: float | None) -> None:
         self.problem, self.solution, self.threshold = problem, solution, threshold
-        # The solution may be that of a copy, and this problem's dates not yet known.
-        dates(problem)
         names = solution.states
         self.continuous = [n for n, name in enumerate(names) if name not in solution.discrete]
         self.line = self.continuous[0] if len(self.continuous) == 1 else None

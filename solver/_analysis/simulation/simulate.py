@@ -16,9 +16,9 @@ from ..._base.notation import brief, in_full, percent
 from ..._base.threads import side_by_side
 from ..._base.tolerances import SOLVE_ROUNDING
 from ..._problem.coefficient import Env
-from ..._problem.problem import Problem, averaged, point
+from ..._problem.problem import Problem, averaged, placed, point
 from ..._results.solution import Solution
-from ..._solve import placed, solve
+from ..._solve import solve
 from ..._warm_up import warm_up_for
 from .barriers import Barriers
 from .batch import Batch

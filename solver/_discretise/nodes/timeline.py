@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.tolerances import SOLVE_ROUNDING
-from ..._structure.dates import INSTANT
+from ..._problem.dates import INSTANT
 
 
 @dataclass(frozen=True)

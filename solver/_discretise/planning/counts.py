@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from ..._base.errors import LimitError
 from ..._problem.equation import Decision, Shock
 from ..._problem.problem import Problem
-from ..._structure.dates import dates
 from ..._structure.structure import analyse
 from ..sizes.quadrature import combinations
 
@@ -38,7 +37,7 @@ def counted(problem: Problem, nx: Sequence[int], nt: int, points: int = 0) -> Co
     equation, nx = problem._equation, own_intervals(problem, nx)
     nodes, landings = math.prod(n + 1 for n in nx), all_landings(problem, nx, points)
     controls, choices = _tried(equation.controls), _tried(equation.choices) * bool(equation.impulse)
-    work = float(nt + len(dates(problem))) * nodes * (controls + choices + landings)
+    work = float(nt + len(analyse(problem).dates)) * nodes * (controls + choices + landings)
     return Counts(nx, nt, nodes, controls, choices, landings, work)
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from ..._problem.problem import Problem
-from ..._structure.dates import dates
 from ..._structure.structure import analyse
 from ..nodes.timeline import stretches
 
@@ -31,7 +30,7 @@ def default_intervals(problem: Problem) -> tuple[int, ...]:
 
 
 def least_steps_for_dates(problem: Problem) -> int:
-    return stretches(problem.horizon, dates(problem))
+    return stretches(problem.horizon, analyse(problem).dates)
 
 
 def default_steps(problem: Problem) -> int:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ..._base.limits import Limits, enforce
 from ..._problem.problem import Problem
-from ..._structure.dates import dates
+from ..._structure.structure import analyse
 from .counts import Counts, counted, most_options, options, own_intervals
 from .defaults import continuous_states
 from .memory import megabytes_for
@@ -51,7 +51,7 @@ def remedy_for(problem: Problem, counts: Counts, refining: bool) -> str:
     equation, states = problem._equation, len(counts.nx)
     decisions = len(equation.controls) + len(equation.choices)
     costs = [
-        (len(dates(problem)), "dates", "fewer dates"),
+        (len(analyse(problem).dates), "dates", "fewer dates"),
         (decisions, "controls or choices", "fewer controls or choices"),
         (most_options(problem), "listed options", "fewer options"),
         (counts.landings, "places to land from each node", "fewer events, sizes or values"),

@@ -7,7 +7,8 @@ import math
 from collections.abc import Sequence
 
 from ..._problem.problem import Problem, stationary
-from ..._structure.dates import dates, is_timed
+from ..._structure.dates import is_timed
+from ..._structure.structure import analyse
 from .counts import Counts, landings_of
 from .defaults import continuous_states
 
@@ -39,7 +40,7 @@ def _seconds_in_kernels(problem: Problem, counts: Counts) -> float:
 
 def _seconds_in_python(problem: Problem, nx: Sequence[int], nt: int) -> float:
     """Landings and rates are set up one by one, and again whenever the time changes them."""
-    equation, date_count = problem._equation, len(dates(problem))
+    equation, date_count = problem._equation, len(analyse(problem).dates)
     tables = nt if is_timed(problem) and not date_count else 1 + date_count
     seconds = 3e-5 * len(equation.coefficients)
     for event in equation.events:

@@ -16,7 +16,6 @@ from ..._problem.equation import Decision
 from ..._problem.problem import stationary
 from ..._results.solution import Solution
 from ..._results.switches import line_of, switch_fields
-from ..._structure.dates import dates
 from ..._structure.structure import analyse
 from ..run import Run
 from ..step.dated import is_taken_once
@@ -70,7 +69,7 @@ def solution_of(
         at=at,
         average=None if run.average is None else 0.0 + sign * float(run.answers(at)[0]),
         minimise=problem.minimise,
-        dates=tuple(dates(problem)),
+        dates=analyse(problem).dates,
         discrete=tuple(names[n] for n in discrete),
         _listed=tuple(name for name in names if problem.states[name].discrete),
         _once=once,
