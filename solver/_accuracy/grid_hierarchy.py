@@ -10,14 +10,13 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import LimitError
 from .._base.limits import Limits
+from .._discretise.discretise import Sizes, discretise
 from .._discretise.nodes.grid import Cluster, axis, own_clusters
-from .._discretise.nodes.mesh import mesh_on
 from .._discretise.nodes.placement import (
     clusters_near,
     firm_pins,
     is_on_nodes,
 )
-from .._discretise.nodes.slivers import with_slivers
 from .._discretise.planning.counts import Counts
 from .._discretise.planning.defaults import by_dimension, default_intervals, least_steps_for_dates
 from .._discretise.planning.limits import counts_within
@@ -113,11 +112,10 @@ class GridHierarchy:
             )
             for n, state in enumerate(problem.states.values())
         ]
-        mesh = replace(
-            mesh_on(analyse(problem), with_slivers(analyse(problem), axes)),
-            points=self._points(levels),
-        )
-        return Scheme(mesh, steps, self.second_order, self.stencil, _split(levels, TIME))
+        nx = tuple(len(nodes) - 1 for nodes in axes)
+        sizes = Sizes(nx, steps, self.second_order, self.stencil, axes)
+        sizes = replace(sizes, split=_split(levels, TIME), points=self._points(levels))
+        return discretise(analyse(problem), sizes)
 
     def pilot(self, limits: Limits) -> Scheme:
         """With one continuous state: many nodes and few steps, to see where the regions lie.

@@ -11,8 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.diagnostic import Diagnostic
-from .._base.notation import brief
 from .._base.tolerances import SAME
 from .._results.solution import Solution
 from .estimate import Estimate, estimate
@@ -96,15 +94,5 @@ def with_policy_errors(solution: Solution, coarser: Sequence[Sequence[Solution]]
         ends = solution.destination(0, *points)[name]
         for switch in solution._switches[solution._switches["step"] == 0]:
             targets[name][ends == switch["point"]] = switch["error"]
-    warnings = solution.warnings
-    pairs = zip(solution.switch_points, solution.switch_errors or (), strict=False)
-    span = float(np.ptp(solution.axes[solution._continuous[0]])) if solution.switch_points else 0.0
-    if doubtful := [brief(point, 4, span) for point, error in pairs if error == np.inf]:
-        words = (
-            f"Waiting and acting meet at {', '.join(doubtful[:4])} on the finest grid, but that "
-            "region does not persist from one grid to the next, so it may not be real. The two "
-            "actions are worth nearly the same there. A tighter tolerance may settle it."
-        )
-        warnings += (Diagnostic("switch-not-settled", "tol", words),)
     controls = errors(lambda one: one.control(0, *points))
-    return replace(solution, target_errors=targets, control_errors=controls, warnings=warnings)
+    return replace(solution, target_errors=targets, control_errors=controls)

@@ -23,11 +23,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base.arrays import Array, finite
-from .._base.diagnostic import Diagnostic
 from .._base.errors import LimitError, SolveError
 from .._base.limits import Watch
 from .._base.tolerances import SOLVE_ROUNDING
-from .._checks.grid import diagnostics
 from .._discretise.nodes.grid import interpolate
 from .._discretise.planning.defaults import continuous_states
 from .._iteration.reading.collect import solution_of
@@ -38,14 +36,12 @@ from .._kernels.layout import WAIT
 from .._problem.problem import stationary
 from .._results.solution import Solution
 from .._results.switches import is_at_start
-from .cut_edges import edge_warnings
-from .date_order import warnings_on_dates
 from .estimate import Estimate, estimate_at, rescaled
 from .grid_hierarchy import SIZES, GridHierarchy, Group, Levels
-from .limits_of_controls import warnings_on_controls
 from .local_errors import local_errors
 from .policy_errors import SwitchErrors, switch_errors, with_policy_errors
 from .request import Request
+from .solved import Noticeable, Solved
 from .trials import Trials
 
 _FIRST_LEVEL = 2  # It has two coarser ones, and so two changes.
@@ -90,12 +86,12 @@ def _better(best: Checked, finer: Checked, tol: float) -> Checked:
     return finer if finer.error <= max(best.error, tol) else best
 
 
-def refine(hierarchy: GridHierarchy, request: Request, watch: Watch) -> Solution:
+def refine(hierarchy: GridHierarchy, request: Request, watch: Watch) -> Solved:
     """The coarsest grids may be too coarse for the model, and are then made finer."""
     first = hierarchy.intervals
     while True:
         try:
-            return Refinement(_near_switches(hierarchy, request, watch), request, watch).solution()
+            return Refinement(_near_switches(hierarchy, request, watch), request, watch).solved()
         except TooFewSteps as error:
             steps = max(math.ceil(_STEPS_PER_ADVISED * error.least), 2 * hierarchy.steps)
             hierarchy = replace(hierarchy, steps=steps)
@@ -130,7 +126,7 @@ class Refinement:
         self.tol = max(request.tol, 4 * SOLVE_ROUNDING * self.size)
         self.base = self.first = self._check(first)
 
-    def solution(self) -> Solution:
+    def solved(self) -> Solved:
         best, reason = self.base, "Rounding allows no better."
         try:
             while self.base.error > self.tol or self._unsettled_group():
@@ -138,23 +134,18 @@ class Refinement:
                 best = _better(best, self.base, self.tol)
         except (LimitError, SolveError) as refusal:
             reason = str(refusal)
-        request, watch = self.request, self.base.fine.watch
-        cheap = min([self.first.fine, *self.first.coarse.values()], key=lambda run: run.mesh.nodes)
-        warnings = [
-            *edge_warnings(cheap, self.first.fine, request, watch, request.tol / 2),
-            *warnings_on_controls(cheap, request, watch, request.tol),
-            *warnings_on_dates(self.first.fine, best.fine, request, watch, request.tol),
-        ]
-        if best.error > request.tol:
-            words = (
-                f"The tolerance {request.tol:g} was not reached: the estimated error is "
-                f"{best.error:.2g}. Refinement stopped here. {reason}"
-            )
-            warnings.append(Diagnostic("tolerance-not-reached", "tol", words))
-        warnings += diagnostics(best.fine, request.at)
-        solution = _extrapolated(best, request.at)
-        solution = replace(solution, error_estimate=best.error, warnings=tuple(warnings))
-        return with_policy_errors(solution, self._coarser_solutions(best))
+        tol, first = self.request.tol, self.first
+        solution = replace(_extrapolated(best, self.request.at), error_estimate=best.error)
+        return Solved(
+            request=self.request,
+            watch=self.base.fine.watch,
+            run=best.fine,
+            solution=with_policy_errors(solution, self._coarser_solutions(best)),
+            noticeable=Noticeable(change=tol, by_edge=tol / 2, by_order=tol),
+            cheap=min([first.fine, *first.coarse.values()], key=lambda run: run.mesh.nodes),
+            sounder=first.fine,
+            why_stopped=reason,
+        )
 
     def _forecast(self, group: Group, level: int) -> float:
         """The group's error at a level. What comparing grids cannot show is of second order."""
@@ -298,9 +289,12 @@ def _extrapolated(checked: Checked, at: Array) -> Solution:
         switches["point"][first] += checked.switches.shift
         switches["error"][first] = checked.switches.total
     solution = solution_of(fine, at, switches)
-    values, obstacle = solution.values[0], solution.obstacle[0]
     weights = {group: found.weight for group, found in checked.estimates.items() if found.weight}
-    if weights:
+    if weights:  # In copies, since the checks still need the run's own answers.
+        solution = replace(
+            solution, values=solution.values.copy(), obstacle=solution.obstacle.copy()
+        )
+        values, obstacle = solution.values[0], solution.obstacle[0]
         values += sign * sum(w * _change(fine, checked.coarse[g]) for g, w in weights.items())
         worse = sign * np.minimum(sign * obstacle, sign * values)
         obstacle[:] = np.where(solution.actions[0] == WAIT, worse, values)

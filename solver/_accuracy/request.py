@@ -1,19 +1,14 @@
 """What is wanted of every solve on the way to one answer."""
 
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import dataclass
 
 from .._base.arrays import Array, finite
-from .._base.errors import InputError, SolveError
 from .._base.limits import Watch
 from .._discretise.planning.memory import megabytes_for
 from .._discretise.scheme import Scheme
 from .._iteration.iterate import solve_scheme
 from .._iteration.methods.howard import accuracy_for
 from .._iteration.run import Keep, Run
-from .._problem.problem import Problem
-from .._structure.structure import analyse
 
 _ITERATION_SHARE = 1 / 25  # Of the tolerance, for what policy iteration leaves on each grid.
 _USED_SHARE = 1 / 4  # That is a bound on every node and step at once. Seldom is more of it used.
@@ -21,29 +16,28 @@ _USED_SHARE = 1 / 4  # That is a bound on every node and step at once. Seldom is
 
 @dataclass(frozen=True)
 class Request:
-    """The value at the points `at`. `tol` is 0 if no tolerance was asked for."""
+    """The value at the points `at`. `tol` is 0 if no tolerance was asked for.
+
+    If it `compares`, the answer of one grid is compared with that of a grid half as fine.
+    """
 
     at: Array
     tol: float
     method: str
     keep: Keep
+    compares: bool
 
-    def run(self, scheme: Scheme, watch: Watch) -> Run:
+    @property
+    def first_share(self) -> float:
+        """How much of the progress goes to the one grid, before its comparison."""
+        return 0.8 if self.compares else 1.0
+
+    def iterate(self, scheme: Scheme, watch: Watch) -> Run:
         return self._solve(scheme, self.method, self.keep, watch)
 
     def trial(self, scheme: Scheme, watch: Watch) -> Run:
         """A solve of which only the answers are wanted."""
         return self._solve(scheme, "fast", 1, watch)
-
-    def change_in(self, run: Run, variant: Problem, watch: Watch) -> Array:
-        """In each answer, if this problem is solved on the run's grid; 0 if it cannot be."""
-        try:
-            scheme = replace(
-                run.scheme.as_first_guess(), mesh=replace(run.mesh, structure=analyse(variant))
-            )
-            return self.answers(self.trial(scheme, watch)) - self.answers(run)
-        except (InputError, SolveError):
-            return np.zeros(len(self.at))
 
     def _solve(self, scheme: Scheme, method: str, keep: Keep, watch: Watch) -> Run:
         watch.look(megabytes_for(scheme.mesh.problem, [len(x) - 1 for x in scheme.mesh.axes]))

@@ -88,7 +88,7 @@ class Trials:
         watch, scheme = self._watch, self._hierarchy.scheme(levels, self._watch.limits)
         start, end = (done / (done + _HALF_WAY) for done in (self._work, self._work + work))
         started = time.perf_counter()
-        run = self._request.run(scheme, watch.part(start, end))
+        run = self._request.iterate(scheme, watch.part(start, end))
         run.watch, self._work = watch.unhurried().part(end, end), self._work + work
         if work > self._largest:
             self._largest, self._seconds_of_largest = work, time.perf_counter() - started

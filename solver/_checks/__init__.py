@@ -1,1 +1,1 @@
-"""The checks of a solve."""
+"""What to doubt about an answer. `check` lists the checks in their order."""

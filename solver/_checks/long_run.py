@@ -1,9 +1,10 @@
-"""Warnings about infinite values, and about what a policy does in the long run."""
+"""Infinite values, and what a policy does in the long run."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from .._accuracy.solved import Solved
 from .._base.arrays import Array
 from .._base.diagnostic import Diagnostic
 from .._discretise.nodes.grid import interpolate, locate
@@ -18,25 +19,11 @@ from .._problem.problem import stationary
 _NOTABLE = 0.01  # A smaller share of the paths gets no warning.
 
 
-def long_run_diagnostics(run: Run, at: Array) -> Iterator[Diagnostic]:
-    for check in (_infinite_values, _several_averages, _doubtful_long_runs):
-        yield from check(run, at)
-
-
-def _in_words(run: Run, point: Array) -> str:
-    return describe(dict(zip(run.mesh.problem.states, point, strict=True)), np.ones((), bool))
-
-
-def _infinite_values(run: Run, at: Array) -> Iterator[Diagnostic]:
-    if not run.penalty.size:
-        return
+def infinite_values(solved: Solved) -> Iterator[Diagnostic]:
+    """Looks for an infinite answer, and says what no policy is sure to do from there."""
+    run, at = solved.run, solved.request.at
     mesh, infinite = run.mesh, np.isinf(run.answers(at))
-    key, causes = mesh.equation.running.key, []
-    if forbidden_nodes(run).any() or not stationary(mesh.problem):
-        causes.append(f"stay out of the region where {key} is infinite")
-    if run.penalty.for_not_ending:
-        causes.append("bring the process to an end")
-    if infinite.any():
+    if run.penalty.size and infinite.any():
         advice = ""
         if run.penalty.for_not_ending and not mesh.equation.stopping:
             advice = ' For the amount per unit of time, set criterion = "average".'
@@ -47,24 +34,36 @@ def _infinite_values(run: Run, at: Array) -> Iterator[Diagnostic]:
             )
         yield Diagnostic(
             "infinite-value",
-            key,
+            mesh.equation.running.key,
             f"The value at {_in_words(run, at[infinite][0])} is infinite: on this grid, no policy "
-            f"is sure to {' and '.join(causes)} from there.{advice}",
+            f"is sure to {_duties(run)} from there.{advice}",
         )
+
+
+def nearly_infinite_values(solved: Solved) -> Iterator[Diagnostic]:
+    """Looks for a finite answer that leaves out many paths, which the grid's own noise loses."""
+    run, at = solved.run, solved.request.at
+    if not run.penalty.size:
+        return
+    mesh, infinite = run.mesh, np.isinf(run.answers(at))
     risk = interpolate(mesh.axes, mesh.unflatten(run.penalty.failure)[0], at.T) * ~infinite
     if risk.max() > _NOTABLE and is_smeared(run):
         yield Diagnostic(
             "near-infinite",
             "nx",
             f"From {_in_words(run, at[risk.argmax()])}, {risk.max():.0%} of this grid's paths "
-            f"fail to {' and '.join(causes)}, and the value given is that of the others. The "
+            f"fail to {_duties(run)}, and the value given is that of the others. The "
             "policy takes a detour to spare them, so both it and the value are rough. If that "
             "share does not fall on finer grids, the true value is infinite.",
         )
 
 
-def _several_averages(run: Run, at: Array) -> Iterator[Diagnostic]:
-    """Not if only an edge differs, as where a stock is extinct, and nobody asks about it."""
+def several_averages(solved: Solved) -> Iterator[Diagnostic]:
+    """Compares the averages from all nodes.
+
+    An edge does not count unless it is asked about: a stock that is extinct has its own average.
+    """
+    run, at = solved.run, solved.request.at
     if run.average is None or not run.splits:
         return
     mesh, average = run.mesh, 0.0 + run.mesh.equation.sign * run.average
@@ -89,29 +88,27 @@ def _several_averages(run: Run, at: Array) -> Iterator[Diagnostic]:
         )
 
 
-def _nearest(run: Run, at: Array) -> Array:
-    mesh, marked = run.mesh, np.zeros([len(x) for x in run.mesh.axes], bool)
-    marked[tuple(index + (share > 0.5) for index, share in map(locate, mesh.axes, at.T))] = True
-    return mesh.flatten(marked)
-
-
-def _doubtful_long_runs(run: Run, at: Array) -> Iterator[Diagnostic]:
-    """From the classes of nodes in which the chain ends up for ever, if it starts at the points."""
-    mesh, equation = run.mesh, run.mesh.equation
-    if not mesh.structure.durations.is_undiscounted:
+def never_stops(solved: Solved) -> Iterator[Diagnostic]:
+    """With no discount, looks whether the chain can end up where it may not stop."""
+    run, mesh, equation = solved.run, solved.run.mesh, solved.run.mesh.equation
+    if not (equation.stopping and solved.structure.durations.is_undiscounted):
         return
-    links = links_of(run.equations, 0.0)
-    final = leading_to(Links(links.end, links.start), _nearest(run, at))
-    final &= closed_classes(run.equations, mesh.structure.durations.crossing) >= 0
-    if equation.stopping and (final & (run.equations.stopping == -np.inf)).any():
+    final = _final_nodes(run, solved.request.at)
+    if (final & (run.equations.stopping == -np.inf)).any():
         yield Diagnostic(
             "never-stops",
             equation.stopping.key,
             f"The best policy may never reach a place to stop: it can stay at {mesh.where(final)} "
             "for ever, which costs nothing. If it must arrive, add a small cost per unit of time.",
         )
+
+
+def averages_of_the_grid(solved: Solved) -> Iterator[Diagnostic]:
+    """Looks whether the chain ends up where only the grid takes it: an edge, or all orbits."""
+    run, at = solved.run, solved.request.at
     if run.average is None:
         return
+    mesh, equation, final = run.mesh, run.mesh.equation, _final_nodes(run, at)
     for edge in equation.edges():
         targets = (event.to[edge.axis] for event in equation.events if edge.axis in event.to)
         is_drawn = mesh.flat(mesh.on(edge))[final].all() and not _nearest(run, at)[final].any()
@@ -132,3 +129,32 @@ def _doubtful_long_runs(run: Run, at: Array) -> Iterator[Diagnostic]:
             "another. Unless all starts tend to the same orbit, the average given is a mixture "
             "that no finer grid corrects. Use a long finite horizon.",
         )
+
+
+def _duties(run: Run) -> str:
+    """What a policy must do for its value to be finite."""
+    mesh, key, causes = run.mesh, run.mesh.equation.running.key, []
+    if forbidden_nodes(run).any() or not stationary(mesh.problem):
+        causes.append(f"stay out of the region where {key} is infinite")
+    if run.penalty.for_not_ending:
+        causes.append("bring the process to an end")
+    return " and ".join(causes)
+
+
+def _final_nodes(run: Run, at: Array) -> Array:
+    """The classes of nodes in which the chain ends up for ever, if it starts at the points."""
+    mesh = run.mesh
+    links = links_of(run.equations, 0.0)
+    final = leading_to(Links(links.end, links.start), _nearest(run, at))
+    final &= closed_classes(run.equations, mesh.structure.durations.crossing) >= 0
+    return final
+
+
+def _nearest(run: Run, at: Array) -> Array:
+    mesh, marked = run.mesh, np.zeros([len(x) for x in run.mesh.axes], bool)
+    marked[tuple(index + (share > 0.5) for index, share in map(locate, mesh.axes, at.T))] = True
+    return mesh.flatten(marked)
+
+
+def _in_words(run: Run, point: Array) -> str:
+    return describe(dict(zip(run.mesh.problem.states, point, strict=True)), np.ones((), bool))

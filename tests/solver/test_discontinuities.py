@@ -104,7 +104,7 @@ def test_a_barrier_is_its_own_switch_point_and_paths_are_paid_at_it():
 def test_a_jump_that_upwinding_smears_is_reported():
     problem = model('terminal = "x > 1.02"', "[states.x]\nrange = [-6, 6]\ndrift = 1")
     solution = solver.solve(problem, tol=1e-2, limits=solver.Limits(nodes=2000))
-    assert "smears it" in solution.warnings[-1]
+    assert "smeared-discontinuity" in [warning.code for warning in solution.warnings]
 
 
 def test_a_discontinuity_that_gets_no_node_is_reported():

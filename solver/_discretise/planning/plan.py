@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 
 from ..._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, count
 from ..._problem.problem import Problem, intervals, stationary
-from ..._structure.structure import analyse
+from ..._structure.structure import Structure, analyse
 from .counts import Counts
 from .defaults import default_intervals, default_steps, least_steps_for_dates
 from .limits import counts_within, enforce_options
@@ -37,28 +37,34 @@ def plan(
 
     Finding the dates can take a while. `progress` is called with 0 meanwhile, and may raise.
     """
-    counts = first_counts(problem, nx, nt, limits, progress, refining=False)
+    with watch_for_analysis(problem, limits, progress).in_force():
+        structure = analyse(problem)
+    counts = first_counts(structure, nx, nt, limits, refining=False)
     return Plan(
         **asdict(counts),
         seconds=seconds_for(problem, counts),
         megabytes=megabytes_for(problem, counts.nx),
-        discrete=tuple(problem._equation.states[n].name for n in analyse(problem).regimes),
+        discrete=tuple(problem._equation.states[n].name for n in structure.regimes),
     )
 
 
+def watch_for_analysis(problem: Problem, limits: Limits, progress: Progress | bool | None) -> Watch:
+    """First refuses a problem with too many options, since its analysis would try them all."""
+    enforce_options(problem, limits)
+    remedy = "It was still looking for the model's dates. Use fewer or shorter conditions on t."
+    return Watch.start(limits, progress, remedy)
+
+
 def first_counts(
-    problem: Problem,
+    structure: Structure,
     nx: int | Sequence[int] | None,
     nt: int | None,
     limits: Limits,
-    progress: Progress | None,
     refining: bool,
 ) -> Counts:
-    """Those of the grid that was asked for, or else of the default one."""
-    enforce_options(problem, limits)
-    remedy = "It was still looking for the model's dates. Use fewer or shorter conditions on t."
-    with Watch.start(limits, progress, remedy).in_force():
-        nt = default_steps(problem) if nt is None else count(nt, "nt", 1)
-        counts = default_intervals(problem) if nx is None else intervals(problem, nx)
-        steps = 1 if stationary(problem) else max(nt, least_steps_for_dates(problem))
-        return counts_within(problem, counts, steps, limits, refining)
+    """Those of the grid that was asked for, or else of the default one; or a LimitError."""
+    problem = structure.problem
+    nt = default_steps(problem) if nt is None else count(nt, "nt", 1)
+    counts = default_intervals(problem) if nx is None else intervals(problem, nx)
+    steps = 1 if stationary(problem) else max(nt, least_steps_for_dates(problem))
+    return counts_within(problem, counts, steps, limits, refining)

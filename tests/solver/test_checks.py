@@ -1,0 +1,65 @@
+"""The one list of a solve's checks."""
+
+import inspect
+import re
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import solver
+from solver import Limits
+from solver._checks import check
+
+CALL = """format = 1
+horizon = 1
+discount = 0.05
+[parameters]
+idle = 1
+[states.S]
+range = [0, 130]
+drift = "0.05 * S"
+volatility = "0.4 * S"
+[rewards]
+terminal = "max(S - 100, 0)"
+"""
+PACKAGE = Path(check.__file__).parent
+
+
+def test_each_check_is_listed_once_and_says_what_it_tries():
+    listed = [*chain(*check.CHECKS.values())]
+    written = {
+        (path.stem, name)
+        for path in PACKAGE.glob("*.py")
+        for name in re.findall(
+            r"^def (\w+)\(.*-> Iterator\[Diagnostic\]:", path.read_text("utf-8"), re.M
+        )
+    }
+    assert sorted((f.__module__.split(".")[-1], f.__name__) for f in listed) == sorted(written)
+    assert all(map(inspect.getdoc, listed))
+
+
+def test_each_code_is_in_the_manual():
+    page = (PACKAGE.parents[1] / "docs" / "errors.md").read_text("utf-8")
+    source = "".join(path.read_text("utf-8") for path in PACKAGE.glob("*.py"))
+    codes = re.findall(r'Diagnostic\(\s*"([a-z-]+)"', source)
+    assert codes
+    assert [code for code in codes if f"`{code}`" not in page] == []
+
+
+@pytest.mark.parametrize(
+    ("options", "last"),
+    [({}, []), ({"tol": 1e-12, "limits": Limits(nodes=500)}, ["tolerance-not-reached"])],
+    ids=["one grid", "refined"],
+)
+def test_warnings_come_in_one_order_however_the_answer_was_found(options, last):
+    solution = solver.solve(solver.parse_model(CALL).problem(), at=100, **options)
+    assert [w.code for w in solution.warnings] == ["never-used", "edge-matters", *last]
+
+
+def test_extrapolation_leaves_the_run_that_the_checks_compare_with(monkeypatch):
+    seen = []
+    monkeypatch.setattr(check, "CHECKS", {check.Doubt.GRID: (lambda s: seen.append(s) or (),)})
+    solution = solver.solve(solver.parse_model(CALL).problem(), at=100, tol=1e-4)
+    assert not np.array_equal(seen[0].run.value, solution.values[0])
