@@ -38,10 +38,6 @@ _MOST_CLUSTERS = 4  # At points of interest, and again at switch points.
 _BESIDE_EDGE = 1e-6  # As a share of the range. Interpolation loses as little of a cell's rise.
 _SWITCH_CELLS = 1.5  # The width of the cluster at a switch point, in cells of the coarsest grid.
 _PILOT_INTERVALS = 1024
-# With one continuous state, space and time are refined together if the fourth level is less work
-# than this. Telling their errors apart would cost more than it could save.
-_CHEAP = 3e6
-_NO_LIMITS = Limits(nodes=2**62, steps=2**62, controls=2**62, table=2**62, work=math.inf)
 
 TIME, SIZES = -1, -2  # As directions, beside the axes' numbers.
 Group = tuple[int, ...]  # Directions that are refined together.
@@ -66,6 +62,8 @@ class GridHierarchy:
         """Directions whose errors depend on the ratio of their spacings are refined together.
 
         Those are the time and the axes with no diffusion, and axes with a correlation near ±1.
+        With one continuous state, its axis always goes with the time: telling their errors apart
+        takes more solves than it saves.
         With no horizon, the quadrature of random sizes is a direction of its own.
         """
         axes = [n for n in range(len(self.intervals)) if n not in self.fixed]
@@ -75,9 +73,8 @@ class GridHierarchy:
             set(analyse(self.problem).transported),
         )
         if not stationary(self.problem):
-            everything = (*axes, TIME)
-            if len(axes) < 2 and self.size({everything: 3}, _NO_LIMITS).work < _CHEAP:
-                return [everything]
+            if len(axes) < 2:
+                return [(*axes, TIME)]
             groups.append({TIME})
             transported.add(TIME)
         elif axes and self.problem._equation.has_continuous_sizes:
