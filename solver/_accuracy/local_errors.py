@@ -15,11 +15,10 @@ from .._discretise.nodes.placement import is_on_nodes
 from .._discretise.nodes.slivers import is_sliver
 from .._discretise.terms.payoffs import terminal_value
 from .._iteration.correction import with_rewards
-from .._iteration.drivers.infinite import transported
 from .._iteration.linear.solvers import PolicySolver
-from .._iteration.penalty import MILD
+from .._iteration.penalty.penalty import MILD
 from .._iteration.run import Run
-from .._kernels.layout import IMPULSE, WAIT
+from .._kernels.layout import IMPULSE
 from .._problem.problem import stationary
 from .._results.derivatives import second_difference
 from .._results.smooth_fit import smooth_fit
@@ -42,14 +41,14 @@ _NEARNESS = 16  # A loss counts e times less for each sixteenth of an axis that 
 def local_errors(run: Run, at: Array) -> dict[int, float]:
     """Their size at the worst of the points, shared among the directions in which they arise."""
     mesh, errors = run.mesh, _interpolation(run, at) | {TIME: 0.0}
-    if run.correction.extremes.size and (lost := _damped_waves(run, at)):
+    if run.stepper.correction.extremes.size and (lost := _damped_waves(run, at)):
         errors[_most_damping(run, at[0])] += lost
-    if run.penalty.size and (axes := transported(run)):
-        errors[axes[0]] += _detours(run, at)
+    if run.infinite.risk.any():
+        errors[mesh.structure.transported[0]] += _detours(run, at)
     losses = _boundary_losses(run) if mesh.problem.can_act else {}
     for axis, loss in _landing_losses(run).items():
         losses[axis] = losses[axis] + loss
-    losses = {axis: loss * np.isfinite(run.record.value[0]) for axis, loss in losses.items()}
+    losses = {axis: loss * ~run.infinite.nodes for axis, loss in losses.items()}
     lump = sum(losses.values(), np.zeros(mesh.nodes))
     if lump.any():
         carried = interpolate(mesh.axes, mesh.unflatten(_carried(run, lump))[0], at.T).max()
@@ -105,10 +104,10 @@ def _damped_waves(run: Run, at: Array) -> float:
     If a wave falls like e⁻ˣ, its correction is x e⁻ˣ. So the correction rose to a fair share of the
     wave, and has faded since. Every coarse grid then gives the same answer, with no wave in it.
     """
-    low, high, largest = run.correction.extremes
+    low, high, largest = run.stepper.correction.extremes
     ends, swing = np.array([terminal_value(run.mesh), run.equations.value]), high - low
     turned = np.maximum(high - ends.max(axis=0), ends.min(axis=0) - low) > _TURN * swing
-    faded = np.abs(run.correction.equations.value) < largest / 2
+    faded = np.abs(run.stepper.correction.equations.value) < largest / 2
     lost = np.where(turned & faded & (largest > _DAMPED * swing), swing, 0.0)
     return float(interpolate(run.mesh.axes, run.mesh.unflatten(lost)[0], at.T).max())
 
@@ -118,7 +117,7 @@ def _detours(run: Run, at: Array) -> float:
 
     That falls as slowly as the chance of failing does, so coarse grids can agree on it.
     """
-    risk = interpolate(run.mesh.axes, run.mesh.unflatten(run.penalty.failure)[0], at.T)
+    risk = interpolate(run.mesh.axes, run.mesh.unflatten(run.infinite.risk)[0], at.T)
     return float(MILD * (risk * np.abs(finite(run.answers(at)))).max())
 
 
@@ -143,10 +142,8 @@ def _boundary_losses(run: Run) -> dict[int, Array]:
     Where the right to act itself ends between nodes, as along a curve, there is no smooth fit. The
     boundary is then a staircase, and the loss is a share of the value's rise over one cell.
     """
-    mesh, work = run.mesh, run.work
-    acts = mesh.unflatten(
-        (run.equations.action != WAIT) & ~run.record.given & ~run.penalty.offered
-    )[0]
+    mesh, work = run.mesh, run.stepper.work
+    acts = mesh.unflatten(run.stepper.acts)[0]
     obstacle = np.maximum(work.intervened, run.equations.stopping)
     gap = mesh.unflatten(run.equations.value - obstacle)[0]
     value = finite(run.value)
@@ -215,5 +212,5 @@ def _carried(run: Run, lump: Array) -> Array:
     decay, shift = run.equations.waiting.decay, 1 / run.mesh.problem.horizon
     row_sum = np.maximum(shift + decay, shift / 3) if shift else run.equations.row_sum
     losses = with_rewards(run.equations, np.zeros(len(lump)), lump, lump)._replace(row_sum=row_sum)
-    PolicySolver(run).solve(losses, _ACCURACY * lump.max())
-    return run.persistence * np.abs(losses.value)
+    PolicySolver(run.stepper).solve(losses, _ACCURACY * lump.max())
+    return run.limit.persistence * np.abs(losses.value)

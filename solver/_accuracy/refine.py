@@ -138,7 +138,7 @@ class Refinement:
         solution = replace(_extrapolated(best, self.request.at), error_estimate=best.error)
         return Solved(
             request=self.request,
-            watch=self.base.fine.watch,
+            watch=self.base.fine.stepper.watch,
             run=best.fine,
             solution=with_policy_errors(solution, self._coarser_solutions(best)),
             noticeable=Noticeable(change=tol, by_edge=tol / 2, by_order=tol),

@@ -6,9 +6,9 @@ from .._base.arrays import Array, finite
 from .._base.limits import Watch
 from .._discretise.planning.memory import megabytes_for
 from .._discretise.scheme import Scheme
-from .._iteration.iterate import solve_scheme
-from .._iteration.methods.howard import accuracy_for
-from .._iteration.run import Keep, Run
+from .._iteration.iterate import iterate
+from .._iteration.record import Keep
+from .._iteration.run import Run
 
 _ITERATION_SHARE = 1 / 25  # Of the tolerance, for what policy iteration leaves on each grid.
 _USED_SHARE = 1 / 4  # That is a bound on every node and step at once. Seldom is more of it used.
@@ -42,11 +42,11 @@ class Request:
     def _solve(self, scheme: Scheme, method: str, keep: Keep, watch: Watch) -> Run:
         watch.look(megabytes_for(scheme.mesh.problem, [len(x) - 1 for x in scheme.mesh.axes]))
         with watch.in_force():
-            return solve_scheme(scheme, method, keep, watch, _ITERATION_SHARE * self.tol)
+            return iterate(scheme, method, keep, watch, _ITERATION_SHARE * self.tol)
 
     def left_by_iteration(self, run: Run) -> float:
         """About what policy iteration has left. It is alike on all grids, and so never shows."""
-        return _USED_SHARE * accuracy_for(run).absolute * len(run.timeline)
+        return _USED_SHARE * run.stepper.accuracy.absolute * len(run.timeline)
 
     def answers(self, run: Run) -> Array:
         """An infinite one counts as 0. So it is exact if all grids agree, and else far off."""

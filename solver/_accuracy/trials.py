@@ -58,7 +58,7 @@ class Trials:
         hierarchy, watch = self._hierarchy, self._watch
         counts = (n + (k not in hierarchy.fixed) for k, n in enumerate(hierarchy.intervals))
         scheme = replace(hierarchy, intervals=tuple(counts)).scheme(levels, watch.limits)
-        shifted = self._request.trial(scheme, self.run(levels).watch)
+        shifted = self._request.trial(scheme, self.run(levels).stepper.watch)
         return 2 * float(np.abs(self._request.answers(shifted) - self.answers(levels)).max())
 
     def _key(self, levels: Levels) -> tuple[int, ...]:
@@ -89,7 +89,7 @@ class Trials:
         start, end = (done / (done + _HALF_WAY) for done in (self._work, self._work + work))
         started = time.perf_counter()
         run = self._request.iterate(scheme, watch.part(start, end))
-        run.watch, self._work = watch.unhurried().part(end, end), self._work + work
+        run.stepper.watch, self._work = watch.unhurried().part(end, end), self._work + work
         if work > self._largest:
             self._largest, self._seconds_of_largest = work, time.perf_counter() - started
         return run

@@ -3,18 +3,17 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import takewhile
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._base.arrays import finite
 from .._base.errors import InputError
 from .._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, count, enforce
 from .._discretise.nodes.grid import interpolate
 from .._discretise.nodes.mesh import Mesh, mesh_on
 from .._discretise.nodes.placement import default_axes
 from .._discretise.planning.plan import plan
-from .._kernels.layout import WAIT
 from .._problem.coefficient import Array
 from .._problem.problem import Problem, averaged, placed, stationary
 from .._solve import solve
@@ -68,8 +67,8 @@ def _small_scheme(problem: Problem, nx: int | Sequence[int], nt: int, watch: Wat
 
 
 def _origin(mesh: Mesh, value: Array) -> float:
-    """The value at the problem's own point, at which a relative value is 0."""
-    return float(interpolate(mesh.axes, mesh.unflatten(value)[0], mesh.problem.at))
+    """The value at the problem's own point, at which a relative value is 0 if it is finite."""
+    return float(finite(interpolate(mesh.axes, mesh.unflatten(value)[0], mesh.problem.at)))
 
 
 def policy_iterations(
@@ -82,9 +81,7 @@ def policy_iterations(
     progress: Progress | bool | None = None,
 ) -> PolicyTrace:
     """The iterates of the paper's algorithm in the given step back from T, from its first guess."""
-    from .._iteration.methods.paper import paper_steps
-    from .._iteration.penalty import SURE, gives_up
-    from .._iteration.run import Run
+    from .._iteration.trace import paper_iterates
 
     warm_up_for(progress)
     watch = Watch.start(limits, progress)
@@ -96,23 +93,12 @@ def policy_iterations(
     wanted, sign = shown[number - 1], problem._equation.sign
     values, obstacles, acting, residuals = [], [], [], []
     with placed(problem), watch.in_force():
-        run = Run(scheme, 1, watch)
-        for iterate in takewhile(lambda iterate: iterate.step <= wanted, paper_steps(run)):
-            if iterate.step == wanted:
-                value, ruin = run.equations.value, -SURE * run.penalty.size or -np.inf
-                obstacle = np.maximum(run.work.intervened, run.equations.stopping)
-                obstacle[run.record.given] = -np.inf  # A given value is no act.
-                origin = _origin(scheme.mesh, value) if averaged(problem) else 0.0
-                values.append(sign * np.where(value > ruin, value - origin, -np.inf))
-                obstacles.append(sign * np.where(obstacle > ruin, obstacle - origin, -np.inf))
-                acting.append((run.equations.action != WAIT) & ~run.record.given & ~gives_up(run))
-                residuals.append(
-                    np.where(
-                        np.abs([value, iterate.residual]).max(axis=0) < -ruin,
-                        iterate.residual,
-                        np.nan,
-                    )
-                )
+        for iterate in paper_iterates(scheme, wanted, watch):
+            origin = _origin(scheme.mesh, iterate.value) if averaged(problem) else 0.0
+            values.append(sign * (iterate.value - origin))
+            obstacles.append(sign * (iterate.obstacle - origin))
+            acting.append(iterate.acts)
+            residuals.append(iterate.residual)
     # The last solve only confirms the one before.
     frames = len(values) - (len(values) > 1 and np.array_equal(values[-1], values[-2]))
     parts = (values, obstacles, acting, residuals)
@@ -129,10 +115,7 @@ def explicit_run(
     progress: Progress | bool | None = None,
 ) -> ExplicitRun:
     """Steps back with the generator applied to the known value, and then takes the best impulse."""
-    from .._iteration.run import Run
-    from .._iteration.step.dated import undo_events
-    from .._iteration.step.start import enter_step, first_policy
-    from .._kernels.layout import THOROUGH
+    from .._iteration.trace import explicit_steps
 
     if stationary(problem):
         raise InputError("With no horizon there are no time steps. Give a finite one.", "horizon")
@@ -141,33 +124,16 @@ def explicit_run(
     scheme = _small_scheme(problem, nx, nt, watch)
     options = {"nx": nx, "nt": nt, "stencil": scheme.stencil, "limits": limits}
     implicit = solve(problem, progress=watch.part(0, 0.2).tick, **options)  # type: ignore[arg-type]
-    with watch.in_force():
-        run = Run(scheme, 1, watch)
-    work, equations, line = run.work, run.equations, run.timeline
-    kept, slices, fastest = set(implicit.times.tolist()), [equations.value.copy()], 0.0
+    line, kept = scheme.timeline, set(implicit.times.tolist())
     with placed(problem), watch.in_force(), np.errstate(all="ignore"):
-        first_policy(run, 0.0)
-        equations.shift[:] = 0.0  # With no time derivative, the gain is LV + f.
-        for step, (t, size) in enumerate(zip(line.times, line.sizes, strict=True)):
-            if np.abs(equations.value).max() < _BLOWN_UP:
-                enter_step(run, step)
-                run.improve_decisions(THOROUGH, step, 0.0, rewrite=True)
-                fastest = max(
-                    fastest, equations.diagonal[equations.waiting.reward > -np.inf].max(initial=0.0)
-                )
-                run.refresh_gains()
-                waited = np.maximum(equations.value + size * work.gain, run.equations.stopping)
-                np.copyto(equations.value, waited, where=waited > -np.inf)
-                run.improve_decisions(THOROUGH, step, 0.0, rewrite=False)
-                run.refresh_gains()
-                equations.value[:] = np.maximum(waited, work.intervened)
-                if line.instant[step]:
-                    undo_events(run, step, first=True)
+        steps = explicit_steps(scheme, watch)
+        value, fastest = next(steps)
+        slices = [value]
+        for step, t in enumerate(line.times):
+            if np.abs(value).max() < _BLOWN_UP:
+                value, fastest = next(steps)
             if t in kept and line.shown[step]:
-                whole = np.abs(equations.value).max() < _BLOWN_UP
-                slices.append(
-                    equations.value.copy() if whole else np.full(len(equations.value), np.nan)
-                )
+                slices.append(value if np.abs(value).max() < _BLOWN_UP else value * np.nan)
             watch.tick(0.2 + 0.8 * step / len(line))
     explicit = problem._equation.sign * scheme.mesh.unflatten(np.array(slices[::-1]))
     explicit = np.where(np.isinf(implicit.values), implicit.values, explicit)

@@ -37,3 +37,7 @@ def groups_of(numbers: Iterable[float], apart: float) -> list[list[float]]:
 def finite(values: Array) -> Array:
     """With 0 in place of each infinity."""
     return np.where(np.isinf(values), 0.0, values)
+
+
+def largest_finite(values: Array) -> float:
+    return float(np.abs(values[np.isfinite(values)]).max(initial=0.0))

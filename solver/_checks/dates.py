@@ -88,7 +88,7 @@ def rounded_dates(solved: Solved) -> Iterator[Diagnostic]:
 def several_on_a_date(solved: Solved) -> Iterator[Diagnostic]:
     """If the policy acts twice on a date and `once` is unsaid, solves again with it."""
     problem, impulse = solved.problem, solved.problem.impulse
-    if impulse and impulse.once is None and solved.run.date.acts_twice:
+    if impulse and impulse.once is None and solved.run.history.acts_twice:
         variant = replace(problem, impulse=replace(impulse, once=True))
         if other := _answer_of(solved, variant):
             yield Diagnostic(
@@ -104,7 +104,7 @@ def stops_before_payments(solved: Solved) -> Iterator[Diagnostic]:
     """If the policy stops just before an event pays and `first` is unsaid, solves again with it."""
     problem = solved.problem
     for name, event in problem.events.items():
-        if event.first is not None or f"events.{name}" not in solved.run.date.dodged:
+        if event.first is not None or f"events.{name}" not in solved.run.history.dodged:
             continue
         events = {**problem.events, name: replace(event, first=True)}
         if other := _answer_of(solved, replace(problem, events=events)):

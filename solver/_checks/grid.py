@@ -159,14 +159,14 @@ def overstated_growth(solved: Solved) -> Iterator[Diagnostic]:
     n of them turn the growth e^g into (1 − g/n)⁻ⁿ, which is about e^(g + g²/2n).
     """
     run = solved.run
-    problem, steps = run.mesh.problem, run.scheme.steps
-    if stationary(problem) or run.scheme.second_order:
+    problem, steps, growth = run.mesh.problem, run.scheme.steps, run.history.growth
+    if not growth or run.scheme.second_order:
         return
-    if (exponent := (run.growth * problem.horizon) ** 2 / (2 * steps)) >= _NOTABLE_GROWTH:
+    if (exponent := (growth * problem.horizon) ** 2 / (2 * steps)) >= _NOTABLE_GROWTH:
         yield Diagnostic(
             "overstated-growth",
             "nt",
-            f"The value can grow at rate {run.growth:.3g}, which {steps:,} Euler steps overstate "
+            f"The value can grow at rate {growth:.3g}, which {steps:,} Euler steps overstate "
             f"by up to {math.expm1(min(exponent, 10)):.0%}. Use more steps, or the second-order "
             "scheme.",
         )

@@ -8,13 +8,11 @@ from .._accuracy.solved import Solved
 from .._base.arrays import Array
 from .._base.diagnostic import Diagnostic
 from .._discretise.nodes.grid import interpolate, locate
-from .._iteration.drivers.infinite import is_smeared
 from .._iteration.graph import Links, closed_classes, leading_to, links_of
-from .._iteration.penalty import is_deterministic
-from .._iteration.run import RELATIVE_ACCURACY, Run
-from .._iteration.step.feasibility import forbidden_nodes
+from .._iteration.penalty.penalty import is_deterministic
+from .._iteration.run import Run
+from .._iteration.stepper import RELATIVE_ACCURACY
 from .._problem.coefficient import describe
-from .._problem.problem import stationary
 
 _NOTABLE = 0.01  # A smaller share of the paths gets no warning.
 
@@ -23,11 +21,11 @@ def infinite_values(solved: Solved) -> Iterator[Diagnostic]:
     """Looks for an infinite answer, and says what no policy is sure to do from there."""
     run, at = solved.run, solved.request.at
     mesh, infinite = run.mesh, np.isinf(run.answers(at))
-    if run.penalty.size and infinite.any():
+    if infinite.any():
         advice = ""
-        if run.penalty.for_not_ending and not mesh.equation.stopping:
+        if run.infinite.endless and not mesh.equation.stopping:
             advice = ' For the amount per unit of time, set criterion = "average".'
-        elif interpolate(mesh.axes, mesh.unflatten(run.penalty.doubtful)[0], at[infinite][0]) > 0:
+        elif interpolate(mesh.axes, mesh.unflatten(run.infinite.doubtful)[0], at[infinite][0]) > 0:
             advice = (
                 " The best policy that was found fails only by a small chance, so a safe one may "
                 "have been missed. A large finite cost in place of inf weighs that chance."
@@ -43,11 +41,9 @@ def infinite_values(solved: Solved) -> Iterator[Diagnostic]:
 def nearly_infinite_values(solved: Solved) -> Iterator[Diagnostic]:
     """Looks for a finite answer that leaves out many paths, which the grid's own noise loses."""
     run, at = solved.run, solved.request.at
-    if not run.penalty.size:
-        return
     mesh, infinite = run.mesh, np.isinf(run.answers(at))
-    risk = interpolate(mesh.axes, mesh.unflatten(run.penalty.failure)[0], at.T) * ~infinite
-    if risk.max() > _NOTABLE and is_smeared(run):
+    risk = interpolate(mesh.axes, mesh.unflatten(run.infinite.risk)[0], at.T) * ~infinite
+    if risk.max() > _NOTABLE:
         yield Diagnostic(
             "near-infinite",
             "nx",
@@ -64,11 +60,11 @@ def several_averages(solved: Solved) -> Iterator[Diagnostic]:
     An edge does not count unless it is asked about: a stock that is extinct has its own average.
     """
     run, at = solved.run, solved.request.at
-    if run.average is None or not run.splits:
+    if run.average is None or not run.limit.splits:
         return
     mesh, average = run.mesh, 0.0 + run.mesh.equation.sign * run.average
     counts = ~mesh.flat(mesh.on_any(lambda _: True)) | _nearest(run, at)
-    counts &= np.isfinite(run.record.value[0])
+    counts &= ~run.infinite.nodes
     low, high = average[counts].min(initial=np.inf), average[counts].max(initial=-np.inf)
     if high - low > RELATIVE_ACCURACY**0.5 * np.ptp(average):
         classes = closed_classes(run.equations, mesh.structure.durations.crossing)
@@ -121,7 +117,7 @@ def averages_of_the_grid(solved: Solved) -> Iterator[Diagnostic]:
                 'rounded it there. Then start the range just inside, with spacing = "log".',
             )
     moving = sum(state.moves for state in equation.states)
-    if moving > 1 and is_deterministic(run) and not equation.controls and final.mean() > 0.5:
+    if moving > 1 and is_deterministic(run.tables) and not equation.controls and final.mean() > 0.5:
         yield Diagnostic(
             "orbits-mix",
             "criterion",
@@ -133,10 +129,10 @@ def averages_of_the_grid(solved: Solved) -> Iterator[Diagnostic]:
 
 def _duties(run: Run) -> str:
     """What a policy must do for its value to be finite."""
-    mesh, key, causes = run.mesh, run.mesh.equation.running.key, []
-    if forbidden_nodes(run).any() or not stationary(mesh.problem):
+    key, causes = run.mesh.equation.running.key, []
+    if run.infinite.forbidden:
         causes.append(f"stay out of the region where {key} is infinite")
-    if run.penalty.for_not_ending:
+    if run.infinite.endless:
         causes.append("bring the process to an end")
     return " and ".join(causes)
 

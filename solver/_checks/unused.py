@@ -15,14 +15,14 @@ def rights_that_never_apply(solved: Solved) -> Iterator[Diagnostic]:
     """Looks whether the impulse and stopping were possible at any node in any step."""
     run = solved.run
     equation = run.mesh.equation
-    if equation.impulse and not run.impulse_was_possible:
+    if equation.impulse and not run.stepper.impulse_was_possible:
         yield Diagnostic(
             "impulse-never-possible",
             "impulse",
             "No impulse is ever possible: each lands outside the box or is not allowed. Check "
             "impulse.to and impulse.allowed, or widen the range.",
         )
-    if equation.stopping and not run.stopping_was_possible:
+    if equation.stopping and not run.stepper.stopping_was_possible:
         yield Diagnostic(
             "stopping-never-possible",
             equation.stopping.key,

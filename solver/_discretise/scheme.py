@@ -12,7 +12,6 @@ from .._kernels.callback import Callbacks
 from .._kernels.layout import LOCAL, SCAN, THOROUGH, Steps, System
 from .._problem.equation import Shock
 from .._problem.problem import stationary
-from .._structure.scales import LONG_STEP
 from .clock import Clock
 from .context import Context
 from .nodes.mesh import Mesh
@@ -159,22 +158,7 @@ class Tables:
         # V may jump in the first step after a restart, so only the third can compare two changes.
         smooth = (since_restart > 1) & ~line.instant
         ratios = np.append(0.0, line.sizes[1:] / line.sizes[:-1]) * smooth
-        sizes = np.array([self._first_long_step()]) if stationary(self.mesh.problem) else line.sizes
-        return Steps(sizes, ratios, effort)
-
-    def _first_long_step(self) -> float:
-        """One infinite step will do, unless the discount is too small to damp that long a time."""
-        length = LONG_STEP * self.mesh.structure.durations.crossing
-        weak = (np.abs(decay) * length < 1 for decay in self.sampled(self.decay))
-        return length if any((found & self.dynamics.free).any() for found in weak) else np.inf
-
-    @property
-    def has_fixed_discount(self) -> bool:
-        """Whether it is positive, and no control changes what is discounted or lost."""
-        discount = self.dynamics.context.unchecked(self.mesh.equation.discount)
-        if symbols_of(self.decay) or symbols_of(discount):
-            return False
-        return bool(np.all((discount > 0) & (self.decay > 0) | ~self.dynamics.free))
+        return Steps(line.sizes.copy(), ratios, effort)  # The long run changes its step's size.
 
     def dated_events(self, t: float, first: bool) -> list[tuple[Shock, Outcome]]:
         """What the events before, or else after, the decisions of date t do, in their order."""

@@ -6,7 +6,6 @@ from .._base.arrays import Array
 from .._discretise.scheme import Scheme, Tables
 from .._kernels.correction import Correction
 from .._kernels.layout import Equations, System, Work
-from .._problem.problem import stationary
 
 
 def allocate_correction(scheme: Scheme, tables: Tables, work: Work) -> Correction:
@@ -27,7 +26,7 @@ def allocate_correction(scheme: Scheme, tables: Tables, work: Work) -> Correctio
         reported=_reported(tables) if nodes else tables.system,
         rate=np.full(mesh.nodes if scheme.second_order else 0, np.nan),
         extremes=np.array([watched, watched, 0 * watched]),
-        peak=np.array([0.0 if stationary(mesh.problem) else np.abs(solved.value).max()]),
+        peak=np.array([np.abs(solved.value).max()]),
         share=4 * _fineness(scheme, axes) ** 0.25,
     )
 

@@ -12,27 +12,24 @@ from .._kernels.time_step import begin_step
 from .._problem.problem import Problem
 from .._problem.statement import State
 from .._structure.structure import analyse
-from .methods.howard import Howard
-from .run import Run
+from .iterate import iterate
+from .linear.solvers import PolicySolver
 
 
 def load_kernels() -> None:
     problem = Problem(states={"x": State(range=(0, 1), volatility=1)}, horizon=1, terminal=1)
-    scheme = Scheme(
-        mesh_on(analyse(problem), default_axes(analyse(problem), [4])), 1, second_order=True
-    )
-    run = Run(scheme, 1, Watch.start(DEFAULT_LIMITS, None))
-    method = Howard(run)
-    method.solve()
+    structure = analyse(problem)
+    scheme = Scheme(mesh_on(structure, default_axes(structure, [4])), 1, second_order=True)
+    stepper = iterate(scheme, "fast", 1, Watch.start(DEFAULT_LIMITS, None)).stepper
     # The cached `march` holds its own copy of the kernels below. Python calls them only at times.
-    equations, correction, solver = run.equations, run.correction, method.solver
+    equations, correction, solver = stepper.equations, stepper.correction, PolicySolver(stepper)
     solver.solve(equations, 1.0)
     assemble(equations, solver.matrix, 0, 0)
-    tell(run.threads, (LEAVE,))
-    run.refresh_gains()
+    tell(stepper.threads, (LEAVE,))
+    stepper.refresh_gains()
     find_trapped(equations.impulse, equations.action, solver.matrix.trapped)
     begin_step(equations, 1.0)
-    begin_correction(equations, correction, run.tables.steps, 0)
+    begin_correction(equations, correction, stepper.tables.steps, 0)
     finish_correction(equations, correction)
-    run.record.step[0] = 0
-    keep_step(run.work, correction, run.record)
+    stepper.record.step[0] = 0
+    keep_step(stepper.work, correction, stepper.record)

@@ -11,7 +11,7 @@ from solver._base.limits import Limits, Watch
 from solver._discretise.nodes.mesh import mesh_on
 from solver._discretise.scheme import Scheme
 from solver._discretise.search import decisions
-from solver._iteration.iterate import solve_scheme
+from solver._iteration.iterate import iterate
 from solver._iteration.linear.solvers import PolicySolver
 from solver._iteration.methods.paper import implicit_matrix
 from solver._kernels import scan
@@ -23,9 +23,9 @@ EDGES = ["natural", "reflect", {"slope": 0.3}]
 def generator(problem, axes, stencil="auto"):
     """L under the best controls, and the nodes."""
     scheme = Scheme(mesh_on(analyse(problem), axes), 1, stencil=stencil)
-    run = solve_scheme(scheme, "fast", 1, Watch.start(Limits(), None))
+    run = iterate(scheme, "fast", 1, Watch.start(Limits(), None))
     nodes = [scheme.mesh.flat(scheme.mesh.coordinate(n)) for n in range(len(axes))]
-    matrix = implicit_matrix(run, PolicySolver(run))
+    matrix = implicit_matrix(run.stepper, PolicySolver(run.stepper))
     return -matrix.toarray(), nodes
 
 

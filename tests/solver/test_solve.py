@@ -12,7 +12,7 @@ import pytest
 
 import solver
 from solver import Choice, Limits, Problem, State
-from solver._iteration import run
+from solver._iteration import stepper
 
 FOREST = solver.load_model("forest").problem()
 UNIT = {"x": State(range=(0, 1), volatility=1)}
@@ -75,7 +75,7 @@ def test_overflow_is_an_error():
 
 
 def test_failing_to_converge_is_an_error(monkeypatch):
-    monkeypatch.setattr(run, "_SPARE_ITERATIONS", -19)  # This leaves one iteration for a step.
+    monkeypatch.setattr(stepper, "_SPARE_ITERATIONS", -19)  # This leaves one iteration for a step.
     with pytest.raises(solver.SolveError, match="did not converge at t = "):
         solver.solve(solver.load_model("gmwb").problem(), nx=4, nt=2)
 

@@ -54,14 +54,14 @@ def test_the_last_grid_is_not_taken_if_it_is_less_sure(monkeypatch):
 
 
 def test_a_finer_grid_that_cannot_be_solved_loses_no_answer(monkeypatch):
-    solve_scheme = request.solve_scheme
+    iterate = request.iterate
 
     def failing_when_fine(scheme, *rest):
         if scheme.mesh.nodes > 300:
             raise SolveError("It stalled.")
-        return solve_scheme(scheme, *rest)
+        return iterate(scheme, *rest)
 
-    monkeypatch.setattr(request, "solve_scheme", failing_when_fine)
+    monkeypatch.setattr(request, "iterate", failing_when_fine)
     solution = solver.solve(RUIN, tol=1e-9)
     assert abs(solution.values_at[0] - RUIN_VALUE) <= solution.error_estimate < 1e-3
     assert "It stalled." in solution.warnings[0]

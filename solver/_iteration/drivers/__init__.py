@@ -1,1 +1,1 @@
-"""What steers the steps: a horizon, a discount or the long run, and the penalty around them."""
+"""What says which steps to take: a horizon, a discount, or the long run."""

@@ -14,7 +14,7 @@ from ..._kernels.krylov import VECTORS, Sweeps, solve_by_bicgstab
 from ..._kernels.layout import FAR, WAIT, Equations
 from ..._kernels.march import Solvers
 from ..._problem.problem import stationary
-from ..run import Run
+from ..stepper import Stepper
 from .direct import band_solve, far_entries, lu_solve, may_be_banded
 from .multigrid import Multigrid, has_multigrid
 from .thinned import Thinned
@@ -33,11 +33,11 @@ NODES_PER_THREAD = 1_000
 
 
 class PolicySolver:
-    """Solves a run's equations under any policy that has no cycle of impulses."""
+    """Solves a stepper's equations under any policy that has no cycle of impulses."""
 
-    def __init__(self, run: Run) -> None:
-        self.run, nodes, length = run, run.mesh.nodes, run.mesh.shape[-1]
-        self.matrix = sparse.allocate(run.equations, length)
+    def __init__(self, stepper: Stepper) -> None:
+        self.stepper, nodes, length = stepper, stepper.mesh.nodes, stepper.mesh.shape[-1]
+        self.matrix = sparse.allocate(stepper.equations, length)
         self.usable = np.array([method.takes(self) for method in METHODS])
         half = nodes // length // 2 * length if nodes >= 2 * NODES_PER_THREAD else 0
         rounds = 2 if self._suits_multigrid() else 1 if self._suits_lu() else 50
@@ -52,7 +52,7 @@ class PolicySolver:
 
     def compiled(self, allowed: bool) -> Solvers:
         """For `march`, which applies the compiled methods itself if they are `allowed`."""
-        factors = tridiagonal.allocate(self.run.mesh.nodes if self.usable[0] else 0)
+        factors = tridiagonal.allocate(self.stepper.mesh.nodes if self.usable[0] else 0)
         return Solvers(allowed, self.usable, factors, self.sweeps)
 
     def solve(self, equations: Equations, accuracy: float) -> None:
@@ -63,15 +63,15 @@ class PolicySolver:
                     return
                 self.usable[number] = method.tried_again
         raise SolveError(
-            f"The iterative linear solvers stalled, and {self.run.mesh.nodes:,} nodes are too many "
-            "for a direct one. Ask for less accuracy, or raise the discount."
+            f"The iterative linear solvers stalled, and {self.stepper.mesh.nodes:,} nodes are too "
+            "many for a direct one. Ask for less accuracy, or raise the discount."
         )
 
     def csr(self, equations: Equations) -> Any:
         """The policy's matrix, for SciPy. Its right-hand side is left in `matrix.constant`."""
         from scipy.sparse import csr_array, diags_array  # Slow to import, and seldom needed.
 
-        m, nodes = self.matrix, self.run.mesh.nodes
+        m, nodes = self.matrix, self.stepper.mesh.nodes
         sparse.assemble(equations, m, 0, nodes)
         rows, columns, weights = far_entries(m)
         far = csr_array((weights, (rows, columns.astype(np.int64))), shape=(nodes, nodes))
@@ -79,35 +79,35 @@ class PolicySolver:
         return csr_array(diags_array(bands, offsets=[-1, 0, 1]) - far)
 
     def _suits_tridiagonal(self) -> bool:
-        waiting = self.run.tables.waiting
+        waiting = self.stepper.tables.waiting
         across_lines = any(abs(offset) > 1 for offset in waiting.row.near)
         return not across_lines and len(waiting.rows.weight) - FAR <= tridiagonal.MOST_RANK
 
     def _suits_thinning(self) -> bool:
-        waiting, mesh = self.run.tables.waiting, self.run.mesh
+        waiting, mesh = self.stepper.tables.waiting, self.stepper.mesh
         few_lines = mesh.nodes == self.matrix.length or may_be_banded(self.matrix)
-        return bool(self.run.record.axis.size and few_lines and waiting.row.far)
+        return bool(self.stepper.record.axis.size and few_lines and waiting.row.far)
 
     def _suits_sweeps(self) -> bool:
         """A sweep follows a path through one event, and with no horizon a path meets very many."""
-        return not (stationary(self.run.mesh.problem) and self._suits_thinning())
+        return not (stationary(self.stepper.mesh.problem) and self._suits_thinning())
 
     def _suits_multigrid(self) -> bool:
-        return self.run.mesh.nodes > _FEW_NODES and has_multigrid()
+        return self.stepper.mesh.nodes > _FEW_NODES and has_multigrid()
 
     def _suits_lu(self) -> bool:
-        return len(self.run.mesh.shape) <= 2 or self.run.mesh.nodes <= _MOST_DIRECT_NODES
+        return len(self.stepper.mesh.shape) <= 2 or self.stepper.mesh.nodes <= _MOST_DIRECT_NODES
 
     def _by_band(self, equations: Equations, _: float) -> bool:
-        sparse.assemble(equations, self.matrix, 0, self.run.mesh.nodes)
+        sparse.assemble(equations, self.matrix, 0, self.stepper.mesh.nodes)
         if (solution := band_solve(self.matrix)) is not None:
             equations.value[:] = solution
         return solution is not None
 
     def _by_sweeps(self, equations: Equations, accuracy: float, **changes: Any) -> bool:
         sweeps = self.sweeps._replace(**changes)
-        solved = solve_by_bicgstab(equations, sweeps, self.run.alone, accuracy)
-        self.run.callbacks.reraise()
+        solved = solve_by_bicgstab(equations, sweeps, self.stepper.alone, accuracy)
+        self.stepper.callbacks.reraise()
         return solved
 
     @cached_property
@@ -115,7 +115,7 @@ class PolicySolver:
         return Thinned()
 
     def _by_thinning(self, equations: Equations, _: float) -> bool:
-        sparse.assemble(equations, self.matrix, 0, self.run.mesh.nodes)
+        sparse.assemble(equations, self.matrix, 0, self.stepper.mesh.nodes)
         with np.errstate(all="ignore"):
             return self._thinned.solve(self.matrix, equations.action == WAIT, equations.value)
 
@@ -129,7 +129,7 @@ class PolicySolver:
         multigrid.take(self.csr(equations), self.matrix.constant)
 
         def solved(most: int) -> bool:
-            with self.run.answering({CYCLE: multigrid.precondition}):
+            with self.stepper.answering({CYCLE: multigrid.precondition}):
                 return self._by_sweeps(equations, accuracy, most_iterations=most, by_python=True)
 
         if multigrid.is_built and solved(_MOST_OLD_CYCLES):
@@ -138,13 +138,13 @@ class PolicySolver:
         return solved(_MOST_CYCLES)
 
     def _by_lu(self, equations: Equations, _: float) -> bool:
-        equations.value[:] = lu_solve(self.csr(equations), self.matrix.constant, self.run.watch)
+        equations.value[:] = lu_solve(self.csr(equations), self.matrix.constant, self.stepper.watch)
         return True
 
 
 @dataclass(frozen=True)
 class Method:
-    """`takes` says whether it suits a run's matrices, and `solve` whether it has solved one.
+    """`takes` says whether it suits a stepper's matrices, and `solve` whether it has solved one.
 
     The next matrices are taken to be alike, so after a failure most methods are not tried again.
     """

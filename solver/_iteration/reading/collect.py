@@ -16,9 +16,9 @@ from ..._problem.equation import Decision
 from ..._problem.problem import stationary
 from ..._results.solution import Solution
 from ..._results.switches import line_of, switch_fields
-from ..._structure.structure import analyse
+from ..drivers.dated import is_taken_once
+from ..record import kept_times
 from ..run import Run
-from ..step.dated import is_taken_once
 from .singular import follow_chains
 from .switches import switches_of
 
@@ -34,21 +34,21 @@ def solution_of(
     times are given, or by default all.
     """
     mesh, record, problem, line = run.mesh, run.record, run.mesh.problem, run.timeline
-    sign, kept, estimated = mesh.equation.sign, len(run.kept), switches is not None
+    sign, kept, estimated = mesh.equation.sign, len(run.stepper.kept), switches is not None
     if not stationary(problem):  # The slice at T has a policy only if T is a date.
         record.value[-1] = mesh.flat(
             Context(mesh, mesh.env(problem.horizon))(mesh.equation.terminal)
         )
         record.obstacle[-1] = -np.inf
     record.action[:kept, record.given] = GIVEN
-    names, discrete = tuple(problem.states), analyse(problem).regimes
+    names, discrete = tuple(problem.states), mesh.structure.regimes
     switches = switches_of(run) if switches is None else switches
-    singular = mesh.structure.is_singular and not is_taken_once(run, len(line) - 1)
+    singular = mesh.structure.is_singular and not is_taken_once(run.scheme, len(line) - 1)
     singular |= bool(switches["barrier"].any())
     value, obstacle, action = (t[:slices] for t in (record.value, record.obstacle, record.action))
     once = bool(problem.impulse and problem.impulse.once)
     stops_after = np.zeros((len(record.action) * once, mesh.nodes), bool)
-    for slot, stops in run.date.stops_after.items():
+    for slot, stops in run.history.stops_after.items():
         stops_after[slot] = stops
     own_line = line_of([mesh.axes[n] for n in discrete], at[0, list(discrete)])
     return Solution(
@@ -56,7 +56,7 @@ def solution_of(
         axes=mesh.axes,
         horizon=float(problem.horizon),
         discount=float("nan") if callable(problem.discount) else float(problem.discount),
-        times=run.kept_times[:slices],
+        times=kept_times(run.scheme, run.stepper.kept)[:slices],
         values=mesh.unflatten(value if sign > 0 else 0.0 - value),
         obstacle=mesh.unflatten(obstacle if sign > 0 else 0.0 - obstacle),
         actions=mesh.unflatten(action),
@@ -69,7 +69,7 @@ def solution_of(
         at=at,
         average=None if run.average is None else 0.0 + sign * float(run.answers(at)[0]),
         minimise=problem.minimise,
-        dates=analyse(problem).dates,
+        dates=mesh.structure.dates,
         discrete=tuple(names[n] for n in discrete),
         _listed=tuple(name for name in names if problem.states[name].discrete),
         _once=once,
@@ -85,7 +85,11 @@ def _slices(
 
     All slices come at once, along the first index, unless a coefficient depends on the time.
     """
-    mesh, decisions, times = run.mesh, operator.decisions, run.timeline.times[run.kept[:count]]
+    mesh, decisions, times = (
+        run.mesh,
+        operator.decisions,
+        run.timeline.times[run.stepper.kept[:count]],
+    )
     evaluate = Evaluator(decisions.values.values())
     parts = (
         [slice(n, n + 1) for n in range(len(times))] if operator.timed else [slice(0, len(times))]

@@ -32,7 +32,7 @@ def follow_chains(run: Run, action: Array, targets: list[Array], switches: Array
     for axis in mesh.order[:-1]:  # A change of regime is no link of a chain.
         acts = acts & (targets[axis] == mesh.flat(mesh.coordinate(axis)))
     barriers = switches[switches["barrier"]]
-    for number, step in enumerate(run.kept[: len(action)]):
+    for number, step in enumerate(run.stepper.kept[: len(action)]):
         own = barriers[barriers["run_step"] == step]
         ends = dict(zip(own["run_node"].tolist(), own["point"].tolist(), strict=True))
         for first in range(0, mesh.nodes, len(x)):

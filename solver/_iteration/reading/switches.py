@@ -22,9 +22,9 @@ def switches_of(run: Run) -> Array:
     Its `error` is only the part that comparing grids may not show.
     """
     mesh, timeline, x = run.mesh, run.timeline, run.record.axis
-    if not run.switches:
+    if not run.stepper.switches:
         return np.empty(0, SWITCH)
-    found = Switches(*map(np.concatenate, zip(*run.switches, strict=True)))
+    found = Switches(*map(np.concatenate, zip(*run.stepper.switches, strict=True)))
     steps, side = found.step.astype(int), found.side.astype(int)
     line, node = np.divmod(found.node.astype(int), len(x))
     rows = np.empty(len(steps), SWITCH)

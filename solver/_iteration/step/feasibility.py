@@ -11,8 +11,7 @@ from ..._kernels.layout import IMPULSE, STOP, THOROUGH, WAIT, Rows
 from ..._kernels.sparse import find_trapped
 from ..._structure.breakpoints import may_be_discontinuous
 from ..linear.direct import lu_solve
-from ..penalty import allow_giving_up
-from ..run import Run
+from ..stepper import Stepper
 
 # With this faint discount on each impulse, a cycle's total is its mean reward over the discount.
 _FAINT = 1e-12
@@ -20,47 +19,44 @@ _FAINT = 1e-12
 _PAYS, _ROUNDING = 1e-9, 1e-12
 
 
-def make_policy_feasible(run: Run) -> None:
-    """What the tables forbid gives way to something that they allow."""
-    equations, action = run.equations, run.equations.action
+class Stuck(Exception):
+    """Some nodes at which one may not wait have no other way on."""
+
+
+def make_policy_feasible(stepper: Stepper) -> None:
+    """What the tables forbid gives way to something that they allow. Raises `Stuck` if none is."""
+    equations, action = stepper.equations, stepper.equations.action
     waits, acts = equations.waiting.reward > -np.inf, equations.impulse.reward > -np.inf
     stops = equations.stopping > -np.inf
-    run.impulse_was_possible = run.impulse_was_possible or bool(acts.any())
-    if run.mesh.equation.stopping and not run.stopping_was_possible:
-        run.stopping_was_possible = bool((stops & ~run.record.given & ~run.penalty.offered).any())
-    if run.penalty.size or not (waits | acts | stops).all():
-        _let_forbidden_nodes_give_up(run, ~(waits | acts | stops))
-        stops = equations.stopping > -np.inf
+    stepper.impulse_was_possible = stepper.impulse_was_possible or bool(acts.any())
+    if not (waits | acts | stops).all():
+        raise _dead_end(stepper, ~(waits | acts | stops))
     nodes = np.flatnonzero(~np.where(action == WAIT, waits, np.where(action == STOP, stops, acts)))
     action[nodes] = np.where(waits[nodes], WAIT, np.where(stops[nodes], STOP, IMPULSE))
+    if (trapped := _break_cycles(stepper)) is not None:
+        forbidden = trapped & forbidden_nodes(stepper)
+        raise _dead_end(stepper, forbidden if forbidden.any() else trapped)
 
 
-def forbidden_nodes(run: Run) -> Array:
-    return run.mesh.flat(run.tables.dynamics.free) & (run.equations.waiting.reward == -np.inf)
+def forbidden_nodes(stepper: Stepper) -> Array:
+    free = stepper.mesh.flat(stepper.tables.dynamics.free)
+    return free & (stepper.equations.waiting.reward == -np.inf)
 
 
-def _let_forbidden_nodes_give_up(run: Run, stuck: Array) -> None:
+def _dead_end(stepper: Stepper, nodes: Array) -> Exception:
     """A region is forbidden by a condition. Without one, the formula is only singular."""
-    mesh, forbidden = run.mesh, forbidden_nodes(run)
-    if (stuck & ~forbidden).any():
-        raise no_way_out(mesh, stuck & ~forbidden)
-    if stuck.any() and not may_be_discontinuous(mesh.problem, mesh.equation.running):
-        raise infinite_at_a_point(run, stuck)
-    allow_giving_up(run, forbidden)
+    mesh = stepper.mesh
+    if (forced := nodes & ~forbidden_nodes(stepper)).any():
+        return _no_way_out(mesh, forced)
+    if not may_be_discontinuous(mesh.problem, mesh.equation.running):
+        return infinite_at_a_point(mesh, nodes)
+    return Stuck()
 
 
-def spreads_from_an_edge(run: Run) -> bool:
-    """Whether values are infinite for a region with no width, which only the grid may reach."""
-    forbidden, on_edge = forbidden_nodes(run), run.mesh.flat(run.mesh.on_any(lambda _: True))
-    if not forbidden.any() or (forbidden & ~on_edge).any() or run.penalty.for_not_ending:
-        return False
-    return bool((np.isinf(run.record.value[0]) & ~forbidden).any())
-
-
-def infinite_at_a_point(run: Run, nodes: Array) -> InputError:
-    key, steered = run.mesh.equation.running.key, bool(run.mesh.equation.controls)
+def infinite_at_a_point(mesh: Mesh, nodes: Array) -> InputError:
+    key, steered = mesh.equation.running.key, bool(mesh.equation.controls)
     return InputError(
-        f"{key} is infinite at {run.mesh.where(nodes)}"
+        f"{key} is infinite at {mesh.where(nodes)}"
         f"{' under every control that was tried' * steered}, and there is no way to act there. "
         "Narrow the range, or guard the expression with max or where. To forbid a region, write "
         "where(condition, inf, …) for a cost, and let the range reach into it.",
@@ -68,7 +64,7 @@ def infinite_at_a_point(run: Run, nodes: Array) -> InputError:
     )
 
 
-def no_way_out(mesh: Mesh, stuck: Array) -> InputError:
+def _no_way_out(mesh: Mesh, stuck: Array) -> InputError:
     return InputError(
         f"The impulse is forced at {mesh.where(stuck)}, but no allowed impulse leads from there "
         "into the box. Allow one, or use another kind of edge.",
@@ -87,64 +83,69 @@ def impulse_matrix(rows: Rows) -> Any:
     return matrix
 
 
-def break_impulse_cycles(run: Run) -> bool:
+def break_impulse_cycles(stepper: Stepper) -> None:
+    """Mends a policy that was feasible before its last improvement."""
+    if (trapped := _break_cycles(stepper)) is not None:
+        raise _no_way_out(stepper.mesh, trapped)
+
+
+def _break_cycles(stepper: Stepper) -> Array | None:
     """Changes the policy until no node jumps for ever, so that its matrix is regular.
 
-    A cycle that pays makes the value infinite, and is refused. Returns whether there was any.
+    A cycle that pays makes the value infinite, and is refused. Returns the nodes of one that
+    cannot be left.
     """
-    equations, action = run.equations, run.equations.action
-    trapped, found = np.empty(run.mesh.nodes, bool), False
+    equations, action = stepper.equations, stepper.equations.action
+    trapped = np.empty(stepper.mesh.nodes, bool)
     while find_trapped(equations.impulse, action, trapped):
-        nodes, found = np.flatnonzero(trapped), True
-        _refuse_if_paying(run, nodes)
+        nodes = np.flatnonzero(trapped)
+        _refuse_if_paying(stepper, nodes)
         waits = equations.waiting.reward[nodes] > -np.inf
         stops = ~waits & (equations.stopping[nodes] > -np.inf)
         action[nodes[waits]], action[nodes[stops]] = WAIT, STOP
-        if not (waits | stops).any() and not _lead_out(run, trapped):
-            if not (forbidden := trapped & forbidden_nodes(run)).any():
-                raise no_way_out(run.mesh, trapped)
-            _let_forbidden_nodes_give_up(run, forbidden)
-    return found
+        if not (waits | stops).any() and not _lead_out(stepper, trapped):
+            return trapped
+    return None
 
 
-def _refuse_if_paying(run: Run, nodes: Array) -> None:
-    reward = run.equations.impulse.reward[nodes]
+def _refuse_if_paying(stepper: Stepper, nodes: Array) -> None:
+    reward = stepper.equations.impulse.reward[nodes]
     if reward.max() <= 0:
         return
     from scipy.sparse import eye_array
 
-    moves = impulse_matrix(run.equations.impulse)[nodes][:, nodes]
-    mean = _FAINT * lu_solve(eye_array(len(nodes)) - (1 - _FAINT) * moves, reward, run.watch)
-    rounding = _ROUNDING * np.abs(run.equations.value).max()
+    moves = impulse_matrix(stepper.equations.impulse)[nodes][:, nodes]
+    mean = _FAINT * lu_solve(eye_array(len(nodes)) - (1 - _FAINT) * moves, reward, stepper.watch)
+    rounding = _ROUNDING * np.abs(stepper.equations.value).max()
     if mean.max() > max(_PAYS * np.abs(reward).max(), rounding):
-        visited = np.zeros(run.mesh.nodes, bool)
+        visited = np.zeros(stepper.mesh.nodes, bool)
         visited[nodes[moves[[mean.argmax()]].indices]] = True
-        assert run.mesh.equation.impulse
-        key = run.mesh.equation.impulse.reward.key
+        assert stepper.mesh.equation.impulse
+        key = stepper.mesh.equation.impulse.reward.key
         raise InputError(
-            f"A cycle of impulses through {run.mesh.where(visited)} takes no time and pays "
+            f"A cycle of impulses through {stepper.mesh.where(visited)} takes no time and pays "
             f"{mean.max():.3g} an impulse, so the value is infinite. Make every round trip cost "
             f"something, as with a fixed cost in {key}.",
             key,
         )
 
 
-def _lead_out(run: Run, trapped: Array) -> bool:
+def _lead_out(stepper: Stepper, trapped: Array) -> bool:
     """Gives nodes that must jump a choice that leaves the trap, if any has one.
 
     The search does that by itself, if it is shown a value that is very low in the trap.
     """
-    equations, rows = run.equations, run.equations.impulse
-    value, search = equations.value.copy(), run.system.choices
+    equations, rows = stepper.equations, stepper.equations.impulse
+    value, search = equations.value.copy(), stepper.system.choices
     option, best = search.option.copy(), search.best.copy()
     finite = np.abs(rows.reward[np.isfinite(rows.reward)])
     equations.value[trapped] = -1e3 * (1 + np.abs(value).max() + finite.max())
-    controls = run.system.controls
+    controls = stepper.system.controls
     held = controls.option.copy(), controls.best.copy()
-    run.improve_decisions(THOROUGH, 0, 0.0, rewrite=True)
+    stepper.improve_decisions(THOROUGH, 0, 0.0, rewrite=True)
     equations.value[:] = value
     controls.option[:], controls.best[:] = held
     np.copyto(search.option, option, where=~trapped)
     np.copyto(search.best, best, where=~trapped)
-    run.write_rows()
+    stepper.write_rows()
     return bool((impulse_matrix(rows) @ ~trapped)[trapped].any())

@@ -15,10 +15,9 @@ from ..._base.arrays import Array
 from ..._base.errors import InputError
 from ..._base.expression import symbols_of
 from ..._kernels.layout import WAIT
-from ..._problem.problem import stationary
 from ..linear.direct import Singular, lu_solve
 from ..linear.solvers import PolicySolver
-from ..run import Run
+from ..stepper import Stepper
 
 _STABLE = 0.999  # The largest growth in one step, as a share of the value, that is accepted.
 _STEPS_PER_GROWTH = 4  # Steps that are advised for each factor of e in the value.
@@ -34,15 +33,15 @@ class Unbounded(InputError):
     """With no horizon, the value on this grid is infinite."""
 
 
-def unbounded(run: Run, where: Array) -> InputError:
-    place, stopping = run.mesh.where(where), run.mesh.equation.stopping
-    if stopping and not run.stopping_was_possible:
+def unbounded(stepper: Stepper, where: Array) -> InputError:
+    place, stopping = stepper.mesh.where(where), stepper.mesh.equation.stopping
+    if stopping and not stepper.stopping_was_possible:
         return Unbounded(
             f"The value is unbounded, as {stopping.key} allows stopping at no node of this grid. "
             "Check its condition, or use more intervals if the target is small.",
             stopping.key,
         )
-    if (run.equations.waiting.decay[where] == 0).all():
+    if (stepper.equations.waiting.decay[where] == 0).all():
         return Unbounded(
             f"With no horizon and no discount the value is unbounded: from {place} the process "
             "never ends, and its payments add up for ever. For the best amount per unit of time, "
@@ -56,9 +55,9 @@ def unbounded(run: Run, where: Array) -> InputError:
     )
 
 
-def too_seldom_ending(run: Run, where: Array) -> InputError:
+def too_seldom_ending(stepper: Stepper, where: Array) -> InputError:
     return Unbounded(
-        f"The value is unbounded, or too large to compute: from {run.mesh.where(where)} the "
+        f"The value is unbounded, or too large to compute: from {stepper.mesh.where(where)} the "
         "process ends so seldom, if at all, that rounding hides the payments. Give a discount or a "
         'finite horizon. For the amount per unit of time, set criterion = "average" and take the '
         "end away.",
@@ -66,49 +65,77 @@ def too_seldom_ending(run: Run, where: Array) -> InputError:
     )
 
 
-def outweighed_noise(run: Run, where: Array) -> InputError:
+def outweighed_noise(stepper: Stepper, where: Array) -> InputError:
     return Unbounded(
         f"The value is infinite on this grid, but may be finite and very large: at "
-        f"{run.mesh.where(where)} the drift outweighs the noise over one cell, so no path can move "
-        "against it and come to an end. Use more intervals.",
+        f"{stepper.mesh.where(where)} the drift outweighs the noise over one cell, so no path can "
+        "move against it and come to an end. Use more intervals.",
         "nx",
     )
 
 
-def check_step_size(run: Run) -> None:
-    """Notes the growth under the current controls, and refuses steps that are too long for it."""
-    problem, line = run.mesh.problem, run.timeline
-    rows = run.equations.waiting
-    if stationary(problem) or rows.decay.min() >= 0:
-        return
-    run.growth = max(run.growth, -rows.decay[rows.reward > -np.inf].min(initial=0.0))
-    longest = line.sizes[run.tables.valid.start : run.tables.valid.stop].max()
-    if run.growth * longest >= _STABLE:
-        least = math.ceil(min(_STEPS_PER_GROWTH * run.growth * problem.horizon, 1e18))
-        error = TooFewSteps(
-            f"nt = {run.scheme.steps} is too few: the value can grow at rate {run.growth:.3g}, "
-            f"which makes a step of {longest:.3g} unstable. Use at least {least:,} steps.",
-            "nt",
-        )
-        error.least = least
-        raise error
+class Growth:
+    """With a horizon: the guard against steps that are too long for the value's own growth."""
+
+    sees_every_policy = False  # The compiled solvers need not show it those that they can solve.
+
+    def __init__(self, stepper: Stepper) -> None:
+        self.stepper, self.rate = stepper, 0.0  # The fastest so far.
+
+    def check(self) -> None:
+        stepper = self.stepper
+        rows, valid = stepper.equations.waiting, stepper.tables.valid
+        if rows.decay.min() >= 0:
+            return
+        self.rate = max(self.rate, -rows.decay[rows.reward > -np.inf].min(initial=0.0))
+        longest = stepper.timeline.sizes[valid.start : valid.stop].max()
+        if self.rate * longest >= _STABLE:
+            horizon = stepper.mesh.problem.horizon
+            least = math.ceil(min(_STEPS_PER_GROWTH * self.rate * horizon, 1e18))
+            error = TooFewSteps(
+                f"nt = {stepper.scheme.steps} is too few: the value can grow at rate "
+                f"{self.rate:.3g}, which makes a step of {longest:.3g} unstable. Use at least "
+                f"{least:,} steps.",
+                "nt",
+            )
+            error.least = least
+            raise error
 
 
-def may_be_unbounded(run: Run) -> bool:
-    """Whether a stationary problem has a policy under which the value could grow by itself."""
-    if not stationary(run.mesh.problem):
-        return False
-    return bool(symbols_of(run.tables.decay)) or bool(np.any(run.tables.decay < 0))
+class Boundedness:
+    """With no horizon: the guard against a policy whose value is not finite."""
+
+    def __init__(self, stepper: Stepper, solver: PolicySolver) -> None:
+        self.stepper, self.solver, decay = stepper, solver, stepper.tables.decay
+        self.sees_every_policy = bool(symbols_of(decay)) or bool(np.any(decay < 0))
+
+    def holds(self) -> bool:
+        """Whether the current policy's value is finite, whatever its rewards."""
+        stepper = self.stepper
+        if not (self.sees_every_policy and growing_nodes(stepper).any()):
+            return True
+        matrix, ones = self.solver.csr(stepper.equations), np.ones(stepper.mesh.nodes)
+        try:
+            return bool((lu_solve(matrix, ones, stepper.watch) > 0).all())
+        except Singular:
+            return False
+
+    def check(self) -> None:
+        if not self.holds():
+            raise unbounded(self.stepper, growing_nodes(self.stepper))
 
 
-def check_linear_edges(run: Run) -> None:
+Guard = Growth | Boundedness
+
+
+def check_linear_edges(stepper: Stepper) -> None:
     """With no horizon, V = x must not grow as fast as it is discounted beyond a linear edge.
 
     The edge would then admit any multiple of x, and the equations would be singular or meaningless.
     """
-    mesh, dynamics = run.mesh, run.tables.dynamics
-    for edge in mesh.equation.edges() if stationary(mesh.problem) else ():
-        drift, decay = dynamics.drifts[edge.axis], run.tables.decay
+    mesh, dynamics = stepper.mesh, stepper.tables.dynamics
+    for edge in mesh.equation.edges():
+        drift, decay = dynamics.drifts[edge.axis], stepper.tables.decay
         if edge.is_monotone or symbols_of(drift) or symbols_of(decay):
             continue
         drift = np.broadcast_to(drift, (1, *mesh.shape))
@@ -126,17 +153,5 @@ def check_linear_edges(run: Run) -> None:
             )
 
 
-def growing_nodes(run: Run) -> Array:
-    return (run.equations.action == WAIT) & (run.equations.waiting.decay < 0)
-
-
-def has_finite_value(run: Run, solver: PolicySolver) -> bool:
-    """Whether the current policy's value is finite, whatever its rewards."""
-    if not growing_nodes(run).any():
-        return True
-    try:
-        return bool(
-            (lu_solve(solver.csr(run.equations), np.ones(run.mesh.nodes), run.watch) > 0).all()
-        )
-    except Singular:
-        return False
+def growing_nodes(stepper: Stepper) -> Array:
+    return (stepper.equations.action == WAIT) & (stepper.equations.waiting.decay < 0)

@@ -16,34 +16,34 @@ from ..._kernels.layout import GIVEN, IMPULSE, STOP, WAIT, Work
 from ..._kernels.policy import bellman_residual
 from ..correction import with_rewards
 from ..linear.solvers import PolicySolver
-from ..run import Run
+from ..stepper import Stepper
 
 _WIDEST_HOLE = 3  # Nodes.
 _MOST_ITERATIONS = 12  # The boundary moves by a node in each, and starts within a few.
 
 
-def report_regions(run: Run, solver: PolicySolver, slack: float) -> None:
+def report_regions(stepper: Stepper, solver: PolicySolver, slack: float) -> None:
     """Rewrites the actions, the obstacle and the choices of the step that was just kept."""
-    equations, record = run.equations, run.record
-    slot, intervened = record.slot[record.step[0] - 1], run.correction.reported.choices.worth
-    if run.mesh.structure.is_singular:
-        _close_holes(run, slot)
+    equations, record = stepper.equations, stepper.record
+    slot, intervened = record.slot[record.step[0] - 1], stepper.correction.reported.choices.worth
+    if stepper.mesh.structure.is_singular:
+        _close_holes(stepper, slot)
         return
     obstacle = np.maximum(intervened, equations.stopping) - equations.value
-    acts, error = _stopping_problem(run, solver, obstacle, slack)
+    acts, error = _stopping_problem(stepper, solver, obstacle, slack)
     kind = np.where(intervened > equations.stopping, IMPULSE, STOP)
     record.action[slot] = np.where(record.given, GIVEN, np.where(acts, kind, WAIT))
     record.obstacle[slot] = record.value[slot] - np.maximum(error - obstacle, 0.0)
 
 
-def _close_holes(run: Run, slot: int) -> None:
+def _close_holes(stepper: Stepper, slot: int) -> None:
     """A few waiting nodes in a row are a hole, if the impulses on both sides lead the same way."""
-    mesh, rows, search = run.mesh, run.equations.impulse, run.system.choices
+    mesh, rows, search = stepper.mesh, stepper.equations.impulse, stepper.system.choices
     nodes = np.arange(mesh.nodes)
     places = np.array(np.unravel_index(nodes, mesh.shape))
     moves = (rows.weight * places[:, rows.column]).sum(axis=1) - places
-    action, source = run.record.action[slot], nodes.copy()
-    for axis in sorted(set(mesh.order) - set(mesh.structure.regimes)):
+    action, source = stepper.record.action[slot], nodes.copy()
+    for axis in mesh.structure.continuous:
         stride, index = mesh.stride(axis), mesh.flat(mesh.index(axis))
         for width in range(1, _WIDEST_HOLE + 1):
             one = np.flatnonzero((action == IMPULSE) & (index + width < index.max()))
@@ -52,27 +52,30 @@ def _close_holes(run: Run, slot: int) -> None:
             alike = (moves[:, source[one]] * moves[:, source[other]]).sum(axis=0) > 0
             hole = alike & (action[other] == IMPULSE) & (action[inside] == WAIT).all(axis=0)
             action[inside[:, hole]], source[inside[:, hole]] = IMPULSE, source[one[hole]]
-    option, kept = search.option[source], run.record.choices
+    option, kept = search.option[source], stepper.record.choices
     kept.values[slot] = search.best[option, :, source].T
     if kept.option.size:
         kept.option[slot] = option
 
 
 def _stopping_problem(
-    run: Run, solver: PolicySolver, obstacle: Array, slack: float
+    stepper: Stepper, solver: PolicySolver, obstacle: Array, slack: float
 ) -> tuple[Array, Array]:
     """Where to act, and the correction, if that may be exchanged for the obstacle at any node."""
-    known, nodes = run.correction.equations, run.mesh.nodes
+    known, nodes = stepper.correction.equations, stepper.mesh.nodes
     padded, action = np.pad(known.value, 1), np.zeros(nodes, np.int8)
-    running, never = known.waiting.reward + run.work.gain, np.full(nodes, -np.inf)
+    running, never = known.waiting.reward + stepper.work.gain, np.full(nodes, -np.inf)
     equations = with_rewards(known, running, never, obstacle)
     equations = equations._replace(action=action, rhs=known.rhs, value=padded[1:-1])
-    work, error = Work(equations, run.work.scale, padded, *np.zeros((3, nodes))), equations.value
-    acts = ((run.equations.action != WAIT) | (obstacle > error)) & (obstacle > -np.inf)
+    work, error = (
+        Work(equations, stepper.work.scale, padded, *np.zeros((3, nodes))),
+        equations.value,
+    )
+    acts = ((stepper.equations.action != WAIT) | (obstacle > error)) & (obstacle > -np.inf)
     for _ in range(_MOST_ITERATIONS):
         action[:] = np.where(acts, STOP, WAIT)
         solver.solve(equations, slack)
-        bellman_residual(work, run.alone, 0.0, 0.0, 1.0)
+        bellman_residual(work, stepper.alone, 0.0, 0.0, 1.0)
         waiting_gains = work.gain > slack * equations.row_sum
         changes = np.where(acts, waiting_gains, obstacle > error + slack)
         if not changes.any():
