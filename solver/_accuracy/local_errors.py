@@ -73,7 +73,7 @@ def _curvature(run: Run, axis: int) -> Array:
     """V″, or 0 beside an infinite value. It is not taken across a step at an edge."""
     nodes = run.mesh.axes[axis]
     with np.errstate(invalid="ignore"):
-        table = np.nan_to_num(second_difference(run.value, nodes, axis), posinf=0, neginf=0)
+        table = np.nan_to_num(second_difference(run.maximised, nodes, axis), posinf=0, neginf=0)
     low, high = is_sliver(run.mesh.structure, axis, nodes[[1, -2]])
     return table.take(np.clip(np.arange(len(nodes)), 2 * low, len(nodes) - 1 - 2 * high), axis)
 

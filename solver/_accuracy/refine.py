@@ -281,7 +281,7 @@ class Refinement:
 
 def _extrapolated(checked: Checked, at: Array) -> Solution:
     """The solution, with each group's last change carried on in its slice at t = 0."""
-    fine, sign = checked.fine, checked.fine.mesh.equation.sign
+    fine = checked.fine
     switches = switches_of(fine)
     switches["error"] = np.nan
     if checked.switches:
@@ -295,15 +295,15 @@ def _extrapolated(checked: Checked, at: Array) -> Solution:
             solution, values=solution.values.copy(), obstacle=solution.obstacle.copy()
         )
         values, obstacle = solution.values[0], solution.obstacle[0]
-        values += sign * sum(w * _change(fine, checked.coarse[g]) for g, w in weights.items())
-        worse = sign * np.minimum(sign * obstacle, sign * values)
+        values += sum(w * _change(fine, checked.coarse[g]) for g, w in weights.items())
+        worse = (np.maximum if solution.minimise else np.minimum)(obstacle, values)
         obstacle[:] = np.where(solution.actions[0] == WAIT, worse, values)
     if solution.average is not None:
         changes = (
             finite(fine.answers(at)) - finite(checked.coarse[g].answers(at)) for g in weights
         )
         rest = sum(w * change[0] for w, change in zip(weights.values(), changes, strict=True))
-        solution = replace(solution, average=float(solution.average + sign * rest))
+        solution = replace(solution, average=float(solution.average + rest))
     return solution
 
 

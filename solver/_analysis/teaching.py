@@ -90,13 +90,13 @@ def policy_iterations(
     number = 1 if stationary(problem) else count(step, "step", 1)
     if number > len(shown):
         raise InputError(f"step is {step}, but there are only {len(shown)}. Lower it.", "step")
-    wanted, sign = shown[number - 1], problem._equation.sign
+    wanted, stated = shown[number - 1], problem._equation.as_stated
     values, obstacles, acting, residuals = [], [], [], []
     with placed(problem), watch.in_force():
         for iterate in paper_iterates(scheme, wanted, watch):
             origin = _origin(scheme.mesh, iterate.value) if averaged(problem) else 0.0
-            values.append(sign * (iterate.value - origin))
-            obstacles.append(sign * (iterate.obstacle - origin))
+            values.append(stated(iterate.value - origin))
+            obstacles.append(stated(iterate.obstacle - origin))
             acting.append(iterate.acts)
             residuals.append(iterate.residual)
     # The last solve only confirms the one before.
@@ -135,7 +135,7 @@ def explicit_run(
             if t in kept and line.shown[step]:
                 slices.append(value if np.abs(value).max() < _BLOWN_UP else value * np.nan)
             watch.tick(0.2 + 0.8 * step / len(line))
-    explicit = problem._equation.sign * scheme.mesh.unflatten(np.array(slices[::-1]))
+    explicit = problem._equation.as_stated(scheme.mesh.unflatten(np.array(slices[::-1])))
     explicit = np.where(np.isinf(implicit.values), implicit.values, explicit)
     least = max(1, math.ceil(problem.horizon * fastest * (1 - 1e-12)))
     return ExplicitRun(implicit.axes, implicit.times, explicit, implicit.values, least)

@@ -26,8 +26,8 @@ def coarse_grid(solved: Solved) -> Iterator[Diagnostic]:
         changes = np.abs(request.answers(run) - request.answers(coarse))
         if (excess := changes - solved.noticeable.change).max() <= 1e-12:
             return
-        worst, sign = excess.argmax(), run.mesh.equation.sign
-        answer, other = (sign * one.answers(request.at)[worst] for one in (run, coarse))
+        worst = excess.argmax()
+        answer, other = (one.answers(request.at)[worst] for one in (run, coarse))
         change = f"changes by {changes[worst]:.2g}"
         if np.isinf(answer) or np.isinf(other):
             change = f"becomes {other:.4g}"

@@ -62,7 +62,7 @@ def several_averages(solved: Solved) -> Iterator[Diagnostic]:
     run, at = solved.run, solved.request.at
     if run.average is None or not run.limit.splits:
         return
-    mesh, average = run.mesh, 0.0 + run.mesh.equation.sign * run.average
+    mesh, average = run.mesh, 0.0 + run.mesh.equation.as_stated(run.average)
     counts = ~mesh.flat(mesh.on_any(lambda _: True)) | _nearest(run, at)
     counts &= ~run.infinite.nodes
     low, high = average[counts].min(initial=np.inf), average[counts].max(initial=-np.inf)

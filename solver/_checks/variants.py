@@ -41,5 +41,5 @@ def other_answer(
 ) -> float | None:
     """The run's answer after the change, where that shows most; None if it shows nowhere."""
     excess = np.abs(change) - noticeable
-    others = run.mesh.equation.sign * (solved.request.answers(run) + change)
+    others = solved.request.answers(run) + change
     return float(others[excess.argmax()]) if excess.max() > 0 else None

@@ -71,13 +71,18 @@ class Run:
         self.average = limit.average
 
     @property
-    def value(self) -> Array:
-        """The answer at t = 0, with its correction, in the states' order."""
+    def maximised(self) -> Array:
+        """The value at t = 0, with its correction, in the states' order. A cost is negative."""
         return self.mesh.unflatten(self.record.value[0])[0]
 
+    @property
+    def value(self) -> Array:
+        """The same as the problem states it."""
+        return self.mesh.equation.as_stated(self.maximised)
+
     def answers(self, at: Array) -> Array:
-        """What is asked at these points: the value, or under that criterion the average."""
-        table = self.record.value[0]
+        """What is asked at these points, as stated: the value, or else the average."""
+        mesh, table = self.mesh, self.record.value[0]
         if self.average is not None:
-            table = np.where(np.isinf(table), table, self.average)
-        return interpolate(self.mesh.axes, self.mesh.unflatten(table)[0], at.T)
+            table = np.where(self.infinite.nodes, table, self.average)
+        return mesh.equation.as_stated(interpolate(mesh.axes, mesh.unflatten(table)[0], at.T))

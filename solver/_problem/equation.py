@@ -1,7 +1,8 @@
 """A problem's coefficients in the form that the solver reads: typed, and always to be maximised.
 
-A problem that minimises costs is the same as one that maximises their negatives. The signs are
-turned here on the way in, and in the `Solution` on the way out, and nowhere else.
+A problem that minimises costs is the same as one that maximises their negatives. Only this module
+knows the sign. It turns the coefficients on the way in, and `Equation.as_stated` turns results on
+the way out: those of a finished run, of simulated paths, and of the steps shown for teaching.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -120,10 +121,10 @@ def _timing(problem: Statement, key: str) -> Timing:
 
 
 class Equation:
-    """Every coefficient of the inequality. `sign` is −1 if the problem is stated in costs."""
+    """Every coefficient of the inequality."""
 
     def __init__(self, problem: Statement) -> None:
-        self.sign = -1.0 if problem.minimise else 1.0
+        self._sign = -1.0 if problem.minimise else 1.0
         self.coefficients: list[Coefficient] = []
         self._problem, self._names = problem, list(problem.states)
         has_horizon = bool(problem.horizon < np.inf)
@@ -167,13 +168,17 @@ class Equation:
         for state in self.states:
             yield from state.edges
 
+    def as_stated(self, rewards: Array) -> Array:
+        """Costs, if the problem is stated in those. A cost of 0 gets no minus sign."""
+        return rewards if self._sign > 0 else 0.0 - rewards
+
     def _add(self, key: str, term: Term, names: Sequence[str], sign: float = 1.0) -> Coefficient:
         timing = _timing(self._problem, key) if callable(term) else None
         self.coefficients.append(Coefficient(key, term, names, sign, timing))
         return self.coefficients[-1]
 
     def _money(self, key: str, term: Term, names: Sequence[str]) -> Coefficient:
-        return self._add(key, term, names, self.sign)
+        return self._add(key, term, names, self._sign)
 
     def _coordinate(self, problem: Statement, name: str) -> Coordinate:
         state, key, edges = problem.states[name], f"states.{name}", []

@@ -225,10 +225,11 @@ def simulate(
     warnings = list(_strayed(batches))
     if windows:
         changes = np.concatenate([window.change_in_value(policy) for window in windows.values()])
-        payoffs = equation.sign * np.concatenate([w.earned() for w in windows.values()]) + changes
+        earned = np.concatenate([window.earned() for window in windows.values()])
+        payoffs = equation.as_stated(earned) + changes
         warnings += start_up_bias(changes, float(payoffs.mean()), times[-1])
     else:
-        payoffs = equation.sign * np.concatenate([batch.payoff for batch in batches])
+        payoffs = equation.as_stated(np.concatenate([batch.payoff for batch in batches]))
         warnings += _unfinished(batches, times[-1]) if times[-1] < problem.horizon else ()
     mean, error = float(payoffs.mean()), float(payoffs.std(ddof=1) / math.sqrt(paths))
     known = solution.error_estimate or solution.grid_error or 0.0

@@ -73,8 +73,8 @@ def coarser(scheme: Scheme) -> Scheme:
 def start_from(stepper: Stepper, coarse: Run) -> None:
     """Takes the value and the policy from the nearest nodes. An infinite value gets the least."""
     mesh, equations, axes = stepper.mesh, stepper.equations, coarse.mesh.axes
-    point, is_finite = np.ix_(*mesh.axes), np.isfinite(coarse.value)
-    known = np.where(is_finite, coarse.value - coarse.limit.level, 0.0)
+    point, is_finite = np.ix_(*mesh.axes), np.isfinite(coarse.maximised)
+    known = np.where(is_finite, coarse.maximised - coarse.limit.level, 0.0)
     known = np.where(is_finite, known, known.min())
     equations.value[:] = mesh.flatten(interpolate(axes, known, point))
     equations.shift[:] = 1 / stepper.tables.steps.size[0]

@@ -34,7 +34,7 @@ def solution_of(
     times are given, or by default all.
     """
     mesh, record, problem, line = run.mesh, run.record, run.mesh.problem, run.timeline
-    sign, kept, estimated = mesh.equation.sign, len(run.stepper.kept), switches is not None
+    stated, kept, estimated = mesh.equation.as_stated, len(run.stepper.kept), switches is not None
     if not stationary(problem):  # The slice at T has a policy only if T is a date.
         record.value[-1] = mesh.flat(
             Context(mesh, mesh.env(problem.horizon))(mesh.equation.terminal)
@@ -57,8 +57,8 @@ def solution_of(
         horizon=float(problem.horizon),
         discount=float("nan") if callable(problem.discount) else float(problem.discount),
         times=kept_times(run.scheme, run.stepper.kept)[:slices],
-        values=mesh.unflatten(value if sign > 0 else 0.0 - value),
-        obstacle=mesh.unflatten(obstacle if sign > 0 else 0.0 - obstacle),
+        values=mesh.unflatten(stated(value)),
+        obstacle=mesh.unflatten(stated(obstacle)),
         actions=mesh.unflatten(action),
         **_policy(run, action, switches if singular else None),
         singular=singular,
@@ -67,7 +67,7 @@ def solution_of(
         **switch_fields(switches, own_line, int(line.shown.sum()), record.axis, estimated),
         residual=float(record.residual.max()),
         at=at,
-        average=None if run.average is None else 0.0 + sign * float(run.answers(at)[0]),
+        average=None if run.average is None else 0.0 + float(run.answers(at)[0]),
         minimise=problem.minimise,
         dates=mesh.structure.dates,
         discrete=tuple(names[n] for n in discrete),
