@@ -23,7 +23,7 @@ from .chart import (
     swatch,
 )
 from .plane import Mesh, Plane
-from .view import IMPULSE, View, can_act, has_target, is_discrete, is_stationary, waiting_name
+from .view import IMPULSE, View, can_act, is_discrete, is_stationary, waiting_name
 from .wire import MOST_CELLS
 
 _ARROWS_A_SIDE = 9
@@ -36,7 +36,7 @@ def boundary_line(
 ) -> list[Trace]:
     x, y = plane.boundary
     trace = line(x, y, name or "Free boundary", colour, dash, width=2)
-    if not name and has_target(plane.solution):  # It is given, not free, and needs no legend.
+    if not name and plane.solution.has_target:  # It is given, not free, and needs no legend.
         trace |= {"name": "Edge of the target", "showlegend": False}
     return [trace] if np.isfinite(x).any() else []
 
@@ -76,7 +76,7 @@ def regions_chart(solution: Solution, view: View) -> Chart | None:
     if in_cells:
         return Chart(caption + plane.infinite_note, nodes + plane.infinite_region(), layout)
     traces = region_traces(plane)
-    if has_target(solution):
+    if solution.has_target:
         name = view.value_title
         traces.append(contours(plane.x, plane.y, plane.values, name, MUTED) | {"showlegend": False})
         caption = f"The target{plane.place}, in amber. Thin lines join equal {view.value_word}s."
@@ -132,7 +132,7 @@ def control_map(name: str, solution: Solution, view: View) -> Chart:
     if plane.is_infinite.all():
         return Chart(infinite.EVERYWHERE)
     if plane.acting.any():
-        place = "on the target" if has_target(solution) else "where one acts instead"
+        place = "on the target" if solution.has_target else "where one acts instead"
         caption += f" It is amber {place}."
     grey = plane.infinite_region()
     layout = axes(plane.x_axis, plane.y_axis, plot_bgcolor=ACTING_WASH, showlegend=bool(grey))

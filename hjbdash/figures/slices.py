@@ -43,7 +43,6 @@ from .view import (
     discounting,
     frame,
     gain_from_waiting,
-    has_target,
     is_discrete,
     is_stationary,
     nearest,
@@ -240,7 +239,7 @@ def value_chart(solution: Solution, view: View) -> Chart:
     elif solution.singular:  # The obstacle is V itself, since an impulse of no size is free.
         caption += _by_shading(own, " One waits in the blue, and acts in the amber.")
         traces += own.switch_marks(own.values)
-    elif has_target(solution):
+    elif solution.has_target:
         caption = f"The {view.value_word} of reaching the target (amber){slices.place(own.time)}."
     elif can_act(solution) and np.isfinite(own.obstacle).any():
         draw = dotted_line if own.discrete else line
@@ -293,7 +292,7 @@ def gain_chart(solution: Solution, view: View) -> Chart | None:
 
     It is None with a target too, as one never has the choice between going on and stopping.
     """
-    if not can_act(solution) or solution.singular or has_target(solution):
+    if not can_act(solution) or solution.singular or solution.has_target:
         return None
     slices = _Slices(solution, view)
     traces = slices.curves(lambda part: part.gains, "Gain from waiting")

@@ -28,7 +28,7 @@ from .chart import (
     round_up,
 )
 from .plane import Mesh, Plane
-from .view import View, can_act, has_target, is_discrete, is_stationary
+from .view import View, can_act, is_discrete, is_stationary
 from .wire import MOST_CELLS
 
 # From high to low where one waits, and then from low to high where one acts. A cell that the free
@@ -62,7 +62,7 @@ def _plane(solution: Solution, view: View) -> Plane | None:
 def _heights(plane: Plane) -> tuple[Array, str, str]:
     """The table to draw, its axis title, and the first words of a caption."""
     view = plane.view
-    if view.gain and can_act(plane.solution) and not has_target(plane.solution):
+    if view.gain and can_act(plane.solution) and not plane.solution.has_target:
         words = f"The gain from waiting{plane.place}."
         return plane.gains, view.gain_formula, words
     return plane.values, view.value_title, f"The {view.value_word}{plane.place}."
@@ -166,7 +166,7 @@ def surface_chart(solution: Solution, view: View) -> Chart | None:
         )
         lying[found] *= title != view.gain_formula  # The gain is 0 there, between nodes too.
         words = "Blue is waiting and amber is acting."
-        caption += " Amber is the target." if has_target(solution) else f" {words}"
+        caption += " Amber is the target." if solution.has_target else f" {words}"
     boundary = line(x, y, "Free boundary", INK, width=6, type="scatter3d", z=lying)
     floor = _infinite_floor(mesh, float(low))
     layout = {

@@ -170,17 +170,8 @@ def can_act(solution: Solution) -> bool:
     return bool((np.isfinite(solution.obstacle) & (solution.actions != _GIVEN)).any())
 
 
-def has_target(solution: Solution) -> bool:
-    """Whether one stops wherever that is allowed, so that going on is no waiting."""
-    if solution.targets or not is_stationary(solution):
-        return False
-    allowed = np.isfinite(solution.obstacle)
-    actions = solution.actions[allowed]
-    return bool((actions == STOP).any() and actions.all() and not allowed.all())
-
-
 def waiting_name(solution: Solution) -> str:
-    return "Go on" if has_target(solution) else "Wait"
+    return "Go on" if solution.has_target else "Wait"
 
 
 def gain_from_waiting(values: Array, obstacle: Array, view: View) -> Array:
@@ -213,7 +204,7 @@ def frame(solution: Solution, view: View, index: int = 0) -> tuple[float, float]
         return low, high
     if view.span:
         return view.span
-    if has_target(solution) or np.isinf(solution.values[0]).any():  # Those may lie anywhere.
+    if solution.has_target or np.isinf(solution.values[0]).any():  # Those may lie anywhere.
         return low, high
     switches = _first_switch_points(solution)
     points = [view.at[index], *switches]

@@ -18,7 +18,6 @@ from ..figures.view import (
     STOP,
     View,
     acts,
-    has_target,
     is_averaged,
     is_discrete,
     nearest,
@@ -265,7 +264,7 @@ def _advice(scenario: Scenario, solution: Solution) -> str:
     if not problem.can_act:
         return best or "there is nothing to decide"
     meanwhile = best and f". {upper(best)}"
-    if has_target(solution):
+    if solution.has_target:
         return f"go on to the target{meanwhile}"
     return f"wait{meanwhile}{_until(scenario, solution) if solution.singular or not best else ''}"
 
@@ -341,7 +340,7 @@ def _switch_numbers(scenario: Scenario, solution: Solution) -> list[Tile]:
             detail += f"\n{kind} {_listed(points)}"
         when = f", {regime.name}" if regime.name else " at t = 0" * (not scenario.stationary)
         what = "Barrier" if all(switch.barrier for switch in found) else "Switch point"
-        what = "Target edge" if has_target(solution) else what
+        what = "Target edge" if solution.has_target else what
         tiles.append((f"{what}{'s' * (len(found) > 1)}{when}", value, detail))
     return tiles
 

@@ -170,11 +170,6 @@ class Bound:
     def __call__(self, /, **env: Any) -> Any:
         return self._tree.evaluate({**self._numbers, **env})
 
-    def gaps(self) -> list["Bound"]:
-        """For each comparison in the formula, its left side less its right."""
-        compared = (node for node in self._tree.nodes() if node.op in COMPARISONS)
-        return [Bound(Node("-", node.args), self._numbers) for node in compared]
-
 
 def bind(tree: Node, numbers: Mapping[str, Any]) -> float | Bound:
     """The formula as a number if `numbers` hold all its names, else as a function."""

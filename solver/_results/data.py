@@ -12,7 +12,7 @@ from .._base.errors import InputError, shown, suggest
 from .._base.notation import in_full
 from .._base.tolerances import SAME
 from .._discretise.nodes.grid import interpolate, locate
-from .._kernels.layout import GIVEN, WAIT
+from .._kernels.layout import GIVEN, STOP, WAIT
 from .._problem.coefficient import Array
 from .derivatives import differentiate
 from .free_boundary import free_boundary
@@ -80,6 +80,15 @@ class SolutionData:
     def values_at(self) -> Array:
         """V at t = 0 and each of the points `at`."""
         return self._value(slice(1), [np.zeros(len(self.at)), *self.at.T])
+
+    @property
+    def has_target(self) -> bool:
+        """Whether one stops wherever that is allowed, so that going on is no waiting."""
+        if self.targets or np.isfinite(self.horizon):
+            return False
+        allowed = np.isfinite(self.obstacle)
+        actions = self.actions[allowed]
+        return bool((actions == STOP).any() and actions.all() and not allowed.all())
 
     def _checked(self, t: Any, x: tuple[Any, ...]) -> list[Array]:
         if len(x) != len(self.states):

@@ -9,7 +9,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.notation import brief, percent, with_error
 from .._base.tolerances import SAME
-from .._kernels.layout import IMPULSE, STOP
+from .._kernels.layout import IMPULSE
 from .data import SolutionData
 from .export import ACTIONS
 
@@ -93,17 +93,8 @@ def _best_action(solution: SolutionData, n: int) -> str:
         for name, x in solution.control(0, *point).items()
         if not np.isnan(x)
     )
-    waiting = "Go on" if _has_target(solution) else "Wait" if _can_act(solution) else ""
+    waiting = "Go on" if solution.has_target else "Wait" if _can_act(solution) else ""
     return ", with ".join(filter(None, [waiting, controls]))
-
-
-def _has_target(solution: SolutionData) -> bool:
-    """Whether one stops wherever that is allowed, so that going on is no waiting."""
-    if solution.targets or math.isfinite(solution.horizon):
-        return False
-    allowed = np.isfinite(solution.obstacle)
-    actions = solution.actions[allowed]
-    return bool((actions == STOP).any() and actions.all() and not allowed.all())
 
 
 def _estimated(value: float, error: float | None) -> str:

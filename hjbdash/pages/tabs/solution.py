@@ -10,7 +10,7 @@ import solver
 from solver import InputError
 
 from ...figures.catalogue import Entry, solution_figures
-from ...figures.view import View, gain_formula, has_target
+from ...figures.view import View, gain_formula
 from ..answer import answer_parts
 from ..blocks import Block, Card, Drawing, Panel, Tab, Toolbar
 from ..commentary import Commentary
@@ -138,7 +138,7 @@ def tab(scenario: Scenario, commentary: Commentary) -> Tab:
             timeless = html.Span(gain, className="timeless")
             parts["boundary-title"] = timeless if scenario.stationary else scenario.switch_name
         if first == "regions":
-            parts["regions-title"] = _TO_TARGET if has_target(solution) else cards[first].title
+            parts["regions-title"] = _TO_TARGET if solution.has_target else cards[first].title
         moving = [*scenario.fields.values(), *options.values()]
         return Drawing(drawn, parts, notes, moving, coarse, scenario.subject)
 
