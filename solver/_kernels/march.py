@@ -1,7 +1,7 @@
 """The time loop, with Howard's policy iteration in each step: evaluate, improve and test.
 
 A step of the forest takes a few microseconds, less than one call from Python, so the whole loop is
-compiled. It calls back into Python for new tables, and for the linear solvers that it lacks.
+compiled. It calls back into Python for the driver, and for the linear solvers that it lacks.
 """
 
 from typing import NamedTuple
@@ -211,12 +211,11 @@ def _correct(
     """Finds the correction, and returns its slack. It needs no more digits than the value has."""
     solved, scale = work.equations, work.scale[0]
     slack = slack_at(accuracy, scale)[1] + ROUNDING * scale
-    correction.peak[0] = max(correction.peak[0], scale)
     if has_errors(solved, correction):
         begin_correction(solved, correction, steps, step)
         own = Accuracy(slack, 0.0, accuracy.ceiling, False, 0)
         _solve(correction.equations, CORRECTION, solvers, threads, own, steps.ratio[step])
-        finish_correction(solved, correction)
+    finish_correction(solved, correction)
     return slack
 
 
