@@ -1,6 +1,6 @@
 """A tiny solve that calls every kernel, so that each is compiled or loaded from the cache."""
 
-from .._base.limits import DEFAULT_LIMITS, Watch
+from .._base.limits import Limits, Watch
 from .._discretise.nodes.mesh import mesh_on
 from .._discretise.nodes.placement import default_axes
 from .._discretise.scheme import Scheme
@@ -20,7 +20,8 @@ def load_kernels() -> None:
     problem = Problem(states={"x": State(range=(0, 1), volatility=1)}, horizon=1, terminal=1)
     structure = analyse(problem)
     scheme = Scheme(mesh_on(structure, default_axes(structure, [4])), 1, second_order=True)
-    stepper = iterate(scheme, "fast", 1, Watch.start(DEFAULT_LIMITS, None)).stepper
+    unlimited = Watch.start(Limits(seconds=float("inf")), None)  # A slow compile is no fault.
+    stepper = iterate(scheme, "fast", 1, unlimited).stepper
     # The cached `march` holds its own copy of the kernels below. Python calls them only at times.
     equations, correction, solver = stepper.equations, stepper.correction, PolicySolver(stepper)
     solver.solve(equations, 1.0)
