@@ -12,7 +12,7 @@ from .._base.diagnostic import Diagnostic
 from .._base.expression import evaluate, steps_of, symbols_of
 from .._base.notation import in_full
 from .._base.tolerances import SAME
-from .._problem.dates import every
+from .._problem.dates import INSTANT, every
 from .._problem.problem import Problem
 from .._structure.dates import time_conditions
 from .variants import change_under, other_answer
@@ -43,7 +43,10 @@ def conditions_never_met(solved: Solved) -> Iterator[Diagnostic]:
                 f"tried from 0 to {in_full(problem.horizon)}. Count its dates from t = 0, and "
                 "write them as [0.5, 1] or every(0.25), or in Python as np.isin(t, days).",
             )
-    times = np.append(solved.solution.step_times, problem.horizon)
+    # A short window may hold no step but the one that ends an instant after its date.
+    after_dates = np.add(solved.solution.dates, INSTANT * problem.horizon)
+    times = np.r_[solved.solution.step_times, problem.horizon, after_dates]
+    times = times[times <= problem.horizon]
     told = [event.when for event in problem._equation.events]
     unmet = (
         c.key

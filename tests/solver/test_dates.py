@@ -229,6 +229,11 @@ def test_a_time_between_two_near_steps_is_no_date_of_its_own():
     assert solved(stairs).dates == pytest.approx([0.3, 0.30005], abs=1e-12)
 
 
+def test_a_right_in_a_short_open_window_is_used_with_no_warning():
+    solution = solved(coupons(stopping=lambda t: (t > 0.3) & (t < 0.301)))
+    assert (solution.values_at[0], solution.warnings) == (pytest.approx(1), ())
+
+
 def test_a_rate_acts_throughout_a_narrow_window():
     problem = coupons(running=lambda t: 1e4 * (abs(t - 0.3) < 5e-5))
     assert solved(problem).values_at[0] == pytest.approx(1, abs=0.01)
