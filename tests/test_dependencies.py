@@ -43,7 +43,7 @@ def test_every_imported_library_is_declared(folder, with_extras):
         for name in imported(path)
         if not path.with_stem(name).exists()  # A script can import the files beside it.
     }
-    libraries -= OURS | sys.stdlib_module_names
+    libraries -= OURS | sys.stdlib_module_names | {"annotationlib"}  # It is standard from 3.14.
     assert "numpy" in libraries
     assert not {
         name

@@ -259,7 +259,8 @@ class Refinement:
         before, last = map(self.trials.switches, self._below(base.levels, line, 1))
         if len(before) != len(last) or np.isinf(found.total).any():
             return line if level <= _LEAST_LINE_LEVEL + 1 else None
-        wanted = math.sqrt(self.request.tol) * np.maximum(np.abs(last["point"]), 1) / 10
+        origin = np.clip(0.0, *base.fine.record.axis[[0, -1]])
+        wanted = math.sqrt(self.request.tol) * np.maximum(np.abs(last["point"] - origin), 1) / 10
         if not len(last) or (excess := found.total / wanted).max() <= 1:
             return None
         parts = {g: part + (g == line) * found.unseen for g, part in found.parts.items()}

@@ -37,7 +37,6 @@ class Problem(Statement):
     _warnings: tuple[Diagnostic, ...] = field(init=False, default=(), repr=False, compare=False)
     _equation: Equation = field(init=False, repr=False, compare=False)
     _structure: Any = field(init=False, default=None, repr=False, compare=False)  # From `analyse`.
-    _memo: dict[Any, Any] = field(init=False, default_factory=dict, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         check_structure(self)
@@ -57,7 +56,7 @@ class Problem(Statement):
 
     def __getstate__(self) -> dict[str, Any]:
         """For pickle. What solves have worked out and kept holds functions that it cannot take."""
-        return vars(self) | {"_equation": None, "_structure": None, "_memo": {}}
+        return vars(self) | {"_equation": None, "_structure": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)

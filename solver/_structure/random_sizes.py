@@ -12,7 +12,6 @@ from .._problem.coefficient import Coefficient
 from .._problem.equation import Shock, Size
 from .._problem.laws import LAWS, Continuous, Poisson
 from .._problem.problem import Problem
-from .recording import recorded_form
 from .roots import breakpoints_of, is_discontinuous, trigger_of
 from .samples import sample_points
 from .sums import sum_in
@@ -51,7 +50,7 @@ class RandomSizes:
 
 
 def random_sizes(problem: Problem, event: Shock, dates: Sequence[float]) -> RandomSizes:
-    forms = {c: recorded_form(problem, c) for c in (*event.to.values(), event.reward)}
+    forms = {c: c.form for c in (*event.to.values(), event.reward)}
     steps, continuous = steps_of(forms.values()), [s for s in event.sizes if s.continuous]
     if total := sum_in(problem, event):
         variables = [_variable(steps, tuple(size.name for size in total.parts), total, ())]

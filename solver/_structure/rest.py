@@ -8,7 +8,6 @@ from .._base.arrays import Array
 from .._base.expression import symbols_of
 from .._problem.problem import Problem, stationary
 from .breakpoints import Places, distinct
-from .recording import recorded_form
 from .roots import crossings, lowest
 from .samples import controls_at, scan_of
 
@@ -32,7 +31,7 @@ def resting_places(problem: Problem, is_undiscounted: bool) -> dict[str, Places]
     for name, places in found.items():
         places += [best[name]] if name in best else []
         for other in calm:
-            drift = recorded_form(problem, other.drift)
+            drift = other.drift.form
             if other.name != name and symbols_of(drift) == {name}:
                 places += crossings(drift, np.zeros(1), name, scan_of(problem.states[name]))
     return {name: distinct(problem.states[name], places) for name, places in found.items()}

@@ -16,7 +16,6 @@ from .._base.tolerances import SAME
 from .._problem.equation import Shock, Size
 from .._problem.laws import Continuous
 from .._problem.problem import Problem
-from .recording import recorded_form
 
 # Points of the lattice, and of the table of quantiles. Each leaves an error of about 1e-8 in the
 # mean, in proportion to the square of its spacing.
@@ -55,7 +54,7 @@ def sum_in(problem: Problem, event: Shock) -> Sum | None:
 
 def _factors(problem: Problem, event: Shock, parts: Sequence[Size]) -> Array | None:
     """Each size's factor in the sum, with the first as 1. None if any other form is used."""
-    results = [recorded_form(problem, c) for c in (*event.to.values(), event.reward)]
+    results = [c.form for c in (*event.to.values(), event.reward)]
     if any(result is None for result in results):
         return None
     names, used = [size.name for size in parts], list(results)

@@ -13,7 +13,6 @@ from .._problem.coefficient import Coefficient, Env
 from .._problem.equation import Decision, Intervention
 from .._problem.problem import Problem
 from .breakpoints import Places, distinct
-from .recording import recorded_form
 from .roots import bisected, crossings
 from .samples import sample_points, scan_of
 
@@ -109,7 +108,7 @@ def brinks(problem: Problem, n: int) -> Places:
                 if s.law == "values"
             }
             for sizes in islice(_constants(listed), _MOST_TARGETS):
-                target = substituted(recorded_form(problem, event.to[n]), sizes)
+                target = substituted(event.to[n].form, sizes)
                 if symbols_of(target) == {own.name}:
                     found += crossings(
                         edge.overshoot(target), np.zeros(1), own.name, scan_of(state)

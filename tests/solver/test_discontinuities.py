@@ -112,10 +112,12 @@ def test_a_discontinuity_that_gets_no_node_is_reported():
     assert "discontinuity between nodes, at x = 0.05" in solution.warnings[0]
 
 
-def test_a_model_with_no_jump_keeps_its_even_grid():
-    state = State(range=(-2, 3), drift=lambda x: np.abs(x - 0.3), volatility=lambda x: np.exp(x))
-    problem = Problem(states={"x": state}, horizon=1, terminal=lambda x: np.sqrt(np.abs(x - 1.1)))
-    assert solver.solve(problem, nx=7).axes[0] == pytest.approx(np.linspace(-2, 3, 8))
+@pytest.mark.parametrize("size", [np.square, np.abs])
+def test_only_a_breakpoint_moves_a_node_of_an_even_grid(size):
+    state = State(range=(-2, 3), drift=lambda x: size(x - 0.3), volatility=lambda x: np.exp(x))
+    (x,) = solver.solve(Problem(states={"x": state}, horizon=1), nx=7).axes
+    assert (0.3 in x) == (size is np.abs)
+    assert np.allclose(x, np.linspace(-2, 3, 8)) == (size is np.square)
 
 
 @pytest.mark.parametrize("window", ["0.303 < x < 0.306", "abs(x - 0.303) < 1e-12"])

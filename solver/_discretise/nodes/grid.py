@@ -81,7 +81,8 @@ def axis(
         above = bisect(taken, pin)
         if min(pin - taken[above - 1], taken[above] - pin) < ON_NODE * (high - low):
             continue
-        place = intervals * (_stretch(pin, clusters) - start) / (end - start)
+        # Rounding must not decide between two nodes that are equally near.
+        place = round(intervals * (_stretch(pin, clusters) - start) / (end - start), 6)
         beside = bisect(free, place)
         nearest = min(free[max(beside - 1, 0) : beside + 1], key=lambda index: abs(index - place))
         own = min(max(round(place), 1), intervals - 1)

@@ -33,7 +33,7 @@ def terminal_value(mesh: Mesh) -> Array:
     value = mesh.flat(Context(mesh, env)(terminal)).copy()
     states = mesh.equation.states
     axes = [n for n, state in enumerate(states) if state.moves and state.name in terminal.names]
-    if not axes or not may_be_discontinuous(mesh.problem, terminal):
+    if not axes or not may_be_discontinuous(terminal):
         return value
     sudden = np.zeros(mesh.nodes, bool)
     for n in axes:
@@ -128,7 +128,7 @@ def beside_a_thin_wall(context: Context, running: Coefficient) -> Quantity:
     """
     mesh, found = context.mesh, np.False_
     axes = [n for n, s in enumerate(mesh.equation.states) if s.moves and s.name in running.names]
-    if len(axes) < 2 or not may_be_infinite(mesh.problem, running):
+    if len(axes) < 2 or not may_be_infinite(running):
         return found
     tried = sample_points(mesh.problem, 1)
     context = context.with_values({name: tried[name][0] for name in mesh.problem.controls})

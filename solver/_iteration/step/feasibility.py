@@ -48,7 +48,7 @@ def _dead_end(stepper: Stepper, nodes: Array) -> Exception:
     mesh = stepper.mesh
     if (forced := nodes & ~forbidden_nodes(stepper)).any():
         return _no_way_out(mesh, forced)
-    if not may_be_discontinuous(mesh.problem, mesh.equation.running):
+    if not may_be_discontinuous(mesh.equation.running):
         return infinite_at_a_point(mesh, nodes)
     return Stuck()
 
