@@ -74,9 +74,8 @@ def random_model(seed, variant):
             f'impulse = {{ to.x = "z", cost = "{cost}", choices.z.range = ["low", "low + 4"] }}'
         )
     if has["event"]:
-        lines.append(
-            f'events.e = {{ rate = {number(0.1, 1)}, to.x = "low + y / 2", cost = "{some("excess")}" }}'
-        )
+        rate, cost = number(0.1, 1), some("excess")
+        lines.append(f'events.e = {{ rate = {rate}, to.x = "low + y / 2", cost = "{cost}" }}')
     return solver.parse_model("\n".join(lines)).problem()
 
 
