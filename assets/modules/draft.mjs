@@ -7,7 +7,7 @@ import { allDrafts, newestFirst, newId, readDraft, writeDraft } from "./storage.
 
 /** The draft's id, if there is one, and its text as this tab knows it. */
 let current = {};
-/** What `current` was for each text that has been typed or pasted over as a whole. */
+/** What `current` was for each text that an edit has left behind for another model. */
 const replaced = new Map();
 
 /** The draft whose text is in the editor, if there is one. */
@@ -60,12 +60,15 @@ export function keepUpload(text) {
   keep(text);
 }
 
-/** `whole` means that the text was typed or pasted over, which begins another model. */
-export function textEdited(before, text, { whole, undoing }) {
+/**
+ * With `endsModel` the text so far stays as it is, and the new one is another model. What a mere
+ * deletion leaves is all in the old text, so it needs none of its own until it is edited.
+ */
+export function textEdited(before, text, { endsModel, undoing, deleting }) {
   if (text === before) return;
-  if (whole || (undoing && replaced.has(text))) {
+  if (endsModel || (undoing && replaced.has(text))) {
     replaced.set(before, current);
-    current = replaced.get(text) ?? {};
+    current = replaced.get(text) ?? (deleting ? { text } : {});
   }
   if (text.trim() && (current.id || text !== current.text)) keep(text);
   else noteInHistory();

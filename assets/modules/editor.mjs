@@ -15,7 +15,7 @@ const PAUSE_MS = 900;
 let timer;
 let shownFault;
 let lastText; // before the edit that is under way
-let replacesWhole = false; // whether that edit does
+let endsModel = false; // whether that edit leaves the model behind, and begins another
 let addressedText; // the text that the server has read, and that the address is about
 
 const text = () => byId("model-text");
@@ -109,23 +109,35 @@ async function upload(file) {
   edit({ upload: btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join("")) });
 }
 
-/** A selection may miss comments and the line `format = 1`, which say nothing of the model. */
-function isWholeModelSelected() {
+const keysOf = (letters) => tokens(letters).filter(({ kind }) => kind === "key");
+
+/** Every model begins with these keys, so whatever brings one in may be another model. */
+const bringsModel = (letters) => keysOf(letters).some((key) => /^(format|title)$/.test(key.text));
+
+/** Whether the selection takes the only title, the only `format` line, or all the other keys. */
+function isModelSelected() {
   const { value, selectionStart: from, selectionEnd: to } = text();
   if (from === to) return !value.trim();
-  const keys = tokens(value).filter(({ kind, path }) => kind === "key" && `${path}` !== "format");
-  return keys.every(({ start, end }) => from < end && start < to);
+  const isSelected = ({ start, end }) => from < end && start < to;
+  const keys = keysOf(value);
+  const isTaken = (name) => {
+    const own = keys.filter((key) => key.text === name);
+    return own.length > 0 && own.every(isSelected);
+  };
+  const others = keys.filter((key) => key.text !== "format");
+  return isTaken("title") || isTaken("format") || others.every(isSelected);
 }
 
-document.addEventListener("beforeinput", ({ target, inputType }) => {
+document.addEventListener("beforeinput", ({ target, inputType, data }) => {
   if (target !== text()) return;
-  replacesWhole = !inputType.startsWith("history") && isWholeModelSelected();
+  endsModel = !inputType.startsWith("history") && (isModelSelected() || bringsModel(data ?? ""));
 });
 document.addEventListener("input", (event) => {
   if (event.target !== text()) return;
   const undoing = event.inputType?.startsWith("history");
-  textEdited(lastText, text().value, { whole: replacesWhole, undoing });
-  [lastText, replacesWhole] = [text().value, false];
+  const deleting = event.inputType?.startsWith("delete");
+  textEdited(lastText, text().value, { endsModel, undoing, deleting });
+  [lastText, endsModel] = [text().value, false];
   showDrafts();
   highlight(text().value, shownFault);
   completeAfter(event);

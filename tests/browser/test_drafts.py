@@ -82,6 +82,24 @@ def test_no_other_model_replaces_an_edited_one(editor):
     assert kept(editor) == [theirs, mine + "3", mine + "4"]
 
 
+@pytest.mark.parametrize("way", ["over most of it", "after deleting most of it", "below it"])
+def test_a_model_that_is_pasted_in_leaves_the_old_one_as_it_was(editor, way):
+    mine, theirs, keyboard = titled("Mine") + "#", titled("Theirs"), editor.page.keyboard
+    area = append(editor.go(link_to("Mine")), "#").box("Model file")
+    select = "(area, end) => area.setSelectionRange(0, end)"
+    if way == "below it":
+        keyboard.insert_text("\n" + theirs)
+        area.evaluate(select, len(mine) + 1)
+        keyboard.press("Delete")
+    else:
+        area.evaluate(select, mine.rindex("\n", 0, mine.rindex("=")))
+        if way == "after deleting most of it":
+            keyboard.press("Delete")
+        keyboard.insert_text(theirs)
+    assert shown(editor).startswith(theirs)
+    assert kept(editor) == [mine, shown(editor)]
+
+
 def test_two_tabs_and_a_reload_lose_nothing(editor):
     append(editor.go(link_to("Shared")), "#").press("Solve")
     with editor.page.context.new_page() as page:
