@@ -22,12 +22,12 @@ from ..figures.view import (
     is_discrete,
     nearest,
     verb,
+    waiting_name,
 )
 from .edge_rule import acting_edges, outcome
 from .phrases import amount, bare_noun, errors_at, landings, lower, noun, upper
 from .scenario import Scenario
 
-_MOST_SWITCHES = 2  # in a sentence
 _MOST_LISTED = 3
 _FINEST = 1e-5  # No switch point is said to be known better, as a share of itself or its axis.
 _VARIES = "average-depends-on-start"
@@ -53,10 +53,11 @@ class Commentary:
     def grid_switches(self, solution: Solution) -> tuple[str, str]:
         """The switch points as the page's grid has them, and the regimes that they are in."""
         found = _switching(self.scenario, solution)
-        points = (
-            _listed([figures(x, 4, np.ptp(line.axes[0])) for x in line.switch_points])
-            for line in (regime.solution for regime in found)
-        )
+        points = []
+        for regime in found:
+            near, further = _regime_switches(regime)
+            shown = [figures(switch.point, 4, switch.span) for switch in near]
+            points.append(", ".join(shown) + ", …" * bool(further))
         return "; ".join(points), "; ".join(regime.name for regime in found)
 
     def numbers(self, solution: Solution) -> list[Tile]:
@@ -73,16 +74,6 @@ def answer_of(scenario: Scenario, solution: Solution) -> float:
     return float(solution.value(0, *scenario.at) if solution.average is None else solution.average)
 
 
-def switches(solution: Solution) -> list[tuple[float, int, int]]:
-    """Each interior switch at t = 0: its point, the side on which one acts, and a node there."""
-    found = []
-    for point in solution.switch_points:
-        column = np.nanargmin(np.abs(solution.switch_curves[0] - point))
-        node = nearest(solution.axes[0], solution.switch_nodes[0, column])
-        found.append((point, int(solution.switch_sides[0, column]), node))
-    return found
-
-
 @dataclass(frozen=True)
 class Switch:
     """`error` is None if it was not estimated, and infinite if the switch has not settled."""
@@ -94,17 +85,34 @@ class Switch:
     error: float | None
     words: str  # the point, as a sentence gives it
     span: float  # the length of its axis
+    node: int = 0  # the first at which one acts
     result: str = ""  # what the impulse does, where no other number on the page says so
 
 
 def described_switches(solution: Solution) -> list[Switch]:
+    """Each interior switch at t = 0, in ascending order."""
     found, span = [], float(np.ptp(solution.axes[0]))
-    for n, (point, side, node) in enumerate(switches(solution)):
+    for n, point in enumerate(solution.switch_points):
+        column = np.nanargmin(np.abs(solution.switch_curves[0] - point))
+        node = nearest(solution.axes[0], solution.switch_nodes[0, column])
+        side, action = int(solution.switch_sides[0, column]), int(solution.actions[0, node])
         error = solution.switch_errors[n] if solution.switch_errors else None
         words = amount(point, error, span)
-        action = int(solution.actions[0, node])
-        found.append(Switch(point, side, action, solution.barriers[n], error, words, span))
+        found.append(Switch(point, side, action, solution.barriers[n], error, words, span, node))
     return found
+
+
+def _regime_switches(
+    regime: Regime, edges: Sequence[Switch] = ()
+) -> tuple[list[Switch], list[Switch]]:
+    """The ends of the interval, of waiting or of acting, that holds the point, and the others.
+
+    A point that lies on a switch counts to the side of waiting.
+    """
+    found = sorted([*described_switches(regime.solution), *edges], key=lambda switch: switch.point)
+    below = sum((switch.point, switch.side) < (regime.view.at[0], 0) for switch in found)
+    start, end = max(below - 1, 0), below + 1
+    return found[start:end], found[:start] + found[end:]
 
 
 def _edge_switches(
@@ -114,7 +122,7 @@ def _edge_switches(
     for edge in acting_edges(problem, solution, through, index):
         x, result = edge.point[index], outcome(problem, solution, edge, index)
         words = brief(x, 4, span)
-        found.append(Switch(x, edge.side, IMPULSE, edge.is_push, 0.0, words, span, result))
+        found.append(Switch(x, edge.side, IMPULSE, edge.is_push, 0.0, words, span, result=result))
     return found
 
 
@@ -188,7 +196,7 @@ def _regime_rule(scenario: Scenario, solution: Solution, regime: Regime) -> str:
         return ""
     if not is_discrete(solution, index):
         edges = _edge_switches(problem, solution, regime.place or scenario.at, index)
-        return _rule(problem, regime.solution, edges)
+        return _rule(problem, regime, edges)
     along, name = Slice(regime), regime.solution.states[regime.view.plane[0]]
     stretches, actions = runs(along.acting), set(along.policy(along.solution.actions)[along.acting])
     if len(stretches) != 1 or len(actions) != 1 or along.acting.all():
@@ -224,15 +232,38 @@ def _clause(problem: Problem, switch: Switch, subject: str) -> str:
     return f"{deed} {_keeping(subject, {switch.side: switch.words})}"
 
 
-def _rule(problem: Problem, solution: Solution, edges: Sequence[Switch]) -> str:
-    """When to act, for one state. It is empty if waiting and acting do not meet at t = 0."""
-    found = sorted([*described_switches(solution), *edges], key=lambda switch: switch.point)
-    name = solution.states[0]
+def _rule(problem: Problem, regime: Regime, edges: Sequence[Switch]) -> str:
+    """When to act, for one state: first as it is met from the point of interest, and then beyond.
+
+    It is empty if waiting and acting do not meet at t = 0.
+    """
+    near, further = _regime_switches(regime, edges)
+    if not near:
+        return ""
+    name = regime.solution.states[0]
     subject = noun(name, problem.states[name].label)
-    if len(found) > _MOST_SWITCHES:
-        return f"waiting and acting change places at {len(found)} points"
-    if len(found) < 2:
-        return _clause(problem, found[0], subject) if found else ""
+    rule = _interval_rule(problem, near, subject)
+    if not further:
+        return rule
+    # The way from the point to each, as −1 or 1.
+    ways = [1 if switch.point > near[0].point else -1 for switch in further]
+    outward = {way * switch.side for way, switch in zip(ways, further, strict=True)}
+    if len(set(ways)) < len(ways) or len(outward) > 1:
+        return f"{rule}; there are {len(further)} more switch points"
+    if outward == {1}:  # One acts beyond them.
+        return f"{rule}; also {_interval_rule(problem, further, _again(subject, rule))}"
+    places = (f"{'above' if s.side < 0 else 'below'} {s.words}" for s in further)
+    return f"{rule}; {lower(waiting_name(regime.solution))} again {' and '.join(places)}"
+
+
+def _again(subject: str, said: str) -> str:
+    return "it" if f" {subject} " in said else subject
+
+
+def _interval_rule(problem: Problem, found: Sequence[Switch], subject: str) -> str:
+    """What one switch says, or two that bound an interval."""
+    if len(found) == 1:
+        return _clause(problem, found[0], subject)
     low, high = found
     deed, first = _verb(problem, low.action), _clause(problem, low, subject)
     if deed == _verb(problem, high.action):
@@ -242,7 +273,7 @@ def _rule(problem: Problem, solution: Solution, edges: Sequence[Switch]) -> str:
             return f"{deed} {_keeping(subject, {-1: low.words, 1: high.words})}"
         if not (low.barrier or high.barrier or low.result or high.result):
             return f"{first} or {_move(high.side, high.words)}"
-    return f"{first}, and {_clause(problem, high, 'it' if subject in first else subject)}"
+    return f"{first}, and {_clause(problem, high, _again(subject, first))}"
 
 
 def _advice(scenario: Scenario, solution: Solution) -> str:
@@ -329,8 +360,10 @@ def _switching(scenario: Scenario, solution: Solution) -> list[Regime]:
 def _switch_numbers(scenario: Scenario, solution: Solution) -> list[Tile]:
     tiles = []
     for regime in _switching(scenario, solution):
-        found = described_switches(regime.solution)
+        found, further = _regime_switches(regime)
         value, detail = with_errors(found)
+        if further:
+            detail += f"\nfurther off {with_errors(further)[0]}"
         exact = scenario.exact
         if exact and regime.name:
             exact = closed_form(scenario.model, scenario.moved_values, at=regime.place)
@@ -353,8 +386,8 @@ def _policy_numbers(scenario: Scenario, solution: Solution) -> list[Tile]:
     if not own.switch_points:
         return tiles
     if own.states[0] in own.targets:
-        pairs = zip(switches(own), own.barriers, strict=True)
-        nodes = [node for (_, _, node), barrier in pairs if not barrier]
+        near, _ = _regime_switches(own_regime(found))
+        nodes = [switch.node for switch in near if not switch.barrier]
         lands = own.targets[own.states[0]][0, nodes]
         span = np.ptp(own.axes[0])
         moved = lands[np.isfinite(lands) & (lands != own.axes[0][nodes])]

@@ -121,18 +121,18 @@ def test_with_no_horizon_the_bold_value_holds_and_no_poor_grid_goes_unnamed(clie
         ({'"Steering"': '"The push"'}, r"At x = 2, the best push is −1.*\."),
         (
             {"[grid]": '[impulse]\nlabel = "Reset"\nto = { x = 0 }\nreward = -1\n[grid]'},
-            r"Reset when the R&D stock falls to −(1\.\d\d) or rises to \1\.",
+            r"Reset when the R&D stock rises to (1\.\d\d); also reset when it falls to −\1\.",
         ),
         (
             {
                 "discount": 'stopping_label = "Sell up"\ndiscount',
                 "running": "stopping = -2\nrunning",
             },
-            r"Sell up when the R&D stock falls to −(\d\.\d+) or rises to \1\.",
+            r"Sell up when the R&D stock rises to (\d\.\d+); also sell up when it falls to −\1\.",
         ),
         (
             {'running = "-x^2"': 'running = "x^2"\nstopping = 9'},
-            r"Stop when the R&D stock lies between −0\.4\d+ and 0\.4\d+\.",
+            r"Stop when the R&D stock falls to (0\.4\d+); wait again below −\1\.",
         ),
     ],
     ids=["control", "label with an article", "impulse", "stopping", "stopping inside"],

@@ -217,3 +217,39 @@ def test_a_sweeps_export_has_errors_that_cover_the_closed_form(client):
         (exact,) = solver.closed_form(DIVIDENDS, {"K": cost}).switch_points
         assert abs(point - exact) <= 2 * error < 0.2
     assert "Error" not in exported(settings | {"sweep.answers": "grid"})[0]
+
+
+REFLECTED = {"volatility = 0.5": 'volatility = 1\nlower = "reflect"\nupper = "reflect"'}
+FEE = {'"abs(z - x)"': '"0.2 + abs(z - x)"'}
+BAND = "Pump when the level falls to −# or rises to #"
+
+
+@pytest.mark.parametrize(
+    ("change", "at", "sentence", "bold"),
+    [
+        (REFLECTED, 0, f"{BAND}; wait again below −# and above #.", [1, 2]),
+        (REFLECTED | UP, 0, "Pump when the level falls to −#; wait again below −#.", [1]),
+        (
+            REFLECTED,
+            2.3,
+            "Pump when the level lies between # and #; there are 2 more switch points.",
+            [2, 3],
+        ),
+        ({}, 2.3, "Pump when the level rises to #; also pump when it falls to −#.", [1]),
+    ],
+    ids=["a band and two layers", "one side", "acting, beside a layer", "acting"],
+)
+def test_the_rule_leads_with_the_interval_that_holds_the_point(client, change, at, sentence, bold):
+    """Beside a reflecting edge with noise there is always a layer of waiting."""
+    text = TANK
+    for old, new in (FEE | change).items():
+        text = text.replace(old, new, 1)
+    settings = {"model": pack_model(text), "at.x": str(at)}
+    for panel in ("answer", "estimate"):
+        found = said(client, "sentence", settings, "/editor", panel)
+        assert re.sub(r"0\.\d{3}|[1-9]\.\d\d?", "#", found) == sentence
+    points = solver.solve(solver.parse_model(text).problem()).switch_points
+    shown, _, small = said(client, "rule", settings, "/editor").partition("error")
+    numbers = [float(x) for x in re.findall(r"-?\d\.\d+", shown.replace("−", "-"))]
+    assert numbers == pytest.approx([points[n] for n in bold], abs=0.02)
+    assert "further off" in small
