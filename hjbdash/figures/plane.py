@@ -14,6 +14,7 @@ from .chart import Array, Trace, axis
 from .regimes import own_regime, regimes
 from .view import (
     View,
+    acting_payoff,
     acts,
     can_act,
     covering,
@@ -83,15 +84,20 @@ class Plane:
 
     @property
     def gains(self) -> Array:
-        tables = self.of(self.solution.values), self.of(self.solution.obstacle)
-        return gain_from_waiting(*tables, self.view) * self._discounting
+        obstacle = acting_payoff(self.of(self.solution.obstacle), self._actions)
+        gains = gain_from_waiting(self.of(self.solution.values), obstacle, self.view)
+        return gains * self._discounting
+
+    @cached_property
+    def _actions(self) -> Array:
+        actions = self.of(self.solution.actions).copy()
+        if self.in_time:  # There is no policy at T. The one before it stands in.
+            actions[:, -1] = actions[:, -2]
+        return actions
 
     @cached_property
     def acting(self) -> Array:
-        acting = acts(self.of(self.solution.actions))
-        if self.in_time:  # There is no policy at T. The one before it stands in.
-            acting[:, -1] = acting[:, -2]
-        return acting
+        return acts(self._actions)
 
     @cached_property
     def boundary(self) -> tuple[Array, Array]:

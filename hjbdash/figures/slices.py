@@ -1,6 +1,7 @@
 """The value and the policy along one state at one time, with a curve for each regime."""
 
 from collections.abc import Callable
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,7 @@ from .plane import Plane
 from .regimes import Regime, curves_note, regimes
 from .view import (
     View,
+    acting_payoff,
     acts,
     can_act,
     covering,
@@ -96,7 +98,8 @@ class Slice:
 
     @property
     def obstacle(self) -> Array:
-        return self._between(self.solution.obstacle)
+        actions = self.policy(self.solution.actions)
+        return acting_payoff(self._between(self.solution.obstacle), actions)
 
     @property
     def gains(self) -> Array:
@@ -310,12 +313,24 @@ def marginal_chart(solution: Solution, view: View) -> Chart | None:
     slices = _Slices(solution, view)
     name = f"Marginal {view.value_word}"
     traces = slices.curves(lambda part: np.gradient(infinite.finite(part.values), part.x), name)
-    caption = (
-        f"The slope of V{slices.place(slices.own.time)}. With no fixed cost, one acts where it "
-        "meets the price of moving the state by one unit."
-    )
+    caption = f"The slope of V{slices.place(slices.own.time)}.{_at_barriers(solution)}"
     title = f"∂V/∂{solution.states[view.plane[0]]}"
     return slices.chart(caption, traces, axis(title, _without_poles(traces)))
+
+
+def _at_barriers(solution: Solution) -> str:
+    """Only at a barrier does the slope tell where to act: an impulse may be free one way alone."""
+    place = "a barrier"
+    if len(solution.axes) == 1 and is_stationary(solution):
+        points = list(compress(solution.switch_points, solution.barriers))
+        if not points:
+            return ""
+        if len(points) == 1:
+            place = f"the barrier at {figures(points[0], 3, np.ptp(solution.axes[0]))}"
+    return (
+        f" It meets the price of moving the state by one unit at {place}, where one acts just "
+        "enough to hold the state back."
+    )
 
 
 def _without_poles(traces: list[Trace]) -> tuple[float, float] | None:

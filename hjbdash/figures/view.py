@@ -174,6 +174,11 @@ def waiting_name(solution: Solution) -> str:
     return "Go on" if solution.has_target else "Wait"
 
 
+def acting_payoff(obstacle: Array, actions: Array) -> Array:
+    """The obstacle, but NaN where an edge gives the value, since nobody acts there."""
+    return np.where(actions == _GIVEN, np.nan, obstacle)
+
+
 def gain_from_waiting(values: Array, obstacle: Array, view: View) -> Array:
     """By how much V is better than acting at once, or NaN where one cannot act."""
     with np.errstate(invalid="ignore"):

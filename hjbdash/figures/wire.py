@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .chart import Array, Chart, Trace
+from .ticks import with_plain_ticks
 
 MOST_POINTS = 800
 MOST_CELLS = {"heatmap": 160, "contour": 70, "surface": 101}  # along each side
@@ -25,7 +26,7 @@ def to_browser(chart: Chart) -> dict[str, Any]:
 
 def thinned(chart: Chart) -> dict[str, Any]:
     """The figure, with no more points than a screen can show."""
-    return {"data": [_thinned(trace) for trace in chart.traces], "layout": chart.layout}
+    return with_plain_ticks([_thinned(trace) for trace in chart.traces], chart.layout)
 
 
 def _thinned(trace: Trace) -> Trace:

@@ -3,15 +3,18 @@
 import base64
 import json
 import re
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
 
 import solver
-from hjbdash.figures import algorithm, studies, sweep
+from hjbdash.figures import algorithm, slices, studies, sweep
+from hjbdash.figures.chart import Chart, axes, axis, heat
+from hjbdash.figures.plane import Plane
 from hjbdash.figures.table import to_csv
 from hjbdash.figures.view import View
+from hjbdash.figures.wire import to_browser
 from hjbdash.pages.links import pack_model
 
 ENTRY_EXIT = "/models/entry-exit"
@@ -36,6 +39,7 @@ def curves(chart):
     return {
         trace["name"]: np.frombuffer(base64.b64decode(trace["y"]["bdata"]), trace["y"]["dtype"])
         for trace in chart["figure"]["data"]
+        if trace.get("meta") != "decor"
     }
 
 
@@ -238,3 +242,37 @@ def test_a_study_names_the_steps_that_the_dates_make_it_take(client):
 def test_the_domains_whose_edge_still_matters_at_the_start_are_named(client):
     reply = client.finish("domain", {"set.T": "0.1", "nt": "50"})
     assert "= 10, 20, the edge still" in client.text(reply["parts"]["domain-text"])
+
+
+def test_no_gain_is_drawn_on_an_edge_whose_value_is_given(client):
+    charts = client.finish("slice", {"set.K": "1"}, "/models/dividends")["charts"]
+    gain = curves(charts["gain"])["Gain from waiting"]
+    assert np.isnan(gain[0]) and np.nanmin(gain[:10]) > 0
+    problem = solver.parse_model(
+        TWO_BANDS.replace('"inf"', "1").replace("[rewards]", "lower = { value = 5 }\n[rewards]")
+    ).problem()
+    gains = Plane(solver.solve(problem, nt=4), replace(View.of(problem, [2]), whole=True)).gains
+    assert np.isnan(gains[0]).all() and np.isfinite(gains[1:, :-1]).all()
+
+
+def test_the_slope_meets_the_price_only_at_a_barrier():
+    def caption(model, **grid):
+        problem = model.problem()
+        chart = slices.marginal_chart(solver.solve(problem, **grid), View.of(problem, [0]))
+        return chart.caption if chart else ""
+
+    cash = solver.load_model("cash")
+    assert "price" not in caption(cash, nx=2)
+    upwards = solver.parse_model(cash.text.replace('"-fixed -', '"-fixed * (z > x) -'))
+    _, barrier = solver.solve(upwards.problem()).switch_points
+    assert f"at the barrier at {barrier:.3f}," in caption(upwards)
+    assert "no fixed cost" not in caption(upwards)
+
+
+@pytest.mark.parametrize(("low", "high", "in_full"), [(999_994, 1e6, True), (0, 1e6, False)])
+def test_a_short_axis_far_from_zero_has_its_ticks_in_full(low, high, in_full):
+    ends = [low, high]
+    drawn = Chart("", [heat(ends, ends, [ends, ends], "V")], axes(axis("x", ends), axis("y")))
+    figure = to_browser(drawn)["figure"]
+    scales = figure["layout"]["xaxis"], figure["layout"]["yaxis"], figure["data"][0]["colorbar"]
+    assert [scale.get("exponentformat") == "none" for scale in scales] == [in_full] * 3
