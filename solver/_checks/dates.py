@@ -26,7 +26,7 @@ def idle_dates(solved: Solved) -> Iterator[Diagnostic]:
     An infinite cost has its effect however short the time.
     """
     problem, is_finite = solved.problem, np.isfinite(solved.solution.values).all()
-    for found in solved.structure.calendar.warnings:
+    for found in _from_analysis(solved, "date-without-effect"):
         if found.key != problem._equation.running.key or is_finite:
             yield found
 
@@ -66,8 +66,10 @@ def conditions_never_met(solved: Solved) -> Iterator[Diagnostic]:
 def rounded_dates(solved: Solved) -> Iterator[Diagnostic]:
     """Looks for a time that is another one rounded up.
 
-    A date typed as 0.166667 comes after 1/6, so what holds from then on misses that date.
+    A date typed as 0.166667 comes after 1/6, so what holds from then on misses that date. The
+    analysis has already found the dates of rights that were lost by lying too near another.
     """
+    yield from _from_analysis(solved, "rounded-date")
     problem, solution = solved.problem, solved.solution
     pairs = [*pairwise(solution.dates)]
     for step in steps_of(condition for _, condition in time_conditions(problem)):
@@ -118,6 +120,10 @@ def stops_before_payments(solved: Solved) -> Iterator[Diagnostic]:
                 "the payment is due whatever is decided, set first = true in that event: the "
                 f"answer is then {other}. If not, set first = false.",
             )
+
+
+def _from_analysis(solved: Solved, code: str) -> list[Diagnostic]:
+    return [found for found in solved.structure.calendar.warnings if found.code == code]
 
 
 def _answer_of(solved: Solved, variant: Problem) -> str | None:
