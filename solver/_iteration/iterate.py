@@ -112,9 +112,7 @@ def _start_from_coarser(stepper: Stepper, solver: PolicySolver) -> bool:
 
 def _refuse_if_only_an_edge_is_forbidden(run: Run) -> None:
     """Values are then infinite for a region with no width, which only the grid may reach."""
-    forbidden, on_edge = (
-        forbidden_nodes(run.stepper),
-        run.mesh.flat(run.mesh.on_any(lambda _: True)),
-    )
+    forbidden = forbidden_nodes(run.stepper)
+    on_edge = run.mesh.flat(run.mesh.on_any(lambda _: True))
     if forbidden.any() and on_edge[forbidden].all() and run.infinite.nodes[~forbidden].any():
         raise infinite_at_a_point(run.mesh, forbidden)

@@ -45,12 +45,8 @@ class Stepper:
         self, scheme: Scheme, tables: Tables, keep: Keep, watch: Watch, tolerance: float = 0.0
     ) -> None:
         self.scheme, self.mesh, self.timeline = scheme, scheme.mesh, scheme.timeline
-        self.tables, self.system, self.watch, self.tolerance = (
-            tables,
-            tables.system,
-            watch,
-            tolerance,
-        )
+        self.tables, self.system = tables, tables.system
+        self.watch, self.tolerance = watch, tolerance
         self.kept = kept_steps(scheme, keep)
         self.record = allocate_record(scheme, self.system, self.kept, watch.limits)
         self.switches: list[Switches] = []

@@ -146,6 +146,20 @@ def test_a_region_may_be_forbidden_on_one_date():
     assert codes(fine) == ["infinite-value"]
 
 
+@pytest.mark.parametrize("method", ["fast", "paper"])
+def test_each_payment_counts_once_if_a_region_is_forbidden_only_early_on(method):
+    """Going back in time, the penalty first steps in on the date of the second payment."""
+    problem = costs(
+        horizon=2,
+        states={"x": State(range=(0, 4), drift=-1)},
+        running=lambda t, x: np.where((x < 0.5) & (t <= 1), INF, 1.0),
+        events={"fee": Event(when=[0.5, 1, 1.5], cost=1)},
+    )
+    solution = solver.solve(problem, nx=80, nt=40, method=method)
+    assert solution.value(0, [1, 2.5]) == pytest.approx([INF, 5], rel=1e-3)
+    assert solution.value(1.25, 1) == pytest.approx(1.75, rel=1e-3)
+
+
 def test_with_no_shortage_allowed_the_order_quantity_is_the_economic_one():
     order = Impulse(to={"x": lambda z: z}, cost=2, choices={"z": Choice(range=(0, 3))})
     problem = costs(

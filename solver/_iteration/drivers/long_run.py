@@ -83,13 +83,10 @@ class LongRun:
         self, stepper: Stepper, solver: PolicySolver, take: Take, counted: Callable[[], Array]
     ) -> None:
         self.stepper, self.solver, self._take, self._counted = stepper, solver, take, counted
-        problem, equation, steps = stepper.mesh.problem, stepper.mesh.equation, stepper.tables.steps
-        self.time, self.length, self._effort = (
-            stepper.mesh.structure.durations.crossing,
-            steps.size,
-            steps.effort[0],
-        )
-        self.rewards, self.is_average = size_of_rewards(stepper), averaged(problem)
+        mesh, equation, steps = stepper.mesh, stepper.mesh.equation, stepper.tables.steps
+        self.time, self.rewards = mesh.structure.durations.crossing, size_of_rewards(stepper)
+        self.length, self._effort = steps.size, steps.effort[0]
+        self.is_average = averaged(mesh.problem)
         # The tridiagonal solver keeps the digits of V. Only a decision can then lose them.
         self._is_tridiagonal = len(stepper.equations.waiting.weight) == FAR
         self._is_exact = self._is_tridiagonal and not (equation.controls or equation.impulse)
@@ -196,9 +193,8 @@ class LongRun:
             self.persistence = 1 / reach[middle]
             self.level += self._recentre(equations, middle)
             size = min(largest_finite(equations.value[safe]), self.rewards) or self.rewards
-            stepper.limit_slack(
-                size, size / self.time if is_average else max(size, abs(self.level))
-            )
+            answer = size / self.time if is_average else max(size, abs(self.level))
+            stepper.limit_slack(size, answer)
             enough = min(stepper.accuracy.ceiling[0], RELATIVE_ACCURACY * size) / self.time
             rounding = ROUNDING * np.median((equations.diagonal * np.abs(equations.value))[safe])
             has_drifted = np.ptp(rate[safe]) * elapsed > _LONGER * self.rewards
@@ -210,9 +206,7 @@ class LongRun:
             splits = is_average and has_drifted
             if splits and is_blurred and not self._is_exact:
                 break
-            splits = (
-                splits and len(set(closed_classes(stepper.equations, self.time)[safe]) - {-1}) > 1
-            )
+            splits = splits and len(set(closed_classes(equations, self.time)[safe]) - {-1}) > 1
             last_error, error = error, np.abs(gain - last_gain if splits else rate)[safe].max()
             is_slow = error * _LONGER**0.5 > last_error
             if error <= rounding or (is_slow and error <= enough + rounding):
@@ -270,9 +264,7 @@ class LongRun:
         if self.is_average:
             return np.clip(level + rate - rate[node], -most, most)
         correction.peak[0] = abs(self.level)
-        if (
-            stepper.equations.action == STOP
-        ).any():  # A kept value is compared with that of stopping.
+        if (error.action == STOP).any():  # A kept value is compared with that of stopping.
             error.value[:], level = error.value + level, 0.0
             error.source[:] = error.stopping[:] = 0.0
         return np.full(stepper.mesh.nodes, np.clip(level, -most, most))

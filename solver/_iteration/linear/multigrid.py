@@ -12,9 +12,8 @@ import numpy as np
 
 from ..._base.arrays import Array
 
-_COARSEST_NODES = (
-    2_000  # An LU solve of this size costs about as much as one sweep of a large grid.
-)
+# An LU solve of this size costs about as much as one sweep of a large grid.
+_COARSEST_NODES = 2_000
 
 
 def has_multigrid() -> bool:

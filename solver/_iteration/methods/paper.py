@@ -95,10 +95,8 @@ def iterates(stepper: Stepper, solver: PolicySolver, guard: Guard) -> Iterator[A
         if guarded:
             guard.check()
         # Step 3: A and b take each node's row from its branch.
-        A, b = (
-            rows[equations.action.astype(int) * len(node) + node],
-            constants[equations.action, node],
-        )
+        A = rows[equations.action.astype(int) * len(node) + node]
+        b = constants[equations.action, node]
         # Step 4
         work.before[:] = phi
         phi[:] = lu_solve(sparse.eye_array(len(node)) - A, b, stepper.watch)

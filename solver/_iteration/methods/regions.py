@@ -67,10 +67,8 @@ def _stopping_problem(
     running, never = known.waiting.reward + stepper.work.gain, np.full(nodes, -np.inf)
     equations = with_rewards(known, running, never, obstacle)
     equations = equations._replace(action=action, rhs=known.rhs, value=padded[1:-1])
-    work, error = (
-        Work(equations, stepper.work.scale, padded, *np.zeros((3, nodes))),
-        equations.value,
-    )
+    work = Work(equations, stepper.work.scale, padded, *np.zeros((3, nodes)))
+    error = equations.value
     acts = ((stepper.equations.action != WAIT) | (obstacle > error)) & (obstacle > -np.inf)
     for _ in range(_MOST_ITERATIONS):
         action[:] = np.where(acts, STOP, WAIT)

@@ -120,16 +120,11 @@ class EndlessPenalty(Penalty):
         if np.isinf(value).all():
             raise unbounded(stepper, self.condemned)
         sigma, *others = stepper.tables.dynamics.volatilities
-        if (
-            others
-            or symbols_of(sigma)
-            or np.isfinite(interpolate(mesh.axes, value, mesh.problem.at))
-        ):
+        answer = interpolate(mesh.axes, value, mesh.problem.at)
+        if others or symbols_of(sigma) or np.isfinite(answer):
             return
-        weights, inside = (
-            self.equations.waiting.weight[:FAR],
-            ~mesh.flat(mesh.on_any(lambda _: True)),
-        )
+        weights = self.equations.waiting.weight[:FAR]
+        inside = ~mesh.flat(mesh.on_any(lambda _: True))
         is_one_way = weights.min(axis=0) <= SAME * weights.sum(axis=0)
         if (held := self.endless & inside & is_one_way & (mesh.flat(sigma) != 0)).any():
             raise outweighed_noise(stepper, held)

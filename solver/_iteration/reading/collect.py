@@ -85,11 +85,8 @@ def _slices(
 
     All slices come at once, along the first index, unless a coefficient depends on the time.
     """
-    mesh, decisions, times = (
-        run.mesh,
-        operator.decisions,
-        run.timeline.times[run.stepper.kept[:count]],
-    )
+    mesh, decisions = run.mesh, operator.decisions
+    times = run.timeline.times[run.stepper.kept[:count]]
     evaluate = Evaluator(decisions.values.values())
     parts = (
         [slice(n, n + 1) for n in range(len(times))] if operator.timed else [slice(0, len(times))]
