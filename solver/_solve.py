@@ -56,7 +56,7 @@ def _in_four_steps(
     problem: Problem, options: Options, limits: Limits, progress: Progress | bool | None
 ) -> Solution:
     watch = watch_for_analysis(problem, limits, progress)
-    with placed(problem), watch.in_force():
+    with watch.in_force():
         structure = analyse(problem)
     counts = first_counts(structure, options.nx, options.nt, limits, options.leaves_grid_open)
     watch = _after_warm_up(watch, progress, remedy_for(problem, counts, options.tol is not None))

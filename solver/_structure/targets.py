@@ -9,15 +9,15 @@ import numpy as np
 from .._base.arrays import Array, distance_to, groups_of
 from .._base.expression import substituted, symbols_of
 from .._base.tolerances import SAME
-from .._problem.coefficient import Coefficient, Env
-from .._problem.equation import Decision, Intervention
+from .._problem.coefficient import Env
+from .._problem.equation import Decision, Intervention, Size
 from .._problem.problem import Problem
 from .breakpoints import Places, distinct
 from .roots import bisected, crossings
 from .samples import sample_points, scan_of
 
 _MOST_REGIMES = 17  # Nodes of a state that is written with a range, but is meant to be discrete.
-_MOST_TARGETS = 32  # Of one move. More would take over the coarsest grid.
+_MOST_TARGETS, _MOST_BRINKS = 32, 16  # More would take over the coarsest grid.
 _FAR = 1e3  # An endless choice is tried no farther out than this many ranges.
 
 
@@ -95,32 +95,31 @@ def extreme_targets(problem: Problem, n: int, start: Array) -> list[float]:
 
 
 def brinks(problem: Problem, n: int) -> Places:
-    """From where an event of a fixed or listed size just takes state n to an absorbing edge.
+    """From where an event of a fixed or countable size just takes state n to an absorbing edge.
 
     The equation is discontinuous there, as it is for an insurer whose claims all have one size.
     """
     own, state, found = problem._equation.states[n], list(problem.states.values())[n], list[float]()
     for event, edge in product(problem._equation.events, own.edges):
-        if edge.absorbs and n in event.to:
-            listed = {
-                s.name: s.parameters[: len(s.parameters) // 2]
-                for s in event.sizes
-                if s.law == "values"
-            }
-            for sizes in islice(_constants(listed), _MOST_TARGETS):
-                target = substituted(event.to[n].form, sizes)
-                if symbols_of(target) == {own.name}:
-                    found += crossings(
-                        edge.overshoot(target), np.zeros(1), own.name, scan_of(state)
-                    )
-    return distinct(state, found)[:_MOST_TARGETS]
+        if not (edge.absorbs and n in event.to):
+            continue
+        fixed = {size.name: values for size in event.sizes if (values := _fixed_values(size))}
+        for values in islice(product(*fixed.values()), _MOST_BRINKS):
+            target = substituted(event.to[n].form, dict(zip(fixed, values, strict=True)))
+            if symbols_of(target) == {own.name}:
+                found += crossings(edge.overshoot(target), np.zeros(1), own.name, scan_of(state))
+    return distinct(state, found)[:_MOST_BRINKS]
 
 
-def _constants(listed: dict[str, tuple[Coefficient, ...]]) -> Iterator[dict[str, Array]]:
-    """Each combination of the values of those lists that hold plain numbers."""
-    plain = {name: own for name, own in listed.items() if not any(value.names for value in own)}
-    for values in product(*plain.values()):
-        yield {name: value.raw({}) for name, value in zip(plain, values, strict=True)}
+def _fixed_values(size: Size) -> list[Array]:
+    """Those of a list or a count that is the same everywhere. A count's likeliest come first."""
+    if size.continuous or any(parameter.names for parameter in size.parameters):
+        return []
+    given = [parameter.raw({}) for parameter in size.parameters]
+    if size.law == "values":
+        return given[: len(given) // 2]
+    counts = np.rint(given[0]) + np.array(sorted(range(-_MOST_BRINKS, _MOST_BRINKS), key=abs))
+    return list(counts[counts >= 0])
 
 
 def is_regime(problem: Problem, n: int, targets: Places) -> bool:
