@@ -6,8 +6,14 @@ from tests.support import launch_browser, running_server
 
 
 @pytest.fixture(scope="session")
-def server():
-    with running_server() as running:
+def group_folder(tmp_path_factory):
+    """The server's folder of model files. A test that writes to it leaves it empty."""
+    return tmp_path_factory.mktemp("models")
+
+
+@pytest.fixture(scope="session")
+def server(group_folder):
+    with running_server({"HJBDASH_MODELS_DIR": group_folder}) as running:
         yield running
 
 

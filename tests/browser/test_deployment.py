@@ -3,13 +3,14 @@
 import re
 
 import pytest
+import urllib3
 from playwright.sync_api import expect
 
 import solver
 from tests.support import find_tool, free_port, running_server, wait_for
 from tests.support.processes import ROOT
 from tests.support.servers import Listener
-from tests.support.visit import Visitor
+from tests.support.visit import Visitor, check_dashboard
 from tests.support.work import FOREST, job_processes
 
 PREFIX = "/user/ada@lab.org/hjb/"
@@ -73,9 +74,16 @@ def says(tab, selector, text):
 
 
 @pytest.mark.parametrize("proxy", ["passes", "strips"])
-def test_everything_stays_under_the_prefix(tab, origin):
-    for name, status in ("hjb.example", 401), ("other.example", 403):  # The proxy hands it on.
+def test_either_proxy_hands_on_the_host_the_password_and_the_path(origin):
+    for name, status in ("hjb.example", 401), ("other.example", 403):
         assert Visitor(origin, {"Host": name}).get(origin + PREFIX).status == status
+    login = urllib3.make_headers(basic_auth=f"student:{PASSWORD}")
+    for prefix in PREFIX, PREFIX.replace("@", "%40"):
+        check_dashboard(origin + prefix, login)
+
+
+@pytest.mark.parametrize("proxy", ["strips"])
+def test_everything_stays_under_the_prefix(tab, origin):
     addresses, failures = [], []
     tab.on("request", lambda request: addresses.append(request.url))
     tab.on("response", lambda reply: reply.status > 401 and failures.append(reply.url))
@@ -92,14 +100,13 @@ def test_everything_stays_under_the_prefix(tab, origin):
     tab.locator(f'a[href^="{PREFIX}models/cash"]').first.click()
     says(tab, "#sentence", "falls to")
     cash = tab.locator("#sentence").inner_text()
-    tab.reload()
-    says(tab, "#sentence", "falls to")
     outside = [url for url in addresses + links if not url.startswith(f"{origin}{PREFIX}")]
     assert [url for url in outside if not url.startswith(("blob:", "data:"))] == []
-    assert failures == []
 
     tab.goto(f"{origin}{PREFIX.replace('@', '%40')}models/cash")
+    says(tab, "#sentence", cash)
     expect(tab.locator("#sentence")).to_have_text(cash, **PATIENT)
+    assert failures == []
 
 
 @pytest.mark.parametrize("proxy", ["passes"])

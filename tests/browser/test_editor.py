@@ -14,24 +14,21 @@ def offered(app):
     return app.page.locator("#completions:visible code").all_inner_texts()
 
 
-def test_the_text_and_a_whole_figure_are_in_view_together(app):
-    app.go(SHORT)
-    for shown in app.page.locator(".code"), app.page.locator(".card:visible").first:
-        box = shown.bounding_box()
-        assert 0 < box["y"] < box["y"] + box["height"] <= 900
-    assert app.page.eval_on_selector(".code", "(code) => code.scrollHeight == code.clientHeight")
-
-
-def test_words_are_coloured_by_kind(app):
+def test_the_coloured_text_every_tab_and_a_whole_figure_are_in_view_together(app):
     def colour(word):
         found = app.page.locator("#coloured").get_by_text(word, exact=True).first
         return found.evaluate("(span) => getComputedStyle(span).color")
 
-    app.go(SHORT)
-    assert (
-        len(set(map(colour, ["[states.x]", "drift", "x", "0.05", "# Each of these is a slider."])))
-        == 5
-    )
+    app.go(SHORT).page.evaluate("scrollTo(0, 0)")
+    for shown in app.page.locator(".code"), app.page.locator(".card:visible").first:
+        box = shown.bounding_box()
+        assert 0 < box["y"] < box["y"] + box["height"] <= 900
+    assert app.page.eval_on_selector(".code", "(code) => code.scrollHeight == code.clientHeight")
+    for tab in app.page.get_by_role("tab").all():
+        box = tab.bounding_box()
+        assert box["x"] + box["width"] <= 1440
+    kinds = ["[states.x]", "drift", "x", "0.05", "# Each of these is a slider."]
+    assert len(set(map(colour, kinds))) == len(kinds)
 
 
 def test_long_lines_wrap_alike_in_the_text_and_in_its_coloured_copy(app):
@@ -235,9 +232,3 @@ def test_a_drag_goes_on_when_the_models_file_turns_out_to_be_new(app):
     mouse.move(box["x"], box["y"])
     mouse.up()
     assert app.drawn().page.url.endswith("set.price=1")
-
-
-def test_every_tab_is_in_view(app):
-    for tab in app.go(SHORT).page.get_by_role("tab").all():
-        box = tab.bounding_box()
-        assert box["x"] + box["width"] <= 1440

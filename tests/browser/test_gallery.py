@@ -3,8 +3,6 @@ import re
 import pytest
 
 import solver
-from tests.browser.dashboard import opened
-from tests.support import running_server
 from tests.support.processes import ROOT
 
 BAND = (ROOT / "tests/cases/band.toml").read_text(encoding="utf-8")
@@ -15,24 +13,22 @@ _ROWS = """() => Object.values(
 
 
 @pytest.fixture
-def group(browser, tmp_path):
-    (tmp_path / "cash.toml").write_text(BAND, "utf-8")
-    (tmp_path / "torn.toml").write_text("format = 1\nhorizon = '<b>'\n[states", "utf-8")
-    with (
-        running_server({"HJBDASH_MODELS_DIR": tmp_path}, workers=1) as server,
-        opened(browser, server.url) as app,
-    ):
-        yield app
+def group(app, group_folder):
+    (group_folder / "cash.toml").write_text(BAND, "utf-8")
+    (group_folder / "torn.toml").write_text("format = 1\nhorizon = '<b>'\n[states", "utf-8")
+    yield app.go("/lessons")
+    for file in group_folder.iterdir():
+        file.unlink()
     # The browser logs the refusal of a broken file, and the two failures that the test causes.
     expected = re.compile("status of (422|502)|ERR_FAILED")
-    assert [text for text in app.complaints if not expected.search(text)] == []
+    app.complaints[:] = [text for text in app.complaints if not expected.search(text)]
 
 
-def test_every_model_has_a_picture_and_a_groups_files_follow_the_disk(group, tmp_path):
+def test_every_model_has_a_picture_and_a_groups_files_follow_the_disk(group, group_folder):
     page, names, held = group.page, solver.builtin_models(), []
     page.route("**/api/panel", lambda route: held.append(route), times=1)
     with page.expect_request("**/api/panel"):
-        group.load("/models")
+        group.go("/models")
     assert page.locator(".picture").first.evaluate(_SIGN) == '"Solving…"'
     page.route("**/api/panel", lambda route: route.fulfill(status=502), times=1)
     held[0].abort()
@@ -49,14 +45,14 @@ def test_every_model_has_a_picture_and_a_groups_files_follow_the_disk(group, tmp
 
     page.locator("a[href='/group/cash']").click()
     group.expect("#numbers").to_contain_text("−2.597")
-    (tmp_path / "cash.toml").write_text("[torn", "utf-8")
+    (group_folder / "cash.toml").write_text("[torn", "utf-8")
     assert "cash.toml has an error" in group.enter("σ", "0.6").text("#fault")
     assert group.text("#gain .badge") == "Out of date"
-    (tmp_path / "cash.toml").write_text(BAND, "utf-8")
+    (group_folder / "cash.toml").write_text(BAND, "utf-8")
     page.evaluate("dispatchEvent(new Event('focus'))")
     group.expect("#gain").to_have_attribute("data-state", "current")
     saved = BAND.replace("[parameters]", "[parameters]\nextra = { value = 1, label = 'New' }")
-    (tmp_path / "cash.toml").write_text(saved, "utf-8")
+    (group_folder / "cash.toml").write_text(saved, "utf-8")
     page.evaluate("dispatchEvent(new Event('focus'))")
     group.expect("#field-set-extra").to_have_value("1")
     assert group.drawn().box("σ").input_value() == "0.6"

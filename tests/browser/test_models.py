@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 
+import solver
 from hjbdash.pages.editor import STARTER
 from hjbdash.pages.links import link, pack_model
 from tests.browser.dashboard import opened
@@ -108,6 +109,13 @@ def test_the_text_of_a_linked_model_stays_text(app):
     assert app.page.locator("#slice .xtitle").text_content().startswith('<a href="http')
     app.press("Sweep", "tab")
     assert app.page.locator("#workspace :is(a, img, i)").count() == 0
+
+
+def test_the_equation_of_each_built_in_model_can_be_typeset(app):
+    app.go("/").expect("#equation p:has(mjx-container)").to_have_count(4)
+    lines = [line for name in solver.builtin_models() for line in solver.load_model(name).latex()]
+    wrong = "(all) => all.filter((tex) => MathJax.tex2svg(tex).querySelector('[data-mjx-error]'))"
+    assert app.page.evaluate(wrong, [*lines, "x^"]) == ["x^"]
 
 
 def test_exports_agree_with_the_page(app):

@@ -10,14 +10,12 @@ DRAFTS = recorded("drafts")
 
 
 @pytest.fixture
-def returning_user(browser, server, request):
-    storage = DRAFTS[request.param]["storage"]
-    entries = [{"name": name, "value": value} for name, value in storage.items()]
-    state = {"cookies": [], "origins": [{"origin": server.url, "localStorage": entries}]}
-    with browser.new_context(storage_state=state) as context:
-        user = User(context.new_page(), server.url)
-        user.open("/editor")
-        yield user
+def returning_user(app, request):
+    # This page runs no script, so it stores no draft of its own as it is left.
+    app.page.goto(f"{app.origin}/healthz")
+    fill = "(storage) => { localStorage.clear(); Object.assign(localStorage, storage); }"
+    app.page.evaluate(fill, DRAFTS[request.param]["storage"])
+    return User(app.load("/editor").page, app.origin)
 
 
 @pytest.mark.parametrize("returning_user", ["14da64f/sound"], indirect=True)

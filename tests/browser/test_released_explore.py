@@ -1,15 +1,16 @@
 """`hjbdash.explore` serves a model file, and a group's folder is served under /group."""
 
 import os
+import shutil
 import subprocess
 import sys
+from pathlib import Path
 from urllib.parse import urlsplit
 
 from playwright.sync_api import expect
 
 from tests.released.recorded import model_file
 from tests.released.user import User
-from tests.support import running_server
 
 FILE = model_file("4cbe10a/every-function")
 SCRIPT = """import hjbdash, sys, webbrowser
@@ -37,11 +38,10 @@ def test_explore_returns_the_address_of_the_models_page(browser, tmp_path):
         expect(user.page.locator('a[href$="/lessons/why-wait"]').first).to_be_visible()
 
 
-def test_a_groups_file_is_served_under_its_name(browser):
-    with (
-        running_server({"HJBDASH_MODELS_DIR": FILE.parent}, workers=1) as server,
-        browser.new_context() as context,
-    ):
-        user = User(context.new_page(), server.url)
-        user.open("/group/every-function")
-        expect(user.heading("Every function")).to_be_visible()
+def test_a_groups_file_is_served_under_its_name(app, group_folder):
+    served = Path(shutil.copy(FILE, group_folder))
+    try:
+        app.go("/group/every-function")
+        expect(User(app.page, app.origin).heading("Every function")).to_be_visible()
+    finally:
+        served.unlink()

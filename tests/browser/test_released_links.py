@@ -82,9 +82,9 @@ SHOWN = {
 
 
 @pytest.fixture(scope="module")
-def user(browser, server):
-    with browser.new_context(viewport={"width": 1440, "height": 900}) as context:
-        yield User(context.new_page(), server.url)
+def user(shared_dashboard):
+    shared_dashboard.page.goto("about:blank")  # So the first link is loaded as a pasted one is.
+    return User(shared_dashboard.page, shared_dashboard.origin)
 
 
 @pytest.mark.parametrize("name", SHOWN)

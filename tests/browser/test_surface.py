@@ -30,6 +30,7 @@ def test_the_first_screen_holds_the_answer_the_sliders_and_both_figures(app):
     assert app.traces("surface") == ["Value V", "Free boundary"]
     assert app.traces("slice") == ["Numerical", "Analytic (T = ∞)", "Pay-off of acting"]
     app.expect("#map").to_be_hidden()
+    assert app.download("PNG of Value surface").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_camera_survives_an_update(app):
@@ -52,13 +53,6 @@ def test_the_camera_survives_an_update(app):
     assert app.graph("surface", "(graph) => graph.data[0].z.bdata") != before
     assert eye() == pytest.approx(turned, abs=1e-6)
     assert turned != pytest.approx(start, abs=0.05)
-
-
-def test_the_equation_of_each_built_in_model_can_be_typeset(app):
-    app.go("/").expect("#equation p:has(mjx-container)").to_have_count(4)
-    lines = [line for name in solver.builtin_models() for line in solver.load_model(name).latex()]
-    wrong = "(all) => all.filter((tex) => MathJax.tex2svg(tex).querySelector('[data-mjx-error]'))"
-    assert app.page.evaluate(wrong, [*lines, "x^"]) == ["x^"]
 
 
 @pytest.mark.parametrize(
@@ -84,17 +78,24 @@ def test_each_kind_of_surface_draws_and_reacts_to_a_slider(app, name):
     assert after[3] != before[3]
 
 
-def test_thirty_changes_of_page_lose_no_webgl_context(app):
-    app.go("/models/merton?nx.w=40&nt=10")
-    canvas = app.page.query_selector("#surface canvas")
-    articles = ["/models", "/lessons", "/lessons/horizon", "/nothing"]
-    for address in [*articles, *articles, "/lessons", "/models/merton?nx.w=40&nt=10"] * 3:
+_COUNT_CONTEXTS = """() => {
+  const { getContext } = HTMLCanvasElement.prototype;
+  window.contexts = new Set();
+  HTMLCanvasElement.prototype.getContext = function (kind, ...rest) {
+    if (kind.includes("webgl")) window.contexts.add(this);
+    return getContext.call(this, kind, ...rest);
+  };
+}"""
+
+
+def test_changes_of_page_keep_the_webgl_context_and_ask_for_no_other(app):
+    """A browser takes the oldest context away once a page has asked for 16."""
+    merton = "/models/merton?nx.w=40&nt=10"
+    canvas = app.go(merton).page.query_selector("#surface canvas")
+    app.page.evaluate(_COUNT_CONTEXTS)
+    for address in "/models", "/lessons", "/lessons/horizon", "/nothing", merton, "/lessons", "/":
         app.go(address)
-    app.go("/")
+    assert app.page.evaluate("window.contexts.size") == 0
     assert canvas.evaluate("(canvas) => canvas.isConnected")
     assert canvas.evaluate("(canvas) => !canvas.getContext('webgl').isContextLost()")
     assert app.graph("surface", "(graph) => graph.layout.scene.yaxis.title.text") == "Stand size x"
-
-
-def test_the_surface_is_exported_as_a_picture(app):
-    assert app.go("/").download("PNG of Value surface").read_bytes().startswith(b"\x89PNG")

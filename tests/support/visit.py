@@ -47,9 +47,9 @@ def sentence(reply):
     return reply["parts"]["sentence"]["props"]["children"]
 
 
-def check_dashboard(url):
+def check_dashboard(url, headers=None):
     """The page is styled, the default forest is solved right, and a job runs."""
-    visitor = Visitor(url)
+    visitor = Visitor(url, headers)
     page = visitor.get(f"{visitor.url}/").data.decode()
     files = re.findall(r'(?:href|src)="(/[^"]*assets/[^"]+)"', page)
     assert any(".css" in path for path in files)
