@@ -49,18 +49,36 @@ def as_repository(checkout):
     return f"git+{checkout.as_uri()}"
 
 
-@pytest.mark.parametrize("package", [as_folder, as_wheel, as_repository])
-def test_the_installed_command_serves_the_styled_dashboard(package, checkout, tmp_path):
-    home, elsewhere = tmp_path / "venv", tmp_path / "elsewhere"
+def install(package, home):
+    """Into a new environment. Returns its folder of packages."""
     venv.create(home, symlinks=True)
     [site] = home.glob("lib/*/site-packages")
     # Python does not follow the .pth files of a borrowed folder, so the checkout stays unseen.
     (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
-    python, offline = home / "bin/python", ["--no-deps", "--no-index", "--no-build-isolation"]
-    run(python, "-m", "pip", "install", *offline, "-I", package(checkout), cwd=tmp_path)
+    offline = ["--no-deps", "--no-index", "--no-build-isolation", "--no-compile"]
+    run(home / "bin/python", "-m", "pip", "install", *offline, "-I", package, cwd=home)
+    return site
+
+
+def contents(site):
+    """Each installed file, but for pip's notes of where the package came from."""
+    files = (path for path in site.rglob("*") if path.is_file())
+    notes = {"RECORD", "direct_url.json"}
+    return {path.relative_to(site): path.read_bytes() for path in files if path.name not in notes}
+
+
+def test_every_way_installs_the_same_command_which_serves_the_styled_dashboard(checkout, tmp_path):
+    *others, site = (
+        install(package(checkout), tmp_path / package.__name__)
+        for package in (as_folder, as_repository, as_wheel)
+    )
+    for other in others:
+        assert contents(other) == contents(site)
+
+    home, elsewhere = tmp_path / "as_wheel", tmp_path / "elsewhere"
     shutil.rmtree(checkout)
     elsewhere.mkdir()
-    found = run(python, "-c", "import hjbdash; print(hjbdash.__file__)", cwd=elsewhere)
+    found = run(home / "bin/python", "-c", "import hjbdash; print(hjbdash.__file__)", cwd=elsewhere)
     assert Path(found.strip()).is_relative_to(site)
 
     (elsewhere / "solver.py").write_text("raise SystemExit('a file of the user was imported')")
