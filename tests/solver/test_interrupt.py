@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+from itertools import product
 
 import numba
 import numpy as np
@@ -21,7 +22,6 @@ import solver
 from solver import Choice, Problem, State
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
-faulthandler.dump_traceback_later(120, exit=True)
 
 def steered(drift, names="x", **more):
     states = dict.fromkeys(names, State(range=(-1, 1), drift=drift, volatility=0.3))
@@ -29,7 +29,7 @@ def steered(drift, names="x", **more):
     return Problem(states=states, controls=controls, running=lambda x, u: -x * x - u * u, **more)
 
 forest = solver.load_model("forest").problem()
-problem, options = {
+kinds = {
     "forest": (forest, {"nx": 100_000, "nt": 900_000}),
     "callback": (
         steered(lambda u: np.interp(u, [-1, 1], [-1, 1]), horizon=1), {"nx": 9000, "nt": 900_000}
@@ -37,11 +37,13 @@ problem, options = {
     "timed": (steered(lambda t, u: u * t, horizon=1), {"nx": 9000, "nt": 900_000}),
     "threads": (steered(lambda u: u, "xy", horizon=1), {"nx": 200, "nt": 100_000}),
     "paper": (forest, {"nx": 9000, "nt": 900_000, "method": "paper"}),
-}[sys.argv[1]]
+}
 expected = solver.solve(forest, nx=100, nt=10).values_at
-for _ in range(3):
+for kind in sys.argv[1:]:
+    problem, options = kinds[kind]
+    faulthandler.dump_traceback_later(120, exit=True)
     try:
-        print("started", flush=True)
+        print(kind, flush=True)
         solver.solve(problem, keep=1, **options)
     except KeyboardInterrupt:
         assert solver.solve(forest, nx=100, nt=10).values_at == expected
@@ -49,13 +51,14 @@ for _ in range(3):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="It has no SIGINT to send.")
-@pytest.mark.parametrize("kind", ["forest", "callback", "timed", "threads", "paper"])
-def test_ctrl_c_raises_keyboard_interrupt_and_leaves_the_process_usable(kind):
+def test_ctrl_c_raises_keyboard_interrupt_and_leaves_the_process_usable():
+    rounds = list(product(["forest", "callback", "timed", "threads", "paper"], [0.05, 0.4, 0.7]))
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([sys.executable, "-c", SCRIPT, kind], **pipes) as process:
+    command = [sys.executable, "-c", SCRIPT, *(kind for kind, _ in rounds)]
+    with subprocess.Popen(command, **pipes) as process:
         try:
-            for pause in (0.05, 0.4, 0.7):
-                assert process.stdout.readline() == "started\n"
+            for kind, pause in rounds:
+                assert process.stdout.readline() == f"{kind}\n", process.stderr.read()
                 time.sleep(pause)
                 process.send_signal(signal.SIGINT)
             assert process.communicate(timeout=60) == ("", "")
