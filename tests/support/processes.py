@@ -30,11 +30,15 @@ def free_port():
 
 
 def wait_for(condition, seconds=60):
-    """Return the first true value of `condition()`."""
-    deadline = time.monotonic() + seconds
+    """Return the first true value of `condition()`.
+
+    It asks less often as it waits, since asking takes the cores from the work that it waits for.
+    """
+    start = time.monotonic()
     while not (value := condition()):
-        assert time.monotonic() < deadline, f"still false after {seconds} s"
-        time.sleep(0.02)
+        waited = time.monotonic() - start
+        assert waited < seconds, f"still false after {seconds} s"
+        time.sleep(min(0.02 + waited / 20, 0.25))
     return value
 
 

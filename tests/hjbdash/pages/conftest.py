@@ -3,6 +3,7 @@ from functools import partial
 import pytest
 
 from hjbdash.server import create_server
+from hjbdash.service import current
 from hjbdash.settings import load_settings
 from tests.support.visit import until_ended
 
@@ -38,7 +39,18 @@ class Client:
         )
 
 
-@pytest.fixture(scope="module")
-def client(tmp_path_factory):
+@pytest.fixture(scope="session")
+def _application(tmp_path_factory):
+    """One for all modules, as each takes seconds to start its runner of jobs."""
     settings = load_settings({"HJBDASH_CACHE_DIR": str(tmp_path_factory.mktemp("cache"))})
-    return Client(create_server(settings))
+    server, service = create_server(settings), current()
+    yield Client(server), service
+    service.queue.close()
+
+
+@pytest.fixture
+def client(_application, monkeypatch):
+    client, service = _application
+    # Tests in other folders may have made an application of their own meanwhile.
+    monkeypatch.setattr("hjbdash.service.core._current", service)
+    return client
