@@ -49,7 +49,10 @@ def test_a_slow_model_is_coarse_first_and_its_refinement_can_be_cancelled(app):
 def test_a_pasted_file_shows_its_value_and_an_error_keeps_the_text(app):
     write(app.go("/editor?from=cash"), BAND)
     assert "−2.597" in app.text("#numbers")
-    assert re.search(r"−2\.5975\d\s+error ± \de−5", app.text("#estimate"))
+    shown = re.search(r"(-2\.5975\d)\s+error ± (\S+)", app.text("#estimate").replace("−", "-"))
+    value, error = map(float, shown.groups())
+    # The page refines to 1e-4, and then adds the rounding of the value and rounds the error up.
+    assert abs(value - -2.597551) <= error <= 1.1e-4
     broken = BAND.replace('"-x^2"', '"-x^2 + sigm"')
     write(app, broken)
     line = BAND.splitlines().index('running = "-x^2"') + 1
