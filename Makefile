@@ -1,10 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test tools packages kernels lint bench lock
+# The tests start Python many times, and each start would compile the whole project again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: run check test tools packages kernels lint bench lock
 
 run: .venv/run.stamp
 	$(BIN)/hjbdash serve $(ARGS)
+
+# The quick tests are the folders that need no browser and no server.
+check: lint kernels
+	$(BIN)/pytest -n 2 --dist loadfile tests/solver tests/hjbdash/figures tests/hjbdash/pages $(ARGS)
 
 # Many tests wait for a server or a browser, so three workers keep two cores busy.
 test:
