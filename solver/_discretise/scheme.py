@@ -21,6 +21,7 @@ from .programs.program import Call
 from .programs.workspace import Requests, WorkspaceOwner
 from .row import Row
 from .search.decisions import Decisions
+from .search.guide import control_guide
 from .terms import TERMS
 from .terms.constraints import constrained
 from .terms.dynamics import Dynamics
@@ -103,14 +104,17 @@ class Tables:
         )
         checks, context = context.checks, Context(mesh, env)
         with np.errstate(all="ignore"):
+            hints = control_guide(self.dynamics.context, controls)
             stopping = stopping_value(context)
             choices = Decisions(equation.choices, context, infinity, optional=True)
             lump, guide = impulse_row(context.with_values(choices.values), choices, self._times)
         self.corrected = _corrected_axes(scheme, row, lump)
         axes = self.corrected
-        self.waiting = Operator(mesh, row, controls, checks, self._calls, axes)
+        self.waiting = Operator(mesh, row, controls, checks, self._calls, axes, hints, True)
         axes = axes if lump.artificial else []
-        self.impulse = Operator(mesh, lump, choices, context.checks, self._calls, axes, guide)
+        self.impulse = Operator(
+            mesh, lump, choices, context.checks, self._calls, axes, guide, False
+        )
         self._stopping = Evaluator([stopping])
         self.stopping = np.empty(mesh.nodes)
         self.timed = self.impulse.timed or self.waiting.timed or "t" in symbols_of(stopping)

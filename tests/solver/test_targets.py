@@ -152,6 +152,44 @@ def test_an_order_fills_its_lorries(load, options, move):
     assert all(x > 500 for x in solution.switch_points)  # So large a stock may be thrown away.
 
 
+@pytest.mark.parametrize(("shift", "most"), [(0.37, 5), (0.037, 5), (0.37, math.inf)])
+def test_a_control_uses_the_whole_of_each_shift_that_it_pays_for(shift, most):
+    def profit(x, u):
+        return x * np.sqrt(u) - 0.5 * shift * np.ceil(u / shift)
+
+    problem = Problem(
+        states={"x": State(range=(0.5, 2))},
+        controls={"u": Choice(range=(0, most))},
+        horizon=math.inf,
+        discount=1,
+        running=profit,
+    )
+    solution, u = solver.solve(problem, nx=50), shift * np.arange(200)
+    best = (solution.axes[0][:, None] * np.sqrt(u) - 0.5 * u).max(axis=1)
+    assert solution.values[0] == pytest.approx(best, abs=1e-7)
+
+
+@pytest.mark.parametrize("second", ["", "states.y = { range = [-1, 1], volatility = 0.3 }"])
+def test_a_fixed_cost_may_be_waived_for_no_move(second):
+    plain, waived = (
+        solver.solve(
+            solver.parse_model(f"""format = 1
+horizon = "inf"
+discount = 0.2
+states.x = {{ range = [-3, 3], volatility = 0.5 }}
+{second}
+costs.running = "{"(x - y)^2" if second else "x^2"}"
+impulse = {{ to.x = "x - d", cost = "{fee} + 0.2 * d", choices.d.range = [0, 6] }}
+""").problem(),
+            nx=24,
+        )
+        for fee in ("0.3", "0.3 * (d > 0)")
+    )
+    assert waived.values == pytest.approx(plain.values, abs=1e-7)
+    assert (waived.actions == plain.actions).all()
+    assert waived.switch_points == pytest.approx(plain.switch_points, abs=1e-7)
+
+
 def test_a_step_in_the_running_cost_does_not_draw_the_switch_point_of_a_diffusion():
     def point(step):
         problem = Problem(

@@ -30,9 +30,9 @@ _OBJECTIVE, _SHARPENED, _KINKS = range(1), range(1, 2), range(2, 4)
 class Operator:
     """Holds `rows` and `search`, and keeps their tables up to date with the time.
 
-    An impulse's row is a lump sum plus an interpolated value, and comes with a `guide`. Any other
-    is a generator, and its first two slots are the neighbours along a line. The rows keep the
-    artificial diffusion along the `corrected` axes.
+    An impulse's row is a lump sum plus an interpolated value. A row that is `per_time` is a
+    generator, and its first two slots are the neighbours along a line. The rows keep the artificial
+    diffusion along the `corrected` axes.
     """
 
     def __init__(
@@ -43,9 +43,9 @@ class Operator:
         checks: Sequence[Check],
         calls: list[Call],
         corrected: Sequence[int],
-        guide: Guide | None = None,
+        guide: Guide,
+        per_time: bool,
     ) -> None:
-        per_time, guide = guide is None, guide or Guide()
         self.mesh, self.row, self.decisions, self._targets = mesh, row, decisions, guide.targets
         near = {-1: 0.0, 1: 0.0, **row.near} if per_time else {}
         entries = [*map(Entry, map(mesh.neighbours, near), near.values()), *row.far]

@@ -1,24 +1,24 @@
-"""What the search over an impulse's continuous choices is told of where they lead."""
+"""What a search over continuous decisions is told of where their best values may lie."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._base.expression import Evaluator, Quantity, equals, steps_of, substituted, symbols_of
-from ..._base.lookups import OPTION, Take, look_up
-from ..._base.tolerances import SAME, SOLVE_ROUNDING
+from ..._base.expression import Quantity, equals, symbols_of
+from ..._base.lookups import Take, look_up
+from ..._problem.coefficient import Coefficient
+from ..._structure.breakpoints import may_be_discontinuous
 from ..._structure.piecewise import linear_pieces
-from ..._structure.roots import trigger_of
 from ..context import Context
 from ..landing import Cell, corners
 from .decisions import Aim, Decisions
+from .steps import aims_at_steps
 from .targets import LinearChoice, TargetTables
 
 _ON_LINE = 1e-6  # A target within this share of a cell from a grid line counts as on it.
-_STAIRS = 500  # So many steps of a rounding are tried, on either side of the choice nearest to 0.
 _SPREAD = 16  # So many targets are tried evenly over an axis, and at most so many breakpoints.
 
 
@@ -76,56 +76,24 @@ def general_guide(
 ) -> Guide:
     axes = searched_axes(decisions, targets)
     aims = tuple(filter(None, (_aim(context, decisions, axis) for axis in axes)))
-    steps = (*_steps(context, decisions, allowed), *_stairs(context, decisions, allowed, aims))
-    return Guide(axes, None, aims, steps, _kinks(context, decisions, targets, cells))
-
-
-def _steps(context: Context, decisions: Decisions, allowed: Quantity) -> Iterator[Aim]:
-    """Both sides of each discontinuity in one choice of the reward, or of what is allowed."""
-    impulse = context.mesh.equation.impulse
-    assert impulse
-    formulas = [context.unchecked(impulse.reward), allowed]
-    names = {choice.name for choice in decisions.continua}
-    for choice in decisions.continua:
-        for each in linear_pieces(formulas, choice.name)[1]:
-            if each.is_discontinuous and not names & each.symbols:
-                root = -np.divide(*each.gap)
-                aside = SAME * (choice.at(1.0) - choice.at(0.0)) + SOLVE_ROUNDING * np.abs(root)
-                yield Aim(choice.name, root, aside, np.array([0.0, -1.0, 1.0]))
-
-
-def _stairs(
-    context: Context, decisions: Decisions, allowed: Quantity, aims: Sequence[Aim]
-) -> Iterator[Aim]:
-    """The same for each rounding of one choice, as in a cost for each lorry that is begun.
-
-    Only steps whose targets lie in the box are taken, so the choice's range may be endless.
-    """
     impulse = context.mesh.equation.impulse
     assert impulse
     formulas = [*map(context.unchecked, (impulse.reward, *impulse.to.values())), allowed]
-    triggers = filter(None, map(trigger_of, steps_of(formulas)))
-    for argument in (trigger.argument for trigger in triggers if trigger.levels is None):
-        used = [choice for choice in decisions.continua if choice.name in symbols_of(argument)]
-        if len(used) != 1:
-            continue
-        name, low, high = used[0].name, used[0].low, used[0].high
-        (line,), inner_breaks = linear_pieces([argument], name)
-        if line is None:
-            continue
-        for aim in (aim for aim in aims if aim.decision == name):
-            edges = [aim.origin + aim.scale * aim.places[end] for end in (0, -1)]
-            low, high = np.maximum(low, np.minimum(*edges)), np.minimum(high, np.maximum(*edges))
-        # With inner breaks, as in ceil(|z − x|), each end of the range has a line of its own.
-        for end in (low, high) if inner_breaks else (np.clip(0.0, low, high),):
-            intercept, slope = (substituted(part, {name: end}) for part in line)
-            ends = [np.floor(intercept + slope * z) for z in (low, high)]
-            middle = np.floor(intercept + slope * np.clip(0.0, low, high))
-            reach = Evaluator(n - middle for n in ends)({"t": 0.0, OPTION: decisions.numbers})
-            reach = np.clip(np.nan_to_num(np.hstack([*map(np.ravel, reach)])), -_STAIRS, _STAIRS)
-            whole = np.arange(reach.min(), reach.max() + 2)
-            places = np.add.outer([0.0, -SAME, SAME], whole).ravel()
-            yield Aim(name, np.divide(middle - intercept, slope), np.divide(1.0, slope), places)
+    steps = aims_at_steps(formulas, decisions, aims)
+    return Guide(axes, None, aims, steps, _kinks(context, decisions, targets, cells))
+
+
+def control_guide(context: Context, controls: Decisions) -> Guide:
+    """`context` must hold the controls."""
+    names = [control.name for control in controls.continua]
+    used = (c for c in context.mesh.equation.coefficients if c.depends_on(names))
+    formulas = [context.unchecked(c) for c in used if _has_known_steps(c, context.env)]
+    return Guide(steps=aims_at_steps(formulas, controls))
+
+
+def _has_known_steps(coefficient: Coefficient, env: Mapping[str, Quantity]) -> bool:
+    """One that depends on a random size has no value before that size is drawn."""
+    return set(coefficient.names) <= set(env) and may_be_discontinuous(coefficient)
 
 
 def _aim(context: Context, decisions: Decisions, axis: int) -> Aim | None:

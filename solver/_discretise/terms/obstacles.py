@@ -8,6 +8,7 @@ from ..._base.arrays import Array
 from ..._base.expression import Quantity, where
 from ..._base.tolerances import ROUNDING, SAME, SOLVE_ROUNDING
 from ..._problem.coefficient import Coefficient
+from ..._structure.breakpoints import may_be_discontinuous
 from ..context import Context
 from ..landing import cell_of, check_is_a_value, corners, snapped
 from ..nodes.mesh import Mesh
@@ -99,7 +100,9 @@ def impulse_row(context: Context, decisions: Decisions | None, times: Array) -> 
     # The check needs to know where the reward matters, but the result is masked once, below.
     context(impulse.reward, inside, -np.inf)
     reward = context.unchecked(impulse.reward)
-    if not continuous:  # A free impulse onto the node itself would hide the switch points.
+    # A free impulse onto the node itself would hide the switch points. A fixed cost that is written
+    # as K · (d > 0) has one.
+    if not continuous or (may_be_discontinuous(impulse.reward) and not mesh.structure.is_singular):
         stays = sum(entry.weight * (entry.column == mesh.numbers) for entry in entries) > 1 - SAME
         inside = np.logical_and(inside, np.logical_not(stays & (abs(reward) < SOLVE_ROUNDING)))
     artificial = {axis: cell.variance / 2 for axis, cell in cells.items()} if continuous else {}
