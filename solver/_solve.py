@@ -57,7 +57,7 @@ def _in_four_steps(
 ) -> Solution:
     watch = watch_for_analysis(problem, limits, progress)
     with watch.in_force():
-        structure = analyse(problem)
+        structure = analyse(problem, anew=True)
     counts = first_counts(structure, options.nx, options.nt, limits, options.leaves_grid_open)
     watch = _after_warm_up(watch, progress, remedy_for(problem, counts, options.tol is not None))
 

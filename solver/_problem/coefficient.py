@@ -103,7 +103,6 @@ class Coefficient:
     def is_zero(self) -> bool:
         return not callable(self.source) and self.source == 0
 
-    @cached_property
     def form(self) -> Quantity | None:
         """It as an expression of its names, or None if it does more than arithmetic on them.
 
@@ -125,7 +124,7 @@ class Coefficient:
 
     @cached_property
     def _on_dates(self) -> Callable[[Env], Any]:
-        timing, form = self.timing, self.form
+        timing, form = self.timing, self.form()
         assert timing
         if form is None:
             seen = partial(timing.as_written, is_condition=self.key == "impulse.allowed")
@@ -135,7 +134,7 @@ class Coefficient:
         if self.is_formula:
             return partial(substituted, with_ties_decided(form, timing.horizon))
         # A function may read a variable that has changed since, so it is recorded afresh.
-        return lambda env: substituted(with_ties_decided(self.form, timing.horizon), env)
+        return lambda env: substituted(with_ties_decided(self.form(), timing.horizon), env)
 
     def _as_given(self, env: Env) -> Any:
         result = self.source

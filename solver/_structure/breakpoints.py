@@ -63,7 +63,7 @@ def breakpoints(problem: Problem, name: str) -> Breakpoints:
     """A function that cannot be recorded is taken to be smooth, but for the state's `breaks`."""
     state = problem.states[name]
     used = [c for c in problem._equation.coefficients if name in c.names and not state.discrete]
-    forms, scan = {c: c.form for c in used}, scan_of(state)
+    forms, scan = {c: c.form() for c in used}, scan_of(state)
     given = distinct(state, state.breaks)
     own = {
         c: Breaks(given) if form is None else _breaks(form, name, state, scan)
@@ -120,12 +120,12 @@ def _jumps(part: Expression, name: str, places: Array, width: float) -> Array:
 
 
 def may_be_discontinuous(coefficient: Coefficient) -> bool:
-    form = coefficient.form
+    form = coefficient.form()
     return form is None or any(map(is_discontinuous, steps_of([form])))
 
 
 def may_be_infinite(coefficient: Coefficient) -> bool:
     """Whether it names an infinity, as it must to forbid a region."""
-    form = coefficient.form
+    form = coefficient.form()
     parts = (part for step in steps_of([form]) for part in step.arguments)
     return form is None or any(np.isinf(part).any() for part in parts if not symbols_of(part))

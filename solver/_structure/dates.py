@@ -57,7 +57,7 @@ def is_timed(problem: Problem) -> bool:
 def time_conditions(problem: Problem) -> Iterator[tuple[Coefficient, Expression]]:
     """Each whole condition on t alone, with the coefficient that holds it."""
     for coefficient in _timed(problem):
-        for condition in _conditions(coefficient.form, problem.horizon):
+        for condition in _conditions(coefficient.form(), problem.horizon):
             yield coefficient, condition
 
 
@@ -107,7 +107,7 @@ def _is_flow(coefficient: Coefficient) -> bool:
 
 def _readable(problem: Problem, coefficient: Coefficient, is_when: bool) -> Quantity | None:
     """Its form. It may have none only if no payment or right can be lost by that."""
-    key, form = coefficient.key, coefficient.form
+    key, form = coefficient.key, coefficient.form()
     if form is None and is_when:
         raise InputError(
             f"{key} is a function whose dates cannot be read. Give the list of dates in its "

@@ -50,7 +50,7 @@ class RandomSizes:
 
 
 def random_sizes(problem: Problem, event: Shock, dates: Sequence[float]) -> RandomSizes:
-    forms = {c: c.form for c in (*event.to.values(), event.reward)}
+    forms = {c: c.form() for c in (*event.to.values(), event.reward)}
     steps, continuous = steps_of(forms.values()), [s for s in event.sizes if s.continuous]
     if total := sum_in(problem, event):
         variables = [_variable(steps, tuple(size.name for size in total.parts), total, ())]

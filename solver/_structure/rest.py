@@ -31,7 +31,7 @@ def resting_places(problem: Problem, is_undiscounted: bool) -> dict[str, Places]
     for name, places in found.items():
         places += [best[name]] if name in best else []
         for other in calm:
-            drift = other.drift.form
+            drift = other.drift.form()
             if other.name != name and symbols_of(drift) == {name}:
                 places += crossings(drift, np.zeros(1), name, scan_of(problem.states[name]))
     return {name: distinct(problem.states[name], places) for name, places in found.items()}

@@ -38,7 +38,7 @@ def is_singular(problem: Problem) -> bool:
 def _staying(problem: Problem, impulse: Intervention, choice: Decision, env: Env) -> Quantity:
     """The choice that leaves a state where it is, if that state's target is linear in it."""
     for n, target in impulse.to.items():
-        form = target.form
+        form = target.form()
         if choice.name in symbols_of(form) and (line := linear_pieces([form], choice.name)[0][0]):
             root = evaluate(
                 (env[problem._equation.states[n].name] - line.intercept) / line.slope, env

@@ -110,9 +110,13 @@ class Structure:
         yield f"time to cross the box: {self.durations.crossing:.3g}"
 
 
-def analyse(problem: Problem) -> Structure:
-    """The problem keeps its structure, so that only the first call does any work."""
-    if problem._structure is None:
+def analyse(problem: Problem, anew: bool = False) -> Structure:
+    """The problem keeps its structure, so that only the first call does any work.
+
+    A solve begins `anew`, as a Python function may read a variable that has changed since the last.
+    """
+    functions = (callable(c.source) and not c.is_formula for c in problem._equation.coefficients)
+    if problem._structure is None or (anew and any(functions)):
         with placed(problem), np.errstate(all="ignore"):
             object.__setattr__(problem, "_structure", _analysed(problem))
     found: Structure = problem._structure

@@ -54,7 +54,7 @@ def sum_in(problem: Problem, event: Shock) -> Sum | None:
 
 def _factors(problem: Problem, event: Shock, parts: Sequence[Size]) -> Array | None:
     """Each size's factor in the sum, with the first as 1. None if any other form is used."""
-    results = [c.form for c in (*event.to.values(), event.reward)]
+    results = [c.form() for c in (*event.to.values(), event.reward)]
     if any(result is None for result in results):
         return None
     names, used = [size.name for size in parts], list(results)

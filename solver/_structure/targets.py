@@ -104,8 +104,8 @@ def brinks(problem: Problem, n: int) -> Places:
         if not (edge.absorbs and n in event.to):
             continue
         fixed = {size.name: values for size in event.sizes if (values := _fixed_values(size))}
-        for values in islice(product(*fixed.values()), _MOST_BRINKS):
-            target = substituted(event.to[n].form, dict(zip(fixed, values, strict=True)))
+        for drawn in islice(product(*fixed.values()), _MOST_BRINKS):
+            target = substituted(event.to[n].form(), dict(zip(fixed, drawn, strict=True)))
             if symbols_of(target) == {own.name}:
                 found += crossings(edge.overshoot(target), np.zeros(1), own.name, scan_of(state))
     return distinct(state, found)[:_MOST_BRINKS]

@@ -265,7 +265,7 @@ def test_np_interp_is_a_table(name):
     ],
 )
 def test_a_recorded_numpy_function_has_the_values_of_the_real_one(function):
-    form, x = coupons(running=function)._equation.running.form, np.linspace(-1, 1, 17)
+    form, x = coupons(running=function)._equation.running.form(), np.linspace(-1, 1, 17)
     assert evaluate(form, {"x": x}) == pytest.approx(function(x))
 
 

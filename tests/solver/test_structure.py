@@ -170,6 +170,15 @@ def test_an_impulse_is_singular_if_its_cost_vanishes_with_its_size(to, cost, end
     assert analyse(problem).is_singular == is_singular
 
 
+def test_a_solve_sees_a_breakpoint_that_has_moved():
+    strike = [1.3]
+    problem = Problem(
+        states={"x": State(range=(0, 4))}, horizon=1, terminal=lambda x: abs(x - strike[0])
+    )
+    for strike[0] in (1.3, 2.7):
+        assert solver.solve(problem, nx=8, at=strike[0]).values_at == pytest.approx([0], abs=1e-12)
+
+
 def test_a_structure_is_read_once_and_can_be_printed():
     problem = solver.load_model("forest").problem()
     structure = analyse(problem)
