@@ -327,7 +327,7 @@ def _check_event(key: str, event: Event, problem: Statement) -> None:
 
 
 def _check_size(key: str, size: Mapping[str, Any]) -> None:
-    forms = ", ".join(law.form() for law in LAWS.values())
+    forms = ", ".join(law.form for law in LAWS.values())
     one_law = f"give one of {forms} and {{ values = [...], weights = [...] }}."
     need(isinstance(size, Mapping), key, one_law)
     laws = [name for name in size if name != "weights" or "values" not in size]
