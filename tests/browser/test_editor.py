@@ -203,7 +203,13 @@ def test_what_is_shared_is_what_is_shown(app):
     assert (moved.parameters["fee"].value, problem.at, problem.nx) == (2.5, (0.5,), (50,))
     app.expect("#download-note").to_contain_text("cannot hold scheme = bdf2")
 
-    app.retype("0.05", "0.07").press("Copy link").expect("#report").to_have_text("Link copied.")
+    # The message lasts three seconds, and on a busy machine the figures take longer to draw.
+    watch = """() => new MutationObserver((_, observer) => {
+      window.wasCopied = document.querySelector("#report")?.textContent === "Link copied.";
+      if (window.wasCopied) observer.disconnect();
+    }).observe(document.body, { subtree: true, childList: true, characterData: true })"""
+    app.page.evaluate(watch)
+    app.retype("0.05", "0.07").press("Copy link").page.wait_for_function("window.wasCopied")
     copied = app.page.evaluate("navigator.clipboard.readText()")
     assert copied.endswith(pack_model(STARTER.replace("0.05", "0.07")))
 
