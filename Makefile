@@ -9,9 +9,10 @@ unexport PYTHONDONTWRITEBYTECODE
 run: .venv/run.stamp
 	$(BIN)/hjbdash serve $(ARGS)
 
-# The quick tests are the folders that need no browser and no server.
+# The quick tests: the solver, the figures and the pages, but for those marked as slow.
 check: lint kernels
-	$(BIN)/pytest -n 2 --dist loadfile tests/solver tests/hjbdash/figures tests/hjbdash/pages $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" \
+		tests/solver tests/hjbdash/figures tests/hjbdash/pages $(ARGS)
 
 # Many tests wait for a server or a browser, so three workers keep two cores busy.
 test:

@@ -145,6 +145,7 @@ def misses(make, seed):
     return ratios
 
 
+@pytest.mark.slow
 def test_the_policys_estimates_are_honest():
     ratios = np.concatenate([misses(make, seed) for make in FAMILIES for seed in range(7)])
     assert np.mean(ratios <= 2) >= 0.95

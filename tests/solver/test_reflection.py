@@ -121,6 +121,7 @@ def test_a_price_that_rises_as_the_stock_falls_is_earned_along_the_way():
     assert run.mean == pytest.approx(run.value, rel=0.02)
 
 
+@pytest.mark.slow
 def test_with_no_noise_the_state_rests_on_the_barrier():
     problem = case("singular/capacity")
     solution = solver.solve(problem, tol=1e-6)

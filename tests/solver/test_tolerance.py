@@ -16,6 +16,7 @@ FOREST = solver.load_model("forest")
 
 
 @pytest.mark.parametrize(("states", "seeds"), [(1, 10), (2, 7)])
+@pytest.mark.slow
 def test_the_estimate_is_honest(states, seeds):
     ratios = []
     for number, (make, exponents) in enumerate(FAMILIES.items()):
@@ -151,6 +152,7 @@ def test_a_point_that_can_get_no_node_has_an_honest_estimate(seed):
     assert abs(solution.values_at[0] - exact) <= 2 * solution.error_estimate
 
 
+@pytest.mark.slow
 def test_no_plain_solve_is_far_off_without_a_warning():
     quiet = []
     for number, make in enumerate(FAMILIES):
