@@ -90,6 +90,10 @@ class Expression(NDArrayOperatorsMixin):
     def any(self) -> Quantity:
         return RECORDERS[np.any](self)
 
+    def astype(self, kind: Any) -> Quantity:
+        code = np.dtype(kind).kind
+        return self != 0 if code == "b" else self if code == "f" else np.trunc(self)
+
 
 # In an expression a truth value is the number 0 or 1, so `&`, `|` and `~` are the logical ones.
 _LOGICAL: dict[Any, Any] = {

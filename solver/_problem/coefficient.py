@@ -45,10 +45,12 @@ class Coefficient:
         known: Sequence[str],
         sign: float = 1.0,
         timing: Timing | None = None,
+        by_regime: Callable[[Quantity], Quantity] = lambda form: form,
     ) -> None:
         self.key = key
         self.sign = sign
         self.source = term
+        self._by_regime = by_regime
         self._positional: list[str] = []
         self.names: list[str] = []
         if callable(term):
@@ -103,13 +105,15 @@ class Coefficient:
     def is_zero(self) -> bool:
         return not callable(self.source) and self.source == 0
 
-    def form(self) -> Quantity | None:
+    def form(self, by_regime: bool = True) -> Quantity | None:
         """It as an expression of its names, or None if it does more than arithmetic on them.
 
-        In a right, a narrow tolerance around a date has become that date.
+        Its conditions are written out `by_regime`. In a right, a narrow tolerance around a
+        date has become that date.
         """
         symbols = {name: symbol(name) for name in self.names}
         form = recording(self._as_given, symbols, is_sure=self.is_formula)
+        form = self._by_regime(form) if by_regime else form
         if self.timing and self.timing.kind == "right":
             return without_tolerances(form, self.timing.horizon)
         return form

@@ -7,6 +7,7 @@ the way out: those of a finished run, of simulated paths, and of the steps shown
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from .coefficient import Coefficient, Term
 from .dates import on
 from .edges import KINDS, SIDES, Edge
 from .laws import LAWS, Continuous
+from .regimes import by_regime
 from .statement import Choice, Event, Impulse, Statement
 from .ties import Timing
 
@@ -130,6 +132,8 @@ class Equation:
         has_horizon = bool(problem.horizon < np.inf)
         self._place = [*self._names, *["t"] * has_horizon]
         self._steered = [*self._place, *problem.controls]
+        values = {n: s.values for n, s in problem.states.items() if s.values is not None}
+        self._by_regime = partial(by_regime, values=values, along=self._place)
         table = "costs" if problem.minimise else "rewards"
 
         self.discount = self._add("discount", problem.discount, self._steered)
@@ -174,7 +178,7 @@ class Equation:
 
     def _add(self, key: str, term: Term, names: Sequence[str], sign: float = 1.0) -> Coefficient:
         timing = _timing(self._problem, key) if callable(term) else None
-        self.coefficients.append(Coefficient(key, term, names, sign, timing))
+        self.coefficients.append(Coefficient(key, term, names, sign, timing, self._by_regime))
         return self.coefficients[-1]
 
     def _money(self, key: str, term: Term, names: Sequence[str]) -> Coefficient:

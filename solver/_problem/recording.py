@@ -115,15 +115,31 @@ def _interp(
         return _interp(x % abs(period), xp, fp[np.r_[first[-1], first, first[0]]])
     if (np.diff(xp) < 0).any() or (x.symbols == {"t"} and len(xp) > MOST_DATES):
         no_value()
-    try:
-        found = Table(at=xp, values=fp)(x)
-    except InputError:
-        no_value()
+    steps = 1 + np.flatnonzero(np.diff(xp) == 0)  # A point that is given twice is a step.
+    found: Quantity = None
+    for at, values in zip(np.split(xp, steps), np.split(fp, steps), strict=True):
+        try:
+            piece = Table(at=at, values=values)(x) if len(at) > 1 else values[0]
+        except InputError:
+            no_value()
+        found = piece if found is None else where(x < at[0], found, piece)
     found = found if left is None else where(x < xp[0], left, found)
     return found if right is None else where(x > xp[-1], right, found)
 
 
+def _select(condlist: Any, choicelist: Any, default: Quantity = 0) -> Quantity:
+    for condition, choice in reversed([*zip(condlist, choicelist, strict=True)]):
+        default = where(condition, choice, default)
+    return default
+
+
+def _round(a: Quantity, decimals: int = 0) -> Quantity:
+    return np.rint(a * 10.0**decimals) / 10.0**decimals
+
+
 RECORDERS |= {
+    np.select: _select,
+    np.round: _round,
     np.where: _where,
     np.clip: _clip,
     np.isin: _isin,

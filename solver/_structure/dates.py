@@ -22,14 +22,14 @@ from .._problem.equation import Shock
 from .._problem.problem import Problem
 from .._problem.ties import with_ties_decided, without_tolerances
 from .._tables.table import knots_of
-from .roots import breaks_of, crossings
+from .roots import breakpoints_of, crossings, is_discontinuous
 
 _SCAN = 4096  # Intervals in which discontinuities are looked for: two for each of MOST_DATES.
-_MOST_MILD_CORNERS = 32  # With more, a table is nearly a curve, and only its sharp ones are dates.
+_MOST_MILD_CORNERS = 32  # With more kinks it is nearly a curve, and only sharp ones are dates.
 _LOGIC = (*COMPARISONS, np.logical_and, np.logical_or, np.logical_not, every)
 _RECORDABLE = (
     "The solver can read only operators, every, on, tables, NumPy's ufuncs, np.where, np.clip, "
-    "np.isin, np.isclose and np.interp"
+    "np.select, np.round, np.isin, np.isclose and np.interp, in all of a function's arguments"
 )
 
 
@@ -57,7 +57,7 @@ def is_timed(problem: Problem) -> bool:
 def time_conditions(problem: Problem) -> Iterator[tuple[Coefficient, Expression]]:
     """Each whole condition on t alone, with the coefficient that holds it."""
     for coefficient in _timed(problem):
-        for condition in _conditions(coefficient.form(), problem.horizon):
+        for condition in _conditions(coefficient.form(by_regime=False), problem.horizon):
             yield coefficient, condition
 
 
@@ -125,7 +125,7 @@ def _readable(problem: Problem, coefficient: Coefficient, is_when: bool) -> Quan
 
 
 def _breaks(forms: Sequence[Quantity], horizon: float, key: str) -> list[float]:
-    """Where any step in t alone is discontinuous, or a table in t has a corner."""
+    """Where any step in t alone has a discontinuity or a kink."""
     scan, found = np.linspace(0, horizon, _SCAN + 1), set[float]()
     for step in steps_of(forms):
         if step.symbols == {"t"} and (own := _places(step, scan, key)):
@@ -146,11 +146,12 @@ def _places(step: Expression, scan: Array, key: str) -> list[float]:
         return multiples(0.0, period, int(scan[-1] / period + SAME) + 1)[1:]
     if isinstance(step.operation, On):
         return crossings(step.arguments[0], step.operation.dates, "t", scan)
-    if (knots := knots_of(step)) and not knots.steps:
-        found = crossings(step.arguments[0], knots.places, "t", scan)
-        are_few = len(found) <= _MOST_MILD_CORNERS
-        return found if are_few else crossings(step.arguments[0], knots.sharp, "t", scan)
-    return _tidied(breaks_of(step, "t", scan))
+    found = breakpoints_of(step, "t", scan)
+    if not is_discontinuous(step) and len(found) > _MOST_MILD_CORNERS:
+        knots = knots_of(step)
+        found = crossings(step.arguments[0], knots.sharp, "t", scan) if knots else []
+        return found if len(found) <= MOST_DATES else []
+    return found if knots_of(step) and not is_discontinuous(step) else _tidied(found)
 
 
 def _tidied(roots: Iterable[float]) -> list[float]:

@@ -44,8 +44,8 @@ def trigger_of(step: Expression) -> Trigger | None:
     if operation in COMPARISONS:
         left, right = arguments[:: -1 if operation in (np.greater, np.less_equal) else 1]
         return Trigger(left - right, _ZERO, True)
-    if operation in (np.sign, np.heaviside):
-        return Trigger(arguments[0], _ZERO, True)
+    if operation in (np.sign, np.signbit, np.heaviside, np.copysign):
+        return Trigger(arguments[1 if operation is np.copysign else 0], _ZERO, True)
     if operation in (np.floor_divide, np.remainder, np.fmod):
         return Trigger(arguments[0] / arguments[1], None, True)
     if operation in (np.floor, np.trunc, np.ceil, np.rint):
@@ -68,11 +68,6 @@ def breakpoints_of(step: Expression, name: str, scan: Array) -> list[float]:
     """The discontinuities and the kinks of a step that depends on that name alone."""
     trigger = trigger_of(step)
     return crossings(trigger.argument, trigger.levels, name, scan) if trigger else []
-
-
-def breaks_of(step: Expression, name: str, scan: Array) -> list[float]:
-    """Its discontinuities alone."""
-    return breakpoints_of(step, name, scan) if is_discontinuous(step) else []
 
 
 def crossings(quantity: Quantity, levels: Array | None, name: str, scan: Array) -> list[float]:

@@ -14,7 +14,7 @@ from .piecewise import linear_pieces
 from .samples import sample_points
 
 _MOST_OPTIONS = 16
-_SMALL = np.array([[1e-5], [1e-8]])  # Shares of a choice's range.
+_SMALL = np.array([[1e-6], [1e-9]])  # Shares of a choice's range.
 
 
 def is_singular(problem: Problem) -> bool:
@@ -50,7 +50,7 @@ def _staying(problem: Problem, impulse: Intervention, choice: Decision, env: Env
 def _vanishes(
     problem: Problem, impulse: Intervention, choice: Decision, env: Env, side: int
 ) -> bool:
-    """Whether a thousandth of a small change moves, and costs, at most a tenth as much."""
+    """Whether a thousandth of a small change moves, and costs, at most half as much."""
     states, (low, high) = problem._equation.states, (end.raw(env) for end in choice.ends)
     span = np.minimum(high - low, max(state.lower.width for state in states))
     z = env[choice.name] + side * _SMALL * span
@@ -59,7 +59,7 @@ def _vanishes(
 
     def shrinks(sizes: Array) -> Array:
         larger, smaller = np.broadcast_arrays(sizes, z, env[states[0].name])[0]
-        return np.asarray((smaller <= larger / 10) & (larger < np.inf))
+        return np.asarray((smaller <= larger / 2) & (larger < np.inf))
 
     move, cost = sum(moves, np.zeros(1)), np.abs(impulse.reward.raw(tried))
     is_possible = ((low <= z) & (z <= high) & (move > SAME**2)).all(axis=0)

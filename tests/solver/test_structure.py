@@ -131,6 +131,57 @@ def test_a_node_on_a_step_has_the_value_of_exact_arithmetic(sides, sign, low):
     assert running.raw({"x": np.array(found.steps)}).tolist() == ["=" in sign]
 
 
+MIRRORED = State(range=(-2, 2), volatility=0.4, lower="reflect", upper="reflect")
+REGIMES = {"x": MIRRORED, "n": State(values=[0, 1])}
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        lambda x, n: x > 0.31 + n,
+        lambda x, n: x > np.where(n == 0, 0.31, 1),
+        lambda x: np.interp(x, [-2, 0.31, 0.31, 2], [0, 0, 1, 1]),
+        lambda x: (x > 0.31).astype(float),
+        lambda x: np.select([x > 0.31, x > 0], [1, 0]),
+        lambda x: np.round((x - 0.31) / 10 + 0.5),
+        lambda x: (1 + np.copysign(1, x - 0.31)) / 2,
+    ],
+)
+def test_a_step_is_found_however_numpy_writes_it(step):
+    k, problem = (
+        math.sqrt(2) / 0.4,
+        Problem(states=REGIMES, horizon=math.inf, discount=1, running=step),
+    )
+    exact = math.sinh(k * (2 - 0.31)) * math.cosh(2 * k) / math.sinh(4 * k)
+    assert solver.solve(problem, tol=1e-4).values_at == pytest.approx([exact], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "reward",
+    [
+        lambda t, n: 1.0 * (t == 0.3337 + 0.2 * n),
+        lambda t, n: 1.0 * np.isclose(t, 0.3337 + 0.2 * n),
+        lambda t, n: 1.0 * np.isclose(t, np.where(n == 0, 0.3337, 0.6)),
+        lambda t, n: 1.0 * np.isin(t - 0.2 * n, [0.3337]),
+        lambda t, n: 1 - np.abs(t - 0.123 - n / 3),
+        lambda t: 1 - np.maximum(t - 0.123, 0.123 - t),
+    ],
+)
+def test_a_right_is_taken_on_its_best_date_in_each_regime(reward):
+    solution = solver.solve(Problem(states=REGIMES, horizon=1, stopping=reward), nx=8, nt=12)
+    assert solution.values[0] == pytest.approx(1, abs=1e-7)
+
+
+def test_more_corners_in_time_than_can_be_dates_make_a_curve():
+    days, pay = np.linspace(0, 1, 365), 1 + np.arange(365) % 7 // 5
+    weekly = Problem(
+        states={"x": MIRRORED}, horizon=10, running=lambda t: np.interp(t, days, pay, period=1)
+    )
+    assert solver.solve(weekly, nx=4, nt=4000).values_at == pytest.approx(
+        [10 * pay.mean()], rel=0.01
+    )
+
+
 def test_a_function_that_cannot_be_recorded_needs_its_breaks():
     def problem(**breaks):
         return Problem(
@@ -161,6 +212,7 @@ def test_a_function_that_cannot_be_recorded_needs_its_breaks():
         (lambda x, z: x * (1 - z), lambda x, z: erf(z * x), (0, 1), True),
         (lambda z: z, lambda x, z: abs(z - x), (0, 4), True),
         (lambda z: z, lambda x, z: (z > x) + abs(z - x), (0, 4), True),
+        (lambda z: z, lambda x, z: abs(z - x) ** 0.3, (0, 4), True),
         (lambda z: z, lambda z: z, (0, 4), False),
     ],
 )
