@@ -1,6 +1,7 @@
 """A tiny solve that calls every kernel, so that each is compiled or loaded from the cache."""
 
 from .._base.limits import Limits, Watch
+from .._base.threads import cores
 from .._discretise.nodes.mesh import mesh_on
 from .._discretise.nodes.placement import default_axes
 from .._discretise.scheme import Scheme
@@ -17,6 +18,7 @@ from .linear.solvers import PolicySolver
 
 
 def load_kernels() -> None:
+    cores()  # It imports asyncio, which cannot be imported again if Ctrl-C has cut that short.
     problem = Problem(states={"x": State(range=(0, 1), volatility=1)}, horizon=1, terminal=1)
     structure = analyse(problem)
     scheme = Scheme(mesh_on(structure, default_axes(structure, [4])), 1, second_order=True)

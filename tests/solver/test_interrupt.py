@@ -39,6 +39,7 @@ kinds = {
     "paper": (forest, {"nx": 9000, "nt": 900_000, "method": "paper"}),
 }
 expected = solver.solve(forest, nx=100, nt=10).values_at
+solver.solve(forest, nx=10, nt=2, method="paper")  # A signal must not land in SciPy's import.
 for kind in sys.argv[1:]:
     problem, options = kinds[kind]
     faulthandler.dump_traceback_later(120, exit=True)
