@@ -80,7 +80,7 @@ def _in_four_steps(
             run = request.iterate(scheme, watch.part(0, request.first_share))
             solved = on_one_grid(run, sizes, request, watch)
         else:  # Refinement discretises and iterates again and again.
-            hierarchy = hierarchy_for(problem, options.at, options.nx, options.nt, *differences)
+            hierarchy = hierarchy_for(structure, options.at, options.nx, options.nt, *differences)
             solved = refine(hierarchy, request, watch)
         solution = check(solved)
     return _finished(solution, problem, options, watch)

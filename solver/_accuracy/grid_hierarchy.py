@@ -26,7 +26,7 @@ from .._iteration.run import Run
 from .._kernels.layout import IMPULSE
 from .._problem.problem import Problem, stationary
 from .._structure.samples import controls_at
-from .._structure.structure import analyse
+from .._structure.structure import Structure
 from .._structure.targets import extreme_targets
 
 # The coarsest level, by the number of continuous states.
@@ -48,7 +48,7 @@ Levels = Mapping[Group, int]
 class GridHierarchy:
     """At level k, a direction has 2ᵏ times its first count. The `fixed` axes are never refined."""
 
-    problem: Problem
+    structure: Structure
     intervals: tuple[int, ...]
     steps: int
     clusters: tuple[list[Cluster], ...]
@@ -56,6 +56,10 @@ class GridHierarchy:
     fixed: tuple[int, ...]
     second_order: bool
     stencil: str
+
+    @property
+    def problem(self) -> Problem:
+        return self.structure.problem
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -68,10 +72,7 @@ class GridHierarchy:
         """
         axes = [n for n in range(len(self.intervals)) if n not in self.fixed]
         groups = [{n} for n in axes]
-        bonds, transported = (
-            _strongly_correlated(self.problem),
-            set(analyse(self.problem).transported),
-        )
+        bonds, transported = _strongly_correlated(self.problem), set(self.structure.transported)
         if not stationary(self.problem):
             if len(axes) < 2:
                 return [(*axes, TIME)]
@@ -103,7 +104,7 @@ class GridHierarchy:
                 state,
                 self.intervals[n],
                 clusters=self.clusters[n],
-                firm=_nested_pins(problem, n),
+                firm=_nested_pins(self.structure, n),
                 pins=self.pins[n],
                 split=_split(levels, n),
             )
@@ -112,7 +113,7 @@ class GridHierarchy:
         nx = tuple(len(nodes) - 1 for nodes in axes)
         sizes = Sizes(nx, steps, self.second_order, self.stencil, axes)
         sizes = replace(sizes, split=_split(levels, TIME), points=self._points(levels))
-        return discretise(analyse(problem), sizes)
+        return discretise(self.structure, sizes)
 
     def pilot(self, limits: Limits) -> Scheme:
         """With one continuous state: many nodes and few steps, to see where the regions lie.
@@ -145,7 +146,7 @@ class GridHierarchy:
             if edge.forces_impulse or edge.absorbs
         ]
         switches = switches[(switches["step"] == 0) & ~np.isin(switches["node"], forced)]
-        is_upwinded = pilot.mesh.order[-1] in analyse(self.problem).transported
+        is_upwinded = pilot.mesh.order[-1] in self.structure.transported
         pilot_cells = np.gradient(nodes)
         usual = (
             _SWITCH_CELLS * pilot_cells * (len(nodes) - 1) / self.intervals[pilot.mesh.order[-1]]
@@ -185,32 +186,32 @@ def _split(levels: Levels, direction: int) -> int:
     return next((2**level for group, level in levels.items() if direction in group), 1)
 
 
-def _nested_pins(problem: Problem, n: int) -> list[float]:
+def _nested_pins(structure: Structure, n: int) -> list[float]:
     """Where every grid has a node. Of a table's many corners, only the sharp ones get one."""
-    breaks, most = analyse(problem).axes[n].breakpoints, by_dimension(_MOST_CORNERS, problem)
+    breaks, most = structure.axes[n].breakpoints, by_dimension(_MOST_CORNERS, structure.problem)
     corners = breaks.corners if len(breaks.corners) <= most // 4 else breaks.sharp
-    return [*firm_pins(analyse(problem), n), *corners * (len(corners) <= most)]
+    return [*firm_pins(structure, n), *corners * (len(corners) <= most)]
 
 
-def _least_intervals(problem: Problem, n: int) -> int:
-    return 2 + len(firm_pins(analyse(problem), n)) + len(_nested_pins(problem, n))
+def _least_intervals(structure: Structure, n: int) -> int:
+    return 2 + len(firm_pins(structure, n)) + len(_nested_pins(structure, n))
 
 
 def _least_steps(problem: Problem) -> int:
     return _STEPS_PER_STRETCH * least_steps_for_dates(problem)
 
 
-def _off_the_edges(problem: Problem, n: int, at: Array) -> Array:
+def _off_the_edges(structure: Structure, n: int, at: Array) -> Array:
     """Where an edge has the limit from inside, a point beside it needs no cells of tiny width."""
     x = at[:, n]
-    for edge in problem._equation.states[n].edges:
-        if (edge.absorbs and edge.waits) or edge in analyse(problem).stepped_edges:
+    for edge in structure.problem._equation.states[n].edges:
+        if (edge.absorbs and edge.waits) or edge in structure.stepped_edges:
             x = x[-edge.overshoot(x) > _BESIDE_EDGE * edge.width]
     return x
 
 
 def hierarchy_for(
-    problem: Problem,
+    structure: Structure,
     at: Array,
     nx: Sequence[int] | None,
     nt: int | None,
@@ -218,39 +219,38 @@ def hierarchy_for(
     stencil: str,
 ) -> GridHierarchy:
     """Grids that are dense near the points asked for, with nodes on those, kinks and targets."""
+    problem = structure.problem
     defaults, states = default_intervals(problem), list(problem.states.values())
     fixed = tuple(
         n
-        for n in analyse(problem).regimes
-        if is_on_nodes(
-            axis(states[n], defaults[n], firm=firm_pins(analyse(problem), n)), at[:, n]
-        ).all()
+        for n in structure.regimes
+        if is_on_nodes(axis(states[n], defaults[n], firm=firm_pins(structure, n)), at[:, n]).all()
     )
     refined = [n for n in range(len(states)) if n not in fixed]
     typical = math.prod(defaults[n] for n in refined) ** (1 / max(len(refined), 1))
     shrink = by_dimension(_INTERVALS, problem) / typical
     counts = [
-        n if k in fixed else max(_least_intervals(problem, k), round(n * shrink))
+        n if k in fixed else max(_least_intervals(structure, k), round(n * shrink))
         for k, n in enumerate(defaults)
     ]
     marks = at[np.linspace(0, len(at) - 1, min(len(at), _MOST_CLUSTERS)).astype(int)]
-    clusters = clusters_near(analyse(problem), marks, only_if_wide=False)
+    clusters = clusters_near(structure, marks, only_if_wide=False)
     pins = [
         [
             *own.targets,
-            *_off_the_edges(problem, n, at),
+            *_off_the_edges(structure, n, at),
             *extreme_targets(problem, n, at[0]),
             *own.rests,
             *own.brinks,
         ]
-        for n, own in enumerate(analyse(problem).axes)
+        for n, own in enumerate(structure.axes)
     ]
     for n in fixed:
         clusters[n], pins[n] = own_clusters(states[n]), []
-    steps = max([by_dimension(_STEPS, problem), *(counts[n] for n in analyse(problem).transported)])
+    steps = max([by_dimension(_STEPS, problem), *(counts[n] for n in structure.transported)])
     steps = max(nt or steps, _least_steps(problem))
     return GridHierarchy(
-        problem,
+        structure,
         tuple(nx or counts),
         steps,
         tuple(clusters),

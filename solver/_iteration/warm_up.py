@@ -2,9 +2,7 @@
 
 from .._base.limits import Limits, Watch
 from .._base.threads import cores
-from .._discretise.nodes.mesh import mesh_on
-from .._discretise.nodes.placement import default_axes
-from .._discretise.scheme import Scheme
+from .._discretise.discretise import Sizes, discretise
 from .._kernels.correction import begin_correction, finish_correction
 from .._kernels.record import keep_step
 from .._kernels.sparse import assemble, find_trapped
@@ -20,8 +18,7 @@ from .linear.solvers import PolicySolver
 def load_kernels() -> None:
     cores()  # It imports asyncio, which cannot be imported again if Ctrl-C has cut that short.
     problem = Problem(states={"x": State(range=(0, 1), volatility=1)}, horizon=1, terminal=1)
-    structure = analyse(problem)
-    scheme = Scheme(mesh_on(structure, default_axes(structure, [4])), 1, second_order=True)
+    scheme = discretise(analyse(problem), Sizes((4,), 1, second_order=True, stencil="auto"))
     unlimited = Watch.start(Limits(seconds=float("inf")), None)  # A slow compile is no fault.
     stepper = iterate(scheme, "fast", 1, unlimited).stepper
     # The cached `march` holds its own copy of the kernels below. Python calls them only at times.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import Array, largest_finite
 from .._base.notation import brief, percent, with_error
 from .._base.tolerances import SAME
 from .._kernels.layout import IMPULSE
@@ -109,7 +109,7 @@ def _value(solution: SolutionData, value: float) -> str:
     if solution.average is None:
         return _estimated(value, _error(solution))
     # The relative value is 0 at one point, but for rounding.
-    size = np.abs(solution.values[np.isfinite(solution.values)]).max()
+    size = largest_finite(solution.values)
     return _estimated(value if abs(value) > SAME * size else 0.0, None)
 
 

@@ -16,7 +16,7 @@ from .roots import breakpoints_of, is_discontinuous, trigger_of
 from .samples import sample_points
 from .sums import sum_in
 
-_SCAN = 1025  # Points of a size's range, between which its cuts are looked for.
+WHOLE_SPAN = 1025  # So many points span all of a law that matters. Cuts are sought between them.
 _TIMES = 257  # At so many times, and on and between the dates, a mean's extremes are looked for.
 _PLACES = 256  # At so many points of the box, the length of a count's window is tried.
 
@@ -89,7 +89,7 @@ def _variable(
         size = law.size(symbol(name), *law.prepared(*(each.raw({}) for each in parameters)))
         for step in steps:
             if step.symbols == {name} and trigger_of(step):
-                scan = np.linspace(*law.span(_SCAN), _SCAN)
+                scan = np.linspace(*law.span(WHOLE_SPAN), WHOLE_SPAN)
                 cuts += breakpoints_of(substituted(step, {name: size}), name, scan)
     triggers = filter(None, map(trigger_of, _moving(steps, name, is_fixed)))
     single = [each for each in triggers if each.levels is not None and len(each.levels) == 1]

@@ -83,14 +83,15 @@ def axis(
             continue
         # Rounding must not decide between two nodes that are equally near.
         place = round(intervals * (_stretch(pin, clusters) - start) / (end - start), 6)
-        beside = bisect(free, place)
-        nearest = min(free[max(beside - 1, 0) : beside + 1], key=lambda index: abs(index - place))
-        own = min(max(round(place), 1), intervals - 1)
-        if number < len(firm) or own not in knots:
-            index = nearest if number < len(firm) else own
-            knots[index] = pin
+        if number < len(firm):
+            beside = bisect(free, place)
+            spot = min(free[max(beside - 1, 0) : beside + 1], key=lambda own: abs(own - place))
+        else:
+            spot = min(max(round(place), 1), intervals - 1)
+        if spot not in knots:
+            knots[spot] = pin
             taken.insert(above, pin)
-            del free[bisect(free, index) - 1]
+            del free[bisect(free, spot) - 1]
     index, exact = np.array(sorted(knots)) * split, np.array(sorted(knots.values()))
     xi = np.interp(np.arange(intervals * split + 1), index, _stretch(exact, clusters))
     nodes = _unstretch(xi, clusters, low, high)

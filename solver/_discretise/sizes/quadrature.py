@@ -23,7 +23,7 @@ from ..._problem.edges import Edge
 from ..._problem.equation import Shock
 from ..._problem.laws import LAWS, Continuous
 from ..._problem.problem import stationary
-from ..._structure.random_sizes import Variable
+from ..._structure.random_sizes import WHOLE_SPAN, Variable
 from ..._structure.structure import Structure
 from ..context import Context
 from .countable import forbid, values_of
@@ -37,7 +37,6 @@ _POINTS_WITHOUT_GRID = 400  # With discrete states alone, nothing refines the ru
 _COMBINATIONS_WITHOUT_GRID, _LEAST_WITHOUT_GRID = 50_000, 40
 # A wide law has at least so many panels, and one more for each doubling of the intervals past 32.
 _WIDE_PANELS, _WIDE_INTERVALS = 3, 32
-_WHOLE_SPAN = 1025  # With so many points, a rule spans all of a law that matters.
 # They narrow a cut down to 1e-5 of the range, and the secant then squares that.
 _BISECTIONS = 16
 _SCAN_FOR_ROOTS = 17
@@ -162,7 +161,7 @@ def _moving_cuts(
     for corner, gap in product(corners, _gaps(context, event, own)):
         fixed: Values = {}
         for other, end in zip(later, corner, strict=True):
-            fixed |= other.values(np.clip(end, *other.law.span(_WHOLE_SPAN)))
+            fixed |= other.values(np.clip(end, *other.law.span(WHOLE_SPAN)))
 
         def gap_at(u: Quantity, gap: Gap = gap, fixed: Values = fixed) -> Quantity:
             return gap(context.with_values(fixed | own.values(u)))
