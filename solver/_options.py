@@ -14,6 +14,7 @@ from ._problem.problem import Problem, intervals, point, stationary
 from ._results.solution import Solution
 from ._results.table import strict
 
+AUTO = "auto"
 _WORDS = {
     "scheme": ("euler", "bdf2"),
     "method": ("fast", "paper"),
@@ -25,8 +26,8 @@ _WORDS = {
 class Options:
     """As `solve` describes them. With `axes`, `nx` counts their intervals.
 
-    near:     the points asked for, if the solver is free to crowd the nodes of one grid there.
-    compares: whether one grid's answer is compared with that of a grid half as fine.
+    refines: whether the solver chooses the grids. If `tol` is None too, it chooses the tolerance.
+    near:    the points asked for, if the solver is free to crowd the nodes of one grid there.
     """
 
     nx: tuple[int, ...] | None
@@ -40,12 +41,13 @@ class Options:
     method: str
     stencil: str
     keep: int | Sequence[float] | None
-    compares: bool
+    refines: bool
+    check: bool
 
     @property
     def leaves_grid_open(self) -> bool:
         """Whether refinement chooses every grid, the first one too."""
-        return self.tol is not None and self.nx is None and self.nt is None
+        return self.refines and self.nx is None and self.nt is None
 
 
 def read_options(
@@ -62,8 +64,11 @@ def read_options(
     check: bool | None,
 ) -> Options:
     """Raises InputError for an option that makes no sense, alone or beside another."""
+    steps = None if stationary(problem) else nt or problem.nt
+    has_grid = any(given is not None for given in (nx, axes, problem.nx, steps))
+    refines = tol is not None or not (has_grid or method == "paper")
     if scheme is None:
-        scheme = "bdf2" if tol is not None and method == "fast" else "euler"
+        scheme = "bdf2" if refines and method == "fast" else "euler"
     _check_options(tol, axes, nx, scheme=scheme, method=method, stencil=stencil)
     points = _points(problem, at)
     if axes is not None:
@@ -74,7 +79,7 @@ def read_options(
         nx=None if nx is None else intervals(problem, nx),
         nt=None if nt is None else count(nt, "nt", 1),
         axes=axes,
-        tol=None if tol is None else float(tol),
+        tol=None if tol in (None, AUTO) else float(tol),
         at=points,
         near=points if is_free else None,
         scheme=scheme,
@@ -82,7 +87,8 @@ def read_options(
         method=method,
         stencil=stencil,
         keep=keep,
-        compares=tol is None and (is_free if check is None else bool(check)),
+        refines=refines,
+        check=check is None or bool(check),
     )
 
 
@@ -92,7 +98,7 @@ def inputs_of(problem: Problem, options: Options, solution: Solution) -> Any:
         **problem._origin,
         "nx": [len(x) - 1 for x in solution.axes],
         "nt": len(solution.step_times),
-        "tol": options.tol,
+        "tol": options.tol or (AUTO if options.refines else None),
         "at": options.at.tolist(),
         "scheme": options.scheme,
         "method": options.method,
@@ -109,9 +115,10 @@ def _check_options(tol: Any, axes: Any, nx: Any, **options: str) -> None:
             )
     if options["method"] == "paper" and options["scheme"] != "euler":
         raise InputError("The paper's method has Euler steps only. Use method 'fast'.", "scheme")
-    if tol is not None and not (isinstance(tol, Real) and 0 < float(tol) < np.inf):
+    is_word = tol is None or (isinstance(tol, str) and tol == AUTO)
+    if not (is_word or (isinstance(tol, Real) and 0 < float(tol) < np.inf)):
         raise InputError(
-            f"tol is {shown(tol)}, but it must be a positive number, as in 1e-4.", "tol"
+            f'tol is {shown(tol)}, but it must be a positive number, as in 1e-4, or "auto".', "tol"
         )
     if axes is not None and (tol is not None or nx is not None):
         raise InputError("axes fixes the grid, so leave out nx and tol.", "axes")
@@ -131,11 +138,9 @@ def _given_axes(problem: Problem, axes: Any) -> list[Array]:
         raise InputError(f"axes needs one array for each of {', '.join(problem.states)}.", "axes")
     nodes = [np.array(x, dtype=float) for x in axes]
     for x, (name, state) in zip(nodes, problem.states.items(), strict=True):
-        fits = (
-            x.ndim == 1
-            and len(x) > 2 - state.discrete
-            and np.allclose(x[[0, -1]], state.range, 1e-12, 1e-14)
-        )
+        fits = x.ndim == 1 and len(x) > 2 - state.discrete and np.isfinite(x).all()
+        ends = np.where(np.isinf(state.range), x[[0, -1]], state.range) if fits else state.range
+        fits = fits and np.allclose(x[[0, -1]], ends, 1e-12, 1e-14)
         if not fits or not (np.diff(x) > 0).all():
             raise InputError(
                 f"axes: the nodes of {name} must be at least three, and rise from one end of its "
@@ -144,5 +149,5 @@ def _given_axes(problem: Problem, axes: Any) -> list[Array]:
             )
         if state.values is not None and x.tolist() != sorted(state.values):
             raise InputError(f"axes: {name} is discrete, so give its values, ascending.", "axes")
-        x[[0, -1]] = state.range
+        x[[0, -1]] = ends
     return nodes

@@ -1,10 +1,12 @@
 """`solve`, in four steps: analyse the problem, discretise it, iterate, and check the answer."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 from ._base.arrays import Array
+from ._base.errors import SolverWarning
 from ._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch
 from ._discretise.planning.limits import remedy_for
 from ._discretise.planning.plan import first_counts, watch_for_analysis
@@ -12,6 +14,7 @@ from ._options import Options, inputs_of, read_options
 from ._problem.problem import Problem, placed
 from ._results.notebook import labels_of
 from ._results.solution import Solution
+from ._structure.box import first_box, on_box, with_far_fields
 from ._structure.structure import analyse
 from ._warm_up import warm_up_for
 
@@ -22,7 +25,7 @@ def solve(
     nx: int | Sequence[int] | None = None,
     nt: int | None = None,
     axes: Sequence[Sequence[float] | Array] | None = None,
-    tol: float | None = None,
+    tol: float | Literal["auto"] | None = None,
     at: Sequence[Any] | Array | float | None = None,
     scheme: str | None = None,
     method: str = "fast",
@@ -32,58 +35,81 @@ def solve(
     limits: Limits = DEFAULT_LIMITS,
     progress: Progress | bool | None = None,
 ) -> Solution:
-    """Solves the problem on one grid, or on ever finer ones until the error is below `tol`.
+    """Solves the problem on a given grid, or else on ever finer and wider ones.
 
     nx, nt:   intervals for each state, and time steps. With `tol`, those of the coarsest grid.
     axes:     the nodes of each state, in place of `nx`.
-    tol, at:  an absolute error to reach at t = 0, and the points at which it must hold.
-    scheme:   "euler", the paper's, or second-order "bdf2", which is the default with `tol`.
+    tol, at:  an absolute error to reach at t = 0, and the points at which it must hold. "auto" is
+              a share of the answer, within a budget of work. It is the default if neither the
+              call nor the problem gives a grid.
+    scheme:   "euler", the paper's, or second-order "bdf2", which is the default when refining.
     method:   "fast", or "paper" for the paper's algorithm as printed.
     stencil:  "central", "one-sided", "monotone" for the least upwinding that is so, or "auto" for
               that with a correction to second order.
     keep:     how many time slices to keep, or their times.
-    check:    whether to compare one grid's answer with that of a grid half as fine. By default
-              that is done if the solver chose the grid.
+    check:    False to ask no question, and to leave the error of a given grid unknown.
     progress: True for a bar, or a function of the fraction done. If that raises, the solve ends.
 
-    Raises InputError for a bad or ill-posed problem, and SolveError if the solve fails.
+    Raises InputError for a bad or ill-posed problem, and SolveError if the solve fails. A problem
+    that can be read in several ways raises the InputError `Question`.
     """
     options = read_options(problem, nx, nt, axes, tol, at, scheme, method, stencil, keep, check)
-    return _in_four_steps(problem, options, limits, progress)
+    solution = _in_four_steps(problem, options, limits, progress)
+    for warning in solution.warnings:
+        warnings.warn(warning, SolverWarning, stacklevel=2)
+    return solution
 
 
 def _in_four_steps(
     problem: Problem, options: Options, limits: Limits, progress: Progress | bool | None
 ) -> Solution:
     watch = watch_for_analysis(problem, limits, progress)
-    with watch.in_force():
-        structure = analyse(problem, anew=True)
+    with placed(problem), watch.in_force():
+        structure = analyse(_on_first_box(problem, options), anew=True)
     counts = first_counts(structure, options.nx, options.nt, limits, options.leaves_grid_open)
-    watch = _after_warm_up(watch, progress, remedy_for(problem, counts, options.tol is not None))
+    watch = _after_warm_up(watch, progress, remedy_for(structure.problem, counts, options.refines))
 
     # Imported late: numba takes longer to load than all else, and listing models needs none of it.
+    from ._accuracy.crossings import cut_offs, unbounded_edges
     from ._accuracy.grid_hierarchy import hierarchy_for
-    from ._accuracy.one_grid import on_one_grid
-    from ._accuracy.refine import refine
-    from ._accuracy.request import Request
+    from ._accuracy.one_grid import on_a_trial, on_one_grid
+    from ._accuracy.refine import find_box, refine
+    from ._accuracy.request import request_for
     from ._checks.check import check
     from ._discretise.discretise import Sizes, discretise
 
-    request = Request(options.at, options.tol or 0, options.method, options.keep, options.compares)
+    request = request_for(structure, options.at, options.tol, options.method, options.keep, options.check)
     differences = options.second_order, options.stencil
+    coarsest = (options.nx, options.nt) if options.refines else (None, None)
     # Each grid is solved under the time limit, and each check of the answer a little past it. The
     # work between and after them gets longer still, so that a check cut short loses no answer.
     with placed(problem), watch.unhurried().unhurried().in_force():
-        if options.tol is None:
+        box = None
+        if options.refines or (structure.problem is not problem and options.axes is None):
+            hierarchy = hierarchy_for(structure, options.at, *coarsest, *differences)
+            box = find_box(hierarchy, cut_offs if options.refines else unbounded_edges, request, watch)
+            box = replace(box, given={edge.key: edge.place for edge in problem._equation.edges()})
+            if box.problem is not structure.problem:
+                structure = analyse(box.problem)
+                hierarchy = hierarchy_for(structure, options.at, *coarsest, *differences)
+        if box and options.check and box.unsettled(request):  # No grid can mend that.
+            solved = on_a_trial(box, request, watch)
+        elif box and options.refines:  # Refinement discretises and iterates again and again.
+            solved = refine(hierarchy, box, request, watch)
+        else:
             sizes = Sizes(counts.nx, counts.nt, *differences, options.axes, options.near)
             scheme = discretise(structure, sizes)
             run = request.iterate(scheme, watch.part(0, request.first_share))
-            solved = on_one_grid(run, sizes, request, watch)
-        else:  # Refinement discretises and iterates again and again.
-            hierarchy = hierarchy_for(structure, options.at, options.nx, options.nt, *differences)
-            solved = refine(hierarchy, request, watch)
+            solved = on_one_grid(run, sizes, box, request, watch)
         solution = check(solved)
     return _finished(solution, problem, options, watch)
+
+
+def _on_first_box(problem: Problem, options: Options) -> Problem:
+    if options.axes is not None:
+        return on_box(problem, options.axes)
+    boxed = first_box(problem, options.at)
+    return with_far_fields(boxed) if options.refines else boxed
 
 
 def _after_warm_up(watch: Watch, progress: Progress | bool | None, remedy: str) -> Watch:

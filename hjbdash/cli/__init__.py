@@ -3,10 +3,11 @@
 import io
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 
-from solver import InputError, SolveError
+from solver import InputError, SolveError, SolverWarning
 
 from .arguments import parse
 
@@ -17,7 +18,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
     try:
         arguments = parse(sys.argv[1:] if argv is None else argv)
-        status = arguments.run(arguments) or 0
+        # Each command prints its results' warnings itself.
+        with warnings.catch_warnings(action="ignore", category=SolverWarning):
+            status = arguments.run(arguments) or 0
         sys.stdout.flush()
         return int(status)
     except (InputError, SolveError) as error:

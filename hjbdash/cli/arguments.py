@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from solver import Limits
+
 from ..percentages import on_percentage
 from . import commands
 
@@ -38,6 +40,16 @@ def whole(text: str) -> int:
     if not value.is_integer():
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number.")
     return int(value)
+
+
+def _tolerance(text: str) -> float | str:
+    return "auto" if text.strip().lower() == "auto" else number(text)
+
+
+def _seconds(text: str) -> float:
+    if (value := number(text)) <= 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is no time. Give a positive number, as in 30.")
+    return value
 
 
 def _several(item: Callable[[str], Any]) -> Callable[[str], list[Any]]:
@@ -93,8 +105,14 @@ def _model_options() -> argparse.ArgumentParser:
     )
     add("--nx", metavar="N[,M...]", type=_several(whole), help="intervals for each state")
     add("--nt", metavar="N", type=whole, help="time steps")
-    add("--tol", metavar="E", type=number, help="refine until the error at the points is below E")
-    add("--scheme", choices=["euler", "bdf2"], help="time stepping (euler; with --tol, bdf2)")
+    add(
+        "--tol",
+        metavar="E",
+        type=_tolerance,
+        help="refine until the error at the points is below E (auto, unless a grid is given)",
+    )
+    add("--seconds", metavar="S", type=_seconds, default=Limits.seconds, help="the time limit (600)")
+    add("--scheme", choices=["euler", "bdf2"], help="time stepping (bdf2; on a given grid, euler)")
     add(
         "--stencil",
         choices=["auto", "monotone", "central", "one-sided"],

@@ -4,6 +4,7 @@ import io
 import math
 import sys
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any
 
 import solver
@@ -49,7 +50,11 @@ def models(arguments: Namespace) -> None:
 
 def _options(arguments: Namespace) -> dict[str, Any]:
     names = ("nx", "nt", "tol", "scheme", "stencil", "method")
-    return {name: getattr(arguments, name) for name in names} | {"check": True}
+    return {name: getattr(arguments, name) for name in names} | {"limits": _limits(arguments)}
+
+
+def _limits(arguments: Namespace) -> solver.Limits:
+    return solver.Limits(seconds=arguments.seconds)
 
 
 def _problem(model: solver.Model, arguments: Namespace) -> solver.Problem:
@@ -78,7 +83,8 @@ def solve(arguments: Namespace) -> None:
         if arguments.distribution or page:
             try:
                 with progress_bar() as progress:
-                    spread = solver.distribution(problem, solution, progress=progress)
+                    spread = solver.distribution(
+ problem, solution, limits=options["limits"], progress=progress)
                 notes += spread.warnings
             except (solver.InputError, solver.SolveError) as error:
                 if arguments.distribution:
@@ -97,7 +103,7 @@ def solve(arguments: Namespace) -> None:
         more = {"distribution": distribution_json(spread)} if spread else {}
         print_json(solution_json(solution) | {"warnings": warnings} | more)
         return
-    print(solution)
+    print(replace(solution, warnings=()))  # They go to standard error.
     if spread:
         print(distribution_text(spread, has_impulse=problem.impulse is not None))
     warn(warnings)
@@ -111,6 +117,7 @@ def simulate(arguments: Namespace) -> None:
         solution = solver.solve(problem, at=at and [at], progress=progress, **_options(arguments))
     with progress_bar() as progress:
         chosen = {name: getattr(arguments, name) for name in ("paths", "seed", "threshold")}
+        chosen["limits"] = _limits(arguments)
         run = solver.simulate(problem, solution, at=at, shown=0, progress=progress, **chosen)
     if arguments.json:
         names = ("mean", "standard_error", "value")
@@ -139,6 +146,7 @@ def sweep(arguments: Namespace) -> None:
     }
     with output_file(arguments.out, ("csv",)) as out, progress_bar() as progress:
         points = solver.sweep(model, vary, progress=progress, **inputs)
+        del inputs["limits"]
         faults = [point.fault for _, point in points if point.fault]
         if len(faults) == len(points):
             raise solver.InputError(f"No point of the sweep could be solved. {faults[0]}")

@@ -11,7 +11,7 @@ from .._base.arrays import Array
 from .._base.errors import LimitError
 from .._base.limits import Limits
 from .._discretise.discretise import Sizes, discretise
-from .._discretise.nodes.grid import Cluster, axis, own_clusters
+from .._discretise.nodes.grid import Cluster, axis, own_clusters, spread
 from .._discretise.nodes.placement import (
     clusters_near,
     firm_pins,
@@ -25,6 +25,7 @@ from .._iteration.reading.switches import switches_of
 from .._iteration.run import Run
 from .._kernels.layout import IMPULSE
 from .._problem.problem import Problem, stationary
+from .._problem.statement import width_of
 from .._structure.samples import controls_at
 from .._structure.structure import Structure
 from .._structure.targets import extreme_targets
@@ -224,17 +225,21 @@ def hierarchy_for(
     fixed = tuple(
         n
         for n in structure.regimes
-        if is_on_nodes(axis(states[n], defaults[n], firm=firm_pins(structure, n)), at[:, n]).all()
+        if is_on_nodes(
+            axis(states[n], defaults[n], firm=firm_pins(structure, n)), at[:, n], width_of(states[n])
+        ).all()
     )
     refined = [n for n in range(len(states)) if n not in fixed]
     typical = math.prod(defaults[n] for n in refined) ** (1 / max(len(refined), 1))
     shrink = by_dimension(_INTERVALS, problem) / typical
-    counts = [
-        n if k in fixed else max(_least_intervals(structure, k), round(n * shrink))
-        for k, n in enumerate(defaults)
-    ]
     marks = at[np.linspace(0, len(at) - 1, min(len(at), _MOST_CLUSTERS)).astype(int)]
     clusters = clusters_near(structure, marks, only_if_wide=False)
+    counts = [
+        n
+        if k in fixed
+        else max(_least_intervals(structure, k), round(n * shrink * spread(states[k], clusters[k])))
+        for k, n in enumerate(defaults)
+    ]
     pins = [
         [
             *own.targets,

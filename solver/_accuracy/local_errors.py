@@ -44,7 +44,7 @@ def local_errors(run: Run, at: Array) -> dict[int, float]:
     if run.stepper.correction.extremes.size and (lost := _damped_waves(run, at)):
         errors[_most_damping(run, at[0])] += lost
     if run.infinite.risk.any():
-        errors[mesh.structure.transported[0]] += _detours(run, at)
+        errors[mesh.structure.transported[0]] += detours(run, at)
     losses = _boundary_losses(run) if mesh.problem.can_act else {}
     for axis, loss in _landing_losses(run).items():
         losses[axis] = losses[axis] + loss
@@ -112,7 +112,7 @@ def _damped_waves(run: Run, at: Array) -> float:
     return float(interpolate(run.mesh.axes, run.mesh.unflatten(lost)[0], at.T).max())
 
 
-def _detours(run: Run, at: Array) -> float:
+def detours(run: Run, at: Array) -> float:
     """What a policy gives up to keep the grid's own noise from carrying it to an infinite value.
 
     That falls as slowly as the chance of failing does, so coarse grids can agree on it.
@@ -164,7 +164,7 @@ def _boundary_losses(run: Run) -> dict[int, Array]:
             meets = a[..., :-2] & ~a[..., 1:-1] & ~a[..., 2:]
             meets &= ~is_sliver(mesh.structure, axis, x[1:-1])  # That is no free boundary.
             if places:  # A node on the model's own discontinuity is just where the boundary is.
-                on = is_on_nodes(np.array(places), x)
+                on = is_on_nodes(np.array(places), x, mesh.equation.states[axis].width)
                 on[[0, -1]] = False
                 meets &= ~(on[:-2] | on[1:-1])
             size = np.where(meets & fit.is_convex, fit.curvature * near**2, 0.0)

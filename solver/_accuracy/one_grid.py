@@ -1,44 +1,58 @@
-"""The answer of one grid, and its error as a grid half as fine shows it."""
+"""The answer of a given grid, and its error as a grid half as fine shows it."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from .._base.arrays import finite
-from .._base.errors import InputError, SolveError
-from .._base.limits import Watch
+from .._base.errors import InputError, LimitError, SolveError
+from .._base.limits import OutOfTime, Watch
 from .._discretise.discretise import Sizes, discretise
 from .._discretise.planning.defaults import least_steps_for_dates
 from .._iteration.reading.collect import solution_of
+from .._iteration.reading.switches import switches_of
 from .._iteration.run import Run
+from .crossings import cut_offs
+from .cut_offs import Box, effect_of
+from .local_errors import detours
 from .request import Request
-from .solved import Noticeable, Solved
+from .slow_errors import missed_breakpoints, slow_tails
+from .solved import Solved
 
-_POOR = 0.01  # A change of this share of the value makes the grid a poor one...
-_NEGLIGIBLE = 1e-6  # ...unless it is below this share of the values elsewhere on the grid.
 _LEAST_INTERVALS = 4  # An axis with fewer is not coarsened.
+_NO_COARSER = "The problem has no solution on a grid half as fine, so this one's error is unknown."
 
 
-def on_one_grid(run: Run, sizes: Sizes, request: Request, watch: Watch) -> Solved:
-    """If the request `compares`, the problem is also solved with half the intervals and steps."""
-    solution, answers = solution_of(run, request.at), request.answers(run)
+def on_one_grid(run: Run, sizes: Sizes, box: Box | None, request: Request, watch: Watch) -> Solved:
+    """`box` has the cut-offs of any unbounded state. All other edges stay where they were given."""
+    box = box or Box(run)
+    solution = solution_of(run, request.at, box.without_strays(switches_of(run), run), False)
     watch = watch.unhurried().part(request.first_share, 1)
-    coarse = _coarser_run(run, sizes, request, watch) if request.compares else None
+    coarse = _coarser_run(run, sizes, request, watch) if request.is_checked else None
     if coarse:
-        error = float(np.abs(answers - request.answers(coarse)).max())
+        error = float(np.abs(request.answers(run) - request.answers(coarse)).max())
+        error *= max([1, *slow_tails(run).values()])
+        error += detours(run, request.at)
+        with suppress(OutOfTime, LimitError):  # The watch notes that the checks were cut short.
+            error += sum(missed_breakpoints(run, request, watch.part(1, 1)).values())
+            error += effect_of(coarse, cut_offs(coarse), request, watch.part(1, 1))
         solution = replace(solution, grid_error=error)
-    elsewhere = finite(run.value) if run.average is None else run.equations.waiting.reward
-    poor = _POOR * np.abs(answers) + _NEGLIGIBLE * np.median(np.abs(finite(elsewhere)))
     return Solved(
         request=request,
         watch=watch.part(1, 1),
         run=run,
         solution=solution,
-        noticeable=Noticeable(change=poor, by_edge=poor.max(), by_order=poor / 10),
         cheap=coarse or run,
-        sounder=coarse or run,
-        coarse=coarse,
+        box=box,
+        why_stopped=_NO_COARSER * (request.is_checked and not coarse),
     )
+
+
+def on_a_trial(box: Box, request: Request, watch: Watch) -> Solved:
+    """The box's own trial, from which the checks can tell why its answer does not settle."""
+    run, watch = box.run, watch.unhurried()
+    solution = solution_of(run, request.at)
+    return Solved(request=request, watch=watch, run=run, solution=solution, cheap=run, box=box)
 
 
 def _coarser_run(run: Run, sizes: Sizes, request: Request, watch: Watch) -> Run | None:
@@ -46,7 +60,7 @@ def _coarser_run(run: Run, sizes: Sizes, request: Request, watch: Watch) -> Run 
     structure = run.mesh.structure
     halved = tuple(
         n if axis in structure.regimes or n < _LEAST_INTERVALS else n // 2
-        for axis, n in enumerate(run.mesh.resolution)
+        for axis, n in enumerate(sizes.nx)
     )
     for steps in (max(sizes.nt // 2, least_steps_for_dates(structure.problem)), sizes.nt):
         try:

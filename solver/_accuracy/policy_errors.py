@@ -44,15 +44,22 @@ def _estimate(series: Sequence[float], may_extrapolate: bool) -> Estimate:
     return Estimate(best.error + best.weight * abs(changes[-1, 0]), 0.0)
 
 
-def _counterparts(fine: Array, coarse: Array) -> Array:
-    """Each switch's point on the coarser grid: one of its kind, if each is the other's nearest."""
-    alike = (fine["line"][:, None] == coarse["line"]) & (fine["side"][:, None] == coarse["side"])
-    distance = np.where(alike, np.abs(fine["point"][:, None] - coarse["point"]), np.inf)
+def counterparts(switches: Array, others: Array) -> Array:
+    """The number of each switch's counterpart, or −1. Two of a kind must be each other's nearest."""
+    alike = (switches["line"][:, None] == others["line"]) & (
+        switches["side"][:, None] == others["side"]
+    )
+    distance = np.where(alike, np.abs(switches["point"][:, None] - others["point"]), np.inf)
     if not distance.size:
-        return np.full(len(fine), np.nan)
-    nearest, rows = distance.argmin(axis=1), np.arange(len(fine))
+        return np.full(len(switches), -1)
+    nearest, rows = distance.argmin(axis=1), np.arange(len(switches))
     mutual = (distance.argmin(axis=0)[nearest] == rows) & alike[rows, nearest]
-    return np.where(mutual, coarse["point"][nearest], np.nan)
+    return np.where(mutual, nearest, -1)
+
+
+def points_among(switches: Array, others: Array) -> Array:
+    """Where each switch's counterpart lies, or NaN."""
+    return np.append(others["point"], np.nan)[counterparts(switches, others)]
 
 
 def switch_errors(series: Mapping[Group, Sequence[Array]]) -> SwitchErrors:
@@ -60,7 +67,7 @@ def switch_errors(series: Mapping[Group, Sequence[Array]]) -> SwitchErrors:
     fine = next(iter(series.values()))[-1]
     shift, parts, unseen = np.zeros(len(fine)), {}, fine["error"].copy()
     for group, grids in series.items():
-        points = np.array([_counterparts(fine, coarser) for coarser in grids])
+        points = np.array([points_among(fine, coarser) for coarser in grids])
         found = [_estimate(column, True) for column in points.T]
         last = np.nan_to_num(points[-1] - points[-2])
         shift += np.array([one.weight for one in found]) * last

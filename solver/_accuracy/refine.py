@@ -17,8 +17,11 @@ refinement, the answer is the best that has been checked, which need not be the 
 """
 
 import math
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -33,16 +36,22 @@ from .._iteration.reading.switches import switches_of
 from .._iteration.run import Run
 from .._iteration.step.growth import TooFewSteps, Unbounded
 from .._kernels.layout import WAIT
+from .._problem.edges import Edge
 from .._problem.problem import stationary
 from .._results.solution import Solution
 from .._results.switches import is_at_start
+from .cut_offs import Box, settled_box
 from .estimate import Estimate, estimate_at, rescaled
 from .grid_hierarchy import SIZES, GridHierarchy, Group, Levels
 from .local_errors import local_errors
 from .policy_errors import SwitchErrors, switch_errors, with_policy_errors
 from .request import Request
-from .solved import Noticeable, Solved
+from .slow_errors import missed_breakpoints, slow_tails
+from .solved import Solved
 from .trials import Trials
+
+Edges = Callable[[Run], Sequence[Edge]]
+Result = TypeVar("Result")
 
 _FIRST_LEVEL = 2  # It has two coarser ones, and so two changes.
 _SECOND_TRY = 4  # The factor on the intervals before a value is believed to be unbounded.
@@ -86,12 +95,31 @@ def _better(best: Checked, finer: Checked, tol: float) -> Checked:
     return finer if finer.error <= max(best.error, tol) else best
 
 
-def refine(hierarchy: GridHierarchy, request: Request, watch: Watch) -> Solved:
+def find_box(hierarchy: GridHierarchy, edges: Edges, request: Request, watch: Watch) -> Box:
+    """Moves the `edges` of a trial on this hierarchy until the answer settles."""
+    trial = _patiently(partial(_trial, request=request, watch=watch), hierarchy)
+    return settled_box(trial, edges(trial), request, watch.part(0, 0))
+
+
+def refine(hierarchy: GridHierarchy, box: Box, request: Request, watch: Watch) -> Solved:
+    """The hierarchy must be one of the box's problem."""
+
+    def refined(own: GridHierarchy) -> Solved:
+        is_same = box.run.mesh.problem is own.problem
+        trial = box.run if is_same else _trial(own, request.sized(box.run), watch)
+        if _has_pilot(own):
+            own = own.near_switches(trial)
+        return Refinement(own, box, trial, request.sized(trial), watch).solved()
+
+    return _patiently(refined, hierarchy)
+
+
+def _patiently(work: Callable[[GridHierarchy], Result], hierarchy: GridHierarchy) -> Result:
     """The coarsest grids may be too coarse for the model, and are then made finer."""
     first = hierarchy.intervals
     while True:
         try:
-            return Refinement(_near_switches(hierarchy, request, watch), request, watch).solved()
+            return work(hierarchy)
         except TooFewSteps as error:
             steps = max(math.ceil(_STEPS_PER_ADVISED * error.least), 2 * hierarchy.steps)
             hierarchy = replace(hierarchy, steps=steps)
@@ -102,18 +130,29 @@ def refine(hierarchy: GridHierarchy, request: Request, watch: Watch) -> Solved:
             hierarchy = replace(hierarchy, intervals=tuple(finer))
 
 
-def _near_switches(hierarchy: GridHierarchy, request: Request, watch: Watch) -> GridHierarchy:
-    if continuous_states(hierarchy.problem) != 1 or not hierarchy.problem.can_act:
-        return hierarchy
-    pilot = request.trial(hierarchy.pilot(watch.limits), watch.part(0, 0))
-    return hierarchy.near_switches(pilot)
+def _has_pilot(hierarchy: GridHierarchy) -> bool:
+    return continuous_states(hierarchy.problem) == 1 and hierarchy.problem.can_act
+
+
+def _trial(hierarchy: GridHierarchy, request: Request, watch: Watch) -> Run:
+    """A cheap solve, which gives the answer's size and shows where the switch points lie."""
+    if _has_pilot(hierarchy):
+        scheme = hierarchy.pilot(watch.limits)
+    else:
+        scheme = hierarchy.scheme(hierarchy.uniform(1), watch.limits)
+    return request.trial(scheme.as_first_guess(), watch.part(0, 0))
 
 
 class Refinement:
-    """`base` is the last checked grid. `changes` has what each group's doublings changed."""
+    """`base` is the last checked grid. `changes` has what each group's doublings changed.
 
-    def __init__(self, hierarchy: GridHierarchy, request: Request, watch: Watch) -> None:
-        self.groups, self.request = hierarchy.groups, request
+    `tol` is what the cut-offs leave of the tolerance for the grid.
+    """
+
+    def __init__(
+        self, hierarchy: GridHierarchy, box: Box, trial: Run, request: Request, watch: Watch
+    ) -> None:
+        self.groups, self.box, self.trial, self.request = hierarchy.groups, box, trial, request
         self.trials = Trials(hierarchy, request, watch)
         second_order = hierarchy.second_order or stationary(hierarchy.problem)
         self.orders = (1, 2) if second_order else (1,)
@@ -123,27 +162,29 @@ class Refinement:
             answers = [self.trials.answers({**first, group: k}) for k in range(_FIRST_LEVEL + 1)]
             self.changes[group] = np.diff(answers, axis=0)
         self.size = float(np.abs(answers[-1]).max())
-        self.tol = max(request.tol, 4 * SOLVE_ROUNDING * self.size)
+        self.tol = max(request.tol - box.error, box.error / 2, 4 * SOLVE_ROUNDING * self.size)
         self.base = self.first = self._check(first)
 
     def solved(self) -> Solved:
         best, reason = self.base, "Rounding allows no better."
+        if self.box.error > self.tol:
+            reason = "The cut-off of a range could not be moved far enough out."
+        self.trials.has_answer = True
         try:
             while self.base.error > self.tol or self._unsettled_group():
                 self.base = self._check(self._next_levels())
                 best = _better(best, self.base, self.tol)
         except (LimitError, SolveError) as refusal:
             reason = str(refusal)
-        tol, first = self.request.tol, self.first
-        solution = replace(_extrapolated(best, self.request.at), error_estimate=best.error)
+        solution = _extrapolated(best, self.box, self.request.at)
+        solution = replace(solution, error_estimate=best.error + self.box.error)
         return Solved(
             request=self.request,
             watch=self.base.fine.stepper.watch,
             run=best.fine,
             solution=with_policy_errors(solution, self._coarser_solutions(best)),
-            noticeable=Noticeable(change=tol, by_edge=tol / 2, by_order=tol),
-            cheap=min([first.fine, *first.coarse.values()], key=lambda run: run.mesh.nodes),
-            sounder=first.fine,
+            cheap=self.trial,
+            box=self.box,
             why_stopped=reason,
         )
 
@@ -213,13 +254,21 @@ class Refinement:
             estimates[group] = estimate_at(level, changes[group], self.orders, self.size)
         by_axis, self.changes = local_errors(fine, self.request.at), changes
         local = {group: sum(by_axis.get(n, 0.0) for n in group) for group in self.groups}
+        for axis, tail in slow_tails(fine).items():
+            group = self._group_of(axis)
+            local[group] += tail * np.abs(changes[group][levels[group] - 1]).max()
+        for axis, error in missed_breakpoints(fine, self.request, fine.stepper.watch).items():
+            local[self._group_of(axis)] += error
         if fine.mesh.structure.is_steered_to_rest:
-            line = next(group for group in self.groups if fine.mesh.order[-1] in group)
-            local[line] += self.trials.change_if_shifted(levels)
+            local[self._group_of(fine.mesh.order[-1])] += self.trials.change_if_shifted(levels)
         left, switches = self.request.left_by_iteration(fine), self._switch_errors(levels, fine)
         own = self.request.answers(fine)
         shifts = (e.weight * (own - self.request.answers(coarse[g])) for g, e in estimates.items())
         return Checked(levels, fine, coarse, estimates, local, left, switches, own + sum(shifts))
+
+    def _group_of(self, direction: int) -> Group:
+        """With a horizon, random sizes are refined with the axes."""
+        return next((group for group in self.groups if direction in group), self.groups[0])
 
     def _measured_again(self, group: Group, levels: Levels) -> Array:
         """If the last change is not what exploring found, the two before it are measured too."""
@@ -248,7 +297,7 @@ class Refinement:
         return switch_errors(series)
 
     def _unsettled_group(self) -> Group | None:
-        """Moving a switch point by d costs about d², so √tol is the accuracy that goes with tol."""
+        """The one to refine for the sake of the switch points, if they are not yet good."""
         base, along = self.base, self.base.fine.mesh.order[-1]
         line = next((group for group in self.groups if along in group), None)
         if not base.fine.record.axis.size or not line:
@@ -259,8 +308,8 @@ class Refinement:
         before, last = map(self.trials.switches, self._below(base.levels, line, 1))
         if len(before) != len(last) or np.isinf(found.total).any():
             return line if level <= _LEAST_LINE_LEVEL + 1 else None
-        origin = np.clip(0.0, *base.fine.record.axis[[0, -1]])
-        wanted = math.sqrt(self.request.tol) * np.maximum(np.abs(last["point"] - origin), 1) / 10
+        wanted = self.request.switch_tolerances(base.fine, last["point"])
+        wanted[np.isnan(self.box.errors_of(last))] = np.inf
         if not len(last) or (excess := found.total / wanted).max() <= 1:
             return None
         parts = {g: part + (g == line) * found.unseen for g, part in found.parts.items()}
@@ -280,7 +329,7 @@ class Refinement:
         return found
 
 
-def _extrapolated(checked: Checked, at: Array) -> Solution:
+def _extrapolated(checked: Checked, box: Box, at: Array) -> Solution:
     """The solution, with each group's last change carried on in its slice at t = 0."""
     fine = checked.fine
     switches = switches_of(fine)
@@ -289,7 +338,7 @@ def _extrapolated(checked: Checked, at: Array) -> Solution:
         first = is_at_start(switches, fine.record.axis)
         switches["point"][first] += checked.switches.shift
         switches["error"][first] = checked.switches.total
-    solution = solution_of(fine, at, switches)
+    solution = solution_of(fine, at, box.without_strays(switches, fine), True)
     weights = {group: found.weight for group, found in checked.estimates.items() if found.weight}
     if weights:  # In copies, since the checks still need the run's own answers.
         solution = replace(

@@ -1,36 +1,72 @@
 """What is wanted of every solve on the way to one answer."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from .._base.arrays import Array, finite
 from .._base.limits import Watch
+from .._discretise.planning.defaults import by_dimension
 from .._discretise.planning.memory import megabytes_for
 from .._discretise.scheme import Scheme
 from .._iteration.iterate import iterate
 from .._iteration.record import Keep
 from .._iteration.run import Run
+from .._problem.statement import core_of
+from .._structure.structure import Structure
 
+MATTERS = 1e-3  # A doubt matters if it changes the answer by this share, or changes the rule.
+_NEGLIGIBLE = 1e-4  # An answer counts as at least this share of the values around it.
 _ITERATION_SHARE = 1 / 25  # Of the tolerance, for what policy iteration leaves on each grid.
 _USED_SHARE = 1 / 4  # That is a bound on every node and step at once. Seldom is more of it used.
+# With no tolerance given, by the number of continuous states: its share of the answer, and the work.
+_SHARES, _BUDGETS = (3e-5, 3e-5, 1e-3), (4e7, 4e7, 1e8)
+_LOOSEST_RULE = 1e-2  # As a share of the answer: a looser tolerance asks no less of the rule.
 
 
 @dataclass(frozen=True)
 class Request:
-    """The value at the points `at`. `tol` is 0 if no tolerance was asked for.
+    """The value at the points `at`. `tol` is 0 on a given grid, and until `share` has been sized.
 
-    If it `compares`, the answer of one grid is compared with that of a grid half as fine.
+    share:      the tolerance as a share of the answer, where the caller has given none.
+    budget:     the work after which refinement stops. See `trials.work_of`.
+    is_checked: whether further solves may be spent on the answer's error and on doubts.
     """
 
     at: Array
     tol: float
     method: str
     keep: Keep
-    compares: bool
+    is_checked: bool
+    share: float = 0.0
+    budget: float = math.inf
 
     @property
     def first_share(self) -> float:
-        """How much of the progress goes to the one grid, before its comparison."""
-        return 0.8 if self.compares else 1.0
+        """How much of the progress goes to a given grid, before its checks."""
+        return 0.8 if self.is_checked else 1.0
+
+    def sizes(self, run: Run) -> Array:
+        """That of each answer, in its own unit. One that is nearly 0 is sized by its neighbours."""
+        mesh, inside = run.mesh, np.ones((), bool)
+        for axis, state in enumerate(mesh.problem.states.values()):
+            low, high = core_of(state)
+            inside = inside & (low <= mesh.coordinate(axis)) & (mesh.coordinate(axis) <= high)
+        around = run.record.value[0] if run.average is None else run.equations.waiting.reward
+        typical = np.abs(finite(around[mesh.flat(inside)])).mean()
+        return np.maximum(np.abs(self.answers(run)), _NEGLIGIBLE * typical)
+
+    def sized(self, run: Run) -> "Request":
+        """With an absolute tolerance, for answers of about this run's size."""
+        return self if self.tol else replace(self, tol=self.share * float(self.sizes(run).min()))
+
+    def switch_tolerances(self, run: Run, points: Array) -> Array:
+        """Moving a switch point by a share d of its distance costs about d² of the answer."""
+        state, size = run.mesh.equation.states[run.mesh.order[-1]], self.sizes(run).max()
+        origin = np.clip(0.0, *core_of(run.mesh.problem.states[state.name]))
+        share = self.tol / size if self.tol < _LOOSEST_RULE * size else _LOOSEST_RULE
+        return math.sqrt(share) * np.maximum(np.abs(points - origin), state.width / 100) / 10
 
     def iterate(self, scheme: Scheme, watch: Watch) -> Run:
         return self._solve(scheme, self.method, self.keep, watch)
@@ -51,3 +87,10 @@ class Request:
     def answers(self, run: Run) -> Array:
         """An infinite one counts as 0. So it is exact if all grids agree, and else far off."""
         return finite(run.answers(self.at))
+
+
+def request_for(
+    structure: Structure, at: Array, tol: float | None, method: str, keep: Keep, is_checked: bool
+) -> Request:
+    share, budget = (by_dimension(table, structure.problem) for table in (_SHARES, _BUDGETS))
+    return Request(at, tol or 0.0, method, keep, is_checked, share, math.inf if tol else budget)

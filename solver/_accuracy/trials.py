@@ -8,6 +8,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import LimitError
 from .._base.limits import Watch
+from .._discretise.planning.counts import counted
 from .._iteration.reading.switches import switches_at_start
 from .._iteration.run import Run
 from .grid_hierarchy import SIZES, GridHierarchy, Levels
@@ -22,6 +23,14 @@ _KEPT_NODES = 200_000  # Older runs are dropped once they have more in all; the 
 _HALF_WAY = 3e6
 
 
+def work_of(run: Run) -> float:
+    """Policy iterations × nodes × the controls, choices and landings at each. No clock enters it."""
+    mesh = run.mesh
+    counts = counted(mesh.problem, mesh.resolution, 1, mesh.points)
+    at_each = counts.controls + counts.choices + counts.landings
+    return float(run.record.iterations.sum()) * mesh.nodes * at_each
+
+
 class Trials:
     """Remembers every grid's answers, and the last few runs whole."""
 
@@ -31,6 +40,8 @@ class Trials:
         self._switches: dict[tuple[int, ...], Array] = {}
         self._runs: dict[tuple[int, ...], Run] = {}
         self._work = self._largest = self._seconds_of_largest = 0.0
+        self._spent = self._spent_on_largest = 0.0
+        self.has_answer = False  # The budget does not keep the first grids from being solved.
 
     def answers(self, levels: Levels) -> Array:
         if self._key(levels) not in self._answers:
@@ -67,29 +78,37 @@ class Trials:
     def can_afford(self, levels: Levels) -> bool:
         """Whether the grid is within all limits, and should leave time to check its answer."""
         try:
-            _, seconds = self._cost(levels)
+            _, seconds, spent = self._cost(levels)
         except LimitError:
             return False
         # Its coarser grids take as long again in each direction.
-        return _MARGIN * seconds * (1 + len(levels)) <= self._watch.seconds_left
+        is_in_budget = self._spent + spent * (1 + len(levels)) / 2 <= self._request.budget
+        return is_in_budget and _MARGIN * seconds * (1 + len(levels)) <= self._watch.seconds_left
 
-    def _cost(self, levels: Levels) -> tuple[float, float]:
-        """Its work, and its time as forecast from the largest grid so far; or a LimitError."""
+    def _cost(self, levels: Levels) -> tuple[float, float, float]:
+        """Its size, and its time and work as forecast from the largest grid; or a LimitError."""
         limits = self._watch.limits
         plan = self._hierarchy.size(levels, limits)
         work = plan.nodes * plan.nt * max(plan.landings * ((SIZES,) in levels), 1)
-        seconds = self._seconds_of_largest * (work / max(self._largest, 1)) ** _COST_EXPONENT
+        factor = (work / max(self._largest, 1)) ** _COST_EXPONENT
+        seconds, spent = self._seconds_of_largest * factor, self._spent_on_largest * factor
+        if self.has_answer and factor > 1 and self._spent + spent > self._request.budget:
+            raise LimitError("For more, give a tolerance (--tol, or tol in Python).", "tol")
         if seconds > (patience := max(_GRID_SECONDS, _GRID_SHARE * limits.seconds)):
             raise LimitError(f"A finer grid would take over {patience:g} s.", "tol")
-        return work, seconds
+        return work, seconds, spent
 
     def _solve(self, levels: Levels) -> Run:
-        work, _ = self._cost(levels)
+        work, *_ = self._cost(levels)
         watch, scheme = self._watch, self._hierarchy.scheme(levels, self._watch.limits)
         start, end = (done / (done + _HALF_WAY) for done in (self._work, self._work + work))
         started = time.perf_counter()
         run = self._request.iterate(scheme, watch.part(start, end))
         run.stepper.watch, self._work = watch.unhurried().part(end, end), self._work + work
+        self._spent += (spent := work_of(run))
+        import os
+        if os.environ.get("W"): print("W", run.mesh.shape, len(run.timeline), run.record.iterations.sum(), f"{spent:.3g} {time.perf_counter() - started:.3f}", f"{spent/(time.perf_counter() - started):.3g}", self._request.answers(run))
         if work > self._largest:
+            self._spent_on_largest = spent
             self._largest, self._seconds_of_largest = work, time.perf_counter() - started
         return run

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import product
+from typing import NamedTuple, Self
 
 # One slip turns a short word into another word (cot, cos), so only longer ones may have a slip.
 _LETTERS_FOR_A_SLIP = 5
@@ -17,9 +18,40 @@ class InputError(ValueError):
         self.key = key
         self.line = line
 
+    def reworded(self, message: str, line: int | None) -> Self:
+        error = type(self)(message)
+        vars(error).update(vars(self), line=line)
+        return error
+
 
 class LimitError(InputError):
     """The request is larger than a `Limits` field allows."""
+
+
+class Reply(NamedTuple):
+    """One way to settle a `Question`: set `key` to `value`, which is written as in a model file.
+
+    `answer` is about what the solve then gives, and `meaning` says what is meant by it.
+    """
+
+    key: str
+    value: str
+    meaning: str
+    answer: float
+
+    @property
+    def line(self) -> str:
+        return f"{self.key.rpartition('.')[2]} = {self.value}"
+
+
+class Question(InputError):
+    """The problem can be read in several ways, which differ. Each of the `replies` states one."""
+
+    replies: tuple[Reply, ...] = ()
+
+
+class SolverWarning(UserWarning):
+    """The category under which a result's warnings reach Python's `warnings`."""
 
 
 class SolveError(RuntimeError):

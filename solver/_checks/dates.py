@@ -9,13 +9,14 @@ import numpy as np
 
 from .._accuracy.solved import Solved
 from .._base.diagnostic import Diagnostic
+from .._base.errors import InputError, Reply
 from .._base.expression import evaluate, steps_of, symbols_of
 from .._base.notation import in_full
 from .._base.tolerances import SAME
 from .._problem.dates import INSTANT, every
 from .._problem.problem import Problem
 from .._structure.dates import time_conditions
-from .variants import change_under, other_answer
+from .variants import as_problem, other_answer, own_answer, question
 
 _ROUNDED_DECIMALS = 4  # A time with fewer may lie that near another by chance.
 
@@ -63,13 +64,14 @@ def conditions_never_met(solved: Solved) -> Iterator[Diagnostic]:
         )
 
 
-def rounded_dates(solved: Solved) -> Iterator[Diagnostic]:
+def rounded_dates(solved: Solved) -> None:
     """Looks for a time that is another one rounded up.
 
     A date typed as 0.166667 comes after 1/6, so what holds from then on misses that date. The
     analysis has already found the dates of rights that were lost by lying too near another.
     """
-    yield from _from_analysis(solved, "rounded-date")
+    for found in _from_analysis(solved, "rounded-date"):
+        raise InputError(str(found), found.key)
     problem, solution = solved.problem, solved.solution
     pairs = [*pairwise(solution.dates)]
     for step in steps_of(condition for _, condition in time_conditions(problem)):
@@ -79,54 +81,48 @@ def rounded_dates(solved: Solved) -> Iterator[Diagnostic]:
         decimals = -Decimal(repr(typed)).as_tuple().exponent  # type: ignore[operator]
         is_late = typed > meant * (1 + SAME)
         if is_late and decimals >= _ROUNDED_DECIMALS and round(meant, decimals) == typed:
-            yield Diagnostic(
-                "rounded-date",
+            raise InputError(
+                f"The time {typed!r} looks like {meant:.12g} rounded up, but it would count as a "
+                "later one. So a payment could be lost, or a table read one step too early. If "
+                "they are meant to agree, write a fraction such as 1/6, or give the table in whole "
+                f"periods and read it as f(12 * t). If it is later, write {typed!r}1.",
                 "horizon",
-                f"The time {typed!r} looks like {meant:.12g} rounded up, but it counts as a later "
-                "one. So a payment may be lost, or a table read one step too early. If they are "
-                "meant to agree, write a fraction such as 1/6, or give the table in whole periods "
-                "and read it as f(12 * t).",
             )
-            return
 
 
-def several_on_a_date(solved: Solved) -> Iterator[Diagnostic]:
+def several_on_a_date(solved: Solved) -> None:
     """If the policy acts twice on a date and `once` is unsaid, solves again with it."""
     problem, impulse = solved.problem, solved.problem.impulse
     if impulse and impulse.once is None and solved.run.history.acts_twice:
-        variant = replace(problem, impulse=replace(impulse, once=True))
-        if other := _answer_of(solved, variant):
-            yield Diagnostic(
-                "several-on-a-date",
-                "impulse.once",
-                "The best policy makes several impulses on one date. If a date allows only one, "
-                f"set once = true in [impulse]: the answer is then {other}. If several are meant, "
-                "set once = false.",
-            )
+        _ask(
+            solved,
+            replace(problem, impulse=replace(impulse, once=True)),
+            "impulse.once",
+            "The best policy makes several impulses on one date.",
+            ("a date allows only one", "several are meant"),
+        )
 
 
-def stops_before_payments(solved: Solved) -> Iterator[Diagnostic]:
-    """If the policy stops just before an event pays and `first` is unsaid, solves again with it."""
+def acts_before_payments(solved: Solved) -> None:
+    """If the policy escapes a payment on its date and `first` is unsaid, solves again with it."""
     problem = solved.problem
     for name, event in problem.events.items():
-        if event.first is not None or f"events.{name}" not in solved.run.history.dodged:
-            continue
-        events = {**problem.events, name: replace(event, first=True)}
-        if other := _answer_of(solved, replace(problem, events=events)):
-            yield Diagnostic(
-                "stops-before-payment",
+        if event.first is None and f"events.{name}" in solved.run.history.dodged:
+            _ask(
+                solved,
+                replace(problem, events={**problem.events, name: replace(event, first=True)}),
                 f"events.{name}.first",
-                f"The best policy stops on a date of events.{name}, just before its payment. If "
-                "the payment is due whatever is decided, set first = true in that event: the "
-                f"answer is then {other}. If not, set first = false.",
+                f"The best policy acts on a date of events.{name}, just before its payment.",
+                ("the payment comes before the decision", "the decision comes first"),
             )
+
+
+def _ask(solved: Solved, variant: Problem, key: str, doubt: str, meanings: tuple[str, str]) -> None:
+    """The variant is the problem with this key true."""
+    if (other := other_answer(solved, as_problem(variant))) is not None:
+        ways = zip(("true", "false"), meanings, (other, own_answer(solved)), strict=True)
+        raise question(solved, doubt, [Reply(key, *way) for way in ways])
 
 
 def _from_analysis(solved: Solved, code: str) -> list[Diagnostic]:
     return [found for found in solved.structure.calendar.warnings if found.code == code]
-
-
-def _answer_of(solved: Solved, variant: Problem) -> str | None:
-    change = change_under(solved, solved.sounder, variant)
-    other = other_answer(solved, solved.run, change, solved.noticeable.by_order)
-    return None if other is None else f"about {other:.4g}"

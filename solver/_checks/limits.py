@@ -1,20 +1,27 @@
 """Limits that stopped the work."""
 
+import math
 from collections.abc import Iterator
 
 from .._accuracy.solved import Solved
 from .._base.diagnostic import Diagnostic
 
+_ROUGH = 0.01  # Where no tolerance was asked for, only an error of this share is worth a warning.
+
 
 def tolerance_not_reached(solved: Solved) -> Iterator[Diagnostic]:
     """Compares the estimated error with the tolerance."""
-    tol, error = solved.request.tol, solved.solution.error_estimate
+    request, error = solved.request, solved.solution.error_estimate
+    if math.isinf(request.budget):
+        tol, missed = request.tol, f"The tolerance {request.tol:g} was not reached"
+    else:
+        tol, missed = _ROUGH * request.sizes(solved.run).max(), "The answer is rough"
     if error is not None and error > tol:
         yield Diagnostic(
             "tolerance-not-reached",
             "tol",
-            f"The tolerance {tol:g} was not reached: the estimated error is {error:.2g}. "
-            f"Refinement stopped here. {solved.why_stopped}",
+            f"{missed}: the estimated error is {error:.2g}. Refinement stopped here. "
+            f"{solved.why_stopped}",
         )
 
 
@@ -29,3 +36,5 @@ def checks_cut_short(solved: Solved) -> Iterator[Diagnostic]:
             "before the answer was fully checked, so a poor grid or an edge that matters may have "
             f"gone unnoticed. Raise the limit (seconds or megabytes), or use {cheaper}.",
         )
+    elif solved.why_stopped and solved.solution.error_estimate is None:
+        yield Diagnostic("checks-cut-short", "nx", f"{solved.why_stopped} Use a finer grid.")

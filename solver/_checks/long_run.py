@@ -7,6 +7,7 @@ import numpy as np
 from .._accuracy.solved import Solved
 from .._base.arrays import Array
 from .._base.diagnostic import Diagnostic
+from .._base.errors import InputError
 from .._discretise.nodes.grid import interpolate, locate
 from .._iteration.graph import Links, closed_classes, leading_to, links_of
 from .._iteration.penalty.penalty import is_deterministic
@@ -14,74 +15,74 @@ from .._iteration.run import Run
 from .._iteration.stepper import RELATIVE_ACCURACY
 from .._problem.coefficient import describe
 
-_NOTABLE = 0.01  # A smaller share of the paths gets no warning.
-
 
 def infinite_values(solved: Solved) -> Iterator[Diagnostic]:
-    """Looks for an infinite answer, and says what no policy is sure to do from there."""
+    """Says of an infinite answer what no policy is sure to do from there."""
     run, at = solved.run, solved.request.at
-    mesh, infinite = run.mesh, np.isinf(run.answers(at))
-    if infinite.any():
-        advice = ""
-        if run.infinite.endless and not mesh.equation.stopping:
-            advice = ' For the amount per unit of time, set criterion = "average".'
-        elif interpolate(mesh.axes, mesh.unflatten(run.infinite.doubtful)[0], at[infinite][0]) > 0:
-            advice = (
-                " The best policy that was found fails only by a small chance, so a safe one may "
-                "have been missed. A large finite cost in place of inf weighs that chance."
-            )
-        yield Diagnostic(
-            "infinite-value",
+    if not (infinite := np.isinf(run.answers(at))).any():
+        return
+    cause = "every control that keeps the state in its range is infinitely bad there."
+    if duties := _duties(run):
+        cause = f"on this grid, no policy is sure to {duties} from there."
+    if run.infinite.endless and not run.mesh.equation.stopping:
+        cause += ' For the amount per unit of time, set criterion = "average".'
+    words = f"The value at {_in_words(run, at[infinite][0])} is infinite: {cause}"
+    yield Diagnostic("infinite-value", run.mesh.equation.running.key, words)
+
+
+def doubtful_infinities(solved: Solved) -> None:
+    """Refuses an infinite answer where the search may have missed a safe policy."""
+    run, at, mesh = solved.run, solved.request.at, solved.run.mesh
+    doubtful = interpolate(mesh.axes, mesh.unflatten(run.infinite.doubtful)[0], at.T) > 0
+    if (doubtful := doubtful & np.isinf(run.answers(at))).any():
+        raise InputError(
+            f"Whether the value at {_in_words(run, at[doubtful][0])} is finite cannot be told. The "
+            f"best policy that was found fails to {_duties(run)} by a small chance, and a safe one "
+            "may have been missed. Write a large finite cost in place of inf, to weigh that chance.",
             mesh.equation.running.key,
-            f"The value at {_in_words(run, at[infinite][0])} is infinite: on this grid, no policy "
-            f"is sure to {_duties(run)} from there.{advice}",
-        )
-
-
-def nearly_infinite_values(solved: Solved) -> Iterator[Diagnostic]:
-    """Looks for a finite answer that leaves out many paths, which the grid's own noise loses."""
-    run, at = solved.run, solved.request.at
-    mesh, infinite = run.mesh, np.isinf(run.answers(at))
-    risk = interpolate(mesh.axes, mesh.unflatten(run.infinite.risk)[0], at.T) * ~infinite
-    if risk.max() > _NOTABLE:
-        yield Diagnostic(
-            "near-infinite",
-            "nx",
-            f"From {_in_words(run, at[risk.argmax()])}, {risk.max():.0%} of this grid's paths "
-            f"fail to {_duties(run)}, and the value given is that of the others. The "
-            "policy takes a detour to spare them, so both it and the value are rough. If that "
-            "share does not fall on finer grids, the true value is infinite.",
         )
 
 
 def several_averages(solved: Solved) -> Iterator[Diagnostic]:
-    """Compares the averages from all nodes.
+    if spread := _averages(solved):
+        yield Diagnostic(
+            "average-depends-on-start",
+            "criterion",
+            f"The average depends on where one starts: it is {spread}. The one given is from the "
+            "first point asked for. Relative values can be compared only between starts that have "
+            "the same average.",
+        )
+
+
+def rare_passages(solved: Solved) -> None:
+    """Refuses an average that depends on the start, though every start leads to the same class."""
+    run = solved.run
+    if spread := _averages(solved):
+        classes = closed_classes(run.equations, run.mesh.structure.durations.crossing)
+        if len(set(classes[classes >= 0])) < 2:
+            raise InputError(
+                f"The long-run average cannot be computed. For a very long time it is {spread}, and "
+                "the state passes between these regions too seldom to weigh them. Give a long "
+                "horizon or a small discount, or a range with stated edges around one region.",
+                "criterion",
+            )
+
+
+def _averages(solved: Solved) -> str:
+    """The least and the greatest of the averages from all nodes, in words, if they differ.
 
     An edge does not count unless it is asked about: a stock that is extinct has its own average.
     """
     run, at = solved.run, solved.request.at
     if run.average is None or not run.limit.splits:
-        return
+        return ""
     mesh, average = run.mesh, 0.0 + run.mesh.equation.as_stated(run.average)
     counts = ~mesh.flat(mesh.on_any(lambda _: True)) | _nearest(run, at)
     counts &= ~run.infinite.nodes
     low, high = average[counts].min(initial=np.inf), average[counts].max(initial=-np.inf)
-    if high - low > RELATIVE_ACCURACY**0.5 * np.ptp(average):
-        classes = closed_classes(run.equations, mesh.structure.durations.crossing)
-        caution = ""
-        if len(set(classes[classes >= 0])) < 2:
-            caution = (
-                " The state does pass between these regions, but too seldom to compute. So the one "
-                "average of an endless time is not known, and the error estimate does not cover it."
-            )
-        yield Diagnostic(
-            "average-depends-on-start",
-            "criterion",
-            f"The average depends on where one starts: it is {low:.4g} from "
-            f"{mesh.where(average == low)}, and {high:.4g} from {mesh.where(average == high)}. "
-            "The one given is from the first point asked for. Relative values can be compared "
-            f"only between starts that have the same average.{caution}",
-        )
+    if high - low <= RELATIVE_ACCURACY**0.5 * np.ptp(average):
+        return ""
+    return " and ".join(f"{x:.4g} from {mesh.where(average == x)}" for x in (low, high))
 
 
 def never_stops(solved: Solved) -> Iterator[Diagnostic]:
@@ -99,8 +100,8 @@ def never_stops(solved: Solved) -> Iterator[Diagnostic]:
         )
 
 
-def averages_of_the_grid(solved: Solved) -> Iterator[Diagnostic]:
-    """Looks whether the chain ends up where only the grid takes it: an edge, or all orbits."""
+def averages_of_the_grid(solved: Solved) -> None:
+    """Refuses a long run to which only the grid takes the chain: an edge, or all orbits."""
     run, at = solved.run, solved.request.at
     if run.average is None:
         return
@@ -108,22 +109,21 @@ def averages_of_the_grid(solved: Solved) -> Iterator[Diagnostic]:
     for edge in equation.edges():
         targets = (event.to[edge.axis] for event in equation.events if edge.axis in event.to)
         is_drawn = mesh.flat(mesh.on(edge))[final].all() and not _nearest(run, at)[final].any()
-        if is_drawn and final.any() and any(edge.state in target.names for target in targets):
-            yield Diagnostic(
-                "ends-on-edge",
+        if is_drawn and final.any() and edge.is_floor and any(edge.state in t.names for t in targets):
+            raise InputError(
+                f"On the grid, {edge.state} stays at 0 for ever once an event has brought it near, "
+                "and that sets the long-run average. If events never take it to 0 itself, start "
+                f'its range just above, with spacing = "log". If they do, write {edge.side} = '
+                '"natural".',
                 edge.key,
-                f"In the long run {edge.state} stays on its {edge.side} edge, at "
-                f"{edge.place_in_words}. If events can only bring it near to that, the grid has "
-                'rounded it there. Then start the range just inside, with spacing = "log".',
             )
-    moving = sum(state.moves for state in equation.states)
-    if moving > 1 and is_deterministic(run.tables) and not equation.controls and final.mean() > 0.5:
-        yield Diagnostic(
-            "orbits-mix",
+    moving, decides = sum(s.moves for s in equation.states), equation.controls or equation.impulse
+    if moving > 1 and is_deterministic(run.tables) and not decides and final.mean() > 0.5:
+        raise InputError(
+            "The long-run average cannot be computed. The model has no noise, but the grid's own "
+            "noise carries the state from one orbit to another, and no finer grid corrects that. "
+            "Give a long finite horizon, and divide the value by it.",
             "criterion",
-            "The model has no noise, but the grid's own noise carries the state from one orbit to "
-            "another. Unless all starts tend to the same orbit, the average given is a mixture "
-            "that no finer grid corrects. Use a long finite horizon.",
         )
 
 

@@ -1,45 +1,97 @@
 """Solving once more with one thing changed, to see whether the answer rests on it."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from .._accuracy.policy_errors import points_among
+from .._accuracy.request import MATTERS
 from .._accuracy.solved import Solved
-from .._base.arrays import Array
-from .._base.errors import InputError, SolveError
+from .._base.errors import InputError, Question, Reply, SolveError
+from .._base.notation import brief
+from .._base.tolerances import SAME
+from .._discretise.nodes.grid import locate
 from .._discretise.scheme import Scheme
+from .._iteration.reading.switches import switches_at_start
 from .._iteration.run import Run
 from .._problem.problem import Problem
 from .._structure.structure import analyse
 
+Variant = Callable[[Scheme], Scheme]
 
-def answers_under(solved: Solved, scheme: Scheme) -> Array | None:
-    """None if the scheme makes no sense, or a limit passes before it is solved."""
-    try:
-        return solved.request.answers(solved.request.trial(scheme, solved.watch))
-    except (InputError, SolveError):
-        return None
+_SUSPECT = 1 / 4  # A change of this share of what matters is measured again, on the answer's grid.
+_SHIFT = 0.01  # A switch point that moves by this share of its distance is another rule.
 
 
-def change_under(solved: Solved, run: Run, variant: Scheme | Problem) -> Array:
-    """The change in each of the run's answers, or 0 if the variant cannot be solved.
+def as_problem(problem: Problem) -> Variant:
+    """Another problem, on the same grid."""
+    return lambda scheme: replace(scheme, mesh=replace(scheme.mesh, structure=analyse(problem)))
 
-    A problem is solved on the run's own grid.
-    """
-    if isinstance(variant, Problem):
+
+def own_answer(solved: Solved) -> float:
+    solution = solved.solution
+    answer = float(solution.values_at[0] if solution.average is None else solution.average)
+    return answer if abs(answer) > SAME * solved.request.sizes(solved.run)[0] else 0.0
+
+
+def other_answer(solved: Solved, variant: Variant) -> float | None:
+    """The first answer under the variant, if that matters. None too if it cannot be solved."""
+    request = solved.request
+    for run in dict.fromkeys([solved.cheap, solved.run]):
         try:
-            mesh = replace(run.mesh, structure=analyse(variant))
-        except InputError:
-            return np.zeros(len(solved.request.at))
-        variant = replace(run.scheme.as_first_guess(), mesh=mesh)
-    own, other = solved.request.answers(run), answers_under(solved, variant)
-    return np.zeros_like(own) if other is None else other - own
+            other = request.trial(variant(run.scheme.as_first_guess()), solved.watch)
+        except (InputError, SolveError):
+            return None
+        share = 1 if run is solved.run else _SUSPECT
+        if not (changes_value(solved, run, other, share) or _changes_rule(solved, run, other)):
+            return None
+    change = request.answers(other)[0] - request.answers(run)[0]
+    answer, own = float(other.answers(request.at)[0]), own_answer(solved)
+    return own + change if np.isfinite([answer, own]).all() else answer
 
 
-def other_answer(
-    solved: Solved, run: Run, change: Array, noticeable: Array | float
-) -> float | None:
-    """The run's answer after the change, where that shows most; None if it shows nowhere."""
-    excess = np.abs(change) - noticeable
-    others = solved.request.answers(run) + change
-    return float(others[excess.argmax()]) if excess.max() > 0 else None
+def changes_value(solved: Solved, run: Run, other: Run, share: float = 1.0) -> bool:
+    request = solved.request
+    change = np.abs(request.answers(other) - request.answers(run))
+    least = share * MATTERS * request.sizes(run) + request.left_by_iteration(run)
+    return bool((change > least).any())
+
+
+def _changes_rule(solved: Solved, run: Run, other: Run) -> bool:
+    """Whether one of the switch points that bound the waiting or acting at the points has moved."""
+    if not (run.record.axis.size and run.mesh.problem.can_act):
+        return False
+    own, theirs = switches_at_start(run), switches_at_start(other)
+    moved = np.nan_to_num(points_among(own, theirs) - own["point"], nan=np.inf)
+    for point in solved.request.at:
+        x, regime = point[run.mesh.order[-1]], _line_of(run, point)
+        away = np.where(own["run_node"] // len(run.record.axis) == regime, own["point"] - x, np.nan)
+        for side in (away[away < 0][-1:], away[away >= 0][:1]):
+            bounds = np.isin(away, side)
+            scale = np.maximum(np.abs(away), np.abs(own["point"]))
+            if (np.abs(moved) > _SHIFT * scale + own["error"])[bounds].any():
+                return True
+    return False
+
+
+def _line_of(run: Run, point: np.ndarray) -> int:
+    mesh = run.mesh
+    nearest = (index + (share > 0.5) for index, share in map(locate, mesh.axes, point))
+    return int(sum(k * mesh.stride(n) for n, k in enumerate(nearest)) // len(run.record.axis))
+
+
+def question(solved: Solved, doubt: str, replies: Sequence[Reply], advice: str = "") -> Question:
+    """The refusal that gives each reply's line and its answer."""
+    table, what = replies[0].key.rpartition(".")[0], answer_word(solved)
+    figures = 4
+    while figures < 8 and len({brief(r.answer, figures) for r in replies}) < len(replies):
+        figures += 1
+    ways = (f"{r.line} if {r.meaning} ({what} {brief(r.answer, figures)})" for r in replies)
+    error = Question(f"{doubt} Under [{table}], add {', or '.join(ways)}.{advice}", replies[0].key)
+    error.replies = tuple(replies)
+    return error
+
+
+def answer_word(solved: Solved) -> str:
+    return "V ≈" if solved.run.average is None else "average ≈"

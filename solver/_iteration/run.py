@@ -1,11 +1,14 @@
 """A finished solve on one grid: all that the later steps read of it."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from .._base.arrays import Array
 from .._discretise.nodes.grid import interpolate
+from .._discretise.terms.constraints import speed_limit, steered_edges
+from .._kernels.layout import WAIT
 from .stepper import Stepper
 
 
@@ -14,7 +17,7 @@ class History:
     """What was seen on the way back from the horizon. With none, it is empty.
 
     growth:      the fastest rate at which the value grew by itself.
-    dodged:      the events whose payment one has avoided by stopping on their date.
+    dodged:      the events whose payment one has avoided by acting on their date.
     acts_twice:  whether the policy makes several impulses on any one date.
     stops_after: for each kept slice with one impulse at most: where one stops once that is used.
     """
@@ -70,6 +73,18 @@ class Run:
         self.tables, self.equations, self.record = stepper.tables, stepper.equations, stepper.record
         self.average = limit.average
 
+    @cached_property
+    def lost_on_edges(self) -> Array:
+        """The nodes on edges at which one waits, though every control that stays inside earns −∞.
+
+        The scheme lets each stand for the half cell beside it, and so gives it a finite value.
+        """
+        mesh, decisions = self.mesh, self.tables.waiting.decisions
+        lost = np.zeros(mesh.nodes, bool)
+        for edge in steered_edges(self.tables.dynamics, decisions):
+            lost |= mesh.flat(mesh.on(edge) & speed_limit(mesh, decisions, edge, 0.0, False).relaxed)
+        return lost & (self.equations.action == WAIT)
+
     @property
     def maximised(self) -> Array:
         """The value at t = 0, with its correction, in the states' order. A cost is negative."""
@@ -85,4 +100,8 @@ class Run:
         mesh, table = self.mesh, self.record.value[0]
         if self.average is not None:
             table = np.where(self.infinite.nodes, table, self.average)
-        return mesh.equation.as_stated(interpolate(mesh.axes, mesh.unflatten(table)[0], at.T))
+        found = interpolate(mesh.axes, mesh.unflatten(table)[0], at.T)
+        if any((x[:, None] == nodes[[0, -1]]).any() for x, nodes in zip(at.T, mesh.axes, strict=True)):
+            is_lost = interpolate(mesh.axes, ~mesh.unflatten(self.lost_on_edges)[0], at.T) == 0
+            found = np.where(is_lost, -np.inf, found)
+        return mesh.equation.as_stated(found)

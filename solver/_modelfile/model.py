@@ -164,7 +164,7 @@ def load_model(source: str | os.PathLike[str]) -> Model:
         if name not in _builtin_texts():
             raise
         advice = f"This is the file {path!r}. Rename it to use the built-in model of that name."
-        raise type(error)(f"{error} {advice}", error.key, error.line) from None
+        raise error.reworded(f"{error} {advice}", error.line) from None
 
 
 def parse_model(text: str | bytes) -> Model:
@@ -204,7 +204,7 @@ def _placed(text: str, error: InputError, advice: str = "") -> InputError:
         line = line_of_row(text, line, error.row)
     message = f"Line {line}: {error}" if line else str(error)
     message += "" if advice in message else advice
-    return error if message == str(error) else type(error)(message, error.key, line or error.line)
+    return error if message == str(error) else error.reworded(message, line or error.line)
 
 
 def _parameters(document: Document) -> dict[str, Parameter]:

@@ -10,7 +10,7 @@ from .._base.arrays import length
 from .._base.errors import InputError, shown, suggest
 from .._base.limits import count
 from .._base.tolerances import SAME
-from .edges import KINDS, SIDES, kind_names
+from .edges import SIDES, kind_names, kind_of
 from .laws import LAWS
 from .out_of_scope import ONE_PLAYER
 from .statement import Choice, Event, Impulse, State, Statement
@@ -100,13 +100,12 @@ def _check_criterion(problem: Statement) -> None:
     restart = "Write a restart as an impulse"
     need(problem.stopping is None, f"{table}.stopping", f"{ends} {restart}, {instead}")
     for (name, state), side in product(problem.states.items(), SIDES):
-        edge = getattr(state, side)
-        (kind,) = edge if isinstance(edge, Mapping) else [edge]
+        kind = kind_of(getattr(state, side))
         need(
-            KINDS[kind].admits_constants,
+            kind.admits_constants,
             f"states.{name}.{side}",
-            f"a {kind!r} edge fixes the level of V, but under the average only its differences "
-            f'have a meaning. Use "reflect", "linear" or "intervene", {instead}',
+            f"a {kind.name!r} edge fixes the level of V, but under the average only its "
+            f'differences have a meaning. Use "reflect", "linear" or "intervene", {instead}',
         )
 
 
@@ -133,6 +132,10 @@ def _is_place(value: Any) -> bool:
     return isinstance(value, Real) and abs(float(value)) < _LARGEST_END
 
 
+def _is_end(value: Any) -> bool:
+    return _is_place(value) or (isinstance(value, Real) and math.isinf(value))
+
+
 def _check_continuous_state(key: str, state: State) -> None:
     need(state.rates is None, f"{key}.rates", "only a discrete state has rates. Give it values.")
     need(
@@ -142,14 +145,15 @@ def _check_continuous_state(key: str, state: State) -> None:
     )
     no_box = (
         f"{shown(state.range)} is not a box with room in it. "
-        "Give two finite numbers, the lower first."
+        'Give two numbers, the lower first. An end may be infinite, as in [0, "inf"].'
     )
-    need(length(state.range) == 2 and all(map(_is_place, state.range)), f"{key}.range", no_box)
+    need(length(state.range) == 2 and all(map(_is_end, state.range)), f"{key}.range", no_box)
     low, high = state.range
-    need(high - low > max(1 / _LARGEST_END, SAME * abs(low)), f"{key}.range", no_box)
+    least = max(1 / _LARGEST_END, SAME * min(abs(low), _LARGEST_END))
+    need(float(high) - float(low) > least, f"{key}.range", no_box)
     _need_known(state.spacing, SPACINGS, f"{key}.spacing", "a spacing")
     need(
-        state.spacing != "log" or low > 0,
+        state.spacing != "log" or low > 0 or (low, high) == (0, math.inf),
         f"{key}.spacing",
         f"log spacing cannot start at {low:g}. Start the range above 0.",
     )
@@ -173,12 +177,10 @@ def _check_edges(key: str, state: State, problem: Statement) -> None:
         if isinstance(edge, Mapping):
             is_one = len(edge) == 1 and set(edge) <= set(given)
             need(is_one, where, f"give either {' or '.join(forms)}.")
-            (name,) = edge
-        else:
+        elif edge is not None:
             need(edge not in given, where, f"say what it is, as in {{ {edge} = 0 }}.")
             _need_known(edge, words, where, f"{', '.join(forms)} or a kind of edge")
-            name = edge
-        if fault := KINDS[name].fault(end, state.lower == state.upper, bool(problem.impulse)):
+        if fault := kind_of(edge).fault(end, state.lower == state.upper, bool(problem.impulse)):
             need(False, where, fault)
 
 
@@ -202,8 +204,8 @@ def _check_discrete_state(key: str, state: State) -> None:
     continuous_only = {
         "drift": not _is_zero(state.drift),
         "volatility": not _is_zero(state.volatility),
-        "lower": state.lower != State.lower,
-        "upper": state.upper != State.upper,
+        "lower": state.lower not in (None, "natural"),
+        "upper": state.upper not in (None, "natural"),
         "spacing": state.spacing != "uniform",
         "cluster": state.cluster is not None,
         "breaks": length(state.breaks) != 0,

@@ -4,7 +4,7 @@ The rest of the solver uses only the attributes and methods of `Edge`, and never
 has. docs/architecture.md shows how to add one.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -52,8 +52,9 @@ class Symbols(NamedTuple):
 
 @dataclass(frozen=True)
 class Edge:
-    """One end of a range that is `width` wide. By default it only holds the state in.
+    """One end of a range whose core is `width` wide. By default it only holds the state in.
 
+    If the solver has placed the edge as a cut-off, the state truly goes on to `true_end`.
     The methods are NumPy code, whose arguments may be arrays or recorded expressions.
     """
 
@@ -63,6 +64,8 @@ class Edge:
     place: float
     width: float
     given: Coefficient | None
+    is_stated: bool = True
+    true_end: float | None = None
 
     name: ClassVar[str]
     # A kind with a `meaning` is written { name = formula }, and the formula is an amount of money.
@@ -92,8 +95,13 @@ class Edge:
 
     @property
     def may_cut(self) -> bool:
-        """Whether it may be there only to cut off an unbounded domain."""
-        return self.constrains or self.is_open
+        """Whether it is only a cut-off, if the state crosses it whatever one decides."""
+        return self.is_open or self.true_end is not None or not (self.is_stated or self.is_floor)
+
+    @property
+    def is_floor(self) -> bool:
+        """Whether it lies at 0 and is not stated. Such an edge is never moved."""
+        return self.place == 0 and not self.is_stated and self.true_end is None
 
     @property
     def sliver(self) -> float:
@@ -298,6 +306,8 @@ class Intervene(Edge):
 
     @classmethod
     def fault(cls, place: float, is_on_both_sides: bool, has_impulse: bool) -> str | None:
+        if np.isinf(place):
+            return "the state never reaches an infinite end. Give a finite one, or remove this."
         if has_impulse:
             return None
         return "'intervene' forces an impulse, but there is none. Add one, or use another edge."
@@ -314,6 +324,8 @@ class Periodic(Edge):
 
     @classmethod
     def fault(cls, place: float, is_on_both_sides: bool, has_impulse: bool) -> str | None:
+        if np.isinf(place):
+            return "a periodic state needs a finite range, one period long. Give one."
         if is_on_both_sides:
             return None
         return "'periodic' makes the two ends one point. Give it for both lower and upper."
@@ -327,6 +339,11 @@ KINDS: dict[str, type[Edge]] = {
     kind.name: kind
     for kind in (Natural, Proportional, Reflect, Intervene, Linear, Periodic, Value, Beyond, Slope)
 }
+
+
+def kind_of(stated: str | Mapping[str, object] | None) -> type[Edge]:
+    """That of a state's `lower` or `upper`."""
+    return KINDS[next(iter(stated)) if isinstance(stated, Mapping) else stated or Natural.name]
 
 
 def kind_names(with_formula: bool) -> list[str]:

@@ -15,10 +15,10 @@ import numpy as np
 from .._base.arrays import Array, length
 from .coefficient import Coefficient, Term
 from .dates import on
-from .edges import KINDS, SIDES, Edge
+from .edges import SIDES, Edge, kind_of
 from .laws import LAWS, Continuous
 from .regimes import by_regime
-from .statement import Choice, Event, Impulse, Statement
+from .statement import Choice, CutState, Event, Impulse, Statement, width_of
 from .ties import Timing
 
 
@@ -37,6 +37,11 @@ class Coordinate:
     @property
     def edges(self) -> tuple[Edge, ...]:
         return (self.lower, self.upper) if self.values is None else ()
+
+    @property
+    def width(self) -> float:
+        """That of the core of its range, which is the scale of its lengths."""
+        return self.lower.width
 
     @property
     def periodic(self) -> bool:
@@ -186,13 +191,14 @@ class Equation:
 
     def _coordinate(self, problem: Statement, name: str) -> Coordinate:
         state, key, edges = problem.states[name], f"states.{name}", []
-        axis, (low, high) = self._names.index(name), map(float, state.range)
-        for side, place in zip(SIDES, (low, high), strict=True):
-            kind, given = getattr(state, side), None
-            if not isinstance(kind, str):
-                ((kind, term),) = kind.items()
+        axis, ends = self._names.index(name), state.ends if isinstance(state, CutState) else {}
+        for side, place in zip(SIDES, map(float, state.range), strict=True):
+            stated, given = getattr(state, side), None
+            if isinstance(stated, Mapping):
+                (term,) = stated.values()
                 given = self._money(f"{key}.{side}", term, self._place)
-            edges.append(KINDS[kind](axis, name, side, place, high - low, given))
+            own = (axis, name, side, place, width_of(state), given, stated is not None)
+            edges.append(kind_of(stated)(*own, ends.get(side)))
         values, rates = None, {}
         if state.values is not None:
             values = np.sort(np.array(state.values, dtype=float))

@@ -13,7 +13,7 @@ from .._base.errors import InputError, shown
 from .._base.limits import count
 from .._base.notation import in_full
 from .._base.tolerances import SAME
-from .checks import check_structure
+from .checks import check_structure, need
 from .equation import Equation
 from .probabilities import check_probabilities
 from .statement import State, Statement
@@ -46,6 +46,9 @@ class Problem(Statement):
             sum(state.range) / 2 if state.values is None else state.values[0]
             for state in self.states.values()
         ]
+        for name, state in self.states.items() if length(self.at) == 0 else ():
+            remedy = "Give the point of interest, as at = ... under [grid]."
+            need(is_bounded(state), "grid.at", f"the range of {name} has no middle. {remedy}")
         at = point(self, middle if length(self.at) == 0 else self.at, "grid.at")
         object.__setattr__(self, "at", at)
         check_probabilities(self)
@@ -77,6 +80,10 @@ def placed(problem: Problem) -> Iterator[None]:
         if problem._place is None or (better := problem._place(error)) is error:
             raise
         raise better from None
+
+
+def is_bounded(state: State) -> bool:
+    return all(map(math.isfinite, state.range))
 
 
 def stationary(problem: Problem) -> bool:
@@ -125,7 +132,7 @@ def _coordinate(x: Any, name: str, state: State, key: str) -> float:
             "Choose one of them.",
             key,
         )
-    if not _is_real(x) or not low <= x <= high:
+    if not (_is_real(x) and low <= x <= high and math.isfinite(x)):
         raise InputError(
             f"{key}: {name} = {x} lies outside the range [{in_full(low)}, {in_full(high)}]. "
             "Choose a point inside, or widen the range.",

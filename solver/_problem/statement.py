@@ -23,15 +23,16 @@ from .._base.arrays import length
 from .coefficient import Term
 from .out_of_scope import Keywords
 
-Edge = str | Mapping[str, Term]
+Edge = str | Mapping[str, Term] | None
 
 
 @dataclass(frozen=True, kw_only=True)
 class State:
     """One coordinate, which is continuous or discrete.
 
-    A continuous state follows dx = drift dt + volatility dW on `range`, and `lower` and `upper` say
-    what holds at its edges. `spacing` and `cluster`, a (centre, width), shape its grid.
+    A continuous state follows dx = drift dt + volatility dW on `range`, whose ends may be infinite.
+    `lower` and `upper` say what holds at its edges. With None, the dynamics decide whether an edge
+    is a real limit or only a cut-off. `spacing` and `cluster`, a (centre, width), shape its grid.
     `breaks` are the places at which a function that cannot be recorded has a step or a kink.
 
     A discrete state has `values`, from which its `range` is filled in. It moves from the i-th value
@@ -43,8 +44,8 @@ class State:
     rates: Sequence[Sequence[Term]] | None = None
     drift: Term = 0.0
     volatility: Term = 0.0
-    lower: Edge = "natural"
-    upper: Edge = "natural"
+    lower: Edge = None
+    upper: Edge = None
     spacing: str = "uniform"
     cluster: tuple[float, float] | None = None
     breaks: Sequence[float] = ()
@@ -59,6 +60,27 @@ class State:
     @property
     def discrete(self) -> bool:
         return self.values is not None
+
+
+@dataclass(frozen=True, kw_only=True)
+class CutState(State):
+    """A state whose `range` the solver has chosen.
+
+    core: the part of the range in which things happen. It sets the scale of lengths.
+    ends: for each side that is cut off, where the state truly ends. That is most often infinity.
+    """
+
+    core: tuple[float, float]
+    ends: Mapping[str, float]
+
+
+def core_of(state: State) -> tuple[float, float]:
+    return state.core if isinstance(state, CutState) else state.range
+
+
+def width_of(state: State) -> float:
+    low, high = core_of(state)
+    return float(high - low)
 
 
 @dataclass(frozen=True, kw_only=True)

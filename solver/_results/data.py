@@ -28,6 +28,7 @@ class SolutionData:
 
     states: tuple[str, ...]
     axes: tuple[Array, ...]
+    cores: Sequence[Sequence[float]]
     horizon: float
     discount: float
     times: Array
@@ -55,6 +56,7 @@ class SolutionData:
     dates: Sequence[float] = ()
     discrete: Sequence[str] = ()
     seconds: float = 0.0
+    remarks: tuple[Diagnostic, ...] = ()
     warnings: tuple[Diagnostic, ...] = ()
     inputs: Mapping[str, Any] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)
@@ -82,6 +84,12 @@ class SolutionData:
         return self._value(slice(1), [np.zeros(len(self.at)), *self.at.T])
 
     @property
+    def binding(self) -> list[str]:
+        """The limits that bind, as in "k.upper"."""
+        keys = (remark.key for remark in self.remarks if remark.code == "limit-binds")
+        return [str(key).removeprefix("states.") for key in keys]
+
+    @property
     def has_target(self) -> bool:
         """Whether one stops wherever that is allowed, so that going on is no waiting."""
         if self.targets or np.isfinite(self.horizon):
@@ -100,7 +108,8 @@ class SolutionData:
             if outside.any():
                 raise InputError(
                     f"{name} = {in_full(value[outside][0])} lies outside the solved range "
-                    f"[{in_full(low)}, {in_full(high)}]. Ask inside it, or solve on a wider one.",
+                    f"[{in_full(low)}, {in_full(high)}]. Ask inside it, or solve again with "
+                    "this point in at, on a range that holds it.",
                     name,
                 )
         for name, nodes, value in zip(self.states, self.axes, point[1:], strict=True):
@@ -309,6 +318,7 @@ class SolutionData:
             ),
             states=tuple(names),
             axes=tuple(self.axes[n] for n in self._continuous),
+            cores=[self.cores[n] for n in self._continuous],
             at=self.at[:, self._continuous],
             discrete=(),
             _listed=(),

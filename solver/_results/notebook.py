@@ -7,7 +7,7 @@ from typing import Any
 from .._problem.problem import Problem
 from .data import SolutionData
 from .export import ACTIONS, about, tables
-from .summary import Row, summary
+from .summary import summary
 from .table import strict
 
 _MOST_POINTS = 5  # in a summary
@@ -22,7 +22,7 @@ def labels_of(problem: Problem) -> dict[str, str]:
 
 
 def summary_html(solution: SolutionData) -> str:
-    rows = [*summary(solution, _MOST_POINTS), *(Row("Warning", w) for w in solution.warnings)]
+    rows = summary(solution, _MOST_POINTS)
     left = 'style="text-align: left"'
     cells = (
         f"<tr><th {left}>{escape(row.heading)}</th><td {left}>{escape(row.words)}</td></tr>"

@@ -16,7 +16,8 @@ from .summary import summary_text
 from .switches import SWITCH
 from .thresholds import Threshold, thresholds
 
-_TUPLES = ("axes", "states", "warnings", "dates", "discrete", "_listed")
+_TUPLES = ("axes", "states", "remarks", "warnings", "dates", "discrete", "_listed")
+_DIAGNOSTICS = ("remarks", "warnings")
 _ERRORS = ("target_errors", "control_errors")
 
 
@@ -54,7 +55,7 @@ class Solution(SolutionData):
             plain[group] = plain[group] and {n: e.tolist() for n, e in plain[group].items()}
         layout = {key: (array.dtype.str, array.shape) for key, array in arrays.items()}
         rest = {name: value for name, value in plain.items() if name not in arrays}
-        rest["warnings"] = [(w.code, w.key, w) for w in self.warnings]
+        rest |= {name: [(w.code, w.key, w) for w in rest[name]] for name in _DIAGNOSTICS}
         pieces = [
             json.dumps([layout, rest]).encode() + b"\n",
             *(a.tobytes() for a in arrays.values()),
@@ -77,5 +78,5 @@ class Solution(SolutionData):
         for group in _ERRORS:
             parts[group] = parts[group] and {n: np.array(e) for n, e in parts[group].items()}
         parts["axes"] = parts["axes"].values()
-        parts["warnings"] = [Diagnostic(*w) for w in parts["warnings"]]
+        parts |= {name: [Diagnostic(*w) for w in parts[name]] for name in _DIAGNOSTICS}
         return cls(**parts | {name: tuple(parts[name]) for name in _TUPLES})

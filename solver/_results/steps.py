@@ -1,4 +1,4 @@
-"""Solutions whose V has a step at an edge with a given value."""
+"""Solutions whose V on an edge is not its limit from inside. That limit goes to `_limits`."""
 
 from dataclasses import replace
 from typing import Any
@@ -7,15 +7,29 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._discretise.nodes.slivers import is_sliver
-from .._kernels.layout import IMPULSE, STOP, WAIT
+from .._kernels.layout import GIVEN, IMPULSE, STOP, WAIT
 from .._problem.problem import Problem
 from .._structure.structure import analyse
 from .data import TABLES
 from .solution import Solution
 
 
-def without_slivers(problem: Problem, solution: Solution) -> Solution:
-    """The solution on the nodes that were asked for. The limits from inside go to `_limits`."""
+def with_steps(problem: Problem, solution: Solution, lost: Array) -> Solution:
+    """On the edge nodes that are `lost`, V is −∞ at all times before T."""
+    if lost.any():
+        before = (solution.times < solution.horizon).reshape(-1, *[1] * lost.ndim)
+        worst = problem._equation.as_stated(np.array(-np.inf))
+        solution = replace(
+            solution,
+            values=np.where(lost & before, worst, solution.values),
+            actions=np.where(lost & before, GIVEN, solution.actions).astype(solution.actions.dtype),
+            _limits={"values": solution.values},
+        )
+    return _without_slivers(problem, solution)
+
+
+def _without_slivers(problem: Problem, solution: Solution) -> Solution:
+    """The solution on the nodes that were asked for."""
     slivers = [is_sliver(analyse(problem), n, nodes) for n, nodes in enumerate(solution.axes)]
     if not any(found.any() for found in slivers):
         return solution
@@ -34,7 +48,8 @@ def without_slivers(problem: Problem, solution: Solution) -> Solution:
         group: {name: decided(table) for name, table in getattr(solution, group).items()}
         for group in TABLES
     }
-    tables["_limits"] = {"values": solution.values[(slice(None), *np.ix_(*inner))]}
+    inside = solution._limits.get("values", solution.values)
+    tables["_limits"] = {"values": inside[(slice(None), *np.ix_(*inner))]}
     return replace(
         solution,
         values=solution.values[cut],

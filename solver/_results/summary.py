@@ -32,8 +32,8 @@ def _rounded(value: float, error: float | None, figures: int, span: float = 0.0)
 
 
 def _span(solution: SolutionData, name: str) -> float:
-    """The length of a state's axis. A control has none."""
-    return float(np.ptp(dict(zip(solution.states, solution.axes, strict=True)).get(name, 0.0)))
+    """The length of the core of a state's axis. A control has none."""
+    return float(np.ptp(dict(zip(solution.states, solution.cores, strict=True)).get(name, 0.0)))
 
 
 def _listed(
@@ -83,7 +83,7 @@ def _best_action(solution: SolutionData, n: int) -> str:
     if action == "stop":
         return labels.get("stopping") or "Stop"
     if math.isinf(solution.values_at[n]):
-        return "Nothing: every policy misses the target or enters a forbidden region"
+        return "Nothing: no policy has a finite value"
     if action == "given":
         return "Nothing: the value on this edge is given"
     bounds = solution.at_bound(0, *point)
@@ -123,7 +123,7 @@ def _average(solution: SolutionData, average: float) -> Row:
 def _switch_points(solution: SolutionData) -> str:
     errors: Sequence[float | None] = solution.switch_errors or [None] * len(solution.switch_points)
     switches = zip(solution.switch_points, errors, solution.barriers, strict=True)
-    span = float(np.ptp(solution.axes[solution._continuous[0]]))
+    span = float(np.ptp(solution.cores[solution._continuous[0]]))
     texts = [_rounded(x, e, 5, span) + " (a barrier)" * barrier for x, e, barrier in switches]
     return ", ".join(texts) or "none"
 
@@ -171,14 +171,16 @@ def summary(solution: SolutionData, most_points: int | None = None) -> Iterator[
         heading = "Switch points" + " at t = 0" * timed + (f" with {regime}" if regime else "")
         yield Row(heading, _switch_points(solution))
         yield from _acting_edges(solution)
-    if share := np.isinf(solution.values[0]).mean():
+    if share := np.isinf(solution._limits.get("values", solution.values)[0]).mean():
         nodes = "every node" if share == 1 else f"{percent(share, 2)} of the nodes"
         yield Row("Unreachable or forbidden", f"V is infinite at {nodes}" + ", at t = 0" * timed)
+    yield from (Row("Note", remark) for remark in solution.remarks)
     yield Row("Grid", _grid(solution))
     has_number = np.isfinite(solution.values_at).any()
     if has_number and solution.error_estimate is None and solution.grid_error != 0:
         known = "Unknown" if solution.grid_error is None else "A rough guess, from a coarser grid"
-        yield Row("Error", f"{known}. For an estimate, give a tolerance (--tol, or tol in Python).")
+        yield Row("Error", f'{known}. To refine it, give --tol auto, or tol="auto" in Python.')
+    yield from (Row("Warning", warning) for warning in solution.warnings)
 
 
 def summary_text(solution: SolutionData) -> str:

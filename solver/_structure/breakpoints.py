@@ -18,12 +18,12 @@ from .._base.expression import Expression, Quantity, steps_of, symbols_of
 from .._base.tolerances import SAME, SOLVE_ROUNDING
 from .._problem.coefficient import Coefficient
 from .._problem.problem import Problem
-from .._problem.statement import State
+from .._problem.statement import State, width_of
 from .._tables.table import knots_of
 from .roots import breakpoints_of, crossings, is_discontinuous, probe_of
 from .samples import scan_of
 
-_MOST_PLACES = 96  # Along a state, for each coefficient. More would take over the grid.
+MOST_PLACES = 96  # Along a state, for each coefficient. More would take over the grid.
 _NARROW = 1 / 32  # A window narrower than this share of the range gets a node inside it too.
 
 Places = tuple[float, ...]  # Ascending, and inside the range.
@@ -59,19 +59,19 @@ class Breakpoints:
         return (*sorted({*self.steps, *self.kinks}), *self.windows)
 
 
-def breakpoints(problem: Problem, name: str) -> Breakpoints:
-    """A function that cannot be recorded is taken to be smooth, but for the state's `breaks`."""
-    state = problem.states[name]
+def breakpoints(problem: Problem, name: str, state: State) -> Breakpoints:
+    """Within this state's range. A function that cannot be recorded has only its `breaks`."""
+    centre = problem.at[list(problem.states).index(name)]
     used = [c for c in problem._equation.coefficients if name in c.names and not state.discrete]
     forms, scan = {c: c.form() for c in used}, scan_of(state)
     given = distinct(state, state.breaks)
     own = {
-        c: Breaks(given) if form is None else _breaks(form, name, state, scan)
+        c: Breaks(given) if form is None else _breaks(form, name, state, scan, centre)
         for c, form in forms.items()
     }
     steps = distinct(state, [*given, *(x for each in own.values() for x in each.steps)])
     kinks = distinct(state, (x for each in own.values() for x in each.kinks))
-    narrow = _NARROW * (state.range[1] - state.range[0])
+    narrow = _NARROW * width_of(state)
     windows = tuple((a + b) / 2 for a, b in pairwise(steps) if b - a < narrow)
     corners: list[float] = []
     sharp: list[float] = []
@@ -85,27 +85,31 @@ def breakpoints(problem: Problem, name: str) -> Breakpoints:
 def distinct(state: State, found: Iterable[float]) -> Places:
     """Those inside the range. Several that nearly coincide are one place, midway between them."""
     low, high = state.range
-    apart = SAME * (high - low)
+    apart = SAME * width_of(state)
     inside = (x for x in found if low + apart < x < high - apart)
     return tuple((group[0] + group[-1]) / 2 for group in groups_of(inside, apart))
 
 
-def _breaks(form: Quantity, name: str, state: State, scan: Array) -> Breaks:
+def _breaks(form: Quantity, name: str, state: State, scan: Array, centre: float) -> Breaks:
     """The formula is continuous wherever all its largest parts in this state alone are."""
+
+    def nearest(found: Iterable[float]) -> list[float]:
+        return sorted(sorted(found, key=lambda x: abs(x - centre))[:MOST_PLACES])
+
     parts = [s for s in steps_of([form], lambda s: s.symbols == {name}) if s.symbols == {name}]
     steps: list[float] = []
     kinks: list[float] = []
     for step in steps_of(parts):
-        if len(steps) + len(kinks) < _MOST_PLACES:
+        if len(steps) + len(kinks) < MOST_PLACES:
             if is_discontinuous(step):
                 steps += breakpoints_of(step, name, scan)
             elif not knots_of(step):
                 kinks += breakpoints_of(step, name, scan)
-    places = np.array(distinct(state, steps)[:_MOST_PLACES])
+    places = np.array(nearest(distinct(state, steps)))
     jumps = np.zeros(len(places), bool)
     for part in parts if len(places) else ():
-        jumps |= _jumps(part, name, places, float(np.ptp(state.range)))
-    kinks = [*kinks[:_MOST_PLACES], *places[~jumps]]
+        jumps |= _jumps(part, name, places, width_of(state))
+    kinks = [*nearest(kinks), *places[~jumps]]
     return Breaks(tuple(places[jumps].tolist()), distinct(state, kinks))
 
 

@@ -9,7 +9,7 @@ from .._base.tolerances import SAME
 from .._problem.edges import Edge
 from .._problem.problem import Problem, stationary
 from .powers import Powers, closest_powers, motion_of_log
-from .samples import controls_at, sample_points
+from .samples import controls_at, places_across, sample_points
 from .targets import extreme_choices
 
 _PLACES, _TIMES = 17, 9  # Along each other state and over the horizon, to try the coefficients at.
@@ -73,12 +73,9 @@ def _may_be_out_of_reach(problem: Problem, edge: Edge) -> bool:
     This is Feller's test ("Two singular diffusion problems", 1951): the logarithm of the distance
     from the edge does not drift down. A volatility such as √x may fail it though it vanishes.
     """
-    states, state = problem._equation.states, problem._equation.states[edge.axis]
-    count = min(_PLACES, round(_MOST_PLACES ** (1 / len(states))))
-    places = [
-        np.linspace(own.lower.place, own.upper.place, count) if own.values is None else own.values
-        for own in states
-    ]
+    state = problem._equation.states[edge.axis]
+    count = min(_PLACES, round(_MOST_PLACES ** (1 / len(problem.states))))
+    places = places_across(problem, count)
     places[edge.axis] = np.array([edge.just_inside])
     env = controls_at(problem, places)
     for t in [0.0] if stationary(problem) else np.linspace(0, problem.horizon, _TIMES):

@@ -7,6 +7,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.expression import symbols_of
 from .._problem.problem import Problem, stationary
+from .._problem.statement import core_of, width_of
 from .breakpoints import Places, distinct
 from .roots import crossings, lowest
 from .samples import controls_at, scan_of
@@ -49,10 +50,10 @@ def _best_place(problem: Problem, names: list[str], is_undiscounted: bool) -> di
             reward = problem._equation.running.raw(env | {name: x})
             return np.abs(reward) if is_undiscounted else -reward
 
-        env[name] = lowest(loss, *np.array(problem.states[name].range, float)[:, None])[0]
+        env[name] = lowest(loss, *np.array(core_of(problem.states[name]), float)[:, None])[0]
     # A smooth peak is found only to the square root of rounding, and a zero to the last place.
     digits = 10 if is_undiscounted else 6
-    sizes = {name: math.floor(math.log10(np.ptp(problem.states[name].range))) for name in names}
+    sizes = {name: math.floor(math.log10(width_of(problem.states[name]))) for name in names}
     return {name: round(float(env[name]), digits - sizes[name]) for name in names}
 
 

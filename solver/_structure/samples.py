@@ -7,18 +7,33 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._problem.problem import Problem
-from .._problem.statement import State
+from .._problem.statement import State, core_of
 
 _ORDINARY = 2.0  # Here an infinite end counts as lying this far beyond the value nearest to 0.
 _COMBINATIONS = 16  # Of the controls.
 
 
 def scan_of(state: State, intervals: int = 1024) -> Array:
-    return (np.geomspace if state.spacing == "log" else np.linspace)(*state.range, intervals + 1)
+    """Even over the core of the range, and geometric from there to its ends."""
+    core, is_log = core_of(state), state.spacing == "log"
+    spaced = np.geomspace if is_log else np.linspace
+    scan = spaced(*core, intervals + 1)
+    for own, end in zip(core, state.range, strict=True):
+        if own != end:
+            centre = 0.0 if is_log else sum(core) / 2
+            tail = centre + np.geomspace(own - centre, end - centre, intervals // 2 + 2)[1:-1]
+            scan = np.union1d(scan, [*tail, end])
+    return scan
+
+
+def places_across(problem: Problem, count: int) -> list[Array]:
+    """For each state, so many from one end of its core to the other, or else all its values."""
+    pairs = zip(problem.states.values(), problem._equation.states, strict=True)
+    return [np.linspace(*core_of(s), count) if own.values is None else own.values for s, own in pairs]
 
 
 def sample_points(problem: Problem, count: int = 64) -> dict[str, Array]:
-    """The point of interest, and then points from all over the box, at t = 0.
+    """The point of interest, and then points from all over the core, at t = 0.
 
     Each decision has its last value, as the first is often 0, and each random size is 1.
     """
@@ -26,7 +41,7 @@ def sample_points(problem: Problem, count: int = 64) -> dict[str, Array]:
     env: dict[str, Any] = {size.name: np.ones(count) for e in equation.events for size in e.sizes}
     env["t"] = np.float64(0)
     for (name, state), x in zip(problem.states.items(), problem.at, strict=True):
-        spread = random.uniform(*state.range, count)
+        spread = random.uniform(*core_of(state), count)
         env[name] = spread if state.values is None else 1.0 * random.choice(state.values, count)
         env[name][0] = x
     for decision in (*equation.controls, *equation.choices):

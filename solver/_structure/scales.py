@@ -10,6 +10,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._problem.coefficient import Coefficient
 from .._problem.problem import Problem, stationary
+from .._problem.statement import core_of, width_of
 from .samples import controls_at
 
 _INSIDE = np.array([0.2, 0.5, 0.8])  # Shares of each range at which scales are read by default.
@@ -50,7 +51,7 @@ def scales(problem: Problem, point: Sequence[Any] | None = None) -> Scales:
     equation = problem._equation
     if point is None:
         point = [
-            np.interp(_INSIDE, [0, 1], state.range) if own.values is None else own.values[:3]
+            np.interp(_INSIDE, [0, 1], core_of(state)) if own.values is None else own.values[:3]
             for state, own in zip(problem.states.values(), equation.states, strict=True)
         ]
     env = controls_at(problem, point)
@@ -76,7 +77,7 @@ def time_that_matters(problem: Problem, discount: float) -> float:
 
 def durations(problem: Problem) -> Durations:
     typical, states = scales(problem), problem.states.values()
-    spans = np.array([np.ptp(state.range) for state in states], dtype=float)
+    spans = np.array([*map(width_of, states)])
     rates = typical.drift / spans + (typical.volatility / spans) ** 2
     most_values = max(len(state.values) if state.values is not None else 1 for state in states)
     # A state may seem to stand still only because of the few controls that were tried.
@@ -94,7 +95,7 @@ def reach(problem: Problem, point: Sequence[float]) -> Array:
     """How far each state travels from the point in the time that matters."""
     local = scales(problem, point)
     time = time_that_matters(problem, local.discount)
-    spans = np.array([np.ptp(state.range) for state in problem.states.values()], dtype=float)
+    spans = np.array([*map(width_of, problem.states.values())])
     if math.isinf(time):
         return spans
     travel = local.volatility * math.sqrt(time) + local.drift * time

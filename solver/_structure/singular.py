@@ -52,7 +52,7 @@ def _vanishes(
 ) -> bool:
     """Whether a thousandth of a small change moves, and costs, at most half as much."""
     states, (low, high) = problem._equation.states, (end.raw(env) for end in choice.ends)
-    span = np.minimum(high - low, max(state.lower.width for state in states))
+    span = np.minimum(high - low, max(state.width for state in states))
     z = env[choice.name] + side * _SMALL * span
     tried = {**env, choice.name: z}
     moves = (np.abs(to.raw(tried) - env[states[n].name]) for n, to in impulse.to.items())

@@ -8,6 +8,7 @@ import numpy as np
 from .._base.notation import in_full
 from .._problem.edges import Edge
 from .._problem.problem import Problem, placed, stationary
+from .box import first_box
 from .breakpoints import Breakpoints, Places, breakpoints
 from .dates import Calendar, calendar_of
 from .edges import EdgeClass, classify
@@ -113,12 +114,13 @@ class Structure:
 def analyse(problem: Problem, anew: bool = False) -> Structure:
     """The problem keeps its structure, so that only the first call does any work.
 
+    The structure is that of the problem's first box, if a state is unbounded.
     A solve begins `anew`, as a Python function may read a variable that has changed since the last.
     """
     functions = (callable(c.source) and not c.is_formula for c in problem._equation.coefficients)
     if problem._structure is None or (anew and any(functions)):
         with placed(problem), np.errstate(all="ignore"):
-            object.__setattr__(problem, "_structure", _analysed(problem))
+            object.__setattr__(problem, "_structure", _analysed(first_box(problem, [problem.at])))
     found: Structure = problem._structure
     return found
 
@@ -128,13 +130,15 @@ def _analysed(problem: Problem) -> Structure:
     goal, rests = goal_of(problem), resting_places(problem, times.is_undiscounted)
     axes = []
     for n, state in enumerate(equation.states):
-        targets, is_transported = targets_of(problem, n), state.moves and state.volatility.is_zero
+        stated = problem.states[state.name]
+        targets = targets_of(problem, n, stated)
+        is_transported = state.moves and state.volatility.is_zero
         axis = Axis(
             name=state.name,
             is_regime=is_regime(problem, n, targets),
             is_transported=is_transported,
             is_steered=is_transported and state.drift.depends_on(problem.controls),
-            breakpoints=breakpoints(problem, state.name),
+            breakpoints=breakpoints(problem, state.name, stated),
             targets=targets,
             brinks=brinks(problem, n),
             rests=rests.get(state.name, ()),

@@ -12,6 +12,7 @@ from .._base.tolerances import SAME
 from .._problem.coefficient import Env
 from .._problem.equation import Decision, Intervention, Size
 from .._problem.problem import Problem
+from .._problem.statement import State, width_of
 from .breakpoints import Places, distinct
 from .roots import bisected, crossings
 from .samples import sample_points, scan_of
@@ -28,16 +29,17 @@ def extreme_choices(impulse: Intervention, env: Env) -> list[dict[str, Array]]:
     ]
 
 
-def targets_of(problem: Problem, n: int) -> Places:
-    """The places that several starts lead to, under a listed choice or at a continuum's bound.
+def targets_of(problem: Problem, n: int, state: State) -> Places:
+    """The places in this state's range that several starts lead to.
 
-    The latter is a floor or a ceiling for impulses, and there is no smooth fit at it.
+    They do so under a listed choice or at a continuum's bound. The latter is a floor or a ceiling
+    for impulses, and there is no smooth fit at it.
     """
-    equation, state = problem._equation, list(problem.states.values())[n]
+    equation = problem._equation
     moves = [move for move in equation.moves if n in move.to]
     if not moves or state.discrete:
         return ()
-    env, width, found = sample_points(problem), float(np.ptp(state.range)), list[float]()
+    env, width, found = sample_points(problem), width_of(state), list[float]()
     for move in moves:
         target, trials = move.to[n], [env]
         if isinstance(move, Intervention):
@@ -62,8 +64,9 @@ def _bounds(impulse: Intervention, choice: Decision, env: Env, width: float) -> 
         return
     middle = np.clip(0.0, *(end.raw(env) for end in choice.ends))
     far = np.abs(middle) + _FAR * width
-    first, last = (np.clip(end.raw(env), -far, far) for end in choice.ends)
-    yield from (first, last)
+    ends = [end.raw(env) for end in choice.ends]
+    first, last = (np.clip(end, -far, far) for end in ends)
+    yield from ends
     if choice.name in impulse.allowed.names:
 
         def is_allowed(z: Array) -> Array:

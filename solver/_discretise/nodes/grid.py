@@ -11,7 +11,7 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._base.errors import InputError
 from ..._base.tolerances import SAME
-from ..._problem.statement import State
+from ..._problem.statement import State, core_of, width_of
 
 ON_NODE = SAME  # A point within this share of a cell, or of the range, from a node lies on it.
 # So many points give a first guess at the stretched nodes, which Newton's method then sharpens.
@@ -54,6 +54,12 @@ def own_clusters(state: State) -> list[Cluster]:
     return logarithmic + ([Cluster(*state.cluster)] if state.cluster else [])
 
 
+def spread(state: State, clusters: Sequence[Cluster]) -> float:
+    """How many times as many nodes the whole range has as its core."""
+    whole, core = (np.ptp(_stretch(np.array(ends), clusters)) for ends in (state.range, core_of(state)))
+    return float(whole / core)
+
+
 def axis(
     state: State,
     intervals: int,
@@ -79,7 +85,7 @@ def axis(
         if not (free and low < pin < high):
             continue
         above = bisect(taken, pin)
-        if min(pin - taken[above - 1], taken[above] - pin) < ON_NODE * (high - low):
+        if min(pin - taken[above - 1], taken[above] - pin) < ON_NODE * width_of(state):
             continue
         # Rounding must not decide between two nodes that are equally near.
         place = round(intervals * (_stretch(pin, clusters) - start) / (end - start), 6)

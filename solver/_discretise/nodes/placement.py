@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..._base.arrays import Array, distance_to
+from ..._problem.statement import CutState, core_of
 from ..._structure.scales import reach, scales, time_that_matters
 from ..._structure.structure import Structure
 from .grid import ON_NODE, Cluster, axis, own_clusters
@@ -32,7 +33,7 @@ def clusters_near(structure: Structure, points: Array, only_if_wide: bool) -> li
     problem, found = structure.problem, []
     reaches = np.array([reach(problem, point) for point in points])
     for n, state in enumerate(problem.states.values()):
-        own, clusters, (low, high) = structure.axes[n], own_clusters(state), state.range
+        own, clusters, (low, high) = structure.axes[n], own_clusters(state), core_of(state)
         found.append(clusters)
         if own.is_regime or problem._equation.states[n].periodic or (clusters and only_if_wide):
             continue
@@ -40,7 +41,7 @@ def clusters_near(structure: Structure, points: Array, only_if_wide: bool) -> li
             # A point close to one edge is a scale in itself, as a price of 1 in the range [0, 500].
             aside = min(x - low, high - x)
             width = min(width, max(2 * aside, (high - low) / 1e3)) if aside else width
-            if not only_if_wide or _WIDE * width < high - low:
+            if not only_if_wide or (low, high) != state.range or _WIDE * width < high - low:
                 clusters.append(Cluster(x, width))
         # Where stopping is allowed in a small part of the box alone, V is steepest around that.
         if own.goal and _WIDE * (own.goal[1] - own.goal[0]) / 2 < high - low:
@@ -77,20 +78,26 @@ def _singular_edges(structure: Structure, n: int, point: Array, surely: bool) ->
 def default_axes(
     structure: Structure, nx: Sequence[int], points: Array | None = None
 ) -> list[Array]:
-    """The nodes of a solve on one grid. With `points`, the solver is free to crowd nodes there."""
-    axes, crowded = [], None if points is None else clusters_near(structure, points, True)
-    for n, state in enumerate(structure.problem.states.values()):
+    """The nodes of a solve on one grid. With `points`, the solver is free to crowd nodes there.
+
+    It always is along a state whose range it has chosen.
+    """
+    axes, near = [], np.array([structure.problem.at]) if points is None else points
+    states = structure.problem.states.values()
+    is_free = [points is not None or isinstance(state, CutState) for state in states]
+    crowded = clusters_near(structure, near, True) if any(is_free) else []
+    for n, state in enumerate(states):
         # A table's sharp corners come first, and may take a further node if they are few.
         own, sharp = structure.axes[n], structure.axes[n].breakpoints.sharp
         firm = [*firm_pins(structure, n), *sharp * (len(sharp) <= nx[n] / 2)]
         pins = [*sharp, *own.breakpoints.corners]
-        clusters = crowded[n] if crowded else own_clusters(state)
+        clusters = crowded[n] if is_free[n] else own_clusters(state)
         # An even grid stays as it is. One that is stretched anyway may as well hit the points.
-        if points is not None and clusters != own_clusters(state):
-            pins = [*own.targets, *points[:, n], *pins]
+        if clusters != own_clusters(state):
+            pins = [*own.targets, *near[:, n], *pins]
         axes.append(axis(state, nx[n], clusters=clusters, firm=firm, pins=pins))
     return axes
 
 
-def is_on_nodes(nodes: Array, places: Sequence[float] | Array) -> Array:
-    return distance_to(nodes, places) <= ON_NODE * np.ptp(nodes)
+def is_on_nodes(nodes: Array, places: Sequence[float] | Array, width: float) -> Array:
+    return distance_to(nodes, places) <= ON_NODE * width

@@ -1,10 +1,13 @@
 """The numbers of intervals and steps, where neither the call nor the model gives them."""
 
 from collections.abc import Sequence
+from typing import TypeVar
 
 from ..._problem.problem import Problem
 from ..._structure.structure import analyse
 from ..nodes.timeline import stretches
+
+Number = TypeVar("Number", int, float)
 
 # By the number of continuous states; the last entry serves all that have more.
 _INTERVALS = (400, 400, 64, 20, 10, 6, 4)
@@ -16,7 +19,7 @@ def continuous_states(problem: Problem) -> int:
     return len(analyse(problem).continuous)
 
 
-def by_dimension(table: Sequence[int], problem: Problem) -> int:
+def by_dimension(table: Sequence[Number], problem: Problem) -> Number:
     return table[min(continuous_states(problem), len(table) - 1)]
 
 

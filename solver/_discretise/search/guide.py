@@ -136,7 +136,7 @@ def _kinks(
         lines = Take(np.pad(nodes, 1, "reflect", reflect_type="odd"))
         below = look_up(lines, cell.index + (cell.share >= _ON_LINE)) - x
         above = look_up(lines, cell.index + (cell.share > 1 - _ON_LINE) + 2) - x
-        nudge = np.minimum(choice.high - choice.low, np.ptp(nodes)) / len(nodes)
+        nudge = np.minimum(choice.high - choice.low, mesh.equation.states[axis].width) / len(nodes)
         for sign, farther in ((-1, np.minimum), (1, np.maximum)):
             moved = context.with_values({choice.name: context.env[choice.name] + sign * nudge})
             inverse_slope = sign * nudge / (moved.unchecked(to) - context.unchecked(to))

@@ -101,7 +101,7 @@ class LinearChoice:
         lines = self._lines(self.symbols(t, _middles(cuts)))
         start, end, ends = cuts[:-1], cuts[1:], [cuts]
         # A discontinuity has three values: its own, and the limits from both sides.
-        span = np.ptp(self.mesh.axes[self.axis]) / (np.nanmax(np.abs(lines[1])) or 1.0)
+        span = self.mesh.equation.states[self.axis].width / (np.nanmax(np.abs(lines[1])) or 1.0)
         for root in steps:
             aside = SAME * span + SOLVE_ROUNDING * np.abs(root)
             start = np.where(np.abs(start - root) <= aside, root + aside, start)

@@ -90,9 +90,8 @@ def constrained(
 def speed_limit(mesh: Mesh, decisions: Decisions, edge: Edge, t: float, strict: bool) -> SpeedLimit:
     """Tries the controls at the edge's nodes. Where two edges meet, the first one binds."""
     env = _controls_on(mesh, decisions, edge, t)
-    equation, nodes = mesh.equation, mesh.axes[edge.axis]
-    time = mesh.structure.durations.that_matters
-    rounding = SOLVE_ROUNDING * np.ptp(nodes) / time
+    equation, time = mesh.equation, mesh.structure.durations.that_matters
+    rounding = SOLVE_ROUNDING * edge.width / time
     with np.errstate(invalid="ignore"):
         speed = edge.outward * equation.states[edge.axis].drift.raw(env)
         no_diffusion = equation.states[edge.axis].volatility.raw(env) == 0

@@ -80,7 +80,7 @@ def impulse_row(context: Context, decisions: Decisions | None, times: Array) -> 
         # Rounding may carry a target past an edge. But from the edge itself, a search over a
         # continuum would find that margin, and be paid for a move that goes nowhere.
         x = context.env[state.name]
-        margin = SOLVE_ROUNDING * (high - low) + ROUNDING * max(abs(low), abs(high))
+        margin = SOLVE_ROUNDING * state.width + ROUNDING * np.abs(x)
         searched = impulse.to[axis].depends_on(continuous)
         least = low - margin * (x > low if searched else 1)
         most = high + margin * (x < high if searched else 1)

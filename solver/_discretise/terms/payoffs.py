@@ -94,7 +94,7 @@ def either_side(context: Context, *coefficients: Coefficient) -> list[tuple[Quan
         if state.volatility.is_zero or not places:
             continue
         x = mesh.axes[axis]
-        on = distance_to(places, x) <= ON_NODE * np.ptp(x)
+        on = distance_to(places, x) <= ON_NODE * state.width
         on[[0, -1]] = False
         down, up = np.diff(x, prepend=x[0]), np.diff(x, append=x[-1])
         below[state.name] = mesh.along(axis, x - _ASIDE * on * down)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._base.arrays import Array, finite
 from ..._base.expression import equals
-from ..._base.tolerances import SOLVE_ROUNDING
+from ..._base.tolerances import SAME, SOLVE_ROUNDING
 from ..._discretise.scheme import Scheme
 from ..._discretise.terms.events import Outcome
 from ..._kernels.correction import begin_correction, finish_correction
@@ -33,8 +33,8 @@ def events_of(stepper: Stepper, step: int, first: bool) -> list[tuple[Shock, Out
     return stepper.tables.dated_events(float(stepper.timeline.times[step]), first)[::-1]
 
 
-def undo_events(stepper: Stepper, step: int, first: bool) -> list[str]:
-    """Takes the value back through those events. Returns the keys of the ones that pay."""
+def undo_events(stepper: Stepper, step: int, first: bool) -> list[tuple[Shock, Array]]:
+    """Takes the value back through those events. Returns what each pays at each node."""
     record, error = stepper.record, stepper.correction.equations.value
     events = events_of(stepper, step, first)
     for _, mean in events:
@@ -45,7 +45,7 @@ def undo_events(stepper: Stepper, step: int, first: bool) -> list[str]:
             before = record.value[slot].copy()
             undo(stepper, mean, record.value[slot], paid)
             record.obstacle[slot] += finite(record.value[slot]) - finite(before)
-    return [event.key for event, mean in events if not equals(mean.reward, 0)]
+    return [(event, stepper.mesh.flat(mean.reward)) for event, mean in events]
 
 
 def is_taken_once(scheme: Scheme, step: int) -> bool:
@@ -104,6 +104,14 @@ class Date:
         acts = (action == IMPULSE) & ~self._could_act_later
         if acts.any() and (_landed(stepper.equations.impulse, acts)[acts] > 0).any():
             history.acts_twice = True
-        if ((action == STOP) & stepper.acts & ~self._could_stop_later).any():
-            history.dodged.update(self._payments)
+        stops = ((action == STOP) & stepper.acts & ~self._could_stop_later).any()
+        for event, paid in self._payments:
+            if (stops and paid.any()) or (acts.any() and self._escapes(event, paid, acts)):
+                history.dodged.add(event.key)
         undo_events(stepper, self.step, first=True)
+
+    def _escapes(self, event: Shock, paid: Array, acts: Array) -> bool:
+        """Whether an impulse cancels a payment, or changes one that is all that the event does."""
+        before, after = paid[acts], _landed(self.stepper.equations.impulse, paid)[acts]
+        changes = np.abs(after - before) > SAME * np.abs(before)
+        return bool((changes & ((after == 0) | (not event.to))).any())

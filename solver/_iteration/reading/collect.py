@@ -14,6 +14,7 @@ from ..._discretise.programs.operator import Operator
 from ..._kernels.layout import GIVEN, IMPULSE, WAIT, Decided
 from ..._problem.equation import Decision
 from ..._problem.problem import stationary
+from ..._problem.statement import core_of
 from ..._results.solution import Solution
 from ..._results.switches import line_of, switch_fields
 from ..drivers.dated import is_taken_once
@@ -26,15 +27,19 @@ _NEWTON_STEPS = 4
 
 
 def solution_of(
-    run: Run, at: Array, switches: Array | None = None, slices: int | None = None
+    run: Run,
+    at: Array,
+    switches: Array | None = None,
+    estimated: bool = False,
+    slices: int | None = None,
 ) -> Solution:
     """Its switch points are those in the regime of the first of the points `at`.
 
-    `switches` are the run's own, if their errors have been estimated. Only the first `slices` kept
-    times are given, or by default all.
+    `switches` stand in for the run's own, and their errors may have been `estimated`. Only the
+    first `slices` kept times are given, or by default all.
     """
     mesh, record, problem, line = run.mesh, run.record, run.mesh.problem, run.timeline
-    stated, kept, estimated = mesh.equation.as_stated, len(run.stepper.kept), switches is not None
+    stated, kept = mesh.equation.as_stated, len(run.stepper.kept)
     if not stationary(problem):  # The slice at T has a policy only if T is a date.
         record.value[-1] = mesh.flat(
             Context(mesh, mesh.env(problem.horizon))(mesh.equation.terminal)
@@ -54,6 +59,7 @@ def solution_of(
     return Solution(
         states=names,
         axes=mesh.axes,
+        cores=tuple(tuple(map(float, core_of(state))) for state in problem.states.values()),
         horizon=float(problem.horizon),
         discount=float("nan") if callable(problem.discount) else float(problem.discount),
         times=kept_times(run.scheme, run.stepper.kept)[:slices],
@@ -160,7 +166,7 @@ def _aim_choice(run: Run, choices: dict[str, Array], targets: dict[str, Array]) 
     (choice,), final = equation.choices, targets[equation.states[along].name]
     if not equation.impulse or along not in equation.impulse.to:
         return
-    to, near = equation.impulse.to[along], SAME * np.ptp(run.record.axis)
+    to, near = equation.impulse.to[along], SAME * equation.states[along].width
     for part, env in _slices(run, run.tables.impulse, run.record.choices, len(final)):
         z, (low, high) = env[choice.name], (end.raw(env) for end in choice.ends)
         with np.errstate(all="ignore"):

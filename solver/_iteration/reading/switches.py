@@ -74,7 +74,7 @@ def switches_of(run: Run) -> Array:
     for edge in mesh.edges(mesh.order[-1]):
         # Where noise is reflected, an edge node that waits alone lies in a narrow region of
         # waiting. On any other edge it may wait only because of its own row.
-        is_mirror = not (edge.may_cut or edge.absorbs or edge.wraps)
+        is_mirror = not (edge.constrains or edge.is_open or edge.absorbs or edge.wraps)
         if not (is_mirror and mesh.structure.edges[edge.key].has_noise):
             at_edge |= waiting == edge.place
     return rows.compress(timeline.shown[steps] & ~at_edge)
@@ -88,7 +88,7 @@ def _unsmoothed(run: Run) -> Array:
     sharp = sorted(
         x for c, own in breaks.by_coefficient.items() if c not in mild for x in own.steps
     )
-    return np.array(breaks.steps)[distance_to(sharp, breaks.steps) <= SAME * state.lower.width]
+    return np.array(breaks.steps)[distance_to(sharp, breaks.steps) <= SAME * state.width]
 
 
 def _to_smooth_fit(found: Switches, near: Array, far: Array, crosses: Array) -> Array:

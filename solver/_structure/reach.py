@@ -1,0 +1,110 @@
+"""How far a state can get on one side, and the places to which an edge there may be moved.
+
+Let the state have the outward drift m and the volatility σ. If both varied slowly, the discounted
+chance of getting from a to b would be exp(−∫ λ dx), where λ ≥ 0 solves ½ σ² λ² + m λ = r. With a
+horizon T, the chance of doing so by then is at most exp(s T) times that for the rate r + s, whatever
+s ≥ 0 is (Chernoff's bound). The integral is the *rarity* of b.
+
+This only says where to look. The effect of a cut-off is always measured by solving.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._base.tolerances import SAME
+from .._problem.edges import Edge
+from .._problem.problem import Problem, stationary
+from .roots import bisected
+from .samples import controls_at
+
+FARTHEST = math.log(1e9)  # No edge is moved to more times its first distance.
+_SCAN = 400
+_RATES = np.geomspace(0.25, 4096, 15)  # The values of s T that are tried.
+# Motion fades out at a place if, a sliver before it, it has less than this share of its size.
+_FADED = 1e-3
+
+
+@dataclass(frozen=True)
+class Way:
+    """The places beyond `start`. That at u lies eᵘ times as far from the `origin`.
+
+    But if the state can never pass a `wall`, it lies at most eᵘ times as near to that.
+    """
+
+    origin: float
+    start: float
+    wall: float
+
+    def at(self, u: Array | float) -> Array:
+        onward = (self.start - self.origin) * np.expm1(u)
+        nearer = (self.start - self.wall) * np.expm1(-u) if math.isfinite(self.wall) else onward
+        is_held = (np.abs(nearer) < np.abs(onward)) & (np.asarray(u) > 0)
+        return self.start + np.where(is_held, nearer, onward)
+
+    def to(self, place: float) -> float:
+        """The least u that gets so far, up to the farthest."""
+        gone = place - self.start
+        shares = 1 + gone / (self.start - self.origin), 1 + gone / (self.start - self.wall)
+        onward, nearer = np.log(np.maximum(shares, math.exp(-FARTHEST)))
+        return float(min(max(onward, -nearer) if onward > 0 else onward, FARTHEST))
+
+
+def motion(problem: Problem, edge: Edge, point: Sequence[float], x: Array) -> tuple[Array, ...]:
+    """The outward drift, the volatility and the discount, as (controls, places)."""
+    env = controls_at(problem, [x if n == edge.axis else own for n, own in enumerate(point)])
+    state, shape = problem._equation.states[edge.axis], env[edge.state].shape
+    parts = (state.drift, state.volatility, problem._equation.discount)
+    drift, *others, _ = np.broadcast_arrays(*(part.raw(env) for part in parts), np.empty(shape))
+    return tuple(table.reshape(-1, len(x)) for table in (edge.outward * drift, *others))
+
+
+def reach(problem: Problem, edge: Edge, point: Sequence[float], x: Array, rarity: float) -> float:
+    """The first of the places x, which lead outward from the point, that is so rare; or NaN."""
+    drift, volatility, discount = motion(problem, edge, point, (x[:-1] + x[1:]) / 2)
+    spent = np.zeros(1) if stationary(problem) else _RATES
+    rate = np.maximum(discount, 0.0) + (spent / problem.horizon)[:, None, None]
+    with np.errstate(all="ignore"):
+        root = np.sqrt(drift**2 + 2 * volatility**2 * rate)
+        decay = np.where(drift > 0, 2 * rate / (root + drift), (root - drift) / volatility**2)
+        cells = np.nan_to_num(decay, nan=np.inf, posinf=np.inf).min(axis=1) * np.abs(np.diff(x))
+        is_rare = (np.cumsum(cells, axis=1) - spent[:, None] >= rarity).any(axis=0)
+    if not is_rare.any():
+        return math.nan
+    first = is_rare.argmax()
+    return float(x[first + np.isfinite(cells[:, first]).all()])
+
+
+def way_beyond(problem: Problem, edge: Edge, points: Array) -> Way:
+    """It leads away from the nearest of the points."""
+    distance = max(np.abs(points[:, edge.axis] - edge.place).min(), edge.width / 8)
+    end = edge.outward * math.inf if edge.true_end is None else edge.true_end
+    if problem.states[edge.state].spacing == "log":
+        end = max(end, 0.0)
+    way = Way(edge.place - edge.outward * distance, edge.place, end)
+    if math.isfinite(end) or edge.true_end is not None:
+        return way
+    return Way(way.origin, way.start, _wall(problem, edge, points[0].tolist(), way))
+
+
+def _wall(problem: Problem, edge: Edge, point: list[float], way: Way) -> float:
+    """Where the outward motion fades out, as that of a price does at 0."""
+    sign = np.sign(motion(problem, edge, point, np.array([edge.place]))[1])
+
+    def speed(x: Array) -> Array:
+        drift, volatility, _ = motion(problem, edge, point, x)
+        return np.maximum(drift, sign * volatility).max(axis=0)
+
+    x = way.at(np.linspace(0, FARTHEST, _SCAN))
+    x = np.union1d(x, [0.0] * bool(edge.outward * edge.place < 0))[:: edge.outward]
+    moves = (speeds := speed(x)) > 0
+    if moves.all() or not moves[0]:
+        return way.wall
+    inside, wall = x[moves.argmin() - 1 :][:2, None]
+    if wall != 0 or not speed(SAME * inside) > 0:
+        wall = bisected(lambda x: speed(x) > 0, inside, wall)
+    fades = speed(wall + SAME * (edge.place - wall)) < _FADED * speeds[0]
+    return float(wall[0]) if fades else way.wall
