@@ -18,12 +18,12 @@ def line_of(text: str, key: str) -> int | None:
     repeats: dict[str, int] = {}
     for number, line in enumerate(re.sub(QUOTED, _first_line, text).split("\n"), 1):
         if header := re.match(rf"\s*(\[\[?)\s*({_KEY})\s*\]", line):
-            path = table = _parts(header.group(2))
+            path = table = key_parts(header.group(2))
             if header.group(1) == "[[":
                 repeats[table[0]] = repeats.get(table[0], -1) + 1
                 table.append(str(repeats[table[0]]))
         elif entry := re.match(rf"\s*({_KEY})\s*=", line):
-            path = table + _parts(entry.group(1))
+            path = table + key_parts(entry.group(1))
         else:
             continue
         shared = min(len(path), len(wanted))
@@ -57,6 +57,6 @@ def line_of_row(text: str, line: int, row: int) -> int:
     return text.count("\n", 0, found.start("string") + place) + 1
 
 
-def _parts(key: str) -> list[str]:
+def key_parts(key: str) -> list[str]:
     parts = (canonical(part.strip("\"'")) for part in re.findall(_KEY_PART, key))
     return [re.sub(r"\s*,\s*", ",", part) for part in parts]

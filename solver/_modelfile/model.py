@@ -18,6 +18,7 @@ from .._problem.problem import Problem
 from .._tables.cells import CellError
 from .._tables.table import Table
 from .build import number, problem_parts
+from .edit import text_with_key
 from .formula import NUMBERS
 from .latex import equations
 from .lines import line_of, line_of_row
@@ -96,6 +97,13 @@ class Model:
         object.__setattr__(problem, "_place", place)
         object.__setattr__(problem, "_warnings", self.warnings)
         return problem
+
+    def with_key(self, key: str, value: str) -> "Model":
+        """The model whose text has the dotted `key` set to `value`, and is otherwise the same.
+
+        `value` is TOML, such as `true`, or `"reflect"` with its quotes.
+        """
+        return parse_model(text_with_key(self.text, key, value))
 
     def tables(self, values: Mapping[str, float] = NOTHING) -> dict[str, Table]:
         """The file's tables by name, with parameters set to `values`."""

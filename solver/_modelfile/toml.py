@@ -11,11 +11,12 @@ from .parser import NAME, on_percentage
 _LONG_STRING = r'"""(?:[^\\]|\\[\s\S])*?"{3,5}' + r"|'''[\s\S]*?'{3,5}"
 STRING = rf'{_LONG_STRING}|"(?:[^"\\\n]|\\.)*"|\'[^\'\n]*\''
 QUOTED = rf"{STRING}|#.*"
+CURLY = r'[“„"](?P<curly>[^“”"\n]*)[”“"]|‘(?P<single>[^’\n]*)’'
 # Cells that a program wrote have escapes such as these. In any others, a backslash is itself.
 MEANT_ESCAPE = re.compile(r'\\(?:[\\"]|[tnr](?![^\W\d])|u[\da-fA-F]{4}|U[\da-fA-F]{8}|\n)')
 _REPAIRABLE = re.compile(
     rf'(?P<cells>\btext[ \t]*=[ \t]*(?="""(?!""))(?:{_LONG_STRING}))|'
-    rf"(?P<kept>{QUOTED})|[“„\"](?P<curly>[^“”\"\n]*)[”“\"]|‘(?P<single>[^’\n]*)’"
+    rf"(?P<kept>{QUOTED})|{CURLY}"
     r"|(?<![\w.])(?P<infinity>Inf|INF|[Ii]nfinity|∞)(?=\s*(?:[,\]}#\n]|$))"
     rf"|(?P<word>{NAME})|(?P<minus>[−–])|(?P<space>[^\S\n\t ]|[\u200b\ufeff])"
 )
@@ -24,7 +25,7 @@ _STARTS_A_MODEL = re.compile(r"\s*(format\s*=|horizon\s*=|\[states)")
 _TABLE_HEADER = re.compile(r"\s*\[\[?[\w. ]+\]\]?\s*(#|$)")
 
 
-def _unfenced(text: str) -> str:
+def unfenced(text: str) -> str:
     """Blanks what stands outside a Markdown fence, so that lines keep their numbers."""
     if "```" not in text and "~~~" not in text:
         return text
@@ -56,7 +57,7 @@ def _repair(match: re.Match[str]) -> str:
 
 
 def read_toml(text: str) -> dict[str, Any]:
-    text = _unfenced(text)
+    text = unfenced(text)
     try:
         return tomllib.loads(_REPAIRABLE.sub(_repair, text))
     except RecursionError:
