@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -64,17 +64,16 @@ class Context:
         values = self.unchecked(coefficient)
         if not isinstance(values, Expression) and np.isfinite(values).all():
             return values
-        unknown, infinite = values != values, np.abs(values) == np.inf
-        if may_be is not None:
-            infinite = values == -may_be
+        unknown = values != values
         if symbols_of(values) - {"t"}:
             unknown = np.logical_and(unknown, symbol(INTERIOR))
-        for fails, word in ((unknown, "NaN"), (infinite, "infinite")):
+        faults = {np.nan: unknown} | {v: values == v for v in (np.inf, -np.inf) if v != may_be}
+        for value, fails in faults.items():
             if not equals(fails, 0):
-                complaint = partial(coefficient.not_finite, word)
+                complaint = partial(coefficient.not_finite, value)
                 self.forbid(np.logical_and(fails, needed), complaint, coefficient.names)
         if not isinstance(values, Expression):
-            return np.where(unknown | infinite, 0.0, values)
+            return np.where(reduce(np.logical_or, faults.values()), 0.0, values)
         return where(needed, values, 0.0)
 
     def given(self, edge: Edge, needed: Quantity) -> Given:

@@ -16,6 +16,7 @@ from .readers import Document
 from .schema import minimises
 
 Numbers = Mapping[str, Any]  # The parameters' values, the constants and the tables.
+_ONLY_NUMBERS = "Use numbers and parameters only."
 _MOST_IN_A_RANGE = 100_000  # Each use has a lower limit of its own, or one that can be set.
 
 
@@ -25,7 +26,10 @@ def number(tree: Node, numbers: Numbers, key: str) -> float:
     value = bind(tree, numbers)
     if isinstance(value, Bound):
         name = value.formula_names[0]
-        raise InputError(f"{key} cannot depend on {name!r}. Use numbers and parameters only.", key)
+        moved = " A formula that varies belongs under [definitions]." * key.startswith(
+            "parameters."
+        )
+        raise InputError(f"{key} cannot depend on {name!r}. {_ONLY_NUMBERS}{moved}", key)
     if math.isnan(value):
         raise InputError(f"{key} is NaN for these parameters. Check its formula.", key)
     return value
@@ -109,7 +113,8 @@ def _check_calls(tree: Node, numbers: Numbers, key: str) -> None:
         for value in (bind(part, numbers) for part in node.args[1:] if node.op in DATED):
             what = "the period in every" if node.op == "every" else "a date in on"
             if isinstance(value, Bound):
-                raise InputError(f"{key}: {what} cannot depend on {value.formula_names[0]!r}.", key)
+                name = value.formula_names[0]
+                raise InputError(f"{key}: {what} cannot depend on {name!r}. {_ONLY_NUMBERS}", key)
             if node.op == "every" and not value > 0:
                 raise InputError(f"{key}: {what} is {value:g}. Make it positive.", key)
 

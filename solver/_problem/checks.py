@@ -10,10 +10,11 @@ from .._base.arrays import length
 from .._base.errors import InputError, shown, suggest
 from .._base.limits import count
 from .._base.tolerances import SAME
+from .coefficient import Coefficient
 from .edges import SIDES, kind_names, kind_of
 from .laws import LAWS
 from .out_of_scope import ONE_PLAYER
-from .statement import Choice, Event, Impulse, State, Statement
+from .statement import Choice, Event, Impulse, State, Statement, meanings
 
 SPACINGS = ("uniform", "log")
 CRITERIA = ("total", "average")
@@ -308,6 +309,8 @@ def _check_event(key: str, event: Event, problem: Statement) -> None:
         key,
         "give either rate, for an event that comes at random, or when, for one on dates.",
     )
+    if callable(event.when):  # No horizon would mend a condition on a state, so that comes first.
+        Coefficient(f"{key}.when", event.when, ["t"], meanings=meanings(problem))
     if event.when is not None:
         need(
             problem.horizon < math.inf,

@@ -15,6 +15,7 @@ from .._base.expression import Quantity, substituted, symbol
 from .._base.limits import look_at_clock
 from .out_of_scope import ONE_STOPPING, on_names
 from .recording import recording
+from .remedies import on_name, on_value
 from .ties import Timing, may_tie, with_ties_decided, without_tolerances
 
 Term = float | Callable[..., Any]
@@ -35,7 +36,8 @@ class Coefficient:
 
     Its values are the term's times `sign`, which turns a cost into a reward. With a `timing`, it
     is not misled by the rounding of a date: a recorded term has its `ties` decided, and any other
-    gets the date as the user wrote it.
+    gets the date as the user wrote it. It may use the `known` names. `meanings` says what each of
+    the problem's names is, to explain why it may not use the others.
     """
 
     def __init__(
@@ -46,6 +48,7 @@ class Coefficient:
         sign: float = 1.0,
         timing: Timing | None = None,
         by_regime: Callable[[Quantity], Quantity] = lambda form: form,
+        meanings: Mapping[str, str] | None = None,
     ) -> None:
         self.key = key
         self.sign = sign
@@ -54,13 +57,15 @@ class Coefficient:
         self._positional: list[str] = []
         self.names: list[str] = []
         if callable(term):
-            self._read_signature(term, known)
+            self._read_signature(term, known, meanings or {})
         elif not isinstance(term, Real | np.bool_):
             advice = ONE_STOPPING if key.endswith(".stopping") and np.iterable(term) else ""
             raise InputError(f"{key} is {shown(term)}. Give a number or a function.{advice}", key)
         self.timing = timing if "t" in self.names else None
 
-    def _read_signature(self, function: Callable[..., Any], known: Sequence[str]) -> None:
+    def _read_signature(
+        self, function: Callable[..., Any], known: Sequence[str], meanings: Mapping[str, str]
+    ) -> None:
         # A parsed formula lists its names, which need not be Python identifiers.
         wanted = getattr(function, "formula_names", None)
         if wanted is None:
@@ -88,10 +93,10 @@ class Coefficient:
                         self._positional.append(name)
         for name in wanted:
             if name not in known:
-                advice = suggest(name, known) + on_names(name)
-                if name == "t":
-                    advice = "With no horizon nothing may depend on time: give a finite horizon."
-                raise InputError(f"{self.key} cannot depend on {name!r}. {advice}", self.key)
+                advice = f". {suggest(name, known)}{on_names(name)}"
+                if meaning := meanings.get(name):
+                    advice = f", which is {meaning}. {on_name(self.key, name, meaning)}"
+                raise InputError(f"{self.key} cannot depend on {name!r}{advice}", self.key)
         self.names = list(wanted)
 
     def depends_on(self, names: Sequence[str] | Mapping[str, Any]) -> bool:
@@ -179,20 +184,15 @@ class Coefficient:
         bad = ~finite & needed
         if bad.any():
             value = np.broadcast_to(values, bad.shape)[bad][0]
-            word = "NaN" if np.isnan(value) else "infinite"
-            raise self.not_finite(word, describe(env, bad, self.names))
+            raise self.not_finite(float(value), describe(env, bad, self.names))
         return np.where(finite, values, 0.0)
 
-    def not_finite(self, word: str, place: str) -> InputError:
-        remedy = "Narrow the range, or guard the expression with max or where."
-        if word == "infinite" and self.key.endswith(".terminal"):
-            remedy += (
-                " To demand that the state ends on a target, give a finite penalty on the distance "
-                f'from it, as in terminal = "{-1000 * self.sign:g} * abs(x - 1)", and raise that '
-                "number until the answer stops changing."
-            )
-        place = f" at {place}" if place else ""
-        return InputError(f"{self.key} is {word}{place}. {remedy}", self.key)
+    def not_finite(self, value: float, place: str) -> InputError:
+        """`value` is one of its own values, and so has the `sign`."""
+        is_formula = self.is_formula or not callable(self.source)
+        advice = on_value(self.key, self.sign * value, self.sign, self.names, is_formula)
+        word, place = "NaN" if np.isnan(value) else "infinite", f" at {place}" if place else ""
+        return InputError(f"{self.key} is {word}{place}. {advice}", self.key)
 
 
 def describe(env: Env, mask: Array, names: Sequence[str] | None = None) -> str:

@@ -18,7 +18,7 @@ from .dates import on
 from .edges import SIDES, Edge, kind_of
 from .laws import LAWS, Continuous
 from .regimes import by_regime
-from .statement import Choice, CutState, Event, Impulse, Statement, width_of
+from .statement import Choice, CutState, Event, Impulse, Statement, meanings, width_of
 from .ties import Timing
 
 
@@ -134,6 +134,7 @@ class Equation:
         self._sign = -1.0 if problem.minimise else 1.0
         self.coefficients: list[Coefficient] = []
         self._problem, self._names = problem, list(problem.states)
+        self._meanings = meanings(problem)
         has_horizon = bool(problem.horizon < np.inf)
         self._place = [*self._names, *["t"] * has_horizon]
         self._steered = [*self._place, *problem.controls]
@@ -183,7 +184,9 @@ class Equation:
 
     def _add(self, key: str, term: Term, names: Sequence[str], sign: float = 1.0) -> Coefficient:
         timing = _timing(self._problem, key) if callable(term) else None
-        self.coefficients.append(Coefficient(key, term, names, sign, timing, self._by_regime))
+        self.coefficients.append(
+            Coefficient(key, term, names, sign, timing, self._by_regime, self._meanings)
+        )
         return self.coefficients[-1]
 
     def _money(self, key: str, term: Term, names: Sequence[str]) -> Coefficient:

@@ -158,3 +158,15 @@ class Statement(Keywords):
     nt: int | None = None
     criterion: str = "total"
     dates: Sequence[float] | None = None
+
+
+def meanings(problem: Statement) -> dict[str, str]:
+    """What each name that a formula might use stands for."""
+    sizes = [name for event in problem.events.values() for name in event.sizes]
+    return {
+        **dict.fromkeys(sizes, "a random size"),
+        **dict.fromkeys(problem.impulse.choices if problem.impulse else (), "an impulse choice"),
+        **dict.fromkeys(problem.controls, "a control"),
+        **dict.fromkeys(problem.states, "a state"),
+        "t": "the time",
+    }

@@ -6,7 +6,6 @@ Going back in time, the solver meets them in the opposite order.
 import numpy as np
 
 from ..._base.arrays import Array, finite
-from ..._base.expression import equals
 from ..._base.tolerances import SAME, SOLVE_ROUNDING
 from ..._discretise.scheme import Scheme
 from ..._discretise.terms.events import Outcome

@@ -9,6 +9,7 @@ from ..._base.errors import InputError
 from ..._discretise.nodes.mesh import Mesh
 from ..._kernels.layout import IMPULSE, STOP, THOROUGH, WAIT, Rows
 from ..._kernels.sparse import find_trapped
+from ..._problem.remedies import capped
 from ..._structure.breakpoints import may_be_discontinuous
 from ..linear.direct import lu_solve
 from ..stepper import Stepper
@@ -54,12 +55,14 @@ def _dead_end(stepper: Stepper, nodes: Array) -> Exception:
 
 
 def infinite_at_a_point(mesh: Mesh, nodes: Array) -> InputError:
-    key, steered = mesh.equation.running.key, bool(mesh.equation.controls)
+    running, steered = mesh.equation.running, bool(mesh.equation.controls)
+    key, value = running.key, -running.sign * np.inf
     return InputError(
         f"{key} is infinite at {mesh.where(nodes)}"
         f"{' under every control that was tried' * steered}, and there is no way to act there. "
-        "Narrow the range, or guard the expression with max or where. To forbid a region, write "
-        "where(condition, inf, …) for a cost, and let the range reach into it.",
+        f"Narrow the range, or cap the formula, as in {capped(value, running.is_formula)}. A "
+        f"forbidden region needs a condition, as in where(condition, {value}, …), and a range that "
+        "reaches past its boundary.",
         key,
     )
 
