@@ -71,34 +71,34 @@ def _in_four_steps(
 
     # Imported late: numba takes longer to load than all else, and listing models needs none of it.
     from ._accuracy.crossings import cut_offs, unbounded_edges
-    from ._accuracy.grid_hierarchy import hierarchy_for
+    from ._accuracy.grid_hierarchy import GridHierarchy, hierarchy_for
     from ._accuracy.one_grid import on_a_trial, on_one_grid
     from ._accuracy.refine import find_box, refine
     from ._accuracy.request import request_for
     from ._checks.check import check
     from ._discretise.discretise import Sizes, discretise
 
-    request = request_for(structure, options.at, options.tol, options.method, options.keep, options.check)
-    differences = options.second_order, options.stencil
-    coarsest = (options.nx, options.nt) if options.refines else (None, None)
+    at, differences = options.at, (options.second_order, options.stencil)
+    request = request_for(problem, at, options.tol, options.method, options.keep, options.check)
+
+    def grids(boxed: Problem) -> GridHierarchy:
+        coarsest = (options.nx, options.nt) if options.refines else (None, None)
+        return hierarchy_for(analyse(boxed), at, *coarsest, *differences)
+
     # Each grid is solved under the time limit, and each check of the answer a little past it. The
     # work between and after them gets longer still, so that a check cut short loses no answer.
     with placed(problem), watch.unhurried().unhurried().in_force():
         box = None
         if options.refines or (structure.problem is not problem and options.axes is None):
-            hierarchy = hierarchy_for(structure, options.at, *coarsest, *differences)
-            box = find_box(hierarchy, cut_offs if options.refines else unbounded_edges, request, watch)
-            box = replace(box, given={edge.key: edge.place for edge in problem._equation.edges()})
-            if box.problem is not structure.problem:
-                structure = analyse(box.problem)
-                hierarchy = hierarchy_for(structure, options.at, *coarsest, *differences)
-        if box and options.check and box.unsettled(request):  # No grid can mend that.
+            edges = cut_offs if options.refines else unbounded_edges
+            box = find_box(grids(structure.problem), edges, request, watch)
+        if box and options.check and box.is_hopeless(request):
             solved = on_a_trial(box, request, watch)
         elif box and options.refines:  # Refinement discretises and iterates again and again.
-            solved = refine(hierarchy, box, request, watch)
+            solved = refine(grids, box, request, watch)
         else:
             sizes = Sizes(counts.nx, counts.nt, *differences, options.axes, options.near)
-            scheme = discretise(structure, sizes)
+            scheme = discretise(analyse(box.problem) if box else structure, sizes)
             run = request.iterate(scheme, watch.part(0, request.first_share))
             solved = on_one_grid(run, sizes, box, request, watch)
         solution = check(solved)

@@ -10,8 +10,8 @@ moves. The box is then the smallest that was tried and that agrees with the last
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -37,6 +37,8 @@ _LEAST_MOVE, _INWARD = math.log(2), math.log(0.9)  # In u.
 _USUAL_DECAY, _SLOWEST_DECAY = 0.4, 0.05  # The a that is assumed after one move, and the least.
 _RETREATS = 4  # So often a move is halved, if the problem has no solution that far out.
 _MOVES_FOR_THE_RULE = 2  # Once the value has settled.
+_HOPELESS = 0.05  # As a share of the answer.
+_LARGER = 100  # Far values that drown the answers in rounding may still grow by this factor.
 _STRAY = 0.25  # A switch point that shifts by this share of its distance follows the edge.
 # In u, the widest added cell with one continuous state and with several, and their growth.
 _LINE_CELL, _PLANE_CELL, _GROWTH = 0.01, 0.35, 1.3
@@ -62,14 +64,10 @@ class CutOff:
 
 @dataclass(frozen=True)
 class Box:
-    """The cut-offs, and the trial `run` with all of them in their places.
-
-    `given` has the place of each edge in the model, by its key.
-    """
+    """The cut-offs, and the trial `run` with all of them in their places."""
 
     run: Run
     cut_offs: Sequence[CutOff] = ()
-    given: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def error(self) -> float:
@@ -82,7 +80,7 @@ class Box:
         for axis, state in enumerate(mesh.problem.states.values()):
             (low, high), box = core_of(state), mesh.axes[axis][[0, -1]]
             if axis == mesh.order[-1] and (isinstance(state, CutState) or (box != state.range).any()):
-                found = switches_at_start(self.run)
+                found = _switches_of(self.run)
                 points, at = found["point"][~np.isnan(self.errors_of(found))], mesh.problem.at[axis]
                 wanted = np.clip([low, high, *(2 * points - at)], *box)
                 low, high = wanted.min(), wanted.max()
@@ -93,6 +91,16 @@ class Box:
         """A cut-off whose error matters, and is past the tolerance."""
         least = max(MATTERS * request.sizes(self.run).max(), request.sized(self.run).tol)
         return next((each for each in self.cut_offs if each.error > least), None)
+
+    def is_hopeless(self, request: Request) -> bool:
+        """Whether its error is too large to be the coarse trial's own fault."""
+        return bool(self.unsettled(request)) and self.error > _HOPELESS * request.sizes(self.run).max()
+
+    def serves(self, run: Run, request: Request) -> bool:
+        """Whether it leaves room for the tolerance, and knows all of a finer run's switch points."""
+        switches = _switches_of(run)
+        known = (counterparts(switches, each.switches) >= 0 for each in self.cut_offs)
+        return self.error <= request.tol / 2 and all(found.all() for found in known)
 
     def without_strays(self, switches: Array, run: Run) -> Array:
         """A run's switches, with what the cut-offs leave in those at t = 0 added to their errors."""
@@ -118,8 +126,12 @@ class _Trial:
 
     @cached_property
     def switches(self) -> Array:
-        has_rule = self.run.record.axis.size and self.run.mesh.problem.can_act
-        return switches_at_start(self.run) if has_rule else np.empty(0, SWITCH)
+        return _switches_of(self.run)
+
+
+def _switches_of(run: Run) -> Array:
+    has_rule = run.record.axis.size and run.mesh.problem.can_act
+    return switches_at_start(run) if has_rule else np.empty(0, SWITCH)
 
 
 def settled_box(run: Run, edges: Sequence[Edge], request: Request, watch: Watch) -> Box:
@@ -129,9 +141,11 @@ def settled_box(run: Run, edges: Sequence[Edge], request: Request, watch: Watch)
     while waiting:
         edge = waiting.pop(0)
         moved, found[edge] = _Search(run, edge, request, watch).settle()
+        if Box(moved, [found[edge]]).is_hopeless(request):
+            return Box(moved, [found[edge]])
         if moved is not run:
-            is_sound = {e: found[e].error <= request.sized(moved).tol for e in found}
-            waiting += [e for e in edges if e != edge and e not in waiting and is_sound[e]]
+            tol = request.sized(moved).tol
+            waiting += [e for e in found if e not in (edge, *waiting) and found[e].error <= tol]
         run = moved
     return Box(run, list(found.values()))
 
@@ -154,6 +168,7 @@ class _Search:
     def __init__(self, run: Run, edge: Edge, request: Request, watch: Watch) -> None:
         self.edge, self.request, self.watch, self.mesh = edge, request, watch, run.mesh
         self.way = way_beyond(run.mesh.problem, edge, request.at)
+        self.widest = _LINE_CELL if len(run.mesh.structure.continuous) == 1 else _PLANE_CELL
         self.nodes = run.mesh.axes[edge.axis][:: edge.outward]
         self.trials = [_Trial(self.way.to(self.nodes[-1]), run, request.answers(run))]
         self.first, self.obstacle = self.trials[0], ""
@@ -177,7 +192,8 @@ class _Search:
         else:  # The edge can go no further, so a step back shows how much it still does.
             last = self.trials[-1]
             is_settled = len(self.trials) > 1 and self._error(self.trials[-2]) <= self.aim
-            if not is_settled and (inner := self.trial(last.u + _INWARD)):
+            inner = None if is_settled else self.trial(last.u + min(_INWARD, -2 * self.widest))
+            if inner and inner.u < last.u:
                 self.trials = [*(t for t in self.trials if t.u < inner.u), inner, last]
         fit = (t for t in self.trials if t.u >= self.first.u and self._error(t) <= self.aim)
         chosen = next((t for t in fit if self._has_the_rule(t, strays=True)), self.trials[-1])
@@ -192,12 +208,13 @@ class _Search:
 
     def _moves(self) -> Iterator[_Trial]:
         u, ceiling, retreats = max(self._first_move(), self.first.u + _LEAST_MOVE), np.inf, 0
-        while retreats <= _RETREATS and self.trials[-1].u < FARTHEST:
+        gone = max(math.log(abs(self.way.start - self.way.origin) / self.edge.width), 0.0)
+        while retreats <= _RETREATS:
             last = self.trials[-1].u
-            u = min(u, FARTHEST, (last + ceiling) / 2)
-            if (trial := self.trial(u)) and trial.u <= last:
+            u = min(u, FARTHEST - gone, (last + ceiling) / 2)
+            if u < last + self.widest:
                 return
-            if trial:
+            if trial := self.trial(u):
                 yield trial
                 u, retreats = 2 * trial.u, retreats + (ceiling < np.inf)
             else:
@@ -222,7 +239,7 @@ class _Search:
     def trial(self, u: float) -> _Trial | None:
         """None if there is no solution on that box, or if its far values drown the answers."""
         mesh, edge = self.mesh, self.edge
-        logs, tail = self._tail(_LINE_CELL if len(mesh.structure.continuous) == 1 else _PLANE_CELL)
+        logs, tail = self._tail(self.widest)
         if u > self.first.u:
             count = np.searchsorted(logs, u) + 1
             u, nodes = float(logs[:count][-1]), np.append(self.nodes, tail[:count])
@@ -239,8 +256,10 @@ class _Search:
             self.watch.look()
             self.obstacle = str(error)
             return None
-        drowned = ROUNDING * largest_finite(run.value) > self.request.sized(run).tol > 0
-        if drowned and run.average is None and u > self.first.u + 2 * _LEAST_MOVE:
+        import os
+        if os.environ.get("W"): print("  trial", edge.key, f"u={u:.2f} x={nodes[-1]:.4g}", run.mesh.shape, self.request.answers(run), _Trial(u,run,0).switches["point"][:6], f"aim {self.aim:.2g}")
+        bearable = max(self.request.sized(run).tol / ROUNDING, _LARGER * largest_finite(self.first.run.value))
+        if run.average is None and largest_finite(run.value) > bearable > 0:
             return None
         return _Trial(u, run, self.request.answers(run))
 

@@ -86,6 +86,13 @@ class GridHierarchy:
             groups = [*(group for group in groups if not group & bond), joined]
         return [tuple(sorted(group, key=lambda n: (n == TIME, n))) for group in groups] or [()]
 
+    @property
+    def orders(self) -> tuple[int, ...]:
+        """Those that the error may have. Near a correlation of ±1, the stencil widens with each
+        level, and a second order that seems to show is a coincidence."""
+        is_second = self.second_order or stationary(self.problem)
+        return (1, 2) if is_second and not _strongly_correlated(self.problem) else (1,)
+
     def uniform(self, level: int) -> Levels:
         return dict.fromkeys(self.groups, level)
 

@@ -9,7 +9,7 @@ point itself, if that lies between nodes, and another if the grid has damped a w
 import numpy as np
 
 from .._base.arrays import Array, finite
-from .._base.tolerances import SOLVE_ROUNDING
+from .._base.tolerances import SAME, SOLVE_ROUNDING
 from .._discretise.nodes.grid import interpolate, locate
 from .._discretise.nodes.placement import is_on_nodes
 from .._discretise.nodes.slivers import is_sliver
@@ -18,7 +18,8 @@ from .._iteration.correction import with_rewards
 from .._iteration.linear.solvers import PolicySolver
 from .._iteration.penalty.penalty import MILD
 from .._iteration.run import Run
-from .._kernels.layout import IMPULSE
+from .._iteration.stepper import landed
+from .._kernels.layout import IMPULSE, WAIT
 from .._problem.problem import stationary
 from .._results.derivatives import second_difference
 from .._results.smooth_fit import smooth_fit
@@ -45,6 +46,8 @@ def local_errors(run: Run, at: Array) -> dict[int, float]:
         errors[_most_damping(run, at[0])] += lost
     if run.infinite.risk.any():
         errors[mesh.structure.transported[0]] += detours(run, at)
+    if run.record.axis.size and mesh.problem.can_act and not mesh.structure.is_singular:
+        errors[mesh.order[-1]] += _missed_regions(run)
     losses = _boundary_losses(run) if mesh.problem.can_act else {}
     for axis, loss in _landing_losses(run).items():
         losses[axis] = losses[axis] + loss
@@ -119,6 +122,25 @@ def detours(run: Run, at: Array) -> float:
     """
     risk = interpolate(run.mesh.axes, run.mesh.unflatten(run.infinite.risk)[0], at.T)
     return float(MILD * (risk * np.abs(finite(run.answers(at)))).max())
+
+
+def _missed_regions(run: Run) -> float:
+    """Twice the most that acting would gain on the corrected value, away from where one acts.
+
+    The monotone scheme decides, and its first-order error can outweigh the gain from a whole
+    region. All grids then miss that region, and their corrected values agree on a worse policy.
+    """
+    correction, rows = run.stepper.correction.equations, run.equations.impulse
+    if not correction.value.size or run.infinite.nodes.any() or run.timeline.instant[-1]:
+        return 0.0
+    value = run.equations.value + correction.value
+    intervened = rows.reward + correction.impulse.reward + landed(rows, value)
+    gain = np.maximum(intervened, run.equations.stopping) - value
+    acts = run.equations.action != WAIT
+    pays = acts | (gain > SAME * np.abs(value))
+    stretch = np.cumsum(~pays | (np.arange(len(pays)) % len(run.record.axis) == 0))
+    is_missed = pays & ~np.isin(stretch, stretch[acts]) & run.mesh.flat(run.mesh.in_core)
+    return 2 * float(gain[is_missed].max(initial=0.0))
 
 
 def _most_damping(run: Run, point: Array) -> int:
@@ -202,8 +224,7 @@ def _landing_losses(run: Run) -> dict[int, Array]:
             beside = (own.take(index + side, axis, mode="clip") for side in (-1, 1))
             concavity = mesh.flatten(np.minimum(own, 2 * np.maximum(*beside)))
             loss = _MEAN_SQUARE * mesh.flat(mesh.along(axis, np.gradient(x) ** 2)) * concavity / 2
-            landed = (rows.weight * loss[rows.column]).sum(axis=0)
-            losses[axis] = np.where(run.equations.action == IMPULSE, landed, 0.0)
+            losses[axis] = np.where(run.equations.action == IMPULSE, landed(rows, loss), 0.0)
     return losses
 
 

@@ -27,7 +27,7 @@ import numpy as np
 
 from .._base.arrays import Array, finite
 from .._base.errors import LimitError, SolveError
-from .._base.limits import Watch
+from .._base.limits import OutOfTime, Watch
 from .._base.tolerances import SOLVE_ROUNDING
 from .._discretise.nodes.grid import interpolate
 from .._discretise.planning.defaults import continuous_states
@@ -37,9 +37,10 @@ from .._iteration.run import Run
 from .._iteration.step.growth import TooFewSteps, Unbounded
 from .._kernels.layout import WAIT
 from .._problem.edges import Edge
-from .._problem.problem import stationary
+from .._problem.problem import Problem
 from .._results.solution import Solution
 from .._results.switches import is_at_start
+from .crossings import cut_offs
 from .cut_offs import Box, settled_box
 from .estimate import Estimate, estimate_at, rescaled
 from .grid_hierarchy import SIZES, GridHierarchy, Group, Levels
@@ -51,6 +52,7 @@ from .solved import Solved
 from .trials import Trials
 
 Edges = Callable[[Run], Sequence[Edge]]
+Grids = Callable[[Problem], GridHierarchy]
 Result = TypeVar("Result")
 
 _FIRST_LEVEL = 2  # It has two coarser ones, and so two changes.
@@ -101,17 +103,22 @@ def find_box(hierarchy: GridHierarchy, edges: Edges, request: Request, watch: Wa
     return settled_box(trial, edges(trial), request, watch.part(0, 0))
 
 
-def refine(hierarchy: GridHierarchy, box: Box, request: Request, watch: Watch) -> Solved:
-    """The hierarchy must be one of the box's problem."""
+def refine(grids: Grids, box: Box, request: Request, watch: Watch) -> Solved:
+    """If the coarse trial has left a doubt about the box, the refined grid places it once more."""
 
-    def refined(own: GridHierarchy) -> Solved:
-        is_same = box.run.mesh.problem is own.problem
-        trial = box.run if is_same else _trial(own, request.sized(box.run), watch)
-        if _has_pilot(own):
-            own = own.near_switches(trial)
-        return Refinement(own, box, trial, request.sized(trial), watch).solved()
+    def on_box(box: Box, hierarchy: GridHierarchy) -> Solved:
+        is_same = box.run.mesh.problem is hierarchy.problem
+        trial = box.run if is_same else _trial(hierarchy, request.sized(box.run), watch)
+        if _has_pilot(hierarchy):
+            hierarchy = hierarchy.near_switches(trial)
+        return Refinement(hierarchy, box, trial, request.sized(trial), watch).solved()
 
-    return _patiently(refined, hierarchy)
+    solved = _patiently(partial(on_box, box), grids(box.problem))
+    if not box.serves(solved.run, solved.request):
+        with suppress(LimitError, OutOfTime):
+            box = settled_box(solved.run, cut_offs(solved.run), request, watch.part(1, 1))
+            solved = _patiently(partial(on_box, box), grids(box.problem))
+    return solved
 
 
 def _patiently(work: Callable[[GridHierarchy], Result], hierarchy: GridHierarchy) -> Result:
@@ -154,15 +161,14 @@ class Refinement:
     ) -> None:
         self.groups, self.box, self.trial, self.request = hierarchy.groups, box, trial, request
         self.trials = Trials(hierarchy, request, watch)
-        second_order = hierarchy.second_order or stationary(hierarchy.problem)
-        self.orders = (1, 2) if second_order else (1,)
+        self.orders = hierarchy.orders
         first = hierarchy.uniform(_FIRST_LEVEL)
         self.changes = {}
         for group in self.groups:
             answers = [self.trials.answers({**first, group: k}) for k in range(_FIRST_LEVEL + 1)]
             self.changes[group] = np.diff(answers, axis=0)
         self.size = float(np.abs(answers[-1]).max())
-        self.tol = max(request.tol - box.error, box.error / 2, 4 * SOLVE_ROUNDING * self.size)
+        self.tol = max(request.tol - box.error, box.error / 4, 4 * SOLVE_ROUNDING * self.size)
         self.base = self.first = self._check(first)
 
     def solved(self) -> Solved:

@@ -1,6 +1,7 @@
 """What is wanted of every solve on the way to one answer."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,15 +14,15 @@ from .._discretise.scheme import Scheme
 from .._iteration.iterate import iterate
 from .._iteration.record import Keep
 from .._iteration.run import Run
+from .._problem.problem import Problem
 from .._problem.statement import core_of
-from .._structure.structure import Structure
 
 MATTERS = 1e-3  # A doubt matters if it changes the answer by this share, or changes the rule.
 _NEGLIGIBLE = 1e-4  # An answer counts as at least this share of the values around it.
 _ITERATION_SHARE = 1 / 25  # Of the tolerance, for what policy iteration leaves on each grid.
 _USED_SHARE = 1 / 4  # That is a bound on every node and step at once. Seldom is more of it used.
 # With no tolerance given, by the number of continuous states: its share of the answer, and the work.
-_SHARES, _BUDGETS = (3e-5, 3e-5, 1e-3), (4e7, 4e7, 1e8)
+_SHARES, _BUDGETS = (3e-5, 3e-5, 1e-3), (4e7, 4e7, 3e7)
 _LOOSEST_RULE = 1e-2  # As a share of the answer: a looser tolerance asks no less of the rule.
 
 
@@ -29,6 +30,7 @@ _LOOSEST_RULE = 1e-2  # As a share of the answer: a looser tolerance asks no les
 class Request:
     """The value at the points `at`. `tol` is 0 on a given grid, and until `share` has been sized.
 
+    given:      the place of each edge in the model itself, by its key.
     share:      the tolerance as a share of the answer, where the caller has given none.
     budget:     the work after which refinement stops. See `trials.work_of`.
     is_checked: whether further solves may be spent on the answer's error and on doubts.
@@ -39,8 +41,9 @@ class Request:
     method: str
     keep: Keep
     is_checked: bool
-    share: float = 0.0
-    budget: float = math.inf
+    given: Mapping[str, float]
+    share: float
+    budget: float
 
     @property
     def first_share(self) -> float:
@@ -49,12 +52,8 @@ class Request:
 
     def sizes(self, run: Run) -> Array:
         """That of each answer, in its own unit. One that is nearly 0 is sized by its neighbours."""
-        mesh, inside = run.mesh, np.ones((), bool)
-        for axis, state in enumerate(mesh.problem.states.values()):
-            low, high = core_of(state)
-            inside = inside & (low <= mesh.coordinate(axis)) & (mesh.coordinate(axis) <= high)
         around = run.record.value[0] if run.average is None else run.equations.waiting.reward
-        typical = np.abs(finite(around[mesh.flat(inside)])).mean()
+        typical = np.abs(finite(around[run.mesh.flat(run.mesh.in_core)])).mean()
         return np.maximum(np.abs(self.answers(run)), _NEGLIGIBLE * typical)
 
     def sized(self, run: Run) -> "Request":
@@ -90,7 +89,8 @@ class Request:
 
 
 def request_for(
-    structure: Structure, at: Array, tol: float | None, method: str, keep: Keep, is_checked: bool
+    problem: Problem, at: Array, tol: float | None, method: str, keep: Keep, is_checked: bool
 ) -> Request:
-    share, budget = (by_dimension(table, structure.problem) for table in (_SHARES, _BUDGETS))
-    return Request(at, tol or 0.0, method, keep, is_checked, share, math.inf if tol else budget)
+    share, budget = (by_dimension(table, problem) for table in (_SHARES, _BUDGETS))
+    given = {edge.key: edge.place for edge in problem._equation.edges()}
+    return Request(at, tol or 0.0, method, keep, is_checked, given, share, math.inf if tol else budget)

@@ -28,6 +28,7 @@ REFUSALS: tuple[Refusal, ...] = (
     dates.acts_before_payments,
     edges.floors,
     edges.unsettled_cut_offs,
+    edges.rests_on_cut_offs,
 )
 # What belongs to a right answer, besides its numbers.
 REMARKS: tuple[Finding, ...] = (

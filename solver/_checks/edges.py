@@ -4,14 +4,15 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from .._accuracy import crossings
-from .._accuracy.cut_offs import with_edge_at
+from .._accuracy.cut_offs import settled_box, with_edge_at
 from .._accuracy.solved import Solved
 from .._base.diagnostic import Diagnostic
-from .._base.errors import InputError, LimitError, Reply
+from .._base.errors import InputError, LimitError, Reply, SolveError
 from .._base.expression import evaluate
 from .._base.limits import OutOfTime
 from .._base.notation import brief
@@ -20,7 +21,7 @@ from .._discretise.terms.obstacles import given_nodes
 from .._iteration.run import Run
 from .._kernels.layout import WAIT
 from .._problem.edges import Edge, Intervene, Natural, Reflect
-from .._problem.problem import Problem
+from .._problem.problem import Problem, stationary
 from .variants import as_problem, changes_value, other_answer, own_answer, question
 
 _LOOSENED = math.log(1.5)  # A limit is moved out to so many times its distance, to see if it binds.
@@ -56,6 +57,31 @@ def floors(solved: Solved) -> None:
         if replies or advice:
             replies.append(_reply(edge, Natural, own_answer(solved)))
             raise question(solved, f"{doubt} What happens there matters.", replies, advice)
+
+
+def rests_on_cut_offs(solved: Solved) -> None:
+    """Where one waits on a cut-off, tries forcing the impulse there, as far out as that needs.
+
+    If a state grows faster than it is discounted, a debt that is put off for ever is never paid.
+    The value then depends on the edge's condition, however far out that lies.
+    """
+    run, request = solved.cheap, solved.request
+    for edge in crossings.cut_offs(run):
+        if edge.is_stated or not (stationary(solved.problem) and _is_resting_place(run, edge)):
+            continue
+        with suppress(InputError, SolveError):
+            forced = as_problem(_with(solved.problem, edge, Intervene))(run.scheme.as_first_guess())
+            if not changes_value(solved, run, other := request.trial(forced, solved.watch)):
+                continue
+            free, held = (settled_box(own, [edge], request, solved.watch) for own in (run, other))
+            if held.unsettled(request) or not changes_value(solved, free.run, held.run):
+                continue
+            break
+    else:
+        return
+    answers = (float(request.answers(box.run)[0]) for box in (held, free))
+    doubt = f"However far out the {edge.side} edge of {edge.state} lies, what happens there matters."
+    raise question(solved, doubt, [*map(partial(_reply, edge), (Intervene, Natural), answers)])
 
 
 def _reply(edge: Edge, kind: type[Edge], answer: float) -> Reply:
@@ -117,10 +143,11 @@ def limits_that_bind(solved: Solved) -> Iterator[Diagnostic]:
 
 def placed_cut_offs(solved: Solved) -> Iterator[Diagnostic]:
     """Says where the solver has put each edge that is not where the model has it."""
-    for found in solved.box.cut_offs:
-        edge, given = found.edge, solved.box.given[found.edge.key]
-        if found.place != given:
-            own, place = brief(given, 4, edge.width), brief(found.place, 3, edge.width + abs(found.place))
+    for edge in solved.problem._equation.edges():
+        if edge.place != (given := solved.request.given[edge.key]):
+            span = min(np.ptp(solved.run.mesh.axes[edge.axis]), abs(edge.place))
+            place = brief(edge.place, 3, span)
             words = f"The {edge.side} cut-off of {edge.state} is at {place}"
-            moved = f", as {edge.state} goes on past {own}" * (edge.true_end != given != math.inf * edge.outward)
-            yield Diagnostic("cut-off", edge.key, f"{words}{moved}.")
+            if math.isfinite(given) and given != edge.true_end:
+                words += f", as {edge.state} goes on past {brief(given, 4, edge.width)}"
+            yield Diagnostic("cut-off", edge.key, f"{words}.")

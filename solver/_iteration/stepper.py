@@ -15,7 +15,7 @@ from .._discretise.scheme import Scheme, Tables
 from .._discretise.terms.payoffs import terminal_value
 from .._kernels.callback import POLL, Callbacks
 from .._kernels.correction import Correction
-from .._kernels.layout import IMPULSE, STOP, Equations, Switches, Work
+from .._kernels.layout import IMPULSE, STOP, Equations, Rows, Switches, Work
 from .._kernels.march import OVERFLOW, Accuracy
 from .._kernels.policy import NO_SEARCH, bellman_residual, improve_decisions, largest
 from .._problem.problem import stationary
@@ -147,6 +147,11 @@ class Stepper:
                 f"{self.mesh.where(moves == moves.max())}. {self._likely_cause()}"
             )
         self.tick()
+
+
+def landed(rows: Rows, table: Array) -> Array:
+    """A table's mean over the nodes at which each of these rows lands."""
+    return (rows.weight * table[rows.column]).sum(axis=0)
 
 
 def _allocate_work(tables: Tables) -> Work:

@@ -306,8 +306,6 @@ class Intervene(Edge):
 
     @classmethod
     def fault(cls, place: float, is_on_both_sides: bool, has_impulse: bool) -> str | None:
-        if np.isinf(place):
-            return "the state never reaches an infinite end. Give a finite one, or remove this."
         if has_impulse:
             return None
         return "'intervene' forces an impulse, but there is none. Add one, or use another edge."

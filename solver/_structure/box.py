@@ -142,6 +142,8 @@ def _far_field(problem: Problem, edge: Edge) -> Any:
         env = sample_points(problem) | {edge.state: x[0]}
         is_idle = not equation.running.raw(env).any() and all(e.reward.is_zero for e in equation.events)
         return {Value.name: 0.0} if is_idle and (volatility.any() or (drift > 0).any()) else None
+    if edge.true_end is None and not stationary(problem):  # A natural edge's effect fades fast.
+        return None
     near, far = drift[0]
     is_bounded = not stationary(problem) or (drift / np.abs(x) < discount).all()
     is_own = not state.drift.depends_on(set(problem.states) - {edge.state})  # type: ignore[arg-type]

@@ -85,7 +85,7 @@ def way_beyond(problem: Problem, edge: Edge, points: Array) -> Way:
     if problem.states[edge.state].spacing == "log":
         end = max(end, 0.0)
     way = Way(edge.place - edge.outward * distance, edge.place, end)
-    if math.isfinite(end) or edge.true_end is not None:
+    if math.isfinite(end):
         return way
     return Way(way.origin, way.start, _wall(problem, edge, points[0].tolist(), way))
 

@@ -13,6 +13,7 @@ from ..._problem.coefficient import describe
 from ..._problem.edges import Edge
 from ..._problem.equation import Equation
 from ..._problem.problem import Problem
+from ..._problem.statement import core_of
 from ..._structure.samples import controls_at
 from ..._structure.structure import Structure
 
@@ -26,7 +27,7 @@ class Mesh:
     Kernels solve exactly along the axis that is last in memory, so `order` may differ from the
     states'. An array over the mesh broadcasts to (options, *shape): its first index is kept free
     for the listed values of controls or choices. `resolution` is the number of intervals by which
-    events' sizes are sampled; it stays as it is when an edge is moved, to test that alone.
+    events' sizes are sampled and stencils widened. It stays as it is when an edge is moved.
     `points` gives each size a number of points of its own instead, unless it is 0.
     """
 
@@ -56,6 +57,13 @@ class Mesh:
     def numbers(self) -> Array:
         """Each node's place in memory."""
         return np.arange(self.nodes, dtype=float).reshape(1, *self.shape)
+
+    @cached_property
+    def in_core(self) -> Array:
+        """Whether each node lies in the core of every range."""
+        cores = enumerate(map(core_of, self.problem.states.values()))
+        inside = (self.coordinate(n) == np.clip(self.coordinate(n), *core) for n, core in cores)
+        return reduce(np.logical_and, inside)
 
     def neighbours(self, offset: Any) -> Array:
         """The nodes so many places on. Kernels read even those with no weight, so all exist."""

@@ -169,7 +169,7 @@ def _pivots(
 
 def _longest(spacing: Spacing) -> float:
     """About how many of this axis's cells a difference may span."""
-    return float((len(spacing.mesh.axes[spacing.axis]) - 1) ** (1 / 3))
+    return float(spacing.mesh.resolution[spacing.axis] ** (1 / 3))
 
 
 def _cells_needed(

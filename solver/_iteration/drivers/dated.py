@@ -10,20 +10,20 @@ from ..._base.tolerances import SAME, SOLVE_ROUNDING
 from ..._discretise.scheme import Scheme
 from ..._discretise.terms.events import Outcome
 from ..._kernels.correction import begin_correction, finish_correction
-from ..._kernels.layout import IMPULSE, STOP, THOROUGH, WAIT, Rows
+from ..._kernels.layout import IMPULSE, STOP, THOROUGH, WAIT
 from ..._kernels.record import keep_step
 from ..._kernels.time_step import begin_step
 from ..._problem.equation import Shock
 from ..run import History
-from ..stepper import Stepper
+from ..stepper import Stepper, landed
 
 
 def undo(stepper: Stepper, mean: Outcome, table: Array, reward: Array | float) -> None:
     """Turns a table of values just after an event into those just before."""
     mesh = stepper.mesh
-    landed = (e.weight * table[np.asarray(e.column, int)] for e in mean.entries)
+    parts = (e.weight * table[np.asarray(e.column, int)] for e in mean.entries)
     with np.errstate(invalid="ignore"):  # A kept value may be infinite where it has no weight.
-        total = sum(np.where(x == x, x, 0.0) for x in landed)
+        total = sum(np.where(x == x, x, 0.0) for x in parts)
     np.copyto(table, mesh.flat(total) + reward, where=mesh.flat(stepper.tables.dynamics.free))
 
 
@@ -52,10 +52,6 @@ def is_taken_once(scheme: Scheme, step: int) -> bool:
     return bool(impulse and impulse.once and scheme.timeline.instant[step])
 
 
-def _landed(rows: Rows, table: Array) -> Array:
-    return (rows.weight * table[rows.column]).sum(axis=0)
-
-
 def take_once(stepper: Stepper, step: int, history: History) -> None:
     """A date's step with at most one impulse. That leads to a known value, so nothing is solved."""
     equations, correction, record = stepper.equations, stepper.correction, stepper.record
@@ -74,7 +70,7 @@ def take_once(stepper: Stepper, step: int, history: History) -> None:
     if error.size:
         begin_correction(equations, correction, stepper.tables.steps, step)
         error[action == STOP] = 0.0
-        moved = _landed(equations.impulse, error) + correction.equations.impulse.reward
+        moved = landed(equations.impulse, error) + correction.equations.impulse.reward
         error[acts] = moved[acts]
     value[acts], action[acts] = intervened[acts], IMPULSE
     stepper.refresh_gains()
@@ -101,7 +97,7 @@ class Date:
         """Notes what the policy has made of rights that hold on the date alone."""
         stepper, action = self.stepper, self.stepper.equations.action
         acts = (action == IMPULSE) & ~self._could_act_later
-        if acts.any() and (_landed(stepper.equations.impulse, acts)[acts] > 0).any():
+        if acts.any() and (landed(stepper.equations.impulse, acts)[acts] > 0).any():
             history.acts_twice = True
         stops = ((action == STOP) & stepper.acts & ~self._could_stop_later).any()
         for event, paid in self._payments:
@@ -111,6 +107,6 @@ class Date:
 
     def _escapes(self, event: Shock, paid: Array, acts: Array) -> bool:
         """Whether an impulse cancels a payment, or changes one that is all that the event does."""
-        before, after = paid[acts], _landed(self.stepper.equations.impulse, paid)[acts]
+        before, after = paid[acts], landed(self.stepper.equations.impulse, paid)[acts]
         changes = np.abs(after - before) > SAME * np.abs(before)
         return bool((changes & ((after == 0) | (not event.to))).any())

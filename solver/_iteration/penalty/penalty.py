@@ -25,7 +25,7 @@ from ..linear.solvers import PolicySolver
 from ..run import Infinite
 from ..step.feasibility import Stuck, forbidden_nodes, make_policy_feasible
 from ..step.sizes import DETERRENT, most_to_pay
-from ..stepper import Stepper
+from ..stepper import Stepper, landed
 
 # With no noise, any penalty above the finite values deters. A larger one only makes the policy shy
 # of the noise that the grid adds.
@@ -168,8 +168,8 @@ class Penalty:
         """The correction and the sharpened decisions would show the penalty's curvature."""
         stepper, equations, record = self.stepper, self.equations, self.stepper.record
         record.value[slot], rows = value, equations.impulse
-        intervened = rows.reward + (rows.weight * value[rows.column]).sum(axis=0)
-        intervened[(rows.weight * self.failure[rows.column]).sum(axis=0) > 0.5] = -np.inf
+        intervened = rows.reward + landed(rows, value)
+        intervened[landed(rows, self.failure) > 0.5] = -np.inf
         stopping = np.where(stepper.may_stop, level + equations.stopping, -np.inf)
         obstacle = np.maximum(intervened, stopping).clip(max=value)
         record.obstacle[slot] = np.where(equations.action == WAIT, obstacle, value)
