@@ -34,6 +34,7 @@ from .request import MATTERS, Request
 _SHARE = 1 / 8  # Of the tolerance, for each cut-off.
 _RARE = 12.0  # The rarity of the place to which an edge first moves. See `_structure.reach`.
 _LEAST_MOVE, _INWARD = math.log(2), math.log(0.9)  # In u.
+_IF_ACTING = math.log(16)  # The most for a first move, where one acts before the state gets far.
 _USUAL_DECAY, _SLOWEST_DECAY = 0.4, 0.05  # The a that is assumed after one move, and the least.
 _RETREATS = 4  # So often a move is halved, if the problem has no solution that far out.
 _MOVES_FOR_THE_RULE = 2  # Once the value has settled.
@@ -226,7 +227,10 @@ class _Search:
         inside = self.nodes[edge.outward * (self.nodes - point[edge.axis]) > 0]
         x = np.r_[point[edge.axis], inside, self._tail(_LINE_CELL)[1]]
         rare = np.nan_to_num(reach(problem, edge, point, x, _RARE), nan=edge.place)
-        return max(map(self.way.to, (rare, past_landmarks(problem, edge))))
+        run = self.first.run
+        acts = run.stepper.acts[run.mesh.flat(run.mesh.on(edge))].all()
+        likely = min(self.way.to(rare), _IF_ACTING if acts else FARTHEST)
+        return max(likely, self.way.to(past_landmarks(problem, edge)))
 
     def _tail(self, widest: float) -> tuple[Array, Array]:
         """The u and the places of all the nodes that may be added."""
@@ -251,7 +255,7 @@ class _Search:
         axes = [np.unique(nodes) if n == edge.axis else x for n, x in enumerate(mesh.axes)]
         scheme = replace(self.first.run.scheme.as_first_guess(), mesh=replace(mesh, axes=tuple(axes)))
         try:
-            run = replace(self.sized, tol=_SHARE * self.sized.tol).trial(scheme, self.watch)
+            run = replace(self.sized, tol=_SHARE * self.sized.tol).trial(scheme, self.watch, self.trials[-1].run)
         except (InputError, SolveError) as error:
             self.watch.look()
             self.obstacle = str(error)

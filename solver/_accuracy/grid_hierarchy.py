@@ -254,6 +254,7 @@ def hierarchy_for(
             *extreme_targets(problem, n, at[0]),
             *own.rests,
             *own.brinks,
+            *own.entries,
         ]
         for n, own in enumerate(structure.axes)
     ]

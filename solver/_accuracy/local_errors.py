@@ -169,7 +169,7 @@ def _boundary_losses(run: Run) -> dict[int, Array]:
     obstacle = np.maximum(work.intervened, run.equations.stopping)
     gap = mesh.unflatten(run.equations.value - obstacle)[0]
     value = finite(run.value)
-    rounding = SOLVE_ROUNDING * np.abs(value).max()  # With no fixed cost, that is all the gap.
+    rounding = SOLVE_ROUNDING * work.scale[1]  # With no fixed cost, that is all the gap.
     loss, squarest = np.zeros(acts.shape), np.zeros(acts.shape)
     winners: dict[int, Array] = {}
     for axis in _continuous(run):

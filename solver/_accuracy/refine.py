@@ -65,8 +65,8 @@ _EXPLORED, _CHOSEN = 0.7, 0.9
 # more than it shows. Later rounds start from large grids, and explore one level.
 _DEEPEST = 3
 # With one continuous state, levels are cheap. Its axis goes at least to the first of these levels,
-# and to the second at most for the sake of the switch points alone.
-_LEAST_LINE_LEVEL, _MOST_SETTLING_LEVEL = 3, 7
+# and for the sake of the switch points alone to the second, or on while a grid takes so little work.
+_LEAST_LINE_LEVEL, _MOST_SETTLING_LEVEL, _CHEAP = 3, 7, 0.02
 _MOST_SETTLING_SIZES = 4  # The same for the quadrature, whose cost multiplies that of the axis.
 
 
@@ -175,7 +175,7 @@ class Refinement:
         best, reason = self.base, "Rounding allows no better."
         if self.box.error > self.tol:
             reason = "The cut-off of a range could not be moved far enough out."
-        self.trials.has_answer = True
+        self.trials.budget = self.request.budget
         try:
             while self.base.error > self.tol or self._unsettled_group():
                 self.base = self._check(self._next_levels())
@@ -312,8 +312,9 @@ class Refinement:
         if level < _LEAST_LINE_LEVEL or not found:
             return line if level < _LEAST_LINE_LEVEL else None
         before, last = map(self.trials.switches, self._below(base.levels, line, 1))
+        is_cheap = self.trials.effort({**base.levels, line: level + 1}) <= _CHEAP
         if len(before) != len(last) or np.isinf(found.total).any():
-            return line if level <= _LEAST_LINE_LEVEL + 1 else None
+            return line if is_cheap or level <= _LEAST_LINE_LEVEL + 1 else None
         wanted = self.request.switch_tolerances(base.fine, last["point"])
         wanted[np.isnan(self.box.errors_of(last))] = np.inf
         if not len(last) or (excess := found.total / wanted).max() <= 1:
@@ -321,7 +322,7 @@ class Refinement:
         parts = {g: part + (g == line) * found.unseen for g, part in found.parts.items()}
         worst = max(parts, key=lambda group: parts[group][excess.argmax()])
         most = _MOST_SETTLING_SIZES if worst == (SIZES,) else _MOST_SETTLING_LEVEL
-        return worst if base.levels[worst] < most else None
+        return worst if base.levels[worst] < most or (is_cheap and worst == line) else None
 
     def _coarser_solutions(self, checked: Checked) -> list[list[Solution]]:
         """Each group's, at t = 0. The second grid back is left out if a limit forbids it."""

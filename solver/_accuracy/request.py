@@ -22,7 +22,8 @@ _NEGLIGIBLE = 1e-4  # An answer counts as at least this share of the values arou
 _ITERATION_SHARE = 1 / 25  # Of the tolerance, for what policy iteration leaves on each grid.
 _USED_SHARE = 1 / 4  # That is a bound on every node and step at once. Seldom is more of it used.
 # With no tolerance given, by the number of continuous states: its share of the answer, and the work.
-_SHARES, _BUDGETS = (3e-5, 3e-5, 1e-3), (4e7, 4e7, 3e7)
+_SHARES, _BUDGETS = (3e-5, 3e-5, 1e-3), (0.1, 0.1, 5.0)
+_WITH_EVENTS = 1.0  # The least budget if there are events, which make every grid dearer.
 _LOOSEST_RULE = 1e-2  # As a share of the answer: a looser tolerance asks no less of the rule.
 
 
@@ -32,7 +33,7 @@ class Request:
 
     given:      the place of each edge in the model itself, by its key.
     share:      the tolerance as a share of the answer, where the caller has given none.
-    budget:     the work after which refinement stops. See `trials.work_of`.
+    budget:     the work after which refinement stops. It is counted by `seconds_for`.
     is_checked: whether further solves may be spent on the answer's error and on doubts.
     """
 
@@ -68,16 +69,16 @@ class Request:
         return math.sqrt(share) * np.maximum(np.abs(points - origin), state.width / 100) / 10
 
     def iterate(self, scheme: Scheme, watch: Watch) -> Run:
-        return self._solve(scheme, self.method, self.keep, watch)
+        return self._solve(scheme, self.method, self.keep, watch, None)
 
-    def trial(self, scheme: Scheme, watch: Watch) -> Run:
+    def trial(self, scheme: Scheme, watch: Watch, start: Run | None = None) -> Run:
         """A solve of which only the answers are wanted."""
-        return self._solve(scheme, "fast", 1, watch)
+        return self._solve(scheme, "fast", 1, watch, start)
 
-    def _solve(self, scheme: Scheme, method: str, keep: Keep, watch: Watch) -> Run:
+    def _solve(self, scheme: Scheme, method: str, keep: Keep, watch: Watch, start: Run | None) -> Run:
         watch.look(megabytes_for(scheme.mesh.problem, [len(x) - 1 for x in scheme.mesh.axes]))
         with watch.in_force():
-            return iterate(scheme, method, keep, watch, _ITERATION_SHARE * self.tol)
+            return iterate(scheme, method, keep, watch, _ITERATION_SHARE * self.tol, start)
 
     def left_by_iteration(self, run: Run) -> float:
         """About what policy iteration has left. It is alike on all grids, and so never shows."""
@@ -92,5 +93,6 @@ def request_for(
     problem: Problem, at: Array, tol: float | None, method: str, keep: Keep, is_checked: bool
 ) -> Request:
     share, budget = (by_dimension(table, problem) for table in (_SHARES, _BUDGETS))
+    budget = max(budget, _WITH_EVENTS * bool(problem.events))
     given = {edge.key: edge.place for edge in problem._equation.edges()}
     return Request(at, tol or 0.0, method, keep, is_checked, given, share, math.inf if tol else budget)

@@ -1,5 +1,6 @@
 """The grids of a hierarchy that have been solved, with the time and progress that they took."""
 
+import math
 import time
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import LimitError
 from .._base.limits import Watch
-from .._discretise.planning.counts import counted
+from .._discretise.planning.seconds import seconds_for
 from .._iteration.reading.switches import switches_at_start
 from .._iteration.run import Run
 from .grid_hierarchy import SIZES, GridHierarchy, Levels
@@ -23,14 +24,6 @@ _KEPT_NODES = 200_000  # Older runs are dropped once they have more in all; the 
 _HALF_WAY = 3e6
 
 
-def work_of(run: Run) -> float:
-    """Policy iterations × nodes × the controls, choices and landings at each. No clock enters it."""
-    mesh = run.mesh
-    counts = counted(mesh.problem, mesh.resolution, 1, mesh.points)
-    at_each = counts.controls + counts.choices + counts.landings
-    return float(run.record.iterations.sum()) * mesh.nodes * at_each
-
-
 class Trials:
     """Remembers every grid's answers, and the last few runs whole."""
 
@@ -40,8 +33,7 @@ class Trials:
         self._switches: dict[tuple[int, ...], Array] = {}
         self._runs: dict[tuple[int, ...], Run] = {}
         self._work = self._largest = self._seconds_of_largest = 0.0
-        self._spent = self._spent_on_largest = 0.0
-        self.has_answer = False  # The budget does not keep the first grids from being solved.
+        self._spent, self.budget = 0.0, math.inf  # The first grids are solved whatever they cost.
 
     def answers(self, levels: Levels) -> Array:
         if self._key(levels) not in self._answers:
@@ -75,40 +67,46 @@ class Trials:
     def _key(self, levels: Levels) -> tuple[int, ...]:
         return tuple(levels[group] for group in self._hierarchy.groups)
 
-    def can_afford(self, levels: Levels) -> bool:
-        """Whether the grid is within all limits, and should leave time to check its answer."""
+    def effort(self, levels: Levels) -> float:
+        """The grid's counted work, in the units of a budget. It is infinite past a limit."""
         try:
-            _, seconds, spent = self._cost(levels)
+            counts = self._hierarchy.size(levels, self._watch.limits)
+        except LimitError:
+            return math.inf
+        return seconds_for(self._hierarchy.problem, counts)
+
+    def can_afford(self, levels: Levels) -> bool:
+        """Whether the grid is within all limits, and should leave enough to check its answer."""
+        try:
+            _, seconds = self._cost(levels)
         except LimitError:
             return False
-        # Its coarser grids take as long again in each direction.
-        is_in_budget = self._spent + spent * (1 + len(levels)) / 2 <= self._request.budget
+        # Its coarser grids take up to as long again in each direction.
+        is_in_budget = self._spent + self.effort(levels) * (1 + len(levels) / 2) <= self.budget
         return is_in_budget and _MARGIN * seconds * (1 + len(levels)) <= self._watch.seconds_left
 
-    def _cost(self, levels: Levels) -> tuple[float, float, float]:
-        """Its size, and its time and work as forecast from the largest grid; or a LimitError."""
+    def _cost(self, levels: Levels) -> tuple[float, float]:
+        """Its size, and its time as forecast from the largest grid so far; or a LimitError."""
         limits = self._watch.limits
         plan = self._hierarchy.size(levels, limits)
         work = plan.nodes * plan.nt * max(plan.landings * ((SIZES,) in levels), 1)
-        factor = (work / max(self._largest, 1)) ** _COST_EXPONENT
-        seconds, spent = self._seconds_of_largest * factor, self._spent_on_largest * factor
-        if self.has_answer and factor > 1 and self._spent + spent > self._request.budget:
+        if work > self._largest and self._spent + self.effort(levels) > self.budget:
             raise LimitError("For more, give a tolerance (--tol, or tol in Python).", "tol")
+        seconds = self._seconds_of_largest * (work / max(self._largest, 1)) ** _COST_EXPONENT
         if seconds > (patience := max(_GRID_SECONDS, _GRID_SHARE * limits.seconds)):
             raise LimitError(f"A finer grid would take over {patience:g} s.", "tol")
-        return work, seconds, spent
+        return work, seconds
 
     def _solve(self, levels: Levels) -> Run:
-        work, *_ = self._cost(levels)
+        work, _ = self._cost(levels)
         watch, scheme = self._watch, self._hierarchy.scheme(levels, self._watch.limits)
         start, end = (done / (done + _HALF_WAY) for done in (self._work, self._work + work))
         started = time.perf_counter()
         run = self._request.iterate(scheme, watch.part(start, end))
         run.stepper.watch, self._work = watch.unhurried().part(end, end), self._work + work
-        self._spent += (spent := work_of(run))
+        self._spent += self.effort(levels)
         import os
-        if os.environ.get("W"): print("W", run.mesh.shape, len(run.timeline), run.record.iterations.sum(), f"{spent:.3g} {time.perf_counter() - started:.3f}", f"{spent/(time.perf_counter() - started):.3g}", self._request.answers(run))
+        if os.environ.get("W"): print("W", run.mesh.shape, len(run.timeline), run.record.iterations.sum(), f"{self.effort(levels):.3g} {time.perf_counter() - started:.3f} 0", self._request.answers(run))
         if work > self._largest:
-            self._spent_on_largest = spent
             self._largest, self._seconds_of_largest = work, time.perf_counter() - started
         return run

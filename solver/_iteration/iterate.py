@@ -36,11 +36,23 @@ if TYPE_CHECKING:
 _LARGEST_RESIDUAL = 1e-6  # Relative to the value. Past it, the solve has failed.
 
 
-def iterate(scheme: Scheme, method: str, keep: Keep, watch: Watch, tolerance: float = 0.0) -> Run:
-    """Gains that add up to less than `tolerance` may be left, but not by the paper's method."""
+def iterate(
+    scheme: Scheme,
+    method: str,
+    keep: Keep,
+    watch: Watch,
+    tolerance: float = 0.0,
+    start: Run | None = None,
+) -> Run:
+    """Gains that add up to less than `tolerance` may be left, but not by the paper's method.
+
+    With no horizon, the first policy may be taken from the `start`, a run with the same decisions.
+    """
     stepper = Stepper(scheme, Tables(scheme), keep, watch, tolerance * (method != "paper"))
-    solve = _without_horizon if stationary(scheme.mesh.problem) else _back_from_horizon
-    run = solve(stepper, PolicySolver(stepper), method)
+    if stationary(scheme.mesh.problem):
+        run = _without_horizon(stepper, PolicySolver(stepper), method, start)
+    else:
+        run = _back_from_horizon(stepper, PolicySolver(stepper), method)
     if not (residual := run.record.residual.max()) <= _LARGEST_RESIDUAL + tolerance:
         raise SolveError(
             f"The solve ended with a residual of {residual:.2g} at t = "
@@ -71,14 +83,16 @@ def _back_from_horizon(stepper: Stepper, solver: PolicySolver, name: str) -> Run
     return Run(stepper, horizon.history, Limit(), penalty.findings(bool(penalty.size), False))
 
 
-def _without_horizon(stepper: Stepper, solver: PolicySolver, name: str) -> Run:
+def _without_horizon(stepper: Stepper, solver: PolicySolver, name: str, start: Run | None) -> Run:
     check_linear_edges(stepper)
     mesh, length = stepper.mesh, first_step(stepper.tables)
     stepper.tables.steps.size[0] = length
     guard, penalty = Boundedness(stepper, solver), EndlessPenalty(stepper, solver)
     method = _method(name, stepper, solver, guard)
     with method.working():
-        if name == "paper" or not _start_from_coarser(stepper, solver):
+        if start:
+            start_from(stepper, start)
+        elif name == "paper" or not _start_from_coarser(stepper, solver):
             method.start()
         penalty.make_feasible()
         stabilise(stepper, guard, penalty.make_feasible)
@@ -102,7 +116,7 @@ def _start_from_coarser(stepper: Stepper, solver: PolicySolver) -> bool:
     scheme = coarser(stepper.scheme)
     coarse = Stepper(scheme, Tables(scheme), 1, stepper.watch.part(0, 0), stepper.tolerance)
     try:
-        run = _without_horizon(coarse, its_solver := PolicySolver(coarse), "fast")
+        run = _without_horizon(coarse, its_solver := PolicySolver(coarse), "fast", None)
     except Unbounded:
         return False
     solver.usable[SWEEPS] = its_solver.usable[SWEEPS]  # A finer grid is harder still.

@@ -17,7 +17,7 @@ from .._kernels.callback import POLL, Callbacks
 from .._kernels.correction import Correction
 from .._kernels.layout import IMPULSE, STOP, Equations, Rows, Switches, Work
 from .._kernels.march import OVERFLOW, Accuracy
-from .._kernels.policy import NO_SEARCH, bellman_residual, improve_decisions, largest
+from .._kernels.policy import NO_SEARCH, bellman_residual, improve_decisions, largest, largest_in_core
 from .._problem.problem import stationary
 from .correction import allocate_correction, with_rewards
 from .record import Keep, allocate_record, kept_steps
@@ -101,7 +101,7 @@ class Stepper:
 
     def improve_decisions(self, effort: int, turn: int, slack: float, rewrite: bool) -> bool:
         """Maximises over the controls and the choices. Returns whether a row may have changed."""
-        workspace, scale = self.owner.workspace, largest(self.equations.value)
+        workspace, scale = self.owner.workspace, largest_in_core(self.work)
         changed = improve_decisions(
             self.system, self.work, workspace, self.threads, effort, turn, slack, scale, rewrite
         )
@@ -170,7 +170,8 @@ def _allocate_work(tables: Tables) -> Work:
         value=padded[1 : 1 + nodes],
         **{name: np.zeros(nodes) for name in plain},
     )
-    return Work(equations, np.zeros(1), padded, *np.zeros((3, nodes)))
+    in_core = 1.0 * tables.mesh.flat(tables.mesh.in_core)
+    return Work(equations, np.zeros(2), in_core[: nodes * (not in_core.all())], padded, *np.zeros((3, nodes)))
 
 
 def _accuracy(stepper: Stepper) -> Accuracy:

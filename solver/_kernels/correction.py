@@ -171,7 +171,7 @@ def sharpen_decisions(
         work.before[i] = value[i]
         value[i] += error[i]
     improve_decisions(
-        reported, work, workspace, threads, LOCAL, 0, _SHARPER * slack, largest(value), False
+        reported, work, workspace, threads, LOCAL, 0, _SHARPER * slack, work.scale[1], False
     )
     for i in range(value.size):
         value[i] = work.before[i]

@@ -159,7 +159,8 @@ class Work(NamedTuple):
     """What policy iteration reads and writes in one time step."""
 
     equations: Equations
-    scale: Array  # (1,): the largest |value|, after the latest evaluation
+    scale: Array  # (2,): the largest |value| after the latest evaluation, and that in the core
+    in_core: Array  # 1 for each node in the core of the box, else 0. Empty if all are.
     padded: Array  # The value, then V″ along each corrected axis, and a 0 at either end.
     before: Array  # The value before the latest evaluation.
     gain: Array  # The residual of waiting.

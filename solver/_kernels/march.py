@@ -18,7 +18,14 @@ from .jit import inner, kernel
 from .krylov import Sweeps, solve_by_bicgstab
 from .layout import LOCAL, SCAN, THOROUGH, Array, Equations, Record, Steps, System, Work, Workspace
 from .maximise import ROUNDING
-from .policy import bellman_residual, has_moved, improve_actions, improve_decisions, largest
+from .policy import (
+    bellman_residual,
+    has_moved,
+    improve_actions,
+    improve_decisions,
+    largest,
+    largest_in_core,
+)
 from .record import is_full, keep_step
 from .reference import by_reference
 from .sparse import find_trapped
@@ -154,6 +161,7 @@ def _evaluate(
             work.before[i] = value[i]
     _solve(equations, VALUE, solvers, threads, accuracy, steps.ratio[step] * (iteration == 1))
     work.scale[0] = largest(value)
+    work.scale[1] = largest_in_core(work) if work.in_core.size else work.scale[0]
     sound = work.scale[0] < OVERFLOW and iteration <= accuracy.most_iterations
     return sound and not halted(threads.caller)
 
@@ -173,7 +181,7 @@ def _improve(
 
     A step that plans a thorough search makes one when its policy has settled, to confirm that.
     """
-    step, scale = record.step[0], work.scale[0]
+    step, scale = record.step[0], work.scale[1]
     iteration, planned = record.iterations[step], steps.effort[step]
     for_actions, for_decisions = slack_at(accuracy, scale)
     stalled = iteration > _PATIENCE and not has_moved(work, scale)
@@ -188,7 +196,7 @@ def _improve(
         switches, improvable, residual = bellman_residual(
             work, threads, for_actions, for_decisions, scale
         )
-        record.residual[step] = residual / max(scale, 1.0)
+        record.residual[step] = residual / max(work.scale[0], 1.0)
         switched = switches > 0 and not stalled and improve_actions(work, for_actions, scale)
         factorised[0] &= not (changed or switched)
         if switched or (changed and improvable > 0 and not stalled):

@@ -40,6 +40,15 @@ def largest(values: Array) -> float:
     return np.int64(most).view(np.float64)
 
 
+@kernel
+def largest_in_core(work: Work) -> float:
+    """The size of the values that matter. Those near a far cut-off can be larger by far."""
+    value, in_core, most = work.equations.value, work.in_core, 0.0
+    for i in range(in_core.size):
+        most = max(most, in_core[i] * abs(value[i]))
+    return most if in_core.size else largest(value)
+
+
 @inner
 def larger(a: float, b: float) -> float:
     return a if a > b else b

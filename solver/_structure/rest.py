@@ -9,7 +9,7 @@ from .._base.expression import symbols_of
 from .._problem.problem import Problem, stationary
 from .._problem.statement import core_of, width_of
 from .breakpoints import Places, distinct
-from .roots import crossings, lowest
+from .roots import bisected, crossings, lowest
 from .samples import controls_at, scan_of
 
 _SWEEPS = 20  # Over several states, one at a time.
@@ -55,6 +55,21 @@ def _best_place(problem: Problem, names: list[str], is_undiscounted: bool) -> di
     digits = 10 if is_undiscounted else 6
     sizes = {name: math.floor(math.log10(width_of(problem.states[name]))) for name in names}
     return {name: round(float(env[name]), digits - sizes[name]) for name in names}
+
+
+def goal_edges(problem: Problem, name: str) -> Places:
+    """Where the right to stop begins or ends, on the line through the point of interest."""
+    stopping, state = problem._equation.stopping, problem.states[name]
+    if not stopping or state.discrete:
+        return ()
+    env, x = dict(zip(problem.states, map(np.float64, problem.at), strict=True)), scan_of(state)
+
+    def is_allowed(places: Array) -> Array:
+        return stopping.raw(env | {name: places}) > -np.inf
+
+    allowed = is_allowed(x)
+    cells = np.flatnonzero(np.diff(allowed))
+    return distinct(state, bisected(is_allowed, x[cells + ~allowed[cells]], x[cells + allowed[cells]]))
 
 
 def goal_of(problem: Problem) -> dict[str, tuple[float, float]]:

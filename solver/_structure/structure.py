@@ -13,7 +13,7 @@ from .breakpoints import Breakpoints, Places, breakpoints
 from .dates import Calendar, calendar_of
 from .edges import EdgeClass, classify
 from .random_sizes import RandomSizes, random_sizes
-from .rest import goal_of, resting_places
+from .rest import goal_edges, goal_of, resting_places
 from .scales import Durations, durations
 from .singular import is_singular
 from .targets import brinks, is_regime, targets_of
@@ -30,6 +30,7 @@ class Axis:
     brinks:         from where an event just takes it to an edge that ends the process.
     rests:          where it may settle for good, if it is transported.
     goal:           the interval that holds every place where one may stop, if there is one.
+    entries:        where the line through the point of interest enters or leaves those places.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Axis:
     brinks: Places
     rests: Places
     goal: tuple[float, float] | None
+    entries: Places
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +105,7 @@ class Structure:
             breaks = axis.breakpoints
             yield from listed("  ", steps=breaks.steps, kinks=breaks.kinks, corners=breaks.corners)
             yield from listed("  ", targets=axis.targets, brinks=axis.brinks, rests=axis.rests)
-            yield from listed("  ", goal=axis.goal)
+            yield from listed("  ", goal=axis.goal, entries=axis.entries)
             for edge in state.edges:
                 yield f"  {edge.side}: {', '.join([edge.name, *self.edges[edge.key].in_words()])}"
         if self.problem.impulse:
@@ -143,6 +145,7 @@ def _analysed(problem: Problem) -> Structure:
             brinks=brinks(problem, n),
             rests=rests.get(state.name, ()),
             goal=goal.get(state.name),
+            entries=goal_edges(problem, state.name) if state.name in goal else (),
         )
         axes.append(axis)
     return Structure(

@@ -1,6 +1,7 @@
-"""A rough forecast of a solve's time on one core, for users and for the queue of jobs.
+"""The work of a solve, counted from its sizes and weighted to be roughly seconds on one core.
 
-Refinement does not read it: it chooses its grids by the work that is counted.
+No clock enters it. It is a forecast for users and for the queue of jobs, and the unit of the budget
+of a solve with no tolerance. So a change to a weight here can change where such a solve stops.
 """
 
 import math

@@ -14,7 +14,7 @@ from ..._kernels.correction import Correction
 from ..._kernels.layout import Workspace
 from ..._kernels.march import CORRECTION, march, slack_at
 from ..._kernels.maximise import ROUNDING
-from ..._kernels.policy import largest
+from ..._kernels.policy import largest, largest_in_core
 from ..._kernels.threads import ThreadGroup
 from ..linear.solvers import NODES_PER_THREAD, PolicySolver
 from ..step.feasibility import break_impulse_cycles
@@ -79,7 +79,7 @@ class Howard:
             stepper.threads = stepper.alone
 
     def _slack(self) -> tuple[float, float]:
-        return slack_at(self.stepper.accuracy, largest(self.stepper.equations.value))
+        return slack_at(self.stepper.accuracy, largest_in_core(self.stepper.work))
 
     def _slack_of_correction(self) -> float:
         return self._slack()[1] + ROUNDING * largest(self.stepper.equations.value)

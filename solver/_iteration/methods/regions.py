@@ -67,7 +67,7 @@ def _stopping_problem(
     running, never = known.waiting.reward + stepper.work.gain, np.full(nodes, -np.inf)
     equations = with_rewards(known, running, never, obstacle)
     equations = equations._replace(action=action, rhs=known.rhs, value=padded[1:-1])
-    work = Work(equations, stepper.work.scale, padded, *np.zeros((3, nodes)))
+    work = Work(equations, stepper.work.scale, stepper.work.in_core, padded, *np.zeros((3, nodes)))
     error = equations.value
     acts = ((stepper.equations.action != WAIT) | (obstacle > error)) & (obstacle > -np.inf)
     for _ in range(_MOST_ITERATIONS):

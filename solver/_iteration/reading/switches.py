@@ -37,7 +37,7 @@ def switches_of(run: Run) -> Array:
     rows["run_step"], rows["run_node"] = steps, found.node
     waiting, beyond = x[node - side], x[np.clip(node + side, 0, len(x) - 1)]
     near, far, on_date = waiting - x[node], beyond - x[node], timeline.instant[steps]
-    rounding = SOLVE_ROUNDING * np.abs(run.equations.value).max()
+    rounding = SOLVE_ROUNDING * np.abs(run.equations.value[mesh.flat(mesh.in_core)]).max()
     is_free = (found.near_gap <= rounding) & ~np.isnan(found.landing)
     if run.tables.impulse.decisions.continua:
         is_chain = ~(on_date & bool(mesh.equation.impulse and mesh.equation.impulse.once))
