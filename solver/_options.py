@@ -15,6 +15,7 @@ from ._results.solution import Solution
 from ._results.table import strict
 
 AUTO = "auto"
+_DEFAULT_GRID = "default"  # As `nx`: one grid, with the counts of `plan`.
 _WORDS = {
     "scheme": ("euler", "bdf2"),
     "method": ("fast", "paper"),
@@ -74,6 +75,8 @@ def read_options(
     if axes is not None:
         axes = _given_axes(problem, axes)
         nx = [len(x) - 1 for x in axes]
+    elif isinstance(nx, str) and nx == _DEFAULT_GRID:
+        nx = None
     is_free = nx is None and not problem.nx
     return Options(
         nx=None if nx is None else intervals(problem, nx),
