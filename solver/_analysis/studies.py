@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -16,9 +16,11 @@ from .._discretise.planning.defaults import continuous_states, least_steps_for_d
 from .._discretise.planning.plan import plan
 from .._modelfile.model import NOTHING, Model
 from .._problem.coefficient import Array
-from .._problem.problem import Problem, stationary
+from .._problem.problem import Problem, is_bounded, stationary
+from .._problem.statement import core_of
 from .._results.solution import Solution
 from .._solve import solve
+from .._structure.box import on_box
 from .._structure.structure import analyse
 from .._warm_up import warm_up_for
 from .closed_forms import closed_form
@@ -34,6 +36,8 @@ class Convergence:
 
     Under the `criterion` "average", `errors` are those of the relative value and `point_errors`
     those of the average. Nodes at which either run has an infinite value are left out.
+
+    An unbounded state counts only within its core, whose width also gives the spacings.
 
     `worst` is the node with the largest error in the last run. The switch point is the highest in
     the regime of the point of interest. If there are others, `switch_name` tells it from them.
@@ -75,13 +79,25 @@ def _begin(
     limits: Limits,
     progress: Progress | bool | None,
 ) -> tuple[Problem, Watch]:
-    """Counting the dates finds them under the time limit, and every later plan reuses them."""
+    """Counting the dates finds them under the time limit, and every later plan reuses them.
+
+    An unbounded state is cut off once, so that all of a study's grids share one box.
+    """
     problem = model.problem(values, edges=edges)
     warm_up_for(progress)
     watch = Watch.start(limits, progress, "Give the study fewer or smaller sizes, or more time.")
     with watch.in_force():
         least_steps_for_dates(problem)
-    return problem, watch
+    return cut_off(problem, watch), watch
+
+
+def cut_off(problem: Problem, watch: Watch, at_cores: bool = False) -> Problem:
+    """With each unbounded state cut off as on the default grid, or at the ends of its core."""
+    if all(map(is_bounded, problem.states.values())):
+        return problem
+    found = _solve_within(watch.part(0, 0), problem, nx="default")
+    box = list(np.array(found.cores)) if at_cores else found.axes
+    return on_box(analyse(problem).problem, box, found.cores)
 
 
 def _slope(x: Array, y: Array, floor: float = 0.0) -> float:
@@ -136,7 +152,7 @@ def _affordable(problem: Problem, limits: Limits, options: dict[str, Any]) -> bo
 
 
 def _solve_within(watch: Watch, problem: Problem, **options: Any) -> Solution:
-    return solve(problem, keep=1, limits=watch.limits, progress=watch.tick, **options)
+    return solve(problem, keep=1, check=False, limits=watch.limits, progress=watch.tick, **options)
 
 
 def _shares(costs: Sequence[float], watch: Watch) -> list[Watch]:
@@ -170,10 +186,18 @@ def _last_switch_name(solution: Solution) -> str:
     return next((each.name for each in found if each.point in last and len(found) > 1), "")
 
 
-def _worst_node(solution: Solution, truth: Array) -> tuple[float, ...]:
+def _errors(solution: Solution, truth: Callable[..., Any]) -> Array:
+    """At t = 0. They are NaN outside the cores, where an unbounded state's cells are vast."""
+    nodes = np.ix_(*solution.axes)
     with np.errstate(invalid="ignore"):
-        gaps = np.nan_to_num(np.abs(solution.values[0] - truth), posinf=0.0)
-    node = np.unravel_index(gaps.argmax(), gaps.shape)
+        errors = np.abs(solution.values[0] - truth(0, *nodes))
+    for x, (low, high) in zip(nodes, solution.cores, strict=True):
+        errors = np.where((low <= x) & (x <= high), errors, np.nan)
+    return np.asarray(errors)
+
+
+def _worst_node(solution: Solution, errors: Array) -> tuple[float, ...]:
+    node = np.unravel_index(np.nan_to_num(errors, posinf=0.0).argmax(), errors.shape)
     return tuple(float(nodes[n]) for nodes, n in zip(solution.axes, node, strict=True))
 
 
@@ -202,9 +226,8 @@ def convergence(
     if vary not in ("nx", "nt") or (vary == "nt" and stationary(problem)):
         raise InputError(f"vary is {shown(vary)}. Use 'nx', or 'nt' if there is a horizon.", "vary")
     exact = closed_form(model, values) if stationary(problem) else None
-    low, high = list(problem.states.values())[
-        _first_continuous(problem) if vary == "nx" else 0
-    ].range
+    state = list(problem.states.values())[_first_continuous(problem) if vary == "nx" else 0]
+    low, high = core_of(state)
     if exact and not all(low < point < high for point in exact.switch_points):
         exact = None  # The box cuts off the switch point, so its solution is another.
 
@@ -235,12 +258,12 @@ def convergence(
         reference = f"a run with {finer * chosen[-1]:,} {unit}"
 
     spacings = (problem.horizon if vary == "nt" else high - low) / np.array(chosen)
-    errors = np.array([_largest_gap(s.values[0], truth(0, *np.ix_(*s.axes))) for s in solutions])
+    errors = np.array([_largest_gap(_errors(s, truth), 0.0) for s in solutions])
     answers = [s.values_at[0] if average is None else s.average for s in solutions]
     answer = truth(0, *problem.at) if average is None else average
     point_errors = np.array([_largest_gap(found, answer) for found in answers])
     points, nodes = np.array([_last_switch(solution) for solution in solutions]).T
-    rounding = SOLVE_ROUNDING * _largest_gap(solutions[-1].values[0], 0.0)
+    rounding = SOLVE_ROUNDING * _largest_gap(_errors(solutions[-1], lambda *_: 0.0), 0.0)
     point_rounding = rounding if average is None else SOLVE_ROUNDING * abs(average)
     return Convergence(
         sizes=np.array(chosen),
@@ -257,7 +280,7 @@ def convergence(
         reference=reference,
         vary=vary,
         criterion=problem.criterion,
-        worst=_worst_node(solutions[-1], truth(0, *np.ix_(*solutions[-1].axes))),
+        worst=_worst_node(solutions[-1], _errors(solutions[-1], truth)),
         switch_name=_last_switch_name(solutions[-1]),
     )
 

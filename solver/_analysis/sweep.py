@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import product
 from typing import Any
@@ -21,9 +20,6 @@ from .._results.thresholds import Threshold, regime_points
 from .._solve import solve
 from .._warm_up import warm_up_for
 from .closed_forms import ClosedForm, closed_form
-
-_NEGLIGIBLE = 1e-4  # A V below this share of its mean size is not worth more figures than that.
-_REFINING_SECONDS = 5.0  # for each point, so that a hard one leaves time for the others
 
 
 @dataclass(frozen=True)
@@ -76,20 +72,12 @@ def _point(problem: Problem, at: Sequence[float | None] | float) -> list[Any]:
     return [own if x is None else x for x, own in zip(given, problem.at, strict=True)]
 
 
-def _refined(problem: Problem, first: Solution, rtol: float, options: dict[str, Any]) -> Solution:
-    """Solves again, to a share of the first answer. If that fails, the first one stands."""
-    size, values = abs(_answer(first)), np.abs(first.values[0])
-    if math.isinf(size):
-        return first
-    if first.average is None:  # An average has other units than V.
-        size = max(size, _NEGLIGIBLE * values[np.isfinite(values)].mean())
-    limits = options.get("limits", DEFAULT_LIMITS)
-    brief = replace(limits, seconds=min(limits.seconds or math.inf, _REFINING_SECONDS))
-    kept = {name: value for name, value in options.items() if name not in ("nx", "nt", "scheme")}
-    kept |= {"tol": rtol * (size or 1.0), "limits": brief}
-    with suppress(InputError, SolveError):
-        return solve(problem, at=first.at, keep=1, **kept)
-    return first
+def _to_share(problem: Problem, rtol: float, **options: Any) -> Solution:
+    """The default answer, or a finer one if that is not yet within this share of itself."""
+    options = {name: x for name, x in options.items() if name not in ("nx", "nt", "scheme", "tol")}
+    first = solve(problem, tol="auto", **options)
+    tol = rtol * abs(_answer(first))
+    return solve(problem, tol=tol, **options) if 0 < tol < (first.error_estimate or 0) else first
 
 
 def sweep_point(
@@ -111,11 +99,10 @@ def sweep_point(
     try:
         problem = model.problem(values, edges=edges)
         where = None if at is None else [_point(problem, at)]
-        solution = solve(problem, at=where, keep=1, **options)
+        options |= {"at": where, "keep": 1}
+        solution = _to_share(problem, rtol, **options) if rtol else solve(problem, **options)
     except (InputError, SolveError) as error:
         return SweepPoint(fault=str(error))
-    if rtol:
-        solution = _refined(problem, solution, rtol, options)
     exact = closed_form(model, values, at=solution.at[0])
     return SweepPoint(
         value=_answer(solution),

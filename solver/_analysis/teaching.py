@@ -19,6 +19,7 @@ from .._problem.problem import Problem, averaged, placed, stationary
 from .._solve import solve
 from .._structure.structure import analyse
 from .._warm_up import warm_up_for
+from .studies import cut_off
 
 if TYPE_CHECKING:
     from .._discretise.scheme import Scheme
@@ -58,6 +59,7 @@ def _small_scheme(problem: Problem, nx: int | Sequence[int], nt: int, watch: Wat
 
     size = plan(problem, nx=nx, nt=nt, limits=watch.limits, progress=watch.progress)
     enforce(Limits(nodes=_MOST_NODES), "nodes", size.nodes, "nx", "Use a small grid to watch.")
+    problem = cut_off(problem, watch, at_cores=True)  # So few nodes must lie where things happen.
     with watch.in_force():
         return Scheme(
             mesh_on(analyse(problem), default_axes(analyse(problem), size.nx)),
@@ -122,7 +124,8 @@ def explicit_run(
     warm_up_for(progress)
     watch = Watch.start(limits, progress)
     scheme = _small_scheme(problem, nx, nt, watch)
-    options = {"nx": nx, "nt": nt, "stencil": scheme.stencil, "limits": limits}
+    problem = scheme.mesh.problem  # With any unbounded state cut off, as the explicit one has it.
+    options = {"nx": nx, "nt": nt, "stencil": scheme.stencil, "check": False, "limits": limits}
     implicit = solve(problem, progress=watch.part(0, 0.2).tick, **options)  # type: ignore[arg-type]
     line, kept = scheme.timeline, set(implicit.times.tolist())
     with placed(problem), watch.in_force(), np.errstate(all="ignore"):

@@ -44,7 +44,7 @@ def _dates(when: list[Node] | Node) -> str:
     return _listed(when) if is_condition else rf"t \in \{{{_listed(when)}\}}"
 
 
-def _is_infinite(end: Node) -> bool:
+def is_infinite(end: Node) -> bool:
     return tex(end).strip("- ") == r"\infty"
 
 
@@ -52,7 +52,7 @@ def _set(choice: Document) -> str:
     if "range" not in choice:
         return rf"\{{{_listed(choice.get('values', []))}\}}"
     low, high = choice["range"]
-    opening, closing = "(" if _is_infinite(low) else "[", ")" if _is_infinite(high) else "]"
+    opening, closing = "(" if is_infinite(low) else "[", ")" if is_infinite(high) else "]"
     return f"{opening}{tex(low)}, {tex(high)}{closing}"
 
 
@@ -79,10 +79,10 @@ class _Running(NamedTuple):
     @classmethod
     def of(cls, formula: Node) -> "_Running":
         forbidden = []
-        while formula.op == "where" and any(map(_is_infinite, formula.args[1:])):
+        while formula.op == "where" and any(map(is_infinite, formula.args[1:])):
             condition, then, otherwise = formula.args
-            forbidden.append(condition if _is_infinite(then) else Node("not", (condition,)))
-            formula = otherwise if _is_infinite(then) else then
+            forbidden.append(condition if is_infinite(then) else Node("not", (condition,)))
+            formula = otherwise if is_infinite(then) else then
         return cls(formula, tuple(forbidden))
 
 
@@ -214,10 +214,10 @@ class _Writer:
             values = [self.value_at({name: tex(end)}) for end in state["range"]]
             ends = zip("<>", state["range"], strict=False)
             past = [rf"{self.value_at({})}\big|_{{{name_tex(name)} {s} {tex(x)}}}" for s, x in ends]
-            for side, value, opposite, beyond in zip(
-                SIDES, values, values[::-1], past, strict=True
+            for side, end, value, opposite, beyond in zip(
+                SIDES, state["range"], values, values[::-1], past, strict=True
             ):
-                edge = state.get(side, {})
+                edge = {} if is_infinite(end) else state.get(side, {})
                 for word, given in ({edge: None} if isinstance(edge, str) else edge).items():
                     if word in kind_names(with_formula=given is not None):
                         symbols = Symbols(value, opposite, beyond, along, tex(given or _ZERO))

@@ -95,7 +95,7 @@ _CLUSTER = _table(
     width=Key(formula, "About how far the dense part reaches", required=True),
 )
 _STATE = _table(
-    range=Key(_PAIR, "[low, high], for a continuous state"),
+    range=Key(_PAIR, '[low, high], for a continuous state. An end may be "inf" or "-inf".'),
     drift=Key(formula, "The drift in dx = drift dt + volatility dW"),
     volatility=Key(formula, "The volatility in dx = drift dt + volatility dW"),
     lower=Key(_EDGE, "What holds at the lower edge"),
