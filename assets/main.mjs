@@ -3,13 +3,13 @@
 import { showConnection } from "./modules/connection.mjs";
 import { showControls } from "./modules/controls.mjs";
 import { showDisplay } from "./modules/display.mjs";
-import { byId, setProps, showText, until } from "./modules/dom.mjs";
+import { byId, onAction, setProps, showText, until } from "./modules/dom.mjs";
 import { draftFor } from "./modules/draft.mjs";
-import { showEditor } from "./modules/editor.mjs";
+import { replyInEditor, showEditor } from "./modules/editor.mjs";
 import "./modules/export.mjs";
 import { drawGallery } from "./modules/gallery.mjs";
 import { closePanels, openPanels, refreshPanels } from "./modules/panels.mjs";
-import { events, page, prefix, readAddress, writeAddress } from "./modules/state.mjs";
+import { addressOf, events, page, prefix, readAddress, writeAddress } from "./modules/state.mjs";
 import { showTabs } from "./modules/tabs.mjs";
 import { enlarge } from "./modules/viewing.mjs";
 
@@ -88,12 +88,12 @@ function show() {
   showDisplay();
 }
 
-function follow(link) {
-  const url = new URL(link.href);
+function follow(address, withSliders) {
+  const url = new URL(address, location.origin);
   const sliders = Object.keys(page.settings).filter((key) =>
     /^(set\.|at\.|nx\.|nt$|scheme$)/.test(key),
   );
-  for (const key of link.id === "edit-model" ? [...CARRIED, ...sliders] : CARRIED) {
+  for (const key of withSliders ? [...CARRIED, ...sliders] : CARRIED) {
     if (page.settings[key] && !url.searchParams.has(key)) {
       url.searchParams.set(key, page.settings[key]);
     }
@@ -112,8 +112,12 @@ document.addEventListener("click", (event) => {
     byId("main").focus();
   } else if (link && !modified && !link.target && link.href.startsWith(location.origin + prefix)) {
     event.preventDefault();
-    follow(link);
+    follow(link.href, link.id === "edit-model");
   }
+});
+onAction("reply", ({ dataset }) => {
+  if (page.kind === "editor") replyInEditor(dataset.text);
+  else follow(addressOf({ model: dataset.model }, "/editor"), true);
 });
 
 addEventListener("popstate", () => visit());

@@ -1,7 +1,7 @@
 // Turns pasted cells or a CSV file into a table of the model file. It only finds them a name and a
 // place, and keeps them as they are. The server reads them, and marks any that is wrong.
 
-import { all, byId, element } from "./dom.mjs";
+import { all, byId, element, typeOver } from "./dom.mjs";
 import { page } from "./state.mjs";
 import { entries, stretches, tokens } from "./syntax.mjs";
 
@@ -112,21 +112,11 @@ function refuseSize(bytes) {
   );
 }
 
-/** Only execCommand makes an edit that Ctrl+Z can undo. */
-function type(letters) {
-  // Chromium's insertText goes line by line, and takes minutes over some thousands of rows.
-  const before = area().value;
-  document.execCommand("insertHTML", false, element("div", {}, letters).innerHTML);
-  if (area().value === before) document.execCommand("insertText", false, letters);
-}
-
 /** Puts `addition` in place of the text from `at` to `end`. */
 function insert(name, at, addition, end = at) {
   const bytes = new Blob([area().value.slice(0, at), addition, area().value.slice(end)]).size;
   if (bytes > MOST_BYTES) return refuseSize(bytes);
-  area().focus({ preventScroll: true });
-  area().setSelectionRange(at, end);
-  type(addition);
+  typeOver(area(), at, end, addition);
   const start = at + addition.search(/\S/);
   const line = area().value.slice(0, start).split("\n").length - 1;
   area().setSelectionRange(start, start);

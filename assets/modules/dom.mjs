@@ -35,6 +35,16 @@ export function put(id, children) {
   setProps(id, { children });
 }
 
+/** Replace a stretch of a text area. Only execCommand makes an edit that Ctrl+Z can undo. */
+export function typeOver(area, start, end, letters) {
+  area.focus({ preventScroll: true });
+  area.setSelectionRange(start, end);
+  // Chromium's insertText goes line by line, and takes minutes over some thousands of rows.
+  const before = area.value;
+  document.execCommand("insertHTML", false, element("div", {}, letters).innerHTML);
+  if (area.value === before) document.execCommand("insertText", false, letters);
+}
+
 /** Handle clicks on every present and future element with data-action="name". */
 export function onAction(name, handle) {
   document.addEventListener("click", (event) => {

@@ -2,7 +2,7 @@
 
 import { addFile, holdsCells, showAddedTable } from "./cells.mjs";
 import { completeAfter, isCompleting } from "./completion.mjs";
-import { byId, element, onAction, showText, until } from "./dom.mjs";
+import { byId, element, onAction, showText, typeOver, until } from "./dom.mjs";
 import { addressWritten, keepUpload, textEdited, textOpened } from "./draft.mjs";
 import { showDrafts } from "./draft_list.mjs";
 import { highlight } from "./highlight.mjs";
@@ -34,6 +34,18 @@ export const isAheadOfAddress = () => page.kind === "editor" && text().value !==
 export async function catchUp() {
   if (isAheadOfAddress()) solve();
   await until(() => !isAheadOfAddress());
+}
+
+/** Types what `wanted` adds to the text. It was made from the text that the server last read. */
+export function replyInEditor(wanted) {
+  if (isAheadOfAddress()) return solve();
+  const old = text().value;
+  const most = Math.min(old.length, wanted.length);
+  let [head, tail] = [0, 0];
+  while (head < most && old[head] === wanted[head]) head++;
+  while (head + tail < most && old.at(-1 - tail) === wanted.at(-1 - tail)) tail++;
+  typeOver(text(), head, old.length - tail, wanted.slice(head, wanted.length - tail));
+  edit({ typed: text().value, isReply: true });
 }
 
 /** Each model gets a new text area. In the old one, Ctrl+Z would bring back the last model's text. */

@@ -42,10 +42,10 @@ export function readAddress() {
 }
 
 /** The model goes in the fragment: servers and proxies refuse long request lines. */
-export function addressOf({ model, v: _, ...settings }) {
+export function addressOf({ model, v: _, ...settings }, path = page.path) {
   const plain = !model && !Object.keys(settings).length;
   const query = plain ? "" : `?${new URLSearchParams({ v: LINK_FORMAT, ...settings })}`;
-  return `${prefix}${page.path.slice(1)}${query}${model ? `#model=${model}` : ""}`;
+  return `${prefix}${path.slice(1)}${query}${model ? `#model=${model}` : ""}`;
 }
 
 /** Each cause makes one step of history, and a burst of the same cause shares a step. */

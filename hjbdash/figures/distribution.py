@@ -36,7 +36,7 @@ from .regimes import curves_note, regimes
 from .regions import region_traces
 from .samples import FEW_PATHS
 from .slices import Slice
-from .view import View, can_act, covering, cut, frame, is_discrete, nearest
+from .view import View, can_act, covering, cut, frame, is_discrete, nearest, width
 
 # A start from one point, and mass that gathers on an edge, are spikes that would flatten all else.
 # So scales end near the density below which this share of the mass lies.
@@ -132,8 +132,8 @@ def _no_density(spread: Spread, view: View) -> Chart | None:
             return None
         ends = slice(in_cells.argmax(), in_cells.argmax() + 2)
         x = np.average(nodes[ends], weights=shares[ends])
-        x = 0 if abs(x) < _NEAR_ZERO * np.ptp(nodes) else x
-        place.append(f"{solution.states[index]} = {brief(x, 4, np.ptp(nodes))}")
+        x = 0 if abs(x) < _NEAR_ZERO * width(solution, index) else x
+        place.append(f"{solution.states[index]} = {brief(x, 4, width(solution, index))}")
     return Chart(f"There is no density to draw {when}: the mass is all at {', '.join(place)}.")
 
 

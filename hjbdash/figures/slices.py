@@ -51,6 +51,7 @@ from .view import (
     policy_slice,
     state_axis,
     where,
+    width,
 )
 
 _AT_HORIZON = " That is the horizon, from which the solver works back."
@@ -326,7 +327,7 @@ def _at_barriers(solution: Solution) -> str:
         if not points:
             return ""
         if len(points) == 1:
-            place = f"the barrier at {figures(points[0], 3, np.ptp(solution.axes[0]))}"
+            place = f"the barrier at {figures(points[0], 3, width(solution, 0))}"
     return (
         f" It meets the price of moving the state by one unit at {place}, where one acts just "
         "enough to hold the state back."

@@ -15,6 +15,7 @@ from .chart import Array, axis, brief, labelled, round_up
 IMPULSE, STOP, _GIVEN = 1, 2, 3
 _VERBS = {IMPULSE: "Act", STOP: "Stop"}  # where the model gives none
 _MOST_TICKS = 12
+_BEYOND_CORE = 2  # No figure reaches further past the core of an axis, in widths of that core.
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,12 @@ def is_averaged(problem: Problem) -> bool:
     return problem.criterion == "average"
 
 
+def range_width(state: solver.State) -> float:
+    """It sets the figures to which a place is written. An endless range sets none, and gives 0."""
+    low, high = state.range
+    return high - low if math.isfinite(high - low) else 0.0
+
+
 def gives_value(edge: object) -> bool:
     """Whether a state's `lower` or `upper` is an edge at which paths end."""
     return isinstance(edge, Mapping) and "value" in edge
@@ -198,29 +205,43 @@ def _first_switch_points(solution: Solution) -> list[float]:
     return rows[:1][np.isfinite(rows[:1])].tolist()
 
 
+def width(solution: Solution, index: int) -> float:
+    """The length of the part of an axis in which things happen."""
+    low, high = solution.cores[index]
+    return high - low
+
+
+def _extent(solution: Solution, index: int, points: Sequence[float]) -> tuple[float, float]:
+    """All of an axis, unless the solver has put a cut-off far from its core and the `points`."""
+    places = [*solution.cores[index], *points]
+    room, nodes = _BEYOND_CORE * width(solution, index), solution.axes[index]
+    return float(max(nodes[0], min(places) - room)), float(min(nodes[-1], max(places) + room))
+
+
 def frame(solution: Solution, view: View, index: int = 0) -> tuple[float, float]:
     """The part of a state's range where things happen: about the switch points and `at`."""
     nodes = solution.axes[index]
-    low, high = float(nodes[0]), float(nodes[-1])
     if is_discrete(solution, index):
         room = np.diff(nodes).min(initial=np.ptp(nodes) or 1.0) / 2
-        return low - float(room), high + float(room)
-    if view.whole:
-        return low, high
-    if view.span:
-        return view.span
-    if solution.has_target or np.isinf(solution.values[0]).any():  # Those may lie anywhere.
-        return low, high
+        return float(nodes[0] - room), float(nodes[-1] + room)
     switches = _first_switch_points(solution)
     points = [view.at[index], *switches]
     first, last = min(points), max(points)
+    least, most = _extent(solution, index, points)
+    if view.whole:
+        return least, most
+    if view.span:
+        return view.span
+    low, high = min(solution.cores[index][0], first), max(solution.cores[index][1], last)
+    if solution.has_target or np.isinf(solution.values[0]).any():  # Those may lie anywhere.
+        return low, high
     margin = min(first - low, high - last)
     reach = max(2 * (last - first), margin / 2) if switches else 2 * margin
     if reach <= 0 or (view.exact_switches and not solution.switch_points):
         return low, high
     unit = round_up(reach) / 2
     start, end = math.floor((first - reach) / unit) * unit, math.ceil((last + reach) / unit) * unit
-    return max(low, start), min(high, end)
+    return max(least, start), min(most, end)
 
 
 def state_axis(solution: Solution, view: View, index: int) -> dict[str, Any]:
@@ -262,7 +283,7 @@ def where(solution: Solution, view: View, time: float | None, free: Sequence[int
     """Words for a cut's place, such as " at t = 1, y = 0"."""
     parts = [] if time is None or is_stationary(solution) else [f"t = {brief(time)}"]
     parts += [
-        f"{name} = {brief(nodes[nearest(nodes, view.at[n])], 4, np.ptp(nodes))}"
+        f"{name} = {brief(nodes[nearest(nodes, view.at[n])], 4, width(solution, n))}"
         for n, (name, nodes) in enumerate(zip(solution.states, solution.axes, strict=True))
         if n not in free
     ]

@@ -35,7 +35,7 @@ def answer_parts(commentary: Commentary, solved: Solved, coarse: bool) -> dict[s
     took = f"{figures(seconds)} s" if seconds >= 1 else f"{figures(seconds * 1000, 2)} ms"
     if scenario.exact and scenario.exact.stationary == scenario.stationary:
         size = f"closed form {figures(answer_of(scenario, scenario.exact), 7)}"
-    numbers = [number(*entry) for entry in commentary.numbers(solution)]
+    numbers = [number(*entry) for entry in commentary.numbers()]
     if grid:  # The style sheet sets it after the refined value, and in lighter type.
         where = f"on {'a coarse' if coarse else 'this'} grid"
         tiles = [number(f"{scenario.answer_symbol} {where}", value, size)]

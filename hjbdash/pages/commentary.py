@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from solver import Problem, Solution, closed_form
+from solver import Diagnostic, Problem, Solution, closed_form
 
 from ..figures.chart import brief, figures, in_full, rounded, runs
 from ..figures.plane import Plane
@@ -23,14 +23,14 @@ from ..figures.view import (
     nearest,
     verb,
     waiting_name,
+    width,
 )
 from .edge_rule import acting_edges, outcome
 from .phrases import amount, bare_noun, errors_at, landings, lower, noun, upper
 from .scenario import Scenario
 
 _MOST_LISTED = 3
-_FINEST = 1e-5  # No switch point is said to be known better, as a share of itself or its axis.
-_VARIES = "average-depends-on-start"
+_VARIES, _BINDS = "average-depends-on-start", "limit-binds"
 
 Tile = tuple[str, str, str]  # a label, a value and a detail
 
@@ -46,9 +46,9 @@ class Commentary:
     def sentence(self, solution: Solution) -> str:
         return _policy_sentence(self.scenario, solution)
 
-    def switch_numbers(self, solution: Solution) -> list[Tile]:
-        """The switch points in each regime, with their errors."""
-        return _switch_numbers(self.scenario, solution)
+    def rule_numbers(self, solution: Solution) -> list[Tile]:
+        """The switch points in each regime with their errors, and the rest of the policy."""
+        return _switch_numbers(self.scenario, solution) + _policy_numbers(self.scenario, solution)
 
     def grid_switches(self, solution: Solution) -> tuple[str, str]:
         """The switch points as the page's grid has them, and the regimes that they are in."""
@@ -60,9 +60,13 @@ class Commentary:
             points.append(", ".join(shown) + ", …" * bool(further))
         return "; ".join(points), "; ".join(regime.name for regime in found)
 
-    def numbers(self, solution: Solution) -> list[Tile]:
-        """What else there is to say from the page's grid."""
-        return _policy_numbers(self.scenario, solution)
+    def numbers(self) -> list[Tile]:
+        """What is known with no solve."""
+        return []
+
+    def remarks(self, solution: Solution) -> list[Diagnostic]:
+        """What belongs to the answer, and is not in its sentence."""
+        return [remark for remark in solution.remarks if remark.code != _BINDS]
 
     def notes(self, solution: Solution) -> dict[str, Any]:
         """Warnings, by the field that causes them."""
@@ -91,7 +95,7 @@ class Switch:
 
 def described_switches(solution: Solution) -> list[Switch]:
     """Each interior switch at t = 0, in ascending order."""
-    found, span = [], float(np.ptp(solution.axes[0]))
+    found, span = [], width(solution, 0)
     for n, point in enumerate(solution.switch_points):
         column = np.nanargmin(np.abs(solution.switch_curves[0] - point))
         node = nearest(solution.axes[0], solution.switch_nodes[0, column])
@@ -118,7 +122,7 @@ def _regime_switches(
 def _edge_switches(
     problem: Problem, solution: Solution, through: Sequence[float], index: int
 ) -> list[Switch]:
-    found, span = [], float(np.ptp(solution.axes[index]))
+    found, span = [], width(solution, index)
     for edge in acting_edges(problem, solution, through, index):
         x, result = edge.point[index], outcome(problem, solution, edge, index)
         words = brief(x, 4, span)
@@ -135,8 +139,7 @@ def with_errors(found: Sequence[Switch]) -> tuple[str, str]:
             values.append(on_grid if switch.error is None else switch.words)
             errors.append("unknown")
         else:
-            least = _FINEST * min(abs(switch.point) or switch.span, switch.span)
-            shown = rounded(switch.point, max(switch.error, least))
+            shown = rounded(switch.point, switch.error)
             values.append(shown.value)
             errors.append(f"± {shown.error}")
     return _listed(values), f"error {_listed(errors[:1] if len(set(errors)) == 1 else errors)}"
@@ -162,8 +165,16 @@ def _policy_sentence(scenario: Scenario, solution: Solution) -> str:
         clauses = [*_at_the_point(scenario, solution), *clauses]
     if scenario.averaged and math.isfinite(answer):
         clauses.insert(0, _average(scenario, solution))
+    clauses += [_binding(scenario.problem, key) for key in solution.binding]
     sentence = " ".join(f"{upper(clause)}." for clause in clauses)
     return sentence.replace(" = ", "\u00a0=\u00a0")
+
+
+def _binding(problem: Problem, key: str) -> str:
+    name, _, side = key.rpartition(".")
+    state = problem.states[name]
+    place = brief(state.range[side == "upper"], 6)
+    return f"the {side} limit of {place} on {noun(name, state.label)} binds"
 
 
 def _no_way(problem: Problem) -> str:
@@ -173,12 +184,16 @@ def _no_way(problem: Problem) -> str:
     return "no policy reaches the target by an allowed way"
 
 
+def _is_rough(scenario: Scenario, solution: Solution) -> bool:
+    return len(scenario.refined) > 1 and solution.error_estimate is None
+
+
 def _average(scenario: Scenario, solution: Solution) -> str:
-    """With several continuous states the sentence is never refined, so it says less."""
-    error = math.inf if len(scenario.refined) > 1 else solution.error_estimate
+    """One grid is often far off with several continuous states, so its sentence says less."""
+    error = math.inf if _is_rough(scenario, solution) else solution.error_estimate
     shown = amount(answer_of(scenario, solution), error)
     word = "cost" if solution.minimise else "reward"
-    start = f"from {scenario.point_name}, " * any(w.code == _VARIES for w in solution.warnings)
+    start = f"from {scenario.point_name}, " * any(w.code == _VARIES for w in solution.remarks)
     return f"{start}the long-run {word} is {shown} per unit of time"
 
 
@@ -290,7 +305,7 @@ def _advice(scenario: Scenario, solution: Solution) -> str:
         + (f" (its {c.bound} bound)" if c.bound else "")
         for c in _chosen_controls(scenario, solution)
     )
-    if best and len(scenario.refined) > 1:  # The sentence is never refined.
+    if best and _is_rough(scenario, solution):
         best += " on this grid"
     if not problem.can_act:
         return best or "there is nothing to decide"
@@ -309,7 +324,7 @@ def _until(scenario: Scenario, solution: Solution) -> str:
     x, level = (view.at[index] for index in view.plane)
     points = Plane(solution, replace(view, whole=True)).crossings(level)
     ends = {-1: points[points < x][-1:], 1: points[points > x][:1]}
-    span = np.ptp(solution.axes[view.plane[0]])
+    span = width(solution, view.plane[0])
     limits = {side: f"about {figures(end[0], 2, span)}" for side, end in ends.items() if len(end)}
     for edge in _edge_switches(scenario.problem, solution, view.at, view.plane[0]):
         # It is the nearest only if there is no other crossing on the way.
@@ -389,7 +404,7 @@ def _policy_numbers(scenario: Scenario, solution: Solution) -> list[Tile]:
         near, _ = _regime_switches(own_regime(found))
         nodes = [switch.node for switch in near if not switch.barrier]
         lands = own.targets[own.states[0]][0, nodes]
-        span = np.ptp(own.axes[0])
+        span = width(own, 0)
         moved = lands[np.isfinite(lands) & (lands != own.axes[0][nodes])]
         if places := dict.fromkeys(amount(x, None, span) for x in moved):
             tiles.append(("Lands at", _listed([*places]), own_regime(found).name))

@@ -1,6 +1,6 @@
-"""The best value and rule, with their errors, and what the value says of the page's grid.
+"""The bold answer, with its errors, and what it says of the page's grid.
 
-The grid is the user's to play with, so both come from one solve of their own, to a tolerance.
+The grid is the user's to play with, so the answer comes from a solve of its own.
 """
 
 import math
@@ -10,38 +10,31 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from dash import html
 
-from solver import Diagnostic, InputError, LimitError, Solution, SolveError
+from solver import InputError, LimitError, Solution, SolveError
 
-from ..figures.chart import figures, percent, rounded
+from ..figures.chart import brief, figures, percent, rounded
 from ..service import Request, current
-from ..tasks import Call
-from ..tasks.study import solution_of
 from .answer import sentence_part
 from .blocks import Drawing
-from .commentary import Commentary, answer_of, told_regimes
-from .edge_rule import acting_edges
+from .commentary import Commentary, answer_of
+from .refusal import refusal_parts
 from .scenario import Scenario
 from .widgets import number, set_button, warnings
 from .work import Unfinished, Work, best_at_hand, quickly
 
-# The tolerance as a share of V, before it is rounded to a power of ten. One state reaches the
-# first in a few hundredths of a second, and two states reach the second in a few seconds.
-TOLERANCE_ONE, _TOLERANCE_SEVERAL = 3e-5, 1e-3
-_NEGLIGIBLE = 1e-4  # A V below this share of its mean size is not worth more figures than that.
 _POOR, _GOOD = 0.01, 0.003  # A grid's error as a share of V. The gap is room for a slider to move.
 _SEARCH_SECONDS = 0.4  # of processor time, in looking for a good grid
 _PROPOSED_SECONDS = 20.0  # No grid is proposed that is forecast to take longer.
+_MENDABLE = 1 / 4  # A grid twice as fine removes at least this share of an error that is its own.
+_SHOWN_AS_ERROR = "tolerance-not-reached"
 
 
 @dataclass(frozen=True)
 class Best:
-    """`solution` is there if the model has one continuous state."""
-
     value: float
     error: float
-    warnings: tuple[Diagnostic, ...]
-    solution: Solution | None
 
     def excess(self, value: float) -> float:
         """The least error that `value` can have, as a share of this one."""
@@ -49,96 +42,71 @@ class Best:
         return gap and gap / (abs(self.value) + self.error or gap)
 
 
-def _tolerance(scenario: Scenario, solution: Solution) -> float:
-    size, values = abs(answer_of(scenario, solution)), np.abs(solution.values[0])
-    if not scenario.averaged:  # An average has other units than V.
-        size = max(size, _NEGLIGIBLE * values[np.isfinite(values)].mean())
-    share = _TOLERANCE_SEVERAL if len(scenario.view.plane) > 1 else TOLERANCE_ONE
-    return float(f"1e{round(math.log10(share * max(size or 1.0, 1e-100)))}")
-
-
-def _points(scenario: Scenario, solution: Solution) -> list[list[float]]:
-    """The point of interest, and the edges at which the sentence gives an impulse's size."""
-    problem, (index, *others) = scenario.problem, scenario.view.plane
-    points = [scenario.at]
-    if problem.impulse and problem.impulse.choices and not others:
-        for regime in told_regimes(solution, scenario.view):
-            edges = acting_edges(problem, solution, regime.place or scenario.at, index)
-            points += [edge.point for edge in edges]
-    return [list(point) for point in dict.fromkeys(points)]
-
-
-def _refined(scenario: Scenario, tol: float, points: list[list[float]], work: Work) -> Best:
-    request = scenario.varied({})
-    at_once = replace(request, tol=tol, keep=1)
-    # A request to the cache has no point of its own, so it serves only the file's.
-    if points == [list(scenario.problem.at)] and (solved := quickly(at_once)):
-        fine = solved.solution
-        line = fine if len(scenario.refined) == 1 else None
-        return Best(answer_of(scenario, fine), fine.error_estimate or 0.0, fine.warnings, line)
-    result = work.study({"": Call("refine", request, {"tol": tol, "at": points})})[""]
-    if "fault" in result:
-        raise SolveError(result["fault"])
-    line = solution_of(result) if "solution" in result else None
-    return Best(result["value"], result["error"], tuple(result["warnings"]), line)
-
-
 def draw_estimate(commentary: Commentary, work: Work) -> Drawing:
     scenario = commentary.scenario
-
-    def drawing(
-        value: str,
-        detail: str,
-        messages: Any = (),
-        notes: Any = None,
-        refined: Solution | None = None,
-    ) -> Drawing:
-        rule = commentary.switch_numbers(refined or solved.solution)
-        parts = {
-            "rule": [number(*((tile[0], value, detail) if coarse else tile)) for tile in rule],
-            "estimate": number(scenario.answer_name, value, detail),
-            "estimate-warnings": warnings(messages),
-        }
-        if refined:
-            parts["sentence"] = sentence_part(commentary, refined)
-        return Drawing(parts=parts, notes=notes or {}, subject=scenario.subject)
-
-    def unknown(cause: str) -> Drawing:
-        words = f"The error could not be estimated. {cause}"
-        return drawing(figures(on_grid), "error unknown", [words])
-
     solved, coarse = best_at_hand(scenario.request)
     if coarse:
-        return drawing("…", "awaits the fine grid")
-    on_grid = answer_of(scenario, solved.solution)
-    if math.isinf(on_grid):
-        return drawing(figures(on_grid), "unreachable or forbidden, on this grid")
-    tol = _tolerance(scenario, solved.solution)
+        return _awaited(commentary, solved.solution)
     try:
-        best = _refined(scenario, tol, _points(scenario, solved.solution), work)
-    except Unfinished:
-        if not work.job or work.job["state"] != "failed":
-            raise
-        return unknown(work.job["message"])
+        answer = _answer(scenario.answer_request, work)
     except (InputError, SolveError) as error:
-        return unknown(str(error))
-    if not math.isfinite(best.value + best.error):
-        return unknown("Finer grids do not settle on a value.")
-    # That the page's own tolerance was missed is no news: the error shown says how far it got.
-    remarks = [
-        warning
-        for warning in best.warnings
-        if warning not in solved.solution.warnings and warning.code != "tolerance-not-reached"
+        return Drawing(parts=refusal_parts(scenario, error), subject=scenario.subject)
+    best = Best(answer_of(scenario, answer), answer.error_estimate or 0.0)
+    said = (*scenario.model.warnings, *solved.solution.warnings)
+    doubts = [w for w in answer.warnings if w not in said and w.code != _SHOWN_AS_ERROR]
+    remarks = " ".join(commentary.remarks(answer))
+    parts = {
+        "sentence": sentence_part(commentary, answer),
+        "rule": [number(*tile) for tile in commentary.rule_numbers(answer)],
+        "estimate": number(scenario.answer_name, *_in_figures(best)),
+        "estimate-warnings": warnings(doubts),
+        "remarks": remarks and html.P(remarks),
+    }
+    on_grid, notes = answer_of(scenario, solved.solution), {}
+    if math.isfinite(best.value + best.error + on_grid) and best.excess(on_grid) > _POOR:
+        notes = _grid_notes(scenario, best, on_grid, _cut_short(scenario, answer))
+    return Drawing(parts=parts, notes=notes, subject=scenario.subject)
+
+
+def _awaited(commentary: Commentary, solution: Solution) -> Drawing:
+    blank = "…", "awaits the fine grid"
+    parts = {
+        "rule": [number(label, *blank) for label, *_ in commentary.rule_numbers(solution)],
+        "estimate": number(commentary.scenario.answer_name, *blank),
+    }
+    return Drawing(parts=parts | {"estimate-warnings": None, "remarks": None})
+
+
+def _answer(request: Request, work: Work) -> Solution:
+    try:
+        return (quickly(request) or work.solve_in_job(request)).solution
+    except Unfinished:
+        if work.job and work.job["state"] == "failed":
+            raise SolveError(work.job["message"]) from None
+        raise
+
+
+def _in_figures(best: Best) -> tuple[str, str]:
+    if math.isinf(best.value):
+        return figures(best.value), "unreachable or forbidden"
+    if not math.isfinite(best.error):
+        return figures(best.value, 2), "not settled"
+    shown = rounded(best.value, best.error)
+    return shown.value, f"error ± {shown.error}"
+
+
+def _cut_short(scenario: Scenario, answer: Solution) -> list[str]:
+    """The edges at which the page's grid ends, and beyond which the answer had to look."""
+    states = zip(scenario.problem.states.items(), answer.axes, strict=True)
+    return [
+        f"{name} = {brief(end)}"
+        for (name, state), nodes in states
+        for end in state.range
+        if nodes[0] < end < nodes[-1]
     ]
-    # An estimate far below the tolerance is more often luck than knowledge.
-    shown = rounded(best.value, max(best.error, tol / 10))
-    notes = _grid_notes(scenario, best, on_grid)
-    return drawing(shown.value, f"error ± {shown.error}", remarks, notes, best.solution)
 
 
-def _grid_notes(scenario: Scenario, best: Best, on_grid: float) -> dict[str, Any]:
-    if best.excess(on_grid) <= _POOR:
-        return {}
+def _grid_notes(scenario: Scenario, best: Best, on_grid: float, ends: list[str]) -> dict[str, Any]:
     sliders = _sliders(scenario)
     miss = abs(on_grid - best.value)
     small = miss < abs(best.value)
@@ -146,15 +114,22 @@ def _grid_notes(scenario: Scenario, best: Best, on_grid: float) -> dict[str, Any
     note: list[Any] = [
         f"On this grid {'the average' if scenario.averaged else 'V'} is off by {size}."
     ]
-    good = _good_grid(scenario, best, on_grid)
-    if good == scenario.request:
-        note[0] += " A finer one would be too slow here, so narrow the domain."
+    if ends and not _is_mendable(scenario, on_grid, miss):
+        note[0] += f" The grid is cut off at {' and '.join(ends)}, and the bold answer is not."
+    elif (good := _good_grid(scenario, best, on_grid)) == scenario.request:
+        note[0] += " A finer one would be too slow here."
     else:
         counts = good.plan(current().limits).nx
         settings = {key: str(counts[place]) for place, key in sliders.items()}
         settings |= {"nt": str(good.nt), "scheme": str(good.scheme)} if good.nt else {}
         note.append(set_button("Use a good grid", settings))
     return {next(iter(sliders.values()), "nt"): note}
+
+
+def _is_mendable(scenario: Scenario, on_grid: float, miss: float) -> bool:
+    """Whether a finer grid with the same edges is seen to change V by a fair share of the miss."""
+    finer = _finer_in_time(_finer_in_space(scenario, scenario.request))
+    return abs(_value_on(scenario, finer) - on_grid) > _MENDABLE * miss
 
 
 def _sliders(scenario: Scenario) -> dict[int, str]:

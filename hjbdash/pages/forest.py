@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import solver
-from solver import InputError, SolveError
+from solver import InputError
 
 from ..figures.chart import figures, round_up
 from ..figures.studies import power
@@ -65,24 +65,6 @@ class ForestScenario(Scenario):
     def least_discount(self) -> str:
         """What λ must exceed for there to be a closed form."""
         return "μ" if self.values["mu"] >= self.values["lambda"] else "0"
-
-    @cached_property
-    def uncut_switch(self) -> float:
-        """The harvest size at t = 0 if x_max is out of the way. Past x_max, it is any size there.
-
-        Where a grid harvests only at x_max, this tells whether the grid or the edge is the cause.
-        """
-        y = self.willassen.y
-        if self.stationary or y >= self.values["x_max"]:
-            return float(y)
-        wide = self.varied({"x_max": 2 * self.values["x_max"]}).problem()
-        nodes = replace(wide.states["x"], cluster=(y, y))
-        problem = replace(wide, states={"x": nodes})
-        try:
-            solution = solver.solve(problem, nx=1000, nt=200, scheme="bdf2", keep=1)
-        except (InputError, SolveError):
-            return math.inf
-        return min((each.point for each in solution.thresholds if each.side > 0), default=math.inf)
 
     @cached_property
     def view(self) -> View:

@@ -14,9 +14,6 @@ from .fields import as_text
 from .forest import ForestScenario
 from .widgets import Component, set_button
 
-# Where a harvest starts that the grid cannot place: below its first node, at its last although the
-# best harvest lies inside the domain, or beyond that.
-_FIRST_CELL, _EDGE, _BEYOND = "first cell", "edge", "beyond"
 _CELLS_TO_REPLANTED = 4  # A grid that is proposed has at least so many below x̃,
 _MOST_INTERVALS = 20_000  # if it takes no more than these.
 
@@ -33,15 +30,15 @@ class ForestCommentary(Commentary):
         found = self._thresholds(solution)
         return found.get(1, found.get(-1))
 
-    def _unplaced(self, solution: solver.Solution) -> str:
-        """Where the harvest starts, if a harvest pays but the grid has no switch point for it."""
-        if 1 in self._thresholds(solution):
-            return ""
-        if acts(solution.actions[0, 1:-1]).all():
-            return _FIRST_CELL
-        if not self.scenario.exact:
-            return ""
-        return _BEYOND if self.scenario.uncut_switch >= self.scenario.values["x_max"] else _EDGE
+    def _is_too_coarse(self, solution: solver.Solution) -> bool:
+        """Whether the harvest starts below the first node."""
+        everywhere = bool(acts(solution.actions[0, 1:-1]).all())
+        return everywhere and 1 not in self._thresholds(solution)
+
+    def _is_cut_short(self, solution: solver.Solution) -> bool:
+        """Whether a harvest pays, but the grid has no switch point for it below x_max."""
+        has_harvest = 1 in self._thresholds(solution) or self._is_too_coarse(solution)
+        return bool(self.scenario.exact) and not has_harvest
 
     def sentence(self, solution: solver.Solution) -> str:
         found = {side: switch.words for side, switch in self._thresholds(solution).items()}
@@ -50,13 +47,11 @@ class ForestCommentary(Commentary):
         if 1 in found:
             replant = f", and replant if it falls to {found[-1]}" if -1 in found else ""
             return f"Harvest when the stand reaches {found[1]}{replant}."
-        if (place := self._unplaced(solution)) == _FIRST_CELL:
+        if self._is_too_coarse(solution):
             first = brief(solution.axes[0][1])
             return f"This grid is too coarse: it harvests from its first node, {first}, on."
-        if place == _EDGE:
-            return f"Harvest when the stand reaches {figures(self.scenario.uncut_switch)}."
-        if place == _BEYOND:
-            return "The best harvest lies beyond x_max."
+        if self._is_cut_short(solution) and not self.scenario.edges():
+            return "On this grid the best harvest lies at or beyond x_max."
         if -1 in found and self.scenario.edges():
             return f"Harvest only at x_max, where it is forced, and replant at {found[-1]}."
         if -1 in found:
@@ -68,32 +63,37 @@ class ForestCommentary(Commentary):
         return "Never harvest before the horizon."
 
     def _no_switch(self, solution: solver.Solution) -> str:
-        first = brief(solution.axes[0][1])
-        words = {_FIRST_CELL: f"≤ {first}", _EDGE: "x_max", _BEYOND: "> x_max"}
-        return words.get(self._unplaced(solution), "none")
+        if self._is_too_coarse(solution):
+            return f"≤ {brief(solution.axes[0][1])}"
+        if self._is_cut_short(solution):
+            return "x_max" if self.scenario.edges() else "≥ x_max"
+        return "none"
 
-    def switch_numbers(self, solution: solver.Solution) -> list[Tile]:
+    def rule_numbers(self, solution: solver.Solution) -> list[Tile]:
         switch = self._leading(solution)
         when = "no horizon" if self.scenario.stationary else "at t = 0"
         value, detail = with_errors([switch]) if switch else (self._no_switch(solution), when)
-        if self._unplaced(solution) == _EDGE:
-            value, detail = figures(self.scenario.uncut_switch), "with x_max out of the way"
         return [("Switch point ỹ₀", value, detail)]
 
     def grid_switches(self, solution: solver.Solution) -> tuple[str, str]:
         switch = self._leading(solution)
         return figures(switch.point, 4) if switch else self._no_switch(solution), ""
 
-    def numbers(self, solution: solver.Solution) -> list[Tile]:
+    def numbers(self) -> list[Tile]:
         if not self.scenario.exact:
             return [("Analytic y", "none", f"as λ ≤ {self.scenario.least_discount}")]
         return [("Analytic y", figures(self.scenario.willassen.y, 5), "no horizon")]
 
+    def remarks(self, solution: solver.Solution) -> list[solver.Diagnostic]:
+        """x_max is the grid's, so the page does not say where the answer was cut off."""
+        return [remark for remark in super().remarks(solution) if remark.code != "cut-off"]
+
     def notes(self, solution: solver.Solution) -> dict[str, Any]:
-        scenario, place = self.scenario, self._unplaced(solution)
+        scenario, is_cut_short = self.scenario, self._is_cut_short(solution)
         top, cell = scenario.values["x_max"], float(np.diff(solution.axes[0]).max())
         notes: dict[str, Any] = {}
-        if place == _FIRST_CELL or (place == _EDGE and self._intervals(top) > round(top / cell)):
+        is_coarse = is_cut_short and self._intervals(top) > round(top / cell)
+        if self._is_too_coarse(solution) or (is_coarse and scenario.willassen.y < top):
             finer = max(self._intervals(top), 2 * round(top / cell))
             words = f"Cells {brief(cell)} wide are too coarse to place the switch point."
             notes["nx.x"] = [words, set_button(f"Use {finer:,} intervals", {"nx.x": str(finer)})]
@@ -102,15 +102,11 @@ class ForestCommentary(Commentary):
             if scenario.edges() and scenario.least_discount == "μ":
                 words = "With λ ≤ μ a large stand should never be cut, so forcing it is an error."
                 notes["edge"] = [words, set_button("Use V ∝ x", {"edge": None})]
-        elif (y := scenario.willassen.y) >= top or place == _BEYOND:
-            what = f"y = {figures(y)}" if y >= top else "The switch point at t = 0"
-            words = f"{what} lies beyond x_max = {in_full(top)}, so the edge decides the answer."
+        elif (y := scenario.willassen.y) >= top or (is_cut_short and not notes):
+            what = f"y = {figures(y)} lies" if y >= top else "At t = 0 the switch point lies at or"
+            effect = "the answer" if scenario.edges() else "this grid's numbers and figures"
+            words = f"{what} beyond x_max = {in_full(top)}, so the edge decides {effect}."
             notes["set.x_max"] = [words, self._wider(max(y, top))]
-        elif place == _EDGE and not notes:
-            words = (
-                f"The switch point is so close to x_max = {in_full(top)} that only the edge acts."
-            )
-            notes["set.x_max"] = [words, self._wider(top)]
         return notes
 
     def _intervals(self, top: float) -> int:

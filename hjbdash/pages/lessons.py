@@ -105,7 +105,7 @@ LESSONS = {
     ),
     "x-max": Lesson(
         "The error that x_max causes",
-        "A computer must cut the stand sizes off at some x_max. When does that change the answer?",
+        "A grid must cut the stand sizes off at some x_max. When does that change its answer?",
         (
             Step(
                 "Compare the paper's four domains",
@@ -115,8 +115,9 @@ LESSONS = {
             Step(
                 "Cut off below the switch point",
                 {"set.x_max": "4", "edge": "intervene"},
-                "The harvest is now forced at 4, and the value falls short of 0.2236. The note "
-                "beside x_max gives the remedy.",
+                "A harvest that is forced at 4 is another problem, so even the bold value falls "
+                "short of 0.2236. Now set “At x_max” to V ∝ x, which only cuts the grid off. The "
+                "bold numbers come back, and those on this grid stay wrong.",
             ),
             Step(
                 "Go far out instead",
@@ -127,7 +128,8 @@ LESSONS = {
         ),
         "An edge deep inside the acting region does no harm, since the value there is known from "
         "the harvest. It does harm whenever the true switch point lies beyond it, which near T is "
-        "so for every x_max. But a wider domain needs more nodes for the same accuracy.",
+        "so for every x_max. But a wider domain needs more nodes for the same accuracy. The "
+        "bold numbers are free of x_max, as their solve moves the cut-off until they settle.",
     ),
     "smooth-fit": Lesson(
         "Smooth fit and convergence order",

@@ -7,7 +7,7 @@ import numpy as np
 from solver import Solution
 
 from ..figures.chart import figures, holding, in_full
-from ..figures.view import is_discrete
+from ..figures.view import is_discrete, width
 
 _FIGURES = 3  # in a sentence, from any grid, so that refining a number does not change its length
 
@@ -49,6 +49,6 @@ def landings(solution: Solution, point: Sequence[float]) -> dict[str, str]:
     errors, places = errors_at(solution, solution.target_errors, point), {}
     for name, x in solution.destination(0, *point).items():
         index = solution.states.index(name)
-        shown = amount(x, errors.get(name), np.ptp(solution.axes[index]))
+        shown = amount(x, errors.get(name), width(solution, index))
         places[name] = in_full(x) if is_discrete(solution, index) else shown
     return places

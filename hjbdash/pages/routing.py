@@ -44,9 +44,7 @@ class Arrival:
 
 def fault_of(error: Exception, page: ModelPage | None = None) -> dict[str, Any]:
     key, line = getattr(error, "key", None), getattr(error, "line", None)
-    # A line number means nothing without the file beside it.
-    on_screen = page is None or "model" in page.scenario.settings
-    message = str(error) if on_screen else str(error).removeprefix(f"Line {line}: ")
+    message = page.scenario.words_of(error) if page else str(error)
     return {"message": message, "key": page.scenario.field_of(key) if page else None, "line": line}
 
 
@@ -103,7 +101,7 @@ def _editor_arrival(visit: Mapping[str, Any], settings: Settings, prefix: str) -
     with_sliders, settings = settings, _for_any_model(settings)
     try:
         text = solver.decode_text(shown)
-        if text == linked and "upload" not in visit:
+        if (text == linked and "upload" not in visit) or visit.get("isReply"):
             settings = with_sliders
         settings["model"] = pack_model(text)
         page = ModelPage(Scenario(solver.parse_model(text), settings))

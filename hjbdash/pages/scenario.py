@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import solver
 from solver import InputError
 
-from ..figures.view import View, is_averaged, named_node, value_word
+from ..figures.view import View, frame, is_averaged, named_node, range_width, value_word
 from ..service import Request, current, digest
 from .fields import Field, Settings, counter
 
@@ -117,7 +117,7 @@ class Scenario:
                 at,
                 name,
                 "Point of interest",
-                slider=_around(at, *state.range),
+                slider=_around(at, *finite_range(state, at)),
                 elastic=True,
                 levels=_levels(state),
                 derived=True,
@@ -129,6 +129,24 @@ class Scenario:
     def fields(self) -> dict[str, Field]:
         fields = [*self.parameter_fields.values(), *self.point_fields(), *self.grid_fields()]
         return {field.key: field for field in fields}
+
+    def fields_for(self, solution: solver.Solution) -> list[Field]:
+        """The point's slider in an unbounded state spans what the figures show.
+
+        That follows the point. So once the user has moved it, the slider is left as it is.
+        """
+        fields = dict(self.fields)
+        for index, name in enumerate(self.problem.states):
+            if name in self.unbounded and (key := f"at.{name}") in fields:
+                fields[key] = replace(fields[key], slider=frame(solution, self.view, index))
+                if key in self.settings:
+                    del fields[key]
+        return list(fields.values())
+
+    def words_of(self, error: Exception) -> str:
+        """A line number means nothing without the file beside it."""
+        line = getattr(error, "line", None)
+        return str(error) if "model" in self.settings else str(error).removeprefix(f"Line {line}: ")
 
     def field_of(self, key: str | None) -> str | None:
         """The field that holds the input that the solver calls `key`."""
@@ -202,11 +220,24 @@ class Scenario:
             nx=None if self._solver_picks_grid else self.intervals,
             nt=read.get("nt") if timed else None,
             scheme=read.get("scheme", "euler") if timed else "euler",
-            # V can be read anywhere, but the average is from one point, and may depend on it.
-            at=self.at if self.averaged and self.at != self.problem.at else None,
+            # V can be read anywhere in a box. The average and the cut-offs depend on the point.
+            at=self._moved_point if self.averaged or self.unbounded else None,
         )
         request.plan(current().limits)  # Refuses one that is too large.
         return request
+
+    @cached_property
+    def answer_request(self) -> Request:
+        """For the bold answer, which owes nothing to the page's grid."""
+        return self.varied({}, tol="auto", keep=1, at=self._moved_point)
+
+    @property
+    def _moved_point(self) -> tuple[float, ...] | None:
+        return None if self.at == self.problem.at else self.at
+
+    @property
+    def unbounded(self) -> list[str]:
+        return [name for name, state in self.problem.states.items() if _is_unbounded(state)]
 
     def varied(self, values: Mapping[str, float], **changes: Any) -> Request:
         """A request for a study that chooses its own grid, with some parameters changed."""
@@ -254,7 +285,7 @@ class Scenario:
 
     @property
     def point_name(self) -> str:
-        spans = (state.range[1] - state.range[0] for state in self.problem.states.values())
+        spans = map(range_width, self.problem.states.values())
         return named_node(self.problem.states, self.at, spans)
 
     @property
@@ -281,6 +312,17 @@ class Scenario:
         self.varied({}).plan(solver.Limits())  # The view plans too, but with no limit on the time.
         view = View.of(self.problem, self.at)
         return view.with_closed_form(self.exact, self.stationary)
+
+
+def _is_unbounded(state: solver.State) -> bool:
+    return any(map(math.isinf, state.range))
+
+
+def finite_range(state: solver.State, point: float) -> tuple[float, float]:
+    """A guess, for a slider that is laid out before any solve has shown where things happen."""
+    low, high = state.range
+    reach = 2 * max(abs(point - x) for x in (0.0, *state.range) if math.isfinite(x)) or 1.0
+    return (low if low > -math.inf else point - reach, high if high < math.inf else point + reach)
 
 
 def _levels(state: solver.State) -> list[float]:

@@ -42,12 +42,8 @@ def _values(scenario: Scenario, request: Request) -> str:
     return f"values | {changed!r}" if changed else "values"
 
 
-def _grid(request: Request) -> dict[str, Any]:
-    return {"nx": request.nx, "nt": request.nt, "scheme": request.scheme}
-
-
-def _solving(request: Request) -> dict[str, Any]:
-    return _grid(request) | {"at": request.at}
+def _solving(request: Request, *without: str) -> dict[str, Any]:
+    return {name: value for name, value in request.options().items() if name not in without}
 
 
 def _call(scenario: Scenario, name: str, call: Call) -> list[str]:
@@ -55,7 +51,8 @@ def _call(scenario: Scenario, name: str, call: Call) -> list[str]:
     first = [_problem(scenario, request)]
     if function == "sweep":
         first = ["model", repr(options.pop("vary")), _values(scenario, request)]
-        arguments = _arguments(*first, edges=dict(request.edges), **_grid(request), **options)
+        options |= _solving(request, "at", "keep")
+        arguments = _arguments(*first, edges=dict(request.edges), **options)
         return [
             f"for varied, point in solver.sweep({arguments}):",
             "    print(varied, point.fault or point.value, point.switch_points)",
@@ -99,6 +96,10 @@ def script(scenario: Scenario, calls: Mapping[str, Call]) -> str:
         f"model = solver.{source}",
         f"values = {scenario.values!r}",
         f"problem = {_problem(scenario, request)}",
+        f"answer = solver.solve({_arguments('problem', **_solving(scenario.answer_request))})",
+        "print(answer)",
+        "",
+        'print("On the grid of the figures:")',
         f"solution = solver.solve({_arguments('problem', **_solving(request))})",
         *(['print("long-run average =", solution.average)'] if scenario.averaged else []),
         *(

@@ -82,18 +82,20 @@ class Work:
             refined = self.held.get("key") == digest("solve", request.to_json())
             return replace(solved, cached=solved.cached and not refined), False
         try:
-            self.run("solve", request.to_json())
+            return replace(self.solve_in_job(request), cached=False), False
         except Unfinished:
             if self.waiting:
                 raise
             return best_at_hand(request)
+
+    def solve_in_job(self, request: Request) -> Solved:
+        self.run("solve", request.to_json())
+        job, self.job = self.job or {}, None
         try:
-            solved = current().solve(request)
+            return current().solve(request)
         except StoreDown as error:
-            self.job = {**(self.job or {}), "state": "queued", "message": str(error)}
+            self.job = {**job, "state": "queued", "message": str(error)}
             raise Unfinished from None
-        self.job = None
-        return replace(solved, cached=False), False
 
 
 def _as_data(calls: Mapping[str, Call]) -> Data:

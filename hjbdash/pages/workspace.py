@@ -73,6 +73,7 @@ def _lead(page: ModelPage, prefix: str, editing: bool) -> Component:
         *warnings(model.warnings),
         html.Div(id="warnings", **ours),
         html.Div(id="estimate-warnings", **attributes("data", panel="estimate")),
+        html.Div(id="remarks", **attributes("data", panel="estimate")),
     ]
     story = html.P([model.description, " ", html.Cite(model.source)], className="story")
     return html.Div([*answer, story], className="lead")

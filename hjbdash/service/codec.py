@@ -5,13 +5,15 @@ import hashlib
 import io
 import json
 import zlib
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from solver import Diagnostic
+from solver import Diagnostic, InputError, Question
 
 _ARRAY, _DIAGNOSTIC = "numpy array", "solver diagnostic"
+_REFUSAL = b"refusal "
 
 
 def encode(data: Any) -> bytes:
@@ -48,6 +50,23 @@ def _restored(item: dict[str, Any]) -> Any:
     if item.keys() != {_ARRAY}:
         return item
     return np.load(io.BytesIO(base64.b64decode(item[_ARRAY])), allow_pickle=False)
+
+
+def encode_refusal(error: InputError) -> bytes:
+    replies = [reply._asdict() | {"line": reply.line} for reply in getattr(error, "replies", ())]
+    return _REFUSAL + encode([str(error), error.key, error.line, replies])
+
+
+def decode_refusal(blob: bytes) -> InputError | None:
+    """None if the bytes are anything else."""
+    if not blob.startswith(_REFUSAL):
+        return None
+    message, key, line, replies = decode(blob.removeprefix(_REFUSAL))
+    if not replies:
+        return InputError(message, key, line)
+    question = Question(message, key, line)
+    vars(question)["replies"] = tuple(SimpleNamespace(**reply) for reply in replies)
+    return question
 
 
 def digest(*inputs: Any) -> str:

@@ -1,6 +1,7 @@
 """Puts the service together from the settings: all local, or on Redis and Celery."""
 
 import hashlib
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -73,6 +74,7 @@ def start_service(service: Service) -> Service:
     """Make this the service that `current` returns in this process."""
     global _current
     _current = service
+    warnings.simplefilter("ignore", solver.SolverWarning)  # The pages show them.
     return service
 
 

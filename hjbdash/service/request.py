@@ -7,7 +7,7 @@ import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -26,7 +26,11 @@ def _problem(model: str, values: tuple[Any, ...], edges: tuple[Any, ...]) -> sol
 
 @dataclass(frozen=True)
 class Request:
-    """`model` is the text of a model file, never a path. Equal meanings make equal requests."""
+    """`model` is the text of a model file, never a path. Equal meanings make equal requests.
+
+    With `tol` it asks for the answer, which is refined and checked. Without, it asks for one grid's
+    solution, which the solver takes as it comes.
+    """
 
     model: str
     values: Mapping[str, float] = field(default_factory=dict)
@@ -34,7 +38,7 @@ class Request:
     nx: Any = None  # a count, or one per state
     nt: int | None = None
     scheme: str | None = None
-    tol: float | None = None
+    tol: float | Literal["auto"] | None = None
     keep: int | None = None
     at: Sequence[float] | None = None  # the one point to solve for, if it is not the file's
 
@@ -49,10 +53,13 @@ class Request:
     def problem(self) -> solver.Problem:
         return _problem(self.model, tuple(self.values.items()), tuple(self.edges.items()))
 
-    def options(self) -> Data:
-        """The keywords for `solver.solve`."""
+    def _given(self) -> Data:
         given = {name: getattr(self, name) for name in ("nx", "nt", "scheme", "tol", "keep")}
         return given | ({"at": self.at} if self.at else {})
+
+    def options(self) -> Data:
+        """The keywords for `solver.solve`."""
+        return self._given() | ({} if self.tol else {"nx": self.nx or "default", "check": False})
 
     @lru_cache(maxsize=128)  # noqa: B019 (it is bounded, and requests are small)
     def plan(self, limits: solver.Limits) -> Any:
@@ -71,11 +78,11 @@ class Request:
 
     def to_json(self) -> Data:
         """The keywords that make this request again."""
-        return {"model": self.model, "values": self.values, "edges": self.edges, **self.options()}
+        return {"model": self.model, "values": self.values, "edges": self.edges, **self._given()}
 
     @cached_property
     def digest(self) -> str:
         return digest(self.to_json())
 
     def __hash__(self) -> int:
-        return hash((self.model, *self.values.items(), *self.options().values()))
+        return hash((self.model, *self.values.items(), *self._given().values()))

@@ -12,7 +12,7 @@ import solver
 from solver import InputError, LimitError
 
 from .cache import Cache
-from .codec import digest
+from .codec import decode_refusal, digest, encode_refusal
 from .request import WEB_SECONDS, Request
 from .store import patiently
 from .task import Progress
@@ -97,7 +97,7 @@ class Solves:
         def compute() -> bytes:
             nonlocal outcome
             outcome = "cache=miss failed"
-            payload = self._compute(request, progress).to_bytes()
+            payload = self._compute(request, progress)
             patiently(self.cache.put if self.in_job else self.cache.offer, key, payload)
             outcome = "cache=miss"
             return payload
@@ -111,15 +111,18 @@ class Solves:
             payload = payload or self.cache.once(key, compute, wait)
             if not remembered and len(payload) <= _RECENT_BYTES:
                 self._recent.append((key, payload))
+            if refusal := decode_refusal(payload):
+                raise refusal
             return Solved(solver.Solution.from_bytes(payload), outcome == "cache=hit")
         finally:
             # A model's own title is the visitor's text, and stays out of the log.
             name = solver.parse_model(request.model).name or f"custom-{digest(request.model)[:8]}"
-            size = f"tol={request.tol:g}" if request.tol else f"nodes={plan.nodes} steps={plan.nt}"
+            size = f"tol={request.tol}" if request.tol else f"nodes={plan.nodes} steps={plan.nt}"
             seconds = time.perf_counter() - started
             log.info("solve model=%s %s seconds=%.3f %s", name, size, seconds, outcome)
 
-    def _compute(self, request: Request, progress: Progress | None) -> solver.Solution:
+    def _compute(self, request: Request, progress: Progress | None) -> bytes:
+        """The solution, or the refusal of an answer, which takes as much work to find."""
         if self._proved_slow(request):  # perhaps while this thread waited for the lock
             raise TooSlow()
         # Processor time, so that a busy machine does not make a small problem look large.
@@ -132,6 +135,10 @@ class Solves:
             if progress:
                 progress(fraction)
 
-        options = request.options()
-        options["check"] = False  # A page has an estimate of its own.
-        return solver.solve(request.problem(), limits=self.limits, progress=watch, **options)
+        problem, options = request.problem(), request.options()
+        try:
+            return solver.solve(problem, limits=self.limits, progress=watch, **options).to_bytes()
+        except InputError as error:
+            if isinstance(error, LimitError) or not request.tol:
+                raise
+            return encode_refusal(error)

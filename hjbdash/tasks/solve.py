@@ -1,5 +1,7 @@
 """One solve that is too large for a web worker. It leaves its solution in the cache."""
 
+from solver import InputError, LimitError
+
 from ..service import Data, Progress, Request, Task, current
 from ..settings import Settings
 
@@ -11,7 +13,12 @@ def _check(args: Data, most: int, settings: Settings) -> list[Data]:
 
 
 def _solve(args: Data, progress: Progress) -> Data:
-    current().solve(Request(**args), progress)
+    request = Request(**args)
+    try:
+        current().solve(request, progress)
+    except InputError as error:  # The refusal of an answer is in the cache, as a solution is.
+        if isinstance(error, LimitError) or not request.tol:
+            raise
     return {}
 
 

@@ -16,8 +16,6 @@ from ..figures.samples import summarise
 from ..service import Data, Progress, Request, current
 from .distribution import nearest_rows, reduced
 
-REFINE_SECONDS = 15.0
-
 
 @dataclass(frozen=True)
 class Call:
@@ -52,20 +50,6 @@ def _solve(request: Request, **options: Any) -> Data:
     return _carried(current().solve(request, options["progress"]).solution)
 
 
-def _refine(request: Request, limits: solver.Limits, **options: Any) -> Data:
-    brief = replace(limits, seconds=min(limits.seconds, REFINE_SECONDS))
-    solution = solver.solve(request.problem(), keep=1, limits=brief, **options)
-    value = solution.values_at[0] if solution.average is None else solution.average
-    result = {
-        "value": value,
-        "error": solution.error_estimate or 0.0,
-        "warnings": solution.warnings,
-    }
-    if len(solution.states) - len(solution.discrete) == 1:  # It is small, and has a rule to tell.
-        result["solution"] = np.frombuffer(solution.to_bytes(), np.uint8)
-    return result
-
-
 def _simulate(
     request: Request, threshold: float | None, progress: Progress, **options: Any
 ) -> Data:
@@ -98,7 +82,6 @@ def _distribution(request: Request, progress: Progress, **options: Any) -> Data:
 def _run(function: str, request: Request, **options: Any) -> Data:
     adapted: dict[str, Any] = {
         "solve": _solve,
-        "refine": _refine,
         "simulate": _simulate,
         "distribution": _distribution,
     }

@@ -35,7 +35,7 @@ def _split_sweep(args: Data, most: int, settings: Settings) -> list[Data]:
     points = [dict(zip(vary, point, strict=True)) for point in itertools.product(*axes)]
     parts = min(most, count)
     cuts = [count * index // parts for index in range(parts + 1)]
-    shared = {"request": request.to_json(), "at": args.get("at"), "rtol": args.get("rtol")}
+    shared = {"request": request.to_json(), "at": args.get("at")}
     return [shared | {"points": points[start:end]} for start, end in itertools.pairwise(cuts)]
 
 
@@ -46,20 +46,17 @@ def _join_sweep(results: list[Data]) -> Data:
 def _sweep(args: Data, progress: Progress) -> Data:
     request = Request(**args["request"])
     model = solver.parse_model(request.model)
+    options = request.options() | {"at": args["at"]}
+    del options["keep"]
     results: list[Data] = []
     for values in args["points"]:
         point = solver.sweep_point(
             model,
             {**request.values, **values},
             edges=request.edges,
-            at=args["at"],
-            nx=request.nx,
-            nt=request.nt,
-            scheme=request.scheme,
-            tol=request.tol,
-            rtol=args["rtol"],
             limits=current().limits,
             progress=lambda fraction: progress((len(results) + fraction) / len(args["points"])),
+            **options,
         )
         results.append({"values": values, **asdict(point)})
     return {"points": results}

@@ -2,14 +2,13 @@
 
 from typing import Any
 
-import numpy as np
 from dash import html
 
 from solver import InputError, Solution
 
-from ...figures.chart import SERIES, figures
+from ...figures.chart import SERIES, figures, with_error
 from ...figures.scenarios import boundaries_chart, values_chart
-from ...figures.view import is_stationary
+from ...figures.view import is_stationary, width
 from ...tasks import Call, solution_of
 from ..blocks import Drawing, Tab, study_tab
 from ..commentary import answer_of
@@ -20,6 +19,7 @@ from ..widgets import attributes, button, scenario_button, set_button, warnings
 from ..work import Work
 
 _CURRENT = "Current"
+_ON_GRID = ", on its grid"
 _MOST_THRESHOLDS = 12
 _ORDER = [_CURRENT, *PINS.values()]
 
@@ -65,29 +65,34 @@ def _threshold_rows(
     rows: dict[str, list[str]] = {}
     for column, name in enumerate(scenarios):
         for found in solved[name].thresholds if name in solved else ():
-            nodes = solved[name].axes[scenarios[name].view.plane[0]]
+            span = width(solved[name], scenarios[name].view.plane[0])
             title = f"Switch point{when}: {better.get(found.name, found.name)}"
             row = rows.setdefault(title, ["none" if n in solved else "–" for n in scenarios])
-            row[column] = figures(found.point, 4, np.ptp(nodes))
+            row[column] = figures(found.point, 4, span)
     if len(rows) <= _MOST_THRESHOLDS:
         return rows
     rest = f"{len(rows) - _MOST_THRESHOLDS:,} more switch points"
     return dict([*rows.items()][:_MOST_THRESHOLDS]) | {rest: ["…"] * len(scenarios)}
 
 
-def _table(scenarios: dict[str, Scenario], solved: dict[str, Solution]) -> Any:
-    def each(describe: Any) -> list[str]:
-        return [
-            describe(scenarios[name], solved[name]) if name in solved else "–" for name in scenarios
-        ]
+def _table(
+    scenarios: dict[str, Scenario], answers: dict[str, Solution], solved: dict[str, Solution]
+) -> Any:
+    """`answers` are the bold ones, and `solved` has the solution on each scenario's grid."""
+
+    def each(describe: Any, found: dict[str, Solution]) -> list[str]:
+        return [describe(scenarios[n], found[n]) if n in found else "–" for n in scenarios]
 
     rows: dict[str, list[Any]] = dict(_differences(scenarios))
     own = scenarios[_CURRENT]
     answer = f"{own.value_word.capitalize()} at the point of interest"
     rows["Long-run average" if own.averaged else answer] = each(
-        lambda p, s: figures(answer_of(p, s), 6)
+        lambda p, s: with_error(answer_of(p, s), s.error_estimate or 0.0), answers
     )
-    rows |= _threshold_rows(scenarios, solved)
+    rows |= _threshold_rows(scenarios, answers)
+    rows[f"{own.answer_symbol} on its grid"] = each(
+        lambda p, s: figures(answer_of(p, s), 6), solved
+    )
     rows["Pinned scenario"] = [_buttons(name, scenario) for name, scenario in scenarios.items()]
     head = html.Tr([html.Th("What differs", scope="col"), *map(_heading, scenarios)])
     body = [html.Tr([html.Th(k, scope="row"), *map(html.Td, cells)]) for k, cells in rows.items()]
@@ -98,12 +103,14 @@ def _table(scenarios: dict[str, Scenario], solved: dict[str, Solution]) -> Any:
 
 def tab(scenario: Scenario) -> Tab:
     def sorted_out() -> tuple[dict[str, Call], dict[str, str]]:
-        """A call for each scenario that can be solved, and the fault of each other."""
-        calls, faults = {}, {}
-        for name, other in _scenarios(scenario).items():
+        """The calls for each scenario that can be solved, and the fault of each other."""
+        calls, faults, scenarios = {}, {}, _scenarios(scenario)
+        for name, other in scenarios.items():
             try:
                 other.view  # noqa: B018
-                calls[name] = Call("solve", other.request)
+                calls[name + _ON_GRID] = Call("solve", other.request)
+                if len(scenarios) > 1:  # Else there is no table.
+                    calls[name] = Call("solve", other.answer_request)
             except InputError as error:
                 faults[name] = str(error)
         return calls, faults
@@ -111,8 +118,10 @@ def tab(scenario: Scenario) -> Tab:
     def draw(work: Work) -> Drawing:
         scenarios, (calls, faults) = _scenarios(scenario), sorted_out()
         results = work.quick_study(calls)
-        faults |= {name: result["fault"] for name, result in results.items() if "fault" in result}
-        solved = {name: solution_of(results[name]) for name in calls if name not in faults}
+        faults |= {n.removesuffix(_ON_GRID): r["fault"] for n, r in results.items() if "fault" in r}
+        sound = [name for name in scenarios if name not in faults]
+        answers = {name: solution_of(results[name]) for name in sound if name in results}
+        solved = {name: solution_of(results[name + _ON_GRID]) for name in sound}
         if not solved:
             raise InputError(faults[_CURRENT])
         lines = {name: (solved[name], scenarios[name].view, _ORDER.index(name)) for name in solved}
@@ -123,7 +132,7 @@ def tab(scenario: Scenario) -> Tab:
         hint = "Pin it, move the sliders, and see both at once. Up to four can be pinned."
         hint = hint if free else "Four are pinned. Remove one to pin another."
         text = [html.Div([pin, html.Span(hint, className="muted")], className="row")]
-        text += [_table(scenarios, solved)] if len(scenarios) > 1 else []
+        text += [_table(scenarios, answers, solved)] if len(scenarios) > 1 else []
         text += warnings([f"Scenario {name}: {fault}" for name, fault in faults.items()])
         drawn = {"boundaries": boundaries_chart(lines), "values": values_chart(lines)}
         return Drawing(drawn, {"compare-text": text})

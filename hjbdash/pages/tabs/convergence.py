@@ -8,7 +8,7 @@ from solver import Problem
 
 from ...figures import studies
 from ...figures.chart import Chart, brief
-from ...figures.view import named_node
+from ...figures.view import named_node, range_width
 from ...tasks import Call
 from ..blocks import Drawing, Tab, study_tab
 from ..scenario import Scenario
@@ -91,7 +91,7 @@ def _verdict(scenario: Scenario, problem: Problem, study: dict[str, Any]) -> tup
     if np.isnan(order):
         return headline, ""
     worst = dict(zip(scenario.original.states, study["worst"], strict=True))
-    spans = [np.ptp(state.range) for state in problem.states.values()]
+    spans = map(range_width, problem.states.values())
     reasons = [f"On the finest grid it is largest at {named_node(worst, worst.values(), spans)}."]
     # An edge at 0 is a floor, and cuts nothing off.
     on_edge = any(worst[n] and worst[n] in problem.states[n].range for n in scenario.refined)

@@ -11,7 +11,7 @@ from solver import Problem
 from ...figures.chart import TYPESET, brief, figures, in_full, percent
 from ...figures.distribution import Spread, density_curves, density_map
 from ...figures.samples import FEW_PATHS, moments_in_words, pushes_in_words
-from ...figures.view import gives_value
+from ...figures.view import gives_value, range_width
 from ...tasks import Call, solution_of
 from ..blocks import Drawing, Tab, Toolbar, study_tab
 from ..fields import Field
@@ -67,11 +67,11 @@ def _stopped(problem: Problem, result: dict[str, Any]) -> str:
     if result["stopped"] < FEW_PATHS:
         return ""
     ends = [
-        f"{name} = {brief(place, 4, state.range[1] - state.range[0])}"
+        f"{name} = {brief(place, 4, range_width(state))}"
         for name, state in problem.states.items()
         if not state.discrete
         for place, edge in zip(state.range, (state.lower, state.upper), strict=True)
-        if gives_value(edge)
+        if gives_value(edge) and math.isfinite(place)
     ]
     where = f" on reaching {' or '.join(ends)}" if ends and problem.stopping is None else ""
     when = _when(result, "by").capitalize()

@@ -19,7 +19,7 @@ from ...service import current
 from ...tasks import Call, solution_of
 from ..blocks import Drawing, Tab, Toolbar, study_tab
 from ..fields import Field, counter
-from ..scenario import Scenario
+from ..scenario import Scenario, finite_range
 from ..widgets import finding, warnings
 from ..work import Work, accepted
 
@@ -91,7 +91,8 @@ def tab(scenario: Scenario) -> Tab:
     paths = counter("simulate.paths", "Paths", min(usual, most), (100, 200_000), least=2, most=most)
     fields = [paths, _SEED]
     if len(problem.states) == 1 and problem.impulse and not problem.impulse.choices:
-        fields.append(_threshold(next(iter(problem.states.values())).range))
+        (state,) = problem.states.values()
+        fields.append(_threshold(finite_range(state, problem.at[0])))
 
     def calls() -> dict[str, Call]:
         options = {field.key.partition(".")[2]: scenario.read(field) for field in fields}

@@ -139,7 +139,7 @@ def tab(scenario: Scenario, commentary: Commentary) -> Tab:
             parts["boundary-title"] = timeless if scenario.stationary else scenario.switch_name
         if first == "regions":
             parts["regions-title"] = _TO_TARGET if solution.has_target else cards[first].title
-        moving = [*scenario.fields.values(), *options.values()]
+        moving = [*scenario.fields_for(solution), *options.values()]
         return Drawing(drawn, parts, notes, moving, coarse, scenario.subject)
 
     own = {"slice": [field for key, field in options.items() if key not in shared]}

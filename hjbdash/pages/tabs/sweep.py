@@ -13,7 +13,6 @@ from ...figures import sweep as charts
 from ...figures.chart import brief, in_full
 from ...tasks import Call
 from ..blocks import Drawing, Tab, Toolbar, study_tab
-from ..estimate import TOLERANCE_ONE
 from ..fields import Field
 from ..scenario import Scenario
 from ..widgets import finding, warnings
@@ -21,7 +20,7 @@ from ..work import Work
 
 _NONE = "-"
 _MOST_REASONS = 3
-_DRAWN = ("tolerance-not-reached", "infinite-value")  # as an error bar, and as a grey stretch
+_DRAWN = "tolerance-not-reached"  # as an error bar
 _ANSWERS = Field(
     "sweep.answers", "Answers", "refined", options={"refined": "Refined", "grid": "On this grid"}
 )
@@ -57,7 +56,7 @@ def _reasons(scenario: Scenario, points: list[dict[str, Any]]) -> list[str]:
             kinds[re.sub(r"-?\d[\d.,e+-]*", "", fault)].append(("No answer", fault, point))
     for point in points:
         for warning in point["warnings"]:
-            if warning.code not in _DRAWN:
+            if warning.code != _DRAWN:
                 kinds[warning.code, warning.key].append(("Doubtful", warning, point))
     reasons = []
     for alike in sorted(kinds.values(), key=len, reverse=True)[:_MOST_REASONS]:
@@ -89,8 +88,6 @@ def tab(scenario: Scenario) -> Tab | None:
         return None
     first = _axis_fields(scenario, "x", "Parameter", "sigma" if "sigma" in names else names[0])
     second = _axis_fields(scenario, "y", "Second parameter", _NONE)
-    # With several continuous states, refining takes seconds for each point.
-    answers = [_ANSWERS] if len(scenario.refined) == 1 else []
 
     def calls() -> dict[str, Call]:
         vary: dict[str, list[float]] = {}
@@ -109,8 +106,9 @@ def tab(scenario: Scenario) -> Tab | None:
         pairs = zip(scenario.problem.states, scenario.at, strict=True)
         held = [x if f"at.{name}" in given else None for name, x in pairs]
         at = held if set(held) != {None} else None
-        rtol = TOLERANCE_ONE if answers and scenario.read(_ANSWERS) == "refined" else None
-        return {"Sweep": Call("sweep", scenario.request, {"vary": vary, "at": at, "rtol": rtol})}
+        is_refined = scenario.read(_ANSWERS) == "refined"
+        request = replace(scenario.answer_request if is_refined else scenario.request, at=None)
+        return {"Sweep": Call("sweep", request, {"vary": vary, "at": at})}
 
     def draw(work: Work) -> Drawing:
         call = calls()["Sweep"]
@@ -143,6 +141,6 @@ def tab(scenario: Scenario) -> Tab | None:
         if scenario.averaged
         else scenario.value_word.capitalize(),
     }
-    keys = [field.key for field in (*first, *answers)]
+    keys = [field.key for field in (*first, _ANSWERS)]
     built = study_tab("sweep", "Sweep", cards, draw, calls, Toolbar(second), also_uses=keys)
-    return replace(built, blocks=[Toolbar([*first, *answers]), *built.blocks])
+    return replace(built, blocks=[Toolbar([*first, _ANSWERS]), *built.blocks])
