@@ -233,7 +233,9 @@ def hierarchy_for(
         n
         for n in structure.regimes
         if is_on_nodes(
-            axis(states[n], defaults[n], firm=firm_pins(structure, n)), at[:, n], width_of(states[n])
+            axis(states[n], defaults[n], firm=firm_pins(structure, n)),
+            at[:, n],
+            width_of(states[n]),
         ).all()
     )
     refined = [n for n in range(len(states)) if n not in fixed]
@@ -260,7 +262,8 @@ def hierarchy_for(
     ]
     for n in fixed:
         clusters[n], pins[n] = own_clusters(states[n]), []
-    steps = max([by_dimension(_STEPS, problem), *(counts[n] for n in structure.transported)])
+    crossed = (round(counts[n] / spread(states[n], clusters[n])) for n in structure.transported)
+    steps = max([by_dimension(_STEPS, problem), *crossed])
     steps = max(nt or steps, _least_steps(problem))
     return GridHierarchy(
         structure,

@@ -12,8 +12,9 @@ from .._discretise.planning.defaults import least_steps_for_dates
 from .._iteration.reading.collect import solution_of
 from .._iteration.reading.switches import switches_of
 from .._iteration.run import Run
+from .box import Box
 from .crossings import cut_offs
-from .cut_offs import Box, effect_of
+from .cut_offs import effect_of
 from .local_errors import detours
 from .request import Request
 from .slow_errors import missed_breakpoints, slow_tails

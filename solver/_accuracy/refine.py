@@ -40,8 +40,9 @@ from .._problem.edges import Edge
 from .._problem.problem import Problem
 from .._results.solution import Solution
 from .._results.switches import is_at_start
+from .box import Box
 from .crossings import cut_offs
-from .cut_offs import Box, settled_box
+from .cut_offs import settled_box
 from .estimate import Estimate, estimate_at, rescaled
 from .grid_hierarchy import SIZES, GridHierarchy, Group, Levels
 from .local_errors import local_errors

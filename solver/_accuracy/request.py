@@ -75,7 +75,9 @@ class Request:
         """A solve of which only the answers are wanted."""
         return self._solve(scheme, "fast", 1, watch, start)
 
-    def _solve(self, scheme: Scheme, method: str, keep: Keep, watch: Watch, start: Run | None) -> Run:
+    def _solve(
+        self, scheme: Scheme, method: str, keep: Keep, watch: Watch, start: Run | None
+    ) -> Run:
         watch.look(megabytes_for(scheme.mesh.problem, [len(x) - 1 for x in scheme.mesh.axes]))
         with watch.in_force():
             return iterate(scheme, method, keep, watch, _ITERATION_SHARE * self.tol, start)
@@ -95,4 +97,6 @@ def request_for(
     share, budget = (by_dimension(table, problem) for table in (_SHARES, _BUDGETS))
     budget = max(budget, _WITH_EVENTS * bool(problem.events))
     given = {edge.key: edge.place for edge in problem._equation.edges()}
-    return Request(at, tol or 0.0, method, keep, is_checked, given, share, math.inf if tol else budget)
+    return Request(
+        at, tol or 0.0, method, keep, is_checked, given, share, math.inf if tol else budget
+    )

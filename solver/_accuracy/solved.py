@@ -7,7 +7,7 @@ from .._iteration.run import Run
 from .._problem.problem import Problem
 from .._results.solution import Solution
 from .._structure.structure import Structure
-from .cut_offs import Box
+from .box import Box
 from .request import Request
 
 

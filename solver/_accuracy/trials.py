@@ -105,8 +105,6 @@ class Trials:
         run = self._request.iterate(scheme, watch.part(start, end))
         run.stepper.watch, self._work = watch.unhurried().part(end, end), self._work + work
         self._spent += self.effort(levels)
-        import os
-        if os.environ.get("W"): print("W", run.mesh.shape, len(run.timeline), run.record.iterations.sum(), f"{self.effort(levels):.3g} {time.perf_counter() - started:.3f} 0", self._request.answers(run))
         if work > self._largest:
             self._largest, self._seconds_of_largest = work, time.perf_counter() - started
         return run

@@ -55,6 +55,7 @@ def check(solved: Solved) -> Solution:
     lost = solved.run.mesh.unflatten(solved.run.lost_on_edges)[0]
     solved = replace(solved, solution=with_steps(solved.problem, solved.solution, lost))
     remarks, warnings = (
-        tuple(found for one in findings for found in one(solved)) for findings in (REMARKS, WARNINGS)
+        tuple(found for one in findings for found in one(solved))
+        for findings in (REMARKS, WARNINGS)
     )
     return replace(solved.solution, remarks=remarks, warnings=warnings)

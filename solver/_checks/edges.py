@@ -9,7 +9,8 @@ from functools import partial
 import numpy as np
 
 from .._accuracy import crossings
-from .._accuracy.cut_offs import settled_box, with_edge_at
+from .._accuracy.cut_offs import settled_box
+from .._accuracy.moves import Mover
 from .._accuracy.solved import Solved
 from .._base.diagnostic import Diagnostic
 from .._base.errors import InputError, LimitError, Reply, SolveError
@@ -38,11 +39,16 @@ def floors(solved: Solved) -> None:
     for edge in crossings.continuous_edges(run):
         if not edge.is_floor:
             continue
-        has_noise, has_drift = crossings.noise_crosses(run, edge), crossings.drift_crosses(run, edge)
+        has_noise, has_drift = (
+            crossings.noise_crosses(run, edge),
+            crossings.drift_crosses(run, edge),
+        )
         kinds: list[type[Edge]] = [Reflect] * has_noise
         if crossings.is_crossed_regardless(run, edge) and _is_resting_place(run, edge):
             kinds.insert(0, Intervene)
-        others = {k: other_answer(solved, as_problem(_with(solved.problem, edge, k))) for k in kinds}
+        others = {
+            k: other_answer(solved, as_problem(_with(solved.problem, edge, k))) for k in kinds
+        }
         replies = [_reply(edge, kind, x) for kind, x in others.items() if x is not None]
         doubt, advice = f"At {edge.state} = 0 the motion leads out of the range.", ""
         if has_drift and crossings.is_steered(run, edge):
@@ -80,7 +86,9 @@ def rests_on_cut_offs(solved: Solved) -> None:
     else:
         return
     answers = (float(request.answers(box.run)[0]) for box in (held, free))
-    doubt = f"However far out the {edge.side} edge of {edge.state} lies, what happens there matters."
+    doubt = (
+        f"However far out the {edge.side} edge of {edge.state} lies, what happens there matters."
+    )
     raise question(solved, doubt, [*map(partial(_reply, edge), (Intervene, Natural), answers)])
 
 
@@ -114,7 +122,7 @@ def unsettled_cut_offs(solved: Solved) -> None:
         return
     edge, what = found.edge, "value" if solved.run.average is None else "long-run average"
     moves = list(dict.fromkeys([found.moves[0], *found.moves[-2:]]))
-    tried = ", ".join(f"{brief(answer)} at {brief(x, 4, edge.width)}" for x, answer in moves)
+    tried = ", ".join(f"{brief(answer)} at {_in_words(solved, edge, x)}" for x, answer in moves)
     cause = f"The {what} may be infinite: check the discount and the rewards."
     if found.obstacle:
         cause = f"Further out the problem cannot be solved. {found.obstacle}"
@@ -135,8 +143,8 @@ def limits_that_bind(solved: Solved) -> Iterator[Diagnostic]:
         if not edge.may_cut or edge in cut or not (is_aimed or crossings.is_steered(run, edge)):
             continue
         with suppress(OutOfTime, LimitError):
-            other = with_edge_at(run, edge, _LOOSENED, request, solved.watch)
-            if other and changes_value(solved, run, other):
+            other = Mover(run, edge, request, solved.watch).trial(_LOOSENED)
+            if other and changes_value(solved, run, other.run):
                 words = f"The {edge.side} limit of {edge.state}, at {edge.place_in_words}, binds."
                 yield Diagnostic("limit-binds", edge.key, words)
 
@@ -145,9 +153,13 @@ def placed_cut_offs(solved: Solved) -> Iterator[Diagnostic]:
     """Says where the solver has put each edge that is not where the model has it."""
     for edge in solved.problem._equation.edges():
         if edge.place != (given := solved.request.given[edge.key]):
-            span = min(np.ptp(solved.run.mesh.axes[edge.axis]), abs(edge.place))
-            place = brief(edge.place, 3, span)
-            words = f"The {edge.side} cut-off of {edge.state} is at {place}"
+            words = f"The {edge.side} cut-off of {edge.state} is at {_in_words(solved, edge, edge.place)}"
             if math.isfinite(given) and given != edge.true_end:
                 words += f", as {edge.state} goes on past {brief(given, 4, edge.width)}"
             yield Diagnostic("cut-off", edge.key, f"{words}.")
+
+
+def _in_words(solved: Solved, edge: Edge, x: float) -> str:
+    """Only a place beside a narrow core far from 0 needs more than three figures."""
+    at = solved.request.at[0, edge.axis]
+    return brief(x, 3, edge.width * (edge.width < abs(at) and abs(x - at) < abs(at) / 2))

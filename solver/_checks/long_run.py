@@ -109,7 +109,12 @@ def averages_of_the_grid(solved: Solved) -> None:
     for edge in equation.edges():
         targets = (event.to[edge.axis] for event in equation.events if edge.axis in event.to)
         is_drawn = mesh.flat(mesh.on(edge))[final].all() and not _nearest(run, at)[final].any()
-        if is_drawn and final.any() and edge.is_floor and any(edge.state in t.names for t in targets):
+        if (
+            is_drawn
+            and final.any()
+            and edge.is_floor
+            and any(edge.state in t.names for t in targets)
+        ):
             raise InputError(
                 f"On the grid, {edge.state} stays at 0 for ever once an event has brought it near, "
                 "and that sets the long-run average. If events never take it to 0 itself, start "

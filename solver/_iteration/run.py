@@ -82,7 +82,9 @@ class Run:
         mesh, decisions = self.mesh, self.tables.waiting.decisions
         lost = np.zeros(mesh.nodes, bool)
         for edge in steered_edges(self.tables.dynamics, decisions):
-            lost |= mesh.flat(mesh.on(edge) & speed_limit(mesh, decisions, edge, 0.0, False).relaxed)
+            lost |= mesh.flat(
+                mesh.on(edge) & speed_limit(mesh, decisions, edge, 0.0, False).relaxed
+            )
         return lost & (self.equations.action == WAIT)
 
     @property
@@ -101,7 +103,9 @@ class Run:
         if self.average is not None:
             table = np.where(self.infinite.nodes, table, self.average)
         found = interpolate(mesh.axes, mesh.unflatten(table)[0], at.T)
-        if any((x[:, None] == nodes[[0, -1]]).any() for x, nodes in zip(at.T, mesh.axes, strict=True)):
+        if any(
+            (x[:, None] == nodes[[0, -1]]).any() for x, nodes in zip(at.T, mesh.axes, strict=True)
+        ):
             is_lost = interpolate(mesh.axes, ~mesh.unflatten(self.lost_on_edges)[0], at.T) == 0
             found = np.where(is_lost, -np.inf, found)
         return mesh.equation.as_stated(found)

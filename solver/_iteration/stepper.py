@@ -17,7 +17,13 @@ from .._kernels.callback import POLL, Callbacks
 from .._kernels.correction import Correction
 from .._kernels.layout import IMPULSE, STOP, Equations, Rows, Switches, Work
 from .._kernels.march import OVERFLOW, Accuracy
-from .._kernels.policy import NO_SEARCH, bellman_residual, improve_decisions, largest, largest_in_core
+from .._kernels.policy import (
+    NO_SEARCH,
+    bellman_residual,
+    improve_decisions,
+    largest,
+    largest_in_core,
+)
 from .._problem.problem import stationary
 from .correction import allocate_correction, with_rewards
 from .record import Keep, allocate_record, kept_steps
@@ -171,7 +177,13 @@ def _allocate_work(tables: Tables) -> Work:
         **{name: np.zeros(nodes) for name in plain},
     )
     in_core = 1.0 * tables.mesh.flat(tables.mesh.in_core)
-    return Work(equations, np.zeros(2), in_core[: nodes * (not in_core.all())], padded, *np.zeros((3, nodes)))
+    return Work(
+        equations,
+        np.zeros(2),
+        in_core[: nodes * (not in_core.all())],
+        padded,
+        *np.zeros((3, nodes)),
+    )
 
 
 def _accuracy(stepper: Stepper) -> Accuracy:

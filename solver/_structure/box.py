@@ -47,10 +47,18 @@ def first_box(problem: Problem, points: Sequence[Sequence[float]] | Array) -> Pr
     cores = with_states(problem, {name: _on_its_core(problem, name, at) for name in unbounded})
     states = {}
     for name in unbounded:
-        state, edges = cores.states[name], cores._equation.states[_axis(cores, name)].edges
-        box = [past_landmarks(cores, e) if e.true_end in (-np.inf, np.inf) else e.place for e in edges]
-        states[name] = replace(state, range=tuple(box))
+        edges = cores._equation.states[_axis(cores, name)].edges
+        box = tuple(_first_place(cores, edge) for edge in edges)
+        states[name] = replace(cores.states[name], range=box)  # type: ignore[arg-type]
     return with_far_fields(with_states(cores, states), only_unbounded=True)
+
+
+def _first_place(problem: Problem, edge: Edge) -> float:
+    """A cut-off distorts V beside it, so it keeps some way from the core."""
+    if edge.true_end not in (-math.inf, math.inf):
+        return edge.place
+    beside = edge.place + (edge.place - problem.at[edge.axis]) / 2
+    return edge.outward * max(edge.outward * x for x in (beside, past_landmarks(problem, edge)))
 
 
 def _axis(problem: Problem, name: str) -> int:
@@ -68,7 +76,9 @@ def _on_its_core(problem: Problem, name: str, at: Array) -> CutState:
     unit = max([np.ptp(x), *to_ends]) or np.abs(x).max() or 1.0
     starts = {edge: x.max() if edge.outward > 0 else x.min() for edge in edges}
     usual = {
-        edge: abs(reach(problem, edge, point, start + edge.outward * unit * _DISTANCES, _USUAL) - start)
+        edge: abs(
+            reach(problem, edge, point, start + edge.outward * unit * _DISTANCES, _USUAL) - start
+        )
         for edge, start in starts.items()
         if math.isinf(edge.place)
     }
@@ -123,7 +133,12 @@ def with_far_fields(problem: Problem, only_unbounded: bool = False) -> Problem:
     states: dict[str, State] = {}
     for edge in problem._equation.edges():
         is_wanted = edge.true_end is not None or not only_unbounded
-        if edge.may_cut and not edge.is_stated and is_wanted and (kind := _far_field(problem, edge)):
+        if (
+            edge.may_cut
+            and not edge.is_stated
+            and is_wanted
+            and (kind := _far_field(problem, edge))
+        ):
             state = states.get(edge.state, problem.states[edge.state])
             ends = {edge.side: edge.outward * math.inf}
             state = cut(state, ends, state.range, core_of(state))
@@ -140,7 +155,9 @@ def _far_field(problem: Problem, edge: Edge) -> Any:
     drift, volatility, discount = motion(problem, edge, problem.at, x)
     if stationary(problem) and equation.discount.is_zero:
         env = sample_points(problem) | {edge.state: x[0]}
-        is_idle = not equation.running.raw(env).any() and all(e.reward.is_zero for e in equation.events)
+        is_idle = not equation.running.raw(env).any() and all(
+            e.reward.is_zero for e in equation.events
+        )
         return {Value.name: 0.0} if is_idle and (volatility.any() or (drift > 0).any()) else None
     if edge.true_end is None and not stationary(problem):  # A natural edge's effect fades fast.
         return None

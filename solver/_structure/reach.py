@@ -10,18 +10,20 @@ This only says where to look. The effect of a cut-off is always measured by solv
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.tolerances import SAME
+from .._base.tolerances import SAME, TINY
 from .._problem.edges import Edge
 from .._problem.problem import Problem, stationary
 from .roots import bisected
 from .samples import controls_at
 
-FARTHEST = math.log(1e9)  # No edge is moved to more times its first distance.
+# No edge is moved to more times the core's width. With no discount the second holds, as the long
+# run lasts only so long. Nor does an edge come nearer to a wall other than 0 than the third allows.
+_FARTHEST, _UNDISCOUNTED, _NEAREST = math.log(1e30), math.log(1e8), -math.log(SAME)
 _SCAN = 400
 _RATES = np.geomspace(0.25, 4096, 15)  # The values of s T that are tried.
 # Motion fades out at a place if, a sliver before it, it has less than this share of its size.
@@ -33,24 +35,28 @@ class Way:
     """The places beyond `start`. That at u lies eᵘ times as far from the `origin`.
 
     But if the state can never pass a `wall`, it lies at most eᵘ times as near to that.
+    No edge goes further than the u that is `farthest`.
     """
 
     origin: float
     start: float
     wall: float
+    farthest: float
 
     def at(self, u: Array | float) -> Array:
-        onward = (self.start - self.origin) * np.expm1(u)
-        nearer = (self.start - self.wall) * np.expm1(-u) if math.isfinite(self.wall) else onward
-        is_held = (np.abs(nearer) < np.abs(onward)) & (np.asarray(u) > 0)
-        return self.start + np.where(is_held, nearer, onward)
+        onward = self.start + (self.start - self.origin) * np.expm1(u)
+        if math.isinf(self.wall):
+            return np.asarray(onward)
+        nearer = self.wall + (self.start - self.wall) * np.exp(-u)
+        is_held = (nearer - onward) * (self.start - self.origin) < 0
+        return np.where(is_held & (np.asarray(u) > 0), nearer, onward)
 
     def to(self, place: float) -> float:
         """The least u that gets so far, up to the farthest."""
-        gone = place - self.start
-        shares = 1 + gone / (self.start - self.origin), 1 + gone / (self.start - self.wall)
-        onward, nearer = np.log(np.maximum(shares, math.exp(-FARTHEST)))
-        return float(min(max(onward, -nearer) if onward > 0 else onward, FARTHEST))
+        u = math.log(max((place - self.origin) / (self.start - self.origin), TINY))
+        if u > 0 and math.isfinite(self.wall):
+            u = max(u, -math.log(max((place - self.wall) / (self.start - self.wall), TINY)))
+        return min(u, max(self.farthest, 0.0))
 
 
 def motion(problem: Problem, edge: Edge, point: Sequence[float], x: Array) -> tuple[Array, ...]:
@@ -84,10 +90,13 @@ def way_beyond(problem: Problem, edge: Edge, points: Array) -> Way:
     end = edge.outward * math.inf if edge.true_end is None else edge.true_end
     if problem.states[edge.state].spacing == "log":
         end = max(end, 0.0)
-    way = Way(edge.place - edge.outward * distance, edge.place, end)
-    if math.isfinite(end):
-        return way
-    return Way(way.origin, way.start, _wall(problem, edge, points[0].tolist(), way))
+    is_undiscounted = stationary(problem) and problem._equation.discount.is_zero
+    farthest = (_UNDISCOUNTED if is_undiscounted else _FARTHEST) - math.log(distance / edge.width)
+    way = Way(edge.place - edge.outward * distance, edge.place, end, farthest)
+    wall = end if math.isfinite(end) else _wall(problem, edge, points[0].tolist(), way)
+    if math.isfinite(wall) and wall:
+        farthest = _NEAREST + math.log(abs(edge.place / wall - 1) + TINY)
+    return replace(way, wall=wall, farthest=farthest)
 
 
 def _wall(problem: Problem, edge: Edge, point: list[float], way: Way) -> float:
@@ -98,7 +107,7 @@ def _wall(problem: Problem, edge: Edge, point: list[float], way: Way) -> float:
         drift, volatility, _ = motion(problem, edge, point, x)
         return np.maximum(drift, sign * volatility).max(axis=0)
 
-    x = way.at(np.linspace(0, FARTHEST, _SCAN))
+    x = way.at(np.linspace(0, _NEAREST, _SCAN))
     x = np.union1d(x, [0.0] * bool(edge.outward * edge.place < 0))[:: edge.outward]
     moves = (speeds := speed(x)) > 0
     if moves.all() or not moves[0]:

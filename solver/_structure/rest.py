@@ -69,7 +69,9 @@ def goal_edges(problem: Problem, name: str) -> Places:
 
     allowed = is_allowed(x)
     cells = np.flatnonzero(np.diff(allowed))
-    return distinct(state, bisected(is_allowed, x[cells + ~allowed[cells]], x[cells + allowed[cells]]))
+    return distinct(
+        state, bisected(is_allowed, x[cells + ~allowed[cells]], x[cells + allowed[cells]])
+    )
 
 
 def goal_of(problem: Problem) -> dict[str, tuple[float, float]]:

@@ -29,7 +29,9 @@ def scan_of(state: State, intervals: int = 1024) -> Array:
 def places_across(problem: Problem, count: int) -> list[Array]:
     """For each state, so many from one end of its core to the other, or else all its values."""
     pairs = zip(problem.states.values(), problem._equation.states, strict=True)
-    return [np.linspace(*core_of(s), count) if own.values is None else own.values for s, own in pairs]
+    return [
+        np.linspace(*core_of(s), count) if own.values is None else own.values for s, own in pairs
+    ]
 
 
 def sample_points(problem: Problem, count: int = 64) -> dict[str, Array]:

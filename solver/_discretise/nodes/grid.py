@@ -56,7 +56,9 @@ def own_clusters(state: State) -> list[Cluster]:
 
 def spread(state: State, clusters: Sequence[Cluster]) -> float:
     """How many times as many nodes the whole range has as its core."""
-    whole, core = (np.ptp(_stretch(np.array(ends), clusters)) for ends in (state.range, core_of(state)))
+    whole, core = (
+        np.ptp(_stretch(np.array(ends), clusters)) for ends in (state.range, core_of(state))
+    )
     return float(whole / core)
 
 

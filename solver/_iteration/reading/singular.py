@@ -49,7 +49,9 @@ def _follow_on_a_line(x: Array, acts: Array, target: Array, barriers: dict[int, 
         low = x[max(first - beyond * (first in barriers), 0)]
         high = x[min(last + beyond * (last in barriers), len(x) - 1)]
         moves = own - x[start:end]
-        falls = np.where(np.abs(moves) > SAME * np.gradient(x)[start:end], moves, np.median(moves)) < 0
+        falls = (
+            np.where(np.abs(moves) > SAME * np.gradient(x)[start:end], moves, np.median(moves)) < 0
+        )
         final = np.where(falls, barriers.get(first, own[0]), barriers.get(last, own[-1]))
         np.copyto(own, final, where=(low <= own) & (own <= high))
 
