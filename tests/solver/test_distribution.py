@@ -1,7 +1,6 @@
 """The forward equation, against closed forms and simulation."""
 
 import math
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -31,7 +30,7 @@ def free(horizon=math.inf, events=None, correlations=None, **states):
 
 
 def says(found, words):
-    return any(words in warning for warning in found.warnings)
+    return any(words in remark for remark in found.remarks)
 
 
 def forest(**values):
@@ -56,7 +55,7 @@ def test_the_forests_rotation(mu):
     assert found.time_between == pytest.approx(1 / harvests, rel=1e-4)
     assert found.means[-1, 0] == pytest.approx(harvests * (y - 1) / mu, rel=1e-4)
     assert found.mass[-1, 0] == 0
-    assert says(found, "or nearly so") if mu < 1 else found.warnings == ()
+    assert says(found, "or nearly so") if mu < 1 else found.remarks == ()
 
 
 def test_the_forests_density():
@@ -161,9 +160,15 @@ def test_the_savers_wealth():
     assert found.warnings == ()
 
 
-def test_a_saver_who_is_too_patient_piles_up_at_the_edge():
-    found = followed(solver.load_model("saver").problem({"r": 0.045, "rho": 0.035}))
-    assert says(found, "upper edge of a") and says(found, "no long-run distribution")
+def test_a_saver_who_is_too_patient_rests_at_a_limit_or_has_no_long_run():
+    capped = solver.load_model("saver").problem({"r": 0.045, "rho": 0.035})
+    wealth = replace(capped.states["a"], range=(-0.15, 2), upper="natural")
+    found = followed(replace(capped, states={**capped.states, "a": wealth}), nx=200)
+    assert found.means[-1, 0] > 1.8
+    assert found.remarks == ()
+    wealth = replace(wealth, range=(-0.15, math.inf), upper=None)
+    with pytest.raises(InputError, match="no long-run distribution"):
+        followed(replace(capped, states={**capped.states, "a": wealth}), nx=200)
 
 
 def test_the_ends_of_a_periodic_state_are_one_point():
@@ -185,15 +190,16 @@ def test_several_closed_classes_are_weighed_by_the_chance_of_reaching_them():
     assert says(followed(problem, 3), "several long-run distributions")
 
 
-def test_a_long_run_that_rests_on_rare_passages_is_right_or_doubted():
+def test_a_long_run_that_rests_on_rare_passages_is_right_or_refused():
     def double_well(sigma):
         return followed(free(x=State(range=(-2, 2), drift=lambda x: x - x**3, volatility=sigma)), 1)
 
     assert double_well(0.3).means[-1, 0] == pytest.approx(0, abs=1e-4)
     assert double_well(0.3).warnings == ()
-    assert says(double_well(0.12), "too far off")
+    with pytest.raises(InputError, match="too rare"):
+        double_well(0.12)
     held = State(range=(-2, 2), drift=lambda x: -x, volatility=0.1, lower={"value": 0})
-    assert says(followed(free(x=held)), "too far off")
+    assert says(followed(free(x=held), until="auto"), "too rare")
 
 
 def test_paths_that_stop_or_die_out_in_the_long_run():
@@ -241,17 +247,18 @@ def test_impulses_in_two_states_are_within_their_stated_error(nx):
     exact = 1 / solver.solve(line, tol=1e-5).switch_points[1] ** 2
     idle = State(range=(-4, 4), drift=lambda y: -y, volatility=1)
     found = followed(replace(line, states={**states, "y": idle}, at=(0, 0)), nx=(nx, 8))
-    stated = re.findall(r"([\d.e-]+) in the number of impulses", " ".join(found.warnings))
-    error = 2 * sum(map(float, stated)) + 0.02 * exact
+    error = 2 * found.errors["impulses"] + 0.02 * exact
     assert found.impulses[-1] == pytest.approx(exact, abs=error)
 
 
 # Over time
 
 
-@pytest.mark.parametrize("upper", ["proportional", "linear", "natural"])
-def test_a_geometric_brownian_motion_is_lognormal(upper):
-    found = followed(free(1, x=geometric(0.1, 0.3, 8, upper=upper)), 1)
+@pytest.mark.parametrize(
+    ("top", "upper"), [(8, "natural"), (1.8, "proportional"), (1.8, "linear"), (1.8, None)]
+)
+def test_a_geometric_brownian_motion_is_lognormal(top, upper):
+    found = followed(free(1, x=geometric(0.1, 0.3, top, upper=upper)), 1)
     t, (x,) = found.times, found.axes
     assert (t[0], t[-1]) == (0, 1)
     assert found.means[:, 0] == pytest.approx(np.exp(0.1 * t), abs=1e-5)
@@ -262,9 +269,11 @@ def test_a_geometric_brownian_motion_is_lognormal(upper):
     assert found.warnings == ()
 
 
-@pytest.mark.parametrize("upper", ["proportional", "linear", "natural"])
-def test_an_edge_that_cuts_off_the_mass_is_reported(upper):
-    assert says(followed(free(1, x=geometric(0.1, 0.3, 1.8, upper=upper)), 1), "upper edge of x")
+@pytest.mark.parametrize("upper", ["natural", "reflect"])
+def test_a_stated_edge_holds_the_mass_and_draws_no_advice(upper):
+    found = followed(free(1, x=geometric(0.1, 0.3, 1.8, upper=upper)), 1)
+    assert found.axes[0][-1] == 1.8
+    assert found.remarks == found.warnings == ()
 
 
 def test_upwinding_adds_no_spread_to_a_state_with_no_noise():
@@ -365,7 +374,10 @@ def test_numbers_that_have_not_settled_are_doubted():
     """A rotation with no noise is smeared on any grid that two states can afford."""
     x = State(range=(-2, 2), drift=lambda y: -6 * y)
     y = State(range=(-2, 2), drift=lambda x: 6 * x)
-    assert says(followed(free(1, x=x, y=y), (1, 0)), "has not settled")
+    with pytest.warns(solver.SolverWarning, match="has not settled"):
+        found = followed(free(1, x=x, y=y), (1, 0))
+    assert np.isfinite(found.deviations).all()
+    assert found.errors["deviations"].min() > 0.1
 
 
 def test_listed_impulses_that_cross_only_a_cell_cannot_be_counted():
@@ -380,12 +392,15 @@ def test_listed_impulses_that_cross_only_a_cell_cannot_be_counted():
             choices={"z": solver.Choice(range=(0, 3), points=61)},
         ),
     )
-    assert says(followed(problem, nx=60), "no fixed cost")
+    found = followed(problem, nx=60)
+    assert found.errors["impulses"] > 0.5 * found.impulses[-1]
 
 
 def test_a_solution_that_keeps_too_little_of_its_policy_is_doubted():
-    found = followed(solver.load_model("american-option").problem(), nx=50, nt=50, keep=2)
-    assert says(found, "larger keep")
+    with pytest.warns(solver.SolverWarning) as issued:
+        found = followed(solver.load_model("american-option").problem(), nx=50, nt=50, keep=2)
+    assert "policy-not-kept" in [warning.code for warning in found.warnings]
+    assert any("larger keep" in str(each.message) for each in issued)
 
 
 def test_bad_requests_are_refused():
@@ -415,7 +430,7 @@ def test_a_wage_that_is_drawn_afresh_has_the_density_of_the_offers():
     offer = solver.Event(rate=1, to={"w": lambda y: y}, sizes={"y": {"lognormal": [0, 0.5]}})
     states = {"w": solver.State(range=(0, 12))}
     problem = solver.Problem(states=states, events={"offer": offer}, horizon=np.inf, discount=0.1)
-    found = solver.distribution(problem, solver.solve(problem))
+    found = solver.distribution(problem, solver.solve(problem, nx=8))
     w = found.axes[0]
     usual = (w > 0.5) & (w < 3)
     exact = np.exp(-2 * np.log(w[usual]) ** 2) / (w[usual] * 0.5 * np.sqrt(2 * np.pi))

@@ -16,7 +16,7 @@ FOREST = solver.load_model("forest").problem()
 def test_the_forests_bias_is_below_the_interval_of_100_000_paths():
     run = solver.simulate(FOREST, paths=100_000)
     assert abs(run.mean - 0.2235567) < 1.96 * run.standard_error < 3e-3
-    assert run.warnings == ()
+    assert run.remarks == run.warnings == ()
 
 
 @pytest.mark.parametrize(
@@ -137,3 +137,14 @@ def test_the_share_of_paths_that_stop():
     x = solver.State(range=(0, 8), volatility=1, lower={"value": 0})
     problem = solver.Problem(states={"x": x}, horizon=1, at=[1], nx=40, nt=20)
     assert solver.simulate(problem, paths=4000, seed=1).stopped == pytest.approx(0.317, abs=0.025)
+
+
+def test_a_threshold_that_is_never_reached_warns_of_what_the_paths_leave():
+    x = State(range=(0, 5), drift=lambda x: 0.9 * x, upper="proportional")
+    problem = Problem(
+        states={"x": x}, horizon=math.inf, discount=1, running=lambda x: x, stopping=0, at=1
+    )
+    with pytest.warns(solver.SolverWarning, match="The mean omits that"):
+        run = solver.simulate(problem, paths=2, threshold=1e9)
+    assert [warning.code for warning in run.warnings] == ["paths-cut-off"]
+    assert run.mean == pytest.approx(10 * -math.expm1(-0.1 * run.times[-1]), rel=0.01)

@@ -185,7 +185,7 @@ def test_paths_and_the_solver_find_the_known_value(name):
     run = solver.simulate(problem, paths=3_000)
     assert abs(run.mean - exact) < 3.5 * run.standard_error < 0.3 * abs(exact)
     assert run.value == pytest.approx(exact, rel=1e-2)
-    assert run.warnings == ()
+    assert run.remarks == run.warnings == ()
 
 
 def test_a_control_is_carried_between_nodes():

@@ -1,23 +1,25 @@
-"""Moments and counts extrapolated from three grids, and the warnings on their errors."""
+"""Moments and counts extrapolated from three grids, and their errors."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..._accuracy.estimate import estimate
 from ..._base.arrays import Array
 from ..._base.diagnostic import Diagnostic
-from ..._base.notation import brief, percent
+from ..._base.notation import brief
 from ..._base.tolerances import SOLVE_ROUNDING
-from .forward import ForwardSolution
+from .cut_offs import BAND, spills_of
+from .forward import LEAST_SCALE, ForwardSolution
+from .layout import Layout
 
-_POOR = 0.01  # A larger relative error gets a warning.
-# A state's errors are set against its deviation, or this share of its range if that is more. That
-# of the impulses is set against their number, or this many.
-_LEAST_SCALE = 0.01
+_POOR = 0.01  # A larger relative error on the finest grid gets a warning.
+_MOMENTS = ("mean", "deviation")
+_LEAST_IMPULSES = 0.01  # Their error is set against their number, or this many.
 
 Reading = Callable[[ForwardSolution], Array]  # One number at each of a forward solution's times.
 
@@ -44,71 +46,83 @@ def extrapolated(forwards: Sequence[ForwardSolution], read: Reading) -> Extrapol
     return Extrapolated(fine + found.weight * change, found.error)
 
 
-def accuracy_diagnostics(
-    forwards: Sequence[ForwardSolution], late: ForwardSolution | None
-) -> Iterator[Diagnostic]:
-    """`late` is on the middle grid, with the free boundary moved by half of the solution's cell."""
-    _, middle, fine = forwards
-    if fine.short_impulses > _POOR * max(fine.impulses[-1], 1):
-        share = percent(fine.short_impulses / fine.impulses[-1], 2)
-        yield Diagnostic(
-            "short-impulses",
-            "impulse",
-            f"{share} of the impulses cross only a cell or two of the solution's grid, so their "
-            "number and the time between them depend on that grid. Impulses with no fixed cost may "
-            "be infinitely many; otherwise solve on a finer grid.",
-        )
+def last_errors(forwards: Sequence[ForwardSolution], layout: Layout) -> dict[str, Array]:
+    """What the grid and the cut-offs leave in each field of a `Distribution`, at the last time."""
 
     def of_the_grid(read: Reading) -> float:
         best = extrapolated(forwards, read)
         # The share stopped is reported as it is on the finest grid, to keep the mass.
-        return best.error + (read is _stopped) * abs(best.values[-1] - read(fine)[-1])
+        return best.error + (read is _stopped) * abs(best.values[-1] - read(forwards[-1])[-1])
 
-    if poor := "; ".join(_poor_numbers(forwards, of_the_grid)):
-        yield Diagnostic(
-            "distribution-not-settled",
-            None,
-            f"The distribution has not settled on its finest grid. Errors may be about {poor}. "
-            "Narrow the ranges, or check it by simulation.",
-        )
-    if late and (poor := "; ".join(_poor_numbers(forwards, partial(_gap, late, middle)))):
-        yield Diagnostic(
-            "coarse-free-boundary",
-            "nx",
-            "The solution places the free boundary only to within half a cell, which may cause "
-            f"errors of about {poor}. Solve on a finer grid.",
-        )
+    errors, deviations = _errors(forwards, of_the_grid), _deviations(forwards)
+    for edge, (of_mass, of_mean, of_variance) in spills_of(layout, forwards[-1]).items():
+        # In a tail that falls as a power, the rest holds about 1 / BAND times the spill.
+        errors["means"][edge.axis] += of_mean / BAND * deviations[edge.axis]
+        errors["deviations"][edge.axis] += of_variance / BAND * deviations[edge.axis] / 2
+        errors["stopped"] += of_mass * forwards[-1].stopped[-1]
+    return errors
+
+
+def policy_errors(
+    forwards: Sequence[ForwardSolution], late: ForwardSolution | None
+) -> dict[str, Array]:
+    """The same for the solution's grid, which cannot count impulses that cross a cell or two.
+
+    `late` is on the middle grid, with the free boundary moved by half of the solution's cell.
+    """
+    _, middle, fine = forwards
+    errors = _errors(forwards, lambda read: abs(read(late or middle)[-1] - read(middle)[-1]))
+    errors["impulses"] += fine.short_impulses
+    return errors
 
 
 def _stopped(forward: ForwardSolution) -> Array:
     return forward.stopped
 
 
-def _gap(one: ForwardSolution, other: ForwardSolution, read: Reading) -> float:
-    return float(abs(read(one)[-1] - read(other)[-1]))
+def _deviations(forwards: Sequence[ForwardSolution]) -> Array:
+    reads = (partial(ForwardSolution.variance, axis=n) for n in range(len(forwards[0].moved)))
+    return np.sqrt(np.maximum([extrapolated(forwards, read).values[-1] for read in reads], 0.0))
 
 
-def _poor_numbers(
+def _errors(
     forwards: Sequence[ForwardSolution], error_of: Callable[[Reading], float]
-) -> Iterator[str]:
-    fine = forwards[-1]
+) -> dict[str, Array]:
+    deviations = _deviations(forwards)
+    means, variances, moved = (
+        np.array([error_of(partial(read, axis=n)) for n in range(len(deviations))])
+        for read in (ForwardSolution.mean, ForwardSolution.variance, ForwardSolution.pace)
+    )
+    return {
+        "means": means,
+        "deviations": np.sqrt(deviations**2 + variances) - deviations,
+        "moved": moved,
+        "impulses": np.array(error_of(lambda forward: forward.impulses)),
+        "stopped": np.array(error_of(_stopped)),
+    }
 
-    def if_poor(name: str, error: float, scale: float) -> Iterator[str]:
-        if error > _POOR * scale:
-            yield f"{brief(error, 2)} in {name}"
 
-    for n, name in enumerate(fine.mesh.problem.states):
-        variance = partial(ForwardSolution.variance, axis=n)
-        deviation = math.sqrt(max(extrapolated(forwards, variance).values[-1], 0.0))
-        scale = max(deviation, _LEAST_SCALE * np.ptp(fine.mesh.axes[n]))
-        yield from if_poor(
-            f"the mean of {name}", error_of(partial(ForwardSolution.mean, axis=n)), scale
+def not_settled(
+    layout: Layout, numbers: Mapping[str, Array], errors: Mapping[str, Array]
+) -> Iterator[Diagnostic]:
+    """The finest grid is a limit, and this says when it has stopped the work."""
+    listed: list[tuple[str, Any, Any]] = [
+        ("the number of impulses", errors["impulses"], max(numbers["impulses"], _LEAST_IMPULSES)),
+        ("the share stopped", errors["stopped"], 1.0),
+    ]
+    for n, name in enumerate(layout.problem.states):
+        deviation, moved = numbers["deviations"][n], numbers["moved"][n]
+        width = layout.policy.widths[n]
+        scale = width if math.isinf(deviation) else max(deviation, LEAST_SCALE * width)
+        listed += [(f"the {word} of {name}", errors[f"{word}s"][n], scale) for word in _MOMENTS]
+        if moved > SOLVE_ROUNDING * numbers["moved"].max():
+            listed.append((f"the amount by which {name} is moved", errors["moved"][n], moved))
+    if poor := [
+        f"{brief(float(e), 2)} in {what}" for what, e, scale in listed if e > _POOR * scale
+    ]:
+        yield Diagnostic(
+            "distribution-not-settled",
+            None,
+            "The distribution has not settled on the finest grid that it can afford. Errors may be "
+            f"about {'; '.join(poor)}. Simulation may do better.",
         )
-        error = math.sqrt(deviation**2 + error_of(variance)) - deviation
-        yield from if_poor(f"the deviation of {name}", error, scale)
-        if fine.moved[n] > SOLVE_ROUNDING * fine.moved.max():
-            error = error_of(partial(ForwardSolution.pace, axis=n))
-            yield from if_poor(f"the amount by which {name} is moved", error, fine.moved[n])
-    scale = max(fine.impulses[-1], _LEAST_SCALE)
-    yield from if_poor("the number of impulses", error_of(lambda forward: forward.impulses), scale)
-    yield from if_poor("the share stopped", error_of(_stopped), 1.0)

@@ -74,6 +74,7 @@ class Chains:
         self._rates_vary = not layout.is_long_run and _rates_vary(layout.mesh(1))
         self._kept: tuple[Transitions, Transitions] | None = None
         self.start = self._point_mass(layout.start)
+        self.on_cut_offs = {e.key: np.append(mesh.flat(mesh.on(e)), False) for e in layout.cut_offs}
 
     def _point_mass(self, point: tuple[float, ...]) -> Array:
         mesh = self.mesh
@@ -109,7 +110,7 @@ class Chains:
         The solution's own chain has none. These come of reading its policy on other nodes.
         """
         policy = self._policy
-        infinite = np.isinf(policy.solution.values[policy.deciding_slice(t)])
+        infinite = np.isinf(policy.values[policy.deciding_slice(t)])
         if not infinite.any():
             return rates
         barred = np.append(infinite[policy.nodes(self._x)], False) & waiting

@@ -1,34 +1,41 @@
 """The entry point: it checks the request, solves on three grids, and judges their agreement."""
 
 import math
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import pairwise
 from numbers import Real
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._base.errors import InputError, LimitError, shown
+from ..._base.diagnostic import Diagnostic
+from ..._base.errors import InputError, LimitError, SolverWarning, shown
 from ..._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, enforce
-from ..._base.notation import in_full
+from ..._base.notation import brief, in_full, percent
 from ..._base.threads import side_by_side
 from ..._discretise.nodes.mesh import Mesh
 from ..._discretise.planning.counts import landings_of
+from ..._problem.edges import Edge
 from ..._problem.problem import Problem, placed, point
 from ..._results.solution import Solution
-from ..simulation.policy import Policy, check_start
-from .accuracy import accuracy_diagnostics, extrapolated
+from ..simulation.policy import Policy, check_start, missing_slices
+from .accuracy import extrapolated, last_errors, not_settled, policy_errors
+from .cut_offs import Settled, settled
 from .density import density
-from .diagnostics import diagnostics
-from .fading import on_the_way
-from .forward import ForwardSolution
+from .fading import NoLongRun, ending_of, instead
+from .forward import FEW_PATHS, ForwardSolution
 from .layout import EFFORTS, SPLITS, Layout
+from .remarks import remarks
 
 _MOST_CONTINUOUS_STATES = len(EFFORTS) - 1  # With more, no affordable grid says anything.
-_PROGRESS = (0.0, 0.05, 0.2, 0.9, 1.0)  # About where each grid starts, and then the last check.
+_PROGRESS = (0.05, 0.2, 0.9, 1.0)  # About where the finer grids start, and then the last check.
+_PAST_THE_POLICY = 0.05  # So many paths may follow controls that are only continued.
+_MOSTLY = 0.5  # With more, those controls would decide the long run.
+_TOO_RARE = "the state depends on passages too rare to compute, as over a high barrier"
 _REMEDY = "The distribution needs that much. Raise the limit, or simulate paths instead."
 
 
@@ -49,7 +56,9 @@ class Distribution:
     stopped: Array = field(repr=False)
     time_between: float
     moved: Array
-    warnings: tuple[str, ...]
+    errors: Mapping[str, Array] = field(repr=False)
+    remarks: tuple[Diagnostic, ...]
+    warnings: tuple[Diagnostic, ...]
     solution: Solution = field(repr=False)
 
 
@@ -65,9 +74,11 @@ def distribution(
     """The distribution of the state under the solution's policy, starting from the point `at`.
 
     It is followed up to the time `until`. By default that is the horizon, and with no horizon the
-    result is the long run. "auto" is the same, unless the long run leaves no density: then the
+    result is the long run. "auto" is the same, unless the long run has no density: then the
     state is followed for a time that shows how that comes about. `at` is by default the
     solution's first point.
+
+    Raises InputError if the long run is asked for and there is none, as when mass escapes.
     """
     # Imported late: SciPy's sparse matrices are slow to load.
     from .chain import Chains
@@ -81,35 +92,52 @@ def distribution(
     end = float(problem.horizon if given is None else given)
     watch = Watch.start(limits, progress, _REMEDY)
 
-    def follow(report: Progress) -> Distribution:
-        layout = Layout(Policy(problem, solution, None), start, end)
+    def solved(layout: Layout, split: int, part: Watch, late: bool = False) -> ForwardSolution:
+        chains = Chains(layout, layout.mesh(split), late)
+        part.tick()
+        return long_run(chains) if layout.is_long_run else over_time(layout, chains, split, part)
 
-        def solved(split: int, part: Watch, late: bool = False) -> ForwardSolution:
-            chains = Chains(layout, layout.mesh(split), late)
-            part.tick()
-            if layout.is_long_run:
-                return long_run(chains)
-            return over_time(layout, chains, split, part)
-
-        _check_size(layout, layout.mesh(SPLITS[-1]), limits)
-        own = Watch.start(limits, report, _REMEDY)
-        parts = [own.part(*span) for span in pairwise(_PROGRESS)]
-        notes = []
-        if is_auto and layout.is_long_run and (way := on_the_way(layout, solved(1, parts[0]))):
-            layout, notes = replace(layout, until=way.until), [way.note]
-            _check_size(layout, layout.mesh(SPLITS[-1]), limits)
-        forwards = list(map(solved, SPLITS, parts))
+    def on_all_grids(first: Layout, parts: Sequence[Watch], *notes: Diagnostic) -> Distribution:
+        _check_size(first, first.mesh(SPLITS[-1]), limits)
+        box = settled(first, partial(solved, part=parts[0]))
+        layout, lifetime = box.layout, box.coarse.transient
+        if is_auto and lifetime > 0 and (ending := ending_of(layout, box.coarse)):
+            return for_a_time(first, parts, ending, lifetime)
+        forwards = [box.coarse, *map(partial(solved, layout), SPLITS[1:], parts[1:])]
+        if forwards[-1].unsettled >= FEW_PATHS:
+            raise NoLongRun(_TOO_RARE)
         on_nodes_only = problem.can_act and len(layout.policy.continuous) > 1
-        late = solved(SPLITS[1], parts[-1], late=True) if on_nodes_only else None
-        return _summed_up(
-            layout,
-            forwards,
-            [*notes, *diagnostics(layout, forwards[-1]), *accuracy_diagnostics(forwards, late)],
-        )
+        late = solved(layout, SPLITS[1], parts[-1], late=True) if on_nodes_only else None
+        return _summed_up(box, forwards, late, notes)
+
+    def for_a_time(first: Layout, parts: Sequence[Watch], *cause: Any) -> Distribution:
+        time, note = instead(first, *cause)
+        return on_all_grids(replace(first, until=time), parts, note)
+
+    def follow(report: Progress) -> Distribution:
+        own = Watch.start(limits, report, _REMEDY)
+        # The first grid is solved an unknown number of times, so it reports no progress.
+        parts = [own.part(0, 0), *(own.part(*span) for span in pairwise(_PROGRESS))]
+        first = Layout(Policy(problem, solution, None), start, end)
+        try:
+            return on_all_grids(first, parts)
+        except NoLongRun as refusal:
+            if not is_auto:
+                raise InputError(str(refusal), refusal.key) from None
+            return for_a_time(first, parts, refusal.ending)
 
     # On a thread, since a factorisation can neither look at the clock nor be interrupted.
     with placed(problem):
-        return side_by_side([follow], watch)[0]
+        (found,) = side_by_side([follow], watch)
+    for warning in found.warnings:
+        warnings.warn(warning, SolverWarning, stacklevel=2)
+    return found
+
+
+def _may_lie_at(edge: Edge, place: float) -> bool:
+    """A solve moves a cut-off outward, and may stop short of a floor."""
+    is_moved = edge.may_cut if edge.overshoot(place) > 0 else edge.is_floor
+    return is_moved or math.isinf(edge.place) or bool(np.isclose(place, edge.place))
 
 
 def _check_request(problem: Problem, solution: Solution, until: object) -> None:
@@ -120,8 +148,8 @@ def _check_request(problem: Problem, solution: Solution, until: object) -> None:
         and solution.controls.keys() == problem.controls.keys()
         and bool(solution.targets) == bool(problem.impulse)
         and all(
-            np.allclose(nodes[[0, -1]], state.range)
-            for nodes, state in zip(solution.axes, problem.states.values(), strict=True)
+            _may_lie_at(edge, solution.axes[edge.axis][-(edge.outward > 0)])
+            for edge in problem._equation.edges()
         )
     )
     if not fits:
@@ -152,10 +180,31 @@ def _check_size(layout: Layout, mesh: Mesh, limits: Limits) -> None:
     enforce(limits, "table", mesh.nodes * max(2 * times, landings), "distribution", remedy)
 
 
+def _past_the_policy(layout: Layout, forward: ForwardSolution) -> Iterator[Diagnostic]:
+    policy = layout.policy
+    for edge in policy.cut_offs if policy.problem.controls else ():
+        last = policy.solution.axes[edge.axis][policy.trusted[edge.axis][edge.outward > 0]]
+        beyond = edge.outward * (forward.mesh.axes[edge.axis] - last) > 0
+        share = forward.marginal(edge.axis)[-1, beyond].sum()
+        fact = (
+            f"{percent(share)} of the paths go past {edge.state} = {brief(last, 3)}, beyond which "
+            "the solution does not know its controls"
+        )
+        remedy = "If they come to rest somewhere, solve with a point near there in at."
+        if layout.is_long_run and share > _MOSTLY:
+            raise NoLongRun(fact, remedy)
+        if share > _PAST_THE_POLICY:
+            text = f"{fact}. They are continued in a line. Solve with a point further out in at."
+            yield Diagnostic("policy-not-kept", "at", text)
+
+
 def _summed_up(
-    layout: Layout, forwards: Sequence[ForwardSolution], warnings: Sequence[str]
+    box: Settled,
+    forwards: Sequence[ForwardSolution],
+    late: ForwardSolution | None,
+    notes: Sequence[Diagnostic],
 ) -> Distribution:
-    solution, fine = layout.policy.solution, forwards[-1]
+    layout, solution, fine = box.layout, box.layout.policy.solution, forwards[-1]
     means, deviations, moved = [], [], []
     for n, nodes in enumerate(fine.mesh.axes):
         mean = extrapolated(forwards, partial(ForwardSolution.mean, axis=n))
@@ -163,9 +212,22 @@ def _summed_up(
         moved.append(extrapolated(forwards, partial(ForwardSolution.pace, axis=n)).values[-1])
         means.append(np.clip(mean.values, nodes[0], nodes[-1]))
         deviations.append(np.sqrt(np.maximum(variance.values, 0.0)))
+    own, inherited = last_errors(forwards, layout), policy_errors(forwards, late)
+    for edge, (of_mean, of_variance) in box.infinite.items():
+        n = edge.axis
+        if of_mean:  # If both tails are so heavy, the sum is NaN, for there is no mean.
+            means[n][-1], own["means"][n] = float(means[n][-1]) + edge.outward * math.inf, 0.0
+        if of_mean or of_variance:
+            deviations[n][-1], own["deviations"][n] = math.inf, 0.0
     counted = extrapolated(forwards, lambda forward: forward.impulses)
     impulses, stopped = np.maximum.accumulate(np.maximum(counted.values, 0.0)), fine.stopped
     going = 1 - stopped[0] if layout.is_long_run else np.trapezoid(1 - stopped, fine.times)
+    last = {
+        "deviations": np.array(deviations)[:, -1],
+        "impulses": impulses[-1],
+        "moved": np.maximum(moved, 0.0),
+    }
+    limited = *not_settled(layout, last, own), *_past_the_policy(layout, fine)
     return Distribution(
         states=solution.states,
         discrete=tuple(solution.discrete),
@@ -179,7 +241,9 @@ def _summed_up(
         impulses=impulses,
         stopped=stopped,
         time_between=float(going / impulses[-1]) if impulses[-1] > 0 else math.inf,
-        moved=np.maximum(moved, 0.0),
-        warnings=tuple(warnings),
+        moved=last["moved"],
+        errors={name: own[name] + inherited[name] for name in own},
+        remarks=(*notes, *remarks(layout, fine)),
+        warnings=(*limited, *missing_slices(layout.policy)),
         solution=solution,
     )

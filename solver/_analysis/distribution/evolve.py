@@ -194,7 +194,20 @@ def long_run(chains: Chains) -> ForwardSolution:
         classes,
         unsettled,
         float(visits @ chain.waiting),
+        _touched(chains, chain, balance, reached & (classes < 0)),
     )
+
+
+def _touched(chains: Chains, chain: Chain, balance: Any, transient: Array) -> dict[str, float]:
+    """A cut-off that sends paths back would hide that they never return."""
+    ends = {key: on & transient & chain.waiting for key, on in chains.on_cut_offs.items()}
+    if not np.any(on_any := np.any([*ends.values()], axis=0)):
+        return {}
+    visits, inner = np.zeros(len(transient)), np.flatnonzero(transient & ~on_any)
+    if inner.size:
+        visits[inner] = _shifted(balance, inner)(chains.start[inner])
+    arriving = chains.start + (chain.rates + chain.instant).carry(visits)
+    return {key: float(arriving[on].sum()) for key, on in ends.items()}
 
 
 def _rates_of_leaving(balance: Any) -> Array:

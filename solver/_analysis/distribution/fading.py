@@ -1,42 +1,50 @@
 """A long run that leaves no density, and how long to follow the state instead."""
 
 import math
-from typing import NamedTuple
-
-import numpy as np
 
 from ..._base.diagnostic import Diagnostic
+from ..._base.errors import InputError
 from ..._base.notation import brief, percent
-from .forward import ForwardSolution
+from ..simulation.pace import pace_of
+from .forward import FEW_PATHS, ForwardSolution
 from .layout import Layout
 
-_NOTHING = 1e-3  # A smaller share of the paths counts as none.
 _ALL = 0.995  # With this share of its mass at one node, a distribution is a point.
 _LIFETIMES = 2  # After so many mean times to the end, few paths are still on their way.
 
 
-class Way(NamedTuple):
-    until: float
-    note: Diagnostic
+class NoLongRun(InputError):
+    """The `ending` completes the words "In the long run"."""
+
+    def __init__(self, ending: str, remedy: str = "") -> None:
+        super().__init__(
+            f"There is no long-run distribution to give: in the long run {ending}. Follow the "
+            'state up to a time instead, on the Distribution tab or with until="auto" in Python. '
+            f"{remedy}".strip(),
+            "until",
+        )
+        self.ending = ending
 
 
-def on_the_way(layout: Layout, long_run: ForwardSolution) -> Way | None:
-    """None if the long run has a density, or if paths take no time to get there.
+def instead(layout: Layout, ending: str, lifetime: float = math.inf) -> tuple[float, Diagnostic]:
+    """The time up to which to follow the state, and the remark that says so.
 
-    The time is no longer than that in which the discount takes off a factor of e.
+    It is no longer than that in which the discount takes off a factor of e. With neither a discount
+    nor a mean `lifetime`, it allows for a few crossings of the core.
     """
-    ending, rate = _ending(layout, long_run), layout.policy.solution.discount
-    if not (ending and long_run.transient > 0):
-        return None
-    time = min(_LIFETIMES * long_run.transient, 1 / rate if rate > 0 else math.inf)
+    rate = layout.policy.solution.discount
+    time = min(_LIFETIMES * lifetime, 1 / rate if rate > 0 else math.inf)
+    if math.isinf(time):
+        time = _LIFETIMES / pace_of(layout.policy, layout.start).crossings
     until = float(f"{time:.2g}")
     words = f"In the long run {ending}, so the state is followed up to t = {brief(until)} instead."
-    return Way(until, Diagnostic("no-long-run-density", None, words))
+    return until, Diagnostic("no-long-run-density", None, words)
 
 
-def _ending(layout: Layout, long_run: ForwardSolution) -> str:
+def ending_of(layout: Layout, long_run: ForwardSolution) -> str:
+    """How the long run comes to have no density. It is empty if it has one."""
     stopped, continuous = long_run.stopped[-1], layout.policy.continuous
-    if stopped > 1 - _NOTHING:
+    if stopped > 1 - FEW_PATHS:
         return "all paths stop"
     places = []
     for n in continuous:
@@ -46,7 +54,9 @@ def _ending(layout: Layout, long_run: ForwardSolution) -> str:
         node = mass.argmax()
         tails = (tail for tail in layout.tails if tail.edge.axis == n)
         ends = (t.edge.place for t in tails if abs(nodes[node] - t.edge.place) < 2 * t.gap)
-        place = brief(next(ends, nodes[node]), 3, np.ptp(nodes))
+        place = brief(next(ends, nodes[node]), 3, layout.policy.widths[n])
         places.append(f"{layout.policy.solution.states[n]} = {place}")
-    paths = f"{percent(stopped)} of the paths stop and the rest" if stopped >= _NOTHING else "paths"
+    paths = (
+        f"{percent(stopped)} of the paths stop and the rest" if stopped >= FEW_PATHS else "paths"
+    )
     return f"{paths} tend to {', '.join(places)}" if places else ""

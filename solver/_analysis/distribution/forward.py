@@ -1,5 +1,6 @@
 """What the forward equation gives on one grid, and the numbers that sum it up."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -8,6 +9,9 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._base.tolerances import SOLVE_ROUNDING
 from ..._discretise.nodes.mesh import Mesh
+
+FEW_PATHS = 1e-3  # A smaller share of the paths counts as none.
+LEAST_SCALE = 0.01  # A state's scale is its deviation, or this share of its core if that is more.
 
 
 @dataclass(frozen=True)
@@ -19,7 +23,8 @@ class ForwardSolution:
     `moved` is how far barriers push each state, per unit of time.
     In the long run, `classes` numbers each node's closed class, or is −1 if it is transient, and
     the share `unsettled` takes longer to find its place than rounding lets one follow it. A path
-    takes the mean time `transient` to stop, or to enter its class.
+    takes the mean time `transient` to stop, or to enter its class. `touched` has the chance that
+    on its way there it first waits at each cut-off, by the edge's key.
     """
 
     mesh: Mesh
@@ -32,6 +37,7 @@ class ForwardSolution:
     classes: Array = field(default_factory=lambda: np.empty(0, int))
     unsettled: float = 0.0
     transient: float = 0.0
+    touched: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def stopped(self) -> Array:

@@ -1,7 +1,8 @@
 """The nested grids, in space and in time, on which the forward equation is solved."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -15,6 +16,7 @@ from ..._discretise.nodes.placement import clusters_near, firm_pins
 from ..._discretise.nodes.slivers import with_slivers
 from ..._problem.edges import Edge, Reflect
 from ..._problem.problem import Problem
+from ..._structure.box import cut, with_states
 from ..._structure.structure import analyse
 from ..simulation.policy import Policy
 from .tails import Tail
@@ -24,20 +26,24 @@ SPLITS = (1, 2, 4)  # Into how many each grid cuts the coarsest one's cells and 
 
 @dataclass(frozen=True)
 class Effort:
-    """The coarsest grid's intervals on each axis and its periods, and a tail's relative `gap`."""
+    """The coarsest grid's intervals on each axis and its periods, and a tail's relative `gap`.
+
+    `spill` is the share of the mass, or of a moment, that may lie near a cut-off.
+    """
 
     intervals: int
     periods: int
     gap: float
+    spill: float
 
 
 # By the number of continuous states. Each takes a few seconds at most over a horizon.
 EFFORTS = (
-    Effort(0, 25, 0.0),
-    Effort(300, 25, 1e-6),
-    Effort(26, 8, 1e-2),
-    Effort(7, 5, 1e-1),
-    Effort(3, 4, 1e-1),
+    Effort(0, 25, 0.0, 0.0),
+    Effort(300, 25, 1e-6, 1e-5),
+    Effort(26, 8, 1e-2, 1e-3),
+    Effort(7, 5, 1e-1, 1e-2),
+    Effort(3, 4, 1e-1, 3e-2),
 )
 _LONG_RUN_FACTOR = 2.5  # The long run is one solve, so it can afford this many times the nodes.
 _DENSE_INTERVALS = 100  # With a continuum of sizes, the matrix and its factors are nearly full.
@@ -50,33 +56,44 @@ _SHARP = 1e-3  # A cluster this much narrower than a tail's gap spaces its nodes
 
 @dataclass(frozen=True)
 class Layout:
-    """Where the state is followed from `start` up to the time `until`, which may be infinite."""
+    """Where the state is followed from `start` up to the time `until`, which may be infinite.
+
+    `places` has those of the solution's cut-offs that lie elsewhere here, by their keys. `bulks`
+    has a cluster for each axis along which the mass gathers far from the start.
+    """
 
     policy: Policy
     start: tuple[float, ...]
     until: float
+    places: Mapping[str, float] = field(default_factory=dict)
+    bulks: Mapping[int, Cluster] = field(default_factory=dict)
 
     @cached_property
     def problem(self) -> Problem:
-        """The policy's problem, with reflection at its open edges.
+        """The true problem, with reflection at each cut-off that falls short of the true end."""
+        policy = self.policy
+        states = {e.state: policy.uncut.states[e.state] for e in policy.cut_offs}
+        for edge in policy.cut_offs:
+            state, side = states[edge.state], edge.outward > 0
+            box, place = list(state.range), self.places.get(edge.key, edge.place)
+            if edge.outward * (box[side] - place) > 0:
+                box[side], state = place, replace(state, **{edge.side: Reflect.name})  # type: ignore[arg-type]
+            states[edge.state] = cut(state, {}, box, policy.solution.cores[edge.axis])
+        return with_states(policy.uncut, states)
 
-        Those continue the value beyond the box, and their rows are no Markov chain's.
-        """
-        problem = self.policy.problem
-        states = dict(problem.states)
-        for edge in problem._equation.edges():
-            if edge.is_open:
-                states[edge.state] = replace(states[edge.state], **{edge.side: Reflect.name})  # type: ignore[arg-type]
-        if any(states[name] is not state for name, state in problem.states.items()):
-            problem = replace(problem, states=states)
-        return problem
+    @cached_property
+    def cut_offs(self) -> list[Edge]:
+        pairs = zip(
+            self.problem._equation.edges(), self.policy.uncut._equation.edges(), strict=True
+        )
+        return [edge for edge, true in pairs if edge.place != true.place]
 
     @property
     def has_continuous_sizes(self) -> bool:
         return self.problem._equation.has_continuous_sizes
 
     @cached_property
-    def _effort(self) -> Effort:
+    def effort(self) -> Effort:
         return EFFORTS[len(self.policy.continuous)]
 
     @cached_property
@@ -84,9 +101,9 @@ class Layout:
         continuous, axes = self.policy.continuous, self.policy.solution.axes
         regimes = math.prod(len(x) for n, x in enumerate(axes) if n not in continuous)
         nodes = min(1, _FEW_REGIMES / regimes) * (_LONG_RUN_FACTOR if self.is_long_run else 1)
-        intervals = self._effort.intervals * max(nodes ** (1 / max(len(continuous), 1)), _THINNEST)
+        intervals = self.effort.intervals * max(nodes ** (1 / max(len(continuous), 1)), _THINNEST)
         if self.has_continuous_sizes:
-            intervals = min(intervals, _DENSE_INTERVALS, self._effort.intervals)
+            intervals = min(intervals, _DENSE_INTERVALS, self.effort.intervals)
         return max(round(intervals), 2)
 
     @property
@@ -108,7 +125,7 @@ class Layout:
             return []
         for edge in equation.edges():
             state = equation.states[edge.axis]
-            if edge.wraps or edge.forces_impulse or not state.moves:
+            if edge.wraps or edge.forces_impulse or edge in self.cut_offs or not state.moves:
                 continue
             env = self.on_edge(edge)
             if np.any(state.volatility.raw(env)):
@@ -117,8 +134,8 @@ class Layout:
             if state.volatility.is_zero and (steered or np.any(state.drift.raw(env))):
                 continue
             distances = np.abs(np.subtract(self._pins(edge.axis), edge.place))
-            half = np.ptp(self.policy.solution.axes[edge.axis]) / 2
-            scale, gap = distances[distances > 0].min(initial=half), self._effort.gap
+            half = edge.width / 2
+            scale, gap = distances[distances > 0].min(initial=half), self.effort.gap
             found.append(Tail(edge, gap * scale, math.sqrt(gap) * scale))
         return found
 
@@ -133,6 +150,11 @@ class Layout:
         clusters = clusters_near(
             analyse(self.policy.problem), np.array([self.start]), only_if_wide=False
         )
+        for n, state in enumerate(self.problem.states.values()):
+            if state.range[0] <= 0:  # Log spacing cannot get there.
+                clusters[n] = [cluster for cluster in clusters[n] if cluster.width]
+        for n, bulk in self.bulks.items():
+            clusters[n].append(bulk)
         for tail in self.tails:
             clusters[tail.edge.axis].append(Cluster(tail.edge.place, _SHARP * tail.gap))
         return clusters
@@ -144,7 +166,7 @@ class Layout:
         low, high = state.range
         gaps = {tail.edge.side: tail.gap for tail in self.tails if tail.edge.axis == n}
         inner = replace(state, range=(low + gaps.get("lower", 0), high - gaps.get("upper", 0)))
-        firm = [*self._pins(n), *firm_pins(analyse(self.policy.problem), n)][: self._intervals // 2]
+        firm = [*self._pins(n), *firm_pins(analyse(self.problem), n)][: self._intervals // 2]
         nodes = axis(inner, self._intervals, clusters=self._clusters[n], firm=firm, split=split)
         return np.union1d(nodes, [low, high])
 
@@ -180,7 +202,7 @@ class Layout:
         ends = [0.0, *inner, self.until]
         pieces = []
         for start, end in pairwise(ends):
-            periods = split * math.ceil(self._effort.periods * (end - start) / self.until)
+            periods = split * math.ceil(self.effort.periods * (end - start) / self.until)
             shares = np.sin(np.pi / 2 * np.arange(periods) / periods) ** 2
             pieces.append(start + (end - start) * shares)
         return np.concatenate([*pieces, [self.until]])

@@ -4,7 +4,8 @@ The state may never get there, but a chain on any grid would, and would stay. So
 geometrically towards such an edge, and the node beside it stands for the endless tail of ever
 smaller cells. In that tail the chain steps inward at a rate u and outward at a rate d. A node that
 gives its mass back at the rate u − d holds as much in the long run as the whole tail. If u ≤ d it
-gives nothing back, and the state dies out.
+gives nothing back, and the state dies out. But a step into the endless tail would still be undone
+with the chance u / d, so with one state that node is entered only at the rate d − u.
 
 If d grows towards the edge, as for a volatility of √x, the edge is reached, and the chain is left
 as it is. This is Feller's test, read from the rates.
@@ -59,6 +60,9 @@ def closed_off(
     line = np.arange(size) - inward * (steps.astype(int) - 1)
     closed = np.isin(line, first[unreached]) & (steps > 0)
     motion = motion.only(~(closed & (steps == 1))[motion.source] | (direction == 0))
+    if len(mesh.axes) == 1 and unreached.all() and up[second] < down[second]:
+        enters = (motion.source == second) & (motion.target == first)
+        motion = motion.scaled(1 - enters * up[second] / down[second])
     back = Transitions(first, second, up[second] - down[second])
     motion += back.only(unreached & (back.weight > 0))
     return motion, short_of_edge(mesh, tail, events, closed[:-1])

@@ -146,7 +146,8 @@ def _stop(
     """A path that stops just short of a discontinuity in the reward is paid as if it got there."""
     if policy.line is not None and np.any(margin):
         x, name = batch.x[policy.line], batch.equation.states[policy.line].name
-        for place in analyse(policy.problem).axes[policy.line].breakpoints.of(reward).steps:
+        boxed = policy.problem._equation.stopping or reward  # The structure knows this one.
+        for place in analyse(policy.problem).axes[policy.line].breakpoints.of(boxed).steps:
             near = which[(np.abs(x - place) <= margin)[which]]
             tried = place + np.array([0, -1, 1]) * SOLVE_ROUNDING * (abs(place) or 1)
             paid = reward.raw(batch.env(t, batch.places(near), {name: tried[:, None]}))

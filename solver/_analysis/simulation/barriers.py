@@ -23,7 +23,7 @@ class Barriers:
     def __init__(self, policy: Policy) -> None:
         self.policy, self._equation = policy, policy.problem._equation
         self.exist = policy.solution.singular
-        self._widths = np.array([[np.ptp(nodes) or 1.0] for nodes in policy.solution.axes])
+        self._widths = np.array([[width or 1.0] for width in policy.widths])
         self._periodic = np.array([[state.periodic] for state in self._equation.states])
         self._pushes: dict[int, Array] = {}
 

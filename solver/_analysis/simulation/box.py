@@ -1,5 +1,6 @@
 """The room that a path has along each state."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,7 @@ from ..._base.tolerances import SAME
 from ..._problem.edges import Edge
 from ..._problem.equation import Coordinate, Equation
 
-_JUST_OUTSIDE = 1e-3  # As a share of the range: where the formulas are tried beyond an edge.
+_JUST_OUTSIDE = 1e-3  # As a share of the core: where the formulas are tried beyond an edge.
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ def sides(equation: Equation, start: Mapping[str, Any], singular: bool) -> list[
         return any(np.isnan(term.raw(outside)).any() for term in terms)
 
     def side(state: Coordinate) -> Side:
-        walls = tuple(e for e in state.edges if not e.is_open or ends_formulas(e))
+        walls = tuple(e for e in state.edges if math.isfinite(e.place))
         pushing = (e for e in walls if e.forces_impulse or (e.absorbs and e.waits))
         soft = tuple(e for e in pushing if singular and not ends_formulas(e))
         return Side(state, walls, soft)

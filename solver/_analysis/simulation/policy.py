@@ -16,10 +16,14 @@ from ..._base.tolerances import SOLVE_ROUNDING
 from ..._discretise.nodes.grid import interpolate
 from ..._kernels.layout import GIVEN, IMPULSE, STOP, WAIT
 from ..._problem.equation import Decision
-from ..._problem.problem import Problem
+from ..._problem.problem import Problem, stationary
 from ..._results.solution import Solution
+from ..._structure.box import on_box
+from ..._structure.structure import analyse
+from .domain import cut_offs_of, uncut
 
 _FEWEST_SLICES = 10  # Fewer kept times do not follow a policy that changes.
+_PAST_SWITCH = 2  # A switch point lies within so many nodes of where the action changes.
 _OTHER_REGIME = 1e6  # In nodes: how far off another regime is, when a gap in a table is filled.
 
 
@@ -56,10 +60,18 @@ class Policy:
     """It follows the kept slices of a solution. `threshold` replaces their acting sets.
 
     `line` is the axis of the one continuous state, or None if there are several or none.
+    `problem` is on the solution's box, and `uncut` is the same without that box's `cut_offs`.
     """
 
     def __init__(self, problem: Problem, solution: Solution, threshold: float | None) -> None:
-        self.problem, self.solution, self.threshold = problem, solution, threshold
+        self.solution, self.threshold = solution, threshold
+        self.problem = on_box(problem, solution.axes, solution.cores)
+        self.cut_offs = cut_offs_of(self.problem, solution)
+        self.uncut = uncut(problem, self.problem, solution, self.cut_offs)
+        self.widths = [high - low for low, high in solution.cores]
+        self.trusted = self._trusted_nodes()
+        # An edge's own value says nothing of the points beside it.
+        self.values = solution._limits.get("values", solution.values)
         names = solution.states
         self.continuous = [n for n, name in enumerate(names) if name not in solution.discrete]
         self.line = self.continuous[0] if len(self.continuous) == 1 else None
@@ -77,6 +89,20 @@ class Policy:
         self._intervals: dict[int, list[_Interval]] = {}
         self._tables: dict[tuple[str, int], _Table] = {}
 
+    def _trusted_nodes(self) -> list[list[int]]:
+        """Along each axis, the first and the last node whose controls no cut-off has bent.
+
+        Controls that steer a state turn it back well before a cut-off. So they are read only half
+        of the way there from the core and the breakpoints, and go on from that node in a line.
+        """
+        found = [[0, len(nodes) - 1] for nodes in self.solution.axes]
+        for edge in self.cut_offs if self.problem.controls else ():
+            own, nodes = analyse(self.problem).axes[edge.axis], self.solution.axes[edge.axis]
+            marks = np.array([*self.solution.cores[edge.axis], *own.breakpoints.landmarks])
+            spare = int(np.sum(edge.overshoot(nodes) > np.max(edge.overshoot(marks))))
+            found[edge.axis][edge.outward > 0] -= edge.outward * max(own.is_steered * spare // 2, 1)
+        return found
+
     def _one_state_solutions(self) -> list[Solution]:
         solution = self.solution
         if not self._regime_axes:
@@ -93,10 +119,17 @@ class Policy:
 
         A path that a step has taken a little way into such a region then goes on as it should.
         """
-        infinite = np.isinf(self.solution.values[kept])
+        infinite = np.isinf(self.values[kept])
         if infinite.all() or not infinite.any():
             return tables[kept]
         return tables[kept][self._nearest_outside(infinite)]
+
+    def value(self, t: float, x: Sequence[Array]) -> Array:
+        """V, which goes on in a line beyond the box. It is finite wherever the slice has any."""
+        axes, values = self.solution.axes, self.extended(self.values, self.deciding_slice(t))
+        inside = [np.clip(place, *nodes[[0, -1]]) for place, nodes in zip(x, axes, strict=True)]
+        table, nodes = self.table(values, is_continuous=True), self.nodes(x)
+        return interpolate(axes, values, inside) + table.at(nodes, x) - table.at(nodes, inside)
 
     def is_deep_in_infinite(self, t: float, x: Sequence[Array]) -> Array:
         """Whether V is infinite at each point's nearest node, and at all that node's neighbours."""
@@ -104,13 +137,13 @@ class Policy:
 
         if (kept := self.deciding_slice(t)) not in self._deep:
             reach = [3 if axis in self.continuous else 1 for axis in range(len(x))]
-            self._deep[kept] = minimum_filter(np.isinf(self.solution.values[kept]), reach)
+            self._deep[kept] = minimum_filter(np.isinf(self.values[kept]), reach)
         return self._deep[kept][self.nodes(x)]
 
     def brought_back(self, t: float, x: Sequence[Array]) -> Sequence[Array]:
         """The points, with any beside an infinite value moved to the nearest finite node."""
         kept, axes = self.deciding_slice(t), self.solution.axes
-        if not (infinite := np.isinf(self.solution.values[kept])).any():
+        if not (infinite := np.isinf(self.values[kept])).any():
             return x
         if kept not in self._finite_nodes:
             self._finite_nodes[kept] = self._nearest_outside(infinite)
@@ -128,7 +161,12 @@ class Policy:
 
     def _actions_of(self, kept: int) -> Array:
         if kept not in self._actions:
-            self._actions[kept] = self.extended(self.solution.actions, kept)
+            self._actions[kept] = self.extended(self.solution.actions, kept).copy()
+            for edge in self.cut_offs:  # The value that a cut-off was given ends no path.
+                on, beside = np.moveaxis(self._actions[kept], edge.axis, 0)[:: -edge.outward][
+                    :2, None
+                ]
+                np.copyto(on, beside, where=on == GIVEN)
         return self._actions[kept]
 
     def is_date(self, t: float) -> bool:
@@ -198,7 +236,7 @@ class Policy:
         lines = np.moveaxis(self._actions_of(kept), self.continuous, [-1])
         for regime, solution in zip(np.ndindex(shape), self.regimes, strict=True):
             look_at_clock()
-            actions = lines[regime]
+            actions = self._without_strays(lines[regime], solution)
             changes = [*np.flatnonzero(np.diff(actions, prepend=-1)).tolist(), len(actions)]
             runs = [(a, b - 1) for a, b in pairwise(changes) if actions[a] in (IMPULSE, STOP)]
             for number, (first, last) in enumerate(runs):
@@ -210,11 +248,20 @@ class Policy:
                 found[number].action[regime] = actions[first]
         return found
 
+    def _without_strays(self, actions: Array, regime: Solution) -> Array:
+        """Past the core and the last switch point, only a cut-off makes the action change."""
+        (nodes,), (core,) = regime.axes, regime.cores
+        places, ends = [*core, *regime.switch_points], [0, len(nodes) - 1]
+        for edge in self.cut_offs if stationary(self.problem) else ():
+            last = np.abs(nodes - max(places, key=edge.overshoot)).argmin()
+            ends[edge.outward > 0] = int(last) + _PAST_SWITCH * edge.outward
+        return actions[np.clip(np.arange(len(nodes)), ends[0], ends[1])]
+
     def controls(self, t: float, x: Sequence[Array]) -> dict[str, Array]:
-        return self._decided(self.problem._equation.controls, self.solution.controls, t, x)
+        return self._decided(self.problem._equation.controls, self.solution.controls, t, x, True)
 
     def choices(self, t: float, x: Sequence[Array]) -> dict[str, Array]:
-        return self._decided(self.problem._equation.choices, self.solution.choices, t, x)
+        return self._decided(self.problem._equation.choices, self.solution.choices, t, x, False)
 
     def targets(self, t: float, x: Sequence[Array]) -> Array:
         """Where the nearest impulse leads from each point, as (states, points)."""
@@ -226,12 +273,19 @@ class Policy:
         return np.array(found)
 
     def _decided(
-        self, decisions: Sequence[Decision], kept: Mapping[str, Array], t: float, x: Sequence[Array]
+        self,
+        decisions: Sequence[Decision],
+        kept: Mapping[str, Array],
+        t: float,
+        x: Sequence[Array],
+        steers: bool,
     ) -> dict[str, Array]:
         """The decisions at the paths' own states, held within their ranges there."""
         if not decisions:
             return {}
         index, nodes, decided = self.deciding_slice(t), self.nodes(x), {}
+        if steers and self.cut_offs:
+            nodes = tuple(np.clip(n, a, b) for n, (a, b) in zip(nodes, self.trusted, strict=True))
         env = {"t": t, **dict(zip(self.solution.states, x, strict=True))}
         for decision in decisions:
             if (decision.key, index) not in self._tables:

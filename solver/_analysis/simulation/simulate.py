@@ -1,6 +1,7 @@
 """The entry point: it checks the request, runs batches of paths, and judges their mean."""
 
 import math
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -10,12 +11,10 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.diagnostic import Diagnostic
-from ..._base.errors import InputError, shown
+from ..._base.errors import InputError, SolveError, SolverWarning, shown
 from ..._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, count, enforce
 from ..._base.notation import brief, in_full, percent
 from ..._base.threads import side_by_side
-from ..._base.tolerances import SOLVE_ROUNDING
-from ..._problem.coefficient import Env
 from ..._problem.problem import Problem, averaged, placed, point
 from ..._results.solution import Solution
 from ..._solve import solve
@@ -23,11 +22,12 @@ from ..._warm_up import warm_up_for
 from .barriers import Barriers
 from .batch import Batch
 from .box import sides
-from .events import random_causes, rates
+from .events import random_causes
+from .pace import arguments, pace_of
 from .paths import run
 from .policy import Policy, acting_side, check_start, missing_slices
-from .times import Pace, path_times, times_for_average
-from .window import Window, start_up_bias
+from .times import path_times, times_for_average
+from .window import Window
 
 _BATCH = 25_000  # Paths. Their arrays stay in the processor's cache.
 _MOST_SHOWN = 1_000
@@ -35,12 +35,10 @@ _MOST_WAITS = 200_000
 _PATH_STEP_WORK = 50  # A path's step costs about this many of the solver's units of work.
 _CAUSE_WORK = 2  # Each event or switch of a chain adds this many.
 _SOLVE_SHARE = 0.1  # Of the progress bar.
-# Splitting events from the motion is of second order, so a tenth of an event a step will do.
-_EVENTS_PER_CROSSING = 10
-_NEARBY = 0.1  # As a share of the length to cross: over this the drift's slope is measured.
 _SUSPICIOUS_ERRORS = 4  # Sampling explains a gap of so many standard errors once in 16,000 runs.
 _NEGLIGIBLE_GAP = 1e-4  # Relative. Paths with no noise have no standard error to allow for it.
-_NEGLIGIBLE_WEIGHT = 1e-3
+_NOTABLE = 0.01  # From this share on, the solver's own part of the mean is named.
+_MOST_STRAYS = 0.01  # The share of the paths that may be found in a forbidden region.
 _STILL_SOLVING = "The problem was still being solved. Pass a solution from a coarser grid."
 
 
@@ -53,10 +51,12 @@ class Simulation:
     `impulses` and `events` hold those paths' moves, as rows of (path, t, *before, *after).
     Pushes at a barrier count as no impulses. `moved` is how far they move each state, per unit of
     time. The share `stopped` of the paths have stopped by the last of the `times`.
+    `bias` is the part of the gap from the `value` that neither sampling nor the grid explains.
     """
 
     mean: float
     standard_error: float
+    bias: float
     value: float
     payoffs: Array
     waits: Array
@@ -64,53 +64,12 @@ class Simulation:
     paths: Array
     impulses: Array
     events: Array
-    warnings: tuple[str, ...]
+    remarks: tuple[Diagnostic, ...]
+    warnings: tuple[Diagnostic, ...]
     threshold: float | None
     solution: Solution = field(repr=False)
     moved: Array
     stopped: float
-
-
-def _arguments(policy: Policy, place: Sequence[float]) -> Env:
-    """The time, the states and the policy's controls at one place, at the start."""
-    x = [np.array([coordinate]) for coordinate in place]
-    return {
-        "t": 0.0,
-        **dict(zip(policy.solution.states, x, strict=True)),
-        **policy.controls(0.0, x),
-    }
-
-
-def _pace(policy: Policy, start: Sequence[float]) -> Pace:
-    """The fastest pace at the start and at the switch points.
-
-    Noise crosses a length L in the time (L / σ)², and drift crosses it in L / |μ|. A drift that
-    reverts to a mean, or grows, changes in the time 1 / |∂μ/∂x|.
-    """
-    solution, equation, line = policy.solution, policy.problem._equation, policy.line
-    lengths = [np.ptp(nodes) / 2 for nodes in solution.axes]
-    places = [start]
-    if line is not None and (switches := solution.switch_points):
-        places += [[*start[:line], x, *start[line + 1 :]] for x in switches]
-        # In a band, an impulse lands about a quarter of its width from the end.
-        gaps = np.diff(switches) / 4 if switches[1:] else [switches[0] - solution.axes[line][0]]
-        lengths[line] = min(gaps)
-    paces = [SOLVE_ROUNDING]  # Where nothing moves, steps must still have a finite length.
-    for place in places:
-        env = _arguments(policy, place)
-        for axis, (state, length) in enumerate(zip(equation.states, lengths, strict=True)):
-            paces.append((state.volatility(env, False).item() / length) ** 2)
-            drift, shift = state.drift(env, False).item(), _NEARBY * length
-            there: Env = {**env, state.name: env[state.name] + shift}
-            if averaged(policy.problem) and state.moves:
-                # With no discount or horizon, the policy's feedback may be the only time scale.
-                there = _arguments(policy, [x + shift * (n == axis) for n, x in enumerate(place)])
-            nearby = state.drift(there, False).item()
-            paces += [abs(drift) / length, abs(nearby - drift) / shift]
-        total = sum(rate.item() for rate in rates(random_causes(equation), env, False))
-        paces.append(total / _EVENTS_PER_CROSSING)
-    discount = equation.discount(_arguments(policy, start), False).item()
-    return Pace(max(paces), discount, len(policy.continuous))
 
 
 def _check_threshold(problem: Problem, threshold: float, side: int) -> None:
@@ -135,7 +94,7 @@ def _promised(solution: Solution, start: Sequence[float]) -> float:
     """What the solver says that paths from here are worth."""
     if solution.average is None:
         return float(solution.value(0, *start))
-    varies = any(warning.code == "average-depends-on-start" for warning in solution.warnings)
+    varies = any(remark.code == "average-depends-on-start" for remark in solution.remarks)
     if varies and tuple(start) != tuple(solution.at[0]):
         raise InputError(
             f"The paths start at {shown(list(start))}, but the solution's average is that from "
@@ -146,22 +105,31 @@ def _promised(solution: Solution, start: Sequence[float]) -> float:
     return solution.average
 
 
-def _unfinished(batches: Sequence[Batch], end: float) -> Iterator[Diagnostic]:
-    if (left := np.concatenate([batch.weight for batch in batches]).mean()) > _NEGLIGIBLE_WEIGHT:
-        when, weight = brief(end, 3), percent(left)
-        text = f"Paths were cut off at t = {when}, with {weight} of their weight left."
-        yield Diagnostic("paths-cut-off", "horizon", text)
+def _value_left(batch: Batch, policy: Policy) -> Array:
+    """The discounted V of each path that the last step has left short of the horizon."""
+    if batch.now == policy.problem.horizon or not batch.alive.any():
+        return np.zeros(batch.size)
+    return np.where(batch.alive, batch.weight * policy.value(batch.now, batch.x), 0.0)
 
 
-def _strayed(batches: Sequence[Batch]) -> Iterator[Diagnostic]:
-    if share := np.concatenate([batch.strayed for batch in batches]).mean():
-        yield Diagnostic(
-            "paths-forbidden",
-            None,
-            f"{percent(share)} of the paths went more than a cell into a forbidden region. They "
-            "were charged as if they had stayed outside, so the mean is too favourable. A long "
-            "time step, a coarse grid or a threshold in that region can cause this.",
+def _is_notable(part: Array, mean: float) -> bool:
+    error = part.std(ddof=1) / math.sqrt(len(part))
+    return bool(abs(part.mean()) > max(_NOTABLE * abs(mean), _SUSPICIOUS_ERRORS * error))
+
+
+def _strayed(batches: Sequence[Batch], threshold: float | None) -> Iterator[Diagnostic]:
+    if not (share := np.concatenate([batch.strayed for batch in batches]).mean()):
+        return
+    fact = f"{percent(share)} of the paths went more than a cell into a forbidden region"
+    if share <= _MOST_STRAYS:
+        yield Diagnostic("paths-forbidden", None, f"{fact}, and were charged as if outside it.")
+    elif threshold is None:
+        raise SolveError(
+            f"{fact}, so their mean is infinite. The solution's grid or the paths' time step is "
+            "too coarse to keep them out. Solve on a finer grid."
         )
+    else:
+        raise InputError(f"{fact}, so their mean is infinite. Act before it.", "threshold")
 
 
 def simulate(
@@ -197,8 +165,8 @@ def simulate(
     if threshold is not None:
         _check_threshold(problem, threshold, acting_side(solution))
     with placed(problem), watch.in_force():
-        equation, policy = problem._equation, Policy(problem, solution, threshold)
-        pace = _pace(policy, start)
+        policy = Policy(problem, solution, threshold)
+        equation, pace = policy.uncut._equation, pace_of(policy, start)
         if averaged(problem):
             diffuses = not all(state.volatility.is_zero for state in equation.states)
             times = times_for_average(pace, paths, diffuses or bool(random_causes(equation)))
@@ -206,7 +174,7 @@ def simulate(
             times = path_times(problem.horizon, solution.dates, pace, paths)
         step_work = _PATH_STEP_WORK + _CAUSE_WORK * len(random_causes(equation))
         enforce(limits, "work", step_work * paths * len(times), "paths", "Use fewer paths.")
-        box = sides(equation, _arguments(policy, start), solution.singular)
+        box = sides(equation, arguments(policy, start), solution.singular)
         barriers = Barriers(policy)
         batches = [
             Batch(barriers, box, start, min(_BATCH, paths - first), 0 if first else shown)
@@ -222,30 +190,47 @@ def simulate(
             for n, batch in enumerate(batches)
         ]
         side_by_side(runs, watch)
-    warnings = list(_strayed(batches))
+    remarks, limited = list(_strayed(batches, threshold)), []
+    # The solver's V accounts for the time that the paths do not cover.
     if windows:
-        changes = np.concatenate([window.change_in_value(policy) for window in windows.values()])
         earned = np.concatenate([window.earned() for window in windows.values()])
-        payoffs = equation.as_stated(earned) + changes
-        warnings += start_up_bias(changes, float(payoffs.mean()), times[-1])
+        rest = np.concatenate([window.change_in_value(policy) for window in windows.values()])
     else:
-        payoffs = equation.as_stated(np.concatenate([batch.payoff for batch in batches]))
-        warnings += _unfinished(batches, times[-1]) if times[-1] < problem.horizon else ()
+        earned = np.concatenate([batch.payoff for batch in batches])
+        rest = np.concatenate([_value_left(batch, policy) for batch in batches])
+    earned = equation.as_stated(earned)
+    is_completed = bool(windows) or threshold is None  # V is not what a threshold goes on to earn.
+    payoffs = earned + rest * is_completed
     mean, error = float(payoffs.mean()), float(payoffs.std(ddof=1) / math.sqrt(paths))
-    known = solution.error_estimate or solution.grid_error or 0.0
+    if _is_notable(rest, mean):
+        ended = f"The paths end at t = {brief(times[-1], 3)}"
+        if is_completed:
+            text = (
+                f"{ended}, and on their own give {brief(earned.mean(), 3)}. The solver's value "
+                "makes up the rest, so the mean is only partly a check of the solver."
+            )
+            remarks.append(Diagnostic("rests-on-solver", None, text))
+        else:
+            text = f"{ended}, when the best policy would still be worth {brief(rest.mean(), 3)}."
+            limited.append(Diagnostic("paths-cut-off", "horizon", f"{text} The mean omits that."))
+    known = max(solution.error_estimate or 0.0, solution.grid_error or 0.0)
     explained = _SUSPICIOUS_ERRORS * error + known + _NEGLIGIBLE_GAP * abs(value)
-    if threshold is None and abs(mean - value) > explained:
+    bias = max(abs(mean - value) - explained, 0.0) if threshold is None else 0.0
+    if bias:
         text = (
-            f"The mean differs from the solver's value by {brief(mean - value, 2)}, more than "
-            "sampling explains. The paths' time step, the grid or an edge that paths reach "
-            "accounts for it."
+            f"The mean differs from the solver's value by {brief(mean - value, 2)}, of which "
+            f"sampling and the solver's error leave {brief(bias, 2)} unexplained. That is a bias "
+            "of the paths' time step, of the policy between nodes, or of paths too rare to draw."
         )
-        warnings.append(Diagnostic("mean-differs", None, text))
-        warnings += missing_slices(policy)
+        remarks.append(Diagnostic("mean-differs", None, text))
+        limited += missing_slices(policy)
+    for warning in limited:
+        warnings.warn(warning, SolverWarning, stacklevel=2)
     recorded, time_alive = batches[0], sum(batch.time_alive for batch in batches)
     return Simulation(
         mean=mean,
         standard_error=error,
+        bias=bias,
         value=value,
         payoffs=payoffs,
         waits=np.concatenate(
@@ -255,7 +240,8 @@ def simulate(
         paths=np.stack(recorded.track, axis=1),
         impulses=np.concatenate(recorded.impulses),
         events=np.concatenate(recorded.events),
-        warnings=tuple(warnings),
+        remarks=tuple(remarks),
+        warnings=tuple(limited),
         threshold=threshold,
         solution=solution,
         moved=np.sum([b.pushed for b in batches], axis=0) / (time_alive or math.inf),

@@ -7,20 +7,14 @@ that sum has the mean g · length from any start, where g is the average. Once t
 forgotten their start, the change has mean 0 whatever V is, so the check does not rest on V.
 """
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._base.diagnostic import Diagnostic
-from ..._base.notation import brief
-from ..._discretise.nodes.grid import interpolate
 from .policy import Policy
 
 _WARM_UP, _LENGTH = 0.1, 0.7  # As shares of the run. The rest is the room for the random opening.
-_NOTABLE = 0.01  # A start-up bias of this share of the average is worth a warning,
-_CLEAR_ERRORS = 4  # if it is also this many of its own standard errors.
 
 
 class Window:
@@ -47,19 +41,5 @@ class Window:
 
     def change_in_value(self, policy: Policy) -> Array:
         """Per unit of time, in the solution's own sign."""
-        axes = policy.solution.axes
-        inside = [np.clip(x, nodes[0], nodes[-1]) for x, nodes in zip(self._x, axes, strict=True)]
-        opening, closing = interpolate(axes, policy.extended(policy.solution.values, 0), inside)
+        opening, closing = policy.value(0.0, list(self._x))
         return (closing - opening) / self._length
-
-
-def start_up_bias(changes: Array, mean: float, end: float) -> Iterator[Diagnostic]:
-    bias, error = float(changes.mean()), changes.std(ddof=1) / math.sqrt(len(changes))
-    if abs(bias) > max(_NOTABLE * abs(mean), _CLEAR_ERRORS * error):
-        yield Diagnostic(
-            "start-not-forgotten",
-            None,
-            f"By t = {brief(end, 3)} the paths have not forgotten their start. Their own average "
-            f"is {brief(mean - bias, 3)}, and the solver's relative value makes up the rest, so "
-            "the mean is only partly a check of the solver. Start where the state usually is.",
-        )
