@@ -9,7 +9,7 @@ import numpy as np
 
 import solver
 
-from ..figures.samples import FEW_PATHS, moments_in_words, pushes_in_words
+from ..figures.samples import FEW_PATHS, moments_in_words, number_in_words, pushes_in_words
 
 _WRITE = solver.Notation()
 _ACTIONS = ("wait", "jump", "stop", "given")
@@ -59,36 +59,44 @@ def solution_json(solution: solver.Solution) -> dict[str, Any]:
 def distribution_json(distribution: Any) -> dict[str, Any]:
     names = ("means", "deviations", "impulses", "stopped")
     last = {name: getattr(distribution, name)[-1] for name in names}
-    return last | {"moved": distribution.moved}
+    return last | {name: getattr(distribution, name) for name in ("moved", "errors", "remarks")}
 
 
 def distribution_text(distribution: Any, has_impulse: bool) -> str:
     end, stopped = distribution.times[-1], distribution.stopped[-1]
     lines = ["In the long run:" if math.isinf(end) else f"At t = {_WRITE.in_full(end)}:"]
     if stops := stopped >= FEW_PATHS:
-        rest = "." if np.isnan(distribution.means[-1]).all() else ". Among the others:"
+        rest = "." if np.isnan(distribution.deviations[-1]).all() else ". Among the others:"
         lines.append(f"{_WRITE.percent(stopped)} of the paths have stopped{rest}")
+    errors = distribution.errors
     moments = zip(
-        distribution.states, distribution.means[-1], distribution.deviations[-1], strict=True
+        distribution.states,
+        distribution.means[-1],
+        distribution.deviations[-1],
+        zip(errors["means"], errors["deviations"], strict=True),
+        strict=True,
     )
     lines += [
-        f"{name} has {moments_in_words(mean, deviation, _WRITE)}"
-        for name, mean, deviation in moments
-        if not np.isnan(mean)
+        f"{name} has {moments_in_words(mean, deviation, own, _WRITE)}"
+        for name, mean, deviation, own in moments
+        if not np.isnan(deviation)
     ]
     pushes = pushes_in_words(distribution.states, distribution.moved, stops)
     lines += [pushes] if pushes else []
     if distribution.impulses[-1] > 0 or (has_impulse and not pushes):
         unit = "per unit of time" if math.isinf(end) else "are expected on the way"
-        lines.append(f"{_WRITE.brief(distribution.impulses[-1], 3)} impulses {unit}")
+        count = distribution.impulses[-1]
+        words = number_in_words(count, float(errors["impulses"]), _WRITE) if count else 0
+        lines.append(f"{words} impulses {unit}")
+    lines += [remark for remark in distribution.remarks if remark.code != "paths-stopped"]
     return "\n  ".join(lines)
 
 
 def simulation_text(run: Any) -> str:
-    """The mean, to the digits that sampling leaves, above the first line of the solver's answer."""
-    mean = _WRITE.with_error(run.mean, _Z95 * run.standard_error, 2)
+    """The mean, to the digits that its errors leave, above the first line of the solver's answer."""
+    mean = _WRITE.with_error(run.mean, _Z95 * run.standard_error + run.bias, 2)
     value, *_ = str(run.solution).splitlines()
     pushes = pushes_in_words(run.solution.states, run.moved, run.stopped > 0)
     kind = "Mean" if run.solution.average is None else "Long-run average"
     lines = [f"{kind} of {len(run.payoffs):,} paths: {mean}" + " (95%)" * ("±" in mean)]
-    return "\n".join(filter(None, [*lines, f"Solver: {value}", pushes]))
+    return "\n".join(filter(None, [*lines, f"Solver: {value}", pushes, *run.remarks]))

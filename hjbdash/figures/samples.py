@@ -10,6 +10,7 @@ from solver import Notation
 Data = dict[str, Any]
 
 FEW_PATHS = 1e-3  # A smaller share of the paths is not worth a number.
+_SHOWN_ERROR = 0.01  # A smaller relative error is left unsaid.
 _BINS = 50
 _ROUNDING = 1e-9
 _TAIL = 0.005  # A few enormous pay-offs would squeeze all the others into one bar.
@@ -40,10 +41,30 @@ def pushes_in_words(states: Iterable[str], moved: Sequence[float], stops: bool) 
     return f"Pushes at a barrier move {' and '.join(parts)} {unit}" if parts else ""
 
 
-def moments_in_words(mean: float, deviation: float, write: Notation) -> str:
-    """The mean is given to a hundredth of the deviation, however far from 0 it lies."""
+def number_in_words(value: float, error: float, write: Notation) -> str:
+    """To three figures, or with its error if that reaches them."""
+    return (
+        write.with_error(value, error)
+        if error > _SHOWN_ERROR * abs(value)
+        else write.figures(value)
+    )
+
+
+def moments_in_words(
+    mean: float, deviation: float, errors: Sequence[float], write: Notation
+) -> str:
+    """The mean is given to a hundredth of the deviation, or with its error if that is more."""
+    if not np.isfinite(mean):
+        return "no finite mean"
+    spread = (
+        f"standard deviation {number_in_words(deviation, errors[1], write) if deviation else 0}"
+    )
+    if np.isinf(deviation):
+        return f"mean {number_in_words(mean, errors[0], write)} and an infinite standard deviation"
+    if errors[0] > _SHOWN_ERROR * deviation > 0:
+        return f"mean {write.with_error(mean, errors[0])} and {spread}"
     shown = write.rounded(mean, deviation / 100).value if deviation else write.brief(mean, 6)
-    return f"mean {shown} and standard deviation {write.figures(deviation) if deviation else 0}"
+    return f"mean {shown} and {spread}"
 
 
 def _plain(run: Any) -> Data:

@@ -24,6 +24,9 @@ def reduced(distribution: Any) -> Data:
         "density": density[kept],
         "time_between": distribution.time_between,
         "moved": distribution.moved.tolist(),
+        "errors": {name: error.tolist() for name, error in distribution.errors.items()},
+        "remarks": distribution.remarks,
+        "remarks": distribution.remarks,
         "warnings": distribution.warnings,
     }
 

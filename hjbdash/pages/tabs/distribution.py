@@ -10,7 +10,7 @@ from solver import Problem
 
 from ...figures.chart import TYPESET, brief, figures, in_full, percent
 from ...figures.distribution import Spread, density_curves, density_map
-from ...figures.samples import FEW_PATHS, moments_in_words, pushes_in_words
+from ...figures.samples import FEW_PATHS, moments_in_words, number_in_words, pushes_in_words
 from ...figures.view import gives_value, range_width
 from ...tasks import Call, solution_of
 from ..blocks import Drawing, Tab, Toolbar, study_tab
@@ -28,7 +28,7 @@ _UNTIL = Field(
     blank="long run",
     derived=True,
 )
-_NO_LONG_RUN, _STOPPED = "no-long-run-density", "paths-stopped"  # warnings that the text takes in
+_NO_LONG_RUN, _STOPPED = "no-long-run-density", "paths-stopped"  # codes of remarks
 
 
 def _time(scenario: Scenario) -> Field:
@@ -48,13 +48,17 @@ def _impulses(result: dict[str, Any]) -> str:
     stops = result["stopped"] >= FEW_PATHS
     if not (count > 0 and math.isfinite(between)):
         return f"No impulse is expected {_when(result, 'up to')}."
+
+    def written(x: float) -> str:
+        return number_in_words(x, x * result["errors"]["impulses"] / count, TYPESET)
+
     if math.isinf(result["times"][-1]):
-        rate = f"one impulse in every {figures(between)} units of time"
+        rate = f"one impulse in every {written(between)} units of time"
         if between <= 1:
-            rate = f"{figures(1 / between)} impulses in each unit of time"
+            rate = f"{written(1 / between)} impulses in each unit of time"
         return f"Expect {rate}{', on the paths that never stop' * stops}."
-    expected = f"Expect {figures(count)} impulses {_when(result, 'up to')}"
-    pace = f"one in every {figures(between)} units of time"
+    expected = f"Expect {written(count)} impulses {_when(result, 'up to')}"
+    pace = f"one in every {written(between)} units of time"
     if not stops:
         return f"{expected}: {pace}."
     return (
@@ -79,19 +83,20 @@ def _stopped(problem: Problem, result: dict[str, Any]) -> str:
 
 
 def _moments(problem: Problem, result: dict[str, Any]) -> str:
-    parts = []
-    for name, mean, deviation in zip(
-        problem.states, result["means"], result["deviations"], strict=True
-    ):
-        if math.isfinite(mean) and deviation > 0:
-            parts.append(f"{name} has {moments_in_words(mean, deviation, TYPESET)}")
+    parts, errors = [], result["errors"]
+    for n, name in enumerate(problem.states):
+        if (deviation := result["deviations"][n]) > 0:
+            own = errors["means"][n], errors["deviations"][n]
+            parts.append(
+                f"{name} has {moments_in_words(result['means'][n], deviation, own, TYPESET)}"
+            )
     stops = result["stopped"] >= FEW_PATHS
     when = "Among the rest" if stops else _when(result, "at").capitalize()
     return f"{when}, {'; '.join(parts)}." if parts else ""
 
 
 def _text(scenario: Scenario, result: dict[str, Any]) -> list[Any]:
-    problem, found = scenario.problem, result["warnings"]
+    problem = scenario.problem
     pushes = pushes_in_words(problem.states, result["moved"], result["stopped"] >= FEW_PATHS)
     counted = result["impulses"] > 0 or (problem.impulse and not pushes)
     lines = [
@@ -99,12 +104,11 @@ def _text(scenario: Scenario, result: dict[str, Any]) -> list[Any]:
         _impulses(result) if counted else "",
         _stopped(problem, result),
         _moments(problem, result),
-        *(warning for warning in found if warning.code == _NO_LONG_RUN),
+        *(remark for remark in result["remarks"] if remark.code != _STOPPED),
         f"This is from the forward equation, starting at {scenario.point_name}.",
     ]
     first, *rest = filter(None, lines)
-    doubts = [warning for warning in found if warning.code not in (_NO_LONG_RUN, _STOPPED)]
-    return finding(first, " ".join(rest)) + warnings(doubts)
+    return finding(first, " ".join(rest)) + warnings(result["warnings"])
 
 
 def tab(scenario: Scenario) -> Tab:
@@ -122,7 +126,7 @@ def tab(scenario: Scenario) -> Tab:
         axes, times = tuple(result["axes"]), result["times"]
         spread = Spread(solution_of(result), axes, times, result["density"])
         drawn = {"density-map": density_map(spread, view), "density": density_curves(spread, view)}
-        chosen = any(warning.code == _NO_LONG_RUN for warning in result["warnings"])
+        chosen = any(remark.code == _NO_LONG_RUN for remark in result["remarks"])
         until = replace(_UNTIL, default=float(times[-1]) if chosen else None)
         # A slider can take the horizon away. This tells the style sheet which option to show.
         kind = html.Span(className="endless", hidden=True) if scenario.stationary else None

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from dash import html
+
 from ...figures.chart import figures, in_full, percent, with_error
 from ...figures.samples import pushes_in_words
 from ...figures.simulation import (
@@ -43,7 +45,8 @@ def _verdict(run: dict[str, Any], view: View, earns: str) -> list[Any]:
         return finding(
             f"Every path {earns} {figures(mean, 5)}{' per unit of time' * view.averaged}. "
             f"{solvers} differs from that by "
-            f"{figures(abs(mean - value), 2) if abs(mean - value) > 1e-9 * abs(value) else 0}."
+            f"{figures(abs(mean - value), 2) if abs(mean - value) > 1e-9 * abs(value) else 0}.",
+            *(remark for remark in run["remarks"] if remark.code != "mean-differs"),
         )
     inside = abs(mean - value) <= Z95 * error
     chance = (
@@ -54,7 +57,8 @@ def _verdict(run: dict[str, Any], view: View, earns: str) -> list[Any]:
         f"The Monte Carlo {view.average_word if view.averaged else 'mean'} is "
         f"{_interval(mean, error)}, a 95% confidence interval. "
         f"{solvers} lies {'inside' if inside else 'outside'} it.",
-        "" if inside or run["warnings"] else chance,
+        "" if inside or run["bias"] else chance,
+        *run["remarks"],
     )
 
 
@@ -80,8 +84,10 @@ def _text(result: dict[str, Any], threshold: float | None, view: View, pushes: s
             f"Acting at {in_full(threshold)} instead {_loss(result, view)}.",
             f"It {earns} {_interval(own['mean'], own['standard_error'])}. Both policies meet the "
             "same random numbers, so the loss is measured path by path.",
+            *(remark for remark in own["remarks"] if remark not in best["remarks"]),
         )
-    return text + warnings(list(dict.fromkeys([*best["warnings"], *own["warnings"]])))
+    remarks, doubts = (dict.fromkeys([*best[key], *own[key]]) for key in ("remarks", "warnings"))
+    return text + [html.P(remark, className="muted") for remark in remarks] + warnings([*doubts])
 
 
 def tab(scenario: Scenario) -> Tab:
