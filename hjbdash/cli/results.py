@@ -93,7 +93,7 @@ def distribution_text(distribution: Any, has_impulse: bool) -> str:
 
 
 def simulation_text(run: Any) -> str:
-    """The mean, to the digits that its errors leave, above the first line of the solver's answer."""
+    """The mean, to the digits that its errors leave, above the solver's answer."""
     mean = _WRITE.with_error(run.mean, _Z95 * run.standard_error + run.bias, 2)
     value, *_ = str(run.solution).splitlines()
     pushes = pushes_in_words(run.solution.states, run.moved, run.stopped > 0)

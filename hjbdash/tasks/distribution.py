@@ -26,7 +26,6 @@ def reduced(distribution: Any) -> Data:
         "moved": distribution.moved.tolist(),
         "errors": {name: error.tolist() for name, error in distribution.errors.items()},
         "remarks": distribution.remarks,
-        "remarks": distribution.remarks,
         "warnings": distribution.warnings,
     }
 

@@ -12,7 +12,7 @@ from ..._accuracy.estimate import estimate
 from ..._base.arrays import Array
 from ..._base.diagnostic import Diagnostic
 from ..._base.notation import brief
-from ..._base.tolerances import SOLVE_ROUNDING
+from ..._base.tolerances import SOLVE_ROUNDING, TINY
 from .cut_offs import BAND, spills_of
 from .forward import LEAST_SCALE, ForwardSolution
 from .layout import Layout
@@ -52,7 +52,8 @@ def last_errors(forwards: Sequence[ForwardSolution], layout: Layout) -> dict[str
     def of_the_grid(read: Reading) -> float:
         best = extrapolated(forwards, read)
         # The share stopped is reported as it is on the finest grid, to keep the mass.
-        return best.error + (read is _stopped) * abs(best.values[-1] - read(forwards[-1])[-1])
+        gap = (read is _stopped) * abs(best.values[-1] - read(forwards[-1])[-1])
+        return best.error * (best.error > math.sqrt(TINY)) + gap  # The estimate is never quite 0.
 
     errors, deviations = _errors(forwards, of_the_grid), _deviations(forwards)
     for edge, (of_mass, of_mean, of_variance) in spills_of(layout, forwards[-1]).items():
