@@ -37,9 +37,11 @@ def pace_of(policy: Policy, start: Sequence[float]) -> Pace:
     places = [start]
     if line is not None and (switches := solution.switch_points):
         places += [[*start[:line], x, *start[line + 1 :]] for x in switches]
-        low, high = solution.cores[line]
-        is_open_below = any(edge.outward < 0 for edge in policy.cut_offs)
-        far = high if is_open_below and acting_side(solution) < 0 else low
+        far = solution.cores[line][0]
+        if acting_side(solution) < 0 and any(edge.outward < 0 for edge in policy.cut_offs):
+            far = solution.cores[line][1]
+            if solution.targets and not solution.singular:  # An order sets the length of a cycle.
+                far = policy.targets(0.0, [np.array([x]) for x in places[1]])[line, 0]
         # In a band, an impulse lands about a quarter of its width from the end.
         gaps = np.diff(switches) / 4 if switches[1:] else [abs(switches[0] - far)]
         lengths[line] = min(gaps) or lengths[line]
