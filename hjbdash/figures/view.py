@@ -205,6 +205,16 @@ def _first_switch_points(solution: Solution) -> list[float]:
     return rows[:1][np.isfinite(rows[:1])].tolist()
 
 
+def _landings(solution: Solution, index: int) -> list[float]:
+    """With one state, where impulses from the switch points at t = 0 end."""
+    targets = solution.targets.get(solution.states[index])
+    if targets is None or len(solution.axes) > 1:
+        return []
+    starts = solution.switch_nodes[0]
+    ends = [targets[0, nearest(solution.axes[0], x)] for x in starts[np.isfinite(starts)]]
+    return [float(x) for x in ends if np.isfinite(x)]
+
+
 def width(solution: Solution, index: int) -> float:
     """The length of the part of an axis in which things happen."""
     low, high = solution.cores[index]
@@ -219,7 +229,8 @@ def _extent(solution: Solution, index: int, points: Sequence[float]) -> tuple[fl
 
 
 def frame(solution: Solution, view: View, index: int = 0) -> tuple[float, float]:
-    """The part of a state's range where things happen: about the switch points and `at`."""
+    """The part of a state's range where things happen: about the switch points, the landing
+    points and `at`."""
     nodes = solution.axes[index]
     if is_discrete(solution, index):
         room = np.diff(nodes).min(initial=np.ptp(nodes) or 1.0) / 2
@@ -240,7 +251,10 @@ def frame(solution: Solution, view: View, index: int = 0) -> tuple[float, float]
     if reach <= 0 or (view.exact_switches and not solution.switch_points):
         return low, high
     unit = round_up(reach) / 2
-    start, end = math.floor((first - reach) / unit) * unit, math.ceil((last + reach) / unit) * unit
+    ends = [first - reach, last + reach]
+    for x in _landings(solution, index):
+        ends += [x - unit / 2, x + unit / 2]
+    start, end = math.floor(min(ends) / unit) * unit, math.ceil(max(ends) / unit) * unit
     return max(least, start), min(most, end)
 
 

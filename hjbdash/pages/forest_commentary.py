@@ -51,7 +51,7 @@ class ForestCommentary(Commentary):
             first = brief(solution.axes[0][1])
             return f"This grid is too coarse: it harvests from its first node, {first}, on."
         if self._is_cut_short(solution) and not self.scenario.edges():
-            return "On this grid the best harvest lies at or beyond x_max."
+            return "This grid cannot place the switch point."
         if -1 in found and self.scenario.edges():
             return f"Harvest only at x_max, where it is forced, and replant at {found[-1]}."
         if -1 in found:

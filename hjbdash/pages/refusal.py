@@ -31,7 +31,7 @@ def refusal_parts(scenario: Scenario, error: Exception) -> dict[str, Any]:
     ]
     return {
         "sentence": html.Span(heading, className="refused"),
-        "rule": None,
+        "rule": [],
         "estimate": html.Div(parts, className="refusal" + " faulted" * is_faulted),
         "estimate-warnings": None,
         "remarks": None,

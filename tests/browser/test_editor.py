@@ -110,7 +110,7 @@ def paste(app, text, after="", over=""):
 def test_pasted_cells_become_a_table_and_other_pastes_stay_as_they_are(app):
     cells = "Age\t<i>Volume</i>\n0\t0\n10\t12,5\n"
     table = f"[tables.data]\ntext = '''\n{cells}'''\n\n"
-    text = paste(app.go(SHORT), cells.replace("\n", "\r\n"), "range = [-4, 4]")
+    text = paste(app.go(SHORT), cells.replace("\n", "\r\n"), 'range = ["-inf", "inf"]')
     assert text == STARTER.replace("[costs]", table + "[costs]")
     app.drawn().expect("#table-note").to_contain_text("call it as data(x).")
     app.expect("#table-0 .ytitle").to_have_text("<i>Volume</i>")
@@ -119,7 +119,7 @@ def test_pasted_cells_become_a_table_and_other_pastes_stay_as_they_are(app):
     app.page.keyboard.press("Escape")
     app.box("Model file").fill(STARTER)
 
-    assert "[tables.data]" in paste(app, "1\t5\n2\t#N/A\n", "[-4, 4]")
+    assert "[tables.data]" in paste(app, "1\t5\n2\t#N/A\n", '["-inf", "inf"]')
     app.expect("#coloured .faulty").to_have_text("2\t#N/A")
     app.page.keyboard.press("Control+z")
     assert app.box("Model file").input_value() == STARTER

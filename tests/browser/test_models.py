@@ -125,7 +125,9 @@ def test_exports_agree_with_the_page(app):
     app.go("/?set.sigma=0.7&edge=intervene")
     shown = re.search(r"0\.\d{7}", app.text("#numbers"))[0]
     printed = subprocess.check_output([sys.executable, app.download("Python script")], text=True)
-    assert f"{float(printed.splitlines()[0].split('=')[1]):.7f}" == shown
+    answer, on_grid = printed.split("On the grid of the figures:\n")
+    assert f" = {app.text('#estimate b')} ± " in answer.splitlines()[0]
+    assert f"{float(on_grid.splitlines()[0].split('=')[1]):.7f}" == shown
     with np.load(app.download("Solution (NPZ)")) as saved:
         assert f"{saved['values'][0, 10]:.7f}" == shown
     assert "Stand size x" in app.download("SVG of Switch point").read_text(encoding="utf-8")

@@ -71,3 +71,10 @@ def test_the_solver_agrees_on_dividends(values):
     solution = solver.solve(DIVIDENDS.problem(values), nx=2400)
     assert solution.value(0, x) == pytest.approx(exact.value(0, x), rel=1e-4)
     assert solution.switch_points == pytest.approx(exact.switch_points, abs=0.02)
+
+
+def test_a_copy_with_an_endless_range_keeps_its_closed_form():
+    endless = solver.parse_model(DIVIDENDS.text.replace("[0, 120]", '[0, "inf"]'))
+    assert solver.closed_form(endless).switch_points == solver.closed_form(DIVIDENDS).switch_points
+    raised = solver.parse_model(DIVIDENDS.text.replace("[0, 120]", '[1, "inf"]'))
+    assert solver.closed_form(raised) is None

@@ -83,3 +83,34 @@ def test_the_explicit_scheme_blows_up_only_past_its_limit():
     assert unstable.implicit.max() < 10
     stable = solver.explicit_run(problem, nx=20, nt=unstable.stable_steps)
     assert stable.explicit[0] == pytest.approx(stable.implicit[0], abs=2e-3)
+
+
+INVEST = solver.parse_model("""format = 1
+horizon = "inf"
+discount = 0.05
+parameters.sigma = 0.3
+states.x = { range = [0, "inf"], drift = "0.04 * x", volatility = "sigma * x" }
+rewards.stopping = "x - 1"
+grid.at = 1
+""")
+
+
+def test_a_study_of_an_unbounded_state_converges_on_one_box():
+    study = solver.convergence(INVEST, sizes=[100, 200, 400])
+    assert study.point_order > 1
+    assert study.switch_points == pytest.approx(10, rel=0.02)
+    assert study.worst[0] < 20
+
+
+def test_the_few_nodes_of_a_trace_reach_past_a_far_switch_point():
+    trace = solver.policy_iterations(INVEST.problem())
+    assert 10 < trace.axes[0][-1] < 40
+    assert trace.axes[0][trace.acting[-1]][0] == pytest.approx(10, rel=0.2)
+
+
+def test_a_sweep_gives_the_default_answer_and_refines_it_only_for_a_smaller_share():
+    answer = solver.solve(INVEST.problem())
+    for options in ({}, {"rtol": 1e-3}):
+        assert solver.sweep_point(INVEST, {}, **options).value == answer.values_at[0]
+    fine = solver.sweep_point(INVEST, {}, rtol=1e-7)
+    assert fine.error_estimate <= 1e-7 * fine.value < answer.error_estimate

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from dash import html
-
 from ...figures.chart import figures, in_full, percent, with_error
 from ...figures.samples import pushes_in_words
 from ...figures.simulation import (
@@ -86,8 +84,7 @@ def _text(result: dict[str, Any], threshold: float | None, view: View, pushes: s
             "same random numbers, so the loss is measured path by path.",
             *(remark for remark in own["remarks"] if remark not in best["remarks"]),
         )
-    remarks, doubts = (dict.fromkeys([*best[key], *own[key]]) for key in ("remarks", "warnings"))
-    return text + [html.P(remark, className="muted") for remark in remarks] + warnings([*doubts])
+    return text + warnings(list(dict.fromkeys([*best["warnings"], *own["warnings"]])))
 
 
 def tab(scenario: Scenario) -> Tab:

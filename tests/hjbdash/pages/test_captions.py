@@ -60,7 +60,6 @@ def test_a_coarse_grid_is_blamed_on_the_grid_and_its_button_mends_it(client, set
     settings = settings | {"nt": "100"}
     reply = client.ask("answer", settings)
     assert "x_max" not in client.text(reply["parts"]["sentence"])
-    assert "> x_max" not in client.text(reply["parts"]["numbers"])
     assert list(reply["notes"]) == ["nx.x"]
     mended = client.ask("answer", settings | remedy(reply, "nx.x"))
     assert "Harvest when the stand reaches" in client.text(mended["parts"]["sentence"])
@@ -100,7 +99,7 @@ def test_a_forest_that_is_never_harvested_has_no_harvest_in_its_figure(client):
 def test_a_switch_point_beyond_x_max_gets_a_wider_domain_on_a_fine_enough_grid(client, settings):
     settings = settings | {"nt": "100"}
     reply = client.ask("answer", settings)
-    assert "beyond x_max" in client.text(reply["parts"]["sentence"])
+    assert "beyond x_max" in client.text(reply["notes"]["set.x_max"])
     settings |= remedy(reply, "set.x_max")
     assert float(settings["set.x_max"]) / int(settings.get("nx.x", 1000)) <= 0.25
     assert not client.ask("answer", settings)["notes"]

@@ -202,7 +202,7 @@ def test_costs_are_shown_as_costs(client):
 def test_a_control_at_a_bound_is_said_to_be(client, at, bound):
     free = STOCK.replace("cost = 1", "cost = 1\nallowed = 'x < 0'")
     assert f"Production {bound} bound" in words(
-        client, ask(client, free, **{"at.x": at}), "numbers"
+        client, ask(client, free, "estimate", **{"at.x": at}), "rule"
     )
     alone = re.sub(r"\[impulse\].*(?=\[grid)", "", STOCK, flags=re.S)
     assert words(client, ask(client, alone, **{"at.x": "-2"}), "sentence").endswith(
@@ -224,21 +224,15 @@ def test_a_free_boundary_in_two_states_is_a_line_between_the_nodes(client):
     assert np.hypot(float(said[1]), 0.9) == pytest.approx(np.nanmean(radii), abs=0.07)
 
 
-def test_two_states_get_a_real_estimate_and_the_edge_warning(client):
+@pytest.mark.parametrize("end", [3, 14])
+def test_two_states_get_an_answer_that_is_free_of_the_box(client, end):
     # V = x² + y² + 4 solves ½ΔV − ½V + (x² + y²)/2 = 0, and the box cuts the plane off.
     text = CIRCLE.replace("1 - x^2 - y^2", "(x^2 + y^2) / 2").replace("stopping = 0\n", "")
-    shown = {}
-    for end in (3, 14):
-        reply = ask(client, text.replace("[-3, 3]", f"[-{end}, {end}]"), "estimate")
-        value, error = re.search(r"(\S+) error ± (\S+)", words(client, reply, "estimate")).groups()
-        shown[end] = (
-            float(value),
-            float(error.replace("−", "-")),
-            words(client, reply, "estimate-warnings"),
-        )
-    assert abs(shown[14][0] - 4) <= 2 * shown[14][1] <= 0.05
-    assert shown[14][2] == ""
-    assert "edge of x" in shown[3][2]
+    reply = ask(client, text.replace("[-3, 3]", f"[-{end}, {end}]"), "estimate")
+    value, error = re.search(r"(\S+) error ± (\S+)", words(client, reply, "estimate")).groups()
+    assert abs(float(value) - 4) <= 2 * float(error.replace("−", "-")) <= 0.05
+    assert words(client, reply, "estimate-warnings") == ""
+    assert ("cut-off of x" in words(client, reply, "remarks")) == (end == 3)
 
 
 @pytest.mark.parametrize("regime", ["0", "1"])
@@ -299,7 +293,7 @@ def test_dividends_open_on_a_density_and_count_only_the_time_before_ruin(client)
 
 
 def test_a_switch_of_regime_that_moves_nothing_else_has_no_landing_point(client):
-    assert "Lands at" not in words(client, ask(client, ENTRY), "numbers")
+    assert "Lands at" not in words(client, ask(client, ENTRY, "estimate"), "rule")
 
 
 @pytest.mark.parametrize(

@@ -213,17 +213,22 @@ def test_an_ill_posed_point_leaves_a_labelled_gap(client):
         ("/", {"set.lambda": "0.5", "edge": "intervene"}, "answer", "sentence", "it is forced"),
         ("/editor", {"from": "forest", "set.T": "0.1"}, "estimate", "rule", "no horizon 5.4955"),
         ("/models/american-option", {"set.r": "0"}, "answer", "sentence", ", wait."),
-        ("/models/merton", {"at.w": "1000"}, "simulate", "simulate-text", "from that by 0."),
+        ("/models/merton", {"at.w": "0"}, "simulate", "simulate-text", "from that by 0."),
     ],
 )
 def test_corner_cases_are_worded_truly(client, path, settings, panel, part, words):
     assert words in client.text(client.finish(panel, settings, path)["parts"][part])
 
 
-def test_a_sweep_passes_on_the_solvers_warnings(client):
-    settings = {"nt": "50", "set.x_max": "5", "sweep.x.count": "3"}
-    text = client.text(client.finish("sweep", settings)["parts"]["sweep-text"])
-    assert re.search(r"Doubtful at σ = 1\b.*the edge sets the switch point", text)
+def test_a_sweep_is_free_of_x_max_unless_it_is_on_the_grid(client):
+    def middle(**more):
+        settings = {"nt": "50", "set.x_max": "4", "sweep.x.count": "3", **more}
+        job = client.finish("sweep", settings)["job"]
+        found = rows(client, "sweep", "sweep-value", settings, job=job)
+        return next(float(row[2]) for row in found if row[0] == "Numerical" and float(row[1]) == 1)
+
+    assert middle() == pytest.approx(0.223556, abs=1e-5)
+    assert middle(**{"sweep.answers": "grid"}) != pytest.approx(0.223556, rel=0.01)
 
 
 def test_a_busy_worker_answers_the_slider_and_puts_off_the_rest(client):

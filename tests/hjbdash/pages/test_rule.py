@@ -185,7 +185,7 @@ def test_the_lesson_on_the_barrier_says_what_its_pages_show(client):
         for panel in ("answer", "estimate"):
             assert said(client, "sentence", step.settings, lesson.path, panel) == f"Pay out {rule}."
         assert rule[-4:] in step.look_for
-        numbers = said(client, "numbers", step.settings, lesson.path, "answer")
+        numbers = said(client, "rule", step.settings, lesson.path, "estimate")
         lands = re.findall(r"Lands at (\S+)", numbers)
         told = re.findall(r"down to about (\d+\.?\d+)", step.look_for)
         assert list(map(float, lands)) == pytest.approx(list(map(float, told)), abs=0.15)
