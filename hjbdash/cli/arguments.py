@@ -111,7 +111,9 @@ def _model_options() -> argparse.ArgumentParser:
         type=_tolerance,
         help="refine until the error at the points is below E (auto, unless a grid is given)",
     )
-    add("--seconds", metavar="S", type=_seconds, default=Limits.seconds, help="the time limit (600)")
+    add(
+        "--seconds", metavar="S", type=_seconds, default=Limits.seconds, help="the time limit (600)"
+    )
     add("--scheme", choices=["euler", "bdf2"], help="time stepping (bdf2; on a given grid, euler)")
     add(
         "--stencil",

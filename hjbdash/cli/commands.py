@@ -84,7 +84,8 @@ def solve(arguments: Namespace) -> None:
             try:
                 with progress_bar() as progress:
                     spread = solver.distribution(
- problem, solution, limits=options["limits"], progress=progress)
+                        problem, solution, limits=options["limits"], progress=progress
+                    )
                 notes += spread.warnings
             except (solver.InputError, solver.SolveError) as error:
                 if arguments.distribution:
@@ -95,7 +96,8 @@ def solve(arguments: Namespace) -> None:
         if page:
             from hjbdash.notebook.report import report_html
 
-            page.write(report_html(solution, spread, notes).encode())
+            remarks = spread.remarks if spread else ()
+            page.write(report_html(solution, spread, [*remarks, *notes]).encode())
     if not arguments.distribution:  # It was only for the page, which has its notes too.
         spread, notes = None, []
     warnings = list(dict.fromkeys([*model.warnings, *solution.warnings, *notes]))

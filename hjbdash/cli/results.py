@@ -42,7 +42,9 @@ def solution_json(solution: solver.Solution) -> dict[str, Any]:
         "seconds": solution.seconds,
         "binding": solution.binding,
         "remarks": solution.remarks,
-        "ranges": {name: x[[0, -1]] for name, x in zip(solution.states, solution.axes, strict=True)},
+        "ranges": {
+            name: x[[0, -1]] for name, x in zip(solution.states, solution.axes, strict=True)
+        },
         "warnings": solution.warnings,
         "controls": solution.control(0, *points),
         "actions": [_ACTIONS[action] for action in solution.action(0, *points)],

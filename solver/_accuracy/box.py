@@ -96,7 +96,7 @@ class Box:
         return is_large and bool(self.unsettled(request))
 
     def serves(self, run: Run, request: Request) -> bool:
-        """Whether it leaves room for the tolerance, and knows all of a finer run's switch points."""
+        """Whether it leaves room in the tolerance, and knows a finer run's switch points."""
         switches = switches_at_start(run)
         known = (counterparts(switches, each.switches) >= 0 for each in self.cut_offs)
         return self.error <= request.tol / 2 and all(found.all() for found in known)
@@ -109,7 +109,7 @@ class Box:
         return errors
 
     def without_strays(self, switches: Array, run: Run) -> Array:
-        """A run's switches, with what the cut-offs leave in those at t = 0 added to their errors."""
+        """A run's switches. The errors of those at t = 0 gain what the cut-offs leave."""
         first = np.flatnonzero(is_at_start(switches, run.record.axis))
         errors = self.errors_of(switches[first])
         switches["error"][first] += errors

@@ -140,7 +140,7 @@ class _Search:
         return np.maximum(apart, np.append(shifts, np.nan)[counterparts(trial.switches, last)])
 
     def _has_the_rule(self, trial: Trial, strays: bool) -> bool:
-        """Whether it has the switch points of the last trial, and perhaps `strays` past the core."""
+        """Whether it has the last trial's switch points, and perhaps `strays` past the core."""
         last = self.trials[-1]
         if not (len(trial.switches) or len(last.switches)):
             return True

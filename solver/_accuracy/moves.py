@@ -22,17 +22,18 @@ from .._iteration.run import Run
 from .._problem.edges import Edge
 from .._structure.box import past_landmarks
 from .._structure.reach import reach, way_beyond
+from .crossings import is_steered
 from .request import Request
 
 SHARE = 1 / 8  # Of the tolerance, for each cut-off.
 _RARE = 12.0  # The rarity of the place to which an edge first moves. See `_structure.reach`.
 _LEAST_MOVE = math.log(2)
-_IF_ACTING = math.log(16)  # The most for a first move, where one acts before the state gets far.
+_IF_DECIDED = math.log(16)  # The most for a first move, if decisions set how far the state gets.
 _RETREATS = 4  # So often a move is halved, if the problem has no solution that far out.
 # In u, the widest added cell with one continuous state and with several, and their growth.
 _LINE_CELL, _PLANE_CELL, _GROWTH = 0.01, 0.35, 1.3
 # Far values drown the answers in an iterative solver's rounding, but may still grow by the first
-# factor. A tridiagonal solve is safe, as long as V grows by less than the second from node to node.
+# factor. One tridiagonal solve is safe, if V grows by less than the second from node to node.
 _LARGER, _STEEPEST = 100.0, 1.17
 
 
@@ -83,8 +84,8 @@ class Mover:
         inside = self.nodes[edge.outward * (self.nodes - point[edge.axis]) > 0]
         x = np.r_[point[edge.axis], inside, self.way.at(self._added(_PLANE_CELL / 4))]
         likely = self.way.to(np.nan_to_num(reach(problem, edge, point, x, _RARE), nan=edge.place))
-        if run.stepper.acts[run.mesh.flat(run.mesh.on(edge))].all():
-            likely = min(likely, _IF_ACTING)
+        if is_steered(run, edge) or run.stepper.acts[run.mesh.flat(run.mesh.on(edge))].all():
+            likely = min(likely, _IF_DECIDED)
         return max(likely, self.way.to(past_landmarks(problem, edge)))
 
     def _added(self, widest: float) -> Array:
@@ -123,9 +124,11 @@ class Mover:
 
     def _is_sound(self, trial: Trial) -> bool:
         first, last, size = (largest_finite(t.run.value) for t in (self.first, self.last, trial))
-        bearable = max(self.request.sized(trial.run).tol / ROUNDING, _LARGER * first)
-        if size <= bearable or trial.run.average is not None:
+        tol, durations = self.request.sized(trial.run).tol, self.mesh.structure.durations
+        tol *= 1.0 if trial.run.average is None else durations.crossing
+        if size <= max(tol / ROUNDING, _LARGER * first):
             return True
-        is_tridiagonal = len(self.mesh.axes) == 1 and not self.mesh.equation.events
+        is_line = len(self.mesh.axes) == 1 and not self.mesh.equation.events
+        is_tridiagonal = is_line and not durations.is_undiscounted
         cells = (trial.u - self.last.u) / self.cell
         return is_tridiagonal and math.log(size / (last + TINY)) < cells * math.log(_STEEPEST)

@@ -17,7 +17,7 @@ from .crossings import cut_offs
 from .cut_offs import effect_of
 from .local_errors import detours
 from .request import Request
-from .slow_errors import missed_breakpoints, slow_tails
+from .slow_errors import missed_breakpoints, slow_errors
 from .solved import Solved
 
 _LEAST_INTERVALS = 4  # An axis with fewer is not coarsened.
@@ -32,7 +32,7 @@ def on_one_grid(run: Run, sizes: Sizes, box: Box | None, request: Request, watch
     coarse = _coarser_run(run, sizes, request, watch) if request.is_checked else None
     if coarse:
         error = float(np.abs(request.answers(run) - request.answers(coarse)).max())
-        error *= max([1, *slow_tails(run).values()])
+        error += sum(slow_errors(run, lambda _: coarse, request).values())
         error += detours(run, request.at)
         with suppress(OutOfTime, LimitError):  # The watch notes that the checks were cut short.
             error += sum(missed_breakpoints(run, request, watch.part(1, 1)).values())

@@ -45,7 +45,7 @@ def _estimate(series: Sequence[float], may_extrapolate: bool) -> Estimate:
 
 
 def counterparts(switches: Array, others: Array) -> Array:
-    """The number of each switch's counterpart, or −1. Two of a kind must be each other's nearest."""
+    """The number of each switch's counterpart, or −1: one of its kind, mutually nearest."""
     alike = (switches["line"][:, None] == others["line"]) & (
         switches["side"][:, None] == others["side"]
     )

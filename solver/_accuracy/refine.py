@@ -28,7 +28,7 @@ import numpy as np
 from .._base.arrays import Array, finite
 from .._base.errors import LimitError, SolveError
 from .._base.limits import OutOfTime, Watch
-from .._base.tolerances import SOLVE_ROUNDING
+from .._base.tolerances import SOLVE_ROUNDING, TINY
 from .._discretise.nodes.grid import interpolate
 from .._discretise.planning.defaults import continuous_states
 from .._iteration.reading.collect import solution_of
@@ -48,7 +48,7 @@ from .grid_hierarchy import SIZES, GridHierarchy, Group, Levels
 from .local_errors import local_errors
 from .policy_errors import SwitchErrors, switch_errors, with_policy_errors
 from .request import Request
-from .slow_errors import missed_breakpoints, slow_tails
+from .slow_errors import missed_breakpoints, slow_errors
 from .solved import Solved
 from .trials import Trials
 
@@ -66,7 +66,7 @@ _EXPLORED, _CHOSEN = 0.7, 0.9
 # more than it shows. Later rounds start from large grids, and explore one level.
 _DEEPEST = 3
 # With one continuous state, levels are cheap. Its axis goes at least to the first of these levels,
-# and for the sake of the switch points alone to the second, or on while a grid takes so little work.
+# and for the sake of the switch points alone to the second, or on while a grid is so little work.
 _LEAST_LINE_LEVEL, _MOST_SETTLING_LEVEL, _CHEAP = 3, 7, 0.02
 _MOST_SETTLING_SIZES = 4  # The same for the quadrature, whose cost multiplies that of the axis.
 
@@ -169,7 +169,9 @@ class Refinement:
             answers = [self.trials.answers({**first, group: k}) for k in range(_FIRST_LEVEL + 1)]
             self.changes[group] = np.diff(answers, axis=0)
         self.size = float(np.abs(answers[-1]).max())
-        self.tol = max(request.tol - box.error, box.error / 4, 4 * SOLVE_ROUNDING * self.size)
+        self.tol = max(
+            request.tol - box.error, box.error / 4, 4 * SOLVE_ROUNDING * self.size, TINY**0.5
+        )
         self.base = self.first = self._check(first)
 
     def solved(self) -> Solved:
@@ -261,11 +263,14 @@ class Refinement:
             estimates[group] = estimate_at(level, changes[group], self.orders, self.size)
         by_axis, self.changes = local_errors(fine, self.request.at), changes
         local = {group: sum(by_axis.get(n, 0.0) for n in group) for group in self.groups}
-        for axis, tail in slow_tails(fine).items():
-            group = self._group_of(axis)
-            local[group] += tail * np.abs(changes[group][levels[group] - 1]).max()
+        for axis, error in slow_errors(
+            fine, lambda n: coarse[self._group_of(n)], self.request
+        ).items():
+            local[self._group_of(axis)] += error
         for axis, error in missed_breakpoints(fine, self.request, fine.stepper.watch).items():
             local[self._group_of(axis)] += error
+            if not fine.mesh.structure.continuous:  # No grid then reduces it.
+                self.tol = max(self.tol, 2 * error)
         if fine.mesh.structure.is_steered_to_rest:
             local[self._group_of(fine.mesh.order[-1])] += self.trials.change_if_shifted(levels)
         left, switches = self.request.left_by_iteration(fine), self._switch_errors(levels, fine)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.arrays import Array, finite
+from .._base.arrays import Array, finite, largest_finite
 from .._base.limits import Watch
 from .._discretise.planning.defaults import by_dimension
 from .._discretise.planning.memory import megabytes_for
@@ -18,10 +18,11 @@ from .._problem.problem import Problem
 from .._problem.statement import core_of
 
 MATTERS = 1e-3  # A doubt matters if it changes the answer by this share, or changes the rule.
-_NEGLIGIBLE = 1e-4  # An answer counts as at least this share of the values around it.
+# An answer counts as at least these shares of the values around it, and of the largest answer.
+_NEGLIGIBLE, _MINOR = 1e-4, 1e-2
 _ITERATION_SHARE = 1 / 25  # Of the tolerance, for what policy iteration leaves on each grid.
 _USED_SHARE = 1 / 4  # That is a bound on every node and step at once. Seldom is more of it used.
-# With no tolerance given, by the number of continuous states: its share of the answer, and the work.
+# With no tolerance given, by the number of continuous states: its share of V, and the work.
 _SHARES, _BUDGETS = (3e-5, 3e-5, 1e-3), (0.1, 0.1, 5.0)
 _WITH_EVENTS = 1.0  # The least budget if there are events, which make every grid dearer.
 _LOOSEST_RULE = 1e-2  # As a share of the answer: a looser tolerance asks no less of the rule.
@@ -55,7 +56,10 @@ class Request:
         """That of each answer, in its own unit. One that is nearly 0 is sized by its neighbours."""
         around = run.record.value[0] if run.average is None else run.equations.waiting.reward
         typical = np.abs(finite(around[run.mesh.flat(run.mesh.in_core)])).mean()
-        return np.maximum(np.abs(self.answers(run)), _NEGLIGIBLE * typical)
+        answers = np.abs(run.answers(self.at))
+        most = largest_finite(answers)
+        least = max(_NEGLIGIBLE * typical, _MINOR * most)
+        return np.maximum(np.where(np.isinf(answers), most or typical, answers), least)
 
     def sized(self, run: Run) -> "Request":
         """With an absolute tolerance, for answers of about this run's size."""

@@ -1,11 +1,11 @@
 """Errors that fall too slowly, or too irregularly, for the change between two grids to show."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import Array, finite
 from .._base.errors import InputError, SolveError
 from .._base.limits import Watch
 from .._discretise.nodes.mesh import Mesh
@@ -14,16 +14,24 @@ from .._iteration.run import Run
 from .._kernels.layout import WAIT
 from .._problem.problem import stationary
 from .._structure.powers import closest_powers
+from .._structure.scales import scales
 from .grid_hierarchy import SIZES
 from .request import Request
 
 _SLOW_ORDER, _LEAST_ORDER = 0.75, 0.05  # A higher order than the first shows by itself.
+_HALF_A_STEP = 6.0  # Halving the cells changes a smeared step by a twelfth of it, a deviation away.
 
 
-def slow_tails(run: Run) -> dict[int, float]:
-    """For each axis whose error has a low order p: 1 / (2ᵖ − 1), the error over its last change."""
-    orders = sorted([*_near_edges(run), *_smeared(run)], key=lambda pair: -pair[1])
-    return {axis: 1 / (2 ** max(order, _LEAST_ORDER) - 1) for axis, order in orders}
+def slow_errors(fine: Run, coarse: Callable[[int], Run], request: Request) -> dict[int, float]:
+    """By axis. `coarse` gives the run that is half as fine along one.
+
+    An error of order p is 1 / (2ᵖ − 1) times its last change.
+    """
+    errors = {axis: _smearing(fine, coarse(axis), axis, request.at) for axis in _smeared(fine)}
+    for axis, order in _near_edges(fine):
+        change = float(np.abs(request.answers(fine) - request.answers(coarse(axis))).max())
+        errors[axis] = max(errors.get(axis, 0.0), change / (2 ** max(order, _LEAST_ORDER) - 1))
+    return errors
 
 
 def _near_edges(run: Run) -> Iterator[tuple[int, float]]:
@@ -45,16 +53,33 @@ def _near_edges(run: Run) -> Iterator[tuple[int, float]]:
                 yield edge.axis, order
 
 
-def _smeared(run: Run) -> Iterator[tuple[int, float]]:
-    """A discontinuity of the pay-off at T converges at order ½ where the drift is upwinded."""
+def _smeared(run: Run) -> Iterator[int]:
+    """The axes along which the pay-off at T has a discontinuity, where the drift is upwinded."""
     mesh, dynamics = run.mesh, run.tables.dynamics
-    for axis, nodes in enumerate(mesh.axes):
+    for axis, nodes in enumerate(() if stationary(mesh.problem) else mesh.axes):
         for x in mesh.structure.axes[axis].breakpoints.of(mesh.equation.terminal).steps:
             there = mesh.index(axis) == np.abs(nodes - x).argmin()
             cell = np.interp(x, nodes, np.gradient(nodes))
             upwinded = abs(dynamics.drifts[axis]) * cell > dynamics.volatilities[axis] ** 2
             if any((there * sample).any() for sample in run.tables.sampled(upwinded)):
-                yield axis, 0.5
+                yield axis
+                break
+
+
+def _smearing(fine: Run, coarse: Run, axis: int, at: Array) -> float:
+    """On the path of a smeared step, every grid gives half of it. The change shows only beside it.
+
+    Upwinding and implicit steps spread the step over the deviation √(μ h T + μ² δt T).
+    """
+    problem, nodes, largest = fine.mesh.problem, fine.mesh.axes[axis], 0.0
+    for point in at:
+        travel = scales(problem, list(point)).drift[axis] * problem.horizon
+        cell = np.interp(point[axis], nodes, np.gradient(nodes))
+        beside = np.tile(point, (3, 1))
+        beside[:, axis] += np.sqrt(travel * (cell + travel / len(fine.timeline))) * np.r_[-1, 0, 1]
+        own, other = (finite(run.answers(beside)) for run in (fine, coarse))
+        largest = max(largest, float(np.abs(own - other).max()))
+    return _HALF_A_STEP * largest
 
 
 def missed_breakpoints(run: Run, request: Request, watch: Watch) -> dict[int, float]:

@@ -153,7 +153,8 @@ def placed_cut_offs(solved: Solved) -> Iterator[Diagnostic]:
     """Says where the solver has put each edge that is not where the model has it."""
     for edge in solved.problem._equation.edges():
         if edge.place != (given := solved.request.given[edge.key]):
-            words = f"The {edge.side} cut-off of {edge.state} is at {_in_words(solved, edge, edge.place)}"
+            place = _in_words(solved, edge, edge.place)
+            words = f"The {edge.side} cut-off of {edge.state} is at {place}"
             if math.isfinite(given) and given != edge.true_end:
                 words += f", as {edge.state} goes on past {brief(given, 4, edge.width)}"
             yield Diagnostic("cut-off", edge.key, f"{words}.")

@@ -38,12 +38,13 @@ def doubtful_infinities(solved: Solved) -> None:
         raise InputError(
             f"Whether the value at {_in_words(run, at[doubtful][0])} is finite cannot be told. The "
             f"best policy that was found fails to {_duties(run)} by a small chance, and a safe one "
-            "may have been missed. Write a large finite cost in place of inf, to weigh that chance.",
+            "may have been missed. Write a large finite cost in place of inf, to weigh the chance.",
             mesh.equation.running.key,
         )
 
 
 def several_averages(solved: Solved) -> Iterator[Diagnostic]:
+    """Says if the average depends on the start."""
     if spread := _averages(solved):
         yield Diagnostic(
             "average-depends-on-start",
@@ -61,8 +62,8 @@ def rare_passages(solved: Solved) -> None:
         classes = closed_classes(run.equations, run.mesh.structure.durations.crossing)
         if len(set(classes[classes >= 0])) < 2:
             raise InputError(
-                f"The long-run average cannot be computed. For a very long time it is {spread}, and "
-                "the state passes between these regions too seldom to weigh them. Give a long "
+                f"The long-run average cannot be computed. For a very long time it is {spread}, "
+                "and the state passes between these regions too seldom to weigh them. Give a long "
                 "horizon or a small discount, or a range with stated edges around one region.",
                 "criterion",
             )

@@ -126,6 +126,9 @@ def _start_from_coarser(stepper: Stepper, solver: PolicySolver) -> bool:
 
 def _refuse_if_only_an_edge_is_forbidden(run: Run) -> None:
     """Values are then infinite for a region with no width, which only the grid may reach."""
+    running = run.mesh.equation.running
+    if any(axis.breakpoints.of(running).steps for axis in run.mesh.structure.axes):
+        return
     forbidden = forbidden_nodes(run.stepper)
     on_edge = run.mesh.flat(run.mesh.on_any(lambda _: True))
     if forbidden.any() and on_edge[forbidden].all() and run.infinite.nodes[~forbidden].any():

@@ -33,11 +33,12 @@ def with_states(problem: Problem, states: Mapping[str, State]) -> Problem:
     return changed
 
 
-def cut(state: State, ends: Mapping[str, float], box: Sequence[float], core: Any) -> CutState:
+def cut(state: State, ends: Mapping[str, float], box: Any, core: Any) -> CutState:
     """The state on this `box`. `ends` has the true end of each side that is newly cut off."""
     known = state.ends if isinstance(state, CutState) else {}
-    own = {"range": tuple(map(float, box)), "core": tuple(map(float, core))}
-    return CutState(**vars(state) | own | {"ends": {**ends, **known}})
+    own: dict[str, Any] = {"range": tuple(map(float, box)), "core": tuple(map(float, core))}
+    own["ends"] = {**ends, **known}
+    return CutState(**vars(state) | own)
 
 
 def first_box(problem: Problem, points: Sequence[Sequence[float]] | Array) -> Problem:
@@ -119,7 +120,7 @@ def past_landmarks(problem: Problem, edge: Edge) -> float:
     lists = (found.steps, found.kinks, found.corners, targets_of(problem, edge.axis, wide))
     marks = [x for own in lists if own is found.corners or len(own) < MOST_PLACES for x in own]
     middle = sum(core) / 2
-    return max([edge.place, *(x + (x - middle) / 4 for x in marks)], key=edge.overshoot)  # type: ignore[arg-type]
+    return max([edge.place, *(x + (x - middle) / 4 for x in marks)], key=lambda x: edge.outward * x)
 
 
 def with_far_fields(problem: Problem, only_unbounded: bool = False) -> Problem:
@@ -170,13 +171,17 @@ def _far_field(problem: Problem, edge: Edge) -> Any:
 def on_box(
     problem: Problem, axes: Sequence[Array], cores: Sequence[Sequence[float]] | None = None
 ) -> Problem:
-    """The problem with its cut-offs at the ends of these axes. By default all of each is its core."""
+    """The problem with its cut-offs at the ends of these axes, which by default are its cores."""
     states = {}
     for n, (name, state) in enumerate(problem.states.items()):
         box = axes[n][[0, -1]]
         core = box if cores is None else cores[n]
         moved = zip(SIDES, (-np.inf, np.inf), state.range, box, strict=True)
-        ends = {side: far for side, far, own, end in moved if own != end}
+        ends = {
+            side: own if far * (own - end) > 0 else far
+            for side, far, own, end in moved
+            if own != end
+        }
         if ends or tuple(core) != tuple(core_of(state)):
             states[name] = cut(state, ends, box, core)
     return with_states(problem, states)

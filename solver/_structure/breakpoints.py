@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import Array, groups_of
+from .._base.arrays import Array, distance_to, groups_of
 from .._base.expression import Expression, Quantity, steps_of, symbols_of
 from .._base.tolerances import SAME, SOLVE_ROUNDING
 from .._problem.coefficient import Coefficient
@@ -70,7 +70,9 @@ def breakpoints(problem: Problem, name: str, state: State) -> Breakpoints:
         for c, form in forms.items()
     }
     steps = distinct(state, [*given, *(x for each in own.values() for x in each.steps)])
-    kinks = distinct(state, (x for each in own.values() for x in each.kinks))
+    found = np.array([x for each in own.values() for x in each.kinks])
+    # The node belongs to the step, on whose own side it must lie to the last place.
+    kinks = distinct(state, found[distance_to(steps, found) > SAME * width_of(state)])
     narrow = _NARROW * width_of(state)
     windows = tuple((a + b) / 2 for a, b in pairwise(steps) if b - a < narrow)
     corners: list[float] = []

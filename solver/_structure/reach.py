@@ -2,8 +2,8 @@
 
 Let the state have the outward drift m and the volatility σ. If both varied slowly, the discounted
 chance of getting from a to b would be exp(−∫ λ dx), where λ ≥ 0 solves ½ σ² λ² + m λ = r. With a
-horizon T, the chance of doing so by then is at most exp(s T) times that for the rate r + s, whatever
-s ≥ 0 is (Chernoff's bound). The integral is the *rarity* of b.
+horizon T, the chance of doing so by then is at most exp(s T) times that for the rate r + s, for
+any s ≥ 0 (Chernoff's bound). The integral is the *rarity* of b.
 
 This only says where to look. The effect of a cut-off is always measured by solving.
 """
@@ -20,6 +20,7 @@ from .._problem.edges import Edge
 from .._problem.problem import Problem, stationary
 from .roots import bisected
 from .samples import controls_at
+from .scales import durations
 
 # No edge is moved to more times the core's width. With no discount the second holds, as the long
 # run lasts only so long. Nor does an edge come nearer to a wall other than 0 than the third allows.
@@ -90,8 +91,8 @@ def way_beyond(problem: Problem, edge: Edge, points: Array) -> Way:
     end = edge.outward * math.inf if edge.true_end is None else edge.true_end
     if problem.states[edge.state].spacing == "log":
         end = max(end, 0.0)
-    is_undiscounted = stationary(problem) and problem._equation.discount.is_zero
-    farthest = (_UNDISCOUNTED if is_undiscounted else _FARTHEST) - math.log(distance / edge.width)
+    farthest = _UNDISCOUNTED if durations(problem).is_undiscounted else _FARTHEST
+    farthest -= math.log(distance / edge.width)
     way = Way(edge.place - edge.outward * distance, edge.place, end, farthest)
     wall = end if math.isfinite(end) else _wall(problem, edge, points[0].tolist(), way)
     if math.isfinite(wall) and wall:

@@ -46,14 +46,18 @@ def test_reference_case(folder, case, capsys):
         assert (status, out) == (2, "")
         assert case["refused"] in err
         return
-    said = err if status == 2 else " ".join(json.loads(out)["warnings"])
-    if any(text in said for text in case.get("or_says", [])):
-        return
     assert status == 0, err
     result = json.loads(out)
     for key, wanted in expectations(case).items():
-        found = np.array(reduce(dict.get, key.split("."), result))
-        assert found == pytest.approx(np.array(wanted["value"]), abs=wanted["within"]), key
+        found = reduce(dict.get, key.split("."), result)
+        if "within" in wanted:
+            assert np.array(found) == pytest.approx(np.array(wanted["value"]), abs=wanted["within"])
+        else:
+            assert found == [None if x == "null" else x for x in wanted["value"]]
+    if case.get("honest"):
+        assert result["values"] == pytest.approx(
+            case["values"], abs=2 * result["error_estimate"] + 1e-5
+        )
     if "tol" in case and "within" not in case:
         assert result["error_estimate"] <= case["tol"]
     if case.get("quiet"):

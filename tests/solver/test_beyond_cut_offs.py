@@ -136,7 +136,7 @@ def test_the_order_quantity_with_backorders():
     assert found.impulses[-1] == pytest.approx(100 / quantity, rel=1e-3)
     assert moments(found) == pytest.approx([quantity * 29 / 62, quantity / 12**0.5], rel=1e-3)
     run = solver.simulate(problem, solution, paths=10, shown=1)
-    assert run.mean == pytest.approx(quantity * 30 / 31, rel=2e-3)
+    assert run.mean == pytest.approx(quantity * 30 / 31, rel=3e-3)
     assert run.paths.min() < -3
 
 

@@ -2,7 +2,6 @@
 
 import inspect
 import re
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -28,12 +27,12 @@ PACKAGE = Path(check.__file__).parent
 
 
 def test_each_check_is_listed_once_and_says_what_it_tries():
-    listed = [*chain(*check.CHECKS.values())]
+    listed = [*check.REFUSALS, *check.REMARKS, *check.WARNINGS]
     written = {
         (path.stem, name)
         for path in PACKAGE.glob("*.py")
         for name in re.findall(
-            r"^def (\w+)\(.*-> Iterator\[Diagnostic\]:", path.read_text("utf-8"), re.M
+            r"^def ([a-z]\w+)\(solved: Solved\) -> (?:None|Iterator)", path.read_text("utf-8"), re.M
         )
     }
     assert sorted((f.__module__.split(".")[-1], f.__name__) for f in listed) == sorted(written)
@@ -50,16 +49,21 @@ def test_each_code_is_in_the_manual():
 
 @pytest.mark.parametrize(
     ("options", "last"),
-    [({}, []), ({"tol": 1e-12, "limits": Limits(nodes=500)}, ["tolerance-not-reached"])],
+    [({"nx": 100}, []), ({"tol": 1e-12, "limits": Limits(nodes=2000)}, ["tolerance-not-reached"])],
     ids=["one grid", "refined"],
 )
-def test_warnings_come_in_one_order_however_the_answer_was_found(options, last):
-    solution = solver.solve(solver.parse_model(CALL).problem(), at=100, **options)
-    assert [w.code for w in solution.warnings] == ["never-used", "edge-matters", *last]
+def test_warnings_reach_a_script_and_its_printed_solution(options, last):
+    with pytest.warns(solver.SolverWarning) as caught:
+        solution = solver.solve(solver.parse_model(CALL).problem(), at=100, **options)
+    assert [w.code for w in solution.warnings] == ["never-used", *last]
+    assert [(str(w.message), w.filename) for w in caught] == [
+        (w, __file__) for w in solution.warnings
+    ]
+    assert all(f"Warning: {w}" in str(solution) for w in solution.warnings)
 
 
 def test_extrapolation_leaves_the_run_that_the_checks_compare_with(monkeypatch):
     seen = []
-    monkeypatch.setattr(check, "CHECKS", {check.Doubt.GRID: (lambda s: seen.append(s) or (),)})
+    monkeypatch.setattr(check, "REFUSALS", (seen.append,))
     solution = solver.solve(solver.parse_model(CALL).problem(), at=100, tol=1e-4)
     assert not np.array_equal(seen[0].run.value, solution.values[0])

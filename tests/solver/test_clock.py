@@ -32,7 +32,7 @@ CONDITIONS = {
     "stopping": problem(stopping=lambda t, x: np.where(t > 0.437, -0.3 - 0.1 * x, -np.inf)),
     "opaque": problem(discount=lambda t: math.floor(3 * t) / 3),
 }
-OPTIONS = {"nx": 40, "nt": 60}
+OPTIONS = {"check": False, "nx": 40, "nt": 60}
 
 
 @pytest.fixture

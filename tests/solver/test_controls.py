@@ -188,29 +188,33 @@ def test_a_cake_is_eaten_though_nothing_is_worth_minus_infinity(utility, exact):
     assert not solution.warnings
 
 
-def test_a_point_with_nothing_to_eat_has_no_finite_value():
-    assert "infinitely bad" in solver.solve(eating(0, lambda c: np.log(c)), at=0).warnings[-1]
-    assert not solver.solve(eating(0, lambda c: np.sqrt(c)), at=0).warnings
+@pytest.mark.parametrize("options", [{}, {"nx": 100}])
+def test_a_point_with_nothing_to_eat_has_no_finite_value(options):
+    starved = solver.solve(eating(0, lambda c: np.log(c)), at=[0, 1e-3], **options)
+    assert starved.values_at[0] == starved.values[0, 0] == -INF < starved.values_at[1]
+    assert "infinitely bad" in starved.remarks[0]
+    assert solver.solve(eating(0, lambda c: np.sqrt(c)), at=0, **options).values_at[0] > -INF
 
 
 @pytest.mark.parametrize("options", [{}, {"tol": 1e-2}])
-def test_spending_that_comes_free_at_an_edge_is_reported(options):
+def test_spending_that_comes_free_at_an_edge_is_a_question(options):
     problem = replace(eating(0.05, lambda c: np.log(c)), controls={"c": Choice(range=(0.001, 5))})
-    (warning,) = solver.solve(problem, **options).warnings
-    assert "lower edge of a" in warning
-    assert "stays inside" in warning
+    with pytest.raises(solver.Question, match=r"every control leads out.*stays inside") as caught:
+        solver.solve(problem, **options)
+    assert [reply.line for reply in caught.value.replies] == ['lower = "natural"']
     spills = replace(problem, states={"a": replace(problem.states["a"], lower="reflect")})
     assert not solver.solve(spills, **options).warnings
 
 
-def test_a_control_with_no_best_value_is_reported():
+def test_a_control_with_no_best_value_is_refused():
     problem = Problem(
         states=STILL,
         controls={"u": Choice(range=(0, INF))},
         horizon=1,
         running=lambda u: np.sqrt(u),
     )
-    assert any("no best value of u" in warning for warning in solver.solve(problem).warnings)
+    with pytest.raises(solver.InputError, match="no best value of u"):
+        solver.solve(problem)
 
 
 @pytest.mark.parametrize("method", ["fast", "paper"])

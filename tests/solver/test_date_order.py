@@ -12,6 +12,10 @@ INF = np.inf
 DATES = [0, 0.4, 1]
 
 
+def replies(caught):
+    return {(reply.key, reply.value): reply.answer for reply in caught.value.replies}
+
+
 def codes(solution):
     return [warning.code for warning in solution.warnings]
 
@@ -41,12 +45,13 @@ def bond(first, dates=DATES):
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "paper"}, {"tol": 1e-6}])
-@pytest.mark.parametrize(("once", "worth"), [(True, 4.4), (False, 10), (None, 10)])
+@pytest.mark.parametrize(("once", "worth"), [(True, 4.4), (False, 10)])
 def test_once_allows_one_impulse_on_each_date(once, worth, options):
     solution = solver.solve(sales(once), nt=6, **options)
     assert solution.values_at[0] == pytest.approx(worth)
-    assert codes(solution) == ["several-on-a-date"] * (once is None)
-    assert all("once = true" in w and "about 4.4" in w for w in solution.warnings)
+    with pytest.raises(solver.Question, match="once = true") as caught:
+        solver.solve(sales(None), nt=6, **options)
+    assert replies(caught)["impulse.once", str(once).lower()] == pytest.approx(worth)
 
 
 def test_paths_and_mass_take_one_impulse_too():
@@ -83,13 +88,14 @@ def test_a_limit_on_a_continuous_amount_holds_only_with_once(once, most, worth):
 
 
 @pytest.mark.parametrize("dates", [DATES, [0.4], [1]])
-@pytest.mark.parametrize(("first", "cost"), [(True, 1.5), (False, 0.5), (None, 0.5)])
+@pytest.mark.parametrize(("first", "cost"), [(True, 1.5), (False, 0.5)])
 def test_a_payment_that_comes_first_cannot_be_dodged(first, cost, dates):
     problem = bond(first, dates)
     solution = solver.solve(problem, nt=6)
     assert solution.values_at[0] == pytest.approx(cost)
-    assert codes(solution) == ["stops-before-payment"] * (first is None)
-    assert all(w.key == "events.coupon.first" and "about 1.5" in w for w in solution.warnings)
+    with pytest.raises(solver.Question, match="first = true") as caught:
+        solver.solve(bond(None, dates), nt=6)
+    assert replies(caught)["events.coupon.first", str(first).lower()] == pytest.approx(cost)
     assert solver.simulate(problem, solution, paths=10).mean == pytest.approx(cost)
 
 

@@ -217,11 +217,15 @@ def test_an_event_that_never_happens_gets_one_warning(when):
         ({"running": lambda t: np.isin(t, DAYS)}, "use an event"),
         ({"running": lambda t: np.isclose(t, 0.3)}, "use an event"),
         ({"events": {"e": Event(rate=lambda t: t == 0.3, reward=1)}}, "use an event"),
-        ({"stopping": lambda t: np.isin(t, [0.5, 0.99999999])}, "0.99999999, which is too near 1"),
     ],
 )
-def test_dates_that_are_lost_or_idle_are_reported(more, words):
+def test_dates_that_are_idle_are_reported(more, words):
     assert any(words in warning for warning in solved(coupons(**more)).warnings)
+
+
+def test_a_date_that_would_be_lost_is_refused():
+    with pytest.raises(solver.InputError, match=r"0\.99999999, which is too near 1"):
+        solved(coupons(stopping=lambda t: np.isin(t, [0.5, 0.99999999])))
 
 
 def test_a_time_between_two_near_steps_is_no_date_of_its_own():

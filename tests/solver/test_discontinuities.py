@@ -101,15 +101,16 @@ def test_a_barrier_is_its_own_switch_point_and_paths_are_paid_at_it():
     assert run.mean == pytest.approx(exact, abs=4 * run.standard_error)
 
 
-def test_a_jump_that_upwinding_smears_is_reported():
+def test_a_jump_that_upwinding_smears_is_within_the_estimate():
     problem = model('terminal = "x > 1.02"', "[states.x]\nrange = [-6, 6]\ndrift = 1")
     solution = solver.solve(problem, tol=1e-2, limits=solver.Limits(nodes=2000))
-    assert "smeared-discontinuity" in [warning.code for warning in solution.warnings]
+    assert 0.1 < solution.values_at[0] < 2 * solution.error_estimate  # It is truly 0.
 
 
-def test_a_discontinuity_that_gets_no_node_is_reported():
+def test_a_discontinuity_that_gets_no_node_is_within_the_error():
     solution = solver.solve(model('terminal = "x > 0.05"'), axes=[np.linspace(-6, 6, 41)])
-    assert "discontinuity between nodes, at x = 0.05" in solution.warnings[0]
+    exact = solver.solve(model('terminal = "x > 0.05"')).values_at[0]
+    assert 5e-4 < abs(solution.values_at[0] - exact) < solution.grid_error
 
 
 @pytest.mark.parametrize("size", [np.square, np.abs])

@@ -1,6 +1,7 @@
 """Events, chains, discrete states and dates, against closed forms and independent methods."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -148,11 +149,13 @@ def test_an_event_that_steps_or_bends_along_its_size(state, size, law):
     assert assert_reaches(problem, exact, 1e-4).warnings == ()
 
 
-def test_a_step_along_a_size_that_moves_with_the_state_is_reported():
+def test_a_step_along_a_size_that_moves_with_the_state_is_within_the_estimate():
     better = Event(rate=1, to={"n": lambda n, j: 1.0 * (j > n)}, sizes={"j": {"normal": (0, 1)}})
     problem = Problem(states={"n": State(values=[0, 1])}, horizon=1, events={"offer": better})
-    warnings = solver.solve(problem).warnings
-    assert any("events.offer may be discontinuous" in warning for warning in warnings)
+    solution = solver.solve(replace(problem, terminal=lambda n: n))
+    leaving = 0.5 + 0.8413447  # The rates from 0 to 1 and back.
+    exact = 0.5 / leaving * -math.expm1(-leaving)
+    assert abs(solution.values_at[0] - exact) <= 2 * solution.error_estimate < 0.05
 
 
 def test_one_size_moves_two_states():

@@ -52,7 +52,7 @@ def leaky():
 
 def test_a_new_term_reaches_the_search_for_a_control(add_term, killing):
     problem = Problem(
-        states={"x": State(range=(0, 1), volatility=0.3)},
+        states={"x": State(range=(0, 1), volatility=0.3, lower="natural")},
         horizon=math.inf,
         discount=0.7,
         controls={"u": Choice(range=(0, 9))},

@@ -156,16 +156,18 @@ def test_a_small_stand_is_replanted_when_growth_beats_discounting():
     assert solution.impulse(0, 0.2)["x"] == 1
 
 
-def test_steps_too_long_for_a_growing_value_are_flagged():
+def test_steps_too_long_for_a_growing_value_show_in_its_error():
     solution = solver.solve(FOREST.problem({"lambda": 0.5, "mu": 2.5, "T": 10}), at=50)
     assert solution.values_at[0] / (45 * math.exp(20)) == pytest.approx(1.07, abs=0.005)
-    assert "overstate by up to 7%" in solution.warnings[0]
+    assert solution.grid_error / solution.values_at[0] == pytest.approx(0.07, abs=0.005)
 
 
-def test_a_switch_point_beyond_the_domain_is_flagged():
+def test_a_switch_point_beyond_the_domain_shows_in_the_error_and_is_found_by_refining():
     solution = solver.solve(FOREST.problem({"x_max": 5}), nx=100)
     assert solution.switch_points == []
-    assert "x = 5" in solution.warnings[0]
+    refined = solver.solve(FOREST.problem({"x_max": 5}), tol="auto")
+    assert refined.switch_points == pytest.approx([5.4957], abs=2e-3)
+    assert 5e-4 < abs(solution.values_at[0] - refined.values_at[0]) < 2 * solution.grid_error
 
 
 @pytest.mark.parametrize(

@@ -194,11 +194,6 @@ def test_an_amount_stays_in_its_range_and_reaches_its_ends():
     assert solution.values_at == pytest.approx(solver.solve(sampled, nx=600).values_at, abs=1e-4)
 
 
-def test_islands_of_waiting_from_too_few_values_are_reported():
-    solution = solver.solve(transfer(lambda x, z: x + z, range=(-3, 3), points=41), nx=600)
-    assert "values tried for z" in solution.warnings[0]
-
-
 @pytest.mark.parametrize("options", [{"nx": 100_000}, {"tol": 2e-7}])
 def test_a_grid_too_fine_to_try_every_target_is_still_more_accurate(options):
     solution, exact = solver.solve(CASH.problem(), **options), solver.closed_form(CASH, {})

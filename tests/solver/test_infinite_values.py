@@ -17,7 +17,7 @@ def costs(horizon=INF, **parts):
 
 
 def codes(solution):
-    return [warning.code for warning in solution.warnings]
+    return [warning.code for warning in (*solution.remarks, *solution.warnings)]
 
 
 def boat(current, centre, radius):
@@ -44,7 +44,7 @@ def test_the_time_is_infinite_past_the_target(method):
     assert solution.action(0, [0, 1.5, 2.5]).tolist() == [0, 2, 3]
     assert solution.switch_points == [1]
     assert codes(solution) == ["infinite-value"]
-    assert "x = 2.5" in solution.warnings[0]
+    assert "x = 2.5" in solution.remarks[0]
 
 
 def test_a_strong_current_leaves_a_cone_from_which_the_harbour_is_reached():
@@ -68,9 +68,9 @@ def test_a_target_that_the_grid_misses_is_named():
     assert error.value.key == "costs.stopping"
 
 
-def test_an_answer_that_no_coarser_grid_confirms_has_a_warning():
+def test_a_target_smaller_than_a_cell_shows_in_the_error():
     solution = solver.solve(boat(0, (-0.4, 0.6), 0.05), nx=10, check=True)
-    assert codes(solution) == ["coarse-grid"]
+    assert 0.1 < solution.values_at[0] - (0.6 * 2**0.5 - 0.05) < 2 * solution.grid_error
 
 
 @pytest.mark.parametrize("time", [{"horizon": 1}, {"discount": 0.1}, {"criterion": "average"}])
@@ -102,10 +102,11 @@ def test_a_drift_reaches_the_region_only_if_there_is_time():
     assert solver.solve(costs(discount=5, **parts), at=0).values_at[0] == INF
 
 
-def test_a_point_that_the_grid_barely_saves_has_a_warning():
+def test_a_point_that_the_grid_barely_saves_is_within_its_error():
     states = {"x": State(range=(0, 4), drift=1)}
     problem = costs(1, states=states, running=lambda x: np.where(x > 3, INF, x))
-    assert codes(solver.solve(problem, at=1.9, nx=200, nt=100)) == ["near-infinite"]
+    solution = solver.solve(problem, at=1.9, nx=200, nt=100)
+    assert 0.01 < abs(solution.values_at[0] - 2.4) < solution.grid_error
 
 
 def test_a_control_rests_on_the_rim():

@@ -174,8 +174,8 @@ def test_checks_that_run_out_of_time_leave_the_answer_with_a_warning(clock):
             clock.now = 6.5
 
     clock.step, problem = 0, problem_of(LINE)
-    cut = solver.solve(problem, limits=BRIEF, progress=slow_checks)
-    whole = solver.solve(problem, limits=BRIEF)
+    cut = solver.solve(problem, nx=400, limits=BRIEF, progress=slow_checks)
+    whole = solver.solve(problem, nx=400, limits=BRIEF)
     assert np.array_equal(cut.values, whole.values)
     assert (cut.grid_error, whole.warnings) == (None, ())
     assert "before the answer was fully checked" in cut.warnings[0]

@@ -28,7 +28,7 @@ def regulator(**parts):
 
 
 def codes(solution):
-    return [warning.code for warning in solution.warnings]
+    return [warning.code for warning in (*solution.remarks, *solution.warnings)]
 
 
 def test_the_average_and_the_relative_value_follow_riccati():
@@ -83,7 +83,7 @@ def test_an_average_that_depends_on_the_start_is_said_to(method):
             0.5, abs=1e-3
         )
         assert codes(solution) == ["average-depends-on-start"]
-        assert "1.5 from" in solution.warnings[0]
+        assert "1.5 from" in solution.remarks[0]
 
 
 def test_any_finite_cost_is_worth_a_better_average():
@@ -206,13 +206,12 @@ def test_a_price_doubles_for_sure_only_if_its_logarithm_rises(drift, chance):
     assert solution.values_at[0] == pytest.approx(chance, abs=1e-3)
 
 
-def test_events_that_round_a_stock_to_extinction_get_a_warning():
+def test_events_that_round_a_stock_to_extinction_are_refused():
     halving = Event(rate=0.5, to={"x": lambda x: x / 2})
     states = {"x": stock(lambda x: x * (1 - x), 0.1, 2)}
     parts = {"events": {"fire": halving}, "running": lambda x: x, "criterion": "average"}
-    assert "ends-on-edge" in codes(
+    with pytest.raises(solver.InputError, match="stays at 0 for ever"):
         solver.solve(Problem(horizon=INF, states=states, **parts), nx=10)
-    )
 
 
 @pytest.mark.parametrize("aim", [0, 0.3])
@@ -262,10 +261,11 @@ def test_a_policy_that_never_arrives_is_said_not_to():
     assert codes(solver.solve(problem, at=1)) == ["never-stops"]
 
 
-def test_orbits_that_only_the_grid_mixes_get_a_warning():
+def test_orbits_that_only_the_grid_mixes_are_refused():
     states = {
         "x": State(range=(-2, 2), drift=lambda v: v),
         "v": State(range=(-2, 2), drift=lambda x: -x),
     }
     problem = costs(states=states, running=lambda x: x**2, criterion="average")
-    assert "orbits-mix" in codes(solver.solve(problem, nx=16, at=(1, 0)))
+    with pytest.raises(solver.InputError, match="from one orbit to another"):
+        solver.solve(problem, nx=16, at=(1, 0))

@@ -76,7 +76,7 @@ def named(states, control, choice, label=""):
         ),
         horizon=1,
     )
-    return solver.solve(problem, nx=4, nt=2)
+    return solver.solve(problem, nx=4, nt=2, check=False)
 
 
 def test_a_dataset_has_the_problems_own_names_and_no_two_alike():

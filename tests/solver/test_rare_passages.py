@@ -50,10 +50,13 @@ def test_a_chain_with_two_wells_gives_its_average_or_says_that_it_cannot(most):
     n = np.arange(most + 1)
     law = np.cumprod([1, *(birth(n[:-1]) / death(n[1:]))])
     parts = {"running": lambda n: n > most / 2, "criterion": "average"}
-    solution = solver.solve(births_and_deaths(most, birth, death, **parts))
+    problem = births_and_deaths(most, birth, death, **parts)
     if most <= 60:
-        assert solution.average == pytest.approx(law[n > most / 2].sum() / law.sum(), abs=1e-5)
-    assert ["too seldom to compute" in w for w in solution.warnings] == [True] * (most > 60)
+        exact = law[n > most / 2].sum() / law.sum()
+        assert solver.solve(problem).average == pytest.approx(exact, abs=1e-5)
+    else:
+        with pytest.raises(solver.InputError, match="too seldom"):
+            solver.solve(problem)
 
 
 def test_an_epidemic_may_last_for_ages():

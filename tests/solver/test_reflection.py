@@ -107,7 +107,11 @@ def test_dividends_are_paid_at_the_rate_of_the_closed_form_until_ruin():
 def test_a_price_that_rises_as_the_stock_falls_is_earned_along_the_way():
     """Taken at once, the first harvest would earn far less."""
     problem = Problem(
-        states={"x": State(range=(0, 10), drift=lambda x: x * (1 - x / 6), volatility=0.3)},
+        states={
+            "x": State(
+                range=(0, 10), drift=lambda x: x * (1 - x / 6), volatility=0.3, lower="natural"
+            )
+        },
         horizon=0.2,
         terminal=lambda x: 1.5 * x,
         impulse=Impulse(

@@ -188,7 +188,7 @@ def test_the_cap_that_is_offered_is_accepted(key, formula, cause):
     message = refusal(base_with(key, formula))
     assert re.search(f"{key}.* is infinite at .*{cause}", message)
     mended = model(base_with(key, with_cap(formula, message)))
-    assert math.isfinite(value(mended, 0.5, 0.5, 0))
+    assert math.isfinite(value(mended, 0.5, 0.5, 0, nx=16, nt=16, check=False))
 
 
 @pytest.mark.parametrize("formula", ["1 / x", "sqrt(x - 0.1)"])

@@ -1,6 +1,7 @@
 """A natural edge on which the state rests for free, though an impulse could keep it in range."""
 
 import math
+import pickle
 from dataclasses import replace
 
 import pytest
@@ -35,19 +36,27 @@ RESTOCK = Problem(
 )
 
 
-@pytest.mark.parametrize("tol", [None, 1e-4])
+@pytest.mark.parametrize("options", [{}, {"tol": 1e-4}, {"nx": 1600}])
 @pytest.mark.parametrize(
     ("problem", "key", "other"),
     [(AGENCY, "states.W.upper", 66.795338), (RESTOCK, "states.s.lower", 7.190102)],
 )
-def test_the_one_warning_names_intervene_and_gives_its_answer(problem, key, other, tol):
-    (warning,) = solver.solve(problem, tol=tol).warnings
-    assert (warning.code, warning.key) == ("edge-could-intervene", key)
-    assert '"intervene"' in warning
-    assert float(warning.split("about ")[1].split(",")[0]) == pytest.approx(other, rel=1e-3)
+def test_the_question_offers_intervene_and_each_reply_gives_its_answer(
+    problem, key, other, options
+):
+    with pytest.raises(solver.Question, match='"intervene"') as caught:
+        solver.solve(problem, **options)
+    assert caught.value.key == key
+    assert caught.value.replies[0].answer == pytest.approx(other, rel=1e-3)
+    _, name, side = key.split(".")
+    for reply in pickle.loads(pickle.dumps(caught.value)).replies:
+        stated = replace(problem.states[name], **{side: reply.value.strip('"')})
+        solution = solver.solve(replace(problem, states={name: stated}), **options)
+        assert solution.values_at[0] == pytest.approx(reply.answer, rel=1e-3)
+        assert not solution.warnings
 
 
-def test_an_edge_that_the_state_hardly_reaches_gets_no_warning():
+def test_an_edge_that_the_state_hardly_reaches_draws_no_question():
     rising = replace(RESTOCK.states["s"], drift=lambda s: 2 - s)
     assert not solver.solve(replace(RESTOCK, states={"s": rising}), tol=1e-4).warnings
 

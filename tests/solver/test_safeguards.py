@@ -26,7 +26,10 @@ PATHS = {
         states={"x": WALK}, horizon=1, discount=0.1, stopping=lambda x: 1.0 * (x >= 1)
     ),
     "no noise on a natural edge": Problem(
-        states={"x": State(range=(0, 5), volatility=1)}, horizon=1, terminal=lambda x: x, at=(0.3,)
+        states={"x": State(range=(0, 5), volatility=1, lower="natural")},
+        horizon=1,
+        terminal=lambda x: x,
+        at=(0.3,),
     ),
     "frequent events": Problem(
         states={"x": State(range=(-3, 3), drift=lambda x: -x)},
@@ -76,13 +79,13 @@ def test_where_two_constraints_conflict_the_first_binds():
 
 
 def test_an_edge_past_which_the_formulas_end_is_measured_from_inside():
-    state = State(range=(0, 1), volatility=lambda x: 1 + 0 * np.sqrt(1 - x))
+    state = State(range=(0, 1), volatility=lambda x: 1 + 0 * np.sqrt(1 - x), lower="reflect")
     problem = Problem(states={"x": state}, horizon=1, running=lambda x: x * x, at=(0.8,))
-    warnings = solver.solve(problem, tol=1e-3).warnings
-    assert ("edge-matters", "states.x.upper") in [(w.code, w.key) for w in warnings]
+    with pytest.raises(solver.InputError, match=r"upper edge of x.*volatility is NaN"):
+        solver.solve(problem, tol=1e-3)
 
 
 def test_a_state_that_nearly_dies_out_is_reported():
     forest = solver.load_model("forest").problem({"T": math.inf, "x_max": 10, "mu": 0.52})
-    warnings = solver.distribution(forest, solver.solve(forest)).warnings
-    assert ("dies-out", "states.x.lower") in [(w.code, w.key) for w in warnings]
+    remarks = solver.distribution(forest, solver.solve(forest)).remarks
+    assert ("dies-out", "states.x.lower") in [(r.code, r.key) for r in remarks]

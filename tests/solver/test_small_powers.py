@@ -107,9 +107,9 @@ drift = "0.45 * x * (1 - x) * (1 - 2 * x)"\nlower = { value = 0 }\nupper = { val
 
 
 @pytest.mark.parametrize(("sigma", "is_slow"), [(1.38, True), (0.6, False)])
-def test_where_regimes_change_the_growth_the_slow_error_is_warned_of(sigma, is_slow):
+def test_where_regimes_change_the_growth_the_slow_error_is_in_the_estimate(sigma, is_slow):
     text = stock(sigma, drift="x * (0.8 + 0.4 * i - x)", high=20)
     text += '[states.i]\nvalues = [0, 1]\nrates = [[0, 1], [1, 0]]\n[rewards]\nrunning = "x"'
     solution = solver.solve(problem(text), at=[0.3, 0])
-    assert ("slow-near-edge" in [warning.code for warning in solution.warnings]) == is_slow
+    assert abs(solution.average - (1 - sigma**2 / 2)) < 2 * solution.error_estimate
     assert (solution.average == pytest.approx(1 - sigma**2 / 2, rel=0.01)) != is_slow

@@ -182,7 +182,7 @@ def test_a_cycle_of_impulses_is_of_second_order_however_small_the_discount(disco
         discount=discount,
         at=(0,),
     )
-    best, solution = minimize_scalar(cost, bounds=(0.1, 3)), solver.solve(problem)
+    best, solution = minimize_scalar(cost, bounds=(0.1, 3)), solver.solve(problem, nx=400)
     assert solution.values_at == pytest.approx([best.fun], abs=5e-4)
     assert solution.impulse(0, 0)["x"] == pytest.approx(best.x, abs=2e-4)
 

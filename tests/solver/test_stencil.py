@@ -165,7 +165,7 @@ def test_the_correction_locks_in_no_overshoot_without_diffusion():
 def test_a_control_may_not_drive_out_of_a_natural_edge():
     def value(values):
         problem = Problem(
-            states={"x": State(range=(0, 1), drift=lambda u: -u)},
+            states={"x": State(range=(0, 1), drift=lambda u: -u, lower="natural")},
             controls={"u": Choice(values=values)},
             horizon=math.inf,
             discount=1,
@@ -188,7 +188,7 @@ def test_given_axes_and_any_order_of_states_give_one_answer():
         problem = Problem(
             states={n: states[n] for n in names}, horizon=1, terminal=lambda x, y: x * x * y
         )
-        return solver.solve(problem, axes=[axes[n] for n in names])
+        return solver.solve(problem, axes=[axes[n] for n in names], check=False)
 
     assert solve("xy").values == pytest.approx(solve("yx").values.transpose(0, 2, 1))
     assert solve("yx").values[-1] == pytest.approx(np.outer(axes["y"], axes["x"] ** 2))

@@ -50,10 +50,9 @@ def test_an_edge_that_forces_an_impulse_gives_its_size():
     assert ", with q = 70.7" in edge
 
 
-def test_a_warning_names_an_edge_far_from_zero_in_full():
+def test_a_remark_names_an_edge_far_from_zero_in_full():
     x = solver.State(range=(10000, 10004), volatility=2)
     problem = solver.Problem(
         states={"x": x}, terminal=lambda x: (x - 10000) ** 2, horizon=1, at=[10003]
     )
-    found = [w for w in solver.solve(problem, tol=1e-2).warnings if w.code == "edge-matters"]
-    assert any("at 10004," in warning for warning in found)
+    assert "goes on past 10004." in solver.solve(problem, tol=1e-2).remarks[-1]

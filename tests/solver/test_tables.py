@@ -157,10 +157,11 @@ def test_a_narrow_peak_is_seen_along_the_time_a_state_and_a_size(between, option
     assert solver.solve(drawn, **options).values_at[0] == pytest.approx(area / 365)
 
 
-def test_a_grid_that_steps_over_a_peak_says_so():
+def test_a_grid_that_steps_over_a_peak_counts_that_in_its_error():
     peak, ageing = spike("linear"), {"x": State(range=(0, 365), drift=1)}
     problem = Problem(states=ageing, horizon=np.inf, stopping=lambda x: peak(x), at=0)
-    assert "table-finer-than-grid" in [w.code for w in solver.solve(problem, nx=4).warnings]
+    solution = solver.solve(problem, nx=4)
+    assert 0 < peak.values.max() - solution.values_at[0] <= solution.grid_error
 
 
 @pytest.mark.parametrize("between", ["linear", "steps"])

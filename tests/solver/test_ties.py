@@ -74,7 +74,7 @@ def steps_at(point):
 
 
 @pytest.mark.parametrize(
-    ("when", "reward", "table", "total", "warns"),
+    ("when", "reward", "table", "total", "is_late"),
     [
         ('"every(1/6)"', "f(t)", steps_at(0.166667), 5, True),
         ('"every(0.1666667)"', "1", "", 5, True),
@@ -82,10 +82,12 @@ def steps_at(point):
         ('"every(1/6)"', "f(t)", steps_at(0.17), 5, False),
     ],
 )
-def test_a_date_that_was_rounded_up_gets_a_warning(when, reward, table, total, warns):
-    solution = solver.solve(paid(1, when, reward, table))
-    assert solution.values_at[0] == pytest.approx(total)
-    assert [warning.code for warning in solution.warnings] == ["rounded-date"] * warns
+def test_a_date_that_was_rounded_up_is_refused(when, reward, table, total, is_late):
+    problem = paid(1, when, reward, table)
+    assert solver.solve(problem, check=not is_late).values_at[0] == pytest.approx(total)
+    if is_late:
+        with pytest.raises(solver.InputError, match="rounded up"):
+            solver.solve(problem)
 
 
 def test_dates_may_be_a_set():

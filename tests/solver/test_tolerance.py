@@ -1,7 +1,6 @@
 """Answers with an error bar."""
 
 import math
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -82,22 +81,6 @@ def test_a_tolerance_below_rounding_ends():
     assert "Rounding" in solution.warnings[0]
 
 
-@pytest.mark.parametrize(("edge", "warned"), [(1, True), (8, False)])
-def test_an_edge_that_cuts_off_the_domain_is_reported_if_it_matters(edge, warned):
-    state = State(range=(-edge, edge), volatility=1)
-    solution = solver.solve(
-        Problem(states={"x": state}, horizon=1, terminal=lambda x: x * x), tol=1e-4
-    )
-    assert any("upper edge of x" in warning for warning in solution.warnings) == warned
-    assert (abs(solution.values_at[0] - 1) > 2e-4) == warned
-
-
-def test_an_edge_is_tested_inward_where_the_formulas_end():
-    state = State(range=(0, 1), volatility=0.5)
-    problem = Problem(states={"x": state}, horizon=1, terminal=lambda x: np.sqrt(x * (1 - x)))
-    assert len(solver.solve(problem, tol=1e-3).warnings) == 2
-
-
 def test_a_best_choice_at_a_limit_between_the_values_tried_is_pursued():
     sale = Impulse(
         to={"x": 0},
@@ -167,12 +150,11 @@ def test_no_plain_solve_is_far_off_without_a_warning():
     assert max(quiet) < 0.012
 
 
-def test_a_given_grid_is_checked_only_on_request():
+def test_a_given_grid_is_checked_unless_that_is_declined():
     coarse = {"nx": 100, "nt": 10}
-    assert solver.solve(FOREST.problem(), **coarse).grid_error is None
-    checked = solver.solve(FOREST.problem(), check=True, **coarse)
+    assert solver.solve(FOREST.problem(), check=False, **coarse).grid_error is None
+    checked = solver.solve(FOREST.problem(), **coarse)
     assert abs(checked.values_at[0] - 0.2235567) < 2 * checked.grid_error
-    assert "--tol" in checked.warnings[0]
 
 
 @pytest.mark.parametrize("changes", [(-0.31, 0.0075, 0.0095), (0.04, 0.01, -0.002)])
@@ -183,12 +165,14 @@ def test_changes_that_grow_or_have_changed_sign_show_no_convergence(changes):
 
 
 @pytest.mark.parametrize(("drift", "top"), [(0.01, 5), (0.02, 10), (0.03, 40)])
-def test_an_edges_warning_gives_the_size_of_its_whole_effect(drift, top):
+def test_a_given_grids_error_holds_the_whole_effect_of_its_cut_off(drift, top):
     price = State(range=(0, top), drift=lambda p: drift * p, volatility=lambda p: 0.3 * p)
     problem = Problem(states={"p": price}, horizon=math.inf, discount=0.06, running=lambda p: p)
-    solution = solver.solve(problem, tol=1e-3, at=1)
-    (size,) = re.findall(r"upper edge of p.* by about (\S+)\. ", solution.warnings[0])
-    assert 0.5 < float(size) / abs(solution.values_at[0] - 1 / (0.06 - drift)) < 2
+    solution = solver.solve(problem, nx=400, at=1)
+    assert solution.axes[0][-1] == top
+    assert solution.grid_error == pytest.approx(
+        1 / (0.06 - drift) - solution.values_at[0], rel=0.05
+    )
 
 
 def test_only_the_axis_that_carries_the_error_is_refined():
@@ -197,12 +181,6 @@ def test_only_the_axis_that_carries_the_error_is_refined():
     solution = solver.solve(problem, tol=2e-5)
     assert solution.values_at == pytest.approx([math.exp(-2)], abs=2e-5)
     assert len(solution.axes[0]) > 3 * len(solution.axes[1])
-
-
-def test_a_plain_solve_tests_its_edges_too():
-    price = State(range=(0, 10), drift=lambda p: 0.03 * p, volatility=lambda p: 0.3 * p)
-    problem = Problem(states={"p": price}, horizon=math.inf, discount=0.05, running=lambda p: p)
-    assert "upper edge of p" in solver.solve(problem, at=1).warnings[0]
 
 
 def exit_from_a_disc(radius, inside):

@@ -31,7 +31,7 @@ def solved(text, **options):
 
 
 def codes(result):
-    return [warning.code for warning in result.warnings]
+    return [warning.code for warning in (*result.remarks, *result.warnings)]
 
 
 def test_the_average_comes_first_and_alone_has_the_error():
@@ -42,7 +42,7 @@ def test_the_average_comes_first_and_alone_has_the_error():
 
 def test_an_infinite_value_is_said_in_words():
     text = str(solved(CORRIDOR, at=(-1, 1.2))[1])
-    assert "V(x = -1) = infinite\nBest there: Nothing: every policy misses the target" in text
+    assert "V(x = -1) = infinite\nBest there: Nothing: no policy has a finite value" in text
     assert "Best there: Go on, with u = 1" in text
     assert "V is infinite at 41% of the nodes" in text
 
@@ -110,7 +110,7 @@ def test_a_start_that_is_never_forgotten_is_corrected_and_reported():
     problem, solution = solved(STEERED.replace("[[0, 1], [2, 0]]", "[[0, 0.005], [0.01, 0]]"))
     run = solver.simulate(problem, solution, paths=300)
     assert abs(run.mean - 0.18) < 3 * run.standard_error < 0.05
-    assert codes(run) == ["start-not-forgotten"]
+    assert codes(run) == ["rests-on-solver"]
 
 
 def test_an_average_from_another_start_is_refused_if_the_start_matters():
@@ -150,7 +150,8 @@ def test_paths_and_mass_go_round_an_obstacle():
     assert 4.1 < run.mean < run.value < 4.4  # The coarse policy takes a slightly longer way.
     assert np.nanmin(np.hypot(*run.paths[0].T)) > 0.95
     assert not {"paths-forbidden", "paths-cut-off"} & set(codes(run))
-    spread = solver.distribution(problem, solution, until=2)
+    with pytest.warns(solver.SolverWarning, match="has not settled"):
+        spread = solver.distribution(problem, solution, until=2)
     assert mean_of(spread, lambda x, y: np.hypot(x, y) < 0.85) < 1e-9
     assert spread.means[-1, 1] > 0.9
 
@@ -162,8 +163,9 @@ def test_a_path_that_overshoots_into_a_forbidden_region_acts_from_its_border():
     assert not run.warnings
 
 
-def test_paths_that_go_deep_into_a_forbidden_region_are_reported():
+def test_paths_that_go_deep_into_a_forbidden_region_are_refused():
     problem, solution = solved(CEILING)
     idle = replace(solution, actions=0 * solution.actions)
-    assert "paths-forbidden" in codes(solver.simulate(problem, idle, paths=2))
+    with pytest.raises(solver.SolveError, match="forbidden region"):
+        solver.simulate(problem, idle, paths=2)
     assert "paths-forbidden" not in codes(solver.simulate(problem, solution, paths=2))

@@ -12,7 +12,11 @@ DETERRENT = 1e4
 
 
 def _time(stepper: Stepper) -> float:
-    return min(stepper.mesh.problem.horizon, stepper.mesh.structure.durations.crossing)
+    mesh = stepper.mesh
+    cores = max(
+        np.ptp(x) / state.width for x, state in zip(mesh.axes, mesh.equation.states, strict=True)
+    )
+    return float(min(mesh.problem.horizon, cores * mesh.structure.durations.crossing))
 
 
 def size_of_rewards(stepper: Stepper) -> float:
