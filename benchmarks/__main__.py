@@ -9,6 +9,7 @@ NAMES = (
     "cases",
     "compile",
     "speed",
+    "defaults",
     "scaling",
     "put",
     "heston",

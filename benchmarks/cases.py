@@ -14,7 +14,7 @@ def main() -> None:
     print(f"Each time is that of a whole process. The plain forest takes {start:.2f} s.")
     for path in sorted(FOLDER.glob("*/cases.toml")):
         for name, case in tomllib.loads(path.read_text(encoding="utf-8")).items():
-            if "refused" in case or "or_says" in case:
+            if "refused" in case:
                 continue
             model = case["model"]
             words = [str(path.parent / model) if model.endswith(".toml") else model]

@@ -122,7 +122,7 @@ def simulate(arguments: Namespace) -> None:
         chosen["limits"] = _limits(arguments)
         run = solver.simulate(problem, solution, at=at, shown=0, progress=progress, **chosen)
     if arguments.json:
-        names = ("mean", "standard_error", "value")
+        names = ("mean", "standard_error", "bias", "value", "remarks")
         print_json({name: getattr(run, name) for name in names})
     else:
         print(simulation_text(run))

@@ -133,13 +133,9 @@ def with_far_fields(problem: Problem, only_unbounded: bool = False) -> Problem:
     """
     states: dict[str, State] = {}
     for edge in problem._equation.edges():
-        is_wanted = edge.true_end is not None or not only_unbounded
-        if (
-            edge.may_cut
-            and not edge.is_stated
-            and is_wanted
-            and (kind := _far_field(problem, edge))
-        ):
+        is_open = edge.may_cut and not edge.is_stated
+        is_wanted = is_open and (edge.true_end is not None or not only_unbounded)
+        if is_wanted and (kind := _far_field(problem, edge)):
             state = states.get(edge.state, problem.states[edge.state])
             ends = {edge.side: edge.outward * math.inf}
             state = cut(state, ends, state.range, core_of(state))
@@ -150,22 +146,23 @@ def with_far_fields(problem: Problem, only_unbounded: bool = False) -> Problem:
 def _far_field(problem: Problem, edge: Edge) -> Any:
     equation, state = problem._equation, problem._equation.states[edge.axis]
     is_steered = any(c.depends_on(problem.controls) for c in (state.drift, state.volatility))
-    if is_steered or averaged(problem) or edge.outward * edge.place <= 0:
+    if is_steered or averaged(problem):
         return None
-    x = edge.place * np.array([1.0, 2.0])
+    x = edge.place + np.array([0.0, edge.outward * abs(edge.place)])
     drift, volatility, discount = motion(problem, edge, problem.at, x)
     if stationary(problem) and equation.discount.is_zero:
-        env = sample_points(problem) | {edge.state: x[0]}
-        is_idle = not equation.running.raw(env).any() and all(
-            e.reward.is_zero for e in equation.events
-        )
-        return {Value.name: 0.0} if is_idle and (volatility.any() or (drift > 0).any()) else None
-    if edge.true_end is None and not stationary(problem):  # A natural edge's effect fades fast.
+        is_crossed = volatility[:, 0].any() or (drift[:, 0] > 0).any()
+        earns = equation.running.raw(sample_points(problem) | {edge.state: x[0]}).any()
+        is_idle = not earns and all(event.reward.is_zero for event in equation.events)
+        return {Value.name: 0.0} if is_crossed and is_idle else None
+    if edge.outward * edge.place <= 0 or set(state.drift.names) - {edge.state, "t"}:
         return None
+    if stationary(problem):
+        is_needed = (drift / np.abs(x) < discount).all()
+    else:  # Within a horizon, a natural edge that the model has placed most often does no harm.
+        is_needed = edge.true_end is not None
     near, far = drift[0]
-    is_bounded = not stationary(problem) or (drift / np.abs(x) < discount).all()
-    is_own = not state.drift.depends_on(set(problem.states) - {edge.state})  # type: ignore[arg-type]
-    return Proportional.name if far >= _GEOMETRIC * near > 0 and is_bounded and is_own else None
+    return Proportional.name if is_needed and far >= _GEOMETRIC * near > 0 else None
 
 
 def on_box(
