@@ -37,7 +37,7 @@ def dividends() -> solver.Problem:
 def megabytes(problem: solver.Problem, intervals: int) -> float:
     """The peak of NumPy's and Python's own allocations. SuperLU's factors are not counted."""
     tracemalloc.start()
-    solver.solve(problem, nx=intervals)
+    solver.solve(problem, nx=intervals, check=False)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak / 1e6
@@ -49,7 +49,7 @@ def main() -> None:
         problem, costs = make(), []
         for intervals in INTERVALS:
             seconds, solution = best(
-                partial(solver.solve, problem, nx=intervals), clock=process_time
+                partial(solver.solve, problem, nx=intervals, check=False), clock=process_time
             )
             costs.append((seconds, megabytes(problem, intervals)))
             print(

@@ -72,7 +72,10 @@ def tables() -> None:
         table = f'[tables.f]\nat = {points}\nvalues = {values.tolist()}\nbetween = "{between}"'
         controls = "[controls.u]\nrange = [0, 1]" * (call == "f(u)")
         problems = (put(formula, "", controls), put(call, table, controls))
-        plain, tabled = (best(partial(solver.solve, problem))[0] for problem in problems)
+        plain, tabled = (
+            best(partial(solver.solve, problem, nx="default", check=False))[0]
+            for problem in problems
+        )
         print(f"A {between} table of {name} takes {tabled / plain:.2f} times its formula's time")
 
 

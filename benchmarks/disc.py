@@ -25,7 +25,10 @@ def marching(intervals: int) -> float:
 def main() -> None:
     solver.warm_up()
     problem = solver.load_model(FILE).problem()
-    for label, options in (("default grid", {"check": False}), ("tol 0.01", {"tol": 0.01})):
+    for label, options in (
+        ("default grid", {"nx": "default", "check": False}),
+        ("tol 0.01", {"tol": 0.01}),
+    ):
         ours, solution = best(partial(solver.solve, problem, **options))
         error = abs(solution.values_at[0] - EXACT)
         print(f"hjbdash, {label}: {1e3 * ours:.0f} ms, error {error:.1e}")

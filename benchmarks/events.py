@@ -91,7 +91,9 @@ def cheapest_grid() -> int:
 def main() -> None:
     solver.warm_up()
     plain, fires = (
-        best(partial(solver.solve, solver.load_model(name).problem(), nx=1000, nt=3000))[0]
+        best(
+            partial(solver.solve, solver.load_model(name).problem(), nx=1000, nt=3000, check=False)
+        )[0]
         for name in ("forest", "forest-fire")
     )
     print(f"forest, 1,000 × 3,000: {1e3 * plain:.1f} ms, and {1e3 * fires:.1f} ms with fires")

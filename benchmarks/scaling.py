@@ -19,7 +19,7 @@ def main() -> None:
     for name in ("invest", "inertia"):
         problem, first = solver.load_model(CASES / f"{name}.toml").problem(), math.nan
         for nx in (100, 316, 999):
-            seconds = solver.solve(problem, nx=nx).seconds
+            seconds = solver.solve(problem, nx=nx, check=False).seconds
             each = seconds / (nx + 1) ** 2
             first = each if math.isnan(first) else first
             print(
@@ -28,7 +28,8 @@ def main() -> None:
                 flush=True,
             )
     for model, intervals in SHARED.items():
-        solve = partial(solver.solve, solver.load_model(model).problem(), nx=intervals, nt=STEPS)
+        problem = solver.load_model(model).problem()
+        solve = partial(solver.solve, problem, nx=intervals, nt=STEPS, check=False)
         (one, alone), (two, shared) = (
             best(partial(solve, limits=solver.Limits(threads=threads))) for threads in (1, 2)
         )

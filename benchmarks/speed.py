@@ -36,9 +36,8 @@ def main() -> None:
 
     row("3,000 × dgtsv", unit)
     for label, name, options, limit in SOLVES:
-        seconds, solution = best(
-            partial(solver.solve, solver.load_model(name).problem(), **options)
-        )
+        problem = solver.load_model(name).problem()
+        seconds, solution = best(partial(solver.solve, problem, check="tol" in options, **options))
         error, iterations = solution.values_at[0] - limit, solution.iterations.mean()
         row(label, seconds, f"error {error:+.1e}, {iterations:.2f} iterations a step")
 
@@ -46,7 +45,7 @@ def main() -> None:
     exact = solver.closed_form(forest, values)
     assert exact
     for nx in (6_400, 1_000_000):
-        seconds, solution = best(partial(solver.solve, forest.problem(values), nx=nx))
+        seconds, solution = best(partial(solver.solve, forest.problem(values), nx=nx, check=False))
         error = np.abs(solution.values[0] - exact.value(0, solution.axes[0])).max()
         row(f"stationary forest, {nx:,}", seconds, f"maximum error {error:.1e}")
 

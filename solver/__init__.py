@@ -11,7 +11,7 @@ from ._analysis.studies import convergence, timing
 from ._analysis.sweep import sweep, sweep_point
 from ._analysis.teaching import explicit_run, policy_iterations
 from ._base.diagnostic import Diagnostic
-from ._base.errors import InputError, LimitError, Question, SolveError, SolverWarning
+from ._base.errors import InputError, LimitError, Question, Reply, SolveError, SolverWarning
 from ._base.files import whole_file
 from ._base.fingerprint import fingerprint
 from ._base.limits import Limits
@@ -43,6 +43,7 @@ __all__ = [
     "Notation",
     "Problem",
     "Question",
+    "Reply",
     "Solution",
     "SolveError",
     "SolverWarning",

@@ -22,7 +22,7 @@ from ._warm_up import warm_up_for
 def solve(
     problem: Problem,
     *,
-    nx: int | Sequence[int] | None = None,
+    nx: int | Sequence[int] | Literal["default"] | None = None,
     nt: int | None = None,
     axes: Sequence[Sequence[float] | Array] | None = None,
     tol: float | Literal["auto"] | None = None,
@@ -38,6 +38,7 @@ def solve(
     """Solves the problem on a given grid, or else on ever finer and wider ones.
 
     nx, nt:   intervals for each state, and time steps. With `tol`, those of the coarsest grid.
+              nx="default" is one grid with the counts of `plan`, crowded near the points.
     axes:     the nodes of each state, in place of `nx`.
     tol, at:  an absolute error to reach at t = 0, and the points at which it must hold. "auto" is
               a share of the answer, within a budget of work. It is the default if neither the

@@ -6,7 +6,7 @@ from typing import Any
 
 from dash import html
 
-from solver import InputError, LimitError
+from solver import InputError, LimitError, Reply
 
 from .links import pack_model
 from .scenario import Scenario
@@ -38,7 +38,7 @@ def refusal_parts(scenario: Scenario, error: Exception) -> dict[str, Any]:
     }
 
 
-def _buttons(scenario: Scenario, replies: Sequence[Any]) -> list[Component]:
+def _buttons(scenario: Scenario, replies: Sequence[Reply]) -> list[Component]:
     """Each holds the model with its line added: as text for the editor, and packed for a link."""
     buttons = []
     for reply in replies:

@@ -5,12 +5,11 @@ import hashlib
 import io
 import json
 import zlib
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from solver import Diagnostic, InputError, Question
+from solver import Diagnostic, InputError, Question, Reply
 
 _ARRAY, _DIAGNOSTIC = "numpy array", "solver diagnostic"
 _REFUSAL = b"refusal "
@@ -53,7 +52,7 @@ def _restored(item: dict[str, Any]) -> Any:
 
 
 def encode_refusal(error: InputError) -> bytes:
-    replies = [reply._asdict() | {"line": reply.line} for reply in getattr(error, "replies", ())]
+    replies = [list(reply) for reply in getattr(error, "replies", ())]
     return _REFUSAL + encode([str(error), error.key, error.line, replies])
 
 
@@ -65,7 +64,7 @@ def decode_refusal(blob: bytes) -> InputError | None:
     if not replies:
         return InputError(message, key, line)
     question = Question(message, key, line)
-    vars(question)["replies"] = tuple(SimpleNamespace(**reply) for reply in replies)
+    question.replies = tuple(Reply(*reply) for reply in replies)
     return question
 
 

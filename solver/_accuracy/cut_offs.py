@@ -125,29 +125,32 @@ class _Search:
         left = changes[-1] * math.exp(-decay * steps[-1]) / -math.expm1(-decay * steps[-1])
         return float(np.abs(trial.answers - last[-1].answers).max() + left)
 
-    def _switch_errors(self, trial: Trial) -> Array:
-        """How far each lies from its place in the last trial, or how far that still moved.
-
-        It is NaN for a stray one, which has no place there or follows the edge.
-        """
+    def _last_shifts(self) -> Array:
+        """How far the last move took each switch point. It is NaN for one that follows the edge."""
         last, before = self.trials[-1].switches, self.trials[-2:][0].switches
         shifts, along = np.abs(last["point"] - points_among(last, before)), self.mesh.order[-1]
         distances = np.abs(last["point"] - self.mover.request.at[0, along])
         least = self.mesh.equation.states[along].width / 100
         is_unknown = ~(shifts <= _STRAY * np.maximum(distances, least))
         shifts[is_unknown] = np.nan if self._has_settled else np.inf
-        apart = np.abs(trial.switches["point"] - points_among(trial.switches, last))
-        return np.maximum(apart, np.append(shifts, np.nan)[counterparts(trial.switches, last)])
+        return shifts
+
+    def _switch_errors(self, trial: Trial) -> Array:
+        """How far each lies from its place in the last trial, or that still moved; NaN if stray."""
+        last = self.trials[-1].switches
+        own = counterparts(trial.switches, last)
+        points, shifts = (np.append(x, np.nan)[own] for x in (last["point"], self._last_shifts()))
+        return np.maximum(np.abs(trial.switches["point"] - points), shifts)
 
     def _has_the_rule(self, trial: Trial, strays: bool) -> bool:
         """Whether it has the last trial's switch points, and perhaps `strays` past the core."""
         last = self.trials[-1]
         if not (len(trial.switches) or len(last.switches)):
             return True
-        errors, wanted = self._switch_errors(trial), self._switch_errors(last)
+        errors = self._switch_errors(trial)
         points, is_real = trial.switches["point"], ~np.isnan(errors)
         low, high = core_of(self.mesh.problem.states[self.mover.edge.state])
         is_spared = strays & ((points < low) | (points > high))
         is_close = errors <= self.request.switch_tolerances(last.run, points) / 2
-        count = np.count_nonzero(~np.isnan(wanted)) if strays else len(wanted)
+        count = len(last.switches) - strays * np.isnan(self._last_shifts()).sum()
         return bool(np.where(is_real, is_close, is_spared).all() and is_real.sum() == count)

@@ -4,7 +4,7 @@ They come from the same nested grids and the same estimator as the value's. Each
 is read from how the policy changes when that direction alone is coarsened.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.tolerances import SAME
+from .._kernels.layout import IMPULSE
 from .._results.solution import Solution
 from .estimate import Estimate, estimate
 from .grid_hierarchy import Group
@@ -79,9 +80,13 @@ def switch_errors(series: Mapping[Group, Sequence[Array]]) -> SwitchErrors:
     return SwitchErrors(shift, parts, unseen)
 
 
-def with_policy_errors(solution: Solution, coarser: Sequence[Sequence[Solution]]) -> Solution:
-    """`coarser` has each direction's solutions on the grids before this one."""
+def with_policy_errors(solution: Solution, earlier: Iterable[Sequence[Solution]]) -> Solution:
+    """`earlier` gives each direction's solutions on the grids before this one."""
     points = solution.at.T
+    if not (solution.controls or (solution.action(0, *points) == IMPULSE).any()):
+        nowhere = {name: np.full(len(solution.at), np.nan) for name in solution.targets}
+        return replace(solution, target_errors=nowhere, control_errors={})
+    coarser = list(earlier)
 
     def errors(read: Callable[[Solution], Mapping[str, Array]]) -> dict[str, Array]:
         own, found = read(solution), {}

@@ -17,7 +17,7 @@ refinement, the answer is the best that has been checked, which need not be the 
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -67,7 +67,7 @@ _EXPLORED, _CHOSEN = 0.7, 0.9
 _DEEPEST = 3
 # With one continuous state, levels are cheap. Its axis goes at least to the first of these levels,
 # and for the sake of the switch points alone to the second, or on while a grid is so little work.
-_LEAST_LINE_LEVEL, _MOST_SETTLING_LEVEL, _CHEAP = 3, 7, 0.02
+_LEAST_LINE_LEVEL, _MOST_SETTLING_LEVEL, _CHEAP = 3, 7, 0.01
 _MOST_SETTLING_SIZES = 4  # The same for the quadrature, whose cost multiplies that of the axis.
 
 
@@ -330,16 +330,13 @@ class Refinement:
         most = _MOST_SETTLING_SIZES if worst == (SIZES,) else _MOST_SETTLING_LEVEL
         return worst if base.levels[worst] < most or (is_cheap and worst == line) else None
 
-    def _coarser_solutions(self, checked: Checked) -> list[list[Solution]]:
+    def _coarser_solutions(self, checked: Checked) -> Iterator[list[Solution]]:
         """Each group's, at t = 0. The second grid back is left out if a limit forbids it."""
-        equation, found = checked.fine.mesh.equation, []
         for group, run in checked.coarse.items():
-            runs = [run] if equation.controls or equation.impulse else []
-            if runs:
-                with suppress(LimitError, SolveError):
-                    runs.insert(0, self.trials.run(self._below(checked.levels, group, 2)[0]))
-            found.append([solution_of(run, self.request.at, slices=1) for run in runs])
-        return found
+            runs = [run]
+            with suppress(LimitError, SolveError):
+                runs.insert(0, self.trials.run(self._below(checked.levels, group, 2)[0]))
+            yield [solution_of(run, self.request.at, slices=1) for run in runs]
 
 
 def _extrapolated(checked: Checked, box: Box, at: Array) -> Solution:

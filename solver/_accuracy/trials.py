@@ -9,6 +9,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.errors import LimitError
 from .._base.limits import Watch
+from .._discretise.planning.counts import Counts
 from .._discretise.planning.seconds import seconds_for
 from .._iteration.reading.switches import switches_at_start
 from .._iteration.run import Run
@@ -31,6 +32,7 @@ class Trials:
         self._hierarchy, self._request, self._watch = hierarchy, request, watch
         self._answers: dict[tuple[int, ...], Array] = {}
         self._switches: dict[tuple[int, ...], Array] = {}
+        self._sizes: dict[tuple[int, ...], tuple[Counts, float]] = {}
         self._runs: dict[tuple[int, ...], Run] = {}
         self._work = self._largest = self._seconds_of_largest = 0.0
         self._spent, self.budget = 0.0, math.inf  # The first grids are solved whatever they cost.
@@ -67,13 +69,19 @@ class Trials:
     def _key(self, levels: Levels) -> tuple[int, ...]:
         return tuple(levels[group] for group in self._hierarchy.groups)
 
-    def effort(self, levels: Levels) -> float:
-        """The grid's counted work, in the units of a budget. It is infinite past a limit."""
-        try:
+    def _size(self, levels: Levels) -> tuple[Counts, float]:
+        """The grid's counts, and its work in the units of a budget; or a LimitError."""
+        if (key := self._key(levels)) not in self._sizes:
             counts = self._hierarchy.size(levels, self._watch.limits)
+            self._sizes[key] = counts, seconds_for(self._hierarchy.problem, counts)
+        return self._sizes[key]
+
+    def effort(self, levels: Levels) -> float:
+        """It is infinite past a limit."""
+        try:
+            return self._size(levels)[1]
         except LimitError:
             return math.inf
-        return seconds_for(self._hierarchy.problem, counts)
 
     def can_afford(self, levels: Levels) -> bool:
         """Whether the grid is within all limits, and should leave enough to check its answer."""
@@ -87,10 +95,9 @@ class Trials:
 
     def _cost(self, levels: Levels) -> tuple[float, float]:
         """Its size, and its time as forecast from the largest grid so far; or a LimitError."""
-        limits = self._watch.limits
-        plan = self._hierarchy.size(levels, limits)
+        limits, (plan, effort) = self._watch.limits, self._size(levels)
         work = plan.nodes * plan.nt * max(plan.landings * ((SIZES,) in levels), 1)
-        if work > self._largest and self._spent + self.effort(levels) > self.budget:
+        if work > self._largest and self._spent + effort > self.budget:
             raise LimitError("For more, give a tolerance (--tol, or tol in Python).", "tol")
         seconds = self._seconds_of_largest * (work / max(self._largest, 1)) ** _COST_EXPONENT
         if seconds > (patience := max(_GRID_SECONDS, _GRID_SHARE * limits.seconds)):

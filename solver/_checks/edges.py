@@ -126,12 +126,17 @@ def unsettled_cut_offs(solved: Solved) -> None:
     cause = f"The {what} may be infinite: check the discount and the rewards."
     if found.obstacle:
         cause = f"Further out the problem cannot be solved. {found.obstacle}"
-    raise InputError(
+    doubt = (
         f"The {what} does not settle as the {edge.side} edge of {edge.state} moves out: it is "
-        f"{tried}. {cause} If {edge.state} really ends somewhere, end its range there and state "
-        f'the edge, as in {edge.side} = "natural", "reflect" or {{ value = ... }}.',
-        edge.key,
+        f"{tried}. {cause}"
     )
+    others = '"reflect" or { value = ... }'
+    if (own := dict(found.moves).get(solved.request.given[edge.key])) is None or edge.is_stated:
+        ending = f"If {edge.state} really ends somewhere, end its range there and state the edge"
+        raise InputError(f'{doubt} {ending}, as in {edge.side} = "natural", {others}.', edge.key)
+    meaning = f"{edge.state} really ends at {edge.place_in_words}, and may rest there for free"
+    reply = Reply(edge.key, f'"{Natural.name}"', meaning, own)
+    raise question(solved, doubt, [reply], f" Other edges are {others}.")
 
 
 def limits_that_bind(solved: Solved) -> Iterator[Diagnostic]:

@@ -34,7 +34,7 @@ def _seconds_in_kernels(problem: Problem, counts: Counts) -> float:
         node_step = 100 + 100 * min(coupling, 3) * (1 + bool(equation.correlations))
         node_step += 100 * problem.can_act + searches + 8 * landings
         node_step *= 2  # The correction takes one more solve, and its report one more search.
-        overhead, iterations = 2e5, 25
+        overhead, iterations = 2e5, 25 if equation.choices else 10
     steps = iterations if stationary(problem) else nt
     return 1e-9 * (1e6 + nodes * (60 + 40 * landings) + steps * (nodes * node_step + overhead))
 
