@@ -28,7 +28,7 @@ from .request import Request
 SHARE = 1 / 8  # Of the tolerance, for each cut-off.
 _RARE = 12.0  # The rarity of the place to which an edge first moves. See `_structure.reach`.
 _LEAST_MOVE = math.log(2)
-_IF_DECIDED = math.log(16)  # The most for a first move, if decisions set how far the state gets.
+_IF_DECIDED = math.log(16)  # The first move, if decisions set how far the state gets.
 _RETREATS = 4  # So often a move is halved, if the problem has no solution that far out.
 # In u, the widest added cell with one continuous state and with several, and their growth.
 _LINE_CELL, _PLANE_CELL, _GROWTH = 0.01, 0.35, 1.3
@@ -86,6 +86,8 @@ class Mover:
         likely = self.way.to(np.nan_to_num(reach(problem, edge, point, x, _RARE), nan=edge.place))
         if is_steered(run, edge) or run.stepper.acts[run.mesh.flat(run.mesh.on(edge))].all():
             likely = min(likely, _IF_DECIDED)
+        if math.isinf(self.request.given[edge.key]) and run.record.axis.size and problem.can_act:
+            likely = max(likely, _IF_DECIDED)  # The rule is wanted where the state never gets, too.
         return max(likely, self.way.to(past_landmarks(problem, edge)))
 
     def _added(self, widest: float) -> Array:

@@ -176,6 +176,14 @@ def test_the_default_answer_and_rule_are_the_true_problems(name):
     assert not solution.warnings
 
 
+def test_a_switch_point_that_the_state_never_reaches_belongs_to_the_rule():
+    """Stopping costs 1, and going on from x costs |x| / 2 in all."""
+    x = State(range=LINE, drift=lambda x: -x)
+    parts = {"running": lambda x: np.abs(x), "stopping": 1, "minimise": True}
+    solution = solver.solve(one_state(x, 0.2, discount=1, **parts))
+    assert solution.switch_points == pytest.approx([-2, 2], abs=2e-3)
+
+
 def test_two_unbounded_prices_are_exchanged():
     """V / F depends on x / F alone, as in McDonald and Siegel's problem."""
     states = {"x": price(0, 0.2), "F": State(range=HALF_LINE, volatility=lambda F: 0.2 * F)}
