@@ -50,7 +50,7 @@ def _cases() -> Iterator[tuple[str, solver.Problem, list[list[float]], list[floa
 
 
 def _default_answers(unit: float) -> None:
-    misses, count, slowest = [], 0, dict[str, tuple[float, str]]()
+    misses, count, slowest = list[str](), 0, dict[str, tuple[float, str]]()
     for name, problem, at, known in _cases():
         seconds, solution = _timed(problem, at=at)
         found = solution.values_at if solution.average is None else solution.average

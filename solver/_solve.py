@@ -1,13 +1,13 @@
 """`solve`, in four steps: analyse the problem, discretise it, iterate, and check the answer."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
 from ._base.arrays import Array
 from ._base.errors import SolverWarning
-from ._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch
+from ._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, megabytes
 from ._discretise.planning.limits import remedy_for
 from ._discretise.planning.plan import first_counts, watch_for_analysis
 from ._options import Options, inputs_of, read_options
@@ -86,6 +86,11 @@ def _in_four_steps(
         coarsest = (options.nx, options.nt) if options.refines else (None, None)
         return hierarchy_for(analyse(boxed), at, *coarsest, *differences)
 
+    def restated(change: Callable[[Problem], Problem]) -> Solution:
+        left = replace(limits, seconds=watch.seconds_left, megabytes=megabytes(limits))
+        unchecked = replace(options, tol=None, keep=1, check=False)
+        return _in_four_steps(change(problem), unchecked, left, lambda _: watch.look())
+
     # Each grid is solved under the time limit, and each check of the answer a little past it. The
     # work between and after them gets longer still, so that a check cut short loses no answer.
     with placed(problem), watch.unhurried().unhurried().in_force():
@@ -102,7 +107,7 @@ def _in_four_steps(
             scheme = discretise(analyse(box.problem) if box else structure, sizes)
             run = request.iterate(scheme, watch.part(0, request.first_share))
             solved = on_one_grid(run, sizes, box, request, watch)
-        solution = check(solved)
+        solution = check(replace(solved, restated=restated))
     return _finished(solution, problem, options, watch)
 
 

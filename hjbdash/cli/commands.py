@@ -50,7 +50,10 @@ def models(arguments: Namespace) -> None:
 
 def _options(arguments: Namespace) -> dict[str, Any]:
     names = ("nx", "nt", "tol", "scheme", "stencil", "method")
-    return {name: getattr(arguments, name) for name in names} | {"limits": _limits(arguments)}
+    return {name: getattr(arguments, name) for name in names} | {
+        "check": True,
+        "limits": _limits(arguments),
+    }
 
 
 def _limits(arguments: Namespace) -> solver.Limits:

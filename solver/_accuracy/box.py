@@ -96,7 +96,10 @@ class Box:
         return is_large and bool(self.unsettled(request))
 
     def serves(self, run: Run, request: Request) -> bool:
-        """Whether it leaves room in the tolerance, and knows a finer run's switch points."""
+        """Whether it leaves room in the tolerance, and its trial was anything like this run."""
+        apart = np.abs(request.answers(run) - request.answers(self.run))
+        if self.cut_offs and (apart > request.sizes(run) / 2 + request.tol).any():
+            return False
         switches = switches_at_start(run)
         known = (counterparts(switches, each.switches) >= 0 for each in self.cut_offs)
         return self.error <= request.tol / 2 and all(found.all() for found in known)

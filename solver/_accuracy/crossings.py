@@ -32,7 +32,7 @@ def continuous_edges(run: Run) -> list[Edge]:
 
 def is_crossed_regardless(run: Run, edge: Edge) -> bool:
     """Whether noise, drift or an event crosses it somewhere, whatever the controls are."""
-    return noise_crosses(run, edge) or drift_crosses(run, edge) or _events_cross(run, edge)
+    return noise_crosses(run, edge) or drift_crosses(run, edge) or events_cross(run, edge)
 
 
 def is_steered(run: Run, edge: Edge) -> bool:
@@ -70,7 +70,7 @@ def _holds_on(run: Run, edge: Edge, condition: Quantity) -> bool:
     return any((run.mesh.on(edge) * sample).any() for sample in samples)
 
 
-def _events_cross(run: Run, edge: Edge) -> bool:
+def events_cross(run: Run, edge: Edge) -> bool:
     """Under every control that is tried. An event whose rate is 0 crosses nothing."""
     context = run.tables.dynamics.context
     for event in run.mesh.equation.events:

@@ -20,7 +20,7 @@ from .._base.tolerances import ROUNDING, TINY
 from .._iteration.reading.switches import switches_at_start
 from .._iteration.run import Run
 from .._problem.edges import Edge
-from .._structure.box import past_landmarks
+from .._structure.box import landmarks
 from .._structure.reach import reach, way_beyond
 from .crossings import is_steered
 from .request import Request
@@ -29,6 +29,7 @@ SHARE = 1 / 8  # Of the tolerance, for each cut-off.
 _RARE = 12.0  # The rarity of the place to which an edge first moves. See `_structure.reach`.
 _LEAST_MOVE = math.log(2)
 _IF_DECIDED = math.log(16)  # The first move, if decisions set how far the state gets.
+_FOR_THE_RULE, _LAST_MARK = math.log(256), math.log(1e4)  # No first move is for a further landmark.
 _RETREATS = 4  # So often a move is halved, if the problem has no solution that far out.
 # In u, the widest added cell with one continuous state and with several, and their growth.
 _LINE_CELL, _PLANE_CELL, _GROWTH = 0.01, 0.35, 1.3
@@ -87,8 +88,9 @@ class Mover:
         if is_steered(run, edge) or run.stepper.acts[run.mesh.flat(run.mesh.on(edge))].all():
             likely = min(likely, _IF_DECIDED)
         if math.isinf(self.request.given[edge.key]) and run.record.axis.size and problem.can_act:
-            likely = max(likely, _IF_DECIDED)  # The rule is wanted where the state never gets, too.
-        return max(likely, self.way.to(past_landmarks(problem, edge)))
+            likely = max(likely, _FOR_THE_RULE)  # It is wanted where the state never gets, too.
+        marks = (u for u in map(self.way.to, landmarks(problem, edge.state)) if u < _LAST_MARK)
+        return max([likely, *(u + _LEAST_MOVE for u in marks)])
 
     def _added(self, widest: float) -> Array:
         """The u of all the nodes that may be added. Their cells grow from the size of the last."""

@@ -117,8 +117,12 @@ def refine(grids: Grids, box: Box, request: Request, watch: Watch) -> Solved:
     solved = _patiently(partial(on_box, box), grids(box.problem))
     if not box.serves(solved.run, solved.request):
         with suppress(LimitError, OutOfTime):
-            box = settled_box(solved.run, cut_offs(solved.run), request, watch.part(1, 1))
-            solved = _patiently(partial(on_box, box), grids(box.problem))
+            again = settled_box(solved.run, cut_offs(solved.run), request, watch.part(1, 1))
+            if (
+                again.run is not solved.run
+                or not again.error <= box.error <= solved.request.tol / 2
+            ):
+                solved = _patiently(partial(on_box, again), grids(again.problem))
     return solved
 
 
@@ -186,7 +190,8 @@ class Refinement:
         except (LimitError, SolveError) as refusal:
             reason = str(refusal)
         solution = _extrapolated(best, self.box, self.request.at)
-        solution = replace(solution, error_estimate=best.error + self.box.error)
+        error = best.error + self.box.error
+        solution = replace(solution, error_estimate=error * (error > TINY**0.5))
         return Solved(
             request=self.request,
             watch=self.base.fine.stepper.watch,
@@ -195,7 +200,13 @@ class Refinement:
             cheap=self.trial,
             box=self.box,
             why_stopped=reason,
+            diverges=error > np.abs(best.answers).max() and self._keeps_growing(),
         )
+
+    def _keeps_growing(self) -> bool:
+        """Whether, in some direction, each of the last three changes exceeds the one before."""
+        last = (changes[-4:] for changes in self.changes.values() if len(changes) > 3)
+        return any((own[1:] * own[:-1] > own[:-1] ** 2).all(axis=0).any() for own in last)
 
     def _forecast(self, group: Group, level: int) -> float:
         """The group's error at a level. What comparing grids cannot show is of second order."""

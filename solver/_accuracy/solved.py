@@ -1,5 +1,6 @@
 """What a solve hands to its checks, whether it used one grid or many."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from .._base.limits import Watch
@@ -18,6 +19,8 @@ class Solved:
     cheap:       the run on whose grid a suspicion is first tried. It may be the same.
     box:         the cut-offs that the solver has placed.
     why_stopped: what kept the error from being found, or from meeting the tolerance.
+    diverges:    whether the answer grows ever faster as the grid is refined.
+    restated:    solves the model anew with a change, as a caller would who made it.
     """
 
     request: Request
@@ -27,6 +30,8 @@ class Solved:
     cheap: Run
     box: Box
     why_stopped: str = ""
+    diverges: bool = False
+    restated: Callable[[Callable[[Problem], Problem]], Solution] | None = None
 
     @property
     def structure(self) -> Structure:

@@ -20,6 +20,7 @@ Finding = Callable[[Solved], Iterator[Diagnostic]]
 # Each raises an InputError. Whether there is an answer comes before what the author meant.
 REFUSALS: tuple[Refusal, ...] = (
     controls.unbounded_decisions,
+    controls.divergence,
     long_run.doubtful_infinities,
     long_run.averages_of_the_grid,
     long_run.rare_passages,

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from decimal import Decimal
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -16,7 +17,7 @@ from .._base.tolerances import SAME
 from .._problem.dates import INSTANT, every
 from .._problem.problem import Problem
 from .._structure.dates import time_conditions
-from .variants import as_problem, other_answer, own_answer, question
+from .variants import Change, answer_after, answer_of, as_problem, matters, question
 
 _ROUNDED_DECIMALS = 4  # A time with fewer may lie that near another by chance.
 
@@ -92,35 +93,39 @@ def rounded_dates(solved: Solved) -> None:
 
 def several_on_a_date(solved: Solved) -> None:
     """If the policy acts twice on a date and `once` is unsaid, solves again with it."""
-    problem, impulse = solved.problem, solved.problem.impulse
+
+    def change(problem: Problem) -> Problem:
+        return replace(problem, impulse=problem.impulse and replace(problem.impulse, once=True))
+
+    impulse = solved.problem.impulse
     if impulse and impulse.once is None and solved.run.history.acts_twice:
-        _ask(
-            solved,
-            replace(problem, impulse=replace(impulse, once=True)),
-            "impulse.once",
-            "The best policy makes several impulses on one date.",
-            ("a date allows only one", "several are meant"),
-        )
+        doubt = "The best policy makes several impulses on one date."
+        _ask(solved, change, "impulse.once", doubt, ("a date allows only one", "several are meant"))
 
 
 def acts_before_payments(solved: Solved) -> None:
     """If the policy escapes a payment on its date and `first` is unsaid, solves again with it."""
-    problem = solved.problem
-    for name, event in problem.events.items():
+
+    def change(name: str, problem: Problem) -> Problem:
+        event = replace(problem.events[name], first=True)
+        return replace(problem, events={**problem.events, name: event})
+
+    for name, event in solved.problem.events.items():
         if event.first is None and f"events.{name}" in solved.run.history.dodged:
             _ask(
                 solved,
-                replace(problem, events={**problem.events, name: replace(event, first=True)}),
+                partial(change, name),
                 f"events.{name}.first",
                 f"The best policy acts on a date of events.{name}, just before its payment.",
                 ("the payment comes before the decision", "the decision comes first"),
             )
 
 
-def _ask(solved: Solved, variant: Problem, key: str, doubt: str, meanings: tuple[str, str]) -> None:
-    """The variant is the problem with this key true."""
-    if (other := other_answer(solved, as_problem(variant))) is not None:
-        ways = zip(("true", "false"), meanings, (other, own_answer(solved)), strict=True)
+def _ask(solved: Solved, change: Change, key: str, doubt: str, meanings: tuple[str, str]) -> None:
+    """The change makes this key true."""
+    if matters(solved, as_problem(change(solved.problem))):
+        answers = answer_after(solved, change), answer_of(solved, solved.solution)
+        ways = zip(("true", "false"), meanings, answers, strict=True)
         raise question(solved, doubt, [Reply(key, *way) for way in ways])
 
 

@@ -1,10 +1,11 @@
 """What the answer owes to edges that the model does not state."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from .._accuracy.cut_offs import settled_box
 from .._accuracy.moves import Mover
 from .._accuracy.solved import Solved
 from .._base.diagnostic import Diagnostic
-from .._base.errors import InputError, LimitError, Reply, SolveError
+from .._base.errors import InputError, LimitError, Question, Reply, SolveError
 from .._base.expression import evaluate
 from .._base.limits import OutOfTime
 from .._base.notation import brief
@@ -21,48 +22,55 @@ from .._discretise.context import Context
 from .._discretise.terms.obstacles import given_nodes
 from .._iteration.run import Run
 from .._kernels.layout import WAIT
-from .._problem.edges import Edge, Intervene, Natural, Reflect
+from .._problem.edges import Edge
 from .._problem.problem import Problem, stationary
-from .variants import as_problem, changes_value, other_answer, own_answer, question
+from .variants import answer_after, as_problem, changes_value, matters, question
 
 _LOOSENED = math.log(1.5)  # A limit is moved out to so many times its distance, to see if it binds.
-_MEANINGS = {
-    Natural: "it may rest there for free",
-    Intervene: "an impulse must keep it in range",
-    Reflect: "it is reflected there",
-}
+
+
+class Reading(NamedTuple):
+    """A kind of edge that may be meant, as a `State` and as a model file state it."""
+
+    stated: Any
+    written: str
+    meaning: str
+
+
+_RESTS = Reading("natural", '"natural"', "it may rest there for free")
+_FORCED = Reading("intervene", '"intervene"', "an impulse must keep it in range")
+_REFLECTED = Reading("reflect", '"reflect"', "it is reflected there")
+_ENDS = Reading({"beyond": 0.0}, "{ beyond = 0 }", "passing it ends the process, with nothing")
 
 
 def floors(solved: Solved) -> None:
-    """At a floor that the state would cross, tries each other way of holding it in."""
+    """At a floor that the state would cross, tries each other thing that could happen there."""
     run = solved.cheap
     for edge in crossings.continuous_edges(run):
-        if not edge.is_floor:
+        if not (edge.is_floor and crossings.is_crossed_regardless(run, edge)):
             continue
-        has_noise, has_drift = (
-            crossings.noise_crosses(run, edge),
-            crossings.drift_crosses(run, edge),
-        )
-        kinds: list[type[Edge]] = [Reflect] * has_noise
-        if crossings.is_crossed_regardless(run, edge) and _is_resting_place(run, edge):
-            kinds.insert(0, Intervene)
-        others = {
-            k: other_answer(solved, as_problem(_with(solved.problem, edge, k))) for k in kinds
-        }
-        replies = [_reply(edge, kind, x) for kind, x in others.items() if x is not None]
-        doubt, advice = f"At {edge.state} = 0 the motion leads out of the range.", ""
-        if has_drift and crossings.is_steered(run, edge):
-            strict = other_answer(solved, lambda own: replace(own, strict_edges=True))
-            if strict is not None:
-                doubt = f"At {edge.state} = 0 every control leads out of the range."
-                advice = (
-                    f" With only the least outward control allowed there, the answer is about "
-                    f"{brief(strict)}. For that, let the control's range reach a value that stays "
-                    f"inside. If the process ends there, write {edge.side} = {{ value = ... }}."
-                )
-        if replies or advice:
-            replies.append(_reply(edge, Natural, own_answer(solved)))
-            raise question(solved, f"{doubt} What happens there matters.", replies, advice)
+        has_noise = crossings.noise_crosses(run, edge)
+        may_end = run.average is None and (has_noise or crossings.events_cross(run, edge))
+        readings = [_FORCED] * _is_resting_place(run, edge) + [_REFLECTED] * has_noise
+        readings += [_ENDS] * may_end
+        variants = (as_problem(_with(edge, own, solved.problem)) for own in readings)
+        is_open = any(matters(solved, variant) for variant in variants)
+        doubt = f"At {edge.state} = 0 the motion leads out of the range, and that matters."
+        advice = f" If {edge.state} can pass 0, let its range do so."
+        is_spent = crossings.is_steered(run, edge) and crossings.drift_crosses(run, edge)
+        if is_spent and matters(solved, lambda own: replace(own, strict_edges=True)):
+            strict = solved.request.trial(
+                replace(solved.run.scheme, strict_edges=True), solved.watch
+            )
+            is_open, doubt = True, f"At {edge.state} = 0 every control leads out of the range."
+            advice = (
+                " With only the least outward control allowed there, the answer is about "
+                f"{brief(strict.answers(solved.request.at)[0])}. For that, let the control's range "
+                f"reach a value that stays inside. If the process ends there, write {edge.side} = "
+                "{ value = ... }."
+            )
+        if is_open:
+            raise _which_edge(solved, edge, doubt, [*readings, _RESTS], advice)
 
 
 def rests_on_cut_offs(solved: Solved) -> None:
@@ -71,33 +79,37 @@ def rests_on_cut_offs(solved: Solved) -> None:
     If a state grows faster than it is discounted, a debt that is put off for ever is never paid.
     The value then depends on the edge's condition, however far out that lies.
     """
+    run = solved.cheap
+    for edge in crossings.cut_offs(run) if stationary(solved.problem) else ():
+        if not edge.is_stated and _is_resting_place(run, edge) and _forcing_matters(solved, edge):
+            doubt = f"However far out the {edge.side} edge of {edge.state} lies, its kind matters."
+            raise _which_edge(solved, edge, doubt, [_FORCED, _RESTS])
+
+
+def _forcing_matters(solved: Solved, edge: Edge) -> bool:
     run, request = solved.cheap, solved.request
-    for edge in crossings.cut_offs(run):
-        if edge.is_stated or not (stationary(solved.problem) and _is_resting_place(run, edge)):
-            continue
-        with suppress(InputError, SolveError):
-            forced = as_problem(_with(solved.problem, edge, Intervene))(run.scheme.as_first_guess())
-            if not changes_value(solved, run, other := request.trial(forced, solved.watch)):
-                continue
-            free, held = (settled_box(own, [edge], request, solved.watch) for own in (run, other))
-            if held.unsettled(request) or not changes_value(solved, free.run, held.run):
-                continue
-            break
-    else:
-        return
-    answers = (float(request.answers(box.run)[0]) for box in (held, free))
-    doubt = (
-        f"However far out the {edge.side} edge of {edge.state} lies, what happens there matters."
-    )
-    raise question(solved, doubt, [*map(partial(_reply, edge), (Intervene, Natural), answers)])
+    try:
+        forced = as_problem(_with(edge, _FORCED, solved.problem))(run.scheme.as_first_guess())
+        if not changes_value(solved, run, other := request.trial(forced, solved.watch)):
+            return False
+        free, held = (settled_box(own, [edge], request, solved.watch) for own in (run, other))
+    except (InputError, SolveError):
+        return False
+    return not held.unsettled(request) and changes_value(solved, free.run, held.run)
 
 
-def _reply(edge: Edge, kind: type[Edge], answer: float) -> Reply:
-    return Reply(edge.key, f'"{kind.name}"', _MEANINGS[kind], answer)
+def _which_edge(
+    solved: Solved, edge: Edge, doubt: str, readings: Sequence[Reading], advice: str = ""
+) -> Question:
+    replies = [
+        Reply(edge.key, own.written, own.meaning, answer_after(solved, partial(_with, edge, own)))
+        for own in readings
+    ]
+    return question(solved, doubt, replies, advice)
 
 
-def _with(problem: Problem, edge: Edge, kind: type[Edge]) -> Problem:
-    state = replace(problem.states[edge.state], **{edge.side: kind.name})  # type: ignore[arg-type]
+def _with(edge: Edge, reading: Reading, problem: Problem) -> Problem:
+    state = replace(problem.states[edge.state], **{edge.side: reading.stated})
     return replace(problem, states={**problem.states, edge.state: state})
 
 
@@ -130,13 +142,14 @@ def unsettled_cut_offs(solved: Solved) -> None:
         f"The {what} does not settle as the {edge.side} edge of {edge.state} moves out: it is "
         f"{tried}. {cause}"
     )
-    others = '"reflect" or { value = ... }'
-    if (own := dict(found.moves).get(solved.request.given[edge.key])) is None or edge.is_stated:
-        ending = f"If {edge.state} really ends somewhere, end its range there and state the edge"
-        raise InputError(f'{doubt} {ending}, as in {edge.side} = "natural", {others}.', edge.key)
-    meaning = f"{edge.state} really ends at {edge.place_in_words}, and may rest there for free"
-    reply = Reply(edge.key, f'"{Natural.name}"', meaning, own)
-    raise question(solved, doubt, [reply], f" Other edges are {others}.")
+    if math.isinf(solved.request.given[edge.key]):
+        raise InputError(
+            f"{doubt} If {edge.state} really ends somewhere, end its range there.", edge.key
+        )
+    advice = (
+        f' That ends {edge.state} where its range does, as "reflect" or {{ value = ... }} would.'
+    )
+    raise _which_edge(solved, edge, doubt, [_RESTS], advice)
 
 
 def limits_that_bind(solved: Solved) -> Iterator[Diagnostic]:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 from .._accuracy.solved import Solved
 from .._base.diagnostic import Diagnostic
-from .._base.tolerances import TINY
 
 _ROUGH = 0.01  # Where no tolerance was asked for, only an error of this share is worth a warning.
 
@@ -16,7 +15,7 @@ def tolerance_not_reached(solved: Solved) -> Iterator[Diagnostic]:
     if math.isinf(request.budget):
         tol, missed = request.tol, f"The tolerance {request.tol:g} was not reached"
     else:
-        tol, missed = _ROUGH * request.sizes(solved.run).max() + TINY**0.5, "The answer is rough"
+        tol, missed = _ROUGH * request.sizes(solved.run).max(), "The answer is rough"
     if error is not None and error > tol:
         yield Diagnostic(
             "tolerance-not-reached",

@@ -1,5 +1,6 @@
 """Solving once more with one thing changed, to see whether the answer rests on it."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -16,8 +17,10 @@ from .._discretise.scheme import Scheme
 from .._iteration.reading.switches import switches_at_start
 from .._iteration.run import Run
 from .._problem.problem import Problem
+from .._results.solution import Solution
 from .._structure.structure import analyse
 
+Change = Callable[[Problem], Problem]
 Variant = Callable[[Scheme], Scheme]
 
 _SUSPECT = 1 / 4  # A change of this share of what matters is measured again, on the answer's grid.
@@ -29,26 +32,32 @@ def as_problem(problem: Problem) -> Variant:
     return lambda scheme: replace(scheme, mesh=replace(scheme.mesh, structure=analyse(problem)))
 
 
-def own_answer(solved: Solved) -> float:
-    solution = solved.solution
+def answer_of(solved: Solved, solution: Solution) -> float:
     answer = float(solution.values_at[0] if solution.average is None else solution.average)
     return answer if abs(answer) > SAME * solved.request.sizes(solved.run)[0] else 0.0
 
 
-def other_answer(solved: Solved, variant: Variant) -> float | None:
-    """The first answer under the variant, if that matters. None too if it cannot be solved."""
-    request = solved.request
+def answer_after(solved: Solved, change: Change) -> float:
+    """What the model gives once it is changed so, on a box of its own; NaN if nothing sound."""
+    try:
+        solution = solved.restated(change) if solved.restated else solved.solution
+    except (InputError, SolveError):
+        return math.nan
+    answer, scale = answer_of(solved, solution), solved.request.sizes(solved.run)[0]
+    return answer if (solution.error_estimate or 0) < max(abs(answer), scale) else math.nan
+
+
+def matters(solved: Solved, variant: Variant) -> bool:
+    """Whether the answer or the rule is another under the variant; False if that has none."""
     for run in dict.fromkeys([solved.cheap, solved.run]):
         try:
-            other = request.trial(variant(run.scheme.as_first_guess()), solved.watch)
+            other = solved.request.trial(variant(run.scheme.as_first_guess()), solved.watch)
         except (InputError, SolveError):
-            return None
+            return False
         share = 1 if run is solved.run else _SUSPECT
         if not (changes_value(solved, run, other, share) or _changes_rule(solved, run, other)):
-            return None
-    change = request.answers(other)[0] - request.answers(run)[0]
-    answer, own = float(other.answers(request.at)[0]), own_answer(solved)
-    return own + change if np.isfinite([answer, own]).all() else answer
+            return False
+    return True
 
 
 def changes_value(solved: Solved, run: Run, other: Run, share: float = 1.0) -> bool:
@@ -83,15 +92,19 @@ def _line_of(run: Run, point: np.ndarray) -> int:
 
 def question(solved: Solved, doubt: str, replies: Sequence[Reply], advice: str = "") -> Question:
     """The refusal that gives each reply's line and its answer."""
-    table, what = replies[0].key.rpartition(".")[0], answer_word(solved)
+    table, what = (
+        replies[0].key.rpartition(".")[0],
+        "V" if solved.run.average is None else "average",
+    )
     figures = 4
     while figures < 8 and len({brief(r.answer, figures) for r in replies}) < len(replies):
         figures += 1
-    ways = (f"{r.line} if {r.meaning} ({what} {brief(r.answer, figures)})" for r in replies)
-    error = Question(f"{doubt} Under [{table}], add {', or '.join(ways)}.{advice}", replies[0].key)
+
+    def way(reply: Reply) -> str:
+        answer = "no answer" if math.isnan(x := reply.answer) else f"{what} ≈ {brief(x, figures)}"
+        return f"{reply.line} if {reply.meaning} ({answer})"
+
+    ways = ", or ".join(map(way, replies))
+    error = Question(f"{doubt} Under [{table}], add {ways}.{advice}", replies[0].key)
     error.replies = tuple(replies)
     return error
-
-
-def answer_word(solved: Solved) -> str:
-    return "V ≈" if solved.run.average is None else "average ≈"

@@ -66,12 +66,14 @@ class State:
 class CutState(State):
     """A state whose `range` the solver has chosen.
 
-    core: the part of the range in which things happen. It sets the scale of lengths.
-    ends: for each side that is cut off, where the state truly ends. That is most often infinity.
+    core:      the part of the range in which things happen. It sets the scale of lengths.
+    ends:      for each side that is cut off, where the state truly ends: most often at infinity.
+    landmarks: the outermost places in the core at which the model itself changes.
     """
 
     core: tuple[float, float]
     ends: Mapping[str, float]
+    landmarks: tuple[float, ...] = ()
 
 
 def core_of(state: State) -> tuple[float, float]:

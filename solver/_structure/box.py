@@ -8,18 +8,27 @@ from typing import Any
 import numpy as np
 
 from .._base.arrays import Array
+from .._problem.coefficient import Coefficient
 from .._problem.edges import SIDES, Edge, Proportional, Value
 from .._problem.problem import Problem, averaged, is_bounded, stationary
 from .._problem.statement import CutState, State, core_of
 from .breakpoints import MOST_PLACES, breakpoints
 from .reach import motion, reach
-from .samples import controls_at, sample_points
+from .roots import bisected
+from .samples import controls_at, sample_points, scan_of
 from .targets import targets_of
 
 _USUAL = 2.0  # The rarity up to which places count to the core: two deviations of a normal law.
 _DISTANCES = np.geomspace(1e-9, 1e9, 400)  # At which the motion is read, in units of the point's.
-_LANDMARKS = 1e3  # Breakpoints and targets are looked for within so many widths of the core.
+# In widths of the core: how far out landmarks are looked for, and from how far they join it.
+_LANDMARKS, _NEAR = 1e12, 1e4
+_SCAN, _MOST_ZEROS, _ROUGHLY = (
+    256,
+    4,
+    16,
+)  # The intervals, and the bisections, to find a reward's zeros.
 _OPEN_CORE = 1e-2  # Where formulas end at 0, the core comes at least this near to it, as a share.
+_OUTWEIGHED = 0.99  # V ∝ x needs a growth below this share of the discount, or its row is singular.
 _GEOMETRIC = 1.5  # A drift that grows by this factor where the state doubles is about proportional.
 
 
@@ -42,15 +51,17 @@ def cut(state: State, ends: Mapping[str, float], box: Any, core: Any) -> CutStat
 
 
 def first_box(problem: Problem, points: Sequence[Sequence[float]] | Array) -> Problem:
-    """The problem with each unbounded state cut off, beyond the points and all its landmarks."""
+    """The problem with each unbounded state cut off, beyond the points and its landmarks."""
     at = np.array([problem.at, *points])
-    unbounded = {name: s for name, s in problem.states.items() if not is_bounded(s)}
-    cores = with_states(problem, {name: _on_its_core(problem, name, at) for name in unbounded})
+    names = [name for name, state in problem.states.items() if not is_bounded(state)]
+    cores = with_states(problem, {name: _on_its_core(problem, name, at, []) for name in names})
+    marks = {name: landmarks(cores, name) for name in names}
+    cores = with_states(problem, {n: _on_its_core(problem, n, at, marks[n]) for n in names})
     states = {}
-    for name in unbounded:
+    for name in names:
         edges = cores._equation.states[_axis(cores, name)].edges
-        box = tuple(_first_place(cores, edge) for edge in edges)
-        states[name] = replace(cores.states[name], range=box)  # type: ignore[arg-type]
+        box: Any = tuple(_first_place(cores, edge) for edge in edges)
+        states[name] = replace(cores.states[name], range=box)
     return with_far_fields(with_states(cores, states), only_unbounded=True)
 
 
@@ -58,43 +69,47 @@ def _first_place(problem: Problem, edge: Edge) -> float:
     """A cut-off distorts V beside it, so it keeps some way from the core."""
     if edge.true_end not in (-math.inf, math.inf):
         return edge.place
-    beside = edge.place + (edge.place - problem.at[edge.axis]) / 2
-    return edge.outward * max(edge.outward * x for x in (beside, past_landmarks(problem, edge)))
+    return edge.place + (edge.place - problem.at[edge.axis]) / 2
 
 
 def _axis(problem: Problem, name: str) -> int:
     return list(problem.states).index(name)
 
 
-def _on_its_core(problem: Problem, name: str, at: Array) -> CutState:
-    """The core holds the points, and reaches as far beyond them as the state usually gets.
+def _on_its_core(problem: Problem, name: str, at: Array, marks: list[float]) -> CutState:
+    """The core holds the points and the landmarks, and reaches as far as the state usually gets.
 
-    If the motion sets no length, as with no discount, that of a unit of time stands in.
+    If nothing else sets a length, the motion in a unit of time stands in.
     """
     state, n = problem.states[name], _axis(problem, name)
     edges, point, x = problem._equation.states[n].edges, at[-1].tolist(), at[:, n]
-    to_ends = [np.abs(x - edge.place).max() for edge in edges if math.isfinite(edge.place)]
-    unit = max([np.ptp(x), *to_ends]) or np.abs(x).max() or 1.0
-    starts = {edge: x.max() if edge.outward > 0 else x.min() for edge in edges}
-    usual = {
-        edge: abs(
-            reach(problem, edge, point, start + edge.outward * unit * _DISTANCES, _USUAL) - start
-        )
-        for edge, start in starts.items()
-        if math.isinf(edge.place)
-    }
-    usual = {edge: d if d > 2 * unit * _DISTANCES[0] else 0.0 for edge, d in usual.items()}
+    endless = [edge for edge in edges if math.isinf(edge.place)]
+    least = max([np.ptp(x), *(np.abs(x - e.place).max() for e in edges if e not in endless)])
+    usual = {edge: _usual_reach(problem, edge, point, x, least) for edge in endless}
+    aside = sorted(filter(None, (abs(mark - x[0]) for mark in marks)))
     paces = np.abs(motion(problem, edges[0], point, x[-1:])[:2])
-    least = max([np.ptp(x), *to_ends, max(usual.values()) / 4])
-    least = least or np.abs(x).max() or paces[np.isfinite(paces)].max(initial=0.0) or 1.0
-    core = [starts[e] + e.outward * max(usual[e], least) if e in usual else e.place for e in edges]
-    ends = {edge.side: edge.place for edge in usual}
-    lower = edges[0]
+    lengths = [np.abs(x).max(), *aside[:1], paces[np.isfinite(paces)].max(initial=0.0), 1.0]
+    least = max(least, *(d / 4 for d in usual.values())) or next(filter(None, lengths))
+    near = [mark for mark in marks if abs(mark - x[0]) < _NEAR * max(least, *usual.values())]
+    held = np.array([*x, *near, *(mark + (mark - x[0]) / 4 for mark in near)])
+    core = [edge.place for edge in edges]
+    for edge in endless:
+        furthest = max((edge.outward * x).max() + max(usual[edge], least), *edge.outward * held)
+        core[edge.outward > 0] = edge.outward * furthest
+    ends, lower = {edge.side: edge.place for edge in endless}, edges[0]
     if lower.place == 0 < x.min() and (state.spacing == "log" or _is_open(problem, lower, point)):
-        state, ends["lower"], core[0] = replace(state, spacing="log"), 0.0, _OPEN_CORE * x.min()
+        smallest = min([*x, *(mark for mark in near if mark > 0)])
+        state, ends["lower"], core[0] = replace(state, spacing="log"), 0.0, _OPEN_CORE * smallest
     elif state.spacing == "log" and lower.place == 0:
         state = replace(state, spacing="uniform")
-    return cut(state, ends, core, core)
+    return replace(cut(state, ends, core, core), landmarks=(*near[:1], *near[1:][-1:]))
+
+
+def _usual_reach(problem: Problem, edge: Edge, point: list[float], x: Array, unit: float) -> float:
+    """From the outermost of the places x. It is 0 if the motion sets no such distance."""
+    start, distances = x[(edge.outward * x).argmax()], (unit or np.abs(x).max() or 1) * _DISTANCES
+    found = abs(reach(problem, edge, point, start + edge.outward * distances, _USUAL) - start)
+    return found if found > _NEAR * distances[0] else 0.0
 
 
 def _is_open(problem: Problem, floor: Edge, point: list[float]) -> bool:
@@ -109,18 +124,40 @@ def _is_open(problem: Problem, floor: Edge, point: list[float]) -> bool:
     return floor.is_floor and not has_values(0.0) and has_values(_OPEN_CORE * point[floor.axis])
 
 
-def past_landmarks(problem: Problem, edge: Edge) -> float:
-    """A place for the edge well beyond the state's breakpoints and targets, unless those go on."""
-    state, core = problem.states[edge.state], core_of(problem.states[edge.state])
-    far = edge.place + edge.outward * _LANDMARKS * edge.width
-    if state.spacing == "log" and far <= 0:
-        return edge.place
-    wide = cut(state, {}, (min(far, state.range[0]), max(far, state.range[1])), core)
-    found = breakpoints(problem, edge.state, wide)
-    lists = (found.steps, found.kinks, found.corners, targets_of(problem, edge.axis, wide))
-    marks = [x for own in lists if own is found.corners or len(own) < MOST_PLACES for x in own]
-    middle = sum(core) / 2
-    return max([edge.place, *(x + (x - middle) / 4 for x in marks)], key=lambda x: edge.outward * x)
+def landmarks(problem: Problem, name: str) -> list[float]:
+    """Ascending: the state's breakpoints and targets, and where a reward changes its sign.
+
+    They are looked for far beyond its box. A kind of which there is no end is left out.
+    """
+    state, n = problem.states[name], _axis(problem, name)
+    ends = []
+    for edge in problem._equation.states[n].edges:
+        far = edge.place + edge.outward * edge.may_cut * _LANDMARKS * edge.width
+        ends.append(edge.place / _LANDMARKS if state.spacing == "log" and far <= 0 else far)
+    wide = cut(state, {}, ends, core_of(state))
+    found = breakpoints(problem, name, wide)
+    lists = (found.steps, found.kinks, targets_of(problem, n, wide), _zeros(problem, name, wide))
+    return sorted([*found.corners, *(x for own in lists if len(own) < MOST_PLACES for x in own)])
+
+
+def _zeros(problem: Problem, name: str, state: State) -> list[float]:
+    """Of the rewards, along the line through the point of interest. A strike is such a place."""
+    equation, x, found = problem._equation, scan_of(state, _SCAN), []
+    env = {key: np.ravel(own)[0] for key, own in sample_points(problem, 1).items()}
+    lump = equation.impulse.reward if equation.impulse else None
+    for reward in (equation.running, equation.terminal, equation.stopping, lump):
+        if reward and name in reward.names:
+
+            def gains(places: Array, reward: Coefficient = reward) -> Array:
+                return reward.raw(env | {name: places}) > 0
+
+            signs = np.sign(reward.raw(env | {name: x}))
+            cells = np.flatnonzero(signs[:-1] * signs[1:] < 0)
+            found += x[1:-1][(signs[1:-1] == 0) & (signs[:-2] * signs[2:] < 0)].tolist()
+            if len(cells) <= _MOST_ZEROS:
+                falls = signs[cells] > 0
+                found += bisected(gains, x[cells + ~falls], x[cells + falls], _ROUGHLY).tolist()
+    return found
 
 
 def with_far_fields(problem: Problem, only_unbounded: bool = False) -> Problem:
@@ -146,19 +183,20 @@ def with_far_fields(problem: Problem, only_unbounded: bool = False) -> Problem:
 def _far_field(problem: Problem, edge: Edge) -> Any:
     equation, state = problem._equation, problem._equation.states[edge.axis]
     is_steered = any(c.depends_on(problem.controls) for c in (state.drift, state.volatility))
-    if is_steered or averaged(problem):
+    if averaged(problem):
         return None
     x = edge.place + np.array([0.0, edge.outward * abs(edge.place)])
     drift, volatility, discount = motion(problem, edge, problem.at, x)
     if stationary(problem) and equation.discount.is_zero:
-        is_crossed = volatility[:, 0].any() or (drift[:, 0] > 0).any()
+        crosses = (volatility[:, 0] != 0) | (drift[:, 0] > 0)
+        is_crossed = crosses.all() or (crosses.any() and edge.true_end is not None)
         earns = equation.running.raw(sample_points(problem) | {edge.state: x[0]}).any()
         is_idle = not earns and all(event.reward.is_zero for event in equation.events)
         return {Value.name: 0.0} if is_crossed and is_idle else None
-    if edge.outward * edge.place <= 0 or set(state.drift.names) - {edge.state, "t"}:
+    if is_steered or edge.outward * edge.place <= 0 or set(state.drift.names) - {edge.state, "t"}:
         return None
     if stationary(problem):
-        is_needed = (drift / np.abs(x) < discount).all()
+        is_needed = (drift / np.abs(x) < _OUTWEIGHED * discount).all()
     else:  # Within a horizon, a natural edge that the model has placed most often does no harm.
         is_needed = edge.true_end is not None
     near, far = drift[0]

@@ -108,9 +108,9 @@ def _bracketed(probe: Probe, levels: Array, scan: Array) -> Array:
     return np.union1d(found, scan[1:-1][touches])
 
 
-def bisected(holds: Probe, inside: Array, outside: Array) -> Array:
+def bisected(holds: Probe, inside: Array, outside: Array, steps: int = _BISECTIONS) -> Array:
     """The last places at which a condition holds, on the way from `inside` to `outside`."""
-    for _ in range(_BISECTIONS if inside.size else 0):
+    for _ in range(steps if inside.size else 0):
         middle = (inside + outside) / 2
         is_inside = holds(middle)
         inside, outside = np.where(is_inside, middle, inside), np.where(is_inside, outside, middle)

@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+from unittest.mock import ANY
 
 import numpy as np
 import pytest
@@ -64,9 +65,17 @@ def test_printed_digits_hold(grid, run):
 
 
 def test_a_grid_of_the_users_own_is_checked_too(run):
-    for command in (["solve"], ["simulate", "--paths=10"], ["sweep", "--vary=Q=2:3:2"]):
-        status, out, err = run(*command, "forest", "--nx=20", "--nt=5")
-        assert (status, "Warning" in err, "too coarse" in out + err) == (0, True, True)
+    result = json.loads(run("solve", "forest", "--nx=20", "--nt=5", "--json")[1])
+    assert 0.05 < abs(result["values"][0] - 0.2235567) < 2 * result["grid_error"]
+
+
+def test_the_default_answer_is_asked_for_by_name_and_has_a_time_limit(run):
+    result = json.loads(run("solve", "forest", "--set=x_max=3", "--tol=auto", "--json")[1])
+    assert result["values"] == [pytest.approx(0.2235567, abs=2 * result["error_estimate"])]
+    assert result["ranges"]["x"][1] > result["switch_points"][0] > 5
+    status, _, err = run("solve", "gmwb", "--nx=400", "--seconds=0.01")
+    assert (status != 0, "0.01 s" in err) == (True, True)
+    assert "positive" in run("solve", "forest", "--seconds=0")[2]
 
 
 def test_json_has_controls_and_gradients_with_null_where_there_is_none(run):
@@ -98,6 +107,8 @@ def test_the_distribution_of_a_process_that_has_stopped_is_null(run):
         "impulses": 0,
         "stopped": pytest.approx(1),
         "moved": [0],
+        "errors": ANY,
+        "remarks": ANY,
     }
 
 
@@ -207,7 +218,7 @@ def test_an_export_of_costs_regimes_and_dates_says_what_it_holds(run, tmp_path):
 
 def test_simulate(run):
     result = json.loads(run("simulate", "forest", "--at", 2, "--seed", 3, "--json")[1])
-    assert list(result) == ["mean", "standard_error", "value"]
+    assert list(result) == ["mean", "standard_error", "bias", "value", "remarks"]
     assert abs(result["mean"] - result["value"]) < 3 * result["standard_error"]
 
 

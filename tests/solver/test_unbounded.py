@@ -30,18 +30,18 @@ def flow(mu, sigma, running, exact, ends=HALF_LINE):
     return one_state(price(mu, sigma, ends), 1, discount=0.05, running=running), exact, []
 
 
-def investment(cost, ends=HALF_LINE):
+def investment(cost, ends=HALF_LINE, at=1):
     beta = power(0.02, 0.3, 0.05)
     y = beta / (beta - 1) * cost
-    problem = one_state(price(0.02, 0.3, ends), 1, discount=0.05, stopping=lambda x: x - cost)
-    return problem, (y - cost) / y**beta, [y]
+    problem = one_state(price(0.02, 0.3, ends), at, discount=0.05, stopping=lambda x: x - cost)
+    return problem, at - cost if at > y else (y - cost) * (at / y) ** beta, [y]
 
 
-def perpetual_put(ends):
+def perpetual_put(ends, at=100):
     beta = power(0.05, 0.3, 0.05, -1)
     y = beta / (beta - 1) * 100
-    problem = one_state(price(0.05, 0.3, ends), 100, discount=0.05, stopping=lambda x: 100 - x)
-    return problem, (100 - y) * (100 / y) ** beta, [y]
+    problem = one_state(price(0.05, 0.3, ends), at, discount=0.05, stopping=lambda x: 100 - x)
+    return problem, 100 - at if at < y else (100 - y) * (at / y) ** beta, [y]
 
 
 def call(strike, sigma, horizon, ends=HALF_LINE, is_american=False):
@@ -103,6 +103,15 @@ def ruin(ends):
     return one_state(surplus, 5, events={"claim": claim}), math.exp(-5 / 6) / 1.2, []
 
 
+def reinsurance():
+    """The best share is 2/3, at which 2μ / σ² is 0.45."""
+    surplus = State(
+        range=HALF_LINE, drift=lambda a: 0.3 * a - 0.1, volatility=lambda a: a, lower={"value": 1}
+    )
+    controls = {"a": Choice(range=(0, 1))}
+    return one_state(surplus, 5, controls=controls, minimise=True), math.exp(-2.25), []
+
+
 def vasicek():
     rate = State(range=LINE, drift=lambda x: 0.1 * (0.04 - x), volatility=0.02)
     b = 10 * -math.expm1(-3)
@@ -137,6 +146,9 @@ CASES = {
     "an investment": investment(1),
     "a far threshold with no kink": investment(1e4),
     "a threshold beyond the box": investment(50, (0, 3)),
+    "a point far above the threshold": investment(100, at=1e5),
+    "a point far below the threshold": perpetual_put(HALF_LINE, 0.1),
+    "a put far out of the money": perpetual_put(HALF_LINE, 1e6),
     "a put": perpetual_put(HALF_LINE),
     "a put with both edges too near": perpetual_put((80, 150)),
     "a wild call": call(100, 1, 20),
@@ -152,6 +164,7 @@ CASES = {
     "a careful investor": merton(-1),
     "ruin": ruin(HALF_LINE),
     "ruin on a box": ruin((0, 10)),
+    "the least chance of ruin": reinsurance(),
     "negative rates": vasicek(),
     "a reverting logarithm": schwartz(),
     "a mean far from the point": far_mean(),
@@ -182,6 +195,38 @@ def test_a_switch_point_that_the_state_never_reaches_belongs_to_the_rule():
     parts = {"running": lambda x: np.abs(x), "stopping": 1, "minimise": True}
     solution = solver.solve(one_state(x, 0.2, discount=1, **parts))
     assert solution.switch_points == pytest.approx([-2, 2], abs=2e-3)
+
+
+def test_a_reward_gives_the_scale_where_the_point_has_none():
+    problem, _, points = investment(4e8, at=0)
+    assert solver.solve(problem).switch_points == pytest.approx(points, rel=1e-3)
+
+
+def paying_out(x, **parts):
+    amount = {"d": Choice(range=(0, lambda x: x))}
+    dividend = Impulse(to={"x": lambda x, d: x - d}, reward=lambda d: d, choices=amount)
+    return one_state(x, 1, discount=0.05, impulse=dividend, **parts)
+
+
+def test_claims_that_cross_a_floor_ask_whether_that_is_ruin():
+    claim = Event(rate=1, to={"x": lambda x, y: x - y}, sizes={"y": {"exponential": 1}})
+    with pytest.raises(solver.Question) as caught:
+        solver.solve(paying_out(State(range=HALF_LINE, drift=1.2), events={"claim": claim}))
+    answers = {reply.value: reply.answer for reply in caught.value.replies}
+    assert answers == pytest.approx({"{ beyond = 0 }": 2.257, '"natural"': 25}, rel=1e-3)
+
+
+def test_a_reply_has_the_answer_of_its_own_box():
+    order = Impulse(to={"x": lambda x, q: x + q}, cost=500, choices={"q": Choice(range=HALF_LINE)})
+    parts = {"criterion": "average", "minimise": True, "running": lambda x: 0.02 * x}
+    with pytest.raises(solver.Question) as caught:
+        solver.solve(one_state(State(range=HALF_LINE, drift=-200), 100, impulse=order, **parts))
+    assert caught.value.replies[0].answer == pytest.approx(math.sqrt(4000), rel=1e-4)
+
+
+def test_paying_out_what_an_edge_puts_in_is_refused():
+    with pytest.raises(InputError, match="grows without limit as the grid is refined"):
+        solver.solve(paying_out(State(range=HALF_LINE, drift=1, volatility=3, lower="reflect")))
 
 
 def test_two_unbounded_prices_are_exchanged():

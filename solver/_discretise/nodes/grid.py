@@ -40,7 +40,7 @@ def _unstretch(xi: Array, clusters: Sequence[Cluster], low: float, high: float) 
         start, end = _stretch(np.array([low, high]), [Cluster(at, width)])
         even = np.linspace(start, end, _GUIDE_POINTS)
         guides.append(at + (width * np.sinh(even) if width else np.exp(even)))
-    guide = np.sort(np.concatenate(guides))
+    guide = np.sort(np.concatenate(guides)).clip(low, high)
     x = np.interp(xi, _stretch(guide, clusters), guide)
     for _ in range(_NEWTON_STEPS):
         density = sum(1 / np.hypot(x - at, width) for at, width in clusters)

@@ -43,6 +43,11 @@ def clusters_near(structure: Structure, points: Array, only_if_wide: bool) -> li
             width = min(width, max(2 * aside, (high - low) / 1e3)) if aside else width
             if not only_if_wide or (low, high) != state.range or _WIDE * width < high - low:
                 clusters.append(Cluster(x, width))
+        # An unbounded state's own landmarks may lie far from the points, on another scale.
+        for x in state.landmarks if isinstance(state, CutState) else ():
+            width = reach(problem, [*points[0, :n], x, *points[0, n + 1 :]])[n]
+            if _WIDE * width < np.abs(points[:, n] - x).min():
+                clusters.append(Cluster(x, width))
         # Where stopping is allowed in a small part of the box alone, V is steepest around that.
         if own.goal and _WIDE * (own.goal[1] - own.goal[0]) / 2 < high - low:
             clusters.append(Cluster(sum(own.goal) / 2, own.goal[1] - own.goal[0]))
