@@ -200,13 +200,16 @@ class Refinement:
             cheap=self.trial,
             box=self.box,
             why_stopped=reason,
-            diverges=error > np.abs(best.answers).max() and self._keeps_growing(),
+            diverges=error > np.abs(best.answers).max() and self._keeps_growing(best.answers),
         )
 
-    def _keeps_growing(self) -> bool:
-        """Whether, in some direction, each of the last three changes exceeds the one before."""
-        last = (changes[-4:] for changes in self.changes.values() if len(changes) > 3)
-        return any((own[1:] * own[:-1] > own[:-1] ** 2).all(axis=0).any() for own in last)
+    def _keeps_growing(self, answers: Array) -> bool:
+        """Whether ever larger changes in some direction make up most of an answer."""
+        for own in (changes[-4:] for changes in self.changes.values() if len(changes) > 3):
+            grows = (own[1:] * own[:-1] > own[:-1] ** 2).all(axis=0)
+            if (grows & (2 * own.sum(axis=0) * answers > answers**2)).any():
+                return True
+        return False
 
     def _forecast(self, group: Group, level: int) -> float:
         """The group's error at a level. What comparing grids cannot show is of second order."""

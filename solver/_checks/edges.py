@@ -50,11 +50,12 @@ def floors(solved: Solved) -> None:
         if not (edge.is_floor and crossings.is_crossed_regardless(run, edge)):
             continue
         has_noise = crossings.noise_crosses(run, edge)
-        may_end = run.average is None and (has_noise or crossings.events_cross(run, edge))
+        is_hit = crossings.events_cross(run, edge)
         readings = [_FORCED] * _is_resting_place(run, edge) + [_REFLECTED] * has_noise
-        readings += [_ENDS] * may_end
-        variants = (as_problem(_with(edge, own, solved.problem)) for own in readings)
-        is_open = any(matters(solved, variant) for variant in variants)
+        ending = [_ENDS] * (run.average is None and (has_noise or is_hit))
+        # An end changes even a value that owes nothing to the state. So noise alone does not ask.
+        tried = (_with(edge, own, solved.problem) for own in readings + ending * is_hit)
+        is_open = any(matters(solved, as_problem(problem)) for problem in tried)
         doubt = f"At {edge.state} = 0 the motion leads out of the range, and that matters."
         advice = f" If {edge.state} can pass 0, let its range do so."
         is_spent = crossings.is_steered(run, edge) and crossings.drift_crosses(run, edge)
@@ -70,7 +71,7 @@ def floors(solved: Solved) -> None:
                 "{ value = ... }."
             )
         if is_open:
-            raise _which_edge(solved, edge, doubt, [*readings, _RESTS], advice)
+            raise _which_edge(solved, edge, doubt, [*readings, *ending, _RESTS], advice)
 
 
 def rests_on_cut_offs(solved: Solved) -> None:

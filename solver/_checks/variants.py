@@ -96,9 +96,7 @@ def question(solved: Solved, doubt: str, replies: Sequence[Reply], advice: str =
         replies[0].key.rpartition(".")[0],
         "V" if solved.run.average is None else "average",
     )
-    figures = 4
-    while figures < 8 and len({brief(r.answer, figures) for r in replies}) < len(replies):
-        figures += 1
+    figures = max(range(4, 7), key=lambda count: len({brief(r.answer, count) for r in replies}))
 
     def way(reply: Reply) -> str:
         answer = "no answer" if math.isnan(x := reply.answer) else f"{what} ≈ {brief(x, figures)}"

@@ -65,8 +65,8 @@ def test_printed_digits_hold(grid, run):
 
 
 def test_a_grid_of_the_users_own_is_checked_too(run):
-    result = json.loads(run("solve", "forest", "--nx=20", "--nt=5", "--json")[1])
-    assert 0.05 < abs(result["values"][0] - 0.2235567) < 2 * result["grid_error"]
+    result = json.loads(run("solve", "forest", "--nx=200", "--nt=5", "--json")[1])
+    assert 0.01 < abs(result["values"][0] - 0.2235567) < 2 * result["grid_error"]
 
 
 def test_the_default_answer_is_asked_for_by_name_and_has_a_time_limit(run):

@@ -2,6 +2,7 @@
 
 import math
 import pickle
+import tomllib
 from dataclasses import replace
 
 import pytest
@@ -48,9 +49,9 @@ def test_the_question_offers_intervene_and_each_reply_gives_its_answer(
         solver.solve(problem, **options)
     assert caught.value.key == key
     assert caught.value.replies[0].answer == pytest.approx(other, rel=1e-3)
-    _, name, side = key.split(".")
+    _, name, _ = key.split(".")
     for reply in pickle.loads(pickle.dumps(caught.value)).replies:
-        stated = replace(problem.states[name], **{side: reply.value.strip('"')})
+        stated = replace(problem.states[name], **tomllib.loads(reply.line))
         solution = solver.solve(replace(problem, states={name: stated}), **options)
         assert solution.values_at[0] == pytest.approx(reply.answer, rel=1e-3)
         assert not solution.warnings

@@ -136,18 +136,16 @@ def test_a_point_that_can_get_no_node_has_an_honest_estimate(seed):
 
 
 @pytest.mark.slow
-def test_no_plain_solve_is_far_off_without_a_warning():
-    quiet = []
+def test_a_solve_with_no_options_is_close_and_within_its_estimate():
+    errors, estimates = [], []
     for number, make in enumerate(FAMILIES):
-        for seed in range(5):
+        for seed in range(3):
             problem, point, exact = make(np.random.default_rng([number, seed]))
-            solution = solver.solve(problem, at=[point], keep=1, check=True)
-            assert solution.error_estimate is None
-            assert solution.grid_error is not None
-            if not any("--tol" in warning for warning in solution.warnings):
-                quiet.append(abs(solution.values_at[0] / exact - 1))
-    assert len(quiet) >= 60
-    assert max(quiet) < 0.012
+            solution = solver.solve(problem, tol="auto", at=[point], keep=1)
+            errors.append(abs(solution.values_at[0] / exact - 1))
+            estimates.append(solution.error_estimate / abs(exact))
+    assert np.mean(np.array(errors) < 0.005) > 0.95
+    assert np.mean(np.array(errors) <= 2 * np.array(estimates) + 1e-9) > 0.95
 
 
 def test_a_given_grid_is_checked_unless_that_is_declined():

@@ -23,10 +23,10 @@ def _seconds_in_kernels(problem: Problem, counts: Counts) -> float:
     nodes, nt, landings = counts.nodes, counts.nt, counts.landings
     tried = counts.controls + counts.choices
     equation, lines = problem._equation, nodes if len(problem.states) > 1 else 0
-    timed = is_timed(problem)
+    timed = is_timed(problem) and not analyse(problem).dates  # New tables in every step.
     if continuous_states(problem) <= 1:
         node_step = 7.0 + 6 * max(tried - 2, 0) + 8 * landings + (60 if lines else 0)
-        overhead, iterations = (2e5 if lines or landings > 2 else 0) + 1e5 * timed, 20
+        overhead, iterations = (2e5 if landings > 2 else 0) + 1e5 * timed, 20
     else:
         # The linear solver's iterations grow with the cells that diffusion crosses in one step.
         coupling = math.sqrt(nodes ** (2 / continuous_states(problem)) / nt) / 16

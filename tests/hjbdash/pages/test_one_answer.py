@@ -182,7 +182,7 @@ def test_a_question_comes_from_the_cache_with_its_replies(client, monkeypatch):
     with pytest.raises(solver.Question) as first:
         current().solve(request)
     monkeypatch.setattr(solver, "solve", None)
-    with pytest.raises(solver.Question, match="What happens there matters") as again:
+    with pytest.raises(solver.Question, match="and that matters") as again:
         current().solve(request)
     assert again.value.replies == first.value.replies
     assert [reply.line for reply in again.value.replies] == [
