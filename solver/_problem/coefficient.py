@@ -175,6 +175,13 @@ class Coefficient:
             ) from error
         return result.astype(float, copy=False)
 
+    def far_out(self, env: Env) -> Array:
+        """As `raw`, beyond the ranges. A Python function may refuse that, and then gives NaN."""
+        try:
+            return self.raw(env)
+        except InputError:
+            return np.full(np.broadcast_shapes(*(np.shape(env[n]) for n in self.names)), np.nan)
+
     def __call__(self, env: Env, needed: Any = True) -> Array:
         """The values, which must be finite wherever they are `needed`; 0 stands in elsewhere."""
         values = self.raw(env)

@@ -151,7 +151,7 @@ def _zeros(problem: Problem, name: str, state: State) -> list[float]:
             def gains(places: Array, reward: Coefficient = reward) -> Array:
                 return reward.raw(env | {name: places}) > 0
 
-            signs = np.sign(reward.raw(env | {name: x}))
+            signs = np.sign(reward.far_out(env | {name: x}))
             cells = np.flatnonzero(signs[:-1] * signs[1:] < 0)
             found += x[1:-1][(signs[1:-1] == 0) & (signs[:-2] * signs[2:] < 0)].tolist()
             if len(cells) <= _MOST_ZEROS:

@@ -65,7 +65,7 @@ def motion(problem: Problem, edge: Edge, point: Sequence[float], x: Array) -> tu
     env = controls_at(problem, [x if n == edge.axis else own for n, own in enumerate(point)])
     state, shape = problem._equation.states[edge.axis], env[edge.state].shape
     parts = (state.drift, state.volatility, problem._equation.discount)
-    drift, *others, _ = np.broadcast_arrays(*(part.raw(env) for part in parts), np.empty(shape))
+    drift, *others, _ = np.broadcast_arrays(*(part.far_out(env) for part in parts), np.empty(shape))
     return tuple(table.reshape(-1, len(x)) for table in (edge.outward * drift, *others))
 
 

@@ -81,6 +81,6 @@ def test_the_forest_and_the_editor_work_in_firefox(firefox, server):
 
     firefox.type("nav a[href$=editor]", ENTER)
     wait_for(lambda: firefox.read("h1") == "When to restock")
-    firefox.type("#model-text", "[grid]\nn" + ENTER + "77")
+    firefox.type("#model-text", "n" + ENTER + "77")
     wait_for(lambda: firefox.read("#field-nx-x", "value") == "77")
     assert firefox.read("#coloured > :last-child") == "nx = 77"

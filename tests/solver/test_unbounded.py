@@ -332,3 +332,25 @@ def test_a_call_written_as_an_impulse_asks_whether_its_coupon_comes_first():
     assert [solver.solve(bond(first)).values_at[0] for first in (True, False)] == pytest.approx(
         [3, 2]
     )
+
+
+@pytest.mark.parametrize("part", ["drift", "volatility", "discount", "stopping"])
+def test_a_function_may_refuse_places_beyond_a_range_that_is_wide_enough(part):
+    """McDonald and Siegel's option with the power 2, whose value at 1 is a quarter."""
+    parts = {
+        "drift": lambda p: 0.02 * p,
+        "volatility": lambda p: 0.2 * p,
+        "discount": lambda p: 0.08 + 0 * p,
+        "stopping": lambda p: p - 1,
+    }
+    formula = parts[part]
+
+    def only_inside(p):
+        if np.max(np.asarray(p)) > 8:
+            raise ValueError("out of range")
+        return formula(p)
+
+    parts[part] = only_inside
+    price = State(range=(0, 8), drift=parts.pop("drift"), volatility=parts.pop("volatility"))
+    solution = solver.solve(Problem(states={"p": price}, horizon=math.inf, **parts), at=[1])
+    assert solution.values_at == pytest.approx(0.25, abs=1e-5)
