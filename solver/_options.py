@@ -13,6 +13,7 @@ from ._base.limits import count
 from ._problem.problem import Problem, intervals, point, stationary
 from ._results.solution import Solution
 from ._results.table import strict
+from ._structure.structure import analyse
 
 AUTO = "auto"
 _DEFAULT_GRID = "default"  # As `nx`: one grid, with the counts of `plan`.
@@ -69,7 +70,9 @@ def read_options(
     has_grid = any(given is not None for given in (nx, axes, problem.nx, steps))
     refines = tol is not None or not (has_grid or method == "paper")
     if scheme is None:
-        scheme = "bdf2" if refines and method == "fast" else "euler"
+        # An Euler step along characteristics errs even where V has settled in time.
+        is_followed = stencil == "auto" and analyse(problem).followed()
+        scheme = "bdf2" if is_followed or (refines and method == "fast") else "euler"
     _check_options(tol, axes, nx, scheme=scheme, method=method, stencil=stencil)
     points = _points(problem, at)
     if axes is not None:

@@ -27,13 +27,18 @@ from .._kernels.layout import IMPULSE
 from .._problem.problem import Problem, stationary
 from .._problem.statement import width_of
 from .._structure.samples import controls_at
+from .._structure.scales import scales
 from .._structure.structure import Structure
 from .._structure.targets import extreme_targets
 
 # The coarsest level, by the number of continuous states.
 _INTERVALS, _STEPS = (32, 32, 8, 4, 3, 2, 2), (24, 24, 4, 3)
 _POINTS = (16, 16, 8)  # Of each random size, if there is no horizon.
-_STEPS_PER_STRETCH = 3  # At least this many lie between two dates, so that one is of second order.
+# At least this many lie between two dates, so that one is of second order. Along characteristics
+# one will do, as it may well be exact, and each further one interpolates once more.
+_STEPS_PER_STRETCH = 3
+# So many carry a followed state across its range, up to this many times the usual number.
+_STEPS_PER_CROSSING, _MOST_FOR_CROSSINGS = 4, 8
 _MOST_CORNERS = (1000, 1000, 32, 8)  # A quarter as many, unless they are sharp.
 _MOST_CLUSTERS = 4  # At points of interest, and again at switch points.
 _BESIDE_EDGE = 1e-6  # As a share of the range. Interpolation loses as little of a cell's rise.
@@ -62,26 +67,28 @@ class GridHierarchy:
     def problem(self) -> Problem:
         return self.structure.problem
 
+    @property
+    def followed(self) -> tuple[int, ...]:
+        return self.structure.followed(self.stencil)
+
     @cached_property
     def groups(self) -> list[Group]:
         """Directions whose errors depend on the ratio of their spacings are refined together.
 
-        Those are the time and the axes with no diffusion, and axes with a correlation near ±1.
-        With one continuous state, its axis always goes with the time: telling their errors apart
-        takes more solves than it saves.
+        Those are axes with a correlation near ±1. With one continuous state, its axis goes with
+        the time, as telling their errors apart takes more solves than it saves. But along
+        characteristics, the best numbers of cells and of steps may lie far apart.
         With no horizon, the quadrature of random sizes is a direction of its own.
         """
         axes = [n for n in range(len(self.intervals)) if n not in self.fixed]
         groups = [{n} for n in axes]
-        bonds, transported = _strongly_correlated(self.problem), set(self.structure.transported)
         if not stationary(self.problem):
-            if len(axes) < 2:
+            if len(axes) < 2 and not self.followed:
                 return [(*axes, TIME)]
             groups.append({TIME})
-            transported.add(TIME)
         elif axes and self.problem._equation.has_continuous_sizes:
             groups.append({SIZES})
-        for bond in filter(None, [*bonds, transported]):
+        for bond in _strongly_correlated(self.problem):
             joined = set[int]().union(*(group for group in groups if group & bond))
             groups = [*(group for group in groups if not group & bond), joined]
         return [tuple(sorted(group, key=lambda n: (n == TIME, n))) for group in groups] or [()]
@@ -205,8 +212,15 @@ def _least_intervals(structure: Structure, n: int) -> int:
     return 2 + len(firm_pins(structure, n)) + len(_nested_pins(structure, n))
 
 
-def _least_steps(problem: Problem) -> int:
-    return _STEPS_PER_STRETCH * least_steps_for_dates(problem)
+def _first_steps(structure: Structure, followed: Sequence[int], nt: int | None) -> int:
+    problem, states = structure.problem, structure.problem._equation.states
+    usual, stretches = by_dimension(_STEPS, problem), least_steps_for_dates(problem)
+    if not followed:
+        return max(nt or usual, _STEPS_PER_STRETCH * stretches)
+    speeds = scales(problem).drift
+    crossings = max(speeds[n] * problem.horizon / states[n].width for n in followed)
+    steps = np.clip(_STEPS_PER_CROSSING * crossings, usual, _MOST_FOR_CROSSINGS * usual)
+    return max(nt or int(steps), stretches)
 
 
 def _off_the_edges(structure: Structure, n: int, at: Array) -> Array:
@@ -262,9 +276,7 @@ def hierarchy_for(
     ]
     for n in fixed:
         clusters[n], pins[n] = own_clusters(states[n]), []
-    crossed = (round(counts[n] / spread(states[n], clusters[n])) for n in structure.transported)
-    steps = max([by_dimension(_STEPS, problem), *crossed])
-    steps = max(nt or steps, _least_steps(problem))
+    steps = _first_steps(structure, structure.followed(stencil), nt)
     return GridHierarchy(
         structure,
         tuple(nx or counts),

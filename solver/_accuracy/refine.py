@@ -44,7 +44,7 @@ from .box import Box
 from .crossings import cut_offs
 from .cut_offs import settled_box
 from .estimate import Estimate, estimate_at, rescaled
-from .grid_hierarchy import SIZES, GridHierarchy, Group, Levels
+from .grid_hierarchy import SIZES, TIME, GridHierarchy, Group, Levels
 from .local_errors import local_errors
 from .policy_errors import SwitchErrors, switch_errors, with_policy_errors
 from .request import Request
@@ -166,7 +166,7 @@ class Refinement:
     ) -> None:
         self.groups, self.box, self.trial, self.request = hierarchy.groups, box, trial, request
         self.trials = Trials(hierarchy, request, watch)
-        self.orders = hierarchy.orders
+        self.orders, self.followed = hierarchy.orders, hierarchy.followed
         first = hierarchy.uniform(_FIRST_LEVEL)
         self.changes = {}
         for group in self.groups:
@@ -213,9 +213,26 @@ class Refinement:
 
     def _forecast(self, group: Group, level: int) -> float:
         """The group's error at a level. What comparing grids cannot show is of second order."""
+        if group == (TIME,) and self._time_shows_the_axes():
+            return 0.0
         finer = level - self.base.levels[group]
         found = estimate_at(level, self.changes[group], self.orders, self.size)
         return found.error + self.base.local[group] / 4**finer
+
+    def _time_shows_the_axes(self) -> bool:
+        """Each step interpolates along a followed axis, so more steps add to that axis's error.
+
+        Doubling them changes it by less than doubling the intervals does, or should have done at
+        first order. Such a change is cured by more intervals, unless it shows an order of its own.
+        """
+
+        def last_two(group: Group) -> Array:
+            level = self.base.levels[group]
+            return np.abs(self.changes[group][level - 2 : level]).max(axis=1) * [0.5, 1]
+
+        of_axes = sum((last_two(self._group_of(n)) for n in self.followed), np.zeros(2))
+        is_large = of_axes[1] > self.tol / 2 and of_axes.max() > last_two((TIME,)).max()
+        return is_large and not self.base.estimates[(TIME,)].weight
 
     def _next_levels(self) -> Levels:
         """Explores until some grid is forecast to meet the tolerance, and chooses the coarsest."""
@@ -233,7 +250,7 @@ class Refinement:
                 return self._choose(_CHOSEN * self.tol)
             finer = {**self.base.levels, worst: len(self.changes[worst]) + 1}
             is_far = any(depths.values()) and not self.trials.can_afford(finer)
-            if depths[worst] >= deepest or is_far:
+            if depths[worst] >= (_DEEPEST if worst[0] in self.followed else deepest) or is_far:
                 return self._choose(total / _CHOSEN)
             try:
                 self._extend(worst)

@@ -2,33 +2,18 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
 from .._base.errors import InputError
 from .._base.expression import Expression, Quantity, equals, where
-from .._base.lookups import Locate, Take, look_up
+from .._base.lookups import Locate, Take, look_up, value_at
 from .._problem.coefficient import Coefficient
 from .context import Context
 from .nodes.grid import ON_NODE
 from .nodes.mesh import Mesh
-from .row import Entry
-
-
-@dataclass(frozen=True)
-class Cell:
-    """A point's place along one axis: in cell number `index`, a `share` of its `width` further."""
-
-    index: Quantity
-    share: Quantity
-    width: Quantity
-
-    @property
-    def variance(self) -> Quantity:
-        """Linear interpolation is a random move to one of the cell's ends, with this variance."""
-        return self.share * (1 - self.share) * (self.width * self.width)
+from .row import Cell, Entry
 
 
 def cell_of(mesh: Mesh, axis: int, x: Quantity, extrapolate: bool = False) -> Cell:
@@ -60,10 +45,7 @@ def snapped(cell: Cell, distance: Quantity) -> Cell:
 
 def corners(mesh: Mesh, cells: Mapping[int, Cell]) -> list[Entry]:
     """Multilinear interpolation. Along an axis with no cell, the point keeps its own coordinate."""
-    first: Quantity = 0.0
-    for axis in range(len(mesh.axes)):
-        index = cells[axis].index if axis in cells else mesh.index(axis)
-        first = first + index * mesh.stride(axis)
+    first = _first_corner(mesh, cells)
     sides = [
         ((0, 1 - cell.share), (mesh.stride(axis), cell.share))
         for axis, cell in cells.items()
@@ -73,6 +55,24 @@ def corners(mesh: Mesh, cells: Mapping[int, Cell]) -> list[Entry]:
         Entry(first + sum(step for step, _ in corner), math.prod((w for _, w in corner), start=1.0))
         for corner in product(*sides)
     ]
+
+
+def value_in(mesh: Mesh, cells: Mapping[int, Cell], offset: int = 0) -> Quantity:
+    """The same interpolation of the value, or of a table so far after it, in the fewest steps."""
+    first = _first_corner(mesh, cells)
+
+    def along(axes: list[int], offset: int) -> Quantity:
+        if not axes:
+            return value_at(first, offset)
+        low, high = (along(axes[1:], offset + up * mesh.stride(axes[0])) for up in (0, 1))
+        return cells[axes[0]].share * (high - low) + low
+
+    return along([axis for axis, cell in cells.items() if not equals(cell.share, 0)], offset)
+
+
+def _first_corner(mesh: Mesh, cells: Mapping[int, Cell]) -> Quantity:
+    own = sum(mesh.index(n) * mesh.stride(n) for n in range(len(mesh.axes)) if n not in cells)
+    return sum((cell.index * mesh.stride(n) for n, cell in cells.items()), start=1.0 * own)
 
 
 def check_is_a_value(

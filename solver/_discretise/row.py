@@ -18,13 +18,37 @@ class Entry:
 
 
 @dataclass(frozen=True)
+class Cell:
+    """A point's place along one axis: in cell number `index`, a `share` of its `width` further."""
+
+    index: Quantity
+    share: Quantity
+    width: Quantity
+
+    @property
+    def variance(self) -> Quantity:
+        """Linear interpolation is a random move to one of the cell's ends, with this variance."""
+        return self.share * (1 - self.share) * (self.width * self.width)
+
+
+@dataclass(frozen=True)
+class Foot:
+    """Along one axis: a characteristic's velocity, and the cell in which a time step ends."""
+
+    velocity: Quantity
+    cell: Cell
+
+
+@dataclass(frozen=True)
 class Row:
     """(Lv)ᵢ = Σ weight · (v[column] − vᵢ) − decay · vᵢ + reward.
 
     `near` has the weights on nodes at a fixed offset in memory, and `far` those on any other node.
     Each part is an array, or an expression that knows whether it depends on the time and on the
     controls. `artificial` has, for each axis, the factor of V″ that the row adds in error, as
-    upwinding and linear interpolation do.
+    upwinding and linear interpolation do. Along the axes in `feet`, a time step reads the later
+    value at the foot of a characteristic, and not at the node. An impulse's row is not added to
+    others, and its `far` weights are the corners of the cell in which it `lands`.
     """
 
     near: Mapping[int, Quantity] = field(default_factory=dict)
@@ -32,6 +56,8 @@ class Row:
     decay: Quantity = 0.0
     reward: Quantity = 0.0
     artificial: Mapping[int, Quantity] = field(default_factory=dict)
+    feet: Mapping[int, Foot] = field(default_factory=dict)
+    lands: Mapping[int, Cell] = field(default_factory=dict)
 
     def __add__(self, other: "Row") -> "Row":
         return Row(
@@ -40,6 +66,7 @@ class Row:
             plus(self.decay, other.decay),
             plus(self.reward, other.reward),
             _merged(self.artificial, other.artificial),
+            {**self.feet, **other.feet},
         )
 
 

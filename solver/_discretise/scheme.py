@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.expression import Evaluator, Quantity, equals, evaluate, symbol, symbols_of, where
+from .._base.lookups import present_step
 from .._kernels.callback import Callbacks
 from .._kernels.layout import LOCAL, SCAN, THOROUGH, Steps, System
 from .._problem.equation import Shock
@@ -23,14 +24,15 @@ from .row import Row
 from .search.decisions import Decisions
 from .search.guide import control_guide
 from .terms import TERMS
+from .terms.characteristics import Following
 from .terms.constraints import constrained
 from .terms.dynamics import Dynamics
 from .terms.events import Outcome, expected_outcome
 from .terms.obstacles import impulse_row, stopping_value
 
-# Searches scan for other peaks in the first steps after a restart, and then at least 32 times over
-# the horizon and in every eighth step. A peak that is found late costs its gain over that delay,
-# which is of second order in δt.
+# Searches scan for other peaks in the first steps after a restart, whenever the tables change, at
+# least 32 times over the horizon and in every eighth step. A peak that is found late costs its gain
+# over that delay, which is of second order in δt.
 _LEAST_SCANS, _SCAN_EVERY = 32, 8
 _SCANS_AFTER_RESTART = 3
 _KEPT_STATES = 4  # If the tables only alternate between so few, as on and off a date, all are kept.
@@ -57,8 +59,13 @@ class Scheme:
         problem = self.mesh.problem
         if stationary(problem):
             return endless()
-        dates = self.mesh.structure.dates
-        return timeline(problem.horizon, self.steps, self.second_order, dates, self.split)
+        diffuses = not all(state.volatility.is_zero for state in self.mesh.equation.states)
+        graded = self.second_order and (diffuses or not self.followed)
+        return timeline(problem.horizon, self.steps, graded, self.mesh.structure.dates, self.split)
+
+    @property
+    def followed(self) -> tuple[int, ...]:
+        return self.mesh.structure.followed(self.stencil)
 
     def as_first_guess(self) -> "Scheme":
         """With a stencil that no coarser grid can make unfit."""
@@ -96,7 +103,9 @@ class Tables:
 
         context = Context(mesh, env)
         controls = Decisions(equation.controls, context, infinity)
-        self.dynamics = Dynamics(context.with_values(controls.values), scheme.stencil)
+        extremes = [controls.sample(share) for share in (0.0, 1.0)[: 1 + bool(controls.continua)]]
+        following = Following(scheme.followed, present_step(), extremes)
+        self.dynamics = Dynamics(context.with_values(controls.values), scheme.stencil, following)
         row = generator_row(self.dynamics)
         self.decay: Quantity = row.decay
         row = replace(
@@ -156,9 +165,10 @@ class Tables:
         since_restart = number - np.maximum.accumulate(number * line.restarts)
         if self.waiting.decisions.continua or self.impulse.decisions.continua:
             effort[since_restart < _SCANS_AFTER_RESTART] = SCAN
-            apart = 1 if self.timed else np.clip(len(line) // _LEAST_SCANS, 1, _SCAN_EVERY)
-            effort[::apart] = SCAN
-            effort[line.restarts | line.instant | (number == len(line) - 1)] = THOROUGH
+            effort[:: np.clip(len(line) // _LEAST_SCANS, 1, _SCAN_EVERY)] = SCAN
+            effort[np.diff(self._clock.state, prepend=0) != 0] = SCAN
+            is_right = line.instant & bool(self.impulse.decisions.continua)
+            effort[line.restarts | is_right | (number == len(line) - 1)] = THOROUGH
         # V may jump in the first step after a restart, so only the third can compare two changes.
         smooth = (since_restart > 1) & ~line.instant
         ratios = np.append(0.0, line.sizes[1:] / line.sizes[:-1]) * smooth

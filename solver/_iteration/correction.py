@@ -16,15 +16,25 @@ def allocate_correction(scheme: Scheme, tables: Tables, work: Work) -> Correctio
     for row, axis in zip(width, axes, strict=True):
         cells = np.diff(mesh.axes[axis])
         row[:] = mesh.flat(mesh.along(axis, np.append(cells, cells[-1])))
+    beside = np.empty((len(solved.feet.velocity), 2, mesh.nodes), np.int32)
+    inverse = np.empty(beside.shape)
+    for pair, row, axis in zip(beside, inverse, tables.waiting.row.feet, strict=True):
+        index, x = mesh.flat(mesh.index(axis)).astype(int), mesh.axes[axis]
+        mirrored = np.pad(np.arange(len(x)), 1, "reflect")[index + np.c_[[0, 2]]]
+        pair[:] = np.arange(mesh.nodes) + (mirrored - index) * mesh.stride(axis)
+        row[:] = 1 / (x[mirrored] - x[index])
     watched = solved.value[: mesh.nodes if scheme.second_order else 0]
     return Correction(
         equations=with_rewards(solved, *np.zeros((3, nodes))),
         stride=np.array([mesh.stride(axis) for axis in axes], np.int64),
         length=np.array([len(mesh.axes[axis]) for axis in axes], np.int64),
         width=width,
-        curvature=work.padded[1 + mesh.nodes : -1].reshape(width.shape),
+        curvature=work.padded[1 + mesh.nodes :][: width.size].reshape(width.shape),
         reported=_reported(tables) if nodes else tables.system,
         rate=np.full(mesh.nodes if scheme.second_order else 0, np.nan),
+        velocity=np.zeros_like(solved.feet.velocity),
+        beside=beside,
+        inverse_distance=inverse,
         extremes=np.array([watched, watched, 0 * watched]),
         peak=np.array([np.abs(solved.value).max()]),
         share=4 * _fineness(scheme, axes) ** 0.25,

@@ -80,6 +80,7 @@ def _back_from_horizon(stepper: Stepper, solver: PolicySolver, name: str) -> Run
         penalty.make_feasible()
         horizon = Horizon(stepper, growth, len(stepper.timeline))
         method.take(penalty.around(horizon), True)
+        stepper.follow_nothing()
     return Run(stepper, horizon.history, Limit(), penalty.findings(bool(penalty.size), False))
 
 

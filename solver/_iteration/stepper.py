@@ -118,6 +118,16 @@ class Stepper:
         """Brings the rows up to date with the tables, under the same decisions."""
         self.improve_decisions(NO_SEARCH, 0, 0.0, rewrite=True)
 
+    def at_feet(self, later: Array) -> Array:
+        """A table of the step before, where this step's characteristics end."""
+        return landed(self.equations.feet, later) if self.tables.waiting.row.feet else later
+
+    def follow_nothing(self) -> None:
+        """After the last step: upwinds all the drift, so that the rows are the generator."""
+        if self.tables.waiting.row.feet:
+            self.equations.step[1] = 0.0
+            self.write_rows()
+
     def refresh_gains(self) -> None:
         """Brings `work.gain` and `work.intervened` up to date with the value."""
         bellman_residual(self.work, self.threads, 0.0, 0.0, 1.0)
@@ -162,18 +172,22 @@ def landed(rows: Rows, table: Array) -> Array:
 
 def _allocate_work(tables: Tables) -> Work:
     nodes = tables.mesh.nodes
-    padded = np.zeros((1 + len(tables.corrected)) * nodes + 2)
+    has_feet = bool(tables.waiting.row.feet)
+    padded = np.zeros((1 + len(tables.corrected) + has_feet) * nodes + 2 + 2 * has_feet)
     padded[1 : 1 + nodes] = terminal_value(tables.mesh)
-    plain = ("row_sum", "diagonal", "rhs", "last", "older", "scratch")
+    plain = ("row_sum", "diagonal", "rhs", "older", "scratch")
     equations = Equations(
         waiting=tables.waiting.rows,
+        feet=tables.waiting.feet,
         impulse=tables.impulse.rows,
         stopping=tables.stopping,
         action=np.zeros(nodes, np.int8),
         shift=np.zeros(1),
+        step=padded[-3:-1] if has_feet else np.zeros(2),
         source=np.zeros(nodes * stationary(tables.mesh.problem)),
         least_rate=np.zeros(1),
         value=padded[1 : 1 + nodes],
+        last=padded[-3 - nodes : -3] if has_feet else np.zeros(nodes),
         **{name: np.zeros(nodes) for name in plain},
     )
     in_core = 1.0 * tables.mesh.flat(tables.mesh.in_core)

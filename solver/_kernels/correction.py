@@ -9,7 +9,10 @@ correction E is the value of paying them back under that same policy:
     stopping:  E = 0
 
 Here the sums run over the axes, a rate is (Vⁿ − V)/δt, and ω is this δt over the last. The term
-with the rates is what BDF2 adds to an Euler step. The answer is V + E, but E never enters V or a
+with the rates is what BDF2 adds to an Euler step. Where characteristics are followed, all that is
+later is read at their feet, so that it is BDF2 along them.
+
+The answer is V + E, but E never enters V or a
 decision, so no maximum can feed on its errors. E is also held within a bound that vanishes with the
 grid, so the answer converges whenever the monotone scheme does.
 
@@ -26,7 +29,7 @@ import numpy as np
 
 from .jit import inner, kernel, unsigned
 from .layout import LOCAL, WAIT, Array, Equations, Steps, System, Work, Workspace
-from .policy import copy_decisions, improve_decisions, largest
+from .policy import apply_impulse, copy_decisions, improve_decisions, largest, read_at_feet
 from .reference import by_reference
 from .threads import ThreadGroup
 from .time_step import begin_step
@@ -46,6 +49,9 @@ class Correction(NamedTuple):
     curvature: Array  # (axes, N): a part of `Work.padded`
     reported: System  # The searches for the decisions that are reported.
     rate: Array  # In the last step, or NaN where one did not wait. Empty without BDF2.
+    velocity: Array  # (followed axes, N): in the last step
+    beside: Array  # (followed axes, 2, N): the neighbours, or on an edge the one twice...
+    inverse_distance: Array  # ...and 1 over the way to each.
     peak: Array  # (1,): the largest |V| so far
     extremes: Array  # (3, N): each node's least and greatest V so far, and its greatest |E|
     share: float  # |E| is at most this share of the peak.
@@ -85,16 +91,46 @@ def _copy_to_edges(table: Array, stride: int, last: int) -> None:
 
 
 @inner
+def _carry_rate(solved: Equations, correction: Correction, doubt: Array) -> None:
+    """Turns the last rate, ∂ₜV + cⁿ V′, into that at each node's foot and for its own velocity c.
+
+    That adds (c − cⁿ) V′. V′ is the mean of the two one-sided slopes, and `doubt` grows by what
+    either of them would change. At a kink or a step of V, that is a lot.
+    """
+    feet, rate, at_foot, value = solved.feet, correction.rate, solved.scratch, solved.value
+    apply_impulse(feet, rate, 0, at_foot)
+    for i in range(rate.size):
+        rate[i] = at_foot[i]
+    for axis in range(len(feet.velocity)):
+        own, last = feet.velocity[axis], correction.velocity[axis]
+        beside, inverse = correction.beside[axis], correction.inverse_distance[axis]
+        apply_impulse(feet, last, 0, at_foot)
+        for i in range(rate.size):
+            one = (value[unsigned(beside[0, i])] - value[i]) * inverse[0, i]
+            other = (value[unsigned(beside[1, i])] - value[i]) * inverse[1, i]
+            half = 0.5 * (own[i] - at_foot[i])
+            rate[i] += half * (one + other)
+            doubt[i] += abs(half * (one - other))
+            last[i] = own[i]
+
+
+@inner
 def _error_in_time(solved: Equations, correction: Correction, ratio: float) -> None:
     """Only two steps of waiting in a row show V_tt: where one acts, V may jump in time."""
     source, last_rate = correction.equations.waiting.reward, correction.rate
     weight, inverse = ratio / (1.0 + ratio), solved.shift[0]
-    value, last, action = solved.value, solved.last, solved.action
+    value, later, action = solved.value, solved.last, solved.action
+    source.fill(0.0)
+    if len(solved.feet.weight):
+        _carry_rate(solved, correction, source)
+        later = solved.scratch
+        apply_impulse(solved.feet, solved.last, 0, later)
     for i in range(last_rate.size):
-        rate = (last[i] - value[i]) * inverse
+        rate = (later[i] - value[i]) * inverse
         rate = rate if action[i] == WAIT else np.nan
-        change = rate - last_rate[i]
-        source[i], last_rate[i] = weight * change if change == change else 0.0, rate
+        change, doubt = rate - last_rate[i], source[i]
+        sure = change - doubt if change > doubt else change + doubt if change < -doubt else 0.0
+        source[i], last_rate[i] = weight * sure, rate
 
 
 @inner
@@ -116,6 +152,7 @@ def begin_correction(solved: Equations, correction: Correction, steps: Steps, st
     waiting, impulse = correction.equations.waiting, correction.equations.impulse
     running, lump = waiting.reward, impulse.reward
     begin_step(correction.equations, steps.size[step])
+    read_at_feet(correction.equations, 0, running.size)
     if correction.rate.size:
         _error_in_time(solved, correction, steps.ratio[step])
     else:
@@ -170,8 +207,10 @@ def sharpen_decisions(
     for i in range(value.size):
         work.before[i] = value[i]
         value[i] += error[i]
+    work.equations.step[1] = 0.0  # What is best now, and not over the whole step.
     improve_decisions(
         reported, work, workspace, threads, LOCAL, 0, _SHARPER * slack, work.scale[1], False
     )
+    work.equations.step[1] = work.equations.shift[0]
     for i in range(value.size):
         value[i] = work.before[i]

@@ -22,10 +22,11 @@ ERF, NORMAL_CDF, SIGN, FLOOR, CEIL = range(28, 33)
 # The others, with what they give.
 LOAD = 33  # tables[a + b · node + c · option]
 NEIGHBOUR = 34  # The value at the node a places further on.
-VALUE_AT = 35  # The value at the node whose number is in register a.
+VALUE_AT = 35  # The value b places on from the node whose number is in register a.
 TAKE = 36  # tables[b + register a]
 LOCATE = 37  # The cell of an axis that holds register a. See `_locate`.
-CALL = 38  # Python's function number a.
+OF_STEP = 38  # δt, or with a = 1 its inverse. See `Equations.step`.
+CALL = 39  # Python's function number a.
 
 OWN_OPTION = -1  # In place of one option for all lanes: each node's own.
 
@@ -98,9 +99,11 @@ def execute(
                     out[i] = value[unsigned(min(max(nodes[i] + first, 0), last))]
         elif operation in (VALUE_AT, TAKE):
             index = registers[first]
-            source = padded[1:] if operation == VALUE_AT else tables[second:]
+            source = padded[1 + second :] if operation == VALUE_AT else tables[second:]
             for i in range(count):
                 out[i] = source[unsigned(np.int32(index[i]))]
+        elif operation == OF_STEP:
+            out.fill(padded[padded.size - 3 + first])
         elif operation == LOCATE:
             _locate(registers[first], tables[second:], third, out)
         else:

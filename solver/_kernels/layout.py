@@ -26,6 +26,7 @@ class Rows(NamedTuple):
 
     For waiting, row i is the generator:  Σₖ weightₖ (v[columnₖ] − v[i]) − decay v[i] + reward.
     For the impulse, it is MV:            Σₖ weightₖ v[columnₖ] + reward.
+    The feet of characteristics have that second form too, with no reward.
     """
 
     weight: Array  # (slots, N)
@@ -34,6 +35,7 @@ class Rows(NamedTuple):
     decay: Array
     reward: Array
     artificial: Array  # (corrected axes, N): the factor of V″ that the row adds in error
+    velocity: Array  # (followed axes, N): that which leads to the feet
 
 
 class Program(NamedTuple):
@@ -81,7 +83,7 @@ class Search(NamedTuple):
 
     objective: Program
     kinks: Program  # If it has code: the steps to the objective's next kink below and above.
-    rows: Program  # Its results are the weights, the columns, decay, reward and artificial.
+    rows: Program  # Its results are the tables of the `Rows` in their order, and then the feet's.
     low: Array  # (D, N)
     high: Array
     best: Array  # (options, D, N)
@@ -98,6 +100,7 @@ class Search(NamedTuple):
     cells: Array  # (axes, N): how many cells a node lies from 0, or 0 if no choice moves it there
     per_time: bool  # Whether the objective is a rate, as for controls, or a lump sum.
     exact: bool  # Whether any gain above rounding is taken, whatever the slack.
+    rests: bool  # Whether a tie goes to the value that is nearest to 0. See `scan`.
 
 
 class Caller(NamedTuple):
@@ -140,13 +143,15 @@ class Equations(NamedTuple):
     """
 
     waiting: Rows
+    feet: Rows  # It has no slots unless characteristics are followed.
     impulse: Rows
     stopping: Array
     action: Array
     shift: Array  # (1,): 1 / δt
+    step: Array  # (2,): δt and `shift` for the programs, or 0 for the second to follow nothing
     row_sum: Array  # shift + decay
     diagonal: Array  # |row_sum| + Σ |weight|, which is the diagonal wherever the row is monotone
-    rhs: Array  # shift · last + source
+    rhs: Array  # shift · last + source, with `last` read at the feet
     source: Array  # Empty if there is a horizon.
     least_rate: Array  # (1,): a gain is taken to last for 1 / max(|row_sum|, this)
     value: Array
@@ -161,7 +166,9 @@ class Work(NamedTuple):
     equations: Equations
     scale: Array  # (2,): the largest |value| after the latest evaluation, and that in the core
     in_core: Array  # 1 for each node in the core of the box, else 0. Empty if all are.
-    padded: Array  # The value, then V″ along each corrected axis, and a 0 at either end.
+    # All that programs read, with a 0 at either end: the value, V″ along each corrected axis,
+    # and if there are feet, `last` and `step`.
+    padded: Array
     before: Array  # The value before the latest evaluation.
     gain: Array  # The residual of waiting.
     intervened: Array  # MV

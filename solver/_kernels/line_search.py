@@ -55,7 +55,7 @@ _WIDTH = MOST_LANES + 72
 # far longer, as δ is tiny after a converged search; its bound only guards against rounding.
 _EXPANSION, _LONGEST_NEWTON_STEP = 8.0, 1e6
 # A gain below this share of the tolerance is not taken, so that rounding does not move the point.
-_INDIFFERENCE = 1e-2
+INDIFFERENCE = 1e-2
 # Probes that differ by less than this share of the tolerance show a plateau. But if δ is within
 # this factor of its least value, as after a kink, rounding may hide a slope: δ then grows, for a
 # few rounds.
@@ -148,7 +148,7 @@ def _propose(lanes: Array, count: int) -> int:
         step = least if step < least else step
         gain = (slope + curvature * step) * step
         gain = gain if concave else np.inf
-        step = step if gain > _INDIFFERENCE * allowed else 0.0
+        step = step if gain > INDIFFERENCE * allowed else 0.0
         lanes[VERTEX + i], lanes[PREDICTED + i], lanes[SAG + i] = (
             step,
             gain,
@@ -185,7 +185,7 @@ def _take_best(lanes: Array, count: int, early: bool) -> int:
         miss = abs(rise_third - predicted)
         confirmed = (miss <= allowed) | (4.0 * miss * miss <= allowed * predicted)
         confirmed &= (predicted < np.inf) & (rise_third >= rise - allowed)
-        confirmed &= miss <= 0.25 * predicted + 2.0 * _INDIFFERENCE * allowed  # Not so at a kink.
+        confirmed &= miss <= 0.25 * predicted + 2.0 * INDIFFERENCE * allowed  # Not so at a kink.
         level = rise < _FLAT * allowed
         flat = level & (fall < _FLAT * allowed) & early & (radius < _TINY_RADIUS * finest)
         bracketed = level & ((-rise if wall else sag) <= allowed)
@@ -204,7 +204,7 @@ def _take_best(lanes: Array, count: int, early: bool) -> int:
         following = following if following > finest else finest
 
         reached, step = at_third if ahead else higher, third if ahead else a if at_a > at_b else b
-        moves = reached - here > _INDIFFERENCE * allowed
+        moves = reached - here > INDIFFERENCE * allowed
         at_kinks = lanes[AT_KINKS + i] > 0.0
         finished = ~(moves | wall) if at_kinks else finished
         lanes[RADIUS + i] = following if usable & ~at_kinks else radius

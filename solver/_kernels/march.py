@@ -19,6 +19,7 @@ from .krylov import Sweeps, solve_by_bicgstab
 from .layout import LOCAL, SCAN, THOROUGH, Array, Equations, Record, Steps, System, Work, Workspace
 from .maximise import ROUNDING
 from .policy import (
+    NEW_FEET,
     bellman_residual,
     has_moved,
     improve_actions,
@@ -90,6 +91,9 @@ def march(
             if record.step[0] > step:  # Python has taken this step itself.
                 continue
         factorised[0] &= not begin_step(work.equations, steps.size[step])
+        if len(work.equations.feet.weight):
+            improve_decisions(system, work, workspace, threads, NEW_FEET, 0, 0.0, 0.0, False)
+            factorised[0] = False
         while True:
             if not _evaluate(work, solvers, threads, record, steps, accuracy):
                 return

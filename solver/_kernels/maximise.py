@@ -9,10 +9,10 @@ import numpy as np
 from .callback import halted
 from .interpreter import OWN_OPTION, execute
 from .jit import inner, unsigned
-from .layout import IMPULSE, NEGLIGIBLE, THOROUGH, Array, Rows, Search, Work, Workspace
+from .layout import IMPULSE, LOCAL, NEGLIGIBLE, THOROUGH, Array, Rows, Search, Work, Workspace
 from .line_search import BEST, FINAL, FLOOR, HELD, MARGIN, TOLERANCE, WINNER, WORTH, evaluate
 from .local_search import local_search
-from .scan import scan, scans
+from .scan import rest_on_a_tie, scan, scans
 from .time_step import fading
 
 ROUNDING = 4e-15  # The relative error of a computed value: some twenty units in the last place.
@@ -110,6 +110,8 @@ def _search_continuum(
         short = lanes[FLOOR + i] - worth
         lanes[WORTH + i] = lanes[FLOOR + i] if 0.0 < short < lanes[MARGIN + i] else worth
     moved = scans(search, effort) and scan(search, workspace, count, padded, option, effort, turn)
+    if search.rests and effort != LOCAL:
+        moved |= rest_on_a_tie(search, workspace, count, padded, option)
     return local_search(search, workspace, count, padded, option, effort != THOROUGH) or moved
 
 
@@ -165,23 +167,28 @@ def maximise(
 
 @inner
 def write_rows(
-    search: Search, rows: Rows, workspace: Workspace, padded: Array, first: int, count: int
+    search: Search, rows: Rows, feet: Rows, workspace: Workspace, padded: Array, count: int
 ) -> None:
-    """Brings one block of rows up to date with the decisions."""
-    program, registers, slots = search.rows, workspace.registers, len(rows.weight)
+    """Brings one block of rows up to date with the decisions. The lanes hold consecutive nodes."""
+    program, registers, first = search.rows, workspace.registers, workspace.nodes[0]
     chosen = search.option[first:]
-    for i in range(count):
-        workspace.nodes[i] = first + i
     for d in range(search.best.shape[1]):
         for i in range(count):
             registers[d, i] = search.best[chosen[i], d, first + i]
     execute(program, 0, len(program.code), workspace, count, padded, OWN_OPTION, search.option)
-    if halted(workspace.caller):
-        return
-    for n in range(program.results.size):
-        if program.results[n] < 0:
+    if not halted(workspace.caller):
+        own = 2 * len(rows.weight) + 2 + len(rows.artificial)
+        _store(program.results[:own], registers, rows, first, count)
+        _store(program.results[own:], registers, feet, first, count)
+
+
+@inner
+def _store(results: Array, registers: Array, rows: Rows, first: int, count: int) -> None:
+    slots = len(rows.weight)
+    for n in range(results.size):
+        if results[n] < 0:
             continue
-        result = registers[program.results[n]]
+        result = registers[results[n]]
         if slots <= n < 2 * slots:
             column = rows.column[n - slots, first:]
             for i in range(count):
@@ -193,7 +200,8 @@ def write_rows(
         elif n < 2 * slots + 2:
             out = (rows.decay, rows.reward)[n - 2 * slots][first:]
         else:
-            out = rows.artificial[n - 2 * slots - 2, first:]
+            by_axis = rows.velocity if len(rows.velocity) else rows.artificial
+            out = by_axis[n - 2 * slots - 2, first:]
         otherwise = -np.inf if n == 2 * slots + 1 else 0.0
         for i in range(count):
             out[i] = result[i] if abs(result[i]) < np.inf else otherwise

@@ -13,9 +13,12 @@ from .layout import (
     BELOW,
     FAR,
     IMPULSE,
+    LOCAL,
     STOP,
+    TINY,
     WAIT,
     Array,
+    Equations,
     Rows,
     System,
     Work,
@@ -27,7 +30,8 @@ from .targets import search_targets
 from .threads import SEARCH, SHARPEN, TEST, ThreadGroup, gather, own_span, tell
 from .time_step import fading, refresh_diagonal
 
-NO_SEARCH = -1  # As an effort: keep the decisions, and only write their rows again.
+# As efforts: keep the decisions, and only write their rows again, or those of waiting alone.
+NO_SEARCH, NEW_FEET = -1, -2
 _STALL = 8.0  # A value that moves by less than this many times its rounding has not moved.
 
 
@@ -90,7 +94,7 @@ def improve_decisions(
     Searches cost more in some regions than in others, so the members take the blocks in turn. With
     no search, each takes one stretch, so that rows stay in the cache of the core that uses them.
     """
-    if effort != NO_SEARCH and threads.member == 0:
+    if effort >= LOCAL and threads.member == 0:
         for search in (system.controls, system.choices):
             if search.targets.axis.size:  # This search takes whole lines, and is quick.
                 if rewrite:  # The rows do not show what the present choices are worth.
@@ -116,16 +120,20 @@ def improve_decisions(
             break
         count, written = min(lanes, end - first), False
         for search, rows in searches:
-            moved = effort != NO_SEARCH and len(search.objective.code) > 0
+            moved = effort >= LOCAL and len(search.objective.code) > 0
             if moved and search.targets.axis.size:
                 moved = _any(search.targets.moved[first : first + count])
             elif moved:
                 moved = maximise(search, workspace, work, first, count, effort, turn, slack, scale)
-            if moved or (rewrite and len(search.rows.code) > 0):
-                write_rows(search, rows, workspace, work.padded, first, count)
+            is_stale = rewrite or (effort == NEW_FEET and search.per_time)
+            if moved or (is_stale and len(search.rows.code) > 0):
+                for i in range(count):
+                    workspace.nodes[i] = first + i
+                write_rows(search, rows, equations.feet, workspace, work.padded, count)
                 written = True
         if written or rewrite:
             refresh_diagonal(equations, first, first + count)
+            read_at_feet(equations, first, first + count)
         changed |= written
     return gather(threads, 1.0 * changed, 0.0, 0.0)[0] > 0
 
@@ -152,6 +160,16 @@ def apply_impulse(rows: Rows, value: Array, first: int, out: Array) -> None:
             weight, column = rows.weight[slot, first:], rows.column[slot, first:]
             for i in range(out.size):
                 out[i] += weight[i] * value[unsigned(column[i])]
+
+
+@inner
+def read_at_feet(equations: Equations, first: int, end: int) -> None:
+    """Brings these nodes' right-hand sides up to date with their feet, if there are any."""
+    if len(equations.feet.weight):
+        rhs, shift = equations.rhs[first:end], equations.shift[0]
+        apply_impulse(equations.feet, equations.last, first, rhs)
+        for i in range(rhs.size):
+            rhs[i] = shift * rhs[i] + TINY
 
 
 @inner

@@ -5,12 +5,15 @@ width hardly matters. It also tries other nodes' best values: where two peaks tr
 neighbour already stands on the other one. A peak of V stays where it is while the node changes, so
 an impulse borrows its neighbour's target. A table of a decision may make a peak at each of its
 points, as may the edges and the breakpoints on which an impulse can land, so those are tried too.
+
+Over a semi-Lagrangian step it may be all one whether to act now or later, as for a store under one
+price. Such a tie goes to the control that is nearest to 0, so the rule is to act when one must.
 """
 
 from .callback import halted
 from .jit import inner, unsigned
 from .layout import LOCAL, THOROUGH, Array, Search, Workspace
-from .line_search import AT_VERTEX, TOLERANCE, WORTH, evaluate
+from .line_search import AT_VERTEX, INDIFFERENCE, TOLERANCE, WORTH, evaluate
 
 # The kinds of draw, each with a share s. The anchor is the point of the range that is nearest to 0.
 EVEN = 0  # low + s (high − low)
@@ -23,16 +26,20 @@ _LIGHT_TRIALS = 4  # A light scan adds so many others, in turn, to the points th
 
 @inner
 def _keep_better(
-    search: Search, workspace: Workspace, count: int, padded: Array, option: int
+    search: Search, workspace: Workspace, count: int, padded: Array, option: int, margin: float
 ) -> bool:
-    """Moves each lane to the point in the registers if that is better. Says whether any was."""
+    """Moves each lane to the point in the registers, if that gains so many times the tolerance.
+
+    Returns whether any moved.
+    """
     lanes, first, better = workspace.lanes, workspace.nodes[0], 0
     evaluate(search, workspace, count, padded, option, AT_VERTEX)
     for i in range(count):
-        better += lanes[AT_VERTEX + i] > lanes[WORTH + i] + lanes[TOLERANCE + i]
+        better += lanes[AT_VERTEX + i] > lanes[WORTH + i] + margin * lanes[TOLERANCE + i]
+    moved = False
     if better:
         for i in range(count):
-            if lanes[AT_VERTEX + i] > lanes[WORTH + i] + lanes[TOLERANCE + i]:
+            if lanes[AT_VERTEX + i] > lanes[WORTH + i] + margin * lanes[TOLERANCE + i]:
                 lanes[WORTH + i] = lanes[AT_VERTEX + i]
                 for d in range(len(search.low)):
                     new, old = workspace.registers[d, i], workspace.point[d, i]
@@ -41,8 +48,8 @@ def _keep_better(
                         workspace.radius[d, i] = (
                             min(abs(new - old), abs(new) or 1.0, width / 16) / 4
                         )
-                        workspace.point[d, i] = new
-    return better > 0
+                        workspace.point[d, i], moved = new, True
+    return moved
 
 
 @inner
@@ -133,7 +140,22 @@ def scan(
                 axis = (n - tried) // 2
                 offset = (strides[axis] if axis < strides.size else leap) * (1 if n % 2 else -1)
                 _borrow(search, option, d, first, offset, register)
-        moved |= _keep_better(search, workspace, count, padded, option)
+        moved |= _keep_better(search, workspace, count, padded, option, 1.0)
         if halted(workspace.caller):
             break
+    return moved
+
+
+@inner
+def rest_on_a_tie(
+    search: Search, workspace: Workspace, count: int, padded: Array, option: int
+) -> bool:
+    """Takes each decision in turn to its anchor, unless that loses. Returns whether any moved."""
+    first, moved = workspace.nodes[0], False
+    for resting in range(len(search.low)):
+        for d in range(len(search.low)):
+            low, high, out = search.low[d, first:], search.high[d, first:], workspace.registers[d]
+            kind = UPWARD if d == resting else KEEP
+            _trial_point(kind, 0.0, low, high, workspace.point[d], out[:count])
+        moved |= _keep_better(search, workspace, count, padded, option, -INDIFFERENCE)
     return moved

@@ -29,6 +29,7 @@ def begin_step(equations: Equations, size: float) -> bool:
     """Turns the value into history. Returns whether the matrix changed."""
     value, last, older, rhs = equations.value, equations.last, equations.older, equations.rhs
     shift = 1.0 / size
+    equations.step[0], equations.step[1] = size, shift
     for i in range(value.size):
         older[i] = last[i]
     for i in range(value.size):

@@ -16,6 +16,7 @@ from .._base.expression import (
     times,
     where,
 )
+from .._problem.equation import Equation
 
 
 class Line(NamedTuple):
@@ -66,6 +67,16 @@ def linear_pieces(
                 _line(step, parts, breaks) if len(parts) == len(step.arguments) else None
             )
     return [*map(line_of, quantities)], breaks
+
+
+def is_bang_bang(equation: Equation, name: str) -> bool:
+    """Whether the generator is piecewise linear in this control, whose best value then jumps."""
+    noise = [*(state.volatility for state in equation.states), *equation.correlations.values()]
+    moves = [target for event in equation.events for target in event.to.values()]
+    forms = [c.form() for c in equation.coefficients if name in c.names]
+    if any(name in c.names for c in (*noise, *moves)) or any(form is None for form in forms):
+        return False
+    return all(linear_pieces(forms, name)[0])
 
 
 def _line(step: Expression, parts: list[Line], breaks: list[Break]) -> Line | None:

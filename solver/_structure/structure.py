@@ -12,11 +12,13 @@ from .box import first_box
 from .breakpoints import Breakpoints, Places, breakpoints
 from .dates import Calendar, calendar_of
 from .edges import EdgeClass, classify
+from .piecewise import is_bang_bang
 from .random_sizes import RandomSizes, random_sizes
 from .rest import goal_edges, goal_of, resting_places
 from .scales import Durations, durations
 from .singular import is_singular
 from .targets import brinks, is_regime, targets_of
+from .transport import followed_axes
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Axis:
 
     is_regime:      it is discrete, and is never refined.
     is_transported: it has a drift but no noise.
+    is_followed:    it is transported, by semi-Lagrangian steps. See `transport`.
     is_steered:     it is transported, and a control changes its drift.
     targets:        where impulses and events put it from many places.
     brinks:         from where an event just takes it to an edge that ends the process.
@@ -36,6 +39,7 @@ class Axis:
     name: str
     is_regime: bool
     is_transported: bool
+    is_followed: bool
     is_steered: bool
     breakpoints: Breakpoints
     targets: Places
@@ -50,7 +54,7 @@ class Structure:
     """All that is known of a problem before it has a grid. `print` shows it.
 
     An impulse `is_singular` if its cost tends to 0 with its size. Edges and the random sizes of
-    events are listed by their keys.
+    events are listed by their keys. `bang_bang` has the controls that only take a few values.
     """
 
     problem: Problem
@@ -60,6 +64,7 @@ class Structure:
     sizes: Mapping[str, RandomSizes]
     durations: Durations
     is_singular: bool
+    bang_bang: tuple[str, ...]
 
     @property
     def dates(self) -> tuple[float, ...]:
@@ -76,6 +81,11 @@ class Structure:
     @property
     def transported(self) -> tuple[int, ...]:
         return tuple(n for n, axis in enumerate(self.axes) if axis.is_transported)
+
+    def followed(self, stencil: str = "auto") -> tuple[int, ...]:
+        """The paper's stencils follow none."""
+        is_ours = stencil in ("auto", "monotone")
+        return tuple(n for n, axis in enumerate(self.axes) if axis.is_followed and is_ours)
 
     @property
     def stepped_edges(self) -> list[Edge]:
@@ -101,6 +111,7 @@ class Structure:
         yield from listed("", dates=self.dates)
         for axis, state in zip(self.axes, self.problem._equation.states, strict=True):
             kind = "transported" if axis.is_transported else "diffuses" if state.moves else "still"
+            kind += " along its characteristics" * axis.is_followed
             yield f"{axis.name}: {'regime' if axis.is_regime else kind}"
             breaks = axis.breakpoints
             yield from listed("  ", steps=breaks.steps, kinks=breaks.kinks, corners=breaks.corners)
@@ -108,6 +119,8 @@ class Structure:
             yield from listed("  ", goal=axis.goal, entries=axis.entries)
             for edge in state.edges:
                 yield f"  {edge.side}: {', '.join([edge.name, *self.edges[edge.key].in_words()])}"
+        if self.bang_bang:
+            yield f"bang-bang: {', '.join(self.bang_bang)}"
         if self.problem.impulse:
             yield f"impulse: {'singular' if self.is_singular else 'with a fixed cost'}"
         yield f"time to cross the box: {self.durations.crossing:.3g}"
@@ -130,7 +143,7 @@ def analyse(problem: Problem, anew: bool = False) -> Structure:
 def _analysed(problem: Problem) -> Structure:
     equation, calendar, times = problem._equation, calendar_of(problem), durations(problem)
     goal, rests = goal_of(problem), resting_places(problem, times.is_undiscounted)
-    axes = []
+    axes, followed = [], followed_axes(problem, calendar.dates)
     for n, state in enumerate(equation.states):
         stated = problem.states[state.name]
         targets = targets_of(problem, n, stated)
@@ -139,6 +152,7 @@ def _analysed(problem: Problem) -> Structure:
             name=state.name,
             is_regime=is_regime(problem, n, targets),
             is_transported=is_transported,
+            is_followed=n in followed,
             is_steered=is_transported and state.drift.depends_on(problem.controls),
             breakpoints=breakpoints(problem, state.name, stated),
             targets=targets,
@@ -158,4 +172,7 @@ def _analysed(problem: Problem) -> Structure:
         },
         durations=times,
         is_singular=is_singular(problem),
+        bang_bang=tuple(
+            c.name for c in equation.controls if c.count or is_bang_bang(equation, c.name)
+        ),
     )

@@ -188,7 +188,7 @@ def test_a_cycle_of_impulses_is_of_second_order_however_small_the_discount(disco
 
 
 def test_a_wave_that_coarse_grids_damp_away_is_not_certified_as_nothing():
-    state = State(range=(0, 1), drift=1, lower="periodic", upper="periodic")
+    state = State(range=(0, 1), drift=1, volatility=0.001, lower="periodic", upper="periodic")
     problem = Problem(states={"x": state}, horizon=10, terminal=lambda x: np.cos(2 * np.pi * x))
     solution = solver.solve(problem, tol=1e-2, at=0, limits=solver.Limits(nodes=600))
     assert abs(solution.values_at[0] - 1) < 2 * solution.error_estimate

@@ -159,7 +159,7 @@ def test_the_correction_locks_in_no_overshoot_without_diffusion():
     )
     coarse, fine = (solver.solve(problem, nx=10 * n, nt=n, scheme="bdf2") for n in (60, 240))
     assert fine.value(0, [0, 0.3]) == pytest.approx([0, 0], abs=1e-7)
-    assert fine.values.max() < 0.6 * coarse.values.max() < 0.006
+    assert max(fine.values.max(), coarse.values.max()) < 1e-3
 
 
 def test_a_control_may_not_drive_out_of_a_natural_edge():

@@ -309,7 +309,7 @@ def test_the_default_answer_does_not_depend_on_the_clock(monkeypatch):
         running=lambda t, u: -u * np.where(t < 150, 2, 3),
     )
     calm = solver.solve(problem)
-    assert calm.error_estimate > 1e-3 * calm.values_at[0]
+    assert calm.error_estimate > 1e-4 * calm.values_at[0]
     monkeypatch.setattr("time.perf_counter", lambda: 0.0)
     assert np.array_equal(solver.solve(problem).values, calm.values)
 

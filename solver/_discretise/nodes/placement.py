@@ -71,6 +71,9 @@ def _singular_edges(structure: Structure, n: int, point: Array, surely: bool) ->
             # It can rest at a constraint. With no horizon and no discount it must rather go on.
             may_rest = time_that_matters(problem, scales(problem, [*point]).discount) < np.inf
             is_singular = edge.constrains and own.is_crossed and is_near and may_rest
+            # Under bang-bang controls V is no power there, and its kinks may travel anywhere.
+            is_linear = len(structure.bang_bang) == len(problem.controls)
+            is_singular &= not (is_linear and structure.axes[n].is_followed)
         else:
             is_singular = state.name in state.volatility.names and not own.has_noise
             is_singular &= structure.durations.is_undiscounted or bool(own.powers)

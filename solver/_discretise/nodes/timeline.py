@@ -45,13 +45,14 @@ def stretches(horizon: float, dates: Sequence[float]) -> int:
 
 
 def timeline(
-    horizon: float, steps: int, second_order: bool, dates: Sequence[float], split: int = 1
+    horizon: float, steps: int, graded: bool, dates: Sequence[float], split: int = 1
 ) -> Timeline:
     """`steps` steps, of which each stretch gets a multiple of `split`, so that grids can be nested.
 
-    Second-order steps grow like 1, 3, 5, ... from a stretch's start, where V is least smooth.
+    `graded` steps grow like 1, 3, 5, ... from a stretch's start, where diffusion has not yet
+    made V smooth.
     """
-    power, instant = (2 if second_order else 1), INSTANT * horizon
+    power, instant = (2 if graded else 1), INSTANT * horizon
     ends = np.array(sorted({0.0, horizon, *dates}, reverse=True))
     counts = split * _shares(steps // split, (-np.diff(ends)) ** (1 / power))
     times, sizes, starts = [], [], []
@@ -62,7 +63,7 @@ def timeline(
         own_times = end + (start - end) * (1 - (done / count) ** power)
         length = start - end - instant * ((end in dates) + (start == horizon and start in dates))
         # Equal steps must be equal to the last bit, for a factorisation to be reused.
-        own_sizes = length * (2 * done - 1.0 if second_order else np.ones(count)) / count**power
+        own_sizes = length * (2 * done - 1.0 if graded else np.ones(count)) / count**power
         if end in dates:
             own_times = np.r_[own_times[:-1], end + instant, end]
             own_sizes = np.r_[own_sizes, instant]

@@ -7,10 +7,11 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.expression import Evaluator, Quantity, symbols_of
-from ..._base.lookups import OPTION, value_at, value_near
+from ..._base.lookups import OPTION, present_step, value_at, value_near
 from ..._kernels.layout import Rows, Search
 from ..._problem.coefficient import describe
 from ..context import INTERIOR, Check
+from ..landing import corners, value_in
 from ..nodes.mesh import Mesh
 from ..row import Entry, Row
 from ..search.decisions import FIRST_TRIALS, Decisions, Extent, scan_points
@@ -19,6 +20,7 @@ from ..search.targets import NO_TARGETS
 from .program import NOTHING, Call, compiled, is_tabulated
 
 # A thorough scan tries about this many values over all nodes, but within these bounds at each.
+# The lower one is enough for bang-bang controls, which have no narrow peaks.
 _SCANNED_CELLS, _LEAST_TRIALS, _MOST_TRIALS = 400_000, 32, 160
 # The shares of a continuous range at which a model is checked. The inner ones avoid round numbers.
 _CHECKED_SHARES = (0.0, 0.137, 0.618, 1.0)
@@ -32,7 +34,7 @@ class Operator:
 
     An impulse's row is a lump sum plus an interpolated value. A row that is `per_time` is a
     generator, and its first two slots are the neighbours along a line. The rows keep the artificial
-    diffusion along the `corrected` axes.
+    diffusion along the `corrected` axes. `feet` interpolates at the ends of its characteristics.
     """
 
     def __init__(
@@ -47,16 +49,30 @@ class Operator:
         per_time: bool,
     ) -> None:
         self.mesh, self.row, self.decisions, self._targets = mesh, row, decisions, guide.targets
+        names = {each.name for each in decisions.continua}
+        self._is_linear = per_time and names <= set(mesh.structure.bang_bang)
         near = {-1: 0.0, 1: 0.0, **row.near} if per_time else {}
         entries = [*map(Entry, map(mesh.neighbours, near), near.values()), *row.far]
-        self.rows = _allocate(mesh.nodes, entries, len(corrected), per_time)
+        self.rows = _allocate(mesh.nodes, entries, per_time, corrected=len(corrected))
         parts = [e.weight for e in entries] + [e.column for e in entries]
         parts += [row.decay, row.reward, *(row.artificial.get(n, 0.0) for n in corrected)]
         targets = [*self.rows.weight, *self.rows.column]
         targets += [self.rows.decay, self.rows.reward, *self.rows.artificial]
+        cells = {axis: foot.cell for axis, foot in row.feet.items()}
+        ends = corners(mesh, cells) if cells else []
+        self.feet = _allocate(mesh.nodes * bool(ends), ends, False, followed=len(row.feet))
+        if ends:
+            parts += [e.weight for e in ends] + [e.column for e in ends]
+            parts += [0.0, 0.0, *(foot.velocity for foot in row.feet.values())]
+            targets += [*self.feet.weight, *self.feet.column]
+            targets += [self.feet.decay, self.feet.reward, *self.feet.velocity]
         computed = [None if is_tabulated(part) else part for part in parts]
-        objective = _objective(row, decisions, per_time)
+        objective = _objective(mesh, row, decisions, per_time)
         sharpened = _corrected(objective, mesh, row, decisions, corrected, per_time)
+        if any(symbols_of(foot.velocity) & decisions.symbols for foot in row.feet.values()):
+            later = (1 + len(corrected)) * mesh.nodes  # Where vⁿ lies, after the value.
+            gain = value_in(mesh, cells, later) - value_near(later)
+            objective = gain * present_step().inverse + objective
         objectives = [objective, sharpened, *(guide.kinks or (None, None))]
         self._compiled = compiled([*objectives, *computed], mesh, decisions, calls)
         self.registers = self._compiled.registers
@@ -103,6 +119,7 @@ class Operator:
             cells=_cells_from_zero(mesh, guide.axes),
             per_time=per_time,
             exact=not per_time and len(mesh.structure.continuous) == 1,
+            rests=self._is_linear and bool(row.feet),
         )
 
     @property
@@ -110,11 +127,14 @@ class Operator:
         return bool(self._timed) or self._compiled.timed
 
     def sharpening(self) -> Search:
-        """A search of the corrected objective that writes no rows. With no continuum it is idle."""
+        """A search of the corrected objective that writes no rows.
+
+        It is idle with no continuum, and where the correction's own error would decide ties.
+        """
         search = self.search._replace(
             objective=NOTHING, kinks=NOTHING, rows=NOTHING, targets=NO_TARGETS, exact=False
         )
-        if not self.decisions.continua:
+        if not self.decisions.continua or search.rests:
             return search
         own = {name: getattr(search, name).copy() for name in ("best", "radius", "option")}
         return search._replace(objective=self._compiled.only(_SHARPENED), **own)
@@ -152,7 +172,8 @@ class Operator:
             anchor = np.clip(0.0, low, high)
             reach = (float((anchor - low).max()), float((high - anchor).max()))
             extents.append(Extent(*reach, bounded=not continuum.is_open(t)))
-        count = np.clip(_SCANNED_CELLS // self.mesh.nodes, _LEAST_TRIALS, _MOST_TRIALS)
+        most = _LEAST_TRIALS if self._is_linear else _MOST_TRIALS
+        count = np.clip(_SCANNED_CELLS // self.mesh.nodes, _LEAST_TRIALS, most)
         spread, first = scan_points(tuple(extents), int(count)), FIRST_TRIALS * len(extents)
         steps, others = np.split(self._knots, [search.always - first])
         return np.concatenate([spread[:first], steps, spread[first:], others])
@@ -208,7 +229,9 @@ def _cells_from_zero(mesh: Mesh, axes: Sequence[int]) -> Array:
     return table
 
 
-def _allocate(nodes: int, entries: Sequence[Entry], axes: int, per_time: bool) -> Rows:
+def _allocate(
+    nodes: int, entries: Sequence[Entry], per_time: bool, corrected: int = 0, followed: int = 0
+) -> Rows:
     def is_shared(entry: Entry) -> bool:
         parts = [entry.column] if per_time else [entry.column, entry.weight]
         return all(is_tabulated(p) and max(getattr(p, "shape", ()), default=1) == 1 for p in parts)
@@ -219,29 +242,29 @@ def _allocate(nodes: int, entries: Sequence[Entry], axes: int, per_time: bool) -
         shared=np.array([is_shared(entry) for entry in entries], bool),
         decay=np.zeros(nodes),
         reward=np.zeros(nodes),
-        artificial=np.zeros((axes, nodes)),
+        artificial=np.zeros((corrected, nodes)),
+        velocity=np.zeros((followed, nodes)),
     )
 
 
-def _objective(row: Row, decisions: Decisions, per_time: bool) -> Quantity | None:
+def _objective(mesh: Mesh, row: Row, decisions: Decisions, per_time: bool) -> Quantity | None:
     """The part of the row, applied to the value, that the decisions can change; or all of MV."""
 
     def varies(*parts: Quantity) -> bool:
         return any(symbols_of(part) & decisions.symbols for part in parts)
 
-    def counts(*parts: Quantity) -> bool:
-        return varies(*parts) or not per_time
-
-    here = value_near() if per_time else 0.0
-    total: Quantity = row.reward if counts(row.reward) else 0.0
+    here = value_near()
+    total: Quantity = row.reward if varies(row.reward) or not per_time else 0.0
     if varies(row.decay):
         total = total - row.decay * here
     for offset, weight in row.near.items():
         if varies(weight):
             total = weight * (value_near(offset) - here) + total
-    for entry in row.far:
-        if counts(entry.weight, entry.column):
+    for entry in row.far if per_time else ():
+        if varies(entry.weight, entry.column):
             total = entry.weight * (value_at(entry.column) - here) + total
+    if row.lands:
+        total = value_in(mesh, row.lands) + total
     return total if varies(total) else None
 
 
@@ -259,6 +282,6 @@ def _corrected(
     places = [Entry(mesh.numbers, 1.0)] if per_time else row.far
     for number, axis in enumerate(axes, 1):
         if symbols_of(row.artificial.get(axis)) & decisions.symbols:
-            curvature = sum(e.weight * value_at(e.column + number * mesh.nodes) for e in places)
+            curvature = sum(e.weight * value_at(e.column, number * mesh.nodes) for e in places)
             objective = objective - row.artificial[axis] * curvature
     return objective

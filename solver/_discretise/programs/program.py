@@ -15,7 +15,7 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._base.expression import Evaluator, Expression, Quantity, steps_of, symbols_of
 from ..._base.limits import look_at_clock
-from ..._base.lookups import OPTION, Locate, Take, Value
+from ..._base.lookups import OPTION, Locate, OfStep, Take, Value
 from ..._kernels import interpreter as op
 from ..._kernels.layout import Program
 from ..nodes.mesh import Mesh
@@ -194,7 +194,10 @@ class Compiled:
         elif isinstance(function, np.ufunc) or function is np.where:
             operation = _PLAIN.get(function.__name__, op.CALL)
         elif isinstance(function, Value):
-            operation, numbers = op.VALUE_AT if arguments else op.NEIGHBOUR, (function.offset, 0, 0)
+            operation = op.VALUE_AT if arguments else op.NEIGHBOUR
+            numbers = (0, function.offset, 0) if arguments else (function.offset, 0, 0)
+        elif isinstance(function, OfStep):
+            operation, numbers = op.OF_STEP, (function.place, 0, 0)
         elif isinstance(function, Take):
             operation, table = op.TAKE, function.table
             numbers = (0, self._store(id(table), table, table.shape), 0)

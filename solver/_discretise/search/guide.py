@@ -13,7 +13,8 @@ from ..._problem.coefficient import Coefficient
 from ..._structure.breakpoints import may_be_discontinuous
 from ..._structure.piecewise import linear_pieces
 from ..context import Context
-from ..landing import Cell, corners
+from ..landing import corners
+from ..row import Cell
 from .decisions import Aim, Decisions
 from .steps import aims_at_steps
 from .targets import LinearChoice, TargetTables

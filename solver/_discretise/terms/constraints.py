@@ -28,6 +28,7 @@ from ..._base.expression import Evaluator, Expression, Quantity, symbols_of, whe
 from ..._base.lookups import OPTION
 from ..._base.tolerances import SAME, SOLVE_ROUNDING
 from ..._problem.edges import Edge
+from ..._structure.breakpoints import may_be_infinite
 from ..clock import Derived
 from ..nodes.mesh import Mesh
 from ..search.decisions import Decisions, Extent, scan_points
@@ -63,6 +64,9 @@ def constrained(
     """The reward, or −∞ for a control that breaks a limit."""
     mesh, edges = dynamics.mesh, steered_edges(dynamics, decisions)
     ends = [end for continuum in decisions.continua for end in (continuum.low, continuum.high)]
+    is_linear = len(mesh.structure.bang_bang) == len(mesh.equation.controls)
+    is_finite = is_linear and not (decisions.options > 1 or may_be_infinite(mesh.equation.running))
+    forbidding = [] if is_finite else [reward]  # Only where it is −∞ does it change a limit.
     limit_on = lru_cache(len(edges))(lambda edge, t: speed_limit(mesh, decisions, edge, t, strict))
 
     def table(kind: Callable[[SpeedLimit], Array], own: list[Edge], t: Any) -> Array:
@@ -74,7 +78,7 @@ def constrained(
     for axis in dict.fromkeys(edge.axis for edge in edges):
         own, sigma = [edge for edge in edges if edge.axis == axis], dynamics.volatilities[axis]
         speed = dynamics.drifts[axis] * sum(edge.outward * mesh.on(edge) for edge in own)
-        timed = any("t" in symbols_of(q) for q in [speed, sigma, reward, *ends])
+        timed = any("t" in symbols_of(q) for q in [speed, sigma, *forbidding, *ends])
         for limited, kind in (
             (speed, attrgetter("speed")),
             (sigma * sigma, attrgetter("variance")),

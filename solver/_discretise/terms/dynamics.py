@@ -1,6 +1,6 @@
 """What every term is given."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from ..._base.arrays import Array
@@ -8,14 +8,16 @@ from ..._base.expression import Quantity
 from ..._problem.equation import Equation
 from ..context import Context
 from ..nodes.mesh import Mesh
+from .characteristics import Following
 
 
 @dataclass(frozen=True)
 class Dynamics:
-    """The coefficients, through `context`, and the form of the stencil."""
+    """The coefficients, through `context`, and how to discretise the motion."""
 
     context: Context
     stencil: str = "auto"
+    following: Following = field(default_factory=Following)
 
     @property
     def mesh(self) -> Mesh:

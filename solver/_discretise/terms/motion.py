@@ -15,6 +15,7 @@ from ..._base.errors import InputError
 from ..._base.expression import Expression, Quantity, equals, plus, times
 from ..._base.tolerances import SAME
 from ..row import Row
+from .characteristics import along_characteristic
 from .correlation import cross_derivatives
 from .dynamics import Dynamics
 from .fitting import fit_first_node
@@ -29,6 +30,9 @@ def drift_and_diffusion(dynamics: Dynamics) -> Row:
     row = crossed.row
     for axis, spacing in spacings.items():
         drift = dynamics.drifts[axis] + crossed.drifts[axis] + times(spacing.pull, variances[axis])
+        if axis in dynamics.following.axes and not equals(drift, 0):
+            row += along_characteristic(dynamics.context, axis, drift, dynamics.following)
+            drift = drift - row.feet[axis].velocity
         row += _along(dynamics, spacing, drift, crossed.diffusion[axis])
         row += _off_the_grid(spacing.curvature, variances[axis] / 2)
     return row

@@ -106,7 +106,8 @@ def impulse_row(context: Context, decisions: Decisions | None, times: Array) -> 
         stays = sum(entry.weight * (entry.column == mesh.numbers) for entry in entries) > 1 - SAME
         inside = np.logical_and(inside, np.logical_not(stays & (abs(reward) < SOLVE_ROUNDING)))
     artificial = {axis: cell.variance / 2 for axis, cell in cells.items()} if continuous else {}
-    row = Row(far=tuple(entries), reward=where(inside, reward, -np.inf), artificial=artificial)
+    reward = where(inside, reward, -np.inf)
+    row = Row(far=tuple(entries), reward=reward, artificial=artificial, lands=cells)
     if linear:
         tables = TargetTables(linear, row.reward, entries[0].column, cells[linear.axis].share)
         return row, Guide((linear.axis,), tables)

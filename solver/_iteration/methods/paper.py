@@ -64,6 +64,8 @@ def iterates(stepper: Stepper, solver: PolicySolver, guard: Guard) -> Iterator[A
     equations, work, steps = stepper.equations, stepper.work, stepper.tables.steps
     node, step = np.arange(stepper.mesh.nodes), int(stepper.record.step[0])
     begin_step(equations, steps.size[step])
+    if stepper.tables.waiting.row.feet:
+        stepper.write_rows()
     phi = equations.value  # Step 1: φᵏ starts as φᵏ⁺¹.
     error, guarded = np.inf, guard.sees_every_policy
     changed, branches = True, None

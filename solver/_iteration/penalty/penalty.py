@@ -118,7 +118,7 @@ class Penalty:
         failure = with_rewards(equations, nothing, nothing, 1.0 * lost)
         failure = failure._replace(action=action, row_sum=nothing + rate)
         if earned_later is not None:
-            failure.rhs[:] = rate * self.failure
+            failure.rhs[:] = rate * self.stepper.at_feet(self.failure)
         self.solver.solve(failure, 0.0)
         self.failure = np.clip(failure.value, 0.0, 1.0)
 
@@ -127,9 +127,10 @@ class Penalty:
 
         rewards = (equations.waiting.reward, equations.impulse.reward, equations.stopping)
         earned = with_rewards(equations, *map(if_successful, rewards))._replace(action=action)
-        earned.rhs[:] = (
-            if_successful(equations.rhs) if earned_later is None else rate * earned_later
-        )
+        if earned_later is None:
+            earned.rhs[:] = if_successful(equations.rhs)
+        else:
+            earned.rhs[:] = rate * self.stepper.at_feet(earned_later)
         self.solver.solve(earned, 0.0)
         return earned.value
 

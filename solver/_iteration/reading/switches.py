@@ -46,7 +46,10 @@ def switches_of(run: Run) -> Array:
     else:
         rows["barrier"] = False
     diffuses = not mesh.equation.states[mesh.order[-1]].volatility.is_zero
-    is_left = (found.weight == 0) & (not diffuses) & ~rows["barrier"]  # The drift leads away.
+    below, above = run.equations.waiting.weight[:FAR, found.node.astype(int)]
+    is_followed = mesh.order[-1] in run.tables.waiting.row.feet
+    onward = np.where(side > 0, above, below) if is_followed else found.weight
+    is_left = (onward == 0) & (not diffuses) & ~rows["barrier"]  # The drift leads away.
     with np.errstate(all="ignore"):
         # Where some other impulse is free, this one's obstacle is carried over from the acting
         # side.
@@ -54,13 +57,14 @@ def switches_of(run: Run) -> Array:
         offset = np.where(
             rows["barrier"],
             _to_barrier(found, far, diffuses & ~on_date),
-            _to_smooth_fit(found._replace(near_gap=gap), near, far, on_date | is_left),
+            _to_smooth_fit(
+                found._replace(near_gap=gap), near, far, on_date | is_left | is_followed
+            ),
         )
         known = np.abs(offset / near - 0.5) <= 1
     rows["point"] = x[node] + np.where(far == 0, 0.0, np.where(known, offset, near / 2))
     # A small fixed cost makes a band, which may lie within the cell.
     is_sharp = known & (is_free | ~rows["barrier"])
-    below, above = run.equations.waiting.weight[:FAR, found.node.astype(int)]
     share = _SHARP + _UPWINDED * (np.abs(above - below) + TINY) / (above + below + TINY)
     share = np.where(is_left, _SHARP, share)
     rows["error"] = np.abs(near) * np.where(is_sharp, share, np.where(known, 1.0, 0.5))
@@ -97,7 +101,8 @@ def _to_smooth_fit(found: Switches, near: Array, far: Array, crosses: Array) -> 
     The parabola passes through the waiting neighbour, the node, and the value on the far side with
     which waiting would hold at the node. Unlike a parabola through waiting nodes alone, its vertex
     moves on continuously when a node changes sides. On a date there is no smooth fit, nor where
-    waiting never leads into the acting region. The values of waiting and of acting simply cross.
+    waiting never leads into the acting region, or does so in one semi-Lagrangian step. The
+    values of waiting and of acting simply cross.
     """
     beyond = np.maximum(found.far_gap + found.loss / found.weight, 0.0)
     loss = found.loss / found.diagonal

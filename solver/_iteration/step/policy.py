@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._kernels.layout import THOROUGH
+from ..._kernels.layout import SCAN, THOROUGH
 from ..stepper import Stepper
 
 ONLY_IF_FORBIDDEN = 1e100  # As a search's slack: keep every decision that is allowed at all.
@@ -24,6 +24,7 @@ def load_tables(stepper: Stepper, step: int) -> bool:
     stepper.tables.tabulate(step)
     stepper.note_stopping()
     stepper.write_rows()
-    if any(((now == -np.inf) & was).any() for now, was in zip(rewards, allowed, strict=True)):
-        stepper.improve_decisions(THOROUGH, step, ONLY_IF_FORBIDDEN, rewrite=False)
+    for effort in (SCAN, THOROUGH):
+        if any(((now == -np.inf) & was).any() for now, was in zip(rewards, allowed, strict=True)):
+            stepper.improve_decisions(effort, step, ONLY_IF_FORBIDDEN, rewrite=False)
     return True
