@@ -71,7 +71,7 @@ def read_options(
     refines = tol is not None or not (has_grid or method == "paper")
     if scheme is None:
         # An Euler step along characteristics errs even where V has settled in time.
-        is_followed = stencil == "auto" and analyse(problem).followed()
+        is_followed = stencil == "auto" and analyse(problem).followed(stencil)
         scheme = "bdf2" if is_followed or (refines and method == "fast") else "euler"
     _check_options(tol, axes, nx, scheme=scheme, method=method, stencil=stencil)
     points = _points(problem, at)

@@ -54,6 +54,13 @@ def solution_json(solution: solver.Solution) -> dict[str, Any]:
         if errors is None
         else errors or dict.fromkeys(solution.states, nowhere),
         "control_errors": solution.control_errors,
+        "control_switches": solution.control_switches,
+        "control_switch_errors": None
+        if solution.error_estimate is None
+        else {
+            name: [s.error for s in solution.control_rule if s.control == name]
+            for name in solution.controls
+        },
         "gradients": np.transpose(list(solution.gradient(0, *points).values())),
     }
 

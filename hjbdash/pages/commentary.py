@@ -25,6 +25,7 @@ from ..figures.view import (
     waiting_name,
     width,
 )
+from .control_rule import control_numbers, control_rule
 from .edge_rule import acting_edges, outcome
 from .phrases import amount, bare_noun, errors_at, landings, lower, noun, upper
 from .scenario import Scenario
@@ -211,7 +212,8 @@ def _regime_rule(scenario: Scenario, solution: Solution, regime: Regime) -> str:
         return ""
     if not is_discrete(solution, index):
         edges = _edge_switches(problem, solution, regime.place or scenario.at, index)
-        return _rule(problem, regime, edges)
+        rules = (_rule(problem, regime, edges), control_rule(problem, regime))
+        return "; ".join(filter(None, rules))
     along, name = Slice(regime), regime.solution.states[regime.view.plane[0]]
     stretches, actions = runs(along.acting), set(along.policy(along.solution.actions)[along.acting])
     if len(stretches) != 1 or len(actions) != 1 or along.acting.all():
@@ -397,10 +399,10 @@ def _policy_numbers(scenario: Scenario, solution: Solution) -> list[Tile]:
     """What of the policy a sentence about switch points leaves out."""
     found, problem = regimes(solution, scenario.view), scenario.problem
     own = own_regime(found).solution
-    tiles: list[Tile] = []
-    if not own.switch_points:
+    tiles: list[Tile] = control_numbers(problem, own_regime(found))
+    if not (own.switch_points or tiles):
         return tiles
-    if own.states[0] in own.targets:
+    if own.switch_points and own.states[0] in own.targets:
         near, _ = _regime_switches(own_regime(found))
         nodes = [switch.node for switch in near if not switch.barrier]
         lands = own.targets[own.states[0]][0, nodes]

@@ -62,6 +62,7 @@ class GridHierarchy:
     fixed: tuple[int, ...]
     second_order: bool
     stencil: str
+    follows: bool = False
 
     @property
     def problem(self) -> Problem:
@@ -69,7 +70,15 @@ class GridHierarchy:
 
     @property
     def followed(self) -> tuple[int, ...]:
-        return self.structure.followed(self.stencil)
+        return self.structure.followed(self.stencil, self.follows)
+
+    def rivals(self) -> list["GridHierarchy"]:
+        """Itself, and one that follows more characteristics if that may be better."""
+        other = replace(self, follows=True)
+        if other.followed == self.followed:
+            return [self]
+        steps = max(self.steps, _first_steps(self.structure, other.followed, None))
+        return [self, replace(other, steps=steps)]
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -126,7 +135,7 @@ class GridHierarchy:
             for n, state in enumerate(problem.states.values())
         ]
         nx = tuple(len(nodes) - 1 for nodes in axes)
-        sizes = Sizes(nx, steps, self.second_order, self.stencil, axes)
+        sizes = Sizes(nx, steps, self.second_order, self.stencil, axes, follows=self.follows)
         sizes = replace(sizes, split=_split(levels, TIME), points=self._points(levels))
         return discretise(self.structure, sizes)
 

@@ -80,8 +80,13 @@ def switch_errors(series: Mapping[Group, Sequence[Array]]) -> SwitchErrors:
     return SwitchErrors(shift, parts, unseen)
 
 
-def with_policy_errors(solution: Solution, earlier: Iterable[Sequence[Solution]]) -> Solution:
-    """`earlier` gives each direction's solutions on the grids before this one."""
+def with_policy_errors(
+    solution: Solution, earlier: Iterable[Sequence[Solution]], bang_bang: Sequence[str]
+) -> Solution:
+    """`earlier` gives each direction's solutions on the grids before this one.
+
+    A bang-bang control does not converge, but settles. So only its last change counts.
+    """
     points = solution.at.T
     if not (solution.controls or (solution.action(0, *points) == IMPULSE).any()):
         nowhere = {name: np.full(len(solution.at), np.nan) for name in solution.targets}
@@ -92,10 +97,10 @@ def with_policy_errors(solution: Solution, earlier: Iterable[Sequence[Solution]]
         own, found = read(solution), {}
         readings = [[*map(read, grids), own] for grids in coarser]
         for name, values in own.items():
-            parts = [
-                [_estimate(column, False).error for column in np.array([r[name] for r in row]).T]
-                for row in readings
-            ]
+            series = (
+                np.array([r[name] for r in row[-2 * (name in bang_bang) :]]) for row in readings
+            )
+            parts = [[_estimate(column, False).error for column in table.T] for table in series]
             total = np.linalg.norm(parts, axis=0) + SAME * np.abs(values)
             found[name] = np.where(np.isnan(values), np.nan, total)
         return found

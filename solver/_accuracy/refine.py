@@ -65,6 +65,8 @@ _EXPLORED, _CHOSEN = 0.7, 0.9
 # The first round explores at most this many levels beyond its base, whose coarseness then hides
 # more than it shows. Later rounds start from large grids, and explore one level.
 _DEEPEST = 3
+# Upwinding a kink is of order ½, and then errs by so many times as much as its first grids show.
+_SMEARED = 1 / (2**0.5 - 1)
 # With one continuous state, levels are cheap. Its axis goes at least to the first of these levels,
 # and for the sake of the switch points alone to the second, or on while a grid is so little work.
 _LEAST_LINE_LEVEL, _MOST_SETTLING_LEVEL, _CHEAP = 3, 7, 0.01
@@ -82,6 +84,7 @@ class Checked:
     local: dict[Group, float]
     iteration: float
     switches: SwitchErrors | None
+    jumps: SwitchErrors  # Of the bang-bang controls.
     answers: Array  # Extrapolated.
     least_error: float = 0.0  # What later grids have shown.
 
@@ -112,7 +115,10 @@ def refine(grids: Grids, box: Box, request: Request, watch: Watch) -> Solved:
         trial = box.run if is_same else _trial(hierarchy, request.sized(box.run), watch)
         if _has_pilot(hierarchy):
             hierarchy = hierarchy.near_switches(trial)
-        return Refinement(hierarchy, box, trial, request.sized(trial), watch).solved()
+        rivals = [
+            Refinement(h, box, trial, request.sized(trial), watch) for h in hierarchy.rivals()
+        ]
+        return min(rivals, key=lambda r: r.base.error * (1 if r.followed else _SMEARED)).solved()
 
     solved = _patiently(partial(on_box, box), grids(box.problem))
     if not box.serves(solved.run, solved.request):
@@ -192,11 +198,12 @@ class Refinement:
         solution = _extrapolated(best, self.box, self.request.at)
         error = best.error + self.box.error
         solution = replace(solution, error_estimate=error * (error > TINY**0.5))
+        bang_bang = best.fine.mesh.structure.bang_bang
         return Solved(
             request=self.request,
             watch=self.base.fine.stepper.watch,
             run=best.fine,
-            solution=with_policy_errors(solution, self._coarser_solutions(best)),
+            solution=with_policy_errors(solution, self._coarser_solutions(best), bang_bang),
             cheap=self.trial,
             box=self.box,
             why_stopped=reason,
@@ -307,7 +314,8 @@ class Refinement:
         left, switches = self.request.left_by_iteration(fine), self._switch_errors(levels, fine)
         own = self.request.answers(fine)
         shifts = (e.weight * (own - self.request.answers(coarse[g])) for g, e in estimates.items())
-        return Checked(levels, fine, coarse, estimates, local, left, switches, own + sum(shifts))
+        jumps, best = self._errors_of(self.trials.jumps, levels), own + sum(shifts)
+        return Checked(levels, fine, coarse, estimates, local, left, switches, jumps, best)
 
     def _group_of(self, direction: int) -> Group:
         """With a horizon, random sizes are refined with the axes."""
@@ -336,10 +344,33 @@ class Refinement:
     def _switch_errors(self, levels: Levels, fine: Run) -> SwitchErrors | None:
         if not fine.record.axis.size or not fine.mesh.problem.can_act:
             return None
-        series = {g: [*map(self.trials.switches, self._below(levels, g, 3))] for g in self.groups}
-        return switch_errors(series)
+        return self._errors_of(self.trials.switches, levels)
+
+    def _errors_of(self, places: Callable[[Levels], Array], levels: Levels) -> SwitchErrors:
+        if not len(own := places(levels)):
+            return SwitchErrors(own["error"], {}, own["error"])
+        return switch_errors({g: [*map(places, self._below(levels, g, 3))] for g in self.groups})
+
+    def _unsettled_jumps(self) -> Group | None:
+        """The one to refine for the sake of the controls' jumps, while that is cheap."""
+        base, found = self.base, self.base.jumps
+        if not len(points := self.trials.jumps(base.levels)["point"]):
+            return None
+        excess = found.total / self.request.switch_tolerances(base.fine, points)
+        worst = self._most_to_blame(found, int(excess.argmax()))
+        is_cheap = self.trials.effort({**base.levels, worst: base.levels[worst] + 1}) <= _CHEAP
+        return worst if excess.max() > 1 and is_cheap else None
+
+    def _most_to_blame(self, found: SwitchErrors, n: int) -> Group:
+        line = self._group_of(self.base.fine.mesh.order[-1])
+        return max(
+            found.parts, key=lambda g: found.parts[g][n] + (found.unseen[n] if g == line else 0)
+        )
 
     def _unsettled_group(self) -> Group | None:
+        return self._unsettled_switches() or self._unsettled_jumps()
+
+    def _unsettled_switches(self) -> Group | None:
         """The one to refine for the sake of the switch points, if they are not yet good."""
         base, along = self.base, self.base.fine.mesh.order[-1]
         line = next((group for group in self.groups if along in group), None)
@@ -356,8 +387,7 @@ class Refinement:
         wanted[np.isnan(self.box.errors_of(last))] = np.inf
         if not len(last) or (excess := found.total / wanted).max() <= 1:
             return None
-        parts = {g: part + (g == line) * found.unseen for g, part in found.parts.items()}
-        worst = max(parts, key=lambda group: parts[group][excess.argmax()])
+        worst = self._most_to_blame(found, int(excess.argmax()))
         most = _MOST_SETTLING_SIZES if worst == (SIZES,) else _MOST_SETTLING_LEVEL
         return worst if base.levels[worst] < most or (is_cheap and worst == line) else None
 
@@ -380,6 +410,9 @@ def _extrapolated(checked: Checked, box: Box, at: Array) -> Solution:
         switches["point"][first] += checked.switches.shift
         switches["error"][first] = checked.switches.total
     solution = solution_of(fine, at, box.without_strays(switches, fine), True)
+    jumps = solution._jumps
+    jumps["point"], jumps["error"] = jumps["point"] + checked.jumps.shift, checked.jumps.total
+    jumps["span"] = np.sort(np.c_[jumps["span"], jumps["point"]])[:, ::2]
     weights = {group: found.weight for group, found in checked.estimates.items() if found.weight}
     if weights:  # In copies, since the checks still need the run's own answers.
         solution = replace(

@@ -11,6 +11,7 @@ from .._base.errors import LimitError
 from .._base.limits import Watch
 from .._discretise.planning.counts import Counts
 from .._discretise.planning.seconds import seconds_for
+from .._iteration.reading.control_switches import control_switches_of
 from .._iteration.reading.switches import switches_at_start
 from .._iteration.run import Run
 from .grid_hierarchy import SIZES, GridHierarchy, Levels
@@ -32,6 +33,7 @@ class Trials:
         self._hierarchy, self._request, self._watch = hierarchy, request, watch
         self._answers: dict[tuple[int, ...], Array] = {}
         self._switches: dict[tuple[int, ...], Array] = {}
+        self._jumps: dict[tuple[int, ...], Array] = {}
         self._sizes: dict[tuple[int, ...], tuple[Counts, float]] = {}
         self._runs: dict[tuple[int, ...], Run] = {}
         self._work = self._largest = self._seconds_of_largest = 0.0
@@ -46,6 +48,11 @@ class Trials:
         self.answers(levels)
         return self._switches[self._key(levels)]
 
+    def jumps(self, levels: Levels) -> Array:
+        """Those of the bang-bang controls."""
+        self.answers(levels)
+        return self._jumps[self._key(levels)]
+
     def run(self, levels: Levels) -> Run:
         """Raises LimitError or OutOfTime if the grid is too large."""
         key = self._key(levels)
@@ -54,6 +61,7 @@ class Trials:
         if key not in self._answers:
             self._answers[key] = self._request.answers(run)
             self._switches[key] = switches_at_start(run)
+            self._jumps[key] = control_switches_of(run)
         while len(self._runs) > 2 and sum(r.mesh.nodes for r in self._runs.values()) > _KEPT_NODES:
             del self._runs[next(iter(self._runs))]
         return run
@@ -73,7 +81,8 @@ class Trials:
         """The grid's counts, and its work in the units of a budget; or a LimitError."""
         if (key := self._key(levels)) not in self._sizes:
             counts = self._hierarchy.size(levels, self._watch.limits)
-            self._sizes[key] = counts, seconds_for(self._hierarchy.problem, counts)
+            work = seconds_for(self._hierarchy.problem, counts, self._hierarchy.followed)
+            self._sizes[key] = counts, work
         return self._sizes[key]
 
     def effort(self, levels: Levels) -> float:

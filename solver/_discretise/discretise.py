@@ -20,7 +20,7 @@ class Sizes:
     axes:   the nodes to take, in place of the solver's own. If they have more intervals than `nx`,
             an even selection of them is taken.
     near:   points near which the solver is free to crowd its own nodes.
-    split:  as in a `Scheme`.
+    split:  as in a `Scheme`, and so is `follows`.
     points: as in a `Mesh`.
     """
 
@@ -32,6 +32,7 @@ class Sizes:
     near: Array | None = None
     split: int = 1
     points: int = 0
+    follows: bool = False
 
 
 def discretise(structure: Structure, sizes: Sizes) -> Scheme:
@@ -43,4 +44,4 @@ def discretise(structure: Structure, sizes: Sizes) -> Scheme:
             for x, n in zip(sizes.axes, sizes.nx, strict=True)
         ]
     mesh = replace(mesh_on(structure, with_slivers(structure, axes)), points=sizes.points)
-    return Scheme(mesh, sizes.nt, sizes.second_order, sizes.stencil, sizes.split)
+    return Scheme(mesh, sizes.nt, sizes.second_order, sizes.stencil, sizes.split, sizes.follows)

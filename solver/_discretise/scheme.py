@@ -51,6 +51,7 @@ class Scheme:
     second_order: bool = False
     stencil: str = "auto"
     split: int = 1  # Into how many each of a coarser scheme's steps is cut.
+    follows: bool = False  # Whether characteristics are followed where that is in doubt.
     strict_edges: bool = False
     reach: float = 1.0
 
@@ -65,7 +66,7 @@ class Scheme:
 
     @property
     def followed(self) -> tuple[int, ...]:
-        return self.mesh.structure.followed(self.stencil)
+        return self.mesh.structure.followed(self.stencil, self.follows)
 
     def as_first_guess(self) -> "Scheme":
         """With a stencil that no coarser grid can make unfit."""
@@ -167,8 +168,10 @@ class Tables:
             effort[since_restart < _SCANS_AFTER_RESTART] = SCAN
             effort[:: np.clip(len(line) // _LEAST_SCANS, 1, _SCAN_EVERY)] = SCAN
             effort[np.diff(self._clock.state, prepend=0) != 0] = SCAN
-            is_right = line.instant & bool(self.impulse.decisions.continua)
-            effort[line.restarts | is_right | (number == len(line) - 1)] = THOROUGH
+            last = np.flatnonzero(~line.instant)[-1]
+            effort[line.restarts | (number == last)] = THOROUGH
+            # In an instant only the choices can matter.
+            effort[line.instant] = THOROUGH if self.impulse.decisions.continua else LOCAL
         # V may jump in the first step after a restart, so only the third can compare two changes.
         smooth = (since_restart > 1) & ~line.instant
         ratios = np.append(0.0, line.sizes[1:] / line.sizes[:-1]) * smooth

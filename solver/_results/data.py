@@ -1,6 +1,6 @@
 """The value and the policy at the kept times, and how they are read between nodes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any, Self
@@ -14,6 +14,7 @@ from .._base.tolerances import SAME
 from .._discretise.nodes.grid import interpolate, locate
 from .._kernels.layout import GIVEN, STOP, WAIT
 from .._problem.coefficient import Array
+from .control_switches import BOUNDS, JUMP, ControlSwitch
 from .derivatives import differentiate
 from .free_boundary import free_boundary
 from .switches import SWITCH, line_of, switch_fields
@@ -69,6 +70,7 @@ class SolutionData:
     # If V has a step at an edge with a given value: "values", with the limits from inside there.
     _limits: Mapping[str, Array] = field(default_factory=dict)
     _switches: Array = field(default_factory=lambda: np.empty(0, SWITCH))  # Of all regimes.
+    _jumps: Array = field(default_factory=lambda: np.empty(0, JUMP))  # Likewise.
 
     def __repr__(self) -> str:
         grid = " × ".join(str(len(nodes) - 1) for nodes in self.axes)
@@ -217,17 +219,55 @@ class SolutionData:
         """Each control's best value at (t, x), or NaN where one acts."""
         t, *point = self._checked(t, x)
         node = self._deciding_node(t, point)
-        return {
+        found = {
             name: self._carried(table, node, point) if name in self._bounds else table[node]
             for name, table in self.controls.items()
         }
+        for name, jump, near, side in self._near_jumps(node, point):
+            found[name] = np.where(near, np.r_[jump["values"], jump["held"]][side], found[name])[()]
+        return found
 
     def at_bound(self, t: Any, *x: Any) -> dict[str, Any]:
         """For each control, "lower" or "upper" if it is at that end of its range; otherwise ""."""
         t, *point = self._checked(t, x)
-        node, words = self._deciding_node(t, point), np.array(["", "upper", "lower"])
-        nowhere = np.zeros(self.actions.shape, np.int8)
-        return {name: words[self._bounds.get(name, nowhere)[node]] for name in self.controls}
+        node, nowhere = self._deciding_node(t, point), np.zeros(self.actions.shape, np.int8)
+        found = {name: self._bounds.get(name, nowhere)[node] for name in self.controls}
+        for name, jump, near, side in self._near_jumps(node, point):
+            found[name] = np.where(near, np.r_[jump["bounds"], 0][side], found[name])
+        return {name: BOUNDS[bound] for name, bound in found.items()}
+
+    def _near_jumps(self, node: tuple[Array, ...], point: list[Array]) -> Iterator[Any]:
+        """Each jump, the points at t = 0 that it decides, and their side: 0, 1, or 2 if held."""
+        for jump in self._jumps:
+            x, (low, high) = point[self._continuous[0]], jump["span"]
+            is_held = (abs(x - jump["point"]) <= jump["error"]) & np.isfinite(jump["held"])
+            near = (
+                (node[0] == 0) & (self._line(point) == jump["line"]) & (self.actions[node] == WAIT)
+            )
+            side = np.where(is_held, 2, x >= jump["point"])
+            name = list(self.controls)[jump["control"]]
+            yield name, jump, near & (is_held | (low <= x) & (x <= high)), side
+
+    @property
+    def control_rule(self) -> list[ControlSwitch]:
+        """Where each bang-bang control jumps at t = 0, in the regime of the first point."""
+        return [
+            ControlSwitch(
+                list(self.controls)[jump["control"]],
+                float(jump["point"]),
+                None if self.error_estimate is None else float(jump["error"]),
+                float(jump["values"][0]),
+                float(jump["values"][1]),
+                tuple(BOUNDS[jump["bounds"]].tolist()),
+                None if np.isnan(jump["held"]) else float(jump["held"]),
+            )
+            for jump in self._jumps[self._jumps["line"] == self._line(self.at[0])]
+        ]
+
+    @property
+    def control_switches(self) -> dict[str, list[float]]:
+        """Those points alone, by control."""
+        return {c: [s.point for s in self.control_rule if s.control == c] for c in self.controls}
 
     def impulse(self, t: Any, *x: Any) -> dict[str, Any]:
         """Where each state lands from (t, x), or NaN where one makes no impulse."""
@@ -300,8 +340,8 @@ class SolutionData:
             for n, nodes in enumerate(self.axes)
         ]
         cut, names = (slice(None), *index), [self.states[n] for n in self._continuous]
-        switches = self._switches[self._switches["line"] == self._line(point)].copy()
-        switches["line"] = 0
+        switches, jumps = (a[a["line"] == self._line(point)] for a in (self._switches, self._jumps))
+        switches["line"] = jumps["line"] = 0
         tables: dict[str, Any] = {
             g: {k: v[cut] for k, v in getattr(self, g).items()} for g in TABLES
         }
@@ -323,6 +363,7 @@ class SolutionData:
             discrete=(),
             _listed=(),
             _switches=switches,
+            _jumps=jumps,
         )
 
     def free_boundary(self, t: float = 0.0) -> list[Array]:

@@ -9,6 +9,7 @@ from typing import IO, Any
 import numpy as np
 
 from .._base.diagnostic import Diagnostic
+from .control_switches import JUMP
 from .data import TABLES, SolutionData
 from .export import save
 from .notebook import summary_html, to_xarray
@@ -18,6 +19,7 @@ from .thresholds import Threshold, thresholds
 
 _TUPLES = ("axes", "states", "remarks", "warnings", "dates", "discrete", "_listed")
 _DIAGNOSTICS = ("remarks", "warnings")
+_RECORDS = {"_switches": SWITCH, "_jumps": JUMP}
 _ERRORS = ("target_errors", "control_errors")
 
 
@@ -70,9 +72,8 @@ class Solution(SolutionData):
         parts |= {group: {} for group in ("axes", *TABLES)}
         for key, (dtype, shape) in layout.items():
             start = end + -end % 8
-            array = np.frombuffer(
-                data, SWITCH if key == "_switches" else dtype, math.prod(shape), start
-            ).reshape(shape)
+            array = np.frombuffer(data, _RECORDS.get(key, dtype), math.prod(shape), start)
+            array = array.reshape(shape)
             group, _, name = key.partition(".")
             (parts[group] if name else parts)[name or group], end = array, start + array.nbytes
         for group in _ERRORS:

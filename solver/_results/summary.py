@@ -10,6 +10,7 @@ from .._base.arrays import Array, largest_finite
 from .._base.notation import brief, percent, with_error
 from .._base.tolerances import SAME
 from .._kernels.layout import IMPULSE
+from .control_switches import ControlSwitch
 from .data import SolutionData
 from .export import ACTIONS
 
@@ -128,6 +129,13 @@ def _switch_points(solution: SolutionData) -> str:
     return ", ".join(texts) or "none"
 
 
+def _jump(solution: SolutionData, switch: ControlSwitch) -> str:
+    name = solution.states[solution._continuous[0]]
+    place = _rounded(switch.point, switch.error, 5, _span(solution, name))
+    held = "" if switch.held is None else f", where {brief(switch.held, 3)} holds it"
+    return f"from {brief(switch.below, 4)} to {brief(switch.above, 4)} at {name} = {place}{held}"
+
+
 def _can_act(solution: SolutionData) -> bool:
     return bool(solution.labels.keys() & {"impulse", "stopping"})
 
@@ -171,6 +179,8 @@ def summary(solution: SolutionData, most_points: int | None = None) -> Iterator[
         heading = "Switch points" + " at t = 0" * timed + (f" with {regime}" if regime else "")
         yield Row(heading, _switch_points(solution))
         yield from _acting_edges(solution)
+    for switch in solution.control_rule:
+        yield Row(f"{switch.control} jumps" + " at t = 0" * timed, _jump(solution, switch))
     if share := np.isinf(solution._limits.get("values", solution.values)[0]).mean():
         nodes = "every node" if share == 1 else f"{percent(share, 2)} of the nodes"
         yield Row("Unreachable or forbidden", f"V is infinite at {nodes}" + ", at t = 0" * timed)

@@ -23,6 +23,7 @@ from .._problem.problem import Problem
 from .._problem.ties import with_ties_decided, without_tolerances
 from .._tables.table import knots_of
 from .roots import breakpoints_of, crossings, is_discontinuous
+from .samples import sample_points
 
 _SCAN = 4096  # Intervals in which discontinuities are looked for: two for each of MOST_DATES.
 _MOST_MILD_CORNERS = 32  # With more kinks it is nearly a curve, and only sharp ones are dates.
@@ -52,6 +53,18 @@ class Calendar:
 def is_timed(problem: Problem) -> bool:
     """Whether any coefficient but the pay-off at T depends on the time."""
     return bool(_timed(problem))
+
+
+def changes_between(problem: Problem, dates: Sequence[float]) -> bool:
+    """Whether some coefficient has other values at two times between the same dates."""
+    if not dates:
+        return is_timed(problem)
+    ends, env = np.array(sorted({0.0, *dates, problem.horizon})), sample_points(problem, 8)
+    times = [
+        {"t": np.interp(np.diff(ends).argmax() + s, range(len(ends)), ends)} for s in (0.3, 0.6)
+    ]
+    pairs = ([c.raw(env | t) for t in times] for c in _timed(problem))
+    return not all(np.array_equal(one, other, equal_nan=True) for one, other in pairs)
 
 
 def time_conditions(problem: Problem) -> Iterator[tuple[Coefficient, Expression]]:

@@ -10,7 +10,7 @@ from .._problem.edges import Edge
 from .._problem.problem import Problem, placed, stationary
 from .box import first_box
 from .breakpoints import Breakpoints, Places, breakpoints
-from .dates import Calendar, calendar_of
+from .dates import Calendar, calendar_of, changes_between
 from .edges import EdgeClass, classify
 from .piecewise import is_bang_bang
 from .random_sizes import RandomSizes, random_sizes
@@ -18,7 +18,7 @@ from .rest import goal_edges, goal_of, resting_places
 from .scales import Durations, durations
 from .singular import is_singular
 from .targets import brinks, is_regime, targets_of
-from .transport import followed_axes
+from .transport import Transport, transport_of
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,7 @@ class Axis:
     """One state.
 
     is_regime:      it is discrete, and is never refined.
-    is_transported: it has a drift but no noise.
-    is_followed:    it is transported, by semi-Lagrangian steps. See `transport`.
+    transport:      whether it has a drift but no noise, and how it is then moved.
     is_steered:     it is transported, and a control changes its drift.
     targets:        where impulses and events put it from many places.
     brinks:         from where an event just takes it to an edge that ends the process.
@@ -38,8 +37,7 @@ class Axis:
 
     name: str
     is_regime: bool
-    is_transported: bool
-    is_followed: bool
+    transport: Transport
     is_steered: bool
     breakpoints: Breakpoints
     targets: Places
@@ -65,6 +63,7 @@ class Structure:
     durations: Durations
     is_singular: bool
     bang_bang: tuple[str, ...]
+    changes_between_dates: bool
 
     @property
     def dates(self) -> tuple[float, ...]:
@@ -80,12 +79,13 @@ class Structure:
 
     @property
     def transported(self) -> tuple[int, ...]:
-        return tuple(n for n, axis in enumerate(self.axes) if axis.is_transported)
+        return tuple(n for n, axis in enumerate(self.axes) if axis.transport != Transport.NONE)
 
-    def followed(self, stencil: str = "auto") -> tuple[int, ...]:
-        """The paper's stencils follow none."""
+    def followed(self, stencil: str, if_in_doubt: bool = False) -> tuple[int, ...]:
+        """The axes that are moved along their characteristics. The paper's stencils have none."""
+        kinds = [Transport.FOLLOWED, *[Transport.EITHER] * if_in_doubt]
         is_ours = stencil in ("auto", "monotone")
-        return tuple(n for n, axis in enumerate(self.axes) if axis.is_followed and is_ours)
+        return tuple(n for n, axis in enumerate(self.axes) if is_ours and axis.transport in kinds)
 
     @property
     def stepped_edges(self) -> list[Edge]:
@@ -110,8 +110,7 @@ class Structure:
 
         yield from listed("", dates=self.dates)
         for axis, state in zip(self.axes, self.problem._equation.states, strict=True):
-            kind = "transported" if axis.is_transported else "diffuses" if state.moves else "still"
-            kind += " along its characteristics" * axis.is_followed
+            kind = axis.transport.value or ("diffuses" if state.moves else "still")
             yield f"{axis.name}: {'regime' if axis.is_regime else kind}"
             breaks = axis.breakpoints
             yield from listed("  ", steps=breaks.steps, kinks=breaks.kinks, corners=breaks.corners)
@@ -143,17 +142,16 @@ def analyse(problem: Problem, anew: bool = False) -> Structure:
 def _analysed(problem: Problem) -> Structure:
     equation, calendar, times = problem._equation, calendar_of(problem), durations(problem)
     goal, rests = goal_of(problem), resting_places(problem, times.is_undiscounted)
-    axes, followed = [], followed_axes(problem, calendar.dates)
+    axes = []
     for n, state in enumerate(equation.states):
         stated = problem.states[state.name]
         targets = targets_of(problem, n, stated)
-        is_transported = state.moves and state.volatility.is_zero
+        transport = transport_of(problem, n, calendar.dates)
         axis = Axis(
             name=state.name,
             is_regime=is_regime(problem, n, targets),
-            is_transported=is_transported,
-            is_followed=n in followed,
-            is_steered=is_transported and state.drift.depends_on(problem.controls),
+            transport=transport,
+            is_steered=transport != Transport.NONE and state.drift.depends_on(problem.controls),
             breakpoints=breakpoints(problem, state.name, stated),
             targets=targets,
             brinks=brinks(problem, n),
@@ -172,6 +170,7 @@ def _analysed(problem: Problem) -> Structure:
         },
         durations=times,
         is_singular=is_singular(problem),
+        changes_between_dates=changes_between(problem, calendar.dates),
         bang_bang=tuple(
             c.name for c in equation.controls if c.count or is_bang_bang(equation, c.name)
         ),

@@ -1,13 +1,13 @@
 """Which states with no noise are moved along their characteristics.
 
 A kink of V travels with such a state, and upwinding smears it, so that it converges at order ½. A
-semi-Lagrangian step carries it nearly whole. But that step errs by the change along a path, where
-an upwind step errs by the change at a fixed place, and that vanishes as V settles. So an axis is
-followed unless its kinks die out. They do if the model has noise, and if the state can cross its
-range before the next date makes new ones.
+semi-Lagrangian step carries it nearly whole. But that step errs by the change along a path, and
+holds its decisions fixed on the way. An upwind step errs by the change at a fixed place, which
+vanishes as V settles. So neither is always better, and refinement tries both where it is not clear.
 """
 
 from collections.abc import Sequence
+from enum import Enum
 
 import numpy as np
 
@@ -18,19 +18,33 @@ from .breakpoints import may_be_infinite
 from .scales import scales
 
 
-def has_noise(equation: Equation) -> bool:
+class Transport(Enum):
+    NONE = ""
+    UPWINDED = "transported"
+    EITHER = "transported, perhaps along its characteristics"
+    FOLLOWED = "transported along its characteristics"
+
+
+def transport_of(problem: Problem, axis: int, dates: Sequence[float]) -> Transport:
+    """Kinks last if the state cannot cross its range between two dates, or if nothing is random.
+
+    If they are that young, following is better for sure unless a decision depends on the way.
+    """
+    equation = problem._equation
+    state, running = equation.states[axis], equation.running
+    if not (state.moves and state.volatility.is_zero):
+        return Transport.NONE
+    across = [s for s in equation.states if s.moves and s.name in running.names]
+    if stationary(problem) or (len(across) > 1 and may_be_infinite(running)):
+        return Transport.UPWINDED  # A step could pass through a slanted wall.
+    longest = np.diff(sorted({0.0, *dates, problem.horizon})).max()
+    if scales(problem).drift[axis] * longest > (1 - SAME) * state.width:
+        return Transport.UPWINDED if _has_noise(equation) else Transport.EITHER
+    is_steered = state.drift.depends_on(problem.controls)
+    feeds_back = is_steered and state.name in (*state.drift.names, *running.names)
+    return Transport.EITHER if feeds_back or problem.can_act else Transport.FOLLOWED
+
+
+def _has_noise(equation: Equation) -> bool:
     jumps = any(event.rate or event.sizes for event in equation.events)
     return jumps or any(s.rates or not s.volatility.is_zero for s in equation.states)
-
-
-def followed_axes(problem: Problem, dates: Sequence[float]) -> list[int]:
-    """None with no horizon, or where a step could pass through a slanted wall."""
-    equation = problem._equation
-    axes = [n for n, s in enumerate(equation.states) if s.moves and s.volatility.is_zero]
-    across = [s for s in equation.states if s.moves and s.name in equation.running.names]
-    if not axes or stationary(problem) or (len(across) > 1 and may_be_infinite(equation.running)):
-        return []
-    if not has_noise(equation):
-        return axes
-    travel = scales(problem).drift * np.diff(sorted({0.0, *dates, problem.horizon})).max()
-    return [n for n in axes if travel[n] < (1 - SAME) * equation.states[n].width]

@@ -73,7 +73,7 @@ def _singular_edges(structure: Structure, n: int, point: Array, surely: bool) ->
             is_singular = edge.constrains and own.is_crossed and is_near and may_rest
             # Under bang-bang controls V is no power there, and its kinks may travel anywhere.
             is_linear = len(structure.bang_bang) == len(problem.controls)
-            is_singular &= not (is_linear and structure.axes[n].is_followed)
+            is_singular &= not (is_linear and n in structure.followed("auto", if_in_doubt=True))
         else:
             is_singular = state.name in state.volatility.names and not own.has_noise
             is_singular &= structure.durations.is_undiscounted or bool(own.powers)

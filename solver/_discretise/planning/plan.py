@@ -42,7 +42,7 @@ def plan(
     counts = first_counts(structure, nx, nt, limits, refining=False)
     return Plan(
         **asdict(counts),
-        seconds=seconds_for(problem, counts),
+        seconds=seconds_for(problem, counts, structure.followed("auto")),
         megabytes=megabytes_for(problem, counts.nx),
         discrete=tuple(problem._equation.states[n].name for n in structure.regimes),
     )

@@ -8,14 +8,17 @@ import math
 from collections.abc import Sequence
 
 from ..._problem.problem import Problem, stationary
-from ..._structure.dates import is_timed
 from ..._structure.structure import analyse
 from .counts import Counts, landings_of
 from .defaults import continuous_states
 
 
-def seconds_for(problem: Problem, counts: Counts) -> float:
-    return _seconds_in_kernels(problem, counts) + _seconds_in_python(problem, counts.nx, counts.nt)
+def seconds_for(problem: Problem, counts: Counts, followed: Sequence[int]) -> float:
+    """`followed` are the axes that are moved along their characteristics."""
+    tried = counts.controls * (1 + len(followed)) * bool(problem.controls)
+    feet = 1e-9 * counts.nodes * counts.nt * bool(followed) * (40 + 10 * tried)
+    in_python = _seconds_in_python(problem, counts.nx, counts.nt)
+    return _seconds_in_kernels(problem, counts) + feet + in_python
 
 
 def _seconds_in_kernels(problem: Problem, counts: Counts) -> float:
@@ -23,7 +26,7 @@ def _seconds_in_kernels(problem: Problem, counts: Counts) -> float:
     nodes, nt, landings = counts.nodes, counts.nt, counts.landings
     tried = counts.controls + counts.choices
     equation, lines = problem._equation, nodes if len(problem.states) > 1 else 0
-    timed = is_timed(problem) and not analyse(problem).dates  # New tables in every step.
+    timed = analyse(problem).changes_between_dates  # New tables in every step.
     if continuous_states(problem) <= 1:
         node_step = 7.0 + 6 * max(tried - 2, 0) + 8 * landings + (60 if lines else 0)
         overhead, iterations = (2e5 if landings > 2 else 0) + 1e5 * timed, 20
@@ -42,7 +45,7 @@ def _seconds_in_kernels(problem: Problem, counts: Counts) -> float:
 def _seconds_in_python(problem: Problem, nx: Sequence[int], nt: int) -> float:
     """Landings and rates are set up one by one, and again whenever the time changes them."""
     equation, date_count = problem._equation, len(analyse(problem).dates)
-    tables = nt if is_timed(problem) and not date_count else 1 + date_count
+    tables = nt if analyse(problem).changes_between_dates else 1 + date_count
     seconds = 3e-5 * len(equation.coefficients)
     for event in equation.events:
         parts = [event.rate, event.reward, *event.to.values()]

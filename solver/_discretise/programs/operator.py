@@ -119,7 +119,7 @@ class Operator:
             cells=_cells_from_zero(mesh, guide.axes),
             per_time=per_time,
             exact=not per_time and len(mesh.structure.continuous) == 1,
-            rests=self._is_linear and bool(row.feet),
+            rests=self._is_linear and bool(row.feet) and not mesh.equation.choices,
         )
 
     @property
@@ -129,12 +129,13 @@ class Operator:
     def sharpening(self) -> Search:
         """A search of the corrected objective that writes no rows.
 
-        It is idle with no continuum, and where the correction's own error would decide ties.
+        It is idle with no continuum, and for bang-bang controls of a state with no noise. Those
+        often tie, and the correction's own error would then decide.
         """
         search = self.search._replace(
             objective=NOTHING, kinks=NOTHING, rows=NOTHING, targets=NO_TARGETS, exact=False
         )
-        if not self.decisions.continua or search.rests:
+        if not self.decisions.continua or (self._is_linear and self.mesh.structure.transported):
             return search
         own = {name: getattr(search, name).copy() for name in ("best", "radius", "option")}
         return search._replace(objective=self._compiled.only(_SHARPENED), **own)

@@ -20,6 +20,7 @@ from ..._results.switches import line_of, switch_fields
 from ..drivers.dated import is_taken_once
 from ..record import kept_times
 from ..run import Run
+from .control_switches import control_switches_of
 from .singular import follow_chains
 from .switches import switches_of
 
@@ -81,6 +82,7 @@ def solution_of(
         _once=once,
         _stops_after=mesh.unflatten(stops_after),
         _switches=switches,
+        _jumps=control_switches_of(run),
     )
 
 

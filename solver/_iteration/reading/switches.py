@@ -4,6 +4,7 @@ import numpy as np
 
 from ..._base.arrays import Array, distance_to
 from ..._base.tolerances import SAME, SOLVE_ROUNDING, TINY
+from ..._discretise.nodes.mesh import Mesh
 from ..._discretise.nodes.slivers import is_sliver
 from ..._kernels.layout import FAR, Switches
 from ..._results.smooth_fit import smooth_fit
@@ -30,10 +31,7 @@ def switches_of(run: Run) -> Array:
     rows = np.empty(len(steps), SWITCH)
     rows["step"] = (timeline.shown.sum() - np.cumsum(timeline.shown))[steps]
     rows["node"], rows["side"] = x[node], side
-    # Lines are numbered in memory here, and in the states' order in a solution.
-    discrete = mesh.order[:-1]
-    numbers = np.arange(mesh.nodes // len(x)).reshape([len(mesh.axes[n]) for n in sorted(discrete)])
-    rows["line"] = numbers.transpose(np.argsort(np.argsort(discrete))).ravel()[line]
+    rows["line"] = regime_of_lines(mesh)[line]
     rows["run_step"], rows["run_node"] = steps, found.node
     waiting, beyond = x[node - side], x[np.clip(node + side, 0, len(x) - 1)]
     near, far, on_date = waiting - x[node], beyond - x[node], timeline.instant[steps]
@@ -82,6 +80,14 @@ def switches_of(run: Run) -> Array:
         if not (is_mirror and mesh.structure.edges[edge.key].has_noise):
             at_edge |= waiting == edge.place
     return rows.compress(timeline.shown[steps] & ~at_edge)
+
+
+def regime_of_lines(mesh: Mesh) -> Array:
+    """Lines are numbered in memory here, and in the states' order in a solution."""
+    discrete = mesh.order[:-1]
+    sizes = [len(mesh.axes[n]) for n in sorted(discrete)]
+    numbers = np.arange(mesh.nodes // mesh.shape[-1]).reshape(sizes)
+    return numbers.transpose(np.argsort(np.argsort(discrete))).ravel()
 
 
 def _unsmoothed(run: Run) -> Array:
