@@ -118,7 +118,7 @@ def refine(grids: Grids, box: Box, request: Request, watch: Watch) -> Solved:
         rivals = [
             Refinement(h, box, trial, request.sized(trial), watch) for h in hierarchy.rivals()
         ]
-        return min(rivals, key=lambda r: r.base.error * (1 if r.followed else _SMEARED)).solved()
+        return min(rivals, key=lambda r: r.base.error * _SMEARED ** (r is rivals[0])).solved()
 
     solved = _patiently(partial(on_box, box), grids(box.problem))
     if not box.serves(solved.run, solved.request):

@@ -13,9 +13,12 @@ import numpy as np
 
 from .._base.tolerances import SAME
 from .._problem.equation import Equation
-from .._problem.problem import Problem, stationary
+from .._problem.problem import Problem
 from .breakpoints import may_be_infinite
+from .samples import controls_at, places_across
 from .scales import scales
+
+_FORGOTTEN = np.log(1e3)  # Paths have then drawn together, or apart, a thousandfold.
 
 
 class Transport(Enum):
@@ -25,26 +28,39 @@ class Transport(Enum):
     FOLLOWED = "transported along its characteristics"
 
 
-def transport_of(problem: Problem, axis: int, dates: Sequence[float]) -> Transport:
-    """Kinks last if the state cannot cross its range between two dates, or if nothing is random.
+def transport_of(
+    problem: Problem, axis: int, dates: Sequence[float], until: float | None = None
+) -> Transport:
+    """Kinks last if the state cannot cross its range between two dates, or if it never forgets.
 
-    If they are that young, following is better for sure unless a decision depends on the way.
+    In the first case following is better for sure, unless a decision depends on the way. The time
+    runs `until` the horizon, unless that is given.
     """
-    equation = problem._equation
+    equation, end = problem._equation, until or problem.horizon
     state, running = equation.states[axis], equation.running
     if not (state.moves and state.volatility.is_zero):
         return Transport.NONE
     across = [s for s in equation.states if s.moves and s.name in running.names]
-    if stationary(problem) or (len(across) > 1 and may_be_infinite(running)):
+    if end == np.inf or (len(across) > 1 and may_be_infinite(running)):
         return Transport.UPWINDED  # A step could pass through a slanted wall.
-    longest = np.diff(sorted({0.0, *dates, problem.horizon})).max()
+    longest = np.diff(np.unique(np.minimum([0.0, *dates, end], end))).max()
     if scales(problem).drift[axis] * longest > (1 - SAME) * state.width:
-        return Transport.UPWINDED if _has_noise(equation) else Transport.EITHER
+        forgets = has_noise(equation) or _rate_of_change(problem, axis) * longest > _FORGOTTEN
+        return Transport.UPWINDED if forgets else Transport.EITHER
     is_steered = state.drift.depends_on(problem.controls)
     feeds_back = is_steered and state.name in (*state.drift.names, *running.names)
     return Transport.EITHER if feeds_back or problem.can_act else Transport.FOLLOWED
 
 
-def _has_noise(equation: Equation) -> bool:
+def _rate_of_change(problem: Problem, axis: int) -> float:
+    """|μ′| over the whole range, through the point of interest."""
+    x = places_across(problem, 2)[axis]
+    env = controls_at(problem, [x if n == axis else own for n, own in enumerate(problem.at)])
+    state = problem._equation.states[axis]
+    drift = state.drift.raw(env) + 0 * env[state.name]
+    return float(np.nan_to_num(np.ptp(drift, axis=1 + axis)).max() / np.ptp(x))
+
+
+def has_noise(equation: Equation) -> bool:
     jumps = any(event.rate or event.sizes for event in equation.events)
     return jumps or any(s.rates or not s.volatility.is_zero for s in equation.states)

@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..._base.arrays import Array
 from ..._base.expression import symbol, symbols_of
+from ..._base.lookups import Step
 from ..._base.tolerances import SAME
 from ..._discretise.context import Context
 from ..._discretise.landing import cell_of, corners
@@ -16,6 +17,7 @@ from ..._discretise.nodes.grid import locate
 from ..._discretise.nodes.mesh import Mesh
 from ..._discretise.row import Row
 from ..._discretise.terms import TERMS, VALUING
+from ..._discretise.terms.characteristics import Following
 from ..._discretise.terms.dynamics import Dynamics
 from ..._discretise.terms.events import expected_outcome
 from ..._discretise.terms.motion import drift_and_diffusion
@@ -32,6 +34,8 @@ from .transitions import Transitions, from_entries, from_row
 _HALF_CELL = 0.499
 _SHORT_CELLS = 2.0  # An impulse is short if it crosses at most so many of the solution's cells.
 
+_Rates = tuple[Transitions, Transitions, Transitions | None]  # With their `centring` and `feet`.
+
 
 @dataclass(frozen=True)
 class Chain:
@@ -40,7 +44,8 @@ class Chain:
     `impulse` marks those whose move is an impulse, and `short` those whose impulse is too short for
     the solution's grid to resolve. A push at a barrier is neither: `pushed` is how far it moves
     each state, as (states, nodes). The last node, for having stopped, waits. `centring` has the
-    shares of mass that the density counts at a neighbour.
+    shares of mass that the density counts at a neighbour. At the end of each step, all mass moves
+    on by `feet`, if characteristics are followed.
     """
 
     rates: Transitions
@@ -50,6 +55,7 @@ class Chain:
     short: Array
     pushed: Array
     centring: Transitions
+    feet: Transitions | None
 
 
 class Chains:
@@ -60,7 +66,7 @@ class Chains:
     """
 
     def __init__(self, layout: Layout, mesh: Mesh, late: bool = False) -> None:
-        self._late = late
+        self._late, self._followed = late, layout.followed
         self.mesh, self._policy, self._tails = mesh, layout.policy, layout.tails
         self._barriers = Barriers(layout.policy)
         self._x = [mesh.flat(mesh.coordinate(n)) for n in range(len(mesh.axes))]
@@ -72,7 +78,7 @@ class Chains:
             narrower = np.minimum(np.r_[cells[0], cells], np.r_[cells, cells[-1]])
             self._margin = _HALF_CELL * mesh.flat(mesh.along(line, narrower))
         self._rates_vary = not layout.is_long_run and _rates_vary(layout.mesh(1))
-        self._kept: tuple[Transitions, Transitions] | None = None
+        self._kept: _Rates | None = None
         self.start = self._point_mass(layout.start)
         self.on_cut_offs = {e.key: np.append(mesh.flat(mesh.on(e)), False) for e in layout.cut_offs}
 
@@ -82,7 +88,8 @@ class Chains:
         from_anywhere = from_entries(mesh, corners(mesh, cells))
         return from_anywhere.carry(np.arange(mesh.nodes + 1) == 0)
 
-    def at(self, t: float) -> Chain:
+    def at(self, t: float, step: float = 0.0) -> Chain:
+        """`step` is the length of the time steps that it is to take."""
         mesh = self.mesh
         context = Context(mesh, mesh.env(t))
         action = self._actions(t)
@@ -92,17 +99,21 @@ class Chains:
                 stops |= (action == STOP) & mesh.flat(stopping_value(context) > -np.inf)
             wanted = ((action == IMPULSE) | ~self._free) & ~stops
             impulses, is_push = self._impulses(context, t, wanted)
-            if self._rates_vary or self._kept is None:
-                self._kept = self._rates(context, t)
-        rates, ahead = self._kept
-        impulse = impulses.totals(mesh.nodes + 1) > 0
-        waiting = ~impulse & ~np.append(stops, False)
+            impulse = impulses.totals(mesh.nodes + 1) > 0
+            waiting = ~impulse & ~np.append(stops, False)
+            if self._followed and step:
+                acts = ~waiting[:-1].reshape(1, *mesh.shape)
+                following = Following(self._followed, Step(step, 1 / step), acts=acts)
+                self._kept = self._rates(context, t, following)
+            elif self._rates_vary or self._kept is None:
+                self._kept = self._rates(context, t, Following())
+        rates, ahead, feet = self._kept
         stopping = from_entries(mesh, [], stops.reshape(mesh.shape))
         impulse &= ~is_push
         rates = self._kept_out(rates.leaving(waiting), t, waiting)
         short = impulse & self._are_short(impulses)
         pushed = self._distances(impulses.leaving(is_push))
-        return Chain(rates, impulses + stopping, waiting, impulse, short, pushed, ahead)
+        return Chain(rates, impulses + stopping, waiting, impulse, short, pushed, ahead, feet)
 
     def _kept_out(self, rates: Transitions, t: float, waiting: Array) -> Transitions:
         """Drops the rates into an infinite value, from each node that has another way to go.
@@ -170,16 +181,21 @@ class Chains:
         shape = (1, *self.mesh.shape)
         return context.with_values({name: x.reshape(shape) for name, x in decisions.items()})
 
-    def _rates(self, context: Context, t: float) -> tuple[Transitions, Transitions]:
-        """And the `centring` that goes with them."""
-        mesh = self.mesh
-        dynamics = Dynamics(self._deciding(context, self._policy.controls(t, self._x)))
-        rates, events = (from_row(mesh, row) for row in _rows(dynamics))
+    def _rates(self, context: Context, t: float, following: Following) -> _Rates:
+        mesh, context = self.mesh, self._deciding(context, self._policy.controls(t, self._x))
+        dynamics = Dynamics(context, following=following)
+        motion, others = _rows(dynamics)
+        rates, events, feet = from_row(mesh, motion), from_row(mesh, others), None
+        if cells := {axis: foot.cell for axis, foot in motion.feet.items()}:
+            stopped = np.array([mesh.nodes])
+            feet = from_entries(mesh, corners(mesh, cells)) + Transitions(
+                stopped, stopped, np.ones(1)
+            )
         for tail in self._tails:
             rates, events = closed_off(mesh, tail, rates, events)
         ahead = centring(dynamics, rates)
         rates += events
-        return rates.only(rates.source != rates.target), ahead
+        return rates.only(rates.source != rates.target), ahead, feet
 
     def _impulses(self, context: Context, t: float, wanted: Array) -> tuple[Transitions, Array]:
         """The moves, and the nodes at which they are pushes.

@@ -7,6 +7,7 @@ an implicit Euler step is
 
 On a waiting node y is the new mass, and on any other it is the mass that has passed through. This
 is the transpose of the policy's matrix with no discount, so it keeps mass, and keeps it positive.
+Along a state with no noise, the mass then moves on to the feet of its characteristics.
 """
 
 from collections.abc import Callable
@@ -32,6 +33,7 @@ Solver = Callable[[Array], Array]
 
 # Steps in a period of the coarsest grid. They double with the periods, so that the error in time
 # falls fourfold, as that in space does. They share one factorisation, which costs more than they.
+# Along characteristics they do not double, since each step spreads the mass over a cell.
 _STEPS_PER_PERIOD = 4
 _MOST_SWEEPS = 300  # A period's steps with so many cost about as much as a factorisation.
 # Inverse iteration finds the long run. Its shift, as a share of each node's rate of leaving, is
@@ -97,7 +99,8 @@ def _counts(chain: Chain, through: Array) -> Array:
 def over_time(layout: Layout, chains: Chains, split: int, watch: Watch) -> ForwardSolution:
     times, dimensions = layout.times(split), len(layout.policy.continuous)
     fills_in = dimensions + layout.has_continuous_sizes > 2
-    solver_for, steps = _iterative if fills_in else _direct, _STEPS_PER_PERIOD * split
+    solver_for = _iterative if fills_in else _direct
+    steps = _STEPS_PER_PERIOD * (1 + layout.is_certain if layout.followed else split)
 
     def advance(mass: Array, chain: Chain, length: float = 0.0) -> tuple[Array, Array]:
         """The mass after a period or an instant under this chain, and its counts."""
@@ -108,6 +111,8 @@ def over_time(layout: Layout, chains: Chains, split: int, watch: Watch) -> Forwa
         for _ in range(steps if length else 1):
             passed = solve(mass)
             mass, through = passed * chain.waiting, through + passed
+            if length and chain.feet:
+                mass = chain.feet.carry(mass)
         return mass, _counts(chain, through)
 
     def once(mass: Array, t: float) -> tuple[Array, Array]:
@@ -132,7 +137,9 @@ def over_time(layout: Layout, chains: Chains, split: int, watch: Watch) -> Forwa
         is_date = layout.policy.is_date(end)
         # The period, and then the instants in which one may act: some rights are worth using only
         # just before they end, and some hold on a date alone.
-        stages = [(chains.at((start + end) / 2), end - start)] if n else []
+        stages = [(chains.at((start + end) / 2, (end - start) / steps), end - start)] if n else []
+        if n and layout.followed:  # Some feet lie on nodes at which one acts.
+            stages.append((stages[0][0], 0.0))
         if n and (is_date or end == layout.problem.horizon):
             stages.append((chains.at(Step(start, end).last_moment), 0.0))
         for chain, length in stages:

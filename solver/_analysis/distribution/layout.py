@@ -18,6 +18,7 @@ from ..._problem.edges import Edge, Reflect
 from ..._problem.problem import Problem
 from ..._structure.box import cut, with_states
 from ..._structure.structure import analyse
+from ..._structure.transport import Transport, has_noise, transport_of
 from ..simulation.policy import Policy
 from .tails import Tail
 
@@ -46,6 +47,7 @@ EFFORTS = (
     Effort(3, 4, 1e-1, 3e-2),
 )
 _LONG_RUN_FACTOR = 2.5  # The long run is one solve, so it can afford this many times the nodes.
+_CERTAIN_FACTOR = 4  # So can a certain path.
 _DENSE_INTERVALS = 100  # With a continuum of sizes, the matrix and its factors are nearly full.
 _POINTS_PER_CELL = 4  # Of all sizes together. They leave a ripple of about 5% in the density.
 _FEW_REGIMES = 4  # With more, the intervals are thinned to keep the number of nodes,
@@ -104,11 +106,25 @@ class Layout:
         intervals = self.effort.intervals * max(nodes ** (1 / max(len(continuous), 1)), _THINNEST)
         if self.has_continuous_sizes:
             intervals = min(intervals, _DENSE_INTERVALS, self.effort.intervals)
-        return max(round(intervals), 2)
+        return max(round(intervals * (_CERTAIN_FACTOR if self.is_certain else 1)), 2)
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether the mass is one point on a line, which only the grid can spread."""
+        is_line = bool(self.followed) and len(self.start) == 1
+        return is_line and not has_noise(self.policy.problem._equation)
 
     @property
     def is_long_run(self) -> bool:
         return math.isinf(self.until)
+
+    @cached_property
+    def followed(self) -> tuple[int, ...]:
+        """The axes along which mass moves by semi-Lagrangian steps. It makes no decisions."""
+        policy, kinds = self.policy, (Transport.EITHER, Transport.FOLLOWED)
+        axes = () if np.isinf(policy.values).any() else policy.continuous
+        dates = policy.solution.dates
+        return tuple(n for n in axes if transport_of(policy.problem, n, dates, self.until) in kinds)
 
     def on_edge(self, edge: Edge) -> dict[str, Any]:
         """The solution's nodes on an edge, with the time and the policy's controls at the start."""

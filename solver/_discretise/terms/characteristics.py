@@ -32,12 +32,14 @@ from ..row import Foot, Row
 class Following(NamedTuple):
     """The axes that are moved along their characteristics over a step.
 
-    `extremes` has the values of the continuous controls under which |μ′| is measured.
+    `extremes` has the values of the continuous controls under which |μ′| is measured. If the
+    policy is known, no foot passes a node at which it `acts`, or at which the drift turns.
     """
 
     axes: tuple[int, ...] = ()
     step: Step = Step(0.0, 0.0)
     extremes: Sequence[Mapping[str, Quantity]] = ({},)
+    acts: Array | None = None
 
 
 def along_characteristic(context: Context, axis: int, drift: Quantity, following: Following) -> Row:
@@ -49,6 +51,9 @@ def along_characteristic(context: Context, axis: int, drift: Quantity, following
         rate = reduce(np.maximum, rates)
         velocity = drift * where(rate > step.inverse, step.inverse / rate, 1.0)
     below, above = (mesh.along(axis, stops) - x for stops in _next_stops(mesh, axis))
+    if following.acts is not None:
+        below = np.maximum(below, _way_to(mesh, axis, following.acts | (drift >= 0), -1))
+        above = np.minimum(above, _way_to(mesh, axis, following.acts | (drift <= 0), 1))
     velocity = np.minimum(np.maximum(velocity, below * step.inverse), above * step.inverse)
     foot = x + velocity * step.length
     is_extended = not all(edge.is_monotone for edge in state.edges)
@@ -63,6 +68,13 @@ def _rate_of_change(context: Context, axis: int) -> Quantity:
     beside = mesh.along(axis, np.append(x[1:], x[-2]))
     there = context.with_values({state.name: beside}).unchecked(state.drift)
     return np.abs(there - own) * np.abs(1 / (beside - mesh.coordinate(axis)))
+
+
+def _way_to(mesh: Mesh, axis: int, marked: Array, sign: int) -> Array:
+    """From each node to the nearest marked one on this side of its line, or else to the end."""
+    x, place = sign * mesh.coordinate(axis), 1 + mesh.order.index(axis)
+    ahead = np.flip(np.where(marked, x, x.max()), place if sign > 0 else ())
+    return sign * (np.flip(np.minimum.accumulate(ahead, place), place if sign > 0 else ()) - x)
 
 
 def _next_stops(mesh: Mesh, axis: int) -> tuple[Array, Array]:
