@@ -15,6 +15,7 @@ NAMES = (
     "heston",
     "disc",
     "contracts",
+    "transport",
     "events",
     "claims",
     "slider",

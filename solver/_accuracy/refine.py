@@ -19,31 +19,30 @@ refinement, the answer is the best that has been checked, which need not be the 
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
-from .._base.arrays import Array, finite
+from .._base.arrays import Array
 from .._base.errors import LimitError, SolveError
 from .._base.limits import OutOfTime, Watch
 from .._base.tolerances import SOLVE_ROUNDING, TINY
 from .._discretise.nodes.grid import interpolate
 from .._discretise.planning.defaults import continuous_states
 from .._iteration.reading.collect import solution_of
-from .._iteration.reading.switches import switches_of
 from .._iteration.run import Run
 from .._iteration.step.growth import TooFewSteps, Unbounded
-from .._kernels.layout import WAIT
+from .._kernels.layout import IMPULSE
 from .._problem.edges import Edge
 from .._problem.problem import Problem
 from .._results.solution import Solution
-from .._results.switches import is_at_start
 from .box import Box
+from .checked import Checked, better, extrapolated
 from .crossings import cut_offs
 from .cut_offs import settled_box
-from .estimate import Estimate, estimate_at, rescaled
+from .estimate import estimate_at, rescaled
 from .grid_hierarchy import SIZES, TIME, GridHierarchy, Group, Levels
 from .local_errors import local_errors
 from .policy_errors import SwitchErrors, switch_errors, with_policy_errors
@@ -65,40 +64,14 @@ _EXPLORED, _CHOSEN = 0.7, 0.9
 # The first round explores at most this many levels beyond its base, whose coarseness then hides
 # more than it shows. Later rounds start from large grids, and explore one level.
 _DEEPEST = 3
+# If that is not enough, its forecasts are rough, and it aims at so many times the best of them.
+_WARY = 3.0
 # Upwinding a kink is of order ½, and then errs by so many times as much as its first grids show.
 _SMEARED = 1 / (2**0.5 - 1)
 # With one continuous state, levels are cheap. Its axis goes at least to the first of these levels,
 # and for the sake of the switch points alone to the second, or on while a grid is so little work.
 _LEAST_LINE_LEVEL, _MOST_SETTLING_LEVEL, _CHEAP = 3, 7, 0.01
 _MOST_SETTLING_SIZES = 4  # The same for the quadrature, whose cost multiplies that of the axis.
-
-
-@dataclass(frozen=True)
-class Checked:
-    """A solved grid, the runs one level coarser in each direction, and its errors."""
-
-    levels: Levels
-    fine: Run
-    coarse: dict[Group, Run]
-    estimates: dict[Group, Estimate]
-    local: dict[Group, float]
-    iteration: float
-    switches: SwitchErrors | None
-    jumps: SwitchErrors  # Of the bang-bang controls.
-    answers: Array  # Extrapolated.
-    least_error: float = 0.0  # What later grids have shown.
-
-    @property
-    def error(self) -> float:
-        grids = math.hypot(*(found.error for found in self.estimates.values()))
-        return max(grids + sum(self.local.values()) + self.iteration, self.least_error)
-
-
-def _better(best: Checked, finer: Checked, tol: float) -> Checked:
-    """The earlier answer stands only as far as the finer one does not contradict it."""
-    apart = float(np.abs(best.answers - finer.answers).max())
-    best = replace(best, least_error=max(best.least_error, apart - finer.error))
-    return finer if finer.error <= max(best.error, tol) else best
 
 
 def find_box(hierarchy: GridHierarchy, edges: Edges, request: Request, watch: Watch) -> Box:
@@ -192,10 +165,10 @@ class Refinement:
         try:
             while self.base.error > self.tol or self._unsettled_group():
                 self.base = self._check(self._next_levels())
-                best = _better(best, self.base, self.tol)
+                best = better(best, self.base, self.tol)
         except (LimitError, SolveError) as refusal:
             reason = str(refusal)
-        solution = _extrapolated(best, self.box, self.request.at)
+        solution = extrapolated(best, self.box, self.request.at)
         error = best.error + self.box.error
         solution = replace(solution, error_estimate=error * (error > TINY**0.5))
         bang_bang = best.fine.mesh.structure.bang_bang
@@ -258,7 +231,7 @@ class Refinement:
             finer = {**self.base.levels, worst: len(self.changes[worst]) + 1}
             is_far = any(depths.values()) and not self.trials.can_afford(finer)
             if depths[worst] >= (_DEEPEST if worst[0] in self.followed else deepest) or is_far:
-                return self._choose(total / _CHOSEN)
+                return self._choose(total * _WARY if first else total / _CHOSEN)
             try:
                 self._extend(worst)
             except SolveError:  # What has been explored is still worth checking.
@@ -392,47 +365,18 @@ class Refinement:
         return worst if base.levels[worst] < most or (is_cheap and worst == line) else None
 
     def _coarser_solutions(self, checked: Checked) -> Iterator[list[Solution]]:
-        """Each group's, at t = 0. The second grid back is left out if a limit forbids it."""
+        """Each group's, at t = 0. The second grid back is left out if a limit forbids it.
+
+        Bang-bang controls do not need it.
+        """
+        mesh, at = checked.fine.mesh, self.request.at
+        acts = interpolate(
+            mesh.axes, mesh.unflatten(checked.fine.record.action[0] == IMPULSE)[0], at.T
+        )
+        is_wanted = acts.any() or len(mesh.structure.bang_bang) < len(mesh.problem.controls)
         for group, run in checked.coarse.items():
             runs = [run]
             with suppress(LimitError, SolveError):
-                runs.insert(0, self.trials.run(self._below(checked.levels, group, 2)[0]))
+                if is_wanted:
+                    runs.insert(0, self.trials.run(self._below(checked.levels, group, 2)[0]))
             yield [solution_of(run, self.request.at, slices=1) for run in runs]
-
-
-def _extrapolated(checked: Checked, box: Box, at: Array) -> Solution:
-    """The solution, with each group's last change carried on in its slice at t = 0."""
-    fine = checked.fine
-    switches = switches_of(fine)
-    switches["error"] = np.nan
-    if checked.switches:
-        first = is_at_start(switches, fine.record.axis)
-        switches["point"][first] += checked.switches.shift
-        switches["error"][first] = checked.switches.total
-    solution = solution_of(fine, at, box.without_strays(switches, fine), True)
-    jumps = solution._jumps
-    jumps["point"], jumps["error"] = jumps["point"] + checked.jumps.shift, checked.jumps.total
-    jumps["span"] = np.sort(np.c_[jumps["span"], jumps["point"]])[:, ::2]
-    weights = {group: found.weight for group, found in checked.estimates.items() if found.weight}
-    if weights:  # In copies, since the checks still need the run's own answers.
-        solution = replace(
-            solution, values=solution.values.copy(), obstacle=solution.obstacle.copy()
-        )
-        values, obstacle = solution.values[0], solution.obstacle[0]
-        values += sum(w * _change(fine, checked.coarse[g]) for g, w in weights.items())
-        worse = (np.maximum if solution.minimise else np.minimum)(obstacle, values)
-        obstacle[:] = np.where(solution.actions[0] == WAIT, worse, values)
-    if solution.average is not None:
-        changes = (
-            finite(fine.answers(at)) - finite(checked.coarse[g].answers(at)) for g in weights
-        )
-        rest = sum(w * change[0] for w, change in zip(weights.values(), changes, strict=True))
-        solution = replace(solution, average=float(solution.average + rest))
-    return solution
-
-
-def _change(fine: Run, coarse: Run) -> Array:
-    """The difference at the nodes that both grids share, interpolated to the fine one."""
-    shared = interpolate(fine.mesh.axes, fine.value, np.ix_(*coarse.mesh.axes))
-    change = (finite(shared) - finite(coarse.value)) * np.isfinite(shared + coarse.value)
-    return interpolate(coarse.mesh.axes, change, np.ix_(*fine.mesh.axes))

@@ -32,6 +32,7 @@ Places = tuple[float, ...]  # Ascending, and inside the range.
 class Breaks(NamedTuple):
     steps: Places = ()
     kinks: Places = ()
+    sharp: Places = ()  # Those corners of its tables that stand out.
 
 
 @dataclass(frozen=True)
@@ -76,11 +77,13 @@ def breakpoints(problem: Problem, name: str, state: State) -> Breakpoints:
     narrow = _NARROW * width_of(state)
     windows = tuple((a + b) / 2 for a, b in pairwise(steps) if b - a < narrow)
     corners: list[float] = []
-    sharp: list[float] = []
-    for step in steps_of(forms.values()):
-        if (knots := knots_of(step)) and step.symbols == {name}:
-            corners += crossings(step.arguments[0], knots.places, name, scan)
-            sharp += crossings(step.arguments[0], knots.sharp, name, scan)
+    for c, form in forms.items():
+        for step in steps_of([form]):
+            if (knots := knots_of(step)) and step.symbols == {name}:
+                corners += crossings(step.arguments[0], knots.places, name, scan)
+                more = crossings(step.arguments[0], knots.sharp, name, scan)
+                own[c] = own[c]._replace(sharp=(*own[c].sharp, *more))
+    sharp = (x for each in own.values() for x in each.sharp)
     return Breakpoints(steps, kinks, windows, distinct(state, corners), distinct(state, sharp), own)
 
 

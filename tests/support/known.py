@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from scipy.integrate import quad
+from scipy.optimize import linprog
 from scipy.stats import norm
 
 import solver
@@ -326,6 +327,26 @@ def average(rng):
 
 
 # Each maker, with the range of log10(tol) that it is asked for.
+def priced_store(rng):
+    """A store with losses and a fee, under 2 to 24 stepped prices, and its linear programme."""
+    n = int(rng.integers(2, 25))
+    prices, (out, into) = rng.uniform(10, 100, n), rng.uniform(0.1, 0.9, 2)
+    start, kept = rng.choice([0, rng.uniform(0, 1)]), rng.choice([1, rng.uniform(0.7, 1)])
+    fee, price = rng.choice([0, 2.0]), solver.Table(at=np.arange(n), values=prices, between="steps")
+    problem = Problem(
+        states={"x": State(range=(0, 1), drift=lambda u: np.where(u > 0, kept * u, u))},
+        controls={"u": Choice(range=(-out, into))},
+        horizon=n,
+        running=lambda t, u: -u * price(t) - fee * abs(u),
+        at=(start,),
+    )
+    levels = np.kron([kept, -1], np.tri(n))
+    room = np.r_[np.full(n, 1 - start), np.full(n, start)]
+    bounds = [(0, into)] * n + [(0, out)] * n
+    best = linprog(np.r_[fee + prices, fee - prices], np.r_[levels, -levels], room, bounds=bounds)
+    return problem, -best.fun
+
+
 FAMILIES = {
     forest: (-6, -3),
     cash: (-5, -2.5),

@@ -85,8 +85,8 @@ def _next_stops(mesh: Mesh, axis: int) -> tuple[Array, Array]:
     x, state, equation = mesh.axes[axis], mesh.equation.states[axis], mesh.equation
     breaks = mesh.structure.axes[axis].breakpoints
     own = (b for c, b in breaks.by_coefficient.items() if c is not equation.terminal)
-    places = np.array([*breaks.sharp, *(p for b in own for p in (*b.steps, *b.kinks))])
-    inner = x[np.abs(x - places[:, None]).argmin(axis=1)]
+    places = np.array([place for b in own for place in (*b.steps, *b.kinks, *b.sharp)])
+    inner = x[np.searchsorted((x[:-1] + x[1:]) / 2, places)]
     length = x[-1] - x[0]
     if state.periodic:
         stops = np.r_[x[0] - length, inner - length, inner, inner + length, x[-1] + length]

@@ -253,3 +253,37 @@ def test_the_rule_leads_with_the_interval_that_holds_the_point(client, change, a
     numbers = [float(x) for x in re.findall(r"-?\d\.\d+", shown.replace("−", "-"))]
     assert numbers == pytest.approx([points[n] for n in bold], abs=0.02)
     assert "further off" in small
+
+
+PASTURE = """format = 1
+horizon = "inf"
+discount = 0.1
+[states.grass]
+label = "Grass"
+range = [0, 100]
+drift = "0.5 * grass * (1 - grass / 100) - graze"
+[controls.graze]
+label = "Grazing"
+range = [0, 30]
+[rewards]
+running = "graze"
+[grid]
+at = 60
+"""
+
+
+@pytest.mark.parametrize(
+    ("text", "sentence"),
+    [
+        (
+            PASTURE,
+            "Set the grazing to 30 when the grass is above 40.0, and to 0 below that; "
+            "at 40.0, 12 holds it there.",
+        ),
+        (PASTURE.replace("[0, 30]", '[0, "grass"]'), "Set the grazing to its upper bound when"),
+    ],
+)
+def test_the_sentence_leads_with_a_bang_bang_rule(client, text, sentence):
+    settings = {"model": pack_model(text)}
+    assert said(client, "sentence", settings, "/editor").startswith(sentence)
+    assert "Grazing jumps at" in said(client, "rule", settings, "/editor")
