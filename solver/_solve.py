@@ -43,7 +43,8 @@ def solve(
     tol, at:  an absolute error to reach at t = 0, and the points at which it must hold. "auto" is
               a share of the answer, within a budget of work. It is the default if neither the
               call nor the problem gives a grid.
-    scheme:   "euler", the paper's, or second-order "bdf2", which is the default when refining.
+    scheme:   "euler", the paper's, or second-order "bdf2", which is the default when refining
+              or following characteristics.
     method:   "fast", or "paper" for the paper's algorithm as printed.
     stencil:  "central", "one-sided", "monotone" for the least upwinding that is so, or "auto" for
               that with a correction to second order.

@@ -114,7 +114,7 @@ def _model_options() -> argparse.ArgumentParser:
     add(
         "--seconds", metavar="S", type=_seconds, default=Limits.seconds, help="the time limit (600)"
     )
-    add("--scheme", choices=["euler", "bdf2"], help="time stepping (bdf2; on a given grid, euler)")
+    add("--scheme", choices=["euler", "bdf2"], help="time stepping (bdf2; on a given grid, mostly euler)")
     add(
         "--stencil",
         choices=["auto", "monotone", "central", "one-sided"],

@@ -69,14 +69,20 @@ def _smeared(run: Run) -> Iterator[int]:
 def _smearing(fine: Run, coarse: Run, axis: int, at: Array) -> float:
     """On the path of a smeared step, every grid gives half of it. The change shows only beside it.
 
-    Upwinding and implicit steps spread the step over the deviation √(μ h T + μ² δt T).
+    Upwinding and implicit steps spread the step over the deviation √(μ h T + μ² δt T). Along
+    characteristics each step adds a variance of about h² / 6.
     """
     problem, nodes, largest = fine.mesh.problem, fine.mesh.axes[axis], 0.0
     for point in at:
         travel = scales(problem, list(point)).drift[axis] * problem.horizon
         cell = np.interp(point[axis], nodes, np.gradient(nodes))
+        variance, steps = travel * cell, len(fine.timeline)
+        if axis in fine.scheme.followed:
+            variance = min(variance, steps * cell**2 / 6)
+        else:
+            variance += travel**2 / steps
         beside = np.tile(point, (3, 1))
-        beside[:, axis] += np.sqrt(travel * (cell + travel / len(fine.timeline))) * np.r_[-1, 0, 1]
+        beside[:, axis] += np.sqrt(variance) * np.r_[-1, 0, 1]
         own, other = (finite(run.answers(beside)) for run in (fine, coarse))
         largest = max(largest, float(np.abs(own - other).max()))
     return _HALF_A_STEP * largest

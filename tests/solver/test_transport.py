@@ -234,3 +234,10 @@ def test_a_kink_of_the_cost_makes_two_jumps_and_a_smooth_control_none():
     assert (low.below, low.above, high.below, high.above) == (1, 0, 0, -1)
     assert low.point == pytest.approx(-high.point, abs=low.error + high.error)
     assert solved(np.square) == []
+
+
+@pytest.mark.parametrize("start", [0.9999, 1.0003, 1.01])
+def test_the_estimate_covers_a_step_that_passes_close_by(start):
+    problem = line(State(range=(0, 10), drift=4), terminal=lambda x: x > 5, at=(start,))
+    solution = solver.solve(problem)
+    assert abs(solution.values_at[0] - (start > 1)) <= 2 * solution.error_estimate + 1e-9
