@@ -14,8 +14,8 @@ from .._base.arrays import Array
 from .._base.tolerances import SOLVE_ROUNDING, TINY
 
 _SLOWEST_RATIO = 1.3  # Changes are assumed to fall at least this fast, if they fall at all.
-# A change that falls faster than this is small by luck: second order gives 4, and third 8.
-_LUCKY_RATIO = 6.0
+# A change that falls so many times faster than the scheme's order, or the second, is small by luck.
+_LUCKY = 1.5
 # An order counts as shown if the last two changes give it to within this, and the two before to
 # within twice this. A wider band would take a sum of two orders for one.
 _ORDER_BAND = 0.3
@@ -66,18 +66,18 @@ def _plain(changes: Array, best_order: int) -> float:
     A change that has grown, or has just changed its sign, shows no convergence. The error is then
     taken as several times that change, and as no less than the earlier ones would have left.
     """
-    sizes = np.abs(changes[-3:]) + TINY
+    sizes, lucky_ratio = np.abs(changes[-3:]) + TINY, _LUCKY * 2 ** max(best_order, 2)
     if sizes[-1] >= sizes[-2]:
         return max(sizes[0] / 4 ** (len(sizes) - 1), sizes[-1] / (_SLOWEST_RATIO - 1))
     if changes[-1] * changes[-2] < 0:
-        return max(sizes[-2] / _LUCKY_RATIO, 2 * sizes[-1])
+        return max(sizes[-2] / lucky_ratio, 2 * sizes[-1])
     if sizes[0] < sizes[-2]:  # The oldest was small by luck, and says nothing of the rate.
         sizes = sizes[1:]
     mean_ratio = (sizes[0] / sizes[-1]) ** (1 / (len(sizes) - 1))
     ratio = float(np.clip(mean_ratio, _SLOWEST_RATIO, 2**best_order))
     ratio = min(ratio, max(sizes[-2] / sizes[-1], _SLOWEST_RATIO))
     same_sign = len(sizes) > 2 and changes[-3] * changes[-1] > 0
-    steady = same_sign and sizes[-2] / sizes[-1] < _LUCKY_RATIO
+    steady = same_sign and sizes[-2] / sizes[-1] < lucky_ratio
     if len(sizes) == 2 and abs(math.log2(sizes[0] / sizes[1]) - best_order) < _ORDER_BAND:
         return 1.5 * sizes[-1] / (ratio - 1)  # Only two changes, but they fall just as they should.
     expected = max(sizes[-1], sizes[-2] / ratio)

@@ -102,10 +102,15 @@ class GridHierarchy:
             groups = [*(group for group in groups if not group & bond), joined]
         return [tuple(sorted(group, key=lambda n: (n == TIME, n))) for group in groups] or [()]
 
-    @property
-    def orders(self) -> tuple[int, ...]:
-        """Those that the error may have. Near a correlation of ±1, the stencil widens with each
-        level, and a second order that seems to show is a coincidence."""
+    def orders(self, group: Group) -> tuple[int, ...]:
+        """Those that the error may have.
+
+        Near a correlation of ±1, the stencil widens with each level, and a second order that seems
+        to show is a coincidence. Corrected interpolation is of third order, if noise smooths V.
+        """
+        diffuses = not all(state.volatility.is_zero for state in self.problem._equation.states)
+        if diffuses and self.stencil == "auto" and set(group) & set(self.followed):
+            return (1, 2, 3)
         is_second = self.second_order or stationary(self.problem)
         return (1, 2) if is_second and not _strongly_correlated(self.problem) else (1,)
 

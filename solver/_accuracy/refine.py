@@ -25,7 +25,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import Array, largest_finite
 from .._base.errors import LimitError, SolveError
 from .._base.limits import OutOfTime, Watch
 from .._base.tolerances import SOLVE_ROUNDING, TINY
@@ -46,7 +46,7 @@ from .estimate import estimate_at, rescaled
 from .grid_hierarchy import SIZES, TIME, GridHierarchy, Group, Levels
 from .local_errors import local_errors
 from .policy_errors import SwitchErrors, switch_errors, with_policy_errors
-from .request import Request
+from .request import MATTERS, Request
 from .slow_errors import missed_breakpoints, slow_errors
 from .solved import Solved
 from .trials import Trials
@@ -180,11 +180,20 @@ class Refinement:
             cheap=self.trial,
             box=self.box,
             why_stopped=reason,
-            diverges=error > np.abs(best.answers).max() and self._keeps_growing(best.answers),
+            diverges=error > np.abs(best.answers).max() and self._keeps_growing(best),
         )
 
-    def _keeps_growing(self, answers: Array) -> bool:
-        """Whether ever larger changes in some direction make up most of an answer."""
+    def _keeps_growing(self, checked: Checked) -> bool:
+        """Whether ever larger changes in some direction make up most of an answer.
+
+        The largest value must have grown too. Otherwise a smeared step may only be sharpening.
+        """
+        answers, runs = checked.answers, (self.trial, checked.fine)
+        if (
+            np.subtract(*(largest_finite(run.equations.value) for run in runs))
+            > -MATTERS * self.size
+        ):
+            return False
         for own in (changes[-4:] for changes in self.changes.values() if len(changes) > 3):
             grows = (own[1:] * own[:-1] > own[:-1] ** 2).all(axis=0)
             if (grows & (2 * own.sum(axis=0) * answers > answers**2)).any():
@@ -196,7 +205,7 @@ class Refinement:
         if group == (TIME,) and self._time_shows_the_axes():
             return 0.0
         finer = level - self.base.levels[group]
-        found = estimate_at(level, self.changes[group], self.orders, self.size)
+        found = estimate_at(level, self.changes[group], self.orders(group), self.size)
         return found.error + self.base.local[group] / 4**finer
 
     def _time_shows_the_axes(self) -> bool:
@@ -271,7 +280,7 @@ class Refinement:
         for group, level in levels.items():
             coarse[group] = self.trials.run({**levels, group: level - 1})
             changes[group] = self._measured_again(group, levels)
-            estimates[group] = estimate_at(level, changes[group], self.orders, self.size)
+            estimates[group] = estimate_at(level, changes[group], self.orders(group), self.size)
         by_axis, self.changes = local_errors(fine, self.request.at), changes
         local = {group: sum(by_axis.get(n, 0.0) for n in group) for group in self.groups}
         for axis, error in slow_errors(
