@@ -72,7 +72,7 @@ def read_options(
     if scheme is None:
         # An Euler step along characteristics errs even where V has settled in time.
         is_followed = stencil == "auto" and analyse(problem).followed(stencil)
-        scheme = "bdf2" if is_followed or (refines and method == "fast") else "euler"
+        scheme = "bdf2" if (refines or is_followed) and method == "fast" else "euler"
     _check_options(tol, axes, nx, scheme=scheme, method=method, stencil=stencil)
     points = _points(problem, at)
     if axes is not None:

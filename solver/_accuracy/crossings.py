@@ -10,6 +10,8 @@ from .._discretise.terms.constraints import SpeedLimit, speed_limit, steered_edg
 from .._iteration.run import Run
 from .._problem.edges import Edge
 
+_MOST_TIMES = 25
+
 
 def cut_offs(run: Run) -> list[Edge]:
     """The edges that only cut off a domain that goes on."""
@@ -53,11 +55,13 @@ def drift_crosses(run: Run, edge: Edge) -> bool:
 
 
 def _sample_times(run: Run) -> list[float]:
-    """The first, the middle and the last time, if the generator depends on it."""
-    line = run.timeline
+    """A few if the generator depends on the time, and more if the drift or the noise does."""
+    line, dynamics = run.timeline, run.tables.dynamics
     if not run.tables.waiting.timed:
         return [0.0]
-    return [*map(float, np.unique(line.times[[0, len(line) // 2, -1]]))]
+    motion = (*dynamics.drifts, *dynamics.volatilities)
+    count = _MOST_TIMES if any("t" in symbols_of(part) for part in motion) else 3
+    return [*map(float, np.unique(line.times[np.linspace(0, len(line) - 1, count).astype(int)]))]
 
 
 def _speed_limits(run: Run, edge: Edge) -> list[SpeedLimit]:

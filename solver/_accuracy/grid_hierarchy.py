@@ -84,9 +84,10 @@ class GridHierarchy:
     def groups(self) -> list[Group]:
         """Directions whose errors depend on the ratio of their spacings are refined together.
 
-        Those are axes with a correlation near ±1. With one continuous state, its axis goes with
-        the time, as telling their errors apart takes more solves than it saves. But along
-        characteristics, the best numbers of cells and of steps may lie far apart.
+        Those are axes with a correlation near ±1, and upwinded axes with no noise. The time goes
+        with the latter, unless they are all steered, and so have no kinks that last.
+        With one continuous state, its axis goes with the time too: telling their errors apart takes
+        more solves than it saves. But along characteristics, their best counts may lie far apart.
         With no horizon, the quadrature of random sizes is a direction of its own.
         """
         axes = [n for n in range(len(self.intervals)) if n not in self.fixed]
@@ -97,7 +98,12 @@ class GridHierarchy:
             groups.append({TIME})
         elif axes and self.problem._equation.has_continuous_sizes:
             groups.append({SIZES})
-        for bond in _strongly_correlated(self.problem):
+        upwinded = set(self.structure.transported) - set(self.followed)
+        if not (
+            stationary(self.problem) or all(self.structure.axes[n].is_steered for n in upwinded)
+        ):
+            upwinded.add(TIME)
+        for bond in filter(None, [*_strongly_correlated(self.problem), upwinded]):
             joined = set[int]().union(*(group for group in groups if group & bond))
             groups = [*(group for group in groups if not group & bond), joined]
         return [tuple(sorted(group, key=lambda n: (n == TIME, n))) for group in groups] or [()]

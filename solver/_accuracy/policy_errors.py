@@ -97,11 +97,14 @@ def with_policy_errors(
         own, found = read(solution), {}
         readings = [[*map(read, grids), own] for grids in coarser]
         for name, values in own.items():
-            series = (
-                np.array([r[name] for r in row[-2 * (name in bang_bang) :]]) for row in readings
-            )
-            parts = [[_estimate(column, False).error for column in table.T] for table in series]
-            total = np.linalg.norm(parts, axis=0) + SAME * np.abs(values)
+            series = [np.array([r[name] for r in row]) for row in readings]
+            if name in bang_bang:
+                changes = (np.abs(table[-1] - table[-2]) for table in series)
+                total = np.nan_to_num(np.max([*changes], axis=0), nan=np.inf)
+            else:
+                parts = [[_estimate(column, False).error for column in t.T] for t in series]
+                total = np.linalg.norm(parts, axis=0)
+            total = total + SAME * np.abs(values)
             found[name] = np.where(np.isnan(values), np.nan, total)
         return found
 

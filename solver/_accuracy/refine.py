@@ -68,6 +68,7 @@ _DEEPEST = 3
 _WARY = 3.0
 # Upwinding a kink is of order ½, and then errs by so many times as much as its first grids show.
 _SMEARED = 1 / (2**0.5 - 1)
+_SMOOTH = 3.5  # Changes that fall by this factor show that there is no such kink.
 # With one continuous state, levels are cheap. Its axis goes at least to the first of these levels,
 # and for the sake of the switch points alone to the second, or on while a grid is so little work.
 _LEAST_LINE_LEVEL, _MOST_SETTLING_LEVEL, _CHEAP = 3, 7, 0.01
@@ -88,10 +89,12 @@ def refine(grids: Grids, box: Box, request: Request, watch: Watch) -> Solved:
         trial = box.run if is_same else _trial(hierarchy, request.sized(box.run), watch)
         if _has_pilot(hierarchy):
             hierarchy = hierarchy.near_switches(trial)
-        rivals = [
-            Refinement(h, box, trial, request.sized(trial), watch) for h in hierarchy.rivals()
-        ]
-        return min(rivals, key=lambda r: r.base.error * _SMEARED ** (r is rivals[0])).solved()
+        first, *others = hierarchy.rivals()
+        begin = partial(Refinement, box=box, trial=trial, request=request.sized(trial), watch=watch)
+        chosen = begin(first)
+        for rival in map(begin, () if chosen.begins_well else others):
+            chosen = rival if rival.base.error < _SMEARED * chosen.base.error else chosen
+        return chosen.solved()
 
     solved = _patiently(partial(on_box, box), grids(box.problem))
     if not box.serves(solved.run, solved.request):
@@ -156,6 +159,13 @@ class Refinement:
             request.tol - box.error, box.error / 4, 4 * SOLVE_ROUNDING * self.size, TINY**0.5
         )
         self.base = self.first = self._check(first)
+
+    @property
+    def begins_well(self) -> bool:
+        """Whether the first grid will do, or its worst direction already shows second order."""
+        worst = max(self.groups, key=lambda group: self.first.estimates[group].error)
+        before, last = self.changes[worst][:_FIRST_LEVEL]
+        return self.first.error <= self.tol or bool((before * last > _SMOOTH * last**2).all())
 
     def solved(self) -> Solved:
         best, reason = self.base, "Rounding allows no better."

@@ -56,14 +56,14 @@ def is_timed(problem: Problem) -> bool:
 
 
 def changes_between(problem: Problem, dates: Sequence[float]) -> bool:
-    """Whether some coefficient has other values at two times between the same dates."""
+    """Whether some recorded coefficient has other values at two times between the same dates."""
     if not dates:
         return is_timed(problem)
     ends, env = np.array(sorted({0.0, *dates, problem.horizon})), sample_points(problem, 8)
     times = [
         {"t": np.interp(np.diff(ends).argmax() + s, range(len(ends)), ends)} for s in (0.3, 0.6)
     ]
-    pairs = ([c.raw(env | t) for t in times] for c in _timed(problem))
+    pairs = ([c.raw(env | t) for t in times] for c in _timed(problem) if c.form() is not None)
     return not all(np.array_equal(one, other, equal_nan=True) for one, other in pairs)
 
 

@@ -33,8 +33,9 @@ def transport_of(
 ) -> Transport:
     """Kinks last if the state cannot cross its range between two dates, or if it never forgets.
 
-    In the first case following is better for sure, unless a decision depends on the way. The time
-    runs `until` the horizon, unless that is given.
+    It does forget if a control answers noise with it, or if its paths draw together. In the first
+    case following is better for sure, unless a decision depends on the way.
+    The time runs `until` the horizon, unless that is given.
     """
     equation, end = problem._equation, until or problem.horizon
     state, running = equation.states[axis], equation.running
@@ -44,10 +45,11 @@ def transport_of(
     if end == np.inf or (len(across) > 1 and may_be_infinite(running)):
         return Transport.UPWINDED  # A step could pass through a slanted wall.
     longest = np.diff(np.unique(np.minimum([0.0, *dates, end], end))).max()
-    if scales(problem).drift[axis] * longest > (1 - SAME) * state.width:
-        forgets = has_noise(equation) or _rate_of_change(problem, axis) * longest > _FORGOTTEN
-        return Transport.UPWINDED if forgets else Transport.EITHER
     is_steered = state.drift.depends_on(problem.controls)
+    if scales(problem).drift[axis] * longest > (1 - SAME) * state.width:
+        is_stirred = is_steered and has_noise(equation)
+        forgets = is_stirred or _rate_of_change(problem, axis) * longest > _FORGOTTEN
+        return Transport.UPWINDED if forgets else Transport.EITHER
     feeds_back = is_steered and state.name in (*state.drift.names, *running.names)
     return Transport.EITHER if feeds_back or problem.can_act else Transport.FOLLOWED
 

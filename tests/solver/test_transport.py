@@ -241,3 +241,50 @@ def test_the_estimate_covers_a_step_that_passes_close_by(start):
     problem = line(State(range=(0, 10), drift=4), terminal=lambda x: x > 5, at=(start,))
     solution = solver.solve(problem)
     assert abs(solution.values_at[0] - (start > 1)) <= 2 * solution.error_estimate + 1e-9
+
+
+@pytest.mark.parametrize("choice", [Choice(range=(0, 2)), Choice(values=[0, 1, 2])])
+@pytest.mark.parametrize("horizon", [INF, 3])
+def test_a_holding_point_is_one_jump_though_its_control_is_a_corner(choice, horizon):
+    stock = State(range=(-3, 3), drift=lambda u: u - 1)
+    parts = {"controls": {"u": choice}, "running": lambda x: -x * x}
+    solution = solver.solve(line(stock, horizon, discount=0.1, at=(0,), **parts))
+    (switch,) = solution.control_rule
+    assert (switch.below, switch.above, switch.held) == pytest.approx((2, 0, 1))
+    assert solution.control(0, 0)["u"] == pytest.approx(1)
+
+
+def test_an_average_with_no_upper_end_has_an_honest_estimate():
+    states = {
+        "s": State(range=(0, INF), drift=lambda s: 0.05 * s, volatility=lambda s: 0.5 * s),
+        "a": State(range=(0, INF), drift=lambda s: s),
+    }
+    problem = Problem(
+        states=states, horizon=1, discount=0.05, terminal=lambda a: np.maximum(a - 2, 0), at=(2, 0)
+    )
+    solution = solver.solve(problem, tol=1e-3)
+    assert solution.values_at == pytest.approx([0.246416], abs=2 * solution.error_estimate)
+
+
+def test_paths_sell_no_more_than_there_is():
+    """The best time to sell is from 1.5 to 2.5."""
+    problem = line(
+        State(range=(0, INF), drift=lambda q: -q),
+        10,
+        controls={"q": Choice(range=(0, 1))},
+        running=lambda t, q: (10 - (t - 2) ** 2) * q,
+        at=(1,),
+    )
+    assert 9.85 < solver.simulate(problem, solver.solve(problem), paths=2).mean < 10 - 1 / 12 + 0.01
+
+
+def test_a_demand_that_outruns_every_control_for_one_season_is_a_question():
+    problem = line(
+        State(range=(0, 30), drift=lambda t, u: u - 2 - np.sin(np.pi * t / 6)),
+        12,
+        controls={"u": Choice(range=(0, 2.5))},
+        running=lambda x, u: -0.1 * x - u,
+        at=(1,),
+    )
+    with pytest.raises(solver.Question, match="every control leads out"):
+        solver.solve(problem)

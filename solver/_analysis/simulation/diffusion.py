@@ -20,6 +20,7 @@ from ..._problem.coefficient import Env
 from .acting import reflect
 from .batch import ALL, Batch
 from .box import Side
+from .policy import Policy
 from .times import Step
 
 
@@ -40,6 +41,32 @@ def diffuse(
     if not equation.running.is_zero:
         last = batch.running(after, batch.alive)
         batch.payoff += (weight * first + batch.weight * last) * (dt / 2)
+
+
+def within_limits(
+    batch: Batch, policy: Policy, step: Step, controls: Mapping[str, Array]
+) -> Mapping[str, Array]:
+    """The step's mean controls, if those of a limit take over once the drift has led there.
+
+    Otherwise a store that runs dry would be paid for the whole step. Listed values have no mean.
+    """
+    continuous = [control.name for control in batch.equation.controls if control.count is None]
+    t = step.just_after_start
+    for axis, state in enumerate(batch.equation.states):
+        is_steered = state.volatility.is_zero and state.drift.depends_on(continuous)
+        for edge in (e for e in batch.box[axis].walls if e.constrains and is_steered):
+            x = batch.x[axis]
+            way = edge.outward * state.drift(batch.env(t, batch.x, controls)) * step.length
+            if (passes := (way > -edge.overshoot(x)) & (way > 0)).any():
+                there = [
+                    np.where(passes, edge.place, y) if n == axis else y
+                    for n, y in enumerate(batch.x)
+                ]
+                rest = passes * (1 + edge.overshoot(x) / np.where(passes, way, 1.0))
+                theirs = policy.controls(t, there)
+                mean = {c: controls[c] + rest * (theirs[c] - controls[c]) for c in continuous}
+                controls = {**controls, **mean}
+    return controls
 
 
 def _noise(batch: Batch, env: Env, dt: float, random: np.random.Generator) -> dict[int, Array]:

@@ -21,7 +21,7 @@ from .acting import (
     stop_if_better_than_ending,
 )
 from .batch import ALL, Batch
-from .diffusion import diffuse
+from .diffusion import diffuse, within_limits
 from .events import Events
 from .policy import Policy
 from .times import Step
@@ -59,7 +59,7 @@ def run(
         if moved or events.causes:
             controls = policy.controls(inside, batch.x)
         batch.time_alive += step.length * np.count_nonzero(batch.alive)
-        diffuse(batch, step, controls, noise)
+        diffuse(batch, step, within_limits(batch, policy, step, controls), noise)
         batch.now = end
         act_on_absorbing_edges(batch, policy, step.just_before_end)
         events.at_random(step.just_before_end, step.length / 2)

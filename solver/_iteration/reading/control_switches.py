@@ -101,18 +101,22 @@ class _Policy:
             yield line, number, kind[0], point, error, span, values, bounds, held
 
     def _resolved(self, jumps: Array, corner: Array) -> list[Array]:
-        """Less those that are undone within one semi-Lagrangian step. There the two nearly tie."""
+        """Two jumps are one if only a node or two lie between them, as at a holding point.
+
+        They are none if the second undoes the first so soon, or within one semi-Lagrangian step.
+        There the two values nearly tie.
+        """
         kept: list[Array] = []
         step, length = self.run.timeline.sizes[-2:].max(), len(self.run.record.axis)
         for ends in jumps:
-            if kept and self.axis in self.run.scheme.followed:
-                nodes = np.r_[kept[-1], ends]
-                is_near = np.ptp(self.x[nodes[1:3]]) < step * np.abs(self.drift[nodes]).max()
-                is_back = corner[nodes[0]] == corner[nodes[3]] and not np.ptp(nodes // length)
-                if is_near and is_back:
-                    kept.pop()
-                    continue
-            kept.append(ends)
+            nodes = np.r_[kept[-1] if kept else ends, ends]
+            is_back, is_near = corner[nodes[0]] == corner[nodes[3]], nodes[2] - nodes[1] < 2
+            if is_back and self.axis in self.run.scheme.followed:
+                is_near |= np.ptp(self.x[nodes[1:3]]) < step * np.abs(self.drift[nodes]).max()
+            if kept and is_near and not np.ptp(nodes // length):
+                kept[-1:] = [] if is_back else [nodes[::3]]
+            else:
+                kept.append(ends)
         return kept
 
     def _place(self, low: int, high: int) -> tuple[float, float]:

@@ -117,18 +117,18 @@ def test_with_no_horizon_the_bold_value_holds_and_no_poor_grid_goes_unnamed(clie
 @pytest.mark.parametrize(
     ("change", "sentence"),
     [
-        ({}, r"At x = 2, the best steering is −1.*\."),
-        ({'"Steering"': '"The push"'}, r"At x = 2, the best push is −1.*\."),
+        ({}, r"Set the steering to −1 when the R&D stock is above 0, and to 1 below that\."),
+        ({'"Steering"': '"The push"'}, r"Set the push to −1 when .*"),
         (
             {"[grid]": '[impulse]\nlabel = "Reset"\nto = { x = 0 }\nreward = -1\n[grid]'},
-            r"Reset when the R&D stock rises to (1\.\d\d); also reset when it falls to −\1\.",
+            r"Reset when the R&D stock rises to (1\.\d\d); also reset when it falls to −\1; set .*",
         ),
         (
             {
                 "discount": 'stopping_label = "Sell up"\ndiscount',
                 "running": "stopping = -2\nrunning",
             },
-            r"Sell up when the R&D stock rises to (\d\.\d+); also sell up when it falls to −\1\.",
+            r"Sell up when the R&D stock rises to (\d\.\d+); also sell up when it falls to −\1;.*",
         ),
         (
             {'running = "-x^2"': 'running = "x^2"\nstopping = 9'},
