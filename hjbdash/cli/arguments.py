@@ -114,7 +114,11 @@ def _model_options() -> argparse.ArgumentParser:
     add(
         "--seconds", metavar="S", type=_seconds, default=Limits.seconds, help="the time limit (600)"
     )
-    add("--scheme", choices=["euler", "bdf2"], help="time stepping (bdf2; on a given grid, mostly euler)")
+    add(
+        "--scheme",
+        choices=["euler", "bdf2"],
+        help="time steps (bdf2; most given grids: euler)",
+    )
     add(
         "--stencil",
         choices=["auto", "monotone", "central", "one-sided"],

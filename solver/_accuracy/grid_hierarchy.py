@@ -114,8 +114,8 @@ class GridHierarchy:
         Near a correlation of ±1, the stencil widens with each level, and a second order that seems
         to show is a coincidence. Corrected interpolation is of third order, if noise smooths V.
         """
-        diffuses = not all(state.volatility.is_zero for state in self.problem._equation.states)
-        if diffuses and self.stencil == "auto" and set(group) & set(self.followed):
+        is_smooth = self.problem._equation.diffuses and self.stencil == "auto"
+        if is_smooth and set(group) & set(self.followed):
             return (1, 2, 3)
         is_second = self.second_order or stationary(self.problem)
         return (1, 2) if is_second and not _strongly_correlated(self.problem) else (1,)

@@ -162,10 +162,15 @@ class Refinement:
 
     @property
     def begins_well(self) -> bool:
-        """Whether the first grid will do, or its worst direction already shows second order."""
-        worst = max(self.groups, key=lambda group: self.first.estimates[group].error)
-        before, last = self.changes[worst][:_FIRST_LEVEL]
-        return self.first.error <= self.tol or bool((before * last > _SMOOTH * last**2).all())
+        """Whether the first grid will do, or a steered state already shows second order.
+
+        Following holds its control fixed over a step, which then only does harm.
+        """
+        axes, is_smooth = self.first.fine.mesh.structure.axes, False
+        for group in {self._group_of(n) for n, axis in enumerate(axes) if axis.is_steered}:
+            before, last = self.changes[group][:_FIRST_LEVEL]
+            is_smooth = bool((before * last > _SMOOTH * last**2).all())
+        return is_smooth or self.first.error <= self.tol
 
     def solved(self) -> Solved:
         best, reason = self.base, "Rounding allows no better."
@@ -199,10 +204,8 @@ class Refinement:
         The largest value must have grown too. Otherwise a smeared step may only be sharpening.
         """
         answers, runs = checked.answers, (self.trial, checked.fine)
-        if (
-            np.subtract(*(largest_finite(run.equations.value) for run in runs))
-            > -MATTERS * self.size
-        ):
+        before, last = (largest_finite(run.equations.value) for run in runs)
+        if last < before + MATTERS * self.size:
             return False
         for own in (changes[-4:] for changes in self.changes.values() if len(changes) > 3):
             grows = (own[1:] * own[:-1] > own[:-1] ** 2).all(axis=0)

@@ -60,8 +60,7 @@ class Scheme:
         problem = self.mesh.problem
         if stationary(problem):
             return endless()
-        diffuses = not all(state.volatility.is_zero for state in self.mesh.equation.states)
-        graded = self.second_order and (diffuses or not self.followed)
+        graded = self.second_order and (self.mesh.equation.diffuses or not self.followed)
         return timeline(problem.horizon, self.steps, graded, self.mesh.structure.dates, self.split)
 
     @property

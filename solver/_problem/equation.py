@@ -171,6 +171,15 @@ class Equation:
         return [*([self.impulse] if self.impulse else []), *self.events]
 
     @property
+    def diffuses(self) -> bool:
+        return not all(state.volatility.is_zero for state in self.states)
+
+    @property
+    def has_jumps(self) -> bool:
+        """Whether events or regimes bring anything random."""
+        return any(e.rate or e.sizes for e in self.events) or any(s.rates for s in self.states)
+
+    @property
     def has_continuous_sizes(self) -> bool:
         return any(size.continuous for event in self.events for size in event.sizes)
 

@@ -12,7 +12,6 @@ from enum import Enum
 import numpy as np
 
 from .._base.tolerances import SAME
-from .._problem.equation import Equation
 from .._problem.problem import Problem
 from .breakpoints import may_be_infinite
 from .samples import controls_at, places_across
@@ -33,7 +32,7 @@ def transport_of(
 ) -> Transport:
     """Kinks last if the state cannot cross its range between two dates, or if it never forgets.
 
-    It does forget if a control answers noise with it, or if its paths draw together. In the first
+    It does forget if a control answers a diffusion with it, or if its paths draw together. In the first
     case following is better for sure, unless a decision depends on the way.
     The time runs `until` the horizon, unless that is given.
     """
@@ -47,7 +46,7 @@ def transport_of(
     longest = np.diff(np.unique(np.minimum([0.0, *dates, end], end))).max()
     is_steered = state.drift.depends_on(problem.controls)
     if scales(problem).drift[axis] * longest > (1 - SAME) * state.width:
-        is_stirred = is_steered and has_noise(equation)
+        is_stirred = is_steered and equation.diffuses
         forgets = is_stirred or _rate_of_change(problem, axis) * longest > _FORGOTTEN
         return Transport.UPWINDED if forgets else Transport.EITHER
     feeds_back = is_steered and state.name in (*state.drift.names, *running.names)
@@ -61,8 +60,3 @@ def _rate_of_change(problem: Problem, axis: int) -> float:
     state = problem._equation.states[axis]
     drift = state.drift.raw(env) + 0 * env[state.name]
     return float(np.nan_to_num(np.ptp(drift, axis=1 + axis)).max() / np.ptp(x))
-
-
-def has_noise(equation: Equation) -> bool:
-    jumps = any(event.rate or event.sizes for event in equation.events)
-    return jumps or any(s.rates or not s.volatility.is_zero for s in equation.states)

@@ -18,7 +18,7 @@ from ..._problem.edges import Edge, Reflect
 from ..._problem.problem import Problem
 from ..._structure.box import cut, with_states
 from ..._structure.structure import analyse
-from ..._structure.transport import Transport, has_noise, transport_of
+from ..._structure.transport import Transport, transport_of
 from ..simulation.policy import Policy
 from .tails import Tail
 
@@ -112,7 +112,7 @@ class Layout:
     def is_certain(self) -> bool:
         """Whether the mass is one point on a line, which only the grid can spread."""
         is_line = bool(self.followed) and len(self.start) == 1
-        return is_line and not has_noise(self.policy.problem._equation)
+        return is_line and not self.policy.problem._equation.has_jumps
 
     @property
     def is_long_run(self) -> bool:

@@ -35,10 +35,8 @@ _UNSEEN = 1e-4  # A share of the value that is small beside the error of upwindi
 
 
 def is_deterministic(tables: Tables) -> bool:
-    equation = tables.mesh.equation
-    jumps = any(event.rate or event.sizes for event in equation.events)
     diffuses = not all(equals(sigma, 0) for sigma in tables.dynamics.volatilities)
-    return not (jumps or diffuses or any(state.rates for state in equation.states))
+    return not (diffuses or tables.mesh.equation.has_jumps)
 
 
 class Penalty:
