@@ -66,8 +66,9 @@ _EXPLORED, _CHOSEN = 0.7, 0.9
 _DEEPEST = 3
 # If that is not enough, its forecasts are rough, and it aims at so many times the best of them.
 _WARY = 3.0
-# Upwinding a kink is of order ½, and then errs by so many times as much as its first grids show.
-_SMEARED = 1 / (2**0.5 - 1)
+# Upwinding a kink is of order ½, and can err by so many times as much as its first grids show.
+_SMEARED = 5.0
+_WITH_FEET = 0.3  # The least budget along characteristics, where every step is dearer.
 _SMOOTH = 3.5  # Changes that fall by this factor show that there is no such kink.
 # With one continuous state, levels are cheap. Its axis goes at least to the first of these levels,
 # and for the sake of the switch points alone to the second, or on while a grid is so little work.
@@ -92,7 +93,7 @@ def refine(grids: Grids, box: Box, request: Request, watch: Watch) -> Solved:
         first, *others = hierarchy.rivals()
         begin = partial(Refinement, box=box, trial=trial, request=request.sized(trial), watch=watch)
         chosen = begin(first)
-        for rival in map(begin, () if chosen.begins_well else others):
+        for rival in map(begin, () if chosen.is_smooth else others):
             chosen = rival if rival.base.error < _SMEARED * chosen.base.error else chosen
         return chosen.solved()
 
@@ -161,22 +162,23 @@ class Refinement:
         self.base = self.first = self._check(first)
 
     @property
-    def begins_well(self) -> bool:
-        """Whether the first grid will do, or a steered state already shows second order.
+    def is_smooth(self) -> bool:
+        """Whether the steered states show second order, under controls that do not jump.
 
-        Following holds its control fixed over a step, which then only does harm.
+        Following holds the controls fixed over a step, which then only does harm.
         """
-        axes, is_smooth = self.first.fine.mesh.structure.axes, False
-        for group in {self._group_of(n) for n, axis in enumerate(axes) if axis.is_steered}:
-            before, last = self.changes[group][:_FIRST_LEVEL]
-            is_smooth = bool((before * last > _SMOOTH * last**2).all())
-        return is_smooth or self.first.error <= self.tol
+        structure = self.first.fine.mesh.structure
+        steered = [self._group_of(n) for n, axis in enumerate(structure.axes) if axis.is_steered]
+        if structure.bang_bang or not steered:
+            return False
+        before, last = np.hstack([self.changes[group][:_FIRST_LEVEL] for group in steered])
+        return bool((before * last > _SMOOTH * last**2).all())
 
     def solved(self) -> Solved:
         best, reason = self.base, "Rounding allows no better."
         if self.box.error > self.tol:
             reason = "The cut-off of a range could not be moved far enough out."
-        self.trials.budget = self.request.budget
+        self.trials.budget = max(self.request.budget, _WITH_FEET * bool(self.followed))
         try:
             while self.base.error > self.tol or self._unsettled_group():
                 self.base = self._check(self._next_levels())

@@ -32,9 +32,9 @@ def transport_of(
 ) -> Transport:
     """Kinks last if the state cannot cross its range between two dates, or if it never forgets.
 
-    It does forget if a control answers a diffusion with it, or if its paths draw together. In the first
-    case following is better for sure, unless a decision depends on the way.
-    The time runs `until` the horizon, unless that is given.
+    It does forget if a control answers a diffusion with it, or if its paths draw together. In the
+    first case following is better for sure, unless a decision depends on the way. The time runs
+    `until` the horizon, unless that is given.
     """
     equation, end = problem._equation, until or problem.horizon
     state, running = equation.states[axis], equation.running

@@ -21,9 +21,9 @@ def line(x, horizon=1, **parts):
 
 def test_the_estimate_is_honest_for_stores_with_many_prices():
     ratios = []
-    for seed in range(12):
+    for seed in range(10):
         rng = np.random.default_rng(seed)
-        problem, exact = priced_store(rng)
+        problem, exact = priced_store(rng, leak=0.01 * (seed % 3 == 2))
         tol = max(exact, 1) * 10 ** rng.uniform(-3.5, -2.5)
         solution = solver.solve(problem, tol=tol, keep=1)
         assert solution.error_estimate <= tol

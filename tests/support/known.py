@@ -327,23 +327,36 @@ def average(rng):
 
 
 # Each maker, with the range of log10(tol) that it is asked for.
-def priced_store(rng):
-    """A store with losses and a fee, under 2 to 24 stepped prices, and its linear programme."""
+def priced_store(rng, leak=0.0):
+    """A store with losses and a fee, under 2 to 24 stepped prices, and its linear programme.
+
+    With a `leak`, the best rate changes within a period, so the programme has several to each.
+    """
     n = int(rng.integers(2, 25))
     prices, (out, into) = rng.uniform(10, 100, n), rng.uniform(0.1, 0.9, 2)
     start, kept = rng.choice([0, rng.uniform(0, 1)]), rng.choice([1, rng.uniform(0.7, 1)])
     fee, price = rng.choice([0, 2.0]), solver.Table(at=np.arange(n), values=prices, between="steps")
+
+    def filling(u):
+        return np.where(u > 0, kept * u, u)
+
+    def leaking(x, u):
+        return filling(u) - leak * x
+
     problem = Problem(
-        states={"x": State(range=(0, 1), drift=lambda u: np.where(u > 0, kept * u, u))},
+        states={"x": State(range=(0, 1), drift=leaking if leak else filling)},
         controls={"u": Choice(range=(-out, into))},
         horizon=n,
         running=lambda t, u: -u * price(t) - fee * abs(u),
         at=(start,),
     )
-    levels = np.kron([kept, -1], np.tri(n))
-    room = np.r_[np.full(n, 1 - start), np.full(n, start)]
-    bounds = [(0, into)] * n + [(0, out)] * n
-    best = linprog(np.r_[fee + prices, fee - prices], np.r_[levels, -levels], room, bounds=bounds)
+    parts = 16 if leak else 1
+    m, prices = n * parts, np.repeat(prices, parts) / parts
+    ends = np.arange(1, m + 1) / parts
+    left = np.tril(np.exp(-leak * (ends[:, None] - ends + 0.5 / parts))) / parts
+    levels, idle = np.kron([kept, -1], left), start * np.exp(-leak * ends)
+    costs, bounds = np.r_[prices, -prices] + fee / parts, [(0, into)] * m + [(0, out)] * m
+    best = linprog(costs, np.r_[levels, -levels], np.r_[1 - idle, idle], bounds=bounds)
     return problem, -best.fun
 
 
