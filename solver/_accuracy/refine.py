@@ -62,14 +62,15 @@ _STEPS_PER_ADVISED = 1.5  # Graded steps end up twice as long as even ones.
 # left for what the check may add.
 _EXPLORED, _CHOSEN = 0.7, 0.9
 # The first round explores at most this many levels beyond its base, whose coarseness then hides
-# more than it shows. Later rounds start from large grids, and explore one level.
+# more than it shows. Later rounds start from large grids, and explore one level, except along a
+# followed axis, which may need many more cells than steps.
 _DEEPEST = 3
 # If that is not enough, its forecasts are rough, and it aims at so many times the best of them.
 _WARY = 3.0
 # Upwinding a kink is of order ½, and can err by so many times as much as its first grids show.
 _SMEARED = 5.0
-_WITH_FEET = 0.3  # The least budget along characteristics, where every step is dearer.
 _SMOOTH = 3.5  # Changes that fall by this factor show that there is no such kink.
+_WITH_FEET = 0.3  # The least budget along characteristics, where every step is dearer.
 # With one continuous state, levels are cheap. Its axis goes at least to the first of these levels,
 # and for the sake of the switch points alone to the second, or on while a grid is so little work.
 _LEAST_LINE_LEVEL, _MOST_SETTLING_LEVEL, _CHEAP = 3, 7, 0.01
@@ -93,8 +94,9 @@ def refine(grids: Grids, box: Box, request: Request, watch: Watch) -> Solved:
         first, *others = hierarchy.rivals()
         begin = partial(Refinement, box=box, trial=trial, request=request.sized(trial), watch=watch)
         chosen = begin(first)
-        for rival in map(begin, () if chosen.is_smooth else others):
-            chosen = rival if rival.base.error < _SMEARED * chosen.base.error else chosen
+        with suppress(LimitError, OutOfTime, SolveError):  # The first has an answer already.
+            for rival in map(begin, () if chosen.is_smooth else others):
+                chosen = rival if rival.beats(chosen) else chosen
         return chosen.solved()
 
     solved = _patiently(partial(on_box, box), grids(box.problem))
@@ -174,6 +176,11 @@ class Refinement:
         before, last = np.hstack([self.changes[group][:_FIRST_LEVEL] for group in steered])
         return bool((before * last > _SMOOTH * last**2).all())
 
+    def beats(self, upwinding: "Refinement") -> bool:
+        """Whether following begins better, if its own error in time is not the greater already."""
+        theirs, in_time = upwinding.first.error, self._forecast((TIME,), _FIRST_LEVEL)
+        return self.first.error < _SMEARED * theirs and in_time < theirs
+
     def solved(self) -> Solved:
         best, reason = self.base, "Rounding allows no better."
         if self.box.error > self.tol:
@@ -231,8 +238,8 @@ class Refinement:
         """
 
         def last_two(group: Group) -> Array:
-            level = self.base.levels[group]
-            return np.abs(self.changes[group][level - 2 : level]).max(axis=1) * [0.5, 1]
+            before, last = self.changes[group][: self.base.levels[group]][-2:]
+            return np.abs([before / 2 * (before * last > 0), last]).max(axis=1)
 
         of_axes = sum((last_two(self._group_of(n)) for n in self.followed), np.zeros(2))
         is_large = of_axes[1] > self.tol / 2 and of_axes.max() > last_two((TIME,)).max()
@@ -254,7 +261,8 @@ class Refinement:
                 return self._choose(_CHOSEN * self.tol)
             finer = {**self.base.levels, worst: len(self.changes[worst]) + 1}
             is_far = any(depths.values()) and not self.trials.can_afford(finer)
-            if depths[worst] >= (_DEEPEST if worst[0] in self.followed else deepest) or is_far:
+            is_followed = not set(worst).isdisjoint(self.followed)
+            if depths[worst] >= (_DEEPEST if is_followed else deepest) or is_far:
                 return self._choose(total * _WARY if first else total / _CHOSEN)
             try:
                 self._extend(worst)

@@ -17,8 +17,6 @@ from .breakpoints import may_be_infinite
 from .samples import controls_at, places_across
 from .scales import scales
 
-_FORGOTTEN = np.log(1e3)  # Paths have then drawn together, or apart, a thousandfold.
-
 
 class Transport(Enum):
     NONE = ""
@@ -32,9 +30,9 @@ def transport_of(
 ) -> Transport:
     """Kinks last if the state cannot cross its range between two dates, or if it never forgets.
 
-    It does forget if a control answers a diffusion with it, or if its paths draw together. In the
-    first case following is better for sure, unless a decision depends on the way. The time runs
-    `until` the horizon, unless that is given.
+    It does forget if a control answers a diffusion with it, or if its paths draw together or apart.
+    In the first case following is better for sure, unless a decision depends on the way. The time
+    runs `until` the horizon, unless that is given.
     """
     equation, end = problem._equation, until or problem.horizon
     state, running = equation.states[axis], equation.running
@@ -47,7 +45,7 @@ def transport_of(
     is_steered = state.drift.depends_on(problem.controls)
     if scales(problem).drift[axis] * longest > (1 - SAME) * state.width:
         is_stirred = is_steered and equation.diffuses
-        forgets = is_stirred or _rate_of_change(problem, axis) * longest > _FORGOTTEN
+        forgets = is_stirred or _rate_of_change(problem, axis) * longest > 1
         return Transport.UPWINDED if forgets else Transport.EITHER
     feeds_back = is_steered and state.name in (*state.drift.names, *running.names)
     return Transport.EITHER if feeds_back or problem.can_act else Transport.FOLLOWED
