@@ -122,7 +122,6 @@ def test_definitions_cannot_multiply_a_file_without_end():
         lambda model: solver.solve(model.problem(), limits=BRIEF),
         lambda model: solver.solve(model.problem(), tol=1e-3, limits=BRIEF),
         lambda model: solver.simulate(model.problem(), limits=BRIEF),
-        lambda model: solver.sweep(model, {}, limits=BRIEF),
         lambda model: solver.convergence(model, vary="nt", limits=BRIEF),
         lambda model: solver.timing(model, limits=BRIEF),
         lambda model: solver.policy_iterations(model.problem(), limits=BRIEF),
@@ -133,6 +132,13 @@ def test_the_clock_stops_the_set_up(call, clock, no_iteration):
     with pytest.raises(SolveError, match="time limit of 5 s"):
         call(heavy("20-events"))
     assert clock.now < 6
+
+
+def test_the_clock_stops_the_set_up_of_a_sweep(clock, no_iteration):
+    """Its point runs on a thread, and may reach its own limit before the caller next looks."""
+    with pytest.raises(SolveError, match="time limit of 5 s"):
+        solver.sweep(heavy("20-events"), {}, limits=BRIEF)
+    assert clock.now < 8
 
 
 def test_a_refusal_names_what_is_costly(no_iteration):
