@@ -27,6 +27,7 @@ from ..figures.view import (
 )
 from .control_rule import control_numbers, control_rule
 from .edge_rule import acting_edges, outcome
+from .heading import heading
 from .phrases import amount, bare_noun, errors_at, landings, lower, noun, upper
 from .scenario import Scenario
 
@@ -56,7 +57,7 @@ class Commentary:
         found = _switching(self.scenario, solution)
         points = []
         for regime in found:
-            near, further = _regime_switches(regime)
+            near, further = _regime_switches(self.scenario.problem, regime)
             shown = [figures(switch.point, 4, switch.span) for switch in near]
             points.append(", ".join(shown) + ", …" * bool(further))
         return "; ".join(points), "; ".join(regime.name for regime in found)
@@ -108,16 +109,24 @@ def described_switches(solution: Solution) -> list[Switch]:
 
 
 def _regime_switches(
-    regime: Regime, edges: Sequence[Switch] = ()
+    problem: Problem, regime: Regime, edges: Sequence[Switch] = ()
 ) -> tuple[list[Switch], list[Switch]]:
     """The ends of the interval, of waiting or of acting, that holds the point, and the others.
 
-    A point that lies on a switch counts to the side of waiting.
+    A point that lies on a switch counts to the side of waiting. While one waits, a state that moves
+    one way meets only the end that lies ahead.
     """
     found = sorted([*described_switches(regime.solution), *edges], key=lambda switch: switch.point)
     below = sum((switch.point, switch.side) < (regime.view.at[0], 0) for switch in found)
     start, end = max(below - 1, 0), below + 1
+    if 0 < below < len(found) and found[below].side > 0:
+        way = _heading(problem, regime)
+        start, end = start + (way > 0), end - (way < 0)
     return found[start:end], found[:start] + found[end:]
+
+
+def _heading(problem: Problem, regime: Regime) -> int:
+    return heading(problem, regime.solution.states[0], regime.solution.axes[0])
 
 
 def _edge_switches(
@@ -164,11 +173,22 @@ def _policy_sentence(scenario: Scenario, solution: Solution) -> str:
         clauses = [f"from {scenario.point_name}, {_no_way(scenario.problem)}"]
     elif not rules[own_regime(told).name]:
         clauses = [*_at_the_point(scenario, solution), *clauses]
+    elif deed := _deed_among_regions(scenario, solution, own_regime(told)):
+        clauses.insert(0, f"at {scenario.point_name}, {deed} at once")
     if scenario.averaged and math.isfinite(answer):
         clauses.insert(0, _average(scenario, solution))
     clauses += [_binding(scenario.problem, key) for key in solution.binding]
     sentence = " ".join(f"{upper(clause)}." for clause in clauses)
     return sentence.replace(" = ", "\u00a0=\u00a0")
+
+
+def _deed_among_regions(scenario: Scenario, solution: Solution, regime: Regime) -> str:
+    """What one does at the point itself, if one acts there and the rule is not one threshold."""
+    action = solution.action(0, *scenario.at)
+    is_plain = (
+        is_discrete(solution, scenario.view.plane[0]) or len(regime.solution.switch_points) < 2
+    )
+    return "" if is_plain or action not in (IMPULSE, STOP) else _verb(scenario.problem, action)
 
 
 def _binding(problem: Problem, key: str) -> str:
@@ -214,9 +234,16 @@ def _regime_rule(scenario: Scenario, solution: Solution, regime: Regime) -> str:
         edges = _edge_switches(problem, solution, regime.place or scenario.at, index)
         rules = (_rule(problem, regime, edges), control_rule(problem, regime))
         return "; ".join(filter(None, rules))
+    return _discrete_rule(problem, regime)
+
+
+def _discrete_rule(problem: Problem, regime: Regime) -> str:
     along, name = Slice(regime), regime.solution.states[regime.view.plane[0]]
     stretches, actions = runs(along.acting), set(along.policy(along.solution.actions)[along.acting])
-    if len(stretches) != 1 or len(actions) != 1 or along.acting.all():
+    subject = noun(name, problem.states[name].label)
+    if len(stretches) > 1 or len(actions) > 1:
+        return _nearest_values(problem, regime, subject)
+    if not stretches or along.acting.all():
         return ""
     low, high = along.x[stretches[0]][[0, -1]]
     values = f"from {in_full(low)} to {in_full(high)}"
@@ -224,8 +251,27 @@ def _regime_rule(scenario: Scenario, solution: Solution, regime: Regime) -> str:
         values = in_full(low)
     elif along.acting[0] or along.acting[-1]:
         values = f"{in_full(high)} or less" if along.acting[0] else f"{in_full(low)} or more"
-    subject = noun(name, problem.states[name].label)
     return f"{_verb(problem, actions.pop())} when {subject} is {values}"
+
+
+def _nearest_values(problem: Problem, regime: Regime, subject: str) -> str:
+    """For a discrete state with several regions: the nearest value on each side to act at."""
+    along = Slice(regime)
+    own = nearest(along.x, regime.view.at[regime.view.plane[0]])
+    if along.acting[own]:
+        return ""
+    acting, actions = np.flatnonzero(along.acting), along.policy(along.solution.actions)
+    first = [*acting[acting < own][-1:], *acting[acting > own][:1]]
+    values: dict[str, list[str]] = {}
+    for node in first:
+        values.setdefault(_verb(problem, actions[node]), []).append(in_full(along.x[node]))
+    clauses = (f"{deed} when {subject} is {' or '.join(at)}" for deed, at in values.items())
+    others = len(acting) - len(first)
+    return ", and ".join(clauses) + f"; one acts at {_more(others, 'value')}" * bool(others)
+
+
+def _more(count: int, thing: str) -> str:
+    return f"{count} more {thing}{'s' * (count > 1)}"
 
 
 def _move(side: int, point: str) -> str:
@@ -254,7 +300,7 @@ def _rule(problem: Problem, regime: Regime, edges: Sequence[Switch]) -> str:
 
     It is empty if waiting and acting do not meet at t = 0.
     """
-    near, further = _regime_switches(regime, edges)
+    near, further = _regime_switches(problem, regime, edges)
     if not near:
         return ""
     name = regime.solution.states[0]
@@ -262,11 +308,19 @@ def _rule(problem: Problem, regime: Regime, edges: Sequence[Switch]) -> str:
     rule = _interval_rule(problem, near, subject)
     if not further:
         return rule
+    way, x = _heading(problem, regime), regime.view.at[0]
+    if len(near) == 1 and near[0].side == -way and way * (x - near[0].point) > 0:
+        wait, moves = lower(waiting_name(regime.solution)), "rises" if way > 0 else "falls"
+        every = "both" if len(further) == 1 else f"all {len(further) + 1}"
+        return f"{wait}: {subject} only {moves}, and has passed {every} switch points"
     # The way from the point to each, as −1 or 1.
     ways = [1 if switch.point > near[0].point else -1 for switch in further]
-    outward = {way * switch.side for way, switch in zip(ways, further, strict=True)}
+    outward = {own * switch.side for own, switch in zip(ways, further, strict=True)}
     if len(set(ways)) < len(ways) or len(outward) > 1:
-        return f"{rule}; there are {len(further)} more switch points"
+        return f"{rule}; there are {_more(len(further), 'switch point')}"
+    if outward == {1} and ways == [-way]:  # One acts beyond it, but the state never gets there.
+        (behind,), side = further, "below" if way > 0 else "above"
+        return f"{rule}; also {_verb(problem, behind.action)} at or {side} {behind.words}"
     if outward == {1}:  # One acts beyond them.
         return f"{rule}; also {_interval_rule(problem, further, _again(subject, rule))}"
     places = (f"{'above' if s.side < 0 else 'below'} {s.words}" for s in further)
@@ -377,7 +431,7 @@ def _switching(scenario: Scenario, solution: Solution) -> list[Regime]:
 def _switch_numbers(scenario: Scenario, solution: Solution) -> list[Tile]:
     tiles = []
     for regime in _switching(scenario, solution):
-        found, further = _regime_switches(regime)
+        found, further = _regime_switches(scenario.problem, regime)
         value, detail = with_errors(found)
         if further:
             detail += f"\nfurther off {with_errors(further)[0]}"
@@ -403,7 +457,7 @@ def _policy_numbers(scenario: Scenario, solution: Solution) -> list[Tile]:
     if not (own.switch_points or tiles):
         return tiles
     if own.switch_points and own.states[0] in own.targets:
-        near, _ = _regime_switches(own_regime(found))
+        near, _ = _regime_switches(problem, own_regime(found))
         nodes = [switch.node for switch in near if not switch.barrier]
         lands = own.targets[own.states[0]][0, nodes]
         span = width(own, 0)

@@ -121,6 +121,7 @@ def test_with_no_horizon_the_bold_value_holds_and_no_poor_grid_goes_unnamed(clie
         ({'"Steering"': '"The push"'}, r"Set the push to −1 when .*"),
         (
             {"[grid]": '[impulse]\nlabel = "Reset"\nto = { x = 0 }\nreward = -1\n[grid]'},
+            r"At x = 2, reset at once\. "
             r"Reset when the R&D stock rises to (1\.\d\d); also reset when it falls to −\1; set .*",
         ),
         (
@@ -128,6 +129,7 @@ def test_with_no_horizon_the_bold_value_holds_and_no_poor_grid_goes_unnamed(clie
                 "discount": 'stopping_label = "Sell up"\ndiscount',
                 "running": "stopping = -2\nrunning",
             },
+            r"At x = 2, sell up at once\. "
             r"Sell up when the R&D stock rises to (\d\.\d+); also sell up when it falls to −\1;.*",
         ),
         (

@@ -5,6 +5,7 @@ import math
 import random
 import re
 
+import numpy as np
 import pytest
 
 import solver
@@ -222,6 +223,7 @@ def test_a_sweeps_export_has_errors_that_cover_the_closed_form(client):
 REFLECTED = {"volatility = 0.5": 'volatility = 1\nlower = "reflect"\nupper = "reflect"'}
 FEE = {'"abs(z - x)"': '"0.2 + abs(z - x)"'}
 BAND = "Pump when the level falls to −# or rises to #"
+AT_ONCE = "At x = #, pump at once."
 
 
 @pytest.mark.parametrize(
@@ -232,10 +234,10 @@ BAND = "Pump when the level falls to −# or rises to #"
         (
             REFLECTED,
             2.3,
-            "Pump when the level lies between # and #; there are 2 more switch points.",
+            f"{AT_ONCE} Pump when the level lies between # and #; there are 2 more switch points.",
             [2, 3],
         ),
-        ({}, 2.3, "Pump when the level rises to #; also pump when it falls to −#.", [1]),
+        ({}, 2.3, f"{AT_ONCE} Pump when the level rises to #; also pump when it falls to −#.", [1]),
     ],
     ids=["a band and two layers", "one side", "acting, beside a layer", "acting"],
 )
@@ -253,6 +255,91 @@ def test_the_rule_leads_with_the_interval_that_holds_the_point(client, change, a
     numbers = [float(x) for x in re.findall(r"-?\d\.\d+", shown.replace("−", "-"))]
     assert numbers == pytest.approx([points[n] for n in bold], abs=0.02)
     assert "further off" in small
+
+
+# A stand is sold once. It is worth most on reaching 20, 40 and 60, and a little later it pays to
+# wait for the next of these.
+SALE = """format = 1
+horizon = "inf"
+discount = 0.03
+stopping_label = "Sell"
+[tables.price]
+at = [0, 19, 20, 39, 40, 59, 60, 100]
+values = [0, 0, 100, 100, 150, 150, 220, 220]
+[states.age]
+label = "Age"
+range = [0, 100]
+drift = 1
+[rewards]
+stopping = "price(age)"
+[grid]
+nx = 400
+at = 0
+"""
+NOISE = {"drift = 1": "drift = 1\nvolatility = 0.2"}
+MIRRORED = {"drift = 1": 'drift = "-1 - age / 1e6"', "price(age)": "price(100 - age)"}
+ONE_PEAK = {"150, 150, 220, 220]": "100, 100, 0, 0]", '"price(age)"': '"price(age) - 50"'}
+SCRAP = {"[0, 0, 100, 100, 150, 150, 220, 220]": "[90, 0, 100, 100, 100, 100, 100, 100]"}
+YEARS = {
+    "range = [0, 100]\ndrift = 1": "values = { from = 0, to = 100 }",
+    "[rewards]": '[events.year]\nrate = 1\nto = { age = "min(age + 1, 100)" }\n[rewards]',
+    "nx = 400\n": "",
+}
+RISES = "Sell when the age rises to"
+
+
+@pytest.mark.parametrize(
+    ("change", "at", "sentence"),
+    [
+        ({}, 0, f"{RISES} 20; there are 4 more switch points."),
+        ({}, 35, f"{RISES} 40; there are 4 more switch points."),
+        (MIRRORED, 65, "Sell when the age falls to 60; there are 4 more switch points."),
+        (
+            NOISE,
+            35,
+            "Sell when the age falls to 26 or rises to 40; there are 3 more switch points.",
+        ),
+        (
+            {},
+            22,
+            "At age = 22, sell at once. Sell when the age lies between 20 and 26; "
+            "there are 3 more switch points.",
+        ),
+        (SCRAP, 15, f"{RISES} 20; also sell at or below 5."),
+        (ONE_PEAK, 80, "Wait: the age only rises, and has passed both switch points."),
+        (YEARS, 35, "Sell when the age is 26 or 40; one acts at 54 more values."),
+    ],
+    ids=["first", "ahead", "falling", "noise", "acting", "one behind", "all behind", "discrete"],
+)
+def test_among_regions_of_stopping_the_sentence_leads_with_the_one_met(
+    client, change, at, sentence
+):
+    text = SALE
+    for old, new in change.items():
+        text = text.replace(old, new, 1)
+    found = said(
+        client, "sentence", {"model": pack_model(text), "at.age": str(at)}, "/editor", "answer"
+    )
+    assert re.sub(r"\d+\.\d+", lambda x: str(round(float(x[0]))), found) == sentence
+
+
+def test_a_yield_table_of_whole_numbers_gives_the_age_of_the_first_harvest(client):
+    volumes = [round(700 * (1 - math.exp(-0.03 * age)) ** 3) for age in range(121)]
+    text = SALE.partition("stopping_label")[0] + (
+        f"[tables.volume]\nat = {list(range(121))}\nvalues = {volumes}\n"
+        "[states.age]\nlabel = 'Age'\nrange = [0, 120]\ndrift = 1\n"
+        "[impulse]\nlabel = 'Harvest'\nto = { age = 0 }\nreward = '40 * volume(age) - 1500'\n"
+        "[grid]\nat = 0\n"
+    )
+    # Faustmann's rule gives the value of bare land. An older stand is cut when it is worth most.
+    ages = np.linspace(1, 120, 11_901)
+    rewards = 40 * np.interp(ages, range(121), volumes) - 1500
+    worth = (rewards + max(rewards / np.expm1(0.03 * ages))) * np.exp(-0.03 * ages)
+    for at in 0, 42.5:
+        found = said(client, "sentence", {"model": pack_model(text), "at.age": str(at)}, "/editor")
+        words = r"Harvest when the age rises to (\S+); there are 2 more switch points\."
+        first = ages[np.argmax(worth * (ages >= at))]
+        assert float(re.fullmatch(words, found)[1]) == pytest.approx(first, abs=0.1)
 
 
 PASTURE = """format = 1
