@@ -28,6 +28,8 @@ from ._problem.statement import Choice, Event, Impulse, State
 from ._results.solution import Solution
 from ._results.table import write_csv
 from ._solve import solve
+from ._structure.tables import table_spans
+from ._tables.reader.cells import preview_cells
 from ._tables.table import Table
 from ._warm_up import warm_up
 
@@ -65,10 +67,12 @@ __all__ = [
     "parse_model",
     "plan",
     "policy_iterations",
+    "preview_cells",
     "simulate",
     "solve",
     "sweep",
     "sweep_point",
+    "table_spans",
     "timing",
     "warm_up",
     "whole_file",

@@ -14,6 +14,7 @@ from solver import Limits
 
 from ..percentages import on_percentage
 from . import commands
+from .table import table
 
 
 def number(text: str) -> float:
@@ -44,6 +45,10 @@ def whole(text: str) -> int:
 
 def _tolerance(text: str) -> float | str:
     return "auto" if text.strip().lower() == "auto" else number(text)
+
+
+def _outside(text: str) -> float | str:
+    return text if text.isalpha() and text != "inf" else number(text)
 
 
 def _seconds(text: str) -> float:
@@ -187,6 +192,20 @@ def _parser() -> argparse.ArgumentParser:
         help="a parameter and its evenly spaced values",
     )
     add("--out", metavar="FILE.csv", help="where to write the table (standard output)")
+    add = command(table)
+    add("file", metavar="FILE.csv", help="a data file, as it is published")
+    add("--name", default="data", help="the table's name in formulas (data)")
+    add("--columns", nargs="+", help="the argument and the value, by header or by number from 1")
+    form, several = "HEADER=CELL", {"action": "extend", "nargs": "+", "default": []}
+    add("--rows", metavar=form, type=_named(form, str.strip), help="only these rows", **several)
+    add("--unit", help="year, month, day or hour, for dates, spans and tenors")
+    add("--start", metavar="DATE", help="the date that counts as 0 (the earliest)")
+    add("--decimal", metavar="MARK", help=". or , if the cells can be read in two ways")
+    add("--dayfirst", action=argparse.BooleanOptionalAction, help="01/02/2031 is in February")
+    add("--gaps", metavar="skip", help="leave out points that have an empty cell")
+    add("--encoding", help="such as cp1252 (Unicode)")
+    add("--between", default="linear", help="linear, steps or smooth")
+    add("--outside", type=_outside, help="beyond the points: hold, linear or a number")
     command(commands.worker)
     return parser
 

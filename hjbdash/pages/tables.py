@@ -1,6 +1,7 @@
 """The cards that show a model's tables."""
 
 import re
+from contextlib import suppress
 from functools import lru_cache
 
 import solver
@@ -32,8 +33,11 @@ def table_cards(scenario: Scenario) -> list[Card]:
 def table_panel(scenario: Scenario) -> Panel:
     def draw(_: Work) -> Drawing:
         tables = list(scenario.model.tables(scenario.moved_values).items())[:_MOST_SHOWN]
+        read = {}
+        with suppress(solver.InputError):  # The tables are drawn even if the rest is at fault.
+            read = {own.name: spans for own, spans in solver.table_spans(scenario.problem).items()}
         charts = [
-            table_chart(name, table, _arguments(scenario, name, len(table.at)))
+            table_chart(name, table, _arguments(scenario, name, len(table.at)), read.get(name, ()))
             for name, table in tables
         ]
         return Drawing({f"table-{n}": chart for n, chart in enumerate(charts)})

@@ -28,6 +28,16 @@ class LimitError(InputError):
     """The request is larger than a `Limits` field allows."""
 
 
+class CellError(InputError):
+    """Cells are not a table. `row` is the line of their text at fault, counted from 1."""
+
+    def __init__(
+        self, message: str, key: str = "text", line: int | None = None, *, row: int = 1
+    ) -> None:
+        super().__init__(message, key, line)
+        self.row = row
+
+
 class Reply(NamedTuple):
     """One way to settle a `Question`: set `key` to `value`, which is written as in a model file.
 

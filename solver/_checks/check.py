@@ -12,7 +12,7 @@ from .._accuracy.solved import Solved
 from .._base.diagnostic import Diagnostic
 from .._results.solution import Solution
 from .._results.steps import with_steps
-from . import controls, dates, edges, limits, long_run, unused
+from . import controls, dates, edges, limits, long_run, tables, unused
 
 Refusal = Callable[[Solved], None]
 Finding = Callable[[Solved], Iterator[Diagnostic]]
@@ -24,6 +24,7 @@ REFUSALS: tuple[Refusal, ...] = (
     long_run.doubtful_infinities,
     long_run.averages_of_the_grid,
     long_run.rare_passages,
+    tables.beyond_tables,
     dates.rounded_dates,
     dates.several_on_a_date,
     dates.acts_before_payments,

@@ -105,11 +105,14 @@ def _terms(part: Any, numbers: Numbers, key: str) -> Any:
 def _check_calls(tree: Node, numbers: Numbers, key: str) -> None:
     """Tables must get their arguments, and dates must be plain numbers."""
     for node in tree.nodes():
-        if node.op == "table":
+        if node.op in ("table", "slope"):
             name, given = node.args[0].value, len(node.args) - 1
             if given != (wanted := len(numbers[name].at)):
                 message = f"the table {name[:-2]} has {given} argument(s) here. Give it {wanted}."
                 raise InputError(f"{key}: {message}", key)
+            if node.op == "slope" and numbers[name].between == "steps":
+                message = 'has steps, and so no slope. Give it between = "linear" or "smooth".'
+                raise InputError(f"{key}: the table {name[:-2]} {message}", key)
         for value in (bind(part, numbers) for part in node.args[1:] if node.op in DATED):
             what = "the period in every" if node.op == "every" else "a date in on"
             if isinstance(value, Bound):

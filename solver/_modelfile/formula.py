@@ -77,6 +77,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "^": np.power,
     "neg": np.negative,
     "table": lambda table, *arguments: table(*arguments),
+    "slope": lambda table, *arguments: table.slope(*arguments),
     "and": _truth(np.logical_and),
     "or": _truth(np.logical_or),
     "not": _truth(np.logical_not),

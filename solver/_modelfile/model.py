@@ -13,9 +13,8 @@ from types import MappingProxyType
 from typing import Any
 
 from .._base.diagnostic import Diagnostic
-from .._base.errors import InputError, shown, suggest
+from .._base.errors import CellError, InputError, shown, suggest
 from .._problem.problem import Problem
-from .._tables.cells import CellError
 from .._tables.table import Table
 from .build import number, problem_parts
 from .edit import text_with_key
@@ -95,6 +94,8 @@ class Model:
             raise place(error) from None
         object.__setattr__(problem, "_origin", origin)
         object.__setattr__(problem, "_place", place)
+        remake = partial(self.problem, dict(values), edges=dict(edges))
+        object.__setattr__(problem, "_remake", remake if "tables" in self._document else None)
         object.__setattr__(problem, "_warnings", self.warnings)
         return problem
 

@@ -20,7 +20,7 @@ from .formula import BINDING, COMPARISONS, DATED, FUNCTIONS, Node, bind
 MOST_CHARACTERS = 2_000
 MOST_NESTING = 40
 MOST_TOKENS = 500
-KEYWORDS = ("and", "or", "not")
+KEYWORDS, SLOPE = ("and", "or", "not"), "slope"
 _OWN_FUNCTIONS: ContextVar[tuple[str, ...]] = ContextVar("own functions", default=())
 
 # What other languages call the functions. These are suggested, not accepted.
@@ -218,9 +218,11 @@ class _Parser:
 
     def call(self, name: str, column: int, depth: int) -> Node:
         own = _OWN_FUNCTIONS.get()
+        if name == SLOPE and name not in own:
+            return self.slope(own, depth)
         if name not in FUNCTIONS and name not in own:
             meant = "" if name in _LACKING else _OTHER_NAMES.get(name, name)
-            remedy = suggest(meant, [*own, *FUNCTIONS]) + on_names(name)
+            remedy = suggest(meant, [*own, *FUNCTIONS, SLOPE]) + on_names(name)
             if name in ("d", "D", "diff", "grad", "derivative", "E"):
                 remedy += on_names(self.next.word)
             if name not in _LACKING and name not in _OTHER_NAMES:
@@ -239,6 +241,15 @@ class _Parser:
         if name in DATED:
             args.insert(0, Node("name", value="t", column=column))
         return self.node("^" if name == "pow" else name, tuple(args), column)
+
+    def slope(self, tables: tuple[str, ...], depth: int) -> Node:
+        """slope(f, x) is read as the call f(x), of which it takes the derivative."""
+        _, name, column = self.next
+        self.position += name in tables
+        if name not in tables or not self.take(","):
+            remedy = f"Write it as in slope(volume, age). {suggest(name, tables)}"
+            self.fail("slope needs the name of a table, and then its arguments", column, remedy)
+        return Node(SLOPE, self.call(name, column, depth).args)
 
     def node(self, op: str, args: tuple[Node, ...], column: int, value: Any = None) -> Node:
         node = Node(op, args, value)

@@ -11,9 +11,9 @@ from .._problem.checks import CRITERIA
 from .._problem.edges import KINDS, kind_names
 from .._problem.laws import LAWS
 from .._problem.out_of_scope import ONE_PLAYER, ONE_STOPPING
-from .._tables.table import KINDS as INTERPOLATIONS
-from .formula import CONSTANTS, FUNCTIONS, Node
-from .parser import NAME, canonical, own_functions
+from .._tables.given import WORDS
+from .formula import CONSTANTS, FUNCTIONS, NUMBERS, Node
+from .parser import NAME, SLOPE, canonical, own_functions
 from .readers import Document, Key, ListOf, Named, Reader, Table, Values, flag, formula, join, text
 
 FORMAT = 1
@@ -65,8 +65,18 @@ def _cells(value: Any, key: str) -> str:
     return value if isinstance(value, str) else text(value, key)
 
 
+def _outside(value: Any, key: str) -> Any:
+    """A lone word is taken for a word, unless it is a number."""
+    is_word = isinstance(value, str) and value.strip().isalpha() and value.strip() not in NUMBERS
+    return value.strip() if is_word else formula(value, key)
+
+
+def _as_it_is(value: Any, _: str) -> Any:
+    return value
+
+
 _HEADER = {
-    "format": Key(lambda value, _: value, "The version of this file format: 1", required=True),
+    "format": Key(_as_it_is, "The version of this file format: 1", required=True),
     "title": Key(text, "The model's name on the page"),
     "description": Key(text, "A few sentences for the page"),
     "source": Key(text, "Where the model comes from"),
@@ -149,6 +159,14 @@ _TABLE = _table(
     values=Key(_data, "A value for each point, or a row for each point of the first list"),
     text=Key(_cells, "In place of at and values: cells pasted from a spreadsheet or a CSV file"),
     between=Key(text, '"linear", "steps" or "smooth"'),
+    outside=Key(_outside, 'Beyond the points: "hold", "linear" or a number'),
+    columns=Key(_as_it_is, "The argument and the value, by header or by number from 1"),
+    rows=Key(_as_it_is, "{ header = cell }: only the rows with these cells"),
+    unit=Key(text, '"year", "month", "day" or "hour", for dates, spans and tenors'),
+    start=Key(_as_it_is, "The date that counts as 0, if not the earliest"),
+    decimal=Key(text, '"." or ",", if the cells can be read in two ways'),
+    dayfirst=Key(flag, "true if 01/02/2031 is in February"),
+    gaps=Key(text, '"skip" to leave out points that have an empty cell'),
 )
 _GRID = _table(
     nx=Key(_per_state, "Intervals: a number, or one for each state"),
@@ -247,16 +265,17 @@ def model_vocabulary() -> dict[str, Any]:
     """The words of a model file, for an editor's completion.
 
     "tables" maps each table's dotted name ("" for the top level, NAME for a name of the user's)
-    to its keys and their meanings. "functions", "constants", "edges", "criteria" and
-    "interpolations" are lists of words.
+    to its keys and their meanings. "functions", "constants", "edges", "criteria",
+    "interpolations" and "units" are lists of words.
     """
     return {
         "tables": dict(_tables(_FILE, "")),
-        "functions": list(FUNCTIONS),
+        "functions": [*FUNCTIONS, SLOPE],
         "constants": list(CONSTANTS),
         "edges": kind_names(with_formula=False),
         "criteria": list(CRITERIA),
-        "interpolations": list(INTERPOLATIONS),
+        "interpolations": list(WORDS["between"]),
+        "units": list(WORDS["unit"]),
     }
 
 

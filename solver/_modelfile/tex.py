@@ -132,8 +132,10 @@ def _typeset(node: Node, args: list[_Typeset]) -> _Typeset:
         return _Typeset(name_tex(node.value.removesuffix("()")), ATOM)
     if op == "symbol":
         return _Typeset(node.value, ATOM)
-    if op == "table":
+    if op in ("table", "slope"):
         name, *arguments = (arg.tex for arg in args)
+        if op == "slope":
+            name = rf"\partial_1 {name}" if arguments[1:] else f"{{{name}}}'"
         return _Typeset(rf"{name}\left({', '.join(arguments)}\right)", ATOM)
     if op == "on":
         t, *dates = (arg.tex for arg in args)

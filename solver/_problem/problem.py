@@ -28,10 +28,14 @@ class Problem(Statement):
     that a function singles out or jumps at, if the solver cannot record that function.
     """
 
-    # The file that the problem came from, for exports, how to find a key's line there, and its
-    # warnings. A copy made with `dataclasses.replace` has none: the file may no longer describe it.
+    # The file that the problem came from, for exports, how to find a key's line there, how to make
+    # the problem again, and the file's warnings. A copy made with `dataclasses.replace` has none of
+    # these: the file may no longer describe it.
     _origin: Mapping[str, Any] = field(init=False, default_factory=dict, repr=False, compare=False)
     _place: Callable[[InputError], InputError] | None = field(
+        init=False, default=None, repr=False, compare=False
+    )
+    _remake: Callable[[], "Problem"] | None = field(
         init=False, default=None, repr=False, compare=False
     )
     _warnings: tuple[Diagnostic, ...] = field(init=False, default=(), repr=False, compare=False)

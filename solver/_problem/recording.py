@@ -119,7 +119,7 @@ def _interp(
     found: Quantity = None
     for at, values in zip(np.split(xp, steps), np.split(fp, steps), strict=True):
         try:
-            piece = Table(at=at, values=values)(x) if len(at) > 1 else values[0]
+            piece = Table(at=at, values=values, outside="hold")(x) if len(at) > 1 else values[0]
         except InputError:
             no_value()
         found = piece if found is None else where(x < at[0], found, piece)

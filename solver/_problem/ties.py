@@ -24,7 +24,7 @@ from .._base.expression import (
     where,
 )
 from .._base.tolerances import SOLVE_ROUNDING
-from .._tables.table import knots_of
+from .._tables.pieces import knots_of
 from .dates import APART, NARROW, On, every
 
 _TO_WHOLE = (np.floor, np.ceil, np.trunc)

@@ -37,7 +37,7 @@ def with_states(problem: Problem, states: Mapping[str, State]) -> Problem:
     if not states:
         return problem
     changed = replace(problem, states={**problem.states, **states})
-    for name in ("_origin", "_place", "_warnings"):
+    for name in ("_origin", "_place", "_remake", "_warnings"):
         object.__setattr__(changed, name, getattr(problem, name))
     return changed
 

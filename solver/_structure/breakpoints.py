@@ -19,7 +19,7 @@ from .._base.tolerances import SAME, SOLVE_ROUNDING
 from .._problem.coefficient import Coefficient
 from .._problem.problem import Problem
 from .._problem.statement import State, width_of
-from .._tables.table import knots_of
+from .._tables.pieces import knots_of
 from .roots import breakpoints_of, crossings, is_discontinuous, probe_of
 from .samples import scan_of
 

@@ -21,7 +21,7 @@ from .._problem.dates import APART, INSTANT, MOST_DATES, NARROW, On, as_fraction
 from .._problem.equation import Shock
 from .._problem.problem import Problem
 from .._problem.ties import with_ties_decided, without_tolerances
-from .._tables.table import knots_of
+from .._tables.pieces import knots_of
 from .roots import breakpoints_of, crossings, is_discontinuous
 from .samples import sample_points
 

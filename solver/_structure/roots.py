@@ -12,7 +12,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.expression import COMPARISONS, Evaluator, Expression, Quantity
-from .._tables.table import knots_of
+from .._tables.pieces import knots_of
 from .piecewise import linear_pieces
 
 _KINKS = (np.maximum, np.minimum, np.fmax, np.fmin, np.absolute, np.fabs)

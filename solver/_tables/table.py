@@ -4,50 +4,63 @@ A table is a piecewise polynomial. It is written with look-ups that the solver c
 kernel evaluates it on a control as it does any formula.
 """
 
+import copy
+import math
 from bisect import bisect
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array, length
-from .._base.errors import InputError, shown, suggest
+from .._base.arrays import Array
+from .._base.errors import InputError
 from .._base.expression import Expression, Quantity, symbols_of, where
-from .._base.lookups import Locate, Take, look_up
+from .._base.lookups import Take, look_up
 from .._base.tolerances import SOLVE_ROUNDING
-from .cells import read_cells
+from .block import block_of
+from .given import checked_choices, data_of, word
+from .pieces import Axis, polynomial
+from .reader import sheet
+from .reader.cells import Choices
 
-MOST_NUMBERS = 10_000
 _MOST_KEPT = 250_000  # Values that may be worked out in advance, for all times at all nodes.
-_SHARP = 0.01  # Of the values' spread: by so much a sharp point misses its neighbours' chord.
-KINDS = ("linear", "steps", "smooth")
+
+Interceptor = Callable[["Table", Sequence[Quantity]], "Table"]
+_INTERCEPTOR: ContextVar[Interceptor] = ContextVar("interceptor", default=lambda table, _: table)
 
 
-@dataclass(frozen=True, eq=False)
-class Knots(Locate):
-    """Finds a table's cell. Along this argument it has `steps`, or else corners, at `places`.
-
-    Those that are `sharp` stand out from their neighbours, so that a grid could step over them.
-    """
-
-    places: Array
-    sharp: Array
-    steps: bool
-
-
-def knots_of(step: Expression) -> Knots | None:
-    """If this step of an expression reads a table along its one argument."""
-    found = step.operation.knots if isinstance(step.operation, _Section) else step.operation
-    return found if isinstance(found, Knots) else None
+@contextmanager
+def intercepted(interceptor: Interceptor) -> Iterator[None]:
+    """Within the block, this sees each table with its arguments, and says which to read instead."""
+    token = _INTERCEPTOR.set(interceptor)
+    try:
+        yield
+    finally:
+        _INTERCEPTOR.reset(token)
 
 
 class Table:
-    """`values` at the points `at`, or cells as `text`. Beyond its ends it is constant.
+    """`values` at the points `at`, or cells as `text`.
 
     For two arguments, `at` is two lists, and `values` has a row for each entry of the first.
-    `between` is "linear", "steps" (a value holds from its point to the next) or "smooth" (PCHIP).
+    Columns of pandas serve too, with a row for each point.
+
+    between:  "linear", "steps" (a value holds from its point to the next) or "smooth" (PCHIP).
+    outside:  beyond the points, "hold", "linear" (through the last two) or a number. With None it
+              holds, and `solve` asks if that matters.
+    columns:  those of `text` that are the arguments and the value, by header or by number from 1.
+    rows:     only the rows with these cells, by header.
+    unit:     "year", "month", "day" or "hour", in which dates, spans and tenors are counted. A
+              date counts from `start`, by default the earliest.
+    decimal, dayfirst:  for cells that can be read in two ways.
+    gaps:     "skip" to leave out points with an empty cell between others.
     """
+
+    MOST_CHARACTERS, MOST_LINES = sheet.MOST_CHARACTERS, sheet.MOST_LINES
 
     def __init__(
         self,
@@ -56,43 +69,133 @@ class Table:
         values: Any = None,
         text: str | None = None,
         between: str = "linear",
+        outside: str | float | None = None,
+        columns: Sequence[str | int] | None = None,
+        rows: Mapping[str, Any] | None = None,
+        unit: str | None = None,
+        start: Any = None,
+        decimal: str | None = None,
+        dayfirst: bool | None = None,
+        gaps: str | None = None,
     ) -> None:
-        if between not in KINDS:
-            advice = suggest(str(between), KINDS)
-            raise InputError(f"{shown(between)} is no way to interpolate. {advice}", "between")
-        if (at is None) != (values is None) or (at is None) == (text is None):
-            raise InputError("give either at and values, or text.", "at")
-        labels: tuple[str, ...] = ()
-        if text is not None:
-            at, values, labels = read_cells(text)
-        self.between = between
-        self.at, self.values = _in_order(*_checked(at, values))
-        self.labels = labels or ("",) * (len(self.at) + 1)
+        self.between: str = word("between", between) or "linear"
+        is_number = (
+            isinstance(outside, Real) and not isinstance(outside, bool) and outside == outside
+        )
+        self.outside: Any = outside if is_number else word("outside", outside)
+        choices = checked_choices(Choices(columns, rows, unit, start, decimal, dayfirst, gaps))
+        self.at, self.values, self.labels = data_of(at, values, text, choices)
+        self.name = ""  # That in a model file.
         self._axes = [
-            _Axis(points, np.moveaxis(self.values, n, -1), between)
+            Axis(points, np.moveaxis(self.values, n, -1), self.between)
             for n, points in enumerate(self.at)
         ]
         self._powers = [Take(c.ravel()) for c in self._axes[-1].coefficients(self.values)]
+        # From where to where each argument is inside. The last step is as long as the one before.
+        is_stepped = self.between == "steps"
+        self._reach = [(x[0], x[-1] + is_stepped * (x[-1] - x[-2])) for x in self.at]
 
     def __repr__(self) -> str:
         return f"<Table of {' × '.join(map(str, self.values.shape))} values, {self.between}>"
 
     def __call__(self, *arguments: Quantity) -> Quantity:
+        table, arguments = self._to_read(arguments)
+        return table._continued(table._held(arguments), arguments)
+
+    def slope(self, *arguments: Quantity) -> Quantity:
+        """The derivative in the first argument. At a corner it is that to the right."""
+        if self.between == "steps":
+            raise InputError('a table of steps has no slope. Use between = "linear" or "smooth".')
+        table, (x, *others) = self._to_read(arguments)
+        inside, axis = table._in_cells([x, *others], is_slope=True), self._axes[0]
+        if table.outside == "linear" and others:
+            for distance, ends in zip(self._beyond(1, *others), table._secants[1], strict=True):
+                inside = inside + distance * ends._in_cells([x], is_slope=True)
+        elif others and table.outside not in (None, "hold"):
+            inside = where(self._is_beyond(1, *others), 0.0, inside)
+        is_linear = table.outside == "linear"
+        low, high = (end(*others) if is_linear else 0.0 for end in table._secants[0])
+        return where(x < axis.points[0], low, where(x >= axis.points[-1], high, inside))
+
+    def as_toml(self, name: str) -> str:
+        """The block of a model file that holds this table's numbers, under this name."""
+        return block_of(name, self.at, self.values, self.labels, self.between, self.outside)
+
+    def _with_outside(self, outside: str | float, keeps_last_step: bool = False) -> "Table":
+        other = copy.copy(self)
+        other.outside = outside
+        if keeps_last_step and self.between == "steps":
+            other._reach = [(low, math.inf) for low, _ in self._reach]
+        return other
+
+    def _to_read(self, arguments: Sequence[Quantity]) -> tuple["Table", tuple[Quantity, ...]]:
         if len(arguments) != len(self.at):
             raise TypeError(f"the table takes {len(self.at)} argument(s), not {len(arguments)}")
+        own = tuple(x if symbols_of(x) else np.asarray(x, dtype=float) for x in arguments)
+        return _INTERCEPTOR.get()(self, own), own
+
+    def _held(self, arguments: Sequence[Quantity]) -> Quantity:
+        """With the values at the ends held beyond them."""
         if symbols_of(arguments[0]) == {"t"} and self.between != "steps":
             time, *fixed = arguments
             if not any(map(symbols_of, fixed)) and len(self.at[0]) * np.size(fixed) < _MOST_KEPT:
                 return Expression(_Section(self, fixed), [time], shape=np.shape(fixed)[1:])
-        arguments = tuple(x if symbols_of(x) else np.asarray(x, dtype=float) for x in arguments)
-        *first, last = (axis.cell(x) for axis, x in zip(self._axes, arguments, strict=True))
+        return self._in_cells(arguments)
 
-        def in_row(row: Quantity) -> Quantity:
-            index, distance = last
-            index = row * len(self.at[-1]) + index
-            return _polynomial([look_up(power, index) for power in self._powers], distance)
+    def _in_cells(self, arguments: Sequence[Quantity], is_slope: bool = False) -> Quantity:
+        first = self._axes[0]
+        index, distance = first.cell(arguments[0], first.knots_of_slope if is_slope else None)
+        if arguments[1:]:
+            column, across = self._axes[1].cell(arguments[1])
+            width = len(self.at[1])
+            powers = first.fit(
+                index, lambda row: polynomial(self._at(row * width + column), across)
+            )
+        else:
+            powers = self._at(index)
+        return polynomial(
+            [n * c for n, c in enumerate(powers)][1:] if is_slope else powers, distance
+        )
 
-        return self._axes[0].across(*first[0], in_row) if first else in_row(0.0)
+    def _at(self, cell: Quantity) -> list[Quantity]:
+        return [look_up(power, cell) for power in self._powers]
+
+    def _continued(self, held: Quantity, arguments: Sequence[Quantity]) -> Quantity:
+        for n, x in enumerate(arguments if self.outside not in (None, "hold") else ()):
+            if self.outside != "linear":
+                held = where(self._is_beyond(n, x), self.outside, held)
+                continue
+            for distance, secant in zip(self._beyond(n, x), self._secants[n], strict=True):
+                held = held + distance * secant(*arguments[:n], *arguments[n + 1 :])
+        return held
+
+    def _is_beyond(self, n: int, x: Quantity) -> Quantity:
+        """An argument such as 12 × (1/12) must not be pushed across an end by rounding."""
+        (low, high), slack = self._reach[n], SOLVE_ROUNDING * np.abs(self.at[n]).max()
+        high += -slack if self.between == "steps" else slack
+        return np.logical_or(x < low - slack, x > high)
+
+    def _beyond(self, n: int, x: Quantity) -> tuple[Quantity, Quantity]:
+        """How far the argument lies below the first point, as a negative, and above the last."""
+        first, last = self.at[n][[0, -1]]
+        above = np.maximum(x - last, 0.0)
+        if self.between == "steps":
+            above = where(x >= self._reach[n][1], above, 0.0)
+        return np.minimum(x - first, 0.0), above
+
+    @cached_property
+    def _secants(self) -> list[list[Any]]:
+        """The slope at each end of each argument, as a function of the other argument."""
+
+        def secant(n: int, pair: list[int]) -> Callable[..., Quantity]:
+            rise = np.diff(self.values.take(pair, n), axis=n).squeeze(n)
+            slopes = rise / np.diff(self.at[n][pair])[0]
+            if not self.at[1:]:
+                return slopes.item
+            outside = "hold" if n else "linear"  # So that the corners are counted once.
+            return Table(at=self.at[1 - n], values=slopes, between=self.between, outside=outside)
+
+        return [[secant(n, pair) for pair in ([0, 1], [-2, -1])] for n in range(len(self.at))]
 
 
 class _Section:
@@ -101,142 +204,13 @@ class _Section:
     def __init__(self, table: Table, fixed: Sequence[Array]) -> None:
         self._table, self._fixed, self._points = table, fixed, table.at[0].tolist()
         self.knots = table._axes[0].knots
-        values = table(table.at[0], *(np.expand_dims(x, -1) for x in fixed))
+        values = table._in_cells([table.at[0], *(np.expand_dims(x, -1) for x in fixed)])
         cells = np.moveaxis(np.array(table._axes[0].coefficients(values)), -1, 0)
         self._cells = [list(cell) for cell in np.ascontiguousarray(cells)]
 
     def __call__(self, t: Any) -> Any:
         if np.ndim(t):
-            return self._table(t, *self._fixed)
+            return self._table._in_cells([np.asarray(t, dtype=float), *self._fixed])
         t = min(max(float(t), self._points[0]), self._points[-1])
         cell = bisect(self._points, t) - 1
-        return _polynomial(self._cells[cell], t - self._points[cell])
-
-
-class _Axis:
-    """One argument's points. Each has a cell that starts at it, and the last one's has no width."""
-
-    def __init__(self, points: Array, values: Array, between: str) -> None:
-        self.points, self.last = points, len(points) - 1
-        self.degree = {"steps": 0, "linear": 1, "smooth": 3 if self.last > 1 else 1}[between]
-        nodes = np.append(points, 2 * points[-1] - points[-2])
-        self._starts, self._widths = Take(points), Take(np.diff(nodes))
-        rows, widths = values.reshape(-1, len(points)), np.diff(points)
-        slopes = np.pad(np.diff(rows) / widths, ((0, 0), (1, 1)))
-        if not self.degree:  # An argument such as 12 × (1/12) must not fall short of its step.
-            places = points[(slopes[:, :-1] != 0).any(axis=0)]
-            self.knots = Knots(nodes - SOLVE_ROUNDING * np.abs(points).max(), places, places, True)
-            return
-        before, after = np.r_[widths[0], widths], np.r_[widths, widths[-1]]
-        misses = np.abs(np.diff(slopes)).max(axis=0) * before * after / (before + after)
-        is_sharp = misses > _SHARP * np.ptp(values)
-        # A smooth table has no corners, but its peaks and its sharp turns need nodes as much.
-        turns = (slopes[:, :-1] * slopes[:, 1:] <= 0).any(axis=0) | is_sharp | (self.degree == 1)
-        places = points[turns & (misses > SOLVE_ROUNDING * np.abs(values).max())]
-        self.knots = Knots(nodes, places, points[is_sharp], False)
-
-    def cell(self, x: Quantity) -> tuple[Quantity, Quantity]:
-        """Its number, and how far x lies into it."""
-        index = look_up(self.knots, x)
-        held = np.minimum(np.maximum(x, self.points[0]), self.points[-1])
-        return index, held - look_up(self._starts, index)
-
-    def coefficients(self, values: Array) -> list[Array]:
-        """Those of each cell's polynomial along the last axis of the values, the constant first."""
-        cells = np.arange(self.last + 1.0)
-        return self._fit(cells, lambda index: values[..., index.astype(int)])
-
-    def across(
-        self, index: Quantity, distance: Quantity, value: Callable[[Quantity], Quantity]
-    ) -> Quantity:
-        return _polynomial(self._fit(index, value), distance)
-
-    def _fit(self, index: Quantity, value: Callable[[Quantity], Quantity]) -> list[Quantity]:
-        here = value(index)
-        if not self.degree:
-            return [here, 0 * here]  # With a slope, NaN is passed on.
-        after, width = value(np.minimum(index + 1, self.last)), look_up(self._widths, index)
-        own = _Secant((after - here) / width, width)
-        if self.degree == 1:
-            return [here, own.slope]
-        before, beyond = np.maximum(index - 1, 0.0), np.minimum(index + 2, self.last)
-        back, ahead = look_up(self._widths, before), look_up(self._widths, beyond - 1)
-        left = _Secant((here - value(before)) / back, back)
-        right = _Secant((value(beyond) - after) / ahead, ahead)
-        start = where(index > 0, _inner_slope(own, left), _end_slope(own, right))
-        end = where(index < self.last - 1, _inner_slope(own, right), _end_slope(own, left))
-        bend = (start + end - 2 * own.slope) / width
-        return [here, start, (own.slope - start) / width - bend, bend / width]
-
-
-@dataclass(frozen=True)
-class _Secant:
-    slope: Quantity
-    width: Quantity
-
-
-def _inner_slope(one: _Secant, other: _Secant) -> Quantity:
-    """A harmonic mean, or 0 at a peak, so that the cubic is monotone (Fritsch and Butland 1984)."""
-    weight, rest = one.width + 2 * other.width, 2 * one.width + other.width
-    agree = one.slope * other.slope > 0
-    below = where(agree, weight * other.slope + rest * one.slope, 1.0)
-    return agree * (weight + rest) * one.slope * other.slope / below
-
-
-def _end_slope(own: _Secant, other: _Secant) -> Quantity:
-    """That of the parabola through the last three points, held between 0 and three secants."""
-    slope = own.slope + own.width * (own.slope - other.slope) / (own.width + other.width)
-    low, high = np.minimum(3 * own.slope, 0.0), np.maximum(3 * own.slope, 0.0)
-    return np.minimum(np.maximum(slope, low), high)
-
-
-def _polynomial(coefficients: Sequence[Quantity], x: Quantity) -> Quantity:
-    total = coefficients[-1]
-    for coefficient in coefficients[-2::-1]:
-        total = total * x + coefficient
-    return total
-
-
-def _numbers(given: Any, key: str, shape: str) -> Array:
-    try:
-        numbers = np.array(given, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"{key} is {shown(given)}, but it must be {shape}.", key) from None
-    if numbers.size > MOST_NUMBERS:
-        raise InputError(
-            f"{key} has {numbers.size:,} numbers, past the limit of {MOST_NUMBERS:,} for a table. "
-            "Leave out some points.",
-            key,
-        )
-    if not np.isfinite(numbers).all():
-        odd = numbers[~np.isfinite(numbers)][0]
-        raise InputError(f"{key} holds {odd}. Give a finite number, or leave that point out.", key)
-    return numbers
-
-
-def _checked(at: Any, values: Any) -> tuple[list[Array], Array]:
-    lists = list(at) if length(at) and all(map(np.iterable, at)) else [at]
-    shape = "a list of two or more numbers, or two such lists"
-    axes = [_numbers(points, "at", shape) for points in lists]
-    if len(axes) > 2 or any(points.ndim != 1 or len(points) < 2 for points in axes):
-        raise InputError(f"at is {shown(at)}, but it must be {shape}.", "at")
-    counts = tuple(map(len, axes))
-    wanted = f"{counts[0]} rows of {counts[1]} numbers" if axes[1:] else f"{counts[0]} numbers"
-    numbers = _numbers(values, "values", f"a list of {wanted}")
-    if numbers.shape != counts:
-        found = " rows of ".join(map(str, numbers.shape)) or "one"
-        raise InputError(f"values has {found}, but at needs {wanted}. Make them agree.", "values")
-    return axes, numbers
-
-
-def _in_order(axes: list[Array], values: Array) -> tuple[tuple[Array, ...], Array]:
-    orders = [np.argsort(points) for points in axes]
-    ascending = tuple(points[order] for points, order in zip(axes, orders, strict=True))
-    for points in ascending:
-        if (repeated := points[1:][np.diff(points) == 0]).size:
-            raise InputError(
-                f"at has {repeated[0]:g} twice. Remove one. For a step there, use between = "
-                '"steps", or two points that are close together.',
-                "at",
-            )
-    return ascending, values[np.ix_(*orders)]
+        return polynomial(self._cells[cell], t - self._points[cell])

@@ -6,7 +6,13 @@ import re
 import pytest
 
 import solver
-from solver._tables.cells import CellError, read_cells
+from solver._base.errors import CellError
+from solver._tables.reader import cells
+
+
+def read_cells(text, **choices):
+    return cells.read_cells(text, cells.Choices(**choices))
+
 
 CLEAN = [[0, 10, 20]], [0, 12.5, 1250]
 GRID = [[1, 2], [50, 80, 90]], [[0.5, 0.4, 0.3], [0.6, 0.5, 0.25]]
@@ -30,7 +36,15 @@ BODY = "0\t0\n10\t12.5\n20\t1250\n"
         ("Age\t0\t10\t20\nVolume\t0\t12.5\t1250", ("Age", "Volume")),
         ("Stand age 0 10 20\nVolume 0 12.5 1250", ("Stand age", "Volume")),
         ("Yield class 24\n" + BODY + "Page 12", ("", "")),
-        ("# Run 12\nYield class 24\n0 0\n10 12.5\n20 1250", ("", "")),
+        ("# Run 12\nYield class 24\nAge V\n0 0\n10 12.5\n20 1250", ("Age", "V")),
+        ("# Age V\n0.0e+00 0.0e+00\n1.0e+01 1.25e+01\n2.0e+01 1.25e+03", ("Age", "V")),
+        (",age,v\n0,0,0\n1,10,12.5\n2,20,1250", ("age", "v")),
+        ('"","age","v"\n"1",0,0\n"2",10,12.5\n"3",20,1250', ("age", "v")),
+        ('"age" "v"\n"1" 0 0\n"2" 10 12.5\n"3" 20 1250', ("age", "v")),
+        ("   age       v\n0    0     0.0\n1   10    12.5\n2   20  1250.0", ("age", "v")),
+        ("Age,2024\n0,0\n10,12.5\n20,1250", ("Age", "2024")),
+        ("Spruce\nAge 2024\n0 0\n10 12.5\n20 1250", ("Age", "2024")),
+        (",Age,2024\n0,0,0\n1,10,12.5\n2,20,1250", ("Age", "2024")),
         ("0;10;20\n0;12,5;1250", ("", "")),
         ("Age\tVolume\n(1)\t(2)\n" + BODY, ("Age", "Volume")),
         ("0 0 €\n10 12,5 €\n20 1.250 €", ("", "")),
@@ -85,49 +99,59 @@ def test_numbers_as_spreadsheets_show_them(cell, number):
 @pytest.mark.parametrize(
     ("text", "row", "words"),
     [
-        ("1\t5\n2\t1,234", 2, "'1,234' could be 1.234 or 1234.*1,2340.*1,234.0"),
-        ("1;850\n2;1,200", 2, "'1,200' could be"),
+        ("1\t5\n2\t1,234", 2, '\'1,234\' .* decimal = "\\." for 1234 or decimal = "," for 1.234'),
+        ("1;850\n2;1,200", 2, "'1,200' can be read in two ways"),
         ("10\t5\n20\t6\n1 500\t", 3, "empty cell"),
-        ("1;5\n2;1.234", 2, "'1.234' could be"),
-        ('1,5\n2,"1,234"', 2, "'1,234' could be"),
-        ("1\t1.5\n2\t2,5", 2, "'1.5' and '2,5' do not use the same decimal mark"),
-        ("Age\tV\n0\t0\n\n10\t\n20\t3", 4, "empty cell"),
-        ("0\t0\n\t2\n20\t3", 2, "empty cell"),
-        ("0\t0\n10\t1\n20", 3, "empty cell"),
+        ("1;5\n2;1.234", 2, "'1.234' can be read in two ways"),
+        ('1,5\n2,"1,234"', 2, "'1,234' can be read in two ways"),
+        ("1\t1.5\n2\t2,5", 2, "'2,5' does not fit the decimal mark"),
+        ("Age\tV\n0\t0\n\n10\t\n20\t3", 4, 'leave a gap.*gaps = "skip"'),
+        ("0\t0\n\t2\n20\t3", 2, "leave a gap"),
+        ("0\t0\n10\t1\n20", 3, "empty cell.*columns = \\[1, 2\\]"),
         ("0\t\n10\t1\n20\t2", 1, "empty cell"),
-        ("\t1\t2\n5\t\t3\n6\t\t4", 2, "empty cell"),
-        ("\t1\t2\t3\n5\t1\t2\t3\n6\t1\t\t3", 3, "empty cell"),
-        ('Age\t"V\n(m³)"\n0\t#N/A\n10\t1\n20\t2', 3, "'#N/A' is not a number"),
+        ("\t1\t2\t3\n5\t1\t2\t3\n6\t1\t\t3", 3, "is empty"),
+        ('Age\t"V\n(m³)"\n0\t#N/A\n10\t1\n20\t2', 3, "empty cell"),
         ("#REF!\t#REF!\n10\t1\n20\t2", 1, "'#REF!' is not"),
-        ("2020 5\n2021 6\n2022 not known", 3, "has 3 cells"),
-        ("2019 not known\n2020 5\n2021 6", 1, "has 3 cells"),
+        ("2020 5\n2021 6\n2022 not known", 3, "has 3 cell"),
+        ("2019 not known\n2020 5\n2021 6", 1, "has 3 cell"),
+        ("At planting 5\n1 10\n2 20", 1, "'At planting 5'"),
+        ("Old growth 2000\n2 20\n1 10", 1, "'Old growth 2000'"),
+        ("1 10\n2 20\nOld growth 2000", 3, "'Old growth 2000'"),
+        ("1, 10\n2, 20\nOld growth, 2000", 3, "'Old growth' is not"),
+        ("Age,V\nAt planting,2000\n1,2100\n2,2200", 2, "'At planting' is not"),
+        ("Zins\n0,5\n1,25\n2,75", 2, "one column of decimal commas"),
+        ("0,5\n1,05\n2,75", 1, "one column of decimal commas"),
+        ("01.2024;3\n02.2024;4", 1, "'01.2024' is a date.*unit ="),
+        ("10.2024\t3\n11.2024\t4", 1, 'unit =.*decimal = "."'),
         ("0\t0\n10\t5\nOlder:\t7", 3, "'Older:' is not"),
         ("<10\t5\nx\ty\n20\t6\n30\t7", 1, "'<10' is not"),
         ("Spot\t4\n1\t5\n2\t6", 1, "'Spot' is not"),
         ("0\t0\n10\t1\nTotal\t1", 3, "'Total' is not.*delete the row"),
-        ("0 0\n10 1\nover 20 3", 3, "has 3 cells"),
-        ("0\t0\n10\t1\n100+\t3", 3, "'100\\+' is not"),
-        ("0\t0\nThinned\n10\t1", 2, "'Thinned' is not"),
-        ("1Y\t4%\n2Y\t5%", 1, "'1Y' is not a number.*no unit"),
-        ("0,0\n10,12,5\n20,70", 2, "has 3 cells, but others have 2.*semicolons"),
-        ("0,0\n10,12,5\n20,70,5", 1, "one cell fewer"),
-        ("0 0\n10 1 234\n20 2 345", 1, "one cell fewer"),
-        ("10 1 234\n20 2 345\n30 3 456", 1, "3 columns"),
-        ("Age\tV\tPrice\n0\t1\t2\n10\t3\t4", 2, "3 columns"),
-        (",age,v\n0,0,0\n1,10,5\n2,20,9", 2, "3 columns"),
-        ("Age\tV\tPrice\n0\t1\n10\t3\t4\n20\t5\t6", 2, "empty cell"),
-        ("Date,Rate\n2024-01-31,4.5\n2024-02-29,4.6", 2, "'2024-01-31' is a date.*unit of time"),
+        ("0 0\n10 1\nover 20 3", 3, "has 3 cell"),
+        ("0\t0\n10\t1\n100+\t3", 3, "'100\\+' is a date, a span"),
+        ("0\t0\nThinned\n10\t1", 2, "'Thinned' and '' leave a gap"),
+        ("1Y\t4%\n2Y\t5%", 1, "'1Y' .*unit ="),
+        ("0,0\n10,12,5\n20,70", 2, "has 3 cell.*others have 2.*semicolons"),
+        ("0,0\n10,12,5\n20,70,5", 1, "columns ="),
+        ("Age,V\n0,1,5\n1,2,25\n2,3,75", 2, "columns ="),
+        ("0 0\n10 1 234\n20 2 345", 1, "has 2 cell"),
+        ("10 1 234\n20 2 345\n30 3 456", 1, "columns ="),
+        ("Age\tV\tPrice\n0\t1\t2\n10\t3\t4", 2, "1 'Age', 2 'V', 3 'Price'.*\\[\"Age\", \"V\"\\]"),
+        (",male,female\n20,1,2\n21,3,4\n22,5,6", 2, "columns ="),
+        ("Age\tV\tPrice\n0\t1\n10\t3\t4\n20\t5\t6", 2, "columns ="),
+        ("Date,Rate\n2024-01-31,4.5\n2024-02-29,4.6", 2, "'2024-01-31' is a date.*unit ="),
         ("31.01.2024;4,5\n29.02.2024;4,6", 1, "is a date"),
         ("Jan-24\t4.5\nFeb-24\t4.6", 1, "is a date"),
-        ("0\t0\n10\t1\n10.0\t2", 3, "'10.0' is repeated"),
+        ("0\t0\n10\t1\n10.0\t2", 3, "'10.0' is repeated.*rows ="),
+        ('0,0\n5,"\n10,1\n15,2\n20,"\n25,3', 2, "runs on over other rows"),
         ("1\t5%\n2\t6", 2, "only one is a percentage"),
         ("1\t$5\n2\t€6", 2, "currencies differ"),
         ("1\t1e999\n2\t6", 1, "too large"),
-        ("Volume\n1\n2\n3", 2, "single cell"),
-        ("Age\tV\n1\t2", 2, "only row"),
-        ("x\t1\t2\n5\t3\t4", 2, "only point"),
+        ("Volume\n1\n2\n3", 2, "single column"),
+        ("Age\tV\n1\t2", 2, "needs two points"),
         ("Age\tV\n", 1, "no rows of numbers"),
-        pytest.param("1\t2\n" * 100_000, 1, "limit is 300,000", id="huge"),
+        pytest.param("1\t2\n" * 30_000, 1, "Over 20,000 rows", id="long"),
+        pytest.param("1\t2\n" * 600_000, 1, "limit is 500,000", id="huge"),
     ],
 )
 def test_a_doubtful_paste_is_refused_at_its_row(text, row, words):
@@ -136,9 +160,9 @@ def test_a_doubtful_paste_is_refused_at_its_row(text, row, words):
     assert caught.value.row == row
 
 
-def test_the_remedies_for_a_doubtful_mark_settle_the_other_cells():
-    assert read_cells("1\t1,2340\n2\t2,500").values == [1.234, 2.5]
-    assert read_cells("1\t1,234.0\n2\t2,500").values == [1234, 2500]
+def test_decimal_settles_a_doubtful_mark():
+    assert read_cells("1\t1,234\n2\t2,500", decimal=",").values == [1.234, 2.5]
+    assert read_cells("1\t1,234\n2\t2,500", decimal=".").values == [1234, 2500]
 
 
 LOCALES = [(".", ""), (".", ","), (".", "'"), (",", ""), (",", "."), (",", " "), (",", "\u202f")]
@@ -196,7 +220,7 @@ def test_random_pastes_come_back_whole_unless_their_decimal_mark_is_in_doubt(cou
             assert read_cells(lay_out(rows))[:2] == meant, lay_out(rows)
         except CellError as error:
             refusals.append((str(error), lay_out(rows)))
-    assert [pair for pair in refusals if "could be" not in pair[0]] == []
+    assert [pair for pair in refusals if "two ways" not in pair[0]] == []
     assert len(refusals) < count / 10
 
 
@@ -208,7 +232,10 @@ def test_a_damaged_cell_is_never_passed_over(count=600):
         if len(row) > 2 and (row is rows[0] or len(rows) == 2):
             row = rows[-1]  # Any word may stand in a corner.
         place = rng.randrange(len(rows) == 2, len(row))
-        row[place] = rng.choice(["", "#N/A", "-", "n/a", "1O", "12x", "2024-01-31"])
+        may_end_early = len(rows) == 2 and place in (1, len(row) - 1)  # As a curve's row does.
+        row[place] = rng.choice(
+            ["", "#N/A", "-", "n/a", "1O", "12x", "2024-01-31"][4 * may_end_early :]
+        )
         try:
             accepted.append((read_cells(lay_out(rows)), lay_out(rows)))
         except CellError:

@@ -78,7 +78,7 @@ def test_a_table_of_a_control_is_maximised_without_python(between, arguments):
 
 def test_steps_and_corners_get_nodes_and_dates():
     tax = Table(at=[0, 0.313, 0.77], values=[1, 2, 4], between="steps")
-    gain = Table(at=[0.111, 0.571], values=[0, 1])
+    gain = Table(at=[0.111, 0.571], values=[0, 1], outside="hold")
     problem = Problem(
         states={"x": State(range=(0, 1), volatility=0.1)},
         horizon=1,

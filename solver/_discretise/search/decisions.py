@@ -24,7 +24,7 @@ from ..._base.expression import (
 from ..._base.lookups import OPTION, Take, look_up
 from ..._base.tolerances import SAME, SOLVE_ROUNDING
 from ..._problem.equation import Decision
-from ..._tables.table import knots_of
+from ..._tables.pieces import knots_of
 from ..context import Context
 
 # The kinds of trial point that `_kernels.scan` reads. They are repeated here, and a test compares
