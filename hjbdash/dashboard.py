@@ -6,6 +6,7 @@ import dash
 from flask import Flask
 
 from .pages.api import api
+from .pages.cells import cells
 from .pages.routing import install_routing
 from .pages.shell import index_page, shell
 from .paths import ASSETS
@@ -16,6 +17,7 @@ def build_dashboard(server: Flask, settings: Settings) -> dash.Dash:
     # Browsers refuse a module of any other type, and Windows' registry may name another.
     mimetypes.add_type("text/javascript", ".mjs")
     server.register_blueprint(api, url_prefix="/api")
+    server.register_blueprint(cells, url_prefix="/api")
     app = dash.Dash(
         __name__,
         server=server,  # type: ignore[arg-type]

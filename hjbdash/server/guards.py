@@ -18,6 +18,7 @@ from ..settings import MB, Settings
 log = logging.getLogger("hjbdash")
 
 HEALTH = "/healthz"
+_CELLS = "/api/cells"  # This route has a larger limit of its own, and reads its body in its turn.
 _HAS_TOKEN = "hjbdash.has_token"  # a key of the WSGI environment, which no header can set
 
 _HEADERS = {
@@ -124,7 +125,7 @@ def guarded_server(settings: Settings, health: Callable[[], Response] = _healthy
             refusal = _text("This dashboard needs its password, with any user name.", 401)
             refusal.headers["WWW-Authenticate"] = 'Basic realm="hjbdash", charset="UTF-8"'
             return refusal
-        if len(request.get_data()) > most:
+        if request.path != _CELLS and len(request.get_data()) > most:
             raise RequestEntityTooLarge
         return None
 
