@@ -1,6 +1,6 @@
 // The model editor: its text, errors and uploads.
 
-import { addFile, holdsCells, showAddedTable } from "./cells.mjs";
+import { addFile, holdsCells } from "./cells.mjs";
 import { completeAfter, isCompleting } from "./completion.mjs";
 import { byId, element, onAction, showText, typeOver, until } from "./dom.mjs";
 import { addressWritten, keepUpload, textEdited, textOpened } from "./draft.mjs";
@@ -9,6 +9,7 @@ import { highlight } from "./highlight.mjs";
 import "./model_download.mjs";
 import { events, page } from "./state.mjs";
 import { tokens } from "./syntax.mjs";
+import { showAddedTable } from "./table_note.mjs";
 
 const PAUSE_MS = 900;
 

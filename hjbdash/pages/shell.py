@@ -9,6 +9,7 @@ import base64
 from dash import dcc, html
 
 from .editor import editor
+from .import_dialog import import_dialog
 from .tabs.solution import SURFACE
 from .widgets import NO_CLICKS, Component, attributes, block, button
 
@@ -83,6 +84,5 @@ def shell(prefix: str) -> Component:
         html.P(html.A("Open in hjbdash", id="full-page", target="_blank"), id="credit"),
     ]
     stores = [dcc.Store(id="visit"), dcc.Store(id="page")]
-    return html.Div(
-        [_header(prefix), html.Main(main, id="main", tabIndex=-1, **NO_CLICKS), *stores]
-    )
+    content = html.Main(main, id="main", tabIndex=-1, **NO_CLICKS)
+    return html.Div([_header(prefix), content, import_dialog(), *stores])

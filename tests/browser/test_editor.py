@@ -104,6 +104,7 @@ def paste(app, text, after="", over=""):
     }"""
     app.box("Model file").evaluate(place, [text, after, over])
     app.page.keyboard.press("Control+v")
+    app.expect("#model-text[aria-busy]").to_have_count(0)
     return app.box("Model file").input_value()
 
 
@@ -119,8 +120,8 @@ def test_pasted_cells_become_a_table_and_other_pastes_stay_as_they_are(app):
     app.page.keyboard.press("Escape")
     app.box("Model file").fill(STARTER)
 
-    assert "[tables.data]" in paste(app, "1\t5\n2\t#N/A\n", '["-inf", "inf"]')
-    app.expect("#coloured .faulty").to_have_text("2\t#N/A")
+    assert "[tables.data]" in paste(app, "1\t5\n2\t6x\n3\t7\n", '["-inf", "inf"]')
+    app.expect("#coloured .faulty").to_have_text("2\t6x")
     app.page.keyboard.press("Control+z")
     assert app.box("Model file").input_value() == STARTER
 
@@ -137,17 +138,22 @@ def test_pasted_cells_become_a_table_and_other_pastes_stay_as_they_are(app):
     cells = "a &amp;  b\tc\u00a0d\n0\t1\n1\t2\n"
     assert paste(app, cells, "[tables.f]") == f"{STARTER}[tables.f]\ntext = '''\n{cells}'''"
     app.box("Model file").fill(STARTER)
-    assert paste(app, "1\t2\n" * 20_000) == STARTER
-    app.expect("#table-note").to_contain_text("limit is 64,000")
-    app.press("Solve")
+    assert paste(app, "".join(f"{n}\t{n}.5\n" for n in range(9000))) == STARTER
+    app.expect("#import-fault").to_contain_text("limit is 64,000")
+    app.expect("#import-add").to_be_disabled()
+    app.press("Cancel").press("Solve")
 
 
 def test_cells_pasted_over_a_table_replace_it(app):
     cells, listed = "0\t5\n1\t7\n", 'at = [0, 1]\nbetween = "steps"\nvalues = [\n  1, 2,\n]'
     new, old = f"text = '''\n{cells}'''", "text = '''\n0 1\n1 2\n'''"
     head, other = f"{STARTER}[tables.f]\n", "\n[tables.g]\nat = [2, 3]\nvalues = [4, 5]\n"
+    reading = 'columns = [1, 2]\nrows = { 3 = "a" }\n'
     app.go(SHORT)
     for before, over, after in [
+        (f'{head}{reading}{old}\ndecimal = ","{other}', old, head + new + other),
+        (f"{head}{old}\n[tables.f.rows]\n3 = 1{other}", old, head + new + other),
+        (f"{head}{reading}text = {other}", "", f"{head}{reading}{new}{other}"),
         (head + old + other, "[tables.f]\n" + old, head + new + other),
         (head + old, "1 2\n'''", head + new),
         (head + old, "0 1\n1 2\n", head + new),
@@ -160,7 +166,7 @@ def test_cells_pasted_over_a_table_replace_it(app):
         ),
     ]:
         app.box("Model file").fill(before)
-        assert paste(app, cells, over=over) == after
+        assert paste(app, cells, "text = " * (not over), over) == after
     app.drawn().expect("#table-note").to_contain_text("have replaced the table f.")
     app.expect("#editor-fault").to_be_empty()
     app.expect(".lead .warning:has-text(\"table 'f' is never used\")").to_have_count(1)
@@ -179,18 +185,51 @@ def test_a_csv_file_takes_the_name_that_a_formula_awaits_or_else_a_fresh_one(app
     app.go(SHORT).box("Model file").fill(STARTER.replace('"sigma"', '"rain(t) * volume (x)"'))
     for file, name in ("Volume 2024.csv", "volume"), ("export.csv", "rain"):
         choose_cells(app, file, b"0,1\n4,2\n")
-        app.expect("#table-note").to_contain_text(f"now the table {name}.")
+        app.press("Add the table").expect("#table-note").to_contain_text(f"now the table {name}.")
     app.drawn().expect("#editor-fault").to_be_empty()
 
     grid = "Größe;1;2\r\n0;1,5;2\r\n1;3;4\r\n"
     choose_cells(app.go(SHORT), "Demand.csv", grid.encode("cp1252"))
-    app.expect("#table-note").to_contain_text("on line 1 cannot be read. Save the cells as CSV UTF")
-    assert app.box("Model file").input_value() == STARTER
-    choose_cells(app, "Demand.csv", grid.encode("utf-16"))
+    app.expect("#import-warning").to_contain_text("cannot be read in this encoding")
+    app.choose("Encoding", "Western (Windows-1252)").press("Add the table")
     app.expect("#table-note").to_contain_text("call it as demand2(x, y), with")
     assert app.box("Model file").input_value().startswith(STARTER)
     app.expect("#table-0 .legendtitletext").to_have_text("Größe")
     app.drawn()
+
+
+def test_the_dialog_takes_the_chosen_cells_in_one_step_and_cancel_changes_nothing(app):
+    old = "columns = [1, 2]\ndecimal = ','\nbetween = 'steps'\ntext = '''\n0 1\n1 2\n'''"
+    before, keyboard = f"{STARTER}[tables.f]\n{old}\n", app.page.keyboard
+    prices = "Month,Hub,<b>Price</b>\n2031-07,A,2.1\n2031-07,B,9\n2031-09,A,1.9\n2031-09,B,8\n"
+    app.go(SHORT).box("Model file").fill(before)
+    for cells in "2031-07,2.1\n2031-08,2", "3M\t4.5\n1Y\t4", "00 - 01;45,2\n01 - 02;41,0":
+        assert paste(app, cells, over=old) == before
+        expect(app.page.get_by_role("combobox", name="Count dates")).to_be_visible()
+        keyboard.press("Escape")
+        expect(app.box("Model file")).to_be_focused()
+
+    assert paste(app, prices, over=old) == before
+    app.expect("#import th button:focus").to_have_text("Month")
+    for key in "Space", "End", "Space":
+        keyboard.press(key)
+    app.expect("#import [aria-pressed=true] span").to_have_text(["Month", "<b>Price</b>"])
+    app.choose("Only rows where", "Hub").choose("Count dates", "months")
+    app.expect("#import-figure .ytitle").to_have_text("<b>Price</b>")
+    app.box("Name").press("Enter")
+    app.expect("#table-note").to_contain_text("have replaced the table f.")
+    text = app.box("Model file").input_value()
+    table = solver.parse_model(text).tables()["f"]
+    assert (table.at[0].tolist(), table([0, 1, 2]).tolist()) == ([0, 2], [2.1, 2.1, 1.9])
+    keyboard.press("Control+z")
+    assert app.box("Model file").input_value() == before
+
+    sent = []
+    app.page.route("**/api/cells", lambda route: sent.append(route.abort()))
+    choose_cells(app, "long.csv", b"1,2\n" * 500_001)
+    app.expect("#import-fault").to_contain_text("500,001 lines, and the limit is 500,000")
+    app.press("Cancel").press("Solve")
+    assert (sent, app.box("Model file").input_value()) == ([], before)
 
 
 def test_what_is_shared_is_what_is_shown(app):
