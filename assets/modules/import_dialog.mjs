@@ -22,9 +22,11 @@ const isReading = () => byId("import").dataset.reading === "true";
 /** The file's text in the chosen encoding, or why there is none. */
 async function decoded(file, encoding) {
   if (limitFault(file)) return { fault: { message: limitFault(file) } };
-  const bytes = await file.arrayBuffer().catch(() => null);
-  if (!bytes) return { fault: { message: "The file cannot be opened. Choose it again." } };
-  const cells = new TextDecoder(encoding).decode(bytes);
+  const reader = new FileReader();
+  reader.readAsText(file, encoding); // A byte-order mark overrules the choice.
+  await new Promise((resolve) => reader.addEventListener("loadend", resolve));
+  if (reader.error) return { fault: { message: "The file cannot be opened. Choose it again." } };
+  const cells = reader.result;
   if (!cells.includes("\0")) return checked(cells);
   const message =
     "This is not plain text in the chosen encoding. If it is a workbook, save its cells as CSV, " +

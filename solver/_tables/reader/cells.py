@@ -11,7 +11,7 @@ from ..._base.errors import CellError, shown
 from .columns import Columns, cell_at, columns_of, is_index
 from .numerals import Cell, decimal_mark, numbers, numeral
 from .sheet import MISSING, Row, Sheet, is_figure, key_of, read_sheet
-from .times import are_times, counted
+from .times import are_times, counted, is_time
 
 MOST_NUMBERS = 10_000
 _MOST_ROWS = 2 * MOST_NUMBERS  # Before those with an empty cell are left out.
@@ -121,6 +121,10 @@ def _laid_out(found: Columns, rows: Rows, filtered: set[int], choices: Choices) 
     """With no `columns`, a table is two columns, two rows or a grid."""
     names, first = found.names, rows[0][0]
     used = sorted({n for _, cells in rows for n, x in enumerate(cells) if x} - filtered)
+    while used[2:] and not any(is_figure(cell_at(x, used[-1])) for _, x in rows):
+        used.pop()  # A column of remarks
+    if len(used) == 2 and all(_is_date(cell_at(x, used[1])) for _, x in rows):
+        used.reverse()  # A date cannot be the value.
     tops = [cell_at(found.headers[-1] if found.headers else [], n) for n in used]
     is_unnamed = re.fullmatch(r"|Unnamed: 0|X|\.\.\.1|index|rownames", names[0]) and any(tops)
     if is_unnamed and used[2:] and not all(map(is_figure, tops[1:])):
@@ -158,6 +162,10 @@ def _laid_out(found: Columns, rows: Rows, filtered: set[int], choices: Choices) 
         "columns",
         row=first.number,
     )
+
+
+def _is_date(text: str) -> bool:
+    return not numeral(text) and is_time(text) and bool(re.search(r"\d{4}", text))
 
 
 def _are_arguments(cells: list[str]) -> bool:

@@ -15,7 +15,8 @@ from .numerals import PLAIN, Cell, numeral
 UNITS = {"year": 8760, "month": 730, "day": 24, "hour": 1}  # In hours. A year has 365 days.
 _WORDS = {"y|yr|year": 8760, "m|mo|mth|month": 730, "w|wk|week": 168, "d|day": 24, "h|hr|hour": 1}
 _YEAR, _MONTH = r"(1[5-9]\d\d|2[01]\d\d)", r"(0[1-9]|1[0-2])"
-_DIGITS_OF_A_DATE = re.compile(rf"{_YEAR}({_MONTH}(\d\d)?)?")
+_SERIAL = r"[2-6]\d{4}([.,]\d+)?"  # A spreadsheet's count of days from 30 December 1899.
+_DIGITS_OF_A_DATE = re.compile(rf"{_YEAR}({_MONTH}(\d\d)?)?|{_SERIAL}")
 _MONTH_AS_A_DECIMAL = re.compile(rf"([1-9]|{_MONTH})\.{_YEAR}|{_YEAR}\.{_MONTH}")
 _SPAN = re.compile(r"(?<=\d)( - | to ).*?(?=( [a-z]+)?$)|(?<=:\d\d)-\d\d?:\d\d$|\+$| and o\w+$")
 _AMOUNT = re.compile(r"(\d{1,3}(?:[.,]\d\d?)?)(?:-\d{1,3})?[ -]*([a-z]*?)s?\.?")
@@ -38,6 +39,10 @@ def time_of(text: str, unit: str = "year", dayfirst: bool = False) -> Time | Non
         for words, hours in {**_WORDS, "min|minute": 1 / 60, "": UNITS[unit]}.items():
             if re.fullmatch(words, amount[2]):
                 return float(amount[1].replace(",", ".")) * hours
+    if re.fullmatch(_SERIAL, text):
+        return datetime(1899, 12, 30) + timedelta(
+            minutes=round(1440 * float(text.replace(",", ".")))
+        )
     if clock := _CLOCK.fullmatch(text):
         hour, minute, second = (int(part or 0) for part in clock.groups()[:3])
         hour = hour % 12 + 12 * (clock[4] == "p") if clock[4] else hour
