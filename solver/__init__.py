@@ -24,7 +24,7 @@ from ._modelfile.schema import model_vocabulary
 from ._modelfile.text import decode_text
 from ._problem.dates import every, on
 from ._problem.problem import Problem
-from ._problem.statement import Choice, Event, Impulse, State
+from ._problem.statement import Choice, Event, Impulse, Rule, State
 from ._results.solution import Solution
 from ._results.table import write_csv
 from ._solve import solve
@@ -46,6 +46,7 @@ __all__ = [
     "Problem",
     "Question",
     "Reply",
+    "Rule",
     "Solution",
     "SolveError",
     "SolverWarning",

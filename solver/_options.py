@@ -80,6 +80,7 @@ def read_options(
         nx = [len(x) - 1 for x in axes]
     elif isinstance(nx, str) and nx == _DEFAULT_GRID:
         nx = None
+    is_timed = any("t" in output.get("at", {}) for output in problem.outputs.values())
     is_free = nx is None and not problem.nx
     return Options(
         nx=None if nx is None else intervals(problem, nx),
@@ -92,7 +93,7 @@ def read_options(
         second_order=scheme == "bdf2" and not stationary(problem),
         method=method,
         stencil=stencil,
-        keep=keep,
+        keep=None if is_timed and not np.iterable(keep) else keep,
         refines=refines,
         check=check is None or bool(check),
     )

@@ -41,6 +41,8 @@ def solution_json(solution: solver.Solution) -> dict[str, Any]:
         "grid_error": solution.grid_error,
         "seconds": solution.seconds,
         "binding": solution.binding,
+        "outputs": solution.outputs,
+        "output_errors": solution.output_errors,
         "remarks": solution.remarks,
         "ranges": {
             name: x[[0, -1]] for name, x in zip(solution.states, solution.axes, strict=True)

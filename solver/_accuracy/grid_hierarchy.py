@@ -283,10 +283,12 @@ def hierarchy_for(
         else max(_least_intervals(structure, k), round(n * shrink * spread(states[k], clusters[k])))
         for k, n in enumerate(defaults)
     ]
+    places = [output.get("at", {}) for output in problem.outputs.values()]
     pins = [
         [
             *own.targets,
             *_off_the_edges(structure, n, at),
+            *(place[own.name] for place in places if own.name in place),
             *extreme_targets(problem, n, at[0]),
             *own.rests,
             *own.brinks,

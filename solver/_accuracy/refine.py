@@ -38,6 +38,7 @@ from .._kernels.layout import IMPULSE
 from .._problem.edges import Edge
 from .._problem.problem import Problem
 from .._results.solution import Solution
+from .boundary_errors import Boundaries, output_errors, output_parts, with_boundary_errors
 from .box import Box
 from .checked import Checked, better, extrapolated
 from .crossings import cut_offs
@@ -195,6 +196,8 @@ class Refinement:
         solution = extrapolated(best, self.box, self.request.at)
         error = best.error + self.box.error
         solution = replace(solution, error_estimate=error * (error > TINY**0.5))
+        if series := self._boundaries(best.levels):
+            solution = with_boundary_errors(solution, series, best.fine.mesh.problem.outputs)
         bang_bang = best.fine.mesh.structure.bang_bang
         return Solved(
             request=self.request,
@@ -373,7 +376,28 @@ class Refinement:
         )
 
     def _unsettled_group(self) -> Group | None:
-        return self._unsettled_switches() or self._unsettled_jumps()
+        return self._unsettled_switches() or self._unsettled_jumps() or self._unsettled_outputs()
+
+    def _boundaries(self, levels: Levels) -> dict[Group, list[Boundaries]]:
+        """Each group's on this grid and on up to two coarser ones, if the problem has any."""
+        read = self.trials.boundaries
+        groups = self.groups if read(levels) else ()
+        return {g: [*filter(None, map(read, self._below(levels, g, 2)))] for g in groups}
+
+    def _unsettled_outputs(self) -> Group | None:
+        """The one to refine for their sake. They get the tolerance of a switch point."""
+        base = self.base
+        if not (outputs := base.fine.mesh.problem.outputs):
+            return None
+        series, names = self._boundaries(base.levels), [*base.fine.mesh.problem.states]
+        axes = np.array([names.index(output["boundary"]) for output in outputs.values()])
+        found = series[self.groups[0]][-1]
+        wanted = self.request.switch_tolerances(base.fine, found.outputs, axes)
+        excess = np.nan_to_num(output_errors(series) / wanted, posinf=np.inf)
+        parts, n = output_parts(series), int(excess.argmax())
+        line = self._group_of(int(axes[n]))
+        worst = max(parts, key=lambda g: parts[g][n] + found.unseen[n] * (g == line))
+        return worst if excess[n] > 1 and base.levels[worst] < _MOST_SETTLING_LEVEL else None
 
     def _unsettled_switches(self) -> Group | None:
         """The one to refine for the sake of the switch points, if they are not yet good."""

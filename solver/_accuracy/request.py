@@ -65,12 +65,16 @@ class Request:
         """With an absolute tolerance, for answers of about this run's size."""
         return self if self.tol else replace(self, tol=self.share * float(self.sizes(run).min()))
 
-    def switch_tolerances(self, run: Run, points: Array) -> Array:
-        """Moving a switch point by a share d of its distance costs about d² of the answer."""
-        state, size = run.mesh.equation.states[run.mesh.order[-1]], self.sizes(run).max()
-        origin = np.clip(0.0, *core_of(run.mesh.problem.states[state.name]))
+    def switch_tolerances(self, run: Run, points: Array, axes: Array | None = None) -> Array:
+        """Moving a switch point by a share d of its distance costs about d² of the answer.
+
+        The points lie along these `axes`, or else along the one continuous state.
+        """
+        cores = np.array([*map(core_of, run.mesh.problem.states.values())])
+        low, high = cores[run.mesh.order[-1] if axes is None else axes].T
+        origin, size = np.clip(0.0, low, high), self.sizes(run).max()
         share = self.tol / size if self.tol < _LOOSEST_RULE * size else _LOOSEST_RULE
-        return math.sqrt(share) * np.maximum(np.abs(points - origin), state.width / 100) / 10
+        return math.sqrt(share) * np.maximum(np.abs(points - origin), (high - low) / 100) / 10
 
     def iterate(self, scheme: Scheme, watch: Watch) -> Run:
         return self._solve(scheme, self.method, self.keep, watch, None)

@@ -14,6 +14,7 @@ from .._discretise.planning.seconds import seconds_for
 from .._iteration.reading.control_switches import control_switches_of
 from .._iteration.reading.switches import switches_at_start
 from .._iteration.run import Run
+from .boundary_errors import Boundaries, boundaries_of
 from .grid_hierarchy import SIZES, GridHierarchy, Levels
 from .request import Request
 
@@ -34,6 +35,7 @@ class Trials:
         self._answers: dict[tuple[int, ...], Array] = {}
         self._switches: dict[tuple[int, ...], Array] = {}
         self._jumps: dict[tuple[int, ...], Array] = {}
+        self._boundaries: dict[tuple[int, ...], Boundaries | None] = {}
         self._sizes: dict[tuple[int, ...], tuple[Counts, float]] = {}
         self._runs: dict[tuple[int, ...], Run] = {}
         self._work = self._largest = self._seconds_of_largest = 0.0
@@ -53,6 +55,10 @@ class Trials:
         self.answers(levels)
         return self._jumps[self._key(levels)]
 
+    def boundaries(self, levels: Levels) -> Boundaries | None:
+        """None for a grid that has not been solved."""
+        return self._boundaries.get(self._key(levels))
+
     def run(self, levels: Levels) -> Run:
         """Raises LimitError or OutOfTime if the grid is too large."""
         key = self._key(levels)
@@ -62,6 +68,7 @@ class Trials:
             self._answers[key] = self._request.answers(run)
             self._switches[key] = switches_at_start(run)
             self._jumps[key] = control_switches_of(run)
+            self._boundaries[key] = boundaries_of(run, self._request.at)
         while len(self._runs) > 2 and sum(r.mesh.nodes for r in self._runs.values()) > _KEPT_NODES:
             del self._runs[next(iter(self._runs))]
         return run

@@ -1,7 +1,6 @@
 """What the answer owes to a table beyond its points, where the model leaves that unsaid."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import fields, is_dataclass, replace
+from collections.abc import Callable
 from functools import partial, wraps
 from typing import Any
 
@@ -11,8 +10,9 @@ from .._accuracy.solved import Solved
 from .._base.errors import Reply
 from .._base.notation import brief
 from .._base.tolerances import SAME
-from .._problem.edges import SIDES
 from .._problem.problem import Problem
+from .._problem.rules import with_functions
+from .._structure.box import on_box_of
 from .._structure.tables import Span, table_spans
 from .._tables.table import Table, intercepted
 from .variants import answer_after, answer_of, as_problem, matters, question
@@ -74,29 +74,6 @@ def _with(table: Table, other: Table, problem: Problem) -> Problem:
 
     if problem._remake:
         with intercepted(instead):
-            problem = _on_box_of(problem, problem._remake())
-    changed: Problem = _with_functions(problem, wrapped)
+            problem = on_box_of(problem, problem._remake())
+    changed: Problem = with_functions(problem, wrapped)
     return changed
-
-
-def _on_box_of(boxed: Problem, problem: Problem) -> Problem:
-    states = {}
-    for name, state in problem.states.items():
-        given = [side for side in SIDES if isinstance(getattr(state, side), Mapping)]
-        terms = {key: getattr(state, key) for key in ("drift", "volatility", "rates", *given)}
-        states[name] = replace(boxed.states[name], **terms)
-    return replace(problem, states=states, horizon=boxed.horizon)
-
-
-def _with_functions(part: Any, change: Callable[[Callable[..., Any]], Any]) -> Any:
-    """A copy of a part of a problem, with each function in it changed."""
-    if callable(part):
-        return change(part)
-    if is_dataclass(part):
-        names = [field.name for field in fields(part) if field.init]
-        return replace(part, **{n: _with_functions(getattr(part, n), change) for n in names})  # type: ignore[type-var]
-    if isinstance(part, Mapping):
-        return {key: _with_functions(own, change) for key, own in part.items()}
-    if isinstance(part, list | tuple):
-        return type(part)(_with_functions(own, change) for own in part)
-    return part

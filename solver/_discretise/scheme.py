@@ -81,7 +81,10 @@ def generator_row(dynamics: Dynamics) -> Row:
     """The sum of all terms. Where one may not wait, its reward is −∞."""
     with np.errstate(all="ignore"):
         row = sum((term(dynamics) for term in TERMS), Row())
-    return replace(row, reward=where(dynamics.free, row.reward, -np.inf))
+    reward = where(dynamics.free, row.reward, -np.inf)
+    if forced := dynamics.equation.forced:
+        reward = where(dynamics.context(forced) != 0, -np.inf, reward)
+    return replace(row, reward=reward)
 
 
 def _corrected_axes(scheme: Scheme, *rows: Row) -> list[int]:
@@ -137,6 +140,7 @@ class Tables:
     def tabulate(self, step: int) -> None:
         """The tables then serve all the steps in `valid`."""
         t, self.valid = float(self._times[step]), range(step, self._clock.next_change(step))
+        self.time = t
         operators, state = (self.waiting, self.impulse), int(self._clock.state[step])
         if state in self._seen:
             for table, kept in self._seen[state]:

@@ -9,7 +9,7 @@ from .._base.errors import InputError, LimitError, shown, suggest
 from .._base.tolerances import SAME
 from .._problem.dates import multiples
 from .._problem.edges import SIDES
-from .._problem.statement import Choice, Event, Impulse, State
+from .._problem.statement import Choice, Event, Impulse, Rule, State
 from .formula import DATED, Bound, Node, bind
 from .names import map_formulas
 from .readers import Document
@@ -84,10 +84,21 @@ def problem_parts(document: Document, numbers: Numbers, edges: Mapping[str, str]
     for name, entry in document.get("grid", {}).items():
         read = number if name == "nt" else listed
         parts[name] = read(entry, numbers, f"grid.{name}")
+    parts["outputs"] = map_formulas(
+        lambda tree, key: number(tree, numbers, key), document.get("outputs", {}), "outputs"
+    )
     if impulse := table("impulse"):
         impulse["choices"] = _choices(impulse.get("choices", {}))
         parts["impulse"] = Impulse(**impulse)
     return parts
+
+
+def rule_of(document: Document, numbers: Numbers, name: str) -> Rule:
+    if name not in (rules := document.get("rules", {})):
+        advice = suggest(str(name), rules) if rules else "Add it to the file, as [rules.NAME]."
+        raise InputError(f"{shown(name)} is not one of the model's rules. {advice}", "rule")
+    formulas = {key: part for key, part in rules[name].items() if key != "tune"}
+    return Rule(**_terms(formulas, numbers, f"rules.{name}"))
 
 
 def _terms(part: Any, numbers: Numbers, key: str) -> Any:

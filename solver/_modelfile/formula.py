@@ -165,7 +165,7 @@ class Bound:
     """A formula with its parameters filled in: a function of the names that remain."""
 
     def __init__(self, tree: Node, numbers: Mapping[str, Any]) -> None:
-        self._tree, self._numbers = tree, numbers
+        self._tree, self._numbers, self.is_formula = tree, numbers, True
         self.formula_names = [name for name in tree.names() if name not in numbers]
 
     def __call__(self, /, **env: Any) -> Any:

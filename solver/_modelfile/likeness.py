@@ -6,7 +6,7 @@ from .readers import Document
 
 _PRESENTATION = {
     *("format", "title", "description", "source", "field", "label", "stopping_label"),
-    *("parameters", "grid", "cluster", "spacing"),
+    *("parameters", "grid", "cluster", "spacing", "rules", "outputs"),
 }
 _OWN_NAMES = ("states", "controls", "events", "choices")
 

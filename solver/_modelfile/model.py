@@ -16,20 +16,20 @@ from .._base.diagnostic import Diagnostic
 from .._base.errors import CellError, InputError, shown, suggest
 from .._problem.problem import Problem
 from .._tables.table import Table
-from .build import number, problem_parts
+from .build import listed, number, problem_parts, rule_of
 from .edit import text_with_key
 from .formula import NUMBERS
 from .latex import equations
 from .lines import line_of, line_of_row
 from .names import check_names, expand_definitions, formulas_in, in_order, variables
-from .parser import canonical
+from .parser import canonical, own_functions, parse
 from .readers import Document, is_number
 from .schema import on_misplaced_key, read_document
 from .tables import table_of
 from .tex import symbol
 from .text import MOST_BYTES, decode_text
 from .toml import read_toml
-from .unused import misplaced_keys, unused_names
+from .unused import misplaced_keys, names_behind, unused_names
 
 NOTHING: Mapping[str, Any] = MappingProxyType({})
 _FOLDER = Path(__file__).parents[1] / "models"
@@ -46,6 +46,15 @@ class Parameter:
     symbol: str
     group: str
     step: float | None
+
+
+@dataclass(frozen=True)
+class NamedRule:
+    """A file's rule: the `parameters` that it uses, and the ranges in which to `tune` some."""
+
+    label: str
+    parameters: tuple[str, ...]
+    tune: dict[str, tuple[float, ...]]
 
 
 @dataclass(frozen=True)
@@ -77,27 +86,68 @@ class Model:
         vars(self).update(state, parameters=MappingProxyType(state["parameters"]))
 
     def problem(
-        self, values: Mapping[str, float] = NOTHING, *, edges: Mapping[str, str] = NOTHING
+        self,
+        values: Mapping[str, float] = NOTHING,
+        *,
+        edges: Mapping[str, str] = NOTHING,
+        rule: str | None = None,
     ) -> Problem:
-        """The problem with parameters set to `values`, and edges as in {"x.upper": "reflect"}."""
-        place = partial(_placed, self.text, advice=self._advice)
+        """The problem with parameters set to `values`, and edges as in {"x.upper": "reflect"}.
+
+        With the name of one of the file's `rule`s, it is the problem in which one follows that.
+        """
+        place = partial(_placed, self.text, advice=self._advice, rule=rule)
         try:
             numbers = _numbers(self._document, values)
             self._check(numbers)
-            origin = {
+            origin: dict[str, Any] = {
                 "model": self.text,
                 "parameters": {name: numbers[name] for name in self._document["parameters"]},
                 "edges": dict(edges),
             }
             problem = Problem(**problem_parts(self._document, numbers, edges))
+            if rule is not None:
+                origin["rule"] = rule
+                problem = problem.under(rule_of(self._document, numbers, rule), f"rules.{rule}")
         except InputError as error:
             raise place(error) from None
         object.__setattr__(problem, "_origin", origin)
         object.__setattr__(problem, "_place", place)
-        remake = partial(self.problem, dict(values), edges=dict(edges))
+        remake = partial(self.problem, dict(values), edges=dict(edges), rule=rule)
         object.__setattr__(problem, "_remake", remake if "tables" in self._document else None)
         object.__setattr__(problem, "_warnings", self.warnings)
         return problem
+
+    @property
+    def rules(self) -> dict[str, NamedRule]:
+        return self._rules(NOTHING)
+
+    def _rules(self, values: Mapping[str, float]) -> dict[str, NamedRule]:
+        found, document = {}, self._document
+        for name, entry in document.get("rules", {}).items():
+            key, numbers = f"rules.{name}.tune", _numbers(document, values)
+            used = names_behind(document, {k: x for k, x in entry.items() if k != "tune"})
+            own = tuple(parameter for parameter in self.parameters if parameter in used)
+            tune = {n: listed(ends, numbers, key) for n, ends in entry.get("tune", {}).items()}
+            for parameter, (low, high) in tune.items():
+                if parameter not in own:
+                    fault = f"is no parameter of this rule. {suggest(parameter, own)}"
+                elif not -math.inf < low < high < math.inf:
+                    fault = f"goes from {low:g} to {high:g}. Give finite ends, the lower first."
+                else:
+                    continue
+                raise _placed(self.text, InputError(f"{key}: {shown(parameter)} {fault}", key))
+            found[name] = NamedRule(entry.get("label", ""), own, tune)
+        return found
+
+    def unknown_names(self, formula: str) -> list[str]:
+        """Those in a formula that the model does not have."""
+        tables = [*self._written.get("tables", {})]
+        with own_functions(tables):
+            names = parse(formula, "rule").names()
+        known = {*self._written["parameters"], *self._written.get("definitions", {}), "t", *NUMBERS}
+        known |= {*variables(self._written), *(f"{name}()" for name in tables)}
+        return [name for name in names if name not in known]
 
     def with_key(self, key: str, value: str) -> "Model":
         """The model whose text has the dotted `key` set to `value`, and is otherwise the same.
@@ -206,8 +256,10 @@ def _parse(text: str) -> Model:
     )
 
 
-def _placed(text: str, error: InputError, advice: str = "") -> InputError:
+def _placed(text: str, error: InputError, advice: str = "", rule: str | None = None) -> InputError:
     """The error, with the line of its key if the file has it, and with the advice."""
+    if rule and error.key == "rule":
+        error.key = f"rules.{rule}"
     line = line_of(text, error.key) if error.key and not error.line else None
     if line and isinstance(error, CellError):
         line = line_of_row(text, line, error.row)

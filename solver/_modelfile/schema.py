@@ -178,6 +178,18 @@ _CHECK = _table(
     message=Key(text, "What to say if it fails", required=True),
     parameter=Key(text, "The slider beside which to say it"),
 )
+_RULE = _table(
+    impulse=Key(formula, "The condition under which one makes the impulse"),
+    stop=Key(formula, "The condition under which one stops"),
+    choices=Key(Named(formula), "{ choice = formula }; any other is chosen best"),
+    controls=Key(Named(formula), "{ control = formula }; any other is chosen best"),
+    tune=Key(Named(_PAIR), "{ parameter = [low, high] }: where to look for the best rule"),
+    label=Key(text, "Its name in words"),
+)
+_OUTPUT = _table(
+    boundary=Key(text, "The state along which waiting and acting meet", required=True),
+    at=Key(Named(formula), "{ state = value }, and t: where to read it"),
+)
 _CORRELATIONS = Named(formula, f"{NAME},{NAME}", 'Name two states, as in "x,y".')
 _FILE = Table(
     {
@@ -192,6 +204,8 @@ _FILE = Table(
         "costs": Key(_PAYMENTS, "What is to be minimised, in place of rewards"),
         "impulse": Key(_IMPULSE, "A move that the controller chooses"),
         "events": Key(Named(_EVENT), "Moves that happen at random or on dates"),
+        "rules": Key(Named(_RULE), "Policies of your own, to be valued against the best"),
+        "outputs": Key(Named(_OUTPUT), "Places on the boundary, to be given with their errors"),
         "grid": Key(_GRID, "The default grid and point of interest"),
         "checks": Key(ListOf(_CHECK), "Conditions on the parameters"),
     }

@@ -1,6 +1,6 @@
 """The parameters, tables and definitions of a model file that have no effect on its problem."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from .._base.diagnostic import Diagnostic
@@ -18,18 +18,23 @@ def _names_in(part: Any) -> set[str]:
 
 
 def _used(document: Document) -> set[str]:
-    """The names that the problem needs, directly or through other names."""
+    rest = [part for key, part in document.items() if key not in (*_NAMING, "checks")]
+    return names_behind(document, rest, document.get("checks", []))
+
+
+def names_behind(document: Document, user: Any, checks: Sequence[Any] = ()) -> set[str]:
+    """The names that a part of the document needs, directly or through other names."""
     needs = {
         name + ending: _names_in(entry)
         for part, ending in _NAMING.items()
         for name, entry in document.get(part, {}).items()
     }
     # A check uses its names only if it constrains one that is used.
-    for names in map(_names_in, document.get("checks", [])):
+    for names in map(_names_in, checks):
         for name in names & needs.keys():
             needs[name] |= names
     used: set[str] = set()
-    found = _names_in([part for key, part in document.items() if key not in (*_NAMING, "checks")])
+    found = _names_in(user)
     while found:
         used |= found
         found = {other for name in found for other in needs.get(name, ())} - used

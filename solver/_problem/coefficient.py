@@ -104,7 +104,7 @@ class Coefficient:
 
     @property
     def is_formula(self) -> bool:
-        return hasattr(self.source, "formula_names")
+        return bool(getattr(self.source, "is_formula", False))
 
     @property
     def is_zero(self) -> bool:
@@ -136,7 +136,7 @@ class Coefficient:
         timing, form = self.timing, self.form()
         assert timing
         if form is None:
-            seen = partial(timing.as_written, is_condition=self.key == "impulse.allowed")
+            seen = partial(timing.as_written, is_condition=self.key in ("impulse.allowed", "rule"))
             return lambda env: self._as_given({**env, "t": seen(env["t"])})
         if not may_tie(form):
             return self._as_given

@@ -18,6 +18,7 @@ from .dates import on
 from .edges import SIDES, Edge, kind_of
 from .laws import LAWS, Continuous
 from .regimes import by_regime
+from .rules import rights_of
 from .statement import Choice, CutState, Event, Impulse, Statement, meanings, width_of
 from .ties import Timing
 
@@ -123,7 +124,7 @@ def _timing(problem: Statement, key: str) -> Timing:
         if event.when is not None and key.startswith(f"events.{name}."):
             listed: Any = event.when if length(event.when) else problem.dates
             return Timing(problem.horizon, "event", ascending(listed))
-    is_right = key.startswith("impulse.") or key in ("rewards.stopping", "costs.stopping")
+    is_right = key.startswith("impulse.") or key in ("rewards.stopping", "costs.stopping", "rule")
     return Timing(problem.horizon, "right" if is_right else "flow", ascending(problem.dates))
 
 
@@ -146,9 +147,11 @@ class Equation:
         self.running = self._money(f"{table}.running", problem.running, self._steered)
         terminal = problem.terminal if has_horizon else 0.0
         self.terminal = self._money(f"{table}.terminal", terminal, self._place)
+        allowed, stopping, forced = rights_of(problem)
         self.stopping = None
-        if problem.stopping is not None:
-            self.stopping = self._money(f"{table}.stopping", problem.stopping, self._place)
+        if stopping is not None:
+            self.stopping = self._money(f"{table}.stopping", stopping, self._place)
+        self.forced = None if forced is None else self._add("rule", forced, self._place)
         self.states = tuple(self._coordinate(problem, name) for name in self._names)
         self.correlations = {
             (self._names.index(a), self._names.index(b)): self._add(
@@ -158,7 +161,7 @@ class Equation:
             if callable(rho) or rho != 0
         }
         self.controls = self._decisions("controls", problem.controls)
-        self.impulse = self._intervention(problem.impulse) if problem.impulse else None
+        self.impulse = self._intervention(problem.impulse, allowed) if problem.impulse else None
         self.events = tuple(self._shock(f"events.{n}", e) for n, e in problem.events.items())
 
     @property
@@ -253,12 +256,12 @@ class Equation:
             return self._money(f"{key}.reward", move.reward, names)
         return self._money(f"{key}.cost", move.cost, names)
 
-    def _intervention(self, impulse: Impulse) -> Intervention:
+    def _intervention(self, impulse: Impulse, allowed: Term) -> Intervention:
         names = [*self._place, *impulse.choices]
         return Intervention(
             choices=self._decisions("impulse.choices", impulse.choices),
             reward=self._payment("impulse", impulse, names),
-            allowed=self._add("impulse.allowed", impulse.allowed, names),
+            allowed=self._add("impulse.allowed", allowed, names),
             to=self._targets("impulse", impulse.to, names),
             once=bool(impulse.once),
         )

@@ -9,14 +9,15 @@ from typing import Any
 
 from .._base.arrays import length
 from .._base.diagnostic import Diagnostic
-from .._base.errors import InputError, shown
+from .._base.errors import InputError, shown, suggest
 from .._base.limits import count
 from .._base.notation import in_full
 from .._base.tolerances import SAME
 from .checks import check_structure, need
 from .equation import Equation
 from .probabilities import check_probabilities
-from .statement import State, Statement
+from .rules import check_rule, parts_under
+from .statement import Rule, State, Statement
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,10 +57,20 @@ class Problem(Statement):
         at = point(self, middle if length(self.at) == 0 else self.at, "grid.at")
         object.__setattr__(self, "at", at)
         check_probabilities(self)
+        is_whole = self.rule and (self.rule.choices or self.rule.controls)
+        need(not is_whole, "rule", "give it as problem.under(rule).")
+        for name, output in self.outputs.items():
+            _check_output(self, f"outputs.{name}", output)
         if self.nx is not None:
             object.__setattr__(self, "nx", intervals(self, self.nx, "grid.nx"))
         if self.nt is not None:
             object.__setattr__(self, "nt", count(self.nt, "grid.nt", 1))
+
+    def under(self, rule: Rule, key: str = "rule") -> "Problem":
+        """The problem in which one follows this rule. `key` names it in messages."""
+        need(self.rule is None, key, "the problem has a rule already. Start from one with none.")
+        check_rule(self, rule, key)
+        return Problem(**parts_under(self, rule))
 
     def __getstate__(self) -> dict[str, Any]:
         """For pickle. What solves have worked out and kept holds functions that it cannot take."""
@@ -73,6 +84,24 @@ class Problem(Statement):
     def can_act(self) -> bool:
         """Whether there is an impulse or a way to stop."""
         return self.impulse is not None or self.stopping is not None
+
+
+def _check_output(problem: Problem, key: str, output: Any) -> None:
+    is_known = isinstance(output, Mapping) and {"boundary"} <= output.keys() <= {"boundary", "at"}
+    need(is_known, key, 'write it as { boundary = "P", at = { age = 50 } }.')
+    state, place = output["boundary"], output.get("at", {})
+    continuous = [name for name, own in problem.states.items() if not own.discrete]
+    need(problem.can_act, key, "with no impulse and no way to stop there is no boundary.")
+    advice = suggest(str(state), continuous)
+    need(state in continuous, f"{key}.boundary", f"{shown(state)} is no continuous state. {advice}")
+    others = [name for name in problem.states if name != state] + ["t"] * (not stationary(problem))
+    for name, x in place.items():
+        need(name in others, f"{key}.at", f"{shown(name)} cannot be given. {suggest(name, others)}")
+        if name == "t":
+            is_early = _is_real(x) and 0 <= x < problem.horizon
+            need(is_early, f"{key}.at", f"t = {x} is not before the horizon. Give an earlier time.")
+        else:
+            _coordinate(x, name, problem.states[name], f"{key}.at")
 
 
 @contextmanager

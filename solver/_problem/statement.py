@@ -140,6 +140,21 @@ class Event:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Rule:
+    """A policy of one's own, as functions of t and the states. What it leaves out is chosen best.
+
+    One makes the impulse exactly where `impulse` holds, and stops exactly where `stop` does. Each
+    of the `choices` and `controls` takes the nearest value that it can.
+    """
+
+    impulse: Term | None = None
+    stop: Term | None = None
+    choices: Mapping[str, Term] = field(default_factory=dict)
+    controls: Mapping[str, Term] = field(default_factory=dict)
+    label: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Statement(Keywords):
     """The fields of a `Problem` as they were given, before any check."""
 
@@ -160,6 +175,8 @@ class Statement(Keywords):
     nt: int | None = None
     criterion: str = "total"
     dates: Sequence[float] | None = None
+    outputs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    rule: Rule | None = None  # Its conditions, as `Problem.under` leaves them.
 
 
 def meanings(problem: Statement) -> dict[str, str]:

@@ -19,7 +19,7 @@ from .derivatives import differentiate
 from .free_boundary import free_boundary
 from .switches import SWITCH, line_of, switch_fields
 
-TABLES = ("controls", "choices", "targets", "_bounds", "_limits")
+TABLES = ("controls", "choices", "targets", "_bounds", "_limits", "_lowest")
 _MOST_IMPULSES = 1_000  # At one instant: as many as a discrete state has values.
 
 
@@ -52,6 +52,8 @@ class SolutionData:
     switch_errors: list[float] | None = None
     target_errors: Mapping[str, Array] | None = None
     control_errors: Mapping[str, Array] | None = None
+    outputs: Mapping[str, float] = field(default_factory=dict)
+    output_errors: Mapping[str, float] | None = None
     singular: bool = False
     barriers: Sequence[bool] = ()
     dates: Sequence[float] = ()
@@ -71,6 +73,9 @@ class SolutionData:
     _limits: Mapping[str, Array] = field(default_factory=dict)
     _switches: Array = field(default_factory=lambda: np.empty(0, SWITCH))  # Of all regimes.
     _jumps: Array = field(default_factory=lambda: np.empty(0, JUMP))  # Likewise.
+    _steps: Sequence[Sequence[float]] = ()  # For each state, where the model has one.
+    # With several continuous states: the lowest `Crossings` along each, at t = 0.
+    _lowest: Mapping[str, Array] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         grid = " × ".join(str(len(nodes) - 1) for nodes in self.axes)
@@ -359,6 +364,7 @@ class SolutionData:
             states=tuple(names),
             axes=tuple(self.axes[n] for n in self._continuous),
             cores=[self.cores[n] for n in self._continuous],
+            _steps=[self._steps[n] for n in self._continuous],
             at=self.at[:, self._continuous],
             discrete=(),
             _listed=(),

@@ -26,7 +26,7 @@ def about(solution: SolutionData) -> dict[str, Any]:
     names = (
         *("states", "horizon", "discount", "error_estimate", "residual", "warnings", "inputs"),
         *("grid_error", "minimise", "discrete", "dates", "singular", "switch_errors", "average"),
-        *("remarks", "binding"),
+        *("remarks", "binding", "outputs", "output_errors"),
     )
     return {"format": FORMAT} | {name: getattr(solution, name) for name in names}
 

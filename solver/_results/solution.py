@@ -10,9 +10,10 @@ import numpy as np
 
 from .._base.diagnostic import Diagnostic
 from .control_switches import JUMP
-from .data import TABLES, SolutionData
+from .data import TABLES
 from .export import save
 from .notebook import summary_html, to_xarray
+from .places import WithBoundary
 from .summary import summary_text
 from .switches import SWITCH
 from .thresholds import Threshold, thresholds
@@ -24,7 +25,7 @@ _ERRORS = ("target_errors", "control_errors")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Solution(SolutionData):
+class Solution(WithBoundary):
     """The value and the policy. docs/python-api.md describes each member."""
 
     @property

@@ -179,6 +179,9 @@ def summary(solution: SolutionData, most_points: int | None = None) -> Iterator[
         heading = "Switch points" + " at t = 0" * timed + (f" with {regime}" if regime else "")
         yield Row(heading, _switch_points(solution))
         yield from _acting_edges(solution)
+    for output, x in solution.outputs.items():
+        error = solution.output_errors[output] if solution.output_errors else None
+        yield Row(output, "no boundary there" if np.isnan(x) else _rounded(x, error, 4), " =")
     for switch in solution.control_rule:
         yield Row(f"{switch.control} jumps" + " at t = 0" * timed, _jump(solution, switch))
     if share := np.isinf(solution._limits.get("values", solution.values)[0]).mean():

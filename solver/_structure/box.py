@@ -220,3 +220,20 @@ def on_box(
         if ends or tuple(core) != tuple(core_of(state)):
             states[name] = cut(state, ends, box, core)
     return with_states(problem, states)
+
+
+def on_box_of(boxed: Problem, problem: Problem, stated: Problem | None = None) -> Problem:
+    """The problem with the cut-offs of a like one, which was `stated` before it was `boxed`."""
+    states = {}
+    for name, state in problem.states.items():
+        cut_off, before = boxed.states[name], (stated or problem).states[name]
+        if not isinstance(cut_off, CutState):
+            continue
+        ends = zip(state.range, before.range, cut_off.range, strict=True)
+        box = [own if old == used else used for own, old, used in ends]
+        inside = np.clip(cut_off.core, box[0], box[1])
+        core = np.where(np.equal(cut_off.core, cut_off.range), box, inside)
+        kinds = {s: getattr(cut_off, s) for s in SIDES if getattr(state, s) is None}
+        own = replace(state, spacing=cut_off.spacing, **kinds)
+        states[name] = replace(cut(own, cut_off.ends, box, core), landmarks=cut_off.landmarks)
+    return with_states(problem, states)

@@ -24,6 +24,7 @@ from ..._discretise.terms.motion import drift_and_diffusion
 from ..._discretise.terms.obstacles import given_nodes, impulse_row, stopping_value
 from ..._kernels.layout import IMPULSE, STOP, WAIT
 from ..simulation.barriers import Barriers
+from ..simulation.front import Margins
 from .density import centring
 from .layout import Layout
 from .tails import closed_off, short_of_edge
@@ -61,8 +62,8 @@ class Chain:
 class Chains:
     """The chain at any time. Rates are kept for the next time, if nothing can change them.
 
-    With several continuous states, the policy at a point is that of the solution's nearest node.
-    If `late`, one acts only where the nodes on both sides do, which is half a cell further on.
+    If `late`, one acts only where the solution's nodes on both sides do, which is about half a cell
+    further on. That shows how much the place of a boundary in several states matters.
     """
 
     def __init__(self, layout: Layout, mesh: Mesh, late: bool = False) -> None:
@@ -72,11 +73,12 @@ class Chains:
         self._x = [mesh.flat(mesh.coordinate(n)) for n in range(len(mesh.axes))]
         self._free = mesh.flat(Dynamics(Context(mesh, {})).free)
         self._given = mesh.flat(given_nodes(mesh))
-        self._margin: Array | float = 0.0
-        if (line := self._policy.line) is not None:
-            cells = np.diff(mesh.axes[line])
+        halves: list[Array | float] = [0.0] * len(mesh.axes)
+        for n in self._policy.continuous:
+            cells = np.diff(mesh.axes[n])
             narrower = np.minimum(np.r_[cells[0], cells], np.r_[cells, cells[-1]])
-            self._margin = _HALF_CELL * mesh.flat(mesh.along(line, narrower))
+            halves[n] = _HALF_CELL * mesh.flat(mesh.along(n, narrower))
+        self._margins = Margins(halves)
         self._rates_vary = not layout.is_long_run and _rates_vary(layout.mesh(1))
         self._kept: _Rates | None = None
         self.start = self._point_mass(layout.start)
@@ -166,14 +168,14 @@ class Chains:
 
     def _actions(self, t: float) -> Array:
         policy, x = self._policy, self._x
-        action = policy.actions(t, x, self._margin)
+        action = policy.actions(t, x, self._margins)
         if not self._late:
             return action
         for n in policy.continuous:
             nodes = policy.solution.axes[n]
             cell, share = locate(nodes, x[n])
             for side in (cell + (share == 1), cell + (share > 0)):
-                beside = policy.actions(t, [*x[:n], nodes[side], *x[n + 1 :]], 0.0)
+                beside = policy.actions(t, [*x[:n], nodes[side], *x[n + 1 :]])
                 action = np.where(beside == WAIT, WAIT, action)
         return action
 
@@ -223,7 +225,7 @@ class Chains:
 
     def _pushes(self, t: float, nodes: Array) -> tuple[Array, dict[str, Array]]:
         """Those of the nodes that lie beyond a barrier, and the choices that lead back to it."""
-        is_beyond = self._policy.actions(t, [x[nodes] for x in self._x], 0.0) == IMPULSE
+        is_beyond = self._policy.actions(t, [x[nodes] for x in self._x]) == IMPULSE
         nodes = nodes[is_beyond | ~self._free[nodes]]
         mesh, x = self.mesh, [x[nodes] for x in self._x]
         move = self._barriers.move(t, x)

@@ -12,6 +12,7 @@ from ..._problem.coefficient import Coefficient
 from ..._problem.edges import Edge
 from ..._structure.structure import analyse
 from .batch import ALL, Batch, Which
+from .front import Margins
 from .policy import Policy
 from .times import Step
 
@@ -40,7 +41,8 @@ def act_at_start_of(
     env = batch.env(step.just_after_start, batch.x, controls)
     # At t = 0 no boundary can have been crossed unseen.
     reach = _OVERSHOOT * math.sqrt(step.length) if step.start else 0.0
-    margins = [reach * np.abs(state.volatility(env)) for state in batch.equation.states]
+    sigmas = [state.volatility(env) for state in batch.equation.states]
+    margins = [reach * np.abs(sigma) for sigma in sigmas]
     # On a line, the policy itself acts early at an edge that forces an impulse. A push from such an
     # edge is paid by its length, so no path may be put there for free.
     put_on_edge = policy.line is None and not batch.barriers.exist
@@ -57,8 +59,11 @@ def act_at_start_of(
                 near = _would_cross(batch, policy, step.start, edge, near)
             x[near] = edge.place
     # A right that lasts for an instant is used where the path is, not where it is heading.
-    early = policy.line is not None and not policy.is_date(step.start)
-    return act(batch, policy, step.start, ALL, margins[policy.line or 0] if early else 0.0)
+    pairs = batch.equation.correlations.items()
+    early = Margins(
+        margins, {(i, j): rho(env) * np.sign(sigmas[i] * sigmas[j]) for (i, j), rho in pairs}
+    )
+    return act(batch, policy, step.start, ALL, None if policy.is_date(step.start) else early)
 
 
 def _would_cross(batch: Batch, policy: Policy, t: float, edge: Edge, near: Array) -> Array:
@@ -70,10 +75,12 @@ def _would_cross(batch: Batch, policy: Policy, t: float, edge: Edge, near: Array
 
 
 def _is_pushed(batch: Batch, policy: Policy, t: float, x: list[Array]) -> Array:
-    return batch.barriers.push_at(t, x) & (policy.actions(t, x, 0.0) == IMPULSE)
+    return batch.barriers.push_at(t, x) & (policy.actions(t, x) == IMPULSE)
 
 
-def act(batch: Batch, policy: Policy, t: float, which: Which, margin: Array | float = 0.0) -> bool:
+def act(
+    batch: Batch, policy: Policy, t: float, which: Which, margins: Margins | None = None
+) -> bool:
     """Follows the policy until these paths wait or have ended. Returns whether any has moved."""
     equation, moved, everyone = batch.equation, False, which
     once = equation.impulse and equation.impulse.once and policy.is_date(t)
@@ -83,17 +90,17 @@ def act(batch: Batch, policy: Policy, t: float, which: Which, margin: Array | fl
             break
         x = batch.places(which)
         is_spent = once and taken
-        action = policy.actions_after_impulse(t, x) if is_spent else policy.actions(t, x, margin)
+        action = policy.actions_after_impulse(t, x) if is_spent else policy.actions(t, x, margins)
         acts = np.flatnonzero((action != WAIT) & batch.alive[which])
         which, action = acts if isinstance(which, slice) else which[acts], action[acts]
         if equation.stopping and (action == STOP).any():
-            _stop(batch, policy, equation.stopping, t, which[action == STOP], margin)
+            _stop(batch, policy, equation.stopping, t, which[action == STOP], margins)
         if not (equation.impulse and (action == IMPULSE).any()):
             break
         which = which[action == IMPULSE]
         is_push = batch.barriers.push_at(t, batch.places(which))
         pushed, which = which[is_push], _take_impulse(batch, policy, t, which[~is_push])
-        moved, margin = moved or len(which) + len(pushed) > 0, 0.0
+        moved, margins = moved or len(which) + len(pushed) > 0, None
         which = np.union1d(which, _push(batch, t, pushed)) if len(pushed) else which
         if not len(which):
             break
@@ -126,7 +133,8 @@ def _end_those_that_leave(batch: Batch, policy: Policy, t: float, which: Which) 
 def stop_if_better_than_ending(batch: Batch, policy: Policy, t: float) -> None:
     """At the last moment the best choice needs no policy, whose last step may not be kept."""
     equation = batch.equation
-    if equation.stopping and policy.threshold is None:
+    is_free = policy.threshold is None and not policy.problem._equation.forced
+    if equation.stopping and is_free:
         ending = equation.terminal.raw(batch.env(policy.problem.horizon, batch.x))
         is_better = equation.stopping.raw(batch.env(t, batch.x)) > ending
         batch.end(np.flatnonzero(batch.alive & is_better), t, equation.stopping)
@@ -141,10 +149,15 @@ def end_at_given_edges(batch: Batch, t: float, which: Which) -> None:
 
 
 def _stop(
-    batch: Batch, policy: Policy, reward: Coefficient, t: float, which: Array, margin: Array | float
+    batch: Batch,
+    policy: Policy,
+    reward: Coefficient,
+    t: float,
+    which: Array,
+    margins: Margins | None,
 ) -> None:
     """A path that stops just short of a discontinuity in the reward is paid as if it got there."""
-    if policy.line is not None and np.any(margin):
+    if policy.line is not None and margins and np.any(margin := margins.distances[policy.line]):
         x, name = batch.x[policy.line], batch.equation.states[policy.line].name
         boxed = policy.problem._equation.stopping or reward  # The structure knows this one.
         for place in analyse(policy.problem).axes[policy.line].breakpoints.of(boxed).steps:
@@ -162,7 +175,7 @@ def _push(batch: Batch, t: float, which: Array, times: int = 1) -> Array:
     Returns those that have gone over a cell, as they may have met another acting region.
     """
     barriers = batch.barriers
-    which = which[barriers.policy.actions(t, batch.places(which), 0.0) == IMPULSE]
+    which = which[barriers.policy.actions(t, batch.places(which)) == IMPULSE]
     if not len(which := which[barriers.push_at(t, batch.places(which))]):
         return which
     x = batch.places(which)

@@ -27,7 +27,7 @@ class Batch:
         self, barriers: Barriers, box: list[Side], start: Sequence[float], size: int, shown: int
     ) -> None:
         self.barriers, self.box, self.size, self.shown = barriers, box, size, shown
-        self.equation = barriers.policy.uncut._equation
+        self.equation = barriers.policy.for_paths
         self.now = 0.0
         self.x = [np.full(size, x) for x in start]
         self.alive = np.ones(size, bool)

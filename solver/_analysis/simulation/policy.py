@@ -1,7 +1,7 @@
 """A solution's policy, or a fixed threshold, in the form that many paths can look up quickly."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise, product
 
@@ -21,6 +21,7 @@ from ..._results.solution import Solution
 from ..._structure.box import on_box
 from ..._structure.structure import analyse
 from .domain import cut_offs_of, uncut
+from .front import Front, Margins
 
 _FEWEST_SLICES = 10  # Fewer kept times do not follow a policy that changes.
 _PAST_SWITCH = 2  # A switch point lies within so many nodes of where the action changes.
@@ -68,6 +69,8 @@ class Policy:
         self.problem = on_box(problem, solution.axes, solution.cores)
         self.cut_offs = cut_offs_of(self.problem, solution)
         self.uncut = uncut(problem, self.problem, solution, self.cut_offs)
+        # The solution says where a rule acts. Paths must be allowed to act a little before that.
+        self.for_paths = (replace(self.uncut, rule=None) if problem.rule else self.uncut)._equation
         self.widths = [high - low for low, high in solution.cores]
         self.trusted = self._trusted_nodes()
         # An edge's own value says nothing of the points beside it.
@@ -83,6 +86,7 @@ class Policy:
         ordinary = apart > SOLVE_ROUNDING * solution.times[-1]
         self._ordinary = np.flatnonzero(ordinary & (solution.times < solution.horizon))
         self._slice = lru_cache(self._find_slice)  # Each step asks many times.
+        self._front = lru_cache(2)(lambda kept: Front(solution, kept, self._actions_of(kept)))
         self._actions: dict[int, Array] = {}
         self._finite_nodes: dict[int, tuple[Array, ...]] = {}
         self._deep: dict[int, Array] = {}
@@ -201,9 +205,10 @@ class Policy:
         axes = range(len(x)) if axes is None else axes
         return tuple(np.searchsorted(self._middles[axis], x[axis]) for axis in axes)
 
-    def actions(self, t: float, x: Sequence[Array], margin: Array | float) -> Array:
-        """What each path does. On a line, it acts within `margin` of the acting set."""
+    def actions(self, t: float, x: Sequence[Array], margins: Margins | None = None) -> Array:
+        """What each path does. It acts within these `margins` of the acting set."""
         solution, line = self.solution, self.line
+        margin = margins.distances[line] if margins and line is not None else 0.0
         if self.threshold is not None:
             (place,) = x
             acts = acting_side(solution) * (place - self.threshold) + margin >= 0
@@ -212,7 +217,10 @@ class Policy:
         if (kept := self._slice(t)) is None:
             return action
         if line is None:
-            action = self._actions_of(kept)[self.nodes(x)]
+            if solution.singular:  # Its pushes are interpolated, and vanish at the boundary.
+                action = self._actions_of(kept)[self.nodes(x)]
+            else:
+                action = self._front(kept).actions(self.nodes(x), x, margins)
             return np.where(action == GIVEN, WAIT, action)
         if kept not in self._intervals:
             self._intervals[kept] = self._acting_intervals(kept)

@@ -166,7 +166,7 @@ def simulate(
         _check_threshold(problem, threshold, acting_side(solution))
     with placed(problem), watch.in_force():
         policy = Policy(problem, solution, threshold)
-        equation, pace = policy.uncut._equation, pace_of(policy, start)
+        equation, pace = policy.for_paths, pace_of(policy, start)
         if averaged(problem):
             diffuses = not all(state.volatility.is_zero for state in equation.states)
             times = times_for_average(pace, paths, diffuses or bool(random_causes(equation)))

@@ -1,6 +1,7 @@
 """From a finished run to a `Solution`."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,7 @@ def solution_of(
     for slot, stops in run.history.stops_after.items():
         stops_after[slot] = stops
     own_line = line_of([mesh.axes[n] for n in discrete], at[0, list(discrete)])
-    return Solution(
+    solution = Solution(
         states=names,
         axes=mesh.axes,
         cores=tuple(tuple(map(float, core_of(state))) for state in problem.states.values()),
@@ -83,7 +84,13 @@ def solution_of(
         _stops_after=mesh.unflatten(stops_after),
         _switches=switches,
         _jumps=control_switches_of(run),
+        _steps=[list(axis.breakpoints.steps) for axis in mesh.structure.axes],
     )
+    if problem.can_act and (continuous := mesh.structure.continuous)[1:]:
+        lowest = {names[n]: solution._lowest_along(n, 0) for n in continuous}
+        solution = replace(solution, _lowest=lowest)
+    outputs = {name: solution._output(output)[0] for name, output in problem.outputs.items()}
+    return replace(solution, outputs=outputs) if outputs else solution
 
 
 def _slices(

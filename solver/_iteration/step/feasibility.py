@@ -40,8 +40,11 @@ def make_policy_feasible(stepper: Stepper) -> None:
 
 
 def forbidden_nodes(stepper: Stepper) -> Array:
-    free = stepper.mesh.flat(stepper.tables.dynamics.free)
-    return free & (stepper.equations.waiting.reward == -np.inf)
+    """Those at which the model itself forbids waiting."""
+    mesh, free = stepper.mesh, stepper.tables.dynamics.free
+    if forced := mesh.equation.forced:
+        free = free & (forced.raw(mesh.env(stepper.tables.time)) == 0)
+    return mesh.flat(free) & (stepper.equations.waiting.reward == -np.inf)
 
 
 def _dead_end(stepper: Stepper, nodes: Array) -> Exception:
@@ -68,6 +71,13 @@ def infinite_at_a_point(mesh: Mesh, nodes: Array) -> InputError:
 
 
 def _no_way_out(mesh: Mesh, stuck: Array) -> InputError:
+    if mesh.equation.forced:
+        return InputError(
+            f"The rule acts at {mesh.where(stuck)}, but no allowed impulse leads from there to a "
+            "place where it waits. Let its condition be false where the impulse lands, and where "
+            "that would be out of range. If it acts on dates, add once = true under [impulse].",
+            "rule",
+        )
     return InputError(
         f"The impulse is forced at {mesh.where(stuck)}, but no allowed impulse leads from there "
         "into the box. Allow one, or use another kind of edge.",
