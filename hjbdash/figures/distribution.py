@@ -31,6 +31,7 @@ from .chart import (
     percent,
     swatch,
 )
+from .destinations import destinations
 from .plane import Plane
 from .regimes import curves_note, regimes
 from .regions import region_traces
@@ -158,7 +159,8 @@ def _over_two_states(spread: Spread, view: View) -> Chart:
     if can_act(solution):
         regions, _, *key_and_line = region_traces(plane, NO_DENSITY)
         traces = [regions, *traces, *key_and_line]
-        caption += f" Amber is where one acts{plane.place}."
+        shade = "Each colour of the legend" if destinations(plane) else "Amber"
+        caption += f" {shade} is where one acts{plane.place}."
     else:
         traces += plane.infinite_region()
     caption += plane.infinite_note

@@ -11,6 +11,7 @@ from .chart import (
     INK,
     LANDING,
     MUTED,
+    NO_DENSITY,
     WAITING_WASH,
     Chart,
     Trace,
@@ -22,11 +23,13 @@ from .chart import (
     line,
     swatch,
 )
+from .destinations import destination_fills, destination_maps, destinations
 from .plane import Mesh, Plane
 from .view import IMPULSE, View, can_act, is_discrete, is_stationary, waiting_name
 from .wire import MOST_CELLS
 
 _ARROWS_A_SIDE = 9
+_NO_LENGTH = 1e-9  # as a share of an axis
 _REACH_CELLS = 2.0  # Past the diagonal of a cell, so that all its corners have a true distance.
 _RAGGED = 0.01  # Lone waiting nodes, as a share of acting ones, from which a map looks speckled.
 
@@ -56,7 +59,11 @@ def region_traces(plane: Plane, waiting: str = WAITING_WASH) -> list[Trace]:
     }
     fill = heat(mesh.x, mesh.y, mesh.signed_distance(_REACH_CELLS), "Regions", **style, **DECOR)
     keys = [swatch(waiting_name(plane.solution), WAITING_WASH)]
-    keys.append(swatch(plane.view.acting_name, ACTING_WASH))
+    if found := destinations(plane):
+        keys += destination_fills(found, mesh, fill)
+        fill |= {"colorscale": [[0, waiting], [1, NO_DENSITY]]}
+    else:
+        keys.append(swatch(plane.view.acting_name, ACTING_WASH))
     return [fill, *keys, *plane.infinite_region(), *boundary_line(plane)]
 
 
@@ -81,6 +88,9 @@ def regions_chart(solution: Solution, view: View) -> Chart | None:
         traces.append(contours(plane.x, plane.y, plane.values, name, MUTED) | {"showlegend": False})
         caption = f"The target{plane.place}, in amber. Thin lines join equal {view.value_word}s."
     caption += plane.infinite_note
+    if found := destinations(plane):
+        caption += " The colour says which regime one switches to."
+        nodes += destination_maps(found, plane)
     if arrows := _impulse_arrows(plane):
         caption += " Each arrow is an impulse, from where it starts to where it lands."
     if _ragged(plane.acting):
@@ -106,12 +116,15 @@ def _one_in_each_cell(plane: Plane, x: np.ndarray, y: np.ndarray) -> np.ndarray:
 def _impulse_arrows(plane: Plane) -> list[Trace]:
     solution = plane.solution
     rows, columns = np.nonzero(plane.of(solution.actions) == IMPULSE)
-    if not len(rows):
-        return []
     starts, ends = [plane.x[columns], plane.y[rows]], []
     for start, index in zip(starts, plane.view.plane, strict=True):
         targets = solution.targets.get(solution.states[index])
         ends.append(start if targets is None else plane.of(targets)[rows, columns])
+    # An impulse that changes only a regime, or a state that is not drawn, has no arrow.
+    lengths = np.abs(np.subtract(ends, starts)) / [[np.ptp(plane.x)], [np.ptp(plane.y)]]
+    if not (moves := (lengths > _NO_LENGTH).any(axis=0)).any():
+        return []
+    starts, ends = [x[moves] for x in starts], [x[moves] for x in ends]
     # At most one arrow leaves each cell of a coarse lattice, and at most one ends in it.
     chosen = _one_in_each_cell(plane, *starts)
     chosen = chosen[_one_in_each_cell(plane, *(end[chosen] for end in ends))]
