@@ -6,6 +6,10 @@ The names below are the public interface. Every module in this package is privat
 from ._analysis.closed_forms import closed_form
 from ._analysis.distribution.distribution import distribution
 from ._analysis.exact_solutions import willassen
+from ._analysis.questions.calibration import calibrate
+from ._analysis.questions.results import result_names
+from ._analysis.questions.rule_value import value_rule
+from ._analysis.questions.sensitivity import Sensitivity, sensitivity
 from ._analysis.simulation.simulate import simulate
 from ._analysis.studies import convergence, timing
 from ._analysis.sweep import sweep, sweep_point
@@ -30,6 +34,7 @@ from ._results.table import write_csv
 from ._solve import solve
 from ._structure.tables import table_spans
 from ._tables.reader.cells import preview_cells
+from ._tables.reader.draws import read_draws
 from ._tables.table import Table
 from ._warm_up import warm_up
 
@@ -47,6 +52,7 @@ __all__ = [
     "Question",
     "Reply",
     "Rule",
+    "Sensitivity",
     "Solution",
     "SolveError",
     "SolverWarning",
@@ -54,6 +60,7 @@ __all__ = [
     "Table",
     "builtin_model",
     "builtin_models",
+    "calibrate",
     "closed_form",
     "convergence",
     "cores",
@@ -69,12 +76,16 @@ __all__ = [
     "plan",
     "policy_iterations",
     "preview_cells",
+    "read_draws",
+    "result_names",
+    "sensitivity",
     "simulate",
     "solve",
     "sweep",
     "sweep_point",
     "table_spans",
     "timing",
+    "value_rule",
     "warm_up",
     "whole_file",
     "willassen",

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from ._base.arrays import Array
 from ._base.errors import SolverWarning
@@ -17,6 +17,9 @@ from ._results.solution import Solution
 from ._structure.box import first_box, on_box, with_far_fields
 from ._structure.structure import analyse
 from ._warm_up import warm_up_for
+
+if TYPE_CHECKING:
+    from ._accuracy.solved import Solved
 
 
 def solve(
@@ -56,15 +59,27 @@ def solve(
     that can be read in several ways raises the InputError `Question`.
     """
     options = read_options(problem, nx, nt, axes, tol, at, scheme, method, stencil, keep, check)
-    solution = _in_four_steps(problem, options, limits, progress)
-    for warning in solution.warnings:
-        warnings.warn(warning, SolverWarning, stacklevel=2)
-    return solution
+    return _with_warnings(_in_four_steps(problem, options, limits, progress)).solution
+
+
+def solve_in_full(problem: Problem, **given: Any) -> "Solved":
+    """The same, with the grid and the run from which the solution was read."""
+    options = (solve.__kwdefaults__ or {}) | given
+    limits, progress = options.pop("limits"), options.pop("progress")
+    return _with_warnings(
+        _in_four_steps(problem, read_options(problem, **options), limits, progress)
+    )
+
+
+def _with_warnings(solved: "Solved") -> "Solved":
+    for warning in solved.solution.warnings:
+        warnings.warn(warning, SolverWarning, stacklevel=3)
+    return solved
 
 
 def _in_four_steps(
     problem: Problem, options: Options, limits: Limits, progress: Progress | bool | None
-) -> Solution:
+) -> "Solved":
     watch = watch_for_analysis(problem, limits, progress)
     with placed(problem), watch.in_force():
         structure = analyse(_on_first_box(problem, options), anew=True)
@@ -90,7 +105,7 @@ def _in_four_steps(
     def restated(change: Callable[[Problem], Problem]) -> Solution:
         left = replace(limits, seconds=watch.seconds_left, megabytes=megabytes(limits))
         unchecked = replace(options, tol=None, keep=1, check=False)
-        return _in_four_steps(change(problem), unchecked, left, lambda _: watch.look())
+        return _in_four_steps(change(problem), unchecked, left, lambda _: watch.look()).solution
 
     # Each grid is solved under the time limit, and each check of the answer a little past it. The
     # work between and after them gets longer still, so that a check cut short loses no answer.
@@ -109,7 +124,7 @@ def _in_four_steps(
             run = request.iterate(scheme, watch.part(0, request.first_share))
             solved = on_one_grid(run, sizes, box, request, watch)
         solution = check(replace(solved, restated=restated))
-    return _finished(solution, problem, options, watch)
+    return replace(solved, solution=_finished(solution, problem, options, watch))
 
 
 def _on_first_box(problem: Problem, options: Options) -> Problem:

@@ -3,7 +3,8 @@
 import argparse
 import math
 import re
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
@@ -13,7 +14,8 @@ import numpy as np
 from solver import Limits
 
 from ..percentages import on_percentage
-from . import commands
+from . import commands, questions
+from .sweep import sweep
 from .table import table
 
 
@@ -76,24 +78,42 @@ def _named(form: str, item: Callable[[str], Any]) -> Callable[[str], tuple[str, 
 
 @dataclass(frozen=True)
 class Span:
+    """Evenly spaced values, or their logarithms. They can be counted before they are made."""
+
     start: float
     end: float
     count: int
+    is_log: bool
 
-    def values(self) -> list[float]:
+    def __len__(self) -> int:
+        return min(self.count, sys.maxsize)
+
+    def __iter__(self) -> Iterator[float]:
         # Rounded, so that 0:1:11 gives 0.3 and not 0.30000000000000004.
-        return [float(f"{x:.15g}") for x in np.linspace(self.start, self.end, self.count)]
+        spaced = np.geomspace if self.is_log else np.linspace
+        return (float(f"{x:.15g}") for x in spaced(self.start, self.end, self.count))
 
 
-def _span(text: str) -> Span:
-    parts = text.split(":")
+def values_of(text: str) -> Span | list[float]:
+    """A list has commas between its values, or semicolons if they have decimal commas."""
+    if ":" not in text:
+        return [number(part) for part in text.split(";" if ";" in text else ",")]
+    is_log, parts = text.lower().startswith("log:"), text.lower().removeprefix("log:").split(":")
     if len(parts) == 3:
         start, end, count = number(parts[0]), number(parts[1]), whole(parts[2])
+        if is_log and not start * end > 0:
+            raise argparse.ArgumentTypeError(f"{text!r} needs ends of one sign, and neither 0.")
         if math.isfinite(start + end) and count >= 1:
-            return Span(start, end, count)
+            return Span(start, end, count, is_log)
     raise argparse.ArgumentTypeError(
         f"{text!r} is not FROM:TO:COUNT with finite ends and a count of at least 1, as in 0:1:11."
     )
+
+
+def _ends(text: str) -> list[float]:
+    if text.count(":") != 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not LOW:HIGH, as in 1:5.")
+    return [number(part) for part in text.split(":")]
 
 
 def _model_options() -> argparse.ArgumentParser:
@@ -108,6 +128,7 @@ def _model_options() -> argparse.ArgumentParser:
     add(
         "--at", metavar="X[,Y...]", type=_several(number), action="append", help="a point to report"
     )
+    add("--rule", metavar="NAME", help="follow this rule of the file, in place of the best policy")
     add("--nx", metavar="N[,M...]", type=_several(whole), help="intervals for each state")
     add("--nt", metavar="N", type=whole, help="time steps")
     add(
@@ -172,6 +193,7 @@ def _parser() -> argparse.ArgumentParser:
     add("name", metavar="NAME", nargs="?", help="the model whose file to print")
     add = command(commands.solve, shared)
     add("--out", metavar="FILE", help="save the solution as .csv or .npz")
+    add("--tune", action="store_true", help="first find the best values of the rule's parameters")
     add("--distribution", action="store_true", help="where the state ends up, from the first point")
     add("--plot", metavar="FILE.html", help="write the figures as one page that works offline")
     add("--json", action="store_true", help="print one JSON object")
@@ -180,24 +202,32 @@ def _parser() -> argparse.ArgumentParser:
     add("--seed", metavar="S", type=whole, default=0, help="the random seed (0)")
     add("--threshold", metavar="Y", type=number, help="act from Y on, whatever is optimal")
     add("--json", action="store_true", help="print one JSON object")
-    add = command(commands.sweep, shared)
-    form = "NAME=FROM:TO:COUNT"
-    add(
-        "--vary",
-        metavar=form,
-        type=_named(form, _span),
-        action="extend",
-        nargs="+",
-        required=True,
-        help="a parameter and its evenly spaced values",
-    )
+
+    def pairs(form: str, item: Callable[[str], Any], **more: Any) -> dict[str, Any]:
+        own = {"metavar": form, "type": _named(form, item), "action": "extend", "nargs": "+"}
+        return own | {"default": [], **more}
+
+    add = command(sweep, shared)
+    forms = "FROM:TO:COUNT, log:FROM:TO:COUNT, or a list such as 1,2,5"
+    add("--vary", **pairs("NAME=VALUES", values_of), help=f"a parameter's values: {forms}")
+    add("--draws", metavar="FILE.csv", help="a column of values for each of some parameters")
+    add("--decimal", choices=".,", help="the draws' decimal mark, if they can be read in two ways")
+    add("--of", metavar="RESULT", action="extend", nargs="+", default=[], help="results to add")
     add("--out", metavar="FILE.csv", help="where to write the table (standard output)")
+    add("--plot", metavar="FILE.html", help="write the figures as one page that works offline")
+    add("--json", action="store_true", help="print one JSON object")
+    add = command(questions.sensitivity, shared)
+    add("--of", metavar="RESULT", default="value", help="such as switch_point, or an output")
+    add("--json", action="store_true", help="print one JSON object")
+    add = command(questions.calibrate, shared)
+    add("--free", **pairs("NAME=LOW:HIGH", _ends, required=True), help="parameters to find")
+    add("--target", **pairs("RESULT=NUMBER", number, required=True), help="one for each")
+    add("--json", action="store_true", help="print one JSON object")
     add = command(table)
     add("file", metavar="FILE.csv", help="a data file, as it is published")
     add("--name", default="data", help="the table's name in formulas (data)")
     add("--columns", nargs="+", help="the argument and the value, by header or by number from 1")
-    form, several = "HEADER=CELL", {"action": "extend", "nargs": "+", "default": []}
-    add("--rows", metavar=form, type=_named(form, str.strip), help="only these rows", **several)
+    add("--rows", **pairs("HEADER=CELL", str.strip), help="only the rows with these cells")
     add("--unit", help="year, month, day or hour, for dates, spans and tenors")
     add("--start", metavar="DATE", help="the date that counts as 0 (the earliest)")
     add("--decimal", metavar="MARK", help=". or , if the cells can be read in two ways")

@@ -2,14 +2,13 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
-from solver import InputError, whole_file, write_csv
+from solver import InputError, whole_file
 
-SWEEP_FORMAT = 1
 _BAR_DELAY = 0.3  # Seconds.
 
 
@@ -60,35 +59,3 @@ def output_file(
         raise InputError(
             f"{flag} {name!r} cannot be written: {error.strerror}. Choose another place."
         ) from None
-
-
-def write_sweep(
-    file: IO[str], points: Sequence[tuple[Mapping[str, float], Any]], inputs: Mapping[str, Any]
-) -> None:
-    """A row for each point. One with no answer has empty cells and its fault."""
-    solved = max(1, *(len(point.switch_points) for _, point in points))
-    exact = max(len(point.exact_switch_points) for _, point in points)
-
-    def numbered(name: str, count: int) -> list[str]:
-        return [name if n == 0 else f"{name}_{n + 1}" for n in range(count)]
-
-    def padded(values: list[float], count: int) -> list[float | None]:
-        return [*values, *[None] * (count - len(values))]
-
-    header = [
-        *points[0][0],
-        *("value", "error_estimate", *numbered("switch_point", solved)),
-        *("exact_value", *numbered("exact_switch_point", exact), "fault", "warnings"),
-        *numbered("switch_error", solved),
-    ]
-    rows = (
-        [
-            *varied.values(),
-            *(point.value, point.error_estimate, *padded(point.switch_points, solved)),
-            *(point.exact_value, *padded(point.exact_switch_points, exact)),
-            *(point.fault, " ".join(point.warnings)),
-            *padded(point.switch_errors or [], solved),
-        ]
-        for varied, point in points
-    )
-    write_csv(file, header, rows, {"format": SWEEP_FORMAT, "inputs": inputs})

@@ -67,6 +67,27 @@ def solution_json(solution: solver.Solution) -> dict[str, Any]:
     }
 
 
+def rule_json(valued: Any) -> dict[str, Any]:
+    names = ("losses", "loss_error", "tuned", "tuned_errors")
+    return {name: getattr(valued, name) for name in names} | {"best_values": valued.best.values_at}
+
+
+def rule_text(valued: Any) -> str:
+    best, error = valued.best, valued.loss_error or 0.0
+    lines = [
+        f"Tuned: {name} = {_WRITE.with_error(x, valued.tuned_errors[name])}"
+        for name, x in valued.tuned.items()
+    ]
+    answers = best.values_at if best.average is None else [best.average]
+    for loss, answer in zip(valued.losses, answers, strict=True):
+        words = _WRITE.with_error(loss, error) if error and math.isfinite(loss) else f"{loss:.4g}"
+        share = (
+            f", or {_WRITE.percent(loss / answer, 2)}" if error < loss < answer < math.inf else ""
+        )
+        lines.append(f"Loss against the best policy's {_WRITE.brief(answer, 5)}: {words}{share}")
+    return "\n".join(lines)
+
+
 def distribution_json(distribution: Any) -> dict[str, Any]:
     names = ("means", "deviations", "impulses", "stopped")
     last = {name: getattr(distribution, name)[-1] for name in names}

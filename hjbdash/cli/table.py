@@ -1,12 +1,13 @@
 """`hjbdash table`: from a data file to the block of a model file."""
 
 import csv
-import json
 import re
 from argparse import Namespace
 from pathlib import Path
 
 from solver import InputError, Table
+
+from .inputs import text_of
 
 _AS_THEY_ARE = ("unit", "start", "decimal", "dayfirst", "gaps", "between", "outside")
 # The reader's messages give lines for a model file. These are the same as flags.
@@ -21,7 +22,7 @@ _AS_FLAGS = {
 
 def table(arguments: Namespace) -> None:
     """Print the chosen cells of a data file as a table for a model file."""
-    text = _text_of(Path(arguments.file), arguments.encoding)
+    text = text_of(Path(arguments.file), arguments.encoding)
     choices = {key: getattr(arguments, key) for key in _AS_THEY_ARE}
     try:
         found = Table(
@@ -41,24 +42,3 @@ def _columns(words: list[str] | None) -> list[str] | list[int] | None:
     if words and not words[1:]:
         words = next(csv.reader(words, skipinitialspace=True))
     return [*map(int, words)] if words and all(map(str.isdecimal, words)) else words
-
-
-def _text_of(path: Path, encoding: str | None) -> str:
-    try:
-        with open(path, "rb") as file:
-            data = file.read(Table.MOST_CHARACTERS + 1)
-        if len(data) > Table.MOST_CHARACTERS:
-            raise InputError(
-                f"{path} is past the limit of {Table.MOST_CHARACTERS:,} bytes. Cut it."
-            )
-        return data.decode(encoding or json.detect_encoding(data))
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    except LookupError:
-        raise InputError(f"--encoding {encoding} is unknown. Give one such as cp1252.") from None
-    except UnicodeDecodeError as error:
-        line = data[: error.start].count(b"\n") + 1
-        raise InputError(
-            f"{path}, line {line}: the text is not in {error.encoding}. Name its encoding, as in "
-            "--encoding cp1252, or save it as CSV UTF-8."
-        ) from None

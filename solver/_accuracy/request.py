@@ -83,6 +83,10 @@ class Request:
         """A solve of which only the answers are wanted."""
         return self._solve(scheme, "fast", 1, watch, start)
 
+    def again(self, scheme: Scheme, watch: Watch, start: Run | None, only_first: bool) -> Run:
+        """A solve like an earlier one, of which perhaps `only` the `first` slice is wanted."""
+        return self._solve(scheme, "fast", 1 if only_first else None, watch, start)
+
     def _solve(
         self, scheme: Scheme, method: str, keep: Keep, watch: Watch, start: Run | None
     ) -> Run:

@@ -17,9 +17,9 @@ from .._modelfile.model import NOTHING, Model
 from .._problem.problem import Problem, stationary
 from .._results.solution import Solution
 from .._results.thresholds import Threshold, regime_points
-from .._solve import solve
 from .._warm_up import warm_up_for
 from .closed_forms import ClosedForm, closed_form
+from .questions.results import Result, check_names, solved_for
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,8 @@ class SweepPoint:
     The errors are None unless the point was solved to a tolerance.
 
     The switch points are those in the regime of the point `at`. The `thresholds` are those of all
-    regimes, and `exact_thresholds` has the closed form's, by the regime's name.
+    regimes, and `exact_thresholds` has the closed form's, by the regime's name. `results` has the
+    model's outputs and whatever else was asked for, by name.
     """
 
     value: float = math.nan
@@ -48,10 +49,8 @@ class SweepPoint:
     at: list[float] = field(default_factory=list)
     stationary: bool | None = None
     exact_stationary: bool | None = None
-
-
-def _answer(solution: Solution) -> float:
-    return float(solution.values_at[0]) if solution.average is None else solution.average
+    results: dict[str, float] = field(default_factory=dict)
+    result_errors: dict[str, float | None] = field(default_factory=dict)
 
 
 def _exact_answer(exact: ClosedForm, at: Array) -> float:
@@ -72,12 +71,17 @@ def _point(problem: Problem, at: Sequence[float | None] | float) -> list[Any]:
     return [own if x is None else x for x, own in zip(given, problem.at, strict=True)]
 
 
-def _to_share(problem: Problem, rtol: float, **options: Any) -> Solution:
-    """The default answer, or a finer one if that is not yet within this share of itself."""
-    options = {name: x for name, x in options.items() if name not in ("nx", "nt", "scheme", "tol")}
-    first = solve(problem, tol="auto", **options)
-    tol = rtol * abs(_answer(first))
-    return solve(problem, tol=tol, **options) if 0 < tol < (first.error_estimate or 0) else first
+def _solved(
+    problem: Problem, names: list[str], rtol: float | None, **options: Any
+) -> tuple[Solution, dict[str, Result]]:
+    """With `rtol`: the default answer, or a finer one if that is not within this share of V."""
+    if rtol:
+        options = {n: x for n, x in options.items() if n not in ("nx", "nt", "scheme")}
+        options["tol"] = "auto"
+    solved, found = solved_for(problem, names, **options)
+    if rtol and 0 < (tol := rtol * abs(found["value"].value)) < (found["value"].error or 0):
+        solved, found = solved_for(problem, names, **options | {"tol": tol})
+    return solved.solution, found
 
 
 def sweep_point(
@@ -87,6 +91,8 @@ def sweep_point(
     edges: Mapping[str, str] = NOTHING,
     at: Sequence[float | None] | float | None = None,
     rtol: float | None = None,
+    of: Sequence[str] = (),
+    rule: str | None = None,
     **options: Any,
 ) -> SweepPoint:
     """One point of a sweep, with `solve`'s options. It does not raise if the point is ill posed.
@@ -97,15 +103,16 @@ def sweep_point(
     if rtol is not None and not (0 < rtol < 1 and options.get("tol") is None):
         raise InputError(f"rtol is {rtol}. Give a share between 0 and 1, and no tol.", "rtol")
     try:
-        problem = model.problem(values, edges=edges)
+        problem = model.problem(values, edges=edges, rule=rule)
+        check_names(problem, of := [of] if isinstance(of, str) else of, "of")
         where = None if at is None else [_point(problem, at)]
-        options |= {"at": where, "keep": 1}
-        solution = _to_share(problem, rtol, **options) if rtol else solve(problem, **options)
+        wanted = [*dict.fromkeys([*of, *problem.outputs])]
+        solution, found = _solved(problem, ["value", *wanted], rtol, **options, at=where)
     except (InputError, SolveError) as error:
         return SweepPoint(fault=str(error))
-    exact = closed_form(model, values, at=solution.at[0])
+    exact = None if rule else closed_form(model, values, at=solution.at[0])
     return SweepPoint(
-        value=_answer(solution),
+        value=found["value"].value,
         switch_points=solution.switch_points,
         exact_value=_exact_answer(exact, solution.at[0]) if exact else None,
         exact_switch_points=exact.switch_points if exact else [],
@@ -118,24 +125,39 @@ def sweep_point(
         at=solution.at[0].tolist(),
         stationary=stationary(problem),
         exact_stationary=exact.stationary if exact else None,
+        results={name: found[name].value for name in wanted},
+        result_errors={name: found[name].error for name in wanted},
     )
 
 
 def sweep(
     model: Model,
-    vary: Mapping[str, Sequence[float]],
+    vary: Mapping[str, Sequence[float]] | None = None,
     values: Mapping[str, float] = NOTHING,
     *,
+    draws: Any = None,
     limits: Limits = DEFAULT_LIMITS,
     progress: Progress | bool | None = None,
     **options: Any,
 ) -> list[tuple[dict[str, float], SweepPoint]]:
-    """Every combination of the values in `vary`, the last name changing fastest."""
-    total = math.prod(len(steps) for steps in vary.values())
+    """Every combination of the values in `vary`, the last name changing fastest.
+
+    `draws` has equally long columns by parameter, as a data frame does. Their rows count as the
+    values of one more name, which comes first.
+    """
+    vary, columns = vary or {}, {} if draws is None else {n: [*x] for n, x in draws.items()}
+    if len({*map(len, columns.values())}) > 1:
+        raise InputError("The columns of draws differ in length. Make them agree.", "draws")
+    rows = [*zip(*columns.values(), strict=True)] if columns else [()]
+    total = len(rows) * math.prod(len(steps) for steps in vary.values())
     enforce(limits, "sweep_points", total, "vary", "Use fewer values.")
-    for name in [*vary, *values]:
+    names = [*columns, *vary]
+    if len({*map(model._parameter_name, names)}) < len(names):
+        raise InputError(f"{', '.join(names)} name a parameter twice. Give each once.", "vary")
+    for name in values:
         model._parameter_name(name)
-    grid = [dict(zip(vary, map(float, row), strict=True)) for row in product(*vary.values())]
+    combinations = product(rows, *vary.values())
+    grid = [dict(zip(names, map(float, [*row, *x]), strict=True)) for row, *x in combinations]
     own = for_one_piece(limits) if len(grid) > 1 else limits
 
     def point(varied: dict[str, float], report: Progress) -> SweepPoint:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -71,6 +71,13 @@ class Problem(Statement):
         need(self.rule is None, key, "the problem has a rule already. Start from one with none.")
         check_rule(self, rule, key)
         return Problem(**parts_under(self, rule))
+
+    def _changed(self, **fields: Any) -> "Problem":
+        """It is still the same model, so it keeps what it knows of its file."""
+        changed = replace(self, **fields)
+        for name in ("_origin", "_place", "_remake", "_warnings"):
+            object.__setattr__(changed, name, getattr(self, name))
+        return changed
 
     def __getstate__(self) -> dict[str, Any]:
         """For pickle. What solves have worked out and kept holds functions that it cannot take."""

@@ -33,13 +33,7 @@ _GEOMETRIC = 1.5  # A drift that grows by this factor where the state doubles is
 
 
 def with_states(problem: Problem, states: Mapping[str, State]) -> Problem:
-    """It is still the same model, so it keeps what it knows of its file."""
-    if not states:
-        return problem
-    changed = replace(problem, states={**problem.states, **states})
-    for name in ("_origin", "_place", "_remake", "_warnings"):
-        object.__setattr__(changed, name, getattr(problem, name))
-    return changed
+    return problem._changed(states={**problem.states, **states}) if states else problem
 
 
 def cut(state: State, ends: Mapping[str, float], box: Any, core: Any) -> CutState:

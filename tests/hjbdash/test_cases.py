@@ -23,7 +23,7 @@ def command(folder, case):
     words = [f"--set={key}={value}" for key, value in case.get("set", {}).items()]
     words += [f"--at={point}" for point in case.get("at", [])]
     words += [f"--tol={case['tol']}"] if "tol" in case else []
-    return ["solve", str(model), *words, *case.get("args", []), "--json"]
+    return [case.get("command", "solve"), str(model), *words, *case.get("args", []), "--json"]
 
 
 def expectations(case):

@@ -203,7 +203,7 @@ def _take_impulse(batch: Batch, policy: Policy, t: float, which: Array) -> Array
     batch.log(which, after, batch.impulses)
     batch.move(which, after)
     waits = batch.now - batch.last_impulse[which]
-    batch.waits.append(waits[waits > 0])
+    batch.waits.append(waits[(waits > 0) & (batch.last_impulse[which] <= batch.last_wait)])
     batch.last_impulse[which] = batch.now
     return which
 

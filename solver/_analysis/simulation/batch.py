@@ -39,6 +39,7 @@ class Batch:
         self.time_alive = 0.0  # Over all paths too.
         self.last_impulse = np.full(size, np.nan)
         self.waits = [np.empty(0)]
+        self.last_wait = np.inf  # Those that begin later are not counted.
         self.track: list[Array] = []
         self.impulses = [np.empty((0, 2 + 2 * len(start)))]
         self.events = list(self.impulses)

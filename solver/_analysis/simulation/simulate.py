@@ -15,7 +15,7 @@ from ..._base.errors import InputError, SolveError, SolverWarning, shown
 from ..._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, count, enforce
 from ..._base.notation import brief, in_full, percent
 from ..._base.threads import side_by_side
-from ..._problem.problem import Problem, averaged, placed, point
+from ..._problem.problem import Problem, averaged, placed, point, stationary
 from ..._results.solution import Solution
 from ..._solve import solve
 from ..._warm_up import warm_up_for
@@ -180,6 +180,8 @@ def simulate(
             Batch(barriers, box, start, min(_BATCH, paths - first), 0 if first else shown)
             for first in range(0, paths, _BATCH)
         ]
+        for batch in batches if stationary(problem) else ():
+            batch.last_wait = times[-1] / 2  # Of later waits, only the short ones end in time.
         windows = {
             n: Window(times, len(start), batch.size, [seed, n])
             for n, batch in enumerate(batches)
@@ -227,15 +229,14 @@ def simulate(
     for warning in limited:
         warnings.warn(warning, SolverWarning, stacklevel=2)
     recorded, time_alive = batches[0], sum(batch.time_alive for batch in batches)
+    waits = np.concatenate([wait for batch in batches for wait in batch.waits])
     return Simulation(
         mean=mean,
         standard_error=error,
         bias=bias,
         value=value,
         payoffs=payoffs,
-        waits=np.concatenate(
-            [np.concatenate(b.waits)[: _MOST_WAITS // len(batches)] for b in batches]
-        ),
+        waits=waits[:: len(waits) // _MOST_WAITS + 1],
         times=times,
         paths=np.stack(recorded.track, axis=1),
         impulses=np.concatenate(recorded.impulses),

@@ -84,7 +84,7 @@ def read_sheet(text: str, names: Collection[str] = ()) -> Sheet:
         if count > most:
             raise CellError(f"The text has {count:,} {what}, and the limit is {most:,}. Cut it.")
     try:
-        rows = [*_rows(text)]
+        rows = [*rows_of(text)]
         sample = rows[len(rows) // 2].text if rows else ""
         rows = [*dropwhile(lambda row: not _may_be_data(row, sample), reversed(rows))][::-1]
         start = _first_of_data(rows[:_SAMPLED], names, sample)
@@ -99,7 +99,7 @@ def key_of(cell: str) -> str:
     return " ".join(cell.split()).casefold()
 
 
-def _rows(text: str) -> Iterator[Row]:
+def rows_of(text: str) -> Iterator[Row]:
     """Those that are not empty. A cell in quotes may hold line ends."""
     lines = re.split(r"\r\n?|[\n\f\v\x85\u2028]", re.sub("[“”„]", '"', _INVISIBLE.sub("", text)))
     lines = ["" if _RULE.fullmatch(line) else line for line in lines]
