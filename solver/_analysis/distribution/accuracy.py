@@ -69,7 +69,7 @@ def policy_errors(
 ) -> dict[str, Array]:
     """The same for the solution's grid, which cannot count impulses that cross a cell or two.
 
-    `late` is on the middle grid, with the free boundary moved by half of the solution's cell.
+    `late` is on the middle grid, with the free boundary moved by its error.
     """
     _, middle, fine = forwards
     errors = _errors(forwards, lambda read: abs(read(late or middle)[-1] - read(middle)[-1]))

@@ -62,8 +62,8 @@ class Chain:
 class Chains:
     """The chain at any time. Rates are kept for the next time, if nothing can change them.
 
-    If `late`, one acts only where the solution's nodes on both sides do, which is about half a cell
-    further on. That shows how much the place of a boundary in several states matters.
+    If `late`, a boundary in several states lies further on by its error, or by half a cell of the
+    solution. That shows how much its place matters.
     """
 
     def __init__(self, layout: Layout, mesh: Mesh, late: bool = False) -> None:
@@ -113,9 +113,27 @@ class Chains:
         stopping = from_entries(mesh, [], stops.reshape(mesh.shape))
         impulse &= ~is_push
         rates = self._kept_out(rates.leaving(waiting), t, waiting)
+        rates = self._to_the_boundary(rates, t, waiting)
         short = impulse & self._are_short(impulses)
         pushed = self._distances(impulses.leaving(is_push))
         return Chain(rates, impulses + stopping, waiting, impulse, short, pushed, ahead, feet)
+
+    def _to_the_boundary(self, rates: Transitions, t: float, waiting: Array) -> Transitions:
+        """A rate to a neighbour that acts is that to the boundary, which need not lie on that node.
+
+        Such rates are inversely proportional to the distance. Without this, the error would jump
+        about as the boundary passes the nodes.
+        """
+        if not (front := self._policy.front(t, self._late)):
+            return rates
+        factors = np.ones(len(rates.source))
+        for n, distances in front.distances(self._policy.nodes(self._x), self._x).items():
+            is_next = np.abs(rates.target - rates.source) == self.mesh.stride(n)
+            own = np.flatnonzero(is_next & ~waiting[rates.target])
+            cell = self._x[n][rates.target[own]] - self._x[n][rates.source[own]]
+            share = distances[rates.source[own]] / cell
+            factors[own] = 1 / np.where((share > 0) & (share < 2), share.clip(min=_HALF_CELL), 1.0)
+        return rates.scaled(factors)
 
     def _kept_out(self, rates: Transitions, t: float, waiting: Array) -> Transitions:
         """Drops the rates into an infinite value, from each node that has another way to go.
@@ -168,8 +186,8 @@ class Chains:
 
     def _actions(self, t: float) -> Array:
         policy, x = self._policy, self._x
-        action = policy.actions(t, x, self._margins)
-        if not self._late:
+        action = policy.actions(t, x, self._margins, self._late)
+        if not (self._late and policy.solution.singular):
             return action
         for n in policy.continuous:
             nodes = policy.solution.axes[n]

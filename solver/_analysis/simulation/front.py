@@ -19,14 +19,24 @@ class Margins(NamedTuple):
 
 
 class Front:
-    """For each node and continuous axis, the nearest place on its line at which acting begins."""
+    """For each node and continuous axis, the nearest place on its line at which acting begins.
 
-    def __init__(self, solution: Solution, kept: int, actions: Array) -> None:
+    If `late`, each such place lies further into the acting region by its error, or by half a cell.
+    """
+
+    def __init__(self, solution: Solution, kept: int, actions: Array, late: bool) -> None:
         self._actions, self._lines = actions, {}
         for n in solution._continuous:
             nodes, own = solution.axes[n], np.moveaxis(actions, n, -1)
             gap = np.moveaxis(solution._gap(kept), n, -1)
             points, _, sides = crossings(nodes, gap, own, solution._steps[n])
+            if late:
+                shift = np.diff(nodes) / 2 * ~np.isin(points, solution._steps[n])
+                if solution.error_estimate is not None and not kept:
+                    shift = np.fmin(
+                        shift, np.moveaxis(solution._lowest[solution.states[n]][1], n, -1)
+                    )
+                points = points + sides * shift
             cells, count = np.arange(len(nodes) - 1), len(nodes)
             below = np.maximum.accumulate(np.where(sides != 0, cells, -count), axis=-1)
             above = np.minimum.accumulate(np.where(sides != 0, cells, 2 * count)[..., ::-1], -1)
@@ -38,6 +48,10 @@ class Front:
             action = np.take_along_axis(own, cell + (side > 0), -1)
             tables = (point, side, action, np.diff(nodes)[cell])
             self._lines[n] = [np.moveaxis(table, -1, n) for table in tables]
+
+    def distances(self, nodes: tuple[Array, ...], x: Sequence[Array]) -> dict[int, Array]:
+        """From each point to that place along each axis, with its sign; or NaN."""
+        return {n: points[nodes] - x[n] for n, (points, *_) in self._lines.items()}
 
     def actions(
         self, nodes: tuple[Array, ...], x: Sequence[Array], margins: Margins | None

@@ -86,7 +86,7 @@ class Policy:
         ordinary = apart > SOLVE_ROUNDING * solution.times[-1]
         self._ordinary = np.flatnonzero(ordinary & (solution.times < solution.horizon))
         self._slice = lru_cache(self._find_slice)  # Each step asks many times.
-        self._front = lru_cache(2)(lambda kept: Front(solution, kept, self._actions_of(kept)))
+        self._front = lru_cache(2)(lambda k, late: Front(solution, k, self._actions_of(k), late))
         self._actions: dict[int, Array] = {}
         self._finite_nodes: dict[int, tuple[Array, ...]] = {}
         self._deep: dict[int, Array] = {}
@@ -205,7 +205,15 @@ class Policy:
         axes = range(len(x)) if axes is None else axes
         return tuple(np.searchsorted(self._middles[axis], x[axis]) for axis in axes)
 
-    def actions(self, t: float, x: Sequence[Array], margins: Margins | None = None) -> Array:
+    def front(self, t: float, late: bool = False) -> Front | None:
+        """With several continuous states. Pushes need none, as they vanish at their boundary."""
+        kept = self._slice(t)
+        has_one = self.continuous[1:] and self.problem.can_act and not self.solution.singular
+        return self._front(kept, late) if has_one and kept is not None else None
+
+    def actions(
+        self, t: float, x: Sequence[Array], margins: Margins | None = None, late: bool = False
+    ) -> Array:
         """What each path does. It acts within these `margins` of the acting set."""
         solution, line = self.solution, self.line
         margin = margins.distances[line] if margins and line is not None else 0.0
@@ -217,10 +225,8 @@ class Policy:
         if (kept := self._slice(t)) is None:
             return action
         if line is None:
-            if solution.singular:  # Its pushes are interpolated, and vanish at the boundary.
-                action = self._actions_of(kept)[self.nodes(x)]
-            else:
-                action = self._front(kept).actions(self.nodes(x), x, margins)
+            front, nodes = self.front(t, late), self.nodes(x)
+            action = front.actions(nodes, x, margins) if front else self._actions_of(kept)[nodes]
             return np.where(action == GIVEN, WAIT, action)
         if kept not in self._intervals:
             self._intervals[kept] = self._acting_intervals(kept)
