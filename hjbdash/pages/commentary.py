@@ -9,7 +9,7 @@ import numpy as np
 
 from solver import Diagnostic, Problem, Solution, closed_form
 
-from ..figures.chart import brief, figures, in_full, rounded, runs
+from ..figures.chart import brief, figures, in_full, rounded, runs, with_error
 from ..figures.plane import Plane
 from ..figures.regimes import Regime, own_regime, regimes
 from ..figures.slices import Slice
@@ -32,6 +32,7 @@ from .phrases import amount, bare_noun, errors_at, landings, lower, noun, upper
 from .scenario import Scenario
 
 _MOST_LISTED = 3
+_SAME_BOUNDARY = 3  # Two readings of one boundary lie within so many cells.
 _VARIES, _BINDS = "average-depends-on-start", "limit-binds"
 
 Tile = tuple[str, str, str]  # a label, a value and a detail
@@ -50,7 +51,8 @@ class Commentary:
 
     def rule_numbers(self, solution: Solution) -> list[Tile]:
         """The switch points in each regime with their errors, and the rest of the policy."""
-        return _switch_numbers(self.scenario, solution) + _policy_numbers(self.scenario, solution)
+        tiles = _switch_numbers(self.scenario, solution) + _policy_numbers(self.scenario, solution)
+        return tiles + _output_numbers(solution)
 
     def grid_switches(self, solution: Solution) -> tuple[str, str]:
         """The switch points as the page's grid has them, and the regimes that they are in."""
@@ -372,7 +374,7 @@ def _advice(scenario: Scenario, solution: Solution) -> str:
 
 
 def _until(scenario: Scenario, solution: Solution) -> str:
-    """With two states, how far the first must move to reach the free boundary."""
+    """With two states, how far the first, or else the second, must move to the free boundary."""
     view = scenario.view
     if len(view.plane) < 2:
         return ""
@@ -382,10 +384,15 @@ def _until(scenario: Scenario, solution: Solution) -> str:
     ends = {-1: points[points < x][-1:], 1: points[points > x][:1]}
     span = width(solution, view.plane[0])
     limits = {side: f"about {figures(end[0], 2, span)}" for side, end in ends.items() if len(end)}
+    for side, end in ends.items():
+        if len(end) and end[0] == points[0]:
+            limits[side] = _refined_place(solution, view, end[0]) or limits[side]
     for edge in _edge_switches(scenario.problem, solution, view.at, view.plane[0]):
         # It is the nearest only if there is no other crossing on the way.
         if np.count_nonzero(edge.side * (points - x) > 0) <= 1:
             limits[edge.side] = edge.words + edge.result
+    if not limits and (above := _place_above(solution, view)):
+        first, second, limits = second, first, {1: above}
     if not limits:
         return ""
     subject, other = (noun(name, scenario.problem.states[name].label) for name in (first, second))
@@ -394,6 +401,46 @@ def _until(scenario: Scenario, solution: Solution) -> str:
     else:
         rule = f"when {subject} {' or '.join(_move(*limit) for limit in limits.items())}"
     return f". While {other} stays as it is, {lower(view.acting_name)} {rule}"
+
+
+def _lowest(solution: Solution, view: View, index: int) -> tuple[float, str]:
+    """The lowest boundary along a state through the point, and its words if it has an error."""
+    others = {name: view.at[n] for n, name in enumerate(solution.states) if n != index}
+    found = solution.boundary(solution.states[index], **others)
+    point, error = found.points.item(), found.errors.item()
+    words = with_error(point, error) if math.isfinite(point + error) else ""
+    return point, words.replace(" ", "\u00a0")
+
+
+def _refined_place(solution: Solution, view: View, drawn: float) -> str:
+    """The lowest boundary along the first state, if it is refined and is the one `drawn`."""
+    if solution.error_estimate is None:
+        return ""
+    (point, words), nodes = _lowest(solution, view, view.plane[0]), solution.axes[view.plane[0]]
+    return words * (abs(nearest(nodes, point) - nearest(nodes, drawn)) <= _SAME_BOUNDARY)
+
+
+def _place_above(solution: Solution, view: View) -> str:
+    """The lowest boundary along the second state, if it lies above the point."""
+    index = view.plane[1]
+    point, words = _lowest(solution, view, index)
+    if not point > view.at[index]:
+        return ""
+    return words or f"about {figures(point, 2, width(solution, index))}"
+
+
+def _output_numbers(solution: Solution) -> list[Tile]:
+    tiles = []
+    for name, value in solution.outputs.items():
+        error = (solution.output_errors or {}).get(name)
+        if math.isnan(value):
+            tiles.append((name, "none", "no boundary there"))
+        elif error is None or not math.isfinite(error):
+            tiles.append((name, figures(value, 3), "error unknown"))
+        else:
+            shown = rounded(value, error)
+            tiles.append((name, shown.value, f"error ± {shown.error}"))
+    return tiles
 
 
 @dataclass(frozen=True)
