@@ -1,5 +1,6 @@
 // Joins the parts: follows the address, asks Dash for each page, and keeps its panels current.
 
+import "./modules/choosing.mjs";
 import { showConnection } from "./modules/connection.mjs";
 import { showControls } from "./modules/controls.mjs";
 import { showDisplay } from "./modules/display.mjs";

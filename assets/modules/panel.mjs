@@ -29,6 +29,8 @@ const UNANSWERED = [State.NEW, State.OFFLINE];
 const STALE = [State.STOPPED, State.REFUSED, State.BLOCKED, State.OFFLINE];
 
 const settled = () => !motion.dragging && performance.now() - motion.movedAt > SETTLE_MS;
+const matches = (key, pattern) =>
+  pattern.endsWith("*") ? key.startsWith(pattern.slice(0, -1)) : key === pattern;
 const isRunning = (job) => ["queued", "running"].includes(job?.state);
 
 function cancel(job) {
@@ -56,7 +58,8 @@ export class Panel {
 
   /** Everything that this panel's content depends on. */
   get key() {
-    const used = Object.entries(page.settings).filter(([key]) => !this.ignores.includes(key));
+    const isIgnored = (key) => this.ignores.some((pattern) => matches(key, pattern));
+    const used = Object.entries(page.settings).filter(([key]) => !isIgnored(key));
     return JSON.stringify([used, this.follows && this.lead.provisional]);
   }
 
@@ -168,6 +171,7 @@ export class Panel {
       if (sentence) offerSentence(this.lead ? "refined" : "grid", reply.subject, sentence);
       for (const [id, children] of Object.entries(parts)) put(id, children);
       Object.assign(page.fields, reply.fields);
+      await until(() => this.#closed || reply.groups.every(byId));
       this.shown = { key, coarse: reply.coarse, notes: reply.notes };
       showControls();
     }

@@ -31,6 +31,7 @@ from .chart import (
 from .plane import Plane
 from .regimes import regimes
 from .regions import region_traces
+from .rules import own_boundary
 from .view import View, frame, is_discrete, is_stationary
 
 Run = Mapping[str, Any]
@@ -92,7 +93,8 @@ def _backdrop(solution: Solution, view: View, end: float) -> tuple[list[Trace], 
     return traces, words
 
 
-def paths_chart(run: Run, solution: Solution, view: View, threshold: float | None) -> Chart:
+def paths_chart(run: Run, solution: Solution, view: View, own: Solution | None = None) -> Chart:
+    """The paths over the regions of `solution`. `own` is that of a rule that they follow."""
     states, impulses, end = len(solution.axes), run["impulses"], run["times"][-1]
     if not (shown := min(len(run["paths"]), SHOWN_PATHS)):
         return Chart(f"This simulation kept no paths. Run it with shown={SHOWN_PATHS}.")
@@ -120,9 +122,12 @@ def paths_chart(run: Run, solution: Solution, view: View, threshold: float | Non
 
     traces, words = _backdrop(solution, view, end)
     policy = "the computed policy" if run["threshold"] is None else "your threshold"
+    if own:
+        policy, words = "your rule", words.replace("where one acts", "where the best policy acts")
+        traces += own_boundary(own, view, end)
     caption = f"{len(tracks)} sample paths under {policy}, one of them bold.{words}"
     caption += infinite.NOTE * any(trace["name"] == infinite.NAME for trace in traces)
-    if threshold is not None:
+    if (threshold := run["threshold"]) is not None:
         traces.append(line([0, end], [threshold] * 2, "Your threshold", OTHER, "longdash"))
     for n, track in reversed(list(enumerate(tracks))):
         style: Trace = {"width": 1 if n else 2, "showlegend": False, "opacity": 0.65 if n else 1}
@@ -204,7 +209,8 @@ def check_chart(runs: Mapping[str, Run], view: View) -> Chart:
             f" {whose} to the solver's {word}, if it stays, is the error of the grid or of the "
             "paths' steps."
         )
-    if last["threshold"] is not None:
-        caption += f" Your threshold's gap to the solver's {word} is what it loses."
+    if len(runs) > 1 or last["threshold"] is not None:
+        whose = "rule" if len(runs) > 1 else "threshold"
+        caption += f" Your {whose}'s gap to the solver's {word} is what it loses."
     layout = axes(log_axis("Paths", traces, "x"), axis(f"Mean {_payoff_name(view)}"))
     return Chart(caption, traces, layout)

@@ -78,6 +78,56 @@ def value_chart(points: Points, steps: Steps, title: str, exact_name: str) -> Ch
     return _chart(points, steps, [_Series(_PLAIN, values, errors)], [(exact_name, exact)], title)
 
 
+def results_of(points: Points, name: str) -> Array:
+    """One result at each point, and under that its error. Each is NaN where there is none."""
+    values = [{"value": point["value"], **point["results"]}.get(name) for point in points]
+    errors = [{"value": p["error_estimate"], **p["result_errors"]}.get(name) for p in points]
+    return np.array([values, errors], dtype=float)
+
+
+def result_chart(points: Points, steps: Steps, name: str, title: str) -> Chart:
+    values, errors = results_of(points, name)
+    if np.isnan(values).all():
+        return Chart(f"No point of this sweep has the result “{title}”.")
+    return _chart(points, steps, [_Series(_PLAIN, values, errors)], [], title)
+
+
+def result_lines(
+    lines: Mapping[str, Points], step: tuple[str, Array], name: str, title: str
+) -> Chart:
+    """Against one parameter, with a named line for each value of the others."""
+    found = [_Series(label, *results_of(points, name)) for label, points in lines.items()]
+    if not np.isfinite([series.values for series in found]).any():
+        return Chart(f"No point of this sweep has the result “{title}”.")
+    shown = found[:_MOST_SERIES]
+    caption = _solves(shown)
+    if not np.isfinite([series.values for series in shown]).all():
+        caption += " Points with no such result leave a gap."
+    if len(found) > len(shown):
+        caption += f" Of {len(found):,} lines, the first {len(shown)} are drawn."
+    return _curves(caption, [step], shown, [], {}, title)
+
+
+def _is_logarithmic(x: Array) -> bool:
+    """Whether the steps have one ratio."""
+    if len(x) < 3 or x[0] <= 0:
+        return False
+    steps = np.diff(np.log(x))
+    return bool(np.allclose(steps, steps[0], rtol=1e-6, atol=0))
+
+
+def _scale(x: Array) -> dict[str, Any]:
+    """The ticks of a logarithmic axis are written in full, since it may span less than a decade."""
+    if not _is_logarithmic(x):
+        return {}
+    low, high = np.log10(x[[0, -1]])
+    if high - low > 3:
+        return {"type": "log", "dtick": int(np.ceil((high - low) / 8))}
+    ticks = np.outer(10 ** np.arange(np.floor(low), high + 1), [1, 2, 5]).ravel()
+    ticks = ticks if high - low >= 1 else np.geomspace(x[0], x[-1], min(len(x), 5))
+    return {"type": "log", "tickvals": ticks.tolist(), "ticktext": [brief(t, 4) for t in ticks]}
+
+
 def switch_chart(
     points: Points, steps: Steps, exact_name: str, rule_names: Mapping[str, str] | None = None
 ) -> Chart:
@@ -188,12 +238,17 @@ def _curves(
             places = x[unsettled], series.values[unsettled]
             marks.append(dots(*places, "Not settled", INK, "circle-open", size=14))
     traces += marks + [line(x, y, name, ANALYTIC, "dash") for name, y in exact]
-    borders = np.r_[1.5 * x[0] - x[1] / 2, (x[1:] + x[:-1]) / 2, 1.5 * x[-1] - x[-2] / 2]
+    # On a logarithmic axis, plotly.js takes a range or a label in powers of ten, but not a shape.
+    is_log = _is_logarithmic(x)
+    u = np.log10(x) if is_log else x
+    borders = np.r_[1.5 * u[0] - u[1] / 2, (u[1:] + u[:-1]) / 2, 1.5 * u[-1] - u[-2] / 2]
     stretches = [(n, borders[r.start], borders[r.stop]) for n in gaps for r in runs(gaps[n])]
     upright = {"yref": "paper", "y": 0.5, "showarrow": False, "textangle": -90}
     labels = [{"text": name, "x": (a + b) / 2, **upright} for name, a, b in stretches]
+    stretches = [(name, 10**a, 10**b) for name, a, b in stretches] if is_log else stretches
     shapes = [band(a, b, INFINITE if name == infinite.NAME else VEIL) for name, a, b in stretches]
-    layout = axes(axis(label, borders), axis(title), shapes=shapes, annotations=labels)
+    across = axis(label, borders, **_scale(x))
+    layout = axes(across, axis(title), shapes=shapes, annotations=labels)
     return Chart(caption + _DASHES * bool(exact), one_entry(traces), layout)
 
 
@@ -227,7 +282,7 @@ def _map(
     caption: str, steps: Steps, found: Sequence[_Series], exact: Exact, gaps: Gaps, title: str
 ) -> Chart:
     """One quantity is shaded. Several have only their contours, each in a colour of its own."""
-    (x_label, x), (y_label, y) = steps
+    (_, x), (_, y) = steps
     if np.isnan([series.values for series in found]).all():
         return Chart(_NO_ANSWER)
     columns, rows = (grid.ravel() for grid in np.meshgrid(x, y, indexing="ij"))
@@ -270,7 +325,7 @@ def _map(
         colour, symbol = (INK, "x") if name == "Ill posed" else (MUTED, "circle-open")
         marks = [dots(columns[mask], rows[mask], name, colour, symbol)]
         traces += infinite.region(x, y, table(mask)) if name == infinite.NAME else marks
-    layout = axes(axis(x_label, showgrid=False), axis(y_label, showgrid=False))
+    layout = axes(*(axis(label, showgrid=False, **_scale(values)) for label, values in steps))
     return Chart(caption, traces, layout, exported=[*traces, *data])
 
 

@@ -14,7 +14,7 @@ from .ticks import with_plain_ticks
 MOST_POINTS = 800
 MOST_CELLS = {"heatmap": 160, "contour": 70, "surface": 101}  # along each side
 
-_TEXT_KEYS = ("name", "text")
+_TEXT_KEYS = ("name", "text", "ticktext")
 _SUBSCRIPT = re.compile(r"(?<!\w)([^\W\d_])_([^\W_]+)(?!\w)")  # x_max, but not net_worth
 
 

@@ -19,7 +19,7 @@ def plot(
     states: Sequence[str] | None = None,
     whole: bool = False,
 ) -> "Figure":
-    """The dashboard's figure of a solution, simulation, study, sweep or distribution.
+    """The dashboard's figure of a solution, simulation, study, sweep, sensitivity or distribution.
 
     kind:   which figure. The default is the most telling, and an unknown one lists the others.
     t:      the time of a slice or a map. The default is 0, or for a distribution its last.

@@ -1,13 +1,17 @@
-"""A solution's figures as one HTML page that needs no server and no network."""
+"""The figures of a solution or a sweep as one HTML page that needs no server and no network."""
 
 from collections.abc import Sequence
+from functools import partial
 from html import escape
 from typing import Any
 
-from solver import Solution, parse_model
+from solver import Model, Solution, parse_model
 
+from ..figures.chart import Chart
+from ..figures.result_names import result_title
 from .figure import palette, to_figure
 from .results import all_charts
+from .sweeps import Rows, chart_of_draws, chart_of_steps
 
 _CONFIG = {"displaylogo": False, "showSendToCloud": False, "responsive": True}
 _STYLE = """
@@ -28,6 +32,26 @@ def report_html(solution: Solution, distribution: Any, notes: Sequence[str]) -> 
     for kind in ("map", "gain-surface"):  # They repeat the surface and the gain.
         charts.pop(kind, None)
     drawn = [*charts.values(), *(all_charts(distribution).values() if distribution else ())]
+    return _page(title, solution._repr_html_(), drawn, notes)
+
+
+def sweep_html(model: Model, points: Rows, of: Sequence[str], is_draws: bool) -> str:
+    """A figure for each of the results `of`. `points` is what `solver.sweep` returns."""
+    draw = chart_of_draws if is_draws else partial(chart_of_steps, model)
+    titles = {name: result_title(name) for name in of}
+    if "value" in titles and any(point.criterion == "average" for _, point in points):
+        titles["value"] = "Long-run average"
+    charts = [(title, draw(points, name, title)) for name, title in titles.items()]
+    faults = [point.fault for _, point in points if point.fault]
+    kind = "draws" if is_draws else "points"
+    head = f"<p>{len(points) - len(faults):,} of {len(points):,} {kind} solved.</p>"
+    notes = [chart.caption for _, chart in charts if not chart.traces]
+    notes += [f"The first with no answer: {fault}" for fault in faults[:1]]
+    return _page(model.title, head, [pair for pair in charts if pair[1].traces], notes)
+
+
+def _page(title: str, head: str, drawn: Sequence[tuple[str, Chart]], notes: Sequence[str]) -> str:
+    """`head` is HTML, and the other texts are plain."""
     figures = [
         to_figure(*titled).to_html(full_html=False, include_plotlyjs=n == 0, config=_CONFIG)
         for n, titled in enumerate(drawn)
@@ -43,7 +67,7 @@ def report_html(solution: Solution, distribution: Any, notes: Sequence[str]) -> 
 </head>
 <body>
 <h1>{escape(title)}</h1>
-{solution._repr_html_()}
+{head}
 <main>{"".join(figures)}</main>
 {"".join(f"<p>{escape(note)}</p>" for note in notes)}
 </body>

@@ -15,7 +15,9 @@ from solver import InputError, Solution
 from ..figures import algorithm, distribution, simulation, studies, sweep
 from ..figures.catalogue import solution_figures
 from ..figures.chart import Chart
+from ..figures.result_names import result_title
 from ..figures.samples import summarise
+from ..figures.sensitivity import elasticities_chart
 from ..figures.view import View, is_stationary
 
 
@@ -72,7 +74,7 @@ def _of_solution(solution: Solution, look: Look) -> dict[str, Offer]:
 def _of_simulation(run: Any, look: Look) -> dict[str, Offer]:
     view, summary = _view(run.solution, look), summarise([run])["runs"][0]
     runs = {"Computed policy" if run.threshold is None else "Your threshold": summary}
-    paths = partial(simulation.paths_chart, summary, run.solution, view, run.threshold)
+    paths = partial(simulation.paths_chart, summary, run.solution, view)
     draws = {
         "paths": paths,
         "check": partial(simulation.check_chart, runs, view),
@@ -157,15 +159,26 @@ def _of_sweep(rows: Sequence[Any], look: Look) -> dict[str, Offer]:
     exact, title, name = sweep.exact_name(points), "Value", f"V{sweep.when(points)}"
     if any(point["criterion"] == "average" for point in points):
         title = name = "Long-run average"
+    others = dict.fromkeys(key for point in points for key in point["results"])
     return {
         "value": Offer(title, partial(sweep.value_chart, points, axes, name, exact)),
         "switch": Offer("Switch point", partial(sweep.switch_chart, points, axes, exact)),
+    } | {
+        key: Offer(words, partial(sweep.result_chart, points, axes, key, words))
+        for key in others
+        if key not in ("value", "switch", "switch_point") and (words := result_title(key))
     }
+
+
+def _of_sensitivity(found: Any, look: Look) -> dict[str, Offer]:
+    draw = partial(elasticities_chart, vars(found), result_title(found.of), {})
+    return {"elasticities": Offer("Elasticities", draw)}
 
 
 # A field that only this kind of result has, and its figures.
 _KINDS: Mapping[str, Callable[[Any, Look], dict[str, Offer]]] = {
     "payoffs": _of_simulation,
+    "elasticities": _of_sensitivity,
     "mass": _of_distribution,
     "spacings": _of_convergence,
     "exponent": _of_timing,
@@ -192,7 +205,7 @@ def offers(result: Any, look: Look) -> dict[str, Offer]:
             return figures(result, look)
     raise InputError(
         f"A {type(result).__name__} cannot be plotted. Pass what solver.solve, simulate, sweep, "
-        "distribution or a study returns."
+        "sensitivity, distribution or a study returns."
     )
 
 

@@ -1,6 +1,7 @@
 """The routes that fill a page. Each gets the page's whole state, and trusts none of it."""
 
 import logging
+from itertools import chain
 from typing import Any
 
 import orjson
@@ -19,6 +20,7 @@ from .routing import fault_of
 from .tabs.solution import PATIENT
 from .turns import Turns
 from .typesetting import subscripted
+from .widgets import control_group
 from .work import Unfinished, Work
 from .workspace import field_specs
 
@@ -69,11 +71,14 @@ def _drawn(body: dict[str, Any]) -> dict[str, Any]:
     reply: dict[str, Any] = {}
     try:
         drawing = page.panel(body.get("panel")).draw(work)
+        groups = {name: control_group(name, fields) for name, fields in drawing.controls.items()}
+        parts, fields = {**drawing.parts, **groups}, chain(*drawing.controls.values())
         reply = {
             "charts": {name: chart and to_browser(chart) for name, chart in drawing.charts.items()},
-            "parts": {name: subscripted(part) for name, part in drawing.parts.items()},
+            "parts": {name: subscripted(part) for name, part in parts.items()},
             "notes": {key: subscripted(note) for key, note in drawing.notes.items()},
-            "fields": field_specs(page, drawing.fields),
+            "fields": field_specs(page, [*drawing.fields, *fields]),
+            "groups": [group.id for group in groups.values()],
             "coarse": drawing.coarse,
             "subject": drawing.subject,
         }

@@ -14,7 +14,8 @@ from .work import Work
 class Drawing:
     """What a panel puts on the page: `charts` in its cards, `parts` in its other elements (both
     by id), `notes` beside controls, and `fields` whose ranges have changed. One that has the
-    sentence among its parts names the `subject` that it is about."""
+    sentence among its parts names the `subject` that it is about. `controls` fills each `Controls`
+    by its name."""
 
     charts: Mapping[str, Chart | None] = field(default_factory=dict)
     parts: Mapping[str, Any] = field(default_factory=dict)
@@ -22,6 +23,7 @@ class Drawing:
     fields: Sequence[Field] = ()
     coarse: bool = False
     subject: str = ""
+    controls: Mapping[str, Sequence[Field]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,8 @@ class Panel:
 
     An `eager` panel follows a slider while it is dragged; others wait for its release. One that
     `follows` is drawn again when the coarse answer gives way to the fine one. Unless it
-    `solves`, it is drawn even when the answer is refused.
+    `solves`, it is drawn even when the answer is refused. A key in `uses` may end in `*`, which
+    stands for any ending.
     """
 
     name: str
@@ -43,10 +46,13 @@ class Panel:
 
 @dataclass(frozen=True)
 class Card:
+    """A click on a point of the figure `chooses` the point's `customdata` in that menu."""
+
     name: str
     title: str
     panel: str
     fields: Sequence[Field] = ()
+    chooses: str = ""
 
 
 @dataclass(frozen=True)
@@ -56,12 +62,29 @@ class Text:
 
 
 @dataclass(frozen=True)
+class Controls:
+    """A place for controls that come and go with the settings, and that a panel fills.
+
+    Their keys start with `prefix`. `fields` are those of the present settings.
+    """
+
+    name: str
+    prefix: str
+    fields: Sequence[Field]
+
+
+@dataclass(frozen=True)
 class Toolbar:
-    """Options, buttons as (label, action, data), and the progress of the panel named `job`."""
+    """Options, buttons as (label, action, data), and the progress of the panel named `job`.
+
+    An `unseen` option has no control. Only buttons set it.
+    """
 
     fields: Sequence[Field] = ()
     buttons: Sequence[tuple[str, str, Mapping[str, Any]]] = ()
     job: str = ""
+    controls: Controls | None = None
+    unseen: Sequence[Field] = ()
 
 
 Block = Card | Text | Toolbar
@@ -81,6 +104,11 @@ class Tab:
     def fields(self) -> Iterator[Field]:
         for block in self.blocks:
             yield from () if isinstance(block, Text) else block.fields
+            yield from block.unseen if isinstance(block, Toolbar) else ()
+
+    @property
+    def controls(self) -> list[Controls]:
+        return [b.controls for b in self.blocks if isinstance(b, Toolbar) and b.controls]
 
 
 def study_tab(

@@ -13,6 +13,7 @@ from ..percentages import on_percentage
 
 Settings = Mapping[str, str]
 
+_MOST_LETTERS = 1_000
 _ROUND = (1, 1.5, 2, 3, 5, 7.5)
 _DECIMAL = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[1-9]\d{0,2}([,.' _\u00a0\u202f])\d{3}(\1\d{3})*", re.ASCII)
@@ -20,7 +21,7 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}([,.' _\u00a0\u202f])\d{3}(\1\d{3})*", re.AS
 
 @dataclass(frozen=True)
 class Field:
-    """A number, or one of `options`. A number with a `blank` text may be left empty.
+    """A number, a text, or one of `options`. A number with a `blank` text may be left empty.
 
     `slider` only bounds the slider, which stretches to hold a typed value if it is `elastic`.
     `least` and `most` bound the value. If there are `levels`, it is moved to the nearest of them.
@@ -44,6 +45,7 @@ class Field:
     most: float = 1e100
     levels: Sequence[float] = ()
     blank: str = ""
+    is_text: bool = False
     derived: bool = False
     follows: str = ""
     defaults: Mapping[str, float] = field(default_factory=dict)
@@ -60,6 +62,10 @@ class Field:
         if self.key not in settings:
             return self.default
         text = settings[self.key].strip()
+        if self.is_text and len(text) > _MOST_LETTERS:
+            raise InputError(f"This is past the limit of {_MOST_LETTERS:,} letters.", self.key)
+        if self.is_text:
+            return text
         if not self.options:
             return None if self.blank and not text else self._number(text)
         if text not in self.options:

@@ -38,8 +38,8 @@ LESSONS = {
             ),
             Step(
                 "Harvest early, at 3",
-                {"tab": "simulate", "simulate.threshold": "3"},
-                "Read what that loses on the same random numbers. Then try 5, 6 and 10: "
+                {"tab": "simulate", "rule.when": "x >= y", "rule.set.y": "3"},
+                "Read what that loses. Then move y to 5, 6 and 10: "
                 "near the optimum the loss is tiny, and too early costs more than too late.",
             ),
             Step(

@@ -7,7 +7,7 @@ from typing import Any
 
 from solver import InputError
 
-from .blocks import Panel, Tab
+from .blocks import Controls, Panel, Tab
 from .fields import DISPLAY, Field, Settings
 from .lessons import LESSON
 from .links import PINS, Reading, pack_scenario, unpack_scenario
@@ -33,6 +33,10 @@ class ModelPage:
         return self.scenario.fields | {f.key: f for f in (*options, choice, LESSON, *DISPLAY)}
 
     @property
+    def controls(self) -> list[Controls]:
+        return [group for tab in self.tabs.values() for group in tab.controls]
+
+    @property
     def revision(self) -> str:
         """Changes with the model's text, so an open page can tell that its file was saved anew."""
         return f"{zlib.crc32(self.scenario.model.text.encode()):08x}"
@@ -51,7 +55,11 @@ class ModelPage:
 
     def read_link(self) -> Reading:
         """Keeps each setting that a control could have written, and names the others."""
-        reading = _read(self.scenario.settings, self.fields, others=(*PINS, "model"))
+        settings, prefixes = self.scenario.settings, tuple(group.prefix for group in self.controls)
+        # A control that has gone keeps its value, for when it comes back.
+        resting = [key for key in settings if key.startswith(prefixes)]
+        fields = self.fields | {f.key: f for group in self.controls for f in group.fields}
+        reading = _read(settings, fields, others=(*PINS, "model", *resting))
         kept, left_out = dict(reading.settings), list(reading.left_out)
         for key in sorted(kept.keys() & PINS):
             pinned = _read(unpack_scenario(kept[key]), self.scenario.fields)

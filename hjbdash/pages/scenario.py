@@ -117,7 +117,7 @@ class Scenario:
                 at,
                 name,
                 "Point of interest",
-                slider=_around(at, *finite_range(state, at)),
+                slider=around(at, *finite_range(state, at)),
                 elastic=True,
                 levels=_levels(state),
                 derived=True,
@@ -334,7 +334,7 @@ def _closed_form(request: Request) -> Any:
     return solver.closed_form(solver.parse_model(request.model), request.values)
 
 
-def _around(point: float, low: float, high: float) -> tuple[float, float]:
+def around(point: float, low: float, high: float) -> tuple[float, float]:
     """The part of a range in which to move a point. A range is often far wider than what is of
     interest, only to keep its edge away, and one step of a slider across it would skip it all."""
     if point in (low, high):

@@ -2,6 +2,7 @@
 
 import json
 import math
+import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -40,12 +41,13 @@ def scenario_button(label: str, settings: Settings, **props: Any) -> Component:
     return button(label, "scenario", {"set": json.dumps(settings)}, **props)
 
 
-def control(field: Field) -> Component:
+def control(field: Field, place: str = "field") -> Component:
     """A label, a menu or a box with its slider, and a place for a message.
 
+    `place` starts its ids, so that one field can have a control in two places.
     docs/architecture.md says why the slider is a `dcc.Input` and not a `dcc.Slider`.
     """
-    name = f"field-{field.key.replace('.', '-')}"
+    name = f"{place}-{field.key.replace('.', '-')}"
     symbol: list[Component] = (
         [html.Span(field.symbol, className="symbol"), " "] if field.symbol else []
     )
@@ -58,10 +60,17 @@ def control(field: Field) -> Component:
             slider = f"{name}-slider"
             parts.append(html.Label(f"{field.title} slider", htmlFor=slider, className="unseen"))
             parts.append(dcc.Input(id=slider, type="range", className="slider"))
-        box = dcc.Input(id=name, placeholder=field.blank, spellCheck=False, className="box")
-        parts.append(box)
+        kind = "box wide" if field.is_text else "box"
+        parts.append(dcc.Input(id=name, placeholder=field.blank, spellCheck=False, className=kind))
     note = html.Div(id=f"{name}-note", className="note warning", role="status")
     return html.Div([*parts, note], className="field", **attributes("data", field=field.key))
+
+
+def control_group(place: str, fields: Sequence[Field]) -> Component:
+    """Its id changes with its controls, so the browser builds them afresh and can tell when."""
+    controls = [control(field, place) for field in fields]
+    names = zlib.crc32(repr([(field.key, field.title) for field in fields]).encode())
+    return html.Div(controls, id=f"{place}-{names:08x}", className="group", **NO_CLICKS)
 
 
 def job_widget(panel: str, restart: str = "Run again") -> Component:
@@ -113,6 +122,7 @@ def _card(card: Card, tab: str) -> Component:
         id=card.name,
         className="card",
         **attributes("data", tab=tab, panel=card.panel, shows="blank"),
+        **(attributes("data", chooses=card.chooses) if card.chooses else {}),
         **attributes("aria", labelledby=f"{card.name}-title", describedby=f"{card.name}-caption"),
     )
 
@@ -127,6 +137,8 @@ def block(item: Block, tab: str) -> Component:
             *map(control, item.fields),
             *([html.Div(buttons, className="row")] if buttons else []),
         ]
+        if item.controls:
+            parts.append(html.Div(id=item.controls.name, className="group", **NO_CLICKS))
         parts += [job_widget(item.job)] if item.job else []
         return html.Div(parts, className="toolbar", **attributes("data", tab=tab))
     return _card(item, tab)

@@ -134,6 +134,7 @@ def field_specs(page: ModelPage, fields: Iterable[Field]) -> dict[str, Any]:
 
 def panel_specs(page: ModelPage) -> list[dict[str, Any]]:
     options = [key for key in (*page.fields, *PINS) if key not in page.scenario.fields]
+    options += [f"{group.prefix}*" for group in page.controls]
     return [
         {
             "name": panel.name,

@@ -20,8 +20,10 @@ WEB_SECONDS = 2.0  # The processor time that a web worker gives to a solve, or t
 
 
 @lru_cache(maxsize=128)  # one slider move asks for the same problem a dozen times
-def _problem(model: str, values: tuple[Any, ...], edges: tuple[Any, ...]) -> solver.Problem:
-    return solver.parse_model(model).problem(dict(values), edges=dict(edges))
+def _problem(
+    model: str, values: tuple[Any, ...], edges: tuple[Any, ...], rule: str | None
+) -> solver.Problem:
+    return solver.parse_model(model).problem(dict(values), edges=dict(edges), rule=rule)
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,7 @@ class Request:
     tol: float | Literal["auto"] | None = None
     keep: int | None = None
     at: Sequence[float] | None = None  # the one point to solve for, if it is not the file's
+    rule: str | None = None  # the name of the model's rule to follow, in place of the best policy
 
     def __post_init__(self) -> None:
         values = {name: float(value) for name, value in sorted(self.values.items())}
@@ -51,7 +54,9 @@ class Request:
         object.__setattr__(self, "at", self.at and tuple(map(float, self.at)))
 
     def problem(self) -> solver.Problem:
-        return _problem(self.model, tuple(self.values.items()), tuple(self.edges.items()))
+        return _problem(
+            self.model, tuple(self.values.items()), tuple(self.edges.items()), self.rule
+        )
 
     def _given(self) -> Data:
         given = {name: getattr(self, name) for name in ("nx", "nt", "scheme", "tol", "keep")}
@@ -78,7 +83,8 @@ class Request:
 
     def to_json(self) -> Data:
         """The keywords that make this request again."""
-        return {"model": self.model, "values": self.values, "edges": self.edges, **self._given()}
+        inputs = {"model": self.model, "values": self.values, "edges": self.edges}
+        return inputs | self._given() | ({"rule": self.rule} if self.rule else {})
 
     @cached_property
     def digest(self) -> str:

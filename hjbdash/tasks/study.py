@@ -33,6 +33,10 @@ def _part(progress: Progress, index: int, parts: int) -> Progress:
     return lambda done: progress((index + done) / parts)
 
 
+def _after(progress: Progress, start: float) -> Progress:
+    return lambda done: progress(start + (1 - start) * done)
+
+
 def _carried(solution: solver.Solution, kept: Sequence[int] = ()) -> Data:
     """The solution's switch curves, and its first, last and `kept` slices, to go with a result."""
     ends = sorted({0, *kept, len(solution.times) - 1})
@@ -50,22 +54,40 @@ def _solve(request: Request, **options: Any) -> Data:
     return _carried(current().solve(request, options["progress"]).solution)
 
 
-def _simulate(
-    request: Request, threshold: float | None, progress: Progress, **options: Any
-) -> Data:
-    solution = current().solve(request, _part(progress, 0, 10)).solution
-    policies = [None] if threshold is None else [None, threshold]
-    runs = [
-        solver.simulate(
-            request.problem(),
-            solution,
-            threshold=policy,
-            progress=_part(lambda done: progress(0.1 + 0.9 * done), n, len(policies)),
-            **options,
-        )
-        for n, policy in enumerate(policies)
-    ]
-    return summarise(runs) | _carried(solution)
+def _simulate(request: Request, own: Data | None, progress: Progress, **options: Any) -> Data:
+    """`own` is the request for a rule, whose paths meet the same random numbers."""
+    requests, runs = [request, *([Request(**own)] if own else [])], []
+    for n, each in enumerate(requests):
+        report = _part(progress, n, len(requests))
+        solution = current().solve(each, _part(report, 0, 10)).solution
+        rest = _after(report, 0.1)
+        runs.append(solver.simulate(each.problem(), solution, progress=rest, **options))
+    return summarise(runs) | _carried(runs[0].solution) | {"own": own and _carried(solution)}
+
+
+def _value_rule(request: Request, **options: Any) -> Data:
+    model = solver.parse_model(request.model)
+    options |= {name: x for name, x in request.options().items() if x is not None}
+    found = solver.value_rule(
+        model, str(request.rule), request.values, edges=request.edges, **options
+    )
+    own, best = found.solution, found.best
+    return {
+        "value": own.values_at[0] if own.average is None else own.average,
+        "error": own.error_estimate,
+        "best": best.values_at[0] if best.average is None else best.average,
+        "best_error": best.error_estimate,
+        "loss": found.losses[0],
+        "loss_error": found.loss_error,
+        "tuned": found.tuned,
+        "tuned_errors": found.tuned_errors,
+        "warnings": [warning for warning in own.warnings if warning not in best.warnings],
+    }
+
+
+def _sensitivity(request: Request, **options: Any) -> Data:
+    model = solver.parse_model(request.model)
+    return asdict(solver.sensitivity(model, request.values, edges=request.edges, **options))
 
 
 def _distribution(request: Request, progress: Progress, **options: Any) -> Data:
@@ -84,6 +106,8 @@ def _run(function: str, request: Request, **options: Any) -> Data:
         "solve": _solve,
         "simulate": _simulate,
         "distribution": _distribution,
+        "value_rule": _value_rule,
+        "sensitivity": _sensitivity,
     }
     if function in adapted:
         return adapted[function](request, **options)

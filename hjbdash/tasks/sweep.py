@@ -35,7 +35,7 @@ def _split_sweep(args: Data, most: int, settings: Settings) -> list[Data]:
     points = [dict(zip(vary, point, strict=True)) for point in itertools.product(*axes)]
     parts = min(most, count)
     cuts = [count * index // parts for index in range(parts + 1)]
-    shared = {"request": request.to_json(), "at": args.get("at")}
+    shared = {"request": request.to_json(), "at": args.get("at"), "of": args.get("of", [])}
     return [shared | {"points": points[start:end]} for start, end in itertools.pairwise(cuts)]
 
 
@@ -46,7 +46,7 @@ def _join_sweep(results: list[Data]) -> Data:
 def _sweep(args: Data, progress: Progress) -> Data:
     request = Request(**args["request"])
     model = solver.parse_model(request.model)
-    options = request.options() | {"at": args["at"]}
+    options = request.options() | {"at": args["at"], "of": args["of"]}
     del options["keep"]
     results: list[Data] = []
     for values in args["points"]:

@@ -100,7 +100,8 @@ def test_a_study_shows_progress_leaves_the_sliders_free_and_can_be_cancelled(app
         app.press("Solution", "tab")
     app.page.get_by_role("tab", name="Sweep").click()
     app.expect("#sweep-job").to_contain_text("Working…")
-    assert "Cancelled." in app.press("Cancel").text("#sweep-job")
+    app.page.locator("#sweep-job").get_by_role("button", name="Cancel").click()
+    assert "Cancelled." in app.drawn().text("#sweep-job")
     assert "3 of 3 points" in app.enter("Points", "3").text("#sweep-text")
 
 

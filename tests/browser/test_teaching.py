@@ -14,8 +14,9 @@ def serious_violations(app):
 def test_a_lesson_sets_the_sliders_and_a_threshold_shows_its_loss(app):
     app.go("/lessons").press("1. Why wait at all?", "link").press("Harvest early, at 3", "link")
     assert "Harvest early" in app.text(".lesson")
-    assert "Acting at 3 instead loses 0.0" in app.text("#simulate-text")
-    assert {"ỹₜ", "Impulse", "Your threshold"} <= set(app.traces("paths"))
+    assert "Your rule loses 0.0" in app.text("#loss-text")
+    assert "your rule loses 0.0" in app.text("#simulate-text")
+    assert {"ỹₜ", "Impulse", "Your rule"} <= set(app.traces("paths"))
     assert serious_violations(app) == []
     app.press("Next: Make replanting cheap", "link")
     assert app.box("Q ").input_value() == "1"

@@ -1,4 +1,4 @@
-"""Where the state ends up under the best policy, and how often one acts on the way."""
+"""Where the state ends up under the best policy or a rule, and how often one acts on the way."""
 
 import math
 from dataclasses import replace
@@ -6,15 +6,17 @@ from typing import Any
 
 from dash import html
 
-from solver import Problem
+from solver import InputError, Problem
 
 from ...figures.chart import TYPESET, brief, figures, in_full, percent
 from ...figures.distribution import Spread, density_curves, density_map
 from ...figures.samples import FEW_PATHS, moments_in_words, number_in_words, pushes_in_words
 from ...figures.view import gives_value, range_width
+from ...service import Request
 from ...tasks import Call, solution_of
 from ..blocks import Drawing, Tab, Toolbar, study_tab
 from ..fields import Field
+from ..own_rule import KEYS, OwnRule
 from ..scenario import Scenario
 from ..widgets import finding, warnings
 from ..work import Work, accepted
@@ -27,6 +29,9 @@ _UNTIL = Field(
     least=1e-9,
     blank="long run",
     derived=True,
+)
+_POLICY = Field(
+    "distribution.policy", "Under", "best", options={"best": "The best policy", "rule": "Your rule"}
 )
 _NO_LONG_RUN, _STOPPED = "no-long-run-density", "paths-stopped"  # codes of remarks
 
@@ -95,7 +100,7 @@ def _moments(problem: Problem, result: dict[str, Any]) -> str:
     return f"{when}, {'; '.join(parts)}." if parts else ""
 
 
-def _text(scenario: Scenario, result: dict[str, Any]) -> list[Any]:
+def _text(scenario: Scenario, result: dict[str, Any], policy: str) -> list[Any]:
     problem = scenario.problem
     pushes = pushes_in_words(problem.states, result["moved"], result["stopped"] >= FEW_PATHS)
     counted = result["impulses"] > 0 or (problem.impulse and not pushes)
@@ -105,7 +110,7 @@ def _text(scenario: Scenario, result: dict[str, Any]) -> list[Any]:
         _stopped(problem, result),
         _moments(problem, result),
         *(remark for remark in result["remarks"] if remark.code != _STOPPED),
-        f"This is from the forward equation, starting at {scenario.point_name}.",
+        f"This is from the forward equation{policy}, starting at {scenario.point_name}.",
     ]
     first, *rest = filter(None, lines)
     return finding(first, " ".join(rest)) + warnings(result["warnings"])
@@ -113,16 +118,33 @@ def _text(scenario: Scenario, result: dict[str, Any]) -> list[Any]:
 
 def tab(scenario: Scenario) -> Tab:
     time = _time(scenario)
-    options = [time] * scenario.has_time + [_UNTIL]
+    own = OwnRule(scenario)
+    options = [time] * scenario.has_time + [_UNTIL] + [_POLICY] * bool(own.fields)
+
+    def follows_rule() -> bool:
+        if not own.fields or scenario.read(_POLICY) == "best":
+            return False
+        if not own.is_given:
+            raise InputError("There is no rule yet. Give one on the Simulate tab.", _POLICY.key)
+        return True
+
+    def request() -> Request:
+        if not follows_rule():
+            return scenario.request
+        try:
+            return own.following(scenario.request)
+        except InputError as error:
+            raise InputError(f"{error} Mend it on the Simulate tab.", _POLICY.key) from None
 
     def calls() -> dict[str, Call]:
         until = (scenario.read(_UNTIL) or "auto") if scenario.stationary else None
         more = {"at": list(scenario.at), "until": until}
-        return {_NAME: Call("distribution", scenario.request, more)}
+        return {_NAME: Call("distribution", request(), more)}
 
     def draw(work: Work) -> Drawing:
         view = replace(scenario.view, time=math.inf if scenario.stationary else scenario.read(time))
         result = accepted(work.study(calls())[_NAME], {"until": _UNTIL.key})
+        policy = " under your rule" if follows_rule() else ""
         axes, times = tuple(result["axes"]), result["times"]
         spread = Spread(solution_of(result), axes, times, result["density"])
         drawn = {"density-map": density_map(spread, view), "density": density_curves(spread, view)}
@@ -130,9 +152,11 @@ def tab(scenario: Scenario) -> Tab:
         until = replace(_UNTIL, default=float(times[-1]) if chosen else None)
         # A slider can take the horizon away. This tells the style sheet which option to show.
         kind = html.Span(className="endless", hidden=True) if scenario.stationary else None
-        text = {"distribution-text": [*_text(scenario, result), kind]}
+        text = {"distribution-text": [*_text(scenario, result, policy), kind]}
         return Drawing(drawn, text, fields=[until if scenario.stationary else time])
 
     over = "Density over the free boundary" if scenario.original.can_act else "Map of the density"
     cards = {"density-map": over, "density": "Density"}
-    return study_tab("distribution", "Distribution", cards, draw, calls, Toolbar(options))
+    return study_tab(
+        "distribution", "Distribution", cards, draw, calls, Toolbar(options), also_uses=KEYS
+    )

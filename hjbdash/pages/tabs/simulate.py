@@ -1,8 +1,11 @@
 """Sample paths under the computed policy, and the Monte Carlo check of its value."""
 
+from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
-from ...figures.chart import figures, in_full, percent, with_error
+from ...figures.chart import figures, percent, with_error
+from ...figures.rules import OWN
 from ...figures.samples import pushes_in_words
 from ...figures.simulation import (
     SHOWN_PATHS,
@@ -14,21 +17,18 @@ from ...figures.simulation import (
     titles,
     waits_chart,
 )
-from ...figures.view import View, frame
+from ...figures.view import View
 from ...service import current
 from ...tasks import Call, solution_of
 from ..blocks import Drawing, Tab, Toolbar, study_tab
 from ..fields import Field, counter
-from ..scenario import Scenario, finite_range
+from ..own_rule import KEYS, OwnRule
+from ..scenario import Scenario
 from ..widgets import finding, warnings
 from ..work import Work, accepted
+from . import rule
 
 _SEED = Field("simulate.seed", "Seed", 1, whole=True, least=0, most=2**32 - 1)
-
-
-def _threshold(span: tuple[float, float]) -> Field:
-    key, label = "simulate.threshold", "Your own threshold"
-    return Field(key, label, None, slider=span, elastic=True, blank="none")
 
 
 def _interval(mean: float, error: float) -> str:
@@ -71,17 +71,17 @@ def _loss(result: dict[str, Any], view: View) -> str:
     return f"{'loses' if loss > 0 else 'gains'} {_interval(abs(loss), error)}{share}"
 
 
-def _text(result: dict[str, Any], threshold: float | None, view: View, pushes: str) -> list[Any]:
+def _text(result: dict[str, Any], view: View, pushes: str) -> list[Any]:
     best, own = result["runs"][0], result["runs"][-1]
     earns = "costs" if view.minimise else "earns"
     text = _verdict(best, view, earns)
     if pushes:
         text += finding(f"{pushes}.", "They have no fixed cost, so their number means nothing.")
-    if threshold is not None:
+    if result["own"]:
         text += finding(
-            f"Acting at {in_full(threshold)} instead {_loss(result, view)}.",
-            f"It {earns} {_interval(own['mean'], own['standard_error'])}. Both policies meet the "
-            "same random numbers, so the loss is measured path by path.",
+            f"In the simulation, your rule {_loss(result, view)}.",
+            f"It {earns} {_interval(own['mean'], own['standard_error'])}. Both policies start "
+            "from the same seed, and the loss is measured path by path.",
             *(remark for remark in own["remarks"] if remark not in best["remarks"]),
         )
     return text + warnings(list(dict.fromkeys([*best["warnings"], *own["warnings"]])))
@@ -92,35 +92,36 @@ def tab(scenario: Scenario) -> Tab:
     # With no horizon each path runs until discounting has left nothing, which takes many steps.
     usual = 10_000 if scenario.has_time and len(problem.states) == 1 else 2_000
     paths = counter("simulate.paths", "Paths", min(usual, most), (100, 200_000), least=2, most=most)
-    fields = [paths, _SEED]
-    if len(problem.states) == 1 and problem.impulse and not problem.impulse.choices:
-        (state,) = problem.states.values()
-        fields.append(_threshold(finite_range(state, problem.at[0])))
+    fields, own = {"paths": paths, "seed": _SEED}, OwnRule(scenario)
 
     def calls() -> dict[str, Call]:
-        options = {field.key.partition(".")[2]: scenario.read(field) for field in fields}
-        fixed = {"threshold": None, "at": list(scenario.at), "shown": SHOWN_PATHS}
+        options = {name: scenario.read(field) for name, field in fields.items()}
+        rival = own.following(scenario.request).to_json() if own.is_given else None
+        fixed = {"own": rival, "at": list(scenario.at), "shown": SHOWN_PATHS}
         return {"Simulation": Call("simulate", scenario.request, fixed | options)}
 
     def draw(work: Work) -> Drawing:
-        threshold = calls()["Simulation"].options["threshold"]
-        keys = {field.key.partition(".")[2]: field.key for field in fields}
-        result = accepted(work.study(calls())["Simulation"], keys)
-        solution = solution_of(result)
-        runs = dict(zip(("Computed policy", "Your threshold"), result["runs"], strict=False))
+        with own.blamed() if own.is_given else nullcontext():
+            keys = {name: field.key for name, field in fields.items()}
+            result = accepted(work.study(calls())["Simulation"], keys)
+        solution, followed = solution_of(result), result["own"] and solution_of(result["own"])
+        runs = dict(zip(("Computed policy", OWN), result["runs"], strict=False))
         best, view = result["runs"][0], scenario.view
         pushes = pushes_in_words(solution.states, best["moved"], best["stopped"] > 0)
         has_waits = best["waits"] or (problem.impulse and not pushes)
         drawn = {
-            "paths": paths_chart(best, solution, view, threshold),
+            "paths": paths_chart(result["runs"][-1], solution, view, followed),
             "check": check_chart(runs, view),
             "payoffs": payoffs_chart(runs, view),
             "waits": waits_chart(runs) if has_waits else None,
         }
-        framed = [_threshold(frame(solution, scenario.view))] if "threshold" in keys else []
-        return Drawing(
-            drawn, {"simulate-text": _text(result, threshold, view, pushes)}, fields=framed
-        )
+        return Drawing(drawn, {"simulate-text": _text(result, view, pushes)})
 
-    cards = titles(View.of(problem, problem.at))
-    return study_tab("simulate", "Simulate", cards, draw, calls, Toolbar(fields))
+    cards, options = titles(View.of(problem, problem.at)), Toolbar(list(fields.values()))
+    built = study_tab("simulate", "Simulate", cards, draw, calls, options, also_uses=KEYS)
+    return replace(
+        built,
+        blocks=[*rule.blocks(own), *built.blocks],
+        panels=[*rule.panels(own), *built.panels],
+        calls=lambda: rule.calls(own) | calls(),
+    )

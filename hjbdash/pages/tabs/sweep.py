@@ -1,4 +1,4 @@
-"""The switch point and the value against one parameter, or two."""
+"""The switch point, the value and any other result against one parameter, or two."""
 
 import re
 from collections import defaultdict
@@ -11,29 +11,39 @@ from solver import InputError
 
 from ...figures import sweep as charts
 from ...figures.chart import brief, in_full
+from ...service import Request
 from ...tasks import Call
 from ..blocks import Drawing, Tab, Toolbar, study_tab
 from ..fields import Field
 from ..scenario import Scenario
 from ..widgets import finding, warnings
 from ..work import Work
+from . import sensitivity
 
 _NONE = "-"
 _MOST_REASONS = 3
 _DRAWN = "tolerance-not-reached"  # as an error bar
+_ALWAYS_DRAWN = ("value", "switch_point")
+_STEPS = {"even": "Even", "log": "Logarithmic", "list": "A list"}
 _ANSWERS = Field(
     "sweep.answers", "Answers", "refined", options={"refined": "Refined", "grid": "On this grid"}
 )
 
 
 def _axis_fields(scenario: Scenario, axis: str, label: str, default: str) -> list[Field]:
-    """A parameter, its two ends and its number of values. The ends default to its slider's."""
+    """A parameter, its kind of steps, their ends and number, and a list that takes their place.
+
+    The ends default to its slider's.
+    """
     key, second = f"sweep.{axis}", axis == "y"
     options = {name: field.axis_title for name, field in scenario.parameter_fields.items()}
     options = {_NONE: "None", **options} if second else options
     sliders = {name: f.slider for name, f in scenario.parameter_fields.items() if f.slider}
     count = (11 if second else 21) if len(scenario.refined) < 2 else (3 if second else 5)
-    words = ("Second from", "Second to", "Second points") if second else ("From", "To", "Points")
+    words = [
+        f"Second {word.lower()}" if second else word
+        for word in ("From", "To", "Points", "Steps", "Values")
+    ]
 
     def end(name: str, place: int) -> Field:
         ends = {parameter: slider[place] for parameter, slider in sliders.items()}
@@ -42,10 +52,38 @@ def _axis_fields(scenario: Scenario, axis: str, label: str, default: str) -> lis
 
     return [
         Field(key, label, default, options=options),
+        Field(f"{key}.steps", words[3], "even", options=_STEPS),
         end("from", 0),
         end("to", 1),
         Field(f"{key}.count", words[2], count, whole=True, least=2, most=10_000),
+        Field(f"{key}.list", words[4], "", is_text=True, blank="such as 1, 2, 5"),
     ]
+
+
+def _listed(scenario: Scenario, field: Field) -> list[float]:
+    """Commas divide the numbers, unless semicolons or spaces do. Then they are decimal marks."""
+    text = scenario.read(field).strip("[](),; ")
+    items = re.split(r"\s*;\s*|\s*,\s+|\s+" if re.search(r"[;\s]", text) else ",", text)
+    number = Field(field.key, "A value", 1)
+    values = sorted({number.read({field.key: item}) for item in items if item})
+    if len(values) < 2:
+        raise InputError("Type at least two different numbers, such as 1, 2, 5.", field.key)
+    return values
+
+
+def _values(scenario: Scenario, fields: list[Field]) -> list[float]:
+    _, steps, start, end, number, listed = fields
+    if (kind := scenario.read(steps)) == "list":
+        return _listed(scenario, listed)
+    low, high, count = (scenario.read(field) for field in (start, end, number))
+    if not low < high:
+        words = f"The sweep runs from {in_full(low)} to {in_full(high)}."
+        raise InputError(f"{words} Make its end the larger.", end.key)
+    if kind == "log" and low <= 0:
+        words = f"Logarithmic steps cannot start from {in_full(low)}."
+        raise InputError(f"{words} Type a number above 0.", start.key)
+    values = np.geomspace(low, high, count) if kind == "log" else np.linspace(low, high, count)
+    return [float(f"{x:.14g}") for x in values]
 
 
 def _reasons(scenario: Scenario, points: list[dict[str, Any]]) -> list[str]:
@@ -89,35 +127,46 @@ def tab(scenario: Scenario) -> Tab | None:
     first = _axis_fields(scenario, "x", "Parameter", "sigma" if "sigma" in names else names[0])
     second = _axis_fields(scenario, "y", "Second parameter", _NONE)
 
-    def calls() -> dict[str, Call]:
-        vary: dict[str, list[float]] = {}
-        for fields in (first, second):
-            if (name := scenario.read(fields[0])) == _NONE:
-                continue
-            low, high, count = (scenario.read(field) for field in fields[1:])
-            if name in vary:
-                raise InputError("Both parameters are the same. Choose another.", fields[0].key)
-            if not low < high:
-                words = f"The sweep runs from {in_full(low)} to {in_full(high)}."
-                raise InputError(f"{words} Make its end the larger.", fields[2].key)
-            vary[name] = [float(f"{x:.14g}") for x in np.linspace(low, high, count)]
+    of = sensitivity.result_field(scenario)
+
+    def solving() -> tuple[Request, list[float | None] | None]:
         # The file's point of interest may move with a parameter. What the user has set is held.
         given = scenario.settings.keys() & scenario.fields.keys()
         pairs = zip(scenario.problem.states, scenario.at, strict=True)
         held = [x if f"at.{name}" in given else None for name, x in pairs]
-        at = held if set(held) != {None} else None
         is_refined = scenario.read(_ANSWERS) == "refined"
         request = replace(scenario.answer_request if is_refined else scenario.request, at=None)
-        return {"Sweep": Call("sweep", request, {"vary": vary, "at": at})}
+        return request, held if set(held) != {None} else None
+
+    def further() -> list[str]:
+        """The results that have no card of their own: the chosen one, or else the first output."""
+        name = scenario.read(of)
+        return [*scenario.original.outputs][:1] if name in _ALWAYS_DRAWN else [name]
+
+    def swept() -> Call:
+        vary: dict[str, list[float]] = {}
+        for fields in (first, second):
+            if (name := scenario.read(fields[0])) in vary:
+                raise InputError("Both parameters are the same. Choose another.", fields[0].key)
+            vary |= {} if name == _NONE else {name: _values(scenario, fields)}
+        request, at = solving()
+        return Call("sweep", request, {"vary": vary, "at": at, "of": further()})
+
+    def ranked() -> Call:
+        request, at = solving()
+        return sensitivity.call(request, scenario.read(of), at and [list(scenario.at)])
+
+    def calls() -> dict[str, Call]:
+        return {sensitivity.NAME: ranked(), "Sweep": swept()}
 
     def draw(work: Work) -> Drawing:
-        call = calls()["Sweep"]
+        call = swept()
         try:
             points = work.run("sweep", {"request": call.request.to_json(), **call.options})[
                 "points"
             ]
         except InputError as error:
-            raise InputError(str(error), first[3].key if error.key == "vary" else None) from None
+            raise InputError(str(error), first[4].key if error.key == "vary" else None) from None
         vary, exact = call.options["vary"], scenario.exact_name or charts.exact_name(points)
         point, moving = _point(scenario, points)
         answer = scenario.answer_name_at(point, not charts.have_horizon(points))
@@ -131,16 +180,22 @@ def tab(scenario: Scenario) -> Tab | None:
             else None,
             "sweep-value": charts.value_chart(points, steps, answer, exact),
         }
+        drawn["sweep-result"], title = None, ""
+        for name in further():
+            title = of.options[name]
+            drawn["sweep-result"] = charts.result_chart(points, steps, name, title)
         solved = sum(not point["fault"] for point in points)
         text = finding(f"{solved:,} of {len(points):,} points solved.", moving)
-        return Drawing(drawn, {"sweep-text": text + warnings(_reasons(scenario, points))})
+        text += warnings(_reasons(scenario, points))
+        return Drawing(drawn, {"sweep-text": text, "sweep-result-title": title or "Result"})
 
     cards = {
+        "sweep-result": "Result",
         "sweep-switch": "Switch point",
-        "sweep-value": "Long-run average"
-        if scenario.averaged
-        else scenario.value_word.capitalize(),
+        "sweep-value": of.options["value"],
     }
-    keys = [field.key for field in (*first, _ANSWERS)]
+    keys = [field.key for field in (*first, of, _ANSWERS)]
     built = study_tab("sweep", "Sweep", cards, draw, calls, Toolbar(second), also_uses=keys)
-    return replace(built, blocks=[Toolbar([*first, _ANSWERS]), *built.blocks])
+    blocks, panel = sensitivity.parts(scenario, of, _ANSWERS, ranked, first[0].key)
+    blocks += [Toolbar(first), *built.blocks]
+    return replace(built, blocks=blocks, panels=[panel, *built.panels])

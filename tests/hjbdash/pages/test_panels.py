@@ -82,8 +82,8 @@ def test_every_kind_of_model_fills_its_tabs(client, path, settings):
     settings = settings | LIGHT
     for tab in find_page(path, settings).tabs.values():
         if tab.name not in ("convergence", "timing"):
-            # The estimate ignores the grid, so a small one would not make it quick.
-            for name in [panel.name for panel in tab.panels if panel.name != "estimate"]:
+            # These ignore the grid, so a small one would not make them quick.
+            for name in {panel.name for panel in tab.panels} - {"estimate", "sensitivity"}:
                 figures_of(client.finish(name, settings, path))
 
 
@@ -270,11 +270,13 @@ def test_a_job_that_is_no_longer_wanted_is_cancelled(client):
         ("answer", "edge", "reflect"),
         ("slice", "t", "-1"),
         ("simulate", "simulate.paths", "1e9"),
-        ("simulate", "simulate.threshold", "0.5"),
+        ("own", "rule.when", "x >= 0.5"),
+        ("simulate", "rule.when", "x >= 0.5"),
         ("algorithm", "algorithm.nx", "100000"),
         ("explicit", "explicit.nt", "1e9"),
         ("sweep", "sweep.x.count", "1e6"),
         ("sweep", "sweep.x.to", "-1"),
+        ("sweep", "sweep.of", "nothing"),
     ],
 )
 def test_the_server_checks_every_number(client, panel, key, text):
