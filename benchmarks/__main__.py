@@ -16,6 +16,7 @@ NAMES = (
     "disc",
     "contracts",
     "transport",
+    "questions",
     "events",
     "claims",
     "slider",

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 from ._base.arrays import Array
-from ._base.errors import SolverWarning
+from ._base.errors import InputError, LimitError, SolverWarning
 from ._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch, megabytes
 from ._discretise.planning.limits import remedy_for
 from ._discretise.planning.plan import first_counts, watch_for_analysis
@@ -93,6 +93,7 @@ def _in_four_steps(
     from ._accuracy.refine import find_box, refine
     from ._accuracy.request import request_for
     from ._checks.check import check
+    from ._checks.tables import ask_if_a_table_is_the_cause
     from ._discretise.discretise import Sizes, discretise
 
     at, differences = options.at, (options.second_order, options.stencil)
@@ -107,22 +108,29 @@ def _in_four_steps(
         unchecked = replace(options, tol=None, keep=1, check=False)
         return _in_four_steps(change(problem), unchecked, left, lambda _: watch.look()).solution
 
-    # Each grid is solved under the time limit, and each check of the answer a little past it. The
-    # work between and after them gets longer still, so that a check cut short loses no answer.
-    with placed(problem), watch.unhurried().unhurried().in_force():
+    def iterated() -> "Solved":
         box = None
         if options.refines or (structure.problem is not problem and options.axes is None):
             edges = cut_offs if options.refines else unbounded_edges
             box = find_box(grids(structure.problem), edges, request, watch)
         if box and options.check and box.is_hopeless(request):
-            solved = on_a_trial(box, request, watch)
-        elif box and options.refines:  # Refinement discretises and iterates again and again.
-            solved = refine(grids, box, request, watch)
-        else:
-            sizes = Sizes(counts.nx, counts.nt, *differences, options.axes, options.near)
-            scheme = discretise(analyse(box.problem) if box else structure, sizes)
-            run = request.iterate(scheme, watch.part(0, request.first_share))
-            solved = on_one_grid(run, sizes, box, request, watch)
+            return on_a_trial(box, request, watch)
+        if box and options.refines:  # Refinement discretises and iterates again and again.
+            return refine(grids, box, request, watch)
+        sizes = Sizes(counts.nx, counts.nt, *differences, options.axes, options.near)
+        scheme = discretise(analyse(box.problem) if box else structure, sizes)
+        run = request.iterate(scheme, watch.part(0, request.first_share))
+        return on_one_grid(run, sizes, box, request, watch)
+
+    # Each grid is solved under the time limit, and each check of the answer a little past it. The
+    # work between and after them gets longer still, so that a check cut short loses no answer.
+    with placed(problem), watch.unhurried().unhurried().in_force():
+        try:
+            solved = iterated()
+        except InputError as error:
+            if options.check and not isinstance(error, LimitError):
+                ask_if_a_table_is_the_cause(error, structure.problem, restated)
+            raise
         solution = check(replace(solved, restated=restated))
     return replace(solved, solution=_finished(solution, problem, options, watch))
 

@@ -35,7 +35,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
         elif language == "python":
             exec(code, names)
         else:
-            for command in re.findall(r"^hjbdash ((?:solve|simulate|sweep) .*)", code, re.M):
+            for command in re.findall(r"^hjbdash ((?:solve|simulate|sweep|sensitivity|calibrate) .*)", code, re.M):
                 assert main(shlex.split(command, comments=True)) == 0
 
 

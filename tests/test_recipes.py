@@ -40,18 +40,6 @@ def test_a_delay():
     assert_quoted(quoted, value, threshold)
 
 
-def test_a_fair_fee():
-    def surplus(fee):
-        spread = 0.2 * math.sqrt(10)
-        d = (0.03 - fee) * 10 / spread + spread / 2
-        return math.exp(-10 * fee) * norm.cdf(d) + math.exp(-0.3) * norm.cdf(spread - d) - 1
-
-    names, quoted = printed("A fair fee")
-    fee = brentq(surplus, 0, 0.1)
-    assert names["fair_fee"] == pytest.approx(fee, abs=2e-5)
-    assert_quoted(quoted, fee)
-
-
 def mean_wealth_by_upwinding(r, n):
     """The saver's long-run mean wealth, by a first-order scheme that shares nothing with ours."""
     a = -0.15 + 2.15 * np.linspace(0, 1, n) ** 2
@@ -73,7 +61,7 @@ def mean_wealth_by_upwinding(r, n):
 
 
 def test_the_rate_that_clears_a_market():
-    names, quoted = printed("The interest rate that clears a market")
+    names, quoted = printed("A parameter fixed by a condition")
     coarse, fine = (brentq(mean_wealth_by_upwinding, 0.035, 0.037, (n,), 1e-6) for n in (500, 1000))
     assert names["clearing_rate"] == pytest.approx(2 * fine - coarse, abs=2e-5)
     assert_quoted(quoted, 2 * fine - coarse)

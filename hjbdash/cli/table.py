@@ -1,7 +1,9 @@
 """`hjbdash table`: from a data file to the block of a model file."""
 
 import csv
+import json
 import re
+import shlex
 from argparse import Namespace
 from pathlib import Path
 
@@ -12,7 +14,9 @@ from .inputs import text_of
 _AS_THEY_ARE = ("unit", "start", "decimal", "dayfirst", "gaps", "between", "outside")
 # The reader's messages give lines for a model file. These are the same as flags.
 _AS_FLAGS = {
-    r"columns = \[(.*?)\]": lambda found: f"--columns {found[1].replace(', ', ' ')}",
+    r'columns = (\[(?:"(?:[^"\\]|\\.)*"|[\d, ])*\])': lambda found: shlex.join(
+        ["--columns", *map(str, json.loads(found[1]))]
+    ),
     r"rows = \{.*?\}": "--rows HEADER=CELL",
     r"dayfirst = true": "--dayfirst",
     r"dayfirst = false": "--no-dayfirst",

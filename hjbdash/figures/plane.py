@@ -122,8 +122,7 @@ class Plane:
         """The solver draws it for two continuous states, so the others are held as regimes are."""
         solution, plane = self.solution, self.view.plane
         held = tuple(name for n, name in enumerate(solution.states) if n not in plane)
-        # The tables of refined crossings have one entry along their own state, and cannot be cut.
-        flat = replace(solution, discrete=held, at=np.array([self.view.at]), _lowest={})
+        flat = replace(solution, discrete=held, at=np.array([self.view.at]))
         curves = flat.free_boundary(solution.times[self._kept]) if can_act(solution) else []
         return [curve if plane[0] < plane[1] else curve[:, ::-1] for curve in curves]
 

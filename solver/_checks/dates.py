@@ -126,7 +126,7 @@ def _ask(solved: Solved, change: Change, key: str, doubt: str, meanings: tuple[s
     if matters(solved, as_problem(change(solved.problem))):
         answers = answer_after(solved, change), answer_of(solved, solved.solution)
         ways = zip(("true", "false"), meanings, answers, strict=True)
-        raise question(solved, doubt, [Reply(key, *way) for way in ways])
+        raise question(solved.problem, doubt, [Reply(key, *way) for way in ways])
 
 
 def _from_analysis(solved: Solved, code: str) -> list[Diagnostic]:

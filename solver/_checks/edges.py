@@ -106,7 +106,7 @@ def _which_edge(
         Reply(edge.key, own.written, own.meaning, answer_after(solved, partial(_with, edge, own)))
         for own in readings
     ]
-    return question(solved, doubt, replies, advice)
+    return question(solved.problem, doubt, replies, advice)
 
 
 def _with(edge: Edge, reading: Reading, problem: Problem) -> Problem:

@@ -15,6 +15,8 @@ def rights_that_never_apply(solved: Solved) -> Iterator[Diagnostic]:
     """Looks whether the impulse and stopping were possible at any node in any step."""
     run = solved.run
     equation = run.mesh.equation
+    if equation.forced:  # Never to act is a rule too.
+        return
     if equation.impulse and not run.stepper.impulse_was_possible:
         yield Diagnostic(
             "impulse-never-possible",

@@ -16,7 +16,7 @@ from .._discretise.nodes.grid import locate
 from .._discretise.scheme import Scheme
 from .._iteration.reading.switches import switches_at_start
 from .._iteration.run import Run
-from .._problem.problem import Problem
+from .._problem.problem import Problem, averaged
 from .._results.solution import Solution
 from .._structure.structure import analyse
 
@@ -90,11 +90,11 @@ def _line_of(run: Run, point: np.ndarray) -> int:
     return int(sum(k * mesh.stride(n) for n, k in enumerate(nearest)) // len(run.record.axis))
 
 
-def question(solved: Solved, doubt: str, replies: Sequence[Reply], advice: str = "") -> Question:
+def question(problem: Problem, doubt: str, replies: Sequence[Reply], advice: str = "") -> Question:
     """The refusal that gives each reply's line and its answer."""
     table, what = (
         replies[0].key.rpartition(".")[0],
-        "V" if solved.run.average is None else "average",
+        "average" if averaged(problem) else "V",
     )
     figures = max(range(4, 7), key=lambda count: len({brief(r.answer, count) for r in replies}))
 

@@ -70,5 +70,5 @@ def moved(scheme: Scheme, structure: Structure, before: Array, after: Array) -> 
                 if is_new and is_on_nodes(x, [source], state.width)[0]:
                     sources.insert(k, node)
                     places.insert(k, place)
-        axes.append(np.interp(x, sources, places) if sources != places else x)
+        axes.append(x + np.interp(x, sources, np.subtract(places, sources)))
     return replace(scheme, mesh=replace(scheme.mesh, structure=structure, axes=tuple(axes)))

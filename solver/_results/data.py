@@ -348,7 +348,8 @@ class SolutionData:
         switches, jumps = (a[a["line"] == self._line(point)] for a in (self._switches, self._jumps))
         switches["line"] = jumps["line"] = 0
         tables: dict[str, Any] = {
-            g: {k: v[cut] for k, v in getattr(self, g).items()} for g in TABLES
+            g: {k: v[cut] for k, v in getattr(self, g).items() if g != "_lowest" or k in names}
+            for g in TABLES
         }
         return replace(
             self,

@@ -5,7 +5,6 @@ kernel evaluates it on a control as it does any formula.
 """
 
 import copy
-import math
 from bisect import bisect
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -23,11 +22,12 @@ from .._base.lookups import Take, look_up
 from .._base.tolerances import SOLVE_ROUNDING
 from .block import block_of
 from .given import checked_choices, data_of, word
-from .pieces import Axis, polynomial
+from .pieces import Axis, Knots, polynomial
 from .reader import sheet
 from .reader.cells import Choices
 
 _MOST_KEPT = 250_000  # Values that may be worked out in advance, for all times at all nodes.
+_ENDLESS = 1e100
 
 Interceptor = Callable[["Table", Sequence[Quantity]], "Table"]
 _INTERCEPTOR: ContextVar[Interceptor] = ContextVar("interceptor", default=lambda table, _: table)
@@ -112,10 +112,13 @@ class Table:
             for distance, ends in zip(self._beyond(1, *others), table._secants[1], strict=True):
                 inside = inside + distance * ends._in_cells([x], is_slope=True)
         elif others and table.outside not in (None, "hold"):
-            inside = where(self._is_beyond(1, *others), 0.0, inside)
-        is_linear = table.outside == "linear"
-        low, high = (end(*others) if is_linear else 0.0 for end in table._secants[0])
-        return where(x < axis.points[0], low, where(x >= axis.points[-1], high, inside))
+            inside = where(table._is_beyond(1, *others), 0.0, inside)
+        start, end = axis.points[[0, -1]]
+        low, within, high = (self._by_side(0, x, own, start, end, False) for own in np.eye(3))
+        if table.outside != "linear":
+            return within * inside
+        first, last = (secant(*others) for secant in table._secants[0])
+        return low * first + within * inside + high * last
 
     def as_toml(self, name: str) -> str:
         """The block of a model file that holds this table's numbers, under this name."""
@@ -125,7 +128,7 @@ class Table:
         other = copy.copy(self)
         other.outside = outside
         if keeps_last_step and self.between == "steps":
-            other._reach = [(low, math.inf) for low, _ in self._reach]
+            other._reach = [(low, _ENDLESS) for low, _ in self._reach]
         return other
 
     def _to_read(self, arguments: Sequence[Quantity]) -> tuple["Table", tuple[Quantity, ...]]:
@@ -170,17 +173,27 @@ class Table:
         return held
 
     def _is_beyond(self, n: int, x: Quantity) -> Quantity:
-        """An argument such as 12 × (1/12) must not be pushed across an end by rounding."""
-        (low, high), slack = self._reach[n], SOLVE_ROUNDING * np.abs(self.at[n]).max()
-        high += -slack if self.between == "steps" else slack
-        return np.logical_or(x < low - slack, x > high)
+        low, high = self._reach[n]
+        return self._by_side(n, x, (1.0, 0.0, 1.0), low, high, is_closed=self.between != "steps")
+
+    def _by_side(
+        self, n: int, x: Quantity, values: Any, low: float, high: float, is_closed: bool
+    ) -> Quantity:
+        """One of three values: below `low`, from there to `high`, and above.
+
+        It is a table of steps, so an argument such as 12 × (1/12) is not misled by rounding.
+        """
+        slack, ends = SOLVE_ROUNDING * np.abs(self.at[n]).max(), np.array([low, high])
+        last, width = high + (slack if is_closed else -slack), high - low
+        nodes = np.array([low - width, low - slack, last, high + width])
+        return look_up(Take(np.array(values)), look_up(Knots(nodes, ends, ends, True), x))
 
     def _beyond(self, n: int, x: Quantity) -> tuple[Quantity, Quantity]:
         """How far the argument lies below the first point, as a negative, and above the last."""
         first, last = self.at[n][[0, -1]]
         above = np.maximum(x - last, 0.0)
         if self.between == "steps":
-            above = where(x >= self._reach[n][1], above, 0.0)
+            above = above * self._is_beyond(n, x)
         return np.minimum(x - first, 0.0), above
 
     @cached_property

@@ -70,7 +70,8 @@ def test_payments_on_growth_add_up_to_the_growth(between, argument, state):
     file = model(
         f'between = "{between}"\noutside = "hold"', f'running = "slope(f, {argument})"', state
     )
-    assert solver.solve(file.problem(), tol=1e-3).values_at == pytest.approx([5], abs=2e-3)
+    solution = solver.solve(file.problem(), tol=1e-3)
+    assert (solution.values_at, solution.warnings) == (pytest.approx([5], abs=2e-3), ())
     assert "{f}'" in "".join(file.latex())
 
 
@@ -138,3 +139,17 @@ def test_a_table_in_a_python_function_is_asked_about_too():
     with pytest.raises(Question, match=r'Give that Table outside = "hold".*V ≈ 30.*V ≈ 31'):
         solved(Table(at=AT, values=VALUES))
     assert solved(Table(at=AT, values=VALUES, outside=0)).values_at == pytest.approx([19], abs=0.01)
+
+
+def test_bare_land_that_pays_to_be_harvested_leads_to_the_question():
+    text = """format = 1
+    horizon = "inf"
+    discount = 0.03
+    tables.f = { at = [25, 40, 60, 100], values = [80, 320, 510, 640] }
+    states.age = { range = [0, 100], drift = 1, upper = "reflect" }
+    impulse = { to = { age = 0 }, reward = "30 * f(age) - 1000" }
+    grid.at = 0
+    """
+    with pytest.raises(Question, match=r"hold. if .* \(no answer\).*A cycle of impulses") as asked:
+        solver.solve(solver.parse_model(text).problem())
+    assert asked.value.replies[-1].answer == pytest.approx(8600 / np.expm1(1.2), rel=1e-3)

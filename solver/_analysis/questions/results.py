@@ -2,13 +2,14 @@
 
 import math
 import re
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ..._base.errors import InputError, shown, suggest
+from ..._base.errors import InputError, SolverWarning, shown, suggest
 from ..._base.limits import DEFAULT_LIMITS, Limits, Watch, megabytes
 from ..._base.tolerances import SAME
 from ..._kernels.layout import IMPULSE
@@ -73,7 +74,25 @@ def solved_for(
     if is_aimed and (acting := _acting_point(solution, 2.0)) not in (None, [*solution.at[0]]):
         solved = solve_in_full(problem, **{"keep": keep, **options, "at": [solution.at[0], acting]})
     found = results_of(problem, solved.solution, names, limits, options.get("progress"))
+    averages = [name for name in names if is_of_distribution(problem, name)]
+    if averages and len(solved.solution._continuous) == 1:
+        found |= _with_the_policys_error(problem, solved, {n: found[n] for n in averages}, limits)
     return solved, found
+
+
+def _with_the_policys_error(
+    problem: Problem, solved: "Solved", found: dict[str, Result], limits: Limits
+) -> dict[str, Result]:
+    """With one state a distribution takes the policy as exact. Tries that of half the grid."""
+    from ..._discretise.moving import halved  # Imported late, as they load numba.
+    from ..._iteration.reading.collect import solution_of
+
+    request = solved.request
+    run = request.again(halved(solved.run.scheme, request.at), solved.watch, None, False)
+    with warnings.catch_warnings(action="ignore", category=SolverWarning):
+        coarse = results_of(problem, solution_of(run, request.at), [*found], limits)
+    changes = {name: np.nan_to_num(abs(x - coarse[name].value)) for name, (x, _) in found.items()}
+    return {name: Result(x, (e or 0.0) + float(changes[name])) for name, (x, e) in found.items()}
 
 
 def without_outputs(problem: Problem, but: Sequence[str]) -> Problem:

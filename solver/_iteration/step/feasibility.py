@@ -34,6 +34,9 @@ def make_policy_feasible(stepper: Stepper) -> None:
         raise _dead_end(stepper, ~(waits | acts | stops))
     nodes = np.flatnonzero(~np.where(action == WAIT, waits, np.where(action == STOP, stops, acts)))
     action[nodes] = np.where(waits[nodes], WAIT, np.where(stops[nodes], STOP, IMPULSE))
+    impulse, step = stepper.mesh.equation.impulse, stepper.record.step[0]
+    if impulse and impulse.once and stepper.timeline.instant[step : step + 1].any():
+        return  # One impulse makes no cycle.
     if (trapped := _break_cycles(stepper)) is not None:
         forbidden = trapped & forbidden_nodes(stepper)
         raise _dead_end(stepper, forbidden if forbidden.any() else trapped)

@@ -134,9 +134,9 @@ def _laid_out(found: Columns, rows: Rows, filtered: set[int], choices: Choices) 
     head = [Cell(top, max(first.number - 1, 1)) for top in tops]
     if len(grid) == 2 and used[2:] and len({*tops}) < 3 and _are_arguments(rows[0][1]):
         head = grid.pop(0)
-    if len(grid) == 1 and sum(is_figure(x.text) for x in head) > 1:
+    if len(grid) == 1 and sum(_is_argument(x.text) for x in head) > 1:
         pairs = [[top, cell] for top, cell in zip(head, grid[0], strict=True)]
-        side = [*takewhile(lambda pair: not is_figure(pair[0].text), pairs)]
+        side = [*takewhile(lambda pair: not _is_argument(pair[0].text), pairs)]
         labels = [x.text for x in side[0]] if side and not filtered else ["", ""]
         return _without_ends(pairs[len(side) :], choices), labels
     if len(used) == 2:
@@ -145,7 +145,7 @@ def _laid_out(found: Columns, rows: Rows, filtered: set[int], choices: Choices) 
             row = (grid[0] if any(MISSING.fullmatch(x.text) for x in grid[0]) else grid[-1])[0].row
             raise CellError(f"This row has an empty cell. Delete it, {remedy}.", "columns", row=row)
         return _without_ends(grid, choices), [names[n] for n in used]
-    if used[2:] and all(map(is_figure if choices.unit else numeral, tops[1:])):
+    if used[2:] and all(map(_is_argument if choices.unit else numeral, tops[1:])):
         triples = [[x, *pair] for x, *row in grid for pair in zip(head[1:], row, strict=True)]
         above = [cell_at(found.headers[0], n) for n in used] if found.headers[1:] else [""]
         return [*map(list, zip(*triples, strict=True))], _grid_labels(tops[0], above)
@@ -155,6 +155,7 @@ def _laid_out(found: Columns, rows: Rows, filtered: set[int], choices: Choices) 
     varied = [
         n for n, *cells in zip(used, *grid[:2], strict=True) if len({x for x, _ in cells}) > 1
     ]
+    varied = varied[bool(is_unnamed) :]
     raise CellError(
         f"The columns are {found}. Say which are the argument and the value, as in "
         f"{found.line_for((varied if varied[1:] else used)[:2])}. To choose rows too, add "
@@ -162,6 +163,10 @@ def _laid_out(found: Columns, rows: Rows, filtered: set[int], choices: Choices) 
         "columns",
         row=first.number,
     )
+
+
+def _is_argument(text: str) -> bool:
+    return is_figure(text) or is_time(text)
 
 
 def _is_date(text: str) -> bool:
@@ -204,6 +209,14 @@ def _as_numbers(series: Series, choices: Choices, separator: str) -> Cells:
     """Each row of the series is a point and its value. With two arguments they must fill a grid."""
     (*arguments, values), labels, start = *series, choices.start
     timed = [are_times(cells, choices.unit, choices.decimal) for cells in arguments]
+    if (
+        choices.unit
+        and not any(timed)
+        and all(re.match(r"0\d[.,]|\d{4}", x.text) for x in arguments[0][:1])
+    ):
+        fault = "is no date or time that can be read. Write it as 2031-07-01 or 06:30"
+        cell, remedy = arguments[0][0], "If it is a plain number, delete the unit"
+        raise CellError(f"The cell {shown(cell.text)} {fault}. {remedy}.", "unit", row=cell.row)
     plain = [cells for cells, is_timed in zip(arguments, timed, strict=True) if not is_timed]
     mark, points = choices.decimal or decimal_mark([*plain, values], separator), []
     for n, cells in enumerate(arguments):
@@ -220,8 +233,8 @@ def _as_numbers(series: Series, choices: Choices, separator: str) -> Cells:
         if tuple(point) in table:
             raise CellError(
                 f"The point {', '.join(shown(cells[n].text) for cells in arguments)} is repeated. "
-                "If there are several blocks, choose one with rows = { HEADER = … }. If not, "
-                'delete one of the two. For a step, use between = "steps".',
+                "If there are several blocks, choose one with rows = { HEADER = … }, or copy only "
+                'that. If not, delete one of the two. For a step, use between = "steps".',
                 "rows",
                 row=values[n].row,
             )

@@ -3,7 +3,8 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from itertools import product
 from typing import Any, NamedTuple
 
 from ..._base.errors import CellError, shown
@@ -36,8 +37,10 @@ class Columns(NamedTuple):
 
     def find(self, wanted: str | int, key: str) -> int:
         """Text is a header if one is so written, and else it may be a number from 1."""
-        for row in [self.names, *self.headers] if isinstance(wanted, str) else ():
-            found = [n for n, name in enumerate(row) if key_of(name) == key_of(str(wanted))]
+        rows = [self.names, *self.headers] if isinstance(wanted, str) else []
+        spellings: tuple[Callable[[str], str], ...] = (str, key_of)
+        for spelt, row in product(spellings, rows):
+            found = [n for n, name in enumerate(row) if spelt(name) == spelt(str(wanted))]
             if len(found) == 1:
                 return found[0]
         if re.fullmatch(r"\d{1,6}", str(wanted)) and 0 < int(wanted) <= len(self.names):
@@ -59,6 +62,7 @@ class Columns(NamedTuple):
         """The rows with these cells. One in which cells may have slipped sideways is refused."""
         separator, named = self.body[0].separator, length(self.headers[-1]) if self.headers else 0
         fits = {n: self._spellings(n, value) for n, value in wanted.items()}
+        is_chosen = False
         for row in self.body:
             cells = row.cells
             is_long = separator == "," and any(cells[max(named, self.width) :])
@@ -70,7 +74,12 @@ class Columns(NamedTuple):
                     "or has a space or a comma in it, put semicolons between the cells.",
                     row=row.number,
                 )
-            if all(cell_at(cells, n) in texts for n, texts in fits.items()):
+            others = [cell_at(cells, n) for n in fits if cell_at(cells, n) not in fits[n]]
+            if is_chosen and others and not any(others) and sum(map(is_figure, cells)) > 1:
+                fault = "has no cell to choose it by, and may belong to the rows above"
+                remedy = "Fill that cell in, or copy only the rows that you mean"
+                raise CellError(f"The row {shown(row.text)} {fault}. {remedy}.", row=row.number)
+            if is_chosen := not others:
                 yield row, cells
 
     def _spellings(self, column: int, value: Any) -> set[str]:
@@ -96,7 +105,7 @@ def columns_of(sheet: Sheet) -> Columns:
     margin = min(cells.index(next(filter(None, cells), "")) for cells in sample if cells)
     headers: list[list[str]] = []
     above = [row for row in sheet.above if not re.match(r"\W*(1\)\W+2\)|Table \d)", row.text)]
-    for row in (own._replace(text=own.text.removeprefix("# ")) for own in above[:-3:-1]):
+    for row in (own._replace(text=own.text.removeprefix("# ")) for own in above[:-5:-1]):
         cells, is_loose = row.cells, len(row.separator) > 1
         if is_loose and not any(map(numeral, cells)):
             words = re.findall(r'"[^"]*"|\S+(?: [(\[][^)\]]*[)\]])?', row.text)
@@ -109,9 +118,10 @@ def columns_of(sheet: Sheet) -> Columns:
             cells.insert(0, "")  # R and pandas give their index no name, and may give it no cell.
         is_title = (row.separator == "," and ", " in row.text) or any(map(numeral, cells))
         fits = len(cells) == width if is_loose else len(cells) >= width
-        if (headers and is_title) or not (fits and any(cells[margin + 1 :])):
+        is_header = fits and any(cells[margin + 1 :]) and not (headers and is_title)
+        if headers[1:] or (headers and not is_header):
             break
-        headers.insert(0, cells)
+        headers[:0] = [cells] * is_header
     return Columns(headers, width, sheet.body)
 
 

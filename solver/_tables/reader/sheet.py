@@ -15,9 +15,9 @@ MOST_CHARACTERS, MOST_LINES = 50_000_000, 500_000
 WIDE, SPACES, BLANKS = r"[ \t]{2,}|\t", r"[ \t]+", r"\s+"
 _SEPARATORS, _SPACES = ("\t", "|", ";", ",", WIDE, SPACES, BLANKS), {SPACES: " ", BLANKS: r"\s"}
 _SAMPLED = 200  # The lines from which the separator is chosen, and in which a header is looked for.
-_INVISIBLE = re.compile("[\0\ufeff\u200b\u200e\u200f\u202a\u202c\u2060\x1a]")
+_INVISIBLE = re.compile("[\0\ufeff\u200b\u200e\u200f\u202a\u202c\u2060\x1a]| \\[YR\\d{4}\\]")
 _RULE = re.compile(r"(?=.*([-=_─━═]{3}|:-|-:|\|-))[-=_+:|─━═┼\s]*")
-MISSING = re.compile(r"|#n/?[avdb]|n[./]?a\.?|nan|nat|null|none|[-–—?.…:]+", re.IGNORECASE)
+MISSING = re.compile(r"|#n/?[avdb]|n[./]?[ad]\.?|\*+|nan|nat|null|none|[-–—?.…:]+", re.IGNORECASE)
 _FIGURE = re.compile(
     r"[-−+<>≤≥~≈$€£=.\s]{0,4}\d|(#\S+[!?]|#{4,}|err:\d+|[-+]?inf|∞)$|q[1-4]\W?\d{4}$"
     r"|([a-z]{3,9},? )?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?[-' ]+\d",
@@ -52,7 +52,9 @@ class Row(NamedTuple):
             line, delimiter = re.sub(rf'("[^"]*")|{delimiter}', _tab, line.strip()), "\t"
         cells = [*map(str.strip, next(_reader([line], delimiter), []))]
         if "*" in line or "'" in line or "=" in line:  # Markdown's bold, and Excel's marks for text
-            cells = [re.sub(r"""^(?:\*\*|'|=")(.*?)(?:\*\*|'|")?$""", r"\1", x) for x in cells]
+            cells = [
+                re.sub(r"""^(?:\*\*(?=[^*])|'|=")(.*?)(?:\*\*|'|")?$""", r"\1", x) for x in cells
+            ]
         return cells
 
     @property
@@ -86,7 +88,7 @@ def read_sheet(text: str, names: Collection[str] = ()) -> Sheet:
     try:
         rows = [*rows_of(text)]
         sample = rows[len(rows) // 2].text if rows else ""
-        rows = [*dropwhile(lambda row: not _may_be_data(row, sample), reversed(rows))][::-1]
+        rows = [*dropwhile(lambda row: _is_a_note(row, sample), reversed(rows))][::-1]
         start = _first_of_data(rows[:_SAMPLED], names, sample)
     except csv.Error as error:
         raise CellError(f"The text is no table: {error}. Look for a stray quote.") from None
@@ -118,10 +120,14 @@ def rows_of(text: str) -> Iterator[Row]:
         first = reader.line_num
 
 
+def _unquoted(text: str) -> str:
+    return re.sub('".*?"', "", text)
+
+
 def _figures(row: Row) -> int:
     """How many numbers and times it has, if one is a number. Times are counted only up to two."""
     cells = row.filled
-    if row.separator == "," and re.search(_TWO_NUMBERS, re.sub('".*?"', "", row.text)):
+    if row.separator == "," and re.search(_TWO_NUMBERS, _unquoted(row.text)):
         return 0
     count = sum(bool(numeral(x)) for x in cells[:_SAMPLED])
     times = (x for x in cells if is_figure(x) and not numeral(x))
@@ -130,6 +136,12 @@ def _figures(row: Row) -> int:
 
 def _separator(lines: list[str]) -> str:
     """That which gives most rows two figures, but no space that is seen inside a figure."""
+    head, *rest = [line.split() for line in lines] or [[]]
+    is_indexed = all(len(words) == len(head) + 1 and words[0].isdigit() for words in rest)
+    if rest and is_indexed and re.fullmatch(r"( +[^\W\d][\w.]*){2,} *", lines[0]):
+        is_in_order = [int(words[0][:9]) for words in rest] == [*range(1, len(rest) + 1)]
+        if is_in_order or not re.search(WIDE, lines[0].strip()):
+            return SPACES  # R prints a data frame so, with columns as little as a space apart.
     present = [own for own in _SEPARATORS if len(own) > 1 or any(own in line for line in lines)]
     rows = {own: [Row(0, line, own) for line in lines] for own in present}
     split = [row for own in {*present} - {",", *_SPACES} for row in rows[own] if row.cells[1:]]
@@ -150,8 +162,13 @@ def _separator(lines: list[str]) -> str:
 def _may_be_data(row: Row, sample: str) -> bool:
     """Whether a row could be one of the table's, however damaged. Others are titles and notes."""
     cells, text = row.filled, row.text.strip('",;| \t')
-    is_prose = row.separator == "," and ", " in text and ", " not in sample
-    if not cells or _NOTE.match(text) or all(x == f"({n})" for n, x in enumerate(cells, 1)):
+    is_prose = (
+        row.separator == "," and ", " in _unquoted(row.text) and ", " not in _unquoted(sample)
+    )
+    if all(x == f"({n})" for n, x in enumerate(cells, 1)):
+        return False
+    has_numbers = not is_prose and any(numeral(x) and not re.fullmatch(_YEAR, x) for x in cells)
+    if _NOTE.match(text) and not (has_numbers and len(row.separator) == 1 and text[0].isalpha()):
         return False
     if row.separator in _SPACES:
         is_title = re.fullmatch(rf"{_YEAR}(\s+[^\W\d]+){{2,}}", text) and not re.match(
@@ -161,6 +178,12 @@ def _may_be_data(row: Row, sample: str) -> bool:
     if len(cells) == 1 or (is_prose and not is_figure(cells[0])):
         return is_figure(cells[0]) and len(re.findall(r"[^\W\d]{2,}", text)) < 2
     return is_figure(cells[0]) or any(map(numeral, cells))
+
+
+def _is_a_note(row: Row, sample: str) -> bool:
+    """Below the table there is no header, so a row with digits in each of its cells may be data."""
+    has_digits = len(row.separator) == 1 and all(re.search(r"\d", x) for x in row.filled)
+    return not (_may_be_data(row, sample) or (has_digits and row.filled[1:]))
 
 
 def _first_of_data(rows: list[Row], names: Collection[str], sample: str) -> int:
@@ -193,4 +216,9 @@ def _is_header(row: Row, below: Row, is_headed: bool) -> bool:
     margin = below.cells.index(below.filled[0])
     corner, *rest = row.cells[margin:] or [""]
     is_corner = not is_figure(corner) or corner in ("-", "–", "—")
-    return is_corner and sum(map(is_figure, rest)) > 1 and is_figure(below.filled[0])
+    is_wider = len(row.filled) > len(below.cells) and (
+        len(row.separator) > 1 or not below.cells[2:]
+    )
+    return (
+        is_corner and not is_wider and sum(map(is_figure, rest)) > 1 and is_figure(below.filled[0])
+    )

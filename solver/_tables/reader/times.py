@@ -16,7 +16,7 @@ UNITS = {"year": 8760, "month": 730, "day": 24, "hour": 1}  # In hours. A year h
 _WORDS = {"y|yr|year": 8760, "m|mo|mth|month": 730, "w|wk|week": 168, "d|day": 24, "h|hr|hour": 1}
 _YEAR, _MONTH = r"(1[5-9]\d\d|2[01]\d\d)", r"(0[1-9]|1[0-2])"
 _SERIAL = r"[2-6]\d{4}([.,]\d+)?"  # A spreadsheet's count of days from 30 December 1899.
-_DIGITS_OF_A_DATE = re.compile(rf"{_YEAR}({_MONTH}(\d\d)?)?|{_SERIAL}")
+_DIGITS_OF_A_DATE = re.compile(rf"{_YEAR}({_MONTH}(\d\d){{0,3}})?|{_SERIAL}")
 _MONTH_AS_A_DECIMAL = re.compile(rf"([1-9]|{_MONTH})\.{_YEAR}|{_YEAR}\.{_MONTH}")
 _SPAN = re.compile(r"(?<=\d)( - | to ).*?(?=( [a-z]+)?$)|(?<=:\d\d)-\d\d?:\d\d$|\+$| and o\w+$")
 _AMOUNT = re.compile(r"(\d{1,3}(?:[.,]\d\d?)?)(?:-\d{1,3})?[ -]*([a-z]*?)s?\.?")
@@ -26,6 +26,7 @@ _SPELLINGS = {  # What dateutil would refuse, or read as another date.
     rf"^{_YEAR}(?:[-/]{_YEAR})?$": r"\1-01-01",
     rf"^{_YEAR}(?:[-/ m]|\.?(?=\d\d))(\d\d?)$": r"\1-\2-01",
     rf"^(\d\d?)[-/. ]{_YEAR}$": r"\2-\1-01",
+    r"^(\d{8})(\d\d)$": r"\1t\2",
     r"^([a-z]{3,9})\.?[-' ]+(\d\d)$": r"1 \1 \2",
 }
 Time = datetime | float  # A length of time is in hours.
@@ -75,7 +76,7 @@ def are_times(cells: Sequence[Cell], unit: str | None, decimal: str | None) -> b
         return bool(unit or not decimal)
     if all(map(numeral, texts)):
         return bool(unit) and all(map(_DIGITS_OF_A_DATE.fullmatch, texts))
-    return bool(unit) or all(is_time(text) for text in texts if not numeral(text))
+    return bool(unit) or all(is_time(x) or _is_a_season(x) for x in texts if not numeral(x))
 
 
 def is_time(text: str) -> bool:
@@ -96,6 +97,8 @@ def counted(
             row=cell.row,
         )
     is_hourly = unit == "day" and re.fullmatch(r"0[01] ?- ?0\d", cells[0].text.translate(PLAIN))
+    if all(_is_a_season(cell.text) for cell in cells):
+        cells = [cell._replace(text=cell.text[:4]) for cell in cells]
     times = _in_one_order(cells, "hour" if is_hourly else unit, dayfirst)
     origin = None if start is None else _start(start, unit, dayfirst)
     for cell, time in [*zip(cells, times, strict=True), (Cell(f"{start}", 1), origin)]:
@@ -113,6 +116,12 @@ def counted(
     if UNITS[unit] <= UNITS["day"]:
         return [(date - origin) / timedelta(hours=UNITS[unit]) for date in dates], words
     return _by_the_calendar([origin, *dates], 12 if unit == "year" else 1), words
+
+
+def _is_a_season(text: str) -> bool:
+    """Such as the crop year 2009-10. Alone, that could be a month."""
+    found = re.fullmatch(rf"{_YEAR}[-/–](\d\d)", text)
+    return bool(found and int(found[2]) == (int(found[1]) + 1) % 100)
 
 
 def _kind(time: Time) -> str:
