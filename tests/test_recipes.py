@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 from scipy.integrate import quad
+from scipy.interpolate import PchipInterpolator
 from scipy.optimize import brentq
 from scipy.sparse.linalg import spsolve
 from scipy.stats import norm
@@ -83,3 +84,24 @@ def test_exponential_utility():
     price = -math.log(index.cdf(0) + inside + index.sf(0.5) * math.exp(-unhedged / 2)) / unhedged
     assert names["indifference_price"] == pytest.approx(price, abs=1e-4)
     assert_quoted(quoted, price)
+
+
+def test_a_price_process_is_found_again_from_a_long_series():
+    names, _ = printed("A price process from a series")
+    y, steps = [math.log(40)], np.random.default_rng(0).normal(0, 0.1, 400_000)
+    for shock in steps:  # Euler's steps of 0.01 years
+        y.append(y[-1] + 0.4 * (math.log(40) - y[-1]) * 0.01 + 0.2 * shock)
+    found = names["estimate"](np.exp(y[::50]), 0.5)
+    assert found == pytest.approx({"kappa": 0.4, "P_bar": 40, "sigma": 0.2}, rel=0.06)
+
+
+def test_thinnings():
+    """Faustmann's formula, with each thinning discounted from its own age."""
+    names, quoted = printed("Payments at given ages")
+    age = np.linspace(36, 100, 64_001)
+    volume = PchipInterpolator([0, 20, 40, 60, 100], [0, 45, 235, 440, 640])(age)
+    thinnings = 800 * math.exp(-0.75) + 1200 * math.exp(-1.05)
+    land = ((30 * volume - 1000) * np.exp(-0.03 * age) + thinnings) / -np.expm1(-0.03 * age)
+    assert names["thinned"].values_at == pytest.approx(land.max(), rel=1e-4)
+    assert names["thinned"].switch_points == pytest.approx([age[land.argmax()]], abs=0.05)
+    assert_quoted(quoted, land.max(), age[land.argmax()])

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._base.errors import InputError
 from .._base.files import whole_file
+from .._base.version import __version__
 from .data import SolutionData
 from .table import strict, write_csv
 
@@ -28,7 +29,7 @@ def about(solution: SolutionData) -> dict[str, Any]:
         *("grid_error", "minimise", "discrete", "dates", "singular", "switch_errors", "average"),
         *("remarks", "binding", "outputs", "output_errors"),
     )
-    return {"format": FORMAT} | {name: getattr(solution, name) for name in names}
+    return {"format": FORMAT, "version": __version__} | {name: getattr(solution, name) for name in names}
 
 
 def _policy(solution: SolutionData) -> dict[str, Any]:
