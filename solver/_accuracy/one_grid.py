@@ -1,4 +1,8 @@
-"""The answer of a given grid, and its error as a grid half as fine shows it."""
+"""The answer of a given grid, and its error as a grid half as fine shows it.
+
+With no horizon, the points of a random size grow only like the logarithm of the intervals. So where
+V has a corner, the quadrature leaves an error that this comparison can understate.
+"""
 
 from contextlib import suppress
 from dataclasses import replace

@@ -14,6 +14,9 @@ when all is doubled at once.
 
 Near a limit, a round explores and chooses only what it can afford to check. Whatever then stops the
 refinement, the answer is the best that has been checked, which need not be the last.
+
+So a tighter tolerance does not lose an answer that a looser one would have given. Under a time
+limit that rests on a forecast, which a busy machine can upset.
 """
 
 import math

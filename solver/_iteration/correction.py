@@ -1,4 +1,10 @@
-"""The arrays of the deferred correction, which `_kernels.correction` explains."""
+"""The arrays of the deferred correction, which `_kernels.correction` explains.
+
+The correction is one step of extrapolation, so it needs a grid on which the monotone scheme is
+already roughly right. On an upwinded kink it removes only about half of the error. Feeding it back
+into the weights would be more accurate on coarse grids, but an empty store at one price would then
+earn money. tests/solver/test_soundness.py guards against that.
+"""
 
 import numpy as np
 

@@ -1,7 +1,11 @@
 """The kinds of edge. Each class says all that holds at one end of a state's range.
 
 The rest of the solver uses only the attributes and methods of `Edge`, and never asks which kind it
-has. docs/architecture.md shows how to add one.
+has. docs/developing.md shows how to add one.
+
+`after_step` can move a path, pay it and take some of its weight, but cannot hold it on the edge. So
+a sticky edge needs a change to `_analysis.simulation.diffusion` too. To try a kind from a script,
+add it to `KINDS` and reload `_modelfile.schema`, which reads them once.
 """
 
 from collections.abc import Callable, Mapping

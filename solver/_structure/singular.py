@@ -1,4 +1,8 @@
-"""An impulse is singular if its cost tends to 0 with its size."""
+"""An impulse is singular if its cost tends to 0 with its size.
+
+Where a floor or a ceiling for its targets binds, or an edge forces it, there is no smooth fit, and
+the value is of first order.
+"""
 
 from itertools import islice, product
 

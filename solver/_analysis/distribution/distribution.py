@@ -41,7 +41,7 @@ _REMEDY = "The distribution needs that much. Raise the limit, or simulate paths 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Distribution:
-    """Where the state is at the `times`. docs/distribution.md describes each field."""
+    """Where the state is at the `times`. docs/python-api.md describes each field."""
 
     states: tuple[str, ...]
     discrete: tuple[str, ...]

@@ -2,6 +2,9 @@
 
 An outline holds no parameter and nothing of the grid. So it is assembled once, and serves every
 grid and every move of a slider that leave the same terms in the equation.
+
+The recording itself is made for each grid, because it drops the terms that are zero there, and the
+stencil depends on which those are.
 """
 
 from collections import Counter

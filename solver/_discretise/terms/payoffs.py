@@ -124,7 +124,8 @@ def mean_across_discontinuities(
 def beside_a_thin_wall(context: Context, running: Coefficient) -> Quantity:
     """The nodes nearest to a forbidden region that passes between two allowed ones.
 
-    The chain would step over it. One that lies along an axis has nodes of its own.
+    The chain would step over it. One that lies along an axis has nodes of its own. Any other is
+    looked for at a few points between neighbours, so a thinner one can still be crossed.
     """
     mesh, found = context.mesh, np.False_
     axes = [n for n, s in enumerate(mesh.equation.states) if s.moves and s.name in running.names]

@@ -17,6 +17,9 @@ that the differences of V keep their digits.
 A chain that very seldom ends, or seldom passes between two regions, has a V so large that rounding
 hides the rewards in its rows. Only the tridiagonal solver, which never subtracts, can follow it
 there, and only if nothing is decided from the differences of V.
+
+Otherwise a total is refused past about 10¹⁴ times the reward of one move, and an average if its
+regions meet less than about once in 10¹⁰ moves.
 """
 
 from collections.abc import Callable

@@ -9,6 +9,9 @@ path random, so the chain may stray where the state itself never would. The chan
 0 or to 1 as the grid is refined. So only the model's own noise is followed on the graph. For the
 rest, a node is infinite if failure is more likely than not, and otherwise it gets the value of the
 paths that succeed (Doob's h-transform).
+
+Where that chance shows, the value is not corrected. It is of first order, and of order ½ on a path
+that touches the rim of the infinite region.
 """
 
 from contextlib import suppress

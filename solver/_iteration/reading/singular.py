@@ -2,6 +2,9 @@
 
 Every split of such a move is worth the same, so the scheme's own choice is any link of a chain
 (Kushner and Martins 1991). What is reported is the chain's end.
+
+With several continuous states that is the mean of the first waiting nodes that the chain reaches,
+which is good to about a cell.
 """
 
 import math
