@@ -15,7 +15,7 @@ from app import server
 
 
 def test_a_tab_written_in_python_alone_follows_the_sliders(browser, tmp_path):
-    manual = (ROOT / "docs/architecture.md").read_text("utf-8")
+    manual = (ROOT / "docs/developing.md").read_text("utf-8")
     recipe = re.search(r"### Add a tab.*?```python\n(.*?)```", manual, re.DOTALL)[1]
     (tmp_path / "with_tab.py").write_text(recipe + REGISTER, "utf-8")
     command = [*GUNICORN[:-1], "--pythonpath", tmp_path, "with_tab:server"]

@@ -1,4 +1,4 @@
-"""The recipes of docs/architecture.md for a new term and a new kind of edge, run as printed."""
+"""The recipes of docs/developing.md for a new term and a new kind of edge, run as printed."""
 
 import importlib
 import math
@@ -17,7 +17,7 @@ from solver._discretise.terms.dynamics import Dynamics
 from solver._modelfile import schema
 from solver._problem import edges
 
-PAGE = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text("utf-8")
+PAGE = (Path(__file__).parents[2] / "docs" / "developing.md").read_text("utf-8")
 
 
 def printed(heading, name, known):
