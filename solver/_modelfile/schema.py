@@ -82,19 +82,19 @@ _HEADER = {
     "source": Key(text, "Where the model comes from"),
     "field": Key(text, "The heading under which the gallery lists it"),
     "horizon": Key(formula, 'The final time T, or "inf"', required=True),
-    "discount": Key(formula, "The discount rate"),
-    "criterion": Key(text, '"total", or "average" for the long-run amount per unit of time'),
+    "discount": Key(formula, "The discount rate, 0 by default. It may be negative."),
+    "criterion": Key(text, '"total" (the default), or "average" per unit of time'),
     "stopping_label": Key(text, 'The verb for stopping, such as "Exercise"'),
 }
 FORMULAS_AT_THE_TOP = [name for name, key in _HEADER.items() if key.read is formula]
 _PARAMETER = _table(
     lambda value, key: {"value": formula(value, key)},
-    value=Key(formula, "Its default", required=True),
+    value=Key(formula, "Its default value", required=True),
     min=Key(formula, "The lower end of its slider"),
     max=Key(formula, "The upper end of its slider"),
     step=Key(formula, "The step of its slider"),
     label=Key(text, "Its meaning in words"),
-    symbol=Key(text, "Its sign, such as σ"),
+    symbol=Key(text, "Its symbol, such as σ"),
     group=Key(text, "Its heading in the sidebar"),
 )
 _EDGE = _table(
@@ -108,9 +108,9 @@ _STATE = _table(
     range=Key(_PAIR, '[low, high], for a continuous state. An end may be "inf" or "-inf".'),
     drift=Key(formula, "The drift in dx = drift dt + volatility dW"),
     volatility=Key(formula, "The volatility in dx = drift dt + volatility dW"),
-    lower=Key(_EDGE, "What holds at the lower edge"),
-    upper=Key(_EDGE, "What holds at the upper edge"),
-    spacing=Key(text, '"uniform" or "log"'),
+    lower=Key(_EDGE, "The boundary condition at the lower end"),
+    upper=Key(_EDGE, "The boundary condition at the upper end"),
+    spacing=Key(text, '"uniform" (the default) or "log"'),
     cluster=Key(_CLUSTER, "{ at, width }: denser nodes around a point"),
     values=Key(_VALUES, "The values of a discrete state: a list, or { from, to }"),
     rates=Key(ListOf(_LIST), "Row i, column j: the rate from the i-th value to the j-th"),
@@ -123,9 +123,9 @@ _CHOICE = _table(
     label=Key(text, "Its meaning in words"),
 )
 _PAYMENTS = _table(
-    running=Key(formula, "Per unit of time"),
-    terminal=Key(formula, "At the horizon"),
-    stopping=Key(_stopping, "For stopping, which is possible only if this is given"),
+    running=Key(formula, "The amount per unit of time"),
+    terminal=Key(formula, "The amount at the horizon"),
+    stopping=Key(_stopping, "The amount on stopping. Without it, one cannot stop."),
 )
 _IMPULSE = _table(
     to=Key(Named(formula), "{ state = formula }: where it lands", required=True),
@@ -151,14 +151,14 @@ _EVENT = _table(
     to=Key(Named(formula), "{ state = formula }: where it lands"),
     reward=Key(formula, "What it earns"),
     cost=Key(formula, "What it costs, in a model with costs"),
-    sizes=Key(Named(_SIZE), "Random numbers that to and reward may use"),
+    sizes=Key(Named(_SIZE), "Random sizes for its formulas"),
     label=Key(text, 'Its name in words, such as "Fire"'),
 )
 _TABLE = _table(
     at=Key(_data, "The points: a list, or two lists for two arguments"),
     values=Key(_data, "A value for each point, or a row for each point of the first list"),
     text=Key(_cells, "In place of at and values: cells pasted from a spreadsheet or a CSV file"),
-    between=Key(text, '"linear", "steps" or "smooth"'),
+    between=Key(text, '"linear" (the default), "steps" or "smooth"'),
     outside=Key(_outside, 'Beyond the points: "hold", "linear" or a number'),
     columns=Key(_as_it_is, "The argument and the value, by header or by number from 1"),
     rows=Key(_as_it_is, "{ header = cell }: only the rows with these cells"),
@@ -194,12 +194,12 @@ _CORRELATIONS = Named(formula, f"{NAME},{NAME}", 'Name two states, as in "x,y".'
 _FILE = Table(
     {
         **_HEADER,
-        "parameters": Key(Named(_PARAMETER), "Numbers that can be set"),
+        "parameters": Key(Named(_PARAMETER), "Numbers that can be set: name = value, or a table"),
         "definitions": Key(Named(formula), "Named formulas"),
         "tables": Key(Named(_TABLE), "Data, used as functions"),
-        "states": Key(Named(_STATE), "What the value depends on", required=True),
+        "states": Key(Named(_STATE), "One to six state variables", required=True),
         "correlations": Key(_CORRELATIONS, '"x,y" = the correlation of two states\' noise'),
-        "controls": Key(Named(_CHOICE), "What is chosen at every moment"),
+        "controls": Key(Named(_CHOICE), "Regular controls, chosen at every moment"),
         "rewards": Key(_PAYMENTS, "What is to be maximised"),
         "costs": Key(_PAYMENTS, "What is to be minimised, in place of rewards"),
         "impulse": Key(_IMPULSE, "A move that the controller chooses"),
