@@ -6,15 +6,18 @@ not wait, and elsewhere one may not act. Whatever is left to decide is still cho
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, is_dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._base.arrays import Array
 from .._base.errors import InputError, shown, suggest
 from .._base.expression import Quantity, where
 from .coefficient import Coefficient, Term
 from .statement import Choice, Rule, Statement, meanings
+
+_NEAR = 1.5  # In cells.
 
 
 class Combined:
@@ -149,6 +152,10 @@ def rights_of(problem: Statement) -> Rights:
     if impulse and rule.impulse is not None:
         is_open = set(of(_same, allowed).formula_names) & set(impulse.choices)
         jumps = of(_both, rule.impulse, 1.0 if is_open else allowed)
+        if not impulse.choices:
+            payment = impulse.reward if impulse.cost is None else impulse.cost
+            places = [_Name(name) for name in impulse.to]
+            jumps = of(_both, jumps, of(_is_a_move, payment, *places, *impulse.to.values()))
     if stopping is not None and rule.stop is not None:
         stops = of(_both, rule.stop, of(np.not_equal, stopping, never))
     may_jump = of(np.equal, stops, 0.0) if rule.impulse is None else rule.impulse
@@ -166,6 +173,39 @@ def _of(known: Sequence[str], function: Callable[..., Quantity], *terms: Term) -
 
 def _both(one: Quantity, other: Quantity) -> Quantity:
     return np.logical_and(one, other) * 1.0
+
+
+class _Name:
+    """The term that is one state."""
+
+    def __init__(self, name: str) -> None:
+        self.formula_names, self.is_formula = [name], True
+
+    def __call__(self, /, **env: Quantity) -> Quantity:
+        return env[self.formula_names[0]]
+
+
+def _is_a_move(payment: Quantity, *places: Quantity) -> Quantity:
+    """On a barrier itself a push goes nowhere and costs nothing, so there one waits."""
+    half = len(places) // 2
+    moves = (np.not_equal(x, to) for x, to in zip(places[:half], places[half:], strict=True))
+    return reduce(np.logical_or, moves, np.not_equal(payment, 0.0))
+
+
+def lands_on_the_rule(
+    forced: Coefficient,
+    t: float,
+    x: Mapping[str, Array],
+    after: Array,
+    axes: Sequence[Array],
+    continuous: Sequence[int],
+) -> Array:
+    """Whether a rule acts again just short of where each impulse lands. That makes it a push."""
+    short = {}
+    for n, ((name, start), end, nodes) in enumerate(zip(x.items(), after, axes, strict=True)):
+        cell = np.interp(end, nodes, np.gradient(nodes)) * (n in continuous)
+        short[name] = end + np.clip(start - end, -_NEAR * cell, _NEAR * cell)
+    return np.broadcast_to(forced.raw({"t": t, **short}) != 0, np.shape(after[0]))
 
 
 def _only_if(condition: Quantity, value: Quantity, otherwise: float) -> Quantity:

@@ -29,7 +29,9 @@ def about(solution: SolutionData) -> dict[str, Any]:
         *("grid_error", "minimise", "discrete", "dates", "singular", "switch_errors", "average"),
         *("remarks", "binding", "outputs", "output_errors"),
     )
-    return {"format": FORMAT, "version": __version__} | {name: getattr(solution, name) for name in names}
+    return {"format": FORMAT, "version": __version__} | {
+        name: getattr(solution, name) for name in names
+    }
 
 
 def _policy(solution: SolutionData) -> dict[str, Any]:

@@ -172,7 +172,7 @@ def summary(solution: SolutionData, most_points: int | None = None) -> Iterator[
         place = ", ".join(["t = 0"] * timed + pairs)
         yield Row(f"{name}({place})", _value(solution, value), " =")
         if best := _best_action(solution, n):
-            yield Row("Best there", best)
+            yield Row("By the rule" if solution.inputs.get("rule") else "Best there", best)
     if len(solution._continuous) == 1 and _can_act(solution):
         first = dict(zip(solution.states, solution.at[0], strict=True))
         regime = _listed(solution, {name: first[name] for name in solution.discrete})

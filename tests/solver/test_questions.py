@@ -152,6 +152,7 @@ def test_a_range_may_reach_past_where_the_model_has_an_answer():
             r"With y from 2.5 to 4, value runs from 0.078\d+ to 0.2074",
         ),
         ({"y": (0.2, 0.9)}, {"value": 0.3}, "no value that was tried.*The rule acts"),
+        ({"y": (2, 200)}, {"value": 0.22}, r"met at y = 4\.\d+ and at y = 6\."),
         ({"y": (4, 2)}, {"value": 0.2}, "the lower first"),
         ({"y": (2, 4), "sigma": (0, 1)}, {"value": 0.2}, "a target for each"),
         ({"y": (2, 4)}, {"valeu": 0.2}, "Did you mean 'value'"),
@@ -160,6 +161,14 @@ def test_a_range_may_reach_past_where_the_model_has_an_answer():
 def test_a_calibration_with_no_one_answer_is_refused(free, targets, words):
     with pytest.raises(InputError, match=words):
         solver.calibrate(solver.load_model(FOLDER / "forest.toml"), free, targets, rule="threshold")
+
+
+def test_parameters_that_only_matter_together_are_refused():
+    model = solver.load_model(FOLDER / "forest.toml").with_key("parameters.k", "1")
+    model = model.with_key("states.x.volatility", '"sigma * k * x"')
+    targets = {name: exact(name) for name in ("value", "switch_point")}
+    with pytest.raises(InputError, match="also along a line"):
+        solver.calibrate(model, {"sigma": (0.5, 1.5), "k": (0.5, 2)}, targets)
 
 
 def test_a_question_keeps_to_its_time_limit_and_can_be_cancelled():

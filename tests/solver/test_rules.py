@@ -5,6 +5,7 @@ import math
 import pickle
 from pathlib import Path
 
+import numpy as np
 import pytest
 from scipy.stats import norm
 
@@ -194,3 +195,54 @@ def test_only_a_rules_own_parameters_are_tuned():
 def test_the_command_gives_the_loss_in_words(capsys):
     assert main(["solve", str(FOLDER / "forest.toml"), "--rule", "threshold"]) == 0
     assert "Loss against the best policy's 0.2213" in capsys.readouterr().out
+
+
+def pushing(rule):
+    return Problem(
+        states={"x": State(range=(-math.inf, math.inf), volatility=0.8)},
+        running=lambda x: x**2,
+        impulse=Impulse(
+            to={"x": lambda z: z},
+            cost=lambda x, z: np.abs(z - x),
+            choices={"z": Choice(range=(-math.inf, math.inf))},
+        ),
+        criterion="average",
+        minimise=True,
+        horizon=math.inf,
+        at=[0],
+    ).under(rule)
+
+
+@pytest.mark.parametrize("holds", [np.greater, np.greater_equal])
+def test_a_rule_that_pushes_back_to_its_own_edge_is_a_barrier(holds):
+    """Reflected at ±b the state is uniform, and is pushed at the rate σ²/2b."""
+    back = {"z": lambda x: 1.3 * np.sign(x)}
+    problem = pushing(Rule(impulse=lambda x: holds(np.abs(x), 1.3), choices=back))
+    solution, pushed = solver.solve(problem), 0.64 / 2.6
+    assert solution.average == pytest.approx(1.3**2 / 3 + pushed, abs=2 * solution.error_estimate)
+    assert solution.barriers == [True, True]
+    assert solver.distribution(problem, solution).moved == pytest.approx([pushed], rel=0.01)
+    run = solver.simulate(problem, solution, paths=300)
+    assert run.mean == pytest.approx(solution.average, abs=0.01)
+
+
+def test_a_late_rule_makes_real_jumps_though_they_have_no_fixed_cost():
+    """Jumps from ±b to ±z come at the rate σ²/(b² − z²)."""
+    problem = pushing(Rule(impulse=lambda x: np.abs(x) >= 1.3))
+    solution = solver.solve(problem)
+    z = solution.destination(0, 1.4)["x"]
+    assert solver.distribution(problem, solution).time_between == pytest.approx(
+        (1.69 - z**2) / 0.64, rel=0.01
+    )
+    assert solver.simulate(problem, solution, paths=300).mean == pytest.approx(
+        solution.average, abs=0.02
+    )
+
+
+def test_a_wide_range_is_tuned_as_well_as_a_narrow_one():
+    found = solver.value_rule(
+        FOREST.with_key("rules.threshold.tune", "{ y = [2, 2000] }"), "threshold", tune=True
+    )
+    assert abs(found.losses[0]) < 2 * found.loss_error
+    assert found.tuned["y"] == pytest.approx(5.4955, abs=found.tuned_errors["y"])
+    assert found.tuned_errors["y"] < 0.3

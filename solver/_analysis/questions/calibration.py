@@ -101,6 +101,13 @@ def calibrate(
         if not roots:
             reached = np.array([misses(*shares)[0] for shares in tried]) + aims
             raise _out_of_reach(ranges, targets, reached, faults)
+        if len(ranges) > 1 and _is_singular(misses, roots[0]):
+            raise InputError(
+                f"The targets are met at {_in_words(named(roots[0]))}, but also along a line "
+                "through that, as far as the solver's error can tell. Fix one of the parameters, "
+                "or aim at another result.",
+                "targets",
+            )
         miss, error = misses(*roots[0])
         errors = _spread(misses, roots[0]) * (high - low)
     watch.tick(1.0)
@@ -130,7 +137,7 @@ def _check(ranges: Mapping[str, Sequence[float]], targets: Mapping[str, float]) 
 
 def _along_a_range(misses: Misses, _: int) -> tuple[list[Array], list[Array]]:
     """The shares that were scanned, and Brent's root wherever the miss changes its sign."""
-    from scipy.optimize import brentq
+    from scipy.optimize import brentq, minimize_scalar
 
     def miss(share: float) -> float:
         return float(misses(share)[0][0])
@@ -140,13 +147,31 @@ def _along_a_range(misses: Misses, _: int) -> tuple[list[Array], list[Array]]:
         own, error = misses(share)
         return float(np.nan_to_num(own[0])) * (abs(own[0]) > error[0] / 10)
 
-    scan = np.linspace(0, 1, _SCANNED).tolist()
-    for _ in range(_EDGE_BISECTIONS):
-        rims = (pair for pair in pairwise(scan) if sum(math.isnan(miss(x)) for x in pair) == 1)
-        scan = sorted([*scan, *(sum(pair) / 2 for pair in rims)])
+    def with_rims(scan: list[float]) -> list[float]:
+        for _ in range(_EDGE_BISECTIONS):
+            rims = (pair for pair in pairwise(scan) if sum(math.isnan(miss(x)) for x in pair) == 1)
+            scan = sorted([*scan, *(sum(pair) / 2 for pair in rims)])
+        return scan
+
+    def distance(share: float) -> float:
+        return float(np.nan_to_num(abs(miss(share)), nan=np.inf))
+
+    scan = with_rims(np.linspace(0, 1, _SCANNED).tolist())
+    if not any(miss(a) * miss(b) < 0 for a, b in pairwise(scan)):
+        # A hump between the points may still reach the target, so the nearest one is climbed.
+        scan = with_rims(sorted({*scan, *np.linspace(0, 1, 4 * _SCANNED - 3).tolist()}))
+        n = int(np.argmin([*map(distance, scan)]))
+        if math.isfinite(distance(scan[n])):
+            side, ends = math.copysign(1, miss(scan[n])), (scan[max(n - 1, 0)], scan[n : n + 2][-1])
+            top = minimize_scalar(
+                lambda share: np.nan_to_num(side * miss(share), nan=distance(scan[n])),
+                bounds=ends,
+                options={"xatol": (ends[1] - ends[0]) / 100},
+            )
+            scan = sorted({*scan, float(top.x)})
     brackets = [(a, b) for a, b in pairwise(scan) if miss(a) * miss(b) < 0]
     roots = [brentq(miss_or_met, a, b, xtol=1e-9) for a, b in brackets]
-    nearest = min(scan, key=lambda share: np.nan_to_num(abs(miss(share)), nan=np.inf))
+    nearest = min(scan, key=distance)
     return [np.array([x]) for x in scan], [np.array([x]) for x in roots or [nearest]]
 
 
@@ -189,6 +214,15 @@ def _is_met(misses: Misses, shares: Array) -> bool:
     """A root finder also ends at a jump across the target."""
     miss, error = misses(*shares)
     return bool((np.abs(miss) <= 2 * error).all())
+
+
+def _is_singular(misses: Misses, shares: Array) -> bool:
+    """Whether the Jacobian's own error could make it so."""
+    doubts = np.outer(misses(*shares)[1], np.ones(len(shares))) / _SLOPE_STEP
+    slopes = _slopes(misses, shares)
+    if np.linalg.matrix_rank(slopes) < len(shares):
+        return True
+    return bool(np.abs(np.linalg.eigvals(np.abs(np.linalg.inv(slopes)) @ doubts)).max() >= 1)
 
 
 def _spread(misses: Misses, shares: Array) -> Array:

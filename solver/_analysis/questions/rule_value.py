@@ -12,6 +12,7 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._base.errors import InputError, LimitError, Question, SolverWarning
 from ..._base.limits import DEFAULT_LIMITS, Limits, Progress, Watch
+from ..._base.tolerances import SAME, TINY
 from ..._modelfile.model import NOTHING, Model
 from ..._results.solution import Solution
 from ..._solve import solve
@@ -19,7 +20,9 @@ from ..._warm_up import warm_up_for
 from .results import Result, refined, solved_for, within, without_outputs
 
 _SCANNED = 3  # A first scan has 2 to the power of this, plus the number of parameters, points.
-_FINEST, _CURVATURE_STEP = 1e-3, 0.03  # As shares of a parameter's range.
+# The search ends once its values agree to their error, and its points to this share of a range.
+_FINEST, _MOST_SOLVES = 1e-3, 100
+_LONGER = 6  # The factor by which steps grow until the value's curvature shows.
 _HALF_WAY = 25  # The number of solves is not known. After so many the bar is half full.
 
 
@@ -121,30 +124,33 @@ def _tuned(
             raise InputError(f"{key}: no rule in these ranges has a finite value.{cause}", key)
         reach = len(scan) ** (-1 / count) / 2 * np.where(start < 0.5, 1, -1)
         simplex = np.vstack([start, start + np.diag(reach)])
-        settings = {"initial_simplex": simplex, "xatol": _FINEST, "fatol": math.inf}
+        ends = {"xatol": _FINEST, "fatol": max(cost(*start).error or 0.0, TINY)}
         with np.errstate(invalid="ignore"):
-            found = minimize(
+            search = minimize(
                 lambda shares: cost(*shares).value,
                 start,
                 method="Nelder-Mead",
                 bounds=[(0, 1)] * count,
-                options=settings,
-            ).x
-        errors = [_error(cost, found, n) * (high - low)[n] for n in range(count)]
+                options={"initial_simplex": simplex, "maxfev": _MOST_SOLVES * count, **ends},
+            )
+        found, sizes = search.x, np.ptp(search.final_simplex[0], axis=0)
+        errors = [
+            (_error(cost, found, n, sizes[n]) + sizes[n]) * (high - low)[n] for n in range(count)
+        ]
     return named(found), dict(zip(ranges, map(float, errors), strict=True))
 
 
-def _error(cost: Callable[..., Result], best: Array, n: int) -> float:
+def _error(cost: Callable[..., Result], best: Array, n: int, least: float) -> float:
     """How far one parameter may move before the value is worse by twice its error."""
     own, furthest = cost(*best), 0.0
     for side in (-1, 1):
-        room, step = best[n] if side < 0 else 1 - best[n], _CURVATURE_STEP
-        while room > _FINEST:
+        room, step = best[n] if side < 0 else 1 - best[n], _LONGER * max(least, SAME)
+        while room > least:
             step = min(step, room)
             other = cost(*(best + side * step * np.eye(len(best))[n]))
             rise, noise = other.value - own.value, 2 * (own.error or 0.0)
             if rise > noise or step == room:
                 furthest = max(furthest, step * math.sqrt(noise / rise) if rise > noise else room)
                 break
-            step *= 3
-    return furthest + _FINEST
+            step *= _LONGER
+    return furthest

@@ -184,6 +184,8 @@ def _push(batch: Batch, t: float, which: Array, times: int = 1) -> Array:
     if not len(which):
         return which
     x = batch.places(which)
+    if not choices:  # A rule has fixed them, so its own move is taken so many times.
+        after, reward = [a + times * (b - a) for a, b in zip(x, after, strict=True)], times * reward
     made = barriers.difference(np.array(after), x)
     batch.pay(which, np.fmax(reward, barriers.reward_in_slivers(t, x, made, is_short=times > 1)))
     batch.pushed += np.abs(made).sum(axis=1)

@@ -8,6 +8,7 @@ from numpy.polynomial.legendre import leggauss
 from ..._base.arrays import Array
 from ..._base.tolerances import SAME, TINY
 from ..._kernels.layout import IMPULSE
+from ..._problem.rules import lands_on_the_rule
 from .policy import Policy
 
 _NEWTON_STEPS = 3  # One is exact if the target is linear in the choices.
@@ -60,7 +61,7 @@ class Barriers:
         env, chosen = self._env(t, x), self.policy.choices(t, x)
         free = [choice for choice in self._equation.choices if choice.count is None]
         ends = [[end.raw(env) for end in choice.ends] for choice in free]
-        for _ in range(_NEWTON_STEPS):
+        for _ in range(_NEWTON_STEPS if free else 0):
             made, slopes, inside = self._made(env | chosen, x), [], []
             if not self.is_a_move(move - made).any():
                 break
@@ -97,6 +98,13 @@ class Barriers:
     def _have_no_fixed_cost(self, t: float, x: Sequence[Array]) -> Array:
         assert self._equation.impulse
         move, reward = self.move(t, x), self._equation.impulse.reward
+        if forced := self._equation.forced:  # A rule may make a real jump at no fixed cost.
+            own, solution = self._env(t, x), self.policy.solution
+            places = {name: np.asarray(own[name]) for name in solution.states}
+            after = np.array(x) + move
+            return lands_on_the_rule(
+                forced, t, places, after, solution.axes, self.policy.continuous
+            )
         whole, sliver = (self._env(t, x) | self.choices(t, x, s * move) for s in (1, _SLIVER))
         is_short = self._length(self._made(sliver, x)) <= _SLIVERS_PRICE * self._length(move)
         is_cheap = np.abs(reward.raw(sliver)) <= _SLIVERS_PRICE * np.abs(reward.raw(whole))

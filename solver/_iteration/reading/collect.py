@@ -15,6 +15,7 @@ from ..._discretise.programs.operator import Operator
 from ..._kernels.layout import GIVEN, IMPULSE, WAIT, Decided
 from ..._problem.equation import Decision
 from ..._problem.problem import stationary
+from ..._problem.rules import lands_on_the_rule
 from ..._problem.statement import core_of
 from ..._results.solution import Solution
 from ..._results.switches import line_of, switch_fields
@@ -53,6 +54,10 @@ def solution_of(
     singular = mesh.structure.is_singular and not is_taken_once(run.scheme, len(line) - 1)
     singular |= bool(switches["barrier"].any())
     value, obstacle, action = (t[:slices] for t in (record.value, record.obstacle, record.action))
+    if mesh.equation.forced and mesh.equation.impulse:
+        pushes = _pushes_of_a_rule(run, action)
+        singular = bool(pushes.any())
+        switches["barrier"] = pushes[switches["run_node"]] if record.axis.size else False
     once = bool(problem.impulse and problem.impulse.once)
     stops_after = np.zeros((len(record.action) * once, mesh.nodes), bool)
     for slot, stops in run.history.stops_after.items():
@@ -91,6 +96,18 @@ def solution_of(
         solution = replace(solution, _lowest=lowest)
     outputs = {name: solution._output(output)[0] for name, output in problem.outputs.items()}
     return replace(solution, outputs=outputs) if outputs else solution
+
+
+def _pushes_of_a_rule(run: Run, action: Array) -> Array:
+    """The nodes from which a rule only pushes the state back to its own edge, at t = 0."""
+    mesh, forced, acts = run.mesh, run.mesh.equation.forced, action[0] == IMPULSE
+    assert forced
+    targets = _policy(run, action[:1], None)["targets"]
+    after = np.array([mesh.flatten(table[0])[acts] for table in targets.values()])
+    x = {name: mesh.flat(mesh.coordinate(n))[acts] for n, name in enumerate(targets)}
+    found = np.zeros(mesh.nodes, bool)
+    found[acts] = lands_on_the_rule(forced, 0.0, x, after, mesh.axes, mesh.structure.continuous)
+    return found & (not is_taken_once(run.scheme, len(run.timeline) - 1))
 
 
 def _slices(
