@@ -4,12 +4,14 @@ import "./modules/choosing.mjs";
 import { showConnection } from "./modules/connection.mjs";
 import { showControls } from "./modules/controls.mjs";
 import { showDisplay } from "./modules/display.mjs";
+import { showDocuments } from "./modules/documents.mjs";
 import { byId, onAction, setProps, showText, until } from "./modules/dom.mjs";
 import { draftFor } from "./modules/draft.mjs";
 import { replyInEditor, showEditor } from "./modules/editor.mjs";
 import "./modules/export.mjs";
 import { drawGallery } from "./modules/gallery.mjs";
 import { closePanels, openPanels, refreshPanels } from "./modules/panels.mjs";
+import { showAnchor } from "./modules/prose.mjs";
 import { addressOf, events, page, prefix, readAddress, writeAddress } from "./modules/state.mjs";
 import { showTabs } from "./modules/tabs.mjs";
 import { enlarge } from "./modules/viewing.mjs";
@@ -79,6 +81,7 @@ async function arrived(reply) {
   if (pending.focused && document.activeElement === document.body) {
     byId(pending.focused)?.focus({ preventScroll: true });
   }
+  showDocuments(!pending.before);
   drawGallery();
 }
 
@@ -111,6 +114,8 @@ document.addEventListener("click", (event) => {
   if (link?.id === "skip") {
     event.preventDefault(); // the fragment belongs to the model
     byId("main").focus();
+  } else if (link?.matches('.prose [href^="#"]')) {
+    showAnchor(link.hash); // The browser adds the step to the history.
   } else if (link && !modified && !link.target && link.href.startsWith(location.origin + prefix)) {
     event.preventDefault();
     follow(link.href, link.id === "edit-model");
@@ -121,7 +126,18 @@ onAction("reply", ({ dataset }) => {
   else follow(addressOf({ model: dataset.model }, "/editor"), true);
 });
 
-addEventListener("popstate", () => visit());
+onAction("reveal", () => {
+  const { answer: _, ...settings } = page.settings;
+  visit({ address: { path: page.path, settings }, cause: Symbol(), before: page.settings });
+});
+
+addEventListener("popstate", () => {
+  const { path, settings } = readAddress();
+  const isOpen = document.body.dataset.busy === "false" && page.kind === "article";
+  const isSame = addressOf(settings, path) === addressOf(page.settings);
+  if (location.hash && isOpen && isSame) showAnchor();
+  else visit();
+});
 events.addEventListener("revised", () => {
   // During a drag, the address lags behind the settings.
   const { path, settings } = page;

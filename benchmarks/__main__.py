@@ -19,6 +19,7 @@ NAMES = (
     "questions",
     "events",
     "claims",
+    "publish",
     "slider",
     "load",
 )

@@ -1,4 +1,4 @@
-"""A group's own model files, for the gallery.
+"""A group's own model files and lessons.
 
 The disk is read on every call, so a saved change shows at once and in every web worker. A name
 from a browser is only ever compared with the listing: it never becomes part of a path.
@@ -9,7 +9,7 @@ import logging
 import os
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -19,7 +19,7 @@ from solver import InputError
 
 log = logging.getLogger("hjbdash")
 
-_MOST_BYTES = 1_000_000  # Enough for the solver to see that a file is past its own, lower limit.
+MOST_BYTES = 1_000_000  # Enough to see that a model or a lesson is past its own, lower limit.
 # Kubernetes mounts a ConfigMap's files as links to this hidden subfolder, which it swaps to update.
 _CONFIG_MAP = "..data"
 
@@ -36,7 +36,10 @@ class Entry:
 
 @dataclass(frozen=True)
 class Catalogue:
-    """`places` are files, and folders of which only the visible *.toml files directly in count."""
+    """`places` are files, and folders of which only the visible files directly in count.
+
+    Those that end in .md are lessons. In a folder, only those that end in .toml are models.
+    """
 
     places: Sequence[Path] = ()
 
@@ -46,61 +49,85 @@ class Catalogue:
             if not os.access(place, os.R_OK):
                 raise InputError(
                     f"{str(place)!r} does not exist or cannot be read. After `hjbdash serve`, "
-                    "and in HJBDASH_MODELS_DIR, name model files or folders of them."
+                    "and in HJBDASH_MODELS_DIR, name model files, lessons or folders of them."
                 )
 
     def entries(self) -> list[Entry]:
-        return [self._entry(name, path) for name, path in self._paths().items()]
+        return [self._entry(name, path) for name, path in self.model_files().items()]
 
     def get(self, name: object) -> Entry | None:
-        path = self._paths().get(name) if isinstance(name, str) else None
+        path = self.model_files().get(name) if isinstance(name, str) else None
         return self._entry(str(name), path) if path else None
 
-    def _paths(self) -> dict[str, Path]:
-        """By name. Where two files would share one, the later adds a hash of its path."""
+    def model_files(self) -> dict[str, Path]:
+        return self._named(".toml")
+
+    def lesson_files(self, taken: Collection[str] = ()) -> dict[str, Path]:
+        """A name that is `taken` gets the ending -own."""
+        return self._named(".md", taken)
+
+    def read(self, path: Path) -> bytes:
+        """The start of a listed file. Only one that is itself among the places may be any link."""
+        if path not in self.places and _leads_elsewhere(path):
+            raise InputError("This is a link to another place. Put the file itself here.")
+        try:
+            if not path.is_file():  # Opening a pipe would wait for ever.
+                raise InputError("This file is missing, or is not an ordinary file.")
+            with path.open("rb") as stream:
+                return stream.read(MOST_BYTES)
+        except OSError as error:
+            raise InputError(f"This file cannot be read: {error.strerror}.") from None
+
+    def _named(self, suffix: str, taken: Collection[str] = ()) -> dict[str, Path]:
+        """Where two files would share a name, the later adds a hash of its path."""
         named: dict[str, Path] = {}
-        for path in dict.fromkeys(path for place in self.places for path in _files_at(place)):
+        for path in dict.fromkeys(p for place in self.places for p in _files_at(place, suffix)):
             name = _slug(path.stem)
+            name += "-own" * (name in taken)
             named[f"{name}-{_short_hash(str(path))}" if name in named else name] = path
         return named
 
     def _entry(self, name: str, path: Path) -> Entry:
-        file = os.fsencode(path.name).decode(errors="replace")
+        file = shown_name(path)
         try:
-            if path not in self.places and _leads_elsewhere(path):
-                raise InputError("This is a link to another place. Put the file itself here.")
-            if not path.is_file():  # Opening a pipe would wait for ever.
-                raise InputError("This file is missing, or is not an ordinary file.")
-            with path.open("rb") as stream:
-                return Entry(name, file, _sound_model(stream.read(_MOST_BYTES)))
+            return Entry(name, file, sound_model(self.read(path)))
         except InputError as error:
             return Entry(name, file, error=str(error))
-        except OSError as error:
-            return Entry(name, file, error=f"This file cannot be read: {error.strerror}.")
         except Exception:  # One file must not take the gallery down.
             log.exception("The model file %r could not be loaded.", file)
             return Entry(name, file, error="This file could not be loaded. The log has the cause.")
 
 
-def _files_at(place: Path) -> Iterator[Path]:
+def shown_name(path: Path) -> str:
+    return os.fsencode(path.name).decode(errors="replace")
+
+
+def visible_files(folder: Path) -> dict[str, Path]:
+    """By name. Raises OSError if this is no folder."""
+    names = (name for name in sorted(os.listdir(folder)) if not name.startswith("."))
+    return {name: folder / name for name in names if not os.path.isdir(folder / name)}
+
+
+def _files_at(place: Path, suffix: str) -> Iterator[Path]:
     try:
-        names = sorted(os.listdir(place))
+        files = visible_files(place)
     except OSError:
-        if place.suffix or os.path.isfile(place):  # A file that has gone keeps its card.
+        is_file = place.suffix or os.path.isfile(place)  # A file that has gone keeps its card.
+        if is_file and (place.suffix.lower() == ".md") == (suffix == ".md"):
             yield place
         return
-    for name in names:
-        visible = not name.startswith(".") and name.lower().endswith(".toml")
-        if visible and not os.path.isdir(place / name):
-            yield place / name
+    for name, path in files.items():
+        # A README is for whoever keeps the folder, and may well hold the answers.
+        if name.lower().endswith(suffix) and name.lower() != "readme.md":
+            yield path
 
 
 def _leads_elsewhere(path: Path) -> bool:
-    """Whether a folder's entry is a link to anything but a model file in that same folder."""
+    """Whether a folder's entry is a link to anything but a file of its kind in that same folder."""
     target, folder = Path(os.path.realpath(path)), Path(os.path.realpath(path.parent))
     swapped = Path(os.path.realpath(folder / _CONFIG_MAP))
     inside = target.parent == folder or (target.parent == swapped and swapped.parent == folder)
-    return not inside or target.name.startswith(".") or target.suffix.lower() != ".toml"
+    return not inside or target.name.startswith(".") or target.suffix.lower() != path.suffix.lower()
 
 
 def _short_hash(text: str) -> str:
@@ -116,7 +143,7 @@ def _slug(stem: str) -> str:
 
 
 @lru_cache(maxsize=256)  # Each request for one of these pages reads its file again.
-def _sound_model(content: bytes) -> solver.Model:
+def sound_model(content: bytes | str) -> solver.Model:
     model = solver.parse_model(content)
     model.problem()
     return model

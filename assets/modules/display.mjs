@@ -2,6 +2,7 @@
 
 import { repaintCharts } from "./charts.mjs";
 import { all, byId, onAction } from "./dom.mjs";
+import { repaintFigures } from "./live.mjs";
 import { addressOf, change, page, prefix } from "./state.mjs";
 
 const root = document.documentElement;
@@ -20,6 +21,7 @@ export function showDisplay() {
     link.setAttribute("aria-current", link.pathname === section ? "page" : "false");
   }
   repaintCharts();
+  repaintFigures();
 }
 
 onAction("theme", () => change({ theme: root.dataset.theme === "dark" ? "light" : "dark" }));

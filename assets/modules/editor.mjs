@@ -2,9 +2,10 @@
 
 import { addFile, holdsCells } from "./cells.mjs";
 import { completeAfter, isCompleting } from "./completion.mjs";
-import { byId, element, onAction, showText, typeOver, until } from "./dom.mjs";
+import { byId, element, onAction, typeOver, until } from "./dom.mjs";
 import { addressWritten, keepUpload, textEdited, textOpened } from "./draft.mjs";
 import { showDrafts } from "./draft_list.mjs";
+import { showFault } from "./fault_text.mjs";
 import { highlight } from "./highlight.mjs";
 import "./model_download.mjs";
 import { events, page } from "./state.mjs";
@@ -67,7 +68,7 @@ function showInNewArea(value) {
 /** Returns whether the editor is there to show it. */
 export function showEditorFault(fault) {
   if (page.kind !== "editor") return false;
-  showText(byId("editor-fault"), fault?.message);
+  showFault(byId("editor-fault"), fault?.message, fault?.manual);
   text().setAttribute("aria-invalid", Boolean(fault));
   byId("go-to-line").hidden = !fault?.line;
   if (shownFault !== fault) {

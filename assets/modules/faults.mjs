@@ -1,7 +1,8 @@
 // Puts each fault and note beside the control that causes it.
 
-import { all, byId, put, showText } from "./dom.mjs";
+import { all, byId, put } from "./dom.mjs";
 import { showEditorFault } from "./editor.mjs";
+import { showFault } from "./fault_text.mjs";
 import { page } from "./state.mjs";
 
 export const fieldOf = (fault) => all(".field").find((field) => field.dataset.field === fault?.key);
@@ -30,5 +31,7 @@ function showAnswerFault(fault) {
   const cause = placed ? `See the message under ${placed}.` : fault?.message;
   const solved = byId("sentence")?.textContent;
   const outcome = solved ? "The results are out of date." : "Nothing is solved yet.";
-  if (byId("fault")) showText(byId("fault"), fault && `${outcome} ${cause}`);
+  // The editor gives the link beside the message itself.
+  const section = placed === "the model file" ? null : fault?.manual;
+  if (byId("fault")) showFault(byId("fault"), fault && `${outcome} ${cause}`, section);
 }

@@ -33,8 +33,12 @@ function pathBelowPrefix() {
   return segments.slice(under ? prefix.split("/").length - 2 : 0);
 }
 
+/** A fragment holds either settings or the anchor of a heading. */
+const anchor = () => (location.hash.includes("=") ? "" : location.hash);
+
 export function readAddress() {
-  const parts = [location.search, location.hash].map((part) => new URLSearchParams(part.slice(1)));
+  const texts = [location.search, anchor() ? "" : location.hash];
+  const parts = texts.map((part) => new URLSearchParams(part.slice(1)));
   return {
     path: `/${pathBelowPrefix().join("/")}`,
     settings: Object.fromEntries(parts.flatMap((part) => [...part])),
@@ -50,7 +54,7 @@ export function addressOf({ model, v: _, ...settings }, path = page.path) {
 
 /** Each cause makes one step of history, and a burst of the same cause shares a step. */
 export function writeAddress(cause) {
-  const address = addressOf(page.settings);
+  const address = addressOf(page.settings) + (page.kind === "article" ? anchor() : "");
   if (address === location.pathname + location.search + location.hash) return;
   const burst = cause === written.cause && performance.now() - written.at < BURST_MS;
   try {

@@ -1,48 +1,18 @@
 """The command line's grammar."""
 
 import argparse
-import math
 import re
-import sys
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from typing import Any
 
-import numpy as np
-
 from solver import Limits
 
-from ..percentages import on_percentage
+from ..numerals import number, values_of, whole
 from . import commands, questions
+from .publish import publish
 from .sweep import sweep
 from .table import table
-
-
-def number(text: str) -> float:
-    """A number as people type it: with a decimal comma, or a pasted minus sign."""
-    clean = text.strip().replace("−", "-").replace("∞", "inf")
-    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", clean):
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is ambiguous. Write {clean.replace(',', '')} or {clean.replace(',', '.')}."
-        )
-    try:
-        value = float(clean.replace(",", "."))
-    except ValueError:
-        value = math.nan
-    if math.isnan(value):
-        remedy = on_percentage(clean) or "Write it as in 0.5 or 1e-4."
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number. {remedy}")
-    return value
-
-
-def whole(text: str) -> int:
-    if text.strip().isdecimal() and len(text) < 100:
-        return int(text)
-    value = number(text)
-    if not value.is_integer():
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number.")
-    return int(value)
 
 
 def _tolerance(text: str) -> float | str:
@@ -74,40 +44,6 @@ def _named(form: str, item: Callable[[str], Any]) -> Callable[[str], tuple[str, 
             raise argparse.ArgumentTypeError(f"{name.strip()}: {error}") from None
 
     return read
-
-
-@dataclass(frozen=True)
-class Span:
-    """Evenly spaced values, or their logarithms. They can be counted before they are made."""
-
-    start: float
-    end: float
-    count: int
-    is_log: bool
-
-    def __len__(self) -> int:
-        return min(self.count, sys.maxsize)
-
-    def __iter__(self) -> Iterator[float]:
-        # Rounded, so that 0:1:11 gives 0.3 and not 0.30000000000000004.
-        spaced = np.geomspace if self.is_log else np.linspace
-        return (float(f"{x:.15g}") for x in spaced(self.start, self.end, self.count))
-
-
-def values_of(text: str) -> Span | list[float]:
-    """A list has commas between its values, or semicolons if they have decimal commas."""
-    if ":" not in text:
-        return [number(part) for part in text.split(";" if ";" in text else ",")]
-    is_log, parts = text.lower().startswith("log:"), text.lower().removeprefix("log:").split(":")
-    if len(parts) == 3:
-        start, end, count = number(parts[0]), number(parts[1]), whole(parts[2])
-        if is_log and not start * end > 0:
-            raise argparse.ArgumentTypeError(f"{text!r} needs ends of one sign, and neither 0.")
-        if math.isfinite(start + end) and count >= 1:
-            return Span(start, end, count, is_log)
-    raise argparse.ArgumentTypeError(
-        f"{text!r} is not FROM:TO:COUNT with finite ends and a count of at least 1, as in 0:1:11."
-    )
 
 
 def _ends(text: str) -> list[float]:
@@ -186,7 +122,7 @@ def _parser() -> argparse.ArgumentParser:
         return sub.add_argument
 
     add = command(commands.serve)
-    add("models", metavar="FILE_OR_FOLDER", nargs="*", help="model files to add to the gallery")
+    add("models", metavar="FILE_OR_FOLDER", nargs="*", help="model files and lessons to add")
     add("--host", help="the address to listen on (127.0.0.1)")
     add("--port", type=whole, help="the port (8050)")
     add = command(commands.models)
@@ -236,6 +172,13 @@ def _parser() -> argparse.ArgumentParser:
     add("--encoding", help="such as cp1252 (Unicode)")
     add("--between", default="linear", help="linear, steps or smooth")
     add("--outside", type=_outside, help="beyond the points: hold, linear or a number")
+    add = command(publish)
+    add("folder", metavar="FOLDER", nargs="?", help="of lessons and models (the built-in lessons)")
+    add("--out", metavar="FOLDER", required=True, help="a new folder, or a site to replace")
+    add("--dashboard", metavar="URL", help="a dashboard for the steps to open (none)")
+    add(
+        "--max-points", metavar="N", type=whole, default=1000, help="the most solves to make (1000)"
+    )
     command(commands.worker)
     return parser
 

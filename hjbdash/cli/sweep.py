@@ -54,7 +54,7 @@ def sweep(arguments: Namespace) -> None:
         if page:
             from hjbdash.notebook.report import sweep_html
 
-            page.write(sweep_html(model, points, [*results], bool(draws)).encode())
+            page.write(sweep_html(model, points, [*results], bool(draws), inputs).encode())
     quantiles = {name: _quantiles(own) for name, (own, _) in results.items() if draws}
     if arguments.json:
         print_json(_as_json(points, results) | {"quantiles": quantiles})
@@ -139,4 +139,5 @@ def write_sweep(file: IO[str], points: Points, inputs: Mapping[str, Any]) -> Non
         ]
         for varied, point in points
     )
-    solver.write_csv(file, header, rows, {"format": SWEEP_FORMAT, "inputs": inputs})
+    about = {"format": SWEEP_FORMAT, "version": solver.__version__, "inputs": inputs}
+    solver.write_csv(file, header, rows, about)

@@ -70,15 +70,18 @@ def _slice(solution: Solution, view: View, span: tuple[float, float], *style: st
     return Slice(replace(regime, view=seen, name=name, colour=colour, dash=dash))
 
 
-def values_chart(best: Solution, own: Solution, view: View) -> Chart:
-    """Both values along the first state that is drawn, with both switch points."""
+def values_chart(
+    best: Solution, own: Solution | None, view: View, *, marks_best: bool = True
+) -> Chart:
+    """Both values along the first state that is drawn, with their switch points."""
     index, traces = view.plane[0], list[Trace]()
-    span = _span(best, own, view, index)
-    for solution, name, colour, dash in (best, BEST, NUMERICAL, "solid"), (own, OWN, OTHER, "dash"):
+    span = _span(best, own or best, view, index)
+    curves = [(best, BEST, NUMERICAL, "solid"), *([(own, OWN, OTHER, "dash")] if own else [])]
+    for solution, name, colour, dash in curves:
         part = _slice(solution, view, span, name, colour, dash)
         traces.append(part.curve(part.values, name))
         points = part.solution.switch_points if len(view.plane) == 1 else []
-        if points and not part.discrete:
+        if points and not part.discrete and (marks_best or name == OWN):
             heights = np.interp(points, part.x, part.values)
             label = f"{name}: switch point"
             traces.append(dots(points, heights, label, colour, "diamond", size=12))
@@ -90,6 +93,8 @@ def values_chart(best: Solution, own: Solution, view: View) -> Chart:
         if view.averaged
         else "The gap between the curves is what your rule loses from there."
     )
+    if not own:
+        caption = f"The {view.value_word} under the best policy{place}. Try to come close to it."
     return Chart(caption, traces, axes(axis(view.label(index), span), axis(view.value_title)))
 
 

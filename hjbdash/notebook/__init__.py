@@ -27,8 +27,8 @@ def plot(
     states: the names of the two states to draw, where more than two are continuous.
     whole:  shows the whole domain, and not only the part where things happen.
     """
+    from ..figures.results import Look, chosen_chart
     from .figure import to_figure
-    from .results import Look, chosen_chart
 
     return to_figure(*chosen_chart(result, kind, Look(t, at, states, whole)))
 

@@ -15,6 +15,7 @@ from ..service import current, one_request
 from .addresses import find_page, group_entry
 from .export import export
 from .links import checked_settings
+from .live_figure import live_frame
 from .model_page import ModelPage
 from .routing import fault_of
 from .tabs.solution import PATIENT
@@ -88,6 +89,13 @@ def _drawn(body: dict[str, Any]) -> dict[str, Any]:
         reply = {"fault": fault_of(error, page)}
     work.release()
     return reply | {"job": work.job, "revision": page.revision}
+
+
+@api.post("/figure")
+def draw_figure() -> Response:
+    body = _body()
+    with turns.take(patient=False), one_request():
+        return _json(live_frame(body))
 
 
 @api.post("/cancel")

@@ -17,6 +17,7 @@ from solver import InputError
 from ..figures.data import table_chart
 from ..figures.wire import to_browser
 from ..settings import MB
+from .import_remedies import in_dialogs_words
 
 cells = Blueprint("cells", __name__)
 
@@ -121,8 +122,8 @@ def _reading(text: str, name: str, choices: dict[str, Any], preview: bool) -> di
 
 def _with_line(error: InputError) -> str:
     """The dialog shows only the first rows, so a message about one cell says where it is."""
-    row = getattr(error, "row", 1)
-    return f"Line {row:,}: {error}" if row > 1 and error.key not in _OF_THE_WHOLE else str(error)
+    row, words = getattr(error, "row", 1), in_dialogs_words(str(error))
+    return f"Line {row:,}: {words}" if row > 1 and error.key not in _OF_THE_WHOLE else words
 
 
 def _first_rows(text: str) -> dict[str, Any]:

@@ -138,6 +138,8 @@ def counter(key: str, label: str, default: int, slider: tuple[int, int], **more:
     return Field(key, label, default, slider=slider, logarithmic=True, whole=True, **more)
 
 
+LESSON = Field("lesson", "The lesson", "", is_text=True)
+ANSWER = Field("answer", "The answer", "shown", options={"shown": "", "hidden": ""})
 DISPLAY = (
     Field("theme", "The theme", "light", options={"light": "", "dark": ""}),
     Field("projector", "Projector mode", "0", options={"0": "", "1": ""}),

@@ -1,19 +1,18 @@
 """A model's page: a scenario, and the tabs that show it."""
 
 import zlib
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
 from solver import InputError
 
 from .blocks import Controls, Panel, Tab
-from .fields import DISPLAY, Field, Settings
-from .lessons import LESSON
+from .fields import ANSWER, DISPLAY, LESSON, Field, Settings
 from .links import PINS, Reading, pack_scenario, unpack_scenario
 from .migrations import migrated
 from .scenario import Scenario
-from .tabs import tabs_of
+from .tabs import exercise, tabs_of
 
 
 class ModelPage:
@@ -23,14 +22,29 @@ class ModelPage:
 
     @cached_property
     def tabs(self) -> dict[str, Tab]:
-        return {tab.name: tab for tab in tabs_of(self.scenario)}
+        """Those that are shown."""
+        return {tab.name: tab for tab in self._shown_tabs()}
+
+    @cached_property
+    def _every_tab(self) -> dict[str, Tab]:
+        """An exercise keeps the settings of the tabs that it hides."""
+        if self.scenario.is_exercise:
+            return {tab.name: tab for tab in tabs_of(self.scenario)}
+        return self.tabs
+
+    def _shown_tabs(self) -> Iterator[Tab]:
+        if not self.scenario.is_exercise:
+            return tabs_of(self.scenario)
+        name = self.scenario.settings.get("tab", "").strip()
+        return iter([exercise.tab(self.scenario, name if name in self._every_tab else "solution")])
 
     @cached_property
     def fields(self) -> dict[str, Field]:
         """Every setting that a link to this page may hold, but for the pins and the model."""
-        choice = Field("tab", "The tab", "solution", options=dict.fromkeys(self.tabs, ""))
-        options = [field for tab in self.tabs.values() for field in tab.fields]
-        return self.scenario.fields | {f.key: f for f in (*options, choice, LESSON, *DISPLAY)}
+        choice = Field("tab", "The tab", "solution", options=dict.fromkeys(self._every_tab, ""))
+        options = [field for tab in self._every_tab.values() for field in tab.fields]
+        others = (*options, choice, LESSON, ANSWER, *DISPLAY)
+        return self.scenario.fields | {field.key: field for field in others}
 
     @property
     def controls(self) -> list[Controls]:
@@ -46,7 +60,7 @@ class ModelPage:
         return self.tabs[self.scenario.read(self.fields["tab"])]
 
     def panel(self, name: Any) -> Panel:
-        tabs = tabs_of(self.scenario)  # They are built lazily, and the sliders need only the first.
+        tabs = self._shown_tabs()  # They are built lazily, and the sliders need only the first.
         while str(name) not in self._panels:
             if not (tab := next(tabs, None)):
                 raise InputError(f"This page has no panel called {name!r:.40}. Reload it.")

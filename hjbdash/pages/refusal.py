@@ -8,7 +8,9 @@ from dash import html
 
 from solver import InputError, LimitError, Reply
 
-from .links import pack_model
+from ..documents.manual import section_of
+from ..service import current
+from .links import link, pack_model
 from .scenario import Scenario
 from .widgets import Component, button
 
@@ -24,10 +26,12 @@ def refusal_parts(scenario: Scenario, error: Exception) -> dict[str, Any]:
         heading = (
             "What does the model mean?" if replies else "The model has no answer as it stands."
         )
+    address = link(current().settings.root, f"/manual/{section_of(error, is_of_solve=True)}")
+    manual = html.A("See the manual", href=address, target="_blank")
     parts = [
         html.P(scenario.words_of(error)),
         html.Div(_buttons(scenario, replies), className="row") if replies else None,
-        html.P(_ONE_GRID, className="muted"),
+        html.P([_ONE_GRID, " ", manual], className="muted"),
     ]
     return {
         "sentence": html.Span(heading, className="refused"),

@@ -12,12 +12,14 @@ from dash import ClientsideFunction, Input, Output, html
 import solver
 from solver import InputError
 
+from ..documents.manual import section_of
 from . import workspace
 from .addresses import EDITOR, find_page, group_entry
 from .articles import article
+from .documents import document_at, document_page, find_step
 from .editor import given_file, linked_text, menu_value, unsolved
-from .fields import DISPLAY, Settings
-from .links import checked_settings, pack_model
+from .fields import ANSWER, DISPLAY, LESSON, Settings
+from .links import Reading, checked_settings, pack_model
 from .model_page import ModelPage
 from .scenario import Scenario
 from .shell import SLOTS
@@ -44,8 +46,10 @@ class Arrival:
 
 def fault_of(error: Exception, page: ModelPage | None = None) -> dict[str, Any]:
     key, line = getattr(error, "key", None), getattr(error, "line", None)
+    section = section_of(error, is_of_solve=bool(page and not line))
     message = page.scenario.words_of(error) if page else str(error)
-    return {"message": message, "key": page.scenario.field_of(key) if page else None, "line": line}
+    field = page.scenario.field_of(key) if page else None
+    return {"message": message, "key": field, "line": line, "manual": section}
 
 
 def _display(settings: Any) -> dict[str, str]:
@@ -54,8 +58,16 @@ def _display(settings: Any) -> dict[str, str]:
     return {f.key: given[f.key] for f in DISPLAY if given.get(f.key) in list(f.options)}
 
 
+def _with_known_step(reading: Reading) -> Reading:
+    if LESSON.key not in reading.settings or find_step(reading.settings):
+        return reading
+    settings = dict(reading.settings)
+    reason = f"{LESSON.key}: There is no step {settings.pop(LESSON.key)!r:.40} under Lessons."
+    return Reading(settings, [*reading.left_out, reason])
+
+
 def _model_arrival(page: ModelPage, prefix: str, kind: str) -> Arrival:
-    reading = page.read_link()
+    reading = _with_known_step(page.read_link())
     if reading.left_out:
         page = ModelPage(page.scenario.with_settings(reading.settings))
     model = page.scenario.model
@@ -75,7 +87,9 @@ def _model_arrival(page: ModelPage, prefix: str, kind: str) -> Arrival:
 
 def _for_any_model(settings: Settings) -> dict[str, str]:
     """The settings that still mean the same once the model has changed."""
-    return _display(settings) | {key: settings[key] for key in settings.keys() & {"tab"}}
+    return _display(settings) | {
+        key: settings[key] for key in settings.keys() & {"tab", ANSWER.key}
+    }
 
 
 def _editor_arrival(visit: Mapping[str, Any], settings: Settings, prefix: str) -> Arrival:
@@ -124,6 +138,10 @@ def _arrival(visit: Mapping[str, Any], path: str, settings: Settings, prefix: st
         return replace(arrival, left_out=["Only the editor can open a model.", *arrival.left_out])
     if page := find_page(path, settings):
         return _model_arrival(page, prefix, "model")
+    if document := document_at(path):
+        about = {"kind": "article", "title": document.title, "revision": document.revision}
+        slots = {"article": document_page(document, path, prefix)}
+        return Arrival(slots, {**about, "settings": _display(settings)})
     title, content = article(path, prefix)
     # A link to a group's broken file keeps its settings, for when the file is mended.
     kept = settings if group_entry(path) else _display(settings)

@@ -11,7 +11,7 @@ from solver import InputError
 
 from ..figures.view import View, frame, is_averaged, named_node, range_width, value_word
 from ..service import Request, current, digest
-from .fields import Field, Settings, counter
+from .fields import ANSWER, Field, Settings, counter
 
 SECOND_ORDER = 1.75  # A fitted order from here on is as good as 2.
 SCHEMES = {"euler": "Euler (the paper's)", "bdf2": "BDF2 (second order)"}
@@ -42,6 +42,11 @@ class Scenario:
     def read(self, field: Field) -> Any:
         """The value of any field, such as a tab's option, under these settings."""
         return field.read(self.settings)
+
+    @property
+    def is_exercise(self) -> bool:
+        """Whether the best rule is to stay hidden."""
+        return self.settings.get(ANSWER.key, "").strip() == "hidden"
 
     # The controls
 

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from solver import __version__
+
 from ..service import Request
 from ..tasks import Call
 from .own_rule import OwnRule
@@ -144,5 +146,5 @@ def script(scenario: Scenario, calls: Mapping[str, Call]) -> str:
     body = "\n".join(lines)
     imports = ["import dataclasses\n"] * ("dataclasses.replace" in body)
     imports += ["from math import inf\n"] * ("inf" in body)
-    head = '"""Reproduces a view of the dashboard. Run it where hjbdash is installed."""'
+    head = f'"""Reproduces a view of hjbdash {__version__}. Run it where hjbdash is installed."""'
     return f"{head}\n\n{''.join(imports)}import solver\n\n{body}\n"

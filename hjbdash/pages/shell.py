@@ -15,7 +15,7 @@ from .widgets import NO_CLICKS, Component, attributes, block, button
 
 SLOTS = ("article", "lesson", "lead", "equation", "controls", "tabs", "before", "after")
 
-_SECTIONS = {"Forest": "", "Models": "models", "Editor": "editor", "Lessons": "lessons"}
+_SECTIONS = {"Forest": ""} | {n: n.lower() for n in ("Models", "Editor", "Lessons", "Manual")}
 
 
 def index_page(icon: bytes) -> str:

@@ -6,8 +6,8 @@ from typing import Any
 
 from dash import html
 
+from .documents import lesson_banner
 from .fields import Field
-from .lessons import lesson_banner
 from .links import PINS, link, pack_model
 from .model_page import ModelPage
 from .tabs.solution import SURFACE
@@ -52,10 +52,12 @@ def _lead(page: ModelPage, prefix: str, editing: bool) -> Component:
         source = {"from": model.name} if model.name else {"model": pack_model(model.text)}
         address = link(prefix, "/editor", source)
         share.append(html.A("Edit model", href=address, id="edit-model", className="button quiet"))
+    if page.scenario.is_exercise:
+        share[1:] = []
     title = html.Div([html.H1(model.title), html.Span(className="badge")], className="row", **ours)
     scenario = page.scenario
     switching = scenario.original.can_act and len(scenario.refined) == 1
-    rule = number("Switch point", "…") if switching else None
+    rule = number("Switch point", "…") if switching and not scenario.is_exercise else None
     estimate = number("Long-run average" if scenario.averaged else "Value V", "…")
     numbers = [
         html.Div(rule, id="rule", **attributes("data", panel="estimate")),
@@ -63,6 +65,8 @@ def _lead(page: ModelPage, prefix: str, editing: bool) -> Component:
     ]
     value = html.Div(estimate, id="estimate", **attributes("data", panel="estimate"))
     numbers.insert(0 if scenario.averaged else len(numbers), value)
+    if scenario.is_exercise:
+        numbers.append(button("Show the answer", "reveal", id="reveal"))
     answer = [
         html.Div([title, html.Div(share, className="share row")], className="heading row"),
         html.P(id="report", className="report warning", role="status"),

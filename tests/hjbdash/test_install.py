@@ -17,7 +17,8 @@ from tests.support import find_tool, running_server
 from tests.support.processes import ROOT
 from tests.support.visit import check_dashboard
 
-SOURCES = ["assets", "hjbdash", "solver", "pyproject.toml", "README.md", ".gitignore"]
+SOURCES = ["assets", "docs", "hjbdash", "solver", "pyproject.toml", ".gitignore"]
+SOURCES += ["CHANGELOG.md", "README.md"]
 
 
 def run(*command, cwd=None):
@@ -80,6 +81,13 @@ def test_every_way_installs_the_same_command_which_serves_the_styled_dashboard(c
     elsewhere.mkdir()
     found = run(home / "bin/python", "-c", "import hjbdash; print(hjbdash.__file__)", cwd=elsewhere)
     assert Path(found.strip()).is_relative_to(site)
+
+    shipped = (
+        "from hjbdash.documents import course, manual; from hjbdash.catalogue import Catalogue\n"
+        "print(manual.page('changelog').title, course.Course(Catalogue()).lesson('fire').title)\n"
+        "assert not manual.page('readme').faults"
+    )
+    assert "Changelog What fire risk" in run(home / "bin/python", "-c", shipped, cwd=elsewhere)
 
     (elsewhere / "solver.py").write_text("raise SystemExit('a file of the user was imported')")
     for name in solver.builtin_models():  # The dashboard must not take these for its own.

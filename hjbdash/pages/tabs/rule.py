@@ -83,21 +83,25 @@ def _draw_sliders(rule: OwnRule, work: Work) -> Drawing:
 
 
 def _draw_rule(rule: OwnRule, work: Work) -> Drawing:
-    if not rule.is_given:
+    scenario, hidden = rule.scenario, rule.scenario.is_exercise
+    if not (rule.is_given or hidden):
         return Drawing({"own-values": None, "own-against": None})
-    scenario = rule.scenario
     best, coarse = best_at_hand(scenario.request)
+    if not rule.is_given:
+        aim = charts.values_chart(best.solution, None, scenario.view, marks_best=False)
+        return Drawing({"own-values": aim, "own-against": None}, coarse=coarse)
     with rule.blamed():
         own, is_rough = work.solve(rule.following(scenario.request))
     both = best.solution, own.solution, scenario.view
-    drawn = {"own-values": charts.values_chart(*both)}
+    drawn = {"own-values": charts.values_chart(*both, marks_best=not hidden)}
     gap = answer_of(scenario, best.solution) - answer_of(scenario, own.solution)
     gap *= -1 if scenario.view.minimise else 1
     if gap > 0 and not (coarse or is_rough):
         words = f" At {scenario.point_name} it loses {figures(gap, 2)} on this grid."
         drawn = {name: replace(c, caption=c.caption + words) for name, c in drawn.items()}
+    against = None if hidden else charts.boundaries_chart(*both)
     return Drawing(
-        {**drawn, "own-against": charts.boundaries_chart(*both) or charts.loss_chart(*both)},
+        {**drawn, "own-against": against or charts.loss_chart(*both)},
         coarse=coarse or is_rough,
         fields=_framed(rule, best.solution),
     )
@@ -138,30 +142,37 @@ def _typed(value: float, error: float | None) -> str:
     return rounded(value, error / 10).value if error and error < math.inf else f"{value:.6g}"
 
 
+def _can_tune(rule: OwnRule) -> bool:
+    scenario = rule.scenario
+    return not scenario.is_exercise and any(each.tune for each in scenario.model.rules.values())
+
+
 def blocks(rule: OwnRule) -> list[Block]:
-    if not rule.fields:
+    if not (rule.fields or rule.scenario.is_exercise):
         return []
+    word = rule.scenario.value_word
+    title = word.capitalize() if rule.scenario.is_exercise else f"Your rule's {word}"
     sliders = Controls(_SLIDERS, VALUES, rule.known_sliders())
     tuning: list[Block] = [Toolbar(job="tune", unseen=[_TUNE]), Text("tune-text", "tune")]
     return [
         Toolbar(list(rule.fields.values()), controls=sliders, job="loss"),
         Text("loss-text", "loss"),
         Toolbar(job="own"),
-        *(tuning if any(each.tune for each in rule.scenario.model.rules.values()) else []),
-        Card("own-values", f"Your rule's {rule.scenario.value_word}", "own"),
+        *(tuning if _can_tune(rule) else []),
+        Card("own-values", title, "own"),
         Card("own-against", "Against the best policy", "own"),
     ]
 
 
 def panels(rule: OwnRule) -> list[Panel]:
     """The figures follow a slider as it moves. The refined loss waits for it to rest."""
-    if not rule.fields:
+    if not (rule.fields or rule.scenario.is_exercise):
         return []
     found = [
         Panel("sliders", partial(_draw_sliders, rule), [CHOICE, FORMULA], eager=True, solves=False),
         Panel("own", partial(_draw_rule, rule), KEYS, eager=True, follows=True),
         Panel("loss", partial(_draw_loss, rule), KEYS),
     ]
-    if any(each.tune for each in rule.scenario.model.rules.values()):
+    if _can_tune(rule):
         found.append(Panel("tune", partial(_draw_tuning, rule), [*KEYS, _TUNE.key]))
     return found

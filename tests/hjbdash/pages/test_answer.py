@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import solver
-from hjbdash.pages.lessons import LESSONS
+from hjbdash.pages.documents import document_at
 from hjbdash.pages.links import pack_model
 
 FOREST = solver.load_model("forest")
@@ -154,10 +154,10 @@ def test_the_saved_solution_records_the_pages_point(client):
 
 
 def test_the_lesson_on_fire_says_what_its_pages_show(client):
-    lesson, values = LESSONS["fire"], []
+    lesson, values = document_at("/lessons/fire"), []
     for step in lesson.steps:
-        parts = client.finish("answer", step.settings, lesson.path)["parts"]
+        parts = client.finish("answer", step.settings, step.path)["parts"]
         assert client.text(parts["sentence"]) == "Harvest when the stand size rises to 4.21."
-        assert "4.21" in step.look_for
-        values.append(on_grid(client, step.settings, lesson.path))
+        assert "4.21" in step.paragraph.content
+        values.append(on_grid(client, step.settings, step.path))
     assert values[0] - values[1] == pytest.approx((5 - 0.5) / 2, abs=1e-5)  # h ΔC / λ

@@ -6,8 +6,9 @@ from urllib.parse import parse_qsl, urlsplit
 import pytest
 
 import solver
+from hjbdash.documents.course import BUILT_IN
 from hjbdash.pages.addresses import find_page
-from hjbdash.pages.lessons import LESSONS
+from hjbdash.pages.documents import document_at
 from hjbdash.pages.links import link, pack_model
 from hjbdash.pages.routing import arrive
 
@@ -126,11 +127,14 @@ def test_an_upload_that_is_no_text_changes_nothing():
 
 
 def test_every_lessons_link_is_sound():
-    assert len(LESSONS) == 7
-    for name, lesson in LESSONS.items():
+    assert {path.stem for path in BUILT_IN["fire"].parent.iterdir()} == set(BUILT_IN)
+    for name in BUILT_IN:
+        lesson = document_at(f"/lessons/{name}")
         assert visit(f"/lessons/{name}")["title"] == lesson.title
+        assert lesson.steps and not lesson.faults
         for step in lesson.steps:
-            assert visit(link("/", lesson.path, step.settings))["notice"] == ""
+            assert visit(step.address)["notice"] == ""
+    assert "There is no step 'fire.4'" in visit("/?lesson=fire.4")["notice"]
 
 
 @pytest.mark.parametrize("path", ["/nothing", "/models/nothing", "/models/..%2Fforest"])

@@ -8,7 +8,7 @@ import pytest
 import solver
 from hjbdash.cli import main
 from hjbdash.pages.addresses import find_page
-from hjbdash.pages.lessons import LESSONS
+from hjbdash.pages.documents import document_at
 from hjbdash.pages.links import pack_model, unpack_model
 from hjbdash.service import Request, current
 from hjbdash.service import solves as solves_module
@@ -200,7 +200,7 @@ def test_a_refusal_leaves_no_number_in_bold(client):
 
 
 def test_the_lesson_on_x_max_says_what_its_pages_show(client):
-    forced = LESSONS["x-max"].steps[1].settings
+    forced = document_at("/lessons/x-max").steps[1].settings
     assert bold(client, client.finish("estimate", forced)).startswith("0.2092")
     cut = {"set.x_max": forced["set.x_max"]}
     reply = client.finish("estimate", cut)

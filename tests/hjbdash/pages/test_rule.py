@@ -10,7 +10,7 @@ import pytest
 
 import solver
 from hjbdash.pages.commentary import Switch, with_errors
-from hjbdash.pages.lessons import LESSONS
+from hjbdash.pages.documents import document_at
 from hjbdash.pages.links import pack_model
 
 FOREST, DIVIDENDS = solver.load_model("forest"), solver.load_model("dividends")
@@ -180,15 +180,15 @@ def test_digits_that_do_not_hold_are_left_out(error, words, tile):
 
 
 def test_the_lesson_on_the_barrier_says_what_its_pages_show(client):
-    lesson = LESSONS["barrier"]
+    lesson = document_at("/lessons/barrier")
     rules = ["when the surplus rises to 37.4", "when the surplus rises to 27.7"]
     for step, rule in zip(lesson.steps, [*rules, "whatever exceeds 26.8"], strict=True):
         for panel in ("answer", "estimate"):
-            assert said(client, "sentence", step.settings, lesson.path, panel) == f"Pay out {rule}."
-        assert rule[-4:] in step.look_for
-        numbers = said(client, "rule", step.settings, lesson.path, "estimate")
+            assert said(client, "sentence", step.settings, step.path, panel) == f"Pay out {rule}."
+        assert rule[-4:] in step.paragraph.content
+        numbers = said(client, "rule", step.settings, step.path, "estimate")
         lands = re.findall(r"Lands at (\S+)", numbers)
-        told = re.findall(r"down to about (\d+\.?\d+)", step.look_for)
+        told = re.findall(r"down to about (\d+\.?\d+)", " ".join(step.paragraph.content.split()))
         assert list(map(float, lands)) == pytest.approx(list(map(float, told)), abs=0.15)
 
 

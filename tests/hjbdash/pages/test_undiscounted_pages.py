@@ -7,9 +7,9 @@ import pytest
 
 import solver
 from hjbdash.figures import infinite
+from hjbdash.figures.results import all_charts
 from hjbdash.figures.wire import to_browser
 from hjbdash.notebook.figure import to_figure
-from hjbdash.notebook.results import all_charts
 from hjbdash.pages.links import pack_model
 from tests.support.undiscounted import CEILING, CORRIDOR, OBSTACLE, TWO_WELLS
 

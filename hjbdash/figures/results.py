@@ -12,13 +12,13 @@ import numpy as np
 import solver
 from solver import InputError, Solution
 
-from ..figures import algorithm, distribution, simulation, studies, sweep
-from ..figures.catalogue import solution_figures
-from ..figures.chart import Chart
-from ..figures.result_names import result_title
-from ..figures.samples import summarise
-from ..figures.sensitivity import elasticities_chart
-from ..figures.view import View, is_stationary
+from . import algorithm, distribution, simulation, studies, sweep
+from .catalogue import solution_figures
+from .chart import Chart
+from .result_names import result_title
+from .samples import summarise
+from .sensitivity import elasticities_chart
+from .view import View, is_stationary
 
 
 @dataclass(frozen=True)
