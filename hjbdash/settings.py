@@ -77,7 +77,7 @@ _Password = Annotated[str, pydantic.PlainValidator(str)]  # It need not be Unico
 
 
 class Settings(pydantic.BaseModel, frozen=True):
-    """The field `name` is set by HJBDASH_NAME. docs/deployment.md explains each.
+    """The field `name` is set by HJBDASH_NAME. docs/settings.md explains each.
 
     A description ends the sentence "It must be". A field with no `repr` is a secret.
     """

@@ -45,7 +45,7 @@ def control(field: Field, place: str = "field") -> Component:
     """A label, a menu or a box with its slider, and a place for a message.
 
     `place` starts its ids, so that one field can have a control in two places.
-    docs/architecture.md says why the slider is a `dcc.Input` and not a `dcc.Slider`.
+    The slider is a `dcc.Input`, as a `dcc.Slider` is slower and gives its thumb no name.
     """
     name = f"{place}-{field.key.replace('.', '-')}"
     symbol: list[Component] = (

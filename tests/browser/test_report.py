@@ -19,4 +19,7 @@ def test_the_page_draws_offline_and_a_users_text_stays_text(browser, tmp_path):
         assert page.locator(".xtitle").all_text_contents() == [f"{label} s"] * 3
         widths = page.eval_on_selector_all(".main-svg", "all => all.map((e) => e.clientWidth)")
         assert max(widths) < 720
+        page.wait_for_selector(".appendix .math svg")
+        assert "Timber price\tprice\tprice\t3" in page.inner_text(".appendix")
+        assert f"hjbdash {solver.__version__}" in page.inner_text(".appendix")
         assert requests == [page.url]

@@ -29,7 +29,11 @@ def test_draws_state_their_quantiles_and_count_what_they_leave_out():
 
 def test_the_page_keeps_a_title_as_text_and_says_why_a_figure_is_missing():
     model = FOREST.with_key("title", '"<b>Mine</b>"')
-    page = sweep_html(model, solver.sweep(model, {"Q": [0.1, 0.2]}, ENDLESS), ["value"], False)
+    values = ENDLESS | {"λ": 2.5}
+    points = solver.sweep(model, {"Q": [0.1, 0.2]}, values)
+    page = sweep_html(model, points, ["value"], False, {"values": values})
+    assert "<td>Q</td><td>0.1, 0.2</td>" in page and "<td>lambda</td><td>2.5</td>" in page
+    assert "<b>Mine" not in page
     assert "<h1>&lt;b&gt;Mine" in page and "0 of 2 points solved" in page
     assert "No point of this sweep has the result" in page and "Raise Q" in page
 

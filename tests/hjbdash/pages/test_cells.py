@@ -7,6 +7,7 @@ import pytest
 
 import solver
 from hjbdash.pages import cells
+from hjbdash.paths import ASSETS
 
 YIELDS = "Class,Age,Stems,V\n" + "".join(
     f"{site},{age},987654,{age * 10 // site}\n" for site in (1, 2) for age in range(0, 100, 10)
@@ -120,3 +121,20 @@ def test_a_large_text_waits_for_another_and_a_small_one_does_not(client, monkeyp
         assert "block" in read(client, "1,2\n3,4\n")
     assert send(client, body_of(YIELDS, 5)).status_code == 422
     assert "block" in read(client, YIELDS, **CHOSEN)
+
+
+@pytest.mark.parametrize(
+    ("text", "choices", "control"),
+    [
+        ("Date,P\n2030-01-01,1\n2031-01-01,2\n", {}, "Count dates and times in"),
+        ("Date,P\n01/02/2030,1\n01/03/2030,2\n", {"unit": "day"}, "Month first"),
+        ("x\ty\n1\t1,234\n2\t2,345\n", {}, "Decimal mark"),
+        ("x,y\n1,1\n2,\n3,3\n", {}, "Rows with no value"),
+        (YIELDS, {"columns": [2, 4]}, "Only rows where"),
+        (YIELDS, {}, "Only rows where"),
+    ],
+)
+def test_a_remedy_names_the_dialogs_own_control(client, text, choices, control):
+    message = read(client, text, **choices)["fault"]["message"]
+    assert f"“{control}”" in message and " = " not in message
+    assert any(f'"{control}"' in path.read_text("utf-8") for path in ASSETS.glob("*/import_*.mjs"))
