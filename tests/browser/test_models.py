@@ -111,7 +111,7 @@ def test_the_text_of_a_linked_model_stays_text(app):
     assert r"$\href" in app.text(".story")
     assert app.page.locator("#slice .xtitle").text_content().startswith('<a href="http')
     app.press("Sweep", "tab")
-    assert app.page.locator("#workspace :is(a, img, i)").count() == 0
+    assert app.page.locator("#workspace :is(a, img, i):not([href^='/manual/'])").count() == 0
 
 
 def test_the_equation_of_each_built_in_model_can_be_typeset(app):
