@@ -47,7 +47,7 @@ class Arrival:
 def fault_of(error: Exception, page: ModelPage | None = None) -> dict[str, Any]:
     key, line = getattr(error, "key", None), getattr(error, "line", None)
     # The manual has nothing to add about a slip in a box.
-    is_slip = page and key in page.scenario.fields and not isinstance(error, solver.LimitError)
+    is_slip = page and key in page.scenario.settings and not isinstance(error, solver.LimitError)
     section = None if is_slip else section_of(error, is_of_solve=bool(page and not line))
     message = page.scenario.words_of(error) if page else str(error)
     field = page.scenario.field_of(key) if page else None

@@ -47,6 +47,16 @@ def _without_slivers(problem: Problem, solution: Solution) -> Solution:
     tables: dict[str, Any] = {
         group: {name: decided(table) for name, table in getattr(solution, group).items()}
         for group in TABLES
+        if group != "_lowest"
+    }
+
+    def on_own_lines(table: Array, along: int) -> Array:
+        lines: Any = (slice(None), *np.ix_(*own[:along], np.zeros(1, int), *own[along + 1 :]))
+        return np.asarray(table[lines])
+
+    tables["_lowest"] = {
+        name: on_own_lines(table, solution.states.index(name))
+        for name, table in solution._lowest.items()
     }
     inside = solution._limits.get("values", solution.values)
     tables["_limits"] = {"values": inside[(slice(None), *np.ix_(*inner))]}

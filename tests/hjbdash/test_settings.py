@@ -147,7 +147,7 @@ def test_an_authority_without_encryption_is_refused():
 
 
 def test_the_table_in_the_docs_has_every_setting_and_its_default():
-    page = (ROOT / "docs/deployment.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/settings.md").read_text(encoding="utf-8")
     table = dict(re.findall(r"^\| `(HJBDASH_\w+)` \| ([^|]*) \|", page, re.MULTILINE))
     assert table.keys() == VARIABLES.keys()
     literal = {name: text.strip("`") for name, text in table.items() if text.startswith("`")}

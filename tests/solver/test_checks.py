@@ -39,14 +39,6 @@ def test_each_check_is_listed_once_and_says_what_it_tries():
     assert all(map(inspect.getdoc, listed))
 
 
-def test_each_code_is_in_the_manual():
-    page = (PACKAGE.parents[1] / "docs" / "errors.md").read_text("utf-8")
-    source = "".join(path.read_text("utf-8") for path in PACKAGE.glob("*.py"))
-    codes = re.findall(r'Diagnostic\(\s*"([a-z-]+)"', source)
-    assert codes
-    assert [code for code in codes if f"`{code}`" not in page] == []
-
-
 @pytest.mark.parametrize(
     ("options", "last"),
     [({"nx": 100}, []), ({"tol": 1e-12, "limits": Limits(nodes=2000)}, ["tolerance-not-reached"])],

@@ -253,7 +253,7 @@ def test_np_interp_is_a_table(name):
         return solver.solve(problem, nx=40, nt=20)
 
     found = solution(lambda z: np.interp(z, at, values))
-    table = solution(Table(at=at, values=values))
+    table = solution(Table(at=at, values=values, outside="hold"))
     assert found.dates == table.dates == (tuple(at[1:]) if name == "t" else ())
     assert found.values == pytest.approx(table.values, abs=1e-12)
 

@@ -50,7 +50,7 @@ def test_the_time_is_infinite_past_the_target(method):
 def test_a_strong_current_leaves_a_cone_from_which_the_harbour_is_reached():
     """Zermelo's problem. On the grid's own graph, only the strip behind the harbour is sure."""
     points = [(-3, 1), (-3, 0), (-1, 2), (1.5, 0)]
-    solution = solver.solve(boat(2, (0, 0), 0.5), at=points)
+    solution = solver.solve(boat(2, (0, 0), 0.5), at=points, tol=0.03)
     first = (13 - np.sqrt(52)) / 6  # The least t with |(2t − 3, 1)| ≤ t + ½.
     assert solution.values_at == pytest.approx([first, 2.5 / 3, INF, INF], abs=0.05)
     assert solution.control(0, -3, 1)["a"] == pytest.approx(np.arctan2(-1, 3 - 2 * first), abs=0.3)

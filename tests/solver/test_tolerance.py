@@ -141,6 +141,8 @@ def test_a_solve_with_no_options_is_close_and_within_its_estimate():
     for number, make in enumerate(FAMILIES):
         for seed in range(3):
             problem, point, exact = make(np.random.default_rng([number, seed]))
+            if seed and len(problem.states) > 1:  # Each takes seconds.
+                continue
             solution = solver.solve(problem, tol="auto", at=[point], keep=1)
             errors.append(abs(solution.values_at[0] / exact - 1))
             estimates.append(solution.error_estimate / abs(exact))

@@ -29,9 +29,11 @@ class Front:
         for n in solution._continuous:
             nodes, own = solution.axes[n], np.moveaxis(actions, n, -1)
             gap = np.moveaxis(solution._gap(kept), n, -1)
-            points, _, sides = crossings(nodes, gap, own, solution._steps[n])
+            # An edge that forces an impulse is a step too: the gap does not close smoothly there.
+            steps = [*solution._steps[n], nodes[0], nodes[-1]]
+            points, _, sides = crossings(nodes, gap, own, steps)
             if late:
-                shift = np.diff(nodes) / 2 * ~np.isin(points, solution._steps[n])
+                shift = np.diff(nodes) / 2 * ~np.isin(points, steps)
                 if solution.error_estimate is not None and not kept:
                     shift = np.fmin(
                         shift, np.moveaxis(solution._lowest[solution.states[n]][1], n, -1)

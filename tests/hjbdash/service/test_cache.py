@@ -41,9 +41,10 @@ def test_a_second_worker_finds_the_first_ones_answer(settings):
 
 
 def test_every_field_of_a_request_is_in_its_key(local):
-    service, first = open_service(local), forest()
+    text = FOREST.text + '\n[rules.early]\nimpulse = "x >= 3"'
+    service, first = open_service(local), replace(forest(), model=text)
     changes = {
-        "model": FOREST.text + "\n# edited",
+        "model": text + "\n# edited",
         "values": {"mu": 1 + 1e-15},
         "edges": {"x.upper": "intervene"},
         "nx": 101,
@@ -52,6 +53,7 @@ def test_every_field_of_a_request_is_in_its_key(local):
         "tol": 1e-2,
         "keep": 3,
         "at": [2.0],
+        "rule": "early",
     }
     assert changes.keys() == vars(first).keys()
     service.solve(first)
