@@ -1,23 +1,27 @@
 PYTHON ?= python3
 BIN := .venv/bin
+MARKS := not thorough
 
 # The tests start Python many times, and each start would compile the whole project again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run check test tools packages kernels lint bench lock
+.PHONY: run check test test-all tools packages kernels lint bench lock
 
 run: .venv/run.stamp
 	$(BIN)/hjbdash serve $(ARGS)
 
 # The quick tests: the solver, the figures and the pages, but for those marked as slow.
 check: lint kernels
-	$(BIN)/pytest -n 2 --dist loadfile -m "not slow" \
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow and not thorough" \
 		tests/solver tests/hjbdash/figures tests/hjbdash/pages $(ARGS)
 
 # Many tests wait for a server or a browser, so three workers keep two cores busy.
 test:
 	$(MAKE) -j 3 tools kernels lint
-	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 3 --dist loadfile -m "$(MARKS)" $(ARGS)
+
+test-all:
+	$(MAKE) test MARKS=
 
 # The system's packages and the kernels do not wait for pip to install the test tools.
 tools: packages .venv/test.stamp

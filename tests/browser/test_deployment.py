@@ -110,6 +110,7 @@ def test_everything_stays_under_the_prefix(tab, origin):
 
 
 @pytest.mark.parametrize("proxy", ["passes"])
+@pytest.mark.thorough
 def test_an_open_page_survives_a_restart(tab, origin, backend):
     tab.goto(f"{origin}{PREFIX}?v=1&nx.x=50000&nt=1000000")
     says(tab, "#answer-job", "Working")

@@ -105,6 +105,7 @@ def test_a_study_shows_progress_leaves_the_sliders_free_and_can_be_cancelled(app
     assert "3 of 3 points" in app.enter("Points", "3").text("#sweep-text")
 
 
+@pytest.mark.thorough
 def test_a_default_that_depends_on_another_field_follows_it_and_drops_no_typed_value(app):
     def shown():
         return [app.box(name).input_value() for name in ("^From", "^To")]

@@ -24,6 +24,7 @@ def group(app, group_folder):
     app.complaints[:] = [text for text in app.complaints if not expected.search(text)]
 
 
+@pytest.mark.thorough
 def test_every_model_has_a_picture_and_a_groups_files_follow_the_disk(group, group_folder):
     page, names, held = group.page, solver.builtin_models(), []
     page.route("**/api/panel", lambda route: held.append(route), times=1)

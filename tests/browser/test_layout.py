@@ -35,6 +35,7 @@ def resized(app):
     ("address", "width", "height"),
     [("/", 390, 844), ("/?embed=1&lesson=horizon.2", 420, 520), ("/models/cash", 844, 390)],
 )
+@pytest.mark.thorough
 def test_a_figure_is_in_view_whichever_slider_moves(app, resized, address, width, height):
     resized(width, height)
     sliders = app.go(address).page.locator("#sidebar").get_by_role("slider")

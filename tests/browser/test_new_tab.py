@@ -2,6 +2,8 @@
 
 import re
 
+import pytest
+
 from tests.browser.dashboard import opened
 from tests.support import running_server
 from tests.support.processes import ROOT
@@ -14,6 +16,7 @@ from app import server
 """
 
 
+@pytest.mark.thorough
 def test_a_tab_written_in_python_alone_follows_the_sliders(browser, tmp_path):
     manual = (ROOT / "docs/developing.md").read_text("utf-8")
     recipe = re.search(r"### Add a tab.*?```python\n(.*?)```", manual, re.DOTALL)[1]

@@ -33,6 +33,7 @@ def test_the_first_screen_holds_the_answer_the_sliders_and_both_figures(app):
     assert app.download("PNG of Value surface").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.thorough
 def test_the_camera_survives_an_update(app):
     def eye():
         return app.graph("surface", "(graph) => graph._fullLayout.scene._scene.getCamera().eye")
@@ -60,6 +61,7 @@ def test_the_camera_survives_an_update(app):
     ["american-option", "merton", "gmwb", "forest-price", "entry-exit"],
     ids=["stopping", "no boundary", "two states at a time", "two states for ever", "no surface"],
 )
+@pytest.mark.thorough
 def test_each_kind_of_surface_draws_and_reacts_to_a_slider(app, name):
     """The forest, above, is the kind with one state and impulses."""
     model = solver.load_model(name)
@@ -88,6 +90,7 @@ _COUNT_CONTEXTS = """() => {
 }"""
 
 
+@pytest.mark.thorough
 def test_changes_of_page_keep_the_webgl_context_and_ask_for_no_other(app):
     """A browser takes the oldest context away once a page has asked for 16."""
     merton = "/models/merton?nx.w=40&nt=10"

@@ -22,6 +22,7 @@ def test_a_lesson_sets_the_sliders_and_a_threshold_shows_its_loss(app):
     assert app.box("Q ").input_value() == "1"
 
 
+@pytest.mark.thorough
 def test_the_algorithm_steps_and_plays_to_its_end(app):
     app.go("/?tab=algorithm")
     first = app.picture()
@@ -38,6 +39,7 @@ def test_the_explicit_scheme_blows_up_until_it_has_enough_steps(app):
     assert "both schemes hold" in app.drawn().text("#explicit-text")
 
 
+@pytest.mark.thorough
 def test_four_scenarios_can_be_pinned_and_compared(app):
     app.go("/?tab=compare")
     for cost in "3456":

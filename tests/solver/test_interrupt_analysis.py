@@ -66,6 +66,7 @@ DIFFUSE = "solver._analysis.simulation.paths, 'diffuse'"
         pytest.param(SWEEP, "scheme, 'generator_row', stuck", id="within a library's call"),
     ],
 )
+@pytest.mark.thorough
 def test_sigint_ends_the_work_and_its_threads(call, patch):
     command = [sys.executable, "-c", SCRIPT.format(call=call, patch=patch)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:

@@ -225,6 +225,7 @@ def test_a_derived_parameter_follows_the_others():
 
 
 @pytest.mark.parametrize("name", solver.builtin_models())
+@pytest.mark.thorough
 def test_built_in_models_are_described_and_solve_at_their_sliders_ends(name):
     model = solver.load_model(name)
     assert model.name == name

@@ -34,6 +34,7 @@ def is_closed(address):
         return probe.connect_ex(("127.0.0.1", urlsplit(address).port)) != 0
 
 
+@pytest.mark.thorough
 def test_the_example_notebook_runs_and_its_page_lives_as_long_as_its_kernel(tmp_path):
     book = nbformat.read(ROOT / "examples" / "tour.ipynb", as_version=4)
     client = NotebookClient(book, timeout=300, resources={"metadata": {"path": tmp_path}})

@@ -124,6 +124,7 @@ def test_the_sentence_says_that_a_limit_binds(client):
 @pytest.mark.parametrize(
     ("text", "reach"), [(INVEST, 50), (CALL, 2000), (PAIR, 20)], ids=["stopping", "call", "pair"]
 )
+@pytest.mark.thorough
 def test_every_panel_of_an_unbounded_model_is_drawn_where_things_happen(client, text, reach):
     page = find_page("/editor", {"model": pack_model(text)})
     states, seen = page.scenario.problem.states, 0

@@ -78,6 +78,7 @@ def rows(client, panel, chart, settings=None, path="/", job=None):
     ],
     ids=["stationary", "replanting", "timber", "stopping", "two states", "three states"],
 )
+@pytest.mark.thorough
 def test_every_kind_of_model_fills_its_tabs(client, path, settings):
     settings = settings | LIGHT
     for tab in find_page(path, settings).tabs.values():

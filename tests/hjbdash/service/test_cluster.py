@@ -122,6 +122,7 @@ def test_a_worker_that_cannot_run_a_job_fails_it(service):
     assert "internal error" in outcome(service, service.start("until told", {})).message
 
 
+@pytest.mark.thorough
 def test_a_page_waits_while_redis_stalls_and_then_catches_up(redis):
     heavy = {"nx.x": "50000", "nt": "1000000"}
     with running_server({"HJBDASH_REDIS_URL": redis.url}, workers=1) as server:
@@ -143,6 +144,7 @@ def test_a_page_waits_while_redis_stalls_and_then_catches_up(redis):
         visitor.panel(job=job)
 
 
+@pytest.mark.thorough
 def test_a_worker_that_spawns_finishes_its_job_through_a_stall_and_a_sigterm(
     redis, service, tmp_path
 ):
@@ -181,6 +183,7 @@ def assert_sliders_work_and_jobs_say_why_not(service, job):
         service.start("solve", forest().to_json())
 
 
+@pytest.mark.thorough
 def test_redis_frozen_and_back(service, redis, workers):
     job = under_way(service)
     with frozen(redis):

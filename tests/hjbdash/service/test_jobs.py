@@ -201,6 +201,7 @@ sys.exit(4)
 
 
 @pytest.mark.parametrize("fault", ["full", "read-only"])
+@pytest.mark.thorough
 def test_an_unusable_folder_leaves_sliders_right_and_jobs_with_a_message(local, fault):
     with Program([sys.executable, "-c", UNUSABLE_FOLDER, fault], environ(local)) as script:
         assert script.process.wait(120) == 0
