@@ -18,7 +18,7 @@ from solver import InputError, Model
 from ..catalogue import MOST_BYTES, Catalogue, shown_name, sound_model
 from ..numerals import number
 from .document import Document, Fault, Step
-from .figure import by_parameter, read_figure
+from .figure import by_parameter, parameter_named, read_figure
 from .syntax import MARKDOWN, is_outside, plain
 
 log = logging.getLogger("hjbdash")
@@ -158,7 +158,9 @@ class _Reader:
 
     def _bytes(self, name: str) -> bytes:
         if not (path := self.shelf.find(name)):
-            raise InputError("There is no such file. Put it in this page's own folder.")
+            is_elsewhere = "/" in posixpath.normpath(name)
+            cause = "Other folders are not read" if is_elsewhere else "There is no such file"
+            raise InputError(f"{cause}. Put it in this page's own folder.")
         return self.shelf.catalogue.read(path)
 
     def _inline(self, inline: Token, line: int) -> None:
@@ -204,8 +206,7 @@ class _Reader:
             return parts._replace(path=path).geturl()
         settings = dict(parse_qsl(parts.query, keep_blank_values=True))
         if model:
-            moved = {k.removeprefix("set."): x for k, x in settings.items() if k.startswith("set.")}
-            by_parameter(model, moved, number, "set")
+            settings = _step_settings(model, settings)
         count = len(self.document.steps) + 1
         query = urlencode({"v": 1, **settings, "lesson": f"{self.document.name}.{count}"})
         address = parts._replace(path=path, query=query).geturl()
@@ -228,6 +229,21 @@ class _Reader:
             known = [*own[:20], *(f"/models/{name}" for name in solver.builtin_models())]
             raise InputError(f"There is no model at this address. Use one of: {', '.join(known)}.")
         return None
+
+
+def _step_settings(model: Model, given: Mapping[str, str]) -> dict[str, str]:
+    """As a model's page reads them, which is with names and not symbols."""
+    # The page would leave out a misspelt `answer`, and so give the exercise away.
+    if (answer := given.get("answer", "shown").strip()) not in ("shown", "hidden"):
+        raise InputError(f"answer is {answer!r:.40}. Write answer=hidden, or leave it out.")
+    settings = {}
+    for key, text in given.items():
+        if (written := key.removeprefix("set.")) == key:
+            settings[key] = text
+        else:
+            by_parameter(model, {written: text}, number, "set")
+            settings[f"set.{parameter_named(model, written)}"] = text
+    return settings
 
 
 def _closes(token: Token) -> bool:

@@ -107,6 +107,9 @@ class OwnRule:
         names = self.scenario.model.unknown_names(formula) if formula else []
         if len(names) > _MOST_NAMES:
             raise InputError(f"Your rule has {len(names)} new names. Use at most {_MOST_NAMES}.")
+        if names and {*_WORD.findall(formula)} <= {*names}:
+            states = ", ".join(self.scenario.original.states)
+            raise InputError(f"Your rule names no state of this model. Use one of: {states}.")
         return {name: _new_parameter(self.scenario, formula, name) for name in names}
 
     @property

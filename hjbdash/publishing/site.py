@@ -127,7 +127,9 @@ def publish(
                     some = f"{len(faults)} of {figure.count} points have no figure, and say why"
                     warnings.append(f"{where}: {some}. The first: {faults[0]}")
             for step, figure in previews[place].items():
-                _write_frames(figure, len(lesson.figures) - 1 + step, folder, advance)
+                for fault in _write_frames(figure, len(lesson.figures) - 1 + step, folder, advance):
+                    title = lesson.steps[step - 1].title
+                    warnings.append(f"{lesson.file}: The step “{title}” has no figure. {fault}")
             (site / f"{lesson.name}.html").write_text(pages.lesson(place, previews[place]), "utf-8")
         size = sum(path.stat().st_size for path in site.rglob("*") if path.is_file())
     return Published(len(lessons), total, size, warnings)

@@ -114,3 +114,10 @@ def test_a_point_with_no_answer_says_why_and_the_rest_are_published(capsys):
     assert publish() == 0
     assert "1 of 2 points have no figure" in capsys.readouterr().err
     assert "would pay for ever" in Path("site/hjbdash-files/cut/0-0.js").read_text()
+
+
+def test_a_step_with_no_answer_is_warned_of(capsys):
+    Path("course/cut.md").write_text("# T\n[Fine](/models/timber) and [cheap](/?set.Q=0.1).")
+    assert publish() == 0
+    said = capsys.readouterr().err
+    assert "cut.md: The step “cheap” has no figure" in said and "Fine" not in said

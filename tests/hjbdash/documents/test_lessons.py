@@ -81,6 +81,25 @@ def test_links_to_models_are_steps_and_others_are_not(folder):
     ]
 
 
+def test_a_step_may_set_a_parameter_by_its_symbol(folder):
+    (step,) = read(folder, "# T\n[a](stand.toml?set.σ=0.1)").steps
+    assert step.address == "/group/stand?v=1&set.sigma=0.1&lesson=own.1"
+
+
+@pytest.mark.parametrize(
+    ("link", "words"),
+    [
+        ("[a](stand.toml?answer=hide)", "Write answer=hidden"),
+        ("![a](images/a.png)", "Other folders are not read"),
+        ("![a](./a.png)", "no such file"),
+    ],
+)
+def test_a_slip_in_a_link_is_explained(folder, link, words):
+    lesson = read(folder, f"# T\n{link}")
+    (complaint,) = lesson.complaints
+    assert words in complaint and not lesson.steps
+
+
 def test_a_figure_can_name_the_lessons_own_block(folder):
     block = f"Save this as `new.toml`.\n\n```toml\n{TIMBER}```\n"
     figure = '```figure\nmodel = "new.toml"\nset.r = 0.2\nsliders.r = "0.1:0.3:3"\n```'

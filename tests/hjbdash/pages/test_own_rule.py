@@ -155,3 +155,8 @@ def test_the_script_values_the_typed_rule(client, tmp_path, capsys):
     (tmp_path / "view.py").write_bytes(client.export("py", settings).data)
     runpy.run_path(tmp_path / "view.py")
     assert "Your rule: losses = [0.0139" in capsys.readouterr().out
+
+
+def test_a_rule_with_only_new_names_is_told_the_states(client):
+    fault = client.finish("own", FOREST | {"rule.when": "s >= y"})["fault"]
+    assert fault["key"] == "rule.when" and "Use one of: x." in fault["message"]
