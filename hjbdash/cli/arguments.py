@@ -91,7 +91,7 @@ def _model_options() -> argparse.ArgumentParser:
         "--method",
         choices=["fast", "paper"],
         default="fast",
-        help="paper: the algorithm as printed",
+        help="the algorithm, where paper runs it as printed (fast)",
     )
     return parser
 
@@ -148,16 +148,36 @@ def _parser() -> argparse.ArgumentParser:
     add("--vary", **pairs("NAME=VALUES", values_of), help=f"a parameter's values: {forms}")
     add("--draws", metavar="FILE.csv", help="a column of values for each of some parameters")
     add("--decimal", choices=".,", help="the draws' decimal mark, if they can be read in two ways")
-    add("--of", metavar="RESULT", action="extend", nargs="+", default=[], help="results to add")
+    add(
+        "--of",
+        metavar="RESULT",
+        action="extend",
+        nargs="+",
+        default=[],
+        help="more results for the table, such as time_between",
+    )
     add("--out", metavar="FILE.csv", help="where to write the table (standard output)")
     add("--plot", metavar="FILE.html", help="write the figures as one page that works offline")
     add("--json", action="store_true", help="print one JSON object")
     add = command(questions.sensitivity, shared)
-    add("--of", metavar="RESULT", default="value", help="such as switch_point, or an output")
+    add(
+        "--of",
+        metavar="RESULT",
+        default="value",
+        help="the result to differentiate, such as switch_point or an output's name (value)",
+    )
     add("--json", action="store_true", help="print one JSON object")
     add = command(questions.calibrate, shared)
-    add("--free", **pairs("NAME=LOW:HIGH", _ends, required=True), help="parameters to find")
-    add("--target", **pairs("RESULT=NUMBER", number, required=True), help="one for each")
+    add(
+        "--free",
+        **pairs("NAME=LOW:HIGH", _ends, required=True),
+        help="a parameter to find, and the range to search",
+    )
+    add(
+        "--target",
+        **pairs("RESULT=NUMBER", number, required=True),
+        help="a result and the number that it must reach; give one for each free parameter",
+    )
     add("--json", action="store_true", help="print one JSON object")
     add = command(table)
     add("file", metavar="FILE.csv", help="a data file, as it is published")
@@ -166,14 +186,27 @@ def _parser() -> argparse.ArgumentParser:
     add("--rows", **pairs("HEADER=CELL", str.strip), help="only the rows with these cells")
     add("--unit", help="year, month, day or hour, for dates, spans and tenors")
     add("--start", metavar="DATE", help="the date that counts as 0 (the earliest)")
-    add("--decimal", metavar="MARK", help=". or , if the cells can be read in two ways")
-    add("--dayfirst", action=argparse.BooleanOptionalAction, help="01/02/2031 is in February")
+    add("--decimal", metavar="MARK", help="the decimal mark, if the cells can be read in two ways")
+    add(
+        "--dayfirst",
+        action=argparse.BooleanOptionalAction,
+        help="whether 01/02/2031 is in February",
+    )
     add("--gaps", metavar="skip", help="leave out points that have an empty cell")
-    add("--encoding", help="such as cp1252 (Unicode)")
-    add("--between", default="linear", help="linear, steps or smooth")
+    add("--encoding", help="the file's encoding, such as cp1252 (Unicode)")
+    add(
+        "--between",
+        default="linear",
+        help="how to join the points: linear, steps or smooth (linear)",
+    )
     add("--outside", type=_outside, help="beyond the points: hold, linear or a number")
     add = command(publish)
-    add("folder", metavar="FOLDER", nargs="?", help="of lessons and models (the built-in lessons)")
+    add(
+        "folder",
+        metavar="FOLDER",
+        nargs="?",
+        help="a folder of lessons and models (the built-in lessons)",
+    )
     add("--out", metavar="FOLDER", required=True, help="a new folder, or a site to replace")
     add("--dashboard", metavar="URL", help="a dashboard for the steps to open (none)")
     add(
