@@ -87,8 +87,10 @@ class Axis:
         back, ahead = look_up(self._widths, before), look_up(self._widths, beyond - 1)
         left = _Secant((here - value(before)) / back, back)
         right = _Secant((value(beyond) - after) / ahead, ahead)
-        start = where(index > 0, _inner_slope(own, left), _end_slope(own, right))
-        end = where(index < self.last - 1, _inner_slope(own, right), _end_slope(own, left))
+        # These are no comparisons, since one that depends on t alone is taken for a date.
+        has_left, has_right = index - before, np.maximum(beyond - index - 1, 0.0)
+        start = where(has_left, _inner_slope(own, left), _end_slope(own, right))
+        end = where(has_right, _inner_slope(own, right), _end_slope(own, left))
         bend = (start + end - 2 * own.slope) / width
         return [here, start, (own.slope - start) / width - bend, bend / width]
 
