@@ -142,6 +142,11 @@ class _Reader:
 
     def _model(self, name: str) -> Model:
         if name in solver.builtin_models():
+            if self.is_lesson and self.shelf.find(own := f"{name}.toml"):
+                raise InputError(
+                    f'"{name}" is a built-in model, and {own} lies beside this lesson. '
+                    f'Write model = "{own}" for yours, or rename it to use the built-in one.'
+                )
             return solver.builtin_model(name)
         is_toml = name.lower().endswith(".toml")
         if name not in self.saved and not (is_toml and self.shelf.find(name)):

@@ -169,3 +169,12 @@ def test_a_lesson_that_is_served_by_name_is_no_model(folder):
     read(folder, "# T")
     catalogue = Catalogue([folder / "own.md"])
     assert not catalogue.entries() and Course(catalogue).lesson("own").title == "T"
+
+
+def test_a_name_that_is_both_built_in_and_a_file_is_refused(folder):
+    text = '# Title\n\n```figure\nmodel = "cash"\n```\n'
+    assert not read(folder, text).faults
+    (folder / "cash.toml").write_text(TIMBER, "utf-8")
+    (fault,) = read(folder, text).faults
+    assert fault.line == 4
+    assert 'model = "cash.toml"' in fault.message
