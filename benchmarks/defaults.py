@@ -37,11 +37,12 @@ def _timed(problem: solver.Problem, **options: Any) -> tuple[float, solver.Solut
 
 
 def _cases() -> Iterator[tuple[str, solver.Problem, list[list[float]], list[float]]]:
-    """Those with a known value or average."""
+    """Those with a known value or average of the best policy."""
     for path in sorted(FOLDER.rglob("cases.toml")):
         for name, case in tomllib.loads(path.read_text(encoding="utf-8")).items():
             average = case.get("also", {}).get("average")
-            if known := [average["value"]] if average else case.get("values"):
+            known = [average["value"]] if average else case.get("values")
+            if known and "--rule" not in case.get("args", []):
                 file = path.parent / case["model"]
                 model = solver.load_model(file if file.suffix else case["model"])
                 problem = model.problem({k: float(x) for k, x in case.get("set", {}).items()})
