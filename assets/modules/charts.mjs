@@ -22,11 +22,18 @@ function paint(card) {
     // Mounted at first sight: even an empty graph costs as much to draw as a line plot.
     const config = { ...CONFIG, staticPlot: card.matches(".picture") };
     const props = { id, figure, config, responsive: true };
+    // A scene that has been drawn only once snaps back at the end of its first turn.
+    if (figure.layout.scene) card.addEventListener("pointerenter", paintAgain, { once: true });
     setProps(`${card.id}-plot`, {
       children: { namespace: "dash_core_components", type: "Graph", props },
     });
   }
   card.painted = { figure: card.figure, look };
+}
+
+function paintAgain({ target: card }) {
+  card.painted.figure = null;
+  paint(card);
 }
 
 /** `chart` is a figure and its caption, a caption that says why there is none, or null. */

@@ -33,12 +33,11 @@ def test_the_first_screen_holds_the_answer_the_sliders_and_both_figures(app):
     assert app.download("PNG of Value surface").read_bytes().startswith(b"\x89PNG")
 
 
-@pytest.mark.thorough
-def test_the_camera_survives_an_update(app):
+def test_the_first_turn_of_the_surface_stays_and_survives_an_update(app):
     def eye():
         return app.graph("surface", "(graph) => graph._fullLayout.scene._scene.getCamera().eye")
 
-    start, plot = app.go("/") and eye(), app.page.locator("#surface-plot").bounding_box()
+    start, plot = app.load("/") and eye(), app.page.locator("#surface-plot").bounding_box()
     app.page.mouse.move(plot["x"] + 250, plot["y"] + 200)
     app.page.mouse.down()
     app.page.mouse.move(plot["x"] + 350, plot["y"] + 220, steps=3)
