@@ -60,7 +60,7 @@ def ask_if_a_table_is_the_cause(
     def answer(change: Change) -> float:
         with suppress(InputError, SolveError):
             solution = restated(change)
-            return float(solution.values_at[0] if solution.average is None else solution.average)
+            return float(solution._answers[0])
         return math.nan
 
     for doubt in _doubts(problem):

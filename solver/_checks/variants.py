@@ -33,7 +33,7 @@ def as_problem(problem: Problem) -> Variant:
 
 
 def answer_of(solved: Solved, solution: Solution) -> float:
-    answer = float(solution.values_at[0] if solution.average is None else solution.average)
+    answer = float(solution._answers[0])
     return answer if abs(answer) > SAME * solved.request.sizes(solved.run)[0] else 0.0
 
 

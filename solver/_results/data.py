@@ -19,7 +19,7 @@ from .derivatives import differentiate
 from .free_boundary import free_boundary
 from .switches import SWITCH, line_of, switch_fields
 
-TABLES = ("controls", "choices", "targets", "_bounds", "_limits", "_lowest")
+TABLES = ("controls", "choices", "targets", "_bounds", "_limits")
 _MOST_IMPULSES = 1_000  # At one instant: as many as a discrete state has values.
 
 
@@ -89,6 +89,16 @@ class SolutionData:
     def values_at(self) -> Array:
         """V at t = 0 and each of the points `at`."""
         return self._value(slice(1), [np.zeros(len(self.at)), *self.at.T])
+
+    @property
+    def _answers(self) -> Array:
+        """What the solve was asked for: V at each point, or else the long-run average alone."""
+        return self.values_at if self.average is None else np.array([self.average])
+
+    @property
+    def _answers_error(self) -> float | None:
+        """That of the refinement, or else of the given grid."""
+        return self.grid_error if self.error_estimate is None else self.error_estimate
 
     @property
     def binding(self) -> list[str]:
@@ -348,8 +358,7 @@ class SolutionData:
         switches, jumps = (a[a["line"] == self._line(point)] for a in (self._switches, self._jumps))
         switches["line"] = jumps["line"] = 0
         tables: dict[str, Any] = {
-            g: {k: v[cut] for k, v in getattr(self, g).items() if g != "_lowest" or k in names}
-            for g in TABLES
+            g: {k: v[cut] for k, v in getattr(self, g).items()} for g in TABLES
         }
         return replace(
             self,
@@ -366,6 +375,7 @@ class SolutionData:
             axes=tuple(self.axes[n] for n in self._continuous),
             cores=[self.cores[n] for n in self._continuous],
             _steps=[self._steps[n] for n in self._continuous],
+            _lowest={name: table[cut] for name, table in self._lowest.items() if name in names},
             at=self.at[:, self._continuous],
             discrete=(),
             _listed=(),

@@ -19,6 +19,7 @@ from .switches import SWITCH
 from .thresholds import Threshold, thresholds
 
 _TUPLES = ("axes", "states", "remarks", "warnings", "dates", "discrete", "_listed")
+_GROUPS = (*TABLES, "_lowest")  # Each holds arrays by name.
 _DIAGNOSTICS = ("remarks", "warnings")
 _RECORDS = {"_switches": SWITCH, "_jumps": JUMP}
 _ERRORS = ("target_errors", "control_errors")
@@ -52,7 +53,7 @@ class Solution(WithBoundary):
         plain = {part.name: getattr(self, part.name) for part in fields(self)}
         arrays = {name: value for name, value in plain.items() if isinstance(value, np.ndarray)}
         arrays |= {f"axes.{n}": nodes for n, nodes in enumerate(plain.pop("axes"))}
-        for group in TABLES:
+        for group in _GROUPS:
             arrays |= {f"{group}.{name}": table for name, table in plain.pop(group).items()}
         for group in _ERRORS:
             plain[group] = plain[group] and {n: e.tolist() for n, e in plain[group].items()}
@@ -70,7 +71,7 @@ class Solution(WithBoundary):
         """The inverse of `to_bytes`. Its arrays are read-only views of `data`."""
         end = data.index(b"\n") + 1
         layout, parts = json.loads(data[:end])
-        parts |= {group: {} for group in ("axes", *TABLES)}
+        parts |= {group: {} for group in ("axes", *_GROUPS)}
         for key, (dtype, shape) in layout.items():
             start = end + -end % 8
             array = np.frombuffer(data, _RECORDS.get(key, dtype), math.prod(shape), start)

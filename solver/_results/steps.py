@@ -47,7 +47,6 @@ def _without_slivers(problem: Problem, solution: Solution) -> Solution:
     tables: dict[str, Any] = {
         group: {name: decided(table) for name, table in getattr(solution, group).items()}
         for group in TABLES
-        if group != "_lowest"
     }
 
     def on_own_lines(table: Array, along: int) -> Array:

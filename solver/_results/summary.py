@@ -108,7 +108,7 @@ def _value(solution: SolutionData, value: float) -> str:
     if math.isinf(value):
         return "infinite" if value > 0 else "minus infinity"
     if solution.average is None:
-        return _estimated(value, _error(solution))
+        return _estimated(value, solution._answers_error)
     # The relative value is 0 at one point, but for rounding.
     size = largest_finite(solution.values)
     return _estimated(value if abs(value) > SAME * size else 0.0, None)
@@ -118,7 +118,7 @@ def _average(solution: SolutionData, average: float) -> Row:
     heading = f"Long-run average {'cost' if solution.minimise else 'reward'}"
     if math.isinf(average):
         return Row(heading, _value(solution, average), " =")
-    return Row(heading, f"{_estimated(average, _error(solution))} per unit of time", " =")
+    return Row(heading, f"{_estimated(average, solution._answers_error)} per unit of time", " =")
 
 
 def _switch_points(solution: SolutionData) -> str:
@@ -138,10 +138,6 @@ def _jump(solution: SolutionData, switch: ControlSwitch) -> str:
 
 def _can_act(solution: SolutionData) -> bool:
     return bool(solution.labels.keys() & {"impulse", "stopping"})
-
-
-def _error(solution: SolutionData) -> float | None:
-    return solution.grid_error if solution.error_estimate is None else solution.error_estimate
 
 
 def _grid(solution: SolutionData) -> str:

@@ -124,9 +124,7 @@ def _of_the_solution(solution: Solution, name: str) -> Result:
     if name in solution.outputs:
         return Result(solution.outputs[name], (solution.output_errors or {}).get(name))
     if name == "value":
-        value = solution.values_at[0] if solution.average is None else solution.average
-        error = solution.grid_error if solution.error_estimate is None else solution.error_estimate
-        return Result(float(value), error)
+        return Result(float(solution._answers[0]), solution._answers_error)
     if switch := _SWITCH.fullmatch(name):
         if (n := int(switch[1] or 1) - 1) >= len(solution.switch_points):
             return Result(math.nan, None)

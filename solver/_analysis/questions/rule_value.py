@@ -67,10 +67,9 @@ def value_rule(
         solve(model.problem(values, edges=edges, rule=rule), **options, **within(watch, *part))
         for rule, part in ((name, (0, 0.5)), (None, (0.5, 1)))
     )
-    answers = [s.values_at if s.average is None else np.array([s.average]) for s in (own, best)]
     with np.errstate(invalid="ignore"):  # Both may be infinite.
-        losses = (answers[0] - answers[1]) * (1 if own.minimise else -1)
-    known = [s.grid_error if s.error_estimate is None else s.error_estimate for s in (own, best)]
+        losses = (own._answers - best._answers) * (1 if own.minimise else -1)
+    known = [own._answers_error, best._answers_error]
     error = None if None in known else math.fsum(known)  # type: ignore[arg-type]
     return RuleValue(own, best, losses, error, tuned, errors)
 
